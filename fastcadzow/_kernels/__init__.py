@@ -1,0 +1,5 @@
+"""Compiled numerics. Kernels see arrays and scalars only, and report by status code.
+
+One source serves real and complex signals: Numba specializes it on the dtype. Vectors are the
+rows of C-contiguous arrays. The functions that Python may call are in `rows`.
+"""

@@ -1,0 +1,64 @@
+"""Partial reorthogonalization (Simon, 1984): estimate lost orthogonality, and restore it."""
+
+import math
+
+from .blocks import combine, inner
+from .jit import EPS, Array, kernel
+from .native import like
+from .vectors import norm, square
+
+SEMIORTHOGONAL = math.sqrt(EPS) / 4  # beyond this, T stops being A's projection to rounding
+_NOTICEABLE = EPS**0.75
+
+
+@kernel
+def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: float) -> float:
+    """Estimate ω[j+1, i] = q_iᴴ·q_{j+1} for i ≤ j, and return the largest magnitude.
+
+    Row j % 2 of `omega` holds ω[j]; the other holds ω[j-1] and is overwritten. Since A = Aᵀ,
+    q_iᴴ·A·conj(q_j) is symmetric in i and j. Expanding both sides by the recurrence gives
+
+        β_j·ω[j+1,i] = β_{i-1}·conj(ω[j,i-1]) + α_i·conj(ω[j,i]) + β_i·conj(ω[j,i+1])
+                       - α_j·ω[j,i] - β_{j-1}·ω[j-1,i] + rounding.
+
+    Rounding is added away from zero, not at random: results repeat, and the estimate errs high.
+    """
+    now, new = omega[j % 2], omega[1 - j % 2]
+    inverse = 1.0 / beta[j]
+    worst, behind = (rounding * inverse) ** 2, like(now, 0.0)
+    for i in range(j):
+        here = now[i].conjugate()
+        w = behind + alpha[i] * here - alpha[j] * now[i]
+        if i < j - 1:  # at i = j - 1 both terms are β_{j-1}, and cancel
+            w += beta[i] * now[i + 1].conjugate() - beta[j - 1] * new[i]
+        w += like(now, complex(math.copysign(rounding, w.real), math.copysign(rounding, w.imag)))
+        new[i], behind = w * inverse, beta[i] * here
+        worst = max(worst, square(new[i]))
+    new[j] = rounding * inverse
+    return math.sqrt(worst)
+
+
+@kernel
+def affected(omega: Array, count: int) -> int:
+    """How many leading vectors to orthogonalize against: up to the last with a noticeable ω."""
+    while count > 0 and square(omega[count - 1]) < _NOTICEABLE**2:
+        count -= 1
+    return count
+
+
+@kernel
+def orthogonalize(basis: Array, count: int, j: int, size: float, work: Array) -> tuple[float, int]:
+    """Remove from basis[j], of norm `size`, its parts along basis[:count].
+
+    Returns the norm that is left, 0 if it lay in their span, and the inner products spent.
+    """
+    if count == 0:
+        return size, 0
+    for passes in range(1, 4):
+        inner(basis[:count], basis[j : j + 1], work, False)
+        combine(work, basis[:count], basis[j : j + 1], True, False)
+        before, size = size, norm(basis[j], basis.shape[1])
+        # The basis itself is only semiorthogonal: a pass leaves √ε of what it removes.
+        if norm(work[0], count) <= 1e-5 * before:
+            return size, passes * count
+    return 0.0, 3 * count

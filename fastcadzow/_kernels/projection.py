@@ -1,0 +1,75 @@
+"""The least-squares fit of the coefficients for given nodes."""
+
+from typing import NamedTuple
+
+from . import cholesky
+from .exponentials import Record, correlate, make_tables, synthesize
+from .gram import triangular_factor
+from .jit import Array, allocating, kernel
+from .native import peek, poke
+from .nodes import partner
+from .vectors import COMPLEX, add_multiple, dot, scale, zeros
+
+
+class Model(NamedTuple):
+    nodes: Array  # (k,) in standard form
+    coefficients: Array  # (k,) at each mode's anchor
+    rss: float  # weighted residual sum of squares
+    residual: Array  # folded, times the weights
+    lower: Array  # see `triangular_factor`
+    norms: Array
+    coordinates: Array  # of the residual, in the orthonormal basis of modes and slopes
+
+
+@kernel
+def _weighted_residual(record: Record, fitted: Array) -> float:
+    """Overwrite `fitted` with weight·(data - fitted); return the weighted sum of squares."""
+    rss = 0.0
+    for i in range(fitted.size):
+        weight = peek(record.weight, i)
+        re = peek(record.data, 2 * i) - peek(fitted, 2 * i)
+        im = peek(record.data, 2 * i + 1) - peek(fitted, 2 * i + 1)
+        poke(fitted, 2 * i, weight * re)
+        poke(fitted, 2 * i + 1, weight * im)
+        rss += weight * (re * re + im * im)
+    return rss
+
+
+@kernel
+def _mirror(nodes: Array, coefficients: Array) -> None:
+    """Make the coefficients those of an exactly real signal."""
+    for j in range(len(nodes)):
+        other = partner(nodes, j)
+        mean = 0.5 * (coefficients[j] + coefficients[other].conjugate())
+        coefficients[other], coefficients[j] = mean.conjugate(), mean
+
+
+@allocating
+def project(record: Record, nodes: Array) -> Model:
+    """Solve for the coefficients, and correct them until the residual holds no more of the modes."""
+    k, n, fixed = len(nodes), record.n, record.fixed
+    tables = make_tables(nodes, n)
+    lower, norms, by_qr = triangular_factor(record, tables, nodes)
+    size = len(norms)
+    coefficients, coordinates = zeros(k, COMPLEX), zeros(size, COMPLEX)
+    residual = synthesize(tables, coefficients[:0])
+    rss = _weighted_residual(record, residual)
+    if by_qr:
+        scale(1.0, lower[size], coordinates, size)
+    else:
+        coordinates = correlate(tables, nodes, residual, n, fixed, False)
+        cholesky.forward(lower, coordinates, k)
+    for _ in range(3 if k else 0):
+        cholesky.backward(lower, coordinates, k)
+        add_multiple(1.0, coordinates, coefficients, k)
+        if record.real:
+            _mirror(nodes, coefficients)
+        residual = synthesize(tables, coefficients)
+        rss = _weighted_residual(record, residual)
+        if by_qr:
+            break
+        coordinates = correlate(tables, nodes, residual, n, fixed, True)
+        cholesky.forward(lower, coordinates, size)
+        if dot(coordinates, coordinates, k).real <= 1e-14 * rss:
+            break
+    return Model(nodes, coefficients, rss, residual, lower, norms, coordinates)
