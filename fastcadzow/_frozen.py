@@ -1,0 +1,46 @@
+"""The base of the result types: immutable, with a stable pickle format."""
+
+from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
+
+FORMAT = 1  # raise this, and migrate in `__setstate__`, when the stored fields change
+
+
+def read_only(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value.setflags(write=False)
+    return value
+
+
+class Frozen:
+    """Stores the attributes named in `_stored`: arrays, numbers, strings and public types only.
+
+    A subclass sets `__module__` to the package, so that pickles outlive a move of its file.
+    """
+
+    _stored: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, **fields: Any) -> None:
+        for name in self._stored:
+            self.__dict__[name] = read_only(fields[name])
+
+    def _replace(self, **fields: Any) -> Self:
+        return type(self)(**{name: self.__dict__[name] for name in self._stored} | fields)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name!r}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name!r}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT} | {name: self.__dict__[name] for name in self._stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ValueError(
+                f"this {type(self).__name__} was stored in format {state['format']}, and this "
+                f"version of fastcadzow reads formats up to {FORMAT}: upgrade fastcadzow"
+            )
+        type(self).__init__(self, **{name: state[name] for name in self._stored})

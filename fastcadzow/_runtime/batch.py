@@ -1,0 +1,95 @@
+"""Runs a job over the rows of a batch, in chunks, on a pool of threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._kernels.hankel import CONTROL_SLOTS, STOP
+from .._kernels.jit import Array
+from . import checks, memory
+from .plans import Plan
+from .signals import Signals
+
+T = TypeVar("T")
+Job = Callable[[int, int, Array], T]  # first row, row after the last, control array
+
+_CHUNK_SAMPLES = 2**16
+_BRIEF = 2**17  # samples times rank: a job this small ends before Ctrl-C would be missed
+
+
+def new_control() -> Array:
+    return np.zeros(CONTROL_SLOTS, np.int64)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Runner:
+    """Checks the batch options and the memory; `run` then does the work."""
+
+    def __init__(
+        self, signals: Signals, rank: int, row_bytes: int, workers: Any = 1, progress: Any = False
+    ) -> None:
+        """`row_bytes` is the size of one signal's result."""
+        self._count, self._n, self._rank = signals.count, signals.n, rank
+        self._progress = checks.flag("progress", progress)
+        if workers is None:
+            workers = _usable_cores() if self._count > 1 else 1
+        self._workers = min(checks.integer("workers", workers, 1), max(self._count, 1))
+        self._brief = self._count * self._n * (rank + 1) <= _BRIEF
+        if not self._brief:
+            self._workers = memory.workers_that_fit(
+                self._workers,
+                memory.workspace_bytes(self._n, rank, signals.real),
+                self._count * row_bytes,
+                f"rank {rank} on {self._count:,} × {self._n:,} samples",
+            )
+
+    def run(self, job: Job[T], plan: Plan, *, steps: int = 1) -> list[T]:
+        """The job's results for successive chunks; an empty batch is one empty chunk.
+
+        `steps` is the number of iterations that the job is allowed.
+        """
+        # Python handles signals in the main thread, and only between bytecodes. So all but brief
+        # jobs run in other threads. So do callbacks, which would swallow a KeyboardInterrupt.
+        brief = self._brief and steps <= 200 and not plan.calls_python
+        if self._count == 0 or (brief and self._workers == 1 and not self._progress):
+            return [job(0, self._count, new_control())]
+        share = 8 * self._workers if self._workers > 1 else 1
+        share = max(share, 100) if self._progress else share
+        size = max(1, min(_CHUNK_SAMPLES // self._n, self._count // share))
+        chunks = [(start, min(start + size, self._count)) for start in range(0, self._count, size)]
+        if not self._progress:
+            return self._run_pool(job, chunks, lambda _: None)
+        from tqdm.auto import tqdm
+
+        with tqdm(total=self._count, unit="signal") as bar:
+            return self._run_pool(job, chunks, bar.update)
+
+    def _run_pool(
+        self, job: Job[T], chunks: list[tuple[int, int]], advance: Callable[[int], object]
+    ) -> list[T]:
+        results: dict[int, T] = {}
+        running: dict[Any, tuple[int, int, Array]] = {}
+        waiting = chunks[::-1]
+        pool = ThreadPoolExecutor(self._workers, thread_name_prefix="fastcadzow")
+        try:
+            while waiting or running:
+                while waiting and len(running) < 3 * self._workers:
+                    task = (*waiting.pop(), new_control())
+                    running[pool.submit(job, *task)] = task
+                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    start, stop, _ = running.pop(future)
+                    results[start] = future.result()
+                    advance(stop - start)
+        finally:
+            for _, _, control in running.values():
+                control[STOP] = 1
+            pool.shutdown(wait=not running, cancel_futures=True)
+        return [results[start] for start, _ in chunks]

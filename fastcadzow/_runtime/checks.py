@@ -1,0 +1,116 @@
+"""Argument checks. Every message names the argument, the rule and the value."""
+
+import math
+import numbers
+import operator
+from typing import Any
+
+import numpy as np
+
+from .._kernels.iteration import AUTOMATIC
+from .._kernels.jit import Array
+
+
+def integer(name: str, value: Any, least: int | None = None) -> int:
+    try:
+        if isinstance(value, bool | np.bool_):
+            raise TypeError
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, got {value!r}") from None
+    if least is not None and number < least:
+        raise ValueError(f"{name} must be at least {least}, got {number}")
+    return number
+
+
+def real_number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    if math.isnan(value):
+        raise ValueError(f"{name} must be a number, got {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    number = real_number(name, value)
+    if not 0 <= number < math.inf or (number == 0 and not or_zero):
+        rule = "zero or positive" if or_zero else "positive"
+        raise ValueError(f"{name} must be {rule} and finite, got {number}")
+    return number
+
+
+def tolerance(tol: Any) -> float:
+    """`tol` as the kernels take it."""
+    return AUTOMATIC if tol is None else positive("tol", tol, or_zero=True)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def numeric_array(name: str, value: Any) -> Array:
+    """`value` as an array of numbers, with no copy if it is one. Masked arrays keep their mask."""
+    if not isinstance(value, np.ndarray):
+        masked = isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value))
+        try:
+            value = np.ma.asarray(value) if masked else np.asarray(value)
+        except ValueError as error:
+            raise ValueError(
+                f"{name} is ragged: all signals of a batch must have the same length. "
+                f"Pad the shorter ones with NaN, or pass them one by one"
+            ) from error
+    elif isinstance(value, np.matrix):
+        value = np.asarray(value)
+    if value.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold real or complex numbers, got dtype {value.dtype}")
+    return value
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """A double-precision copy with no NaN, Inf or masked entry."""
+    array = numeric_array(name, value)
+    array = np.ma.filled(array.astype(complex if array.dtype.kind == "c" else float), np.nan)
+    if not np.isfinite(array).all():
+        where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
+        raise ValueError(f"{name} must be finite, got {array[where]} at index {list(where)}")
+    return np.ascontiguousarray(array).reshape(array.shape)
+
+
+def time_axis(axis: Any, shape: tuple[int, ...]) -> int:
+    """The index of the time axis, which must hold at least 3 samples."""
+    if not shape:
+        raise ValueError("x must have at least one dimension, got a scalar")
+    index = integer("axis", axis)
+    if not -len(shape) <= index < len(shape):
+        raise ValueError(f"axis={index} is out of range for x of shape {shape}")
+    if shape[index] < 3:
+        hint = "; is time on another axis?" if len(shape) > 1 else ""
+        raise ValueError(
+            f"x must have at least 3 samples along axis {index}, got shape {shape}{hint}"
+        )
+    return index % len(shape)
+
+
+def rank(name: str, value: Any, most: int, subject: str) -> int:
+    number = integer(name, value, 0)
+    if number > most:
+        raise ValueError(f"{name}={number} is too large: {subject} allows at most {most}")
+    return number
+
+
+def row_weights(value: Any, n: int) -> Array:
+    w, size = finite_array("row_weights", value), (n + 1) // 2
+    if w.dtype.kind == "c":
+        raise TypeError("row_weights must be real, got complex numbers")
+    if w.shape != (size,):
+        raise ValueError(
+            f"row_weights must have length (n + 1) // 2 = {size} for a {n}-sample signal, "
+            f"got shape {w.shape}"
+        )
+    if w.min() <= 0:
+        raise ValueError(f"row_weights must be positive, got {w.min()} at index {w.argmin()}")
+    return w

@@ -1,0 +1,113 @@
+"""ESPRIT and root-MUSIC on the rectangular Hankel matrix with `window` rows, through SciPy."""
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+from scipy.sparse.linalg import LinearOperator, svds
+
+from .._kernels.hankel import STOP
+from .._kernels.jit import Array
+
+_DENSE_ENTRIES = 2**16  # up to here a full SVD is no slower than ARPACK
+_ON_CIRCLE = 1e-6  # a double root splits by about √ε, in any direction
+
+
+def _operator(x: Array, window: int, control: Array) -> LinearOperator:
+    real = np.isrealobj(x)
+    length = scipy.fft.next_fast_len(len(x), real=real)
+    forward, inverse = (
+        (scipy.fft.rfft, scipy.fft.irfft) if real else (scipy.fft.fft, scipy.fft.ifft)
+    )
+    spectrum = forward(x, length)
+
+    def correlate(v: Array) -> Array:
+        """Σ_j x[i + j]·conj(v[j]): the product for a Hankel matrix with len(v) columns."""
+        if control[STOP]:
+            raise InterruptedError
+        v = v.ravel()
+        return inverse(spectrum * forward(v, length).conj(), length)[: len(x) - len(v) + 1].copy()
+
+    shape = (window, len(x) - window + 1)
+    return LinearOperator(
+        shape, lambda v: correlate(v.conj()), lambda v: correlate(v).conj(), dtype=x.dtype
+    )
+
+
+def leading(x: Array, rank: int, window: int, control: Array) -> tuple[Array, Array]:
+    """The leading singular values, and the left vectors as columns, in O(n·rank) memory."""
+    columns = len(x) - window + 1
+    if not x.any():
+        return np.zeros(rank), np.eye(window, rank)
+    if window * columns <= _DENSE_ENTRIES or min(window, columns) <= 4 * rank + 8:
+        u, s, _ = np.linalg.svd(
+            scipy.linalg.hankel(x[:window], x[window - 1 :]), full_matrices=False
+        )
+        return s[:rank], u[:, :rank]
+    a = _operator(x, window, control)
+    u = svds(a, rank, v0=np.random.default_rng(0).standard_normal(min(a.shape)))[0]
+    for _ in range(2):  # ARPACK works on AᴴA, which loses the small values: recover them from A
+        u, s, _ = np.linalg.svd(a @ np.linalg.qr(a.H @ u)[0], full_matrices=False)
+    return s, u
+
+
+def _mirrored_roots(u: Array) -> tuple[Array, Array]:
+    """The roots z of the MUSIC polynomial, in pairs (z, 1/conj z): inner ones, then outer ones."""
+    projector = np.eye(len(u)) - u @ u.conj().T
+    half = np.array([projector.trace(offset) for offset in range(len(u))])
+    half = half[: np.flatnonzero(np.abs(half) > 1e-14 * half[0].real)[-1] + 1]
+    roots = list(np.roots(np.concatenate([half[:0:-1], half.conj()])).astype(complex))
+    roots.sort(key=abs, reverse=True)
+    inner, outer = [], []
+    while roots:
+        z = roots.pop()
+        mirror = roots.pop(int(np.argmin(np.abs(1 / np.conj(roots) - z))))
+        if abs(mirror - z) < _ON_CIRCLE:  # the mean of a split double root is accurate again
+            z = mirror = (z + mirror) / 2
+        inner.append(z)
+        outer.append(mirror)
+    return np.array(inner, complex), np.array(outer, complex)
+
+
+def _music_roots(x: Array, u: Array) -> Array:
+    """Fit x with all roots, and keep those with the largest coefficients: one of each pair."""
+    n, rank = len(x), u.shape[1]
+    inner, outer = _mirrored_roots(u)
+    nodes = np.log(np.concatenate([inner, outer]))
+    anchors = np.where(nodes.real > 0, n - 1, 0)
+    norms = np.sqrt(
+        np.expm1(-2 * n * abs(nodes.real) - 1e-30 * n) / np.expm1(-2 * abs(nodes.real) - 1e-30)
+    )
+    triangle = np.empty((0, len(nodes) + 1), complex)  # of the QR factorization of [modes, x]
+    for start in range(0, n, 4096):
+        t = np.arange(start, min(start + 4096, n))
+        block = np.column_stack([np.exp(nodes * (t[:, np.newaxis] - anchors)) / norms, x[t]])
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    modes = triangle[:, :-1]
+    c = np.linalg.lstsq(modes, triangle[:, -1], rcond=1e-10)[0]
+    # A pair close to the circle can have large coefficients that cancel, so judge their sum.
+    strength = np.linalg.norm(np.add(*np.split(modes * c, 2, axis=1)), axis=0)
+    roots = np.where(np.greater_equal(*np.split(np.abs(c), 2)), inner, outer)
+    roots = roots[np.argsort(-strength, kind="stable")]
+    if not np.isrealobj(x):
+        return roots[:rank]
+    chosen: list[complex] = []
+    for z in roots[roots.imag > -_ON_CIRCLE]:
+        group = [z.real] if z.imag < _ON_CIRCLE else [z, z.conjugate()]
+        if len(chosen) + len(group) <= rank:
+            chosen += group
+    return np.array(chosen, complex)
+
+
+def start(
+    x: Array, rank: int, window: int, method: str, negligible: float, control: Array
+) -> tuple[Array, Array]:
+    """Singular values and nodes. A real signal's conjugate nodes are neighbours, upper first."""
+    values, u = leading(x, rank, window, control)
+    u = u[:, values > negligible * values[0]]
+    if u.shape[1] == 0:
+        return values, np.empty(0, complex)
+    if method == "esprit":
+        roots = np.linalg.eigvals(np.linalg.lstsq(u[:-1], u[1:], rcond=None)[0])
+    else:
+        roots = _music_roots(x, u)
+    return values, np.log(np.maximum(np.abs(roots), 1e-300)) + 1j * np.angle(roots)

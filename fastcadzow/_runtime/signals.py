@@ -1,0 +1,66 @@
+"""The user's array seen as rows of double precision, one signal each."""
+
+import math
+import mmap
+from typing import Any
+
+import numpy as np
+
+from .._kernels.jit import EPS, Array
+from . import checks
+
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
+
+
+def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The dtype in which signals come back."""
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+
+class Signals:
+    """Reads a few rows at a time, so that no layout or memory map is ever copied whole."""
+
+    def __init__(self, x: Any, axis: Any) -> None:
+        array = checks.numeric_array("x", x)
+        self.axis = checks.time_axis(axis, array.shape)
+        self._array = array if self.axis == array.ndim - 1 else np.moveaxis(array, self.axis, -1)
+        self.batch_shape: tuple[int, ...] = self._array.shape[:-1]
+        self.n: int = self._array.shape[-1]
+        self.count = math.prod(self.batch_shape)
+        self.real = array.dtype.kind != "c"
+        self.dtype = result_dtype(array.dtype)
+        # What the input's rounding explains, as a share of the signal. Phases grow with n.
+        self.negligible = max(self.n, 64) * EPS
+        if self.dtype.char in "fF":
+            self.negligible = max(self.negligible, _SINGLE_EPS)
+
+    def read(self, start: int, stop: int) -> Array:
+        """A writable copy of those rows, with NaN for masked samples."""
+        array = self._array
+        if array.ndim == 1:
+            rows = array[np.newaxis]
+        elif array.ndim == 2:
+            rows = array[start:stop]
+        else:
+            rows = array[np.unravel_index(np.arange(start, stop), self.batch_shape)]
+        copy = np.array(rows, dtype=float if self.real else complex, order="C")
+        if isinstance(rows, np.ma.MaskedArray):
+            copy[np.ma.getmaskarray(rows)] = np.nan
+        if isinstance(array, np.memmap) and array.mode == "r":
+            _release_pages(array)
+        return copy
+
+    def restore(self, rows: Array) -> Array:
+        """Give result signals, one per row, the shape and axis order of the input."""
+        shaped = rows.reshape(self._array.shape)
+        return shaped if self.axis == shaped.ndim - 1 else np.moveaxis(shaped, -1, self.axis)
+
+
+def _release_pages(array: Any) -> None:
+    """Keep a read-only file's pages from piling up in this process; the system still caches them."""
+    while isinstance(array, np.ndarray):
+        array = array.base
+    if isinstance(array, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        array.madvise(mmap.MADV_DONTNEED)

@@ -1,0 +1,53 @@
+"""Dense and closed-form references, written without the library."""
+
+import numpy as np
+import scipy.linalg
+
+
+def hankel(x, rows=None):
+    rows = (len(x) + 1) // 2 if rows is None else rows
+    return scipy.linalg.hankel(x[:rows], x[rows - 1 :])
+
+
+def cadzow_step(f, rank, w=None):
+    """One projection pair by dense SVD. An even record's last column is projected, not decomposed."""
+    size = (len(f) + 1) // 2
+    rows = np.ones(size) if w is None else np.asarray(w, float)
+    columns = rows if len(f) % 2 else np.append(rows, rows[-1])
+    weight = np.outer(rows, columns)
+    b = hankel(f) * np.sqrt(weight)
+    u = np.linalg.svd(b[:, :size])[0][:, :rank]
+    low = u @ (u.conj().T @ b) * np.sqrt(weight)
+    index = np.add.outer(np.arange(size), np.arange(len(columns))).ravel()
+    sums = np.zeros_like(f)
+    np.add.at(sums, index, low.ravel())
+    return sums / np.bincount(index, weight.ravel())
+
+
+def cadzow(x, rank, iterations, w=None, tol=0.0):
+    """The iterate after `iterations` steps or at the tolerance, and the steps taken."""
+    f = x
+    for done in range(1, iterations + 1):  # noqa: B007
+        before, f = f, cadzow_step(f, rank, w)
+        if np.linalg.norm(f - before) <= tol * np.linalg.norm(f):
+            break
+    return f, done
+
+
+def esprit_nodes(x, rank, window):
+    u = np.linalg.svd(hankel(x, window), full_matrices=False)[0][:, :rank]
+    return np.log(np.linalg.eigvals(np.linalg.lstsq(u[:-1], u[1:])[0]).astype(complex))
+
+
+def least_squares_signal(x, nodes):
+    n = len(x)
+    v = np.exp(nodes * (np.arange(n)[:, None] - np.where(nodes.real > 0, n - 1, 0)))
+    return v @ np.linalg.lstsq(v, x)[0]
+
+
+def complex_bound(nodes, coefficients, n, variance):
+    """The Cramér-Rao bound on E|error|² of each node, in circular white noise."""
+    t = np.arange(n)[:, None]
+    v = np.exp(t * nodes)
+    jacobian = np.hstack([v, t * v * coefficients])
+    return variance * np.linalg.inv(jacobian.conj().T @ jacobian).diagonal().real[len(nodes) :]

@@ -1,0 +1,45 @@
+"""Synthetic test signals."""
+
+import numpy as np
+
+
+def e(n, frequency, decay=0.0, dt=1.0):
+    return np.exp((2j * np.pi * frequency - decay) * np.arange(n) * dt)
+
+
+def noise(rng, shape, real=False):
+    """White, with unit variance."""
+    if real:
+        return rng.standard_normal(shape)
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def add_noise(rng, clean, snr):
+    """At exactly `snr` dB."""
+    z = noise(rng, len(clean), real=np.isrealobj(clean))
+    return clean + z * np.linalg.norm(clean) / np.linalg.norm(z) * 10 ** (-snr / 20)
+
+
+def family(rng, n, rank, snr, real=False):
+    """Noisy and clean draws of the paper's test family: ζ = (Zr + 50i·Zi)/n, time centred."""
+    count = rank // 2 if real else rank
+    nodes = (rng.standard_normal(count) + 50j * rng.standard_normal(count)) / n
+    clean = np.exp(np.outer(np.arange(n) - (n - 1) / 2, nodes)) @ noise(rng, count)
+    clean = clean.real if real else clean
+    return add_noise(rng, clean, snr), clean
+
+
+def ten_gaussians(rng, alpha=20.0, n=511):
+    """Times on [0, 2], the signal, its centres and its frequencies."""
+    t = np.linspace(0, 2, n)[:, None]
+    center, frequency = rng.uniform(0.4, 1.6, 10), rng.uniform(-60, 60, 10)
+    terms = np.exp(-alpha * (t - center) ** 2 + 2j * np.pi * frequency * t)
+    return t[:, 0], terms @ np.exp(2j * np.pi * rng.random(10)), center, frequency
+
+
+def error(got, expected):
+    return np.linalg.norm(got - expected) / np.linalg.norm(expected)
+
+
+def decibels(got, expected):
+    return 20 * np.log10(error(got, expected))
