@@ -7,8 +7,8 @@ from .jit import Array, kernel
 from .native import like, parts, peek
 from .simd import conjugate, load, splat, store, swap, total
 
-_SPAN = 512  # doubles of a row handled at a time
-_DEPTH = 8  # rows streamed at a time
+_SPAN = 512  # doubles of a row that `inner` handles at a time
+_BREADTH, _DEPTH = 192, 16  # doubles by rows: the tile that `combine` keeps in the first cache
 
 
 @kernel
@@ -63,11 +63,11 @@ def combine(weights: Array, a: Array, out: Array, subtract: bool, lower: bool) -
     """
     width, stride = a.shape[1] * parts(a), weights.shape[1] * parts(a)
     sign = splat(-1.0 if subtract else 1.0)
-    for start in range(0, width, _SPAN):
+    for start in range(0, width, _BREADTH):
         for first in range(0, len(a), _DEPTH):
             for j in range(first if lower else 0, len(out)):
                 end = min(first + _DEPTH, j + 1 if lower else len(a))
-                for t in range(start, min(start + _SPAN, width), 16):
+                for t in range(start, min(start + _BREADTH, width), 16):
                     p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat(0.0)
                     for i in range(first, end):
                         re = splat(peek(weights, j * stride + i * parts(a)))

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from . import codes, hankel
-from .hankel import METRIC, STOP, Operator
-from .jit import Array, allocating, kernel
+from .hankel import METRIC, SHARE, STOP, Operator
+from .jit import EPS, Array, allocating, kernel
 from .krylov import Krylov, make_krylov
 from .lanczos import CANCELLATION, CERTAIN, PROJECT, Goal, lanczos
 from .lowrank import LowRank, adopt, average, make_lowrank, sweep
@@ -15,7 +15,8 @@ from .vectors import REAL, dot, square, zeros
 AUTOMATIC = -1.0  # `tol` for the paper's rule
 _NOISE_SHARE = 0.01  # that rule: stop at a step this much smaller than the noise
 _ROUNDING_TOL = 1e-13  # and its floor
-_SOLVER_SHARE = 0.2  # of the tolerance, for the error of one projection
+_SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
+_SWEEP_MARGIN = 2.0  # by which `sweep` typically overestimates its error
 
 # Modes of `iterate`.
 FREE = 0
@@ -71,6 +72,17 @@ def _advance(
 
 
 @kernel
+def _jitter(weights: Array) -> float:
+    """The relative change that rounding alone makes in an average: each sample gets ε·max(ω)/ω."""
+    metric, share = weights[METRIC], weights[SHARE]
+    spread, total, least = 0.0, 0.0, math.inf
+    for t in range(len(metric)):
+        spread, total = spread + metric[t] * share[t] ** 2, total + metric[t]
+        least = share[t] if share[t] < least else least
+    return EPS * math.sqrt(spread / total) / least
+
+
+@kernel
 def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float) -> float:
     """Try to update the approximation without Lanczos. Return ‖L‖², or -1 if that fails."""
     low = work.low
@@ -98,8 +110,10 @@ def iterate(
     hold = mode == HOLD
     low, values, tol = work.low, work.krylov.t.values, settings.tol
     automatic = tol == AUTOMATIC
+    floor = max(_ROUNDING_TOL, settings.negligible, _jitter(op.weights)) if automatic else 0.0
     error = 0.0 if automatic else _SOLVER_SHARE * tol
-    noise_share = _SOLVER_SHARE * _NOISE_SHARE if automatic else 0.0
+    # The first decomposition also yields the singular values that are reported: take more care.
+    noise_share = 0.1 * _NOISE_SHARE if automatic else 0.0
     found, expected, energy, last_step, code = 0, 0, 0.0, math.inf, codes.OK
     for iteration in range(1, settings.max_iter + 1):
         norm, rounding = hankel.set_signal(op, f)
@@ -108,7 +122,11 @@ def iterate(
             distance = norm * norm + energy - 2.0 * dot(f, work.sums, len(f)).real
             rest = math.sqrt(max(distance, 0.0) + CANCELLATION * norm * norm)
             usable = found == rank or (found > 0 and not hold)
-            energy = _track(op, work, found, rest, max(error * norm, rounding)) if usable else -1.0
+            energy = (
+                _track(op, work, found, rest, max(_SWEEP_MARGIN * error * norm, rounding))
+                if usable
+                else -1.0
+            )
         if iteration == 1 or energy < 0.0:
             care = CERTAIN if tol == 0.0 else PROJECT
             goal = Goal(care, error, noise_share, settings.negligible, expected)
@@ -132,7 +150,7 @@ def iterate(
         step, size, misfit = _advance(op.weights[METRIC], x, f, work.following, hold)
         limit = tol * size
         if automatic:
-            limit = max(_NOISE_SHARE * misfit, max(_ROUNDING_TOL, settings.negligible) * size)
+            limit = max(_NOISE_SHARE * misfit, floor * size)
             error, noise_share = _SOLVER_SHARE * limit / max(size, misfit, 1e-300), 0.0
         # The fill moves slowly, so it is judged by the whole way that its rate predicts.
         remaining = step / max(1.0 - step / last_step, 0.02) if hold and step > 0.0 else step

@@ -1,6 +1,5 @@
 """Compile flags and the disk cache."""
 
-import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -8,12 +7,9 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import compiler
-from numba.core.codegen import JITCodeLibrary
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
 from numpy.typing import NDArray
+
+from .linking import subroutine
 
 Array = NDArray[Any]
 Scalar = Any  # float or complex, following the signal's dtype
@@ -27,62 +23,15 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
 
 
-class _Deferred(JITCodeLibrary):
-    """Code that is optimized and turned into machine code only as part of its caller.
-
-    Numba would otherwise do both again at every level of the call tree, which more than doubles
-    the time of the first call.
-    """
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def _internal(function: F, *, allocates: bool) -> F:
-    """Make `function` callable from compiled code, as Numba does for its own subroutines."""
-
-    @functools.cache
-    def compiled(argument_types: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
-        cpu_target.options.parse_as_flags(flags, _OPTIONS | {"_nrt": allocates})
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        target = cpu_target.target_context
-        library = _Deferred(target.codegen(), function.__qualname__)
-        return compiler.compile_extra(
-            cpu_target.typing_context, target, function, argument_types, None, flags, {}, library
-        )
-
-    class Template(AbstractTemplate):
-        key = function
-
-        def generic(self, args: Any, kwargs: Any) -> Any:
-            return compiled(tuple(map(numba.types.unliteral, args))).signature
-
-    infer_global(function, numba.types.Function(Template))
-
-    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = compiled(signature.args)
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, result.signature, args)
-
-    return function
-
-
 def kernel(function: F) -> F:
     """Mark a function for kernels to call. It cannot allocate, so it counts no references."""
-    return _internal(function, allocates=False)
+    return subroutine(function, _OPTIONS | {"_nrt": False}, compact=False)
 
 
 def allocating(function: F) -> F:
     """Mark a function for kernels to call that creates or returns arrays."""
-    return _internal(function, allocates=True)
+    # These direct the work and leave the hot loops to others: unrolling them gains nothing.
+    return subroutine(function, _OPTIONS | {"_nrt": True}, compact=True)
 
 
 def source_digest(folder: Path) -> str:

@@ -5,6 +5,7 @@ diagonal α and a real off-diagonal β. `begin` starts a sequence, `expand` adds
 `shrink` keeps the leading Ritz vectors when the basis is full.
 """
 
+import math
 from typing import NamedTuple
 
 from . import hankel
@@ -15,7 +16,7 @@ from .orthogonality import SEMIORTHOGONAL, advance_omega, affected, orthogonaliz
 from .tridiagonal import Tridiagonal, make_tridiagonal
 from .vectors import add_multiple, clear, dot, matrix, norm, randomize, scale
 
-_ROOMY = 2**21  # entries of a basis that may be spent to avoid restarts
+_ROOMY = 2**23  # entries of a basis that may be spent to avoid restarts
 _STRIP = 64  # columns rotated at a time
 
 
@@ -103,7 +104,8 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     if beta[j] > rounding:
         omega = k.omega[1 - j % 2]
         count = max(locked, owed)
-        lost = advance_omega(alpha, beta, j, k.omega, rounding) > SEMIORTHOGONAL
+        along = rounding * max(3.0 / math.sqrt(size), 0.1)  # its share along one vector
+        lost = advance_omega(alpha, beta, j, k.omega, along) > SEMIORTHOGONAL
         if lost or owed > 0:
             count = max(count, affected(omega, j + 1))
             due = count if owed == 0 else 0

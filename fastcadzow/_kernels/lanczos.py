@@ -59,7 +59,7 @@ def _converged(k: Krylov, m: int, rank: int, goal: Goal, allowed: float, roundin
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
         gap = value if goal.care == SURVEY else value - following
-        if residual * value > gap * min(allowed, (0.2 if goal.care == SURVEY else 0.01) * value):
+        if residual * value > gap * min(allowed, (0.2 if goal.care == SURVEY else 0.03) * value):
             return False
     return True
 
@@ -81,7 +81,7 @@ def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) 
 def _steps_to_next_test(size: int, m: int, rank: int) -> int:
     """Balance the cost of solving T against that of steps taken past convergence."""
     test_cost = 3.0 * m * (rank + 12) / (size * (1.0 + m / 50))  # in steps
-    return 1 + int(math.sqrt(test_cost * max(m - rank, 1)))
+    return 1 + int(math.sqrt(2.0 * test_cost * max(m - rank, 1)))
 
 
 @allocating

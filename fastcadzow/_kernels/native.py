@@ -1,9 +1,11 @@
 """Raw memory, calls by address, and the few spots where real and complex code differ."""
 
+import sys
 from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _DOUBLE = ir.DoubleType()
@@ -64,6 +66,22 @@ def address(typing: Any, array: Any) -> Any:
         return builder.ptrtoint(data, context.get_value_type(types.intp))
 
     return types.intp(array), emit
+
+
+@intrinsic
+def prefer_huge_pages(typing: Any, start: Any, size: Any) -> Any:
+    """Ask Linux for huge pages, as NumPy does: first touching small ones costs as much as the work."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if sys.platform == "linux":
+            word, integer, madv_hugepage = args[0].type, ir.IntType(32), 14
+            prototype = ir.FunctionType(integer, [word, word, integer])
+            madvise = cgutils.get_or_insert_function(builder.module, prototype, "madvise")
+            builder.call(
+                madvise, [builder.and_(args[0], word(-4096)), args[1], integer(madv_hugepage)]
+            )
+
+    return types.none(types.intp, types.intp), emit
 
 
 @intrinsic

@@ -16,7 +16,7 @@ from .projection import Model, project
 from .refine import refine
 from .vectors import COMPLEX, clear, dot, scale, square, zeros
 
-_PRICE = 5.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
+_PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
 _FIRST_PRICE = 1.5  # and the first mode this much on top
 _SINGLE_PRICE = 0.5  # extra for a real signal's lone node, as a share of one exponential's
 _STEPS = 12

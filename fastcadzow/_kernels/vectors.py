@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .jit import Array, Scalar, allocating, kernel
-from .native import like, parts, peek, poke
+from .native import address, like, parts, peek, poke, prefer_huge_pages
 from .simd import conjugate, load, splat, store, swap, total
 
 
@@ -20,7 +20,10 @@ def zeros(count: int, kind: Array) -> Array:
 @allocating
 def matrix(rows: int, columns: int, kind: Array) -> Array:
     """An uninitialized matrix in the dtype of `kind`; memory never written costs nothing."""
-    return np.empty((rows, columns), kind.dtype)
+    out = np.empty((rows, columns), kind.dtype)
+    if out.nbytes >= 2**22:
+        prefer_huge_pages(address(out), out.nbytes)
+    return out
 
 
 # Values for `kind`.

@@ -20,6 +20,8 @@ def integer(name: str, value: Any, least: int | None = None) -> int:
         raise TypeError(f"{name} must be an integer, got {value!r}") from None
     if least is not None and number < least:
         raise ValueError(f"{name} must be at least {least}, got {number}")
+    if number >= 2**62:
+        raise ValueError(f"{name} must be below 2**62, got {number}")
     return number
 
 

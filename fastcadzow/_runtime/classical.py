@@ -9,6 +9,7 @@ from .._kernels.hankel import STOP
 from .._kernels.jit import Array
 
 _DENSE_ENTRIES = 2**16  # up to here a full SVD is no slower than ARPACK
+_BLOCK = 2048  # samples of all roots' modes held at a time
 _ON_CIRCLE = 1e-6  # a double root splits by about √ε, in any direction
 
 
@@ -68,26 +69,38 @@ def _mirrored_roots(u: Array) -> tuple[Array, Array]:
     return np.array(inner, complex), np.array(outer, complex)
 
 
+def _coefficients(x: Array, nodes: Array) -> tuple[Array, Array]:
+    """Least-squares coefficients of x in modes of unit norm, and the Gram matrix of these.
+
+    The spurious roots are nearly dependent, so plain least squares would give them the largest
+    coefficients, which cancel. A ridge of noise variance over |coefficient|², iterated, prevents
+    that and leaves the true modes alone.
+    """
+    n = len(x)
+    gram, b = np.zeros((len(nodes),) * 2, complex), np.zeros(len(nodes), complex)
+    for start in range(0, n, _BLOCK):
+        t = np.arange(start, min(start + _BLOCK, n))
+        modes = np.exp(nodes * (t[:, np.newaxis] - np.where(nodes.real > 0, n - 1, 0)))
+        gram, b = gram + modes.conj().T @ modes, b + modes.conj().T @ x[t]
+    norms = np.sqrt(gram.diagonal().real)
+    gram, b = gram / np.outer(norms, norms), b / (norms * np.linalg.norm(x))
+    ridge = np.full(len(nodes), 0.01)
+    for _ in range(5):
+        c = np.linalg.solve(gram + np.diag(ridge), b)
+        rss = max(1 - np.vdot(c, 2 * b - gram @ c).real, 1e-14)
+        ridge = 1e-12 + rss / n / (np.abs(c) ** 2 + 1e-30)
+    return c, gram
+
+
 def _music_roots(x: Array, u: Array) -> Array:
     """Fit x with all roots, and keep those with the largest coefficients: one of each pair."""
-    n, rank = len(x), u.shape[1]
-    inner, outer = _mirrored_roots(u)
-    nodes = np.log(np.concatenate([inner, outer]))
-    anchors = np.where(nodes.real > 0, n - 1, 0)
-    norms = np.sqrt(
-        np.expm1(-2 * n * abs(nodes.real) - 1e-30 * n) / np.expm1(-2 * abs(nodes.real) - 1e-30)
-    )
-    triangle = np.empty((0, len(nodes) + 1), complex)  # of the QR factorization of [modes, x]
-    for start in range(0, n, 4096):
-        t = np.arange(start, min(start + 4096, n))
-        block = np.column_stack([np.exp(nodes * (t[:, np.newaxis] - anchors)) / norms, x[t]])
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
-    modes = triangle[:, :-1]
-    c = np.linalg.lstsq(modes, triangle[:, -1], rcond=1e-10)[0]
-    # A pair close to the circle can have large coefficients that cancel, so judge their sum.
-    strength = np.linalg.norm(np.add(*np.split(modes * c, 2, axis=1)), axis=0)
-    roots = np.where(np.greater_equal(*np.split(np.abs(c), 2)), inner, outer)
-    roots = roots[np.argsort(-strength, kind="stable")]
+    rank, (inner, outer) = u.shape[1], _mirrored_roots(u)
+    c, gram = _coefficients(x, np.log(np.concatenate([inner, outer])))
+    # A pair close to the circle shares one mode, so judge the energy of their sum.
+    first, second = np.split(c, 2)
+    shared = 2 * (first.conj() * gram.diagonal(len(inner)) * second).real
+    order = np.argsort(-(abs(first) ** 2 + abs(second) ** 2 + shared), kind="stable")
+    roots = np.where(abs(first) >= abs(second), inner, outer)[order]
     if not np.isrealobj(x):
         return roots[:rank]
     chosen: list[complex] = []

@@ -20,23 +20,26 @@ _load_wisdom_once = functools.cache(wisdom.load)
 @functools.lru_cache(maxsize=256)
 def fft_length(n: int) -> int:
     """The least fast length that holds n samples. The Hankel product needs no more: none wraps."""
-    return min(odd << max(3, (-(-n // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15))
+    return min(odd << max(3, (-(-n // odd) - 1).bit_length()) for odd in (1, 3, 5, 7, 9, 15))
+
+
+def _fftw(length: int, real: bool, effort: str, forward: bool) -> Any:
+    # Measuring overwrites these, and the fallback works in them, so each plan has its own.
+    # Kernels bring other buffers, aligned alike.
+    samples = pyfftw.empty_aligned(length, float if real else complex)
+    bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, complex)
+    arrays, direction = ((samples, bins), "FORWARD") if forward else ((bins, samples), "BACKWARD")
+    # One thread: threaded plans hang after a fork.
+    return pyfftw.FFTW(*arrays, direction=f"FFTW_{direction}", flags=[effort], threads=1)
 
 
 class Plan:
     """Both transforms of one length. `table` is valid for as long as this object lives."""
 
     def __init__(self, length: int, real: bool, effort: str) -> None:
-        # Measuring overwrites these; kernels bring their own buffers, aligned alike.
-        samples = pyfftw.empty_aligned(length, float if real else complex)
-        bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, complex)
         with _lock:
             _load_wisdom_once()
-            # One thread: threaded plans hang after a fork.
-            self._kept: list[Any] = [
-                pyfftw.FFTW(samples, bins, direction="FFTW_FORWARD", flags=[effort], threads=1),
-                pyfftw.FFTW(bins, samples, direction="FFTW_BACKWARD", flags=[effort], threads=1),
-            ]
+            self._kept = [_fftw(length, real, effort, forward) for forward in (True, False)]
         self.calls_python = False
         slots: list[int] = []
         for fftw in self._kept[:]:

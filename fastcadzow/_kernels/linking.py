@@ -1,0 +1,101 @@
+"""Subroutines that are optimized once, as part of the entry point that uses them.
+
+With `numba.njit` on every kernel, each level of the call tree links, optimizes and assembles all
+that lies below it again, and the first call takes over a minute. This is the one module that
+leans on Numba's compiler classes; `subroutine` could be replaced by `numba.njit` at that price.
+"""
+
+import contextlib
+import copy
+import functools
+import gc
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Deferred(JITCodeLibrary):
+    """One function's unoptimized code, with a list of its callees in place of their code."""
+
+    def __init__(self, name: str, compact: bool) -> None:
+        super().__init__(cpu_target.target_context.codegen(), name)
+        self._compact = compact
+        self.below: dict[Any, None] = {}  # an ordered set: callees before their callers
+
+    def add_linking_library(self, library: Any) -> None:
+        library._ensure_finalized()
+        self.below |= getattr(library, "below", {}) | {library: None}
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if self._compact and not function.is_declaration and "_kernels" in function.name:
+                function.attributes.add("optsize")
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of long-lived objects; scanning them takes a tenth of its time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+def subroutine(function: F, options: dict[str, Any], *, compact: bool) -> F:
+    """Make `function` callable from compiled code. To Python it stays the plain function."""
+
+    @functools.cache
+    def compiled(argument_types: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        cpu_target.options.parse_as_flags(flags, options)
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        library = _Deferred(function.__qualname__, compact)
+        with _collector_paused():
+            return compiler.compile_extra(
+                *contexts, function, argument_types, None, flags, {}, library
+            )
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, kwargs: Any) -> Any:
+            return compiled(tuple(map(types.unliteral, args))).signature
+
+    infer_global(function, types.Function(Template))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = compiled(signature.args)
+        context.add_linking_libs([result.library])
+        if not isinstance(context.active_code_library, _Deferred):
+            # The linker takes only what is already called, so callers go first. Numba would skip
+            # a library that it has seen for an earlier call, hence the copies.
+            context.add_linking_libs(
+                [copy.copy(callee) for callee in reversed(result.library.below)]
+            )
+        return context.call_internal(builder, result.fndesc, result.signature, args)
+
+    return function
