@@ -1,0 +1,128 @@
+"""The command line's grammar."""
+
+import argparse
+import math
+import re
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
+_DECIMALS = {"point": ".", "comma": ","}
+
+
+def _number(kind: type, least: float, rule: str) -> Any:
+    def parse(text: str) -> Any:
+        try:
+            if least <= (value := kind(text)) < math.inf:
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"must be {rule}, got {text!r}")
+
+    return parse
+
+
+def _named(choices: dict[str, str]) -> Any:
+    def parse(text: str) -> str:
+        if choices.get(text, text) not in choices.values():
+            raise argparse.ArgumentTypeError(f"must be one of {', '.join(choices)}, got {text!r}")
+        return choices.get(text, text)
+
+    return parse
+
+
+_POSITIVE = _number(float, 1e-300, "a positive number")
+_COUNT = _number(int, 0, "a whole number, 0 or more")
+_NATURAL = _number(int, 1, "a whole number, 1 or more")
+
+
+def _add_shared(parser: Any) -> None:
+    # argparse alone would take -1e3 or -inf for an option.
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+    add = parser.add_argument_group("the fit").add_argument
+    add(
+        "--rank",
+        type=_COUNT,
+        metavar="K",
+        help="complex exponentials; a real sinusoid takes 2 (default: choose)",
+    )
+    add("--offset", action="store_true", help="add a constant")
+    add(
+        "--band",
+        type=float,
+        nargs=2,
+        metavar=("LO", "HI"),
+        help="keep the modes at these frequencies",
+    )
+    add("--method", choices=["cadzow", "esprit", "root-music"], default="cadzow")
+    add(
+        "--window", type=_NATURAL, metavar="M", help="rows of the matrix, for esprit and root-music"
+    )
+    add("--max-rank", type=_NATURAL, metavar="K", help="the highest rank to choose (default: 64)")
+    add("--max-iter", type=_NATURAL, metavar="N", default=100, help="for each stage (default: 100)")
+    add("--workers", type=_NATURAL, metavar="W", help="threads for a batch (default: all cores)")
+
+    reading = parser.add_argument_group("reading")
+    step, add = reading.add_mutually_exclusive_group().add_argument, reading.add_argument
+    step("--dt", type=_POSITIVE, help="time between samples (default: the file's, or 1)")
+    step("--fs", type=_POSITIVE, help="samples per unit of time")
+    add("--column", metavar="C", help="the column or channel: its name, or its number from 1")
+    add("--complex", action="store_true", help="two columns are the real and imaginary part")
+    add(
+        "--start",
+        type=_COUNT,
+        metavar="N",
+        default=0,
+        help="first sample, from 0; time starts there",
+    )
+    add("--stop", type=_NATURAL, metavar="N", help="the sample after the last")
+    add("--time-column", metavar="C", help="text: name or number, or 'none' (default: detect)")
+    add(
+        "--delimiter", type=_named(_DELIMITERS), metavar="D", help=f"text: {', '.join(_DELIMITERS)}"
+    )
+    add("--decimal", type=_named(_DECIMALS), metavar="D", help="text: point or comma")
+    add("--skip-lines", type=_COUNT, metavar="N", default=0, help="text: ignore the first N lines")
+    add("--axis", type=int, metavar="A", help=".npy: the time axis (default: the last)")
+
+
+def _version() -> str:
+    try:
+        return version("fastcadzow")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="fastcadzow", description="Find the damped exponentials in a signal, or denoise it."
+    )
+    parser.add_argument("--version", action="version", version=f"fastcadzow {_version()}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    source = ".npy, WAV or delimited text; - for standard input"
+
+    fit = commands.add_parser("fit", help="print the modes of each file", allow_abbrev=False)
+    fit.add_argument("files", nargs="+", metavar="FILE", help=source)
+    fit.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    fit.add_argument("--plot", metavar="OUT.png", help="draw the fit of one signal")
+    _add_shared(fit)
+
+    denoise = commands.add_parser("denoise", help="write the fitted signal", allow_abbrev=False)
+    denoise.add_argument("source", metavar="IN", help=source)
+    denoise.add_argument(
+        "target",
+        metavar="OUT",
+        help=".npy, .wav, .csv, .tsv, .txt or .dat; - for CSV on standard output",
+    )
+    denoise.add_argument("--force", action="store_true", help="replace OUT if it exists")
+    _add_shared(denoise)
+
+    options = parser.parse_args(argv)
+    if options.band and not options.band[0] <= options.band[1]:
+        parser.error("--band needs LO <= HI, got {:g} and {:g}".format(*options.band))
+    if options.command == "fit" and options.plot and len(options.files) > 1:
+        parser.error(f"--plot draws one signal, got {len(options.files)} files")
+    if options.method == "root-music" and options.window is None:
+        parser.error("--method root-music needs --window, the number of rows; try half the samples")
+    if options.fs:
+        options.dt = 1 / options.fs
+    return options

@@ -1,0 +1,125 @@
+"""A text file's encoding, delimiter and decimal mark, from what it shows of them."""
+
+import codecs
+import csv
+import re
+import unicodedata
+
+from . import cells
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Typographic minus and apostrophe; byte order marks and DOS's end of file.
+_PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b\x1a")
+_COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//)")  # but not a spreadsheet's #DIV/0!
+_WORD = re.compile(
+    r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\S+|\S+ [-+] \S+[ij](?!\S)|\S+(?: ?[(\[][^\d(\[]*[)\]])?'
+)
+
+
+def lines(content: bytes) -> list[str]:
+    head = content[:400]
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None
+    )
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        decoded = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        # Numbers are ASCII in every legacy code page, so only the spelling of a header is at stake.
+        decoded = content.decode(encoding or "cp1252", "replace")
+    decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
+    if re.search(r"[\x00-\x08]", decoded):
+        raise ValueError("this is not text, .npy or WAV; save the signal as one of those")
+    return re.split(r"\r*\n|\r", decoded)
+
+
+def uncomment(line: str) -> str | None:
+    """The text of a comment line; None for any other line."""
+    match = _COMMENT.match(line)
+    return line[match.end() :] if match else None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [word.strip('"') for word in _WORD.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    except csv.Error:
+        return [line]
+
+
+def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
+    stated = re.fullmatch(r'"?sep=(.)"?', all_lines[0].strip(" "), re.I)
+    if stated:
+        return stated[1]
+    filled = [line for line in all_lines if line.strip()]
+    body = [line for line in filled if uncomment(line) is None and re.search(r"\d", line)]
+    body = body[len(body) // 3 :]  # clear of any title
+    body = body[:: len(body) // 500 + 1]
+    bare = [re.sub(r'"[^"]*"', "0.0", line) for line in body]
+
+    def usual(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in bare) > len(bare)
+
+    for delimiter in ";|\t":
+        if usual(re.escape(delimiter)) and not (delimiter == "\t" and usual(r",\s*\t")):
+            return delimiter
+    words = [word for line in bare for word in split(line, " ") if "," in word]
+    if not words or decimal == ",":
+        return " "
+    decimals = sum(
+        cells.number(word, ",") is not None or cells.seconds(word) is not None for word in words
+    )
+    if (
+        decimal == "."
+        or decimals < len(words) - (len(words) > 20)
+        or any(re.search(r"\.|,$", word) for word in words)
+    ):
+        grouped = all(cells.number(word, ".") is not None for word in words)
+        return " " if grouped and (usual(r"\d\s+[-+\d]") or not usual(",")) else ","
+    if usual(r"\S\s+\S") or not usual(","):
+        return " "
+    return _lone_comma(filled, words)
+
+
+def _lone_comma(filled: list[str], words: list[str]) -> str:
+    """Every line is like 12,34: two whole numbers, or one with a decimal comma."""
+    if any(re.match(r"-0,|.*,0\d|.*[eEij]", word) for word in words):
+        return " "
+    first = next((i for i, line in enumerate(filled) if re.match(r"\s*[-+]?\d", line)), 0)
+    if first > 0 and filled[first - 1].count(",") == 1:
+        return ","
+    raise ValueError(
+        f"lines like {words[0]!r} may be two columns or one number with a decimal comma; "
+        f"pass --delimiter comma or --decimal comma"
+    )
+
+
+def find_decimal(rows: list[list[str]], delimiter: str) -> str:
+    marked = {
+        cell for row in rows[:: len(rows) // 2000 + 1] for cell in row if "," in cell or "." in cell
+    }
+    point, comma = (
+        {cell for cell in marked if cells.number(cell, mark) is not None} for mark in ".,"
+    )
+    if point != comma:
+        return "." if len(point - comma) >= len(comma - point) else ","
+    # Every such cell is like 1,234 or 1.234. A point is a decimal one unless semicolons hint otherwise.
+    doubtful = sorted(cell for cell in point if "," in cell or delimiter == ";")
+    if doubtful:
+        raise ValueError(
+            f"in {doubtful[0]!r} the mark may be decimal or may group thousands; "
+            f"pass --decimal point or --decimal comma"
+        )
+    return "."

@@ -1,0 +1,117 @@
+"""Runs the command. Results go to standard output, everything else to standard error."""
+
+import io
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fastcadzow as fc
+
+from . import arguments, files, printing, saving
+from .record import Record
+
+
+def _say(name: str, message: object) -> None:
+    print(f"{name}: {message}", file=sys.stderr)
+
+
+def _attempt(name: str, work: Callable[[], bool]) -> bool:
+    """Do one file's work and report its warnings and errors. Return whether all of it succeeded."""
+
+    def with_flags(message: object) -> str:
+        return re.sub(
+            r"\bmax_(rank|iter)\b", r"--max-\1", re.sub(r"^x ", "the signal ", str(message))
+        )
+
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = lambda message, *_, **__: _say(
+            name, f"warning: {with_flags(message)}"
+        )
+        try:
+            return work()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = f": {error.filename}" if error.filename not in (None, name) else ""
+            _say(name, f"error: {error.strerror or error}{where}")
+        except (ValueError, TypeError, MemoryError, ImportError) as error:
+            _say(name, f"error: {with_flags(error)}")
+    return False
+
+
+def _read(path: str, options: Namespace) -> Record:
+    record = files.read(path, options)
+    _say(record.name, record.describe())
+    return record
+
+
+def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
+    shared = ("rank", "offset", "method", "window", "max_rank", "max_iter", "workers")
+    progress = record.samples.ndim > 1 and sys.stderr.isatty()
+    return {name: getattr(options, name) for name in shared} | {
+        "dt": record.dt,
+        "progress": progress,
+    }
+
+
+def _fit(record: Record, options: Namespace) -> fc.Modes:
+    modes = fc.fit(record.samples, **_fit_options(record, options))
+    return modes.band(*options.band) if options.band else modes
+
+
+def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
+    record = _read(path, options)
+    if options.plot:
+        saving.check_picture(Path(options.plot), record)
+    modes = _fit(record, options)
+    printer.add(record, modes)
+    if options.plot:
+        saving.picture(Path(options.plot), record, modes)
+    return not np.any(modes.status == fc.Status.INVALID)
+
+
+def _denoise_file(options: Namespace) -> bool:
+    record = _read(options.source, options)
+    save = saving.signal_writer(options.target, record, force=options.force)
+    if options.band:
+        clean = _fit(record, options).evaluate()
+    else:
+        clean = fc.denoise(record.samples, **_fit_options(record, options))
+    save(clean)
+    return not np.isnan(clean[..., 0]).any()
+
+
+def _run(options: Namespace) -> bool:
+    if options.command == "denoise":
+        return _attempt(files.display_name(options.source), partial(_denoise_file, options))
+    printer = printing.FORMATS[options.format](several_files=len(options.files) > 1)
+    done = [
+        _attempt(files.display_name(path), partial(_fit_file, path, options, printer))
+        for path in options.files
+    ]
+    printer.close()
+    return all(done)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """The exit status: 0, 1 if any file or signal failed, 2 for a bad command line."""
+    options = arguments.parse(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # file names may hold anything
+    try:
+        succeeded = _run(options)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader has had enough, as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0 if succeeded else 1

@@ -1,0 +1,98 @@
+"""What reading a file yields, and the choice of its columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+PER_SAMPLE = "sample"
+UNSTATED = "unit of time"
+
+
+@dataclass
+class Record:
+    samples: Array  # time last
+    notes: list[str] = field(default_factory=list)  # how the file was read
+    dt: float = 1.0
+    unit: str = PER_SAMPLE  # of dt
+    origin: float = 0.0  # the time of the first sample
+    name: str = ""
+    axis: int = -1  # where the file had its time
+    pcm: np.dtype[Any] | None = None  # the sample type of a WAV file
+
+    def describe(self) -> str:
+        *batch, n = self.samples.shape
+        size = f"{n} {'complex ' * np.iscomplexobj(self.samples)}samples"
+        if batch:
+            size = f"{np.prod(batch)} signals of {size}"
+        elif gaps := np.isnan(self.samples).sum():
+            size += f", {gaps} of them gaps"
+        step = {
+            PER_SAMPLE: "no dt, so results are per sample (set --dt or --fs)",
+            UNSTATED: f"dt = {self.dt:.9g}",
+        }.get(self.unit, f"dt = {self.dt:.9g} {self.unit}")
+        return "; ".join([*self.notes, size, step])
+
+
+def column_title(index: int, labels: Sequence[Sequence[str]]) -> str:
+    return f"{index + 1}" + (f" ({labels[index][0]})" if labels[index] else "")
+
+
+def find_column(wanted: str, labels: Sequence[Sequence[str]], flag: str) -> int:
+    """`labels` holds each column's header cells. A number counts from 1."""
+    key = wanted.strip().casefold()
+    if key.isdecimal() and 1 <= int(key) <= len(labels):
+        return int(key) - 1
+    for form in (
+        str.casefold,
+        lambda label: label.casefold().replace("[", "(").split("(")[0].strip(),
+    ):
+        matches = [i for i, cells in enumerate(labels) if key in map(form, cells)]
+        if len(matches) == 1:
+            return matches[0]
+    titles = ", ".join(column_title(i, labels) for i in range(min(len(labels), 12)))
+    raise ValueError(f"{flag} {wanted} does not name exactly one column; the columns are {titles}")
+
+
+def choose_columns(
+    usable: list[int], labels: Sequence[Sequence[str]], wanted: str | None, as_complex: bool
+) -> list[int]:
+    """One column, or the two parts of a complex signal, out of the `usable` ones."""
+    count = 2 if as_complex else 1
+    titles = ", ".join(column_title(i, labels) for i in usable[:12])
+    if wanted is not None:
+        first = find_column(wanted, labels, "--column")
+        if first not in usable:
+            raise ValueError(
+                f"column {column_title(first, labels)} holds times or text; the columns of values "
+                f"are {titles or 'none'}. If it is no time column, pass --time-column none"
+            )
+        usable = usable[usable.index(first) :][:count]
+    if len(usable) > count:
+        pair = ", or pass --complex if they are real and imaginary part" * (len(usable) == 2)
+        raise ValueError(
+            f"there are several columns of values: {titles}. Choose with --column{pair}"
+        )
+    if not usable:
+        raise ValueError("there is no column of values beside the times")
+    if len(usable) < count:
+        raise ValueError("--complex needs a column of imaginary parts after the real parts")
+    return usable
+
+
+def join_parts(columns: Sequence[Array]) -> Array:
+    """The signal in one column, or in two as real and imaginary part."""
+    if len(columns) == 1:
+        return columns[0]
+    if any(map(np.iscomplexobj, columns)):
+        raise ValueError("the columns are complex already; leave out --complex")
+    return np.column_stack(columns).astype(float).view(complex)[:, 0]
+
+
+def columns_note(chosen: list[int], labels: Sequence[Sequence[str]], noun: str = "column") -> str:
+    titles = [column_title(i, labels) for i in chosen]
+    return f"{noun} {titles[0]}" if len(chosen) == 1 else f"{noun}s {titles[0]} + i·{titles[1]}"
