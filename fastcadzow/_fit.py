@@ -149,13 +149,11 @@ def fit_terms(
 
 
 def announce_fit(code: Array, signals: Signals, request: Request, depth: int = 4) -> None:
-    announce(
-        code.reshape(signals.batch_shape),
-        needed=request.needed,
-        max_iter=request.max_iter,
-        max_rank=request.most,
-        depth=depth,
-    )
+    limit = f"max_rank={request.most}; raise max_rank"
+    if request.window is not None and request.terms + 1 >= request.window:
+        limit = f"window={request.window} allows; raise window"
+    code = code.reshape(signals.batch_shape)
+    announce(code, needed=request.needed, max_iter=request.max_iter, limit=limit, depth=depth)
 
 
 def _denoise(

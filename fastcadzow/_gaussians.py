@@ -153,8 +153,8 @@ def fit_gaussians(
     width, middle = alpha * dt * dt, (n - 1) / 2  # in samples
     if width * middle**2 > _STEEPEST:
         raise ValueError(
-            f"alpha={alpha:g} is too large for this record: alpha·T² = {width * middle**2:.4g}, with T "
-            f"half its duration, and above {_STEEPEST:g} rounding would spoil the result. "
+            f"alpha={alpha:g} is too large for this record: alpha·T² = {width * middle**2:.4g}, "
+            f"with T half its duration, and above {_STEEPEST:g} rounding would spoil the result. "
             f"Fit pieces of at most {2 * int((_STEEPEST / width) ** 0.5) + 1} samples"
         )
     signals.bell = np.exp(-width * (np.arange(n) - middle) ** 2)

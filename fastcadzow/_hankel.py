@@ -81,7 +81,7 @@ class Hankel(LinearOperator):
 
 
 def takagi(a: ArrayLike | Hankel, rank: int | None = None) -> tuple[Array, Array]:
-    """The leading part of the Takagi factorization a = Σ s·conj(u)·uᴴ of a complex symmetric matrix.
+    """The leading terms of a complex symmetric matrix's factorization a = Σ s·conj(u)·uᴴ.
 
     Parameters
     ----------
@@ -145,7 +145,7 @@ def _symmetric(a: Any) -> Array:
     single = np.asarray(a).dtype.char in "fF"
     if skew > (1e-5 if single else 1e-12) * largest:
         raise ValueError(
-            f"a must equal its transpose (not its conjugate transpose), but they differ by {skew:.3g}"
+            f"a must equal its transpose, not conjugated, but they differ by {skew:.3g}"
         )
     return matrix / 2 + matrix.T / 2
 

@@ -37,17 +37,15 @@ def statuses(code: Array) -> Any:
 
 
 def announce(
-    code: Array, *, needed: int, max_iter: int = 0, max_rank: int = 0, depth: int = 3
+    code: Array, *, needed: int, max_iter: int = 0, limit: str = "", depth: int = 3
 ) -> None:
     """Raise for a lone unusable signal; otherwise give at most one warning for the whole call."""
     if not np.count_nonzero(code):
         return
     causes = {
-        codes.ITERATION_LIMIT: f"did not converge in max_iter={max_iter} iterations; raise max_iter",
+        codes.ITERATION_LIMIT: f"did not converge within max_iter={max_iter}; raise max_iter",
         codes.SOLVER_STALLED: "has singular values too crowded to resolve; try another rank",
-        codes.RANK_LIMIT: (
-            f"reached max_rank={max_rank} and may hold more modes; raise max_rank, or give the rank"
-        ),
+        codes.RANK_LIMIT: f"may hold more modes than {limit}, or give the rank",
         codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
         codes.TOO_FEW: f"has too few samples present; at least {needed} must not be NaN or masked",
     }

@@ -32,7 +32,7 @@ def solve_tridiagonal(alpha, beta, wanted):
     t = tridiagonal.make_tridiagonal(len(alpha), wanted, alpha)
     for j in range(len(alpha)):
         t.alpha[j], t.beta[j] = alpha[j], beta[j]
-    solved = tridiagonal.takagi_tridiagonal(t, len(alpha), wanted, 0.0)
+    solved = tridiagonal.takagi_tridiagonal(t, len(alpha), 0, wanted, 0.0)
     return solved, t.values, t.vectors
 
 

@@ -10,7 +10,7 @@ def hankel(x, rows=None):
 
 
 def cadzow_step(f, rank, w=None):
-    """One projection pair by dense SVD. An even record's last column is projected, not decomposed."""
+    """One iteration by dense SVD. An even record's last column is projected, not decomposed."""
     size = (len(f) + 1) // 2
     rows = np.ones(size) if w is None else np.asarray(w, float)
     columns = rows if len(f) % 2 else np.append(rows, rows[-1])

@@ -65,6 +65,14 @@ def test_equal_tones_are_not_missed_at_any_tolerance(rng, real, tol):
         assert error(fc.cadzow(noisy, rank, tol=tol).signal, expected) < 1e-3
 
 
+def test_close_values_are_not_taken_for_one():
+    """After one projection this draw has five values within 7%, which a loose solve can blend."""
+    rng = np.random.default_rng(0)
+    x = [family(rng, 4095, 20, 30, real=i % 2)[0] for i in range(15)][-1]
+    result = fc.cadzow(x, 20, tol=1e-4)
+    assert error(result.signal, fc.cadzow(x, 20, tol=0, max_iter=result.iterations).signal) < 5e-4
+
+
 def test_every_sample_of_an_even_record_counts():
     x = e(64, 0.1)
     changed = x + 0.1 * (np.arange(64) == 63)

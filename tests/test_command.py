@@ -46,7 +46,8 @@ def test_table(run):
 
 def test_csv_and_json_hold_the_attributes_exactly(run):
     modes = fc.fit(X[20:300], 4, dt=1e-3, offset=True, method="esprit").band(-1e3, 100)
-    flags = "fit a.npy --fs 1000 --rank 4 --offset --method esprit --start 20 --stop 300 --band -1e3 100"
+    flags = "fit a.npy --fs 1000 --rank 4 --offset --method esprit"
+    flags += " --start 20 --stop 300 --band -1e3 100"
     rows = list(csv.DictReader(io.StringIO(run(flags, "--format csv").out)))
     (signal,) = json.loads(run(flags, "--format json").out)
     assert "file" not in rows[0]

@@ -101,5 +101,5 @@ def test_format_1_still_opens():
 
 
 def test_a_later_format_is_refused(modes):
-    with pytest.raises(ValueError, match="format 99.*upgrade"):
+    with pytest.raises(ValueError, match=r"format 99.*upgrade"):
         fc.Modes.__new__(fc.Modes).__setstate__(modes.__getstate__() | {"format": 99})

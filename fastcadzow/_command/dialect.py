@@ -115,7 +115,7 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
     )
     if point != comma:
         return "." if len(point - comma) >= len(comma - point) else ","
-    # Every such cell is like 1,234 or 1.234. A point is a decimal one unless semicolons hint otherwise.
+    # Every such cell is like 1,234 or 1.234. A point is decimal unless semicolons raise doubt.
     doubtful = sorted(cell for cell in point if "," in cell or delimiter == ";")
     if doubtful:
         raise ValueError(

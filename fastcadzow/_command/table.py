@@ -34,8 +34,8 @@ class Table:
                 value = cells.seconds(row[column])
             if value is None:
                 raise ValueError(
-                    f"line {line}, column {column + 1}: {row[column][:40]!r} is not a number. Empty "
-                    f"the cell to make it a gap; if the data start later, pass --skip-lines"
+                    f"line {line}, column {column + 1}: {row[column][:40]!r} is not a number. "
+                    f"Empty the cell to make it a gap; if the data start later, pass --skip-lines"
                 )
             found.append(value)
         return np.array(found)

@@ -73,8 +73,8 @@ def _time_columns(table: Table, options: Namespace) -> list[int]:
     if DATES in table.kinds and options.dt is None:
         column = table.kinds.index(DATES)
         raise ValueError(
-            f"column {column + 1} holds dates or times like {table.rows[0][column]!r}, which cannot "
-            f"be read with certainty; write them as 2024-01-31 12:00:00, or pass --dt"
+            f"column {column + 1} holds dates or times like {table.rows[0][column]!r}, which "
+            f"cannot be read with certainty; write them as 2024-01-31 12:00:00, or pass --dt"
         )
     rest = numeric[len(counters) :]
     wanted = (
@@ -86,7 +86,7 @@ def _time_columns(table: Table, options: Namespace) -> list[int]:
 
 
 def _stated_increment(table: Table) -> tuple[float, float] | None:
-    """Rigol oscilloscopes count the rows, and put the first time and dt under Start and Increment."""
+    """Rigol scopes count the rows, and put the first time and dt under Start and Increment."""
     if len(table.above) < 2:
         return None
     stated = dict(zip(map(str.casefold, table.above[-2]), table.above[-1], strict=False))
@@ -116,9 +116,10 @@ def _place(table: Table, column: int, values: Array, record: Record) -> None:
     )
     if grid is None:
         row, step, usual = timebase.worst_step(times[rows])
+        line = table.line_numbers[rows[row]]
         raise ValueError(
-            f"the times in column {title} are uneven: the step to line {table.line_numbers[rows[row]]} "
-            f"is {step:g}, and the usual one {usual:g}. Resample the signal; or, to take the rows as "
+            f"the times in column {title} are uneven: the step to line {line} is {step:g}, and "
+            f"the usual one {usual:g}. Resample the signal; or, to take the rows as "
             f"evenly spaced, pass --time-column none with --column and --dt"
         )
     record.samples = np.full(grid.positions[-1] + 1, np.nan, values.dtype)
@@ -153,8 +154,8 @@ def read(content: bytes, options: Namespace) -> Record:
         and np.ptp(steps) < 1e-3 * steps.min()
     ):
         raise ValueError(
-            f"column {column_title(chosen[0], table.labels)} rises evenly, like times, and no other "
-            f"holds a signal; to fit it all the same, pass --column {chosen[0] + 1}"
+            f"column {column_title(chosen[0], table.labels)} rises evenly, like times, and no "
+            f"other holds a signal; to fit it all the same, pass --column {chosen[0] + 1}"
         )
     record = Record(values, [columns_note(chosen, table.labels), *table.notes])
     if times:

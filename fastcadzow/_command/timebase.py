@@ -43,7 +43,7 @@ def _with_gaps(times: Array) -> Grid | None:
 
 
 def find_grid(times: Array, rounding: Array) -> Grid | None:
-    """The grid that rising `times` lie on, if any. `rounding` is a unit of each one's last digit."""
+    """The grid that rising `times` lie on, if any. `rounding` is each one's last decimal place."""
     if len(times) < 2 or times[-1] <= times[0] or np.diff(times).min() < 0:
         return None
     gappy = _with_gaps(times)

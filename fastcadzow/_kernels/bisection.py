@@ -54,13 +54,14 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
 
 @kernel
 def bisect(
-    alpha: Array, beta: Array, m: int, lanes: Array, wanted: int, relative: float, values: Array
+    alpha: Array, beta: Array, m: int, lanes: Array, skip: int, relative: float, values: Array
 ) -> None:
-    """Narrow [LOW, HIGH] around each of the largest values; ‖T‖ ≤ 1.
+    """Narrow [LOW, HIGH] around each of the largest values after the first `skip`; ‖T‖ ≤ 1.
 
     `values` gets the upper ends. For real T they carry the eigenvalue's sign.
     """
     low, high, shift, count = lanes[LOW], lanes[HIGH], lanes[SHIFT], lanes[COUNT]
+    wanted = len(values)
     width = (wanted + LANES - 1) // LANES * LANES
     wide = True
     while wide:
@@ -69,7 +70,7 @@ def bisect(
         _count(alpha, beta, m, lanes, width)
         wide = False
         for i in range(wanted):
-            above = count[i] > i
+            above = count[i] > skip + i
             low[i], high[i] = shift[i] if above else low[i], high[i] if above else shift[i]
             wide |= high[i] - low[i] > relative * high[i] + EPS
     for i in range(wanted):
@@ -80,7 +81,7 @@ def bisect(
             shift[i] = high[i]
         _count(alpha, beta, m, lanes, width)
         for i in range(wanted):
-            values[i] = i - count[i] + lanes[POSITIVE, i]
+            values[i] = skip + i - count[i] + lanes[POSITIVE, i]
             shift[i] = low[i]
         _count(alpha, beta, m, lanes, width)
         for i in range(wanted):

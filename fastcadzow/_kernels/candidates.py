@@ -38,7 +38,7 @@ def _noise_floor(op: Operator, f: Array) -> float:
 
 @allocating
 def subspace_nodes(op: Operator, record: Record, f: Array, most: int, negligible: float) -> Array:
-    """Nodes of the singular vectors that stand out from the noise: at most `most`, often too many."""
+    """Nodes of the singular vectors that stand out from the noise; at most `most`."""
     size = op.size
     floor = math.inf if record.weighted else size * _noise_floor(op, f)
     threshold = max(0.55 * (math.log(record.n) + 6.0), 1.15 * math.log(size))
@@ -67,7 +67,7 @@ def subspace_nodes(op: Operator, record: Record, f: Array, most: int, negligible
 
 @allocating
 def residual_peak(op: Operator, record: Record, residual: Array) -> tuple[complex, float]:
-    """The node, on a coarse grid of decays, that alone takes most from the residual; and how much."""
+    """The node, on a coarse grid, that alone takes most from the residual; and how much."""
     n, length, weights = record.n, op.plan[fft.LENGTH], op.weights[METRIC]
     samples = zeros(n, op.samples)
     unfold(residual, samples)

@@ -31,7 +31,7 @@ def standard_errors(record: Record, model: Model, out: Array) -> float:
                 row[j] = twice[j, i].conjugate()
             cholesky.forward(lower, row, size)
             absorbed += dot(row, row, size).real
-    freedom = record.count - absorbed
+    freedom = record.effective - absorbed
     variance = model.rss / freedom if freedom > 0.0 else math.nan
 
     # Row j of `spread` turns unit white noise into the error of one complex parameter of mode j.

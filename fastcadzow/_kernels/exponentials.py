@@ -21,11 +21,12 @@ class Record(NamedTuple):
     data: Array  # (blocks, block) complex; zero where the weight is
     weight: Array  # (blocks, block) at most 1; zero in gaps and in the overlap
     root: Array  # its square root
-    count: float  # sum of the weights
+    effective: float  # the number of samples that count: the sum of the weights
     gaps: bool
     weighted: bool  # some weight is neither 0 nor 1
     real: bool
     fixed: int  # 1 if the first node is an offset, else 0
+    energy: float  # weighted sum of squares
     floor: float  # a residual sum of squares that rounding alone explains
     control: Array
 
@@ -75,7 +76,7 @@ def make_record(
                 data[a, b], weight[a, b], root[a, b] = 0.0, 0.0, 0.0
                 gaps |= own
     floor = max((2.0 * negligible) ** 2 * energy, 1e-290)
-    return Record(n, data, weight, root, count, gaps, weighted, real, fixed, floor, control)
+    return Record(n, data, weight, root, count, gaps, weighted, real, fixed, energy, floor, control)
 
 
 @kernel

@@ -151,10 +151,13 @@ def qr_factor(record: Record, root: Array, tables: Tables, nodes: Array, lower: 
 
 
 @allocating
-def triangular_factor(record: Record, tables: Tables, nodes: Array) -> tuple[Array, Array, bool]:
+def triangular_factor(
+    record: Record, tables: Tables, nodes: Array, stiffness: float
+) -> tuple[Array, Array, bool]:
     """Return L, the norms of the rows, and whether QR was needed.
 
     L has one more row, which QR fills with the data's coordinates in its orthonormal basis.
+    `stiffness` is a relative ridge on the slopes, which often spares the QR.
     """
     size = 2 * len(nodes) - record.fixed
     lower, norms = matrix(size + 1, size + 1, COMPLEX), zeros(size, REAL)
@@ -165,6 +168,7 @@ def triangular_factor(record: Record, tables: Tables, nodes: Array) -> tuple[Arr
         _geometric_gram(nodes, record.n, record.fixed, lower)
     for j in range(size):
         norms[j] = math.sqrt(max(lower[j, j].real, 1e-200))
+        lower[j, j] *= 1.0 + (stiffness if j >= len(nodes) else 0.0)
     if cholesky.factor(lower, size) > _TRUSTED_PIVOT * max(1.0, record.n / 1000):
         return lower, norms, False
     clear(lower)

@@ -104,7 +104,7 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     if beta[j] > rounding:
         omega = k.omega[1 - j % 2]
         count = max(locked, owed)
-        along = rounding * max(2.5 / math.sqrt(size), 0.08)  # its share along one vector
+        along = rounding * max(2.0 / math.sqrt(size), 0.06)  # its share along one vector
         lost = advance_omega(alpha, beta, j, k.omega, along) > SEMIORTHOGONAL
         if lost or owed > 0:
             count = max(count, affected(omega, j + 1))

@@ -8,10 +8,12 @@ from .hankel import STOP, Operator
 from .jit import Array, allocating, kernel
 from .krylov import Krylov, begin, expand, kept_on_restart, rotate, shrink, straighten
 from .orthogonality import SEMIORTHOGONAL
+from .simd import LANES
 from .tridiagonal import takagi_tridiagonal
 from .vectors import square
 
 _MOST_RESTARTS = 300
+_BLEND = 1e-5  # values closer than this share count as repeated
 CANCELLATION = 2e-14  # a difference of squared norms is uncertain by this share of them
 
 # How much care the caller needs.
@@ -50,18 +52,36 @@ def _residual(k: Krylov, m: int, i: int) -> float:
 
 
 @kernel
-def _converged(k: Krylov, m: int, rank: int, goal: Goal, allowed: float, rounding: float) -> bool:
+def _converged(
+    k: Krylov, m: int, rank: int, care: int, allowed: float, rounding: float, zero: float
+) -> bool:
+    """Whether the first `rank` pairs solved for are accurate, or no larger than `zero`."""
     values = k.t.values
-    following = abs(values[rank]) if rank < m else 0.0
+    # Until the next pair has settled too, it may be a blend that hides a larger value.
+    following = abs(values[rank]) + _residual(k, m, rank) if rank < m else 0.0
     for i in range(rank):
         value, residual = abs(values[i]), _residual(k, m, i)
-        if residual <= rounding or value + residual <= goal.negligible * abs(values[0]):
+        if residual <= rounding or value + residual <= zero:
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
-        gap = value if goal.care == SURVEY else value - following
-        if residual * value > gap * min(allowed, (0.2 if goal.care == SURVEY else 0.03) * value):
+        gap = value if care == SURVEY else value - following
+        if residual * value > gap * min(allowed, (0.2 if care == SURVEY else 0.03) * value):
             return False
     return True
+
+
+@kernel
+def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float) -> bool:
+    """A pair with residual r can stand for two whose values are about r apart.
+
+    The second would displace the last pair, which matters if their values differ.
+    """
+    values = k.t.values
+    for i in range(rank - 1):
+        matters = abs(values[i]) - abs(values[rank - 1]) > allowed
+        if matters and _residual(k, m, i) > _BLEND * abs(values[i]) + rounding:
+            return True
+    return False
 
 
 @kernel
@@ -80,7 +100,7 @@ def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) 
 @kernel
 def _steps_to_next_test(size: int, m: int, rank: int) -> int:
     """Balance the cost of solving T against that of steps taken past convergence."""
-    test_cost = 3.0 * m * (rank + 12) / (size * (1.0 + m / 50))  # in steps
+    test_cost = 40.0 * m / (size * (1.0 + m / 50))  # in steps
     return 1 + int(math.sqrt(2.0 * test_cost * max(m - rank, 1)))
 
 
@@ -110,9 +130,18 @@ def lanczos(
         noise = math.sqrt(max(outside - CANCELLATION * norm * norm, 0.0))
         allowed = goal.error * norm + goal.noise_share * noise
         full = m == capacity and m < size
+        if rank >= 2 * LANES and m < capacity:
+            # The last pairs converge last, and solving for them alone is several times cheaper.
+            takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, max(1e-3 * allowed, 1e-10 * norm))
+            if not _converged(
+                k, m, LANES - 1, goal.care, allowed, 1e-9 * norm, goal.negligible * norm
+            ):
+                test_at = m + _steps_to_next_test(size, m, rank)
+                continue
         wanted = kept_on_restart(capacity, rank) if full else min(rank + 1, m)
-        solved = takagi_tridiagonal(t, m, wanted, 0.0 if full else 1e-3 * allowed)
-        converged = solved and _converged(k, m, rank, goal, allowed, rounding)
+        solved = takagi_tridiagonal(t, m, 0, wanted, 0.0 if full else 1e-3 * allowed)
+        zero = goal.negligible * abs(t.values[0])
+        converged = solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)
         if m == size or restarts == _MOST_RESTARTS:
             break
 
@@ -121,14 +150,15 @@ def lanczos(
             found_sum += abs(t.values[i])
         probe = False
         if converged and outside + CANCELLATION * norm * norm > least * least:
-            if locked == 0:
+            if goal.care != SURVEY and _may_be_blends(k, m, rank, allowed, rounding + zero):
+                converged = False
+            elif locked == 0:
                 probe = goal.care == CERTAIN or _may_hide_copies(k, m, rank, size - m, noise**2)
             elif found_sum > locked_sum + allowed + 8.0 * rank * rounding:
                 probe = True
             else:  # a random start holds about 1/√N of any vector that it should reveal
                 margin = 1e-3 * (least - abs(t.values[rank])) / math.sqrt(size)
-                slack = max(rounding, goal.negligible * abs(t.values[0]))
-                converged = _residual(k, m, rank) <= max(margin, slack)
+                converged = _residual(k, m, rank) <= max(margin, rounding, zero)
         if probe:
             straighten(k, m, rank)
             rotate(k, m, t.vectors, rank)
@@ -145,7 +175,7 @@ def lanczos(
         test_at = m + _steps_to_next_test(size, m, rank)
 
     if len(vectors):
-        if allowed < 30.0 * SEMIORTHOGONAL * norm:
+        if allowed < 200.0 * SEMIORTHOGONAL * norm:
             straighten(k, m, rank)
         combine(t.vectors, k.basis[:m], vectors[:rank], False, False)
     return Outcome(converged, steps, abs(t.values[rank]) if rank < m else 0.0)

@@ -53,7 +53,7 @@ class _Deferred(JITCodeLibrary):
 
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[None]:
-    """The compiler makes millions of long-lived objects; scanning them takes a tenth of its time."""
+    """The compiler makes many long-lived objects; scanning them takes a tenth of its time."""
     running = gc.isenabled()
     gc.disable()
     try:

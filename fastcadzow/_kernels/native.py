@@ -70,7 +70,7 @@ def address(typing: Any, array: Any) -> Any:
 
 @intrinsic
 def prefer_huge_pages(typing: Any, start: Any, size: Any) -> Any:
-    """Ask Linux for huge pages, as NumPy does: first touching small ones costs as much as the work."""
+    """Ask Linux for huge pages, as NumPy does: faulting in small ones is slow."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         if sys.platform == "linux":

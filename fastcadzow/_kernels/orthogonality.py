@@ -7,7 +7,8 @@ from .jit import EPS, Array, kernel
 from .native import like
 from .vectors import norm, square
 
-SEMIORTHOGONAL = math.sqrt(EPS) / 4  # beyond this, T stops being A's projection to rounding
+# Beyond √ε, T stops being A's projection to rounding. The margin is for an estimate that lags.
+SEMIORTHOGONAL = math.sqrt(EPS) / 16
 _NOTICEABLE = EPS**0.75
 
 
@@ -21,7 +22,7 @@ def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: flo
         β_j·ω[j+1,i] = β_{i-1}·conj(ω[j,i-1]) + α_i·conj(ω[j,i]) + β_i·conj(ω[j,i+1])
                        - α_j·ω[j,i] - β_{j-1}·ω[j-1,i] + rounding.
 
-    Rounding is added away from zero, not at random: results repeat, and the estimate errs high.
+    Rounding is added away from zero, not at random: results repeat, and most estimates err high.
     """
     now, new = omega[j % 2], omega[1 - j % 2]
     inverse = 1.0 / beta[j]

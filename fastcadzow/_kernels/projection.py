@@ -44,12 +44,21 @@ def _mirror(nodes: Array, coefficients: Array) -> None:
         coefficients[other], coefficients[j] = mean.conjugate(), mean
 
 
+@kernel
+def harmless_stiffness(record: Record, model: Model) -> float:
+    """A ridge on the slopes that only holds back moves which the noise would drown anyway.
+
+    It spoils standard errors and the last digits, so it is for comparing models only.
+    """
+    return min(1e-7, model.rss / max(record.energy, 1e-290))
+
+
 @allocating
-def project(record: Record, nodes: Array) -> Model:
-    """Solve for the coefficients, and correct them until the residual holds no more of the modes."""
+def project(record: Record, nodes: Array, stiffness: float) -> Model:
+    """Solve for the coefficients, correcting them until the residual is free of the modes."""
     k, n, fixed = len(nodes), record.n, record.fixed
     tables = make_tables(nodes, n)
-    lower, norms, by_qr = triangular_factor(record, tables, nodes)
+    lower, norms, by_qr = triangular_factor(record, tables, nodes, stiffness)
     size = len(norms)
     coefficients, coordinates = zeros(k, COMPLEX), zeros(size, COMPLEX)
     residual = synthesize(tables, coefficients[:0])

@@ -12,7 +12,7 @@ from .exponentials import Record, make_tables, synthesize, unfold
 from .hankel import STOP, Operator
 from .jit import Array, allocating, kernel
 from .nodes import anchor_offset, partner, standard_form
-from .projection import Model, project
+from .projection import Model, harmless_stiffness, project
 from .refine import refine
 from .vectors import COMPLEX, clear, dot, scale, square, zeros
 
@@ -26,17 +26,17 @@ _SLACK = 0.1
 @kernel
 def _price(record: Record, rank: int) -> float:
     """Of the rank-th exponential. It rises as a short record runs out of degrees of freedom."""
-    freedom = record.count - 2 * rank - record.fixed
+    freedom = record.effective - 2 * rank - record.fixed
     if freedom <= 0.0:
         return math.inf
-    price = math.log(record.count) + _PRICE
+    price = math.log(record.effective) + _PRICE
     price += _FIRST_PRICE if rank <= (2 if record.real else 1) else 0.0
-    return price * record.count / freedom
+    return price * record.effective / freedom
 
 
 @kernel
 def _score(record: Record, model: Model) -> float:
-    score = record.count * math.log(max(model.rss, record.floor))
+    score = record.effective * math.log(max(model.rss, record.floor))
     for j in range(record.fixed, len(model.nodes)):
         single = record.real and partner(model.nodes, j) == j
         score += _price(record, j - record.fixed + 1) * (1.0 + _SINGLE_PRICE * single)
@@ -44,8 +44,9 @@ def _score(record: Record, model: Model) -> float:
 
 
 @allocating
-def _fit(record: Record, nodes: Array) -> Model:
-    start = project(record, standard_form(nodes, record.n, record.real, record.fixed))
+def _fit(record: Record, nodes: Array, previous: Model) -> Model:
+    nodes = standard_form(nodes, record.n, record.real, record.fixed)
+    start = project(record, nodes, harmless_stiffness(record, previous))
     return refine(record, start, _STEPS, _SLACK)[0]
 
 
@@ -53,7 +54,7 @@ def _fit(record: Record, nodes: Array) -> Model:
 def _without_weakest(record: Record, model: Model) -> Array:
     """The nodes less the mode that is cheapest to lose; all nodes if none is worth a try."""
     nodes, k, size = model.nodes, len(model.nodes), len(model.norms)
-    price = _price(record, k - record.fixed) * max(model.rss, record.floor) / record.count
+    price = _price(record, k - record.fixed) * max(model.rss, record.floor) / record.effective
     row, weakest, least = zeros(size, COMPLEX), -1, 3.0 * price
     for j in range(record.fixed, k):
         clear(row)
@@ -80,7 +81,7 @@ def _prune(record: Record, model: Model) -> Model:
         nodes = _without_weakest(record, model)
         if len(nodes) == len(model.nodes):
             break
-        smaller = _fit(record, nodes)
+        smaller = _fit(record, nodes, model)
         if _score(record, smaller) > _score(record, model):
             break
         model = smaller
@@ -96,11 +97,11 @@ def _grow(op: Operator, record: Record, model: Model, most: int) -> tuple[Model,
         added = 2 if record.real and 0.0 < node.imag < math.pi else 1
         if k + added > most:
             price = added * _price(record, k - record.fixed + 1)
-            return model, k == most or gain * record.count > price * model.rss
+            return model, k == most or gain * record.effective > price * model.rss
         nodes = zeros(k + added, COMPLEX)
         scale(1.0, model.nodes, nodes, k)
         nodes[k + added - 1], nodes[k] = node.conjugate(), node
-        larger = _fit(record, nodes)
+        larger = _fit(record, nodes, model)
         if not _score(record, larger) < _score(record, model):
             break
         model = larger
@@ -112,7 +113,7 @@ def choose_nodes(
     op: Operator, record: Record, x: Array, most: int, negligible: float
 ) -> tuple[Array, int]:
     """Return the best model's nodes, at most `most` with the offset, and a code. Fills x's gaps."""
-    best = project(record, zeros(record.fixed, COMPLEX))
+    best = project(record, zeros(record.fixed, COMPLEX), 0.0)
     if record.gaps:  # the subspace needs a whole signal
         best, _ = _grow(op, record, best, most)
         fill = zeros(record.n, x)
@@ -123,7 +124,7 @@ def choose_nodes(
     if len(nodes) > record.fixed:
         if record.fixed:
             anchor_offset(nodes, record.real)
-        proposed = _prune(record, _fit(record, nodes))
+        proposed = _prune(record, _fit(record, nodes, best))
         if _score(record, proposed) < _score(record, best):
             best = proposed
     grown, limited = _grow(op, record, best, most)

@@ -12,7 +12,7 @@ from .exponentials import Record
 from .hankel import STOP
 from .jit import Array, allocating, kernel
 from .nodes import partner, standard_form, wrap
-from .projection import Model, project
+from .projection import Model, harmless_stiffness, project
 from .vectors import COMPLEX, dot, matrix, scale, square, zeros
 
 _FIRST_DAMPING = 1e-2
@@ -93,7 +93,7 @@ def _move(record: Record, model: Model, step: Array) -> Array:
 
 @kernel
 def _variance(record: Record, model: Model) -> float:
-    return max(model.rss / record.count, 1e-290)
+    return max(model.rss / record.effective, 1e-290)
 
 
 @allocating
@@ -115,7 +115,8 @@ def refine(record: Record, model: Model, max_iter: int, slack: float) -> tuple[M
         if steps == max_iter:
             small = promised <= enough * variance or model.rss <= record.floor
             return model, steps, codes.OK if small else codes.ITERATION_LIMIT
-        trial = project(record, _move(record, model, step))
+        stiffness = harmless_stiffness(record, model) if slack > 0.0 else 0.0
+        trial = project(record, _move(record, model, step), stiffness)
         gain = model.rss - trial.rss
         if not gain > 0.0:
             if promised <= 0.1 * enough * variance or model.rss <= record.floor:

@@ -33,7 +33,7 @@ from .vectors import COMPLEX, clear, matrix, scale, zeros
 
 CODE, ITERATIONS, RANK = range(3)
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
-_ESPRIT_TOL = 1e-10
+_ESPRIT_TOL = 1e-8
 
 
 @kernel
@@ -82,9 +82,10 @@ def cadzow_rows(
     plan: Array, control: Array, weights: Array, x: Array, options: Array,
     max_iter: int, once: bool, values: Array, nodes: Array, report: Array,
 ) -> None:  # fmt: skip
-    """Overwrite x with Cadzow's limit; write the data's singular values, and nodes if there is room.
+    """Overwrite x with Cadzow's limit; write the data's singular values, and nodes if wanted.
 
-    A row of `options` is the rank, tol and the negligible share. With `once`, only fill the gaps and decompose: ESPRIT.
+    A row of `options` is the rank, tol and the negligible share. With `once`, only fill the gaps
+    and decompose: ESPRIT.
     """
     op, n = make_operator(plan, control, weights, x), x.shape[1]
     room, data = 0, zeros(n, x)
@@ -161,7 +162,7 @@ def finish_rows(
         if fixed:
             anchor_offset(start, real)
         record = make_record(x[row], weights, real, fixed, negligible, control)
-        model = project(record, standard_form(start, x.shape[1], real, fixed))
+        model = project(record, standard_form(start, x.shape[1], real, fixed), 0.0)
         if max_iter:
             model, steps, code = refine(record, model, max_iter, 0.0)
             # Cadzow's iteration was only the start: whether it converged no longer matters.
@@ -187,7 +188,7 @@ def takagi_rows(
     plan: Array, control: Array, weights: Array, x: Array, ranks: Array, care: int, error: float,
     values: Array, vectors: Array, report: Array,
 ) -> None:  # fmt: skip
-    """Leading pairs A·conj(z) = s·z of scaled rows. `vectors` gets the last row's, if it has room."""
+    """Leading pairs A·conj(z) = s·z of scaled rows. `vectors`, unless empty, gets the last's."""
     op = make_operator(plan, control, weights, x)
     for row in range(len(x)):
         rank = ranks[row]

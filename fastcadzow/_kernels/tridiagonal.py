@@ -159,7 +159,7 @@ def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
 
 @kernel
 def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
-    """Set the values to yᴴ·T·conj(y), with y turned to make that real; return the worst residual."""
+    """Set the values to yᴴ·T·conj(y), turning y to make that real; return the worst residual."""
     worst, image = 0.0, t.sides
     alpha, beta = t.scaled_alpha, t.scaled_beta
     for j in range(wanted):
@@ -184,8 +184,8 @@ def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
 
 
 @kernel
-def takagi_tridiagonal(t: Tridiagonal, m: int, wanted: int, allowed: float) -> bool:
-    """Find the `wanted` leading pairs of the leading m×m part of T.
+def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: float) -> bool:
+    """Find `wanted` pairs of the leading m×m part of T: the largest after the first `skip`.
 
     Aims at a residual of `allowed`, or of rounding if that is more. Returns whether it was met.
     """
@@ -198,7 +198,7 @@ def takagi_tridiagonal(t: Tridiagonal, m: int, wanted: int, allowed: float) -> b
     residual = math.inf
     for attempt in range(8):
         if attempt in (0, 2):
-            bisect(t.scaled_alpha, t.scaled_beta, m, t.lanes, wanted, relative, t.values)
+            bisect(t.scaled_alpha, t.scaled_beta, m, t.lanes, skip, relative, t.values[:wanted])
             relative = 0.0
             for j in range(wanted):
                 # Just outside a repeated value, all its vectors grow alike.

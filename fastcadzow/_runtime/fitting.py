@@ -18,6 +18,7 @@ from .signals import Signals
 # For an offset, a constant this many times the signal's swing is put in its place. It then takes
 # the leading singular vector and one node near zero, however weak the true offset is.
 _LIFT = 16.0
+_NAN = complex(np.nan, np.nan)
 
 
 class Terms(NamedTuple):
@@ -46,9 +47,8 @@ def join(chunks: Sequence[Terms]) -> Terms:
 
 
 def _blank(count: int, width: int) -> Terms:
-    nan = complex(np.nan, np.nan)
     return Terms(
-        np.full((count, width), nan), np.full((count, width), nan),
+        np.full((count, width), _NAN), np.full((count, width), _NAN),
         np.full((count, width, 4), np.nan), np.full((count, width), np.nan),
         np.full(count, np.nan), np.zeros((count, 3), np.int64),
     )  # fmt: skip
@@ -101,9 +101,7 @@ class Fitter:
             self._negligible, request.max_iter if request.refine else 0,
             terms.nodes, terms.coefficients, terms.errors, terms.noise, report,
         )  # fmt: skip
-        terms.nodes[np.arange(request.terms) >= report[:, RANK, np.newaxis]] = complex(
-            np.nan, np.nan
-        )
+        terms.nodes[np.arange(request.terms) >= report[:, RANK, np.newaxis]] = _NAN
         if self._reports_values and request.fixed:
             self._singular_values(x, ranks, terms, control)
 
@@ -162,10 +160,8 @@ class Fitter:
             values, nodes = classical.start(
                 x[row], ranks[row], request.window, request.method, negligible[row], control
             )
-            terms.singular_values[row, : len(values)], terms.nodes[row, : len(nodes)] = (
-                values,
-                nodes,
-            )
+            terms.singular_values[row, : len(values)] = values
+            terms.nodes[row, : len(nodes)] = nodes
             terms.report[row, RANK] = len(nodes)
             terms.report[row, ITERATIONS] = max(terms.report[row, ITERATIONS], 1)
 
@@ -186,6 +182,5 @@ class Fitter:
         from . import classical
 
         for row in np.flatnonzero(ranks > 0):
-            values[row, : ranks[row]] = classical.leading(
-                x[row], ranks[row], self._request.window, control
-            )[0]
+            found, _ = classical.leading(x[row], ranks[row], self._request.window, control)
+            values[row, : len(found)] = found

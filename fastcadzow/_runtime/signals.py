@@ -59,7 +59,7 @@ class Signals:
 
 
 def _release_pages(array: Any) -> None:
-    """Keep a read-only file's pages from piling up in this process; the system still caches them."""
+    """Keep a read-only file's pages from piling up in this process. They stay in the cache."""
     while isinstance(array, np.ndarray):
         array = array.base
     if isinstance(array, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
