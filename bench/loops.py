@@ -16,7 +16,7 @@ KERNELS = (
 
 @numba.njit(error_model="numpy")
 def repeat(plan, control, table, x, rank, kernel, times):
-    """Decompose x once, then run KERNELS[kernel] `times` times. Returns a checksum."""
+    """Decompose x once, then run KERNELS[kernel] `times` times. Returns x's top singular value."""
     op, n = hankel.make_operator(plan, control, table, x), len(x)
     norm, rounding = hankel.set_signal(op, x)
     k, low = krylov.make_krylov(op.size, rank, x), lowrank.make_lowrank(op, rank)
@@ -52,11 +52,11 @@ def repeat(plan, control, table, x, rank, kernel, times):
             blocks.inner(k.basis[:m], k.basis[m : m + 1], k.work, False)
             blocks.combine(k.work, k.basis[:m], k.basis[m : m + 1], True, False)
         elif kernel == 7:
-            tridiagonal.takagi_tridiagonal(k.t, m, rank + 1, 2e-8 * norm)
+            tridiagonal.takagi_tridiagonal(k.t, m, 0, rank + 1, 2e-8 * norm)
         elif kernel == 8:
             lanczos.lanczos(op, k, rank, norm, rounding, goal, low.vectors)
         elif kernel == 9:
             shift_invariant_nodes(low.vectors, root, k.basis, geev)
         else:
-            project(record, nodes)
-    return m, abs(low.values[0])
+            project(record, nodes, 0.0)
+    return abs(low.values[0])

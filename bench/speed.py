@@ -1,0 +1,203 @@
+"""The speed comparison, as tables and a figure: `python -m bench.speed [--quick]`."""
+
+import argparse
+import os
+import tempfile
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+import fastcadzow as fc
+from tests import probes, records, reference
+from tests.signals import error, family
+
+from . import loops, resources
+from .peers import SOLVER_TOLS, fastest_solver, scipy_cadzow
+from .timing import count_ffts, print_table, race
+
+TOL = 1e-4
+TARGETS = {(127, 4): 50, (511, 10): 22, (1023, 20): 18, (4095, 20): 11, (65535, 20): 7}
+
+
+def fft_seconds(n):
+    x = np.exp(1j * np.arange(n))
+    times = 10**7 // n
+    run = partial(loops.repeat, *probes.operator_arguments(x), x, 1, loops.KERNELS.index("fft"))
+    with_ffts, without = race(partial(run, times), partial(run, 0))
+    return (with_ffts - without) / times
+
+
+def compare(n, rank, draws):
+    """Mean seconds over the draws, and what goes with them."""
+    rng, rounds = np.random.default_rng(0), 5 if n < 5000 else 2
+    signals = [family(rng, n, rank, 30)[0] for _ in range(draws)]
+    reals = [family(rng, n, rank, 30, real=True)[0] for _ in range(draws)]
+
+    def ours(x):
+        return fc.cadzow(x, rank, tol=TOL).signal
+
+    with threadpool_limits(1):
+        unprepared = np.mean([race(partial(ours, x), rounds=rounds) for x in signals])
+        fc.prepare(n)
+        solver = fastest_solver(signals[0], rank, TOL)
+    mine, theirs, differences = [], [], []
+    for x, real in tqdm(list(zip(signals, reals, strict=True)), desc=f"n = {n}", leave=False):
+        peers = [partial(scipy_cadzow, x, rank, TOL, solver, loose) for loose in SOLVER_TOLS]
+        with threadpool_limits(1):
+            differences.append([error(peer(), ours(x)) for peer in peers])
+            times = race(partial(ours, x), partial(ours, real), *peers, rounds=rounds)
+        mine.append(
+            [*times[:2], *race(partial(ours, x), rounds=rounds), count_ffts(partial(ours, x))]
+        )
+        theirs.append(times[2:])
+    # The peer runs at its fastest solver tolerance that gives the same answers.
+    worst = np.max(differences, axis=0)
+    best = np.argmin(np.where(worst < 5 * TOL, np.mean(theirs, axis=0), np.inf))
+    assert worst[best] < 5 * TOL, worst
+    found = dict(zip(("ours", "real", "threads", "ffts"), np.mean(mine, axis=0), strict=True))
+    return found | {
+        "unprepared": unprepared,
+        "peer": np.mean(theirs, axis=0)[best],
+        "solver": solver,
+        "worst": worst[best],
+        "share": found["ffts"] * fft_seconds(n) / found["ours"],
+    }
+
+
+def against_scipy(quick):
+    sizes = [size for size in TARGETS if not quick or size[0] < 2000]
+    results = {
+        (n, rank): compare(n, rank, 3 if quick else 12 if n < 5000 else 6) for n, rank in sizes
+    }
+    print_table(
+        ["n, rank", "fastcadzow", "SciPy", "ratio", "target", "without `prepare`", "FFTs",
+         "time in FFTs", "default threads / one", "real / complex", "largest difference"],
+        [
+            [f"{n}, {rank}", f"{r['ours'] * 1e3:.3g} ms",
+             f"{r['peer'] * 1e3:.4g} ms ({r['solver']})",
+             f"{r['peer'] / r['ours']:.1f}×", f"{TARGETS[n, rank]}×",
+             f"{r['peer'] / r['unprepared']:.1f}×",
+             f"{r['ffts']:.0f}", f"{r['share']:.0%}", f"{r['threads'] / r['ours']:.2f}",
+             f"{r['real'] / r['ours']:.2f}", f"{r['worst']:.0e}"]
+            for (n, rank), r in results.items()
+        ],
+    )  # fmt: skip
+    return results
+
+
+def draw(results, path):
+    figure = Figure(figsize=(7.5, 3.6), layout="constrained")
+    panel, at = figure.subplots(), np.arange(len(results))
+    for shift, name, label, color in (
+        (-0.2, "unprepared", "as installed", "#9aa0a6"),
+        (0.2, "ours", "after prepare(n)", "#0b62b8"),
+    ):
+        bars = panel.bar(
+            at + shift,
+            [r["peer"] / r[name] for r in results.values()],
+            0.4,
+            color=color,
+            label=label,
+        )
+        panel.bar_label(bars, fmt="%.1f×", fontsize=9)
+    panel.set_xticks(at, [f"n = {n}\nrank {rank}" for n, rank in results])
+    panel.set_ylabel("times as fast")
+    panel.set_title("cadzow against SciPy's FFT + svds, on one thread", loc="left")
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.legend(frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def against_hlsvdpropy():
+    x = records.brain()
+    peer = partial(records.hlsvd().hlsvdpro, x, 20, sparse=True)
+    _, _, frequency, growth, *_ = peer()
+    theirs = error(reference.least_squares_signal(x, growth + 2j * np.pi * frequency), x)
+    single = min(race(peer, rounds=10))
+    rows = []
+    for label, options, target in (
+        ('`method="esprit", refine=False`', {"method": "esprit", "refine": False}, 8),
+        ("`fit(x, 20)`", {}, 1.5),
+    ):
+        call = partial(fc.fit, x, 20, **options)
+        with threadpool_limits(1):
+            ours, one_thread = race(call, peer, rounds=20)
+        left = error(call().evaluate(), x)
+        assert left < 1.01 * theirs
+        best = min(single, one_thread)
+        rows.append(
+            [
+                label,
+                f"{ours * 1e3:.2g} ms",
+                f"{best * 1e3:.3g} ms",
+                f"{best / ours:.1f}×",
+                f"{target}×",
+                f"{left:.2%} / {theirs:.2%}",
+            ]
+        )
+    print_table(
+        ["call", "fastcadzow", "hlsvdpropy", "ratio", "target", "norm left, ours / theirs"], rows
+    )
+
+
+def cost_of_choosing_the_rank():
+    rng, rows = np.random.default_rng(0), []
+    for n, rank, snr in ((511, 1, 10), (511, 10, 10), (511, 10, 30), (511, 30, 30), (4095, 20, 30)):
+        signals = [family(rng, n, rank, snr)[0] for _ in range(12)]
+        times = [
+            race(partial(fc.fit, x), partial(fc.fit, x, fc.fit(x).rank), rounds=3) for x in signals
+        ]
+        chosen, told = np.mean(times, axis=0)
+        rows.append(
+            [
+                f"{n}, {rank}, {snr} dB",
+                f"{chosen * 1e3:.2g} ms",
+                f"{told * 1e3:.2g} ms",
+                f"{chosen / told:.1f}",
+            ]
+        )
+    x = records.brain()
+    chosen, told = race(partial(fc.fit, x), partial(fc.fit, x, fc.fit(x).rank), rounds=3)
+    rows.append(
+        ["brain record", f"{chosen * 1e3:.3g} ms", f"{told * 1e3:.3g} ms", f"{chosen / told:.1f}"]
+    )
+    print_table(
+        ["n, true rank, SNR", "`fit(x)`", "told the chosen rank", "ratio (target: at most 4)"], rows
+    )
+
+
+def second_worker():
+    rng = np.random.default_rng(0)
+    x = np.array([family(rng, 511, 10, 30)[0] for _ in range(1500)])
+    rows = []
+    for label, call in (
+        ("`cadzow(x, 10)`", partial(fc.cadzow, x, 10)),
+        ("`fit(x, 10)`", partial(fc.fit, x, 10)),
+        ("`denoise(x)`", partial(fc.denoise, x)),
+    ):
+        one, two = race(partial(call, workers=1), partial(call, workers=2), rounds=3)
+        rows.append([label, f"{len(x) / one:.0f}", f"{len(x) / two:.0f}", f"{one / two:.2f}×"])
+    print_table(["call", "signals/s, one worker", "two workers", "ratio (target: 1.7×)"], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes only, and no figure")
+    parser.add_argument("--figure", default="docs/speed.png")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["FASTCADZOW_CACHE_DIR"] = folder  # start with no measured plans
+        results = against_scipy(options.quick)
+        against_hlsvdpropy()
+        cost_of_choosing_the_rank()
+        second_worker()
+        if not options.quick:
+            draw(results, options.figure)
+            resources.main()
+
+
+if __name__ == "__main__":
+    main()
