@@ -53,6 +53,8 @@ def one_draw(seed, snr, k):
             start = time.perf_counter()
             y = method(x, k)
             seconds = time.perf_counter() - start
+            if seconds < 0.02:  # again, now that the cache is warm
+                (seconds,) = race(partial(method, x, k), rounds=1)
             rows.append([decibels(y, x), decibels(y, clean), seconds])
     return rows
 

@@ -1,15 +1,10 @@
 """The programs that fastcadzow is compared with."""
 
-import functools
-
 import numpy as np
 import scipy.fft
 from scipy.sparse.linalg import LinearOperator, svds
 
-from .timing import race
-
-SOLVERS = ("propack", "arpack")
-SOLVER_TOLS = (0.0, 1e-2, 3e-2, 1e-1)
+SETTINGS = [(solver, tol) for solver in ("propack", "arpack") for tol in (0.0, 1e-2, 3e-2, 1e-1)]
 
 
 def scipy_cadzow(x, rank, tol, solver, solver_tol=0.0, max_iter=100):
@@ -42,10 +37,3 @@ def scipy_cadzow(x, rank, tol, solver, solver_tol=0.0, max_iter=100):
         if np.linalg.norm(f - before) <= tol * np.linalg.norm(f):
             break
     return f
-
-
-def fastest_solver(x, rank, tol):
-    times = race(
-        *(functools.partial(scipy_cadzow, x, rank, tol, s, 1e-2) for s in SOLVERS), rounds=2
-    )
-    return SOLVERS[np.argmin(times)]

@@ -15,7 +15,7 @@ from tests import probes, records, reference
 from tests.signals import error, family
 
 from . import loops, resources
-from .peers import SOLVER_TOLS, fastest_solver, scipy_cadzow
+from .peers import SETTINGS, scipy_cadzow
 from .timing import count_ffts, print_table, race
 
 TOL = 1e-4
@@ -32,7 +32,7 @@ def fft_seconds(n):
 
 def compare(n, rank, draws):
     """Mean seconds over the draws, and what goes with them."""
-    rng, rounds = np.random.default_rng(0), 5 if n < 5000 else 2
+    rng, rounds = np.random.default_rng(0), 3 if n < 5000 else 1
     signals = [family(rng, n, rank, 30)[0] for _ in range(draws)]
     reals = [family(rng, n, rank, 30, real=True)[0] for _ in range(draws)]
 
@@ -42,18 +42,22 @@ def compare(n, rank, draws):
     with threadpool_limits(1):
         unprepared = np.mean([race(partial(ours, x), rounds=rounds) for x in signals])
         fc.prepare(n)
-        solver = fastest_solver(signals[0], rank, TOL)
     mine, theirs, differences = [], [], []
     for x, real in tqdm(list(zip(signals, reals, strict=True)), desc=f"n = {n}", leave=False):
-        peers = [partial(scipy_cadzow, x, rank, TOL, solver, loose) for loose in SOLVER_TOLS]
+        answers = {}
+
+        def peer(setting, x=x, answers=answers):
+            answers[setting] = scipy_cadzow(x, rank, TOL, *setting)
+
         with threadpool_limits(1):
-            differences.append([error(peer(), ours(x)) for peer in peers])
-            times = race(partial(ours, x), partial(ours, real), *peers, rounds=rounds)
+            calls = partial(ours, x), partial(ours, real), *(partial(peer, s) for s in SETTINGS)
+            times = race(*calls, rounds=rounds)
+        differences.append([error(answers[setting], ours(x)) for setting in SETTINGS])
         mine.append(
             [*times[:2], *race(partial(ours, x), rounds=rounds), count_ffts(partial(ours, x))]
         )
         theirs.append(times[2:])
-    # The peer runs at its fastest solver tolerance that gives the same answers.
+    # The peer runs at its fastest setting that gives the same answers.
     worst = np.max(differences, axis=0)
     best = np.argmin(np.where(worst < 5 * TOL, np.mean(theirs, axis=0), np.inf))
     assert worst[best] < 5 * TOL, worst
@@ -61,7 +65,7 @@ def compare(n, rank, draws):
     return found | {
         "unprepared": unprepared,
         "peer": np.mean(theirs, axis=0)[best],
-        "solver": solver,
+        "solver": SETTINGS[best][0],
         "worst": worst[best],
         "share": found["ffts"] * fft_seconds(n) / found["ours"],
     }
@@ -70,7 +74,7 @@ def compare(n, rank, draws):
 def against_scipy(quick):
     sizes = [size for size in TARGETS if not quick or size[0] < 2000]
     results = {
-        (n, rank): compare(n, rank, 3 if quick else 12 if n < 5000 else 6) for n, rank in sizes
+        (n, rank): compare(n, rank, 3 if quick else 10 if n < 5000 else 6) for n, rank in sizes
     }
     print_table(
         ["n, rank", "fastcadzow", "SciPy", "ratio", "target", "without `prepare`", "FFTs",

@@ -9,16 +9,17 @@ from .jit import EPS, Array, allocating, kernel
 from .krylov import Krylov, make_krylov
 from .lanczos import CANCELLATION, CERTAIN, PROJECT, Goal, lanczos
 from .lowrank import LowRank, adopt, average, make_lowrank, sweep
-from .native import like
+from .native import like, parts
 from .vectors import REAL, dot, square, zeros
 
 AUTOMATIC = -1.0  # `tol` for the paper's rule
 _NOISE_SHARE = 0.01  # that rule: stop at a step this much smaller than the noise
 _ROUNDING_TOL = 1e-13  # and its floor
 _SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
-_SWEEP_MARGIN = 2.0  # by which `sweep` typically overestimates its error
+_SWEEP_MARGIN = 4.0  # by which `sweep` typically overestimates its error
+_ESPRIT_TOL = 1e-8  # for the subspace, when that is the result
 
-# Modes of `iterate`.
+# Modes of `_iterate`.
 FREE = 0
 HOLD = 1  # change the gaps only
 DECOMPOSE = 2  # stop after the first decomposition, and leave f as it is
@@ -91,6 +92,7 @@ def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float
         for i in range(rank):
             least = min(least, low.sizes[i])
         ratio = rest / least
+        # Do not start what is unlikely to succeed: residuals are seldom below a fiftieth of `rest`.
         if ratio > 0.6 or 0.02 * rest * ratio ** (sweeps_left + 1) > allowed:
             break
         error = sweep(op, low, rank, rest, work.krylov.basis)
@@ -103,7 +105,7 @@ def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float
 
 
 @allocating
-def iterate(
+def _iterate(
     op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings, mode: int
 ) -> Report:
     """Project f back and forth, in place. x is the data, with NaN in its gaps."""
@@ -122,11 +124,8 @@ def iterate(
             distance = norm * norm + energy - 2.0 * dot(f, work.sums, len(f)).real
             rest = math.sqrt(max(distance, 0.0) + CANCELLATION * norm * norm)
             usable = found == rank or (found > 0 and not hold)
-            energy = (
-                _track(op, work, found, rest, max(_SWEEP_MARGIN * error * norm, rounding))
-                if usable
-                else -1.0
-            )
+            allowed = max(_SWEEP_MARGIN * error * norm, rounding)
+            energy = _track(op, work, found, rest, allowed) if usable else -1.0
         if iteration == 1 or energy < 0.0:
             care = CERTAIN if tol == 0.0 else PROJECT
             goal = Goal(care, error, noise_share, settings.negligible, expected)
@@ -161,7 +160,7 @@ def iterate(
 
 
 @kernel
-def fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
+def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
     """f = x, with the weighted mean in its gaps. Return whether it has any."""
     level, weight, gaps = like(x, 0.0), 0.0, False
     for t in range(len(x)):
@@ -172,3 +171,27 @@ def fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
     for t in range(len(x)):
         f[t] = x[t] if x[t] == x[t] else level * (1.0 / weight)
     return gaps
+
+
+@allocating
+def cadzow(
+    op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings, once: bool
+) -> Report:
+    """Fill the gaps of x, then iterate freely and leave the last iterate in f.
+
+    With `once`, decompose the filled signal instead, and leave that in f.
+    """
+    filled = Report(codes.OK, 0, 0)
+    if _fill_with_mean(x, op.weights[METRIC], f):
+        # At full rank the first projections would reproduce the holes. Raising the rank
+        # gradually lets the strong components fill them first.
+        rough = Settings(AUTOMATIC, min(settings.max_iter, 10), settings.negligible)
+        stage = 2 // parts(x)
+        while stage < rank:
+            _iterate(op, work, x, f, stage, rough, HOLD)
+            stage += max(2 // parts(x), stage // 4 * 2)
+        filled = _iterate(op, work, x, f, rank, settings, HOLD)
+    if once:
+        settings = Settings(_ESPRIT_TOL, 1, settings.negligible)
+    last = _iterate(op, work, x, f, rank, settings, DECOMPOSE if once else FREE)
+    return Report(max(filled.code, last.code), max(filled.iterations, last.iterations), last.rank)

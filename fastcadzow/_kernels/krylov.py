@@ -30,7 +30,7 @@ class Krylov(NamedTuple):
 
 @kernel
 def basis_capacity(size: int, rank: int) -> int:
-    return min(size, max(2 * rank + 24, min(_ROOMY // size, 4 * rank + 80)))
+    return min(size, max(2 * rank + 16, min(_ROOMY // size, 4 * rank + 80)))
 
 
 @kernel

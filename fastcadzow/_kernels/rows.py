@@ -12,13 +12,8 @@ from .errors import standard_errors
 from .exponentials import make_record, make_tables, synthesize, unfold
 from .hankel import METRIC, ROOT, STOP, Operator, make_operator
 from .iteration import (
-    AUTOMATIC,
-    DECOMPOSE,
-    FREE,
-    HOLD,
     Settings,
-    fill_with_mean,
-    iterate,
+    cadzow,
     make_workspace,
 )
 from .jit import Array, allocating, entry, kernel
@@ -33,7 +28,6 @@ from .vectors import COMPLEX, clear, matrix, scale, zeros
 
 CODE, ITERATIONS, RANK = range(3)
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
-_ESPRIT_TOL = 1e-8
 
 
 @kernel
@@ -88,8 +82,8 @@ def cadzow_rows(
     and decompose: ESPRIT.
     """
     op, n = make_operator(plan, control, weights, x), x.shape[1]
-    room, data = 0, zeros(n, x)
-    work = make_workspace(op, 1)
+    room, data = max(int(options[0, 0]), 1) if len(x) else 1, zeros(n, x)
+    work = make_workspace(op, room)
     for row in range(len(x)):
         f, rank, tol, negligible = x[row], int(options[row, 0]), options[row, 1], options[row, 2]
         if rank < 0 or control[STOP]:
@@ -98,24 +92,11 @@ def cadzow_rows(
         if rank == 0 or report[row, CODE] != codes.OK:
             clear(f)
             continue
-        if rank != room:
+        if rank != room:  # a roomier basis would restart elsewhere, and change the last bits
             room, work = rank, make_workspace(op, rank)
         scale(1.0 / unit, f, data, n)
-        settings = Settings(tol, max_iter, negligible)
-        code = iterations = 0
-        if fill_with_mean(data, weights[METRIC], f):
-            # At full rank the first projections would reproduce the holes. Raising the rank
-            # gradually lets the strong components fill them first.
-            rough, stage = Settings(AUTOMATIC, min(max_iter, 10), negligible), 2 // parts(x)
-            while stage < rank:
-                iterate(op, work, data, f, stage, rough, HOLD)
-                stage += max(2 // parts(x), stage // 4 * 2)
-            code, iterations, _ = iterate(op, work, data, f, rank, settings, HOLD)
-        if once:
-            settings = Settings(_ESPRIT_TOL, 1, negligible)
-        last = iterate(op, work, data, f, rank, settings, DECOMPOSE if once else FREE)
-        report[row, CODE], report[row, RANK] = max(code, last.code), last.rank
-        report[row, ITERATIONS] = max(iterations, last.iterations)
+        last = cadzow(op, work, data, f, rank, Settings(tol, max_iter, negligible), once)
+        report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last
         scale(unit, f, f, n)
         scale(unit, work.first_values, values[row], rank)
         if nodes.shape[1] and not control[STOP]:
