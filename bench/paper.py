@@ -124,7 +124,7 @@ def times(ranks, found, draws, folder):
     left.set_title("Median time of a fit", loc="left")
     right.hist(ratios, 30, color="#0b62b8")
     right.set(xlabel="ratio", ylabel="draws")
-    right.set_title("Cadzow's whole time over its first iteration's; k = 10, 10 dB", loc="left")
+    right.set_title("Cadzow: whole time over first iteration (k = 10, 10 dB)", loc="left")
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(folder / "paper-times.png", dpi=100)
     print(
