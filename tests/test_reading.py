@@ -121,12 +121,23 @@ def test_missing_rows_are_not_taken_for_rounding(read, times, missing):
 
 
 @pytest.mark.parametrize("row", ["{t:.6f},{x}", "{t:.5f},{x}", "{t:.4f},{x}", "{t:.2e},{x}"])
-@pytest.mark.parametrize("rate", [8000, 44100])
+@pytest.mark.parametrize("rate", [3000, 44100])
 def test_rounded_times(read, row, rate):
     x = np.tile(X, 10)
     record = read(csv("time (s),x", row, np.arange(600) / rate, x))
     np.testing.assert_array_equal(record.samples, x)
     assert record.dt == pytest.approx(1 / rate, rel=2e-4)
+
+
+def test_regular_long_steps_may_be_rounding_or_missing_rows(read):
+    """Both files have the steps 1, 1, 1, 2 in their last digit, over and over."""
+    there = np.arange(60) % 5 != 3
+    rounded = csv(row="{t:.0f},{x}", t=np.arange(60) * 1.25)
+    gappy = csv(t=np.arange(60)[there], x=X[there])
+    for text, rate, expected in ((rounded, "800", X), (gappy, "1000", np.where(there, X, np.nan))):
+        with pytest.raises(ValueError, match=r"steps of 1 with rows missing, or rounded.*--fs"):
+            read(text)
+        np.testing.assert_array_equal(read(text, "--fs", rate).samples, expected)
 
 
 def test_jittered_times(read, rng):

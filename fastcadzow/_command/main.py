@@ -31,7 +31,7 @@ def _attempt(name: str, work: Callable[[], bool]) -> bool:
             r"\bmax_(rank|iter)\b", r"--max-\1", re.sub(r"^x ", "the signal ", str(message))
         )
 
-    with warnings.catch_warnings(action="always"):
+    with warnings.catch_warnings(action="always", category=fc.ConvergenceWarning):
         warnings.showwarning = lambda message, *_, **__: _say(
             name, f"warning: {with_flags(message)}"
         )
@@ -42,7 +42,7 @@ def _attempt(name: str, work: Callable[[], bool]) -> bool:
         except OSError as error:
             where = f": {error.filename}" if error.filename not in (None, name) else ""
             _say(name, f"error: {error.strerror or error}{where}")
-        except (ValueError, TypeError, MemoryError, ImportError) as error:
+        except (ValueError, TypeError, RuntimeError, MemoryError, ImportError) as error:
             _say(name, f"error: {with_flags(error)}")
     return False
 
@@ -56,10 +56,8 @@ def _read(path: str, options: Namespace) -> Record:
 def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
     shared = ("rank", "offset", "method", "window", "max_rank", "max_iter", "workers")
     progress = record.samples.ndim > 1 and sys.stderr.isatty()
-    return {name: getattr(options, name) for name in shared} | {
-        "dt": record.dt,
-        "progress": progress,
-    }
+    given = {name: getattr(options, name) for name in shared}
+    return given | {"dt": record.dt, "progress": progress}
 
 
 def _fit(record: Record, options: Namespace) -> fc.Modes:

@@ -96,7 +96,33 @@ def _stated_increment(table: Table) -> tuple[float, float] | None:
     return (np.nan_to_num(start or 0).real, step.real) if step and step.real > 0 else None
 
 
-def _place(table: Table, column: int, values: Array, record: Record) -> None:
+def _grid(
+    table: Table, column: int, rows: Array, times: Array, step: float | None
+) -> timebase.Grid:
+    """The grid of those rows' times. `step` is the user's, and settles a doubt between two."""
+    title = column_title(column, table.labels)
+    places = np.array([cells.last_place(table.rows[i][column]) for i in rows])
+    grids = timebase.find_grids(times, places)
+    if not grids:
+        row, odd, usual = timebase.worst_step(times)
+        raise ValueError(
+            f"the times in column {title} are uneven: the step to line "
+            f"{table.line_numbers[rows[row]]} is {odd:g}, and the usual one {usual:g}. Resample "
+            f"the signal; or, to take the rows as evenly spaced, pass --time-column none with "
+            f"--column and --dt"
+        )
+    if len(grids) == 1:
+        return grids[0]
+    if step is None or min(abs(grid.step / step - 1) for grid in grids) > 0.02:
+        raise ValueError(
+            f"the times in column {title} may be steps of {grids[0].step:g} with rows missing, or "
+            f"rounded steps of {grids[1].step:g}; settle it with --dt or --fs, in seconds if the "
+            f"column states a unit"
+        )
+    return min(grids, key=lambda grid: abs(grid.step - step))
+
+
+def _place(table: Table, column: int, values: Array, dt: float | None, record: Record) -> None:
     """Put the values on the grid of that column's times, and set the record's time base."""
     times, title = table.values(column).real, column_title(column, table.labels)
     lost = np.flatnonzero(~np.isfinite(times) & ~np.isnan(values))
@@ -111,17 +137,9 @@ def _place(table: Table, column: int, values: Array, record: Record) -> None:
     if times[rows[-1]] < times[rows[0]]:
         rows = rows[::-1]
         record.notes.append("rows reversed, as their times fall")
-    grid = timebase.find_grid(
-        times[rows], np.array([cells.last_place(table.rows[i][column]) for i in rows])
-    )
-    if grid is None:
-        row, step, usual = timebase.worst_step(times[rows])
-        line = table.line_numbers[rows[row]]
-        raise ValueError(
-            f"the times in column {title} are uneven: the step to line {line} is {step:g}, and "
-            f"the usual one {usual:g}. Resample the signal; or, to take the rows as "
-            f"evenly spaced, pass --time-column none with --column and --dt"
-        )
+    stamped = table.kinds[column] == TIMESTAMPS
+    factor, unit = (1.0, "s") if stamped else units.time_unit(_label(table, column))
+    grid = _grid(table, column, rows, times[rows], None if dt is None else dt / factor)
     record.samples = np.full(grid.positions[-1] + 1, np.nan, values.dtype)
     record.samples[grid.positions] = values[rows]
     jitter = f", off the grid by up to {grid.miss:.0%} of a step" if grid.miss > 0.01 else ""
@@ -135,9 +153,7 @@ def _place(table: Table, column: int, values: Array, record: Record) -> None:
                 "s",
             )
     else:
-        stamped = table.kinds[column] == TIMESTAMPS
-        factor, record.unit = (1.0, "s") if stamped else units.time_unit(_label(table, column))
-        record.origin, record.dt = grid.origin * factor, grid.step * factor
+        record.origin, record.dt, record.unit = grid.origin * factor, grid.step * factor, unit
 
 
 def read(content: bytes, options: Namespace) -> Record:
@@ -159,5 +175,5 @@ def read(content: bytes, options: Namespace) -> Record:
         )
     record = Record(values, [columns_note(chosen, table.labels), *table.notes])
     if times:
-        _place(table, times[0], values, record)
+        _place(table, times[0], values, options.dt, record)
     return record

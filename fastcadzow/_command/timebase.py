@@ -42,21 +42,32 @@ def _with_gaps(times: Array) -> Grid | None:
     return None
 
 
-def find_grid(times: Array, rounding: Array) -> Grid | None:
-    """The grid that rising `times` lie on, if any. `rounding` is each one's last decimal place."""
-    if len(times) < 2 or times[-1] <= times[0] or np.diff(times).min() < 0:
-        return None
+def _as_rounded(times: Array, places: Array) -> Grid | None:
+    """The grid without gaps, if no time is further from it than rounding explains."""
+    grid, misses = _line(times, np.arange(len(times)))
+    # Where zeros are dropped, "1" may be as exact as "1.001": judge by the most digits seen,
+    # after the point or in all.
+    significant = 10 * (places / np.maximum(np.abs(times), places)).min()
+    rounding = np.minimum(places, np.maximum(places.min(), significant * np.abs(times)))
+    fits = (misses <= 0.52 * rounding / grid.step + 0.03).all()
+    return grid if fits and grid.miss < len(times) / 20 else None
+
+
+def find_grids(times: Array, places: Array) -> list[Grid]:
+    """The grids that rising `times` may lie on. `places` is each one's last decimal place.
+
+    There are two when long steps recur so regularly that coarse rounding explains them as well
+    as missing rows do.
+    """
+    if times[-1] <= times[0] or np.diff(times).min() < 0:
+        return []
     gappy = _with_gaps(times)
-    whole, misses = _line(times, np.arange(len(times)))
     if gappy is not None and np.count_nonzero(np.diff(gappy.positions) > 1) < 4:
-        return gappy
-    # Coarse rounding makes steps of uneven length too, but in a pattern that never strays from
-    # the line by more than half a digit. Where zeros are dropped, "1" may be as exact as "1.001".
-    finest = np.maximum(
-        rounding.min(), np.abs(times) * (rounding / np.maximum(np.abs(times), rounding)).min() * 10
-    )
-    allowed = 0.52 * np.minimum(rounding, finest) / whole.step + 0.03
-    return whole if (misses <= allowed).all() and whole.miss < len(times) / 20 else gappy
+        return [gappy]
+    rounded = _as_rounded(times, places)
+    if rounded is not None and gappy is not None and gappy.miss > 0.01:
+        return [rounded]
+    return [grid for grid in (gappy, rounded) if grid is not None]
 
 
 def worst_step(times: Array) -> tuple[int, float, float]:
