@@ -74,13 +74,10 @@ def fit(
     (array([25.]), array([0.4]), array([1.5]))
     """
     dt = checks.positive("dt", dt)
-    chunked = lazy.dask_array(x)
-    signals = Signals(x if chunked is None else lazy.stand_in(chunked), axis)
-    request = check_request(
-        signals.n, signals.real, rank=rank, method=method, refine=refine, offset=offset,
-        max_rank=max_rank, window=window, row_weights=row_weights, tol=tol, max_iter=max_iter,
+    chunked, signals, request, table = _checked(
+        x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
+        max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
     )  # fmt: skip
-    table = weights.table_for(signals.n, row_weights, fitting=True)
     if chunked is None:
         terms = fit_terms(signals, request, table, workers, progress)
     else:
@@ -119,13 +116,10 @@ def denoise(
     True
     """
     checks.positive("dt", dt)
-    chunked = lazy.dask_array(x)
-    signals = Signals(x if chunked is None else lazy.stand_in(chunked), axis)
-    request = check_request(
-        signals.n, signals.real, rank=rank, method=method, refine=refine, offset=offset,
-        max_rank=max_rank, window=window, row_weights=row_weights, tol=tol, max_iter=max_iter,
+    chunked, signals, request, table = _checked(
+        x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
+        max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
     )  # fmt: skip
-    table = weights.table_for(signals.n, row_weights, fitting=True)
     if chunked is None:
         return _denoise(signals, request, table, workers, progress)
     if checks.flag("progress", progress):
@@ -133,6 +127,16 @@ def denoise(
     job = functools.partial(_denoise_block, axis, request, table, _per_chunk(workers))
     meta = np.empty((0,) * chunked.ndim, signals.dtype)
     return lazy.whole_signals(chunked, signals.axis).map_blocks(job, meta=meta)
+
+
+def _checked(
+    x: Any, axis: Any, row_weights: Any, **options: Any
+) -> tuple[Any, Signals, Request, Array]:
+    """x as a Dask array or None; its signals, the request and the table of weights."""
+    chunked = lazy.dask_array(x)
+    signals = Signals(x if chunked is None else lazy.stand_in(chunked), axis)
+    request = check_request(signals.n, signals.real, row_weights=row_weights, **options)
+    return chunked, signals, request, weights.table_for(signals.n, row_weights, fitting=True)
 
 
 def fit_terms(

@@ -1,7 +1,7 @@
 """Subroutines that are optimized once, as part of the entry point that uses them.
 
 With `numba.njit` on every kernel, each level of the call tree links, optimizes and assembles all
-that lies below it again, and the first call takes over a minute. This is the one module that
+that lies below it again, which makes the first call much slower. This is the one module that
 leans on Numba's compiler classes; `subroutine` could be replaced by `numba.njit` at that price.
 """
 

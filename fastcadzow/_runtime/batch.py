@@ -37,7 +37,7 @@ class Runner:
         self, signals: Signals, rank: int, row_bytes: int, workers: Any = 1, progress: Any = False
     ) -> None:
         """`row_bytes` is the size of one signal's result."""
-        self._count, self._n, self._rank = signals.count, signals.n, rank
+        self._count, self._n = signals.count, signals.n
         self._progress = checks.flag("progress", progress)
         if workers is None:
             workers = _usable_cores() if self._count > 1 else 1
