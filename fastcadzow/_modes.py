@@ -126,7 +126,7 @@ class Modes(Frozen):
         """The factors that go with `exponents`."""
         return read_only(self._sorted[1])
 
-    @property
+    @cached_property
     def rank(self) -> Any:
         """The number of complex exponentials, not counting an offset."""
         return _per_signal(np.count_nonzero(~np.isnan(self._nodes), axis=-1) - self._has_offset)

@@ -4,7 +4,7 @@ import re
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -24,9 +24,15 @@ class Table:
     labels: list[list[str]]  # each column's header cells: its name, then perhaps its unit
     decimal: str
     notes: list[str]
+    _parsed: dict[int, Array] = field(default_factory=dict)
 
     def values(self, column: int) -> Array:
-        """NaN where a cell is empty. Timestamps are in seconds."""
+        """NaN where a cell is empty. Timestamps are in seconds. Do not write to the result."""
+        if column not in self._parsed:
+            self._parsed[column] = self._parse(column)
+        return self._parsed[column]
+
+    def _parse(self, column: int) -> Array:
         found = []
         for row, line in zip(self.rows, self.line_numbers, strict=True):
             value = cells.number(row[column], self.decimal)

@@ -60,12 +60,12 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _time_columns(table: Table, options: Namespace) -> list[int]:
     """The columns that are no signal. The first of them places the rows."""
+    if options.time_column == "none":
+        return []
     numeric = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS]
     stamps = [c for c, kind in enumerate(table.kinds) if kind == TIMESTAMPS]
     counters = [c for c in numeric[:1] if len(numeric) > 1 and _counts_rows(table, c)]
     named = [c for c in numeric if len(numeric) > 1 and _named_as_time(table, c)]
-    if options.time_column == "none":
-        return []
     if options.time_column is not None:
         return [find_column(options.time_column, table.labels, "--time-column"), *named, *counters]
     if named or stamps:
