@@ -86,3 +86,10 @@ def test_running_out_of_iterations(rng):
     assert [warning.filename for warning in caught] == [__file__]
     assert result.status is fc.Status.NOT_CONVERGED
     assert error(result.signal, reference.cadzow(x, 4, 2)[0]) < 1e-10
+
+
+@pytest.mark.parametrize("least", [0.5, 1e-3])
+def test_long_row_weights_leave_a_clean_signal_alone(rng, least):
+    """Long, even weights get their ω by FFT; any error in it would scale the samples."""
+    x = e(5000, 0.1, 1e-4)
+    assert error(fc.cadzow(x, 1, row_weights=rng.uniform(least, 1, 2500)).signal, x) < 1e-10
