@@ -1,49 +1,71 @@
 """Compiled loops that repeat one kernel, so that Python's call does not enter its time."""
 
+from functools import partial
+
 import numba
 import numpy as np
 
-from fastcadzow._kernels import blocks, fft, hankel, krylov, lanczos, lowrank, tridiagonal
-from fastcadzow._kernels.exponentials import make_record
-from fastcadzow._kernels.nodes import shift_invariant_nodes, standard_form
-from fastcadzow._kernels.projection import project
+from fastcadzow._kernels.cadzow.averaging import average
+from fastcadzow._kernels.cadzow.esprit import shift_invariant_nodes
+from fastcadzow._kernels.cadzow.lowrank import adopt, make_lowrank, sweep
+from fastcadzow._kernels.hankel import fft
+from fastcadzow._kernels.hankel.operator import (
+    METRIC,
+    ROOT,
+    make_operator,
+    multiply,
+    set_signal,
+    transform,
+)
+from fastcadzow._kernels.leastsquares.exponentials import make_record
+from fastcadzow._kernels.leastsquares.model import fit_coefficients
+from fastcadzow._kernels.leastsquares.nodes import standard_form
+from fastcadzow._kernels.linalg import blocks
+from fastcadzow._kernels.linalg.eigenvalues import geev_address
+from fastcadzow._kernels.takagi.convergence import PROJECT, Goal
+from fastcadzow._kernels.takagi.krylov import make_krylov
+from fastcadzow._kernels.takagi.lanczos import lanczos
+from fastcadzow._kernels.takagi.tridiagonal import takagi_tridiagonal
+from tests import probes
+
+from .timing import race
 
 KERNELS = (
     "fft", "product", "average", "sweep", "inner", "combine", "reorthogonalize", "tridiagonal",
-    "lanczos", "nodes", "projection",
+    "lanczos", "nodes", "coefficients",
 )  # fmt: skip
 
 
 @numba.njit(error_model="numpy")
-def repeat(plan, control, table, x, rank, kernel, times):
+def repeat(plan, control, table, x, rank, kernel, times, geev):
     """Decompose x once, then run KERNELS[kernel] `times` times. Returns x's top singular value."""
-    op, n = hankel.make_operator(plan, control, table, x), len(x)
-    norm, rounding = hankel.set_signal(op, x)
-    k, low = krylov.make_krylov(op.size, rank, x), lowrank.make_lowrank(op, rank)
-    goal = lanczos.Goal(lanczos.PROJECT, 2e-5, 0.0, 1e-14, 0)
-    m = min(lanczos.lanczos(op, k, rank, norm, rounding, goal, low.vectors).steps, len(k.t.alpha))
+    op, n = make_operator(plan, control, table, x), len(x)
+    norm, rounding = set_signal(op, x)
+    k, low = make_krylov(op.size, rank, x), make_lowrank(op, rank)
+    goal = Goal(PROJECT, 2e-5, 0.0, 1e-14, 0)
+    m = min(lanczos(op, k, rank, norm, rounding, goal, low.vectors).steps, len(k.t.alpha))
     for i in range(rank):
         low.values[i] = k.t.values[i]
-    lowrank.adopt(op, low, rank)
-    root, geev = table[hankel.ROOT][: op.size], plan[fft.GEEV]
+    adopt(op, low, rank)
+    root = table[ROOT][: op.size]
     real = isinstance(x[0], float)
     nodes = standard_form(shift_invariant_nodes(low.vectors, root, k.basis, geev), n, real, 0)
-    record = make_record(x, table[hankel.METRIC], real, 0, 1e-14, control)
+    record = make_record(x, table[METRIC], real, 0, 1e-14, control)
     sums, out = np.empty_like(x), np.empty_like(x)
     for i in range(times):
         if kernel == 0:  # alternately forward and back
             if i % 2:
-                fft.execute(plan, fft.INVERSE, op.bins, op.samples)
+                fft.execute(plan.inverse, op.bins, op.samples)
             else:
-                fft.execute(plan, fft.FORWARD, op.source, op.bins)
+                fft.execute(plan.forward, op.source, op.bins)
         elif kernel == 1:
-            hankel.transform(op, low.vectors[0], op.bins)
-            hankel.multiply(op, op.bins, k.basis[0])
+            transform(op, low.vectors[0], op.bins)
+            multiply(op, op.bins, k.basis[0])
         elif kernel == 2:
-            lowrank.average(op, low, rank, x, sums, out, k.basis)
+            average(op, low, rank, x, sums, out, k.basis)
         elif kernel == 3:
-            lowrank.sweep(op, low, rank, 0.0, k.basis)
-            lowrank.adopt(op, low, rank)
+            sweep(op, low, rank, 0.0, k.basis)
+            adopt(op, low, rank)
         elif kernel == 4:
             blocks.inner(low.vectors, low.vectors, low.core, False)
         elif kernel == 5:
@@ -52,11 +74,19 @@ def repeat(plan, control, table, x, rank, kernel, times):
             blocks.inner(k.basis[:m], k.basis[m : m + 1], k.work, False)
             blocks.combine(k.work, k.basis[:m], k.basis[m : m + 1], True, False)
         elif kernel == 7:
-            tridiagonal.takagi_tridiagonal(k.t, m, 0, rank + 1, 2e-8 * norm)
+            takagi_tridiagonal(k.t, m, 0, rank + 1, 2e-8 * norm)
         elif kernel == 8:
-            lanczos.lanczos(op, k, rank, norm, rounding, goal, low.vectors)
+            lanczos(op, k, rank, norm, rounding, goal, low.vectors)
         elif kernel == 9:
             shift_invariant_nodes(low.vectors, root, k.basis, geev)
         else:
-            project(record, nodes, 0.0)
+            fit_coefficients(record, nodes, 0.0)
     return abs(low.values[0])
+
+
+def fft_seconds(n):
+    x = np.exp(1j * np.arange(n))
+    times, geev = 10**7 // n, geev_address(False)
+    run = partial(repeat, *probes.operator_arguments(x), x, 1, KERNELS.index("fft"))
+    with_ffts, without = race(partial(run, times, geev), partial(run, 0, geev))
+    return (with_ffts - without) / times

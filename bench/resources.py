@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+import fastcadzow as fc
 from tests.signals import family
 
-from .timing import print_table, race
+from .loops import fft_seconds
+from .timing import count_ffts, print_table, race
 
 MIB = 2**20
 
@@ -35,18 +37,12 @@ def in_new_process(function, *arguments):
 
 
 def mapped_batch(path):
-    import fastcadzow as fc
-
     output = fc.denoise(np.load(path, mmap_mode="r"), 4).nbytes
     return peak_bytes() - output
 
 
 def long_signal(path, name):
     """Peak bytes, seconds and FFTs of one call."""
-    import fastcadzow as fc
-
-    from .timing import count_ffts
-
     x, counts = np.load(path), []
     options = {"tol": 1e-4} if name == "cadzow" else {}
     getattr(fc, name)(x[:99], 2)
@@ -80,8 +76,6 @@ def interruption():
 
 
 def main():
-    from .speed import fft_seconds
-
     rng, rows = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/x.npy"

@@ -11,23 +11,16 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import fastcadzow as fc
-from tests import probes, records, reference
+from tests import records, reference
 from tests.signals import error, family
 
-from . import loops, resources
+from . import resources
+from .loops import fft_seconds
 from .peers import SETTINGS, scipy_cadzow
 from .timing import count_ffts, print_table, race
 
 TOL = 1e-4
 TARGETS = {(127, 4): 50, (511, 10): 22, (1023, 20): 18, (4095, 20): 11, (65535, 20): 7}
-
-
-def fft_seconds(n):
-    x = np.exp(1j * np.arange(n))
-    times = 10**7 // n
-    run = partial(loops.repeat, *probes.operator_arguments(x), x, 1, loops.KERNELS.index("fft"))
-    with_ffts, without = race(partial(run, times), partial(run, 0))
-    return (with_ffts - without) / times
 
 
 def compare(n, rank, draws):

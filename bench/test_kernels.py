@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
+from fastcadzow._kernels.linalg.eigenvalues import geev_address
 from tests import probes, reference
 from tests.signals import family
 
@@ -20,7 +21,14 @@ REPEATS = 100
 @pytest.mark.parametrize(("n", "rank"), [(511, 10), (4095, 20)])
 def test_kernel(benchmark, kernel, real, n, rank):
     x = family(np.random.default_rng(0), n, rank, 30, real)[0]
-    arguments = (*probes.operator_arguments(x), x, rank, loops.KERNELS.index(kernel), REPEATS)
+    arguments = (
+        *probes.operator_arguments(x),
+        x,
+        rank,
+        loops.KERNELS.index(kernel),
+        REPEATS,
+        geev_address(real),
+    )
     benchmark.group = f"{REPEATS} runs, n = {n}, rank {rank}, {x.dtype}"
     largest = benchmark.pedantic(loops.repeat, arguments, rounds=5, warmup_rounds=1)
     expected = (

@@ -3,7 +3,7 @@
 import time
 from unittest import mock
 
-from fastcadzow._kernels.hankel import TRANSFORMS
+from fastcadzow._kernels.exchange.control import TRANSFORMS, new_control
 from fastcadzow._runtime import batch
 
 
@@ -23,7 +23,7 @@ def race(*calls, rounds=5):
 
 def count_ffts(call):
     """The FFTs that the kernels run during a call on one signal."""
-    control = batch.new_control()
+    control = new_control()
     with mock.patch.object(batch, "new_control", lambda: control):
         call()
     return int(control[TRANSFORMS])

@@ -1,11 +1,14 @@
 """Denoise sampled signals and find the damped complex exponentials in them."""
 
-from ._cadzow import CadzowResult, cadzow, prepare
-from ._fit import denoise, fit
-from ._gaussians import Gaussians, fit_gaussians
-from ._hankel import Hankel, takagi
-from ._modes import Modes
-from ._status import ConvergenceWarning, Status
+from ._api.cadzow import cadzow
+from ._api.fit import denoise, fit
+from ._api.gaussians import fit_gaussians
+from ._api.hankel import Hankel, takagi
+from ._api.prepare import prepare
+from ._results.cadzow import CadzowResult
+from ._results.gaussians import Gaussians
+from ._results.modes import Modes
+from ._results.status import ConvergenceWarning, Status
 
 __all__ = [
     "CadzowResult",

@@ -3,17 +3,22 @@
 import numba
 import numpy as np
 
-from fastcadzow._kernels import blocks, hankel, krylov, orthogonality, tridiagonal
-from fastcadzow._runtime import batch, plans, weights
+from fastcadzow._kernels.exchange.control import new_control
+from fastcadzow._kernels.hankel import operator
+from fastcadzow._kernels.linalg import blocks
+from fastcadzow._kernels.takagi import krylov, tridiagonal
+from fastcadzow._kernels.takagi.omega import advance_omega
+from fastcadzow._runtime import weights
+from fastcadzow._runtime.fft import plans
 
 probe = numba.njit(error_model="numpy")
 
 
 def operator_arguments(x):
-    """What `hankel.make_operator` needs for x. The plan cache keeps the plan alive."""
+    """What `operator.make_operator` needs for x. The plan cache keeps the plan alive."""
     return (
-        plans.plan_for(len(x), np.isrealobj(x)).table,
-        batch.new_control(),
+        plans.plan_for(len(x), np.isrealobj(x)).addresses,
+        new_control(),
         weights.uniform(len(x)),
     )
 
@@ -39,8 +44,8 @@ def solve_tridiagonal(alpha, beta, wanted):
 @probe
 def factorize(plan, control, table, x, steps):
     """Basis, α, β and the ω estimates of `steps` Lanczos steps."""
-    op = hankel.make_operator(plan, control, table, x)
-    _, rounding = hankel.set_signal(op, x)
+    op = operator.make_operator(plan, control, table, x)
+    _, rounding = operator.set_signal(op, x)
     k = krylov.make_krylov(op.size, steps, x)
     estimates, owed = np.zeros((steps + 1, steps + 1)), 0
     krylov.begin(op, k, 0, 0)
@@ -53,5 +58,5 @@ def factorize(plan, control, table, x, steps):
 
 @probe
 def next_omega(alpha, beta, j, omega):
-    orthogonality.advance_omega(alpha, beta, j, omega, 0.0)
+    advance_omega(alpha, beta, j, omega, 0.0)
     return omega[1 - j % 2, :j]

@@ -15,8 +15,10 @@ import numpy as np
 
 import fastcadzow as fc
 
-from . import arguments, files, printing, saving
+from . import arguments
+from .reading import files
 from .record import Record
+from .writing import printing, saving
 
 
 def _say(name: str, message: object) -> None:

@@ -5,23 +5,17 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-import numpy as np
-
-from .._kernels.hankel import CONTROL_SLOTS, STOP
-from .._kernels.jit import Array
+from .._kernels.exchange.control import STOP, new_control
+from .._types import Array
 from . import checks, memory
-from .plans import Plan
 from .signals import Signals
+from .toolkit import Toolkit
 
 T = TypeVar("T")
 Job = Callable[[int, int, Array], T]  # first row, row after the last, control array
 
 _CHUNK_SAMPLES = 2**16
 _BRIEF = 2**17  # samples times rank: a job this small ends before Ctrl-C would be missed
-
-
-def new_control() -> Array:
-    return np.zeros(CONTROL_SLOTS, np.int64)
 
 
 def _usable_cores() -> int:
@@ -51,14 +45,14 @@ class Runner:
                 f"rank {rank} on {self._count:,} × {self._n:,} samples",
             )
 
-    def run(self, job: Job[T], plan: Plan, *, steps: int = 1) -> list[T]:
+    def run(self, job: Job[T], toolkit: Toolkit, *, steps: int = 1) -> list[T]:
         """The job's results for successive chunks; an empty batch is one empty chunk.
 
         `steps` is the number of iterations that the job is allowed.
         """
         # Python handles signals in the main thread, and only between bytecodes. So all but brief
         # jobs run in other threads. So do callbacks, which would swallow a KeyboardInterrupt.
-        brief = self._brief and steps <= 200 and not plan.calls_python
+        brief = self._brief and steps <= 200 and not toolkit.calls_python
         if self._count == 0 or (brief and self._workers == 1 and not self._progress):
             return [job(0, self._count, new_control())]
         share = 8 * self._workers if self._workers > 1 else 1

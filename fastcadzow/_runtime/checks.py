@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.iteration import AUTOMATIC
-from .._kernels.jit import Array
+from .._kernels.cadzow.tolerance import AUTOMATIC
+from .._types import Array
 
 
 def integer(name: str, value: Any, least: int | None = None) -> int:
@@ -116,3 +116,16 @@ def row_weights(value: Any, n: int) -> Array:
     if w.min() <= 0:
         raise ValueError(f"row_weights must be positive, got {w.min()} at index {w.argmin()}")
     return w
+
+
+def symmetric_matrix(a: Any) -> Array:
+    matrix = finite_array("a", a)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"a must be a square matrix or a Hankel, got shape {matrix.shape}")
+    skew, largest = np.abs(matrix - matrix.T).max(initial=0), np.abs(matrix).max(initial=0)
+    single = np.asarray(a).dtype.char in "fF"
+    if skew > (1e-5 if single else 1e-12) * largest:
+        raise ValueError(
+            f"a must equal its transpose, not conjugated, but they differ by {skew:.3g}"
+        )
+    return matrix / 2 + matrix.T / 2

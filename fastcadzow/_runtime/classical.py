@@ -5,8 +5,8 @@ import scipy.fft
 import scipy.linalg
 from scipy.sparse.linalg import LinearOperator, svds
 
-from .._kernels.hankel import STOP
-from .._kernels.jit import Array
+from .._kernels.exchange.control import STOP
+from .._types import Array
 
 _DENSE_ENTRIES = 2**16  # up to here a full SVD is no slower than ARPACK
 _BLOCK = 2048  # samples of all roots' modes held at a time

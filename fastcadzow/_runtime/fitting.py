@@ -1,65 +1,30 @@
 """The stages of a fit, run on a chunk of rows: screen, choose the rank, start, finish."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._kernels import codes, rows
-from .._kernels.hankel import METRIC, STOP
-from .._kernels.iteration import AUTOMATIC
-from .._kernels.jit import EPS, Array
-from .._kernels.lanczos import PROJECT
-from .._kernels.rows import CODE, ITERATIONS, RANK
-from . import plans
+from .._kernels.cadzow.tolerance import AUTOMATIC
+from .._kernels.cadzow_rows import cadzow_rows
+from .._kernels.compiler.jit import EPS
+from .._kernels.exchange import codes
+from .._kernels.exchange.arguments import ROW_SETTINGS, Subspaces, Terms
+from .._kernels.exchange.codes import CODE, ITERATIONS, RANK
+from .._kernels.exchange.control import STOP
+from .._kernels.fit_rows import Finish, finish_rows, search_rows
+from .._kernels.hankel.operator import METRIC
+from .._kernels.operator_rows import screen_rows, takagi_rows
+from .._types import Array
+from .batch import Runner
 from .request import Request
 from .signals import Signals
+from .terms import NO_TERM, blank_terms, join, sum_terms
+from .toolkit import Toolkit
 
 # For an offset, a constant this many times the signal's swing is put in its place. It then takes
 # the leading singular vector and one node near zero, however weak the true offset is.
 _LIFT = 16.0
-_NAN = complex(np.nan, np.nan)
-
-
-class Terms(NamedTuple):
-    """Fitted terms, a signal per row, in the kernels' standard form and padded with NaN."""
-
-    nodes: Array  # (rows, width) per sample
-    coefficients: Array  # (rows, width) at the anchors
-    errors: Array  # (rows, width, 4) see `standard_errors`
-    singular_values: Array  # (rows, width)
-    noise: Array
-    report: Array  # (rows, 3) CODE, ITERATIONS and the number of terms
-
-
-def join(chunks: Sequence[Terms]) -> Terms:
-    """Stack chunks, padding them to the widest."""
-    if len(chunks) == 1:
-        return chunks[0]
-    count = sum(len(chunk.noise) for chunk in chunks)
-    width = max(chunk.nodes.shape[1] for chunk in chunks)
-    joined, start = _blank(count, width), 0
-    for chunk in chunks:
-        for whole, part in zip(joined, chunk, strict=True):
-            whole[start:][tuple(map(slice, part.shape))] = part
-        start += len(chunk.noise)
-    return joined
-
-
-def _blank(count: int, width: int) -> Terms:
-    return Terms(
-        np.full((count, width), _NAN), np.full((count, width), _NAN),
-        np.full((count, width, 4), np.nan), np.full((count, width), np.nan),
-        np.full(count, np.nan), np.zeros((count, 3), np.int64),
-    )  # fmt: skip
-
-
-def synthesize(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
-    """Sum each row's terms at the n samples, skipping NaN nodes at the row's end."""
-    out = np.empty((len(nodes), n), float if real else complex)
-    counts = np.count_nonzero(nodes == nodes, axis=1)
-    rows.synthesize_rows(np.array(nodes, order="C"), np.array(coefficients, order="C"), counts, out)
-    return out
+_TERM_BYTES = 160  # a term's share of the result, while chunks are joined
 
 
 class Fitter:
@@ -70,17 +35,21 @@ class Fitter:
     ) -> None:
         """Without `singular_values`, none are computed for their own sake."""
         self._reports_values = singular_values
-        self.plan = plans.plan_for(signals.n, signals.real)
+        self.toolkit = Toolkit(table, signals.real)
         self._n, self._real, self._negligible = signals.n, signals.real, signals.negligible
-        self._request, self._table = request, table
+        self._request, self._tools = request, self.toolkit.tools
         plain = request.refine and (request.method, request.tol) == ("cadzow", AUTOMATIC)
         self._search_suffices = request.rank is None and plain
 
     def __call__(self, x: Array, control: Array) -> Terms:
         """Fit the rows of x, which is overwritten."""
-        request, terms, units = self._request, _blank(len(x), self._request.terms), np.empty(len(x))
+        request, terms, units = (
+            self._request,
+            blank_terms(len(x), self._request.terms),
+            np.empty(len(x)),
+        )
         report = terms.report
-        rows.screen_rows(x, request.needed, units, report)
+        screen_rows(control, x, request.needed, units, report)
         usable = report[:, CODE] == codes.OK
         x[~usable] = 0
         lifted, shrink = self._lift(x) if request.fixed else (x.copy(), np.ones(len(x)))
@@ -96,12 +65,12 @@ class Fitter:
             report[limited, CODE] = codes.RANK_LIMIT
         del lifted
 
-        rows.finish_rows(
-            control, self._table[METRIC], x.astype(complex, copy=False), self._real, request.fixed,
-            self._negligible, request.max_iter if request.refine else 0,
-            terms.nodes, terms.coefficients, terms.errors, terms.noise, report,
-        )  # fmt: skip
-        terms.nodes[np.arange(request.terms) >= report[:, RANK, np.newaxis]] = _NAN
+        steps = request.max_iter if request.refine else 0
+        finish = Finish(self._real, request.fixed, self._negligible, steps)
+        finish_rows(
+            control, x.astype(complex, copy=False), self._tools.weights[METRIC], finish, terms
+        )
+        terms.nodes[np.arange(request.terms) >= report[:, RANK, np.newaxis]] = NO_TERM
         if self._reports_values and request.fixed:
             self._singular_values(x, ranks, terms, control)
 
@@ -129,10 +98,10 @@ class Fitter:
         allowed = (np.count_nonzero(x == x, axis=1) - 1) // 2
         with_values = self._reports_values and self._search_suffices and not self._request.fixed
         values = terms.singular_values if with_values else terms.singular_values[:0]
-        rows.search_rows(
-            self.plan.table, control, self._table, x.copy(), np.minimum(ranks, allowed), negligible,
-            self._request.fixed, terms.nodes, values, terms.report,
-        )  # fmt: skip
+        rows = np.zeros(len(x), ROW_SETTINGS)
+        rows["rank"], rows["negligible"] = np.minimum(ranks, allowed), negligible
+        found = Subspaces(values, terms.nodes, terms.report)
+        search_rows(control, x.copy(), self._tools, rows, self._request.fixed, found)
         # A record that can hold no more modes has no limit to raise.
         full = (terms.report[:, CODE] == codes.RANK_LIMIT) & (ranks >= allowed)
         terms.report[full, CODE] = codes.OK
@@ -142,16 +111,15 @@ class Fitter:
     ) -> None:
         """Write the method's nodes."""
         request = self._request
-        options = np.empty((len(x), 3))
-        options[:, 0], options[:, 2] = ranks, negligible
-        options[:, 1] = AUTOMATIC if request.tol == AUTOMATIC else request.tol * shrink
+        rows = np.empty(len(x), ROW_SETTINGS)
+        rows["rank"], rows["negligible"] = ranks, negligible
+        rows["tol"] = AUTOMATIC if request.tol == AUTOMATIC else request.tol * shrink
         if request.window is not None:  # the kernel only fills the gaps
-            options[~np.isnan(x).any(axis=1), 0] = -1
-        if options[:, 0].max(initial=0) > 0:
-            rows.cadzow_rows(
-                self.plan.table, control, self._table, x, options, request.max_iter,
-                request.method != "cadzow", terms.singular_values, terms.nodes, terms.report,
-            )  # fmt: skip
+            rows["rank"][~np.isnan(x).any(axis=1)] = -1
+        if rows["rank"].max(initial=0) > 0:
+            found = Subspaces(terms.singular_values, terms.nodes, terms.report)
+            once = request.method != "cadzow"
+            cadzow_rows(control, x, self._tools, rows, request.max_iter, once, found)
         if request.window is None:
             return
         from . import classical
@@ -171,16 +139,47 @@ class Fitter:
         if control[STOP]:
             return
         if gaps.any():
-            x = np.where(gaps, synthesize(terms.nodes, terms.coefficients, self._n, self._real), x)
+            x = np.where(
+                gaps, sum_terms(terms.nodes, terms.coefficients, self._n, self._real, control), x
+            )
         ranks = np.minimum(ranks, terms.report[:, RANK]) if self._request.rank is None else ranks
         if self._request.window is None:
-            rows.takagi_rows(
-                self.plan.table, control, self._table, x, ranks, PROJECT, rows.VALUES_ERROR, values,
-                np.empty((0, 0), x.dtype), np.zeros_like(terms.report),
-            )  # fmt: skip
+            takagi_rows(control, x, self._tools, ranks, values, np.empty((0, 0), x.dtype))
             return
         from . import classical
 
         for row in np.flatnonzero(ranks > 0):
             found, _ = classical.leading(x[row], ranks[row], self._request.window, control)
             values[row, : len(found)] = found
+
+
+def fit_terms(
+    signals: Signals, request: Request, table: Array, workers: Any, progress: Any
+) -> Terms:
+    row_bytes = _TERM_BYTES * (1 + (request.rank or 0))
+    runner = Runner(signals, request.terms, row_bytes, workers, progress)
+    fitter = Fitter(signals, request, table)
+
+    def job(start: int, stop: int, control: Array) -> Terms:
+        return fitter(signals.read(start, stop), control)
+
+    return join(runner.run(job, fitter.toolkit, steps=request.max_iter))
+
+
+def denoise_signals(
+    signals: Signals, request: Request, table: Array, workers: Any, progress: Any
+) -> tuple[Array, Array]:
+    """The fitted signals, shaped like the input, and their report. No terms are kept."""
+    n = signals.n
+    runner = Runner(signals, request.terms, n * signals.dtype.itemsize, workers, progress)
+    fitter = Fitter(signals, request, table, singular_values=False)
+    out, report = np.empty((signals.count, n), signals.dtype), np.empty((signals.count, 3), int)
+
+    def job(start: int, stop: int, control: Array) -> None:
+        terms = fitter(signals.read(start, stop), control)
+        out[start:stop] = sum_terms(terms.nodes, terms.coefficients, n, signals.real, control)
+        report[start:stop] = terms.report
+
+    runner.run(job, fitter.toolkit, steps=request.max_iter)
+    out[report[:, CODE] >= codes.INFINITE] = np.nan
+    return signals.restore(out), report

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Array
-from .fitting import Terms, join
+from .._kernels.exchange.arguments import Terms
+from .._types import Array
+from .terms import join
 
 
 def dask_array(x: Any) -> Any:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import psutil
 
-from .._kernels import krylov
-from .plans import fft_length
+from .._kernels.takagi import krylov
+from .fft.plans import fft_length
 
 _ALWAYS_FITS = 2**26  # below this, asking the system costs more than it is worth
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import EPS, Array
+from .._kernels.compiler.jit import EPS
+from .._types import Array
 from . import checks
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)

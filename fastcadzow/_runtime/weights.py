@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from .._kernels.hankel import METRIC, ROOT, SHARE, SQUARE
-from .._kernels.jit import Array
+from .._kernels.hankel.operator import METRIC, ROOT, SHARE, SQUARE
+from .._types import Array
 from . import checks
 
 # The FFT's rounding is relative to the largest ω. A sample of the signal gets ε·max(ω)/ω of it,

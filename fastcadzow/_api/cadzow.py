@@ -1,0 +1,68 @@
+"""`cadzow`, the plain iteration."""
+
+from numpy.typing import ArrayLike
+
+from .._kernels.exchange.codes import CODE, ITERATIONS
+from .._results.cadzow import CadzowResult
+from .._results.status import announce, statuses
+from .._runtime import checks, weights
+from .._runtime.batch import Runner
+from .._runtime.iterating import iterate
+from .._runtime.signals import Signals
+
+
+def cadzow(
+    x: ArrayLike,
+    rank: int,
+    *,
+    row_weights: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iter: int = 100,
+    axis: int = -1,
+    workers: int | None = None,
+    progress: bool = False,
+) -> CadzowResult:
+    """Denoise by alternating projections between Hankel matrices and those of rank `rank`.
+
+    This is the iteration of Andersson, Carlsson and Ivert (arXiv:1107.2028), with nothing added.
+    Its limit is a sum of `rank` exponentials near x, though not the nearest: `denoise` finds that.
+
+    Parameters
+    ----------
+    x : (..., n) array_like
+        Real or complex samples. NaN and masked samples are gaps, and are filled.
+    rank
+        At most this many complex exponentials, up to (n - 1) // 2. A real sinusoid takes 2.
+    row_weights : ((n + 1) // 2,) array_like
+        Positive weights of the Hankel matrix's rows and columns.
+    tol
+        Stop when ‖f_next - f‖ ≤ tol·‖f_next‖. None: at a hundredth of the estimated noise.
+        0: run `max_iter` iterations at full accuracy.
+    max_iter
+        On reaching it, the status is NOT_CONVERGED and a `ConvergenceWarning` is given.
+    axis, workers, progress
+        The time axis; the threads for a batch (None: all usable cores); whether to show a bar.
+
+    Examples
+    --------
+    >>> x = np.cos(0.3 * np.arange(101))
+    >>> np.allclose(cadzow(x, 2).signal, x)
+    True
+    """
+    signals = Signals(x, axis)
+    n, shape = signals.n, signals.batch_shape
+    rank = checks.rank("rank", rank, (n - 1) // 2, f"a {n}-sample signal")
+    tol = checks.tolerance(tol)
+    max_iter = checks.integer("max_iter", max_iter, 1)
+    runner = Runner(signals, rank, n * signals.dtype.itemsize, workers, progress)
+    table = weights.table_for(n, row_weights, fitting=False)
+    signal, found = iterate(signals, rank, table, tol, max_iter, runner)
+    code = found.report[:, CODE].reshape(shape)
+    announce(code, needed=2 * rank + 1, max_iter=max_iter)
+    iterations = found.report[:, ITERATIONS].reshape(shape)
+    return CadzowResult(
+        signal=signal,
+        singular_values=found.values.reshape(*shape, rank),
+        iterations=iterations if shape else int(iterations),
+        status=statuses(code),
+    )

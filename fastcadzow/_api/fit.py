@@ -1,0 +1,156 @@
+"""`fit` and `denoise`."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.exchange.arguments import Terms
+from .._results.modes import Modes, from_terms
+from .._results.status import announce_fit
+from .._runtime import checks, lazy, weights
+from .._runtime.fitting import denoise_signals, fit_terms
+from .._runtime.request import Request, check_request
+from .._runtime.signals import Signals
+from .._types import Array
+
+
+def fit(
+    x: ArrayLike,
+    rank: int | None = None,
+    *,
+    dt: float = 1.0,
+    method: str = "cadzow",
+    refine: bool = True,
+    offset: bool = False,
+    max_rank: int | None = None,
+    window: int | None = None,
+    row_weights: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iter: int = 100,
+    axis: int = -1,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Modes:
+    """Find the damped exponentials in x(t) = Σ amplitude·exp(-decay·t + i(2π·frequency·t + phase)).
+
+    Parameters
+    ----------
+    x : (..., n) array_like or Dask array
+        Evenly spaced samples, real or complex. NaN and masked samples are gaps.
+    rank
+        At most this many complex exponentials; a real sinusoid takes 2. None: choose it.
+    dt
+        The time between samples. Frequencies are in cycles per its unit.
+    method : {"cadzow", "esprit", "root-music"}
+        How the exponents are first estimated.
+    refine
+        Go on to the nearest least-squares optimum, and give standard errors.
+    offset
+        Add a constant, beyond `rank`.
+    max_rank
+        The highest rank to choose; 64 by default. Reaching it gives a `ConvergenceWarning`.
+    window
+        Rows of the Hankel matrix, for "root-music" and classical "esprit".
+    row_weights : ((n + 1) // 2,) array_like
+        Weights w of the Hankel matrix. The samples are then weighted by w convolved with itself.
+    tol
+        Where Cadzow's iteration stops; see `cadzow`.
+    max_iter
+        The most iterations of each stage: filling gaps, Cadzow's iteration, refinement.
+    axis, workers, progress
+        The time axis; the threads for a batch (None: all usable cores); whether to show a bar.
+
+    Examples
+    --------
+    >>> t = np.arange(2000) * 1e-3
+    >>> modes = fit(1.5 * np.exp(-0.4 * t) * np.cos(2 * np.pi * 25 * t), dt=1e-3)
+    >>> modes.frequency.round(6), modes.decay.round(6), modes.amplitude.round(6)
+    (array([25.]), array([0.4]), array([1.5]))
+    """
+    dt = checks.positive("dt", dt)
+    chunked, signals, request, table = _checked(
+        x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
+        max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
+    )  # fmt: skip
+    if chunked is None:
+        terms = fit_terms(signals, request, table, workers, progress)
+    else:
+        job = functools.partial(_fit_block, axis, request, table, _per_chunk(workers))
+        terms = lazy.gather(chunked, signals.axis, job, checks.flag("progress", progress))
+    announce_fit(terms.report, signals, request)
+    return from_terms(terms, signals, request, dt)
+
+
+def denoise(
+    x: ArrayLike,
+    rank: int | None = None,
+    *,
+    dt: float = 1.0,
+    method: str = "cadzow",
+    refine: bool = True,
+    offset: bool = False,
+    max_rank: int | None = None,
+    window: int | None = None,
+    row_weights: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iter: int = 100,
+    axis: int = -1,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Return `fit(x, ...).evaluate()`: x without its noise and with its gaps filled.
+
+    The options are those of `fit`. A Dask array stays lazy.
+
+    Examples
+    --------
+    >>> x = np.cos(0.3 * np.arange(100))
+    >>> gappy = np.where(np.arange(100) // 10 == 4, np.nan, x)
+    >>> np.allclose(denoise(gappy), x)
+    True
+    """
+    checks.positive("dt", dt)
+    chunked, signals, request, table = _checked(
+        x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
+        max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
+    )  # fmt: skip
+    if chunked is None:
+        return _denoise(signals, request, table, workers, progress)
+    if checks.flag("progress", progress):
+        raise ValueError("progress does not apply to a lazy result; use Dask's own progress bar")
+    job = functools.partial(_denoise_block, axis, request, table, _per_chunk(workers))
+    meta = np.empty((0,) * chunked.ndim, signals.dtype)
+    return lazy.whole_signals(chunked, signals.axis).map_blocks(job, meta=meta)
+
+
+def _checked(
+    x: Any, axis: Any, row_weights: Any, **options: Any
+) -> tuple[Any, Signals, Request, Array]:
+    """x as a Dask array or None; its signals, the request and the table of weights."""
+    chunked = lazy.dask_array(x)
+    signals = Signals(x if chunked is None else lazy.stand_in(chunked), axis)
+    request = check_request(signals.n, signals.real, row_weights=row_weights, **options)
+    return chunked, signals, request, weights.table_for(signals.n, row_weights, fitting=True)
+
+
+def _denoise(
+    signals: Signals, request: Request, table: Array, workers: Any, progress: Any
+) -> Array:
+    clean, report = denoise_signals(signals, request, table, workers, progress)
+    announce_fit(report, signals, request, depth=5)
+    return clean
+
+
+def _per_chunk(workers: Any) -> int:
+    """Threads for one Dask chunk. Dask already runs the chunks side by side."""
+    return 1 if workers is None else checks.integer("workers", workers, 1)
+
+
+def _fit_block(axis: int, request: Request, table: Array, workers: int, block: Array) -> Terms:
+    return fit_terms(Signals(block, axis), request, table, workers, False)
+
+
+def _denoise_block(axis: int, request: Request, table: Array, workers: int, block: Array) -> Array:
+    return _denoise(Signals(block, axis), request, table, workers, False)

@@ -1,0 +1,46 @@
+"""`fit_gaussians`."""
+
+from numpy.typing import ArrayLike
+
+from .._results.gaussians import Gaussians, gaussians_from
+from .._results.status import announce_fit
+from .._runtime import checks
+from .._runtime.bells import Flattened
+from .._runtime.fitting import fit_terms
+from .._runtime.request import check_request
+
+
+def fit_gaussians(
+    x: ArrayLike,
+    rank: int,
+    *,
+    alpha: float,
+    dt: float = 1.0,
+    refine: bool = True,
+    tol: float | None = None,
+    max_iter: int = 100,
+    axis: int = -1,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Gaussians:
+    """Fit x(t) = Σ coefficient·exp(-alpha·(t - center)² + 2πi·frequency·t), for a known alpha.
+
+    `rank` bounds the number of complex terms, and `alpha` is in 1/unit² of `dt`. With T half the
+    record's duration, alpha·T² may be at most 26. The other options are those of `fit`.
+
+    Examples
+    --------
+    >>> t = np.arange(201) * 0.01
+    >>> x = np.exp(-20 * (t - 0.8) ** 2 + 2j * np.pi * 7 * t)
+    >>> found = fit_gaussians(x, 1, alpha=20, dt=0.01)
+    >>> found.center.round(6), found.frequency.round(6)
+    (array([0.8]), array([7.]))
+    """
+    alpha, dt = checks.positive("alpha", alpha), checks.positive("dt", dt)
+    signals, rank = Flattened(x, axis, alpha, dt), checks.integer("rank", rank)
+    request = check_request(
+        signals.n, signals.real, rank=rank, refine=refine, tol=tol, max_iter=max_iter
+    )
+    terms = fit_terms(signals, request, signals.table, workers, progress)
+    announce_fit(terms.report, signals, request)
+    return gaussians_from(terms, signals, alpha, dt)

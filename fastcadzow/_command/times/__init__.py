@@ -1,0 +1,1 @@
+"""When each row was taken: units, and the even grid that a column of times lies on."""

@@ -1,0 +1,79 @@
+"""From a column of times to an even grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..record import Array
+
+_WORST_JITTER, _TYPICAL_JITTER = 0.3, 0.1  # of a step: the largest miss, and the root mean square
+_SPARSEST = 50  # grid points for each row
+
+
+class Grid(NamedTuple):
+    positions: Array  # of each row, in steps from the first
+    step: float
+    origin: float
+    miss: float  # the largest distance of a time from the grid, in steps
+
+
+def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
+    """The least-squares grid, and each time's distance from it in steps."""
+    centred, offsets = positions - positions.mean(), times - times[0]
+    step = float(centred @ offsets / (centred @ centred))
+    start = offsets.mean() - step * positions.mean()
+    misses = np.abs(offsets - start - step * positions) / step
+    if misses.max() < 1e-6:  # exact times deserve their round figures
+        step, start = float(f"{step:.12g}"), 0.0
+    return Grid(positions, step, float(times[0] + start), float(misses.max())), misses
+
+
+def _with_gaps(times: Array) -> Grid | None:
+    steps = np.diff(times)
+    if steps.min() <= 0:
+        return None
+    for guess in np.quantile(steps, [0.5, 0.2], method="lower"):
+        step = steps[np.abs(steps / guess - 1) < 0.5].mean()
+        counts = np.maximum(np.round(steps / step), 1)
+        if counts.sum() <= _SPARSEST * len(times):
+            grid, misses = _line(times, np.r_[0, np.cumsum(counts)].astype(int))
+            if grid.miss <= _WORST_JITTER and np.sqrt(np.mean(misses**2)) <= _TYPICAL_JITTER:
+                return grid
+    return None
+
+
+def _as_rounded(times: Array, places: Array) -> Grid | None:
+    """The grid without gaps, if no time is further from it than rounding explains."""
+    grid, misses = _line(times, np.arange(len(times)))
+    # Where zeros are dropped, "1" may be as exact as "1.001": judge by the most digits seen,
+    # after the point or in all.
+    significant = 10 * (places / np.maximum(np.abs(times), places)).min()
+    rounding = np.minimum(places, np.maximum(places.min(), significant * np.abs(times)))
+    fits = (misses <= 0.52 * rounding / grid.step + 0.03).all()
+    return grid if fits and grid.miss < len(times) / 20 else None
+
+
+def find_grids(times: Array, places: Array) -> list[Grid]:
+    """The grids that rising `times` may lie on. `places` is each one's last decimal place.
+
+    There are two when long steps recur so regularly that coarse rounding explains them as well
+    as missing rows do.
+    """
+    if times[-1] <= times[0] or np.diff(times).min() < 0:
+        return []
+    gappy = _with_gaps(times)
+    if gappy is not None and np.count_nonzero(np.diff(gappy.positions) > 1) < 4:
+        return [gappy]
+    rounded = _as_rounded(times, places)
+    if rounded is not None and gappy is not None and gappy.miss > 0.01:
+        return [rounded]
+    return [grid for grid in (gappy, rounded) if grid is not None]
+
+
+def worst_step(times: Array) -> tuple[int, float, float]:
+    """The row after the step that fits a grid least; that step, and the usual one."""
+    steps = np.diff(times)
+    usual = float(np.median(steps))
+    ratio = steps / usual if usual > 0 else steps
+    row = int(np.argmax(np.abs(ratio - np.clip(np.round(ratio), 1, _SPARSEST))))
+    return row + 1, float(steps[row]), usual

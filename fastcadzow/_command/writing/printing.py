@@ -1,0 +1,100 @@
+"""Modes on standard output, as a table, CSV or JSON."""
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+import fastcadzow as fc
+
+from ..record import PER_SAMPLE, UNSTATED, Record
+
+_PER_MODE = (
+    "frequency", "decay", "amplitude", "phase", "q",
+    "frequency_std", "decay_std", "amplitude_std", "phase_std",
+)  # fmt: skip
+
+
+class Printer:
+    """Prints each file's result as it arrives."""
+
+    def __init__(self, *, several_files: bool) -> None:
+        self._several = several_files
+        self._started = False
+
+    def add(self, record: Record, modes: fc.Modes) -> None:
+        self._several |= record.samples.ndim > 1
+        for row, index in enumerate(np.ndindex(record.samples.shape[:-1])):
+            self._signal(record, row, modes, index)
+            self._started = True
+
+    def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        pass
+
+
+def _columns(modes: fc.Modes, index: tuple[int, ...]) -> Iterator[list[float]]:
+    present = ~np.isnan(modes.frequency[index])
+    return (getattr(modes, name)[index][present].tolist() for name in _PER_MODE)
+
+
+def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
+    return fc.Status(int(np.asarray(modes.status)[index])).name
+
+
+class _Table(Printer):
+    def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        if self._several:
+            print("\n" * self._started + record.name + f", row {row}" * bool(index))
+        table, _, units = str(modes[index] if index else modes).rpartition("\n")
+        if record.unit == "s":
+            units = "frequency in Hz, decay in 1/s, phase in radians"
+        elif record.unit not in (PER_SAMPLE, UNSTATED):
+            units = (
+                f"frequency in cycles per {record.unit}, decay per {record.unit}, phase in radians"
+            )
+        print(table, units, sep="\n")
+
+
+class _Csv(Printer):
+    def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        if not self._started:
+            writer.writerow(["file", "row"] * self._several + [*_PER_MODE, "status"])
+        # A spreadsheet would take such a name for a formula, a number or a date. With ./ in front
+        # it is text, and still the same path.
+        risky = re.match(r"[-=+@\s]|[\d.,:/eE%-]+$", record.name) and record.name[0] != "/"
+        source = ["./" * bool(risky) + record.name, row] * self._several
+        for values in zip(*_columns(modes, index), strict=True):
+            writer.writerow([*source, *values, _status(modes, index)])
+
+
+class _Json(Printer):
+    """A list with an object per signal. JSON has no NaN or infinity: they become null."""
+
+    def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        columns = ([_finite(value) for value in column] for column in _columns(modes, index))
+        fields = {
+            "file": record.name,
+            "row": row,
+            "rank": int(np.asarray(modes.rank)[index]),
+            "noise_std": _finite(float(np.asarray(modes.noise_std)[index])),
+            "status": _status(modes, index),
+        } | dict(zip(_PER_MODE, columns, strict=True))
+        print(",\n" if self._started else "[\n", json.dumps(fields), sep="", end="")
+
+    def close(self) -> None:
+        print("\n]" if self._started else "[]")
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+FORMATS: dict[str, type[Printer]] = {"table": _Table, "csv": _Csv, "json": _Json}

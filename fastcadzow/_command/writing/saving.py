@@ -1,0 +1,140 @@
+"""Writes signals and pictures. A file appears whole or not at all."""
+
+import errno
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fastcadzow as fc
+
+from ..reading.files import pcm_range
+from ..record import PER_SAMPLE, UNSTATED, Array, Record
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
+
+
+def _check_target(target: Path, *, force: bool) -> None:
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "no such folder", str(target.parent))
+    if os.path.lexists(target) and not force:
+        raise ValueError(f"{target} exists; pass --force to replace it")
+
+
+def _atomically(target: Path, write: Callable[[Any], None], *, force: bool) -> None:
+    place = target.resolve() if force else target  # replace the file behind a link, not the link
+    with tempfile.TemporaryDirectory(dir=place.parent, prefix=".fastcadzow-") as folder:
+        draft = Path(folder) / "draft"
+        with draft.open("wb") as stream:
+            write(stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if not force:
+            try:
+                os.link(draft, place)  # fails, unlike a rename, if the target has appeared since
+                return
+            except OSError:  # or if the file system has no links
+                _check_target(target, force=False)
+        if place.is_file():
+            shutil.copymode(place, draft)
+        draft.replace(place)
+
+
+def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> None:
+    rows = signal.reshape(-1, signal.shape[-1])
+    parts = {"real": rows.real, "imag": rows.imag} if np.iscomplexobj(rows) else {"value": rows}
+    names = [name + f"_{i}" * (signal.ndim > 1) for i in range(len(rows)) for name in parts]
+    columns = [part[i] for i in range(len(rows)) for part in parts.values()]
+    formats = ["%.17g"] * len(names)
+    if record.unit != PER_SAMPLE:
+        names.insert(0, "time" if record.unit == UNSTATED else f"time ({record.unit})")
+        columns.insert(0, record.origin + record.dt * np.arange(rows.shape[1]))
+        formats.insert(0, "%.15g")
+    header = delimiter.join(names)
+    np.savetxt(
+        stream,
+        np.column_stack(columns),
+        formats,
+        delimiter,
+        header=header,
+        comments="",
+        encoding="utf-8",
+    )
+
+
+def _write_wav(stream: Any, record: Record, signal: Array) -> None:
+    from scipy.io import wavfile
+
+    channels = np.column_stack([signal.real, signal.imag]) if np.iscomplexobj(signal) else signal.T
+    dtype = np.dtype(np.float32) if record.pcm is None else record.pcm.newbyteorder("=")
+    if dtype.kind != "f":
+        silence, full = pcm_range(dtype)
+        levels = np.round(channels * full)
+        if levels.min() >= -full and levels.max() < full:
+            channels = levels + silence
+        else:  # the fit passes full scale: do not clip it
+            dtype = np.dtype(np.float32)
+    wavfile.write(stream, round(1 / record.dt), np.ascontiguousarray(channels, dtype))
+
+
+def _check_wav(record: Record) -> None:
+    rate, samples = 1 / record.dt, record.samples
+    if record.unit == PER_SAMPLE or not rate < 2**28 or abs(rate - round(rate)) > 1e-6 * rate:
+        raise ValueError("WAV needs a whole number of samples per second; pass --fs, or write .npy")
+    if samples.ndim + np.iscomplexobj(samples) > 2 or samples.size > 64 * samples.shape[-1]:
+        raise ValueError(f"WAV cannot hold a batch of shape {samples.shape}; write .npy")
+
+
+def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array], None]:
+    """Check now, before any work, that the result can be written; return what writes it."""
+    if name == "-":
+        return lambda signal: _write_text(sys.stdout, record, signal, ",")
+    target, suffix = Path(name), Path(name).suffix.lower()
+    _check_target(target, force=force)
+    if suffix not in (".npy", ".wav", *_DELIMITERS):
+        raise ValueError(f"OUT must end in .npy, .wav, {', '.join(_DELIMITERS)}, got {name}")
+    if suffix == ".wav":
+        _check_wav(record)
+
+    def write(stream: Any, signal: Array) -> None:
+        if suffix == ".npy":
+            np.save(stream, np.moveaxis(signal, -1, record.axis))
+        elif suffix == ".wav":
+            _write_wav(stream, record, signal)
+        else:
+            _write_text(stream, record, signal, _DELIMITERS[suffix])
+
+    return lambda signal: _atomically(target, lambda stream: write(stream, signal), force=force)
+
+
+def check_picture(target: Path, record: Record) -> None:
+    _check_target(target, force=True)
+    if target.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise ValueError(f"--plot must end in .png, .svg, .pdf or .jpg, got {target}")
+    if record.samples.ndim > 1:
+        raise ValueError(
+            f"--plot draws one signal, and this is a batch of shape {record.samples.shape}; choose "
+            f"one with --column (for a row of a .npy file, with --axis 1 too)"
+        )
+
+
+def picture(target: Path, record: Record, modes: fc.Modes) -> None:
+    os.environ["MPLBACKEND"] = "agg"  # no window is wanted, and there may be no screen
+    figure = modes.plot(record.samples)
+    if record.unit not in (PER_SAMPLE, UNSTATED):
+        for panel in figure.axes:
+            for label in (panel.xaxis.label, panel.yaxis.label):
+                named = (
+                    label.get_text()
+                    .replace("unit of dt", record.unit)
+                    .replace("sample", record.unit)
+                )
+                label.set_text(named.replace("cycles per s)", "Hz)"))
+    _atomically(
+        target, lambda stream: figure.savefig(stream, format=target.suffix[1:], dpi=110), force=True
+    )

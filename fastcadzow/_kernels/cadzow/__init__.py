@@ -1,0 +1,1 @@
+"""Cadzow's iteration: the paper's "Alternating projections". Start at `alternating`."""

@@ -1,0 +1,117 @@
+"""The paper's algorithm: alternating projections between Hankel and rank-k matrices."""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import like, parts
+from ..exchange import codes
+from ..exchange.control import STOP
+from ..hankel.operator import METRIC, Operator, set_signal
+from ..linalg.vectors import square
+from .averaging import average
+from .tolerance import (
+    AUTOMATIC,
+    Settings,
+    Step,
+    first_goal,
+    next_goal,
+    rounding_floor,
+    step_limit,
+    way_left,
+)
+from .truncation import Truncation, Workspace, decompose, truncate
+
+_ESPRIT_TOL = 1e-8  # for the subspace, when that is the result
+_ROUGH_ITERATIONS = 10  # of a fill at a lower rank, which only prepares the next
+
+
+class Report(NamedTuple):
+    code: int
+    iterations: int
+    rank: int  # numerical rank: rows of `low.vectors` in use
+
+
+@kernel
+def _advance(metric: Array, x: Array, f: Array, following: Array, hold: bool) -> Step:
+    """Move f to `following`, only in the gaps of x if `hold`."""
+    step = size = misfit = 0.0
+    for t in range(len(f)):
+        new = following[t]
+        distance = square(x[t] - new)
+        known = distance == distance
+        misfit += metric[t] * (distance if known else 0.0)
+        new = f[t] if known & hold else new
+        step += metric[t] * square(new - f[t])
+        size += metric[t] * square(new)
+        f[t] = new
+    return Step(math.sqrt(step), math.sqrt(size), math.sqrt(misfit))
+
+
+@allocating
+def alternate(
+    op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings, hold: bool
+) -> Report:
+    """Project f back and forth, in place. x is the data; with `hold`, only its gaps change."""
+    floor, goal = rounding_floor(op.weights, settings), first_goal(settings)
+    low, last_length = Truncation(-1, 0.0, codes.OK, 0), math.inf
+    for iteration in range(1, settings.max_iter + 1):
+        # L = Σ s·z·zᵀ, from the k leading pairs of H·f. A fill may bring a lost pair back.
+        track = low.rank == rank or (low.rank > 0 and not hold)
+        low = truncate(op, work, f, rank, goal, low, track)
+        if op.control[STOP]:
+            break
+
+        # f = H*·L
+        average(op, work.low, low.rank, f, work.sums, work.following, work.krylov.basis)
+        step = _advance(op.weights[METRIC], x, f, work.following, hold)
+
+        limit = step_limit(settings, floor, step)
+        left = way_left(step.length, last_length) if hold else step.length
+        if left <= limit and settings.tol != 0.0:
+            return Report(low.code, iteration, low.rank)
+        goal, last_length = next_goal(settings, goal, limit, step, low.expected), step.length
+    code = low.code if settings.tol == 0.0 else codes.ITERATION_LIMIT
+    return Report(code, settings.max_iter, low.rank)
+
+
+@kernel
+def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
+    """f = x, with the weighted mean in its gaps. Return whether it has any."""
+    level, weight, gaps = like(x, 0.0), 0.0, False
+    for t in range(len(x)):
+        if x[t] == x[t]:
+            level, weight = level + weights[t] * x[t], weight + weights[t]
+        else:
+            gaps = True
+    for t in range(len(x)):
+        f[t] = x[t] if x[t] == x[t] else level * (1.0 / weight)
+    return gaps
+
+
+@allocating
+def cadzow(
+    op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings, once: bool
+) -> Report:
+    """Fill the gaps of x, then iterate freely and leave the last iterate in f.
+
+    With `once`, decompose the filled signal instead, and leave that in f.
+    """
+    filled = Report(codes.OK, 0, 0)
+    if _fill_with_mean(x, op.weights[METRIC], f):
+        # At full rank the first projections would reproduce the holes. Raising the rank
+        # gradually, by about half at a time, lets the strong components fill them first.
+        rough = Settings(AUTOMATIC, min(settings.max_iter, _ROUGH_ITERATIONS), settings.negligible)
+        stage = 2 // parts(x)
+        while stage < rank:
+            alternate(op, work, x, f, stage, rough, True)
+            stage += max(2 // parts(x), stage // 4 * 2)
+        filled = alternate(op, work, x, f, rank, settings, True)
+    if once:
+        norm, rounding = set_signal(op, f)
+        goal = first_goal(Settings(_ESPRIT_TOL, 1, settings.negligible))
+        low = decompose(op, work, rank, norm, rounding, goal, True)
+        last = Report(low.code, 1, low.rank)
+    else:
+        last = alternate(op, work, x, f, rank, settings, False)
+    return Report(max(filled.code, last.code), max(filled.iterations, last.iterations), last.rank)

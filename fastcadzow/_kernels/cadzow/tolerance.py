@@ -1,0 +1,77 @@
+"""When the iteration stops, and how accurate each projection must be until then."""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import EPS, Array, kernel
+from ..hankel.operator import METRIC, SHARE
+from ..takagi.convergence import CERTAIN, PROJECT, Goal
+
+AUTOMATIC = -1.0  # `tol` for the paper's rule
+_NOISE_SHARE = 0.01  # that rule: stop at a step this much smaller than the noise
+_ROUNDING_TOL = 1e-13  # and its floor
+_FIRST_SHARE = 0.1 * _NOISE_SHARE  # the first decomposition also gives the values that are reported
+_SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
+_SLOWEST_FILL = 0.02  # the least share of its way that a step of the fill is taken to cover
+
+
+class Settings(NamedTuple):
+    tol: float
+    max_iter: int
+    negligible: float  # singular values below this share of the largest count as zero
+
+
+class Step(NamedTuple):
+    length: float  # ‖f_next - f‖
+    size: float  # ‖f_next‖
+    misfit: float  # ‖x - f_next‖ over the known samples: the estimate of the noise
+
+
+@kernel
+def _jitter(weights: Array) -> float:
+    """The relative change that rounding alone makes in an average: each sample gets ε·max(ω)/ω."""
+    metric, share = weights[METRIC], weights[SHARE]
+    spread, total, least = 0.0, 0.0, math.inf
+    for t in range(len(metric)):
+        spread, total = spread + metric[t] * share[t] ** 2, total + metric[t]
+        least = share[t] if share[t] < least else least
+    return EPS * math.sqrt(spread / total) / least
+
+
+@kernel
+def rounding_floor(weights: Array, settings: Settings) -> float:
+    """The least relative step that the automatic rule may ask for."""
+    if settings.tol != AUTOMATIC:
+        return 0.0
+    return max(_ROUNDING_TOL, settings.negligible, _jitter(weights))
+
+
+@kernel
+def first_goal(settings: Settings) -> Goal:
+    """For the first projection, when the noise is not yet known."""
+    if settings.tol == AUTOMATIC:
+        return Goal(PROJECT, 0.0, _FIRST_SHARE, settings.negligible, 0)
+    care = CERTAIN if settings.tol == 0.0 else PROJECT
+    return Goal(care, _SOLVER_SHARE * settings.tol, 0.0, settings.negligible, 0)
+
+
+@kernel
+def step_limit(settings: Settings, floor: float, step: Step) -> float:
+    """A step no longer than this ends the iteration."""
+    if settings.tol == AUTOMATIC:
+        return max(_NOISE_SHARE * step.misfit, floor * step.size)
+    return settings.tol * step.size
+
+
+@kernel
+def next_goal(settings: Settings, goal: Goal, limit: float, step: Step, expected: int) -> Goal:
+    error = goal.error
+    if settings.tol == AUTOMATIC:
+        error = _SOLVER_SHARE * limit / max(step.size, step.misfit, 1e-300)
+    return Goal(goal.care, error, 0.0, goal.negligible, expected)
+
+
+@kernel
+def way_left(length: float, before: float) -> float:
+    """What a step and its successors add up to at this rate. A fill moves too slowly for less."""
+    return length / max(1.0 - length / before, _SLOWEST_FILL) if length > 0.0 else length

@@ -1,0 +1,105 @@
+"""The projection on matrices of rank k: keep the k leading pairs (Eckart-Young).
+
+Lanczos finds them afresh. Where the last iterate's pairs are nearly right, sweeps update them.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..exchange import codes
+from ..hankel.operator import ROUNDING_MARGIN, Operator, set_signal
+from ..linalg.vectors import REAL, dot, zeros
+from ..takagi.convergence import CANCELLATION, Goal
+from ..takagi.krylov import Krylov, make_krylov
+from ..takagi.lanczos import lanczos
+from .lowrank import LowRank, adopt, make_lowrank, sweep
+
+_MOST_SWEEPS = 2  # more would cost as much as Lanczos
+_SWEEP_MARGIN = 4.0  # by which `sweep` typically overestimates its error
+# Sweeps that are unlikely to succeed are not started.
+_WORST_RATIO = 0.6  # of the values left out to those kept: each sweep gains this factor
+_LEAST_RESIDUAL = 0.02  # residuals are seldom below this share of the values left out
+
+
+class Workspace(NamedTuple):
+    krylov: Krylov
+    low: LowRank
+    sums: Array  # (n,)
+    following: Array  # (n,) the next iterate
+    first_values: Array  # (rank,) singular values that the latest run started from
+
+
+class Truncation(NamedTuple):
+    """Of the approximation L that stands in `Workspace.low`."""
+
+    rank: int  # numerical rank: the pairs in use; -1 before the first projection
+    energy: float  # ‖L‖²
+    code: int  # the worst that any Lanczos run has reported
+    expected: int  # the steps that the next Lanczos run is likely to need
+
+
+@allocating
+def make_workspace(op: Operator, rank: int) -> Workspace:
+    n, kind = op.weights.shape[1], op.samples
+    return Workspace(
+        make_krylov(op.size, rank, kind), make_lowrank(op, rank),
+        zeros(n, kind), zeros(n, kind), zeros(rank, REAL),
+    )  # fmt: skip
+
+
+@kernel
+def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float) -> float:
+    """Try to update the approximation without Lanczos. Return ‖L‖², or -1 if that fails."""
+    low = work.low
+    for sweeps_left in range(_MOST_SWEEPS - 1, -1, -1):
+        least = math.inf
+        for i in range(rank):
+            least = min(least, low.sizes[i])
+        ratio = rest / least
+        if ratio > _WORST_RATIO or _LEAST_RESIDUAL * rest * ratio ** (sweeps_left + 1) > allowed:
+            break
+        error = sweep(op, low, rank, rest, work.krylov.basis)
+        if error * ratio**sweeps_left > allowed:
+            break
+        energy = adopt(op, low, rank)
+        if error <= allowed:
+            return energy
+    return -1.0
+
+
+@allocating
+def decompose(
+    op: Operator, work: Workspace, rank: int, norm: float, rounding: float, goal: Goal, first: bool
+) -> Truncation:
+    """Find the values and vectors of `work.low` by Lanczos. The energy is left to `adopt`."""
+    outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors)
+    values, found = work.krylov.t.values, 0
+    cut = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
+    for i in range(rank):
+        work.low.values[i] = values[i]
+        found += abs(values[i]) > cut
+        if first:
+            work.first_values[i] = abs(values[i])
+    # One projection opens a wide gap below the k values; after that each run is like the last.
+    expected = rank + 3 if first else outcome.steps - 2
+    return Truncation(found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected)
+
+
+@allocating
+def truncate(
+    op: Operator, work: Workspace, f: Array, rank: int, goal: Goal, last: Truncation, track: bool
+) -> Truncation:
+    """Make `work.low` the truncation of f's matrix. With `track`, try to update `last` first."""
+    norm, rounding = set_signal(op, f)
+    if track:
+        # ‖A - L‖ bounds A's singular values beyond those of L (Weyl).
+        distance = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
+        rest = math.sqrt(max(distance, 0.0) + CANCELLATION * norm * norm)
+        allowed = max(_SWEEP_MARGIN * goal.error * norm, rounding)
+        energy = _track(op, work, last.rank, rest, allowed)
+        if not energy < 0.0:
+            return Truncation(last.rank, energy, last.code, last.expected)
+    new = decompose(op, work, rank, norm, rounding, goal, last.rank < 0)
+    energy = adopt(op, work.low, new.rank)
+    return Truncation(new.rank, energy, max(last.code, new.code), new.expected)

@@ -1,0 +1,47 @@
+"""The entry point of Cadzow's iteration and of ESPRIT."""
+
+from .cadzow.alternating import cadzow
+from .cadzow.esprit import shift_invariant_nodes
+from .cadzow.tolerance import Settings
+from .cadzow.truncation import make_workspace
+from .compiler.jit import Array, entry
+from .exchange import codes
+from .exchange.arguments import Subspaces, Tools
+from .exchange.codes import CODE, ITERATIONS, RANK
+from .exchange.control import STOP
+from .hankel.operator import ROOT, make_operator
+from .linalg.screening import screen
+from .linalg.vectors import clear, scale, zeros
+
+
+@entry
+def cadzow_rows(
+    control: Array, x: Array, tools: Tools, rows: Array, max_iter: int, once: bool, out: Subspaces
+) -> None:
+    """Overwrite x with Cadzow's limit. Nodes are found if `out.nodes` has columns.
+
+    `rows` holds ROW_SETTINGS. With `once`, only fill the gaps and decompose: ESPRIT.
+    """
+    op, n, report = make_operator(tools.plan, control, tools.weights, x), x.shape[1], out.report
+    room, data = max(rows[0].rank, 1) if len(x) else 1, zeros(n, x)
+    work = make_workspace(op, room)
+    for row in range(len(x)):
+        f, rank = x[row], rows[row].rank
+        if rank < 0 or control[STOP]:
+            continue
+        report[row, CODE], unit = screen(f, 2 * rank + 1)
+        if rank == 0 or report[row, CODE] != codes.OK:
+            clear(f)
+            continue
+        if rank != room:  # a roomier basis would restart elsewhere, and change the last bits
+            room, work = rank, make_workspace(op, rank)
+        scale(1.0 / unit, f, data, n)
+        settings = Settings(rows[row].tol, max_iter, rows[row].negligible)
+        last = cadzow(op, work, data, f, rank, settings, once)
+        report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last
+        scale(unit, f, f, n)
+        scale(unit, work.first_values, out.values[row], rank)
+        if out.nodes.shape[1] and not control[STOP]:
+            vectors, root = work.low.vectors[: last.rank], tools.weights[ROOT][: op.size]
+            found = shift_invariant_nodes(vectors, root, work.krylov.basis, tools.geev)
+            scale(1.0, found, out.nodes[row], last.rank)

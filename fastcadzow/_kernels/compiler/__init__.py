@@ -1,0 +1,1 @@
+"""Everything that touches Numba and LLVM: flags, linking, the disk cache, intrinsics."""

@@ -1,0 +1,1 @@
+"""What Python and a kernel tell each other, beside the numbers."""

@@ -1,0 +1,14 @@
+"""The slots of `control`, an integer array that Python shares with a running kernel."""
+
+import numpy as np
+
+from ..compiler.jit import Array
+
+STOP = 0  # set from outside to abandon the work
+TRANSFORMS = 1  # counts FFTs
+INNER_PRODUCTS = 2  # counts those spent on reorthogonalization
+STEPS = 3  # counts those of Lanczos
+
+
+def new_control() -> Array:
+    return np.zeros(4, np.int64)

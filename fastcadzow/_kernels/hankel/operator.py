@@ -1,0 +1,111 @@
+"""The weighted Hankel matrix A = √w·H(f)·√w of a signal f, held as the spectrum of f.
+
+Kernels work with the conjugates z = conj(u) of the paper's vectors, so A·conj(z) = s·z and
+A = Σ s·z·zᵀ. One transform Z = FFT(√w·z) then serves both operations:
+
+    A·conj(z)                    = √w·IFFT(F·conj(Z))
+    anti-diagonal sums of z·zᵀ   = IFFT(Z²)
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import parts, poke
+from ..compiler.simd import load, store
+from ..exchange.control import TRANSFORMS
+from ..linalg.blocks import padded
+from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, scale, square, zeros
+from . import fft
+
+# Rows of the `weights` table, each of length n.
+ROOT = 0  # √w, in the first N entries; at most 1
+SQUARE = 1  # ω of the N×N matrix
+SHARE = 2  # 1/ω, counting the extra column of an even record
+METRIC = 3  # weights of the norm that the stopping rule uses
+
+ROUNDING_MARGIN = 8.0  # a value within this many rounding errors of a product counts as zero
+
+
+class Operator(NamedTuple):
+    size: int  # N
+    plan: fft.Plan
+    control: Array
+    weights: Array
+    root: Array  # √w for each double of a padded row
+    spectrum: Array  # F / length
+    bins: Array  # scratch spectrum
+    source: Array  # FFT input: zero beyond a padded row
+    samples: Array  # scratch signal
+
+
+@allocating
+def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -> Operator:
+    size, length = (weights.shape[1] + 1) // 2, plan.length
+    width = padded(size, kind)
+    root = zeros(width * parts(kind), REAL)
+    for i in range(size * parts(kind)):
+        poke(root, i, weights[ROOT, i // parts(kind)])
+    bins = length if parts(kind) == 2 else length // 2 + 2
+    span = max(length, width)
+    return Operator(
+        size, plan, control, weights, root,
+        zeros(bins, COMPLEX), zeros(bins, COMPLEX), zeros(span, kind), zeros(span, kind),
+    )  # fmt: skip
+
+
+@kernel
+def transform_samples(op: Operator, count: int, out: Array) -> None:
+    """out = FFT of the first `count` entries of `op.samples`."""
+    clear(op.samples[count:])
+    fft.execute(op.plan.forward, op.samples, out)
+    op.control[TRANSFORMS] += 1
+
+
+@kernel
+def set_signal(op: Operator, f: Array) -> tuple[float, float]:
+    """Make `op` the matrix of f. Return its Frobenius norm and the rounding error of a product."""
+    count = 2 * op.size - 1
+    omega = op.weights[SQUARE]
+    weighted = plain = 0.0
+    for t in range(count):
+        weighted += omega[t] * square(f[t])
+        plain += square(f[t])
+    scale(1.0 / op.plan.length, f, op.samples, count)
+    transform_samples(op, count, op.spectrum)
+    return math.sqrt(weighted), EPS * math.sqrt(max(weighted, plain))
+
+
+@kernel
+def _weigh(root: Array, x: Array, out: Array) -> None:
+    for i in range(0, len(root), 4):
+        store(out, i, load(root, i) * load(x, i))
+
+
+@kernel
+def transform(op: Operator, z: Array, out: Array) -> None:
+    """out = FFT(√w·z)"""
+    _weigh(op.root, z, op.source)
+    fft.execute(op.plan.forward, op.source, out)
+    op.control[TRANSFORMS] += 1
+
+
+@kernel
+def multiply(op: Operator, transformed: Array, out: Array) -> None:
+    """out = A·conj(z), given `transform`'s result for z."""
+    fft.times_conjugate(op.spectrum, transformed, op.bins)
+    fft.execute(op.plan.inverse, op.bins, op.samples)
+    op.control[TRANSFORMS] += 1
+    _weigh(op.root, op.samples, out)
+
+
+@kernel
+def sum_antidiagonals(op: Operator, values: Array, spectra: Array, out: Array) -> None:
+    """out = ω·H*(Σ s·z·zᵀ), given the s and the transforms of the z."""
+    clear(op.bins)
+    for i in range(len(spectra)):
+        fft.add_square(values[i] / op.plan.length, spectra[i], op.bins)
+    fft.execute(op.plan.inverse, op.bins, op.samples)
+    op.control[TRANSFORMS] += 1
+    clear(out)
+    add_multiple(1.0, op.samples, out, 2 * op.size - 1)

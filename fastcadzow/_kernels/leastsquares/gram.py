@@ -1,0 +1,180 @@
+"""The triangular factor L of the Gram matrix L·Lᴴ of the modes and their slopes.
+
+Rows are the k modes v_j, then the slopes (t - anchor_j)·v_j of all but the offset. Three routes,
+by rising cost: geometric sums, O(k²); explicit sums for gaps and weights, O(nk²); and QR, for
+modes so nearly dependent that squaring their condition number would lose them.
+"""
+
+import cmath
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..exchange.control import STOP
+from ..linalg import cholesky
+from ..linalg.blocks import combine, inner
+from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, matrix, norm, scale, square, zeros
+from .exponentials import Record, Tables, anchor, block_start
+
+_TRUSTED_PIVOT = 1e-10  # leaves Cholesky six digits; rounding grows with n beyond `_SHORT`
+_SHORT = 1000
+_VANISHED = -300.0  # the logarithm of a mode's end, below which products of two would underflow
+_RIDGE = 1e-15  # keeps L invertible when modes are exactly dependent
+_CHUNK = 512  # samples written out at a time, at least
+
+
+@kernel
+def _power_sums(
+    q: complex, first: complex, last: complex, n: int
+) -> tuple[complex, complex, complex]:
+    """Σ tᵖ·f(t) over t < n for p = 0, 1, 2, where f runs from `first` to `last` with ratio q."""
+    rest = 1.0 - q
+    if square(rest) * n * n > 4.0:
+        inverse = rest.conjugate() * (1.0 / square(rest))
+        tail, end = q * (first - last) * inverse, (n - 1.0) * q * last
+        s1 = (tail - end) * inverse
+        return first + tail, s1, (2.0 * s1 - tail - (n - 1.0) * end) * inverse
+    # The closed form would cancel: double the range instead, bit by bit of n.
+    s0 = s1 = s2 = 0j
+    power, m, bit = 1.0 + 0j, 0.0, 1
+    while 2 * bit <= n:
+        bit *= 2
+    while bit:
+        s2 += power * (s2 + 2.0 * m * s1 + m * m * s0)
+        s1 += power * (s1 + m * s0)
+        s0 += power * s0
+        power, m = power * power, 2.0 * m
+        if n & bit:
+            s0, s1, s2 = s0 + power, s1 + m * power, s2 + m * m * power
+            power, m = power * q, m + 1.0
+        bit //= 2
+    return first * s0, first * s1, first * s2
+
+
+@allocating
+def _geometric_gram(nodes: Array, n: int, fixed: int, gram: Array) -> None:
+    k = len(nodes)
+    ratios, far_ends = zeros(k, COMPLEX), zeros(k, COMPLEX)
+    for j in range(k):
+        node = -nodes[j] if anchor(nodes[j], n) else nodes[j]
+        ratios[j] = cmath.exp(node)
+        far_ends[j] = cmath.exp(node * (n - 1)) if node.real * n > _VANISHED else 0j
+    for j in range(k):
+        for i in range(j + 1):
+            # Count time from the anchor of mode j.
+            sign, q, first, last = (
+                -1.0 if anchor(nodes[j], n) else 1.0,
+                ratios[j],
+                1.0 + 0j,
+                far_ends[j],
+            )
+            other, lead = ratios[i].conjugate(), 0.0
+            if anchor(nodes[i], n) == anchor(nodes[j], n):
+                q, last = q * other, last * far_ends[i].conjugate()
+            else:
+                q, first = q * ratios[i] * (1.0 / square(other)), far_ends[i].conjugate()
+                lead = n - 1.0
+            s0, s1, s2 = _power_sums(q, first, last, n)
+            gram[j, i] = s0
+            if j >= fixed:
+                gram[k + j - fixed, i] = sign * s1
+            if i >= fixed:
+                gram[k + i - fixed, j] = sign * (s1 - lead * s0).conjugate()
+                gram[k + j - fixed, k + i - fixed] = s2 - lead * s1
+
+
+@kernel
+def _write_rows(
+    record: Record, root: Array, tables: Tables, nodes: Array, first: int, rows: Array, skip: int
+) -> None:
+    """Write modes, slopes and data, times `root`, from block `first` on, after `skip` columns."""
+    (blocks, block), k, n = root.shape, len(nodes), record.n
+    clear(rows)
+    for a in range(first, min(first + (rows.shape[1] - skip) // block, blocks)):
+        at = skip + (a - first) * block
+        weights, data, out = root[a], record.data[a], rows[-1][at:]
+        for b in range(block):
+            out[b] = weights[b] * data[b]
+        for j in range(k):
+            out, within, factor = rows[j][at:], tables.within[j], tables.across[a, j]
+            for b in range(block):
+                value = factor * within[b]
+                out[b] = complex(weights[b] * value.real, weights[b] * value.imag)
+            if j >= record.fixed:
+                slope = rows[k + j - record.fixed][at:]
+                lead = block_start(a, n, block) - anchor(nodes[j], n)
+                for b in range(block):
+                    slope[b] = complex((lead + b) * out[b].real, (lead + b) * out[b].imag)
+
+
+@kernel
+def _blocks_per_chunk(record: Record, size: int) -> int:
+    blocks, block = record.data.shape
+    return min(blocks, max(_CHUNK, 4 * size) // block + 1)
+
+
+@allocating
+def _explicit_gram(record: Record, tables: Tables, nodes: Array, gram: Array) -> None:
+    size, (blocks, block) = len(gram) - 1, record.data.shape
+    step = _blocks_per_chunk(record, size)
+    rows, part = matrix(size + 1, step * block, COMPLEX), matrix(size, size, COMPLEX)
+    for first in range(0, blocks, step):
+        if record.control[STOP]:
+            return
+        _write_rows(record, record.root, tables, nodes, first, rows, 0)
+        inner(rows[:size], rows[:size], part, True)
+        for j in range(size):
+            add_multiple(1.0, part[j], gram[j], j + 1)
+
+
+@allocating
+def qr_factor(record: Record, root: Array, tables: Tables, nodes: Array, lower: Array) -> None:
+    """Overwrite `lower`, whose diagonal holds a ridge, with L under the weights root².
+
+    The last row belongs to the data. Each chunk of samples is appended to the factor so far and
+    orthogonalized twice, so memory does not grow with n.
+    """
+    size, (blocks, block) = len(lower), root.shape
+    step, skip = _blocks_per_chunk(record, size), (size + 7) // 8 * 8
+    rows, found = matrix(size, skip + step * block, COMPLEX), matrix(1, size, COMPLEX)
+    for first in range(0, blocks, step):
+        if record.control[STOP]:
+            return
+        _write_rows(record, root, tables, nodes, first, rows, skip)
+        for j in range(size):
+            scale(1.0, lower[j], rows[j], j + 1)
+            clear(lower[j])
+            for _ in range(2 if j else 0):
+                inner(rows[:j], rows[j : j + 1], found, False)
+                combine(found, rows[:j], rows[j : j + 1], True, False)
+                add_multiple(1.0, found[0], lower[j], j)
+            length = max(norm(rows[j], rows.shape[1]), 1e-150)
+            lower[j, j] = length
+            scale(1.0 / length, rows[j], rows[j], rows.shape[1])
+
+
+@allocating
+def triangular_factor(
+    record: Record, tables: Tables, nodes: Array, stiffness: float
+) -> tuple[Array, Array, bool]:
+    """Return L, the norms of the rows, and whether QR was needed.
+
+    L has one more row, which QR fills with the data's coordinates in its orthonormal basis.
+    `stiffness` is a relative ridge on the slopes, which often spares the QR.
+    """
+    size = 2 * len(nodes) - record.fixed
+    lower, norms = matrix(size + 1, size + 1, COMPLEX), zeros(size, REAL)
+    clear(lower)
+    if record.gaps or record.weighted:
+        _explicit_gram(record, tables, nodes, lower)
+    else:
+        _geometric_gram(nodes, record.n, record.fixed, lower)
+    for j in range(size):
+        norms[j] = math.sqrt(max(lower[j, j].real, 1e-200))
+        lower[j, j] *= 1.0 + (stiffness if j >= len(nodes) else 0.0)
+    if cholesky.factor(lower, size) > _TRUSTED_PIVOT * max(1.0, record.n / _SHORT):
+        return lower, norms, False
+    clear(lower)
+    for j in range(size):
+        lower[j, j] = _RIDGE * norms[j]
+    qr_factor(record, record.root, tables, nodes, lower)
+    return lower, norms, True

@@ -1,0 +1,1 @@
+"""Dense linear algebra on vectors, stacks of rows and small matrices."""

@@ -1,0 +1,22 @@
+"""The first look at a signal: whether it can be used, and its scale."""
+
+import math
+
+from ..compiler.jit import Array, kernel
+from ..compiler.native import parts, peek
+from ..exchange import codes
+
+
+@kernel
+def screen(x: Array, needed: int) -> tuple[int, float]:
+    """Return a code, and a power of two near the largest magnitude in x."""
+    largest, missing = 0.0, 0
+    for i in range(len(x) * parts(x)):
+        size = abs(peek(x, i))
+        largest = size if size > largest else largest
+    for t in range(len(x)):
+        missing += x[t] != x[t]
+    if largest == math.inf:
+        return codes.INFINITE, 1.0
+    unit = math.ldexp(1.0, min(max(math.frexp(largest)[1], -1000), 1000))
+    return codes.TOO_FEW if len(x) - missing < needed else codes.OK, unit

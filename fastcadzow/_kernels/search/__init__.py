@@ -1,0 +1,1 @@
+"""The search for the best model among those that least squares reaches."""

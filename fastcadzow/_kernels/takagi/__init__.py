@@ -1,0 +1,1 @@
+"""Leading Takagi pairs of an operator by Lanczos: the paper's "Fast algorithms"."""

@@ -1,0 +1,88 @@
+"""Singular values of a complex symmetric tridiagonal T, by bisection on all of them at once.
+
+The map y → T·conj(y) is real symmetric with eigenvalues ±s, and block tridiagonal with 2×2
+blocks. The signs of its block pivots, shifted by σ, count the s above σ in O(m). A pivot has the
+form y → p·y + γ·conj(y), with eigenvalues p ± |γ|. T·Tᴴ is never formed, so small values keep an
+absolute error of ε‖T‖. For real T the blocks split into the scalar pivots of T and -T.
+"""
+
+from ..compiler.jit import EPS, Array, kernel
+from ..compiler.native import parts
+from ..compiler.simd import LANES, if_less, load, magnitude, splat, store
+
+# Rows of the `lanes` table; column i belongs to the i-th largest value.
+LOW, HIGH, SHIFT, COUNT, POSITIVE, _P, _G, _H = range(8)
+LANE_ROWS = 8
+
+
+@kernel
+def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
+    """COUNT = singular values above SHIFT; for real T, POSITIVE = eigenvalues above it."""
+    shift, count, positive = lanes[SHIFT], lanes[COUNT], lanes[POSITIVE]
+    ps, gs, hs = lanes[_P], lanes[_G], lanes[_H]
+    zero, one, two, tiny = splat(0.0), splat(1.0), splat(2.0), splat(1e-100)
+    for i in range(0, width, LANES):
+        store(count, i, zero)
+        store(positive, i, zero)
+        store(ps, i, zero)
+        store(gs, i, zero)
+        store(hs, i, zero)
+    for j in range(m):
+        re, im, coupling = splat(alpha[j].real), splat(alpha[j].imag), splat(beta[j] * beta[j])
+        for i in range(0, width, LANES):
+            if parts(alpha) == 2:
+                p = zero - load(shift, i) - load(ps, i)
+                g, h = re + load(gs, i), im - load(hs, i)
+                det, least = p * p - g * g - h * h, splat(EPS) * p * p + tiny
+                det = if_less(magnitude(det), least, zero - least, det)
+                ratio = coupling / det
+                store(ps, i, ratio * p)
+                store(gs, i, ratio * g)
+                store(hs, i, ratio * h)
+                found = if_less(det, zero, one, if_less(zero, p, two, zero))
+            else:
+                p, g = re - load(shift, i) - load(ps, i), zero - re - load(shift, i) - load(gs, i)
+                p = if_less(magnitude(p), tiny, zero - tiny, p)
+                g = if_less(magnitude(g), tiny, zero - tiny, g)
+                store(ps, i, coupling / p)
+                store(gs, i, coupling / g)
+                above = if_less(zero, p, one, zero)
+                store(positive, i, load(positive, i) + above)
+                found = above + if_less(zero, g, one, zero)
+            store(count, i, load(count, i) + found)
+
+
+@kernel
+def bisect(
+    alpha: Array, beta: Array, m: int, lanes: Array, skip: int, relative: float, values: Array
+) -> None:
+    """Narrow [LOW, HIGH] around each of the largest values after the first `skip`; ‖T‖ ≤ 1.
+
+    `values` gets the upper ends. For real T they carry the eigenvalue's sign.
+    """
+    low, high, shift, count = lanes[LOW], lanes[HIGH], lanes[SHIFT], lanes[COUNT]
+    wanted = len(values)
+    width = (wanted + LANES - 1) // LANES * LANES
+    wide = True
+    while wide:
+        for i in range(width):
+            shift[i] = 0.5 * (low[i] + high[i])
+        _count(alpha, beta, m, lanes, width)
+        wide = False
+        for i in range(wanted):
+            above = count[i] > skip + i
+            low[i], high[i] = shift[i] if above else low[i], high[i] if above else shift[i]
+            wide |= high[i] - low[i] > relative * high[i] + EPS
+    for i in range(wanted):
+        values[i] = high[i]
+    if parts(alpha) == 1:
+        # Of the values that share an interval, the positive eigenvalues come first.
+        for i in range(wanted):
+            shift[i] = high[i]
+        _count(alpha, beta, m, lanes, width)
+        for i in range(wanted):
+            values[i] = skip + i - count[i] + lanes[POSITIVE, i]
+            shift[i] = low[i]
+        _count(alpha, beta, m, lanes, width)
+        for i in range(wanted):
+            values[i] = high[i] if values[i] < lanes[POSITIVE, i] else -high[i]

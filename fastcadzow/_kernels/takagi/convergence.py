@@ -1,0 +1,164 @@
+"""Whether a Lanczos factorization holds the leading pairs, and none larger has been missed."""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import kernel
+from ..compiler.simd import LANES
+from ..hankel.operator import ROUNDING_MARGIN
+from ..linalg.vectors import square
+from .krylov import Krylov, kept_on_restart
+from .tridiagonal import takagi_tridiagonal
+
+CANCELLATION = 2e-14  # a difference of squared norms is uncertain by this share of them
+_TURN, _SURVEY_TURN = 0.03, 0.2  # radians: beyond this a vector's error is no longer r/gap
+_BLEND = 1e-5  # values closer than this share count as repeated
+_UNSEEN_MARGIN = 4.0  # β is about the typical value outside the basis; this much more is a sign
+# Two values may be copies if they differ by this many residuals, or by rounding, up to a share.
+_BLUR, _ROUNDING_BLUR, _WIDEST_BLUR = 10.0, 1e-12, 1e-4
+_SOLVE_SHARE = 1e-3  # of the allowed error, for the pairs of T
+_GLANCE = 1e-10  # of ‖A‖: the accuracy of a first look at the last pairs
+_FAINT_START = 1e-3  # a random start holds about 1/√N of any vector, and seldom this much less
+
+# How much care the caller needs.
+SURVEY = 0  # each pair is close to some true pair
+PROJECT = 1  # the rank-k approximation is accurate; this needs the gap below s_k resolved
+CERTAIN = 2  # the same, and repeated values are ruled out even with no sign of one
+
+# What `examine` finds.
+CONVERGED = 0
+UNFINISHED = 1
+PROBE = 2  # the pairs are accurate, but only a new start vector can show that they are the largest
+
+
+class Goal(NamedTuple):
+    care: int
+    error: float  # allowed error, as a share of ‖A‖...
+    noise_share: float  # ...plus this share of what lies outside the basis
+    negligible: float  # values below this share of the largest need not converge
+    expected: int  # steps before the first convergence test
+
+
+class Progress(NamedTuple):
+    m: int  # vectors in the factorization
+    steps: int  # products with A so far
+    owed: int  # see `expand`
+    locked: int  # leading vectors that are converged pairs, beyond which a probe runs
+    locked_sum: float  # of their values
+    restarts: int
+
+
+@kernel
+def _outside(k: Krylov, m: int, norm: float) -> float:
+    """‖A‖² - ‖T‖²: no singular value that the basis has missed can exceed its root."""
+    inside = 0.0
+    for j in range(m):
+        inside += square(k.t.alpha[j]) + (2.0 * k.t.beta[j] ** 2 if j < m - 1 else 0.0)
+    return norm * norm - inside
+
+
+@kernel
+def _residual(k: Krylov, m: int, i: int) -> float:
+    """‖A·conj(z_i) - s_i·z_i‖"""
+    return k.t.beta[m - 1] * math.sqrt(square(k.t.vectors[i, m - 1]))
+
+
+@kernel
+def _converged(
+    k: Krylov, m: int, rank: int, care: int, allowed: float, rounding: float, zero: float
+) -> bool:
+    """Whether the first `rank` pairs solved for are accurate, or no larger than `zero`."""
+    values = k.t.values
+    # Until the next pair has settled too, it may be a blend that hides a larger value.
+    following = abs(values[rank]) + _residual(k, m, rank) if rank < m else 0.0
+    for i in range(rank):
+        value, residual = abs(values[i]), _residual(k, m, i)
+        if residual <= rounding or value + residual <= zero:
+            continue
+        # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
+        gap = value if care == SURVEY else value - following
+        if residual * value > gap * min(
+            allowed, (_SURVEY_TURN if care == SURVEY else _TURN) * value
+        ):
+            return False
+    return True
+
+
+@kernel
+def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float) -> bool:
+    """A pair with residual r can stand for two whose values are about r apart.
+
+    The second would displace the last pair, which matters if their values differ.
+    """
+    values = k.t.values
+    for i in range(rank - 1):
+        matters = abs(values[i]) - abs(values[rank - 1]) > allowed
+        if matters and _residual(k, m, i) > _BLEND * abs(values[i]) + rounding:
+            return True
+    return False
+
+
+@kernel
+def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) -> bool:
+    """One start vector reveals at most two copies of a value. Look for the signs of more."""
+    if (
+        outside > unseen * (_UNSEEN_MARGIN * k.t.beta[m - 1]) ** 2
+    ):  # more is left than the recurrence sees
+        return True
+    values = k.t.values
+    for i in range(rank - 2):
+        blur = _BLUR * (_residual(k, m, i) + _residual(k, m, i + 1)) + _ROUNDING_BLUR * abs(
+            values[0]
+        )
+        if abs(values[i]) - abs(values[i + 1]) <= min(blur, _WIDEST_BLUR * abs(values[i])):
+            return True
+    return False
+
+
+@kernel
+def value_sum(k: Krylov, rank: int) -> float:
+    total = 0.0
+    for i in range(rank):
+        total += abs(k.t.values[i])
+    return total
+
+
+@kernel
+def examine(
+    k: Krylov, size: int, run: Progress, rank: int, norm: float, rounding: float, goal: Goal
+) -> tuple[int, float]:
+    """Solve T, and return a verdict on its `rank` leading pairs and the error allowed them.
+
+    If the basis is full, all the pairs that a restart keeps are solved for.
+    """
+    t, m, capacity = k.t, run.m, len(k.t.alpha)
+    outside = _outside(k, m, norm)
+    noise = math.sqrt(max(outside - CANCELLATION * norm * norm, 0.0))
+    allowed = goal.error * norm + goal.noise_share * noise
+    if rank >= 2 * LANES and m < capacity:
+        # The last pairs converge last, and solving for them alone is several times cheaper.
+        rough = max(_SOLVE_SHARE * allowed, _GLANCE * norm)
+        takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, rough)
+        blur, zero = 10.0 * _GLANCE * norm, goal.negligible * norm
+        if not _converged(k, m, LANES - 1, goal.care, allowed, blur, zero):
+            return UNFINISHED, allowed
+
+    full = m == capacity and m < size
+    wanted = kept_on_restart(capacity, rank) if full else min(rank + 1, m)
+    solved = takagi_tridiagonal(t, m, 0, wanted, 0.0 if full else _SOLVE_SHARE * allowed)
+    least, zero = abs(t.values[rank - 1]), goal.negligible * abs(t.values[0])
+    if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
+        return UNFINISHED, allowed
+    if m == size or not outside + CANCELLATION * norm * norm > least * least:
+        return CONVERGED, allowed  # no room is left for a larger value
+
+    if goal.care != SURVEY and _may_be_blends(k, m, rank, allowed, rounding + zero):
+        return UNFINISHED, allowed
+    if run.locked == 0:
+        doubt = goal.care == CERTAIN or _may_hide_copies(k, m, rank, size - m, noise**2)
+        return PROBE if doubt else CONVERGED, allowed
+    if value_sum(k, rank) > run.locked_sum + allowed + ROUNDING_MARGIN * rank * rounding:
+        return PROBE, allowed  # the last probe found something, and may have left a copy of it
+    margin = _FAINT_START * (least - abs(t.values[rank])) / math.sqrt(size)
+    settled = _residual(k, m, rank) <= max(margin, rounding, zero)
+    return CONVERGED if settled else UNFINISHED, allowed

@@ -1,0 +1,181 @@
+"""The Lanczos factorization A·conj(Q) = Q·T + β·q·e_mᵀ of a complex symmetric A.
+
+The rows of `basis` are q_0 .. q_m, orthonormal to about √ε. T is tridiagonal, with a complex
+diagonal α and a real off-diagonal β. `begin` starts a sequence, `expand` adds a vector, and
+`shrink` keeps the leading Ritz vectors when the basis is full.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..exchange.control import INNER_PRODUCTS, STEPS
+from ..hankel.operator import Operator, multiply, transform
+from ..linalg.blocks import combine, inner, padded
+from ..linalg.vectors import add_multiple, clear, dot, matrix, norm, randomize, scale
+from .omega import SEMIORTHOGONAL, advance_omega, affected, forget
+from .orthogonality import orthogonalize
+from .tridiagonal import Tridiagonal, make_tridiagonal
+
+_ROOMY = 2**23  # entries of a basis that may be spent to avoid restarts
+_LEAST_SHARE = 0.06  # of a product's rounding along one vector; below it ω errs low on long signals
+_STRIP = 64  # columns rotated at a time
+
+
+class Krylov(NamedTuple):
+    basis: Array  # (capacity + 1, padded N)
+    t: Tridiagonal
+    omega: Array  # (2, capacity + 1)
+    work: Array  # (1, capacity + 1)
+    gram: Array  # (capacity, capacity)
+
+
+@kernel
+def basis_capacity(size: int, rank: int) -> int:
+    """Room for a restart to make progress; if memory is no concern, for most runs to need none."""
+    return min(size, max(2 * rank + 16, min(_ROOMY // size, 4 * rank + 80)))
+
+
+@kernel
+def kept_on_restart(capacity: int, rank: int) -> int:
+    return min(capacity, rank + 1 + (capacity - rank) // 3)
+
+
+@allocating
+def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
+    capacity = basis_capacity(size, rank)
+    return Krylov(
+        matrix(capacity + 1, padded(size, kind), kind),
+        make_tridiagonal(capacity, kept_on_restart(capacity, rank), kind),
+        matrix(2, capacity + 1, kind),
+        matrix(1, capacity + 1, kind),
+        matrix(capacity, capacity, kind),
+    )
+
+
+@kernel
+def _fresh_row(rows: Array, j: int, count: int, seed: int, work: Array) -> None:
+    """Make rows[j] a random unit vector of `count` entries, orthogonal to the rows before it."""
+    size = 0.0
+    for attempt in range(4):
+        clear(rows[j])
+        randomize(rows[j], count, 4 * seed + attempt)
+        size, _ = orthogonalize(rows, j, j, norm(rows[j], count), work)
+        if size > 0.0:
+            break
+    scale(1.0 / size, rows[j], rows[j], count)
+
+
+@kernel
+def begin(op: Operator, k: Krylov, m: int, seed: int) -> None:
+    """Make q_m a new direction, uncoupled from q_0 .. q_{m-1}."""
+    _fresh_row(k.basis, m, op.size, seed, k.work)
+    forget(k.omega[m % 2], m)
+    if m > 0:
+        k.t.beta[m - 1] = 0.0
+        forget(k.omega[1 - m % 2], m)
+
+
+@kernel
+def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: int) -> int:
+    """Compute α_j, β_j and q_{j+1}.
+
+    The new vector is always orthogonalized against the first `locked` and `owed` vectors. Returns
+    the next step's `owed`: the three-term recurrence carries a loss over unless two successive
+    vectors are cleaned.
+    """
+    alpha, beta, size = k.t.alpha, k.t.beta, op.size
+    q, w = k.basis[j], k.basis[j + 1]
+    op.control[STEPS] += 1
+
+    # β_j·q_{j+1} = A·conj(q_j) - β_{j-1}·q_{j-1} - α_j·q_j
+    transform(op, q, op.bins)
+    multiply(op, op.bins, w)
+    if j > 0:
+        add_multiple(-beta[j - 1], k.basis[j - 1], w, size)
+    alpha[j] = dot(q, w, size)
+    add_multiple(-alpha[j], q, w, size)
+    beta[j] = norm(w, size) if j + 1 < size else 0.0
+
+    due = 0
+    if beta[j] > rounding:
+        omega = k.omega[1 - j % 2]
+        count = max(locked, owed)
+        along = rounding * max(2.0 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
+        lost = advance_omega(alpha, beta, j, k.omega, along) > SEMIORTHOGONAL
+        if lost or owed > 0:
+            count = max(count, affected(omega, j + 1))
+            due = count if owed == 0 else 0
+        beta[j], spent = orthogonalize(k.basis, count, j + 1, beta[j], k.work)
+        op.control[INNER_PRODUCTS] += spent
+        forget(omega, count)
+    if beta[j] > rounding:
+        scale(1.0 / beta[j], w, w, size)
+    elif j + 1 < size:  # breakdown: the span is invariant
+        begin(op, k, j + 1, j + 1)
+    return due
+
+
+@kernel
+def straighten(k: Krylov, m: int, count: int) -> None:
+    """Correct T's vectors y so that the Q·y are accurate to ε and not only to √ε.
+
+    T is A's projection on Q's Gram-Schmidt basis, which to first order is Q·(I - U), with U the
+    part of QᴴQ above the diagonal.
+    """
+    inner(k.basis[:m], k.basis[:m], k.gram, True)
+    for i in range(count):
+        y = k.t.vectors[i]
+        for j in range(1, m):
+            add_multiple(-y[j], k.gram[j], y, j)
+
+
+@allocating
+def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
+    """basis[:count] = weights·basis[:m], in place."""
+    old, new = matrix(m, _STRIP, k.basis), matrix(count, _STRIP, k.basis)
+    width = k.basis.shape[1]
+    clear(old)
+    for start in range(0, width, _STRIP):
+        span = min(_STRIP, width - start)
+        for j in range(m):
+            scale(1.0, k.basis[j][start:], old[j], span)
+        combine(weights, old, new, False, False)
+        for j in range(count):
+            scale(1.0, new[j], k.basis[j][start:], span)
+
+
+@allocating
+def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None:
+    """Thick restart: reduce the factorization from m vectors to the span of `count` Ritz vectors.
+
+    They satisfy A·conj(z_i) = s_i·z_i + ρ_i·q_m. A small Lanczos run on diag(s) from ρ, read
+    backwards, makes that tridiagonal again.
+    """
+    t = k.t
+    size, _ = orthogonalize(k.basis, m, m, 1.0, k.work)
+    straighten(k, m, count)
+    turn = matrix(count + 1, padded(count, k.basis), k.basis)
+    clear(turn)
+    for i in range(count):
+        turn[0, i] = t.beta[m - 1] * t.vectors[i, m - 1].conjugate()
+    for j in range(count):
+        coupling, _ = orthogonalize(turn, j, j, norm(turn[j], count), k.work)
+        if coupling > EPS * rounding:
+            scale(1.0 / coupling, turn[j], turn[j], count)
+        else:
+            _fresh_row(turn, j, count, j, k.work)
+        for i in range(count):
+            turn[j + 1, i] = t.values[i] * turn[j, i].conjugate()
+        t.beta[count - 1 - j] = coupling
+        t.alpha[count - 1 - j] = dot(turn[j], turn[j + 1], count)
+    weights = k.gram
+    for j in range(count):
+        row = weights[count - 1 - j]
+        clear(row)
+        for i in range(count):
+            add_multiple(turn[j, i], t.vectors[i], row, m)
+    rotate(k, m, weights, count)
+    scale(1.0 / size, k.basis[m], k.basis[count], op.size)
+    forget(k.omega[0], count)
+    forget(k.omega[1], count)

@@ -1,0 +1,110 @@
+"""Leading Takagi pairs of a Hankel operator: extend the factorization, examine it, restart."""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..exchange import codes
+from ..exchange.control import STOP
+from ..hankel.operator import Operator, set_signal
+from ..linalg.blocks import combine, padded
+from ..linalg.vectors import matrix, scale
+from .convergence import CONVERGED, PROBE, UNFINISHED, Goal, Progress, examine, value_sum
+from .krylov import Krylov, begin, expand, kept_on_restart, make_krylov, rotate, shrink, straighten
+from .omega import SEMIORTHOGONAL
+
+_MOST_RESTARTS = 300
+_STRAIGHTEN_BELOW = 200.0 * SEMIORTHOGONAL  # errors under this share of ‖A‖ need a true basis
+_VALUES_NEGLIGIBLE = 1e-14
+VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
+
+
+class Outcome(NamedTuple):
+    converged: bool
+    steps: int
+    following: float  # the Ritz value after the last one wanted
+
+
+@kernel
+def _steps_to_next_test(size: int, m: int, rank: int) -> int:
+    """Balance the cost of solving T against that of steps taken past convergence."""
+    test_cost = 40.0 * m / (size * (1.0 + m / 50))  # in steps; fitted to timings
+    return 1 + int(math.sqrt(2.0 * test_cost * max(m - rank, 1)))
+
+
+@kernel
+def _extend(op: Operator, k: Krylov, run: Progress, target: int, rounding: float) -> Progress:
+    """Take Lanczos steps until there are `target` vectors: at least one, unless stopped."""
+    m, owed = run.m, run.owed
+    while True:
+        owed, m = expand(op, k, m, rounding, run.locked, owed), m + 1
+        if m >= target or op.control[STOP]:
+            steps = run.steps + m - run.m
+            return Progress(m, steps, owed, run.locked, run.locked_sum, run.restarts)
+
+
+@allocating
+def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
+    """Keep the converged pairs alone, and go on from a new start vector."""
+    straighten(k, run.m, rank)
+    rotate(k, run.m, k.t.vectors, rank)
+    for i in range(rank):
+        k.t.alpha[i], k.t.beta[i] = k.t.values[i], 0.0
+    begin(op, k, rank, run.steps)
+    return Progress(rank, run.steps, 0, rank, value_sum(k, rank), run.restarts + 1)
+
+
+@allocating
+def lanczos(
+    op: Operator, k: Krylov, rank: int, norm: float, rounding: float, goal: Goal, vectors: Array
+) -> Outcome:
+    """Find the `rank` leading pairs: values in `k.t.values`, vectors in `vectors` if it has rows.
+
+    `norm` and `rounding` are `set_signal`'s. When a larger value may have been missed, the pairs
+    found are locked and a new sequence probes the rest, until one finds nothing to add.
+    """
+    capacity = len(k.t.alpha)
+    run, test_at = Progress(0, 0, 0, 0, 0.0, 0), max(rank + 1, goal.expected)
+    begin(op, k, 0, 0)
+    while True:
+        run = _extend(op, k, run, min(test_at, capacity), rounding)  # A·conj(Q) = Q·T + β·q·eᵀ
+        if op.control[STOP]:
+            return Outcome(False, run.steps, 0.0)
+        verdict, allowed = examine(k, op.size, run, rank, norm, rounding, goal)  # T·conj(y) = s·y
+        if verdict == CONVERGED or run.m == op.size:
+            break
+        if run.restarts == _MOST_RESTARTS and (verdict == PROBE or run.m == capacity):
+            break
+        if verdict == PROBE:
+            run = _lock(op, k, run, rank)
+        elif run.m == capacity:
+            kept = kept_on_restart(capacity, rank)
+            shrink(op, k, run.m, kept, rounding)
+            locked = kept if run.locked else 0  # they are now spread over all that was kept
+            run = Progress(kept, run.steps, kept, locked, run.locked_sum, run.restarts + 1)
+        test_at = run.m + _steps_to_next_test(op.size, run.m, rank)
+
+    if len(vectors):  # z = Q·y
+        if allowed < _STRAIGHTEN_BELOW * norm:
+            straighten(k, run.m, rank)
+        combine(k.t.vectors, k.basis[: run.m], vectors[:rank], False, False)
+    following = abs(k.t.values[rank]) if rank < run.m else 0.0
+    return Outcome(verdict != UNFINISHED, run.steps, following)
+
+
+@allocating
+def leading_pairs(
+    op: Operator, f: Array, care: int, error: float, values: Array, vectors: Array
+) -> int:
+    """Fill `values`, and the rows of `vectors` if it has any, with the leading pairs of f."""
+    rank = len(values)
+    krylov = make_krylov(op.size, rank, op.samples)
+    found = matrix(len(vectors), padded(op.size, f), f)
+    norm, rounding = set_signal(op, f)
+    outcome = lanczos(
+        op, krylov, rank, norm, rounding, Goal(care, error, 0.0, _VALUES_NEGLIGIBLE, 0), found
+    )
+    scale(1.0, krylov.t.values, values, rank)
+    for i in range(len(vectors)):
+        scale(1.0, found[i], vectors[i], op.size)
+    return codes.OK if outcome.converged else codes.SOLVER_STALLED

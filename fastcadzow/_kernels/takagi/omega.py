@@ -1,0 +1,57 @@
+"""The ω-recursion: an estimate of the orthogonality that Lanczos has lost, at O(j) a step.
+
+This is the paper's recursion in "Lanczos method for complex symmetric matrices", after Simon
+(1984). The paper's m and j are j and i here.
+"""
+
+import math
+
+from ..compiler.jit import EPS, Array, kernel
+from ..compiler.native import like
+from ..linalg.vectors import square
+
+# Beyond √ε, T stops being A's projection to rounding. The margin is for an estimate that lags.
+SEMIORTHOGONAL = math.sqrt(EPS) / 16
+_NOTICEABLE = EPS**0.75  # Simon's bound for which vectors to include
+
+
+@kernel
+def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: float) -> float:
+    """Estimate ω[j+1, i] = q_iᴴ·q_{j+1} for i ≤ j, and return the largest magnitude.
+
+    Row j % 2 of `omega` holds ω[j]; the other holds ω[j-1] and is overwritten. Since A = Aᵀ,
+    q_iᴴ·A·conj(q_j) is symmetric in i and j. Expanding both sides by the recurrence gives
+
+        β_j·ω[j+1,i] = β_{i-1}·conj(ω[j,i-1]) + α_i·conj(ω[j,i]) + β_i·conj(ω[j,i+1])
+                       - α_j·ω[j,i] - β_{j-1}·ω[j-1,i] + rounding.
+
+    Rounding is added away from zero, not at random: results repeat, and most estimates err high.
+    """
+    now, new = omega[j % 2], omega[1 - j % 2]
+    inverse = 1.0 / beta[j]
+    worst, behind = (rounding * inverse) ** 2, like(now, 0.0)
+    for i in range(j):
+        here = now[i].conjugate()
+        w = behind + alpha[i] * here - alpha[j] * now[i]
+        if i < j - 1:  # at i = j - 1 both terms are β_{j-1}, and cancel
+            w += beta[i] * now[i + 1].conjugate() - beta[j - 1] * new[i]
+        w += like(now, complex(math.copysign(rounding, w.real), math.copysign(rounding, w.imag)))
+        new[i], behind = w * inverse, beta[i] * here
+        worst = max(worst, square(new[i]))
+    new[j] = rounding * inverse
+    return math.sqrt(worst)
+
+
+@kernel
+def affected(omega: Array, count: int) -> int:
+    """How many leading vectors to orthogonalize against: up to the last with a noticeable ω."""
+    while count > 0 and square(omega[count - 1]) < _NOTICEABLE**2:
+        count -= 1
+    return count
+
+
+@kernel
+def forget(omega: Array, count: int) -> None:
+    """Record that the vector is orthogonal to the first `count` again."""
+    for i in range(count):
+        omega[i] = EPS

@@ -1,0 +1,25 @@
+"""Gram-Schmidt against a basis that is itself orthogonal only to √ε."""
+
+from ..compiler.jit import Array, kernel
+from ..linalg.blocks import combine, inner
+from ..linalg.vectors import norm
+
+_PASSES = 3
+_SMALL_CORRECTION = 1e-5  # a pass leaves √ε of what it removes: from this share, about rounding
+
+
+@kernel
+def orthogonalize(basis: Array, count: int, j: int, size: float, work: Array) -> tuple[float, int]:
+    """Remove from basis[j], of norm `size`, its parts along basis[:count].
+
+    Returns the norm that is left, 0 if it lay in their span, and the inner products spent.
+    """
+    if count == 0:
+        return size, 0
+    for passes in range(1, _PASSES + 1):
+        inner(basis[:count], basis[j : j + 1], work, False)
+        combine(work, basis[:count], basis[j : j + 1], True, False)
+        before, size = size, norm(basis[j], basis.shape[1])
+        if norm(work[0], count) <= _SMALL_CORRECTION * before:
+            return size, passes * count
+    return 0.0, _PASSES * count

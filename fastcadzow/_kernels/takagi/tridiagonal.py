@@ -1,0 +1,229 @@
+"""Leading Takagi pairs T·conj(y) = s·y of a complex symmetric tridiagonal T, in O(m) each.
+
+Values come from `bisection`, vectors from inverse iteration on the real form of
+y → T·conj(y): with real and imaginary parts interleaved, a symmetric matrix of bandwidth 2.
+For real T the vectors are real and s carries the eigenvalue's sign. This takes the place of the
+paper's dense real eigenproblem for T. Start at `takagi_tridiagonal`.
+"""
+
+import cmath
+import math
+from typing import Any, NamedTuple
+
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import like, parts, peek, poke
+from ..compiler.simd import LANES, if_less, load, magnitude, splat, store
+from ..linalg.vectors import (
+    REAL,
+    add_multiple,
+    clear,
+    dot,
+    matrix,
+    norm,
+    randomize,
+    scale,
+    square,
+    zeros,
+)
+from .bisection import HIGH, LANE_ROWS, LOW, SHIFT, bisect
+
+_CLUSTER = 1e-3  # vectors of values closer than this times ‖T‖ are orthogonalized explicitly
+_COARSE = 2.0**-24  # two inverse iterations square this error
+_COARSE_ENOUGH = 1e-11  # for residuals above this share of ‖T‖
+_ACCEPTABLE = 1e-12  # a residual that counts as solved whatever was asked
+_ITERATIONS = 8
+_SHARPEN_AT = 2  # if this many inverse iterations fall short, bisect on to rounding
+Row = Any  # five band entries and the right-hand side, for LANES shifts
+
+
+class Tridiagonal(NamedTuple):
+    alpha: Array  # (capacity,) diagonal
+    beta: Array  # (capacity,) beta[j] couples j and j + 1
+    values: Array  # (most,) result, by descending magnitude
+    vectors: Array  # (most, capacity) result
+    scaled_alpha: Array
+    scaled_beta: Array
+    lanes: Array
+    band: Array  # diagonals 0, 1, 2 of the real form
+    upper: Array  # the eliminated rows
+    sides: Array  # right-hand sides and solutions
+
+
+@allocating
+def make_tridiagonal(capacity: int, most: int, kind: Array) -> Tridiagonal:
+    order = parts(kind) * capacity + 4
+    lanes = matrix(LANE_ROWS, most + LANES, REAL)
+    clear(lanes)
+    return Tridiagonal(
+        zeros(capacity, kind), zeros(capacity, REAL),
+        zeros(most, REAL), matrix(most, capacity, kind),
+        zeros(capacity, kind), zeros(capacity, REAL),
+        lanes, matrix(order, 3, REAL), matrix(order, 5 * LANES, REAL), zeros(order * LANES, REAL),
+    )  # fmt: skip
+
+
+@kernel
+def _embed(t: Tridiagonal, m: int) -> float:
+    """Scale T to norm at most 1 and write its real form. Return the scale."""
+    bound, before = 1e-300, 0.0
+    for j in range(m):
+        after = t.beta[j] if j < m - 1 else 0.0
+        bound, before = max(bound, math.sqrt(square(t.alpha[j])) + before + after), after
+    scale(1.0 / bound, t.alpha, t.scaled_alpha, m)
+    scale(1.0 / bound, t.beta, t.scaled_beta, m - 1)
+    t.scaled_beta[m - 1] = 0.0
+    band = t.band
+    clear(band[: parts(t.alpha) * m + 4])
+    for j in range(m):
+        a, b = t.scaled_alpha[j], t.scaled_beta[j]
+        if parts(t.alpha) == 2:
+            band[2 * j, 0], band[2 * j, 1], band[2 * j, 2] = a.real, a.imag, b
+            band[2 * j + 1, 0], band[2 * j + 1, 2] = -a.real, -b
+        else:
+            band[j, 0], band[j, 1] = a.real, b
+    return bound
+
+
+@kernel
+def _eliminate(a: Row, b: Row) -> tuple[Row, Row]:
+    """The row with the larger lead, and the other with its lead removed and shifted left."""
+    x, y, least = magnitude(a[0]), magnitude(b[0]), splat(0.125 * EPS)
+    lead = if_less(x, y, b[0], a[0])
+    lead = if_less(magnitude(lead), least, least, lead)
+    ratio = if_less(x, y, a[0], b[0]) / lead
+    p1, p2 = if_less(x, y, b[1], a[1]), if_less(x, y, b[2], a[2])
+    p3, p4, p5 = if_less(x, y, b[3], a[3]), if_less(x, y, b[4], a[4]), if_less(x, y, b[5], a[5])
+    return (lead, p1, p2, p3, p4, p5), (
+        if_less(x, y, a[1], b[1]) - ratio * p1,
+        if_less(x, y, a[2], b[2]) - ratio * p2,
+        if_less(x, y, a[3], b[3]) - ratio * p3,
+        if_less(x, y, a[4], b[4]) - ratio * p4,
+        splat(0.0),
+        if_less(x, y, a[5], b[5]) - ratio * p5,
+    )
+
+
+@kernel
+def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Array) -> None:
+    """Solve (band - shift)·x = sides in place, for LANES shifts, with pairwise pivoting."""
+    zero = splat(0.0)
+    first = (
+        splat(band[0, 0]) - shift, splat(band[0, 1]), splat(band[0, 2]), zero, zero, load(sides, 0)
+    )  # fmt: skip
+    second = (
+        splat(band[0, 1]), splat(band[1, 0]) - shift, splat(band[1, 1]), splat(band[1, 2]), zero,
+        load(sides, LANES),
+    )  # fmt: skip
+    for i in range(order):
+        third = (
+            splat(band[i, 2]), splat(band[i + 1, 1]), splat(band[i + 2, 0]) - shift,
+            splat(band[i + 2, 1]), splat(band[i + 2, 2]), load(sides, (i + 2) * LANES),
+        )  # fmt: skip
+        pivot, first = _eliminate(first, second)
+        pivot, second = _eliminate(pivot, third)
+        inverse = splat(1.0) / pivot[0]
+        for d in range(4):
+            store(upper, (5 * i + d) * LANES, pivot[d + 1] * inverse)
+        store(upper, (5 * i + 4) * LANES, pivot[5] * inverse)
+    x1 = x2 = x3 = x4 = zero
+    for i in range(order - 1, -1, -1):
+        at = 5 * i * LANES
+        x = load(upper, at + 4 * LANES) - load(upper, at + 3 * LANES) * x4
+        x = x - load(upper, at + 2 * LANES) * x3 - load(upper, at + LANES) * x2
+        x1, x2, x3, x4 = x - load(upper, at) * x1, x1, x2, x3
+        store(sides, i * LANES, x1)
+
+
+@kernel
+def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
+    order, sides = parts(t.alpha) * m, t.sides
+    for first in range(0, wanted, LANES):
+        used = min(LANES, wanted - first)
+        clear(sides[: (order + 2) * LANES])
+        for lane in range(used):
+            y = t.vectors[first + lane]
+            for i in range(order):
+                poke(sides, i * LANES + lane, peek(y, i))
+        _solve_shifted(t.band, order, load(t.lanes[SHIFT], first), t.upper, sides)
+        for lane in range(used):
+            y = t.vectors[first + lane]
+            for i in range(order):
+                poke(y, i, peek(sides, i * LANES + lane))
+
+
+@kernel
+def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
+    """Within clusters; against all earlier vectors where that cancels most of a vector."""
+    high, cluster = t.lanes[HIGH], 0
+    for j in range(wanted):
+        y = t.vectors[j]
+        while high[cluster] - high[j] > _CLUSTER:
+            cluster += 1
+        size, first = norm(y, m), cluster
+        for attempt in range(5):
+            if not 0.0 < size < math.inf:
+                randomize(y, m, wanted + j + attempt)
+                size, first = norm(y, m), 0
+            before = size
+            for i in range(first, j):
+                add_multiple(-dot(t.vectors[i], y, m), t.vectors[i], y, m)
+            size, first = norm(y, m) if first < j else size, 0
+            if size > 0.5 * before:
+                break
+        scale(1.0 / size, y, y, m)
+
+
+@kernel
+def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
+    """Set the values to yᴴ·T·conj(y), turning y to make that real; return the worst residual."""
+    worst, image = 0.0, t.sides
+    alpha, beta = t.scaled_alpha, t.scaled_beta
+    for j in range(wanted):
+        y = t.vectors[j]
+        quotient, behind = like(y, 0.0), like(y, 0.0)
+        for i in range(m):
+            here = y[i].conjugate()
+            v = alpha[i] * here + behind + beta[i] * y[min(i + 1, m - 1)].conjugate()
+            quotient, behind = quotient + here * v, beta[i] * here
+            image[2 * i], image[2 * i + 1] = v.real, v.imag
+        residual = 0.0
+        for i in range(m):
+            residual += square(complex(image[2 * i], image[2 * i + 1]) - quotient * y[i])
+        worst = max(worst, residual)
+        t.values[j] = quotient.real
+        if parts(y) == 2:
+            t.values[j] = math.sqrt(square(quotient))
+            turn = like(y, cmath.rect(1.0, 0.5 * math.atan2(quotient.imag, quotient.real)))
+            for i in range(m):
+                y[i] *= turn
+    return math.sqrt(worst)
+
+
+@kernel
+def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: float) -> bool:
+    """Find `wanted` pairs of the leading m×m part of T: the largest after the first `skip`.
+
+    Aims at a residual of `allowed`, or of rounding if that is more. Returns whether it was met.
+    """
+    bound = _embed(t, m)
+    target = max(allowed / bound, 16.0 * EPS)
+    relative = _COARSE if target > _COARSE_ENOUGH else 0.0
+    for j in range(wanted):
+        t.lanes[LOW, j], t.lanes[HIGH, j] = 0.0, 1.0 + 4.0 * EPS
+        randomize(t.vectors[j], m, j)
+    residual = math.inf
+    for attempt in range(_ITERATIONS):
+        if attempt in (0, _SHARPEN_AT):
+            bisect(t.scaled_alpha, t.scaled_beta, m, t.lanes, skip, relative, t.values[:wanted])
+            relative = 0.0
+            for j in range(wanted):
+                # Just outside a repeated value, all its vectors grow alike.
+                t.lanes[SHIFT, j] = t.values[j] + math.copysign(2.0 * EPS, t.values[j])
+        _inverse_iteration(t, m, wanted)
+        _orthonormalize(t, m, wanted)
+        if attempt > 0:
+            residual = _rayleigh(t, m, wanted)
+            if residual <= target * (1 if attempt <= _SHARPEN_AT else 16):
+                break
+    scale(bound, t.values, t.values, wanted)
+    return residual <= max(target, _ACCEPTABLE)

@@ -1,0 +1,38 @@
+"""`CadzowResult`."""
+
+from typing import Any
+
+from .._types import Array
+from .frozen import Frozen
+
+
+class CadzowResult(Frozen):
+    """What `cadzow` returns. For a batch, all but `signal` have the batch's axes in front.
+
+    Attributes
+    ----------
+    signal
+        The last iterate, shaped like the input.
+    singular_values : (..., rank)
+        The leading ones of the data's (weighted) Hankel matrix.
+    iterations : int or (...) array
+    status : Status or (...) array
+    """
+
+    __module__ = "fastcadzow"
+    _stored = ("signal", "singular_values", "iterations", "status")
+
+    signal: Array
+    singular_values: Array
+    iterations: Any
+    status: Any
+
+    def __init__(self, **fields: Any) -> None:
+        super().__init__(**fields | {"signal": None})
+        self.__dict__["signal"] = fields["signal"]  # stays writable: it is the caller's to keep
+
+    def __repr__(self) -> str:
+        return (
+            f"CadzowResult(signal=<{self.signal.dtype} array of shape {self.signal.shape}>, "
+            f"iterations={self.iterations!r}, status={self.status!r})"
+        )

@@ -1,0 +1,112 @@
+"""`Gaussians`, the result of `fit_gaussians`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.exchange.arguments import Terms
+from .._kernels.exchange.codes import CODE
+from .._runtime.signals import Signals
+from .._types import Array
+from . import layout
+from .frozen import Frozen
+from .status import Status, statuses
+
+
+class Gaussians(Frozen):
+    """x(t) = Σ coefficient·exp(-alpha·(t - center)² + 2πi·frequency·t); t = 0 at the first sample.
+
+    For a real signal a row is a conjugate pair, and x is the real part of this sum.
+
+    Attributes
+    ----------
+    center, frequency, coefficient : (..., rows)
+        The largest term in the record first. A batch is padded with NaN.
+    status : Status or (...) array
+    """
+
+    __module__ = "fastcadzow"
+    _stored = (
+        "center",
+        "frequency",
+        "coefficient",
+        "status",
+        "_peaks",
+        "_alpha",
+        "_n",
+        "_dt",
+        "_dtype",
+        "_axis",
+    )
+
+    center: Array
+    frequency: Array
+    coefficient: Array
+    status: Any
+    _peaks: Array  # log(coefficient), which stays finite for a center far outside the record
+    _alpha: float
+    _n: int
+    _dt: float
+    _dtype: str
+    _axis: int
+
+    def evaluate(self, t: ArrayLike | None = None) -> Array:
+        """The sum at times `t`, by default the record's. Time takes the input's time axis."""
+        times = np.arange(self._n) * self._dt if t is None else layout.times(t)
+        values = np.zeros(self.center.shape[:-1] + times.shape, complex)
+        for j in range(self.center.shape[-1]):
+            at = (..., j, *[np.newaxis] * times.ndim)
+            bell = self._peaks[at] - self._alpha * (times - self.center[at]) ** 2
+            with np.errstate(invalid="ignore"):
+                term = np.exp(bell + 2j * np.pi * self.frequency[at] * times)
+            values += np.where(np.isnan(self.center[at]), 0, term)
+        values[np.asarray(self.status) == Status.INVALID] = np.nan
+        values = values.real if self._dtype.startswith("float") else values
+        return layout.place_time(values.astype(self._dtype), times.ndim, self._axis)
+
+    def __getitem__(self, index: Any) -> "Gaussians":
+        """Index the batch's axes as NumPy would."""
+        if isinstance(self.status, Status):
+            raise TypeError(
+                "these are the Gaussians of one signal, and only a batch can be indexed"
+            )
+        where = layout.batch_index(self.status.shape, index)
+        names = ("center", "frequency", "coefficient", "_peaks")
+        rows = layout.compact(
+            ~np.isnan(self.center[where]), *(getattr(self, a)[where] for a in names)
+        )
+        status, ndim = self.status[where], where[0].ndim
+        return self._replace(
+            **dict(zip(names, rows, strict=True)),
+            status=status if ndim else Status(int(status)),
+            _axis=self._axis if ndim == self.status.ndim else ndim,
+        )
+
+    def __repr__(self) -> str:
+        fields = (f"  {name}={getattr(self, name)!r}," for name in self._stored[:4])
+        return "\n".join(["Gaussians(", *fields, ")"])
+
+
+def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> Gaussians:
+    """From the exponentials that were fitted to `Flattened` signals."""
+    n = signals.n
+    width, middle = alpha * dt * dt, (n - 1) / 2  # in samples
+    nodes = terms.nodes
+    center = middle + nodes.real / (2 * width)
+    peaks = layout.logarithms(nodes, terms.coefficients, n) + width * center**2
+    keep = ~np.isnan(nodes)
+    if signals.real:
+        peaks, keep = peaks + np.log(2) * layout.paired(nodes), nodes.imag >= 0
+    beyond = center - np.clip(center, 0, n - 1)
+    order = np.argsort(width * beyond**2 - peaks.real, axis=-1, kind="stable")
+    columns = (np.take_along_axis(a, order, -1) for a in (keep, center, nodes.imag, peaks))
+    shape = signals.batch_shape
+    center, angle, peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))
+    with np.errstate(over="ignore", invalid="ignore"):
+        coefficient = np.exp(peaks)
+    return Gaussians(
+        center=center * dt, frequency=angle / (2 * np.pi * dt), coefficient=coefficient,
+        status=statuses(terms.report[:, CODE].reshape(shape)),
+        _peaks=peaks, _alpha=alpha, _n=n, _dt=dt, _dtype=signals.dtype.name, _axis=signals.axis,
+    )  # fmt: skip

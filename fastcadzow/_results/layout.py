@@ -1,0 +1,88 @@
+"""From the kernels' terms c·exp(ζ·(t - anchor)), t in samples, to what users read.
+
+Arrays are (..., terms), padded with NaN. A real signal's conjugate terms are neighbours, the one
+with Im ζ > 0 first.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime import checks
+from .._types import Array
+
+
+def anchors(nodes: Array, n: int) -> Array:
+    """The sample that each coefficient refers to: the last for a growing mode, else the first."""
+    return np.where(nodes.real > 0, n - 1, 0)
+
+
+def logarithms(nodes: Array, coefficients: Array, n: int) -> Array:
+    """The logarithm of each term at t = 0, which is finite even where the term underflows."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(coefficients) - nodes * anchors(nodes, n)
+
+
+def at_start(nodes: Array, coefficients: Array, n: int) -> Array:
+    """Each term at t = 0."""
+    with np.errstate(invalid="ignore"):
+        return np.where(nodes.real > 0, np.exp(logarithms(nodes, coefficients, n)), coefficients)
+
+
+def paired(nodes: Array) -> Array:
+    """Which of a real signal's terms have a conjugate partner."""
+    return (nodes.imag != 0) & (np.abs(nodes.imag) < np.pi)
+
+
+def _geometric_sum(exponent: Array, n: int) -> Array:
+    exponent = exponent - 1e-30  # so that 0 gives n
+    return np.expm1(n * exponent) / np.expm1(exponent)
+
+
+def by_energy(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
+    """Indices that order the terms by their mode's energy in the record; padding stays last."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        size = np.abs(coefficients)
+        inward = np.where(nodes.real > 0, -nodes, nodes)
+        energy = _geometric_sum(2 * inward.real, n)
+        if real:  # |z + conj z|² = 2|z|² + 2·Re z²
+            lower = nodes.imag < 0
+            turn = np.exp(2j * np.angle(coefficients)) * _geometric_sum(2 * inward, n)
+            energy = np.where(paired(nodes), 2 * np.abs(energy + turn.real), energy)
+            energy = np.where(lower, np.roll(energy, 1, axis=-1), energy)
+        return np.argsort(-(np.log(size) + 0.5 * np.log(energy)), axis=-1, kind="stable")
+
+
+def compact(keep: Array, *arrays: Array) -> list[Array]:
+    """Move the kept entries of each row to its front, pad with NaN, and drop empty columns.
+
+    An array may have further axes after those of `keep`.
+    """
+    counts = keep.sum(axis=-1)
+    front = np.arange(counts.max(initial=0)) < counts[..., np.newaxis]
+    results = []
+    for array in arrays:
+        padding = complex(np.nan, np.nan) if array.dtype.kind == "c" else np.nan
+        results.append(np.full(front.shape + array.shape[keep.ndim :], padding))
+        results[-1][front] = array[keep]
+    return results
+
+
+def batch_index(shape: tuple[int, ...], index: Any) -> tuple[Array, ...]:
+    """`index` as one integer array per batch axis, so that it cannot reach the axes behind them."""
+    grids = np.broadcast_arrays(*np.indices(shape, sparse=True))
+    return tuple(np.asarray(grid[index]) for grid in grids)
+
+
+def times(t: Any) -> Array:
+    """The argument of `evaluate`, checked."""
+    checked = checks.finite_array("t", t)
+    if checked.dtype.kind == "c":
+        raise TypeError("t must be real, got complex numbers")
+    return checked
+
+
+def place_time(values: Array, time_axes: int, axis: int) -> Any:
+    """Move the last `time_axes` axes to `axis`, where the input had its time."""
+    source = range(values.ndim - time_axes, values.ndim)
+    return np.moveaxis(values, source, range(axis, axis + time_axes))[()]

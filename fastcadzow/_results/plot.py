@@ -1,0 +1,147 @@
+"""The picture of a fit. `modes` is a `Modes`, read through its public attributes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime import checks
+from .._runtime.matrices import HankelMatrix
+from .._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DATA, _FIT, _RESIDUAL = "#9aa0a6", "#0b62b8", "#d9730d"
+
+
+def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "plots need Matplotlib, the extra 'plot': pip install matplotlib"
+        ) from error
+    data, fitted = checks.numeric_array("x", x), modes.evaluate()
+    if data.shape != (n,):
+        raise ValueError(f"x must be the signal that was fitted, of shape ({n},), got {data.shape}")
+    if not np.isfinite(fitted).all():
+        raise ValueError("this signal's status is INVALID: there is no fit to draw")
+    data = np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan)
+    filled = np.where(np.isnan(data), fitted, data)
+
+    figure, axes = pyplot.subplots(3, 2, figsize=(12, 9), layout="constrained")
+    (signal, spectrum), (residual, amplitude), (singular, decay) = axes
+    figure.suptitle(str(modes).partition("\n")[0])
+    residual.sharex(signal)
+    amplitude.sharex(spectrum)
+    decay.sharex(spectrum)
+    unit = "sample" if dt == 1 else "unit of dt"
+    _in_time(signal, residual, data, fitted, dt, modes.noise_std)
+    _spectra(spectrum, filled, fitted, dt, modes)
+    _parameters(amplitude, decay, modes, n * dt)
+    _singular_values(singular, filled, len(modes.exponents))
+    for panel in (signal, residual):
+        panel.set_xlabel(f"time ({unit})")
+    for panel in (spectrum, amplitude, decay):
+        panel.set_xlabel(f"frequency (cycles per {unit})")
+    decay.set_ylabel(f"decay (per {unit})")
+    for panel in axes.flat:
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _legend(panel: Any) -> None:
+    legend = panel.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0
+    )
+    for line in legend.get_lines():
+        line.set_linewidth(2)
+
+
+def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise: float) -> None:
+    t, parts = np.arange(len(data)) * dt, 2 if np.iscomplexobj(data) else 1
+    thin = 1.0 if len(data) < 3000 else 0.4
+    top.plot(t, data.real, color=_DATA, linewidth=2.2 * thin, label="data")
+    top.plot(t, fitted.real, color=_FIT, linewidth=0.9 * thin, label="fit")
+    top.set_title("Signal" + ", real part" * (parts - 1), loc="left")
+    top.set_xlim(t[0], t[-1])
+    bottom.plot(t, (data - fitted).real, color=_RESIDUAL, linewidth=0.7 * thin)
+    for sign, label in ((1, "±2σ of the noise"), (-1, None)):
+        bottom.axhline(sign * 2 * noise / parts**0.5, color="black", ls="--", lw=0.8, label=label)
+    bottom.set_title("Residual" + ", real part" * (parts - 1), loc="left")
+    _legend(top)
+    _legend(bottom)
+
+
+def _spectra(panel: Any, data: Array, fitted: Array, dt: float, modes: Any) -> None:
+    n, real = len(data), np.isrealobj(data)
+    frequency = np.fft.rfftfreq(n, dt) if real else np.fft.fftshift(np.fft.fftfreq(n, dt))
+    data_size, fit_size, residual_size = (
+        np.abs(2 * np.fft.rfft(y) if real else np.fft.fftshift(np.fft.fft(y))) / n
+        for y in (data, fitted, data - fitted)
+    )
+    panel.plot(frequency, data_size, color=_DATA, linewidth=2, label="data")
+    panel.plot(frequency, fit_size, color=_FIT, linewidth=0.9, label="fit", zorder=3)
+    panel.plot(frequency, residual_size, color=_RESIDUAL, linewidth=0.6, label="residual")
+    if data_size.any():
+        panel.set_yscale("log")
+        panel.set_ylim(
+            max(np.median(residual_size) / 10, data_size.max() * 1e-17), data_size.max() * 2
+        )
+    low, high = frequency[0], frequency[-1]
+    if len(modes):  # close in on the modes
+        margin = max(0.15 * np.ptp(modes.frequency), 40 / (n * dt))
+        low, high = (
+            max(low, modes.frequency.min() - margin),
+            min(high, modes.frequency.max() + margin),
+        )
+    panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
+    panel.set_title("Spectrum", loc="left")
+    panel.set_ylabel("magnitude")
+    _legend(panel)
+
+
+def _parameters(top: Any, bottom: Any, modes: Any, duration: float) -> None:
+    bars = ", with 95% intervals" * bool(np.isfinite(modes.frequency_std).any())
+    for panel, name in ((top, "amplitude"), (bottom, "decay")):
+        values = getattr(modes, name)
+        spread = [
+            1.96 * np.nan_to_num(e, posinf=0)
+            for e in (getattr(modes, f"{name}_std"), modes.frequency_std)
+        ]
+        panel.errorbar(
+            modes.frequency, values, *spread, "o", color=_FIT, ms=4, elinewidth=0.7, capsize=2
+        )
+        panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
+    top.set_ylabel("amplitude")
+    # The limits follow the values: one wide interval must not flatten the rest.
+    visible = modes.amplitude[modes.amplitude > 1e-12 * modes.amplitude.max(initial=0)]
+    if len(visible):
+        top.set_yscale("log")
+        top.set_ylim(visible.min() / 3, visible.max() * 3)
+    linear, lowest, highest = 1 / duration, modes.decay.min(initial=0), modes.decay.max(initial=0)
+    if max(-lowest, highest) > 20 * linear:
+        bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)))
+    bottom.set_ylim(2 * lowest - 0.3 * linear, 2 * highest + 0.3 * linear)
+    bottom.axhline(0, color="black", linewidth=0.6)
+
+
+def _singular_values(panel: Any, data: Array, terms: int) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    size = (len(data) + 1) // 2
+    matrix = HankelMatrix(checks.finite_array("x", data[: 2 * size - 1]))
+    values = matrix.pairs(min(terms + max(6, min(terms // 2, 20)), size))[0]
+    values = np.maximum(values, values[0] * 1e-17)
+    index = np.arange(1, len(values) + 1)
+    panel.plot(index[:terms], values[:terms], "o", color=_FIT, ms=4, label=f"kept: {terms}")
+    panel.plot(index[terms:], values[terms:], "o", color=_DATA, ms=4, label="left out")
+    panel.axvline(terms + 0.5, color="black", linestyle="--", linewidth=0.8)
+    if values.any():
+        panel.set_yscale("log")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.set_title("Singular values", loc="left")
+    panel.set_xlabel("index")
+    _legend(panel)

@@ -1,0 +1,78 @@
+"""How a signal's computation ended, and the one place where kernel codes become messages."""
+
+import enum
+import warnings
+from typing import Any
+
+import numpy as np
+
+from .._kernels.exchange import codes
+from .._kernels.exchange.codes import CODE
+from .._runtime.request import Request
+from .._runtime.signals import Signals
+from .._types import Array
+
+
+class Status(enum.IntEnum):
+    """The outcome for one signal."""
+
+    __module__ = "fastcadzow"
+
+    OK = 0
+    NOT_CONVERGED = 1
+    """Stopped by `max_iter` or `max_rank`; the result is the best one reached."""
+    INVALID = 2
+    """The signal holds Inf or too few samples; the result is NaN."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """Some signal's status is not `Status.OK`."""
+
+    __module__ = "fastcadzow"
+
+
+def statuses(code: Array) -> Any:
+    """A `Status` for one code; for an array of them, an array of its values."""
+    if code.ndim == 0:
+        number = int(code)
+        return Status((number > codes.OK) + (number >= codes.INFINITE))
+    return (code > codes.OK).astype(np.int8) + (code >= codes.INFINITE)
+
+
+def announce(
+    code: Array, *, needed: int, max_iter: int = 0, limit: str = "", depth: int = 3
+) -> None:
+    """Raise for a lone unusable signal; otherwise give at most one warning for the whole call."""
+    if not np.count_nonzero(code):
+        return
+    causes = {
+        codes.ITERATION_LIMIT: f"did not converge within max_iter={max_iter}; raise max_iter",
+        codes.SOLVER_STALLED: "has singular values too crowded to resolve; try another rank",
+        codes.RANK_LIMIT: f"may hold more modes than {limit}, or give the rank",
+        codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
+        codes.TOO_FEW: f"has too few samples present; at least {needed} must not be NaN or masked",
+    }
+    if code.ndim == 0:
+        message = f"x {causes[int(code)]}"
+        if code >= codes.INFINITE:
+            raise ValueError(message)
+    else:
+        lines = []
+        for number, cause in causes.items():
+            where = np.argwhere(code == number)
+            if len(where):
+                name = statuses(np.asarray(number)).name
+                lines.append(
+                    f"{len(where)} of {code.size} signals are {name}: "
+                    f"the first, at {where[0].tolist()}, {cause}"
+                )
+        message = ". ".join(lines)
+    warnings.warn(message, ConvergenceWarning, stacklevel=depth)
+
+
+def announce_fit(report: Array, signals: Signals, request: Request, depth: int = 4) -> None:
+    limit = f"max_rank={request.most}; raise max_rank"
+    if request.window is not None and request.terms + 1 >= request.window:
+        limit = f"window={request.window} allows; raise window"
+    code = report[:, CODE].reshape(signals.batch_shape)
+    announce(code, needed=request.needed, max_iter=request.max_iter, limit=limit, depth=depth)

@@ -1,0 +1,101 @@
+"""`Modes` as a table: text, HTML and pandas. It is read through its public attributes."""
+
+import math
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import Array
+from .status import Status
+
+if TYPE_CHECKING:
+    import pandas
+
+_MEASURED = ("frequency", "decay", "amplitude", "phase")
+_SHOWN_SIGNALS = 3
+
+
+def _number(value: float, error: float) -> str:
+    """With the digits that its standard error supports, up to ten; seven if there is none."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return f"{value:.7g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    whole = math.floor(math.log10(abs(value))) + 1
+    digits = min(max(digits, 2, whole if whole < 7 else 0), 10)
+    return f"{value:#.{digits}g}".rstrip(".")
+
+
+def _cells(modes: Any) -> list[list[str]]:
+    """The heading, then a row per mode."""
+    columns = []
+    for name in _MEASURED:
+        values, errors = getattr(modes, name), getattr(modes, f"{name}_std")
+        columns.append([name, *map(_number, values, errors)])
+        if not np.isnan(modes.frequency_std).all():
+            columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
+    columns.append(["q", *(f"{q:.4g}" for q in modes.q)])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _summary(modes: Any) -> str:
+    count = len(modes.frequency)
+    return (
+        f"{count} mode{'s' * (count != 1)}, rank {modes.rank}, "
+        f"noise_std {modes.noise_std:.3g}, status {modes.status.name}"
+    )
+
+
+def _units(dt: float) -> str:
+    if dt == 1:
+        return "frequency in cycles per sample, decay per sample, phase in radians"
+    return f"dt = {dt:g}; if that is in seconds: frequency in Hz, decay in 1/s, phase in radians"
+
+
+def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
+    """Titles with their cells: one signal, or a batch's overview and its first signals."""
+    if isinstance(modes.status, Status):
+        return [(_summary(modes), _cells(modes) if len(modes) else [])]
+    status = modes.status
+    counts = "".join(f", {(status == s).sum()} {s.name}" for s in Status if (status == s).any())
+    sections = [(f"Modes of a batch of shape {status.shape}{counts}", list[list[str]]())]
+    for flat in range(min(status.size, _SHOWN_SIGNALS)):
+        index = [int(i) for i in np.unravel_index(flat, status.shape)]
+        title, cells = _sections(modes[tuple(index)])[0]
+        sections.append((f"{index}: {title}", cells))
+    if status.size > _SHOWN_SIGNALS:
+        sections.append((f"... and {status.size - _SHOWN_SIGNALS} more", []))
+    return sections
+
+
+def text(modes: Any, dt: float) -> str:
+    lines = []
+    for title, cells in _sections(modes):
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines += [title, *("  ".join(map(str.rjust, row, widths)) for row in cells)]
+    return "\n".join([*lines, _units(dt)])
+
+
+def html(modes: Any, dt: float) -> str:
+    parts = []
+    for title, cells in _sections(modes):
+        rows = [
+            "".join(f"<{tag}>{escape(cell).replace('+/-', '&plusmn;')}</{tag}>" for cell in row)
+            for tag, row in zip(["th"] + ["td"] * len(cells), cells, strict=False)
+        ]
+        table = f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>" if rows else ""
+        parts.append(f"<p>{escape(title)}</p>{table}")
+    return f"<div>{''.join(parts)}<p><small>{_units(dt)}</small></p></div>"
+
+
+def frame(columns: dict[str, Array]) -> "pandas.DataFrame":
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_pandas needs pandas: pip install pandas") from error
+    present = ~np.isnan(columns["frequency"])
+    batch_axes = present.ndim - 1
+    names = ["signal"] if batch_axes == 1 else [f"signal_{i}" for i in range(batch_axes)]
+    index = pandas.MultiIndex.from_arrays(np.nonzero(present), names=[*names, "mode"])
+    data = {name: values[present] for name, values in columns.items()}
+    return pandas.DataFrame(data, index=index if batch_axes else index.get_level_values("mode"))

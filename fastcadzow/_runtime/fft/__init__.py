@@ -1,0 +1,1 @@
+"""FFTW through pyFFTW: plans, their addresses, and their wisdom on disk."""

@@ -1,0 +1,87 @@
+"""FFT plans, cached per length and shared between threads."""
+
+import ctypes
+import functools
+import os
+import threading
+from typing import Any
+
+import pyfftw
+
+from ..._kernels.hankel import fft
+from . import execute, wisdom
+
+# FFTW's planner and wisdom are global, and pyFFTW does not lock the wisdom calls.
+_lock = threading.RLock()
+_load_wisdom_once = functools.cache(wisdom.load)
+
+
+@functools.lru_cache(maxsize=256)
+def fft_length(n: int) -> int:
+    """The least fast length that holds n samples. The Hankel product needs no more: none wraps."""
+    return min(odd << max(3, (-(-n // odd) - 1).bit_length()) for odd in (1, 3, 5, 7, 9, 15))
+
+
+def _fftw(length: int, real: bool, effort: str, forward: bool) -> Any:
+    # Measuring overwrites these, and the fallback works in them, so each plan has its own.
+    # Kernels bring other buffers, aligned alike.
+    samples = pyfftw.empty_aligned(length, float if real else complex)
+    bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, complex)
+    arrays, direction = ((samples, bins), "FORWARD") if forward else ((bins, samples), "BACKWARD")
+    # One thread: threaded plans hang after a fork.
+    return pyfftw.FFTW(*arrays, direction=f"FFTW_{direction}", flags=[effort], threads=1)
+
+
+class Plan:
+    """Both transforms of one length. `addresses` are valid for as long as this object lives."""
+
+    def __init__(self, length: int, real: bool, effort: str) -> None:
+        with _lock:
+            _load_wisdom_once()
+            self._kept = [_fftw(length, real, effort, forward) for forward in (True, False)]
+        self.calls_python = False
+        directions = []
+        for fftw in self._kept[:]:
+            addresses = execute.direct(fftw)
+            if addresses is None:
+                self.calls_python = True
+                self._kept.append(execute.callback(fftw))
+                addresses = (ctypes.cast(self._kept[-1], ctypes.c_void_p).value or 0, 0)
+            directions.append(addresses)
+        self.addresses = fft.Plan(directions[0], directions[1], length)
+
+
+@functools.lru_cache(maxsize=16)
+def _cached(length: int, real: bool) -> Plan:
+    return Plan(length, real, "FFTW_ESTIMATE")  # takes a measured plan from the wisdom, if any
+
+
+def plan_for(n: int, real: bool) -> Plan:
+    return _cached(fft_length(n), real)
+
+
+def measure(n: int) -> None:
+    """Measure the plans for n samples and use them from now on. OSError if they cannot be saved."""
+    with _lock:
+        for real in (False, True):
+            Plan(fft_length(n), real, "FFTW_MEASURE")
+        _cached.cache_clear()
+        wisdom.save()
+
+
+def _before_fork() -> None:
+    _lock.acquire()
+
+
+def _in_parent() -> None:
+    _lock.release()
+
+
+def _in_child() -> None:
+    global _lock
+    _lock = threading.RLock()
+    _cached.cache_clear()  # a callback's lock may be held by a thread that no longer exists
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)

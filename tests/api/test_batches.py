@@ -1,0 +1,154 @@
+"""Batches: shapes, axes, threads and bad rows."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import fastcadzow as fc
+from fastcadzow._runtime import memory
+
+from ..signals import e, error, family, noise
+
+COLUMNS = (
+    "frequency", "decay", "amplitude", "phase", "q", "frequency_std", "decay_std", "amplitude_std",
+    "phase_std", "exponents", "coefficients", "singular_values", "rank", "noise_std", "iterations",
+    "status",
+)  # fmt: skip
+FUNCTIONS = {
+    "cadzow": lambda x, **options: fc.cadzow(x, 3, **options).signal,
+    "fit": lambda x, **options: fc.fit(x, 3, **options).evaluate(),
+    "fit, any rank": lambda x, **options: fc.fit(x, **options).evaluate(),
+    "denoise": fc.denoise,
+    "gaussians": lambda x, **options: fc.fit_gaussians(x, 3, alpha=1e-4, **options).evaluate(),
+}
+every_function = pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+
+
+@pytest.fixture
+def batch(rng, real):
+    """Shape (3, 4, 90), with several ranks and one gap."""
+    x = np.array([family(rng, 90, 2 + i % 5, 25, real)[0] for i in range(12)]).reshape(3, 4, 90)
+    x[1, 2, 30:34] = np.nan
+    return x
+
+
+def assert_same(a, b):
+    for name in COLUMNS:
+        np.testing.assert_array_equal(getattr(a, name), getattr(b, name), err_msg=name, strict=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"rank": 3}, {"offset": True}, {"refine": False}, {"method": "esprit", "window": 30}],
+)
+def test_each_row_is_the_single_call_bit_for_bit(batch, options):
+    results = [fc.fit(batch, workers=workers, **options) for workers in (1, 2, 5)]
+    for index in np.ndindex(3, 4):
+        single = fc.fit(batch[index], **options)
+        for modes in results:
+            assert_same(modes[index], single)
+            assert_same(modes[index[0]][index[1]], single)
+            assert np.isnan(modes.frequency[index][len(single) :]).all()
+    assert len(np.unique(results[0].amplitude[..., 0])) == 12
+
+
+@every_function
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_any_axis(function, batch, axis):
+    moved = np.ascontiguousarray(np.moveaxis(batch, -1, axis))
+    result = function(moved, axis=axis, workers=2)
+    assert result.shape == moved.shape
+    for index in np.ndindex(3, 4):
+        np.testing.assert_array_equal(np.moveaxis(result, axis, -1)[index], function(batch[index]))
+
+
+def test_indexing_a_batch(batch):
+    modes, gaussians = fc.fit(batch), fc.fit_gaussians(batch, 3, alpha=1e-4)
+    for index in (1, (slice(None), -1), (..., 2), [2, 0], modes.rank > 2):
+        where = np.arange(12).reshape(3, 4)[index]
+        for result in (modes, gaussians):
+            expected = result.evaluate().reshape(12, 90)[where]
+            np.testing.assert_array_equal(result[index].evaluate(), expected)
+    assert [len(part) for part in modes] == [4, 4, 4]
+    with pytest.raises(IndexError):
+        modes[0, 0, 0]
+    with pytest.raises(TypeError, match="only a batch"):
+        modes[0, 0][0]
+
+
+def test_bad_rows_do_not_touch_the_others(rng):
+    x = e(512, 0.1, 0.002) + 0.1 * noise(rng, (8, 8, 512))
+    good = fc.fit(x)
+    x[0, 1], x[2, 3], x[4, 5, 17], x[6, 7] = 0, noise(rng, 512), np.inf, np.nan
+    with pytest.warns(fc.ConvergenceWarning, match=r"\[4, 5\], holds Inf.*\[6, 7\]") as caught:
+        modes = fc.fit(x)
+    assert len(caught) == 1
+    assert np.argwhere(modes.status).tolist() == [[4, 5], [6, 7]]
+    assert modes[4, 5].status is fc.Status.INVALID
+    assert np.isnan(modes.frequency[4, 5]).all()
+    assert np.isnan(modes.noise_std[4, 5])
+    assert (modes[0, 1].rank, modes[2, 3].rank) == (0, 0)
+    for index in set(np.ndindex(8, 8)) - {(0, 1), (2, 3), (4, 5), (6, 7)}:
+        assert_same(modes[index], good[index])
+
+
+@every_function
+def test_an_unusable_signal_raises_alone_and_is_nan_in_a_batch(function, batch):
+    batch[2, 1, 5] = -np.inf
+    with pytest.raises(ValueError, match="holds Inf"):
+        function(batch[2, 1])
+    with pytest.warns(fc.ConvergenceWarning, match="1 of 12 signals are INVALID") as caught:
+        result = function(batch)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert np.isnan(result[2, 1]).all()
+    assert np.isnan(result).sum() == 90
+
+
+@every_function
+@pytest.mark.parametrize("shape", [(0, 512), (3, 0, 512)])
+def test_empty_batch(function, shape):
+    assert function(np.zeros(shape)).shape == shape
+
+
+def test_empty_batch_has_empty_tables():
+    modes = fc.fit(np.zeros((0, 512)), 2)
+    assert (modes.frequency.shape, modes.rank.shape, len(modes.to_pandas())) == ((0, 0), (0,), 0)
+
+
+@every_function
+def test_progress_bar(function, batch, capsys):
+    function(batch)
+    assert capsys.readouterr().err == ""
+    function(batch, progress=True)
+    assert "12/12" in capsys.readouterr().err
+
+
+def test_memory_mapped_input(batch, tmp_path):
+    np.save(tmp_path / "x.npy", np.asfortranarray(batch))
+    mapped = np.load(tmp_path / "x.npy", mmap_mode="r")
+    np.testing.assert_array_equal(fc.denoise(mapped, 3), fc.denoise(batch, 3))
+    edited = np.load(tmp_path / "x.npy", mmap_mode="c")
+    edited[0, 0] = 0
+    assert not fc.denoise(edited, 3)[0, 0].any()
+    assert not edited[0, 0].any()
+
+
+@pytest.mark.parametrize("function", [fc.fit, fc.denoise, fc.cadzow])
+def test_a_job_that_cannot_fit_is_refused_at_once(function):
+    x = np.broadcast_to(1.0, 10**8)
+    with pytest.raises(MemoryError, match=r"rank 100000 .* GiB of workspace .* is available"):
+        function(x, 100_000)
+
+
+def test_a_result_that_cannot_fit_is_refused_at_once():
+    with pytest.raises(MemoryError, match="GiB for the result"):
+        fc.denoise(np.broadcast_to(1.0, (10**10, 512)), 2)
+
+
+def test_short_memory_lowers_workers_and_the_default_max_rank(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 2**27)
+    assert memory.workers_that_fit(8, 2**25, 2**25, "job") == 3
+    x = e(100_001, 0.1).real
+    with warnings.catch_warnings(action="error"):
+        assert error(fc.denoise(x), x) < 1e-9

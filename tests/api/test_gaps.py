@@ -1,0 +1,64 @@
+"""NaN and masked samples."""
+
+import numpy as np
+import pytest
+
+import fastcadzow as fc
+
+from ..signals import e, error, noise
+
+CLEAN = (e(450, 0.05, 0.004) + 0.6j * e(450, 0.13, 0.008)).real
+GAPS = {
+    "middle": slice(150, 190),
+    "start": slice(0, 40),
+    "end": slice(360, 400),
+    "random": np.random.default_rng(5).random(400) < 0.3,
+}
+every_gap = pytest.mark.parametrize("gap", GAPS.values(), ids=GAPS)
+
+
+def with_gap(x, gap):
+    x = x[:400].copy()
+    x[gap] = np.nan
+    return x
+
+
+@every_gap
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"rank": 4}, {"rank": 4, "refine": False}, {"rank": 4, "method": "esprit", "window": 120}],
+)
+def test_fills_and_forecasts(rng, gap, options):
+    modes = fc.fit(with_gap(CLEAN, gap), **options)
+    assert modes.rank == 4
+    np.testing.assert_allclose(modes.evaluate(np.arange(450)), CLEAN, atol=1e-8)
+    modes = fc.fit(with_gap(CLEAN + 0.02 * noise(rng, 450, True), gap), **options)
+    assert modes.rank == 4
+    np.testing.assert_allclose(modes.evaluate(np.arange(450)), CLEAN, atol=0.03)
+
+
+@every_gap
+def test_cadzow_fills(rng, gap):
+    assert error(fc.cadzow(with_gap(CLEAN, gap), 4).signal, CLEAN[:400]) < 1e-9
+    noisy = with_gap(CLEAN + 0.02 * noise(rng, 450, True), gap)
+    np.testing.assert_allclose(fc.cadzow(noisy, 4).signal, CLEAN[:400], atol=0.03)
+
+
+@every_gap
+@pytest.mark.parametrize("rank", [None, 2, 8])
+def test_a_weak_mode_under_the_strong_ones_sidelobes(gap, rank):
+    x = e(400, 0.1, 0.002) + 1e-3 * e(400, 0.31)
+    assert error(fc.denoise(with_gap(x, gap), rank), x) < 1e-9
+
+
+def test_masked_samples_are_gaps_whatever_they_hold():
+    x = with_gap(CLEAN, GAPS["random"])
+    masked = np.ma.array(np.where(np.isnan(x), np.inf, x), mask=np.isnan(x))
+    np.testing.assert_array_equal(fc.denoise(masked), fc.denoise(x))
+    np.testing.assert_array_equal(fc.denoise([masked, masked], 4)[1], fc.denoise(x, 4))
+
+
+@pytest.mark.parametrize("function", [fc.fit, fc.denoise, fc.cadzow])
+def test_too_few_samples_present(function):
+    with pytest.raises(ValueError, match="too few samples present; at least 9"):
+        function(with_gap(CLEAN, slice(8, None)), 4)
