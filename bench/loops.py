@@ -2,12 +2,12 @@
 
 from functools import partial
 
-import numba
 import numpy as np
 
 from fastcadzow._kernels.cadzow.averaging import average
 from fastcadzow._kernels.cadzow.esprit import shift_invariant_nodes
 from fastcadzow._kernels.cadzow.lowrank import adopt, make_lowrank, sweep
+from fastcadzow._kernels.compiler.jit import njit
 from fastcadzow._kernels.hankel import fft
 from fastcadzow._kernels.hankel.operator import (
     METRIC,
@@ -36,7 +36,7 @@ KERNELS = (
 )  # fmt: skip
 
 
-@numba.njit(error_model="numpy")
+@njit
 def repeat(plan, control, table, x, rank, kernel, times, geev):
     """Decompose x once, then run KERNELS[kernel] `times` times. Returns x's top singular value."""
     op, n = make_operator(plan, control, table, x), len(x)

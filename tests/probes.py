@@ -1,8 +1,8 @@
 """Compiled callers of single kernels, which Python cannot call itself."""
 
-import numba
 import numpy as np
 
+from fastcadzow._kernels.compiler.jit import njit
 from fastcadzow._kernels.exchange.control import new_control
 from fastcadzow._kernels.hankel import operator
 from fastcadzow._kernels.linalg import blocks
@@ -10,8 +10,6 @@ from fastcadzow._kernels.takagi import krylov, tridiagonal
 from fastcadzow._kernels.takagi.omega import advance_omega
 from fastcadzow._runtime import weights
 from fastcadzow._runtime.fft import plans
-
-probe = numba.njit(error_model="numpy")
 
 
 def operator_arguments(x):
@@ -23,7 +21,7 @@ def operator_arguments(x):
     )
 
 
-@probe
+@njit
 def products(a, b, mix):
     """b·aᴴ and mix·a"""
     gram, mixed = np.empty((len(b), len(a)), a.dtype), np.empty_like(b)
@@ -32,7 +30,7 @@ def products(a, b, mix):
     return gram, mixed
 
 
-@probe
+@njit
 def solve_tridiagonal(alpha, beta, wanted):
     t = tridiagonal.make_tridiagonal(len(alpha), wanted, alpha)
     for j in range(len(alpha)):
@@ -41,7 +39,7 @@ def solve_tridiagonal(alpha, beta, wanted):
     return solved, t.values, t.vectors
 
 
-@probe
+@njit
 def factorize(plan, control, table, x, steps):
     """Basis, α, β and the ω estimates of `steps` Lanczos steps."""
     op = operator.make_operator(plan, control, table, x)
@@ -56,7 +54,7 @@ def factorize(plan, control, table, x, steps):
     return k.basis[: steps + 1, : op.size], k.t.alpha[:steps], k.t.beta[:steps], estimates
 
 
-@probe
+@njit
 def next_omega(alpha, beta, j, omega):
     advance_omega(alpha, beta, j, omega, 0.0)
     return omega[1 - j % 2, :j]

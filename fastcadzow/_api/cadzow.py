@@ -5,10 +5,11 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.codes import CODE, ITERATIONS
 from .._results.cadzow import CadzowResult
 from .._results.status import announce, statuses
-from .._runtime import checks, weights
+from .._runtime import checks
 from .._runtime.batch import Runner
 from .._runtime.iterating import iterate
 from .._runtime.signals import Signals
+from .._runtime.weights import weights_for
 
 
 def cadzow(
@@ -55,8 +56,8 @@ def cadzow(
     tol = checks.tolerance(tol)
     max_iter = checks.integer("max_iter", max_iter, 1)
     runner = Runner(signals, rank, n * signals.dtype.itemsize, workers, progress)
-    table = weights.table_for(n, row_weights, fitting=False)
-    signal, found = iterate(signals, rank, table, tol, max_iter, runner)
+    weights = weights_for(n, row_weights, fitting=False)
+    signal, found = iterate(signals, rank, weights, tol, max_iter, runner)
     code = found.report[:, CODE].reshape(shape)
     announce(code, needed=2 * rank + 1, max_iter=max_iter)
     iterations = found.report[:, ITERATIONS].reshape(shape)

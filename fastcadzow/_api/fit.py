@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.arguments import Terms
 from .._results.modes import Modes, from_terms
 from .._results.status import announce_fit
-from .._runtime import checks, lazy, weights
+from .._runtime import checks, lazy, memory
 from .._runtime.fitting import denoise_signals, fit_terms
 from .._runtime.request import Request, check_request
 from .._runtime.signals import Signals
+from .._runtime.weights import Weights, weights_for
 from .._types import Array
 
 
@@ -70,14 +71,14 @@ def fit(
     (array([25.]), array([0.4]), array([1.5]))
     """
     dt = checks.positive("dt", dt)
-    chunked, signals, request, table = _checked(
+    chunked, signals, request, weights = _checked(
         x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
     )  # fmt: skip
     if chunked is None:
-        terms = fit_terms(signals, request, table, workers, progress)
+        terms = fit_terms(signals, request, weights, workers, progress)
     else:
-        job = functools.partial(_fit_block, axis, request, table, _per_chunk(workers))
+        job = functools.partial(_fit_block, axis, request, weights, _per_chunk(workers))
         terms = lazy.gather(chunked, signals.axis, job, checks.flag("progress", progress))
     announce_fit(terms.report, signals, request)
     return from_terms(terms, signals, request, dt)
@@ -112,35 +113,31 @@ def denoise(
     True
     """
     checks.positive("dt", dt)
-    chunked, signals, request, table = _checked(
+    chunked, signals, request, weights = _checked(
         x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
     )  # fmt: skip
     if chunked is None:
-        return _denoise(signals, request, table, workers, progress)
+        clean, report = denoise_signals(signals, request, weights, workers, progress)
+        announce_fit(report, signals, request)
+        return clean
     if checks.flag("progress", progress):
         raise ValueError("progress does not apply to a lazy result; use Dask's own progress bar")
-    job = functools.partial(_denoise_block, axis, request, table, _per_chunk(workers))
+    job = functools.partial(_denoise_block, axis, request, weights, _per_chunk(workers))
     meta = np.empty((0,) * chunked.ndim, signals.dtype)
     return lazy.whole_signals(chunked, signals.axis).map_blocks(job, meta=meta)
 
 
 def _checked(
     x: Any, axis: Any, row_weights: Any, **options: Any
-) -> tuple[Any, Signals, Request, Array]:
-    """x as a Dask array or None; its signals, the request and the table of weights."""
-    chunked = lazy.dask_array(x)
+) -> tuple[Any, Signals, Request, Weights]:
+    """x as a Dask array or None; its signals, the request and the weights."""
+    chunked = checks.dask_array(x)
     signals = Signals(x if chunked is None else lazy.stand_in(chunked), axis)
     request = check_request(signals.n, signals.real, row_weights=row_weights, **options)
-    return chunked, signals, request, weights.table_for(signals.n, row_weights, fitting=True)
-
-
-def _denoise(
-    signals: Signals, request: Request, table: Array, workers: Any, progress: Any
-) -> Array:
-    clean, report = denoise_signals(signals, request, table, workers, progress)
-    announce_fit(report, signals, request, depth=5)
-    return clean
+    if chunked is None:  # before the table of weights takes its share
+        memory.require_workspace(signals.n, request.terms, signals.real)
+    return chunked, signals, request, weights_for(signals.n, row_weights, fitting=True)
 
 
 def _per_chunk(workers: Any) -> int:
@@ -148,9 +145,19 @@ def _per_chunk(workers: Any) -> int:
     return 1 if workers is None else checks.integer("workers", workers, 1)
 
 
-def _fit_block(axis: int, request: Request, table: Array, workers: int, block: Array) -> Terms:
-    return fit_terms(Signals(block, axis), request, table, workers, False)
+def _fit_block(axis: int, request: Request, weights: Weights, workers: int, block: Array) -> Terms:
+    return fit_terms(Signals(block, axis), request, weights, workers, False)
 
 
-def _denoise_block(axis: int, request: Request, table: Array, workers: int, block: Array) -> Array:
-    return _denoise(Signals(block, axis), request, table, workers, False)
+def _denoise_block(
+    axis: int,
+    request: Request,
+    weights: Weights,
+    workers: int,
+    block: Array,
+    block_info: Any = None,
+) -> Array:
+    signals = Signals(block, axis)
+    clean, report = denoise_signals(signals, request, weights, workers, False)
+    announce_fit(report, signals, request, lazy.corner(block_info, signals.axis))
+    return clean

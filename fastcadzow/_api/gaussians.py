@@ -41,6 +41,6 @@ def fit_gaussians(
     request = check_request(
         signals.n, signals.real, rank=rank, refine=refine, tol=tol, max_iter=max_iter
     )
-    terms = fit_terms(signals, request, signals.table, workers, progress)
+    terms = fit_terms(signals, request, signals.weights, workers, progress)
     announce_fit(terms.report, signals, request)
     return gaussians_from(terms, signals, alpha, dt)

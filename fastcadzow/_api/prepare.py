@@ -2,23 +2,38 @@
 
 import warnings
 
-from .._runtime import checks
+from .._runtime import checks, memory, rehearsal
 from .._runtime.fft import plans
 
 
-def prepare(n: int) -> None:
-    """Measure the fastest FFT plans for signals of n samples, and keep them for later processes.
+def prepare(n: int | None = None, *more: int) -> None:
+    """Do ahead what would delay later calls, and keep it for later processes.
 
-    This takes from a fraction of a second to a minute, rising with n. Later results may differ
-    in the last bits. The plans go to the user's cache folder, or to `FASTCADZOW_CACHE_DIR`.
+    This compiles everything, which takes a few minutes once. For each length given, it also
+    measures the fastest FFT plans: from a fraction of a second to a minute, rising with n. Later
+    results may then differ in the last bits.
+
+    Code goes beside the package, or to `NUMBA_CACHE_DIR`; plans to the user's cache folder, or to
+    `FASTCADZOW_CACHE_DIR`. A `RuntimeWarning` tells if either cannot be saved.
     """
-    n = checks.integer("n", n, 3)
-    try:
-        plans.measure(n)
-    except OSError as error:
-        warnings.warn(
-            f"the measured plans serve this process only, since they cannot be saved ({error}); "
-            f"set FASTCADZOW_CACHE_DIR to a writable folder",
-            RuntimeWarning,
-            stacklevel=2,
+    lengths = [checks.integer("n", length, 3) for length in ([] if n is None else [n]) + [*more]]
+    troubles = []
+    if not rehearsal.compile_and_save():
+        troubles.append(
+            "compiled code cannot be saved, so each process will compile what it needs; "
+            "set NUMBA_CACHE_DIR to a writable folder with room"
         )
+    failure = None
+    for length in lengths:
+        memory.require_workspace(length, 0, real=False)
+        try:
+            plans.measure(length)
+        except OSError as error:
+            failure = error
+    if failure:
+        troubles.append(
+            f"the measured plans serve this process only, since they cannot be saved ({failure}); "
+            f"set FASTCADZOW_CACHE_DIR to a writable folder"
+        )
+    if troubles:
+        warnings.warn(". Also, ".join(troubles), RuntimeWarning, stacklevel=2)

@@ -1,17 +1,20 @@
 """The entry point of Cadzow's iteration and of ESPRIT."""
 
+import math
+
 from .cadzow.alternating import cadzow
 from .cadzow.esprit import shift_invariant_nodes
 from .cadzow.tolerance import Settings
 from .cadzow.truncation import make_workspace
-from .compiler.jit import Array, entry
+from .compiler.entry import entry
+from .compiler.jit import Array
 from .exchange import codes
 from .exchange.arguments import Subspaces, Tools
 from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
 from .hankel.operator import ROOT, make_operator
 from .linalg.screening import screen
-from .linalg.vectors import clear, scale, zeros
+from .linalg.vectors import fill, scale, zeros
 
 
 @entry
@@ -31,7 +34,8 @@ def cadzow_rows(
             continue
         report[row, CODE], unit = screen(f, 2 * rank + 1)
         if rank == 0 or report[row, CODE] != codes.OK:
-            clear(f)
+            fill(f, 0.0 if report[row, CODE] == codes.OK else math.nan)
+            fill(out.values[row][:rank], math.nan)
             continue
         if rank != room:  # a roomier basis would restart elsewhere, and change the last bits
             room, work = rank, make_workspace(op, rank)

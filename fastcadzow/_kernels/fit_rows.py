@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from .compiler.jit import Array, entry
+from .compiler.entry import entry
+from .compiler.jit import Array
 from .compiler.native import parts
 from .exchange import codes
 from .exchange.arguments import Subspaces, Terms, Tools

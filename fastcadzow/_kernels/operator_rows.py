@@ -1,6 +1,7 @@
 """The entry points of the Hankel operator: scaling, products and leading pairs."""
 
-from .compiler.jit import Array, entry
+from .compiler.entry import entry
+from .compiler.jit import Array
 from .exchange import codes
 from .exchange.arguments import Tools
 from .exchange.codes import CODE

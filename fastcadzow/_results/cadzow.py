@@ -21,15 +21,12 @@ class CadzowResult(Frozen):
 
     __module__ = "fastcadzow"
     _stored = ("signal", "singular_values", "iterations", "status")
+    _writable = ("signal",)  # it is the caller's to keep
 
     signal: Array
     singular_values: Array
     iterations: Any
     status: Any
-
-    def __init__(self, **fields: Any) -> None:
-        super().__init__(**fields | {"signal": None})
-        self.__dict__["signal"] = fields["signal"]  # stays writable: it is the caller's to keep
 
     def __repr__(self) -> str:
         return (

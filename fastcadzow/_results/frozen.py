@@ -20,10 +20,13 @@ class Frozen:
     """
 
     _stored: ClassVar[tuple[str, ...]] = ()
+    _writable: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, **fields: Any) -> None:
         for name in self._stored:
-            self.__dict__[name] = read_only(fields[name])
+            value = self.__dict__[name] = fields[name]
+            if isinstance(value, np.ndarray) and name not in self._writable:
+                value.flags.writeable = False
 
     def _replace(self, **fields: Any) -> Self:
         return type(self)(**{name: self.__dict__[name] for name in self._stored} | fields)

@@ -31,19 +31,31 @@ class ConvergenceWarning(RuntimeWarning):
     __module__ = "fastcadzow"
 
 
+_STATUSES = tuple(Status)
+
+
 def statuses(code: Array) -> Any:
     """A `Status` for one code; for an array of them, an array of its values."""
     if code.ndim == 0:
-        number = int(code)
-        return Status((number > codes.OK) + (number >= codes.INFINITE))
+        number = code.item()
+        return _STATUSES[(number > codes.OK) + (number >= codes.INFINITE)]
     return (code > codes.OK).astype(np.int8) + (code >= codes.INFINITE)
 
 
 def announce(
-    code: Array, *, needed: int, max_iter: int = 0, limit: str = "", depth: int = 3
+    code: Array,
+    *,
+    needed: int,
+    max_iter: int = 0,
+    limit: str = "",
+    corner: tuple[int, ...] = (),
+    depth: int = 3,
 ) -> None:
-    """Raise for a lone unusable signal; otherwise give at most one warning for the whole call."""
-    if not np.count_nonzero(code):
+    """Raise for a lone unusable signal; otherwise give at most one warning for the whole call.
+
+    If the signals are a chunk of a larger batch, `corner` is the index of the first.
+    """
+    if not (np.count_nonzero(code) if code.ndim else code.item()):
         return
     causes = {
         codes.ITERATION_LIMIT: f"did not converge within max_iter={max_iter}; raise max_iter",
@@ -62,17 +74,22 @@ def announce(
             where = np.argwhere(code == number)
             if len(where):
                 name = statuses(np.asarray(number)).name
+                signals, first = "signals" + " of a chunk" * bool(corner), where[0] + (corner or 0)
                 lines.append(
-                    f"{len(where)} of {code.size} signals are {name}: "
-                    f"the first, at {where[0].tolist()}, {cause}"
+                    f"{len(where)} of {code.size} {signals} are {name}: "
+                    f"the first, at {first.tolist()}, {cause}"
                 )
         message = ". ".join(lines)
     warnings.warn(message, ConvergenceWarning, stacklevel=depth)
 
 
-def announce_fit(report: Array, signals: Signals, request: Request, depth: int = 4) -> None:
+def announce_fit(
+    report: Array, signals: Signals, request: Request, corner: tuple[int, ...] = ()
+) -> None:
     limit = f"max_rank={request.most}; raise max_rank"
     if request.window is not None and request.terms + 1 >= request.window:
         limit = f"window={request.window} allows; raise window"
     code = report[:, CODE].reshape(signals.batch_shape)
-    announce(code, needed=request.needed, max_iter=request.max_iter, limit=limit, depth=depth)
+    announce(
+        code, needed=request.needed, max_iter=request.max_iter, limit=limit, corner=corner, depth=4
+    )

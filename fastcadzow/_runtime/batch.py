@@ -1,13 +1,14 @@
 """Runs a job over the rows of a batch, in chunks, on a pool of threads."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
+from .._kernels.compiler.entry import begin_call
 from .._kernels.exchange.control import STOP, new_control
 from .._types import Array
 from . import checks, memory
+from .machine import usable_cores
 from .signals import Signals
 from .toolkit import Toolkit
 
@@ -18,10 +19,8 @@ _CHUNK_SAMPLES = 2**16
 _BRIEF = 2**17  # samples times rank: a job this small ends before Ctrl-C would be missed
 
 
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_BRIEF_STEPS = 200  # if it may take no more iterations than this
+_CHUNKS_PER_WORKER = 8  # to even out rows of unequal cost
 
 
 class Runner:
@@ -31,10 +30,11 @@ class Runner:
         self, signals: Signals, rank: int, row_bytes: int, workers: Any = 1, progress: Any = False
     ) -> None:
         """`row_bytes` is the size of one signal's result."""
+        begin_call()
         self._count, self._n = signals.count, signals.n
         self._progress = checks.flag("progress", progress)
         if workers is None:
-            workers = _usable_cores() if self._count > 1 else 1
+            workers = usable_cores() if self._count > 1 else 1
         self._workers = min(checks.integer("workers", workers, 1), max(self._count, 1))
         self._brief = self._count * self._n * (rank + 1) <= _BRIEF
         if not self._brief:
@@ -52,10 +52,10 @@ class Runner:
         """
         # Python handles signals in the main thread, and only between bytecodes. So all but brief
         # jobs run in other threads. So do callbacks, which would swallow a KeyboardInterrupt.
-        brief = self._brief and steps <= 200 and not toolkit.calls_python
+        brief = self._brief and steps <= _BRIEF_STEPS and not toolkit.calls_python
         if self._count == 0 or (brief and self._workers == 1 and not self._progress):
             return [job(0, self._count, new_control())]
-        share = 8 * self._workers if self._workers > 1 else 1
+        share = _CHUNKS_PER_WORKER * self._workers if self._workers > 1 else 1
         share = max(share, 100) if self._progress else share
         size = max(1, min(_CHUNK_SAMPLES // self._n, self._count // share))
         chunks = [(start, min(start + size, self._count)) for start in range(0, self._count, size)]

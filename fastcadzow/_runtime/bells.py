@@ -11,8 +11,8 @@ import numpy as np
 
 from .._kernels.hankel.operator import METRIC
 from .._types import Array
-from . import weights
 from .signals import Signals
+from .weights import Weights, weighted
 
 # The most alpha·T², T being half the record. The ends are magnified by its exponential, and with
 # them the FFT's rounding: ε·exp(26) is 4e-5 of the signal there.
@@ -34,8 +34,9 @@ class Flattened(Signals):
                 f"Fit pieces of at most {2 * int((_STEEPEST / width) ** 0.5) + 1} samples"
             )
         self._bell = np.exp(-width * (np.arange(n) - middle) ** 2)
-        self.table = weights.weighted(n, np.exp(-4 * width * (np.arange(size) - middle / 2) ** 2))
-        self.table[METRIC] = self._bell**2
+        table = weighted(n, np.exp(-4 * width * (np.arange(size) - middle / 2) ** 2))
+        table[METRIC] = self._bell**2
+        self.weights = Weights(table, 1.0)
 
     def read(self, start: int, stop: int) -> Array:
         # Dividing by the bell's least value too keeps the largest inputs from overflowing.

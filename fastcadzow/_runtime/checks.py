@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+import sys
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._types import Array
 
 
 def integer(name: str, value: Any, least: int | None = None) -> int:
+    if type(value) is int and (least is None or value >= least) and value < 2**62:
+        return value  # the usual case, and a call on a short signal feels the rest
     try:
         if isinstance(value, bool | np.bool_):
             raise TypeError
@@ -26,6 +29,8 @@ def integer(name: str, value: Any, least: int | None = None) -> int:
 
 
 def real_number(name: str, value: Any) -> float:
+    if type(value) is float and value == value:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | numbers.Real):
@@ -49,18 +54,42 @@ def tolerance(tol: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
+
+
+def dask_array(x: Any) -> Any:
+    """The Dask array that x is, or wraps as xarray does; otherwise None."""
+    module = sys.modules.get("dask.array")
+    if module is None or isinstance(x, np.ndarray):
+        return None
+    array = x if isinstance(x, module.Array) else getattr(x, "data", None)
+    return array if isinstance(array, module.Array) else None
+
+
+def _with_masks(value: Any) -> Array:
+    """`np.asarray`, but a mask survives: in a list at any depth, or of what computes to one."""
+    chunked = dask_array(value)
+    if chunked is not None:
+        return np.asanyarray(chunked.compute())
+    if not isinstance(value, list | tuple):
+        array = np.asanyarray(value)
+        return array if np.ma.isMaskedArray(array) else np.asarray(array)
+    if all(issubclass(kind, numbers.Number) for kind in set(map(type, value))):
+        return np.asarray(value)
+    parts = [_with_masks(part) for part in value]
+    return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else np.asarray(parts)
 
 
 def numeric_array(name: str, value: Any) -> Array:
     """`value` as an array of numbers, with no copy if it is one. Masked arrays keep their mask."""
     if not isinstance(value, np.ndarray):
-        masked = isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value))
         try:
-            value = np.ma.asarray(value) if masked else np.asarray(value)
+            value = _with_masks(value)
         except ValueError as error:
+            if not isinstance(value, list | tuple):
+                raise
             raise ValueError(
                 f"{name} is ragged: all signals of a batch must have the same length. "
                 f"Pad the shorter ones with NaN, or pass them one by one"

@@ -20,6 +20,7 @@ from .request import Request
 from .signals import Signals
 from .terms import NO_TERM, blank_terms, join, sum_terms
 from .toolkit import Toolkit
+from .weights import Weights
 
 # For an offset, a constant this many times the signal's swing is put in its place. It then takes
 # the leading singular vector and one node near zero, however weak the true offset is.
@@ -31,11 +32,11 @@ class Fitter:
     """Fits chunks of one batch; any number of threads may share it."""
 
     def __init__(
-        self, signals: Signals, request: Request, table: Array, *, singular_values: bool = True
+        self, signals: Signals, request: Request, weights: Weights, *, singular_values: bool = True
     ) -> None:
         """Without `singular_values`, none are computed for their own sake."""
         self._reports_values = singular_values
-        self.toolkit = Toolkit(table, signals.real)
+        self.toolkit = Toolkit(weights, signals.real)
         self._n, self._real, self._negligible = signals.n, signals.real, signals.negligible
         self._request, self._tools = request, self.toolkit.tools
         plain = request.refine and (request.method, request.tol) == ("cadzow", AUTOMATIC)
@@ -80,7 +81,9 @@ class Fitter:
                 terms.nodes[:, :width].copy(),
                 terms.coefficients[:, :width] * units[:, np.newaxis],
                 terms.errors[:, :width].copy(),
-                np.abs(terms.singular_values[:, :width]) * units[:, np.newaxis],
+                np.abs(terms.singular_values[:, :width])
+                * units[:, np.newaxis]
+                * self.toolkit.value_scale,
                 terms.noise * units,
                 report,
             )
@@ -154,11 +157,11 @@ class Fitter:
 
 
 def fit_terms(
-    signals: Signals, request: Request, table: Array, workers: Any, progress: Any
+    signals: Signals, request: Request, weights: Weights, workers: Any, progress: Any
 ) -> Terms:
     row_bytes = _TERM_BYTES * (1 + (request.rank or 0))
     runner = Runner(signals, request.terms, row_bytes, workers, progress)
-    fitter = Fitter(signals, request, table)
+    fitter = Fitter(signals, request, weights)
 
     def job(start: int, stop: int, control: Array) -> Terms:
         return fitter(signals.read(start, stop), control)
@@ -167,12 +170,12 @@ def fit_terms(
 
 
 def denoise_signals(
-    signals: Signals, request: Request, table: Array, workers: Any, progress: Any
+    signals: Signals, request: Request, weights: Weights, workers: Any, progress: Any
 ) -> tuple[Array, Array]:
     """The fitted signals, shaped like the input, and their report. No terms are kept."""
     n = signals.n
     runner = Runner(signals, request.terms, n * signals.dtype.itemsize, workers, progress)
-    fitter = Fitter(signals, request, table, singular_values=False)
+    fitter = Fitter(signals, request, weights, singular_values=False)
     out, report = np.empty((signals.count, n), signals.dtype), np.empty((signals.count, 3), int)
 
     def job(start: int, stop: int, control: Array) -> None:

@@ -1,7 +1,6 @@
 """Dask arrays: the work goes to the chunks, each of which holds whole signals."""
 
 import math
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -12,21 +11,10 @@ from .._types import Array
 from .terms import join
 
 
-def dask_array(x: Any) -> Any:
-    """The Dask array that x is, or wraps as xarray does; otherwise None."""
-    module = sys.modules.get("dask.array")
-    if module is None or isinstance(x, np.ndarray):
-        return None
-    array = x if isinstance(x, module.Array) else getattr(x, "data", None)
-    if not isinstance(array, module.Array):
-        return None
-    if any(math.isnan(size) for size in array.shape):
-        raise ValueError(f"x has unknown chunk sizes, {array.shape}; call x.compute_chunk_sizes()")
-    return array
-
-
 def stand_in(x: Any) -> Array:
     """An array of x's shape and dtype that takes no memory, for checking arguments at once."""
+    if any(math.isnan(size) for size in x.shape):
+        raise ValueError(f"x has unknown chunk sizes, {x.shape}; call x.compute_chunk_sizes()")
     return np.broadcast_to(np.zeros((), x.dtype), x.shape)
 
 
@@ -40,15 +28,38 @@ def whole_signals(x: Any, axis: int) -> Any:
     return x.rechunk({i: -1 if i == axis else "auto" for i in range(x.ndim)})
 
 
+def _with_bar(tasks: list[Any]) -> Any:
+    """Compute the tasks. A cluster runs no local callbacks, so there the futures move the bar."""
+    import dask
+    from tqdm.auto import tqdm
+    from tqdm.dask import TqdmCallback
+
+    client: Any = getattr(dask.base.get_scheduler(collections=tasks), "__self__", None)
+    if not hasattr(client, "gather"):
+        with TqdmCallback():
+            return dask.compute(*tasks)
+    from distributed import as_completed
+
+    futures = client.compute(tasks)
+    for future in tqdm(as_completed(futures, loop=client.loop), total=len(tasks), unit="chunk"):
+        if future.status == "error":
+            future.result()
+    return client.gather(futures)
+
+
+def corner(block_info: Any, axis: int) -> tuple[int, ...]:
+    """The batch index of a chunk's first signal, from what `map_blocks` tells its function."""
+    return tuple(span[0] for i, span in enumerate(block_info[0]["array-location"]) if i != axis)
+
+
 def gather(x: Any, axis: int, fit_block: Callable[[Array], Terms], progress: bool) -> Terms:
     """Fit every chunk where it lives, and collect the terms in the batch's order."""
     import dask
-    from tqdm.dask import TqdmCallback
 
     x = whole_signals(x, axis)
     task = dask.delayed(fit_block, pure=False)
-    with TqdmCallback(disable=not progress):
-        joined = join(dask.compute(*map(task, x.to_delayed().ravel())))
+    tasks = list(map(task, x.to_delayed().ravel()))
+    joined = join(_with_bar(tasks) if progress else dask.compute(*tasks))
     cuts = [np.cumsum((0, *sizes)) for i, sizes in enumerate(x.chunks) if i != axis]
     place = np.arange(len(joined.noise)).reshape([cut[-1] for cut in cuts])
     blocks = [

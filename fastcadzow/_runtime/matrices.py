@@ -10,10 +10,10 @@ from .._kernels.exchange.arguments import Tools
 from .._kernels.exchange.control import new_control
 from .._kernels.operator_rows import multiply_rows, screen_rows, takagi_rows
 from .._types import Array
-from . import weights
 from .batch import Runner
 from .signals import Signals
 from .toolkit import Toolkit
+from .weights import weights_for
 
 _VECTOR_BYTES = 48  # for each entry of a result vector: the kernel's, and two complex copies
 
@@ -23,13 +23,13 @@ class HankelMatrix:
 
     def __init__(self, x: Array, w: Array | None = None) -> None:
         self._signals, self._size = Signals(x, -1), (len(x) + 1) // 2
-        self._table = weights.table_for(len(x), w, fitting=True)
+        self._weights = weights_for(len(x), w, fitting=True)
         self._scaled, units = x[np.newaxis].copy(), np.empty(1)
         screen_rows(new_control(), self._scaled, 0, units, np.empty((1, 3), np.int64))
-        self._unit = units[0] * (1.0 if w is None else w.max())
+        self._unit = units[0] * self._weights.scale
 
     def _run(self, runner: Runner, job: Callable[[Array, Tools], Any]) -> Any:
-        toolkit = Toolkit(self._table, self._signals.real)
+        toolkit = Toolkit(self._weights, self._signals.real)
         return runner.run(lambda start, stop, control: job(control, toolkit.tools), toolkit)[0]
 
     def times(self, columns: Array) -> Array:

@@ -1,5 +1,7 @@
 """The user's array seen as rows of double precision, one signal each."""
 
+import contextlib
+import functools
 import math
 import mmap
 from typing import Any
@@ -13,6 +15,7 @@ from . import checks
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
+@functools.cache
 def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The dtype in which signals come back."""
     if dtype.kind == "c":
@@ -64,4 +67,5 @@ def _release_pages(array: Any) -> None:
     while isinstance(array, np.ndarray):
         array = array.base
     if isinstance(array, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-        array.madvise(mmap.MADV_DONTNEED)
+        with contextlib.suppress(OSError):  # pages that are locked in memory stay
+            array.madvise(mmap.MADV_DONTNEED)

@@ -2,14 +2,15 @@
 
 from .._kernels.exchange.arguments import Tools
 from .._kernels.linalg.eigenvalues import geev_address
-from .._types import Array
 from .fft import plans
+from .weights import Weights
 
 
 class Toolkit:
     """The addresses in `tools` are valid for as long as this object lives."""
 
-    def __init__(self, table: Array, real: bool) -> None:
-        self._plan = plans.plan_for(table.shape[1], real)
+    def __init__(self, weights: Weights, real: bool) -> None:
+        self._plan = plans.plan_for(weights.table.shape[1], real)
+        self.value_scale = weights.scale
         self.calls_python = self._plan.calls_python
-        self.tools = Tools(self._plan.addresses, table, geev_address(real))
+        self.tools = Tools(self._plan.addresses, weights.table, geev_address(real))

@@ -1,7 +1,7 @@
 """The table of weights that the kernels take, from the paper's row weights w."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -15,6 +15,15 @@ from . import checks
 WIDEST_FOR_SIGNAL = 1e10
 WIDEST_FOR_FIT = 1e25
 
+_SHORT = 2048  # weights that are convolved directly
+_LEVEL = 100.0  # the range of the weights that share an FFT
+_DEEPEST = 22  # products below _LEVEL**-22 cannot add to any ω that is allowed
+
+
+class Weights(NamedTuple):
+    table: Array  # as the kernels take it, for row weights scaled to at most 1
+    scale: float  # the largest row weight, by which the kernels' singular values fall short
+
 
 @functools.lru_cache(maxsize=4)
 def uniform(n: int) -> Array:
@@ -27,10 +36,26 @@ def uniform(n: int) -> Array:
 
 
 def _self_convolution(w: Array) -> Array:
-    if len(w) < 2048 or w.min() < 1e-2:  # the FFT would drown the small sums
+    """w * w for 0 ≤ w ≤ 1, with each sum accurate relative to itself.
+
+    One FFT would drown the small sums. So w is cut into levels of like magnitude, and the products
+    of each magnitude are summed apart, and kept only where there are any.
+    """
+    if len(w) < _SHORT:
         return np.convolve(w, w)
-    length = scipy.fft.next_fast_len(2 * len(w), real=True)
-    return scipy.fft.irfft(scipy.fft.rfft(w, length) ** 2, length)[: 2 * len(w) - 1]
+    count, length = 2 * len(w) - 1, scipy.fft.next_fast_len(2 * len(w), real=True)
+    level = np.maximum(np.ceil(-np.log(np.maximum(w, 1e-300)) / np.log(_LEVEL)) - 1, 0)
+    spectra = {
+        int(a): scipy.fft.rfft([w * (level == a), level == a], length)
+        for a in np.unique(level[level <= _DEEPEST])
+    }
+    omega = np.zeros(count)
+    for depth in range(_DEEPEST + 1):
+        if pairs := [a for a in spectra if depth - a in spectra]:
+            product = sum(spectra[a] * spectra[depth - a] for a in pairs)
+            sums, terms = scipy.fft.irfft(product, length)[:, :count]
+            omega += np.where(terms > 0.5, sums, 0)
+    return omega
 
 
 def weighted(n: int, w: Array) -> Array:
@@ -48,11 +73,12 @@ def weighted(n: int, w: Array) -> Array:
     return table
 
 
-def table_for(n: int, row_weights: Any, *, fitting: bool) -> Array:
-    """The table for the user's `row_weights`. With `fitting`, the samples are weighted by ω."""
+def weights_for(n: int, row_weights: Any, *, fitting: bool) -> Weights:
+    """For the user's `row_weights`. With `fitting`, the samples are weighted by ω."""
     if row_weights is None:
-        return uniform(n)
-    table = weighted(n, checks.row_weights(row_weights, n))
+        return Weights(uniform(n), 1.0)
+    w = checks.row_weights(row_weights, n)
+    table = weighted(n, w)
     omega = table[SHARE].min() / table[SHARE]
     least = 1 / (WIDEST_FOR_FIT if fitting else WIDEST_FOR_SIGNAL)
     if omega.min() < least:
@@ -63,4 +89,4 @@ def table_for(n: int, row_weights: Any, *, fitting: bool) -> Array:
         )
     if fitting:
         table[METRIC] = omega
-    return table
+    return Weights(table, float(w.max()))

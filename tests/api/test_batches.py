@@ -1,5 +1,7 @@
 """Batches: shapes, axes, threads and bad rows."""
 
+import ctypes
+import sys
 import warnings
 
 import numpy as np
@@ -147,8 +149,17 @@ def test_a_result_that_cannot_fit_is_refused_at_once():
 
 
 def test_short_memory_lowers_workers_and_the_default_max_rank(monkeypatch):
-    monkeypatch.setattr(memory, "available", lambda: 2**27)
+    monkeypatch.setattr(memory, "free_memory", lambda: 2**27)
     assert memory.workers_that_fit(8, 2**25, 2**25, "job") == 3
     x = e(100_001, 0.1).real
     with warnings.catch_warnings(action="error"):
         assert error(fc.denoise(x), x) < 1e-9
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs mlock")
+def test_a_memory_map_that_is_locked_in_memory(tmp_path):
+    np.save(tmp_path / "x.npy", e(200, 0.1))
+    mapped = np.load(tmp_path / "x.npy", mmap_mode="r")
+    if ctypes.CDLL(None).mlock(ctypes.c_void_p(mapped.ctypes.data), ctypes.c_size_t(mapped.nbytes)):
+        pytest.skip("this process may not lock memory")
+    assert error(fc.denoise(mapped, 1), e(200, 0.1)) < 1e-12

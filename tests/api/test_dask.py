@@ -79,3 +79,34 @@ def test_xarray_recipe(batch):
     )
     assert clean.chunks is not None
     np.testing.assert_array_equal(clean.values, fc.denoise(batch, 3))
+
+
+GAP_FILLERS = {
+    "cadzow": lambda x: fc.cadzow(x, 1).signal,
+    "in a list": lambda x: fc.cadzow([[x]], 1).signal[0, 0],
+    "gaussians": lambda x: fc.fit_gaussians(x, 1, alpha=1e-6).evaluate(),
+    "fit": lambda x: fc.fit(x, 1).evaluate(),
+    "denoise": lambda x: np.asarray(fc.denoise(x, 1)),
+}
+
+
+@pytest.mark.parametrize("function", GAP_FILLERS.values(), ids=GAP_FILLERS)
+def test_masked_chunks_are_gaps(batch, function):
+    x, gaps = batch[0, 0], np.arange(100) // 10 == 4
+    masked = da.ma.masked_array(da.from_array(np.where(gaps, 99, x), chunks=30), gaps)
+    np.testing.assert_array_equal(function(masked), function(np.where(gaps, np.nan, x)))
+
+
+def test_progress_on_a_cluster(client, batch, capsys):
+    with client.as_current(), da.core.config.set(scheduler=client):
+        modes = fc.fit(da.from_array(batch, chunks=(2, 4, 100)), progress=True)
+    assert "6/6" in capsys.readouterr().err
+    np.testing.assert_array_equal(modes.frequency, fc.fit(batch).frequency)
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+def test_a_lazy_warning_names_the_signal_in_the_whole_batch(batch, axis):
+    batch[3, 5, 0] = np.inf
+    lazy = fc.denoise(da.from_array(np.moveaxis(batch, -1, axis), chunks=2), axis=axis)
+    with pytest.warns(fc.ConvergenceWarning, match=r"at \[3, 5\], holds Inf"):
+        lazy.compute(scheduler="synchronous")

@@ -1,7 +1,7 @@
 """FFT plans: the direct call, its fallback, and wisdom on disk."""
 
-import subprocess
-import sys
+import threading
+from pathlib import Path
 
 import numpy as np
 import pyfftw
@@ -11,6 +11,7 @@ import fastcadzow as fc
 from fastcadzow._runtime.fft import execute, plans, wisdom
 
 from .. import reference
+from ..processes import python
 from ..signals import error, family
 
 
@@ -21,17 +22,40 @@ def fresh_plans():
     plans._cached.cache_clear()
 
 
-def test_tested_versions_call_fftw_directly(real):
-    tested = (sys.platform, pyfftw.__version__) in execute.TESTED
-    assert plans.plan_for(100, real).calls_python != tested
+def test_the_installed_pyfftw_is_called_directly(real):
+    assert not plans.plan_for(100, real).calls_python
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "shift"),
+    [
+        ("cpdef execute(self)", "cpdef execute(self)  # cdef more(self)", 0),
+        ("cpdef execute(self)", "cpdef execute(self)\n    cdef int more(self, int n)", 1),
+        ("cpdef execute(self)", "", -1),
+        ("cpdef execute(self)", "cpdef execute(self)\n    cdef void (*hook)(int)", None),
+        ("cpdef execute(self)", "@cython.final\n    cpdef execute(self)", None),
+        ("get_fftw_exe(self)", "get_fftw_exe(self, int flags)", None),
+        ("cdef class FFTW:", "cdef class FFTW(Base):", None),
+        ("    void* _plan\n", "    int flags\n    void* _plan\n", None),
+        ("    void* _output_pointer\n", "    void* _output_pointer\n    char flag\n", None),
+    ],
+)
+def test_the_route_follows_the_declarations(old, new, shift):
+    declarations = Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text()
+    assert old in declarations
+    expected = None if shift is None else execute.installed_slot() + shift
+    assert execute.slot_in(declarations.replace(old, new)) == expected
 
 
 def test_fallback_gives_the_same_bits(rng, real, fresh_plans, monkeypatch):
     x = np.array([family(rng, 150, 4, 20, real)[0] for _ in range(6)])
     expected = fc.cadzow(x, 4).signal, fc.denoise(x)
-    monkeypatch.setattr(execute, "TESTED", set())
+    monkeypatch.setattr(execute, "installed_slot", lambda: None)
+    monkeypatch.setattr(execute, "_warned", threading.Event())
     plans._cached.cache_clear()
-    assert plans.plan_for(150, real).calls_python
+    with pytest.warns(RuntimeWarning, match="3 times slower") as caught:
+        assert all(plans.plan_for(n, real).calls_python for n in (150, 300))
+    assert len(caught) == 1
     np.testing.assert_array_equal((fc.cadzow(x, 4, workers=3).signal, fc.denoise(x)), expected)
 
 
@@ -51,7 +75,7 @@ def test_prepared_plans_reach_another_process(rng, tmp_path, monkeypatch, fresh_
         "a, b = pyfftw.empty_aligned(80, complex), pyfftw.empty_aligned(80, complex); "
         "pyfftw.FFTW(a, b, flags=['FFTW_MEASURE', 'FFTW_WISDOM_ONLY'])"
     )
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    assert python("-c", script).returncode == 0
 
 
 @pytest.mark.parametrize("damage", [b"", b"\xff\x00junk", b"(fftw-3.3.5 fftw_wisdom #x1", None])

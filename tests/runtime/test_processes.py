@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,11 +14,9 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._kernels.compiler.jit import source_digest
 
+from ..processes import posix_only, python
 from ..signals import family, noise
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
 
 
 def test_many_user_threads(rng):
@@ -57,7 +54,16 @@ def test_fork_while_another_thread_works(rng):
         np.testing.assert_array_equal(result, expected)
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @posix_only
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("shape", [(20_001,), (50, 20_001)])
 def test_ctrl_c_stops_work_that_would_never_end(rng, shape):
     x = noise(rng, shape)
@@ -95,16 +101,32 @@ def test_read_only_install(tmp_path):
         env=environment,
         capture_output=True,
         text=True,
+        timeout=600,
     )
     assert run.stdout == "[4. 6. 8.]\n", run.stderr
     assert "cannot be saved" in run.stderr
     assert sorted(tmp_path.rglob("*")) == before
 
 
-def test_an_edit_to_any_kernel_changes_the_cache_key(tmp_path):
-    folder = Path(fc.__file__).parent / "_kernels"
-    assert source_digest(folder) in fc._kernels.cadzow_rows.cadzow_rows.py_func.__qualname__
-    copy = shutil.copytree(folder, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    assert source_digest(copy) == source_digest(folder)
-    (copy / "linalg" / "vectors.py").write_text(f"# {time.time()}")
-    assert source_digest(copy) != source_digest(folder)
+FORKS = """
+import os, signal, threading, numpy as np, fastcadzow as fc
+def churn(lengths):
+    while True:
+        for n in lengths:
+            fc.Hankel(np.ones(int(n) | 1)) @ np.ones(int(n) // 2 + 1)
+for i in range(3):
+    threading.Thread(target=churn, args=(np.geomspace(16, 3000, 30 + i),), daemon=True).start()
+for i in range(60):
+    if (child := os.fork()) == 0:
+        signal.alarm(120)
+        product = fc.Hankel(np.ones(2 * i + 5001)) @ np.ones(i + 2501)
+        os._exit(int(not np.allclose(product, i + 2501)))
+    assert os.waitpid(child, 0)[1] == 0
+os._exit(0)
+"""
+
+
+@posix_only
+def test_fork_while_other_threads_compile_and_then_evict_plans(tmp_path):
+    run = python("-c", FORKS, environment={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert run.returncode == 0, run.stderr

@@ -1,8 +1,8 @@
 """Subroutines that are optimized once, as part of the entry point that uses them.
 
 With `numba.njit` on every kernel, each level of the call tree links, optimizes and assembles all
-that lies below it again, which makes the first call much slower. This is the one module that
-leans on Numba's compiler classes; `subroutine` could be replaced by `numba.njit` at that price.
+that lies below it again, which makes the first call much slower. This leans on Numba's private
+compiler classes, so `jit` uses it only if `self_test` passes, and plain `njit` otherwise.
 """
 
 import contextlib
@@ -10,8 +10,10 @@ import copy
 import functools
 import gc
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
+import numba
+import numpy as np
 from numba import types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
@@ -19,7 +21,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-F = TypeVar("F", bound=Callable[..., Any])
+ENTRY_OPTIONS = {"_nrt": True, "no_cfunc_wrapper": True}
 
 
 class _Deferred(JITCodeLibrary):
@@ -63,16 +65,17 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def subroutine(function: F, options: dict[str, Any], *, compact: bool) -> F:
+def subroutine(function: Callable[..., Any], options: dict[str, Any], *, allocates: bool) -> None:
     """Make `function` callable from compiled code. To Python it stays the plain function."""
 
     @functools.cache
     def compiled(argument_types: tuple[Any, ...]) -> Any:
         flags = compiler.Flags()
-        cpu_target.options.parse_as_flags(flags, options)
+        cpu_target.options.parse_as_flags(flags, options | {"_nrt": allocates})
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         contexts = cpu_target.typing_context, cpu_target.target_context
-        library = _Deferred(function.__qualname__, compact)
+        # Those that allocate direct the work and leave the hot loops to others: keep them small.
+        library = _Deferred(function.__qualname__, compact=allocates)
         with _collector_paused():
             return compiler.compile_extra(
                 *contexts, function, argument_types, None, flags, {}, library
@@ -98,4 +101,20 @@ def subroutine(function: F, options: dict[str, Any], *, compact: bool) -> F:
             )
         return context.call_internal(builder, result.fndesc, result.signature, args)
 
-    return function
+
+def self_test(options: dict[str, Any]) -> None:
+    """Link and run a small call tree. Raises anything at all if Numba has changed under it."""
+
+    def leaf(x: Any) -> Any:
+        return x[0] + 1.0
+
+    def branch(x: Any) -> Any:
+        y = np.empty(1, x.dtype)
+        y[0] = leaf(x)
+        return leaf(y)
+
+    subroutine(leaf, options, allocates=False)
+    subroutine(branch, options, allocates=True)
+    root = numba.njit(**options, **ENTRY_OPTIONS)(lambda x: branch(x) * leaf(x))
+    if root(np.ones(1)) != 6.0:
+        raise RuntimeError("the linked code gives a wrong result")

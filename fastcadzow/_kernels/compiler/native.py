@@ -5,7 +5,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 _DOUBLE = ir.DoubleType()
@@ -76,7 +75,7 @@ def prefer_huge_pages(typing: Any, start: Any, size: Any) -> Any:
         if sys.platform == "linux":
             word, integer, madv_hugepage = args[0].type, ir.IntType(32), 14
             prototype = ir.FunctionType(integer, [word, word, integer])
-            madvise = cgutils.get_or_insert_function(builder.module, prototype, "madvise")
+            madvise = declare(builder.module, prototype, "madvise")
             builder.call(
                 madvise, [builder.and_(args[0], word(-4096)), args[1], integer(madv_hugepage)]
             )
@@ -98,3 +97,8 @@ def call(typing: Any, function: Any, pointers: Any) -> Any:
         builder.call(builder.inttoptr(args[0], prototype.as_pointer()), values)
 
     return types.none(types.intp, pointers), emit
+
+
+def declare(module: Any, prototype: Any, name: str) -> Any:
+    """The module's declaration of an external function."""
+    return module.globals.get(name) or ir.Function(module, prototype, name)

@@ -9,10 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .native import double_pointer
+from .native import declare, double_pointer
 
 LANES = 4
 _IR = ir.VectorType(ir.DoubleType(), LANES)
@@ -109,7 +108,7 @@ def total(typing: Any, vector: Any) -> Any:
 def magnitude(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         prototype = ir.FunctionType(_IR, [_IR])
-        fabs = cgutils.get_or_insert_function(builder.module, prototype, "llvm.fabs.v4f64")
+        fabs = declare(builder.module, prototype, "llvm.fabs.v4f64")
         return builder.call(fabs, args)
 
     return _VECTOR(_VECTOR), emit

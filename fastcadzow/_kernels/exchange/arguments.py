@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.jit import Array
+from ..._types import Array
 
 
 class Tools(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler.jit import Array
+from ..._types import Array
 
 STOP = 0  # set from outside to abandon the work
 TRANSFORMS = 1  # counts FFTs

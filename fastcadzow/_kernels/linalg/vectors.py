@@ -38,6 +38,12 @@ def clear(x: Array) -> None:
 
 
 @kernel
+def fill(x: Array, value: float) -> None:
+    for i in range(len(x)):
+        x[i] = value
+
+
+@kernel
 def square(z: Scalar) -> float:
     """|z|²"""
     return z.real * z.real + z.imag * z.imag

@@ -1,18 +1,26 @@
 """Turning a pyFFTW plan into what a kernel can call: `void execute(plan, input, output)`."""
 
 import ctypes
-import sys
+import functools
+import re
 import threading
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyfftw
 
-# `FFTW.get_fftw_exe` is declared for Cython users, but its place in the method table is no
-# promised ABI. It is used only where the test suite has passed.
-TESTED = {("linux", "0.15.1")}
-_SLOT = 3
+# What this module takes pyFFTW's Cython interface to be, with white space removed and a bar at the
+# start of each top-level line.
+_EXPECTED = (
+    "ctypedefvoid(*fftw_generic_execute)(void*_plan,void*_in,void*_out)",
+    "ctypedefstructfftw_exe:fftw_generic_execute_fftw_executevoid*_plan"
+    "void*_input_pointervoid*_output_pointer|",
+)
+_GETTER = "cdef fftw_exe get_fftw_exe(self)"
 
+_warned = threading.Event()
 _Execute = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
@@ -20,17 +28,48 @@ class _Exe(ctypes.Structure):
     _fields_ = [(name, ctypes.c_void_p) for name in ("execute", "plan", "input", "output")]
 
 
+def slot_in(declarations: str) -> int | None:
+    """Where a `pyfftw.pxd` puts `FFTW.get_fftw_exe` in the method table; None if in doubt.
+
+    Cython fills that table with a class's cdef and cpdef methods, in their declared order.
+    """
+    text = re.sub(r"#.*", "", declarations)
+    body = re.search(r"^cdef class FFTW:\s*\n((?:[ \t].*\n|\n)*)", text + "\n", re.M)
+    dense = re.sub(r"\s", "", re.sub(r"\n(?=\S)", "|", text))
+    if body is None or not all(part in dense for part in _EXPECTED):
+        return None
+    calls = [line.strip() for line in body[1].splitlines() if re.match(r"\s+cp?def\b.*\(", line)]
+    # Function pointers, and final or static methods, would not count as plain methods do.
+    if (
+        _GETTER not in calls
+        or "@" in body[1]
+        or not all(re.search(r"\w\(self\b", c) for c in calls)
+    ):
+        return None
+    return calls.index(_GETTER)
+
+
+@functools.cache
+def installed_slot() -> int | None:
+    try:
+        return slot_in(Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text(encoding="utf-8"))
+    except (OSError, UnicodeError):
+        return None
+
+
 def direct(fftw: Any) -> tuple[int, int] | None:
     """The addresses of FFTW's own execute function and plan, or None if they cannot be trusted."""
-    if (sys.platform, pyfftw.__version__) not in TESTED:
+    slot, capsule = installed_slot(), getattr(pyfftw.FFTW, "__pyx_vtable__", None)
+    if slot is None or capsule is None:
         return None
     get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    table = ctypes.cast(
-        get_pointer(pyfftw.FFTW.__pyx_vtable__, None), ctypes.POINTER(ctypes.c_void_p)
-    )
-    exe = ctypes.PYFUNCTYPE(_Exe, ctypes.py_object)(table[_SLOT])(fftw)
+    try:
+        table = ctypes.cast(get_pointer(capsule, None), ctypes.POINTER(ctypes.c_void_p))
+    except ValueError:  # a capsule with a name is no plain method table
+        return None
+    exe = ctypes.PYFUNCTYPE(_Exe, ctypes.py_object)(table[slot])(fftw)
     source, target = fftw.input_array, fftw.output_array
     if (exe.input, exe.output) != (source.ctypes.data, target.ctypes.data):
         return None
@@ -51,3 +90,17 @@ def callback(fftw: Any) -> Any:
             ctypes.memmove(target_address, target.ctypes.data, target.nbytes)
 
     return _Execute(execute)
+
+
+def warn_of_slow_route() -> None:
+    """Once in a process."""
+    if _warned.is_set():
+        return
+    _warned.set()
+    warnings.warn(
+        f"fastcadzow runs up to 3 times slower with this pyFFTW ({pyfftw.__version__}): its "
+        f"pyfftw.pxd is missing or declares an interface that cannot be called directly. "
+        f"Results are the same. For full speed, install the wheel of pyFFTW 0.15",
+        RuntimeWarning,
+        stacklevel=2,
+    )

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import threading
+import weakref
 from typing import Any
 
 import pyfftw
@@ -13,6 +14,9 @@ from . import execute, wisdom
 
 # FFTW's planner and wisdom are global, and pyFFTW does not lock the wisdom calls.
 _lock = threading.RLock()
+# pyFFTW takes a lock of its own to free a plan, and a fork at that moment would hang the child.
+# So its objects are kept here, and those of a dead `Plan` are freed under our lock.
+_owned: list[tuple[Any, list[Any]]] = []
 _load_wisdom_once = functools.cache(wisdom.load)
 
 
@@ -38,17 +42,21 @@ class Plan:
     def __init__(self, length: int, real: bool, effort: str) -> None:
         with _lock:
             _load_wisdom_once()
-            self._kept = [_fftw(length, real, effort, forward) for forward in (True, False)]
+            _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
+            kept = [_fftw(length, real, effort, forward) for forward in (True, False)]
+            _owned.append((weakref.ref(self), kept))
         self.calls_python = False
         directions = []
-        for fftw in self._kept[:]:
+        for fftw in kept[:]:
             addresses = execute.direct(fftw)
             if addresses is None:
                 self.calls_python = True
-                self._kept.append(execute.callback(fftw))
-                addresses = (ctypes.cast(self._kept[-1], ctypes.c_void_p).value or 0, 0)
+                kept.append(execute.callback(fftw))
+                addresses = (ctypes.cast(kept[-1], ctypes.c_void_p).value or 0, 0)
             directions.append(addresses)
         self.addresses = fft.Plan(directions[0], directions[1], length)
+        if self.calls_python:
+            execute.warn_of_slow_route()
 
 
 @functools.lru_cache(maxsize=16)
@@ -69,19 +77,12 @@ def measure(n: int) -> None:
         wisdom.save()
 
 
-def _before_fork() -> None:
-    _lock.acquire()
-
-
-def _in_parent() -> None:
-    _lock.release()
-
-
 def _in_child() -> None:
-    global _lock
-    _lock = threading.RLock()
+    _lock.release()
     _cached.cache_clear()  # a callback's lock may be held by a thread that no longer exists
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_in_child
+    )

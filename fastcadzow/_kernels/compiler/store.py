@@ -1,0 +1,121 @@
+"""Compiled code on disk: a disposable cache, so any trouble with it means compiling anew.
+
+Each variant of an entry point is one file, with a checksum, that appears whole or not at all.
+Numba's own cache would not do: its index is shared between variants, so that two processes can
+cross them; it trusts what it reads; it misses edits to a callee in another file; and it does not
+look in a folder that it cannot write to, as in a prepared image.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+KERNELS = Path(__file__).parent.parent
+_CHECKSUM = hashlib.sha256().digest_size
+_ABANDONED = 3600  # seconds after which a draft's writer is surely gone
+
+
+def source_digest(folder: Path) -> str:
+    """A short hash of every Python file in and below `folder`, and of Numba's version."""
+    sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:12]
+
+
+DIGEST = source_digest(KERNELS)
+
+
+def folders() -> list[Path]:
+    """Where Numba would keep this install's code, in order of preference."""
+    own = f"{KERNELS.name}_{hashlib.sha1(os.fsencode(KERNELS.absolute())).hexdigest()}"
+    if numba.config.CACHE_DIR:
+        return [Path(numba.config.CACHE_DIR, own)]
+    return [KERNELS / "__pycache__", Path(platformdirs.user_cache_dir("numba", False), own)]
+
+
+def writable_folder() -> Path | None:
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+@functools.cache
+def _result_class() -> Any:
+    """Numba's private class that turns compiled code into data and back; None if it has changed."""
+    with contextlib.suppress(ImportError):
+        from numba.core.compiler import CompileResult
+
+        if hasattr(CompileResult, "_reduce") and hasattr(CompileResult, "_rebuild"):
+            return CompileResult
+    return None
+
+
+def supported() -> bool:
+    return _result_class() is not None
+
+
+def _file_name(dispatcher: Any, signature: tuple[Any, ...]) -> str:
+    machine = dispatcher.targetctx.codegen().magic_tuple(), sys.implementation.cache_tag
+    key = repr((machine, getattr(sys, "abiflags", ""), list(map(str, signature))))
+    return f"{dispatcher.py_func.__qualname__}-{hashlib.sha256(key.encode()).hexdigest()[:12]}.nbc"
+
+
+def load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Give the dispatcher its stored code, if a sound copy exists."""
+    for folder in folders():
+        with contextlib.suppress(Exception):
+            content = (folder / _file_name(dispatcher, signature)).read_bytes()
+            checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
+            if hashlib.sha256(payload).digest() == checksum:
+                dispatcher.targetctx.refresh()
+                code = _result_class()._rebuild(dispatcher.targetctx, *pickle.loads(payload))
+                dispatcher.add_overload(code)
+                return True
+    return False
+
+
+def save(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Store the dispatcher's code, and clear away that of other versions. Return if it worked."""
+    folder = writable_folder()
+    if folder is None:
+        return False
+    clear_stale(folder)
+    draft = folder / f"{uuid.uuid4().hex}.nbd"
+    try:
+        from numba.core.serialize import dumps
+
+        payload = dumps(dispatcher.overloads[signature]._reduce())
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        draft.replace(folder / _file_name(dispatcher, signature))
+    except Exception:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        return False
+    return True
+
+
+def clear_stale(folder: Path) -> None:
+    for path in folder.glob("*.nb[icd]*"):
+        with contextlib.suppress(OSError):
+            being_written = (
+                path.suffix == ".nbd" and time.time() - path.stat().st_mtime < _ABANDONED
+            )
+            if DIGEST not in path.name and not being_written:
+                path.unlink()
+
+
+def has_current_code() -> bool:
+    return any(any(folder.glob(f"*{DIGEST}*")) for folder in folders() if os.path.isdir(folder))

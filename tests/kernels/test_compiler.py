@@ -1,0 +1,152 @@
+"""The cache of compiled code, the first call, and a Numba that has changed."""
+
+import os
+import shutil
+import signal
+
+import pytest
+
+from fastcadzow._kernels.compiler import jit, store
+
+from ..processes import PRINTED, PRODUCT, finish, posix_only, python, start
+
+COMPLEX_PRODUCT = PRODUCT.replace("5])", "5 + 0j])").replace(".round", ".real.round")
+AS_NOTEBOOK = "import sys; sys.modules['ipykernel'] = sys; "
+
+
+def run(cache, script=PRODUCT, **options):
+    """Return how many notices of compiling the script gave."""
+    done = python(
+        "-c", AS_NOTEBOOK + script, environment={"NUMBA_CACHE_DIR": str(cache)}, **options
+    )
+    assert done.stdout == PRINTED, done.stderr
+    assert all("compiling" in line for line in done.stderr.splitlines()), done.stderr
+    return len(done.stderr.splitlines())
+
+
+@pytest.fixture(scope="module")
+def filled(tmp_path_factory):
+    """A cache that two processes filled at once, one with real and one with complex code."""
+    cache = tmp_path_factory.mktemp("cache")
+    environment = {"NUMBA_CACHE_DIR": str(cache)}
+    children = [start("-c", s, environment=environment) for s in (PRODUCT, COMPLEX_PRODUCT)]
+    for done in map(finish, children):
+        assert (done.stdout, done.stderr) == (PRINTED, "")  # no notice into a pipe
+    return cache
+
+
+@pytest.fixture
+def cache(filled, tmp_path):
+    return shutil.copytree(filled, tmp_path / "cache")
+
+
+def test_the_installed_numba_takes_the_fast_routes():
+    assert jit.linker() is not None
+    assert store.supported()
+
+
+def test_both_processes_code_was_kept(cache):
+    assert (run(cache), run(cache, COMPLEX_PRODUCT)) == (0, 0)
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "zeros inside": lambda content: content[:2000] + bytes(500) + content[2500:],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_damaged_code_is_compiled_anew(cache, damage):
+    for path in cache.rglob("screen_rows*"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert (run(cache), run(cache)) == (1, 0)
+
+
+@posix_only
+def test_a_full_disk_leaves_no_trace(cache):
+    for path in cache.rglob("screen_rows*"):
+        path.unlink()
+    before = sorted(cache.rglob("*"))
+    assert run(cache, limits={"FSIZE": 1000}) == 1
+    assert sorted(cache.rglob("*")) == before
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(cache):
+    locked = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/no/such/file'); "
+    assert run(cache, locked + PRODUCT) == 0
+
+
+def test_stale_code_is_cleared_away(cache):
+    current = next(cache.rglob("multiply_rows*"))
+    stale = [current.with_name(name) for name in ("rows.f_0123-9.py311.nbi", "f_0123-4567.nbc")]
+    for path in (*stale, current.with_name("rows.pyc")):
+        path.touch()
+    store.clear_stale(current.parent)
+    assert not any(path.exists() for path in stale)
+    assert current.exists()
+    assert current.with_name("rows.pyc").exists()
+
+
+def test_an_edit_to_any_kernel_changes_the_cache_key(cache, tmp_path):
+    assert all(store.DIGEST in path.name for path in cache.rglob("*.nbc"))
+    ignore = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(store.KERNELS, tmp_path / "copy", ignore=ignore)
+    digests = {store.source_digest(copy)}
+    assert digests == {store.DIGEST}
+    for count, path in enumerate(copy.rglob("*.py"), 2):
+        path.write_bytes(path.read_bytes() + b"#")
+        digests.add(store.source_digest(copy))
+        assert len(digests) == count
+
+
+WARM = "import numba; numba.njit(lambda: 0)(); from numba.core import codegen; "
+CHANGES = {
+    "a class is gone": "del codegen.JITCodeLibrary",
+    "a method behaves otherwise": (
+        "codegen.JITCodeLibrary = type('Changed', (codegen.JITCodeLibrary,), {'__init__': None})"
+    ),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_plain_njit_takes_over(tmp_path, change):
+    script = (
+        f"{WARM}{CHANGES[change]}; "
+        f"from fastcadzow._kernels.compiler import jit; assert jit.linker() is None; {PRODUCT}"
+    )
+    assert run(tmp_path, script)
+
+
+def test_numbas_own_cache_takes_over(tmp_path):
+    script = "from fastcadzow._kernels.compiler import store; store.supported = lambda: False; "
+    run(tmp_path, script + PRODUCT)
+    assert any(tmp_path.rglob("*.nbi"))
+
+
+@posix_only
+def test_ctrl_c_does_not_wait_for_the_compiler(tmp_path):
+    """The compiler is held for good here, so any wait for it would never end."""
+    script = (
+        "import signal, time, numpy as np, fastcadzow as fc; "
+        "signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from fastcadzow._kernels.compiler import jit; "
+        "jit.njit = lambda _: (print(flush=True), time.sleep(1e6)); "
+        "fc.fit(np.ones((2, 5000)))"
+    )
+    child = start("-c", script, environment={"NUMBA_CACHE_DIR": str(tmp_path)})
+    child.stdout.readline()
+    os.kill(child.pid, signal.SIGINT)
+    assert finish(child).returncode == -signal.SIGINT
+
+
+def test_prepare_leaves_nothing_to_compile():
+    assert python("-m", "fastcadzow", "prepare", 20).returncode == 0
+    script = """
+import numpy as np, fastcadzow as fc
+for x in (np.cos(np.arange(99.0)), np.exp(1j * np.arange(99.0))):
+    fc.fit(x, offset=True).evaluate(), fc.denoise([x, x], 2), fc.cadzow(x, 2)
+    fc.takagi(fc.Hankel(x), 1), fc.Hankel(x) @ x[:50], fc.fit_gaussians(x, 2, alpha=1e-9)
+"""
+    done = python("-c", AS_NOTEBOOK + script)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -1,0 +1,43 @@
+"""Imports point down the floors, and run in no circle."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import fastcadzow as fc
+
+PACKAGE = Path(fc.__file__).parent
+KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow", "leastsquares", "search"]
+FLOORS = ["_types", *(f"_kernels.{name}" for name in KERNELS), "_kernels", "_runtime", "_results"]
+FLOORS += ["_api", "__init__", "_command", "__main__"]
+
+
+def imports():
+    """Each module with the package's modules that it imports, also inside functions."""
+    paths = {p.relative_to(PACKAGE).with_suffix("").parts: p for p in PACKAGE.rglob("*.py")}
+    for module, path in paths.items():
+        found = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = module[: -node.level] + tuple(node.module.split(".") if node.module else ())
+                found |= {base, *((*base, name.name) for name in node.names)} & set(paths)
+        yield ".".join(module), {".".join(other) for other in found}
+
+
+def floor(module):
+    return next(i for i, name in enumerate(FLOORS) if f"{module}.".startswith(f"{name}."))
+
+
+def test_imports_point_down():
+    for module, others in imports():
+        for other in others:
+            assert floor(other) <= floor(module), f"{module} imports {other}"
+            if module.startswith("_command"):
+                assert other.startswith("_command"), "the command uses the public interface only"
+            if module.startswith("_api") and other.startswith("_kernels"):
+                assert other.startswith("_kernels.exchange"), "public functions call no kernel"
+
+
+def test_no_circles():
+    graph = dict(imports())
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
