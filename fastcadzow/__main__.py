@@ -1,5 +1,3 @@
-import sys
+from ._command.main import run
 
-from ._command.main import main
-
-sys.exit(main())
+run()

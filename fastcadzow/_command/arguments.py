@@ -4,10 +4,17 @@ import argparse
 import math
 import re
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import Any, NoReturn
+
+from .writing.escapes import printable
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
 
 
 def _number(kind: type, least: float, rule: str) -> Any:
@@ -93,7 +100,7 @@ def _version() -> str:
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="fastcadzow", description="Find the damped exponentials in a signal, or denoise it."
     )
     parser.add_argument("--version", action="version", version=f"fastcadzow {_version()}")
@@ -116,7 +123,15 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     denoise.add_argument("--force", action="store_true", help="replace OUT if it exists")
     _add_shared(denoise)
 
+    prepare = commands.add_parser(
+        "prepare", help="compile everything ahead, and measure FFT plans", allow_abbrev=False
+    )
+    length = _number(int, 3, "a whole number, 3 or more")
+    prepare.add_argument("lengths", nargs="*", type=length, metavar="N", help="samples in a signal")
+
     options = parser.parse_args(argv)
+    if options.command == "prepare":
+        return options
     if options.band and not options.band[0] <= options.band[1]:
         parser.error("--band needs LO <= HI, got {:g} and {:g}".format(*options.band))
     if options.command == "fit" and options.plot and len(options.files) > 1:

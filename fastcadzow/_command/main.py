@@ -1,6 +1,5 @@
 """Runs the command. Results go to standard output, everything else to standard error."""
 
-import io
 import os
 import re
 import sys
@@ -19,10 +18,8 @@ from . import arguments
 from .reading import files
 from .record import Record
 from .writing import printing, saving
-
-
-def _say(name: str, message: object) -> None:
-    print(f"{name}: {message}", file=sys.stderr)
+from .writing.escapes import say
+from .writing.output import OutputError, guarded_output
 
 
 def _attempt(name: str, work: Callable[[], bool]) -> bool:
@@ -33,25 +30,29 @@ def _attempt(name: str, work: Callable[[], bool]) -> bool:
             r"\bmax_(rank|iter)\b", r"--max-\1", re.sub(r"^x ", "the signal ", str(message))
         )
 
-    with warnings.catch_warnings(action="always", category=fc.ConvergenceWarning):
-        warnings.showwarning = lambda message, *_, **__: _say(
+    with warnings.catch_warnings(action="always", category=RuntimeWarning):
+        warnings.showwarning = lambda message, *_, **__: say(
             name, f"warning: {with_flags(message)}"
         )
         try:
             return work()
-        except BrokenPipeError:
+        except OutputError:
             raise
+        except MemoryError as error:
+            say(name, f"error: {str(error) or 'there is not enough memory for this file'}")
         except OSError as error:
             where = f": {error.filename}" if error.filename not in (None, name) else ""
-            _say(name, f"error: {error.strerror or error}{where}")
-        except (ValueError, TypeError, RuntimeError, MemoryError, ImportError) as error:
-            _say(name, f"error: {with_flags(error)}")
+            say(name, f"error: {error.strerror or error}{where}")
+        except (ValueError, TypeError, RuntimeError, ImportError) as error:
+            say(name, f"error: {with_flags(error)}")
+        except Exception as error:  # one file must not stop the others, whatever it holds
+            say(name, f"error: unexpected {type(error).__name__}: {error}")
     return False
 
 
 def _read(path: str, options: Namespace) -> Record:
     record = files.read(path, options)
-    _say(record.name, record.describe())
+    say(record.name, record.describe())
     return record
 
 
@@ -89,7 +90,17 @@ def _denoise_file(options: Namespace) -> bool:
     return not np.isnan(clean[..., 0]).any()
 
 
+def _prepare(options: Namespace) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        fc.prepare(*options.lengths)
+    for warning in caught:
+        say("fastcadzow", f"warning: {warning.message}")
+    return not any("cannot be saved" in str(warning.message) for warning in caught)
+
+
 def _run(options: Namespace) -> bool:
+    if options.command == "prepare":
+        return _attempt("fastcadzow", partial(_prepare, options))
     if options.command == "denoise":
         return _attempt(files.display_name(options.source), partial(_denoise_file, options))
     printer = printing.FORMATS[options.format](several_files=len(options.files) > 1)
@@ -103,15 +114,21 @@ def _run(options: Namespace) -> bool:
 
 def main(argv: list[str] | None = None) -> int:
     """The exit status: 0, 1 if any file or signal failed, 2 for a bad command line."""
-    options = arguments.parse(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # file names may hold anything
     try:
-        succeeded = _run(options)
-        sys.stdout.flush()
+        with guarded_output():
+            return 0 if _run(arguments.parse(argv)) else 1
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:  # the reader has had enough, as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    return 0 if succeeded else 1
+    except OutputError as error:
+        if isinstance(error.__cause__, BrokenPipeError):  # the reader has had enough: `| head`
+            return 141
+        say("fastcadzow", f"error: cannot write to standard output: {error}")
+        return 1
+
+
+def run() -> None:
+    """The program. After Ctrl-C it leaves at once, though the compiler may be at work."""
+    status = main()
+    if status == 130:
+        os._exit(status)
+    sys.exit(status)

@@ -1,11 +1,14 @@
 """What reading a file yields, and the choice of its columns."""
 
+from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from . import limits
 
 Array = NDArray[Any]
 
@@ -96,3 +99,19 @@ def join_parts(columns: Sequence[Array]) -> Array:
 def columns_note(chosen: list[int], labels: Sequence[Sequence[str]], noun: str = "column") -> str:
     titles = [column_title(i, labels) for i in chosen]
     return f"{noun} {titles[0]}" if len(chosen) == 1 else f"{noun}s {titles[0]} + i·{titles[1]}"
+
+
+def from_columns(table: Array, options: Namespace, noun: str) -> Record:
+    if table.shape[1] > limits.MOST_COLUMNS:
+        raise ValueError(
+            f"there are over {limits.MOST_COLUMNS:,} {noun}s; does time run along them?"
+        )
+    labels: list[list[str]] = [[]] * table.shape[1]
+    chosen = choose_columns(list(range(len(labels))), labels, options.column, options.complex)
+    return Record(join_parts([table[:, i] for i in chosen]), [columns_note(chosen, labels, noun)])
+
+
+def pcm_range(dtype: np.dtype[np.generic]) -> tuple[float, float]:
+    """The silence and the full scale of a WAV sample type."""
+    full = 1.0 if dtype.kind == "f" else 2.0 ** (8 * dtype.itemsize - 1)
+    return full if dtype.kind == "u" else 0.0, full

@@ -12,29 +12,11 @@ import pytest
 from scipy.io import wavfile
 
 import fastcadzow as fc
-from fastcadzow._command.main import main
 from fastcadzow._command.writing import saving
 
 from .. import records
-from ..signals import e, error, noise
-
-CLEAN = (0.5 * e(400, 50, 4, 1e-3) + 0.2 * e(400, 123, 9, 1e-3)).real
-X = CLEAN + 0.005 * noise(np.random.default_rng(1), 400, True)
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    np.savetxt(
-        "a.csv", np.c_[100 + np.arange(400), X], delimiter=",", header="t (ms),x", comments=""
-    )
-    np.save("a.npy", X)
-
-    def run(*words, status=0):
-        assert main([part for word in words for part in word.split()]) == status
-        return capsys.readouterr()
-
-    return run
+from ..signals import e, error
+from .samples import CLEAN, X
 
 
 def test_table(run):
@@ -163,7 +145,12 @@ def test_standard_input_of_a_real_process(run):
     expected = run("fit a.csv").out
     command = [sys.executable, "-m", "fastcadzow", "fit", "-"]
     done = subprocess.run(
-        command, input=Path("a.csv").read_text(), capture_output=True, text=True, cwd=records.ROOT
+        command,
+        input=Path("a.csv").read_text(),
+        capture_output=True,
+        text=True,
+        cwd=records.ROOT,
+        timeout=600,
     )
     assert (done.returncode, done.stdout) == (0, expected)
 

@@ -23,7 +23,7 @@ _MISSING = {
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)")
 NUMBER_LIKE = re.compile(r"\W{0,2}\d|#[A-Z/0]+[!?]")  # also 5 V, (5) and #DIV/0!
-DATE_LIKE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d:\d\d")
+DATE_LIKE = re.compile(r"(?<!\d)\d+[-/.]\w+[-/.]\d+|\d:\d\d")
 
 
 def is_missing(cell: str) -> bool:
@@ -73,5 +73,5 @@ def seconds(cell: str) -> float | None:
 def last_place(cell: str) -> float:
     """The value of one unit in the last digit written."""
     mantissa, _, exponent = cell.lower().replace("d", "e").partition("e")
-    fraction = re.search(r"[.,](\d*)[^.,]*$", mantissa)
-    return 10.0 ** min(int(exponent or 0) - len(fraction[1] if fraction else ""), 300)
+    fraction = re.match(r".*[.,](\d*)", mantissa)
+    return 10.0 ** min(max(int(exponent or 0) - len(fraction[1] if fraction else ""), -300), 300)

@@ -2,9 +2,11 @@
 
 import codecs
 import csv
+import itertools
 import re
 import unicodedata
 
+from .. import limits
 from . import cells
 
 _BYTE_ORDER_MARKS = {
@@ -15,6 +17,8 @@ _BYTE_ORDER_MARKS = {
 }
 # Typographic minus and apostrophe; byte order marks and DOS's end of file.
 _PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b\x1a")
+CUT = "\u2026"
+_GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//)")  # but not a spreadsheet's #DIV/0!
 _WORD = re.compile(
     r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\S+|\S+ [-+] \S+[ij](?!\S)|\S+(?: ?[(\[][^\d(\[]*[)\]])?'
@@ -36,7 +40,7 @@ def lines(content: bytes) -> list[str]:
     decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
     if re.search(r"[\x00-\x08]", decoded):
         raise ValueError("this is not text, .npy or WAV; save the signal as one of those")
-    return re.split(r"\r*\n|\r", decoded)
+    return re.split(r"\r{0,2}\n|\r", decoded)
 
 
 def uncomment(line: str) -> str | None:
@@ -46,10 +50,25 @@ def uncomment(line: str) -> str | None:
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """The line's cells. One that is too long is cut, and ends in `CUT`."""
+    found = _cells(line, delimiter)
+    if len(line) <= limits.LONGEST_CELL:
+        return found
+    if len(found) > limits.MOST_COLUMNS:
+        raise ValueError(
+            f"a line has more than the limit of {limits.MOST_COLUMNS:,} cells; write one sample "
+            f"on each line, or save the signals as .npy"
+        )
+    return [c if len(c) <= limits.LONGEST_CELL else c[: limits.LONGEST_CELL] + CUT for c in found]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """At least as many as it takes to tell that there are too many."""
     if delimiter == " ":
-        return [word.strip('"') for word in _WORD.findall(line)]
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
+        words = itertools.islice(_WORD.finditer(line), limits.MOST_COLUMNS + 1)
+        return [word[0].strip('"') for word in words]
+    if '"' not in line or line.count(delimiter) > 2 * limits.MOST_COLUMNS:
+        return [cell.strip() for cell in line.split(delimiter, limits.MOST_COLUMNS)]
     try:
         return [
             cell.strip()
@@ -63,7 +82,7 @@ def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     stated = re.fullmatch(r'"?sep=(.)"?', all_lines[0].strip(" "), re.I)
     if stated:
         return stated[1]
-    filled = [line for line in all_lines if line.strip()]
+    filled = [line[:_GLIMPSE] for line in all_lines if line.strip()]
     body = [line for line in filled if uncomment(line) is None and re.search(r"\d", line)]
     body = body[len(body) // 3 :]  # clear of any title
     body = body[:: len(body) // 500 + 1]

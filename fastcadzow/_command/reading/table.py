@@ -9,10 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from .. import limits
 from ..record import Array
 from ..times import units
 from . import cells, dialect
 
+_SPARSEST = 8  # cells of the table for each byte of the file, once short lines are padded
 NUMBERS, TIMESTAMPS, DATES, OTHER = "numbers", "timestamps", "dates in some other form", "other"
 
 
@@ -73,6 +75,11 @@ def _labels(above: list[list[str]], kinds: list[str]) -> list[list[str]]:
         and units.is_unit_row([header[0][c] for c in used])
     ):
         header = above[-2:]
+    if any(len(row[c]) > limits.LONGEST_CELL for row in header for c in used):
+        raise ValueError(
+            f"a column's name is longer than the limit of {limits.LONGEST_CELL:,} characters; "
+            f"shorten it, or pass --skip-lines"
+        )
     return [[row[c] for row in header if c < len(row) and row[c]] for c in range(len(kinds))]
 
 
@@ -111,7 +118,7 @@ def _extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int,
 
     def is_damaged(row: list[str]) -> bool:
         """A data row with a spoilt first cell must not pass for the header."""
-        if len(row) <= used[-1] or not re.search(r"^#|\d[.,]\d|^\W*\d+\W*$", row[used[0]]):
+        if len(row) <= used[-1] or not re.search(r"^#|\d[.,]\d|^\W*+\d++\W*+$", row[used[0]]):
             return False
         return all(_holds_number(row[c], decimal) for c in used[1:]) and len(row[used[0]]) < 20
 
@@ -148,6 +155,9 @@ def parse(content: bytes, options: Namespace) -> Table:
                 f"line {i + line_one} has {len(rows[i])} cells where most have {width}; mend it, "
                 f"or pass --delimiter, or --skip-lines if the data start later"
             )
+
+    if len(block) * width > _SPARSEST * len(content) + 1000:
+        raise ValueError(f"most lines have far fewer than the {width} cells of some; mend the file")
 
     above = [row for row in rows[:first] if any(row)]
     notes = ["decimal comma"] * (decimal == ",")

@@ -159,7 +159,8 @@ def _place(table: Table, column: int, values: Array, dt: float | None, record: R
 def read(content: bytes, options: Namespace) -> Record:
     table = parse(content, options)
     times = _time_columns(table, options)
-    usable = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in times]
+    excluded = set(times)
+    usable = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in excluded]
     chosen = choose_columns(usable, table.labels, options.column, options.complex)
     values = join_parts([table.values(c) for c in chosen])
     steps = np.diff(values.real[np.isfinite(values)])

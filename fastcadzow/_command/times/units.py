@@ -24,7 +24,7 @@ def words(labels: list[str]) -> str:
 
 def time_unit(label: str) -> tuple[float, str]:
     """The factor to the results' unit, and that unit: seconds, if the header's is known."""
-    scaled = re.search(r"[(\[].*\d.*[)\]]|[×x*] ?10|1e[-+]?\d", label)
+    scaled = re.search(r"^[^(\[]*+.\D*+\d.*[)\]]|[×x*] ?10|1e[-+]?\d", label)
     for word in reversed(re.findall(r"[^\W\d]+", label) if not scaled else []):
         for pattern, factor in _SECONDS.items():
             if re.fullmatch(pattern, word) and not re.search(rf"[?\ufffd]{word}\b", label):

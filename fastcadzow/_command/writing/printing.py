@@ -1,10 +1,8 @@
 """Modes on standard output, as a table, CSV or JSON."""
 
-import csv
 import json
 import math
 import re
-import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +10,7 @@ import numpy as np
 import fastcadzow as fc
 
 from ..record import PER_SAMPLE, UNSTATED, Record
+from .escapes import cell, printable
 
 _PER_MODE = (
     "frequency", "decay", "amplitude", "phase", "q",
@@ -51,7 +50,7 @@ def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
 class _Table(Printer):
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if self._several:
-            print("\n" * self._started + record.name + f", row {row}" * bool(index))
+            print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))
         table, _, units = str(modes[index] if index else modes).rpartition("\n")
         if record.unit == "s":
             units = "frequency in Hz, decay in 1/s, phase in radians"
@@ -59,20 +58,19 @@ class _Table(Printer):
             units = (
                 f"frequency in cycles per {record.unit}, decay per {record.unit}, phase in radians"
             )
-        print(table, units, sep="\n")
+        print(table, printable(units), sep="\n")
 
 
 class _Csv(Printer):
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
         if not self._started:
-            writer.writerow(["file", "row"] * self._several + [*_PER_MODE, "status"])
+            print(*["file", "row"] * self._several, *_PER_MODE, "status", sep=",")
         # A spreadsheet would take such a name for a formula, a number or a date. With ./ in front
         # it is text, and still the same path.
         risky = re.match(r"[-=+@\s]|[\d.,:/eE%-]+$", record.name) and record.name[0] != "/"
-        source = ["./" * bool(risky) + record.name, row] * self._several
+        source = [cell("./" * bool(risky) + record.name), row] * self._several
         for values in zip(*_columns(modes, index), strict=True):
-            writer.writerow([*source, *values, _status(modes, index)])
+            print(*source, *values, _status(modes, index), sep=",")
 
 
 class _Json(Printer):

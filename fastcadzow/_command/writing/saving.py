@@ -1,10 +1,8 @@
-"""Writes signals and pictures. A file appears whole or not at all."""
+"""Writes signals and pictures."""
 
-import errno
 import os
-import shutil
+import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,36 +11,11 @@ import numpy as np
 
 import fastcadzow as fc
 
-from ..reading.files import pcm_range
-from ..record import PER_SAMPLE, UNSTATED, Array, Record
+from ..record import PER_SAMPLE, UNSTATED, Array, Record, pcm_range
+from .escapes import cell, printable
+from .whole import atomically, check_target
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
-
-
-def _check_target(target: Path, *, force: bool) -> None:
-    if not target.parent.is_dir():
-        raise FileNotFoundError(errno.ENOENT, "no such folder", str(target.parent))
-    if os.path.lexists(target) and not force:
-        raise ValueError(f"{target} exists; pass --force to replace it")
-
-
-def _atomically(target: Path, write: Callable[[Any], None], *, force: bool) -> None:
-    place = target.resolve() if force else target  # replace the file behind a link, not the link
-    with tempfile.TemporaryDirectory(dir=place.parent, prefix=".fastcadzow-") as folder:
-        draft = Path(folder) / "draft"
-        with draft.open("wb") as stream:
-            write(stream)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if not force:
-            try:
-                os.link(draft, place)  # fails, unlike a rename, if the target has appeared since
-                return
-            except OSError:  # or if the file system has no links
-                _check_target(target, force=False)
-        if place.is_file():
-            shutil.copymode(place, draft)
-        draft.replace(place)
 
 
 def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> None:
@@ -55,7 +28,7 @@ def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> N
         names.insert(0, "time" if record.unit == UNSTATED else f"time ({record.unit})")
         columns.insert(0, record.origin + record.dt * np.arange(rows.shape[1]))
         formats.insert(0, "%.15g")
-    header = delimiter.join(names)
+    header = delimiter.join(map(cell, names))
     np.savetxt(
         stream,
         np.column_stack(columns),
@@ -95,7 +68,7 @@ def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array]
     if name == "-":
         return lambda signal: _write_text(sys.stdout, record, signal, ",")
     target, suffix = Path(name), Path(name).suffix.lower()
-    _check_target(target, force=force)
+    check_target(target, force=force)
     if suffix not in (".npy", ".wav", *_DELIMITERS):
         raise ValueError(f"OUT must end in .npy, .wav, {', '.join(_DELIMITERS)}, got {name}")
     if suffix == ".wav":
@@ -109,11 +82,11 @@ def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array]
         else:
             _write_text(stream, record, signal, _DELIMITERS[suffix])
 
-    return lambda signal: _atomically(target, lambda stream: write(stream, signal), force=force)
+    return lambda signal: atomically(target, lambda stream: write(stream, signal), force=force)
 
 
 def check_picture(target: Path, record: Record) -> None:
-    _check_target(target, force=True)
+    check_target(target, force=True)
     if target.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
         raise ValueError(f"--plot must end in .png, .svg, .pdf or .jpg, got {target}")
     if record.samples.ndim > 1:
@@ -129,12 +102,8 @@ def picture(target: Path, record: Record, modes: fc.Modes) -> None:
     if record.unit not in (PER_SAMPLE, UNSTATED):
         for panel in figure.axes:
             for label in (panel.xaxis.label, panel.yaxis.label):
-                named = (
-                    label.get_text()
-                    .replace("unit of dt", record.unit)
-                    .replace("sample", record.unit)
-                )
-                label.set_text(named.replace("cycles per s)", "Hz)"))
-    _atomically(
+                named = re.sub("unit of dt|sample", lambda _: record.unit[:40], label.get_text())
+                label.set(text=printable(named.replace("cycles per s)", "Hz)")), parse_math=False)
+    atomically(
         target, lambda stream: figure.savefig(stream, format=target.suffix[1:], dpi=110), force=True
     )

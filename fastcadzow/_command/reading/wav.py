@@ -1,0 +1,112 @@
+"""Signals from WAV files, whose stated sizes are checked against what is there.
+
+A recorder that is cut off, or that writes to a pipe, never goes back to mend its header.
+"""
+
+import io
+import itertools
+import re
+import struct
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from ..record import Record, from_columns, pcm_range
+
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][ -~]{3}")
+_TRAILERS = re.compile(rb"LIST|[iI][dD]3 |cue |bext|smpl|iXML")
+_LONGEST_TRAILER = 2**20
+_MOST_CHUNKS = 1000
+
+
+def _chunks(stream: BinaryIO, at: int, order: str) -> Iterator[tuple[bytes, int, int]]:
+    """The name, start and stated size of each chunk's content, from `at` on."""
+    for _ in range(_MOST_CHUNKS):
+        stream.seek(at)
+        head = stream.read(8)
+        if len(head) < 8 or not _CHUNK_NAME.match(head):
+            return
+        (size,) = struct.unpack(f"{order}I", head[4:])
+        yield head[:4], at + 8, size
+        at += 8 + size + size % 2
+
+
+def _is_metadata(stream: BinaryIO, at: int, end: int, order: str) -> bool:
+    """Whether all from `at` on is whole chunks, an ID3 tag or a little padding."""
+    for _, start, size in _chunks(stream, at, order):
+        if start + size > end:
+            break
+        at = start + size + size % 2
+    stream.seek(at)
+    head = stream.read(4)
+    return end - at < 8 or head in (b"ID3\3", b"ID3\4") or (head[:3], end - at) == (b"TAG", 128)
+
+
+def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) -> int:
+    stops = (start + stated, start + stated + 1)
+    if stops[0] <= end and any(_is_metadata(stream, stop, end, order) for stop in stops):
+        return stated
+    first = stream.seek(max(start, end - _LONGEST_TRAILER))
+    for match in itertools.islice(_TRAILERS.finditer(stream.read()), _MOST_CHUNKS):
+        if _is_metadata(stream, first + match.start(), end, order):
+            return first + match.start() - start
+    return end - start
+
+
+def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
+    """The file itself if its sizes are right; else its format and all its samples, anew."""
+    head, end = stream.read(36), stream.seek(0, io.SEEK_END)
+    order, found = ">" if head[:4] == b"RIFX" else "<", {}
+    for name, start, size in _chunks(stream, 12, order):
+        found[name] = start, size
+        if name == b"data":
+            break
+    if b"fmt " not in found or b"data" not in found:
+        raise ValueError("it has no format or no data")
+    (start, stated), (whole,) = found[b"data"], struct.unpack(f"{order}I", head[4:8])
+    if head[:4] == b"RF64":
+        whole, stated = struct.unpack("<QQ", head[20:36])
+    size = _true_size(stream, start, stated, end, order)
+    if size == stated and start + size <= whole + 8 <= end:
+        stream.seek(0)
+        return stream
+    stream.seek(found[b"fmt "][0])
+    form = stream.read(min(found[b"fmt "][1], 40) // 2 * 2)
+    (frame,) = struct.unpack(f"{order}H", form[12:14])
+    if size != stated:
+        warnings.warn(
+            f"the header states {stated // frame:,} samples and the file holds {size // frame:,}; "
+            f"all that it holds are read",
+            stacklevel=1,
+        )
+    size -= size % frame
+    layout = f"{order}4sI4s4sI{len(form)}s4sI"
+    kind, whole = b"RIFX" if order == ">" else b"RIFF", 20 + len(form) + size
+    header = struct.pack(layout, kind, whole, b"WAVE", b"fmt ", len(form), form, b"data", size)
+    stream.seek(start)
+    return io.BytesIO(header + stream.read(size))
+
+
+def read_wav(stream: BinaryIO, options: Namespace) -> Record:
+    from scipy.io import wavfile
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", wavfile.WavFileWarning)
+            rate, data = wavfile.read(_with_true_sizes(stream))
+    except (ValueError, struct.error, UnboundLocalError, ZeroDivisionError) as error:
+        raise ValueError(f"cannot read this WAV file, damaged or compressed: {error}") from error
+    if rate <= 0:
+        raise ValueError(f"this WAV file states a sample rate of {rate}")
+    silence, full = pcm_range(data.dtype)
+    samples = (data.astype(float) - silence) / full
+    if options.column is not None or options.complex:
+        record = from_columns(
+            samples if samples.ndim == 2 else samples[:, None], options, "channel"
+        )
+    else:
+        record = Record(samples.T)
+    record.dt, record.unit, record.pcm = 1 / rate, "s", data.dtype
+    record.notes.append("full scale is 1")
+    return record

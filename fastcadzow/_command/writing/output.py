@@ -1,0 +1,51 @@
+"""Standard output, with its failures told apart from those of the files being read."""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+
+class OutputError(Exception):
+    """Standard output is full, closed or no longer read: there is no point in going on."""
+
+
+class _Guarded:
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def _attempt(self, method: str, *arguments: Any) -> Any:
+        if self._stream is None:
+            raise OutputError("it is closed")
+        try:
+            return getattr(self._stream, method)(*arguments)
+        except OSError as error:
+            # What is still buffered would fail once more at exit, with a traceback.
+            with contextlib.suppress(OSError, ValueError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            raise OutputError(error.strerror or error) from error
+
+    def write(self, text: str) -> Any:
+        return self._attempt("write", text)
+
+    def flush(self) -> None:
+        if self._stream is not None:
+            self._attempt("flush")
+
+
+@contextlib.contextmanager
+def guarded_output() -> Iterator[None]:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # file names may hold anything
+    stream = sys.stdout
+    # With no buffer, as under `python -u`, a write that is cut short would go unnoticed.
+    if isinstance(getattr(stream, "buffer", None), io.FileIO):
+        stream = open(stream.fileno(), "w", 1, stream.encoding, stream.errors, closefd=False)  # noqa: SIM115
+    guarded: Any = _Guarded(stream)
+    with contextlib.redirect_stdout(guarded):
+        try:
+            yield
+        finally:
+            guarded.flush()
