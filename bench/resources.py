@@ -85,7 +85,6 @@ def main():
             [
                 "`denoise` of 100,000 × 511 mapped samples: peak memory beyond the output",
                 f"{extra / MIB:.0f} MiB",
-                "300 MiB",
             ]
         )
 
@@ -99,7 +98,6 @@ def main():
             [
                 "10⁶ complex samples at rank 20, `cadzow` or `fit`: peak memory",
                 f"{peak / 2**30:.2f} GiB",
-                "1.5 GiB",
             ]
         )
         short, long = (np.mean([runs[n, seed][1] for seed in range(3)]) for n in (10**5, 10**6))
@@ -109,7 +107,6 @@ def main():
                 f"`cadzow` from 10⁵ to 10⁶ samples ({short:.2g} s to {long:.2g} s), "
                 f"over the FFT's growth ({fft:.0f}×)",
                 f"{long / short / fft:.2f}",
-                "1.3",
             ]
         )
 
@@ -120,13 +117,10 @@ def main():
                 [
                     f"new process to the end of `{call}`: first ever; cached",
                     f"{cold:.0f} s; {warm:.1f} s",
-                    "30 s; 2 s",
                 ]
             )
-    rows.append(
-        ["Ctrl-C to exit, within a signal of 10⁶ samples", f"{interruption():.1f} s", "1 s"]
-    )
-    print_table(["what", "measured", "target"], rows)
+    rows.append(["Ctrl-C to exit, within a signal of 10⁶ samples", f"{interruption():.1f} s"])
+    print_table(["what", "measured"], rows)
 
 
 if __name__ == "__main__":

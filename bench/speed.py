@@ -15,12 +15,12 @@ from tests import records, reference
 from tests.signals import error, family
 
 from . import resources
+from .history import SIZES
 from .loops import fft_seconds
 from .peers import SETTINGS, scipy_cadzow
 from .timing import count_ffts, print_table, race
 
 TOL = 1e-4
-TARGETS = {(127, 4): 50, (511, 10): 22, (1023, 20): 18, (4095, 20): 11, (65535, 20): 7}
 
 
 def compare(n, rank, draws):
@@ -65,17 +65,17 @@ def compare(n, rank, draws):
 
 
 def against_scipy(quick):
-    sizes = [size for size in TARGETS if not quick or size[0] < 2000]
+    sizes = [size for size in SIZES if not quick or size[0] < 2000]
     results = {
         (n, rank): compare(n, rank, 3 if quick else 10 if n < 5000 else 6) for n, rank in sizes
     }
     print_table(
-        ["n, rank", "fastcadzow", "SciPy", "ratio", "target", "without `prepare`", "FFTs",
+        ["n, rank", "fastcadzow", "SciPy", "ratio", "without `prepare`", "FFTs",
          "time in FFTs", "default threads / one", "real / complex", "largest difference"],
         [
             [f"{n}, {rank}", f"{r['ours'] * 1e3:.3g} ms",
              f"{r['peer'] * 1e3:.4g} ms ({r['solver']})",
-             f"{r['peer'] / r['ours']:.1f}×", f"{TARGETS[n, rank]}×",
+             f"{r['peer'] / r['ours']:.1f}×",
              f"{r['peer'] / r['unprepared']:.1f}×",
              f"{r['ffts']:.0f}", f"{r['share']:.0%}", f"{r['threads'] / r['ours']:.2f}",
              f"{r['real'] / r['ours']:.2f}", f"{r['worst']:.0e}"]
@@ -115,9 +115,9 @@ def against_hlsvdpropy():
     theirs = error(reference.least_squares_signal(x, growth + 2j * np.pi * frequency), x)
     single = min(race(peer, rounds=10))
     rows = []
-    for label, options, target in (
-        ('`method="esprit", refine=False`', {"method": "esprit", "refine": False}, 8),
-        ("`fit(x, 20)`", {}, 1.5),
+    for label, options in (
+        ('`method="esprit", refine=False`', {"method": "esprit", "refine": False}),
+        ("`fit(x, 20)`", {}),
     ):
         call = partial(fc.fit, x, 20, **options)
         with threadpool_limits(1):
@@ -131,13 +131,10 @@ def against_hlsvdpropy():
                 f"{ours * 1e3:.2g} ms",
                 f"{best * 1e3:.3g} ms",
                 f"{best / ours:.1f}×",
-                f"{target}×",
                 f"{left:.2%} / {theirs:.2%}",
             ]
         )
-    print_table(
-        ["call", "fastcadzow", "hlsvdpropy", "ratio", "target", "norm left, ours / theirs"], rows
-    )
+    print_table(["call", "fastcadzow", "hlsvdpropy", "ratio", "norm left, ours / theirs"], rows)
 
 
 def cost_of_choosing_the_rank():
@@ -161,9 +158,7 @@ def cost_of_choosing_the_rank():
     rows.append(
         ["brain record", f"{chosen * 1e3:.3g} ms", f"{told * 1e3:.3g} ms", f"{chosen / told:.1f}"]
     )
-    print_table(
-        ["n, true rank, SNR", "`fit(x)`", "told the chosen rank", "ratio (target: at most 4)"], rows
-    )
+    print_table(["n, true rank, SNR", "`fit(x)`", "told the chosen rank", "ratio"], rows)
 
 
 def second_worker():
@@ -177,7 +172,7 @@ def second_worker():
     ):
         one, two = race(partial(call, workers=1), partial(call, workers=2), rounds=3)
         rows.append([label, f"{len(x) / one:.0f}", f"{len(x) / two:.0f}", f"{one / two:.2f}×"])
-    print_table(["call", "signals/s, one worker", "two workers", "ratio (target: 1.7×)"], rows)
+    print_table(["call", "signals/s, one worker", "two workers", "ratio"], rows)
 
 
 def main():
