@@ -111,7 +111,7 @@ def npy(shape):
     return stream.getvalue()
 
 
-ROWS = b"".join(b"%d,%d\n" % (i, i * i % 7) for i in range(50))
+ROWS = b"".join(b"%d,%d.5\n" % (i, i * i % 7) for i in range(50))
 BEYOND = {
     "empty and wide": (npy((0, 60_000_000)), "holds no samples"),
     "empty and long": (npy((60_000_000, 0, 9)), "holds no samples"),
