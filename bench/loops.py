@@ -17,15 +17,18 @@ from fastcadzow._kernels.hankel.operator import (
     set_signal,
     transform,
 )
-from fastcadzow._kernels.leastsquares.exponentials import make_record
+from fastcadzow._kernels.leastsquares.gram import QR
 from fastcadzow._kernels.leastsquares.model import fit_coefficients
 from fastcadzow._kernels.leastsquares.nodes import standard_form
+from fastcadzow._kernels.leastsquares.record import make_record, read_task
 from fastcadzow._kernels.linalg import blocks
 from fastcadzow._kernels.linalg.eigenvalues import geev_address
 from fastcadzow._kernels.takagi.convergence import PROJECT, Goal
 from fastcadzow._kernels.takagi.krylov import make_krylov
-from fastcadzow._kernels.takagi.lanczos import lanczos
+from fastcadzow._kernels.takagi.lanczos import FRESH, lanczos
 from fastcadzow._kernels.takagi.tridiagonal import takagi_tridiagonal
+from fastcadzow._runtime.fitting.tasks import task_for
+from fastcadzow._runtime.request import check_request
 from tests import probes
 
 from .timing import race
@@ -37,20 +40,23 @@ KERNELS = (
 
 
 @njit
-def repeat(plan, control, table, x, rank, kernel, times, geev):
+def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
     """Decompose x once, then run KERNELS[kernel] `times` times. Returns x's top singular value."""
     op, n = make_operator(plan, control, table, x), len(x)
     norm, rounding = set_signal(op, x)
     k, low = make_krylov(op.size, rank, x), make_lowrank(op, rank)
     goal = Goal(PROJECT, 2e-5, 0.0, 1e-14, 0)
-    m = min(lanczos(op, k, rank, norm, rounding, goal, low.vectors).steps, len(k.t.alpha))
+    m = min(
+        lanczos(op, k, rank, norm, rounding, goal, low.vectors, FRESH).run.steps, len(k.t.alpha)
+    )
     for i in range(rank):
         low.values[i] = k.t.values[i]
     adopt(op, low, rank)
     root = table[ROOT][: op.size]
-    real = isinstance(x[0], float)
-    nodes = standard_form(shift_invariant_nodes(low.vectors, root, k.basis, geev), n, real, 0)
-    record = make_record(x, table[METRIC], real, 0, 1e-14, control)
+    record = make_record(
+        x.astype(np.complex128).reshape(1, n), table[METRIC], read_task(tasks[0]), control
+    )
+    nodes = standard_form(shift_invariant_nodes(low.vectors, root, k.basis, geev), record)
     sums, out = np.empty_like(x), np.empty_like(x)
     for i in range(times):
         if kernel == 0:  # alternately forward and back
@@ -76,17 +82,23 @@ def repeat(plan, control, table, x, rank, kernel, times, geev):
         elif kernel == 7:
             takagi_tridiagonal(k.t, m, 0, rank + 1, 2e-8 * norm)
         elif kernel == 8:
-            lanczos(op, k, rank, norm, rounding, goal, low.vectors)
+            lanczos(op, k, rank, norm, rounding, goal, low.vectors, FRESH)
         elif kernel == 9:
             shift_invariant_nodes(low.vectors, root, k.basis, geev)
         else:
-            fit_coefficients(record, nodes, 0.0)
+            fit_coefficients(record, nodes, QR)
     return abs(low.values[0])
+
+
+def extras(x):
+    """The last arguments of `repeat`."""
+    real = np.isrealobj(x)
+    return geev_address(real), task_for(check_request(len(x), real, rank=1), real, 1e-14)
 
 
 def fft_seconds(n):
     x = np.exp(1j * np.arange(n))
-    times, geev = 10**7 // n, geev_address(False)
+    times, rest = 10**7 // n, extras(x)
     run = partial(repeat, *probes.operator_arguments(x), x, 1, KERNELS.index("fft"))
-    with_ffts, without = race(partial(run, times, geev), partial(run, 0, geev))
+    with_ffts, without = race(partial(run, times, *rest), partial(run, 0, *rest))
     return (with_ffts - without) / times

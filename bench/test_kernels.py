@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._kernels.linalg.eigenvalues import geev_address
 from tests import probes, reference
 from tests.signals import family
 
@@ -27,7 +26,7 @@ def test_kernel(benchmark, kernel, real, n, rank):
         rank,
         loops.KERNELS.index(kernel),
         REPEATS,
-        geev_address(real),
+        *loops.extras(x),
     )
     benchmark.group = f"{REPEATS} runs, n = {n}, rank {rank}, {x.dtype}"
     largest = benchmark.pedantic(loops.repeat, arguments, rounds=5, warmup_rounds=1)

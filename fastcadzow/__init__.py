@@ -6,15 +6,18 @@ from ._api.gaussians import fit_gaussians
 from ._api.hankel import Hankel, takagi
 from ._api.prepare import prepare
 from ._results.cadzow import CadzowResult
+from ._results.caveats import Caveat, MisfitWarning
 from ._results.gaussians import Gaussians
 from ._results.modes import Modes
 from ._results.status import ConvergenceWarning, Status
 
 __all__ = [
     "CadzowResult",
+    "Caveat",
     "ConvergenceWarning",
     "Gaussians",
     "Hankel",
+    "MisfitWarning",
     "Modes",
     "Status",
     "cadzow",

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 
 def hankel(x, rows=None):
@@ -51,3 +52,21 @@ def complex_bound(nodes, coefficients, n, variance):
     v = np.exp(t * nodes)
     jacobian = np.hstack([v, t * v * coefficients])
     return variance * np.linalg.inv(jacobian.conj().T @ jacobian).diagonal().real[len(nodes) :]
+
+
+def least_rss(x, nodes):
+    """What SciPy's least squares leaves of x from these nodes on. NaN are gaps.
+
+    A real signal's nodes are followed by their conjugates.
+    """
+    t, real = np.flatnonzero(x == x), np.isrealobj(x)
+    nodes = nodes[: len(nodes) // (1 + real)]
+
+    def residual(parts):
+        zeta = parts.view(complex) / len(x)
+        modes = np.exp(zeta * (t[:, None] - np.where(zeta.real > 0, len(x), 0)))
+        modes = np.hstack([modes.real, modes.imag]) if real else modes
+        return (x[t] - modes @ np.linalg.lstsq(modes, x[t], rcond=None)[0]).view(float)
+
+    start = (nodes * len(x)).view(float)
+    return 2 * scipy.optimize.least_squares(residual, start, method="lm", max_nfev=400).cost

@@ -29,6 +29,22 @@ def family(rng, n, rank, snr, real=False):
     return add_noise(rng, clean, snr), clean
 
 
+def many_lines(rng, n, count, real=False, level=0.07):
+    """Lines spread over the band, with decays of 3 to 12 per record: noisy, clean, and the truth."""
+    places = (np.arange(count) + rng.uniform(0.1, 0.9, count)) / count
+    truth = {
+        "frequency": places / 2 if real else places - 0.5,
+        "decay": rng.uniform(3, 12, count) / n,
+        "amplitude": rng.uniform(0.3, 1, count),
+    }
+    nodes, block = 2j * np.pi * truth["frequency"] - truth["decay"], int(n**0.5) + 1
+    factors = truth["amplitude"] * np.exp(2j * np.pi * rng.random(count))
+    across, within = (np.exp(np.outer(np.arange(block) * step, nodes)) for step in (block, 1))
+    clean = (across * factors @ within.T).ravel()[:n]
+    clean = clean.real.copy() if real else clean
+    return clean + level * noise(rng, n, real), clean, truth
+
+
 def ten_gaussians(rng, alpha=20.0, n=511):
     """Times on [0, 2], the signal, its centres and its frequencies."""
     t = np.linspace(0, 2, n)[:, None]

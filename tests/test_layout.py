@@ -7,7 +7,8 @@ from pathlib import Path
 import fastcadzow as fc
 
 PACKAGE = Path(fc.__file__).parent
-KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow", "leastsquares", "search"]
+KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow", "noise"]
+KERNELS += ["leastsquares", "search", "misfit"]
 FLOORS = ["_types", *(f"_kernels.{name}" for name in KERNELS), "_kernels", "_runtime", "_results"]
 FLOORS += ["_api", "__init__", "_command", "__main__"]
 

@@ -10,7 +10,7 @@ from .._kernels.exchange.arguments import Terms
 from .._results.modes import Modes, from_terms
 from .._results.status import announce_fit
 from .._runtime import checks, lazy, memory
-from .._runtime.fitting import denoise_signals, fit_terms
+from .._runtime.fitting.fitter import denoise_signals, fit_terms
 from .._runtime.request import Request, check_request
 from .._runtime.signals import Signals
 from .._runtime.weights import Weights, weights_for
@@ -33,6 +33,11 @@ def fit(
     axis: int = -1,
     workers: int | None = None,
     progress: bool = False,
+    noise: str = "auto",
+    weights: ArrayLike | None = None,
+    robust: bool = False,
+    decay: str = "any",
+    zoom: tuple[float, float] | None = None,
 ) -> Modes:
     """Find the damped exponentials in x(t) = Σ amplitude·exp(-decay·t + i(2π·frequency·t + phase)).
 
@@ -47,11 +52,12 @@ def fit(
     method : {"cadzow", "esprit", "root-music"}
         How the exponents are first estimated.
     refine
-        Go on to the nearest least-squares optimum, and give standard errors.
+        Go on to the best least-squares optimum that can be found, and give standard errors.
     offset
         Add a constant, beyond `rank`.
     max_rank
-        The highest rank to choose; 64 by default. Reaching it gives a `ConvergenceWarning`.
+        The highest rank to choose; by default 64, or n // 8 from 2048 samples on. Reaching it gives
+        a `ConvergenceWarning`.
     window
         Rows of the Hankel matrix, for "root-music" and classical "esprit".
     row_weights : ((n + 1) // 2,) array_like
@@ -62,6 +68,22 @@ def fit(
         The most iterations of each stage: filling gaps, Cadzow's iteration, refinement.
     axis, workers, progress
         The time axis; the threads for a batch (None: all usable cores); whether to show a bar.
+    noise : {"auto", "white"}
+        "auto" allows for noise that is coloured or changes its level, in the choice of modes and
+        in their errors. Where the residual is white and level, the two agree.
+    weights : array_like, broadcast against x
+        The inverse of each sample's noise variance, up to a factor. 0 is a gap.
+    robust
+        Find outliers, and treat them as gaps.
+    decay : {"any", "nonnegative", "zero"}
+        "nonnegative" lets nothing grow, and "zero" fits steady tones.
+    zoom : (low, high)
+        Model these frequencies only. Lines outside them do not bias it, and do not count in `rank`.
+
+    Warns
+    -----
+    MisfitWarning
+        If a record departs from the model; `Modes.caveats` tells how.
 
     Examples
     --------
@@ -70,18 +92,18 @@ def fit(
     >>> modes.frequency.round(6), modes.decay.round(6), modes.amplitude.round(6)
     (array([25.]), array([0.4]), array([1.5]))
     """
-    dt = checks.positive("dt", dt)
-    chunked, signals, request, weights = _checked(
-        x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
+    chunked, signals, request, table = _checked(
+        x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
+        noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom,
     )  # fmt: skip
     if chunked is None:
-        terms = fit_terms(signals, request, weights, workers, progress)
+        terms = fit_terms(signals, request, table, workers, progress)
     else:
-        job = functools.partial(_fit_block, axis, request, weights, _per_chunk(workers))
+        job = functools.partial(_fit_block, axis, request, table, _per_chunk(workers))
         terms = lazy.gather(chunked, signals.axis, job, checks.flag("progress", progress))
-    announce_fit(terms.report, signals, request)
-    return from_terms(terms, signals, request, dt)
+    announce_fit(terms.report, terms.notes, signals, request)
+    return from_terms(terms, signals, request)
 
 
 def denoise(
@@ -100,6 +122,11 @@ def denoise(
     axis: int = -1,
     workers: int | None = None,
     progress: bool = False,
+    noise: str = "auto",
+    weights: ArrayLike | None = None,
+    robust: bool = False,
+    decay: str = "any",
+    zoom: tuple[float, float] | None = None,
 ) -> Array:
     """Return `fit(x, ...).evaluate()`: x without its noise and with its gaps filled.
 
@@ -112,31 +139,37 @@ def denoise(
     >>> np.allclose(denoise(gappy), x)
     True
     """
-    checks.positive("dt", dt)
-    chunked, signals, request, weights = _checked(
-        x, axis, row_weights, rank=rank, method=method, refine=refine, offset=offset,
+    chunked, signals, request, table = _checked(
+        x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
+        noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom, reports=False,
     )  # fmt: skip
     if chunked is None:
-        clean, report = denoise_signals(signals, request, weights, workers, progress)
-        announce_fit(report, signals, request)
+        clean, report, notes = denoise_signals(signals, request, table, workers, progress)
+        announce_fit(report, notes, signals, request)
         return clean
     if checks.flag("progress", progress):
         raise ValueError("progress does not apply to a lazy result; use Dask's own progress bar")
-    job = functools.partial(_denoise_block, axis, request, weights, _per_chunk(workers))
-    meta = np.empty((0,) * chunked.ndim, signals.dtype)
-    return lazy.whole_signals(chunked, signals.axis).map_blocks(job, meta=meta)
+    job = functools.partial(_denoise_block, axis, request, table, _per_chunk(workers))
+    meta = np.empty((0,) * chunked[0].ndim, signals.dtype)
+    return chunked[0].map_blocks(job, *chunked[1:], meta=meta)
 
 
 def _checked(
-    x: Any, axis: Any, row_weights: Any, **options: Any
+    x: Any, axis: Any, row_weights: Any, weights: Any, **options: Any
 ) -> tuple[Any, Signals, Request, Weights]:
-    """x as a Dask array or None; its signals, the request and the weights."""
+    """x and its weights as Dask arrays, or None; its signals, the request and the table."""
     chunked = checks.dask_array(x)
-    signals = Signals(x if chunked is None else lazy.stand_in(chunked), axis)
-    request = check_request(signals.n, signals.real, row_weights=row_weights, **options)
+    signals = (
+        Signals(x, axis, weights) if chunked is None else Signals(lazy.stand_in(chunked), axis)
+    )
+    request = check_request(
+        signals.n, signals.real, row_weights=row_weights, weights=weights, **options
+    )
     if chunked is None:  # before the table of weights takes its share
-        memory.require_workspace(signals.n, request.terms, signals.real)
+        memory.require_workspace(signals.n, request.held, signals.real)
+    else:
+        chunked = lazy.with_weights(chunked, weights, signals.axis)
     return chunked, signals, request, weights_for(signals.n, row_weights, fitting=True)
 
 
@@ -145,19 +178,27 @@ def _per_chunk(workers: Any) -> int:
     return 1 if workers is None else checks.integer("workers", workers, 1)
 
 
-def _fit_block(axis: int, request: Request, weights: Weights, workers: int, block: Array) -> Terms:
-    return fit_terms(Signals(block, axis), request, weights, workers, False)
+def _fit_block(
+    axis: int,
+    request: Request,
+    table: Weights,
+    workers: int,
+    block: Array,
+    weights: Array | None = None,
+) -> Terms:
+    return fit_terms(Signals(block, axis, weights), request, table, workers, False)
 
 
 def _denoise_block(
     axis: int,
     request: Request,
-    weights: Weights,
+    table: Weights,
     workers: int,
     block: Array,
+    weights: Array | None = None,
     block_info: Any = None,
 ) -> Array:
-    signals = Signals(block, axis)
-    clean, report = denoise_signals(signals, request, weights, workers, False)
-    announce_fit(report, signals, request, lazy.corner(block_info, signals.axis))
+    signals = Signals(block, axis, weights)
+    clean, report, notes = denoise_signals(signals, request, table, workers, False)
+    announce_fit(report, notes, signals, request, lazy.corner(block_info, signals.axis))
     return clean

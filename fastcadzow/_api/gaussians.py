@@ -6,7 +6,7 @@ from .._results.gaussians import Gaussians, gaussians_from
 from .._results.status import announce_fit
 from .._runtime import checks
 from .._runtime.bells import Flattened
-from .._runtime.fitting import fit_terms
+from .._runtime.fitting.fitter import fit_terms
 from .._runtime.request import check_request
 
 
@@ -39,8 +39,14 @@ def fit_gaussians(
     alpha, dt = checks.positive("alpha", alpha), checks.positive("dt", dt)
     signals, rank = Flattened(x, axis, alpha, dt), checks.integer("rank", rank)
     request = check_request(
-        signals.n, signals.real, rank=rank, refine=refine, tol=tol, max_iter=max_iter
+        signals.n,
+        signals.real,
+        rank=rank,
+        refine=refine,
+        tol=tol,
+        max_iter=max_iter,
+        row_weights=True,
     )
     terms = fit_terms(signals, request, signals.weights, workers, progress)
-    announce_fit(terms.report, signals, request)
+    announce_fit(terms.report, terms.notes, signals, request)
     return gaussians_from(terms, signals, alpha, dt)

@@ -61,11 +61,26 @@ def _add_shared(parser: Any) -> None:
         metavar=("LO", "HI"),
         help="keep the modes at these frequencies",
     )
+    add(
+        "--noise",
+        choices=["auto", "white"],
+        default="auto",
+        help="auto allows for colour and level",
+    )
+    add("--weights", metavar="W", help="1/variance of each sample: a column, or a file of its own")
+    add("--robust", action="store_true", help="treat outliers as gaps")
+    add("--decay", choices=["any", "nonnegative", "zero"], default="any", help="what modes may do")
+    add("--zoom", type=float, nargs=2, metavar=("LO", "HI"), help="model these frequencies only")
     add("--method", choices=["cadzow", "esprit", "root-music"], default="cadzow")
     add(
         "--window", type=_NATURAL, metavar="M", help="rows of the matrix, for esprit and root-music"
     )
-    add("--max-rank", type=_NATURAL, metavar="K", help="the highest rank to choose (default: 64)")
+    add(
+        "--max-rank",
+        type=_NATURAL,
+        metavar="K",
+        help="the highest rank to choose (default: 64, or n/8 if long)",
+    )
     add("--max-iter", type=_NATURAL, metavar="N", default=100, help="for each stage (default: 100)")
     add("--workers", type=_NATURAL, metavar="W", help="threads for a batch (default: all cores)")
 

@@ -1,7 +1,6 @@
 """Runs the command. Results go to standard output, everything else to standard error."""
 
 import os
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -19,20 +18,18 @@ from .reading import files
 from .record import Record
 from .writing import printing, saving
 from .writing.escapes import say
+from .writing.flags import with_flags
 from .writing.output import OutputError, guarded_output
 
+_LONG = 100_000  # samples, from which one signal gets a progress bar
 
-def _attempt(name: str, work: Callable[[], bool]) -> bool:
+
+def _attempt(name: str, work: Callable[[], bool], first: int = 0) -> bool:
     """Do one file's work and report its warnings and errors. Return whether all of it succeeded."""
-
-    def with_flags(message: object) -> str:
-        return re.sub(
-            r"\bmax_(rank|iter)\b", r"--max-\1", re.sub(r"^x ", "the signal ", str(message))
-        )
-
     with warnings.catch_warnings(action="always", category=RuntimeWarning):
+        warnings.simplefilter("always", fc.MisfitWarning)
         warnings.showwarning = lambda message, *_, **__: say(
-            name, f"warning: {with_flags(message)}"
+            name, f"warning: {with_flags(message, first)}"
         )
         try:
             return work()
@@ -57,10 +54,22 @@ def _read(path: str, options: Namespace) -> Record:
 
 
 def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
-    shared = ("rank", "offset", "method", "window", "max_rank", "max_iter", "workers")
-    progress = record.samples.ndim > 1 and sys.stderr.isatty()
+    shared = (
+        "rank",
+        "offset",
+        "method",
+        "window",
+        "max_rank",
+        "max_iter",
+        "workers",
+        "noise",
+        "robust",
+        "decay",
+        "zoom",
+    )
+    progress = (record.samples.ndim > 1 or record.samples.size > _LONG) and sys.stderr.isatty()
     given = {name: getattr(options, name) for name in shared}
-    return given | {"dt": record.dt, "progress": progress}
+    return given | {"dt": record.dt, "weights": record.weights, "progress": progress}
 
 
 def _fit(record: Record, options: Namespace) -> fc.Modes:
@@ -102,10 +111,14 @@ def _run(options: Namespace) -> bool:
     if options.command == "prepare":
         return _attempt("fastcadzow", partial(_prepare, options))
     if options.command == "denoise":
-        return _attempt(files.display_name(options.source), partial(_denoise_file, options))
+        return _attempt(
+            files.display_name(options.source), partial(_denoise_file, options), options.start
+        )
     printer = printing.FORMATS[options.format](several_files=len(options.files) > 1)
     done = [
-        _attempt(files.display_name(path), partial(_fit_file, path, options, printer))
+        _attempt(
+            files.display_name(path), partial(_fit_file, path, options, printer), options.start
+        )
         for path in options.files
     ]
     printer.close()

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class Record:
     origin: float = 0.0  # the time of the first sample
     name: str = ""
     axis: int = -1  # where the file had its time
+    weights: Array | None = None  # broadcast against the samples
+    first: int = 0  # the file's sample that is the record's first
     pcm: np.dtype[Any] | None = None  # the sample type of a WAV file
 
     def describe(self) -> str:
@@ -59,6 +62,21 @@ def find_column(wanted: str, labels: Sequence[Sequence[str]], flag: str) -> int:
             return matches[0]
     titles = ", ".join(column_title(i, labels) for i in range(min(len(labels), 12)))
     raise ValueError(f"{flag} {wanted} does not name exactly one column; the columns are {titles}")
+
+
+def weights_in_file(options: Namespace) -> bool:
+    """Whether --weights names a file, and not a column."""
+    return (
+        options.weights is not None
+        and not options.weights.isdecimal()
+        and Path(options.weights).is_file()
+    )
+
+
+def weights_column(options: Namespace, labels: Sequence[Sequence[str]]) -> int | None:
+    if options.weights is None or weights_in_file(options):
+        return None
+    return find_column(options.weights, labels, "--weights")
 
 
 def choose_columns(
@@ -107,8 +125,12 @@ def from_columns(table: Array, options: Namespace, noun: str) -> Record:
             f"there are over {limits.MOST_COLUMNS:,} {noun}s; does time run along them?"
         )
     labels: list[list[str]] = [[]] * table.shape[1]
-    chosen = choose_columns(list(range(len(labels))), labels, options.column, options.complex)
-    return Record(join_parts([table[:, i] for i in chosen]), [columns_note(chosen, labels, noun)])
+    weights = weights_column(options, labels)
+    usable = [c for c in range(len(labels)) if c != weights]
+    chosen = choose_columns(usable, labels, options.column, options.complex)
+    record = Record(join_parts([table[:, i] for i in chosen]), [columns_note(chosen, labels, noun)])
+    record.weights = None if weights is None else table[:, weights]
+    return record
 
 
 def pcm_range(dtype: np.dtype[np.generic]) -> tuple[float, float]:

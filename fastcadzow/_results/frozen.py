@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-FORMAT = 1  # raise this, and migrate in `__setstate__`, when the stored fields change
+FORMAT = 2  # raise this, and add to `_migrated`, when the stored fields change
 
 
 def read_only(value: Any) -> Any:
@@ -46,4 +46,10 @@ class Frozen:
                 f"this {type(self).__name__} was stored in format {state['format']}, and this "
                 f"version of fastcadzow reads formats up to {FORMAT}: upgrade fastcadzow"
             )
+        state = self._migrated(state)
         type(self).__init__(self, **{name: state[name] for name in self._stored})
+
+    @staticmethod
+    def _migrated(state: dict[str, Any]) -> dict[str, Any]:
+        """The stored fields of any earlier format, in today's."""
+        return state

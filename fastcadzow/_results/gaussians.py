@@ -94,7 +94,7 @@ def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> G
     width, middle = alpha * dt * dt, (n - 1) / 2  # in samples
     nodes = terms.nodes
     center = middle + nodes.real / (2 * width)
-    peaks = layout.logarithms(nodes, terms.coefficients, n) + width * center**2
+    peaks = layout.logarithms(nodes, terms.coefficients[:, 0], n) + width * center**2
     keep = ~np.isnan(nodes)
     if signals.real:
         peaks, keep = peaks + np.log(2) * layout.paired(nodes), nodes.imag >= 0

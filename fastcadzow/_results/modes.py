@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.exchange.arguments import Terms
+from .._kernels.exchange.arguments import FINDINGS, Terms
 from .._kernels.exchange.codes import CODE, ITERATIONS, RANK
 from .._runtime import checks
 from .._runtime.request import Request
@@ -16,7 +16,9 @@ from .._runtime.signals import Signals
 from .._runtime.terms import sum_terms
 from .._types import Array
 from . import layout, plot, table
+from .caveats import Caveat, Circumstances, explain, explain_split, flags
 from .frozen import Frozen, read_only
+from .splits import any_split, largest_split
 from .status import Status, statuses
 
 if TYPE_CHECKING:
@@ -24,8 +26,12 @@ if TYPE_CHECKING:
     import pandas
 
 _PER_TERM = ("_nodes", "_coefficients", "_errors")
-_PER_SIGNAL = ("singular_values", "_noise", "_iterations", "_status", "_has_offset")
-_SHARED = ("_n", "_dt", "_dtype", "_axis")
+_PER_SIGNAL = ("singular_values", "_noise", "_iterations", "_status", "_has_offset", "_findings")
+_FRAME = (
+    "frequency", "decay", "amplitude", "phase", "q",
+    "frequency_std", "decay_std", "amplitude_std", "phase_std",
+)  # fmt: skip
+_SHARED = ("_n", "_dt", "_dtype", "_axis", "_robust", "_given_rank")
 
 
 def _column(name: str, doc: str) -> Any:
@@ -56,10 +62,13 @@ class Modes(Frozen):
     _iterations: Array
     _status: Array
     _has_offset: Array
+    _findings: Array  # the first columns of the kernels' notes
     _n: int
     _dt: float
     _dtype: str
     _axis: int
+    _robust: bool
+    _given_rank: int | None
 
     frequency: Array = _column(
         "frequency", "Cycles per unit of dt; never negative for a real signal."
@@ -72,6 +81,29 @@ class Modes(Frozen):
     decay_std: Array = _column("decay_std", "Standard error; NaN without refinement.")
     amplitude_std: Array = _column("amplitude_std", "Standard error; NaN without refinement.")
     phase_std: Array = _column("phase_std", "Standard error; NaN without refinement.")
+
+    q_std: Array = _column("q_std", "Standard error; NaN without refinement, or if q is infinite.")
+    period: Array = _column("period", "1/|frequency|, in the unit of dt.")
+    linewidth: Array = _column(
+        "linewidth", "decay/π: the full width at half height, as a frequency."
+    )
+    damping_ratio: Array = _column(
+        "damping_ratio", "decay/|exponent|: about 1/(2q) if it is small."
+    )
+
+    @staticmethod
+    def _migrated(state: dict[str, Any]) -> dict[str, Any]:
+        if state["format"] == 1:  # it had no caveats, and no correlation of frequency and decay
+            nodes, errors = state["_nodes"], state["_errors"]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                of_q = np.hypot(errors[..., 0] / nodes.real, errors[..., 1] / nodes.imag)
+            state = state | {
+                "_errors": np.concatenate([errors, of_q[..., np.newaxis]], axis=-1),
+                "_findings": np.full((*nodes.shape[:-1], FINDINGS), np.nan),
+                "_robust": False,
+                "_given_rank": None,
+            }
+        return state
 
     @property
     def _real(self) -> bool:
@@ -104,16 +136,25 @@ class Modes(Frozen):
             phase = np.where(pair, phase, np.pi * np.round(np.abs(phase) / np.pi))
         frequency, decay = nodes.imag / (2 * np.pi * self._dt), (0.0 - nodes.real) / self._dt
         with np.errstate(divide="ignore", invalid="ignore"):
+            q = np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay)
             columns = {
                 "frequency": frequency,
                 "decay": decay,
                 "amplitude": amplitude,
                 "phase": phase,
-                "q": np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay),
+                "q": q,
                 "frequency_std": errors[..., 1] / (2 * np.pi * self._dt),
                 "decay_std": errors[..., 0] / self._dt,
                 "amplitude_std": errors[..., 2] * amplitude,
                 "phase_std": errors[..., 3],
+                "q_std": np.where(
+                    q == 0,
+                    0 * errors[..., 0],
+                    np.where(np.isinf(q), np.nan, errors[..., 4] * abs(q)),
+                ),
+                "period": 1 / np.abs(frequency),
+                "linewidth": decay / np.pi,
+                "damping_ratio": np.where(nodes == 0, 0.0, (0.0 - nodes.real) / np.abs(nodes)),
             }
         return {name: read_only(values) for name, values in columns.items()}
 
@@ -146,6 +187,26 @@ class Modes(Frozen):
     def status(self) -> Any:
         """A `Status`; for a batch, an array of its values."""
         return self._status if self._status.ndim else Status(int(self._status))
+
+    @cached_property
+    def caveats(self) -> Any:
+        """How the record departs from the model: a `Caveat`; for a batch, an array of its values."""
+        split = any_split(self._nodes, self._n, self._real)
+        found = flags(self._findings) | split * Caveat.SPLIT_LINE.value
+        return read_only(found) if found.ndim else Caveat(int(found))
+
+    @property
+    def _caveat_lines(self) -> list[str]:
+        """For one signal."""
+        given, lines = Circumstances(self._dt, self._real, self._robust, self._given_rank), []
+        for flag in self.caveats:
+            if flag is Caveat.SPLIT_LINE:
+                angle, rows, spare = largest_split(self._nodes, self._n, self._real)
+                words = explain_split(angle / (2 * np.pi * self._dt), rows, self.rank - spare)
+            else:
+                words = explain(flag, self._findings, given)
+            lines.append(f"{flag.name}: {words}")
+        return lines
 
     def evaluate(self, t: ArrayLike | None = None) -> Array:
         """The model at times `t`, by default the record's. Time takes the input's time axis."""
@@ -183,7 +244,7 @@ class Modes(Frozen):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode. A batch's frame is indexed by the signal, then the mode."""
-        return table.frame(self._columns)
+        return table.frame({name: self._columns[name] for name in _FRAME})
 
     def plot(self, x: ArrayLike) -> "matplotlib.figure.Figure":
         """Draw the fit against the signal x that it was made from. Needs Matplotlib."""
@@ -231,7 +292,7 @@ def _per_signal(values: Any) -> Any:
     return read_only(values) if np.ndim(values) else values.item()
 
 
-def from_terms(terms: Terms, signals: Signals, request: Request, dt: float) -> Modes:
+def from_terms(terms: Terms, signals: Signals, request: Request) -> Modes:
     shape = signals.batch_shape
 
     def shaped(array: Array) -> Array:
@@ -239,15 +300,18 @@ def from_terms(terms: Terms, signals: Signals, request: Request, dt: float) -> M
 
     return Modes(
         _nodes=shaped(terms.nodes),
-        _coefficients=shaped(terms.coefficients),
-        _errors=shaped(terms.errors),
+        _coefficients=shaped(terms.coefficients[:, 0]),
+        _errors=shaped(terms.errors[:, 0]),
         singular_values=shaped(terms.singular_values),
-        _noise=shaped(terms.noise),
+        _noise=shaped(terms.noise[:, 0]),
         _iterations=shaped(terms.report[:, ITERATIONS]),
         _status=shaped(statuses(terms.report[:, CODE])),
         _has_offset=shaped((terms.report[:, RANK] > 0) & bool(request.fixed)),
         _n=signals.n,
-        _dt=dt,
+        _dt=request.dt,
+        _findings=shaped(terms.notes[:, :FINDINGS].copy()),
+        _robust=request.robust,
+        _given_rank=request.rank,
         _dtype=signals.dtype.name,
         _axis=signals.axis,
     )

@@ -1,5 +1,6 @@
 """The picture of a fit. `modes` is a `Modes`, read through its public attributes."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DATA, _FIT, _RESIDUAL = "#9aa0a6", "#0b62b8", "#d9730d"
+_CAVEAT = "#b3261e"
+_MOST_VALUES = 80  # singular values to draw
 
 
 def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
@@ -33,13 +36,17 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
     figure, axes = pyplot.subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
     figure.suptitle(str(modes).partition("\n")[0])
+    if modes.caveats:
+        notes = "\n".join(textwrap.fill(line, 150) for line in modes._caveat_lines)
+        figure.supxlabel(notes, x=0.01, ha="left", fontsize=10, color=_CAVEAT)
+    tame = _tame(modes, fitted, dt)
     residual.sharex(signal)
     amplitude.sharex(spectrum)
     decay.sharex(spectrum)
     unit = "sample" if dt == 1 else "unit of dt"
     _in_time(signal, residual, data, fitted, dt, modes.noise_std)
-    _spectra(spectrum, filled, fitted, dt, modes)
-    _parameters(amplitude, decay, modes, n * dt)
+    _spectra(spectrum, filled, fitted, dt, modes.frequency[tame])
+    _parameters(amplitude, decay, modes, tame, n * dt)
     _singular_values(singular, filled, len(modes.exponents))
     for panel in (signal, residual):
         panel.set_xlabel(f"time ({unit})")
@@ -52,9 +59,19 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
     return figure
 
 
+def _tame(modes: Any, fitted: Array, dt: float) -> Array:
+    """The rows that may set the axes: no spikes, nothing that cancels or all but vanishes."""
+    top = np.abs(fitted).max()
+    tame = (modes.amplitude <= 30 * top) & (modes.amplitude > 1e-12 * top)
+    tame &= ~(modes.amplitude < 1e-3 * modes.noise_std / len(fitted) ** 0.5)
+    rates = np.maximum(np.abs(modes.decay), 1 / (len(fitted) * dt))
+    tame &= (rates * dt < 2) & (rates <= 1000 * rates[tame][:1].sum())
+    return tame if tame.any() else ~tame
+
+
 def _legend(panel: Any) -> None:
     legend = panel.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
     )
     for line in legend.get_lines():
         line.set_linewidth(2)
@@ -71,11 +88,26 @@ def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise
     for sign, label in ((1, "±2σ of the noise"), (-1, None)):
         bottom.axhline(sign * 2 * noise / parts**0.5, color="black", ls="--", lw=0.8, label=label)
     bottom.set_title("Residual" + ", real part" * (parts - 1), loc="left")
+    # A wild sample must not flatten the rest.
+    misses = np.abs(data - fitted)[~np.isnan(data)]
+    reach = 8 * np.quantile(misses, 0.95)
+    if misses.max() > 3 * reach > 0:
+        bottom.set_ylim(-reach, reach)
+        top.set_ylim(fitted.real.min() - reach, fitted.real.max() + reach)
     _legend(top)
     _legend(bottom)
 
 
-def _spectra(panel: Any, data: Array, fitted: Array, dt: float, modes: Any) -> None:
+def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
+    """The residual's root mean square in stretches, from medians, which lines barely raise."""
+    count = max(min(len(sizes) // 12, 100), 1)
+    middles, medians = (
+        [np.median(part) for part in np.array_split(a, count)] for a in (frequency, sizes)
+    )
+    return np.array(middles), np.array(medians) / np.sqrt(np.log(2))
+
+
+def _spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) -> None:
     n, real = len(data), np.isrealobj(data)
     frequency = np.fft.rfftfreq(n, dt) if real else np.fft.fftshift(np.fft.fftfreq(n, dt))
     data_size, fit_size, residual_size = (
@@ -85,17 +117,20 @@ def _spectra(panel: Any, data: Array, fitted: Array, dt: float, modes: Any) -> N
     panel.plot(frequency, data_size, color=_DATA, linewidth=2, label="data")
     panel.plot(frequency, fit_size, color=_FIT, linewidth=0.9, label="fit", zorder=3)
     panel.plot(frequency, residual_size, color=_RESIDUAL, linewidth=0.6, label="residual")
+    panel.plot(
+        *_noise_spectrum(frequency, residual_size), color="black", lw=1, label="noise", zorder=4
+    )
     if data_size.any():
         panel.set_yscale("log")
         panel.set_ylim(
             max(np.median(residual_size) / 10, data_size.max() * 1e-17), data_size.max() * 2
         )
     low, high = frequency[0], frequency[-1]
-    if len(modes):  # close in on the modes
-        margin = max(0.15 * np.ptp(modes.frequency), 40 / (n * dt))
+    if len(lines):  # close in on the modes
+        margin = max(0.15 * np.ptp(lines), 40 / (n * dt))
         low, high = (
-            max(low, modes.frequency.min() - margin),
-            min(high, modes.frequency.max() + margin),
+            max(low, lines.min() - margin),
+            min(high, lines.max() + margin),
         )
     panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
     panel.set_title("Spectrum", loc="left")
@@ -103,7 +138,7 @@ def _spectra(panel: Any, data: Array, fitted: Array, dt: float, modes: Any) -> N
     _legend(panel)
 
 
-def _parameters(top: Any, bottom: Any, modes: Any, duration: float) -> None:
+def _parameters(top: Any, bottom: Any, modes: Any, tame: Array, duration: float) -> None:
     bars = ", with 95% intervals" * bool(np.isfinite(modes.frequency_std).any())
     for panel, name in ((top, "amplitude"), (bottom, "decay")):
         values = getattr(modes, name)
@@ -117,15 +152,24 @@ def _parameters(top: Any, bottom: Any, modes: Any, duration: float) -> None:
         panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
     top.set_ylabel("amplitude")
     # The limits follow the values: one wide interval must not flatten the rest.
-    visible = modes.amplitude[modes.amplitude > 1e-12 * modes.amplitude.max(initial=0)]
+    visible = modes.amplitude[tame & (modes.amplitude > 0)]
     if len(visible):
         top.set_yscale("log")
         top.set_ylim(visible.min() / 3, visible.max() * 3)
-    linear, lowest, highest = 1 / duration, modes.decay.min(initial=0), modes.decay.max(initial=0)
+    linear, lowest, highest = (
+        1 / duration,
+        modes.decay[tame].min(initial=0),
+        modes.decay[tame].max(initial=0),
+    )
     if max(-lowest, highest) > 20 * linear:
         bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)))
     bottom.set_ylim(2 * lowest - 0.3 * linear, 2 * highest + 0.3 * linear)
     bottom.axhline(0, color="black", linewidth=0.6)
+    for panel, values in ((top, modes.amplitude), (bottom, modes.decay)):
+        low, high = panel.get_ylim()
+        for off, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
+            if off.any():  # off the scale
+                panel.plot(modes.frequency[off], np.full(off.sum(), edge), marker, color=_CAVEAT)
 
 
 def _singular_values(panel: Any, data: Array, terms: int) -> None:
@@ -133,12 +177,13 @@ def _singular_values(panel: Any, data: Array, terms: int) -> None:
 
     size = (len(data) + 1) // 2
     matrix = HankelMatrix(checks.finite_array("x", data[: 2 * size - 1]))
-    values = matrix.pairs(min(terms + max(6, min(terms // 2, 20)), size))[0]
+    values = matrix.pairs(min(terms + max(6, min(terms // 2, 20)), size, _MOST_VALUES))[0]
     values = np.maximum(values, values[0] * 1e-17)
     index = np.arange(1, len(values) + 1)
     panel.plot(index[:terms], values[:terms], "o", color=_FIT, ms=4, label=f"kept: {terms}")
     panel.plot(index[terms:], values[terms:], "o", color=_DATA, ms=4, label="left out")
-    panel.axvline(terms + 0.5, color="black", linestyle="--", linewidth=0.8)
+    if terms < _MOST_VALUES:
+        panel.axvline(terms + 0.5, color="black", linestyle="--", linewidth=0.8)
     if values.any():
         panel.set_yscale("log")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._kernels.exchange import codes
+from .._kernels.exchange.arguments import LEFT_OVER, NOTES
 from .._kernels.exchange.codes import CODE
 from .._runtime.request import Request
 from .._runtime.signals import Signals
 from .._types import Array
+from .caveats import SPOILING, Caveat, Circumstances, MisfitWarning, explain, flags
 
 
 class Status(enum.IntEnum):
@@ -60,7 +62,7 @@ def announce(
     causes = {
         codes.ITERATION_LIMIT: f"did not converge within max_iter={max_iter}; raise max_iter",
         codes.SOLVER_STALLED: "has singular values too crowded to resolve; try another rank",
-        codes.RANK_LIMIT: f"may hold more modes than {limit}, or give the rank",
+        codes.RANK_LIMIT: f"may hold more modes than {limit}",
         codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
         codes.TOO_FEW: f"has too few samples present; at least {needed} must not be NaN or masked",
     }
@@ -83,13 +85,38 @@ def announce(
     warnings.warn(message, ConvergenceWarning, stacklevel=depth)
 
 
+def _misfits(flags: Array, findings: Array, given: Circumstances, corner: tuple[int, ...]) -> str:
+    lines = []
+    for flag in Caveat(int(np.bitwise_or.reduce(flags, axis=None))):
+        where = np.argwhere(flags & flag)
+        words = explain(flag, findings[tuple(where[0])], given)
+        if flags.ndim:
+            signals, first = "signals" + " of a chunk" * bool(corner), where[0] + (corner or 0)
+            words = f"{len(where)} of {flags.size} {signals}; in the first, at {first.tolist()}, {words}"
+        lines.append(f"{flag.name}: {words}")
+    return ". ".join(lines)
+
+
 def announce_fit(
-    report: Array, signals: Signals, request: Request, corner: tuple[int, ...] = ()
+    report: Array, notes: Array, signals: Signals, request: Request, corner: tuple[int, ...] = ()
 ) -> None:
-    limit = f"max_rank={request.most}; raise max_rank"
+    """At most one warning of each class."""
+    shape = signals.batch_shape
+    if not report[:, CODE].any() and np.isnan(notes[:, :LEFT_OVER]).all():
+        return
+    code, findings = report[:, CODE].reshape(shape), notes.reshape(*shape, NOTES)
+    given = Circumstances(request.dt, signals.real, request.robust, request.rank)
+    found = flags(findings) & (SPOILING & ~Caveat.OUTLIERS if request.robust else SPOILING)
+    limit = f"max_rank={request.most}; raise max_rank, or give the rank"
     if request.window is not None and request.terms + 1 >= request.window:
-        limit = f"window={request.window} allows; raise window"
-    code = report[:, CODE].reshape(signals.batch_shape)
+        limit = f"window={request.window} allows; raise window, or give the rank"
+    if (code == codes.RANK_LIMIT).any():
+        first = tuple(np.argwhere(code == codes.RANK_LIMIT)[0])
+        if causes := Caveat(int(found[first])) & ~Caveat.ALIASED:
+            cause = _misfits(np.asarray(causes), findings[first], given, ())
+            limit = f"max_rank={request.most}, because of {cause}"
     announce(
         code, needed=request.needed, max_iter=request.max_iter, limit=limit, corner=corner, depth=4
     )
+    if found.any():
+        warnings.warn(_misfits(found, findings, given, corner), MisfitWarning, stacklevel=3)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array
+from .caveats import Caveat
 from .status import Status
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _MEASURED = ("frequency", "decay", "amplitude", "phase")
 _SHOWN_SIGNALS = 3
+_MOST_ROWS, _LEADING_ROWS = 40, 25  # a longer table shows its leading rows
 
 
 def _number(value: float, error: float) -> str:
@@ -28,13 +30,13 @@ def _number(value: float, error: float) -> str:
 
 def _cells(modes: Any) -> list[list[str]]:
     """The heading, then a row per mode."""
-    columns = []
+    columns, shown = [], slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
     for name in _MEASURED:
-        values, errors = getattr(modes, name), getattr(modes, f"{name}_std")
+        values, errors = getattr(modes, name)[shown], getattr(modes, f"{name}_std")[shown]
         columns.append([name, *map(_number, values, errors)])
         if not np.isnan(modes.frequency_std).all():
             columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
-    columns.append(["q", *(f"{q:.4g}" for q in modes.q)])
+    columns.append(["q", *(f"{q:.4g}" for q in modes.q[shown])])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -55,17 +57,37 @@ def _units(dt: float) -> str:
 def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
     """Titles with their cells: one signal, or a batch's overview and its first signals."""
     if isinstance(modes.status, Status):
-        return [(_summary(modes), _cells(modes) if len(modes) else [])]
+        sections = [(_summary(modes), _cells(modes) if len(modes) else [])]
+        if len(modes) > _MOST_ROWS:
+            sections.append(
+                (f"... and {len(modes) - _LEADING_ROWS} weaker rows; to_pandas() has all", [])
+            )
+        return sections
     status = modes.status
     counts = "".join(f", {(status == s).sum()} {s.name}" for s in Status if (status == s).any())
     sections = [(f"Modes of a batch of shape {status.shape}{counts}", list[list[str]]())]
     for flat in range(min(status.size, _SHOWN_SIGNALS)):
         index = [int(i) for i in np.unravel_index(flat, status.shape)]
-        title, cells = _sections(modes[tuple(index)])[0]
-        sections.append((f"{index}: {title}", cells))
+        (title, cells), *more = _sections(modes[tuple(index)])
+        sections += [(f"{index}: {title}", cells), *more]
     if status.size > _SHOWN_SIGNALS:
         sections.append((f"... and {status.size - _SHOWN_SIGNALS} more", []))
     return sections
+
+
+def _caveats(modes: Any) -> list[str]:
+    """A line for each; in a batch, for the first signal that has it."""
+    if isinstance(modes.status, Status):
+        return modes._caveat_lines
+    lines = []
+    for flag in Caveat:
+        where = np.argwhere(modes.caveats & flag)
+        if len(where):
+            name, first = f"{flag.name}: ", where[0].tolist()
+            words = next(line for line in modes[tuple(first)]._caveat_lines if name in line)
+            count = f"{len(where)} of {modes.status.size} signals"
+            lines.append(words.replace(name, f"{name}{count}; in the first, at {first}, "))
+    return lines
 
 
 def text(modes: Any, dt: float) -> str:
@@ -73,7 +95,7 @@ def text(modes: Any, dt: float) -> str:
     for title, cells in _sections(modes):
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines += [title, *("  ".join(map(str.rjust, row, widths)) for row in cells)]
-    return "\n".join([*lines, _units(dt)])
+    return "\n".join([*lines, _units(dt), *_caveats(modes)])
 
 
 def html(modes: Any, dt: float) -> str:
@@ -85,7 +107,9 @@ def html(modes: Any, dt: float) -> str:
         ]
         table = f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table>" if rows else ""
         parts.append(f"<p>{escape(title)}</p>{table}")
-    return f"<div>{''.join(parts)}<p><small>{_units(dt)}</small></p></div>"
+    parts.append(f"<p><small>{_units(dt)}</small></p>")
+    parts += [f"<p>{escape(line)}</p>" for line in _caveats(modes)]
+    return f"<div>{''.join(parts)}</div>"
 
 
 def frame(columns: dict[str, Array]) -> "pandas.DataFrame":

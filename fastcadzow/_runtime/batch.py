@@ -5,7 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from .._kernels.compiler.entry import begin_call
-from .._kernels.exchange.control import STOP, new_control
+from .._kernels.exchange.control import PERMILLE, STOP, new_control
 from .._types import Array
 from . import checks, memory
 from .machine import usable_cores
@@ -63,15 +63,17 @@ class Runner:
             return self._run_pool(job, chunks, lambda _: None)
         from tqdm.auto import tqdm
 
-        with tqdm(total=self._count, unit="signal") as bar:
-            return self._run_pool(job, chunks, bar.update)
+        share_only = "{l_bar}{bar}| {elapsed}" if self._count == 1 else None
+        with tqdm(total=self._count, unit="signal", bar_format=share_only, miniters=0) as bar:
+            return self._run_pool(job, chunks, lambda done: bar.update(max(done - bar.n, 0)))
 
     def _run_pool(
-        self, job: Job[T], chunks: list[tuple[int, int]], advance: Callable[[int], object]
+        self, job: Job[T], chunks: list[tuple[int, int]], advance: Callable[[float], object]
     ) -> list[T]:
+        """`advance` is told how many signals are done."""
         results: dict[int, T] = {}
         running: dict[Any, tuple[int, int, Array]] = {}
-        waiting = chunks[::-1]
+        waiting, done = chunks[::-1], 0
         pool = ThreadPoolExecutor(self._workers, thread_name_prefix="fastcadzow")
         try:
             while waiting or running:
@@ -81,7 +83,9 @@ class Runner:
                 for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     start, stop, _ = running.pop(future)
                     results[start] = future.result()
-                    advance(stop - start)
+                    done += stop - start
+                lone = [control for *_, control in running.values() if self._count == 1]
+                advance(lone[0][PERMILLE] / 1000 if lone else done)
         finally:
             for _, _, control in running.values():
                 control[STOP] = 1

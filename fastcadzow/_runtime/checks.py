@@ -59,6 +59,30 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def frequency_range(name: str, value: Any, dt: float, real: bool) -> tuple[float, float]:
+    """(low, high) as angles per sample, cut to those that the samples can hold."""
+    if isinstance(value, str) or np.shape(value) != (2,):
+        raise TypeError(f"{name} must be a pair of frequencies (low, high), got {value!r}")
+    low, high = (real_number(name, part) for part in value)
+    if not low < high:
+        raise ValueError(f"{name} must have low < high, got ({low:g}, {high:g})")
+    lowest, highest = 0.0 if real else -0.5 / dt, 0.5 / dt
+    if low >= highest or high <= lowest:
+        raise ValueError(
+            f"{name}=({low:g}, {high:g}) lies outside this signal's frequencies, {lowest:g} to "
+            f"{highest:g}; is dt={dt:g} right?"
+        )
+    return max(2 * math.pi * low * dt, 0.0 if real else -math.pi), min(
+        2 * math.pi * high * dt, math.pi
+    )
+
+
 def dask_array(x: Any) -> Any:
     """The Dask array that x is, or wraps as xarray does; otherwise None."""
     module = sys.modules.get("dask.array")
@@ -145,6 +169,21 @@ def row_weights(value: Any, n: int) -> Array:
     if w.min() <= 0:
         raise ValueError(f"row_weights must be positive, got {w.min()} at index {w.argmin()}")
     return w
+
+
+def weights_shape(weights: Any, shape: tuple[int, ...], axis: int) -> Any:
+    """The weights, NumPy's or Dask's, broadcast to x's shape. One row of them runs along time."""
+    if weights.dtype.kind == "c":
+        raise TypeError("weights must be real, got complex numbers")
+    given = weights.shape
+    if given == (shape[axis],):
+        weights = weights.reshape(given + (1,) * (len(shape) - 1 - axis))
+    try:
+        return np.broadcast_to(weights, shape)
+    except ValueError:
+        raise ValueError(
+            f"weights must broadcast against x, of shape {shape}, got shape {given}"
+        ) from None
 
 
 def symmetric_matrix(a: Any) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels.exchange.arguments import Terms
 from .._types import Array
+from . import checks
 from .terms import join
 
 
@@ -52,13 +53,25 @@ def corner(block_info: Any, axis: int) -> tuple[int, ...]:
     return tuple(span[0] for i, span in enumerate(block_info[0]["array-location"]) if i != axis)
 
 
-def gather(x: Any, axis: int, fit_block: Callable[[Array], Terms], progress: bool) -> Terms:
+def with_weights(x: Any, weights: Any, axis: int) -> list[Any]:
+    """x in chunks of whole signals, and its weights likewise if it has any."""
+    import dask.array
+
+    x = whole_signals(x, axis)
+    if weights is None:
+        return [x]
+    chunked = checks.dask_array(weights)
+    if chunked is None:
+        chunked = dask.array.from_array(np.ma.filled(checks.numeric_array("weights", weights), 0))
+    return [x, checks.weights_shape(chunked, x.shape, axis).rechunk(x.chunks)]
+
+
+def gather(arrays: list[Any], axis: int, fit_block: Callable[..., Terms], progress: bool) -> Terms:
     """Fit every chunk where it lives, and collect the terms in the batch's order."""
     import dask
 
-    x = whole_signals(x, axis)
-    task = dask.delayed(fit_block, pure=False)
-    tasks = list(map(task, x.to_delayed().ravel()))
+    x, task = arrays[0], dask.delayed(fit_block, pure=False)
+    tasks = list(map(task, *(array.to_delayed().ravel() for array in arrays)))
     joined = join(_with_bar(tasks) if progress else dask.compute(*tasks))
     cuts = [np.cumsum((0, *sizes)) for i, sizes in enumerate(x.chunks) if i != axis]
     place = np.arange(len(joined.noise)).reshape([cut[-1] for cut in cuts])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.compiler import entry, store
-from .fitting import denoise_signals
+from .fitting.fitter import denoise_signals
 from .matrices import HankelMatrix
 from .request import check_request
 from .signals import Signals
@@ -18,8 +18,10 @@ def _call_everything() -> None:
         x = x.real.copy() if real else x
         signals, weights = Signals(x, -1), weights_for(_SAMPLES, None, fitting=True)
         for rank in (None, 2):
-            request = check_request(_SAMPLES, real, rank=rank)
+            request = check_request(_SAMPLES, real, rank=rank, robust=rank is None)
             denoise_signals(signals, request, weights, 1, False)
+        spiked = Signals(x + 99 * (np.arange(_SAMPLES) == 9), -1)
+        denoise_signals(spiked, request, weights, 1, False)
         matrix = HankelMatrix(x)
         matrix.times(matrix.pairs(1)[1])
 

@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._kernels.cadzow.tolerance import AUTOMATIC
 from . import checks, memory
 
 METHODS = ("cadzow", "esprit", "root-music")
+NOISES = ("auto", "white")
+DECAYS = ("any", "nonnegative", "zero")
 DEFAULT_MAX_ITER = 100
-DEFAULT_MAX_RANK = 64
+WHOLE_RANK = 64  # beyond this a long record is fitted band by band
+_LONG = 2048  # samples
+_SAMPLES_PER_TERM = 8  # in such a record, by default
 WIDEST_MUSIC_WINDOW = 512  # its polynomial's roots cost O(window³): seconds at this size
 
 
@@ -21,6 +26,29 @@ class Request:
     window: int | None
     tol: float  # as the kernels take it
     max_iter: int
+    auto: bool  # the noise may be coloured, or change its level
+    robust: bool
+    decay: str
+    windowed: bool  # there are row weights
+    dt: float
+    zoom: tuple[float, float] | None  # as angles per sample
+    reports: bool  # errors and singular values are wanted
+    banded: bool  # a record with many lines may be fitted band by band
+
+    @property
+    def given(self) -> int:
+        """The terms that every signal has room for."""
+        return 0 if self.rank is None else self.terms
+
+    @property
+    def held(self) -> int:
+        """The terms that a worker's memory must hold at a time."""
+        return min(self.terms, WHOLE_RANK + self.fixed) if self.banded else self.terms
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is left open how the best model is reached."""
+        return self.refine and self.method == "cadzow" and self.tol == AUTOMATIC
 
     @property
     def terms(self) -> int:
@@ -52,6 +80,13 @@ def _window(value: Any, n: int, method: str) -> int:
     return window
 
 
+def _zoom(value: Any, dt: float, real: bool, fixed: int) -> tuple[float, float]:
+    low, high = checks.frequency_range("zoom", value, dt, real)
+    if fixed and not low <= 0 <= high:
+        raise ValueError(f"offset does not apply with zoom={value!r}, which leaves out frequency 0")
+    return low, high
+
+
 def check_request(
     n: int,
     real: bool,
@@ -65,9 +100,20 @@ def check_request(
     row_weights: Any = None,
     tol: Any = None,
     max_iter: Any = DEFAULT_MAX_ITER,
+    noise: Any = "auto",
+    weights: Any = None,
+    robust: Any = False,
+    decay: Any = "any",
+    dt: Any = 1.0,
+    zoom: Any = None,
+    reports: bool = True,
 ) -> Request:
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, got {method!r}")
+    dt = checks.positive("dt", dt)
+    method, decay = checks.choice("method", method, METHODS), checks.choice("decay", decay, DECAYS)
+    robust, windowed = checks.flag("robust", robust), row_weights is not None
+    auto = checks.choice("noise", noise, NOISES) == "auto" and not windowed
+    if windowed:
+        _refuse_unused("together with row_weights", weights=weights, robust=robust or None)
     refine, fixed = checks.flag("refine", refine), int(checks.flag("offset", offset))
     max_iter = checks.integer("max_iter", max_iter, 1)
     if method == "cadzow":
@@ -77,6 +123,14 @@ def check_request(
     if method == "root-music" and window is None:
         raise ValueError("method='root-music' needs a window, got None; try window=n // 2")
 
+    if zoom is not None:
+        zoom = _zoom(zoom, dt, real, fixed)
+        others = {
+            "method": None if method == "cadzow" else method,
+            "refine=False": not refine or None,
+        }
+        _refuse_unused("together with zoom", **others, tol=tol, row_weights=row_weights)
+
     limit, subject = (n - 1) // 2, f"a {n}-sample signal"
     if window is not None:
         window = _window(window, n, method)
@@ -84,13 +138,20 @@ def check_request(
         limit, subject = min(limit, window - 1, n - window + 1), f"{subject} with window={window}"
     limit, subject = limit - fixed, subject + " and an offset" * fixed
 
+    tol = checks.tolerance(tol)
+    banded = n >= _LONG and refine and (method, tol) == ("cadzow", AUTOMATIC) and not windowed
     if rank is not None:
         _refuse_unused("when the rank is given", max_rank=max_rank)
         most = rank = checks.rank("rank", rank, limit, subject)
     elif max_rank is not None:
         most = min(checks.integer("max_rank", max_rank, 1), limit)
     else:
-        most = min(DEFAULT_MAX_RANK, limit)
+        most = min(WHOLE_RANK, limit)
         while most > 8 and not memory.fits(memory.workspace_bytes(n, most, real)):
             most //= 2
-    return Request(rank, most, method, refine, fixed, window, checks.tolerance(tol), max_iter)
+        most = n // _SAMPLES_PER_TERM if banded and most == WHOLE_RANK else most
+    banded &= most > WHOLE_RANK
+    return Request(
+        rank, most, method, refine, fixed, window, tol, max_iter, auto, robust, decay, windowed, dt,
+        zoom, reports, banded,
+    )  # fmt: skip

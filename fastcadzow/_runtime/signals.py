@@ -12,6 +12,7 @@ from .._kernels.compiler.jit import EPS
 from .._types import Array
 from . import checks
 
+_LEAST_WEIGHT = 1e-200  # of the largest; squares of less would underflow
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
@@ -26,7 +27,7 @@ def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 class Signals:
     """Reads a few rows at a time, so that no layout or memory map is ever copied whole."""
 
-    def __init__(self, x: Any, axis: Any) -> None:
+    def __init__(self, x: Any, axis: Any, weights: Any = None) -> None:
         array = checks.numeric_array("x", x)
         self.axis = checks.time_axis(axis, array.shape)
         self._array = array if self.axis == array.ndim - 1 else np.moveaxis(array, self.axis, -1)
@@ -39,6 +40,28 @@ class Signals:
         self.negligible = max(self.n, 64) * EPS
         if self.dtype.char in "fF":
             self.negligible = max(self.negligible, _SINGLE_EPS)
+        self._weights = None
+        if weights is not None:
+            weights = np.ma.filled(checks.numeric_array("weights", weights), 0)
+            self._weights = Signals(checks.weights_shape(weights, array.shape, self.axis), axis)
+
+    def read_weighted(self, start: int, stop: int) -> tuple[Array, Array | None]:
+        """Those rows, with gaps where the weight is 0; and their weights, scaled to at most 1."""
+        x = self.read(start, stop)
+        if self._weights is None:
+            return x, None
+        w, gaps = self._weights.read(start, stop), np.isnan(x)
+        bad = (w < 0) | ~(np.isfinite(w) | gaps)
+        if bad.any():
+            raise ValueError(
+                f"weights must be zero or positive, and finite outside the gaps of x, "
+                f"got {w[bad][0]} at sample {np.argwhere(bad)[0, 1]}"
+            )
+        w[gaps] = 0
+        w /= np.maximum(w.max(axis=1, keepdims=True, initial=0), 1e-308)
+        gaps |= w < _LEAST_WEIGHT
+        x[gaps], w[gaps] = np.nan, 1
+        return x, w
 
     def read(self, start: int, stop: int) -> Array:
         """A writable copy of those rows, with NaN for masked samples."""

@@ -1,15 +1,45 @@
-"""Batches of fitted terms: blank ones, chunks joined, and their sums."""
+"""Batches of fitted terms: blank ones, parts and chunks put together, and their sums."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from .._kernels.exchange.arguments import Terms
+from .._kernels.exchange.arguments import ERRORS, NOTES, Terms
+from .._kernels.exchange.codes import RANK
 from .._kernels.exchange.control import new_control
 from .._kernels.fit_rows import synthesize_rows
 from .._types import Array
 
 NO_TERM = complex(np.nan, np.nan)
+_HUGE = 1e60  # whose square is still finite
+_MODES_AT_A_TIME = 256  # their tables then stay in cache
+
+
+def blank_terms(count: int, width: int, channels: int = 1) -> Terms:
+    complexes = np.full((1 + channels, count, width), NO_TERM)
+    return Terms(
+        complexes[0], complexes[1:].reshape(count, channels, width),
+        np.full((count, channels, width, ERRORS), np.nan), np.full((count, width), np.nan),
+        np.full((count, channels), np.nan), np.zeros((count, 3), np.int64),
+        np.full((count, NOTES), np.nan),
+    )  # fmt: skip
+
+
+def take(terms: Terms, rows: Any) -> Terms:
+    return Terms(*(array[rows] for array in terms))
+
+
+def place(terms: Terms, rows: Any, part: Terms) -> Terms:
+    """`terms` with `part` in those rows. It is changed in place, unless it has to widen."""
+    (count, channels, width), wanted = terms.coefficients.shape, part.nodes.shape[1]
+    if wanted > width:
+        terms = place(blank_terms(count, wanted, channels), slice(None), terms)
+    for whole, array in zip(terms, part, strict=True):
+        if whole.shape[1:] != array.shape[1:]:
+            whole[rows] = NO_TERM if whole.dtype.kind == "c" else np.nan
+        whole[(rows, *map(slice, array.shape[1:]))] = array
+    return terms
 
 
 def join(chunks: Sequence[Terms]) -> Terms:
@@ -18,28 +48,42 @@ def join(chunks: Sequence[Terms]) -> Terms:
         return chunks[0]
     count = sum(len(chunk.noise) for chunk in chunks)
     width = max(chunk.nodes.shape[1] for chunk in chunks)
-    joined, start = blank_terms(count, width), 0
+    joined, start = blank_terms(count, width, chunks[0].noise.shape[1]), 0
     for chunk in chunks:
-        for whole, part in zip(joined, chunk, strict=True):
-            whole[start:][tuple(map(slice, part.shape))] = part
+        place(joined, slice(start, start + len(chunk.noise)), chunk)
         start += len(chunk.noise)
     return joined
-
-
-def blank_terms(count: int, width: int) -> Terms:
-    return Terms(
-        np.full((count, width), NO_TERM), np.full((count, width), NO_TERM),
-        np.full((count, width, 4), np.nan), np.full((count, width), np.nan),
-        np.full(count, np.nan), np.zeros((count, 3), np.int64),
-    )  # fmt: skip
 
 
 def sum_terms(
     nodes: Array, coefficients: Array, n: int, real: bool, control: Array | None = None
 ) -> Array:
     """Sum each row's terms at the n samples, skipping NaN nodes at the row's end."""
+    control = new_control() if control is None else control
     out = np.empty((len(nodes), n), float if real else complex)
-    counts = np.count_nonzero(nodes == nodes, axis=1)
-    nodes, coefficients = np.array(nodes, order="C"), np.array(coefficients, order="C")
-    synthesize_rows(new_control() if control is None else control, out, nodes, coefficients, counts)
+    for first in range(0, max(nodes.shape[1], 1), _MODES_AT_A_TIME):
+        some = slice(first, first + _MODES_AT_A_TIME)
+        own, factors = (
+            np.array(nodes[:, some], order="C"),
+            np.array(coefficients[:, some], order="C"),
+        )
+        part = np.empty_like(out) if first else out
+        synthesize_rows(control, part, own, factors, np.count_nonzero(own == own, axis=1))
+        if first:
+            out += part
     return out
+
+
+def fitted(terms: Terms, n: int, real: bool, control: Array) -> Array:
+    """The first channel of each row's model."""
+    return sum_terms(terms.nodes, terms.coefficients[:, 0], n, real, control)
+
+
+def extrapolate(terms: Terms, n: int, real: bool, t: Array) -> Array:
+    """One row's model, fitted to n samples, at samples that may lie outside them."""
+    count = terms.report[0, RANK]
+    nodes, factors = terms.nodes[0, :count], terms.coefficients[0, 0, :count]
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.exp(nodes * (t[:, np.newaxis] - np.where(nodes.real > 0, n - 1, 0))) @ factors
+        values = np.where(np.abs(values) < _HUGE, values, _HUGE)
+    return values.real if real else values

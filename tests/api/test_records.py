@@ -11,6 +11,7 @@ from .. import records, reference
 from ..signals import error
 
 TIDES = [0.0805114, 0.0417807, 0.0387307, 0.0833333, 0.0789992]  # M2, K1, O1, S2, N2 in cycles/h
+WEAK_TIDES = [0.0415526, 0.0835615, 0.0372185]  # P1, K2, Q1
 IMPACT = [212.09, 34.05, 579.01]
 
 
@@ -43,7 +44,7 @@ def test_nist_certified_values(name, rank):
 
 @pytest.mark.parametrize(
     ("options", "left"),
-    [({"rank": 20, "refine": False}, 0.056), ({"rank": 20}, 0.048), ({}, 0.048)],
+    [({"rank": 20, "refine": False}, 0.056), ({"rank": 20}, 0.048), ({}, 0.047)],
 )
 def test_brain(options, left):
     x = records.brain()
@@ -74,24 +75,70 @@ def test_co2_periods_are_rssas():
 def test_tides():
     x = records.load("tide_honolulu.npy")
     assert worst_miss(fc.fit(x, 40), TIDES) < 2e-6
-    with pytest.warns(fc.ConvergenceWarning, match="raise max_rank"):
-        assert worst_miss(fc.fit(x), TIDES) < 2e-6
+    modes = fc.fit(x)
+    assert modes.status is fc.Status.OK
+    assert worst_miss(modes, TIDES) < 2e-6
+    assert worst_miss(modes, WEAK_TIDES) < 1.5e-5
+    assert len(modes.band(0, 0.02)) <= 4
+
+
+def test_co2_has_the_year_and_no_other_cycle():
+    modes = fc.fit(records.load("co2_monthly.npy"), dt=1 / 12)
+    assert worst_miss(modes, [1, 2, 3]) < 0.005
+    assert len(modes.band(0.1, 0.9)) == 0
+
+
+def test_enso_has_three_steady_tones():
+    x = np.loadtxt(records.path("nist/ENSO.dat"), skiprows=60)[:, 0]
+    modes = fc.fit(x, 6, offset=True, decay="zero")
+    np.testing.assert_allclose(modes.period[1:], [11.9345, 44.1176, 26.8149], rtol=1e-4)
+    assert np.sum((x - modes.evaluate()) ** 2) == pytest.approx(773.512, abs=2e-3)
+
+
+def test_friction_splits_a_line():
+    modes = fc.fit(records.load("forms/friction_ringdown.npy"), dt=0.1)
+    assert modes.caveats == fc.Caveat.SPLIT_LINE
+    assert str(modes).endswith("pass rank=2")
+
+
+def test_a_small_offset_does_not_pass_for_a_decay():
+    slow = fc.fit(records.load("forms/small_offset.npy"), dt=0.01).band(0.05, 0.15)
+    assert abs(slow.decay[0]) < 1.96 * slow.decay_std[0]
+
+
+def test_the_noise_model_leaves_mr_spectra_their_lines():
+    x = records.load("mrs_batch.npy")
+    for row, auto, white in zip(x, fc.denoise(x), fc.denoise(x, noise="white"), strict=True):
+        assert error(auto, row) < 1.04 * error(white, row)
 
 
 def test_impact():
     x = records.load("impact.npy")[20:]
     assert fc.fit(x, 8, dt=1 / 1280, refine=False).frequency[0] == pytest.approx(212.09, abs=0.02)
     assert worst_miss(fc.fit(x, 8, dt=1 / 1280), IMPACT) < 0.01
-    with pytest.warns(fc.ConvergenceWarning, match="raise max_rank"):
-        assert worst_miss(fc.fit(x, dt=1 / 1280), IMPACT) < 0.1
+    modes = fc.fit(x, dt=1 / 1280)
+    assert (modes.status, len(modes) <= 16) == (fc.Status.OK, True)
+    assert worst_miss(modes, IMPACT) < 0.1
 
 
 def test_nmr():
     x = records.load("nmr.npy")
     lines = np.loadtxt(records.path("nmr_reference.csv"), delimiter=",", skiprows=1)[:, -1]
     assert worst_miss(fc.fit(x, 300, dt=1 / 5000), lines) < 0.5
-    with pytest.warns(fc.ConvergenceWarning, match="raise max_rank"):
-        fc.fit(x)
+    modes = fc.fit(x, dt=1 / 5000)
+    assert (modes.status, worst_miss(modes, lines) < 0.5) == (fc.Status.OK, True)
+    assert modes.noise_std < 1.1 * np.std(x[-2000:])
+    low = lines.min() - 20
+    part = fc.fit(x, dt=1 / 5000, zoom=(low, low + 100))
+    assert worst_miss(part, lines[lines < low + 95]) < 0.5
+
+
+def test_weak_lines_beside_eighty_strong_ones():
+    x = records.load("forms/weak_band.npy")
+    assert worst_miss(fc.fit(x, dt=1 / 4096), [500, 503]) < 0.1
+    np.testing.assert_allclose(
+        np.sort(fc.fit(x, dt=1 / 4096, zoom=(450, 550)).frequency), [500, 503], atol=0.1
+    )
 
 
 def test_mrs_batch_leaves_less_than_hlsvdpropy():

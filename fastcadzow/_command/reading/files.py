@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 
 from .. import limits
-from ..record import PER_SAMPLE, UNSTATED, Record
+from ..record import PER_SAMPLE, UNSTATED, Array, Record, weights_in_file
 from . import text
 from .arrays import read_npy
 from .wav import read_wav
@@ -32,6 +32,22 @@ def display_name(path: str) -> str:
     return "<stdin>" if path == "-" else path
 
 
+def _weights(record: Record, options: Namespace) -> Array:
+    """From their own file, which has a row or an entry for each sample."""
+    plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
+    plain |= {"time_column": None, "skip_lines": 0, "dt": None}
+    try:
+        weights = read(options.weights, Namespace(**vars(options) | plain)).samples
+    except ValueError as error:
+        raise ValueError(f"--weights {options.weights}: {error}") from error
+    if weights.shape[-1] != record.samples.shape[-1]:
+        raise ValueError(
+            f"--weights {options.weights} has {weights.shape[-1]} samples, and the signal "
+            f"{record.samples.shape[-1]}, gaps included"
+        )
+    return weights
+
+
 def read(path: str, options: Namespace) -> Record:
     if path == "-" and sys.stdin is None:
         raise ValueError("standard input is closed")
@@ -40,6 +56,12 @@ def read(path: str, options: Namespace) -> Record:
             stream, path if path != "-" and Path(path).is_file() else None, options
         )
     record.name = display_name(path)
+    if weights_in_file(options):
+        record.weights = _weights(record, options)
+    elif options.weights is not None and record.weights is None:
+        raise ValueError(
+            f"--weights {options.weights} is no file, and this input has no such column"
+        )
     if options.dt is not None:
         if record.unit == PER_SAMPLE:
             record.unit = UNSTATED
@@ -54,6 +76,9 @@ def read(path: str, options: Namespace) -> Record:
         if options.start >= stop:
             raise ValueError(f"--start {options.start} leaves none of the samples before {stop}")
         record.samples = record.samples[..., options.start : stop]
+        if record.weights is not None:
+            record.weights = record.weights[..., options.start : stop]
+        record.first = options.start
         record.origin += options.start * record.dt
         record.notes.append(f"samples {options.start} to {stop - 1} of {n}")
     return record

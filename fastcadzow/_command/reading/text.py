@@ -14,6 +14,7 @@ from ..record import (
     columns_note,
     find_column,
     join_parts,
+    weights_column,
 )
 from ..times import units
 from ..times.grid import Grid, find_grids, worst_step
@@ -78,7 +79,7 @@ def _time_columns(table: Table, options: Namespace) -> list[int]:
             f"column {column + 1} holds dates or times like {table.rows[0][column]!r}, which "
             f"cannot be read with certainty; write them as 2024-01-31 12:00:00, or pass --dt"
         )
-    rest = numeric[len(counters) :]
+    rest = [c for c in numeric[len(counters) :] if c != weights_column(options, table.labels)]
     wanted = (
         None if options.column is None else find_column(options.column, table.labels, "--column")
     )
@@ -142,6 +143,9 @@ def _place(table: Table, column: int, values: Array, dt: float | None, record: R
     grid = _grid(table, column, rows, times[rows], None if dt is None else dt / factor)
     record.samples = np.full(grid.positions[-1] + 1, np.nan, values.dtype)
     record.samples[grid.positions] = values[rows]
+    if record.weights is not None:
+        listed, record.weights = record.weights, np.zeros(len(record.samples))
+        record.weights[grid.positions] = listed[rows].real
     jitter = f", off the grid by up to {grid.miss:.0%} of a step" if grid.miss > 0.01 else ""
     record.notes.append(f"time from column {title}{jitter}")
     if _counts_rows(table, column):
@@ -159,7 +163,8 @@ def _place(table: Table, column: int, values: Array, dt: float | None, record: R
 def read(content: bytes, options: Namespace) -> Record:
     table = parse(content, options)
     times = _time_columns(table, options)
-    excluded = set(times)
+    weights = weights_column(options, table.labels)
+    excluded = {*times, weights}
     usable = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in excluded]
     chosen = choose_columns(usable, table.labels, options.column, options.complex)
     values = join_parts([table.values(c) for c in chosen])
@@ -175,6 +180,7 @@ def read(content: bytes, options: Namespace) -> Record:
             f"other holds a signal; to fit it all the same, pass --column {chosen[0] + 1}"
         )
     record = Record(values, [columns_note(chosen, table.labels), *table.notes])
+    record.weights = None if weights is None else table.values(weights)
     if times:
         _place(table, times[0], values, options.dt, record)
     return record

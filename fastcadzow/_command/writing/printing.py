@@ -11,11 +11,13 @@ import fastcadzow as fc
 
 from ..record import PER_SAMPLE, UNSTATED, Record
 from .escapes import cell, printable
+from .flags import with_flags
 
 _PER_MODE = (
     "frequency", "decay", "amplitude", "phase", "q",
     "frequency_std", "decay_std", "amplitude_std", "phase_std",
 )  # fmt: skip
+_DERIVED = ("q_std", "period", "linewidth", "damping_ratio")
 
 
 class Printer:
@@ -38,9 +40,11 @@ class Printer:
         pass
 
 
-def _columns(modes: fc.Modes, index: tuple[int, ...]) -> Iterator[list[float]]:
+def _columns(
+    modes: fc.Modes, index: tuple[int, ...], names: tuple[str, ...]
+) -> Iterator[list[float]]:
     present = ~np.isnan(modes.frequency[index])
-    return (getattr(modes, name)[index][present].tolist() for name in _PER_MODE)
+    return (getattr(modes, name)[index][present].tolist() for name in names)
 
 
 def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
@@ -51,14 +55,16 @@ class _Table(Printer):
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if self._several:
             print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))
-        table, _, units = str(modes[index] if index else modes).rpartition("\n")
+        lines = with_flags(modes[index] if index else modes, record.first).split("\n")
+        at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
+        units = lines[at]
         if record.unit == "s":
             units = "frequency in Hz, decay in 1/s, phase in radians"
         elif record.unit not in (PER_SAMPLE, UNSTATED):
             units = (
                 f"frequency in cycles per {record.unit}, decay per {record.unit}, phase in radians"
             )
-        print(table, printable(units), sep="\n")
+        print(*lines[:at], printable(units), *lines[at + 1 :], sep="\n")
 
 
 class _Csv(Printer):
@@ -69,7 +75,7 @@ class _Csv(Printer):
         # it is text, and still the same path.
         risky = re.match(r"[-=+@\s]|[\d.,:/eE%-]+$", record.name) and record.name[0] != "/"
         source = [cell("./" * bool(risky) + record.name), row] * self._several
-        for values in zip(*_columns(modes, index), strict=True):
+        for values in zip(*_columns(modes, index, _PER_MODE), strict=True):
             print(*source, *values, _status(modes, index), sep=",")
 
 
@@ -77,14 +83,16 @@ class _Json(Printer):
     """A list with an object per signal. JSON has no NaN or infinity: they become null."""
 
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
-        columns = ([_finite(value) for value in column] for column in _columns(modes, index))
+        names = _PER_MODE + _DERIVED
+        columns = ([_finite(value) for value in column] for column in _columns(modes, index, names))
         fields = {
             "file": record.name,
             "row": row,
             "rank": int(np.asarray(modes.rank)[index]),
             "noise_std": _finite(float(np.asarray(modes.noise_std)[index])),
             "status": _status(modes, index),
-        } | dict(zip(_PER_MODE, columns, strict=True))
+            "caveats": [flag.name for flag in fc.Caveat(int(np.asarray(modes.caveats)[index]))],
+        } | dict(zip(names, columns, strict=True))
         print(",\n" if self._started else "[\n", json.dumps(fields), sep="", end="")
 
     def close(self) -> None:

@@ -13,6 +13,7 @@ import fastcadzow as fc
 
 from ..record import PER_SAMPLE, UNSTATED, Array, Record, pcm_range
 from .escapes import cell, printable
+from .flags import with_flags
 from .whole import atomically, check_target
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
@@ -99,6 +100,8 @@ def check_picture(target: Path, record: Record) -> None:
 def picture(target: Path, record: Record, modes: fc.Modes) -> None:
     os.environ["MPLBACKEND"] = "agg"  # no window is wanted, and there may be no screen
     figure = modes.plot(record.samples)
+    for text in figure.texts:
+        text.set_text(with_flags(text.get_text(), record.first))
     if record.unit not in (PER_SAMPLE, UNSTATED):
         for panel in figure.axes:
             for label in (panel.xaxis.label, panel.yaxis.label):

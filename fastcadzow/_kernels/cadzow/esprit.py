@@ -37,7 +37,7 @@ def shift_invariant_nodes(vectors: Array, root: Array, scratch: Array, geev: int
         for i in range(j + 1):
             gram[j, i] -= vectors[j, dropped] * vectors[i, dropped].conjugate()
         gram[j, j] = max(gram[j, j].real, 1e-15)
-    cholesky.factor(gram, k)
+    cholesky.factor(gram, k, 0.0)
     for j in range(k):
         cholesky.forward(gram, shift[j], k)
         cholesky.backward(gram, shift[j], k)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import EPS, Array, allocating, kernel
 from ..compiler.native import like, parts
+from ..compiler.reference import boxed
 from ..hankel.operator import Operator, multiply, transform
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner, padded
@@ -33,11 +34,11 @@ def make_lowrank(op: Operator, rank: int) -> LowRank:
     spectra = matrix(rank, len(op.bins), COMPLEX)
     for i in range(rank):
         spectra[i, -1] = 0.0  # padding, where a real signal's transform does not reach
-    return LowRank(
+    return boxed(LowRank(
         zeros(rank, REAL), matrix(rank, padded(op.size, kind), kind), spectra,
         matrix(rank, rank, kind), zeros(rank, REAL),
         matrix(rank, rank, kind), matrix(rank, rank, kind),
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 @kernel
@@ -52,7 +53,7 @@ def adopt(op: Operator, low: LowRank, rank: int) -> float:
         energy += low.sizes[j] ** 2
         for i in range(j):
             energy += 2.0 * low.values[i] * low.values[j] * (low.gram[j, i] * low.gram[j, i]).real
-    cholesky.factor(low.gram, rank)
+    cholesky.factor(low.gram, rank, 0.0)
     return energy
 
 

@@ -7,12 +7,13 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
+from ..compiler.reference import boxed
 from ..exchange import codes
 from ..hankel.operator import ROUNDING_MARGIN, Operator, set_signal
 from ..linalg.vectors import REAL, dot, zeros
 from ..takagi.convergence import CANCELLATION, Goal
 from ..takagi.krylov import Krylov, make_krylov
-from ..takagi.lanczos import lanczos
+from ..takagi.lanczos import FRESH, lanczos
 from .lowrank import LowRank, adopt, make_lowrank, sweep
 
 _MOST_SWEEPS = 2  # more would cost as much as Lanczos
@@ -42,10 +43,10 @@ class Truncation(NamedTuple):
 @allocating
 def make_workspace(op: Operator, rank: int) -> Workspace:
     n, kind = op.weights.shape[1], op.samples
-    return Workspace(
+    return boxed(Workspace(
         make_krylov(op.size, rank, kind), make_lowrank(op, rank),
         zeros(n, kind), zeros(n, kind), zeros(rank, REAL),
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 @kernel
@@ -73,7 +74,7 @@ def decompose(
     op: Operator, work: Workspace, rank: int, norm: float, rounding: float, goal: Goal, first: bool
 ) -> Truncation:
     """Find the values and vectors of `work.low` by Lanczos. The energy is left to `adopt`."""
-    outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors)
+    outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors, FRESH)
     values, found = work.krylov.t.values, 0
     cut = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
     for i in range(rank):
@@ -82,7 +83,7 @@ def decompose(
         if first:
             work.first_values[i] = abs(values[i])
     # One projection opens a wide gap below the k values; after that each run is like the last.
-    expected = rank + 3 if first else outcome.steps - 2
+    expected = rank + 3 if first else outcome.run.steps - 2
     return Truncation(found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected)
 
 

@@ -27,12 +27,79 @@ class Subspaces(NamedTuple):
     report: Array  # (rows, 3) CODE, ITERATIONS and RANK
 
 
+# One row's first look.
+SURVEY_ROW = np.dtype(
+    [
+        ("most", np.int64),  # nodes to propose
+        ("values", np.int64),  # singular values to find; negative for as many as nodes
+        ("crowd", float),  # with more lines than this, stop
+        ("negligible", float),
+        ("window", bool),
+        ("tilts", bool),  # the noise may be coloured
+    ],
+    align=True,
+)
+# The codes of that look.
+FLAT = 0
+TILTED = 1  # the spectrum's floor is uneven: only what passes its top was proposed
+CROWDED = 2
+
+# What `search_rows` does with a row's starting nodes.
+COEFFICIENTS = 0  # fit their coefficients only
+REFINE = 1  # go to the nearest optimum
+FILL = 2  # find the best model of `most` nodes
+CHOOSE = 3  # find the best model of at most `most` nodes, each of which pays its price
+
+
+class Task(NamedTuple):
+    """One row's fit. Rates and angles are the parts of a node ζ, per sample."""
+
+    effort: int  # one of the above; negative to skip the row
+    most: int  # nodes in the zone, an offset included
+    room: int  # nodes in all
+    fixed: int  # 1 with an offset, else 0
+    max_iter: int
+    negligible: float  # the share of the signal that its rounding explains
+    least_rate: float
+    most_rate: float
+    low: float  # the zone: the angles at which nodes are added and counted
+    high: float
+    origin: float  # the sample that the errors of amplitude and phase refer to
+    patience: float  # scales the work that the search may do
+    markup: float  # the factor on a mode's price
+    slack: float  # see `refine`
+    real: bool
+    window: bool  # the weights are a window on equally noisy samples
+    auto: bool  # the noise may be coloured, or change its level
+    errors: bool
+
+
+TASK = np.dtype(list(Task.__annotations__.items()), align=True)  # as Python hands it over
+
+# The columns of `Terms.notes`; NaN stands for nothing of the kind. Pickles hold the findings.
+OUTLIERS = 0  # their number
+WORST_OUTLIER = 1
+START = 2  # of the free ringing
+PADDING = 3  # the first of the zeros that pad the record
+STRIDE = 4  # aliases are 2π/stride apart
+LEFT_OVER = 5  # the angle of a clear mode that had no room
+FINDINGS = 6
+SCORE = 6  # see `search.score`
+UNEVEN = 7  # 1 if the noise is coloured or changes its level
+STRAINED = 8  # 1 if the fit shows a sign of any misfit
+NOTES = 9
+
+
 class Terms(NamedTuple):
-    """Fitted terms, a signal per row, in standard form and padded with NaN."""
+    """Fitted terms in standard form, padded with NaN. A row's channels share their nodes."""
 
     nodes: Array  # (rows, width) per sample
-    coefficients: Array  # (rows, width) at the anchors
-    errors: Array  # (rows, width, 4) see `standard_errors`
+    coefficients: Array  # (rows, channels, width) at the anchors
+    errors: Array  # (rows, channels, width, ERRORS) see `standard_errors`
     singular_values: Array  # (rows, width)
-    noise: Array
+    noise: Array  # (rows, channels)
     report: Array  # (rows, 3) CODE, ITERATIONS and the number of terms
+    notes: Array  # (rows, NOTES)
+
+
+ERRORS = 5

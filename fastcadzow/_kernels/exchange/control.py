@@ -8,7 +8,8 @@ STOP = 0  # set from outside to abandon the work
 TRANSFORMS = 1  # counts FFTs
 INNER_PRODUCTS = 2  # counts those spent on reorthogonalization
 STEPS = 3  # counts those of Lanczos
+PERMILLE = 4  # how far the work on one long signal has come
 
 
 def new_control() -> Array:
-    return np.zeros(4, np.int64)
+    return np.zeros(5, np.int64)

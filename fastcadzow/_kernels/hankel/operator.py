@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import EPS, Array, allocating, kernel
 from ..compiler.native import parts, poke
+from ..compiler.reference import boxed
 from ..compiler.simd import load, store
 from ..exchange.control import TRANSFORMS
 from ..linalg.blocks import padded
@@ -48,10 +49,10 @@ def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -
         poke(root, i, weights[ROOT, i // parts(kind)])
     bins = length if parts(kind) == 2 else length // 2 + 2
     span = max(length, width)
-    return Operator(
+    return boxed(Operator(
         size, plan, control, weights, root,
         zeros(bins, COMPLEX), zeros(bins, COMPLEX), zeros(span, kind), zeros(span, kind),
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 Rows are the k modes v_j, then the slopes (t - anchor_j)·v_j of all but the offset. Three routes,
 by rising cost: geometric sums, O(k²); explicit sums for gaps and weights, O(nk²); and QR, for
-modes so nearly dependent that squaring their condition number would lose them.
+modes so nearly dependent that squaring their condition number would lose them. Where the noise
+hides what would be lost, a ridge spares the QR.
 """
 
 import cmath
@@ -12,13 +13,16 @@ from ..compiler.jit import Array, allocating, kernel
 from ..exchange.control import STOP
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner
-from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, matrix, norm, scale, square, zeros
-from .exponentials import Record, Tables, anchor, block_start
+from ..linalg.vectors import COMPLEX, add_multiple, clear, matrix, norm, scale, square, zeros
+from .exponentials import Tables, anchor
+from .record import Record, block_start
 
 _TRUSTED_PIVOT = 1e-10  # leaves Cholesky six digits; rounding grows with n beyond `_SHORT`
 _SHORT = 1000
 _VANISHED = -300.0  # the logarithm of a mode's end, below which products of two would underflow
 _RIDGE = 1e-15  # keeps L invertible when modes are exactly dependent
+# Relative ridges. That on the slopes only slows steps; that on the modes limits their cancellation.
+_SLOPE_RIDGE, _MODE_RIDGE = 1e-9, 1e-12
 _CHUNK = 512  # samples written out at a time, at least
 
 
@@ -84,97 +88,101 @@ def _geometric_gram(nodes: Array, n: int, fixed: int, gram: Array) -> None:
 
 @kernel
 def _write_rows(
-    record: Record, root: Array, tables: Tables, nodes: Array, first: int, rows: Array, skip: int
+    record: Record, channel: int, tables: Tables, nodes: Array, first: int, rows: Array, skip: int
 ) -> None:
-    """Write modes, slopes and data, times `root`, from block `first` on, after `skip` columns."""
-    (blocks, block), k, n = root.shape, len(nodes), record.n
+    """Write modes, slopes and data, times √weight, from block `first` on, after `skip` columns."""
+    (_, blocks, block), k, n, fixed = record.data.shape, len(nodes), record.n, record.task.fixed
     clear(rows)
     for a in range(first, min(first + (rows.shape[1] - skip) // block, blocks)):
         at = skip + (a - first) * block
-        weights, data, out = root[a], record.data[a], rows[-1][at:]
+        root = rows[-1][at:]
         for b in range(block):
-            out[b] = weights[b] * data[b]
+            root[b] = math.sqrt(record.weight[channel, a, b])
         for j in range(k):
             out, within, factor = rows[j][at:], tables.within[j], tables.across[a, j]
             for b in range(block):
                 value = factor * within[b]
-                out[b] = complex(weights[b] * value.real, weights[b] * value.imag)
-            if j >= record.fixed:
-                slope = rows[k + j - record.fixed][at:]
+                out[b] = complex(root[b].real * value.real, root[b].real * value.imag)
+            if j >= fixed:
+                slope = rows[k + j - fixed][at:]
                 lead = block_start(a, n, block) - anchor(nodes[j], n)
                 for b in range(block):
                     slope[b] = complex((lead + b) * out[b].real, (lead + b) * out[b].imag)
-
-
-@kernel
-def _blocks_per_chunk(record: Record, size: int) -> int:
-    blocks, block = record.data.shape
-    return min(blocks, max(_CHUNK, 4 * size) // block + 1)
+        for b in range(block):
+            root[b] *= record.data[channel, a, b]
 
 
 @allocating
-def _explicit_gram(record: Record, tables: Tables, nodes: Array, gram: Array) -> None:
-    size, (blocks, block) = len(gram) - 1, record.data.shape
-    step = _blocks_per_chunk(record, size)
-    rows, part = matrix(size + 1, step * block, COMPLEX), matrix(size, size, COMPLEX)
-    for first in range(0, blocks, step):
-        if record.control[STOP]:
-            return
-        _write_rows(record, record.root, tables, nodes, first, rows, 0)
-        inner(rows[:size], rows[:size], part, True)
-        for j in range(size):
-            add_multiple(1.0, part[j], gram[j], j + 1)
+def _by_samples(
+    record: Record, channel: int, tables: Tables, nodes: Array, out: Array, by_qr: bool
+) -> None:
+    """Add the Gram matrix to `out`, or with `by_qr` overwrite the ridge on its diagonal with L.
 
-
-@allocating
-def qr_factor(record: Record, root: Array, tables: Tables, nodes: Array, lower: Array) -> None:
-    """Overwrite `lower`, whose diagonal holds a ridge, with L under the weights root².
-
-    The last row belongs to the data. Each chunk of samples is appended to the factor so far and
-    orthogonalized twice, so memory does not grow with n.
+    In QR the last row belongs to the data. Each chunk of samples is appended to the factor so far
+    and orthogonalized twice, so memory does not grow with n.
     """
-    size, (blocks, block) = len(lower), root.shape
-    step, skip = _blocks_per_chunk(record, size), (size + 7) // 8 * 8
-    rows, found = matrix(size, skip + step * block, COMPLEX), matrix(1, size, COMPLEX)
+    size, (_, blocks, block) = len(out), record.data.shape
+    step = min(blocks, max(_CHUNK, 4 * size) // block + 1)
+    skip = (size + 7) // 8 * 8 if by_qr else 0
+    rows, part = matrix(size, skip + step * block, COMPLEX), matrix(size, size, COMPLEX)
+    record.spent[0] += record.n * size * (size + 16) * (24.0 if by_qr else 4.0)
     for first in range(0, blocks, step):
         if record.control[STOP]:
             return
-        _write_rows(record, root, tables, nodes, first, rows, skip)
+        _write_rows(record, channel, tables, nodes, first, rows, skip)
+        if not by_qr:
+            inner(rows[:-1], rows[:-1], part, True)
+            for j in range(size - 1):
+                add_multiple(1.0, part[j], out[j], j + 1)
+            continue
         for j in range(size):
-            scale(1.0, lower[j], rows[j], j + 1)
-            clear(lower[j])
+            scale(1.0, out[j], rows[j], j + 1)
+            clear(out[j])
             for _ in range(2 if j else 0):
-                inner(rows[:j], rows[j : j + 1], found, False)
-                combine(found, rows[:j], rows[j : j + 1], True, False)
-                add_multiple(1.0, found[0], lower[j], j)
+                inner(rows[:j], rows[j : j + 1], part, False)
+                combine(part, rows[:j], rows[j : j + 1], True, False)
+                add_multiple(1.0, part[0], out[j], j)
             length = max(norm(rows[j], rows.shape[1]), 1e-150)
-            lower[j, j] = length
+            out[j, j] = length
             scale(1.0 / length, rows[j], rows[j], rows.shape[1])
+
+
+# How a factor came about.
+CHOLESKY = 0
+RIDGED = 1
+QR = 2
 
 
 @allocating
 def triangular_factor(
-    record: Record, tables: Tables, nodes: Array, stiffness: float
-) -> tuple[Array, Array, bool]:
-    """Return L, the norms of the rows, and whether QR was needed.
+    record: Record, channel: int, tables: Tables, nodes: Array, lower: Array, norms: Array, way: int
+) -> int:
+    """Write L and the norms of the rows, and return how: by Cholesky if possible, else `way`.
 
     L has one more row, which QR fills with the data's coordinates in its orthonormal basis.
-    `stiffness` is a relative ridge on the slopes, which often spares the QR.
     """
-    size = 2 * len(nodes) - record.fixed
-    lower, norms = matrix(size + 1, size + 1, COMPLEX), zeros(size, REAL)
-    clear(lower)
-    if record.gaps or record.weighted:
-        _explicit_gram(record, tables, nodes, lower)
+    size, rounding = len(norms), max(1.0, record.n / _SHORT)
+    gram = matrix(size + 1, size + 1, COMPLEX)
+    clear(gram)
+    if record.uniform:
+        _geometric_gram(nodes, record.n, record.task.fixed, gram)
     else:
-        _geometric_gram(nodes, record.n, record.fixed, lower)
+        _by_samples(record, channel, tables, nodes, gram, False)
     for j in range(size):
-        norms[j] = math.sqrt(max(lower[j, j].real, 1e-200))
-        lower[j, j] *= 1.0 + (stiffness if j >= len(nodes) else 0.0)
-    if cholesky.factor(lower, size) > _TRUSTED_PIVOT * max(1.0, record.n / _SHORT):
-        return lower, norms, False
+        norms[j] = math.sqrt(max(gram[j, j].real, 1e-200))
+        scale(1.0, gram[j], lower[j], j + 1)
+    if cholesky.factor(lower, size, _TRUSTED_PIVOT * rounding):
+        return CHOLESKY
+    # Rounding in the sums can exceed the least ridge, and the factor then breaks down.
+    for boost in range(3 if way == RIDGED else 0):
+        for j in range(size):
+            scale(1.0, gram[j], lower[j], j + 1)
+            ridge = _MODE_RIDGE if j < len(nodes) else _SLOPE_RIDGE
+            lower[j, j] *= 1.0 + ridge * rounding * 30.0**boost
+        if cholesky.factor(lower, size, 0.5 * _MODE_RIDGE * rounding * 30.0**boost):
+            return RIDGED
     clear(lower)
     for j in range(size):
         lower[j, j] = _RIDGE * norms[j]
-    qr_factor(record, record.root, tables, nodes, lower)
-    return lower, norms, True
+    _by_samples(record, channel, tables, nodes, lower, True)
+    return QR

@@ -4,35 +4,51 @@ from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import peek, poke
+from ..compiler.reference import boxed
 from ..linalg import cholesky
-from ..linalg.vectors import COMPLEX, add_multiple, dot, scale, zeros
-from .exponentials import Record, correlate, make_tables, synthesize
-from .gram import triangular_factor
+from ..linalg.vectors import (
+    COMPLEX,
+    REAL,
+    add_multiple,
+    clear,
+    dot,
+    matrix,
+    scale,
+    square,
+    stack,
+    zeros,
+)
+from .exponentials import correlate, make_tables, synthesize
+from .gram import CHOLESKY, QR, RIDGED, triangular_factor
 from .nodes import partner
+from .record import Record, pattern, pooled
 
-_STIFFEST = 1e-7  # a ridge on the slopes; well above the pivot at which QR takes over
 _CORRECTIONS = 3  # each gains the digits that the Gram matrix's condition leaves
 _CLEAN = 1e-14  # the share of the residual that may remain along the modes
+_PLAUSIBLE = 3.0
+_HIDES_RIDGE = 1e-9  # a residual above this share of the energy hides what a ridge costs
 
 
 class Model(NamedTuple):
     nodes: Array  # (k,) in standard form
-    coefficients: Array  # (k,) at each mode's anchor
-    rss: float  # weighted residual sum of squares
-    residual: Array  # folded, times the weights
-    lower: Array  # see `triangular_factor`
-    norms: Array
-    coordinates: Array  # of the residual, in the orthonormal basis of modes and slopes
+    coefficients: Array  # (channels, k) at each mode's anchor
+    rss: float  # weighted residual sum of squares, `pooled`
+    shares: Array  # (channels,) how much a channel's sum of squares weighs in that
+    residual: Array  # (channels, blocks, block) times the weights
+    lower: Array  # (patterns, ...) see `triangular_factor`
+    norms: Array  # (patterns, 2k - fixed)
+    coordinates: Array  # (channels, 2k - fixed) of the residual, along modes and slopes
+    ridged: bool
 
 
 @kernel
-def _weighted_residual(record: Record, fitted: Array) -> float:
+def _weighted_residual(data: Array, weights: Array, fitted: Array) -> float:
     """Overwrite `fitted` with weight·(data - fitted); return the weighted sum of squares."""
     rss = 0.0
     for i in range(fitted.size):
-        weight = peek(record.weight, i)
-        re = peek(record.data, 2 * i) - peek(fitted, 2 * i)
-        im = peek(record.data, 2 * i + 1) - peek(fitted, 2 * i + 1)
+        weight = peek(weights, i)
+        re = peek(data, 2 * i) - peek(fitted, 2 * i)
+        im = peek(data, 2 * i + 1) - peek(fitted, 2 * i + 1)
         poke(fitted, 2 * i, weight * re)
         poke(fitted, 2 * i + 1, weight * im)
         rss += weight * (re * re + im * im)
@@ -49,40 +65,87 @@ def _mirror(nodes: Array, coefficients: Array) -> None:
 
 
 @kernel
-def harmless_stiffness(record: Record, model: Model) -> float:
-    """A ridge on the slopes that only holds back moves which the noise would drown anyway.
+def cheapest_way(record: Record, rss: float) -> int:
+    """How to factor nearly dependent modes, among models that leave about this residual."""
+    return RIDGED if rss > _HIDES_RIDGE * record.energy else QR
 
-    It spoils standard errors and the last digits, so it is for comparing models only.
-    """
-    return min(_STIFFEST, model.rss / max(record.energy, 1e-290))
+
+@kernel
+def variance(record: Record, model: Model) -> float:
+    return max(model.rss / record.effective, 1e-290)
+
+
+@kernel
+def operations(record: Record, k: int) -> float:
+    """About what a step of refinement costs, without gaps and QR."""
+    return len(record.data) * (40.0 * record.n * (k + 4) + 3e4) + k * k * (24.0 * k + 800.0)
 
 
 @allocating
-def fit_coefficients(record: Record, nodes: Array, stiffness: float) -> Model:
+def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
     """Solve for the coefficients, correcting them until the residual is free of the modes."""
-    k, n, fixed = len(nodes), record.n, record.fixed
-    tables = make_tables(nodes, n)
-    lower, norms, by_qr = triangular_factor(record, tables, nodes, stiffness)
-    size = len(norms)
-    coefficients, coordinates = zeros(k, COMPLEX), zeros(size, COMPLEX)
-    residual = synthesize(tables, coefficients[:0])
-    rss = _weighted_residual(record, residual)
-    if by_qr:
-        scale(1.0, lower[size], coordinates, size)
-    else:
-        coordinates = correlate(tables, nodes, residual, n, fixed, False)
-        cholesky.forward(lower, coordinates, k)
-    for _ in range(_CORRECTIONS if k else 0):
-        cholesky.backward(lower, coordinates, k)
-        add_multiple(1.0, coordinates, coefficients, k)
-        if record.real:
-            _mirror(nodes, coefficients)
-        residual = synthesize(tables, coefficients)
-        rss = _weighted_residual(record, residual)
-        if by_qr:
-            break
-        coordinates = correlate(tables, nodes, residual, n, fixed, True)
-        cholesky.forward(lower, coordinates, size)
-        if dot(coordinates, coordinates, k).real <= _CLEAN * rss:
-            break
-    return Model(nodes, coefficients, rss, residual, lower, norms, coordinates)
+    (channels, blocks, block), patterns = record.data.shape, len(record.weight)
+    k, n, fixed = len(nodes), record.n, record.task.fixed
+    size, tables = 2 * k - fixed, make_tables(nodes, n)
+    lower, norms = stack(patterns, size + 1, size + 1, COMPLEX), matrix(patterns, size, REAL)
+    coefficients, coordinates = matrix(channels, k, COMPLEX), matrix(channels, size, COMPLEX)
+    residuals, sums = stack(channels, blocks, block, COMPLEX), zeros(channels, REAL)
+    clear(coefficients)
+    record.spent[0] += operations(record, k)
+    how, ridged = CHOLESKY, False
+    for c in range(channels):
+        p, residual = pattern(record, c), residuals[c]
+        if c == p:
+            how = triangular_factor(record, c, tables, nodes, lower[p], norms[p], way)
+            ridged |= how == RIDGED
+        direct = how == QR and c == p  # the factor holds this channel's coordinates
+        clear(residual)
+        sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
+        found = lower[p][size] if direct else correlate(tables, nodes, residual, n, fixed, False)
+        if not direct:
+            cholesky.forward(lower[p], found, k)
+        for _ in range(_CORRECTIONS if k else 0):
+            cholesky.backward(lower[p], found, k)
+            add_multiple(1.0, found, coefficients[c], k)
+            if record.task.real:
+                _mirror(nodes, coefficients[c])
+            synthesize(tables, nodes, coefficients[c], n, residual)
+            sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
+            if direct:
+                break
+            found = correlate(tables, nodes, residual, n, fixed, True)
+            cholesky.forward(lower[p], found, size)
+            if dot(found, found, k).real <= (_CLEAN if how != RIDGED else 0.01 / n) * sums[c]:
+                break
+        scale(1.0, found, coordinates[c], size)
+    rss, shares = pooled(sums, record.floors, record.counts, record.effective), sums
+    for c in range(channels):
+        own = max(sums[c], record.floors[c]) / record.counts[c]
+        shares[c] = rss / record.effective / own if channels > 1 else 1.0
+    return boxed(
+        Model(nodes, coefficients, rss, shares, residuals, lower, norms, coordinates, ridged)
+    )
+
+
+@kernel
+def power(model: Model, j: int) -> float:
+    """|coefficient|² of mode j, summed over the channels by their shares."""
+    total = 0.0
+    for c in range(len(model.shares)):
+        total += model.shares[c] * square(model.coefficients[c, j])
+    return total
+
+
+@kernel
+def cancellation(record: Record, model: Model) -> float:
+    """By how much the modes' energies add up to more than they plausibly should, in record energies."""
+    total = 0.0
+    for j in range(len(model.nodes)):
+        total += power(model, j) * model.norms[0, j] ** 2
+    return max(total / max(record.energy, 1e-290) - _PLAUSIBLE, 0.0)
+
+
+@kernel
+def duration(model: Model, j: int, fixed: int) -> float:
+    """The root mean square of the time from mode j's anchor, weighted by its energy."""
+    return model.norms[0, len(model.nodes) + j - fixed] / model.norms[0, j]

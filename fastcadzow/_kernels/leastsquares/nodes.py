@@ -1,14 +1,17 @@
 """Nodes ζ, the exponents per sample, in their standard form.
 
-In standard form |Re ζ| ≤ STEEPEST, Im ζ lies in (-π, π], no two nodes coincide, and an offset's
-ζ = 0 comes first. For a real signal the conjugate pairs follow, each as (ζ, conj ζ) with
-Im ζ > 0, and then the single nodes, whose Im ζ is exactly 0 or π, in ascending order.
+In standard form Re ζ lies within the task's bounds, Im ζ is the lowest of its aliases, no two
+nodes coincide, and an offset's ζ = 0 comes first. For a real signal the conjugate pairs follow,
+each as (ζ, conj ζ) with Im ζ > 0, and then the single nodes, whose Im ζ is exactly 0 or π, in
+ascending order.
 """
 
 import math
 
 from ..compiler.jit import Array, allocating, kernel
+from ..exchange.arguments import Task
 from ..linalg.vectors import COMPLEX, square, zeros
+from .record import Record
 
 STEEPEST = 36.0  # a faster mode is a spike, to rounding
 # Least distance of two nodes, times n. A repeated pole is represented by two nodes this far apart,
@@ -53,31 +56,64 @@ def _precedes(a: complex, b: complex) -> bool:
     return a.imag < b.imag or (a.imag == b.imag and a.real < b.real)
 
 
-@allocating
-def standard_form(nodes: Array, n: int, real: bool, fixed: int) -> Array:
-    """A copy in standard form. The first `fixed` nodes, 0 or 1, are the offset."""
-    k, apart = len(nodes), _APART / n
-    out = zeros(k, COMPLEX)
-    front, back = fixed, k
-    for j in range(fixed, k):
-        rate, angle = min(max(nodes[j].real, -STEEPEST), STEEPEST), nodes[j].imag
-        if not real:
-            out[j] = complex(rate, wrap(angle))
-        elif partner(nodes, j) == j:
-            node, back = complex(rate, abs(angle)), back - 1
-            at = back
-            while at + 1 < k and _precedes(out[at + 1], node):
-                out[at], at = out[at + 1], at + 1
-            out[at] = node
-        elif angle > 0.0:
-            angle = min(max(abs(wrap(angle)), 0.5 * apart), math.pi - 0.5 * apart)
-            out[front], out[front + 1] = complex(rate, angle), complex(rate, -angle)
-            front += 2
-    for j in range(fixed, k):
+@kernel
+def _push_apart(nodes: Array, n: int, task: Task) -> None:
+    """Separate nodes that coincide, by their rates and within the bounds."""
+    for j in range(task.fixed, len(nodes)):
         for i in range(j):
-            gap, least = out[j] - out[i], _APART_FROM_OFFSET / n if i < fixed else apart
+            gap, least = nodes[j] - nodes[i], (_APART_FROM_OFFSET if i < task.fixed else _APART) / n
             if square(gap) < (_FAR_ENOUGH * least) ** 2:
-                push = math.copysign(least, gap.real) - gap.real
-                out[j] += push if i < fixed else 0.5 * push
-                out[i] -= 0.0 if i < fixed else 0.5 * push
-    return out
+                if i < task.fixed:
+                    rate = math.copysign(least, gap.real if task.most_rate > 0.0 else -1.0)
+                    nodes[j] = complex(rate, nodes[j].imag)
+                    continue
+                middle = min(0.5 * (nodes[i] + nodes[j]).real, task.most_rate - 0.5 * least)
+                half = math.copysign(0.5 * least, gap.real)
+                nodes[j] = complex(middle + half, nodes[j].imag)
+                nodes[i] = complex(middle - half, nodes[i].imag)
+
+
+@allocating
+def standard_form(nodes: Array, record: Record) -> Array:
+    """A copy in standard form. Where the rate is fixed, single nodes that coincide become one."""
+    task, k, stride, edge = record.task, len(nodes), record.stride, 0.5 * _APART / record.n
+    steady = task.least_rate == task.most_rate
+    out = zeros(k, COMPLEX)
+    count = task.fixed
+    for j in range(task.fixed, k):
+        rate = min(max(nodes[j].real, task.least_rate), task.most_rate)
+        angle = wrap(nodes[j].imag * stride) / stride
+        if not task.real:
+            out[count], count = complex(rate, angle), count + 1
+        elif partner(nodes, j) > j:
+            angle = min(max(abs(angle), edge), math.pi / stride - edge)
+            out[count], out[count + 1] = complex(rate, angle), complex(rate, -angle)
+            count += 2
+    singles = count
+    for j in range(task.fixed, k if task.real else 0):
+        rate = min(max(nodes[j].real, task.least_rate), task.most_rate)
+        node = complex(rate, abs(nodes[j].imag) * (stride % 2))
+        wanted = partner(nodes, j) == j
+        for i in range(count if steady else 0):
+            wanted &= out[i] != node
+        if wanted:
+            at, count = count, count + 1
+            while at > singles and _precedes(node, out[at - 1]):
+                out[at], at = out[at - 1], at - 1
+            out[at] = node
+    if not steady:
+        _push_apart(out[:count], record.n, task)
+    return out[:count]
+
+
+@kernel
+def in_zone(node: complex, task: Task) -> bool:
+    return task.low <= (abs(node.imag) if task.real else node.imag) <= task.high
+
+
+@kernel
+def count_in_zone(nodes: Array, task: Task) -> int:
+    count = 0
+    for j in range(len(nodes)):
+        count += in_zone(nodes[j], task)
+    return count

@@ -7,24 +7,24 @@ from .vectors import add_multiple, dot
 
 
 @kernel
-def factor(g: Array, size: int) -> float:
-    """Overwrite the lower triangle of g with L; return the least pivot relative to its diagonal.
+def factor(g: Array, size: int, least: float) -> bool:
+    """Overwrite the lower triangle of g with L, unless a pivot is below `least` of its diagonal.
 
-    A result near rounding means that L is finite but not to be trusted.
+    With `least` = 0 it always ends with a finite L: a dependent row is taken to stand alone.
     """
-    least = 1.0
     for j in range(size):
         row = g[j]
         diagonal = max(row[j].real, 1e-300)
         forward(g, row, j)
         pivot = 1.0 - dot(row, row, j).real / diagonal
+        if least > 0.0 and not pivot > least:
+            return False
         if not pivot > 1e-16:
-            least, pivot = 0.0, 1.0
+            pivot = 1.0
             for i in range(j):
                 row[i] = 0.0
-        least = min(least, pivot)
         row[j] = math.sqrt(pivot * diagonal)
-    return least
+    return True
 
 
 @kernel

@@ -26,6 +26,19 @@ def matrix(rows: int, columns: int, kind: Array) -> Array:
     return out
 
 
+@allocating
+def stack(count: int, rows: int, columns: int, kind: Array) -> Array:
+    """Uninitialized matrices in the dtype of `kind`."""
+    return np.empty((count, rows, columns), kind.dtype)
+
+
+@allocating
+def copy(x: Array) -> Array:
+    out = zeros(len(x), x)
+    scale(1.0, x, out, len(x))
+    return out
+
+
 # Values for `kind`.
 REAL = np.empty(0, np.float64)
 COMPLEX = np.empty(0, np.complex128)
@@ -101,3 +114,9 @@ def randomize(x: Array, count: int, seed: int) -> None:
     for i in range(count * parts(x)):
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         poke(x, i, np.int64(state >> np.uint64(11)) * 2.0**-52 - 1.0)
+
+
+@kernel
+def flush(z: complex) -> complex:
+    """Keep clear of subnormal numbers, which are slow."""
+    return z if abs(z.real) + abs(z.imag) > 1e-140 else 0j

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.reference import boxed
 from ..exchange.control import INNER_PRODUCTS, STEPS
 from ..hankel.operator import Operator, multiply, transform
 from ..linalg.blocks import combine, inner, padded
@@ -44,12 +45,14 @@ def kept_on_restart(capacity: int, rank: int) -> int:
 @allocating
 def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
     capacity = basis_capacity(size, rank)
-    return Krylov(
-        matrix(capacity + 1, padded(size, kind), kind),
-        make_tridiagonal(capacity, kept_on_restart(capacity, rank), kind),
-        matrix(2, capacity + 1, kind),
-        matrix(1, capacity + 1, kind),
-        matrix(capacity, capacity, kind),
+    return boxed(
+        Krylov(
+            matrix(capacity + 1, padded(size, kind), kind),
+            make_tridiagonal(capacity, kept_on_restart(capacity, rank), kind),
+            matrix(2, capacity + 1, kind),
+            matrix(1, capacity + 1, kind),
+            matrix(capacity, capacity, kind),
+        )
     )
 
 

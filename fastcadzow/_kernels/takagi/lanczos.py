@@ -15,13 +15,16 @@ from .omega import SEMIORTHOGONAL
 
 _MOST_RESTARTS = 300
 _STRAIGHTEN_BELOW = 200.0 * SEMIORTHOGONAL  # errors under this share of ‖A‖ need a true basis
-_VALUES_NEGLIGIBLE = 1e-14
+VALUES_NEGLIGIBLE = 1e-14
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
+
+
+FRESH = Progress(0, 0, 0, 0, 0.0, 0)
 
 
 class Outcome(NamedTuple):
     converged: bool
-    steps: int
+    run: Progress
     following: float  # the Ritz value after the last one wanted
 
 
@@ -54,22 +57,42 @@ def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
     return Progress(rank, run.steps, 0, rank, value_sum(k, rank), run.restarts + 1)
 
 
+@kernel
+def ritz_vectors(k: Krylov, m: int, count: int, allowed: float, norm: float, out: Array) -> None:
+    """z = Q·y, for the leading pairs of T."""
+    if allowed < _STRAIGHTEN_BELOW * norm:
+        straighten(k, m, count)
+    combine(k.t.vectors, k.basis[:m], out[:count], False, False)
+
+
 @allocating
 def lanczos(
-    op: Operator, k: Krylov, rank: int, norm: float, rounding: float, goal: Goal, vectors: Array
+    op: Operator,
+    k: Krylov,
+    rank: int,
+    norm: float,
+    rounding: float,
+    goal: Goal,
+    vectors: Array,
+    run: Progress,
 ) -> Outcome:
     """Find the `rank` leading pairs: values in `k.t.values`, vectors in `vectors` if it has rows.
 
     `norm` and `rounding` are `set_signal`'s. When a larger value may have been missed, the pairs
     found are locked and a new sequence probes the rest, until one finds nothing to add.
+
+    `run` is FRESH, or that of an earlier call on the same matrix, whose steps then count.
     """
     capacity = len(k.t.alpha)
-    run, test_at = Progress(0, 0, 0, 0, 0.0, 0), max(rank + 1, goal.expected)
-    begin(op, k, 0, 0)
+    test_at = max(rank + 1, goal.expected)
+    if run.m == 0 or run.restarts:
+        run = FRESH
+        begin(op, k, 0, 0)
     while True:
-        run = _extend(op, k, run, min(test_at, capacity), rounding)  # A·conj(Q) = Q·T + β·q·eᵀ
+        if run.m < min(test_at, capacity):  # A·conj(Q) = Q·T + β·q·eᵀ
+            run = _extend(op, k, run, min(test_at, capacity), rounding)
         if op.control[STOP]:
-            return Outcome(False, run.steps, 0.0)
+            return Outcome(False, run, 0.0)
         verdict, allowed = examine(k, op.size, run, rank, norm, rounding, goal)  # T·conj(y) = s·y
         if verdict == CONVERGED or run.m == op.size:
             break
@@ -84,12 +107,10 @@ def lanczos(
             run = Progress(kept, run.steps, kept, locked, run.locked_sum, run.restarts + 1)
         test_at = run.m + _steps_to_next_test(op.size, run.m, rank)
 
-    if len(vectors):  # z = Q·y
-        if allowed < _STRAIGHTEN_BELOW * norm:
-            straighten(k, run.m, rank)
-        combine(k.t.vectors, k.basis[: run.m], vectors[:rank], False, False)
+    if len(vectors):
+        ritz_vectors(k, run.m, rank, allowed, norm, vectors)
     following = abs(k.t.values[rank]) if rank < run.m else 0.0
-    return Outcome(verdict != UNFINISHED, run.steps, following)
+    return Outcome(verdict != UNFINISHED, run, following)
 
 
 @allocating
@@ -102,7 +123,7 @@ def leading_pairs(
     found = matrix(len(vectors), padded(op.size, f), f)
     norm, rounding = set_signal(op, f)
     outcome = lanczos(
-        op, krylov, rank, norm, rounding, Goal(care, error, 0.0, _VALUES_NEGLIGIBLE, 0), found
+        op, krylov, rank, norm, rounding, Goal(care, error, 0.0, VALUES_NEGLIGIBLE, 0), found, FRESH
     )
     scale(1.0, krylov.t.values, values, rank)
     for i in range(len(vectors)):

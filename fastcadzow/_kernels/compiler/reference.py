@@ -1,0 +1,96 @@
+"""Named tuples passed by reference.
+
+Numba passes a tuple field by field, and counts a reference to each of its arrays wherever it is
+named. For records of many arrays, that is most of the code to compile.
+"""
+
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, lower_getattr_generic, models, register_model
+
+T = TypeVar("T")
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(name=f"&{target}")
+
+    @property
+    def mangling_args(self) -> Any:
+        return f"ref{self.target.instance_class.__name__}{self._code}", ()
+
+
+@register_model(_Reference)
+class _Model(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        members = [("meminfo", types.MemInfoPointer(types.voidptr)), ("data", types.voidptr)]
+        super().__init__(manager, kind, members)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        fields = kind.target.fields
+        return kind.target[fields.index(name)] if name in fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
+    index, layout = kind.target.fields.index(name), context.get_value_type(kind.target)
+    fields = builder.bitcast(builder.extract_value(value, 1), layout.as_pointer())
+    field = builder.load(cgutils.gep_inbounds(builder, fields, 0, index))
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops can hoist it
+    return impl_ret_borrowed(context, builder, kind.target[index], field)
+
+
+def _private(module: Any, result: Any, arguments: list[Any]) -> tuple[Any, Any]:
+    function = ir.Function(
+        module, ir.FunctionType(result, arguments), module.get_unique_name("box")
+    )
+    function.linkage = "internal"
+    function.attributes.add("noinline")  # no load of a field may come before the store in here
+    return function, ir.IRBuilder(function.append_basic_block())
+
+
+def _boxed(typing: Any, record: Any) -> Any:
+    """The named tuple, moved to the heap. Its fields read as before."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        layout, word = context.get_value_type(record), context.get_value_type(types.intp)
+        free, inner = _private(
+            builder.module, ir.VoidType(), [cgutils.voidptr_t, word, cgutils.voidptr_t]
+        )
+        context.nrt.decref(
+            inner, record, inner.load(inner.bitcast(free.args[0], layout.as_pointer()))
+        )
+        inner.ret_void()
+
+        make, inner = _private(
+            builder.module, context.get_value_type(signature.return_type), [layout]
+        )
+        meminfo = context.nrt.meminfo_alloc_dtor_unchecked(
+            inner, word(context.get_abi_sizeof(layout)), free
+        )
+        data = context.nrt.meminfo_data(inner, meminfo)
+        inner.store(make.args[0], inner.bitcast(data, layout.as_pointer()))
+        inner.ret(cgutils.make_anonymous_struct(inner, [meminfo, data]))
+        context.nrt.incref(builder, record, args[0])
+        return builder.call(make, args)
+
+    return _Reference(record)(record), emit
+
+
+if TYPE_CHECKING:
+
+    def boxed(record: T) -> T: ...
+
+else:
+    boxed = intrinsic(_boxed)

@@ -1,0 +1,105 @@
+"""One Levenberg-Marquardt step δ of the nodes, within the bounds on their rates.
+
+With the coefficients c projected out, δ changes a channel's model by Σ c_j·δ_j·slope_j (Kaufman's
+Jacobian). A real signal is treated as a complex one whose nodes come in conjugate pairs, and the
+equations keep that symmetry.
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..linalg import cholesky
+from ..linalg.vectors import (
+    COMPLEX,
+    REAL,
+    add_multiple,
+    clear,
+    dot,
+    matrix,
+    norm,
+    scale,
+    square,
+    zeros,
+)
+from .model import Model, duration, power, variance
+from .record import Record, pattern
+
+_FAINTEST = 1e-3  # of the noise: weaker modes are damped no harder
+_REACH = 2.0  # the longest step of a node, over the time for which its mode lasts
+
+
+@allocating
+def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
+    """The lower triangle of N, and g, in δ·N = g."""
+    k, fixed = len(model.nodes), record.task.fixed
+    free = k - fixed
+    normal, slopes = matrix(free, free, COMPLEX), matrix(free, free, COMPLEX)
+    gradient = zeros(free, COMPLEX)
+    clear(normal)
+    for c in range(len(record.data)):
+        lower, factors = model.lower[pattern(record, c)], model.coefficients[c][fixed:]
+        for j in range(free):
+            row, weight = lower[k + j][k:], model.shares[c] * factors[j]
+            gradient[j] += weight.conjugate() * dot(row, model.coordinates[c][k:], j + 1)
+            for i in range(j + 1):
+                if c == pattern(record, c):
+                    slopes[j, i] = dot(lower[k + i][k:], row, i + 1)
+                normal[j, i] += weight * factors[i].conjugate() * slopes[j, i]
+    return normal, gradient
+
+
+@kernel
+def remove_along(rows: Array, count: int, x: Array) -> None:
+    """Remove from x its real multiples of the first `count` rows, which are orthonormal."""
+    for i in range(count):
+        add_multiple(-dot(rows[i], x, len(x)).real, rows[i], x, len(x))
+
+
+@kernel
+def hold_rate(lower: Array, j: int, rows: Array, count: int) -> None:
+    """Make rows[count] the direction, among steps δ·L, that the rate of node j adds to the rest."""
+    row = rows[count]
+    clear(row)
+    row[j] = 1.0
+    cholesky.forward(lower, row, len(row))
+    for _ in range(2):
+        remove_along(rows, count, row)
+        scale(1.0 / max(norm(row, len(row)), 1e-300), row, row, len(row))
+
+
+@allocating
+def damped_step(record: Record, model: Model, damping: float) -> tuple[Array, float]:
+    """Return δ and the fall in the residual that it promises.
+
+    Gauss-Newton leaves out a curvature term of about noise/strength of the term that it keeps.
+    Damping each mode in that proportion holds weak modes back without slowing strong ones.
+    """
+    task, k, norms = record.task, len(model.nodes), model.norms[0]
+    fixed, free, noise = task.fixed, k - task.fixed, math.sqrt(variance(record, model))
+    normal, along = normal_equations(record, model)
+    for j in range(free):
+        size = power(model, fixed + j)
+        strength = math.sqrt(size) * norms[fixed + j]
+        extra = damping * size * norms[k + j] ** 2 * noise / (strength + _FAINTEST * noise)
+        normal[j, j] = normal[j, j] * (1.0 + 1e-14) + extra
+    cholesky.factor(normal, free, 0.0)
+    cholesky.forward(normal, along, free)
+
+    # Rates that would leave their bounds are held, until no more would.
+    step, held, rows = zeros(k, COMPLEX), zeros(k, REAL), matrix(free, free, COMPLEX)
+    count, before = 0, -1
+    while count > before:
+        before = count
+        remove_along(rows, count, along)
+        scale(1.0, along, step[fixed:], free)
+        cholesky.backward(normal, step[fixed:], free)
+        for j in range(fixed, k):
+            bound = task.most_rate if step[j].real > 0.0 else task.least_rate
+            if model.nodes[j].real == bound and not held[j]:
+                hold_rate(normal, j - fixed, rows, count)
+                held[j], count = 1.0, count + 1
+    for j in range(fixed, k):
+        step[j] -= held[j] * step[j].real
+        length = math.sqrt(square(step[j])) * max(duration(model, j, fixed), 0.5)
+        step[j] *= _REACH / max(length, _REACH)
+    return step, dot(along, along, free).real

@@ -1,0 +1,1 @@
+"""Signs that a record is no free ringing in noise."""

@@ -1,0 +1,73 @@
+"""Where a blow may have struck: a rise in the signal after silence, or in its innovations.
+
+Free ringing follows a linear recurrence, whose errors only fall from the start on. A blow breaks it.
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating
+from ..linalg.vectors import COMPLEX, REAL, square, zeros
+from ..noise.autoregression import burg, whiten
+
+_SHORTEST, _LONGEST, _RATIO = 4, 256, 4  # the windows after a rise
+_BEFORE = 32  # innovations that a rise is measured against
+_EVIDENCE = 14.0  # in nats, beyond log n
+_LESSER = 0.25  # of the best rise's evidence: a later one with this much is a further blow
+_QUIET = 3.0  # noise variances
+_FAINT = 0.02  # or this share of the power that follows
+
+
+@allocating
+def _last_rise(powers: Array, present: Array, noise: float, unit: float, silent: bool) -> int:
+    """Where the mean of `powers` steps up, or 0. With `silent`, from silence since the start."""
+    n = len(powers)
+    sums, counts, evidence = zeros(n + 1, REAL), zeros(n + 1, REAL), zeros(n, REAL)
+    for t in range(n):
+        sums[t + 1], counts[t + 1] = sums[t] + powers[t], counts[t] + present[t]
+    best = 0
+    for s in range(1, 3 * n // 4):
+        first = 0 if silent else max(s - _BEFORE, 0)
+        past = counts[s] - counts[first]
+        before, span = max((sums[s] - sums[first]) / max(past, 1.0), noise), _SHORTEST
+        while span <= _LONGEST and s + span <= n and past > 0.0 and present[s]:
+            future = counts[s + span] - counts[s]
+            after = (sums[s + span] - sums[s]) / future
+            if after > 2.0 * before and not (
+                silent and before > max(_QUIET * noise, _FAINT * after)
+            ):
+                # The noise is known, so a short silence counts as much as `_BEFORE` samples do.
+                known = max(past, _BEFORE) if silent else past
+                mean = (known * before + future * after) / (known + future)
+                gain = known * math.log(mean / before) + future * math.log(mean / after)
+                evidence[s] = max(evidence[s], gain / unit)
+            span *= _RATIO
+        best = s if evidence[s] > evidence[best] else best
+    least = max(_EVIDENCE + math.log(n), _LESSER * evidence[best])
+    if evidence[best] < least:
+        return 0
+    for s in range(n - 1, best + _BEFORE if not silent else n, -1):
+        if evidence[s] > least:
+            best = s
+            for t in range(s - _BEFORE, s):
+                best = t if evidence[t] > evidence[best] else best
+            break
+    return best
+
+
+@allocating
+def onsets(x: Array, real: bool, noise: float, out: Array) -> None:
+    """Write the end of a silent start, and the place of the last blow; 0 for none.
+
+    x has its baseline removed, and `noise` is a variance that its noise does not fall below.
+    """
+    n, unit = len(x), 2.0 if real else 1.0
+    filled, present, powers = zeros(n, COMPLEX), zeros(n, REAL), zeros(n, REAL)
+    for t in range(n):
+        if x[t] == x[t]:
+            filled[t], present[t], powers[t] = x[t], 1.0, square(x[t])
+    out[0] = _last_rise(powers, present, noise, unit, True)
+    innovations = zeros(n, COMPLEX)
+    whiten(burg(filled, present, math.log(n)), filled, present, innovations)
+    for t in range(n):
+        powers[t] = square(innovations[t])
+    out[1] = _last_rise(powers, present, noise, unit, False)

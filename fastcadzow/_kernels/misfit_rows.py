@@ -1,0 +1,23 @@
+"""The entry points that look for outliers and blows. Signals are complex in dtype."""
+
+from .compiler.entry import entry
+from .compiler.jit import Array
+from .exchange.control import STOP
+from .misfit.onset import onsets
+from .misfit.outliers import deviations
+
+
+@entry
+def deviation_rows(
+    control: Array, x: Array, residual: Array, real: bool, floor: float, out: Array
+) -> None:
+    for row in range(len(x)):
+        if not control[STOP]:
+            deviations(x[row], residual[row], real, floor, out[row])
+
+
+@entry
+def onset_rows(control: Array, x: Array, real: bool, noise: Array, out: Array) -> None:
+    for row in range(len(x)):
+        if not control[STOP]:
+            onsets(x[row], real, noise[row], out[row])

@@ -1,0 +1,68 @@
+"""What a signal's spectrum shows at a glance: the floor under its lines, and their number."""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import parts
+from ..hankel.operator import Operator, transform_samples
+from ..linalg.selection import select
+from ..linalg.vectors import REAL, square, zeros
+
+_EULER = 0.5772  # the geometric mean of white noise's spectrum is exp(-this) of its mean
+_STRETCHES = 32  # of the spectrum, each with a floor of its own
+_LONGEST_STRETCH = 256  # bins
+_TILT = 3.0  # the floor is uneven if a quarter of it lies this far above another quarter
+_PROMINENCE = 4.0  # of a line, in the floor's amplitudes
+_SKIRT = 30.0  # the taper's side lobes are below this over the cube of their distance in bins
+
+
+class Glance(NamedTuple):
+    floor: float  # a generous noise variance; it reveals many equal modes, of which none stands out
+    top: float  # that of the loudest stretch, if the floor is tilted; else 0
+    lines: int  # as complex exponentials
+
+
+@kernel
+def _count_lines(bins: Array, floors: Array, size: int, spacing: float) -> int:
+    """Peaks that rise and fall by far more than the noise, and are no side lobes."""
+    lines, low, high, at = 0, math.inf, 0.0, 0
+    for i in range(len(floors) * size):
+        value = math.sqrt(square(bins[i]))
+        step = _PROMINENCE * math.sqrt(floors[i // size])
+        if value < high - step and high > low + step:
+            alone = True
+            for j in range(max(at - size, 0), min(at + size, len(bins))):
+                reach = max(abs(j - at) * spacing, 3.5) ** 3 / _SKIRT
+                alone &= abs(j - at) < 3 or square(bins[j]) < (high * reach) ** 2
+            lines, low = lines + alone, math.inf
+        if value < low:
+            low = high = value
+        elif value > high:
+            high, at = value, i
+    return lines
+
+
+@allocating
+def glance(op: Operator, f: Array, count_lines: bool) -> Glance:
+    """From geometric means of the tapered spectrum, which lines barely raise."""
+    n, energy = len(f), 0.0
+    for t in range(n):
+        u = (t + 0.5) / n
+        taper = (u * (1.0 - u)) ** 2
+        op.samples[t], energy = taper * f[t], energy + taper * taper
+    transform_samples(op, n, op.bins)
+    bins = op.plan.length * parts(f) // 2
+    size = max(min(bins // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
+    floors, logs = zeros(bins // size, REAL), 0.0
+    for s in range(len(floors)):
+        own = 0.0
+        for i in range(s * size, (s + 1) * size, 2):
+            own += math.log(square(op.bins[i]) * square(op.bins[i + 1]) + 1e-300)
+        floors[s], logs = math.exp(own / size + _EULER), logs + own
+    floor = math.exp(logs / (size * len(floors)) + _EULER + 0.2 + 8.0 / math.sqrt(bins))
+    lines = _count_lines(op.bins[:bins], floors, size, n / op.plan.length) if count_lines else 0
+    count = len(floors)
+    tilted = select(floors, count, 3 * count // 4) > _TILT * select(floors, count, count // 4)
+    top = select(floors, count, count - 1) if tilted else 0.0
+    return Glance(floor / energy, top / energy, lines * 2 // parts(f))

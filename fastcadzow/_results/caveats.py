@@ -1,0 +1,92 @@
+"""How a record departs from the model: the flags, and their words."""
+
+import enum
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.exchange.arguments import LEFT_OVER, OUTLIERS, PADDING, START, STRIDE, WORST_OUTLIER
+from .._types import Array
+
+
+class Caveat(enum.IntFlag):
+    """A way in which a record departs from the model. The printed table explains each."""
+
+    __module__ = "fastcadzow"
+
+    OUTLIERS = 1
+    """Lone samples lie far outside the noise."""
+    LATE_START = 2
+    """Quiet samples, a filter delay or a second blow come before the free ringing."""
+    PADDED = 4
+    """The record ends in exact zeros that the model does not explain."""
+    ALIASED = 8
+    """The samples present cannot tell a frequency from its aliases; the lowest is given."""
+    SPLIT_LINE = 16
+    """Several rows together describe one line."""
+    UNDERFIT = 32
+    """Clear modes are left in the residual."""
+
+
+class MisfitWarning(UserWarning):
+    """A record departs from the model in a way that can spoil the result."""
+
+    __module__ = "fastcadzow"
+
+
+_COLUMNS = {
+    Caveat.OUTLIERS: OUTLIERS,
+    Caveat.LATE_START: START,
+    Caveat.PADDED: PADDING,
+    Caveat.ALIASED: STRIDE,
+    Caveat.UNDERFIT: LEFT_OVER,
+}
+_BITS = np.array([flag.value for flag in sorted(_COLUMNS, key=_COLUMNS.__getitem__)])
+_ORDER = sorted(_COLUMNS.values())
+SPOILING = Caveat.OUTLIERS | Caveat.LATE_START | Caveat.PADDED | Caveat.ALIASED
+
+
+class Circumstances(NamedTuple):
+    """What the words depend on, beside the findings."""
+
+    dt: float
+    real: bool
+    robust: bool
+    rank: int | None  # as given
+
+
+def flags(findings: Array) -> Array:
+    """Those that the kernels' findings, (..., FINDINGS), stand for."""
+    return ~np.isnan(findings[..., _ORDER]) @ _BITS
+
+
+def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
+    """The cause, its place and the remedy."""
+    value = findings[_COLUMNS[flag]]
+    if flag is Caveat.OUTLIERS:
+        place = f"sample {findings[WORST_OUTLIER]:.0f}"
+        which = f"{place} lies" if value == 1 else f"{value:.0f} samples, above all {place}, lie"
+        remedy = "left out as gaps" if given.robust else "pass robust=True"
+        return f"{which} far outside the noise; {remedy}"
+    if flag is Caveat.LATE_START:
+        return f"the free ringing starts at sample {value:.0f}; fit x[{value:.0f}:]"
+    if flag is Caveat.PADDED:
+        return f"the record is padded with zeros from sample {value:.0f}; fit x[:{value:.0f}]"
+    if flag is Caveat.ALIASED:
+        return (
+            f"the samples present cannot tell frequencies {1 / (value * given.dt):.6g} apart, and "
+            f"the lowest are shown; samples at other times would settle it"
+        )
+    where = f"a clear mode near frequency {value / (2 * math.pi * given.dt):.4g} is left over"
+    if given.rank is None:
+        return f"{where}; raise max_rank"
+    pairs = " (a cosine takes 2)" * given.real
+    return f"{where}; raise the rank{pairs}, or leave it out"
+
+
+def explain_split(frequency: float, rows: int, rank: int) -> str:
+    return (
+        f"{rows} rows near frequency {frequency:.4g} describe one line whose decay is not "
+        f"exponential, or lines too close to resolve; for one row each, pass rank={rank}"
+    )

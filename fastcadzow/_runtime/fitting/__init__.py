@@ -1,0 +1,1 @@
+"""The stages of a fit. `fitter` runs them on a chunk of rows."""

@@ -1,0 +1,232 @@
+"""One model of a long record with many lines, refined a group of neighbouring lines at a time.
+
+A group is searched on the whole record less all other lines. So each step is exact and lowers the
+residual, no line is held twice, and one that the bands lost or could not see is found. Lines far
+apart barely couple, so few sweeps over the groups are needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._kernels.exchange import codes
+from ...._kernels.exchange.arguments import (
+    CHOOSE,
+    COEFFICIENTS,
+    FILL,
+    LEFT_OVER,
+    REFINE,
+    SCORE,
+    STRAINED,
+    Terms,
+)
+from ...._kernels.exchange.codes import CODE, ITERATIONS, RANK
+from ...._kernels.exchange.control import PERMILLE, STOP
+from ...._types import Array
+from ...fft.plans import plan_for
+from ...request import Request
+from ...terms import blank_terms, fitted, place
+from ..tasks import search
+from .discovery import discover
+from .lines import NO_LINES, Lines, joined, lines_of, terms_of
+from .spectra import leftovers
+from .values import model_values
+
+_GROUP = 32  # nodes
+_RESERVE = 16  # that a group may gain at a time
+_LIKE_FLOORS = 2.0
+_AT_ONCE = 600  # nodes whose coefficients are solved for together
+# Lines times samples. Beyond this only groups with a clear misfit are refined on the whole record.
+_AFFORDABLE = 1e8
+_CLEAR = 3.0  # prices
+_PATIENCE, _STEPS, _SLACK = 0.05, 4, 0.5
+_MOST_SWEEPS = 12
+_SETTLED = 0.02  # of the residual: a sweep that gains less is the last
+_VANISHED = 1e3  # times the rounding
+_RANK_ROUNDS = 12
+_WILD = 35.0  # a squared residual of this many variances may be an outlier
+
+
+class Group(NamedTuple):
+    low: float  # angles
+    high: float
+    floor: float  # see `Leftovers`
+    gain: float
+
+
+class ManyLines:
+    """The work on one row, which is scaled to about 1."""
+
+    def __init__(
+        self, x: Array, w: Array | None, request: Request, task: Array, control: Array
+    ) -> None:
+        self._x, self._n, self._real = x, len(x), x.dtype.kind == "f"
+        self._request, self._task, self._control = request, task, control
+        self._weights = np.ones(len(x)) if w is None else w
+        self._present = np.where(x == x, self._weights, 0)
+        self._plan, self._price = plan_for(self._n, False), math.log(self._n) + 6.5
+        self._lines, self._residual = NO_LINES, x
+
+    def solve(self) -> Terms:
+        first = self._task.copy()
+        first["errors"] &= self._n > _AFFORDABLE**0.5  # they stand where nothing is refined
+        self._lines = discover(self._x, first, self._control)
+        count, even = self._lines.rank(self._real), bool((self._present == 1).all())
+        affordable = count * self._n <= _AFFORDABLE
+        self._residual = self._x - self._sum(self._lines)
+        if even and affordable and count <= _AT_ONCE:
+            self._refit(Group(-np.inf, np.inf, 1.0, 0.0), COEFFICIENTS)
+        for effort in ([] if even else [COEFFICIENTS]) + [REFINE] if affordable else []:
+            for group in self._groups(1):
+                self._refit(group, effort)
+        sweeps, code = self._sweep(affordable)
+        dropped = self._meet_rank()
+        if self._task["errors"][0]:
+            for group in self._groups(0):
+                if affordable or np.isnan(self._lines.errors[self._within(group), 0]).any():
+                    self._refit(group, COEFFICIENTS, errors=True)
+        terms = self._as_terms()
+        terms.report[0, CODE], terms.report[0, ITERATIONS], terms.notes[0, LEFT_OVER] = (
+            code,
+            sweeps,
+            dropped,
+        )
+        return terms
+
+    def _sum(self, lines: Lines) -> Array:
+        return fitted(terms_of(lines, self._real), self._n, self._real, self._control)[0]
+
+    def _rss(self) -> float:
+        return float(self._present @ np.abs(np.nan_to_num(self._residual)) ** 2)
+
+    def _energies(self) -> Array:
+        """Of each line, roughly. An offset's is infinite, so that it stays."""
+        nodes, coefficients, _ = self._lines
+        span = np.minimum(self._n, 0.5 / (np.abs(nodes.real) + 1e-300))
+        return np.where(
+            (nodes == 0) & self._request.fixed, np.inf, np.abs(coefficients) ** 2 * span
+        )
+
+    def _within(self, group: Group) -> Array:
+        return (group.low <= self._lines.nodes.imag) & (self._lines.nodes.imag < group.high)
+
+    def _groups(self, shift: int) -> list[Group]:
+        """Stretches of the spectrum with few lines and a like floor. `shift` moves their borders."""
+        steady = self._task["least_rate"][0] == 0
+        left = leftovers(np.nan_to_num(self._residual), self._present, self._request.auto, steady)
+        angles, size = np.sort(self._lines.nodes.imag), _GROUP // (1 + self._real)
+        borders, start, reach = [], 0, size // (1 + shift % 2)
+        while len(angles) - start > reach:  # at the widest gap in the second half
+            gaps = np.diff(angles[start + reach // 2 - 1 : start + reach + 1])
+            start, reach = start + reach // 2 + int(gaps.argmax()), size
+            borders.append((angles[start - 1] + angles[start]) / 2)
+        steps = np.flatnonzero(
+            np.diff(
+                np.round(np.log(left.floors / np.median(left.floors)) / math.log(_LIKE_FLOORS**2))
+            )
+        )
+        edges = np.unique(np.r_[-np.inf, borders, left.angles[steps + 1], np.inf])
+        firsts = np.minimum(np.searchsorted(left.angles, edges[:-1]), len(left.angles) - 1)
+        floors, gains = (np.maximum.reduceat(a, firsts) for a in (left.floors, left.gains))
+        return [Group(*values) for values in zip(edges[:-1], edges[1:], floors, gains, strict=True)]
+
+    def _refit(
+        self, group: Group, effort: int, change: int = _RESERVE, errors: bool = False
+    ) -> None:
+        """Search the group's part of the record. It may end with `change` more nodes."""
+        own, task = self._within(group), self._task.copy()
+        lines = self._lines.where(own)
+        task["fixed"] *= group.low <= 0 < group.high
+        count = max(lines.rank(self._real), task["fixed"][0])
+        if self._control[STOP] or (count == 0 and effort < FILL):
+            return
+        task["effort"], task["errors"], task["auto"] = effort, errors, errors and self._request.auto
+        task["low"], task["high"], task["markup"] = (
+            max(group.low, -np.pi),
+            min(group.high, np.pi),
+            group.floor,
+        )
+        task["most"], task["room"] = max(count + change, task["fixed"][0]), count + _RESERVE
+        task["patience"], task["slack"] = _PATIENCE, _SLACK * min(group.floor, 1)
+        task["max_iter"] = min(_STEPS, self._request.max_iter)
+        x = self._residual + self._sum(lines)
+        task["negligible"] *= np.linalg.norm(np.nan_to_num(self._x)) / (
+            np.linalg.norm(np.nan_to_num(x)) + 1e-150
+        )
+        terms = place(blank_terms(1, count + _RESERVE), slice(1), terms_of(lines, self._real))
+        search(self._control, x[np.newaxis], self._weights[np.newaxis], self._plan, task, terms)
+        found = lines_of(terms, 0, self._real)
+        if errors:  # the model stays, so that it is the same without them
+            distances = np.abs(lines.nodes[:, np.newaxis] - found.nodes)
+            self._lines.errors[own] = found.errors[distances.argmin(axis=1)]
+        else:
+            self._lines, self._residual = (
+                joined(self._lines.where(~own), found),
+                x - self._sum(found),
+            )
+
+    def _sweep(self, affordable: bool) -> tuple[int, int]:
+        """Search the groups until that changes little. Return the sweeps made, and a code."""
+        most, energy = min(_MOST_SWEEPS, self._request.max_iter), np.nansum(np.abs(self._x) ** 2)
+        floor = (4 * self._task["negligible"][0]) ** 2 * energy
+        for sweep in range(1, most + 1):
+            self._control[PERMILLE] = 1000 - 500 // sweep
+            rss, count = self._rss(), len(self._lines.nodes)
+            least = (0.8 if sweep == 1 else -1) if affordable else _CLEAR
+            for group in sorted(self._groups(sweep - 1), key=lambda group: -group.gain):
+                if group.gain > least * self._price:
+                    self._refit(group, CHOOSE)
+            vanished = self._energies() < _VANISHED * floor
+            self._residual = self._residual + self._sum(self._lines.where(vanished))
+            self._lines = self._lines.where(~vanished)
+            gained = self._rss() < (1 - _SETTLED) * rss and rss > floor
+            if (
+                not (gained or len(self._lines.nodes) < (1 - _SETTLED) * count)
+                or self._control[STOP]
+            ):
+                return sweep, codes.OK
+        return most, codes.ITERATION_LIMIT
+
+    def _meet_rank(self) -> float:
+        """Trade lines until they are as many as asked. Return the angle of one too many, or NaN."""
+        request, dropped, each = self._request, math.nan, 1 + self._real
+        for _ in range(_RANK_ROUNDS):
+            lines = self._lines
+            excess = lines.rank(self._real) - request.terms
+            if excess <= 0 and (excess > -each or request.rank is None):
+                break
+            groups = self._groups(0)
+            if excess > 0:
+                order = np.argsort(self._energies())
+                sizes = 1 + lines.paired(self._real)[order]
+                weakest = np.cumsum(sizes) - sizes < excess
+                angles = lines.nodes.imag[order[weakest]]
+                which = np.searchsorted([group.high for group in groups], angles, "right")
+                changes, dropped = -np.bincount(which, sizes[weakest], len(groups)), angles[-1]
+            else:
+                order = np.argsort([-group.gain for group in groups])
+                which = np.resize(order, min(-excess, _RESERVE * len(groups)) // each)
+                changes = each * np.bincount(which, minlength=len(groups))
+            for group, change in zip(groups, changes, strict=True):
+                if change:
+                    self._refit(group, FILL, int(change))
+            if self._lines.rank(self._real) == lines.rank(self._real):
+                break
+        return dropped if request.rank is None else math.nan
+
+    def _as_terms(self) -> Terms:
+        terms, present = terms_of(self._lines, self._real), np.count_nonzero(self._present)
+        count, squares = (
+            terms.report[0, RANK],
+            self._present * np.abs(np.nan_to_num(self._residual)) ** 2,
+        )
+        variance = squares.sum() / max(present - 2 * count, 1) + 1e-290
+        terms.noise[0] = math.sqrt(variance * present / self._present.sum())
+        terms.notes[0, STRAINED] = squares.max() > _WILD * variance or self._x[-1] == 0
+        terms.notes[0, SCORE] = present * math.log(variance) + count * self._price
+        if self._task["errors"][0]:
+            terms.singular_values[0] = model_values(
+                terms.nodes[0], terms.coefficients[0, 0], self._n
+            )
+        return terms

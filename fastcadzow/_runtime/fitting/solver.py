@@ -1,0 +1,86 @@
+"""From scaled rows to their terms and findings: as a whole or band by band, and then inspected."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import LEFT_OVER, Terms
+from ..._kernels.exchange.codes import CODE, RANK
+from ..._types import Array
+from ..request import WHOLE_RANK, Request, check_request
+from ..terms import blank_terms, place
+from ..weights import Weights, uniform
+from .bands.groups import ManyLines
+from .misfit import Inspector
+from .outliers import fit_robustly
+from .tasks import task_for
+from .whole import WholeRecord
+
+_FEW = 0.25  # of WHOLE_RANK: with a given rank, a spectrum with fewer lines is fitted as a whole
+
+
+class Solver:
+    """Fits rows that are scaled to about 1. Any number of threads may share it."""
+
+    def __init__(self, weights: Weights, request: Request, task: Array) -> None:
+        self._request, self._task, self._negligible = request, task, float(task["negligible"][0])
+        chooses = request.banded and request.rank is None
+        self._whole = WholeRecord(
+            weights, replace(request, most=WHOLE_RANK) if chooses else request, task
+        )
+        self.toolkit = self._whole.toolkit
+
+    def __call__(self, x: Array, w: Array | None, control: Array) -> Terms:
+        return self.inspected(x, w, control)[0]
+
+    def inspected(self, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
+        """Also return x as it was fitted: without its outliers, if the fit is robust."""
+        request, solve = self._request, functools.partial(self._route, control=control)
+        if request.robust:
+            terms, x = fit_robustly(solve, x, w, request.needed, self._negligible, control)
+        else:
+            terms = solve(x, w)
+        if not request.windowed:
+            chosen = request.rank is None and request.plain and request.auto
+            self.inspector(control)(x, w, terms, chosen)
+        if request.rank is None:
+            terms.report[~np.isnan(terms.notes[:, LEFT_OVER]), CODE] = codes.RANK_LIMIT
+        return terms, x
+
+    def inspector(self, control: Array) -> Inspector:
+        def solve(x: Array, w: Array | None) -> Terms:
+            n, real = x.shape[1], x.dtype.kind == "f"
+            plain = check_request(
+                n, real, rank=None, offset=bool(self._request.fixed), reports=False
+            )
+            solver = Solver(
+                Weights(uniform(n), 1.0), plain, task_for(plain, real, self._negligible)
+            )
+            return solver._route(np.array(x), None if w is None else np.array(w), control)
+
+        return Inspector(solve, self._negligible, control)
+
+    def _route(self, x: Array, w: Array | None, control: Array) -> Terms:
+        if not self._request.banded:
+            return self._whole(x, w, control)[0]
+        if self._request.rank is None:
+            terms, crowded = self._whole(x, w, control, WHOLE_RANK)
+            crowded |= ~np.isnan(terms.notes[:, LEFT_OVER]) | (
+                terms.report[:, RANK] >= WHOLE_RANK - 1
+            )
+        else:
+            terms, crowded = (
+                blank_terms(len(x), 0),
+                self._whole.crowded(x, control, _FEW * WHOLE_RANK),
+            )
+            if not crowded.all():
+                rest = self._whole(x[~crowded], None if w is None else w[~crowded], control)[0]
+                terms = place(terms, ~crowded, rest)
+        for row in np.flatnonzero(crowded):
+            many = ManyLines(
+                x[row], None if w is None else w[row], self._request, self._task, control
+            )
+            terms = place(terms, slice(row, row + 1), many.solve())
+        return terms

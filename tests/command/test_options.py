@@ -1,0 +1,51 @@
+"""The flags for noise, weights and decays, and the caveats in the command's terms."""
+
+import json
+
+import numpy as np
+import pytest
+
+import fastcadzow as fc
+
+from .samples import X
+
+
+def found(run, flags):
+    return json.loads(run("fit --format json", flags).out)[0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--decay zero --rank 4", {"decay": "zero", "rank": 4}),
+        ("--noise white --rank 2", {"noise": "white", "rank": 2}),
+    ],
+)
+def test_flags_reach_the_fit(run, flags, options):
+    modes, printed = fc.fit(X, **options), found(run, f"a.npy {flags}")
+    assert printed["frequency_std"] == modes.frequency_std.tolist()
+    assert printed["caveats"] == [flag.name for flag in modes.caveats]
+    assert printed["period"] == modes.period.tolist()
+
+
+def test_weights_from_a_column_or_a_file(run, rng):
+    w = rng.uniform(0.5, 2, 400)
+    np.savetxt("w.csv", np.c_[np.arange(400), X, w], delimiter=",", header="t,x,w", comments="")
+    np.save("w.npy", w)
+    expected = fc.fit(X[10:], weights=w[10:]).frequency
+    for flags in ("w.csv --weights w", "w.csv --weights 3", "a.npy --weights w.npy"):
+        np.testing.assert_allclose(
+            found(run, f"{flags} --start 10")["frequency"], expected, rtol=1e-9
+        )
+    assert "is no file" in run("fit a.npy --weights absent", status=1).err
+
+
+def test_caveats_name_flags_and_the_files_own_samples(run, rng):
+    np.save("late.npy", np.r_[0.005 * rng.standard_normal(50), X])
+    out, err = run("fit late.npy --start 10 --rank 4")
+    assert "starts at sample 50; pass --start 50" in out.partition("radians")[2]
+    assert "warning: LATE_START" in err
+    assert "--start 50" in err
+    np.save("spike.npy", X + 9 * (np.arange(400) == 200))
+    assert "sample 200 lies far outside the noise; pass --robust" in run("fit spike.npy").err
+    assert "warning" not in run("denoise spike.npy - --robust").err
