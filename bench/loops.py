@@ -1,5 +1,6 @@
 """Compiled loops that repeat one kernel, so that Python's call does not enter its time."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -45,7 +46,7 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
     op, n = make_operator(plan, control, table, x), len(x)
     norm, rounding = set_signal(op, x)
     k, low = make_krylov(op.size, rank, x), make_lowrank(op, rank)
-    goal = Goal(PROJECT, 2e-5, 0.0, 1e-14, 0)
+    goal = Goal(PROJECT, 2e-5, 0.0, 1e-14, 0, math.inf)
     m = min(
         lanczos(op, k, rank, norm, rounding, goal, low.vectors, FRESH).run.steps, len(k.t.alpha)
     )

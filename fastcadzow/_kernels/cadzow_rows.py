@@ -7,27 +7,39 @@ from .cadzow.esprit import shift_invariant_nodes
 from .cadzow.tolerance import Settings
 from .cadzow.truncation import make_workspace
 from .compiler.entry import entry
-from .compiler.jit import Array
+from .compiler.jit import EPS, Array
+from .compiler.native import epsilon
 from .exchange import codes
 from .exchange.arguments import Subspaces, Tools
 from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
 from .hankel.operator import ROOT, make_operator
-from .linalg.screening import screen
+from .linalg.screening import largest, screen
 from .linalg.vectors import fill, scale, zeros
 
 
 @entry
 def cadzow_rows(
-    control: Array, x: Array, tools: Tools, rows: Array, max_iter: int, once: bool, out: Subspaces
+    control: Array,
+    kind: Array,
+    x: Array,
+    tools: Tools,
+    rows: Array,
+    max_iter: int,
+    once: bool,
+    out: Subspaces,
 ) -> None:
     """Overwrite x with Cadzow's limit. Nodes are found if `out.nodes` has columns.
 
-    `rows` holds ROW_SETTINGS. With `once`, only fill the gaps and decompose: ESPRIT.
+    `rows` holds ROW_SETTINGS. With `once`, only fill the gaps and decompose: ESPRIT. The solver
+    works in the precision of `kind`.
     """
-    op, n, report = make_operator(tools.plan, control, tools.weights, x), x.shape[1], out.report
+    n, report, single = x.shape[1], out.report, epsilon(kind) > EPS
+    exact = make_operator(tools.plan, control, tools.weights, x)
+    op = make_operator(tools.single if single else tools.plan, control, tools.weights, kind)
     room, data = max(rows[0].rank, 1) if len(x) else 1, zeros(n, x)
-    work = make_workspace(op, room)
+    iterate = zeros(n, x)
+    work = make_workspace(op, exact, room)
     for row in range(len(x)):
         f, rank = x[row], rows[row].rank
         if rank < 0 or control[STOP]:
@@ -38,13 +50,17 @@ def cadzow_rows(
             fill(out.values[row][:rank], math.nan)
             continue
         if rank != room:  # a roomier basis would restart elsewhere, and change the last bits
-            room, work = rank, make_workspace(op, rank)
+            room, work = rank, make_workspace(op, exact, rank)
         scale(1.0 / unit, f, data, n)
+        top = largest(data) if single else 1.0  # so that the rounding does not depend on the scale
+        scale(1.0 / max(top, 1e-300), data, data, n)
         settings = Settings(rows[row].tol, max_iter, rows[row].negligible)
-        last = cadzow(op, work, data, f, rank, settings, once)
+        last = cadzow(op, work, data, iterate, rank, settings, once)
         report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last
-        scale(unit, f, f, n)
-        scale(unit, work.first_values, out.values[row], rank)
+        if last.code == codes.NEEDS_DOUBLE:
+            continue
+        scale(unit * top, iterate, f, n)
+        scale(unit * top, work.first_values, out.values[row], rank)
         if out.nodes.shape[1] and not control[STOP]:
             vectors, root = work.low.vectors[: last.rank], tools.weights[ROOT][: op.size]
             found = shift_invariant_nodes(vectors, root, work.krylov.basis, tools.geev)

@@ -38,6 +38,7 @@ from .search.search import Found, choose, improve
 from .search.survey import survey
 
 _WILD = 25.0  # a squared residual of this many variances may be an outlier
+_CANCELLING = 10.0
 _BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end of the record
 
 
@@ -78,7 +79,7 @@ def _strained(record: Record, model: Model) -> bool:
     # In a short record a spike is most of the residual.
     wild = worst > max(model.rss * min(_WILD / record.effective, 0.7), record.floor)
     ends_in_zero = record.data[0, -1, -1] == 0.0
-    return wild or brief or ends_in_zero or cancellation(record, model) > 0.0
+    return wild or brief or ends_in_zero or cancellation(record, model) > _CANCELLING
 
 
 @allocating

@@ -312,6 +312,6 @@ def from_terms(terms: Terms, signals: Signals, request: Request) -> Modes:
         _findings=shaped(terms.notes[:, :FINDINGS].copy()),
         _robust=request.robust,
         _given_rank=request.rank,
-        _dtype=signals.dtype.name,
+        _dtype=signals.dtype.type.__name__,
         _axis=signals.axis,
     )

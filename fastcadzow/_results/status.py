@@ -102,7 +102,7 @@ def announce_fit(
 ) -> None:
     """At most one warning of each class."""
     shape = signals.batch_shape
-    if not report[:, CODE].any() and np.isnan(notes[:, :LEFT_OVER]).all():
+    if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :LEFT_OVER] >= 0)):
         return
     code, findings = report[:, CODE].reshape(shape), notes.reshape(*shape, NOTES)
     given = Circumstances(request.dt, signals.real, request.robust, request.rank)

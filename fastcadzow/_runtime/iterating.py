@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from .._kernels.cadzow.tolerance import AUTOMATIC, LEAST_SINGLE_TOL
 from .._kernels.cadzow_rows import cadzow_rows
+from .._kernels.exchange import codes
 from .._kernels.exchange.arguments import ROW_SETTINGS, Subspaces
+from .._kernels.exchange.codes import CODE
 from .._types import Array
 from .batch import Runner
 from .signals import Signals
@@ -13,11 +16,39 @@ from .weights import Weights
 _NO_NODES = np.empty((0, 0), complex)
 
 
+_SINGLE = {"d": np.empty(0, np.float32), "D": np.empty(0, np.complex64)}
+_DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
+
+
+def may_be_single(tol: float) -> bool:
+    return tol == AUTOMATIC or tol >= LEAST_SINGLE_TOL
+
+
+def run_cadzow(
+    control: Array,
+    x: Array,
+    toolkit: Toolkit,
+    rows: Array,
+    max_iter: int,
+    once: bool,
+    out: Subspaces,
+) -> None:
+    """`cadzow_rows`, in double precision for the rows that single cannot do. Changes `rows`."""
+    if toolkit.single:
+        cadzow_rows(control, _SINGLE[x.dtype.char], x, toolkit.tools, rows, max_iter, once, out)
+        if not np.count_nonzero(out.report[:, CODE]):
+            return
+        rows["rank"][out.report[:, CODE] != codes.NEEDS_DOUBLE] = -1
+        if rows["rank"].max() < 0:
+            return
+    cadzow_rows(control, _DOUBLE[x.dtype.char], x, toolkit.tools, rows, max_iter, once, out)
+
+
 def iterate(
     signals: Signals, rank: int, weights: Weights, tol: float, max_iter: int, runner: Runner
 ) -> tuple[Array, Subspaces]:
     """The last iterates, shaped like the input, and each row's singular values and report."""
-    toolkit, count = Toolkit(weights, signals.real), signals.count
+    toolkit, count = Toolkit(weights, signals.real, single=may_be_single(tol)), signals.count
     out = np.empty((count, signals.n), signals.dtype)
     values, report = np.empty((count, rank)), np.zeros((count, 3), np.int64)
 
@@ -25,7 +56,7 @@ def iterate(
         x, rows = signals.read(start, stop), np.empty(stop - start, ROW_SETTINGS)
         rows[:] = rank, tol, signals.negligible
         found = Subspaces(values[start:stop], _NO_NODES, report[start:stop])
-        cadzow_rows(control, x, toolkit.tools, rows, max_iter, False, found)
+        run_cadzow(control, x, toolkit, rows, max_iter, False, found)
         out[start:stop] = x
 
     runner.run(job, toolkit, steps=max_iter)

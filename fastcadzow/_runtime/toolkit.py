@@ -9,8 +9,12 @@ from .weights import Weights
 class Toolkit:
     """The addresses in `tools` are valid for as long as this object lives."""
 
-    def __init__(self, weights: Weights, real: bool) -> None:
-        self._plan = plans.plan_for(weights.table.shape[1], real)
-        self.value_scale = weights.scale
-        self.calls_python = self._plan.calls_python
-        self.tools = Tools(self._plan.addresses, weights.table, geev_address(real))
+    def __init__(self, weights: Weights, real: bool, *, single: bool = False) -> None:
+        """With `single`, Cadzow's iteration may try single precision."""
+        n = weights.table.shape[1]
+        self.single = single and weights.even
+        self._plans = plans.plan_for(n, real), plans.plan_for(n, real, self.single)
+        self.value_scale, self.calls_python = weights.scale, self._plans[0].calls_python
+        self.tools = Tools(
+            *(plan.addresses for plan in self._plans), weights.table, geev_address(real)
+        )

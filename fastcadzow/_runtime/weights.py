@@ -23,6 +23,7 @@ _DEEPEST = 22  # products below _LEVEL**-22 cannot add to any ω that is allowed
 class Weights(NamedTuple):
     table: Array  # as the kernels take it, for row weights scaled to at most 1
     scale: float  # the largest row weight, by which the kernels' singular values fall short
+    even: bool = False  # there are no row weights
 
 
 @functools.lru_cache(maxsize=4)
@@ -76,7 +77,7 @@ def weighted(n: int, w: Array) -> Array:
 def weights_for(n: int, row_weights: Any, *, fitting: bool) -> Weights:
     """For the user's `row_weights`. With `fitting`, the samples are weighted by ω."""
     if row_weights is None:
-        return Weights(uniform(n), 1.0)
+        return Weights(uniform(n), 1.0, True)
     w = checks.row_weights(row_weights, n)
     table = weighted(n, w)
     omega = table[SHARE].min() / table[SHARE]

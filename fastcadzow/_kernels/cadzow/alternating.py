@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import like, parts
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import epsilon, like, parts
 from ..exchange import codes
 from ..exchange.control import STOP
 from ..hankel.operator import METRIC, Operator, set_signal
@@ -17,6 +17,7 @@ from .tolerance import (
     first_goal,
     next_goal,
     rounding_floor,
+    single_will_do,
     step_limit,
     way_left,
 )
@@ -54,11 +55,10 @@ def alternate(
 ) -> Report:
     """Project f back and forth, in place. x is the data; with `hold`, only its gaps change."""
     floor, goal = rounding_floor(op.weights, settings), first_goal(settings)
-    low, last_length = Truncation(-1, 0.0, codes.OK, 0), math.inf
+    low, last_length = Truncation(-1, 0.0, codes.OK, 0, math.inf), math.inf
     for iteration in range(1, settings.max_iter + 1):
-        # L = Σ s·z·zᵀ, from the k leading pairs of H·f. A fill may bring a lost pair back.
-        track = low.rank == rank or (low.rank > 0 and not hold)
-        low = truncate(op, work, f, rank, goal, low, track)
+        # L = Σ s·z·zᵀ, from the k leading pairs of H·f
+        low = truncate(op, work, f, rank, goal, low, not hold)
         if op.control[STOP]:
             break
 
@@ -67,10 +67,20 @@ def alternate(
         step = _advance(op.weights[METRIC], x, f, work.following, hold)
 
         limit = step_limit(settings, floor, step)
+        if epsilon(op.samples) > EPS:
+            sound = low.rank == rank and low.code == codes.OK
+            if not (
+                sound
+                and single_will_do(limit / max(step.size, 1e-300), op.size, work.low.sizes[:rank])
+            ):
+                return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         left = way_left(step.length, last_length) if hold else step.length
         if left <= limit and settings.tol != 0.0:
             return Report(low.code, iteration, low.rank)
-        goal, last_length = next_goal(settings, goal, limit, step, low.expected), step.length
+        goal, last_length = (
+            next_goal(settings, goal, limit, step, low.expected, iteration),
+            step.length,
+        )
     code = low.code if settings.tol == 0.0 else codes.ITERATION_LIMIT
     return Report(code, settings.max_iter, low.rank)
 
@@ -99,6 +109,8 @@ def cadzow(
     """
     filled = Report(codes.OK, 0, 0)
     if _fill_with_mean(x, op.weights[METRIC], f):
+        if epsilon(op.samples) > EPS:  # a fill creeps, and would add up the rounding
+            return Report(codes.NEEDS_DOUBLE, 0, 0)
         # At full rank the first projections would reproduce the holes. Raising the rank
         # gradually, by about half at a time, lets the strong components fill them first.
         rough = Settings(AUTOMATIC, min(settings.max_iter, _ROUGH_ITERATIONS), settings.negligible)

@@ -1,10 +1,26 @@
 """The projection on Hankel matrices: the weighted mean of each anti-diagonal, the paper's H*."""
 
-from ..compiler.jit import Array, kernel
+from ..compiler.jit import EPS, Array, kernel
+from ..compiler.native import epsilon, like
 from ..hankel.operator import ROOT, SHARE, Operator, sum_antidiagonals
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner
 from .lowrank import LowRank
+from .tolerance import short_sums
+
+
+@kernel
+def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) -> None:
+    """Sum the shortest anti-diagonals directly, for weights of 1. The FFT's rounding drowns them."""
+    for t in range(count):
+        first = last = like(sums, 0.0)
+        for j in range(rank):
+            z, head, tail = low.vectors[j], like(sums, 0.0), like(sums, 0.0)
+            for i in range(t + 1):
+                head += z[i] * z[t - i]
+                tail += z[size - 1 - i] * z[size - 1 - t + i]
+            first, last = first + low.values[j] * head, last + low.values[j] * tail
+        sums[t], sums[2 * size - 2 - t] = first, last
 
 
 @kernel
@@ -18,6 +34,8 @@ def average(
     """
     size, root, share = op.size, op.weights[ROOT], op.weights[SHARE]
     sum_antidiagonals(op, low.values, low.spectra[:rank], sums)
+    if epsilon(op.samples) > EPS:
+        _sum_corners(low, rank, size, short_sums(size), sums)
     for t in range(len(f)):
         out[t] = sums[t] * share[t]
     if len(f) % 2 == 0 and rank > 0:

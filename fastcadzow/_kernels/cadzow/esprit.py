@@ -1,7 +1,7 @@
 """From a signal subspace to its nodes ζ: the paper's "Extracting frequencies"."""
 
 from ..compiler.jit import Array, allocating
-from ..compiler.native import parts
+from ..compiler.native import in_double, parts
 from ..linalg import cholesky
 from ..linalg.blocks import inner
 from ..linalg.eigenvalues import log_eigenvalues
@@ -30,7 +30,7 @@ def shift_invariant_nodes(vectors: Array, root: Array, scratch: Array, geev: int
         for i in range(size):
             if i != dropped:
                 scratch[j, i] = vectors[j, i + step] * (root[i] / root[i + step])
-    gram, shift = matrix(k, k, vectors), matrix(k, k, vectors)
+    gram, shift = matrix(k, k, in_double(vectors)), matrix(k, k, in_double(vectors))
     inner(vectors, vectors, gram, True)
     inner(vectors, scratch[:k], shift, False)
     for j in range(k):

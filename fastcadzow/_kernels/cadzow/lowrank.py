@@ -7,13 +7,13 @@ import cmath
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import EPS, Array, allocating, kernel
-from ..compiler.native import like, parts
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import epsilon, in_double, like, parts
 from ..compiler.reference import boxed
 from ..hankel.operator import Operator, multiply, transform
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner, padded
-from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, dot, matrix, square, zeros
+from ..linalg.vectors import REAL, add_multiple, clear, dot, matrix, square, zeros
 
 _LEAST_PIVOT = 0.25  # of its singular value; a smaller one shows that the subspace has moved far
 
@@ -30,14 +30,14 @@ class LowRank(NamedTuple):
 
 @allocating
 def make_lowrank(op: Operator, rank: int) -> LowRank:
-    kind = op.samples
-    spectra = matrix(rank, len(op.bins), COMPLEX)
+    kind, small = op.samples, in_double(op.samples)
+    spectra = matrix(rank, len(op.bins), op.bins)
     for i in range(rank):
-        spectra[i, -1] = 0.0  # padding, where a real signal's transform does not reach
+        clear(spectra[i][-8:])  # padding, where a real signal's transform does not reach
     return boxed(LowRank(
         zeros(rank, REAL), matrix(rank, padded(op.size, kind), kind), spectra,
-        matrix(rank, rank, kind), zeros(rank, REAL),
-        matrix(rank, rank, kind), matrix(rank, rank, kind),
+        matrix(rank, rank, small), zeros(rank, REAL),
+        matrix(rank, rank, small), matrix(rank, rank, small),
     ))  # fmt: skip
 
 
@@ -80,7 +80,7 @@ def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> 
         add_multiple(1.0, core[j], row, rank)
         cholesky.forward(low.gram, row, rank)
         whole = dot(images[j], images[j], op.size).real
-        outside = max(whole - dot(row, row, rank).real, 0.0) + 8.0 * EPS * whole
+        outside = max(whole - dot(row, row, rank).real, 0.0) + 8.0 * epsilon(images) * whole
         error += outside * (rest / (low.sizes[j] - rest)) ** 2
         clear(row)
         row[j] = 1.0

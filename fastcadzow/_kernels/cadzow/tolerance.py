@@ -12,6 +12,10 @@ _NOISE_SHARE = 0.01  # that rule: stop at a step this much smaller than the nois
 _ROUNDING_TOL = 1e-13  # and its floor
 _FIRST_SHARE = 0.1 * _NOISE_SHARE  # the first decomposition also gives the values that are reported
 _SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
+_SINGLE = 2.0**-23
+LEAST_SINGLE_TOL, _ABOVE_JITTER = 3e-5, 8.0
+_WEAKEST = 5e-5  # of the largest singular value, in single precision
+_FEW = 10.0  # iterations
 _SLOWEST_FILL = 0.02  # the least share of its way that a step of the fill is taken to cover
 
 
@@ -50,9 +54,9 @@ def rounding_floor(weights: Array, settings: Settings) -> float:
 def first_goal(settings: Settings) -> Goal:
     """For the first projection, when the noise is not yet known."""
     if settings.tol == AUTOMATIC:
-        return Goal(PROJECT, 0.0, _FIRST_SHARE, settings.negligible, 0)
+        return Goal(PROJECT, 0.0, _FIRST_SHARE, settings.negligible, 0, math.inf)
     care = CERTAIN if settings.tol == 0.0 else PROJECT
-    return Goal(care, _SOLVER_SHARE * settings.tol, 0.0, settings.negligible, 0)
+    return Goal(care, _SOLVER_SHARE * settings.tol, 0.0, settings.negligible, 0, math.inf)
 
 
 @kernel
@@ -64,14 +68,33 @@ def step_limit(settings: Settings, floor: float, step: Step) -> float:
 
 
 @kernel
-def next_goal(settings: Settings, goal: Goal, limit: float, step: Step, expected: int) -> Goal:
-    error = goal.error
+def next_goal(
+    settings: Settings, goal: Goal, limit: float, step: Step, expected: int, done: int
+) -> Goal:
+    """After `done` iterations. Over many of them errors add up, so each gets less."""
+    error = _SOLVER_SHARE * settings.tol
     if settings.tol == AUTOMATIC:
         error = _SOLVER_SHARE * limit / max(step.size, step.misfit, 1e-300)
-    return Goal(goal.care, error, 0.0, goal.negligible, expected)
+    return Goal(goal.care, error * min(1.0, _FEW / done), 0.0, goal.negligible, expected, math.inf)
 
 
 @kernel
 def way_left(length: float, before: float) -> float:
     """What a step and its successors add up to at this rate. A fill moves too slowly for less."""
     return length / max(1.0 - length / before, _SLOWEST_FILL) if length > 0.0 else length
+
+
+@kernel
+def short_sums(size: int) -> int:
+    """The anti-diagonals at each end that single precision sums directly."""
+    return int(math.sqrt(size) / 6.0)
+
+
+@kernel
+def single_will_do(tol: float, size: int, values: Array) -> bool:
+    """Whether this relative tolerance and these singular values leave room for single rounding."""
+    jitter = _SINGLE * math.sqrt(size / (1.0 + short_sums(size)))
+    least, most = math.inf, 0.0
+    for value in values:
+        least, most = min(least, value), max(most, value)
+    return tol >= max(LEAST_SINGLE_TOL, _ABOVE_JITTER * jitter) and least >= _WEAKEST * most

@@ -6,12 +6,13 @@ Lanczos finds them afresh. Where the last iterate's pairs are nearly right, swee
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, allocating, kernel
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import epsilon, in_double
 from ..compiler.reference import boxed
 from ..exchange import codes
-from ..hankel.operator import ROUNDING_MARGIN, Operator, set_signal
+from ..hankel.operator import ROUNDING_MARGIN, Operator, rayleigh, set_signal
 from ..linalg.vectors import REAL, dot, zeros
-from ..takagi.convergence import CANCELLATION, Goal
+from ..takagi.convergence import CERTAIN, Goal, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
 from ..takagi.lanczos import FRESH, lanczos
 from .lowrank import LowRank, adopt, make_lowrank, sweep
@@ -19,6 +20,7 @@ from .lowrank import LowRank, adopt, make_lowrank, sweep
 _MOST_SWEEPS = 2  # more would cost as much as Lanczos
 _SWEEP_MARGIN = 4.0  # by which `sweep` typically overestimates its error
 # Sweeps that are unlikely to succeed are not started.
+_NEXT_MARGIN = 1.5  # over the Ritz value that follows those kept
 _WORST_RATIO = 0.6  # of the values left out to those kept: each sweep gains this factor
 _LEAST_RESIDUAL = 0.02  # residuals are seldom below this share of the values left out
 
@@ -29,6 +31,7 @@ class Workspace(NamedTuple):
     sums: Array  # (n,)
     following: Array  # (n,) the next iterate
     first_values: Array  # (rank,) singular values that the latest run started from
+    exact: Operator  # in double precision, to get those right from vectors in single
 
 
 class Truncation(NamedTuple):
@@ -38,14 +41,15 @@ class Truncation(NamedTuple):
     energy: float  # ‖L‖²
     code: int  # the worst that any Lanczos run has reported
     expected: int  # the steps that the next Lanczos run is likely to need
+    following: float  # the next singular value, when Lanczos last looked
 
 
 @allocating
-def make_workspace(op: Operator, rank: int) -> Workspace:
+def make_workspace(op: Operator, exact: Operator, rank: int) -> Workspace:
     n, kind = op.weights.shape[1], op.samples
     return boxed(Workspace(
         make_krylov(op.size, rank, kind), make_lowrank(op, rank),
-        zeros(n, kind), zeros(n, kind), zeros(rank, REAL),
+        zeros(n, in_double(kind)), zeros(n, in_double(kind)), zeros(rank, REAL), exact,
     ))  # fmt: skip
 
 
@@ -83,24 +87,39 @@ def decompose(
         if first:
             work.first_values[i] = abs(values[i])
     # One projection opens a wide gap below the k values; after that each run is like the last.
+    following = outcome.following if outcome.run.m >= rank + 3 else math.inf
     expected = rank + 3 if first else outcome.run.steps - 2
-    return Truncation(found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected)
+    return Truncation(
+        found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected, following
+    )
 
 
 @allocating
 def truncate(
-    op: Operator, work: Workspace, f: Array, rank: int, goal: Goal, last: Truncation, track: bool
+    op: Operator, work: Workspace, f: Array, rank: int, goal: Goal, last: Truncation, shrinks: bool
 ) -> Truncation:
-    """Make `work.low` the truncation of f's matrix. With `track`, try to update `last` first."""
+    """Make `work.low` the truncation of f's matrix, by updating `last` if that will do.
+
+    `shrinks` tells that f is the projection of `last`, with no samples held.
+    """
     norm, rounding = set_signal(op, f)
-    if track:
+    if last.rank == rank or (last.rank > 0 and shrinks):  # a fill may bring a lost pair back
         # ‖A - L‖ bounds A's singular values beyond those of L (Weyl).
         distance = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
-        rest = math.sqrt(max(distance, 0.0) + CANCELLATION * norm * norm)
-        allowed = max(_SWEEP_MARGIN * goal.error * norm, rounding)
+        rest = math.sqrt(max(distance, 0.0) + uncertainty(op.samples) * norm * norm)
+        # That bound is loose, and projections shrink the next value: the last one seen is closer.
+        margin = _SWEEP_MARGIN
+        if shrinks and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
+            rest, margin = _NEXT_MARGIN * last.following, 0.5 * _SWEEP_MARGIN
+        goal = Goal(goal.care, goal.error, goal.noise_share, goal.negligible, goal.expected, rest)
+        allowed = max(margin * goal.error * norm, rounding)
         energy = _track(op, work, last.rank, rest, allowed)
         if not energy < 0.0:
-            return Truncation(last.rank, energy, last.code, last.expected)
+            return Truncation(last.rank, energy, last.code, last.expected, last.following)
     new = decompose(op, work, rank, norm, rounding, goal, last.rank < 0)
+    if last.rank < 0 and epsilon(op.samples) > EPS and new.rank == rank:
+        set_signal(work.exact, f)
+        for i in range(rank):
+            work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])
     energy = adopt(op, work.low, new.rank)
-    return Truncation(new.rank, energy, max(last.code, new.code), new.expected)
+    return Truncation(new.rank, energy, max(last.code, new.code), new.expected, new.following)

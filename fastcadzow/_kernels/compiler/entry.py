@@ -74,7 +74,7 @@ def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
 
 
 class Entry:
-    """A function `f(control, x, ...)`, with one variant for each dtype of x.
+    """A function `f(control, array, ...)`, with one variant for each dtype of that array.
 
     That dtype must settle the types of all other arguments, so that `prepare` can foresee them.
     """

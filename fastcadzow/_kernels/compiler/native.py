@@ -1,57 +1,118 @@
-"""Raw memory, calls by address, and the few spots where real and complex code differ."""
+"""Raw memory, calls by address, and the few spots where code differs with the dtype."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-_DOUBLE = ir.DoubleType()
 _BYTES = ir.IntType(8).as_pointer()
 
 
-def double_pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
-    """Emit the address of an array's double number `offset`; a complex entry counts as two."""
+def part_type(array_type: Any) -> Any:
+    """The type of an entry's real part."""
+    return getattr(array_type.dtype, "underlying_float", array_type.dtype)
+
+
+def part_pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    """Emit the address of an array's real number `offset`; a complex entry counts as two."""
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _DOUBLE.as_pointer()), [offset], inbounds=True)
+    part = context.get_value_type(part_type(array_type))
+    return builder.gep(builder.bitcast(data, part.as_pointer()), [offset], inbounds=True)
+
+
+@intrinsic
+def epsilon(typing: Any, array: Any) -> Any:
+    """The rounding of an array's precision: a constant."""
+    value = float(np.finfo(str(part_type(array))).eps)
+    return types.float64(array), lambda context, *_: context.get_constant(types.float64, value)
+
+
+def _kind(choose: Callable[[bool, bool], tuple[bool, bool]]) -> Any:
+    """From whether a dtype is complex and double, to an empty array that stands for another."""
+
+    def kind(typing: Any, array: Any) -> Any:
+        wide = part_type(array) == types.float64
+        is_complex, wide = choose(isinstance(array.dtype, types.Complex), wide)
+        name = f"complex{128 if wide else 64}" if is_complex else f"float{64 if wide else 32}"
+        result = types.Array(getattr(types, name), 1, "C")
+        return result(array), lambda context, *_: context.get_constant_null(result)
+
+    return intrinsic(kind)
+
+
+in_double = _kind(lambda is_complex, wide: (is_complex, True))
+real_kind = _kind(lambda is_complex, wide: (False, wide))
+complex_kind = _kind(lambda is_complex, wide: (True, wide))
+
+
+@intrinsic
+def allocate(typing: Any, kind: Any, shape: Any) -> Any:
+    """An uninitialized array that starts on a cache line, in the dtype of `kind`."""
+    result = types.Array(kind.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sizes = [builder.extract_value(args[1], i) for i in range(len(shape))]
+        entry = context.get_data_type(kind.dtype)
+        strides = [sizes[0].type(context.get_abi_sizeof(entry))]
+        for size in reversed(sizes):
+            strides.insert(0, builder.mul(strides[0], size))
+        meminfo = context.nrt.meminfo_alloc_aligned(builder, strides[0], 64)
+        data = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), entry.as_pointer())
+        array = context.make_array(result)(context, builder)
+        context.populate_array(
+            array,
+            data=data,
+            shape=sizes,
+            strides=strides[1:],
+            itemsize=strides[-1],
+            meminfo=meminfo,
+        )
+        return array._getvalue()
+
+    return result(kind, types.UniTuple(types.intp, len(shape))), emit
 
 
 @intrinsic
 def parts(typing: Any, array: Any) -> Any:
-    """Doubles per entry, 1 or 2: a constant, so a branch on it costs nothing."""
+    """Real numbers per entry, 1 or 2: a constant, so a branch on it costs nothing."""
     count = 2 if isinstance(array.dtype, types.Complex) else 1
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
 @intrinsic
 def like(typing: Any, array: Any, value: Any) -> Any:
-    """`value` in the dtype of `array`; a real dtype takes the real part."""
+    """`value` in double precision, and complex only if `array` is: else its real part."""
+    result = types.complex128 if isinstance(array.dtype, types.Complex) else types.float64
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if isinstance(value, types.Complex) and not isinstance(array.dtype, types.Complex):
-            return builder.extract_value(args[1], 0)
-        return context.cast(builder, args[1], value, array.dtype)
+        whole = context.cast(builder, args[1], value, types.complex128)
+        return whole if result == types.complex128 else builder.extract_value(whole, 0)
 
-    return array.dtype(array, value), emit
+    return result(array, value), emit
 
 
 @intrinsic
 def peek(typing: Any, array: Any, offset: Any) -> Any:
-    """Read a contiguous array as flat doubles."""
+    """Read a contiguous array as flat real numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(double_pointer(context, builder, array, *args))
+        value = builder.load(part_pointer(context, builder, array, *args))
+        return context.cast(builder, value, part_type(array), types.float64)
 
     return types.float64(array, types.intp), emit
 
 
 @intrinsic
 def poke(typing: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write a contiguous array as flat doubles."""
+    """Write a contiguous array as flat real numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], double_pointer(context, builder, array, *args[:2]))
+        value = context.cast(builder, args[2], types.float64, part_type(array))
+        builder.store(value, part_pointer(context, builder, array, *args[:2]))
 
     return types.none(array, types.intp, types.float64), emit
 

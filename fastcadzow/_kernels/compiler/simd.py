@@ -1,35 +1,60 @@
-"""A vector of four doubles for kernels, with `+ - * /`. LLVM maps it to what the CPU has.
+"""Vectors for kernels, as wide as the CPU's and in an array's precision, with `+ - * /`.
 
 Left to itself the compiler vectorizes interleaved complex data poorly, and BLAS would bring
-its own threads into a thread pool. Offsets count doubles and are not checked.
+its own threads into a thread pool. Offsets count real numbers and are not checked.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+import numba
+from llvmlite import binding, ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .native import declare, double_pointer
+from .native import declare, part_pointer, part_type
 
-LANES = 4
-_IR = ir.VectorType(ir.DoubleType(), LANES)
+
+def _has_wide_vectors() -> bool:
+    if (
+        numba.config.CPU_NAME
+        or numba.config.CPU_FEATURES is not None
+        or not numba.config.ENABLE_AVX
+    ):
+        return False
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+LANES = 8 if _has_wide_vectors() else 4  # doubles in a vector
 _INDEX = ir.IntType(32)
 
 
-class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="fastcadzow.vector")
+class _Vector(types.Type):
+    def __init__(self, part: Any) -> None:
+        self.part, self.lanes = part, LANES * 64 // part.bitwidth
+        super().__init__(name=f"fastcadzow.vector{self.lanes}x{part.bitwidth}")
+
+    @property
+    def layout(self) -> Any:
+        return ir.VectorType(
+            ir.DoubleType() if self.part.bitwidth == 64 else ir.FloatType(), self.lanes
+        )
+
+    @property
+    def suffix(self) -> str:
+        return f"v{self.lanes}f{self.part.bitwidth}"
 
 
-_VECTOR = _VectorType()
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _IR))
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.layout))
 
 
 def _define_arithmetic(function: Any, instruction: str) -> None:
-    type_callable(function)(lambda _: lambda a, b: _VECTOR if a == b == _VECTOR else None)
-    lower_builtin(function, _VectorType, _VectorType)(
+    type_callable(function)(lambda _: lambda a, b: a if isinstance(a, _Vector) and a == b else None)
+    lower_builtin(function, _Vector, _Vector)(
         lambda context, builder, signature, args: getattr(builder, instruction)(*args)
     )
 
@@ -40,78 +65,158 @@ _define_arithmetic(operator.mul, "fmul")
 _define_arithmetic(operator.truediv, "fdiv")
 
 
-def _permute(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
+def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
+    order = [source(i) for i in range(vector.type.count)]
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
 
 
-def _permutation(order: list[int]) -> Any:
+def _permutation(source: Callable[[int], int]) -> Any:
     def permute(typing: Any, vector: Any) -> Any:
-        return _VECTOR(_VECTOR), lambda _, builder, __, args: _permute(builder, args[0], order)
+        return vector(vector), lambda _, builder, __, args: _permute(builder, args[0], source)
 
     return intrinsic(permute)
 
 
-# Seen as two complex numbers: exchange the parts; repeat the real parts; repeat the imaginary.
-swap = _permutation([1, 0, 3, 2])
-reals = _permutation([0, 0, 2, 2])
-imags = _permutation([1, 1, 3, 3])
+# Seen as complex numbers: exchange the parts; repeat the real parts; repeat the imaginary.
+swap = _permutation(lambda i: i ^ 1)
+reals = _permutation(lambda i: i & ~1)
+imags = _permutation(lambda i: i | 1)
+twice = _permutation(lambda i: i // 2)  # each of the first half of the lanes
+
+
+def _repeat(builder: Any, value: Any, lanes: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _INDEX(0))
+    return _permute(builder, first, lambda _: 0)
+
+
+@intrinsic
+def lanes(typing: Any, array: Any) -> Any:
+    """The real numbers of this array in a vector: a constant."""
+    count = _Vector(part_type(array)).lanes
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+def _address(context: Any, builder: Any, array: Any, args: Any) -> tuple[Any, Any]:
+    kind = _Vector(part_type(array))
+    pointer = part_pointer(context, builder, array, *args[:2])
+    return builder.bitcast(pointer, kind.layout.as_pointer()), kind
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = double_pointer(context, builder, array, *args)
-        return builder.load(builder.bitcast(pointer, _IR.as_pointer()), align=8)
+        return builder.load(_address(context, builder, array, args)[0], align=4)
 
-    return _VECTOR(array, types.intp), emit
+    return _Vector(part_type(array))(array, types.intp), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = double_pointer(context, builder, array, *args[:2])
-        builder.store(args[2], builder.bitcast(pointer, _IR.as_pointer()), align=8)
+        builder.store(args[2], _address(context, builder, array, args)[0], align=4)
 
-    return types.none(array, types.intp, _VECTOR), emit
+    return types.none(array, types.intp, _Vector(part_type(array))), emit
+
+
+def _masked(builder: Any, name: str, kind: Any, result: Any, args: list[Any]) -> Any:
+    prototype = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(
+        declare(builder.module, prototype, f"llvm.masked.{name}.{kind.suffix}.p0"), args
+    )
+
+
+def _first(builder: Any, count: Any, lanes: int) -> Any:
+    places = ir.VectorType(_INDEX, lanes)(list(range(lanes)))
+    return builder.icmp_signed("<", places, _repeat(builder, builder.trunc(count, _INDEX), lanes))
+
+
+@intrinsic
+def load_some(typing: Any, array: Any, offset: Any, count: Any) -> Any:
+    """The first `count` lanes, and zeros."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, kind = _address(context, builder, array, args)
+        mask = _first(builder, args[2], kind.lanes)
+        return _masked(
+            builder, "load", kind, kind.layout, [pointer, _INDEX(4), mask, kind.layout(None)]
+        )
+
+    return _Vector(part_type(array))(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_some(typing: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, kind = _address(context, builder, array, args)
+        mask = _first(builder, args[2], kind.lanes)
+        _masked(builder, "store", kind, ir.VoidType(), [args[3], pointer, _INDEX(4), mask])
+
+    return types.none(array, types.intp, types.intp, _Vector(part_type(array))), emit
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    """(value, value, value, value)"""
+    """A double in every lane."""
+    return _Vector(types.float64)(types.float64), lambda _, b, __, args: _repeat(b, args[0], LANES)
+
+
+@intrinsic
+def splat_like(typing: Any, array: Any, value: Any) -> Any:
+    """The value in every lane, in the array's precision."""
+    kind = _Vector(part_type(array))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_IR, None), args[0], _INDEX(0))
-        return _permute(builder, first, [0] * LANES)
+        return _repeat(
+            builder, context.cast(builder, args[1], types.float64, kind.part), kind.lanes
+        )
 
-    return _VECTOR(types.float64), emit
+    return kind(array, types.float64), emit
 
 
 @intrinsic
 def conjugate(typing: Any, vector: Any) -> Any:
     """Negate the odd lanes."""
-    signs = ir.Constant(_IR, [1.0, -1.0, 1.0, -1.0])
-    return _VECTOR(_VECTOR), lambda _, builder, __, args: builder.fmul(args[0], signs)
+    signs = vector.layout([1.0, -1.0] * (vector.lanes // 2))
+    return vector(vector), lambda _, builder, __, args: builder.fmul(args[0], signs)
 
 
 @intrinsic
-def total(typing: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+def pair_total(typing: Any, straight: Any, crossed: Any) -> Any:
+    """A complex number: the sum of the first's lanes, and the second's even less its odd ones."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        halves = builder.fadd(args[0], _permute(builder, args[0], [2, 3, 0, 1]))
-        return builder.fadd(*(builder.extract_element(halves, _INDEX(i)) for i in (0, 1)))
+        count = straight.lanes
 
-    return types.float64(_VECTOR), emit
+        def every_other(first: int) -> Any:
+            order = [i - i % 2 + first + i % 2 * count for i in range(count)]
+            return builder.shuffle_vector(*args, ir.VectorType(_INDEX, count)(order))
+
+        signs = straight.layout([1.0, -1.0] * (count // 2))
+        sums = builder.fadd(
+            every_other(0),
+            builder.fmul(every_other(1), signs, flags=["contract"]),
+            flags=["contract"],
+        )
+        while count > 2:
+            count //= 2
+            halves = (
+                ir.VectorType(_INDEX, count)(list(range(at, at + count))) for at in (0, count)
+            )
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in halves))
+        parts = (builder.extract_element(sums, _INDEX(i)) for i in (0, 1))
+        doubles = [context.cast(builder, part, straight.part, types.float64) for part in parts]
+        return context.make_tuple(builder, types.UniTuple(types.float64, 2), doubles)
+
+    return types.UniTuple(types.float64, 2)(straight, straight), emit
 
 
 @intrinsic
 def magnitude(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        prototype = ir.FunctionType(_IR, [_IR])
-        fabs = declare(builder.module, prototype, "llvm.fabs.v4f64")
-        return builder.call(fabs, args)
+        prototype = ir.FunctionType(vector.layout, [vector.layout])
+        return builder.call(declare(builder.module, prototype, f"llvm.fabs.{vector.suffix}"), args)
 
-    return _VECTOR(_VECTOR), emit
+    return vector(vector), emit
 
 
 @intrinsic
@@ -121,4 +226,4 @@ def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
 
-    return _VECTOR(*[_VECTOR] * 4), emit
+    return a(a, a, a, a), emit

@@ -11,6 +11,7 @@ class Tools(NamedTuple):
     """What all signals of one length and dtype share."""
 
     plan: Any  # an `fft.Plan`
+    single: Any  # that for single precision, where it may be used
     weights: Array  # the table that `hankel.operator` describes
     geev: int  # see `log_eigenvalues`
 

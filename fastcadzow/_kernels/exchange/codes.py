@@ -8,3 +8,4 @@ SOLVER_STALLED = 2
 RANK_LIMIT = 3
 INFINITE = 4
 TOO_FEW = 5
+NEEDS_DOUBLE = 6  # from single precision; the row is left as it was

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import Array, kernel
 from ..compiler.native import address, call
-from ..compiler.simd import conjugate, imags, load, reals, splat, store, swap
+from ..compiler.simd import conjugate, imags, lanes, load, reals, splat_like, store, swap
 
 
 class Plan(NamedTuple):
@@ -26,7 +26,7 @@ def execute(direction: tuple[int, int], source: Array, target: Array) -> None:
 @kernel
 def times_conjugate(a: Array, b: Array, out: Array) -> None:
     """out = a·conj(b)"""
-    for i in range(0, 2 * len(out), 4):
+    for i in range(0, 2 * len(out), lanes(out)):
         u, v = load(a, i), load(b, i)
         store(out, i, u * reals(v) + conjugate(swap(u) * imags(v)))
 
@@ -34,6 +34,10 @@ def times_conjugate(a: Array, b: Array, out: Array) -> None:
 @kernel
 def add_square(weight: float, a: Array, out: Array) -> None:
     """out += weight·a²"""
-    for i in range(0, 2 * len(out), 4):
+    for i in range(0, 2 * len(out), lanes(out)):
         u = load(a, i)
-        store(out, i, load(out, i) + splat(weight) * (u * reals(u) - conjugate(swap(u) * imags(u))))
+        store(
+            out,
+            i,
+            load(out, i) + splat_like(out, weight) * (u * reals(u) - conjugate(swap(u) * imags(u))),
+        )

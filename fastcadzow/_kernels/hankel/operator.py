@@ -5,18 +5,21 @@ A = Σ s·z·zᵀ. One transform Z = FFT(√w·z) then serves both operations:
 
     A·conj(z)                    = √w·IFFT(F·conj(Z))
     anti-diagonal sums of z·zᵀ   = IFFT(Z²)
+
+Vectors and transforms have the precision of the `kind` that the operator was made for. Signals are
+always in double.
 """
 
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import EPS, Array, allocating, kernel
-from ..compiler.native import parts, poke
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import complex_kind, epsilon, parts, poke, real_kind
 from ..compiler.reference import boxed
-from ..compiler.simd import load, store
+from ..compiler.simd import lanes, load, store
 from ..exchange.control import TRANSFORMS
 from ..linalg.blocks import padded
-from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, scale, square, zeros
+from ..linalg.vectors import clear, convert, dot, square, zeros
 from . import fft
 
 # Rows of the `weights` table, each of length n.
@@ -33,7 +36,7 @@ class Operator(NamedTuple):
     plan: fft.Plan
     control: Array
     weights: Array
-    root: Array  # √w for each double of a padded row
+    root: Array  # √w for each real number of a padded row
     spectrum: Array  # F / length
     bins: Array  # scratch spectrum
     source: Array  # FFT input: zero beyond a padded row
@@ -44,14 +47,14 @@ class Operator(NamedTuple):
 def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -> Operator:
     size, length = (weights.shape[1] + 1) // 2, plan.length
     width = padded(size, kind)
-    root = zeros(width * parts(kind), REAL)
+    root = zeros(width * parts(kind), real_kind(kind))
     for i in range(size * parts(kind)):
         poke(root, i, weights[ROOT, i // parts(kind)])
-    bins = length if parts(kind) == 2 else length // 2 + 2
+    bins = length if parts(kind) == 2 else (length // 2 + 8) // 8 * 8
     span = max(length, width)
     return boxed(Operator(
         size, plan, control, weights, root,
-        zeros(bins, COMPLEX), zeros(bins, COMPLEX), zeros(span, kind), zeros(span, kind),
+        zeros(bins, complex_kind(kind)), zeros(bins, complex_kind(kind)), zeros(span, kind), zeros(span, kind),
     ))  # fmt: skip
 
 
@@ -67,19 +70,19 @@ def transform_samples(op: Operator, count: int, out: Array) -> None:
 def set_signal(op: Operator, f: Array) -> tuple[float, float]:
     """Make `op` the matrix of f. Return its Frobenius norm and the rounding error of a product."""
     count = 2 * op.size - 1
-    omega = op.weights[SQUARE]
+    omega, eps = op.weights[SQUARE], epsilon(op.samples)
     weighted = plain = 0.0
     for t in range(count):
         weighted += omega[t] * square(f[t])
         plain += square(f[t])
-    scale(1.0 / op.plan.length, f, op.samples, count)
+    convert(1.0 / op.plan.length, f, op.samples, count)
     transform_samples(op, count, op.spectrum)
-    return math.sqrt(weighted), EPS * math.sqrt(max(weighted, plain))
+    return math.sqrt(weighted), eps * math.sqrt(max(weighted, plain))
 
 
 @kernel
 def _weigh(root: Array, x: Array, out: Array) -> None:
-    for i in range(0, len(root), 4):
+    for i in range(0, len(root), lanes(root)):
         store(out, i, load(root, i) * load(x, i))
 
 
@@ -108,5 +111,21 @@ def sum_antidiagonals(op: Operator, values: Array, spectra: Array, out: Array) -
         fft.add_square(values[i] / op.plan.length, spectra[i], op.bins)
     fft.execute(op.plan.inverse, op.bins, op.samples)
     op.control[TRANSFORMS] += 1
-    clear(out)
-    add_multiple(1.0, op.samples, out, 2 * op.size - 1)
+    out[-1] = 0.0
+    convert(1.0, op.samples, out, 2 * op.size - 1)
+
+
+@kernel
+def rayleigh(op: Operator, z: Array) -> float:
+    """|zᴴ·A·conj(z)| / ‖z‖², for a z of any precision. This is s, with the square of z's error."""
+    convert(1.0, z, op.samples, op.size)
+    clear(op.samples[op.size :])
+    size, bins, length = dot(op.samples, op.samples, op.size).real, op.bins, op.plan.length
+    transform(op, op.samples, bins)
+    total = 0j
+    for i in range(len(bins)):
+        total += op.spectrum[i] * (bins[i] * bins[i]).conjugate()
+    if parts(z) == 1:  # the other half of the bins
+        ends = op.spectrum[0] * bins[0] ** 2 + op.spectrum[length // 2] * bins[length // 2] ** 2
+        total = complex(2.0 * total.real - ends.real)
+    return math.sqrt(square(total)) / size

@@ -25,6 +25,11 @@ def anchor(node: complex, n: int) -> int:
     return n - 1 if node.real > 0.0 else 0
 
 
+@kernel
+def _times(z: complex, factor: float) -> complex:
+    return complex(z.real * factor, z.imag * factor)
+
+
 @allocating
 def make_tables(nodes: Array, n: int) -> Tables:
     k = len(nodes)
@@ -34,11 +39,15 @@ def make_tables(nodes: Array, n: int) -> Tables:
         # Powers run away from the anchor, so they shrink.
         grows = anchor(nodes[j], n) > 0
         node = -nodes[j] if grows else nodes[j]
-        value, ratio = 1.0 + 0j, cmath.exp(node)
-        for i in range(block):
-            b = block - 1 - i if grows else i
-            within[j, b], within[k + j, b] = value, value * float(b)
-            value = flush(value * ratio)
+        ratio = cmath.exp(node)
+        value, following, ratio = 1.0 + 0j, ratio, ratio * ratio  # two chains, for speed
+        for i in range(0, block, 2):
+            b, c = (block - 1 - i, block - 2 - i) if grows else (i, i + 1)
+            within[j, b], within[k + j, b] = value, _times(value, b)
+            within[j, c], within[k + j, c] = following, _times(following, c)
+            value, following = value * ratio, following * ratio
+            if i % 8 == 6:
+                value, following = flush(value), flush(following)
         last = block_start(blocks - 1, n, block)
         across[blocks - 1, j] = 1.0 if grows else flush(cmath.exp(node * last))
         value = cmath.exp(node * max(last - (blocks - 2) * block, 0)) if grows else 1.0 + 0j

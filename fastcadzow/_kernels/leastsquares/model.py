@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import peek, poke
 from ..compiler.reference import boxed
+from ..compiler.simd import LANES, load, load_some, pair_total, splat, store, twice
 from ..linalg import cholesky
 from ..linalg.vectors import (
     COMPLEX,
@@ -44,15 +44,13 @@ class Model(NamedTuple):
 @kernel
 def _weighted_residual(data: Array, weights: Array, fitted: Array) -> float:
     """Overwrite `fitted` with weight·(data - fitted); return the weighted sum of squares."""
-    rss = 0.0
-    for i in range(fitted.size):
-        weight = peek(weights, i)
-        re = peek(data, 2 * i) - peek(fitted, 2 * i)
-        im = peek(data, 2 * i + 1) - peek(fitted, 2 * i + 1)
-        poke(fitted, 2 * i, weight * re)
-        poke(fitted, 2 * i + 1, weight * im)
-        rss += weight * (re * re + im * im)
-    return rss
+    total = splat(0.0)
+    for i in range(0, 2 * fitted.size, LANES):
+        miss = load(data, i) - load(fitted, i)
+        weighted = twice(load_some(weights, i // 2, LANES // 2)) * miss
+        store(fitted, i, weighted)
+        total = total + weighted * miss
+    return pair_total(total, total)[0]
 
 
 @kernel
@@ -99,9 +97,11 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
             how = triangular_factor(record, c, tables, nodes, lower[p], norms[p], way)
             ridged |= how == RIDGED
         direct = how == QR and c == p  # the factor holds this channel's coordinates
-        clear(residual)
-        sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
-        found = lower[p][size] if direct else correlate(tables, nodes, residual, n, fixed, False)
+        if k == 0 or not record.uniform:
+            clear(residual)
+            sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
+        data = record.data[c] if record.uniform else residual
+        found = lower[p][size] if direct else correlate(tables, nodes, data, n, fixed, False)
         if not direct:
             cholesky.forward(lower[p], found, k)
         for _ in range(_CORRECTIONS if k else 0):

@@ -1,20 +1,21 @@
 """The two matrix products on stacks of long rows, tiled for registers and cache.
 
-Rows have the width that `padded` gives, with zeros in the padding.
+Rows have the width that `padded` gives, with zeros in the padding. Weights and results of inner
+products may be more precise than the rows.
 """
 
 from ..compiler.jit import Array, kernel
 from ..compiler.native import like, parts, peek
-from ..compiler.simd import conjugate, load, splat, store, swap, total
+from ..compiler.simd import LANES, conjugate, lanes, load, pair_total, splat_like, store, swap
 
-_SPAN = 512  # doubles of a row that `inner` handles at a time
-_BREADTH, _DEPTH = 192, 16  # doubles by rows: the tile that `combine` keeps in the first cache
+_SPAN = 128  # vectors of a row that `inner` handles at a time
+_BREADTH, _DEPTH = 32, 16  # vectors by rows: the tile that `combine` keeps in the first cache
 
 
 @kernel
 def padded(count: int, kind: Array) -> int:
     """The row width for `count` entries: whole tiles, and no stride that collides in cache."""
-    tile = 16 // parts(kind)
+    tile = 16 * lanes(kind) // LANES // parts(kind)  # 128 bytes
     tiles = (count + tile - 1) // tile
     return tile * (tiles + 1 if tiles % 16 == 0 else tiles)
 
@@ -22,20 +23,20 @@ def padded(count: int, kind: Array) -> int:
 @kernel
 def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
     """out[j, i] = Σ b[j]·conj(a[i]); with `lower`, only the entries i ≤ j are meaningful."""
-    width, last = a.shape[1] * parts(a), len(a) - 1
-    for start in range(0, width, _SPAN):
-        stop = min(start + _SPAN, width)
+    width, last, step = a.shape[1] * parts(a), len(a) - 1, lanes(a)
+    for start in range(0, width, _SPAN * step):
+        stop = min(start + _SPAN * step, width)
         for i in range(0, last + 1, 4):
             row0, row1 = i * width, min(i + 1, last) * width
             row2, row3 = min(i + 2, last) * width, min(i + 3, last) * width
             for j in range(i if lower else 0, len(b)):
-                p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat(0.0)
+                p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat_like(a, 0.0)
                 # Complex rows sum real parts in p and imaginary parts in q.
-                # Real rows use q for the next four entries.
-                ahead = 0 if parts(a) == 2 else 4
-                for t in range(start, stop, 4 + ahead):
+                # Real rows use q for the next vector.
+                ahead = 0 if parts(a) == 2 else step
+                for t in range(start, stop, step + ahead):
                     u = load(b, j * width + t)
-                    v = swap(u) if parts(a) == 2 else load(b, j * width + t + 4)
+                    v = swap(u) if parts(a) == 2 else load(b, j * width + t + step)
                     p0, q0 = p0 + load(a, row0 + t) * u, q0 + load(a, row0 + t + ahead) * v
                     p1, q1 = p1 + load(a, row1 + t) * u, q1 + load(a, row1 + t + ahead) * v
                     p2, q2 = p2 + load(a, row2 + t) * u, q2 + load(a, row2 + t + ahead) * v
@@ -51,8 +52,14 @@ def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
 
 @kernel
 def _deposit(out: Array, j: int, i: int, p: Array, q: Array, add: bool) -> None:
-    value = like(out, complex(total(p if parts(out) == 2 else p + q), total(conjugate(q))))
+    value = like(out, complex(*pair_total(p if parts(out) == 2 else p + q, q)))
     out[j, i] = out[j, i] + value if add else value
+
+
+@kernel
+def _finish(out: Array, at: int, p: Array, q: Array, sign: Array, add: bool) -> None:
+    p = p - conjugate(swap(q)) if parts(out) == 2 else p
+    store(out, at, load(out, at) + sign * p if add else p)
 
 
 @kernel
@@ -61,31 +68,26 @@ def combine(weights: Array, a: Array, out: Array, subtract: bool, lower: bool) -
 
     With `lower`, only i ≤ j is summed. `a` needs at least one row.
     """
-    width, stride = a.shape[1] * parts(a), weights.shape[1] * parts(a)
-    sign = splat(-1.0 if subtract else 1.0)
-    for start in range(0, width, _BREADTH):
+    width, stride, step = a.shape[1] * parts(a), weights.shape[1] * parts(a), lanes(a)
+    sign = splat_like(a, -1.0 if subtract else 1.0)
+    for start in range(0, width, _BREADTH * step):
         for first in range(0, len(a), _DEPTH):
             for j in range(first if lower else 0, len(out)):
-                end = min(first + _DEPTH, j + 1 if lower else len(a))
-                for t in range(start, min(start + _BREADTH, width), 16):
-                    p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat(0.0)
+                end, add = min(first + _DEPTH, j + 1 if lower else len(a)), subtract or first > 0
+                for t in range(start, min(start + _BREADTH * step, width), 4 * step):
+                    half = 2 * step if t + 2 * step < width else 0  # a last half tile is done twice
+                    p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat_like(a, 0.0)
                     for i in range(first, end):
-                        re = splat(peek(weights, j * stride + i * parts(a)))
+                        re = splat_like(a, peek(weights, j * stride + i * parts(a)))
                         at = i * width + t
-                        a0, a1 = load(a, at), load(a, at + 4)
-                        a2, a3 = load(a, at + 8), load(a, at + 12)
+                        a0, a1 = load(a, at), load(a, at + step)
+                        a2, a3 = load(a, at + half), load(a, at + half + step)
                         p0, p1, p2, p3 = p0 + re * a0, p1 + re * a1, p2 + re * a2, p3 + re * a3
                         if parts(a) == 2:
-                            im = splat(peek(weights, j * stride + 2 * i + 1))
+                            im = splat_like(a, peek(weights, j * stride + 2 * i + 1))
                             q0, q1, q2, q3 = q0 + im * a0, q1 + im * a1, q2 + im * a2, q3 + im * a3
-                    if parts(a) == 2:
-                        p0, p1 = p0 - conjugate(swap(q0)), p1 - conjugate(swap(q1))
-                        p2, p3 = p2 - conjugate(swap(q2)), p3 - conjugate(swap(q3))
-                    at = j * width + t
-                    if subtract or first > 0:
-                        p0, p1 = load(out, at) + sign * p0, load(out, at + 4) + sign * p1
-                        p2, p3 = load(out, at + 8) + sign * p2, load(out, at + 12) + sign * p3
-                    store(out, at, p0)
-                    store(out, at + 4, p1)
-                    store(out, at + 8, p2)
-                    store(out, at + 12, p3)
+                    _finish(out, j * width + t, p0, q0, sign, add)
+                    _finish(out, j * width + t + step, p1, q1, sign, add)
+                    if half:
+                        _finish(out, j * width + t + half, p2, q2, sign, add)
+                        _finish(out, j * width + t + half + step, p3, q3, sign, add)

@@ -3,7 +3,7 @@
 import math
 
 from ..compiler.jit import Array, kernel
-from .vectors import add_multiple, dot
+from .vectors import add_multiple, clear, dot
 
 
 @kernel
@@ -12,26 +12,33 @@ def factor(g: Array, size: int, least: float) -> bool:
 
     With `least` = 0 it always ends with a finite L: a dependent row is taken to stand alone.
     """
-    for j in range(size):
+    for j in range(size):  # by columns, whose entries do not wait for one another
         row = g[j]
         diagonal = max(row[j].real, 1e-300)
-        forward(g, row, j)
         pivot = 1.0 - dot(row, row, j).real / diagonal
         if least > 0.0 and not pivot > least:
             return False
         if not pivot > 1e-16:
             pivot = 1.0
-            for i in range(j):
-                row[i] = 0.0
+            clear(row[:j])
         row[j] = math.sqrt(pivot * diagonal)
+        inverse = 1.0 / row[j].real
+        for i in range(j + 1, size):
+            g[i, j] = (g[i, j] - dot(row, g[i], j)) * inverse
     return True
 
 
 @kernel
 def forward(lower: Array, b: Array, size: int) -> None:
     """Overwrite b with u, where u·Lᴴ = b."""
-    for i in range(size):
-        b[i] = (b[i] - dot(lower[i], b, i)) * (1.0 / lower[i, i].real)
+    first = 0
+    while first < size and b[first] == 0.0:
+        first += 1
+    for i in range(first, size):  # the latest entry is on its way to memory: take it apart
+        known = dot(lower[i][first:], b[first:], max(i - first - 1, 0))
+        if i > first:
+            known += lower[i, i - 1].conjugate() * b[i - 1]
+        b[i] = (b[i] - known) * (1.0 / lower[i, i].real)
 
 
 @kernel

@@ -8,15 +8,22 @@ from ..exchange import codes
 
 
 @kernel
-def screen(x: Array, needed: int) -> tuple[int, float]:
-    """Return a code, and a power of two near the largest magnitude in x."""
-    largest, missing = 0.0, 0
+def largest(x: Array) -> float:
+    """The largest magnitude of a real or imaginary part, NaN apart."""
+    top = 0.0
     for i in range(len(x) * parts(x)):
         size = abs(peek(x, i))
-        largest = size if size > largest else largest
+        top = size if size > top else top
+    return top
+
+
+@kernel
+def screen(x: Array, needed: int) -> tuple[int, float]:
+    """Return a code, and a power of two near the largest magnitude in x."""
+    top, missing = largest(x), 0
     for t in range(len(x)):
         missing += x[t] != x[t]
-    if largest == math.inf:
+    if top == math.inf:
         return codes.INFINITE, 1.0
-    unit = math.ldexp(1.0, min(max(math.frexp(largest)[1], -1000), 1000))
+    unit = math.ldexp(1.0, min(max(math.frexp(top)[1], -1000), 1000))
     return codes.TOO_FEW if len(x) - missing < needed else codes.OK, unit

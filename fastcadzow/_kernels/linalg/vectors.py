@@ -5,14 +5,24 @@ import math
 import numpy as np
 
 from ..compiler.jit import Array, Scalar, allocating, kernel
-from ..compiler.native import address, like, parts, peek, poke, prefer_huge_pages
-from ..compiler.simd import conjugate, load, splat, store, swap, total
+from ..compiler.native import address, allocate, like, parts, peek, poke, prefer_huge_pages
+from ..compiler.simd import (
+    conjugate,
+    lanes,
+    load,
+    load_some,
+    pair_total,
+    splat_like,
+    store,
+    store_some,
+    swap,
+)
 
 
 @allocating
 def zeros(count: int, kind: Array) -> Array:
     """A vector in the dtype of `kind`."""
-    out = np.empty(count, kind.dtype)
+    out = allocate(kind, (count,))
     clear(out)
     return out
 
@@ -20,7 +30,7 @@ def zeros(count: int, kind: Array) -> Array:
 @allocating
 def matrix(rows: int, columns: int, kind: Array) -> Array:
     """An uninitialized matrix in the dtype of `kind`; memory never written costs nothing."""
-    out = np.empty((rows, columns), kind.dtype)
+    out = allocate(kind, (rows, columns))
     if out.nbytes >= 2**22:
         prefer_huge_pages(address(out), out.nbytes)
     return out
@@ -29,7 +39,7 @@ def matrix(rows: int, columns: int, kind: Array) -> Array:
 @allocating
 def stack(count: int, rows: int, columns: int, kind: Array) -> Array:
     """Uninitialized matrices in the dtype of `kind`."""
-    return np.empty((count, rows, columns), kind.dtype)
+    return allocate(kind, (count, rows, columns))
 
 
 @allocating
@@ -65,46 +75,56 @@ def square(z: Scalar) -> float:
 @kernel
 def dot(a: Array, b: Array, count: int) -> Scalar:
     """Σ conj(a)·b over the first `count` entries."""
-    bulk = count * parts(a) // 8 * 8
-    straight0 = straight1 = crossed0 = crossed1 = splat(0.0)
-    for i in range(0, bulk, 8):
-        a0, a1, b0, b1 = load(a, i), load(a, i + 4), load(b, i), load(b, i + 4)
-        straight0 = straight0 + a0 * b0
-        straight1 = straight1 + a1 * b1
-        crossed0 = crossed0 + a0 * swap(b0)
-        crossed1 = crossed1 + a1 * swap(b1)
-    out = like(a, complex(total(straight0 + straight1), total(conjugate(crossed0 + crossed1))))
-    for i in range(bulk // parts(a), count):
-        out += a[i].conjugate() * b[i]
-    return out
-
-
-@kernel
-def norm(x: Array, count: int) -> float:
-    return math.sqrt(dot(x, x, count).real)
+    step, end = lanes(a), count * parts(a)
+    bulk = end // (2 * step) * 2 * step
+    straight0 = straight1 = crossed0 = crossed1 = splat_like(a, 0.0)
+    for i in range(0, bulk, 2 * step):
+        a0, a1, b0, b1 = load(a, i), load(a, i + step), load(b, i), load(b, i + step)
+        straight0, straight1 = straight0 + a0 * b0, straight1 + a1 * b1
+        crossed0, crossed1 = crossed0 + a0 * swap(b0), crossed1 + a1 * swap(b1)
+    for i in range(bulk, end, step):
+        a0, b0 = load_some(a, i, end - i), load_some(b, i, end - i)
+        straight0, crossed0 = straight0 + a0 * b0, crossed0 + a0 * swap(b0)
+    return like(a, complex(*pair_total(straight0 + straight1, crossed0 + crossed1)))
 
 
 @kernel
 def add_multiple(factor: Scalar, x: Array, y: Array, count: int) -> None:
     """y += factor·x over the first `count` entries."""
-    bulk = count * parts(x) // 4 * 4
-    re, im = splat(factor.real), conjugate(splat(-factor.imag))
-    for i in range(0, bulk, 4):
+    step, end = lanes(x), count * parts(x)
+    bulk = end // step * step
+    re, im = splat_like(x, factor.real), conjugate(splat_like(x, -factor.imag))
+    for i in range(0, bulk, step):
         v = load(x, i)
         out = load(y, i) + re * v
         store(y, i, out + im * swap(v) if parts(x) == 2 else out)
-    for i in range(bulk // parts(x), count):
-        y[i] += factor * x[i]
+    if bulk < end:
+        v = load_some(x, bulk, end - bulk)
+        out = load_some(y, bulk, end - bulk) + re * v
+        store_some(y, bulk, end - bulk, out + im * swap(v) if parts(x) == 2 else out)
 
 
 @kernel
 def scale(factor: float, x: Array, y: Array, count: int) -> None:
     """y = factor·x over the first `count` entries; y may be x."""
-    bulk = count * parts(x) // 4 * 4
-    for i in range(0, bulk, 4):
-        store(y, i, splat(factor) * load(x, i))
-    for i in range(bulk, count * parts(x)):
+    step, end, times = lanes(x), count * parts(x), splat_like(x, factor)
+    bulk = end // step * step
+    for i in range(0, bulk, step):
+        store(y, i, times * load(x, i))
+    if bulk < end:
+        store_some(y, bulk, end - bulk, times * load_some(x, bulk, end - bulk))
+
+
+@kernel
+def convert(factor: float, x: Array, y: Array, count: int) -> None:
+    """As `scale`, from one precision to any."""
+    for i in range(count * parts(x)):
         poke(y, i, factor * peek(x, i))
+
+
+@kernel
+def norm(x: Array, count: int) -> float:
+    return math.sqrt(dot(x, x, count).real)
 
 
 @kernel

@@ -26,9 +26,10 @@ from .score import (
     tired,
 )
 
-_PROMISE = 0.7  # a peak that shows less than this share of its price is not tried
-_HINT = 0.45  # from this share on, it is first worked out what it gains beside the modes
+_PROMISE = 0.75  # a peak that shows less than this share of its price is not tried
+_HINT = 0.55  # from this share on, it is first worked out what it gains beside the modes
 _CANDIDATES = 4
+_MANY_LINES = 8
 _MARGIN = 2.0  # noise variances by which a peak must seem to beat the weakest mode
 _CLEAR = 1.8  # prices: a peak this high is a mode
 _LEAST_GAIN = 0.5  # in the score
@@ -170,11 +171,14 @@ def exchange(
             if record.task.most == record.task.fixed:
                 break
             if shown < 1.0:
-                cost, weakest = peaks.gains[0] / shown, least_gain(record, model)
-                if weakest > cost and shown < _PROMISE:
+                cost = peaks.gains[0] / shown
+                # Among many modes some only fit noise, and it does not pay to chase its peaks.
+                many = k > _MANY_LINES * (1 + record.task.real)
+                weakest = 0.0 if many else least_gain(record, model)
+                if (many or weakest > cost) and shown < _PROMISE:
                     break
                 peaks = _best_of(record, model, peaks)
-                if peaks.gains[0] < min(weakest + _MARGIN, _PROMISE * cost):
+                if peaks.gains[0] < (cost if many else min(weakest + _MARGIN, _PROMISE * cost)):
                     break
         trial = attempt(
             record, _with_peaks(record, model, peaks, 0.0, room), model, rules, TRIAL_STEPS

@@ -9,13 +9,13 @@ from ..exchange.arguments import CROWDED, FLAT, TILTED
 from ..exchange.control import STOP
 from ..hankel.operator import ROOT, ROUNDING_MARGIN, Operator, set_signal
 from ..linalg.blocks import padded
-from ..linalg.vectors import dot, matrix, scale
-from ..takagi.convergence import CANCELLATION, PROJECT, SURVEY, Goal
+from ..linalg.vectors import dot, matrix, scale, stack
+from ..takagi.convergence import PROJECT, SURVEY, Goal, uncertainty
 from ..takagi.krylov import make_krylov
 from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
 from .glance import Glance, glance
 
-_FIRST_LOOK = 6
+_FIRST_LOOK, _FIRST_ROOM = 6, 27
 _SOME = 0.25
 
 
@@ -48,31 +48,34 @@ def survey(
     floor, top = math.inf if row.window else seen.floor, seen.top if row.tilts else 0.0
     seen = Glance(floor, top, seen.lines)
     norm, rounding = set_signal(op, f)
-    krylov, run = make_krylov(size, max(most, row.values), f), FRESH
-    goal = Goal(SURVEY, 0.0, 0.25 / math.sqrt(size), row.negligible, 0)
-    look, found = min(_FIRST_LOOK, most), krylov.t.values
-    vectors = matrix(most, padded(size, f), f)
+    room = max(min(most, _FIRST_ROOM), row.values)
+    krylov, run = make_krylov(size, room, f), FRESH
+    goal = Goal(SURVEY, 0.0, 0.25 / math.sqrt(size), row.negligible, 0, math.inf)
+    look, found, vectors = min(_FIRST_LOOK, most), krylov.t.values, matrix(0, 0, f)
     while look and not op.control[STOP]:
-        _, run, following = lanczos(op, krylov, look, norm, rounding, goal, vectors[:0], run)
-        tail = (1.0 + CANCELLATION) * norm * norm - dot(found, found, look)
+        _, run, following = lanczos(op, krylov, look, norm, rounding, goal, vectors, run)
+        tail = (1.0 + uncertainty(f)) * norm * norm - dot(found, found, look)
         tail = min(max(tail, 0.0), (size - look) * following**2)
         cut = max(row.negligible * abs(found[0]), ROUNDING_MARGIN * rounding)
         count = _standing_out(found, look, size, tail, seen, cut)
         if count < look - 1 or look == most:
             break
         look = min(look + max(look // 2, _FIRST_LOOK), most)
+        if look > room:
+            room, krylov, run = most, make_krylov(size, most, f), FRESH
+            found = krylov.t.values
     if op.control[STOP]:
         return FLAT, 0
     if count == most and seen.lines > _SOME * row.crowd:  # lines that die early escape a glance
         return CROWDED, 0
     if count:
-        ritz_vectors(krylov, run.m, count, goal.noise_share * math.sqrt(tail), norm, vectors)
-        scratch = matrix(count, vectors.shape[1], f)
-        nodes = shift_invariant_nodes(vectors[:count], op.weights[ROOT][:size], scratch, geev)
+        both = stack(2, count, padded(size, f), f)
+        ritz_vectors(krylov, run.m, count, goal.noise_share * math.sqrt(tail), norm, both[0])
+        nodes = shift_invariant_nodes(both[0], op.weights[ROOT][:size], both[1], geev)
         scale(1.0, nodes, out, count)
     wanted = row.values if row.values >= 0 else count
     if wanted:
-        goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0)
-        lanczos(op, krylov, wanted, norm, rounding, goal, vectors[:0], run)
+        goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
+        lanczos(op, krylov, wanted, norm, rounding, goal, vectors, run)
         scale(1.0, found, values, wanted)
     return TILTED if seen.top > 0.0 else FLAT, count

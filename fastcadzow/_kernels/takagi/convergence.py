@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import kernel
+from ..compiler.jit import Array, kernel
+from ..compiler.native import epsilon
 from ..compiler.simd import LANES
 from ..hankel.operator import ROUNDING_MARGIN
 from ..linalg.vectors import square
 from .krylov import Krylov, kept_on_restart
 from .tridiagonal import takagi_tridiagonal
 
-CANCELLATION = 2e-14  # a difference of squared norms is uncertain by this share of them
 _TURN, _SURVEY_TURN = 0.03, 0.2  # radians: beyond this a vector's error is no longer r/gap
 _BLEND = 1e-5  # values closer than this share count as repeated
 _UNSEEN_MARGIN = 4.0  # β is about the typical value outside the basis; this much more is a sign
@@ -37,6 +37,7 @@ class Goal(NamedTuple):
     noise_share: float  # ...plus this share of what lies outside the basis
     negligible: float  # values below this share of the largest need not converge
     expected: int  # steps before the first convergence test
+    rest: float  # a bound on the values beyond those wanted
 
 
 class Progress(NamedTuple):
@@ -46,6 +47,12 @@ class Progress(NamedTuple):
     locked: int  # leading vectors that are converged pairs, beyond which a probe runs
     locked_sum: float  # of their values
     restarts: int
+
+
+@kernel
+def uncertainty(kind: Array) -> float:
+    """A difference of squared norms is uncertain by this share of them."""
+    return max(2e-14, 8.0 * epsilon(kind))
 
 
 @kernel
@@ -107,9 +114,9 @@ def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) 
         return True
     values = k.t.values
     for i in range(rank - 2):
-        blur = _BLUR * (_residual(k, m, i) + _residual(k, m, i + 1)) + _ROUNDING_BLUR * abs(
-            values[0]
-        )
+        blur = _BLUR * (_residual(k, m, i) + _residual(k, m, i + 1)) + max(
+            _ROUNDING_BLUR, 30.0 * epsilon(k.basis)
+        ) * abs(values[0])
         if abs(values[i]) - abs(values[i + 1]) <= min(blur, _WIDEST_BLUR * abs(values[i])):
             return True
     return False
@@ -133,13 +140,13 @@ def examine(
     """
     t, m, capacity = k.t, run.m, len(k.t.alpha)
     outside = _outside(k, m, norm)
-    noise = math.sqrt(max(outside - CANCELLATION * norm * norm, 0.0))
+    noise = math.sqrt(max(outside - uncertainty(k.basis) * norm * norm, 0.0))
     allowed = goal.error * norm + goal.noise_share * noise
     if rank >= 2 * LANES and m < capacity:
         # The last pairs converge last, and solving for them alone is several times cheaper.
         rough = max(_SOLVE_SHARE * allowed, _GLANCE * norm)
         takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, rough)
-        blur, zero = 10.0 * _GLANCE * norm, goal.negligible * norm
+        blur, zero = max(10.0 * _GLANCE * norm, rounding), goal.negligible * norm
         if not _converged(k, m, LANES - 1, goal.care, allowed, blur, zero):
             return UNFINISHED, allowed
 
@@ -149,7 +156,11 @@ def examine(
     least, zero = abs(t.values[rank - 1]), goal.negligible * abs(t.values[0])
     if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
         return UNFINISHED, allowed
-    if m == size or not outside + CANCELLATION * norm * norm > least * least:
+    if (
+        m == size
+        or least > goal.rest
+        or not outside + uncertainty(k.basis) * norm * norm > least * least
+    ):
         return CONVERGED, allowed  # no room is left for a larger value
 
     if goal.care != SURVEY and _may_be_blends(k, m, rank, allowed, rounding + zero):

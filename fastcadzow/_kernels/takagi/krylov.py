@@ -2,19 +2,21 @@
 
 The rows of `basis` are q_0 .. q_m, orthonormal to about √ε. T is tridiagonal, with a complex
 diagonal α and a real off-diagonal β. `begin` starts a sequence, `expand` adds a vector, and
-`shrink` keeps the leading Ritz vectors when the basis is full.
+`shrink` keeps the leading Ritz vectors when the basis is full. The basis has the operator's
+precision, and all that is small is in double.
 """
 
 import math
 from typing import NamedTuple
 
 from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import epsilon, in_double
 from ..compiler.reference import boxed
 from ..exchange.control import INNER_PRODUCTS, STEPS
 from ..hankel.operator import Operator, multiply, transform
 from ..linalg.blocks import combine, inner, padded
 from ..linalg.vectors import add_multiple, clear, dot, matrix, norm, randomize, scale
-from .omega import SEMIORTHOGONAL, advance_omega, affected, forget
+from .omega import advance_omega, affected, forget, semiorthogonal
 from .orthogonality import orthogonalize
 from .tridiagonal import Tridiagonal, make_tridiagonal
 
@@ -44,14 +46,14 @@ def kept_on_restart(capacity: int, rank: int) -> int:
 
 @allocating
 def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
-    capacity = basis_capacity(size, rank)
+    capacity, small = basis_capacity(size, rank), in_double(kind)
     return boxed(
         Krylov(
             matrix(capacity + 1, padded(size, kind), kind),
-            make_tridiagonal(capacity, kept_on_restart(capacity, rank), kind),
-            matrix(2, capacity + 1, kind),
-            matrix(1, capacity + 1, kind),
-            matrix(capacity, capacity, kind),
+            make_tridiagonal(capacity, kept_on_restart(capacity, rank), small),
+            matrix(2, capacity + 1, small),
+            matrix(1, capacity + 1, small),
+            matrix(capacity, capacity, small),
         )
     )
 
@@ -73,10 +75,10 @@ def _fresh_row(rows: Array, j: int, count: int, seed: int, work: Array) -> None:
 def begin(op: Operator, k: Krylov, m: int, seed: int) -> None:
     """Make q_m a new direction, uncoupled from q_0 .. q_{m-1}."""
     _fresh_row(k.basis, m, op.size, seed, k.work)
-    forget(k.omega[m % 2], m)
+    forget(k.omega[m % 2], m, epsilon(k.basis))
     if m > 0:
         k.t.beta[m - 1] = 0.0
-        forget(k.omega[1 - m % 2], m)
+        forget(k.omega[1 - m % 2], m, epsilon(k.basis))
 
 
 @kernel
@@ -105,13 +107,13 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
         omega = k.omega[1 - j % 2]
         count = max(locked, owed)
         along = rounding * max(2.0 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
-        lost = advance_omega(alpha, beta, j, k.omega, along) > SEMIORTHOGONAL
+        lost = advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
         if lost or owed > 0:
-            count = max(count, affected(omega, j + 1))
+            count = max(count, affected(omega, j + 1, epsilon(k.basis)))
             due = count if owed == 0 else 0
         beta[j], spent = orthogonalize(k.basis, count, j + 1, beta[j], k.work)
         op.control[INNER_PRODUCTS] += spent
-        forget(omega, count)
+        forget(omega, count, epsilon(k.basis))
     if beta[j] > rounding:
         scale(1.0 / beta[j], w, w, size)
     elif j + 1 < size:  # breakdown: the span is invariant
@@ -158,7 +160,7 @@ def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None
     t = k.t
     size, _ = orthogonalize(k.basis, m, m, 1.0, k.work)
     straighten(k, m, count)
-    turn = matrix(count + 1, padded(count, k.basis), k.basis)
+    turn = matrix(count + 1, padded(count, k.gram), k.gram)
     clear(turn)
     for i in range(count):
         turn[0, i] = t.beta[m - 1] * t.vectors[i, m - 1].conjugate()
@@ -180,5 +182,5 @@ def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None
             add_multiple(turn[j, i], t.vectors[i], row, m)
     rotate(k, m, weights, count)
     scale(1.0 / size, k.basis[m], k.basis[count], op.size)
-    forget(k.omega[0], count)
-    forget(k.omega[1], count)
+    forget(k.omega[0], count, epsilon(k.basis))
+    forget(k.omega[1], count, epsilon(k.basis))

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import epsilon
 from ..exchange import codes
 from ..exchange.control import STOP
 from ..hankel.operator import Operator, set_signal
@@ -11,10 +12,12 @@ from ..linalg.blocks import combine, padded
 from ..linalg.vectors import matrix, scale
 from .convergence import CONVERGED, PROBE, UNFINISHED, Goal, Progress, examine, value_sum
 from .krylov import Krylov, begin, expand, kept_on_restart, make_krylov, rotate, shrink, straighten
-from .omega import SEMIORTHOGONAL
+from .omega import semiorthogonal
 
 _MOST_RESTARTS = 300
-_STRAIGHTEN_BELOW = 200.0 * SEMIORTHOGONAL  # errors under this share of ‖A‖ need a true basis
+_STRAIGHTEN_BELOW = (
+    200.0  # errors under this many times the loss of orthogonality need a true basis
+)
 VALUES_NEGLIGIBLE = 1e-14
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
 
@@ -60,7 +63,7 @@ def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
 @kernel
 def ritz_vectors(k: Krylov, m: int, count: int, allowed: float, norm: float, out: Array) -> None:
     """z = Q·y, for the leading pairs of T."""
-    if allowed < _STRAIGHTEN_BELOW * norm:
+    if allowed < _STRAIGHTEN_BELOW * semiorthogonal(epsilon(out)) * norm:
         straighten(k, m, count)
     combine(k.t.vectors, k.basis[:m], out[:count], False, False)
 
@@ -123,7 +126,14 @@ def leading_pairs(
     found = matrix(len(vectors), padded(op.size, f), f)
     norm, rounding = set_signal(op, f)
     outcome = lanczos(
-        op, krylov, rank, norm, rounding, Goal(care, error, 0.0, VALUES_NEGLIGIBLE, 0), found, FRESH
+        op,
+        krylov,
+        rank,
+        norm,
+        rounding,
+        Goal(care, error, 0.0, VALUES_NEGLIGIBLE, 0, math.inf),
+        found,
+        FRESH,
     )
     scale(1.0, krylov.t.values, values, rank)
     for i in range(len(vectors)):

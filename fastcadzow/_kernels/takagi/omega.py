@@ -10,9 +10,15 @@ from ..compiler.jit import EPS, Array, kernel
 from ..compiler.native import like
 from ..linalg.vectors import square
 
-# Beyond √ε, T stops being A's projection to rounding. The margin is for an estimate that lags.
-SEMIORTHOGONAL = math.sqrt(EPS) / 16
-_NOTICEABLE = EPS**0.75  # Simon's bound for which vectors to include
+
+@kernel
+def semiorthogonal(eps: float) -> float:
+    """The loss to allow. Beyond √ε, T stops being A's projection to rounding.
+
+    The margin in double precision is for an estimate that lags. In single, none is needed: the
+    tolerance is far above rounding.
+    """
+    return math.sqrt(eps) / (16.0 if eps == EPS else 1.0)
 
 
 @kernel
@@ -43,15 +49,21 @@ def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: flo
 
 
 @kernel
-def affected(omega: Array, count: int) -> int:
+def _noticeable(eps: float) -> float:
+    """Simon's bound; in single precision it would take in every vector, for no gain."""
+    return eps**0.75 if eps == EPS else 0.25 * semiorthogonal(eps)
+
+
+@kernel
+def affected(omega: Array, count: int, eps: float) -> int:
     """How many leading vectors to orthogonalize against: up to the last with a noticeable ω."""
-    while count > 0 and square(omega[count - 1]) < _NOTICEABLE**2:
+    while count > 0 and square(omega[count - 1]) < _noticeable(eps) ** 2:
         count -= 1
     return count
 
 
 @kernel
-def forget(omega: Array, count: int) -> None:
+def forget(omega: Array, count: int, eps: float) -> None:
     """Record that the vector is orthogonal to the first `count` again."""
     for i in range(count):
-        omega[i] = EPS
+        omega[i] = eps

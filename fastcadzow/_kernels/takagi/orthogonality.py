@@ -1,11 +1,13 @@
 """Gram-Schmidt against a basis that is itself orthogonal only to √ε."""
 
-from ..compiler.jit import Array, kernel
+from ..compiler.jit import EPS, Array, kernel
+from ..compiler.native import epsilon
 from ..linalg.blocks import combine, inner
 from ..linalg.vectors import norm
 
 _PASSES = 3
-_SMALL_CORRECTION = 1e-5  # a pass leaves √ε of what it removes: from this share, about rounding
+_SMALL_CORRECTION, _IN_SINGLE = 1e-5, 2e-3
+# A pass leaves √ε of what it removes: from this share, about rounding
 
 
 @kernel
@@ -20,6 +22,9 @@ def orthogonalize(basis: Array, count: int, j: int, size: float, work: Array) ->
         inner(basis[:count], basis[j : j + 1], work, False)
         combine(work, basis[:count], basis[j : j + 1], True, False)
         before, size = size, norm(basis[j], basis.shape[1])
-        if norm(work[0], count) <= _SMALL_CORRECTION * before:
+        if (
+            norm(work[0], count)
+            <= max(_SMALL_CORRECTION, _IN_SINGLE * (epsilon(basis) > EPS)) * before
+        ):
             return size, passes * count
     return 0.0, _PASSES * count

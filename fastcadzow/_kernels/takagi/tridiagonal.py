@@ -30,6 +30,7 @@ from .bisection import HIGH, LANE_ROWS, LOW, SHIFT, bisect
 _CLUSTER = 1e-3  # vectors of values closer than this times ‖T‖ are orthogonalized explicitly
 _COARSE = 2.0**-24  # two inverse iterations square this error
 _COARSE_ENOUGH = 1e-11  # for residuals above this share of ‖T‖
+_ROUGH, _ROUGH_ENOUGH = 2.0**-17, 3e-9
 _ACCEPTABLE = 1e-12  # a residual that counts as solved whatever was asked
 _ITERATIONS = 8
 _SHARPEN_AT = 2  # if this many inverse iterations fall short, bisect on to rounding
@@ -208,6 +209,7 @@ def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: 
     bound = _embed(t, m)
     target = max(allowed / bound, 16.0 * EPS)
     relative = _COARSE if target > _COARSE_ENOUGH else 0.0
+    relative = _ROUGH if target > _ROUGH_ENOUGH else relative
     for j in range(wanted):
         t.lanes[LOW, j], t.lanes[HIGH, j] = 0.0, 1.0 + 4.0 * EPS
         randomize(t.vectors[j], m, j)

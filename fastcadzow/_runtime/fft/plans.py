@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import itertools
 import os
 import threading
 import weakref
@@ -26,11 +27,11 @@ def fft_length(n: int) -> int:
     return min(odd << max(3, (-(-n // odd) - 1).bit_length()) for odd in (1, 3, 5, 7, 9, 15))
 
 
-def _fftw(length: int, real: bool, effort: str, forward: bool) -> Any:
+def _fftw(length: int, real: bool, single: bool, effort: str, forward: bool) -> Any:
     # Measuring overwrites these, and the fallback works in them, so each plan has its own.
     # Kernels bring other buffers, aligned alike.
-    samples = pyfftw.empty_aligned(length, float if real else complex)
-    bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, complex)
+    samples = pyfftw.empty_aligned(length, ("dD", "fF")[single][not real])
+    bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, "DF"[single])
     arrays, direction = ((samples, bins), "FORWARD") if forward else ((bins, samples), "BACKWARD")
     # One thread: threaded plans hang after a fork.
     return pyfftw.FFTW(*arrays, direction=f"FFTW_{direction}", flags=[effort], threads=1)
@@ -39,11 +40,11 @@ def _fftw(length: int, real: bool, effort: str, forward: bool) -> Any:
 class Plan:
     """Both transforms of one length. `addresses` are valid for as long as this object lives."""
 
-    def __init__(self, length: int, real: bool, effort: str) -> None:
+    def __init__(self, length: int, real: bool, single: bool, effort: str) -> None:
         with _lock:
             _load_wisdom_once()
             _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
-            kept = [_fftw(length, real, effort, forward) for forward in (True, False)]
+            kept = [_fftw(length, real, single, effort, forward) for forward in (True, False)]
             _owned.append((weakref.ref(self), kept))
         self.calls_python = False
         directions = []
@@ -59,20 +60,21 @@ class Plan:
             execute.warn_of_slow_route()
 
 
-@functools.lru_cache(maxsize=16)
-def _cached(length: int, real: bool) -> Plan:
-    return Plan(length, real, "FFTW_ESTIMATE")  # takes a measured plan from the wisdom, if any
+@functools.lru_cache(maxsize=32)
+def _cached(length: int, real: bool, single: bool) -> Plan:
+    """This takes a measured plan from the wisdom, if there is one."""
+    return Plan(length, real, single, "FFTW_ESTIMATE")
 
 
-def plan_for(n: int, real: bool) -> Plan:
-    return _cached(fft_length(n), real)
+def plan_for(n: int, real: bool, single: bool = False) -> Plan:
+    return _cached(fft_length(n), real, single)
 
 
 def measure(n: int) -> None:
     """Measure the plans for n samples and use them from now on. OSError if they cannot be saved."""
     with _lock:
-        for real in (False, True):
-            Plan(fft_length(n), real, "FFTW_MEASURE")
+        for real, single in itertools.product((False, True), repeat=2):
+            Plan(fft_length(n), real, single, "FFTW_MEASURE")
         _cached.cache_clear()
         wisdom.save()
 

@@ -1,5 +1,6 @@
 """A fit of a batch, chunk by chunk: screen and scale, solve, scale back."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,30 @@ from ..._kernels.exchange.codes import CODE, RANK
 from ..._kernels.operator_rows import screen_rows
 from ..._types import Array
 from ..batch import Runner
+from ..fft.plans import Plan, plan_for
 from ..request import Request
 from ..signals import Signals
 from ..terms import blank_terms, fitted, join, place
-from ..weights import Weights
+from ..weights import Weights, weights_for
 from .solver import Solver
 from .tasks import task_for
 from .zoom import Zoom
 
+_SHORT = 4096  # samples: a call on so few feels the making of its solver
 _TERM_BYTES = 180  # a term's share of the result, while chunks are joined
+
+
+def _solver(weights: Weights, request: Request, real: bool, negligible: float) -> Solver | Zoom:
+    kind = Solver if request.zoom is None else Zoom
+    return kind(weights, request, task_for(request, real, negligible))
+
+
+@functools.lru_cache(maxsize=8)
+def _kept_solver(
+    plan: Plan, n: int, request: Request, real: bool, negligible: float
+) -> Solver | Zoom:
+    """It is kept under its plan, so that it goes out of use when that is replaced."""
+    return _solver(weights_for(n, None, fitting=True), request, real, negligible)
 
 
 class Fitter:
@@ -26,15 +42,18 @@ class Fitter:
 
     def __init__(self, signals: Signals, request: Request, weights: Weights) -> None:
         self._signals, self._request = signals, request
-        kind = Solver if request.zoom is None else Zoom
-        self._fit = kind(weights, request, task_for(request, signals.real, signals.negligible))
+        facts = request, signals.real, signals.negligible
+        if weights.even and signals.n <= _SHORT:
+            self._fit = _kept_solver(plan_for(signals.n, signals.real), signals.n, *facts)
+        else:
+            self._fit = _solver(weights, *facts)
         self.toolkit = self._fit.toolkit
 
     def __call__(self, start: int, stop: int, control: Array) -> Terms:
         request, (x, w) = self._request, self._signals.read_weighted(start, stop)
         units, report = np.empty(len(x)), np.zeros((len(x), 3), np.int64)
         screen_rows(control, x, request.needed, units, report)
-        if report.any():
+        if np.count_nonzero(report):
             usable, terms = report[:, CODE] == codes.OK, blank_terms(len(x), request.given)
             terms.report[:] = report
             if usable.any():

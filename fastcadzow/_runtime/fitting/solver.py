@@ -11,7 +11,7 @@ from ..._kernels.exchange.codes import CODE, RANK
 from ..._types import Array
 from ..request import WHOLE_RANK, Request, check_request
 from ..terms import blank_terms, place
-from ..weights import Weights, uniform
+from ..weights import Weights, weights_for
 from .bands.groups import ManyLines
 from .misfit import Inspector
 from .outliers import fit_robustly
@@ -56,7 +56,7 @@ class Solver:
                 n, real, rank=None, offset=bool(self._request.fixed), reports=False
             )
             solver = Solver(
-                Weights(uniform(n), 1.0), plain, task_for(plain, real, self._negligible)
+                weights_for(n, None, fitting=True), plain, task_for(plain, real, self._negligible)
             )
             return solver._route(np.array(x), None if w is None else np.array(w), control)
 

@@ -1,7 +1,5 @@
 """A request in the kernels' terms, and the call of their search."""
 
-import functools
-
 import numpy as np
 
 from ..._kernels.exchange.arguments import CHOOSE, COEFFICIENTS, FILL, TASK, Terms
@@ -14,9 +12,8 @@ from ..request import Request
 _RATES = {"any": (-STEEPEST, STEEPEST), "nonnegative": (-STEEPEST, 0.0), "zero": (0.0, 0.0)}
 
 
-@functools.lru_cache(maxsize=64)
 def task_for(request: Request, real: bool, negligible: float) -> Array:
-    """One TASK, to be repeated for the rows. It is shared: do not write to it."""
+    """One TASK, to be repeated for the rows."""
     task = np.zeros(1, TASK)
     task["effort"] = CHOOSE if request.rank is None else FILL if request.refine else COEFFICIENTS
     task["most"] = task["room"] = request.terms

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..._kernels.cadzow.tolerance import AUTOMATIC
-from ..._kernels.cadzow_rows import cadzow_rows
 from ..._kernels.compiler.jit import EPS
 from ..._kernels.exchange.arguments import (
     CHOOSE,
@@ -27,6 +26,7 @@ from ..._kernels.fit_rows import survey_rows
 from ..._kernels.hankel.operator import METRIC
 from ..._types import Array
 from ..fft.plans import plan_for
+from ..iterating import may_be_single, run_cadzow
 from ..request import Request
 from ..terms import NO_TERM, blank_terms, fitted
 from ..toolkit import Toolkit
@@ -47,7 +47,9 @@ class WholeRecord:
         self._request, self._task, self._real = request, task.copy(), bool(task["real"][0])
         self._task["most"] = self._task["room"] = request.terms
         self._negligible, self._reports = float(task["negligible"][0]), request.reports
-        self.toolkit, self.n = Toolkit(weights, self._real), weights.table.shape[1]
+        iterates = request.method == "cadzow" and (request.rank is not None or not request.plain)
+        single = iterates and may_be_single(request.tol)
+        self.toolkit, self.n = Toolkit(weights, self._real, single=single), weights.table.shape[1]
         self._tools, self._plan = self.toolkit.tools, plan_for(self.n, False)
         self._metric = weights.table[METRIC][np.newaxis]
 
@@ -59,14 +61,16 @@ class WholeRecord:
         terms, missing = blank_terms(len(x), request.terms), np.isnan(x)
         holed = missing.any(axis=1)  # the subspace cannot take these rows as they are
         allowed = (self.n - 1) // 2
-        if holed.any():
+        if np.count_nonzero(holed):
             allowed = (self.n - missing.sum(axis=1) - 1) // 2
             tasks["most"] = np.minimum(request.terms, allowed)
         if w is not None:
             holed |= (w != 1).any(axis=1)
         weights, crowded = self._metric if w is None else w, np.zeros(len(x), bool)
         if request.rank is None:
-            if crowd < math.inf and holed.any():  # spare them the search that fills the gaps
+            if crowd < math.inf and np.count_nonzero(
+                holed
+            ):  # spare them the search that fills the gaps
                 crowded = holed & self.crowded(x, control, crowd)
                 tasks["effort"][crowded] = -1
             crowded |= self._choose(x, weights, holed, tasks, terms, control, crowd)
@@ -74,7 +78,8 @@ class WholeRecord:
             terms.notes[tasks["most"] >= allowed, LEFT_OVER] = np.nan
         if request.rank is not None or not request.plain:
             terms = self._by_method(x, weights, holed, tasks, terms, control)
-        if self._reports:
+        known = request.rank is not None and not np.count_nonzero(np.isnan(terms.singular_values))
+        if self._reports and not known:
             self._singular_values(x, missing, terms, control)
         return terms, crowded
 
@@ -108,7 +113,7 @@ class WholeRecord:
     ) -> Array:
         """Find each row's best model, unless it is crowded. Return the rows that are."""
         request, guide, tasks = self._request, x, tasks.copy()
-        if holed.any():  # a first model stands in for what is missing or hardly counts
+        if np.count_nonzero(holed):  # a first model stands in for what is missing or hardly counts
             rough = tasks.copy()
             rough["effort"], rough["patience"] = np.where(holed, tasks["effort"], -1), _ROUGH
             rough["errors"], rough["slack"] = False, 1.0
@@ -131,7 +136,7 @@ class WholeRecord:
         crowded, control[PERMILLE] = report[:, CODE] == CROWDED, 400
         tasks["effort"][crowded] = -1
         search(control, x, weights, self._plan, tasks, terms, proposals)
-        if report[:, CODE].any():
+        if np.count_nonzero(report[:, CODE]):
             # Lines can tilt the floor too. If the noise is white after all, start over as for that.
             again = (report[:, CODE] == TILTED) & (terms.notes[:, UNEVEN] == 0)
             if again.any():
@@ -149,7 +154,7 @@ class WholeRecord:
             tasks["most"] = chosen.report[:, RANK]
             tasks["effort"] = FILL if request.refine else COEFFICIENTS
             proposals = chosen.nodes
-        elif request.refine and holed.any():  # the method sees little of such rows
+        elif request.refine and np.count_nonzero(holed):  # the method sees little of such rows
             free, found = tasks.copy(), blank_terms(len(x), request.terms)
             free["effort"], free["auto"], free["errors"] = np.where(holed, CHOOSE, -1), False, False
             self._choose(x, weights, holed, free, found, control, math.inf)
@@ -171,10 +176,10 @@ class WholeRecord:
         rows["negligible"] = np.maximum(self._negligible * shrink, self.n * EPS)
         if request.window is not None:  # the kernel only fills the gaps
             rows["rank"][~np.isnan(x).any(axis=1)] = -1
-        if rows["rank"].max(initial=0) > 0:
+        if np.count_nonzero(rows["rank"] > 0):
             found = Subspaces(terms.singular_values, terms.nodes, terms.report)
             once = request.method != "cadzow"
-            cadzow_rows(control, x, self._tools, rows, request.max_iter, once, found)
+            run_cadzow(control, x, self.toolkit, rows, request.max_iter, once, found)
         if request.window is None:
             return
         from .. import classical
@@ -194,9 +199,9 @@ class WholeRecord:
         ranks = terms.report[:, RANK] if request.rank is None else np.full(len(x), request.terms)
         values[np.arange(values.shape[1]) >= ranks[:, np.newaxis]] = np.nan
         ranks = ranks * (np.count_nonzero(values == values, axis=1) < ranks)
-        if control[STOP] or not ranks.any():
+        if control[STOP] or not np.count_nonzero(ranks):
             return
-        if missing.any():
+        if np.count_nonzero(missing):
             x = np.where(missing, fitted(terms, self.n, self._real, control), x)
         if request.window is None:
             rows = np.zeros(len(x), SURVEY_ROW)

@@ -28,7 +28,7 @@ from ..._types import Array
 from ..fft.plans import fft_length, plan_for
 from ..request import Request, check_request
 from ..terms import blank_terms, fitted, place
-from ..weights import Weights, uniform
+from ..weights import Weights, weights_for
 from .bands.filtered import Filtered, half_length
 from .bands.lines import Lines, lines_of, terms_of
 from .bands.values import model_values
@@ -67,7 +67,7 @@ class Zoom:
         everything = replace(
             request, rank=None, zoom=None, most=most, banded=free.banded, fixed=free.fixed
         )
-        return Solver(Weights(uniform(n), 1.0), everything, task)
+        return Solver(weights_for(n, None, fitting=True), everything, task)
 
     def __call__(self, x: Array, w: Array | None, control: Array) -> Terms:
         terms = blank_terms(len(x), self._request.given)

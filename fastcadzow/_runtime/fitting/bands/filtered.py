@@ -17,7 +17,7 @@ from ...._types import Array
 from ...fft.plans import plan_for
 from ...terms import blank_terms
 from ...toolkit import Toolkit
-from ...weights import Weights, uniform
+from ...weights import weights_for
 from ..tasks import search
 from .lines import Lines
 
@@ -92,7 +92,10 @@ class Filtered:
         proposals = terms.nodes.copy()
         for real in np.unique(tasks["real"]).tolist() if clear is None else []:
             own = tasks["real"] == real
-            toolkit, rows = Toolkit(Weights(uniform(n), 1.0), real), np.zeros(own.sum(), SURVEY_ROW)
+            toolkit, rows = (
+                Toolkit(weights_for(n, None, fitting=True), real),
+                np.zeros(own.sum(), SURVEY_ROW),
+            )
             rows["most"], rows["negligible"] = tasks["most"][own], tasks["negligible"][own]
             rows["crowd"] = np.inf
             found = Subspaces(np.empty((len(rows), 0)), proposals[own], terms.report[own])

@@ -34,6 +34,7 @@ from .spectra import leftovers
 from .values import model_values
 
 _GROUP = 32  # nodes
+_BROAD = 0.02  # a rate per sample. Such lines couple far and wide, so they form one group
 _RESERVE = 16  # that a group may gain at a time
 _LIKE_FLOORS = 2.0
 _AT_ONCE = 600  # nodes whose coefficients are solved for together
@@ -42,7 +43,7 @@ _AFFORDABLE = 1e8
 _CLEAR = 3.0  # prices
 _PATIENCE, _STEPS, _SLACK = 0.05, 4, 0.5
 _MOST_SWEEPS = 12
-_SETTLED = 0.02  # of the residual: a sweep that gains less is the last
+_SETTLED = 0.04  # of the residual: a sweep that gains less is the last
 _VANISHED = 1e3  # times the rounding
 _RANK_ROUNDS = 12
 _WILD = 35.0  # a squared residual of this many variances may be an outlier
@@ -53,6 +54,7 @@ class Group(NamedTuple):
     high: float
     floor: float  # see `Leftovers`
     gain: float
+    broad: bool = False  # the group of all broad lines, whatever their angle; the others hold none
 
 
 class ManyLines:
@@ -75,11 +77,15 @@ class ManyLines:
         count, even = self._lines.rank(self._real), bool((self._present == 1).all())
         affordable = count * self._n <= _AFFORDABLE
         self._residual = self._x - self._sum(self._lines)
-        if even and affordable and count <= _AT_ONCE:
+        if (
+            even
+            and affordable
+            and count <= _AT_ONCE
+            and max(group.gain for group in self._groups(0)) > _CLEAR * self._price
+        ):
             self._refit(Group(-np.inf, np.inf, 1.0, 0.0), COEFFICIENTS)
-        for effort in ([] if even else [COEFFICIENTS]) + [REFINE] if affordable else []:
-            for group in self._groups(1):
-                self._refit(group, effort)
+        for group in self._groups(1) if affordable else []:
+            self._refit(group, REFINE)
         sweeps, code = self._sweep(affordable)
         dropped = self._meet_rank()
         if self._task["errors"][0]:
@@ -109,12 +115,19 @@ class ManyLines:
         )
 
     def _within(self, group: Group) -> Array:
-        return (group.low <= self._lines.nodes.imag) & (self._lines.nodes.imag < group.high)
+        nodes = self._lines.nodes
+        broad = nodes.real <= -_BROAD
+        return (group.low <= nodes.imag) & (nodes.imag < group.high) & (broad == group.broad)
 
     def _groups(self, shift: int) -> list[Group]:
         """Stretches of the spectrum with few lines and a like floor. `shift` moves their borders."""
         steady = self._task["least_rate"][0] == 0
-        left = leftovers(np.nan_to_num(self._residual), self._present, self._request.auto, steady)
+        left = self._left = leftovers(
+            np.nan_to_num(self._residual),
+            self._present,
+            self._request.auto,
+            0 if steady else _BROAD,
+        )
         angles, size = np.sort(self._lines.nodes.imag), _GROUP // (1 + self._real)
         borders, start, reach = [], 0, size // (1 + shift % 2)
         while len(angles) - start > reach:  # at the widest gap in the second half
@@ -129,7 +142,12 @@ class ManyLines:
         edges = np.unique(np.r_[-np.inf, borders, left.angles[steps + 1], np.inf])
         firsts = np.minimum(np.searchsorted(left.angles, edges[:-1]), len(left.angles) - 1)
         floors, gains = (np.maximum.reduceat(a, firsts) for a in (left.floors, left.gains))
-        return [Group(*values) for values in zip(edges[:-1], edges[1:], floors, gains, strict=True)]
+        groups = [
+            Group(*values) for values in zip(edges[:-1], edges[1:], floors, gains, strict=True)
+        ]
+        return (
+            groups if steady else [*groups, Group(-np.inf, np.inf, floors.max(), left.broad, True)]
+        )
 
     def _refit(
         self, group: Group, effort: int, change: int = _RESERVE, errors: bool = False
@@ -137,11 +155,15 @@ class ManyLines:
         """Search the group's part of the record. It may end with `change` more nodes."""
         own, task = self._within(group), self._task.copy()
         lines = self._lines.where(own)
-        task["fixed"] *= group.low <= 0 < group.high
+        task["fixed"] *= group.low <= 0 < group.high and not group.broad
+        if group.broad:
+            task["most_rate"] = -_BROAD / 2
+        else:
+            task["least_rate"] = np.maximum(task["least_rate"], -_BROAD)
         count = max(lines.rank(self._real), task["fixed"][0])
         if self._control[STOP] or (count == 0 and effort < FILL):
             return
-        task["effort"], task["errors"], task["auto"] = effort, errors, errors and self._request.auto
+        task["effort"], task["errors"], task["auto"] = effort, errors, False
         task["low"], task["high"], task["markup"] = (
             max(group.low, -np.pi),
             min(group.high, np.pi),
@@ -159,12 +181,22 @@ class ManyLines:
         found = lines_of(terms, 0, self._real)
         if errors:  # the model stays, so that it is the same without them
             distances = np.abs(lines.nodes[:, np.newaxis] - found.nodes)
-            self._lines.errors[own] = found.errors[distances.argmin(axis=1)]
+            self._lines.errors[own] = found.errors[distances.argmin(axis=1)] * self._excess(lines)
         else:
             self._lines, self._residual = (
                 joined(self._lines.where(~own), found),
                 x - self._sum(found),
             )
+
+    def _excess(self, lines: Lines) -> Array:
+        """The factor on errors that took the residual for white, and the other lines for known."""
+        present = np.count_nonzero(self._present)
+        factor = present / max(
+            present - 2 * (self._lines.rank(self._real) - lines.rank(self._real)), 1
+        )
+        if self._request.auto:
+            factor = factor * self._left.noise_at(lines.nodes)
+        return np.sqrt(np.reshape(factor, (-1, 1)))
 
     def _sweep(self, affordable: bool) -> tuple[int, int]:
         """Search the groups until that changes little. Return the sweeps made, and a code."""
@@ -202,7 +234,8 @@ class ManyLines:
                 sizes = 1 + lines.paired(self._real)[order]
                 weakest = np.cumsum(sizes) - sizes < excess
                 angles = lines.nodes.imag[order[weakest]]
-                which = np.searchsorted([group.high for group in groups], angles, "right")
+                which = np.searchsorted([g.high for g in groups if not g.broad], angles, "right")
+                which[lines.nodes.real[order[weakest]] <= -_BROAD] = len(groups) - 1
                 changes, dropped = -np.bincount(which, sizes[weakest], len(groups)), angles[-1]
             else:
                 order = np.argsort([-group.gain for group in groups])
