@@ -9,7 +9,14 @@ import fastcadzow as fc
 PACKAGE = Path(fc.__file__).parent
 KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow", "noise"]
 KERNELS += ["leastsquares", "search", "misfit"]
-FLOORS = ["_types", *(f"_kernels.{name}" for name in KERNELS), "_kernels", "_runtime", "_results"]
+FLOORS = [
+    "_types",
+    "_times",
+    *(f"_kernels.{name}" for name in KERNELS),
+    "_kernels",
+    "_runtime",
+    "_results",
+]
 FLOORS += ["_api", "__init__", "_command", "__main__"]
 
 
@@ -34,7 +41,9 @@ def test_imports_point_down():
         for other in others:
             assert floor(other) <= floor(module), f"{module} imports {other}"
             if module.startswith("_command"):
-                assert other.startswith("_command"), "the command uses the public interface only"
+                assert other.startswith(("_command", "_times")), (
+                    "the command uses the public interface only"
+                )
             if module.startswith("_api") and other.startswith("_kernels"):
                 assert other.startswith("_kernels.exchange"), "public functions call no kernel"
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.codes import CODE, ITERATIONS
 from .._results.cadzow import CadzowResult
 from .._results.status import announce, statuses
-from .._runtime import checks
+from .._runtime import checks, labels
 from .._runtime.batch import Runner
 from .._runtime.iterating import iterate
 from .._runtime.signals import Signals
@@ -19,7 +19,7 @@ def cadzow(
     row_weights: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int = 100,
-    axis: int = -1,
+    axis: int | str = -1,
     workers: int | None = None,
     progress: bool = False,
 ) -> CadzowResult:
@@ -50,7 +50,7 @@ def cadzow(
     >>> np.allclose(cadzow(x, 2).signal, x)
     True
     """
-    signals = Signals(x, axis)
+    signals = Signals(x, labels.time_axis(x, axis))
     n, shape = signals.n, signals.batch_shape
     rank = checks.rank("rank", rank, (n - 1) // 2, f"a {n}-sample signal")
     tol = checks.tolerance(tol)

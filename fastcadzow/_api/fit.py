@@ -1,5 +1,6 @@
 """`fit` and `denoise`."""
 
+import datetime
 import functools
 from typing import Any
 
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.arguments import Terms
 from .._results.modes import Modes, from_terms
 from .._results.status import announce_fit
-from .._runtime import checks, lazy, memory
+from .._runtime import checks, labels, lazy, memory
 from .._runtime.fitting.fitter import denoise_signals, fit_terms
+from .._runtime.labels import LAST
 from .._runtime.request import Request, check_request
 from .._runtime.signals import Signals
 from .._runtime.weights import Weights, weights_for
@@ -21,7 +23,7 @@ def fit(
     x: ArrayLike,
     rank: int | None = None,
     *,
-    dt: float = 1.0,
+    dt: float | str | datetime.timedelta | np.timedelta64 = 1.0,
     method: str = "cadzow",
     refine: bool = True,
     offset: bool = False,
@@ -30,7 +32,7 @@ def fit(
     row_weights: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int = 100,
-    axis: int = -1,
+    axis: int | str = LAST,
     workers: int | None = None,
     progress: bool = False,
     noise: str = "auto",
@@ -48,7 +50,9 @@ def fit(
     rank
         At most this many complex exponentials; a real sinusoid takes 2. None: choose it.
     dt
-        The time between samples. Frequencies are in cycles per its unit.
+        The time between samples. Frequencies are in cycles per its unit, or in Hz for a duration.
+        "auto" takes the time axis and its step from the labels of pandas or xarray, with dates and
+        durations in seconds. Missing rows are then gaps, and belong to the record.
     method : {"cadzow", "esprit", "root-music"}
         How the exponents are first estimated.
     refine
@@ -67,7 +71,8 @@ def fit(
     max_iter
         The most iterations of each stage: filling gaps, Cadzow's iteration, refinement.
     axis, workers, progress
-        The time axis; the threads for a batch (None: all usable cores); whether to show a bar.
+        The time axis, or its name; the threads for a batch (None: all usable cores); whether to
+        show a bar.
     noise : {"auto", "white"}
         "auto" allows for noise that is coloured or changes its level, in the choice of modes and
         in their errors. Where the residual is white and level, the two agree.
@@ -92,6 +97,7 @@ def fit(
     >>> modes.frequency.round(6), modes.decay.round(6), modes.amplitude.round(6)
     (array([25.]), array([0.4]), array([1.5]))
     """
+    x, dt, axis, weights = labels.timed(x, dt, axis, weights)
     chunked, signals, request, table = _checked(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
@@ -100,7 +106,7 @@ def fit(
     if chunked is None:
         terms = fit_terms(signals, request, table, workers, progress)
     else:
-        job = functools.partial(_fit_block, axis, request, table, _per_chunk(workers))
+        job = functools.partial(_fit_block, signals.axis, request, table, _per_chunk(workers))
         terms = lazy.gather(chunked, signals.axis, job, checks.flag("progress", progress))
     announce_fit(terms.report, terms.notes, signals, request)
     return from_terms(terms, signals, request)
@@ -110,7 +116,7 @@ def denoise(
     x: ArrayLike,
     rank: int | None = None,
     *,
-    dt: float = 1.0,
+    dt: float | str | datetime.timedelta | np.timedelta64 = 1.0,
     method: str = "cadzow",
     refine: bool = True,
     offset: bool = False,
@@ -119,7 +125,7 @@ def denoise(
     row_weights: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int = 100,
-    axis: int = -1,
+    axis: int | str = LAST,
     workers: int | None = None,
     progress: bool = False,
     noise: str = "auto",
@@ -139,6 +145,7 @@ def denoise(
     >>> np.allclose(denoise(gappy), x)
     True
     """
+    x, dt, axis, weights = labels.timed(x, dt, axis, weights)
     chunked, signals, request, table = _checked(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
@@ -150,7 +157,7 @@ def denoise(
         return clean
     if checks.flag("progress", progress):
         raise ValueError("progress does not apply to a lazy result; use Dask's own progress bar")
-    job = functools.partial(_denoise_block, axis, request, table, _per_chunk(workers))
+    job = functools.partial(_denoise_block, signals.axis, request, table, _per_chunk(workers))
     meta = np.empty((0,) * chunked[0].ndim, signals.dtype)
     return chunked[0].map_blocks(job, *chunked[1:], meta=meta)
 

@@ -1,12 +1,16 @@
 """`fit_gaussians`."""
 
+import datetime
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._results.gaussians import Gaussians, gaussians_from
 from .._results.status import announce_fit
-from .._runtime import checks
+from .._runtime import checks, labels
 from .._runtime.bells import Flattened
 from .._runtime.fitting.fitter import fit_terms
+from .._runtime.labels import LAST
 from .._runtime.request import check_request
 
 
@@ -15,11 +19,11 @@ def fit_gaussians(
     rank: int,
     *,
     alpha: float,
-    dt: float = 1.0,
+    dt: float | str | datetime.timedelta | np.timedelta64 = 1.0,
     refine: bool = True,
     tol: float | None = None,
     max_iter: int = 100,
-    axis: int = -1,
+    axis: int | str = LAST,
     workers: int | None = None,
     progress: bool = False,
 ) -> Gaussians:
@@ -36,7 +40,8 @@ def fit_gaussians(
     >>> found.center.round(6), found.frequency.round(6)
     (array([0.8]), array([7.]))
     """
-    alpha, dt = checks.positive("alpha", alpha), checks.positive("dt", dt)
+    x, dt, axis, _ = labels.timed(x, dt, axis)
+    alpha, dt = checks.positive("alpha", alpha), checks.time_step(dt)
     signals, rank = Flattened(x, axis, alpha, dt), checks.integer("rank", rank)
     request = check_request(
         signals.n,

@@ -5,7 +5,10 @@ import math
 import re
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
+from zoneinfo import ZoneInfo
 
+from .times.spelling import ORDERS
+from .times.units import RESULT_UNITS
 from .writing.escapes import printable
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
@@ -36,6 +39,15 @@ def _named(choices: dict[str, str]) -> Any:
         return choices.get(text, text)
 
     return parse
+
+
+def _zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise argparse.ArgumentTypeError(
+            f"must be a zone like Europe/Berlin, got {text!r}"
+        ) from None
 
 
 _POSITIVE = _number(float, 1e-300, "a positive number")
@@ -71,6 +83,7 @@ def _add_shared(parser: Any) -> None:
     add("--robust", action="store_true", help="treat outliers as gaps")
     add("--decay", choices=["any", "nonnegative", "zero"], default="any", help="what modes may do")
     add("--zoom", type=float, nargs=2, metavar=("LO", "HI"), help="model these frequencies only")
+    add("--unit", choices=RESULT_UNITS, help="of time in the results, --band and --zoom")
     add("--method", choices=["cadzow", "esprit", "root-music"], default="cadzow")
     add(
         "--window", type=_NATURAL, metavar="M", help="rows of the matrix, for esprit and root-music"
@@ -103,6 +116,14 @@ def _add_shared(parser: Any) -> None:
         "--delimiter", type=_named(_DELIMITERS), metavar="D", help=f"text: {', '.join(_DELIMITERS)}"
     )
     add("--decimal", type=_named(_DECIMALS), metavar="D", help="text: point or comma")
+    add("--date-order", choices=ORDERS, help="text: of day, month and year, where it is in doubt")
+    add(
+        "--timezone",
+        type=_zone,
+        metavar="ZONE",
+        help="text: of dates that name none, like Europe/Berlin",
+    )
+    add("--variable", "--sheet", metavar="NAME", help=".npz, .mat, .xlsx: the one to read")
     add("--skip-lines", type=_COUNT, metavar="N", default=0, help="text: ignore the first N lines")
     add("--axis", type=int, metavar="A", help=".npy: the time axis (default: the last)")
 
@@ -120,7 +141,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"fastcadzow {_version()}")
     commands = parser.add_subparsers(dest="command", required=True)
-    source = ".npy, WAV or delimited text; - for standard input"
+    source = "delimited text, .npy, .npz, .mat, .xlsx or WAV, also as .gz; - for standard input"
 
     fit = commands.add_parser("fit", help="print the modes of each file", allow_abbrev=False)
     fit.add_argument("files", nargs="+", metavar="FILE", help=source)

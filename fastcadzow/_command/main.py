@@ -27,7 +27,7 @@ _LONG = 100_000  # samples, from which one signal gets a progress bar
 def _attempt(name: str, work: Callable[[], bool], first: int = 0) -> bool:
     """Do one file's work and report its warnings and errors. Return whether all of it succeeded."""
     with warnings.catch_warnings(action="always", category=RuntimeWarning):
-        warnings.simplefilter("always", fc.MisfitWarning)
+        warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say(
             name, f"warning: {with_flags(message, first)}"
         )
@@ -69,7 +69,11 @@ def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
     )
     progress = (record.samples.ndim > 1 or record.samples.size > _LONG) and sys.stderr.isatty()
     given = {name: getattr(options, name) for name in shared}
-    return given | {"dt": record.dt, "weights": record.weights, "progress": progress}
+    return given | {
+        "dt": record.dt / record.shown_size,
+        "weights": record.weights,
+        "progress": progress,
+    }
 
 
 def _fit(record: Record, options: Namespace) -> fc.Modes:

@@ -1,5 +1,6 @@
 """What reading a file yields, and the choice of its columns."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from . import limits
 
 Array = NDArray[Any]
 
+_IMAGINARY = r"(\w+[ _])?(im|imag|imaginary|imaginär\w*|quadrature)(?![a-z])"
 PER_SAMPLE = "sample"
 UNSTATED = "unit of time"
 
@@ -27,6 +29,9 @@ class Record:
     name: str = ""
     axis: int = -1  # where the file had its time
     weights: Array | None = None  # broadcast against the samples
+    dates: Array | None = None  # of each sample, as bytes
+    shown: str | None = None  # the unit chosen for the results
+    shown_size: float = 1.0  # in the unit of dt
     first: int = 0  # the file's sample that is the record's first
     pcm: np.dtype[Any] | None = None  # the sample type of a WAV file
 
@@ -48,6 +53,12 @@ def column_title(index: int, labels: Sequence[Sequence[str]]) -> str:
     return f"{index + 1}" + (f" ({labels[index][0]})" if labels[index] else "")
 
 
+def columns_title(indices: Sequence[int], labels: Sequence[Sequence[str]]) -> str:
+    return f"column{'s' * (len(indices) > 1)} " + ", ".join(
+        column_title(i, labels) for i in indices
+    )
+
+
 def find_column(wanted: str, labels: Sequence[Sequence[str]], flag: str) -> int:
     """`labels` holds each column's header cells. A number counts from 1."""
     key = wanted.strip().casefold()
@@ -56,6 +67,9 @@ def find_column(wanted: str, labels: Sequence[Sequence[str]], flag: str) -> int:
     for form in (
         str.casefold,
         lambda label: label.casefold().replace("[", "(").split("(")[0].strip(),
+        lambda label: (
+            key if re.search(rf"(?<!\w){re.escape(key)}(?![^\W_])", label.casefold()) else ""
+        ),
     ):
         matches = [i for i, cells in enumerate(labels) if key in map(form, cells)]
         if len(matches) == 1:
@@ -92,7 +106,11 @@ def choose_columns(
                 f"column {column_title(first, labels)} holds times or text; the columns of values "
                 f"are {titles or 'none'}. If it is no time column, pass --time-column none"
             )
-        usable = usable[usable.index(first) :][:count]
+        at = usable.index(first)
+        imaginary = [any(re.match(_IMAGINARY, cell, re.I) for cell in labels[c]) for c in usable]
+        # The real part was named, and only the column before it is headed as imaginary.
+        at -= as_complex and at > 0 and imaginary[at - 1] and not any(imaginary[at : at + 2])
+        usable = usable[at:][:count]
     if len(usable) > count:
         pair = ", or pass --complex if they are real and imaginary part" * (len(usable) == 2)
         raise ValueError(
@@ -102,6 +120,8 @@ def choose_columns(
         raise ValueError("there is no column of values beside the times")
     if len(usable) < count:
         raise ValueError("--complex needs a column of imaginary parts after the real parts")
+    if as_complex and any(re.match(_IMAGINARY, cell, re.I) for cell in labels[usable[0]]):
+        return usable[::-1]
     return usable
 
 

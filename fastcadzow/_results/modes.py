@@ -1,6 +1,7 @@
 """`Modes`, the result of `fit`."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._kernels.exchange.arguments import FINDINGS, Terms
 from .._kernels.exchange.codes import CODE, ITERATIONS, RANK
-from .._runtime import checks
+from .._runtime import checks, labels
+from .._runtime.labels import LAST
 from .._runtime.request import Request
 from .._runtime.signals import Signals
 from .._runtime.terms import sum_terms
@@ -235,6 +237,14 @@ class Modes(Frozen):
         low, high = checks.real_number("low", low), checks.real_number("high", high)
         if low > high:
             raise ValueError(f"low must not exceed high, got low={low} and high={high}")
+        highest = 0.5 / self._dt
+        if low > highest * (1 + 1e-12) or high < (0 if self._real else -highest):
+            warnings.warn(
+                f"no mode can lie from {low:g} to {high:g}: with dt={self._dt:g}, frequencies run "
+                f"from {0 if self._real else -highest:g} to {highest:g}. Was dt given to the fit?",
+                UserWarning,
+                stacklevel=2,
+            )
         frequency = self._nodes.imag / (2 * np.pi * self._dt)
         frequency = np.abs(frequency) if self._real else frequency
         keep = (low <= frequency) & (frequency <= high)
@@ -253,6 +263,8 @@ class Modes(Frozen):
                 f"plot draws one signal, and this is a batch of shape {self._status.shape}: "
                 f"use modes[i].plot(x[i])"
             )
+        if np.shape(x) != (self._n,) and (hasattr(x, "iloc") or hasattr(x, "dims")):
+            x = labels.timed(x, "auto", LAST)[0]  # it has missing rows
         return plot.draw(self, x, self._n, self._dt)
 
     def __len__(self) -> int:

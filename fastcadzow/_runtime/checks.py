@@ -1,14 +1,17 @@
 """Argument checks. Every message names the argument, the rule and the value."""
 
+import datetime
 import math
 import numbers
 import operator
+import reprlib
 import sys
 from typing import Any
 
 import numpy as np
 
 from .._kernels.cadzow.tolerance import AUTOMATIC
+from .._times.calendar import YEAR
 from .._types import Array
 
 
@@ -20,7 +23,12 @@ def integer(name: str, value: Any, least: int | None = None) -> int:
             raise TypeError
         number = operator.index(value)
     except TypeError:
-        raise TypeError(f"{name} must be an integer, got {value!r}") from None
+        if name == "rank" and np.ndim(value):
+            raise TypeError(
+                "rank must be an integer, got an array; pass the samples alone, and for their "
+                "times dt=t[1] - t[0]"
+            ) from None
+        raise TypeError(f"{name} must be an integer, got {reprlib.repr(value)}") from None
     if least is not None and number < least:
         raise ValueError(f"{name} must be at least {least}, got {number}")
     if number >= 2**62:
@@ -34,7 +42,7 @@ def real_number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, float | numbers.Real):
-        raise TypeError(f"{name} must be a real number, got {value!r}")
+        raise TypeError(f"{name} must be a real number, got {reprlib.repr(value)}")
     if math.isnan(value):
         raise ValueError(f"{name} must be a number, got {value}")
     return float(value)
@@ -46,6 +54,17 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
         rule = "zero or positive" if or_zero else "positive"
         raise ValueError(f"{name} must be {rule} and finite, got {number}")
     return number
+
+
+def time_step(dt: Any) -> float:
+    """A duration counts in seconds."""
+    if isinstance(dt, np.timedelta64) and np.datetime_data(dt)[0] in "YM":
+        dt = dt / np.timedelta64(1, "Y") * YEAR
+    elif isinstance(dt, np.timedelta64) and np.datetime_data(dt)[0] != "generic":
+        dt = dt / np.timedelta64(1, "s")
+    elif isinstance(dt, datetime.timedelta):
+        dt = dt / datetime.timedelta(seconds=1)
+    return positive("dt", dt)
 
 
 def tolerance(tol: Any) -> float:

@@ -108,7 +108,7 @@ def check_request(
     zoom: Any = None,
     reports: bool = True,
 ) -> Request:
-    dt = checks.positive("dt", dt)
+    dt = checks.time_step(dt)
     method, decay = checks.choice("method", method, METHODS), checks.choice("decay", decay, DECAYS)
     robust, windowed = checks.flag("robust", robust), row_weights is not None
     auto = checks.choice("noise", noise, NOISES) == "auto" and not windowed

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from fastcadzow._command import arguments
 from fastcadzow._command.main import main
+from fastcadzow._command.reading import files
 
 from .samples import X
 
@@ -19,3 +21,13 @@ def run(tmp_path, monkeypatch, capsys):
         return capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *flags):
+        path = tmp_path / "signal"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return files.read(str(path), arguments.parse(["fit", str(path), *flags]))
+
+    return read

@@ -120,7 +120,7 @@ BEYOND = {
     "long .npy header": (b"\x93NUMPY\x02\x00\xff\xff\xff\xff{", "header is over 10,000"),
     "long name": (b"time " + b"(1" * 1000 + b",v\n" + ROWS, "limit of 1,000 characters"),
     "long line": (b"1" * (limits.LONGEST_LINE + 1), "limit of 16 MiB"),
-    "many columns": (b"1;" * 200_000, "limit of 100,000 cells"),
+    "many columns": ((b"1;" * 200_000 + b"\n") * 3, "limit of 100,000 cells"),
     "long cell": (ROWS + b"50," + b"1" * 10**6 + b"\n" + ROWS, "is not a number"),
 }
 

@@ -3,9 +3,6 @@
 import numpy as np
 import pytest
 
-from fastcadzow._command import arguments
-from fastcadzow._command.reading import files
-
 from .. import records
 
 T = np.arange(60) * 0.5
@@ -22,16 +19,6 @@ def csv(header="time (ms),signal (V)", row="{t},{x}", t=T, x=X):
 
 def european(text):
     return text.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *flags):
-        path = tmp_path / "signal"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return files.read(str(path), arguments.parse(["fit", str(path), *flags]))
-
-    return read
 
 
 SAME = {

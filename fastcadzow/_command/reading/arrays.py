@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import warnings
 from argparse import Namespace
 from tokenize import TokenError
 from typing import BinaryIO
@@ -12,6 +13,7 @@ import numpy as np
 from .. import limits
 from ..record import Array, Record, from_columns
 
+_FEW = 64
 _FEWEST_SAMPLES = 16  # a 2-D array with fewer along its last axis may well be a table of columns
 
 
@@ -37,7 +39,7 @@ def _check_header(stream: BinaryIO) -> None:
         )
 
 
-def read_npy(stream: BinaryIO, path: str | None, options: Namespace) -> Record:
+def load_npy(stream: BinaryIO, path: str | None) -> Array:
     """With a `path`, the file is mapped."""
     try:
         _check_header(stream)
@@ -46,7 +48,7 @@ def read_npy(stream: BinaryIO, path: str | None, options: Namespace) -> Record:
         ours = re.match(r"its? |the shape", str(error))
         cause = error if ours else f"it is damaged ({str(error)[:100]})"
         raise ValueError(f"cannot read this .npy file: {cause}") from error
-    return from_array(array, options)
+    return array
 
 
 def from_array(array: Array, options: Namespace) -> Record:
@@ -66,4 +68,11 @@ def from_array(array: Array, options: Namespace) -> Record:
             f"or --complex, or say with --axis 0 or --axis 1 where time runs"
         )
     axis = -1 if options.axis is None else options.axis
+    if options.axis is None and array.shape[-1] <= _FEW and max(array.shape) > 4 * array.shape[-1]:
+        warnings.warn(
+            f"shape {array.shape} is taken as signals of {array.shape[-1]} samples; if time runs "
+            f"along another axis, pass --axis {np.argmax(array.shape)}",
+            RuntimeWarning,
+            stacklevel=1,
+        )
     return Record(np.moveaxis(array, axis, -1), axis=axis)

@@ -2,7 +2,6 @@
 
 import math
 import re
-from datetime import UTC, datetime
 from functools import cache
 
 _MISSING = {
@@ -20,8 +19,10 @@ _MISSING = {
     "\u2013",
     "\u2014",
 }
-_ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
-_CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I)
+CLOCK_LIKE = re.compile(
+    r"(\d+ days?,? )?\d+:\d\d(:\d\d)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?", re.I
+)
 NUMBER_LIKE = re.compile(r"\W{0,2}\d|#[A-Z/0]+[!?]")  # also 5 V, (5) and #DIV/0!
 DATE_LIKE = re.compile(r"(?<!\d)\d+[-/.]\w+[-/.]\d+|\d:\d\d")
 
@@ -57,17 +58,13 @@ def number(cell: str, decimal: str) -> float | complex | None:
 
 
 def seconds(cell: str) -> float | None:
-    """An ISO 8601 date and time, or a clock time; None for anything else."""
-    if _ISO_DATE.match(cell):
-        try:
-            moment = datetime.fromisoformat(cell.replace("/", "-"))
-        except ValueError:
-            return None
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    """A time of day or a duration; None for anything else."""
     clock = _CLOCK.fullmatch(cell.replace(",", "."))
-    if clock and (clock[1] or "." in clock[3]):  # 12:30 alone could be hours or minutes
-        return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3])
-    return None
+    if not (clock and (clock[2] or "." in clock[4])):  # 12:30 alone could be hours or minutes
+        return None
+    days, hours, minutes, rest, half = clock.groups("")
+    on_dial = int(hours or 0) % 12 + 12 * (half.lower() == "p") if half else int(hours or 0)
+    return 86400 * int(days or 0) + 3600 * on_dial + 60 * int(minutes) + float(rest)
 
 
 def last_place(cell: str) -> float:

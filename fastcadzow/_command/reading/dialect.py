@@ -17,6 +17,10 @@ _BYTE_ORDER_MARKS = {
 }
 # Typographic minus and apostrophe; byte order marks and DOS's end of file.
 _PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b\x1a")
+_PAIR = re.compile(
+    r"\(([-+]?[\d.]++(?:[eE][-+]?\d++)?), ?([-+]?[\d.]++(?:[eE][-+]?\d++)?)\)"
+)  # (re,im)
+_ALONG = 8  # cells from which a lone line is a signal
 CUT = "\u2026"
 _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//)")  # but not a spreadsheet's #DIV/0!
@@ -25,21 +29,33 @@ _WORD = re.compile(
 )
 
 
-def lines(content: bytes) -> list[str]:
+def as_bytes(content: bytes) -> bytes:
+    """In an encoding that leaves ASCII as it is."""
     head = content[:400]
     encoding = next(
         (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None
     )
     if encoding is None and head.count(0) > len(head) // 3:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    return content.decode(encoding, "replace").encode() if encoding else content
+
+
+def lines(content: bytes) -> list[str]:
+    """From `as_bytes`."""
     try:
-        decoded = content.decode(encoding or "utf-8")
+        decoded = content.decode()
     except UnicodeDecodeError:
         # Numbers are ASCII in every legacy code page, so only the spelling of a header is at stake.
-        decoded = content.decode(encoding or "cp1252", "replace")
+        decoded = content.decode("cp1252", "replace")
     decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
     if re.search(r"[\x00-\x08]", decoded):
-        raise ValueError("this is not text, .npy or WAV; save the signal as one of those")
+        raise ValueError(
+            "this is not text, nor any format that is read here; save it as CSV or .npy"
+        )
+    if "(" in decoded:
+        decoded = _PAIR.sub(
+            lambda pair: f"{pair[1]}{'+' * (pair[2][0] not in '+-')}{pair[2]}j", decoded
+        )
     return re.split(r"\r{0,2}\n|\r", decoded)
 
 
@@ -94,6 +110,7 @@ def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     for delimiter in ";|\t":
         if usual(re.escape(delimiter)) and not (delimiter == "\t" and usual(r",\s*\t")):
             return delimiter
+    bare = [re.sub(r"(?<=[a-z] \d\d),|(?<=[a-z] \d),", "", line) for line in bare]  # Jan 25, 2024
     words = [word for line in bare for word in split(line, " ") if "," in word]
     if not words or decimal == ",":
         return " "
@@ -136,9 +153,39 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
         return "." if len(point - comma) >= len(comma - point) else ","
     # Every such cell is like 1,234 or 1.234. A point is decimal unless semicolons raise doubt.
     doubtful = sorted(cell for cell in point if "," in cell or delimiter == ";")
+    for column in itertools.islice(zip(*rows[len(rows) // 3 :][:2000], strict=False), 100):
+        if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):  # 3.003 beside 518
+            doubtful += sorted(point.intersection(column))
     if doubtful:
         raise ValueError(
             f"in {doubtful[0]!r} the mark may be decimal or may group thousands; "
             f"pass --decimal point or --decimal comma"
         )
     return "."
+
+
+def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
+    """If a signal runs along one line, or two with its times: the same down tab-separated lines."""
+    live = [line for line in all_lines[:200] if re.search(r"\d", line) and uncomment(line) is None]
+    long = [
+        line.strip()
+        for line in live[:8]
+        if len(re.findall(r"\d[^,;|\s]*[,;|\s]", line[:_GLIMPSE])) >= _ALONG - 1
+    ]
+    if not 0 < len(long) <= 2 or len(live) > len(long) + 3 or len(all_lines) > 200:
+        return None
+    words = long[0][:_GLIMPSE].split()[:-1]
+    commas = decimal == "," or (
+        len(words) > 2 and all(cells.number(word, ",") is not None for word in words)
+    )
+    marks = next(
+        (mark for mark in ";|\t" if mark in long[0]),
+        r"\s+" if commas or "," not in long[0] else ",",
+    )
+    rows = [
+        re.split(re.escape(marks) if len(marks) == 1 else marks, line.strip("[]").rstrip(",;"))
+        for line in long
+    ]
+    if len({len(row) for row in rows}) > 1 or min(map(len, rows)) < _ALONG:
+        return None
+    return ["\t".join(cell.strip(' "') for cell in column) for column in zip(*rows, strict=True)]

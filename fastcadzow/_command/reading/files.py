@@ -1,30 +1,29 @@
-"""Opens a file by what it holds, not by its name: .npy, WAV or text."""
+"""Opens a file by what it holds, not by its name."""
 
 import contextlib
+import gzip
 import io
 import itertools
 import re
 import sys
+import zlib
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import limits
 from ..record import PER_SAMPLE, UNSTATED, Array, Record, weights_in_file
-from . import text
-from .arrays import read_npy
+from ..times import units
+from .arrays import from_array, load_npy
+from .containers import read_mat, read_zip
+from .text import read_text
 from .wav import read_wav
 
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive, such as .xlsx or .npz",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB ": "a MATLAB file",
-}
+_OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls)", b"\x89HDF": "an HDF5 file"}
 _BLOCK = 2**20
 
 
@@ -35,7 +34,7 @@ def display_name(path: str) -> str:
 def _weights(record: Record, options: Namespace) -> Array:
     """From their own file, which has a row or an entry for each sample."""
     plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
-    plain |= {"time_column": None, "skip_lines": 0, "dt": None}
+    plain |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
     try:
         weights = read(options.weights, Namespace(**vars(options) | plain)).samples
     except ValueError as error:
@@ -70,6 +69,8 @@ def read(path: str, options: Namespace) -> Record:
             record.unit = UNSTATED
         record.origin *= options.dt / record.dt
         record.dt = options.dt
+    if options.unit:
+        _show_in(options.unit, record, options)
     if options.start or options.stop is not None:
         n = record.samples.shape[-1]
         stop = n if options.stop is None else min(options.stop, n)
@@ -78,6 +79,7 @@ def read(path: str, options: Namespace) -> Record:
         record.samples = record.samples[..., options.start : stop]
         if record.weights is not None:
             record.weights = record.weights[..., options.start : stop]
+        record.dates = None if record.dates is None else record.dates[options.start : stop]
         record.first = options.start
         record.origin += options.start * record.dt
         record.notes.append(f"samples {options.start} to {stop - 1} of {n}")
@@ -101,15 +103,53 @@ def _text(head: bytes, stream: BinaryIO) -> bytes:
     return b"".join(blocks)
 
 
-def _read_stream(stream: BinaryIO, path: str | None, options: Namespace) -> Record:
+class _Unpacked(gzip.GzipFile):
+    """Refuses to unpack without end."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or size < 0:
+            return b"".join(iter(partial(self.read, _BLOCK), b""))
+        try:
+            block = super().read(size)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise ValueError(f"this gzip file is damaged ({error})") from error
+        if self.tell() > limits.LARGEST_UNPACKED:
+            raise ValueError(f"it unpacks to over the limit of {limits.LARGEST_UNPACKED >> 30} GiB")
+        return block
+
+
+def _read_stream(stream: Any, path: str | None, options: Namespace) -> Record:
     """`path` is None for a pipe, which can be neither rewound nor mapped."""
     head = stream.read(12)
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise ValueError(f"this is {kind}; save the signal as CSV, .npy or WAV")
-    is_npy = head.startswith(b"\x93NUMPY")
-    if not is_npy and head[:4] not in (b"RIFF", b"RIFX", b"RF64"):
-        return text.read(_text(head, stream), options)
-    stream = stream if path else io.BytesIO(head + stream.read())
-    stream.seek(0)
-    return read_npy(stream, path, options) if is_npy else read_wav(stream, options)
+            raise ValueError(f"this is {kind}; save the signal as CSV, .xlsx, .npy or WAV")
+    packed = head.startswith(b"\x1f\x8b") and not isinstance(stream, _Unpacked)
+    if not packed and not head.startswith(
+        (b"\x93NUMPY", b"RIFF", b"RIFX", b"RF64", b"PK\x03\x04", b"MATLAB 5", b"MATLAB 7")
+    ):
+        reader: Callable[[], Record] = partial(read_text, _text(head, stream), options)
+    else:
+        stream = stream if path else io.BytesIO(head + stream.read())
+        stream.seek(0)
+        if packed:
+            return _read_stream(_Unpacked(fileobj=stream), None, options)
+        if head.startswith((b"PK", b"MATLAB")):
+            return (read_zip if head.startswith(b"PK") else read_mat)(stream, options)
+        reader = (
+            partial(read_wav, stream, options)
+            if head.startswith(b"R")
+            else lambda: from_array(load_npy(stream, path), options)
+        )
+    if options.variable is not None:
+        raise ValueError("--variable and --sheet apply to .npz, .mat and .xlsx files only")
+    return reader()
+
+
+def _show_in(unit: str, record: Record, options: Namespace) -> None:
+    known = units.seconds_in("s" if record.unit == UNSTATED and options.dt else record.unit)
+    if known is None:
+        raise ValueError(
+            f"--unit {unit} needs to know the file's unit of time; pass --dt in seconds"
+        )
+    record.shown, record.shown_size = unit, units.RESULT_UNITS[unit] / known

@@ -1,61 +1,36 @@
 """Finds the block of numbers in a text file, and the header above it."""
 
 import re
+import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from .. import limits
-from ..record import Array
 from ..times import units
+from ..times.spelling import is_date
 from . import cells, dialect
+from .bulk import pieces, read_piece
+from .columns import CLOCKS, DATES, NUMBERS, OTHER, Block, Table, if_header
+from .instruments import instrument_header
 
 _SPARSEST = 8  # cells of the table for each byte of the file, once short lines are padded
-NUMBERS, TIMESTAMPS, DATES, OTHER = "numbers", "timestamps", "dates in some other form", "other"
+_HEAD, _TAIL = 2**15, 2**13  # bytes of a long file from which its layout is worked out
 
 
-@dataclass
-class Table:
-    rows: list[list[str]]  # the block's cells; all rows have the same length
-    line_numbers: list[int]
-    kinds: list[str]  # of each column
-    above: list[list[str]]  # the cells of the lines above the block
-    labels: list[list[str]]  # each column's header cells: its name, then perhaps its unit
-    decimal: str
-    notes: list[str]
-    _parsed: dict[int, Array] = field(default_factory=dict)
-
-    def values(self, column: int) -> Array:
-        """NaN where a cell is empty. Timestamps are in seconds. Do not write to the result."""
-        if column not in self._parsed:
-            self._parsed[column] = self._parse(column)
-        return self._parsed[column]
-
-    def _parse(self, column: int) -> Array:
-        found = []
-        for row, line in zip(self.rows, self.line_numbers, strict=True):
-            value = cells.number(row[column], self.decimal)
-            if value is None and self.kinds[column] == TIMESTAMPS:
-                value = cells.seconds(row[column])
-            if value is None:
-                raise ValueError(
-                    f"line {line}, column {column + 1}: {row[column][:40]!r} is not a number. "
-                    f"Empty the cell to make it a gap; if the data start later, pass --skip-lines"
-                )
-            found.append(value)
-        return np.array(found)
+def _is_dated(cell: str) -> bool:
+    return bool(cells.DATE_LIKE.search(cell)) or is_date(cell)
 
 
 def _kind(column: list[str], decimal: str) -> str:
     present = [cell for cell in column if not cells.is_missing(cell)]
     tests: list[tuple[str, Callable[[str], object]]] = [
         (NUMBERS, lambda cell: cells.number(cell, decimal)),
-        (TIMESTAMPS, cells.seconds),
-        (DATES, cells.DATE_LIKE.search),
+        (CLOCKS, cells.CLOCK_LIKE.fullmatch),
+        (DATES, lambda cell: _is_dated(cell) or None),
         (NUMBERS, cells.NUMBER_LIKE.match),  # unreadable ones: better an error than another column
     ]
     for kind, test in tests:
@@ -95,7 +70,7 @@ def _holds_number(cell: str, decimal: str) -> bool:
 
 def _column_kinds(rows: list[list[str]], decimal: str) -> list[str]:
     """Judged on a sample of the rows, clear of any title."""
-    sample = rows[len(rows) // 3 :: len(rows) // 1000 + 1]
+    sample = rows[len(rows) // 3 :: len(rows) // 300 + 1]
     sample = [row for row in sample if any(_holds_number(cell, decimal) for cell in row)]
     if not sample:
         raise ValueError("there are no numbers in this file" if rows else "this file is empty")
@@ -112,7 +87,7 @@ def _extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int,
         if not shown or (len(row) == 1 and used[-1] > 0):
             return False
         if kinds[used[0]] != NUMBERS:
-            return bool(cells.DATE_LIKE.search(shown[0]))
+            return _is_dated(shown[0])
         readable = all(cells.number(cell, decimal) is not None for cell in shown)
         return _holds_number(shown[0], decimal) or (readable and any(c.strip("-") for c in shown))
 
@@ -124,50 +99,111 @@ def _extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int,
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), None)
     if first is None or NUMBERS not in kinds:
-        raise ValueError("no column holds numbers throughout; check --delimiter and --decimal")
+        raise ValueError("no column holds numbers throughout")
     last = next(i for i in reversed(range(len(rows))) if is_data(rows[i]))
     while first > (len(used) == 1) and is_damaged(rows[first - 1]):
         first -= 1
     return first, last
 
 
-def parse(content: bytes, options: Namespace) -> Table:
-    lines = dialect.lines(content)[options.skip_lines :] or [""]
-    delimiter = options.delimiter or dialect.find_delimiter(lines, options.decimal)
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[bool]]:
+    """Each line's cells, and whether it is a comment."""
     comments = [dialect.uncomment(line) for line in lines]
     rows = [
         dialect.split(line if comment is None else comment, delimiter) if line.strip(" ") else []
         for line, comment in zip(lines, comments, strict=True)
     ]
-    live = [i for i, row in enumerate(rows) if comments[i] is None and any(row)]
-    filled = [rows[i] for i in live]
-    decimal = options.decimal or dialect.find_decimal(filled, delimiter)
-    kinds = _column_kinds(filled, decimal)
-    width, line_one = len(kinds), 1 + options.skip_lines
-    first, last = (live[i] for i in _extent(filled, kinds, decimal))
+    return rows, [comment is not None for comment in comments]
 
-    block = [i for i in range(first, last + 1) if comments[i] is None]
-    block = _drop_blank_lines(block, rows, single=width == 1)
-    for i in block:
+
+def _block(
+    rows: list[list[str]], numbers: list[int], width: int, delimiter: str, size: int
+) -> Block:
+    """`numbers` are the rows' lines, and `size` their bytes."""
+    for row, number in zip(rows, numbers, strict=True):
         # With spaces between the cells, nothing shows which of them a short line lacks.
-        if any(rows[i][width:]) or (delimiter == " " and 0 < len(rows[i]) < width):
+        if any(row[width:]) or (delimiter == " " and 0 < len(row) < width):
             raise ValueError(
-                f"line {i + line_one} has {len(rows[i])} cells where most have {width}; mend it, "
-                f"or pass --delimiter, or --skip-lines if the data start later"
+                f"line {number} has {len(row)} cells where most have {width}; mend it{if_header(number, numbers[0])}"
             )
-
-    if len(block) * width > _SPARSEST * len(content) + 1000:
+    if len(rows) * width > _SPARSEST * size + 1000:
         raise ValueError(f"most lines have far fewer than the {width} cells of some; mend the file")
+    padded = [(row + [""] * width)[:width] for row in rows]
+    return Block(np.array(numbers, np.int64), [[row[c] for row in padded] for c in range(width)])
 
+
+def _middle(
+    content: bytes, first: int, table: Table, delimiter: str, gaps: bool
+) -> Iterator[Block]:
+    """The lines between a long file's head and tail, from line `first` on: quickly, if they allow."""
+    width = len(table.kinds)
+    for piece in pieces(content):
+        block = read_piece(piece, first, table.kinds, delimiter, table.decimal)
+        if block is None:
+            rows, comments = _split(dialect.lines(piece)[:-1], delimiter)
+            kept = [i for i, row in enumerate(rows) if not comments[i] and (row or gaps)]
+            block = _block(
+                [rows[i] for i in kept], [first + i for i in kept], width, delimiter, len(piece)
+            )
+        yield block.packed(table.kinds, table.decimal)
+        first += piece.count(b"\n")
+
+
+def parse(content: bytes, options: Namespace, *, whole: bool = False) -> Table:
+    """A long file's layout is worked out from its head and tail, unless `whole`."""
+    content, (start, stop) = dialect.as_bytes(content), (0, 0)
+    if b"\n" not in content[:_HEAD]:
+        content = content.replace(b"\r", b"\n")
+    if not whole and len(content) > 4 * _HEAD:
+        start, stop = (
+            content.rfind(b"\n", 0, _HEAD) + 1,
+            content.find(b"\n", len(content) - _TAIL) + 1,
+        )
+        start, stop = (
+            (start, stop)
+            if content.count(b"\n", 0, start) > 200 + options.skip_lines and start < stop
+            else (0, 0)
+        )
+    lines = dialect.lines(content[:start] + content[stop:])
+    seam = content.count(b"\n", 0, start) if start else sys.maxsize  # the tail's first line
+    skipped, stated, delimiter, decimal = instrument_header(lines)
+    skipped = max(skipped, options.skip_lines)
+    lines, decimal = lines[skipped:] or [""], options.decimal or decimal
+    along = None if start or options.delimiter else dialect.as_columns(lines, decimal)
+    delimiter = (
+        "\t" if along else options.delimiter or delimiter or dialect.find_delimiter(lines, decimal)
+    )
+    rows, comments = _split(along or lines, delimiter)
+    live = [i for i, row in enumerate(rows) if not comments[i] and any(row)]
+    filled = [rows[i] for i in live]
+    decimal = decimal or dialect.find_decimal(filled, delimiter)
+    kinds = _column_kinds(filled, decimal)
+    first, last = (live[i] for i in _extent(filled, kinds, decimal))
+    if start and not first + 100 < seam - skipped <= last:
+        return parse(content, options, whole=True)
+
+    kept = _drop_blank_lines(
+        [i for i in range(first, last + 1) if not comments[i]], rows, len(kinds) == 1
+    )
+    hidden = content.count(b"\n", start, stop)
     above = [row for row in rows[:first] if any(row)]
-    notes = ["decimal comma"] * (decimal == ",")
-    if first > 0:
-        notes.append(f"data from line {first + line_one}")
-    if not all(rows[i] for i in block):
+    notes = ["decimal comma"] * (decimal == ",") + ["samples along a line"] * bool(along)
+    if first > 0 and not along:
+        notes.append(f"data from line {first + skipped + 1}")
+    if not all(rows[i] for i in kept):
         notes.append("blank lines are gaps")
     if live[-1] > last:
-        notes.append(f"text after line {last + line_one} is ignored")
-    return Table(
-        [(rows[i] + [""] * width)[:width] for i in block], [i + line_one for i in block],
-        kinds, above, _labels(above, kinds), decimal, notes,
-    )  # fmt: skip
+        notes.append(f"text after line {last + skipped + 1 + hidden} is ignored")
+    table = Table([], kinds, above, _labels(above, kinds), decimal, notes, stated)
+    for part, shift in (
+        ([i for i in kept if i + skipped < seam], 0),
+        ([i for i in kept if i + skipped >= seam], hidden),
+    ):
+        if shift:
+            gaps = len(kinds) == 1 and kept[1] - kept[0] == 1
+            table.blocks += _middle(content[start:stop], seam + 1, table, delimiter, gaps)
+        numbers = [i + skipped + 1 + shift for i in part]
+        table.blocks.append(
+            _block([rows[i] for i in part], numbers, len(kinds), delimiter, len(content))
+        )
+    return table

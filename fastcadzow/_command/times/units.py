@@ -2,6 +2,7 @@
 
 import re
 
+from ..._times.calendar import DAY, YEAR
 from ..record import UNSTATED
 
 _SECONDS = {
@@ -17,20 +18,51 @@ _SECONDS = {
 }
 
 
+_YEARS = "years?|yrs?|jahre?"
+_NO_UNIT = re.compile(r"\b(utc|gmt|[a-z]{1,2}[sd]t|local|rel\w*|abs\w*|raw|of|run|day)\b|:|yy")
+RESULT_UNITS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "day": DAY, "year": YEAR}
+
+
 def words(labels: list[str]) -> str:
     """Header cells in lower case, with time_ms and timeMs taken apart."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", " ".join(labels)).casefold()
 
 
+def _stated(label: str) -> list[str]:
+    """The words of a header that stand where a unit would."""
+    measured = r"(?:elapsed )?([^\W\d]+)\.?(?: (?:of|since|after|from|seit|nach)\b.*)?"
+    phrases = [
+        *re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)[::-1],
+        *re.split(r"/|\bin\b", label)[:0:-1],
+    ]
+    phrases += [label, re.sub(r"^(time|zeit|t)\b\W*", "", label)]
+    found = [match[1] for phrase in phrases if (match := re.fullmatch(measured, phrase.strip()))]
+    last = re.search(r"(\S*) ([^\W\d]+)$", label)
+    if last and last[1] not in ("of", "the", "per", "on", "each", "a", "des", "by", "for"):
+        found.append(last[2])
+    return found
+
+
 def time_unit(label: str) -> tuple[float, str]:
-    """The factor to the results' unit, and that unit: seconds, if the header's is known."""
-    scaled = re.search(r"^[^(\[]*+.\D*+\d.*[)\]]|[×x*] ?10|1e[-+]?\d", label)
-    for word in reversed(re.findall(r"[^\W\d]+", label) if not scaled else []):
+    """The factor to the results' unit, and that unit: seconds, if the header's is up to a day."""
+    scaled = re.search(
+        r"^[^(\[]*+.\D*+\d.*[)\]]|[×x*] ?10|1e[-+]?\d", re.sub(r" since [^)\]]*", "", label)
+    )
+    for word in _stated(label) if not scaled else []:
         for pattern, factor in _SECONDS.items():
-            if re.fullmatch(pattern, word) and not re.search(rf"[?\ufffd]{word}\b", label):
+            if re.fullmatch(pattern, word):
                 return factor, "s"
+        if re.fullmatch(_YEARS + "|months?", word):
+            return 1.0, word
     bracketed = re.search(r"[(\[](.+?)[)\]]", label)
-    return 1.0, bracketed[1] if bracketed else UNSTATED
+    return 1.0, bracketed[1] if bracketed and not _NO_UNIT.search(bracketed[1]) else UNSTATED
+
+
+def seconds_in(unit: str) -> float | None:
+    """None for a unit that is not known."""
+    if re.fullmatch(_YEARS, unit):
+        return YEAR
+    return YEAR / 12 if re.fullmatch("months?", unit) else RESULT_UNITS.get(unit)
 
 
 def is_unit_row(cells: list[str]) -> bool:

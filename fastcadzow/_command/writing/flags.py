@@ -7,6 +7,7 @@ _SPELLINGS = [
     (r"^x ", "the signal "),
     (r"\bmax_(rank|iter)\b", r"--max-\1"),
     (r"\bzoom=[(\[](.*?), (.*?)[)\]]", r"--zoom \1 \2"),
+    (r"Was dt given to the fit", "Are --dt and --unit right"),
     (r"\brobust=True", "--robust"),
     (r"\bpass rank=", "pass --rank "),
     (r"\bto_pandas\(\)", "--format csv"),

@@ -9,7 +9,8 @@ import numpy as np
 
 import fastcadzow as fc
 
-from ..record import PER_SAMPLE, UNSTATED, Record
+from ..record import PER_SAMPLE, UNSTATED, Array, Record
+from ..times.units import RESULT_UNITS, seconds_in
 from .escapes import cell, printable
 from .flags import with_flags
 
@@ -17,6 +18,8 @@ _PER_MODE = (
     "frequency", "decay", "amplitude", "phase", "q",
     "frequency_std", "decay_std", "amplitude_std", "phase_std",
 )  # fmt: skip
+_LONG_PERIOD = 100  # units of time
+_IN_UNITS = {"year": 0.9}  # a period is given in a unit from this many of it on; else from 2
 _DERIVED = ("q_std", "period", "linewidth", "damping_ratio")
 
 
@@ -51,19 +54,38 @@ def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
     return fc.Status(int(np.asarray(modes.status)[index])).name
 
 
+def _add_periods(lines: list[str], periods: Array, unit: float | None) -> None:
+    """A column for the table, if its leading frequency is too small to read. `unit` is in seconds."""
+    finite = periods[np.isfinite(periods)]
+    if unit is None or len(finite) == 0 or finite[0] < _LONG_PERIOD or finite[0] * unit < 60:
+        return
+    column = ["period"]
+    for seconds in periods * unit:
+        name = max(
+            (k for k, size in RESULT_UNITS.items() if seconds >= _IN_UNITS.get(k, 2) * size),
+            key=RESULT_UNITS.__getitem__,
+            default="s",
+        )
+        column.append(f"{seconds / RESULT_UNITS[name]:.6g} {name}" if np.isfinite(seconds) else "-")
+    width = max(map(len, column))
+    for i, entry in enumerate(column, 1):
+        if len(lines[i]) != len(lines[1]) - (width + 2) * (i > 1):  # the table has ended
+            break
+        lines[i] += "  " + entry.rjust(width)
+
+
 class _Table(Printer):
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if self._several:
             print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))
         lines = with_flags(modes[index] if index else modes, record.first).split("\n")
         at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
-        units = lines[at]
-        if record.unit == "s":
+        units, unit = lines[at], record.shown or record.unit
+        if unit == "s":
             units = "frequency in Hz, decay in 1/s, phase in radians"
-        elif record.unit not in (PER_SAMPLE, UNSTATED):
-            units = (
-                f"frequency in cycles per {record.unit}, decay per {record.unit}, phase in radians"
-            )
+        elif unit not in (PER_SAMPLE, UNSTATED):
+            units = f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
+        _add_periods(lines, (modes[index] if index else modes).period, seconds_in(unit))
         print(*lines[:at], printable(units), *lines[at + 1 :], sep="\n")
 
 

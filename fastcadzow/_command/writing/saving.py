@@ -24,21 +24,18 @@ def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> N
     parts = {"real": rows.real, "imag": rows.imag} if np.iscomplexobj(rows) else {"value": rows}
     names = [name + f"_{i}" * (signal.ndim > 1) for i in range(len(rows)) for name in parts]
     columns = [part[i] for i in range(len(rows)) for part in parts.values()]
-    formats = ["%.17g"] * len(names)
-    if record.unit != PER_SAMPLE:
-        names.insert(0, "time" if record.unit == UNSTATED else f"time ({record.unit})")
-        columns.insert(0, record.origin + record.dt * np.arange(rows.shape[1]))
+    formats, unit = ["%.17g"] * len(names), record.shown or record.unit
+    if record.dates is not None:
+        dates = np.array([cell(date.decode(errors="replace")) for date in record.dates], object)
+        names, columns, formats = ["date", *names], [dates, *columns], ["%s", *formats]
+    elif unit != PER_SAMPLE:
+        names.insert(0, "time" if unit == UNSTATED else f"time ({unit})")
+        columns.insert(
+            0, (record.origin + record.dt * np.arange(rows.shape[1])) / record.shown_size
+        )
         formats.insert(0, "%.15g")
-    header = delimiter.join(map(cell, names))
-    np.savetxt(
-        stream,
-        np.column_stack(columns),
-        formats,
-        delimiter,
-        header=header,
-        comments="",
-        encoding="utf-8",
-    )
+    table, header = np.column_stack(columns), delimiter.join(map(cell, names))
+    np.savetxt(stream, table, formats, delimiter, header=header, comments="", encoding="utf-8")
 
 
 def _write_wav(stream: Any, record: Record, signal: Array) -> None:
@@ -102,10 +99,10 @@ def picture(target: Path, record: Record, modes: fc.Modes) -> None:
     figure = modes.plot(record.samples)
     for text in figure.texts:
         text.set_text(with_flags(text.get_text(), record.first))
-    if record.unit not in (PER_SAMPLE, UNSTATED):
+    if (unit := record.shown or record.unit) not in (PER_SAMPLE, UNSTATED):
         for panel in figure.axes:
             for label in (panel.xaxis.label, panel.yaxis.label):
-                named = re.sub("unit of dt|sample", lambda _: record.unit[:40], label.get_text())
+                named = re.sub("unit of dt|sample", lambda _: unit[:40], label.get_text())
                 label.set(text=printable(named.replace("cycles per s)", "Hz)")), parse_math=False)
     atomically(
         target, lambda stream: figure.savefig(stream, format=target.suffix[1:], dpi=110), force=True

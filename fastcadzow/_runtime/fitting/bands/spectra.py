@@ -59,7 +59,7 @@ def leftovers(residual: Array, weights: Array, auto: bool, broad: float) -> Left
     def gains(rate: float) -> Array:
         window = np.exp(-rate * np.arange(min(n, int(7 / max(rate, 1 / n)))))
         part = pull[: len(window)] * window
-        size = length if rate < broad / 2 or not broad else 4096  # only the highest of these counts
+        size = length if rate < broad or not broad else 4096  # only the highest of these counts
         bins = scipy.fft.rfft(part, size) if real else scipy.fft.fftshift(scipy.fft.fft(part, size))
         return (bins.real**2 + bins.imag**2) / (
             weights[: len(window)] @ window**2 * variance + 1e-290

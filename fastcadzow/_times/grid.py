@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..record import Array
+from .._types import Array
 
 _WORST_JITTER, _TYPICAL_JITTER = 0.3, 0.1  # of a step: the largest miss, and the root mean square
 _SPARSEST = 50  # grid points for each row
@@ -32,6 +32,10 @@ def _with_gaps(times: Array) -> Grid | None:
     steps = np.diff(times)
     if steps.min() <= 0:
         return None
+    if steps.max() < 1.01 * steps.min():
+        grid = _line(times, np.arange(len(times)))[0]
+        if grid.miss < 0.01:
+            return grid
     for guess in np.quantile(steps, [0.5, 0.2], method="lower"):
         step = steps[np.abs(steps / guess - 1) < 0.5].mean()
         counts = np.maximum(np.round(steps / step), 1)

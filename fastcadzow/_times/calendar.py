@@ -1,0 +1,68 @@
+"""Dates on a grid: of elapsed time, of days on the wall clock, or of months."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .grid import Grid, find_grids
+
+DAY = 86400.0
+YEAR = 365.25 * DAY
+_MONTH_JITTER = 3.1 * DAY  # by which a month's place, from its start or its end, may vary
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+
+
+class Dates(NamedTuple):
+    wall: Array  # datetime64, as a clock on the spot shows them
+    offsets: Array | None = None  # of that clock from UTC, in seconds; None if unknown
+
+    def seconds(self) -> Array:
+        """Elapsed since the first."""
+        wall = (self.wall - self.wall[0]) / np.timedelta64(1, "s")
+        return wall if self.offsets is None else wall - (self.offsets - self.offsets[0])
+
+    def some(self, rows: Array) -> "Dates":
+        return Dates(self.wall[rows], None if self.offsets is None else self.offsets[rows])
+
+
+def _by_months(wall: Array) -> Grid | None:
+    months = wall.astype("datetime64[M]")
+    counts = (months - months[0]).astype(np.int64)
+    within = (wall - months) / np.timedelta64(1, "s")
+    if np.diff(counts).min() < 1 or np.ptp(within) > _MONTH_JITTER:
+        return None
+    step = int(np.gcd.reduce(counts))
+    return Grid(counts // step, step * YEAR / 12, 0.0, 0.0)
+
+
+def date_grids(dates: Dates, resolution: float = 0.0) -> list[Grid]:
+    """As `find_grids`, in seconds from the first date. They were written to this resolution."""
+    places = np.full(len(dates.wall), max(resolution, 1e-9))
+    if dates.wall[1] - dates.wall[0] > np.timedelta64(27, "D") and (grid := _by_months(dates.wall)):
+        return [grid]
+    if dates.offsets is not None:  # the same time every day is even, though the clocks change
+        on_wall = Dates(dates.wall).seconds()
+        if not (on_wall % DAY).any():
+            return find_grids(on_wall, places)
+    return find_grids(dates.seconds(), places)
+
+
+def clock_change(dates: Dates) -> int | None:
+    """The row after a jump of one hour, early on a Sunday in spring or autumn, in zoneless dates."""
+    steps = np.diff(dates.seconds())
+    if dates.offsets is not None or not 0 < (usual := np.median(steps)) <= 3 * 3600:
+        return None
+    for row in np.flatnonzero(np.abs(np.abs(steps - usual) - 3600) < 1)[:100] + 1:
+        moment = dates.wall[row].astype("datetime64[s]").item()
+        if moment.weekday() == 6 and 1 <= moment.hour <= 4 and moment.month in _CLOCK_CHANGE_MONTHS:
+            return int(row)
+    return None
+
+
+def spread(values: Array, positions: Array, axis: int = 0) -> Array:
+    """The values at their positions along the axis, with NaN between."""
+    shape = (*values.shape[:axis], int(positions.max()) + 1, *values.shape[axis + 1 :])
+    out = np.full(shape, np.nan, values.dtype if values.dtype.kind in "fc" else float)
+    out[(slice(None),) * axis + (positions,)] = values
+    return out
