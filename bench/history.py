@@ -15,12 +15,17 @@ import numpy as np
 
 import fastcadzow as fc
 from tests import records
-from tests.signals import error, family
+from tests.signals import error, family, many_lines
 
 from .timing import print_table, race
 
 RELEASE = "fe9c221"
 SIZES = ((127, 4), (511, 10), (1023, 20), (4095, 20), (65535, 20))
+FAMILIES = {
+    "complex": lambda rng, n, rank: family(rng, n, rank, 30)[0],
+    "real": lambda rng, n, rank: family(rng, n, rank, 30, True)[0],
+    "real, spread over the band": lambda rng, n, rank: many_lines(rng, n, rank // 2, True, 0.02)[0],
+}
 CALLS = {
     "cadzow(x, k, tol=1e-4)": lambda package, x, k: package.cadzow(x, k, tol=1e-4).signal,
     "denoise(x, k)": lambda package, x, k: package.denoise(x, k),
@@ -62,17 +67,19 @@ def main():
     for label, call in CALLS.items():
         for n, rank in SIZES[: 4 if options.quick else 5] * label.startswith(options.only):
             rows.append([f"`{label}`", f"{n}, {rank}"])
-            for real in (False, True):
+            for draw in FAMILIES.values():
                 rng, times, difference = np.random.default_rng(0), [], 0.0
                 for _ in range(10 if n < 5000 else 3):
-                    x = family(rng, n, rank, 30, real)[0]
+                    x = draw(rng, n, rank)
                     rivals = [partial(call, package, x, rank) for package in (fc, earlier)]
                     difference = max(difference, error(*(_signal(rival()) for rival in rivals)))
                     times.append(race(*rivals, rounds=5 if n < 5000 else 2))
                 now, before = np.mean(times, axis=0)
                 rows[-1] += [f"{now * 1e3:.3g} ms", f"{before / now:.2f}×", f"{difference:.0e}"]
     columns = ["times as fast", "largest difference"]
-    print_table(["call", "n, rank", "complex", *columns, "real", *columns], rows)
+    print_table(
+        ["call", "n, rank", *(cell for name in FAMILIES for cell in (name, *columns))], rows
+    )
 
 
 if __name__ == "__main__":

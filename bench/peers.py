@@ -1,20 +1,24 @@
 """The programs that fastcadzow is compared with."""
 
+import itertools
+
 import numpy as np
 import scipy.fft
+import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, svds
 
-SETTINGS = [(solver, tol) for solver in ("propack", "arpack") for tol in (0.0, 1e-2, 3e-2, 1e-1)]
+SETTINGS = list(itertools.product(("propack", "arpack"), (0.0, 1e-2, 3e-2, 1e-1), ("D", "F")))
 
 
-def scipy_cadzow(x, rank, tol, solver, solver_tol=0.0, max_iter=100):
+def scipy_cadzow(x, rank, tol, solver, solver_tol=0.0, dtype="D", max_iter=100):
     """Cadzow for odd n with FFT products, batched FFT averaging and SciPy's partial SVD.
 
-    `solver_tol` loosens the SVD; the comparison takes the fastest value that keeps the answer.
+    `solver_tol` loosens the SVD; the comparison takes the fastest value that keeps the answer,
+    and the faster of complex128 and complex64.
     """
-    n, size = len(x), (len(x) + 1) // 2
+    n, size, x = len(x), (len(x) + 1) // 2, x.astype(dtype)
     length = scipy.fft.next_fast_len(n + 1)
-    count = np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1))
+    count = np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1)).astype(x.real.dtype)
     start = np.random.default_rng(0).standard_normal(size).astype(x.dtype)
     f = x
     for _ in range(max_iter):
@@ -37,3 +41,27 @@ def scipy_cadzow(x, rank, tol, solver, solver_tol=0.0, max_iter=100):
         if np.linalg.norm(f - before) <= tol * np.linalg.norm(f):
             break
     return f
+
+
+def optimized_dmd(x, start):
+    """PyDMD's variable projection, which gives the exponents of channels x."""
+    from pydmd import BOPDMD
+
+    return BOPDMD(svd_rank=len(start), init_alpha=start).fit(x, np.arange(x.shape[1])).eigs
+
+
+def dense_fx(x, rank, shrink=3):
+    """`fx_denoise` of a cube with time last, by one batched SVD of all slices' matrices."""
+    slices = np.moveaxis(np.fft.rfft(x), -1, 0)
+    shape = slices.shape[1:]
+    rows, columns = (
+        np.ravel_multi_index(np.indices([(n + more) // 2 for n in shape]), shape).ravel()
+        for more in (1, 2)
+    )
+    index = np.add.outer(rows, columns).ravel()
+    matrices = slices.reshape(len(slices), -1)[:, index].reshape(-1, len(rows), len(columns))
+    u, s, vh = np.linalg.svd(matrices, full_matrices=False)
+    kept = s[:, None, :rank] * (1 - (s[:, None, rank, None] / s[:, None, :rank]) ** shrink)
+    low = (u[..., :rank] * kept @ vh[:, :rank]).reshape(len(slices), -1)
+    mean = scipy.sparse.csr_array((1 / np.bincount(index)[index], (np.arange(len(index)), index)))
+    return np.fft.irfft(np.moveaxis((low @ mean).reshape(slices.shape), 0, -1), x.shape[-1])

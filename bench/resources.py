@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import fastcadzow as fc
-from tests.signals import family
+from tests.signals import family, many_lines
 
 from .loops import fft_seconds
 from .timing import count_ffts, print_table, race
@@ -50,6 +50,11 @@ def long_signal(path, name):
         lambda: counts.append(count_ffts(lambda: getattr(fc, name)(x, 20, **options))), rounds=2
     )
     return peak_bytes(), seconds, counts[0]
+
+
+def lines_peak(n, count):
+    fc.fit(many_lines(np.random.default_rng(0), n, count)[0])
+    return peak_bytes()
 
 
 def first_call(call, environment):

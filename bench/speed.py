@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.sparse.linalg import ArpackError
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
@@ -16,7 +17,6 @@ from tests.signals import error, family
 
 from . import resources
 from .history import SIZES
-from .loops import fft_seconds
 from .peers import SETTINGS, scipy_cadzow
 from .timing import count_ffts, print_table, race
 
@@ -25,7 +25,7 @@ TOL = 1e-4
 
 def compare(n, rank, draws):
     """Mean seconds over the draws, and what goes with them."""
-    rng, rounds = np.random.default_rng(0), 3 if n < 5000 else 1
+    rng, rounds = np.random.default_rng(0), 2 if n < 2000 else 1
     signals = [family(rng, n, rank, 30)[0] for _ in range(draws)]
     reals = [family(rng, n, rank, 30, real=True)[0] for _ in range(draws)]
 
@@ -40,7 +40,10 @@ def compare(n, rank, draws):
         answers = {}
 
         def peer(setting, x=x, answers=answers):
-            answers[setting] = scipy_cadzow(x, rank, TOL, *setting)
+            try:
+                answers[setting] = scipy_cadzow(x, rank, TOL, *setting)
+            except (np.linalg.LinAlgError, ArpackError):  # then this setting does not count
+                answers[setting] = 0 * x
 
         with threadpool_limits(1):
             calls = partial(ours, x), partial(ours, real), *(partial(peer, s) for s in SETTINGS)
@@ -58,26 +61,25 @@ def compare(n, rank, draws):
     return found | {
         "unprepared": unprepared,
         "peer": np.mean(theirs, axis=0)[best],
-        "solver": SETTINGS[best][0],
+        "solver": f"{SETTINGS[best][0]}, {np.dtype(SETTINGS[best][2])}",
         "worst": worst[best],
-        "share": found["ffts"] * fft_seconds(n) / found["ours"],
     }
 
 
 def against_scipy(quick):
     sizes = [size for size in SIZES if not quick or size[0] < 2000]
     results = {
-        (n, rank): compare(n, rank, 3 if quick else 10 if n < 5000 else 6) for n, rank in sizes
+        (n, rank): compare(n, rank, 3 if quick else 5 if n < 5000 else 2) for n, rank in sizes
     }
     print_table(
         ["n, rank", "fastcadzow", "SciPy", "ratio", "without `prepare`", "FFTs",
-         "time in FFTs", "default threads / one", "real / complex", "largest difference"],
+         "default threads / one", "real / complex", "largest difference"],
         [
             [f"{n}, {rank}", f"{r['ours'] * 1e3:.3g} ms",
              f"{r['peer'] * 1e3:.4g} ms ({r['solver']})",
              f"{r['peer'] / r['ours']:.1f}×",
              f"{r['peer'] / r['unprepared']:.1f}×",
-             f"{r['ffts']:.0f}", f"{r['share']:.0%}", f"{r['threads'] / r['ours']:.2f}",
+             f"{r['ffts']:.0f}", f"{r['threads'] / r['ours']:.2f}",
              f"{r['real'] / r['ours']:.2f}", f"{r['worst']:.0e}"]
             for (n, rank), r in results.items()
         ],

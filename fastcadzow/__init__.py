@@ -5,10 +5,13 @@ from ._api.fit import denoise, fit
 from ._api.gaussians import fit_gaussians
 from ._api.hankel import Hankel, takagi
 from ._api.prepare import prepare
+from ._api.seismic import fx_denoise
+from ._api.shared import fit_shared
 from ._results.cadzow import CadzowResult
 from ._results.caveats import Caveat, MisfitWarning
 from ._results.gaussians import Gaussians
 from ._results.modes import Modes
+from ._results.shared import SharedModes
 from ._results.status import ConvergenceWarning, Status
 
 __all__ = [
@@ -19,11 +22,14 @@ __all__ = [
     "Hankel",
     "MisfitWarning",
     "Modes",
+    "SharedModes",
     "Status",
     "cadzow",
     "denoise",
     "fit",
     "fit_gaussians",
+    "fit_shared",
+    "fx_denoise",
     "prepare",
     "takagi",
 ]

@@ -70,3 +70,31 @@ def least_rss(x, nodes):
 
     start = (nodes * len(x)).view(float)
     return 2 * scipy.optimize.least_squares(residual, start, method="lm", max_nfev=400).cost
+
+
+def grid_step(x, rank, shrink=None):
+    """One truncation of a grid's multilevel Hankel matrix, rectangular along even axes."""
+    rows, columns = (
+        np.ravel_multi_index(
+            np.indices([n // 2 + 1 if more else (n + 1) // 2 for n in x.shape]), x.shape
+        ).ravel()
+        for more in (False, True)
+    )
+    index = np.add.outer(rows, columns)
+    u, s, vh = np.linalg.svd(x.ravel()[index], full_matrices=False)
+    kept = s[:rank] * (1 if shrink is None else 1 - (s[rank] / s[:rank]) ** shrink)
+    sums = np.zeros(x.size, x.dtype)
+    np.add.at(sums, index, u[:, :rank] * kept @ vh[:rank])
+    return (sums / np.bincount(index.ravel())).reshape(x.shape)
+
+
+def shared_bound(nodes, shapes, levels, n):
+    """The Cramér-Rao deviations of Re ζ and Im ζ, (2, modes), for real channels."""
+    t, information = np.arange(n)[:, None], 0
+    modes = np.exp(t * nodes)
+    basis = np.linalg.qr(np.hstack([modes.real, modes.imag]))[0]
+    for shape, level in zip(shapes.T, levels, strict=True):
+        slopes = np.hstack([(t * modes * shape).real, -(t * modes * shape).imag]) / level
+        slopes -= basis @ (basis.T @ slopes)
+        information = information + slopes.T @ slopes
+    return np.sqrt(np.diag(np.linalg.inv(information))).reshape(2, -1)

@@ -59,3 +59,26 @@ def error(got, expected):
 
 def decibels(got, expected):
     return 20 * np.log10(error(got, expected))
+
+
+MODAL_NODES = (
+    2j * np.pi * np.array([0.04, 0.09, 0.17, 0.26, 0.38]) - np.array([2, 3, 4, 3, 5]) / 1024
+)
+
+
+def modal_test(rng, snr, real_shapes, channels=16, n=1024):
+    """Five damped real modes: the channels, their shapes (modes, channels), and each one's noise."""
+    shapes = noise(rng, (5, channels), real_shapes) + 0j
+    clean = (np.exp(np.outer(np.arange(n), MODAL_NODES)) @ shapes).real.T
+    levels = np.full(channels, clean.std() * 10 ** (-snr / 20))
+    return clean + levels[:, None] * rng.standard_normal(clean.shape), shapes, levels
+
+
+def seismic_events(shape=(32, 32), n=256, curvature=0.0):
+    """Three events with a 30 Hz Ricker wavelet, at 4 ms. Time is last."""
+    i, j = np.indices(shape)[..., None]
+    t, cube = 0.004 * np.arange(n), 0
+    for start, a, b in ((0.25, 0.003, 0.001), (0.5, -0.002, 0.002), (0.75, 0.0005, -0.003)):
+        u = (np.pi * 30 * (t - start - a * i - b * j - curvature * (i - shape[0] / 2) ** 2)) ** 2
+        cube = cube + (1 - 2 * u) * np.exp(-u)
+    return cube

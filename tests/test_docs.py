@@ -43,7 +43,10 @@ def test_python_examples(page):
     run_examples(page.read_text(encoding="utf-8"), page.name, {})
 
 
-@pytest.mark.parametrize("name", ["Hankel", "cadzow", "denoise", "fit", "fit_gaussians", "takagi"])
+@pytest.mark.parametrize(
+    "name",
+    ["Hankel", "cadzow", "denoise", "fit", "fit_gaussians", "fit_shared", "fx_denoise", "takagi"],
+)
 def test_docstrings(name):
     run_examples(getattr(fc, name).__doc__, name, {"np": np} | vars(fc))
 

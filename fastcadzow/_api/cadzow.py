@@ -7,9 +7,10 @@ from .._results.cadzow import CadzowResult
 from .._results.status import announce, statuses
 from .._runtime import checks, labels
 from .._runtime.batch import Runner
+from .._runtime.grids import Grids
 from .._runtime.iterating import iterate
 from .._runtime.signals import Signals
-from .._runtime.weights import weights_for
+from .._runtime.weights import grid_weights, weights_for
 
 
 def cadzow(
@@ -19,7 +20,7 @@ def cadzow(
     row_weights: ArrayLike | None = None,
     tol: float | None = None,
     max_iter: int = 100,
-    axis: int | str = -1,
+    axis: int | str | tuple[int | str, ...] = -1,
     workers: int | None = None,
     progress: bool = False,
 ) -> CadzowResult:
@@ -41,8 +42,11 @@ def cadzow(
         0: run `max_iter` iterations at full accuracy.
     max_iter
         On reaching it, the status is NOT_CONVERGED and a `ConvergenceWarning` is given.
-    axis, workers, progress
-        The time axis; the threads for a batch (None: all usable cores); whether to show a bar.
+    axis
+        The time axis. A tuple of axes is one grid, whose matrix is multilevel Hankel; `rank` then
+        counts damped plane waves.
+    workers, progress
+        The threads for a batch (None: all usable cores); whether to show a bar.
 
     Examples
     --------
@@ -50,13 +54,24 @@ def cadzow(
     >>> np.allclose(cadzow(x, 2).signal, x)
     True
     """
-    signals = Signals(x, labels.time_axis(x, axis))
+    axis = axis[0] if isinstance(axis, tuple) and len(axis) == 1 else axis
+    if isinstance(axis, tuple):
+        if row_weights is not None:
+            raise ValueError("row_weights does not apply to a grid; leave it out")
+        signals: Signals = (grids := Grids(x, [labels.axis_number(x, one) for one in axis]))
+        rank = checks.rank("rank", rank, grids.most_rank, grids.subject)
+    else:
+        signals = Signals(x, labels.time_axis(x, axis))
+        rank = checks.rank("rank", rank, (signals.n - 1) // 2, f"a {signals.n}-sample signal")
     n, shape = signals.n, signals.batch_shape
-    rank = checks.rank("rank", rank, (n - 1) // 2, f"a {n}-sample signal")
     tol = checks.tolerance(tol)
     max_iter = checks.integer("max_iter", max_iter, 1)
     runner = Runner(signals, rank, n * signals.dtype.itemsize, workers, progress)
-    weights = weights_for(n, row_weights, fitting=False)
+    weights = (
+        grid_weights(signals.shape)
+        if isinstance(signals, Grids)
+        else weights_for(n, row_weights, fitting=False)
+    )
     signal, found = iterate(signals, rank, weights, tol, max_iter, runner)
     code = found.report[:, CODE].reshape(shape)
     announce(code, needed=2 * rank + 1, max_iter=max_iter)

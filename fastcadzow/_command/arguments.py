@@ -55,7 +55,7 @@ _COUNT = _number(int, 0, "a whole number, 0 or more")
 _NATURAL = _number(int, 1, "a whole number, 1 or more")
 
 
-def _add_shared(parser: Any) -> None:
+def _add_common(parser: Any) -> None:
     # argparse alone would take -1e3 or -inf for an option.
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
     add = parser.add_argument_group("the fit").add_argument
@@ -146,8 +146,11 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     fit = commands.add_parser("fit", help="print the modes of each file", allow_abbrev=False)
     fit.add_argument("files", nargs="+", metavar="FILE", help=source)
     fit.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    fit.add_argument(
+        "--shared", action="store_true", help="the columns or channels share their modes"
+    )
     fit.add_argument("--plot", metavar="OUT.png", help="draw the fit of one signal")
-    _add_shared(fit)
+    _add_common(fit)
 
     denoise = commands.add_parser("denoise", help="write the fitted signal", allow_abbrev=False)
     denoise.add_argument("source", metavar="IN", help=source)
@@ -157,7 +160,8 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         help=".npy, .wav, .csv, .tsv, .txt or .dat; - for CSV on standard output",
     )
     denoise.add_argument("--force", action="store_true", help="replace OUT if it exists")
-    _add_shared(denoise)
+    denoise.set_defaults(shared=False)
+    _add_common(denoise)
 
     prepare = commands.add_parser(
         "prepare", help="compile everything ahead, and measure FFT plans", allow_abbrev=False
@@ -174,6 +178,17 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         parser.error(f"--plot draws one signal, got {len(options.files)} files")
     if options.method == "root-music" and options.window is None:
         parser.error("--method root-music needs --window, the number of rows; try half the samples")
+    own = {
+        "column": None,
+        "weights": None,
+        "robust": False,
+        "noise": "auto",
+        "method": "cadzow",
+        "window": None,
+    }
+    for name, default in own.items() if options.shared else ():
+        if getattr(options, name) != default:
+            parser.error(f"--{name} does not apply together with --shared")
     if options.fs:
         options.dt = 1 / options.fs
     return options

@@ -1,5 +1,6 @@
 """Runs the command. Results go to standard output, everything else to standard error."""
 
+import inspect
 import os
 import sys
 import warnings
@@ -76,15 +77,18 @@ def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
     }
 
 
-def _fit(record: Record, options: Namespace) -> fc.Modes:
-    modes = fc.fit(record.samples, **_fit_options(record, options))
+def _fit(record: Record, options: Namespace) -> Any:
+    given, function = _fit_options(record, options), fc.fit_shared if options.shared else fc.fit
+    if options.shared:
+        given = {k: v for k, v in given.items() if k in inspect.signature(function).parameters}
+    modes = function(record.samples, **given)
     return modes.band(*options.band) if options.band else modes
 
 
 def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
     record = _read(path, options)
     if options.plot:
-        saving.check_picture(Path(options.plot), record)
+        saving.check_picture(Path(options.plot), record, options.shared)
     modes = _fit(record, options)
     printer.add(record, modes)
     if options.plot:

@@ -54,7 +54,7 @@ def cadzow_rows(
         scale(1.0 / unit, f, data, n)
         top = largest(data) if single else 1.0  # so that the rounding does not depend on the scale
         scale(1.0 / max(top, 1e-300), data, data, n)
-        settings = Settings(rows[row].tol, max_iter, rows[row].negligible)
+        settings = Settings(rows[row].tol, max_iter, rows[row].negligible, rows[row].shrink)
         last = cadzow(op, work, data, iterate, rank, settings, once)
         report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last
         if last.code == codes.NEEDS_DOUBLE:

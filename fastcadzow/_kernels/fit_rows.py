@@ -4,7 +4,7 @@ import math
 
 from .compiler.entry import entry
 from .compiler.jit import Array, allocating, kernel
-from .compiler.native import peek
+from .compiler.native import parts, peek
 from .exchange import codes
 from .exchange.arguments import (
     CHOOSE,
@@ -29,7 +29,7 @@ from .leastsquares.exponentials import make_tables, synthesize
 from .leastsquares.gram import QR, RIDGED, triangular_factor
 from .leastsquares.model import Model, cancellation, fit_coefficients
 from .leastsquares.nodes import anchor_offset, standard_form
-from .leastsquares.record import Record, fold_shape, make_record, read_task, unfold
+from .leastsquares.record import Record, fold_shape, make_record, pattern, read_task, unfold
 from .leastsquares.refine import refine
 from .linalg.vectors import COMPLEX, matrix, scale, zeros
 from .search.constant import with_constant
@@ -69,13 +69,16 @@ def _listed(nodes: Array, task: Task) -> Array:
 
 @kernel
 def _strained(record: Record, model: Model) -> bool:
-    """Whether the first channel has a wild residual, ends in zeros, or needs unlikely modes."""
+    """Whether a residual is wild, the record ends in zeros, or the modes are unlikely ones."""
     worst, brief = 0.0, False
     for j in range(len(model.nodes)):
         brief |= abs(model.nodes[j].real) > _BRIEF
-    for i in range(record.data[0].size):
-        re, im = peek(model.residual, 2 * i), peek(model.residual, 2 * i + 1)
-        worst = max(worst, (re * re + im * im) / max(peek(record.weight, i), 1e-300))
+    for c in range(len(record.data)):
+        residual, weight, own = model.residual[c], record.weight[pattern(record, c)], 0.0
+        for i in range(residual.size):
+            size = peek(residual, 2 * i) ** 2 + peek(residual, 2 * i + 1) ** 2
+            own = max(own, size if record.uniform else size / max(peek(weight, i), 1e-300))
+        worst = max(worst, own * model.shares[c])
     # In a short record a spike is most of the residual.
     wild = worst > max(model.rss * min(_WILD / record.effective, 0.7), record.floor)
     ends_in_zero = record.data[0, -1, -1] == 0.0
@@ -123,7 +126,7 @@ def search_rows(
         model, notes[LEFT_OVER], tie = _solve(record, plan, start, proposal, out.report[row])
         k = len(model.nodes)
         if model.ridged and task.errors:
-            tables = make_tables(model.nodes, record.n)
+            tables = make_tables(model.nodes, record.n, task.real)
             for p in range(len(model.lower)):
                 triangular_factor(
                     record, p, tables, model.nodes, model.lower[p], model.norms[p], QR
@@ -149,5 +152,7 @@ def synthesize_rows(
     folded = matrix(*fold_shape(n), COMPLEX)
     for row in range(len(x)):
         own = nodes[row][: counts[row]]
-        synthesize(make_tables(own, n), own, coefficients[row][: counts[row]], n, folded)
+        synthesize(
+            make_tables(own, n, parts(x) == 1), own, coefficients[row][: counts[row]], n, folded
+        )
         unfold(folded, x[row])

@@ -54,6 +54,7 @@ class Circumstances(NamedTuple):
     real: bool
     robust: bool
     rank: int | None  # as given
+    shared: bool  # the record has channels
 
 
 def flags(findings: Array) -> Array:
@@ -63,16 +64,17 @@ def flags(findings: Array) -> Array:
 
 def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
     """The cause, its place and the remedy."""
-    value = findings[_COLUMNS[flag]]
+    value, lead = findings[_COLUMNS[flag]], "..., " * given.shared
     if flag is Caveat.OUTLIERS:
         place = f"sample {findings[WORST_OUTLIER]:.0f}"
         which = f"{place} lies" if value == 1 else f"{value:.0f} samples, above all {place}, lie"
         remedy = "left out as gaps" if given.robust else "pass robust=True"
+        remedy = "set such samples to NaN" if given.shared else remedy
         return f"{which} far outside the noise; {remedy}"
     if flag is Caveat.LATE_START:
-        return f"the free ringing starts at sample {value:.0f}; fit x[{value:.0f}:]"
+        return f"the free ringing starts at sample {value:.0f}; fit x[{lead}{value:.0f}:]"
     if flag is Caveat.PADDED:
-        return f"the record is padded with zeros from sample {value:.0f}; fit x[:{value:.0f}]"
+        return f"the record is padded with zeros from sample {value:.0f}; fit x[{lead}:{value:.0f}]"
     if flag is Caveat.ALIASED:
         return (
             f"the samples present cannot tell frequencies {1 / (value * given.dt):.6g} apart, and "

@@ -39,8 +39,8 @@ def _geometric_sum(exponent: Array, n: int) -> Array:
     return np.expm1(n * exponent) / np.expm1(exponent)
 
 
-def by_energy(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
-    """Indices that order the terms by their mode's energy in the record; padding stays last."""
+def log_norms(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
+    """Of each term's mode in the record."""
     with np.errstate(invalid="ignore", divide="ignore"):
         size = np.abs(coefficients)
         inward = np.where(nodes.real > 0, -nodes, nodes)
@@ -50,7 +50,7 @@ def by_energy(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
             turn = np.exp(2j * np.angle(coefficients)) * _geometric_sum(2 * inward, n)
             energy = np.where(paired(nodes), 2 * np.abs(energy + turn.real), energy)
             energy = np.where(lower, np.roll(energy, 1, axis=-1), energy)
-        return np.argsort(-(np.log(size) + 0.5 * np.log(energy)), axis=-1, kind="stable")
+        return np.log(size) + 0.5 * np.log(energy)
 
 
 def compact(keep: Array, *arrays: Array) -> list[Array]:

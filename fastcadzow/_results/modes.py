@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _PER_TERM = ("_nodes", "_coefficients", "_errors")
 _PER_SIGNAL = ("singular_values", "_noise", "_iterations", "_status", "_has_offset", "_findings")
-_FRAME = (
+FRAME = (
     "frequency", "decay", "amplitude", "phase", "q",
     "frequency_std", "decay_std", "amplitude_std", "phase_std",
 )  # fmt: skip
@@ -111,11 +111,14 @@ class Modes(Frozen):
     def _real(self) -> bool:
         return self._dtype.startswith("float")
 
+    def _log_norms(self) -> Array:
+        return layout.log_norms(self._nodes, self._coefficients, self._n, self._real)
+
     @cached_property
     def _sorted(self) -> list[Array]:
         """Nodes, coefficients at t = 0, and errors, by energy."""
         nodes, coefficients = self._nodes, self._coefficients
-        order = layout.by_energy(nodes, coefficients, self._n, self._real)
+        order = np.argsort(-self._log_norms(), axis=-1, kind="stable")  # padding stays last
         first = layout.at_start(nodes, coefficients, self._n)
         if self._real:
             first = np.where(layout.paired(nodes), first, first.real)
@@ -197,10 +200,12 @@ class Modes(Frozen):
         found = flags(self._findings) | split * Caveat.SPLIT_LINE.value
         return read_only(found) if found.ndim else Caveat(int(found))
 
-    @property
-    def _caveat_lines(self) -> list[str]:
+    def _caveat_lines(self, *, shared: bool = False) -> list[str]:
         """For one signal."""
-        given, lines = Circumstances(self._dt, self._real, self._robust, self._given_rank), []
+        given, lines = (
+            Circumstances(self._dt, self._real, self._robust, self._given_rank, shared),
+            [],
+        )
         for flag in self.caveats:
             if flag is Caveat.SPLIT_LINE:
                 angle, rows, spare = largest_split(self._nodes, self._n, self._real)
@@ -254,7 +259,7 @@ class Modes(Frozen):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode. A batch's frame is indexed by the signal, then the mode."""
-        return table.frame({name: self._columns[name] for name in _FRAME})
+        return table.frame({name: self._columns[name] for name in FRAME})
 
     def plot(self, x: ArrayLike) -> "matplotlib.figure.Figure":
         """Draw the fit against the signal x that it was made from. Needs Matplotlib."""
@@ -304,26 +309,32 @@ def _per_signal(values: Any) -> Any:
     return read_only(values) if np.ndim(values) else values.item()
 
 
-def from_terms(terms: Terms, signals: Signals, request: Request) -> Modes:
-    shape = signals.batch_shape
+def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool = False) -> Modes:
+    """With `channels`, these make a last batch axis."""
+    shape = signals.batch_shape + terms.noise.shape[1:] * channels
 
     def shaped(array: Array) -> Array:
-        return array.reshape(shape + array.shape[1:])
+        """From (rows, channels, ...)."""
+        return array.reshape(shape + array.shape[2:])
 
+    def common(array: Array) -> Array:
+        return shaped(array[:, np.newaxis].repeat(terms.noise.shape[1], axis=1))
+
+    report = common(terms.report)
     return Modes(
-        _nodes=shaped(terms.nodes),
-        _coefficients=shaped(terms.coefficients[:, 0]),
-        _errors=shaped(terms.errors[:, 0]),
-        singular_values=shaped(terms.singular_values),
-        _noise=shaped(terms.noise[:, 0]),
-        _iterations=shaped(terms.report[:, ITERATIONS]),
-        _status=shaped(statuses(terms.report[:, CODE])),
-        _has_offset=shaped((terms.report[:, RANK] > 0) & bool(request.fixed)),
+        _nodes=common(terms.nodes),
+        _coefficients=shaped(terms.coefficients),
+        _errors=shaped(terms.errors),
+        singular_values=common(terms.singular_values),
+        _noise=shaped(terms.noise),
+        _iterations=report[..., ITERATIONS],
+        _status=np.asarray(statuses(report[..., CODE]), np.int8),
+        _has_offset=np.asarray(report[..., RANK] * request.fixed > 0),
+        _findings=common(terms.notes[:, :FINDINGS]),
         _n=signals.n,
         _dt=request.dt,
-        _findings=shaped(terms.notes[:, :FINDINGS].copy()),
+        _dtype=signals.dtype.type.__name__,
+        _axis=len(shape) if channels else signals.axis,
         _robust=request.robust,
         _given_rank=request.rank,
-        _dtype=signals.dtype.type.__name__,
-        _axis=signals.axis,
     )

@@ -13,18 +13,29 @@ from .._types import Array
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DATA, _FIT, _RESIDUAL = "#9aa0a6", "#0b62b8", "#d9730d"
+DATA, FIT, RESIDUAL = "#9aa0a6", "#0b62b8", "#d9730d"
 _CAVEAT = "#b3261e"
 _MOST_VALUES = 80  # singular values to draw
 
 
-def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
+def load_pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
             "plots need Matplotlib, the extra 'plot': pip install matplotlib"
         ) from error
+    return pyplot
+
+
+def add_titles(figure: "Figure", modes: Any) -> None:
+    figure.suptitle(str(modes).partition("\n")[0])
+    if modes.caveats:
+        notes = "\n".join(textwrap.fill(line, 150) for line in modes._caveat_lines())
+        figure.supxlabel(notes, x=0.01, ha="left", fontsize=10, color=_CAVEAT)
+
+
+def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
     data, fitted = checks.numeric_array("x", x), modes.evaluate()
     if data.shape != (n,):
         raise ValueError(f"x must be the signal that was fitted, of shape ({n},), got {data.shape}")
@@ -33,12 +44,9 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
     data = np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan)
     filled = np.where(np.isnan(data), fitted, data)
 
-    figure, axes = pyplot.subplots(3, 2, figsize=(12, 9), layout="constrained")
+    figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
-    figure.suptitle(str(modes).partition("\n")[0])
-    if modes.caveats:
-        notes = "\n".join(textwrap.fill(line, 150) for line in modes._caveat_lines)
-        figure.supxlabel(notes, x=0.01, ha="left", fontsize=10, color=_CAVEAT)
+    add_titles(figure, modes)
     tame = _tame(modes, fitted, dt)
     residual.sharex(signal)
     amplitude.sharex(spectrum)
@@ -69,7 +77,7 @@ def _tame(modes: Any, fitted: Array, dt: float) -> Array:
     return tame if tame.any() else ~tame
 
 
-def _legend(panel: Any) -> None:
+def add_legend(panel: Any) -> None:
     legend = panel.legend(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
     )
@@ -80,11 +88,11 @@ def _legend(panel: Any) -> None:
 def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise: float) -> None:
     t, parts = np.arange(len(data)) * dt, 2 if np.iscomplexobj(data) else 1
     thin = 1.0 if len(data) < 3000 else 0.4
-    top.plot(t, data.real, color=_DATA, linewidth=2.2 * thin, label="data")
-    top.plot(t, fitted.real, color=_FIT, linewidth=0.9 * thin, label="fit")
+    top.plot(t, data.real, color=DATA, linewidth=2.2 * thin, label="data")
+    top.plot(t, fitted.real, color=FIT, linewidth=0.9 * thin, label="fit")
     top.set_title("Signal" + ", real part" * (parts - 1), loc="left")
     top.set_xlim(t[0], t[-1])
-    bottom.plot(t, (data - fitted).real, color=_RESIDUAL, linewidth=0.7 * thin)
+    bottom.plot(t, (data - fitted).real, color=RESIDUAL, linewidth=0.7 * thin)
     for sign, label in ((1, "±2σ of the noise"), (-1, None)):
         bottom.axhline(sign * 2 * noise / parts**0.5, color="black", ls="--", lw=0.8, label=label)
     bottom.set_title("Residual" + ", real part" * (parts - 1), loc="left")
@@ -94,8 +102,8 @@ def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise
     if misses.max() > 3 * reach > 0:
         bottom.set_ylim(-reach, reach)
         top.set_ylim(fitted.real.min() - reach, fitted.real.max() + reach)
-    _legend(top)
-    _legend(bottom)
+    add_legend(top)
+    add_legend(bottom)
 
 
 def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
@@ -114,9 +122,9 @@ def _spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) ->
         np.abs(2 * np.fft.rfft(y) if real else np.fft.fftshift(np.fft.fft(y))) / n
         for y in (data, fitted, data - fitted)
     )
-    panel.plot(frequency, data_size, color=_DATA, linewidth=2, label="data")
-    panel.plot(frequency, fit_size, color=_FIT, linewidth=0.9, label="fit", zorder=3)
-    panel.plot(frequency, residual_size, color=_RESIDUAL, linewidth=0.6, label="residual")
+    panel.plot(frequency, data_size, color=DATA, linewidth=2, label="data")
+    panel.plot(frequency, fit_size, color=FIT, linewidth=0.9, label="fit", zorder=3)
+    panel.plot(frequency, residual_size, color=RESIDUAL, linewidth=0.6, label="residual")
     panel.plot(
         *_noise_spectrum(frequency, residual_size), color="black", lw=1, label="noise", zorder=4
     )
@@ -135,7 +143,7 @@ def _spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) ->
     panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
     panel.set_title("Spectrum", loc="left")
     panel.set_ylabel("magnitude")
-    _legend(panel)
+    add_legend(panel)
 
 
 def _parameters(top: Any, bottom: Any, modes: Any, tame: Array, duration: float) -> None:
@@ -147,7 +155,7 @@ def _parameters(top: Any, bottom: Any, modes: Any, tame: Array, duration: float)
             for e in (getattr(modes, f"{name}_std"), modes.frequency_std)
         ]
         panel.errorbar(
-            modes.frequency, values, *spread, "o", color=_FIT, ms=4, elinewidth=0.7, capsize=2
+            modes.frequency, values, *spread, "o", color=FIT, ms=4, elinewidth=0.7, capsize=2
         )
         panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
     top.set_ylabel("amplitude")
@@ -180,8 +188,8 @@ def _singular_values(panel: Any, data: Array, terms: int) -> None:
     values = matrix.pairs(min(terms + max(6, min(terms // 2, 20)), size, _MOST_VALUES))[0]
     values = np.maximum(values, values[0] * 1e-17)
     index = np.arange(1, len(values) + 1)
-    panel.plot(index[:terms], values[:terms], "o", color=_FIT, ms=4, label=f"kept: {terms}")
-    panel.plot(index[terms:], values[terms:], "o", color=_DATA, ms=4, label="left out")
+    panel.plot(index[:terms], values[:terms], "o", color=FIT, ms=4, label=f"kept: {terms}")
+    panel.plot(index[terms:], values[terms:], "o", color=DATA, ms=4, label="left out")
     if terms < _MOST_VALUES:
         panel.axvline(terms + 0.5, color="black", linestyle="--", linewidth=0.8)
     if values.any():
@@ -189,4 +197,4 @@ def _singular_values(panel: Any, data: Array, terms: int) -> None:
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set_title("Singular values", loc="left")
     panel.set_xlabel("index")
-    _legend(panel)
+    add_legend(panel)

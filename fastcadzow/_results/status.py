@@ -9,6 +9,7 @@ import numpy as np
 from .._kernels.exchange import codes
 from .._kernels.exchange.arguments import LEFT_OVER, NOTES
 from .._kernels.exchange.codes import CODE
+from .._runtime.fitting.channels import Channels
 from .._runtime.request import Request
 from .._runtime.signals import Signals
 from .._types import Array
@@ -105,7 +106,8 @@ def announce_fit(
     if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :LEFT_OVER] >= 0)):
         return
     code, findings = report[:, CODE].reshape(shape), notes.reshape(*shape, NOTES)
-    given = Circumstances(request.dt, signals.real, request.robust, request.rank)
+    shared = isinstance(signals, Channels)
+    given = Circumstances(request.dt, signals.real, request.robust, request.rank, shared)
     found = flags(findings) & (SPOILING & ~Caveat.OUTLIERS if request.robust else SPOILING)
     limit = f"max_rank={request.most}; raise max_rank, or give the rank"
     if request.window is not None and request.terms + 1 >= request.window:

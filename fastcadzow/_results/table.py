@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas
 
 _MEASURED = ("frequency", "decay", "amplitude", "phase")
+_SHARED = ("frequency", "decay", "damping_ratio")
 _SHOWN_SIGNALS = 3
 _MOST_ROWS, _LEADING_ROWS = 40, 25  # a longer table shows its leading rows
 
@@ -31,20 +32,28 @@ def _number(value: float, error: float) -> str:
 def _cells(modes: Any) -> list[list[str]]:
     """The heading, then a row per mode."""
     columns, shown = [], slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
-    for name in _MEASURED:
+    shared = hasattr(modes, "mode_shape")
+    for name in _SHARED if shared else _MEASURED:
         values, errors = getattr(modes, name)[shown], getattr(modes, f"{name}_std")[shown]
         columns.append([name, *map(_number, values, errors)])
         if not np.isnan(modes.frequency_std).all():
             columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
     columns.append(["q", *(f"{q:.4g}" for q in modes.q[shown])])
+    if shared:
+        columns.append(["largest", *(f"{size:.4g}" for size in modes.amplitude[shown].max(axis=1))])
+        columns.append(["at channel", *map(str, modes.amplitude[shown].argmax(axis=1))])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _summary(modes: Any) -> str:
-    count = len(modes.frequency)
+    count, noise = len(modes.frequency), modes.noise_std
+    levels = (
+        f"{len(noise)} channels, noise_std {noise.min():.3g} to {noise.max():.3g}"
+        if np.ndim(noise)
+        else f"noise_std {noise:.3g}"
+    )
     return (
-        f"{count} mode{'s' * (count != 1)}, rank {modes.rank}, "
-        f"noise_std {modes.noise_std:.3g}, status {modes.status.name}"
+        f"{count} mode{'s' * (count != 1)}, rank {modes.rank}, {levels}, status {modes.status.name}"
     )
 
 
@@ -78,13 +87,13 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
 def _caveats(modes: Any) -> list[str]:
     """A line for each; in a batch, for the first signal that has it."""
     if isinstance(modes.status, Status):
-        return modes._caveat_lines
+        return modes._caveat_lines()
     lines = []
     for flag in Caveat:
         where = np.argwhere(modes.caveats & flag)
         if len(where):
             name, first = f"{flag.name}: ", where[0].tolist()
-            words = next(line for line in modes[tuple(first)]._caveat_lines if name in line)
+            words = next(line for line in modes[tuple(first)]._caveat_lines() if name in line)
             count = f"{len(where)} of {modes.status.size} signals"
             lines.append(words.replace(name, f"{name}{count}; in the first, at {first}, "))
     return lines

@@ -154,19 +154,24 @@ def finite_array(name: str, value: Any) -> Array:
     return np.ascontiguousarray(array).reshape(array.shape)
 
 
+def axis_index(name: str, axis: Any, shape: tuple[int, ...]) -> int:
+    index = integer(name, axis)
+    if not -len(shape) <= index < len(shape):
+        raise ValueError(f"{name}={index} is out of range for x of shape {shape}")
+    return index % len(shape)
+
+
 def time_axis(axis: Any, shape: tuple[int, ...]) -> int:
     """The index of the time axis, which must hold at least 3 samples."""
     if not shape:
         raise ValueError("x must have at least one dimension, got a scalar")
-    index = integer("axis", axis)
-    if not -len(shape) <= index < len(shape):
-        raise ValueError(f"axis={index} is out of range for x of shape {shape}")
+    index = axis_index("axis", axis, shape)
     if shape[index] < 3:
         hint = "; is time on another axis?" if len(shape) > 1 else ""
         raise ValueError(
-            f"x must have at least 3 samples along axis {index}, got shape {shape}{hint}"
+            f"x must have at least 3 samples along axis {axis}, got shape {shape}{hint}"
         )
-    return index % len(shape)
+    return index
 
 
 def rank(name: str, value: Any, most: int, subject: str) -> int:

@@ -45,7 +45,13 @@ def run_cadzow(
 
 
 def iterate(
-    signals: Signals, rank: int, weights: Weights, tol: float, max_iter: int, runner: Runner
+    signals: Signals,
+    rank: int,
+    weights: Weights,
+    tol: float,
+    max_iter: int,
+    runner: Runner,
+    shrink: float = 0.0,
 ) -> tuple[Array, Subspaces]:
     """The last iterates, shaped like the input, and each row's singular values and report."""
     toolkit, count = Toolkit(weights, signals.real, single=may_be_single(tol)), signals.count
@@ -54,7 +60,7 @@ def iterate(
 
     def job(start: int, stop: int, control: Array) -> None:
         x, rows = signals.read(start, stop), np.empty(stop - start, ROW_SETTINGS)
-        rows[:] = rank, tol, signals.negligible
+        rows[:] = rank, tol, signals.negligible, shrink
         found = Subspaces(values[start:stop], _NO_NODES, report[start:stop])
         run_cadzow(control, x, toolkit, rows, max_iter, False, found)
         out[start:stop] = x

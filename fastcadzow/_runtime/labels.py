@@ -187,3 +187,8 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
         weights = checks.weights_shape(checks.numeric_array("weights", weights), x.shape, axis)
         weights = _on_grid(weights, grid.positions, axis)
     return _on_grid(x, grid.positions, axis), grid.step, axis, weights
+
+
+def axis_number(x: Any, axis: Any) -> Any:
+    """`axis` with a name resolved."""
+    return _named(axis, _axes(x))

@@ -17,7 +17,7 @@ def _call_everything() -> None:
         x = np.exp(1j * np.arange(_SAMPLES))
         x = x.real.copy() if real else x
         signals, weights = Signals(x, -1), weights_for(_SAMPLES, None, fitting=True)
-        for rank in (None, 2):
+        for rank in (None, 2):  # without noise, a given rank takes both precisions
             request = check_request(_SAMPLES, real, rank=rank, robust=rank is None)
             denoise_signals(signals, request, weights, 1, False)
         spiked = Signals(x + 99 * (np.arange(_SAMPLES) == 9), -1)

@@ -71,7 +71,7 @@ class Signals:
         elif array.ndim == 2:
             rows = array[start:stop]
         else:
-            rows = array[np.unravel_index(np.arange(start, stop), self.batch_shape)]
+            rows = array[np.unravel_index(np.arange(start, stop), array.shape[:-1])]
         copy = np.array(rows, dtype=float if self.real else complex, order="C")
         if isinstance(rows, np.ma.MaskedArray):
             copy[np.ma.getmaskarray(rows)] = np.nan

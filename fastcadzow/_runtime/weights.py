@@ -1,12 +1,14 @@
 """The table of weights that the kernels take, from the paper's row weights w."""
 
 import functools
+import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from .._kernels.hankel.operator import METRIC, ROOT, SHARE, SQUARE
+from .._kernels.hankel.operator import COLUMNS, METRIC, ROOT, SHARE, SQUARE
 from .._types import Array
 from . import checks
 
@@ -91,3 +93,18 @@ def weights_for(n: int, row_weights: Any, *, fitting: bool) -> Weights:
     if fitting:
         table[METRIC] = omega
     return Weights(table, float(w.max()))
+
+
+def grid_weights(shape: tuple[int, ...]) -> Weights:
+    """Those that make the flattened grid's Hankel matrix its multilevel one."""
+
+    def flat(factors: Iterable[Array]) -> Array:
+        return functools.reduce(np.multiply.outer, factors).ravel()
+
+    rows = [np.arange(n) < (n + 1) // 2 for n in shape]
+    columns = [np.arange(n) <= n // 2 for n in shape]
+    table = np.ones((4 + any(n % 2 == 0 for n in shape), math.prod(shape)))
+    table[ROOT], table[COLUMNS:] = flat(rows), flat(columns)
+    table[SQUARE] = flat(uniform(n)[SQUARE] for n in shape)
+    table[SHARE] = flat(uniform(n)[SHARE] for n in shape)
+    return Weights(table, 1.0)

@@ -49,3 +49,20 @@ def test_caveats_name_flags_and_the_files_own_samples(run, rng):
     np.save("spike.npy", X + 9 * (np.arange(400) == 200))
     assert "sample 200 lies far outside the noise; pass --robust" in run("fit spike.npy").err
     assert "warning" not in run("denoise spike.npy - --robust").err
+
+
+def test_shared_channels(run):
+    np.savetxt(
+        "c.csv",
+        np.c_[np.arange(400), X, -2 * X + 0.01 * np.cos(np.arange(400) ** 2)],
+        header="t a b",
+    )
+    out = run("fit c.csv --shared --rank 4 --plot c.png").out
+    assert out.startswith("2 modes, rank 4, 2 channels")
+    first, second = json.loads(run("fit c.csv --shared --rank 4 --format json").out)
+    assert first["frequency"] == second["frequency"]
+    np.testing.assert_allclose(second["amplitude"], 2 * np.array(first["amplitude"]), rtol=0.05)
+
+
+def test_zoom(run):
+    assert found(run, "a.csv --zoom 100 150")["frequency"] == pytest.approx([123], abs=0.1)

@@ -11,6 +11,7 @@ from ..record import (
     choose_columns,
     column_title,
     columns_note,
+    columns_title,
     join_parts,
     weights_column,
 )
@@ -26,8 +27,25 @@ def read_text(content: bytes, options: Namespace) -> Record:
     weights = weights_column(options, table.labels)
     excluded = {*times, weights}
     usable = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in excluded]
-    chosen = choose_columns(usable, table.labels, options.column, options.complex)
-    values = join_parts([table.values(c) for c in chosen])
+    if options.shared and usable:
+        step = 1 + options.complex
+        sets = [
+            choose_columns(usable[i : i + step], table.labels, None, options.complex)
+            for i in range(0, len(usable), step)
+        ]
+        chosen, values = (
+            usable,
+            np.array([join_parts([table.values(c) for c in one]) for one in sets]),
+        )
+        note = f"channels from {columns_title(usable[:12], table.labels)}" + " and more" * (
+            len(usable) > 12
+        )
+    else:
+        chosen = choose_columns(usable, table.labels, options.column, options.complex)
+        values, note = (
+            join_parts([table.values(c) for c in chosen]),
+            columns_note(chosen, table.labels),
+        )
     steps = (
         np.diff(values.real[np.isfinite(values)]) if options.column is None and not times else []
     )
@@ -36,7 +54,7 @@ def read_text(content: bytes, options: Namespace) -> Record:
             f"column {column_title(chosen[0], table.labels)} rises evenly, like times, and no "
             f"other holds a signal; to fit it all the same, pass --column {chosen[0] + 1}"
         )
-    record = Record(values, [columns_note(chosen, table.labels), *table.notes])
+    record = Record(values, [note, *table.notes])
     for other, labels in enumerate(table.labels):
         if other not in chosen and options.column in labels:
             record.notes.append(

@@ -53,7 +53,7 @@ def choose_grid(
 
 
 def _timed_rows(table: Table, timed: Array, where: str, record: Record) -> Array:
-    lost = np.flatnonzero(~timed & ~np.isnan(record.samples))
+    lost = np.flatnonzero(~timed & ~np.isnan(np.atleast_2d(record.samples)).all(axis=0))
     if len(lost):
         line = table.lines[lost[0]]
         raise ValueError(
@@ -67,7 +67,7 @@ def _timed_rows(table: Table, timed: Array, where: str, record: Record) -> Array
 def put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
     if rows[0] > rows[-1]:
         record.notes.append("rows reversed, as their times fall")
-    record.samples = spread(record.samples[rows], grid.positions)
+    record.samples = spread(record.samples[..., rows], grid.positions, record.samples.ndim - 1)
     if record.weights is not None:
         record.weights = spread(record.weights[rows], grid.positions)
     jitter = f", off the grid by up to {grid.miss:.0%} of a step" if grid.miss > 0.01 else ""

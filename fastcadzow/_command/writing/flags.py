@@ -19,8 +19,8 @@ def with_flags(message: object, first: int = 0) -> str:
     text = str(message)
     for pattern, flag in _SPELLINGS:
         text = re.sub(pattern, flag, text)
-    places = [(r"\b(sample )(\d+)", "sample "), (r"fit x(\[)(\d+):\]", "pass --start ")]
-    for pattern, words in [*places, (r"fit x(\[:)(\d+)\]", "pass --stop ")]:
+    places = [(r"\b(sample )(\d+)", "sample "), (r"fit x(\[|\[\.\.\., )(\d+):\]", "pass --start ")]
+    for pattern, words in [*places, (r"fit x(\[:|\[\.\.\., :)(\d+)\]", "pass --stop ")]:
         text = re.sub(pattern, partial(_shifted, words, first), text)
     return text
 

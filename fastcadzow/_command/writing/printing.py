@@ -3,7 +3,9 @@
 import json
 import math
 import re
+import types
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,25 @@ _IN_UNITS = {"year": 0.9}  # a period is given in a unit from this many of it on
 _DERIVED = ("q_std", "period", "linewidth", "damping_ratio")
 
 
+def _by_channel(modes: fc.SharedModes) -> Any:
+    """With the attributes of a batch whose signals are the channels."""
+    shape, channels = (
+        modes.amplitude.swapaxes(-1, -2).shape,
+        types.SimpleNamespace(noise_std=modes.noise_std),
+    )
+    for name in _PER_MODE + _DERIVED:
+        values = getattr(modes, name)
+        values = (
+            values.swapaxes(-1, -2) if values.ndim == len(shape) else values[..., np.newaxis, :]
+        )
+        setattr(channels, name, np.broadcast_to(values, shape))
+    for name in ("rank", "status", "caveats"):
+        setattr(
+            channels, name, np.broadcast_to(np.expand_dims(getattr(modes, name), -1), shape[:-1])
+        )
+    return channels
+
+
 class Printer:
     """Prints each file's result as it arrives."""
 
@@ -30,7 +51,8 @@ class Printer:
         self._several = several_files
         self._started = False
 
-    def add(self, record: Record, modes: fc.Modes) -> None:
+    def add(self, record: Record, modes: Any) -> None:
+        modes = _by_channel(modes) if isinstance(modes, fc.SharedModes) else modes
         self._several |= record.samples.ndim > 1
         for row, index in enumerate(np.ndindex(record.samples.shape[:-1])):
             self._signal(record, row, modes, index)
@@ -75,6 +97,12 @@ def _add_periods(lines: list[str], periods: Array, unit: float | None) -> None:
 
 
 class _Table(Printer):
+    def add(self, record: Record, modes: Any) -> None:
+        self._several |= np.ndim(modes.status) > 0
+        for row, index in enumerate(np.ndindex(np.shape(modes.status))):
+            self._signal(record, row, modes, index)
+            self._started = True
+
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if self._several:
             print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))

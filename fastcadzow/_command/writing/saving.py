@@ -83,18 +83,18 @@ def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array]
     return lambda signal: atomically(target, lambda stream: write(stream, signal), force=force)
 
 
-def check_picture(target: Path, record: Record) -> None:
+def check_picture(target: Path, record: Record, shared: bool) -> None:
     check_target(target, force=True)
     if target.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
         raise ValueError(f"--plot must end in .png, .svg, .pdf or .jpg, got {target}")
-    if record.samples.ndim > 1:
+    if record.samples.ndim > 1 + shared:
         raise ValueError(
             f"--plot draws one signal, and this is a batch of shape {record.samples.shape}; choose "
             f"one with --column (for a row of a .npy file, with --axis 1 too)"
         )
 
 
-def picture(target: Path, record: Record, modes: fc.Modes) -> None:
+def picture(target: Path, record: Record, modes: fc.Modes | fc.SharedModes) -> None:
     os.environ["MPLBACKEND"] = "agg"  # no window is wanted, and there may be no screen
     figure = modes.plot(record.samples)
     for text in figure.texts:

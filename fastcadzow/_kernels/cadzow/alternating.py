@@ -7,9 +7,9 @@ from ..compiler.jit import EPS, Array, allocating, kernel
 from ..compiler.native import epsilon, like, parts
 from ..exchange import codes
 from ..exchange.control import STOP
-from ..hankel.operator import METRIC, Operator, set_signal
+from ..hankel.operator import COLUMNS, METRIC, Operator, set_signal
 from ..linalg.vectors import square
-from .averaging import average
+from .averaging import average, average_rectangle
 from .tolerance import (
     AUTOMATIC,
     Settings,
@@ -58,12 +58,16 @@ def alternate(
     low, last_length = Truncation(-1, 0.0, codes.OK, 0, math.inf), math.inf
     for iteration in range(1, settings.max_iter + 1):
         # L = Σ s·z·zᵀ, from the k leading pairs of H·f
-        low = truncate(op, work, f, rank, goal, low, not hold)
+        low = truncate(op, work, f, rank, goal, low, not hold, settings.shrink)
         if op.control[STOP]:
             break
 
         # f = H*·L
         average(op, work.low, low.rank, f, work.sums, work.following, work.krylov.basis)
+        if epsilon(op.samples) == EPS and len(op.weights) > COLUMNS:
+            average_rectangle(
+                op, work.low, low.rank, f, low.following, settings.shrink, work.following
+            )
         step = _advance(op.weights[METRIC], x, f, work.following, hold)
 
         limit = step_limit(settings, floor, step)
@@ -75,7 +79,7 @@ def alternate(
             ):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         left = way_left(step.length, last_length) if hold else step.length
-        if left <= limit and settings.tol != 0.0:
+        if (left <= limit and settings.tol != 0.0) or (settings.shrink and not hold):
             return Report(low.code, iteration, low.rank)
         goal, last_length = (
             next_goal(settings, goal, limit, step, low.expected, iteration),
@@ -113,15 +117,17 @@ def cadzow(
             return Report(codes.NEEDS_DOUBLE, 0, 0)
         # At full rank the first projections would reproduce the holes. Raising the rank
         # gradually, by about half at a time, lets the strong components fill them first.
-        rough = Settings(AUTOMATIC, min(settings.max_iter, _ROUGH_ITERATIONS), settings.negligible)
+        rough = Settings(
+            AUTOMATIC, min(settings.max_iter, _ROUGH_ITERATIONS), settings.negligible, 0.0
+        )
         stage = 2 // parts(x)
-        while stage < rank:
+        while stage < rank and not settings.shrink:
             alternate(op, work, x, f, stage, rough, True)
             stage += max(2 // parts(x), stage // 4 * 2)
         filled = alternate(op, work, x, f, rank, settings, True)
     if once:
         norm, rounding = set_signal(op, f)
-        goal = first_goal(Settings(_ESPRIT_TOL, 1, settings.negligible))
+        goal = first_goal(Settings(_ESPRIT_TOL, 1, settings.negligible, 0.0))
         low = decompose(op, work, rank, norm, rounding, goal, True)
         last = Report(low.code, 1, low.rank)
     else:

@@ -1,12 +1,26 @@
 """The projection on Hankel matrices: the weighted mean of each anti-diagonal, the paper's H*."""
 
-from ..compiler.jit import EPS, Array, kernel
+from ..compiler.jit import EPS, Array, allocating, kernel
 from ..compiler.native import epsilon, like
-from ..hankel.operator import ROOT, SHARE, Operator, sum_antidiagonals
+from ..hankel import fft
+from ..hankel.operator import (
+    COLUMNS,
+    ROOT,
+    SHARE,
+    Operator,
+    multiply,
+    sum_antidiagonals,
+    transform,
+    transform_samples,
+)
 from ..linalg import cholesky
-from ..linalg.blocks import combine, inner
-from .lowrank import LowRank
+from ..linalg.blocks import combine, inner, padded
+from ..linalg.vectors import clear, convert, dot, matrix, norm, scale
+from ..takagi.orthogonality import orthogonalize
+from .lowrank import LowRank, shrunk
 from .tolerance import short_sums
+
+_FILTER_STEPS = 3
 
 
 @kernel
@@ -38,7 +52,7 @@ def average(
         _sum_corners(low, rank, size, short_sums(size), sums)
     for t in range(len(f)):
         out[t] = sums[t] * share[t]
-    if len(f) % 2 == 0 and rank > 0:
+    if len(f) % 2 == 0 and rank > 0 and len(op.weights) <= COLUMNS:
         column, tail, tail_out, tail_share = scratch[0], f[size:], out[size:], share[size:]
         for i in range(size):
             column[i] = root[i] * tail[i]
@@ -49,3 +63,52 @@ def average(
         column, last = scratch[1], root[size - 1] ** 2
         for i in range(size):
             tail_out[i] += column[i] * (root[i] * last * tail_share[i])
+
+
+@allocating
+def average_rectangle(
+    op: Operator, low: LowRank, rank: int, f: Array, following: float, power: float, out: Array
+) -> None:
+    """For a grid with an even length, whose matrix A has more columns than its square part.
+
+    The z of that part give Aᵀ·conj(z), close to A's leading rows. A's rows are projected on those,
+    so that every sample counts, and the anti-diagonals of the result are averaged. `following`
+    and `power` are as for `shrunk`.
+    """
+    n, length, mask, share = len(f), op.plan.length, op.weights[COLUMNS], op.weights[SHARE]
+    reach = n
+    while not mask[reach - 1]:
+        reach -= 1
+    spectra, rows = matrix(3, len(op.bins), op.bins), matrix(rank, padded(reach, f), op.samples)
+    columns = matrix(rank, low.vectors.shape[1], op.samples)
+    clear(columns)
+    # A filter decomposes once, so it pays to come close. Noise's values grow with the matrix.
+    steps, wider = (
+        _FILTER_STEPS if power else 1,
+        dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2,
+    )
+    sums, across, down = spectra[0], spectra[1], spectra[2]
+    clear(spectra)
+    clear(rows)
+    convert(1.0 / length, f, op.samples, n)
+    transform_samples(op, n, op.spectrum)
+    for j in range(rank):
+        scale(1.0, low.vectors[j], columns[j], op.size)
+    for steps_left in range(steps - 1, -1, -1):
+        for j in range(rank):
+            transform(op, columns[j], down)
+            multiply(op, down, columns[j])  # which leaves the whole product in `op.samples`
+            for t in range(reach):
+                rows[j, t] = op.samples[t] * mask[t]
+            size, _ = orthogonalize(rows, j, j, norm(rows[j], reach), low.core)
+            scale(1.0 / size if size > 0.0 else 0.0, rows[j], rows[j], reach)
+            scale(1.0, rows[j], op.samples, reach)
+            transform_samples(op, reach, across)
+            multiply(op, across, columns[j])
+            if steps_left == 0:
+                transform(op, columns[j], down)
+                kept = shrunk(norm(columns[j], op.size), following * wider**0.25, power)
+                fft.add_product(kept / length, across, down, sums)
+    fft.execute(op.plan.inverse, sums, op.samples)
+    for t in range(n):
+        out[t] = op.samples[t] * share[t]

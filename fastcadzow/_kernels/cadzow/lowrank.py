@@ -42,6 +42,14 @@ def make_lowrank(op: Operator, rank: int) -> LowRank:
 
 
 @kernel
+def shrunk(value: float, following: float, power: float) -> float:
+    """The share of a value to keep, given the first one left out. All, for a power of 0 or ∞."""
+    if not (0.0 < power < math.inf and following < math.inf and value > 0.0):
+        return 1.0
+    return 1.0 - min(following / value, 1.0) ** power
+
+
+@kernel
 def adopt(op: Operator, low: LowRank, rank: int) -> float:
     """Derive spectra, Gram matrix and sizes from new values and vectors. Return ‖L‖²."""
     for i in range(rank):

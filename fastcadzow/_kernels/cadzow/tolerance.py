@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     tol: float
     max_iter: int
     negligible: float  # singular values below this share of the largest count as zero
+    shrink: float  # 0 for Cadzow's iteration; else the power in `shrunk`, and one free pass only
 
 
 class Step(NamedTuple):

@@ -15,7 +15,7 @@ from ..linalg.vectors import REAL, dot, zeros
 from ..takagi.convergence import CERTAIN, Goal, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
 from ..takagi.lanczos import FRESH, lanczos
-from .lowrank import LowRank, adopt, make_lowrank, sweep
+from .lowrank import LowRank, adopt, make_lowrank, shrunk, sweep
 
 _MOST_SWEEPS = 2  # more would cost as much as Lanczos
 _SWEEP_MARGIN = 4.0  # by which `sweep` typically overestimates its error
@@ -96,20 +96,29 @@ def decompose(
 
 @allocating
 def truncate(
-    op: Operator, work: Workspace, f: Array, rank: int, goal: Goal, last: Truncation, shrinks: bool
+    op: Operator,
+    work: Workspace,
+    f: Array,
+    rank: int,
+    goal: Goal,
+    last: Truncation,
+    settles: bool,
+    power: float,
 ) -> Truncation:
     """Make `work.low` the truncation of f's matrix, by updating `last` if that will do.
 
-    `shrinks` tells that f is the projection of `last`, with no samples held.
+    `settles` tells that f is the projection of `last`, with no samples held. With a `power`,
+    the values are `shrunk`.
     """
     norm, rounding = set_signal(op, f)
-    if last.rank == rank or (last.rank > 0 and shrinks):  # a fill may bring a lost pair back
+    # A fill may bring a lost pair back.
+    if not power and (last.rank == rank or (last.rank > 0 and settles)):
         # ‖A - L‖ bounds A's singular values beyond those of L (Weyl).
         distance = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
         rest = math.sqrt(max(distance, 0.0) + uncertainty(op.samples) * norm * norm)
         # That bound is loose, and projections shrink the next value: the last one seen is closer.
         margin = _SWEEP_MARGIN
-        if shrinks and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
+        if settles and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
             rest, margin = _NEXT_MARGIN * last.following, 0.5 * _SWEEP_MARGIN
         goal = Goal(goal.care, goal.error, goal.noise_share, goal.negligible, goal.expected, rest)
         allowed = max(margin * goal.error * norm, rounding)
@@ -121,5 +130,7 @@ def truncate(
         set_signal(work.exact, f)
         for i in range(rank):
             work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])
+    for i in range(new.rank):
+        work.low.values[i] *= shrunk(abs(work.low.values[i]), new.following, power)
     energy = adopt(op, work.low, new.rank)
     return Truncation(new.rank, energy, max(last.code, new.code), new.expected, new.following)

@@ -17,7 +17,9 @@ class Tools(NamedTuple):
 
 
 # Settings that differ from row to row. A row with a negative rank is skipped.
-ROW_SETTINGS = np.dtype([("rank", np.int64), ("tol", float), ("negligible", float)])
+ROW_SETTINGS = np.dtype(
+    [("rank", np.int64), ("tol", float), ("negligible", float), ("shrink", float)]
+)
 
 
 class Subspaces(NamedTuple):

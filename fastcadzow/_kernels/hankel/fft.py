@@ -32,12 +32,9 @@ def times_conjugate(a: Array, b: Array, out: Array) -> None:
 
 
 @kernel
-def add_square(weight: float, a: Array, out: Array) -> None:
-    """out += weight·a²"""
+def add_product(weight: float, a: Array, b: Array, out: Array) -> None:
+    """out += weight·a·b"""
     for i in range(0, 2 * len(out), lanes(out)):
-        u = load(a, i)
-        store(
-            out,
-            i,
-            load(out, i) + splat_like(out, weight) * (u * reals(u) - conjugate(swap(u) * imags(u))),
-        )
+        u, v = load(a, i), load(b, i)
+        product = u * reals(v) - conjugate(swap(u) * imags(v))
+        store(out, i, load(out, i) + splat_like(out, weight) * product)

@@ -8,6 +8,8 @@ A = Σ s·z·zᵀ. One transform Z = FFT(√w·z) then serves both operations:
 
 Vectors and transforms have the precision of the `kind` that the operator was made for. Signals are
 always in double.
+
+A grid is its flattened array with weights of 0 and 1, which pick out its multilevel Hankel matrix.
 """
 
 import math
@@ -27,6 +29,7 @@ ROOT = 0  # √w, in the first N entries; at most 1
 SQUARE = 1  # ω of the N×N matrix
 SHARE = 2  # 1/ω, counting the extra column of an even record
 METRIC = 3  # weights of the norm that the stopping rule uses
+COLUMNS = 4  # only for a grid with an even length: 1 at the columns of its rectangular matrix
 
 ROUNDING_MARGIN = 8.0  # a value within this many rounding errors of a product counts as zero
 
@@ -108,7 +111,7 @@ def sum_antidiagonals(op: Operator, values: Array, spectra: Array, out: Array) -
     """out = ω·H*(Σ s·z·zᵀ), given the s and the transforms of the z."""
     clear(op.bins)
     for i in range(len(spectra)):
-        fft.add_square(values[i] / op.plan.length, spectra[i], op.bins)
+        fft.add_product(values[i] / op.plan.length, spectra[i], spectra[i], op.bins)
     fft.execute(op.plan.inverse, op.bins, op.samples)
     op.control[TRANSFORMS] += 1
     out[-1] = 0.0

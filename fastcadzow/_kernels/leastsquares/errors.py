@@ -11,11 +11,11 @@ from ..compiler.jit import Array, allocating, kernel
 from ..exchange.arguments import ERRORS
 from ..exchange.control import STOP
 from ..linalg import cholesky
-from ..linalg.vectors import COMPLEX, add_multiple, clear, dot, matrix, scale, square, zeros
+from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, dot, matrix, scale, square, zeros
 from ..noise.autoregression import variance_along
-from ..noise.description import Noise
+from ..noise.description import Noise, power_at
 from .exponentials import Tables, anchor, make_tables
-from .model import Model
+from .model import Model, power, variance
 from .nodes import partner
 from .record import Record, pattern
 from .residual import estimate_noise, root_weights, weighted_sum
@@ -87,6 +87,29 @@ def _ask(record: Record, model: Model, channel: int, j: int, column: int, s: Arr
 
 
 @allocating
+def _allow_for_colour(record: Record, model: Model, out: Array) -> bool:
+    """Scale several channels' errors by the noise that each mode sees. Return whether any is uneven."""
+    k, channels, uneven = len(model.nodes), len(record.data), False
+    ratios = matrix(channels, k, REAL)
+    for c in range(channels):
+        noise = estimate_noise(record, model, c, record.task.errors)
+        uneven |= noise.saving > 0.0
+        for j in range(k):
+            own = power_at(noise, model.nodes[j]) * model.shares[c] / variance(record, model)
+            ratios[c, j] = own if noise.saving > 0.0 else 1.0
+    for j in range(k if uneven else 0):
+        mean = 0.0
+        for c in range(channels):
+            mean += (
+                ratios[c, j] * model.shares[c] * square(model.coefficients[c, j]) / power(model, j)
+            )
+        for c in range(channels):
+            for column in range(ERRORS):
+                out[c, j, column] *= math.sqrt(ratios[c, j] if column == 2 or column == 3 else mean)
+    return uneven
+
+
+@allocating
 def standard_errors(record: Record, model: Model, out: Array, deviations: Array) -> bool:
     """Write each channel's noise, and errors if the task asks. Return whether the noise is uneven.
 
@@ -96,7 +119,7 @@ def standard_errors(record: Record, model: Model, out: Array, deviations: Array)
     k, size, steady = len(nodes), model.norms.shape[1], task.least_rate == task.most_rate
     factor, tables, root = (
         _node_factor(record, model),
-        make_tables(nodes, n),
+        make_tables(nodes, n, task.real and not task.window),
         root_weights(record, 0),
     )
     held, s = matrix((k - task.fixed) * steady, k - task.fixed, COMPLEX), zeros(size, COMPLEX)
@@ -147,4 +170,6 @@ def standard_errors(record: Record, model: Model, out: Array, deviations: Array)
                         spread = _sandwich(record, model, tables, factor, noise, root, s)
                         spread *= unit if task.window else 1.0
                     errors[column] = math.sqrt(spread if task.real else 0.5 * spread)
+    if channels > 1:
+        return _allow_for_colour(record, model, out)
     return uneven

@@ -2,22 +2,34 @@
 
 Mode j is v_j(t) = exp(ζ_j·(t - anchor_j)). The anchor is the first sample for a decaying mode and
 the last for a growing one, so |v| ≤ 1 and nothing overflows. With t = start(a) + b, it factors as
-`across[a, j]·within[j, b]`: the tables cost O(k·√n), and sums over all samples become matrix
+`across[j, a]·within[j, b]`: the tables cost O(k·√n), and sums over all samples become matrix
 products.
 """
 
 import cmath
+import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..compiler.jit import Array, allocating, kernel
-from ..linalg.blocks import combine, inner
-from ..linalg.vectors import COMPLEX, clear, flush, matrix, zeros
+from ..compiler.native import allocate
+from ..compiler.reference import boxed
+from ..compiler.simd import LANES, conjugate, load, splat, store
+from ..linalg.blocks import combine
+from ..linalg.vectors import COMPLEX, clear, dot, flush, matrix, zeros
 from .record import block_start, fold_shape
+
+_INDICES = np.empty(0, np.int64)
 
 
 class Tables(NamedTuple):
-    within: Array  # (2k, block); the second half is the first times b
-    across: Array  # (blocks, k)
+    """Of the m leading modes: all, or those of a real signal that have no conjugate before them."""
+
+    within: Array  # (2m, block); the second half is the first times b
+    across: Array  # (m, blocks)
+    leaders: Array  # (m,) their indices
+    real: bool
 
 
 @kernel
@@ -31,14 +43,16 @@ def _times(z: complex, factor: float) -> complex:
 
 
 @allocating
-def make_tables(nodes: Array, n: int) -> Tables:
-    k = len(nodes)
+def make_tables(nodes: Array, n: int, real: bool) -> Tables:
+    leaders, k = allocate(_INDICES, (len(nodes),)), 0
+    for j in range(len(nodes)):
+        leaders[k], k = j, k + (not real or nodes[j].imag >= 0.0)
     blocks, block = fold_shape(n)
-    within, across = matrix(2 * k, block, COMPLEX), matrix(blocks, k, COMPLEX)
+    within, across = matrix(2 * k, block, COMPLEX), matrix(k, blocks, COMPLEX)
     for j in range(k):
         # Powers run away from the anchor, so they shrink.
-        grows = anchor(nodes[j], n) > 0
-        node = -nodes[j] if grows else nodes[j]
+        grows = anchor(nodes[leaders[j]], n) > 0
+        node = -nodes[leaders[j]] if grows else nodes[leaders[j]]
         ratio = cmath.exp(node)
         value, following, ratio = 1.0 + 0j, ratio, ratio * ratio  # two chains, for speed
         for i in range(0, block, 2):
@@ -49,32 +63,44 @@ def make_tables(nodes: Array, n: int) -> Tables:
             if i % 8 == 6:
                 value, following = flush(value), flush(following)
         last = block_start(blocks - 1, n, block)
-        across[blocks - 1, j] = 1.0 if grows else flush(cmath.exp(node * last))
+        across[j, blocks - 1] = 1.0 if grows else flush(cmath.exp(node * last))
         value = cmath.exp(node * max(last - (blocks - 2) * block, 0)) if grows else 1.0 + 0j
         ratio = cmath.exp(node * block)
         for i in range(blocks - 1):
             value = flush(value)
-            across[blocks - 2 - i if grows else i, j] = value
+            across[j, blocks - 2 - i if grows else i] = value
             value *= ratio
-    return Tables(within, across)
+    return boxed(Tables(within, across, leaders[:k], real))
+
+
+@kernel
+def is_doubled(tables: Tables, node: complex) -> bool:
+    """Whether a leading mode stands for its conjugate too."""
+    return tables.real and 0.0 < node.imag < math.pi
 
 
 @allocating
 def synthesize(tables: Tables, nodes: Array, coefficients: Array, n: int, out: Array) -> None:
     """out = Σ c_j·v_j, folded. With 2k coefficients, the rest multiply the dv_j/dζ_j."""
-    (blocks, k), count = tables.across.shape, len(coefficients)
-    weights = matrix(blocks, count, COMPLEX)
-    for a in range(blocks):
-        for j in range(min(k, count)):
-            weights[a, j] = tables.across[a, j] * coefficients[j]
-        for j in range(count - k):
-            weights[a, k + j] = tables.across[a, j] * coefficients[k + j]
-            lead = block_start(a, n, out.shape[1]) - anchor(nodes[j], n)
-            weights[a, j] += float(lead) * weights[a, k + j]
-    if count > 0:
-        combine(weights, tables.within[:count], out, False, False)
-    else:
+    (m, blocks), k = tables.across.shape, len(nodes)
+    slopes = len(coefficients) > k
+    if m == 0:
         clear(out)
+        return
+    weights = matrix(blocks, 2 * m, COMPLEX)
+    for i in range(m):
+        j, across = tables.leaders[i], tables.across[i]
+        times = 2.0 if is_doubled(tables, nodes[j]) else 1.0
+        own, first = _times(coefficients[j], times), anchor(nodes[j], n)
+        for a in range(blocks):
+            weights[a, i] = across[a] * own
+        for a in range(blocks if slopes else 0):
+            weights[a, m + i] = _times(across[a] * coefficients[k + j], times)
+            weights[a, i] += _times(weights[a, m + i], block_start(a, n, out.shape[1]) - first)
+    combine(weights, tables.within[: 2 * m if slopes else m], out, False, False)
+    for i in range(0, 2 * out.size if tables.real else 0, LANES):
+        whole = load(out, i)
+        store(out, i, splat(0.5) * (whole + conjugate(whole)))
 
 
 @allocating
@@ -85,15 +111,22 @@ def correlate(
 
     The result has 2k - fixed entries: the offset has no slope.
     """
-    (blocks, k), block = tables.across.shape, folded.shape[1]
-    partial, out = matrix(blocks, 2 * k, COMPLEX), zeros(2 * k - fixed, COMPLEX)
-    inner(tables.within[: 2 * k if slopes else k], folded, partial, False)
-    for a in range(blocks):
-        start = block_start(a, n, block)
-        for j in range(k):
-            factor = tables.across[a, j].conjugate()
-            out[j] += factor * partial[a, j]
-            if slopes and j >= fixed:
-                lead = float(start - anchor(nodes[j], n))
-                out[k + j - fixed] += factor * (partial[a, k + j] + lead * partial[a, j])
+    (m, blocks), k, block = tables.across.shape, len(nodes), folded.shape[1]
+    count, out = 2 * m if slopes else m, zeros(2 * k - fixed, COMPLEX)
+    weights, sums = matrix(count, blocks, COMPLEX), matrix(count, block, COMPLEX)
+    for i in range(m):
+        across, first = tables.across[i], anchor(nodes[tables.leaders[i]], n)
+        for a in range(blocks):
+            weights[i, a] = across[a].conjugate()
+        for a in range(blocks if slopes else 0):
+            weights[m + i, a] = _times(weights[i, a], block_start(a, n, block) - first)
+    combine(weights, folded, sums, False, False)
+    for i in range(m):
+        j, within = tables.leaders[i], tables.within[i]
+        other = j + is_doubled(tables, nodes[j])
+        value = dot(within, sums[i], block)
+        out[other], out[j] = value.conjugate(), value
+        if slopes and j >= fixed:
+            value = dot(tables.within[m + i], sums[i], block) + dot(within, sums[m + i], block)
+            out[k + other - fixed], out[k + j - fixed] = value.conjugate(), value
     return out

@@ -14,7 +14,7 @@ from ..exchange.control import STOP
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner
 from ..linalg.vectors import COMPLEX, add_multiple, clear, matrix, norm, scale, square, zeros
-from .exponentials import Tables, anchor
+from .exponentials import Tables, anchor, is_doubled
 from .record import Record, block_start
 
 _TRUSTED_PIVOT = 1e-10  # leaves Cholesky six digits; rounding grows with n beyond `_SHORT`
@@ -98,15 +98,16 @@ def _write_rows(
         root = rows[-1][at:]
         for b in range(block):
             root[b] = math.sqrt(record.weight[channel, a, b])
-        for j in range(k):
-            out, within, factor = rows[j][at:], tables.within[j], tables.across[a, j]
-            for b in range(block):
-                value = factor * within[b]
-                out[b] = complex(root[b].real * value.real, root[b].real * value.imag)
-            if j >= fixed:
-                slope = rows[k + j - fixed][at:]
-                lead = block_start(a, n, block) - anchor(nodes[j], n)
+        for i in range(len(tables.leaders)):
+            within, factor, leader = tables.within[i], tables.across[i, a], tables.leaders[i]
+            lead = block_start(a, n, block) - anchor(nodes[leader], n)
+            for j in range(leader, leader + 1 + is_doubled(tables, nodes[leader])):
+                out, sign = rows[j][at:], 1.0 if j == leader else -1.0
                 for b in range(block):
+                    value = factor * within[b]
+                    out[b] = complex(root[b].real * value.real, sign * root[b].real * value.imag)
+                slope = rows[k + j - fixed][at:]
+                for b in range(block if j >= fixed else 0):
                     slope[b] = complex((lead + b) * out[b].real, (lead + b) * out[b].imag)
         for b in range(block):
             root[b] *= record.data[channel, a, b]

@@ -84,7 +84,7 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
     """Solve for the coefficients, correcting them until the residual is free of the modes."""
     (channels, blocks, block), patterns = record.data.shape, len(record.weight)
     k, n, fixed = len(nodes), record.n, record.task.fixed
-    size, tables = 2 * k - fixed, make_tables(nodes, n)
+    size, tables = 2 * k - fixed, make_tables(nodes, n, record.task.real)
     lower, norms = stack(patterns, size + 1, size + 1, COMPLEX), matrix(patterns, size, REAL)
     coefficients, coordinates = matrix(channels, k, COMPLEX), matrix(channels, size, COMPLEX)
     residuals, sums = stack(channels, blocks, block, COMPLEX), zeros(channels, REAL)

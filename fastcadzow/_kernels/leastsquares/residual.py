@@ -66,7 +66,11 @@ def weighted_sum(
 def _absorbed(record: Record, model: Model, channel: int, noise: Noise, x: Array) -> Array:
     """x plus what the fit would have absorbed of a fixed draw of such noise."""
     n, nodes, lower = record.n, model.nodes, model.lower[pattern(record, channel)]
-    draw, root, tables = zeros(n, COMPLEX), root_weights(record, channel), make_tables(nodes, n)
+    draw, root, tables = (
+        zeros(n, COMPLEX),
+        root_weights(record, channel),
+        make_tables(nodes, n, record.task.real),
+    )
     randomize(draw, n, channel)
     for t in range(n):  # uniform numbers have the variance 1/3
         value = complex(draw[t].real) if record.task.real else draw[t] * math.sqrt(0.5)

@@ -9,7 +9,10 @@ from ..compiler.native import like, parts, peek
 from ..compiler.simd import LANES, conjugate, lanes, load, pair_total, splat_like, store, swap
 
 _SPAN = 128  # vectors of a row that `inner` handles at a time
-_BREADTH, _DEPTH = 32, 16  # vectors by rows: the tile that `combine` keeps in the first cache
+_BREADTH, _DEPTH = (
+    96 // LANES,
+    32,
+)  # vectors by rows: the tile that `combine` keeps in the first cache
 
 
 @kernel

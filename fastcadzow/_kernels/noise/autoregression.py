@@ -127,7 +127,12 @@ def variance_along(predictors: Array, level: Array, h: Array) -> float:
     n, order, total = len(h), len(predictors) - 1, 0.0
     for t in range(n - 1, -1, -1):  # the transpose of `colour`
         if t + order < n and t >= order:
-            h[t] += dot(predictors[order], h[t + 1 :], order)
+            # The latest entries are on their way to memory, where no vector can reach them.
+            a, near = predictors[order], min(order, 3)
+            ahead = dot(a[near:], h[t + 1 + near :], order - near)
+            for i in range(near - 1, -1, -1):
+                ahead += a[i].conjugate() * h[t + 1 + i]
+            h[t] += ahead
         else:
             for i in range(min(order, n - 1 - t)):
                 h[t] += predictors[min(t + 1 + i, order), i].conjugate() * h[t + 1 + i]

@@ -66,8 +66,8 @@ def _prospects(record: Record, model: Model, shifts: Array) -> tuple[Array, Arra
         for j in range(k):
             moved[j] = model.nodes[j] + 1j * shifts[s]
             doubled[j] = complex(2.0 * model.nodes[j].real, shifts[s])
-        shared = correlate(make_tables(doubled, n), doubled, weight, n, 0, False)
-        tables = make_tables(moved, n)
+        shared = correlate(make_tables(doubled, n, False), doubled, weight, n, 0, False)
+        tables = make_tables(moved, n, False)
         for c in range(len(record.data)):
             pulls = correlate(tables, moved, model.residual[c], n, 0, False)
             for j in range(k):

@@ -171,7 +171,7 @@ class WholeRecord:
     def _start(self, x: Array, ranks: Array, terms: Terms, control: Array) -> None:
         """Write the method's nodes."""
         request, (x, shrink) = self._request, self._lift(x.copy())
-        rows = np.empty(len(x), ROW_SETTINGS)
+        rows = np.zeros(len(x), ROW_SETTINGS)
         rows["rank"], rows["tol"] = ranks, request.tol * (1 if request.tol == AUTOMATIC else shrink)
         rows["negligible"] = np.maximum(self._negligible * shrink, self.n * EPS)
         if request.window is not None:  # the kernel only fills the gaps

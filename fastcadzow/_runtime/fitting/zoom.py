@@ -5,11 +5,9 @@ lines outside the range are then dropped. Gaps would let strong lines leak throu
 record that has any is fitted whole before that.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
 
 from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import (
@@ -25,18 +23,16 @@ from ..._kernels.exchange.arguments import (
 from ..._kernels.exchange.codes import CODE, RANK
 from ..._kernels.exchange.control import STOP
 from ..._types import Array
-from ..fft.plans import fft_length, plan_for
+from ..fft.plans import plan_for
 from ..request import Request, check_request
 from ..terms import blank_terms, fitted, place
 from ..weights import Weights, weights_for
-from .bands.filtered import Filtered, half_length
+from .bands.filtered import Filtered, cut_out
 from .bands.lines import Lines, lines_of, terms_of
 from .bands.values import model_values
 from .solver import Solver
 from .tasks import search
 
-_OVERSAMPLING = 2.05  # the band's bins over the range's
-_LEAST_SIZE = 512  # bins, or a quarter of the record: a narrow filter is long, and drops the start
 _MOST_RANK = 160  # of a band too short to be cut further
 _NEIGHBOURS = 32  # lines outside the range that stay free while those inside are traded
 
@@ -50,13 +46,6 @@ class Zoom:
         self._n, (self._low, self._high) = weights.table.shape[1], request.zoom
         self._whole = self._solver(self._n, self._task)
         self.toolkit = self._whole.toolkit
-        low, high = (angle / (2 * np.pi) * self._n for angle in request.zoom)  # in bins
-        self._centre: float = round((low + high) / 2)
-        if self._real and min(low, self._n / 2 - high) < (high - low) / 4:  # then stay real
-            self._centre = 0 if low < self._n / 2 - high else self._n / 2
-        reach = max(high - self._centre, self._centre - low)
-        size = max(2 * _OVERSAMPLING * reach, min(_LEAST_SIZE, self._n / 4))
-        self._size = fft_length(math.ceil(size))
 
     def _solver(self, n: int, task: Array) -> Solver:
         """One that finds all the modes of such a record."""
@@ -78,13 +67,9 @@ class Zoom:
         return terms
 
     def _fit(self, x: Array, w: Array | None, control: Array) -> Terms:
-        even = not (self._request.robust or np.isnan(x).any() or (w is not None and (w != 1).any()))
-        if even and 2 * self._size <= self._n:
-            spectrum = scipy.fft.fft(x[0])
-            half = half_length(spectrum)
-            if self._size >= 8 * half:
-                band = Filtered(spectrum, self._real, self._size, np.array([self._centre]), half)
-                return self._fit_band(x, band, control)
+        even = not self._request.robust and (w is None or (w == 1).all())
+        if even and (bands := cut_out(x, (self._low, self._high))):
+            return self._fit_band(x, bands[0], control)
         found, x = self._whole.inspected(x, w, control)
         lines = self._confine(x, w, found, self._task, (self._low, self._high), control)
         return self._finish(lines, found)
@@ -93,14 +78,9 @@ class Zoom:
         task = band.tasks(self._task, _MOST_RANK)
         short = np.ascontiguousarray(band.x.real) if task["real"][0] else band.x
         found = self._solver(short.shape[1], task)(short, None, control)
-        centre = 2 * np.pi * self._centre / self._n
-        zone = [(angle - centre) * band.stride for angle in (self._low, self._high)]
-        zone = sorted(map(abs, zone)) if task["real"][0] else zone
-        lines = self._confine(short, None, found, task, (zone[0], zone[1]), control)
+        lines = self._confine(short, None, found, task, band.zone(self._low, self._high), control)
         notes = found.notes[0]
-        notes[LEFT_OVER] = centre + notes[LEFT_OVER] / band.stride * (
-            -1 if centre and task["real"][0] else 1
-        )
+        notes[LEFT_OVER] = band.angle(notes[LEFT_OVER])
         notes[START], notes[PADDING] = np.ceil(notes[START] * band.stride), np.nan
         if notes[OUTLIERS] > 0:  # the band has only blurred them
             middle, reach = (notes[WORST_OUTLIER] + band.half) * band.stride, 2 * band.stride
@@ -129,7 +109,7 @@ class Zoom:
             return np.maximum(zone[0] - lines.nodes.imag, lines.nodes.imag - zone[1])
 
         lines = lines_of(found, 0, real)
-        inside = lines.where(outside(lines) <= 0)
+        inside = lines.between(*zone)
         count = inside.rank(real)
         if count == most or (count < most and request.rank is None):
             return inside
@@ -144,7 +124,7 @@ class Zoom:
         if request.rank is None:
             found.report[0, CODE] = codes.RANK_LIMIT
         lines = lines_of(terms, 0, real)
-        return lines.where(outside(lines) <= 0)
+        return lines.between(*zone)
 
     def _finish(self, lines: Lines, found: Terms) -> Terms:
         terms = terms_of(lines, self._real)

@@ -14,7 +14,7 @@ import scipy.fft
 from ...._kernels.exchange.arguments import CHOOSE, SURVEY_ROW, Subspaces, Terms
 from ...._kernels.fit_rows import survey_rows
 from ...._types import Array
-from ...fft.plans import plan_for
+from ...fft.plans import fft_length, plan_for
 from ...terms import blank_terms
 from ...toolkit import Toolkit
 from ...weights import weights_for
@@ -24,6 +24,8 @@ from .lines import Lines
 _CUTOFF, _TRANSITION = 0.53, 0.44  # in cycles per sample of a band
 _LEAST_REJECTION, _MOST_REJECTION, _MARGIN = 50.0, 260.0, 35.0  # dB
 _BRIEFEST = 5.0  # the most that a mode may decay, in nepers, before a band's first sample
+_OVERSAMPLING = 2.05  # the bins of a zoom's band over those of its range
+_LEAST_SIZE = 512  # bins, or a quarter of the record: a narrow filter is long, and drops the start
 _TAPS = 8  # to a band's sample, at which the filter's response is evaluated
 
 
@@ -73,6 +75,20 @@ class Filtered:
         self.noise_gain = math.sqrt((gains[0] ** 2).sum() / self._n)
         loudness = np.linalg.norm(spectrum) / self._n * math.sqrt(size)
         self._faintness = np.maximum(loudness / (np.linalg.norm(self.x, axis=1) + 1e-150), 1)
+
+    def zone(self, low: float, high: float) -> tuple[float, float]:
+        """These angles of the record as those of the first band."""
+        zone = [
+            (angle - 2 * np.pi * self._centres[0] / self._n) * self.stride for angle in (low, high)
+        ]
+        return (
+            (min(map(abs, zone)), max(map(abs, zone))) if self.mirrored[0] else (zone[0], zone[1])
+        )
+
+    def angle(self, own: float) -> float:
+        """An angle of the first band as that of the record."""
+        sign = -1 if self.mirrored[0] and self._centres[0] else 1
+        return 2 * np.pi * self._centres[0] / self._n + sign * own / self.stride
 
     def tasks(self, template: Array, most: int) -> Array:
         """To choose each band's modes. An offset belongs to the band about zero."""
@@ -136,3 +152,19 @@ class Filtered:
         with np.errstate(divide="ignore", invalid="ignore"):
             errors[:, 4] = np.hypot(errors[:, 0] / nodes.real, errors[:, 1] / nodes.imag)
         return Lines(nodes, terms.coefficients[band, 0, column] / factors, errors), band, places
+
+
+def cut_out(x: Array, zoom: tuple[float, float]) -> list[Filtered]:
+    """A band of each row whose core holds these angles; none if there are gaps, or it is too wide."""
+    n, real = x.shape[1], x.dtype.kind == "f"
+    low, high = (angle / (2 * np.pi) * n for angle in zoom)  # in bins
+    centre: float = round((low + high) / 2)
+    if real and min(low, n / 2 - high) < (high - low) / 4:  # then stay real
+        centre = 0 if low < n / 2 - high else n / 2
+    reach = max(high - centre, centre - low)
+    size = fft_length(math.ceil(max(2 * _OVERSAMPLING * reach, min(_LEAST_SIZE, n / 4))))
+    if 2 * size > n or np.isnan(x).any():
+        return []
+    spectra = scipy.fft.fft(x)
+    half = max(map(half_length, spectra))
+    return [Filtered(s, real, size, np.array([centre]), half) for s in spectra if size >= 8 * half]

@@ -20,6 +20,10 @@ class Lines(NamedTuple):
     def where(self, chosen: Array) -> "Lines":
         return Lines(*(array[chosen] for array in self))
 
+    def between(self, low: float, high: float) -> "Lines":
+        """Those at these angles."""
+        return self.where((low <= self.nodes.imag) & (self.nodes.imag <= high))
+
     def paired(self, real: bool) -> Array:
         """Which stand for a conjugate too."""
         return real & (self.nodes.imag > 0) & (self.nodes.imag < np.pi)

@@ -1,0 +1,52 @@
+"""How often the hard cases come out right: `python -m bench.rates [--quick]`."""
+
+import argparse
+import warnings
+
+import numpy as np
+from tqdm import tqdm
+
+import fastcadzow as fc
+from tests.api.test_precision import strays
+from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage
+
+from .timing import print_table
+
+RARE = ("no_false_warning", "the_optimum", "the_optimum_with_gaps", "the_true_rank_does_no_harm")
+
+
+def cases(seeds):
+    rows = []
+    for name, case in tqdm(CASES.items(), leave=False):
+        count = 20 * seeds if name in RARE else seeds
+        wrong = sum(not case(np.random.default_rng(seed)) for seed in range(count))
+        rows.append([name.replace("_", " "), f"{wrong} of {count}"])
+    print_table(["case", "wrong"], rows)
+
+
+def uneven_noise(rng, draws):
+    rows = []
+    for name, draw in NOISES.items():
+        modes = fc.fit([PAIR + 0.05 * draw(rng, 1000) for _ in range(draws)])
+        shares = coverage(modes, PAIR_TRUTH)
+        rows.append(
+            [name, f"{(modes.rank == 4).mean():.0%}", f"{shares.min():.0%} to {shares.max():.0%}"]
+        )
+    print_table(["noise", "rank is 4", "95% intervals cover"], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a fifth of the draws")
+    seeds, rng = 20 if parser.parse_args().quick else 100, np.random.default_rng(0)
+    warnings.simplefilter("ignore")
+    cases(seeds)
+    uneven_noise(rng, 4 * seeds)
+    found = np.sort([strays(rng) for _ in range(20 * seeds)])
+    print(
+        f"`cadzow` from full accuracy, in tolerances: the largest of {len(found)} are {found[-3:].round(1)}"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""`fx_denoise`."""
+
+import datetime
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._results.status import ConvergenceWarning
+from .._runtime import checks, labels
+from .._runtime.signals import result_dtype
+from .._runtime.slices import filter_slices
+from .._types import Array
+
+
+def fx_denoise(
+    x: ArrayLike,
+    rank: int,
+    *,
+    dt: float | datetime.timedelta | np.timedelta64 = 1.0,
+    zoom: tuple[float, float] | None = None,
+    patch: tuple[int, ...] | None = None,
+    shrink: float | None = 3.0,
+    axis: int | str = -1,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Denoise seismic traces by reducing the rank of each frequency's slice: f-x and f-xy filtering.
+
+    Parameters
+    ----------
+    x : array_like
+        Traces on an even grid. `axis` is time, and all other axes are space. Traces of NaN are
+        rebuilt.
+    rank
+        The number of plane events, in a patch if there are patches.
+    dt, zoom
+        The time between samples, and the frequencies (low, high) to keep. The others become zero.
+    patch
+        A shape, in the order of x's axes. Patches are tapered and overlap by half, so that curved
+        events are nearly plane within each.
+    shrink
+        Each value s that is kept is scaled by 1 - (s_next/s)^shrink. None only truncates.
+    workers, progress
+        The threads (None: all usable cores); whether to show a bar.
+
+    Examples
+    --------
+    >>> wavelet = np.sinc(np.arange(64) / 2 - 10) ** 2
+    >>> flat = np.tile(wavelet, (9, 1))
+    >>> np.allclose(fx_denoise(flat, 1), flat)
+    True
+    """
+    array = checks.numeric_array("x", x)
+    if array.ndim < 2:
+        raise ValueError(f"x must have an axis of time and some of space, got shape {array.shape}")
+    axis, real = checks.time_axis(labels.axis_number(x, axis), array.shape), array.dtype.kind != "c"
+    dt, progress = checks.time_step(dt), checks.flag("progress", progress)
+    band = (-np.pi, np.pi) if zoom is None else checks.frequency_range("zoom", zoom, dt, real)
+    power = math.inf if shrink is None else checks.positive("shrink", shrink)
+    sizes = list(array.shape if patch is None else _patch(patch, array.shape))
+    sizes.insert(0, sizes.pop(axis))
+    most = math.prod((n + 1) // 2 for n in sizes[1:]) - 1
+    rank = checks.rank("rank", rank, most, f"a slice of shape {tuple(sizes[1:])}")
+
+    traces = np.moveaxis(np.ma.filled(array.astype(float if real else complex), np.nan), axis, 0)
+    missing = np.isnan(traces)
+    spoilt = np.isinf(traces).any(axis=0) | (missing.any(axis=0) & ~missing.all(axis=0))
+    if spoilt.any():
+        raise ValueError(
+            f"the trace at {np.argwhere(spoilt)[0].tolist()} holds Inf, or NaN among numbers; mend "
+            f"it, or make all of it NaN to have it rebuilt"
+        )
+    clean = filter_slices(traces, rank, band, tuple(sizes), power, workers, progress)
+    if (lost := np.isnan(clean).any(axis=0)).any():
+        words = f"fewer than {2 * rank + 1} traces are present"
+        if lost.all():
+            raise ValueError(f"{words}; lower the rank")
+        warnings.warn(
+            f"{lost.sum()} traces come back as NaN, since {words} in their patches; enlarge patch",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return np.moveaxis(clean, 0, axis).astype(result_dtype(array.dtype), copy=False)
+
+
+def _patch(patch: Any, shape: tuple[int, ...]) -> Iterator[int]:
+    if np.shape(patch) != (len(shape),):
+        raise ValueError(f"patch must give a length for each axis of x, {shape}, got {patch!r}")
+    return (min(checks.integer("patch", size, 1), n) for size, n in zip(patch, shape, strict=True))

@@ -1,0 +1,67 @@
+"""`fit_shared`."""
+
+import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._results.modes import from_terms
+from .._results.shared import SharedModes
+from .._results.status import announce_fit
+from .._runtime import labels
+from .._runtime.fitting.channels import Channels, fit_channels
+from .._runtime.labels import LAST
+from .._runtime.request import WHOLE_RANK, check_request
+
+
+def fit_shared(
+    x: ArrayLike,
+    rank: int | None = None,
+    *,
+    channel_axis: int | str = -2,
+    dt: float | str | datetime.timedelta | np.timedelta64 = 1.0,
+    offset: bool = False,
+    decay: str = "any",
+    zoom: tuple[float, float] | None = None,
+    max_rank: int | None = None,
+    max_iter: int = 100,
+    axis: int | str = LAST,
+    workers: int | None = None,
+    progress: bool = False,
+) -> SharedModes:
+    """Find the frequencies and decays that several channels share, and each mode's shape.
+
+    Parameters
+    ----------
+    x : (..., channels, n) array_like
+        Each channel has its own amplitudes, phases, gaps and noise level.
+    channel_axis
+        The axis of the channels. All axes but this one and `axis` are a batch. If x has two axes,
+        the default is the one that is not time.
+    max_rank
+        The highest rank to choose; 64 by default.
+
+    The other options are those of `fit`.
+
+    Examples
+    --------
+    >>> x = np.outer([1, -2, 0.5], np.exp(-0.01 * np.arange(200)) * np.cos(np.arange(200)))
+    >>> modes = fit_shared(x)
+    >>> modes.decay.round(6), modes.mode_shape.real.round(6)
+    (array([0.01]), array([[ 1. , -2. ,  0.5]]))
+    """
+    channel_axis = labels.axis_number(x, channel_axis)
+    x, dt, axis, _ = labels.timed(x, dt, axis)
+    if channel_axis == -2 and np.ndim(x) == 2 and axis in (0, -2):
+        channel_axis = 1
+    signals = Channels(x, channel_axis, axis)
+    request = check_request(
+        signals.n, signals.real, rank=rank, offset=offset, decay=decay, zoom=zoom, dt=dt,
+        max_rank=WHOLE_RANK if rank is None and max_rank is None else max_rank, max_iter=max_iter,
+    )  # fmt: skip
+    terms = fit_channels(signals, request, workers, progress)
+    announce_fit(terms.report, terms.notes, signals, request)
+    channels = from_terms(terms, signals, request, channels=True)
+    return SharedModes(
+        _channels=channels, _channel_axis=signals.channel_axis, _axis=signals.time_axis
+    )

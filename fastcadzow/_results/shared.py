@@ -1,0 +1,174 @@
+"""`SharedModes`, the result of `fit_shared`."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._runtime import checks
+from .._types import Array
+from . import layout, table
+from .frozen import Frozen, read_only
+from .modes import Modes
+from .shapes import draw_shapes
+from .status import Status
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+    import pandas
+
+
+class _InOneOrder(Modes):
+    """A batch whose last axis is the channels, with its rows in the order of their total energy."""
+
+    def _log_norms(self) -> Array:
+        logs = super()._log_norms()
+        with np.errstate(invalid="ignore"):
+            return np.broadcast_to(
+                np.logaddexp.reduce(2 * logs, axis=-2, keepdims=True), logs.shape
+            )
+
+
+def _shared(name: str) -> Any:
+    return property(
+        lambda modes: getattr(modes._each, name)[..., 0, :], doc=f"(..., rows): as `Modes.{name}`."
+    )
+
+
+def _own(name: str) -> Any:
+    return property(
+        lambda modes: getattr(modes._each, name).swapaxes(-1, -2),
+        doc=f"(..., rows, channels): as `Modes.{name}`.",
+    )
+
+
+def _per_set(name: str) -> Any:
+    return property(lambda modes: getattr(modes._first, name), doc=f"As `Modes.{name}`.")
+
+
+class SharedModes(Frozen):
+    """Modes that several channels share, each channel with its own amplitudes, phases and noise.
+
+    A row is a mode, the one with most energy in all channels first. The model, the rows and the
+    handling of batches are those of `Modes`.
+    """
+
+    __module__ = "fastcadzow"
+    _stored = ("_channels", "_channel_axis", "_axis")
+
+    _channels: Modes  # with the channels as its last batch axis
+    _channel_axis: int
+    _axis: int
+
+    frequency: Array = _shared("frequency")
+    frequency_std: Array = _shared("frequency_std")
+    decay: Array = _shared("decay")
+    decay_std: Array = _shared("decay_std")
+    q: Array = _shared("q")
+    q_std: Array = _shared("q_std")
+    damping_ratio: Array = _shared("damping_ratio")
+    period: Array = _shared("period")
+    linewidth: Array = _shared("linewidth")
+    exponents: Array = _shared("exponents")
+    amplitude: Array = _own("amplitude")
+    amplitude_std: Array = _own("amplitude_std")
+    phase: Array = _own("phase")
+    phase_std: Array = _own("phase_std")
+    coefficients: Array = _own("coefficients")
+    rank: Any = _per_set("rank")
+    status: Any = _per_set("status")
+    iterations: Any = _per_set("iterations")
+    caveats: Any = _per_set("caveats")
+
+    @cached_property
+    def _each(self) -> Modes:
+        return _InOneOrder(**vars(self._channels))
+
+    @cached_property
+    def _first(self) -> Modes:
+        return self._channels[..., 0]
+
+    @property
+    def noise_std(self) -> Array:
+        """(..., channels): the root mean square of each channel's noise."""
+        return self._channels.noise_std
+
+    @cached_property
+    def mode_shape(self) -> Array:
+        """(..., rows, channels): amplitude·exp(i·phase)."""
+        return read_only(self.amplitude * np.exp(1j * self.phase))
+
+    @cached_property
+    def damping_ratio_std(self) -> Array:
+        """(..., rows): standard error."""
+        ratio, angular = self.damping_ratio, 2 * np.pi * np.abs(self.frequency)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by_q = np.abs(ratio) * (1 - ratio**2) * self.q_std / np.abs(self.q)
+            return read_only(
+                np.where(angular == 0, 0.0, np.where(ratio == 0, self.decay_std / angular, by_q))
+            )
+
+    def evaluate(self, t: ArrayLike | None = None) -> Array:
+        """The model at times `t`, by default the record's, with its axes where the input had them."""
+        values, place = (
+            self._channels.evaluate(t),
+            self._channel_axis - (self._channel_axis > self._axis),
+        )
+        last = self._channels.status.ndim - 1
+        return layout.place_time(
+            np.moveaxis(values, last, place), values.ndim - 1 - last, self._axis
+        )
+
+    def band(self, low: float, high: float) -> "SharedModes":
+        """The modes with low ≤ frequency ≤ high."""
+        return self._replace(_channels=self._channels.band(low, high))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row per mode and channel, with the columns of `Modes.to_pandas`."""
+        frame = self._each.to_pandas()
+        batch = self._first.status.ndim if isinstance(self._first.status, np.ndarray) else 0
+        signals = ["signal"] if batch == 1 else [f"signal_{i}" for i in range(batch)]
+        return frame.rename_axis([*signals, "channel", "mode"]).swaplevel().sort_index()
+
+    def plot(self, x: ArrayLike) -> "matplotlib.figure.Figure":
+        """Draw the spectrum of the channels x that were fitted, and the shapes. Needs Matplotlib."""
+        if not isinstance(self.status, Status):
+            raise ValueError(
+                "plot draws one set of channels, and this is a batch: use modes[i].plot(x[i])"
+            )
+        data, fitted = checks.numeric_array("x", x), self._channels.evaluate()
+        data = data.T if self._axis == 0 else data
+        if data.shape != fitted.shape:
+            raise ValueError(f"x must be the channels that were fitted, got shape {np.shape(x)}")
+        return draw_shapes(self, np.ma.filled(data * 1.0, np.nan), fitted, self._channels._dt)
+
+    def _caveat_lines(self) -> list[str]:
+        return self._first._caveat_lines(shared=True)
+
+    def __len__(self) -> int:
+        """The size of a batch's first axis; for one set of channels, its number of rows."""
+        return len(self._first)
+
+    def __iter__(self) -> Iterator["SharedModes"]:
+        self._first._require_batch()
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, index: Any) -> "SharedModes":
+        """Index the batch's axes as NumPy would."""
+        self._first._require_batch()
+        where = layout.batch_index(self.status.shape, index)
+        channels, ndim = self._channels[(*where, slice(None))], where[0].ndim
+        if ndim == self.status.ndim:
+            return self._replace(_channels=channels)
+        flipped = self._channel_axis > self._axis
+        return self._replace(
+            _channels=channels, _channel_axis=ndim + flipped, _axis=ndim + 1 - flipped
+        )
+
+    def __repr__(self) -> str:
+        return table.text(self, self._channels._dt)
+
+    def _repr_html_(self) -> str:
+        return table.html(self, self._channels._dt)

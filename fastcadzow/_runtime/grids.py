@@ -1,0 +1,30 @@
+"""Grids as signals: their axes flattened into one."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from . import checks
+from .signals import Signals
+
+
+class Grids(Signals):
+    def __init__(self, x: Any, axes: Sequence[Any]) -> None:
+        array = checks.numeric_array("x", x)
+        self._axes = [checks.axis_index("axis", axis, array.shape) for axis in axes]
+        if not 0 < len(set(self._axes)) == len(axes):
+            raise ValueError(f"axis must name one or more axes, each once, got {tuple(axes)}")
+        self._last = range(-len(axes), 0)
+        moved = np.moveaxis(array, self._axes, self._last)
+        self.shape: tuple[int, ...] = moved.shape[-len(axes) :]
+        self.subject = f"a grid of shape {self.shape}"
+        self.most_rank = math.prod((n + 1) // 2 for n in self.shape) - 1
+        if math.prod(self.shape) < 3:
+            raise ValueError(f"x must have at least 3 samples in its grid, got shape {self.shape}")
+        super().__init__(moved.reshape(*moved.shape[: -len(axes)], math.prod(self.shape)), -1)
+
+    def restore(self, rows: Array) -> Array:
+        return np.moveaxis(rows.reshape(self.batch_shape + self.shape), self._last, self._axes)
