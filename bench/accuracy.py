@@ -3,7 +3,6 @@
 import argparse
 
 import numpy as np
-import scipy.signal
 from tqdm import tqdm
 
 import fastcadzow as fc
@@ -68,27 +67,6 @@ def false_modes(rng, draws):
         for kind, real in KINDS.items()
     ]
     print_table(["white noise gives rank 0", *(f"n = {n}" for n in lengths)], rows)
-
-    clean, white = (
-        e(512, 0.05) + 0.3 * e(512, 0.17) + 0.1 * e(512, 0.31),
-        0.05 * noise(rng, (5 * draws, 512)),
-    )
-    rows = []
-    for label, z in (
-        ("white", white),
-        ("AR(1), 0.8", scipy.signal.lfilter([0.6], [1, -0.8], white)),
-    ):
-        modes = fc.fit(clean + z)
-        lead = (np.abs(modes.frequency[:, :3] - [0.05, 0.17, 0.31]) < 1e-3).all(axis=1)
-        rows.append(
-            [
-                label,
-                f"{(modes.rank == 3).mean():.1%}",
-                f"{np.median(modes.rank):.0f}",
-                f"{lead.mean():.1%}",
-            ]
-        )
-    print_table(["three tones in noise", "rank is 3", "median rank", "the three lead"], rows)
 
 
 def main():

@@ -43,9 +43,8 @@ def main():
     cases(seeds)
     uneven_noise(rng, 4 * seeds)
     found = np.sort([strays(rng) for _ in range(20 * seeds)])
-    print(
-        f"`cadzow` from full accuracy, in tolerances: the largest of {len(found)} are {found[-3:].round(1)}"
-    )
+    largest = found[-3:].round(1)
+    print(f"`cadzow` from full accuracy, in tolerances: the largest of {len(found)} are {largest}")
 
 
 if __name__ == "__main__":

@@ -22,6 +22,5 @@ if __name__ == "__main__":
         tracemalloc.start()
         read()
         peak = tracemalloc.get_traced_memory()[1]
-    print(
-        f"{ours:.2f} s, {ours / numpys:.1f} times loadtxt's; peak memory {peak / table.nbytes:.1f} times the numbers'"
-    )
+    print(f"{ours:.2f} s, {ours / numpys:.1f} times loadtxt's")
+    print(f"Peak memory is {peak / table.nbytes:.1f} times that of the numbers")

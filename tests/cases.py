@@ -204,7 +204,7 @@ def starts_late(x, start, rank, slack=8):
 def a_quiet_start(rng):
     quiet = rng.choice([5, 50, 50, 400])
     x = np.r_[0.01 * rng.standard_normal(quiet), ring(rng)]
-    return starts_late(x + rng.choice([0, 0]), quiet, rng.choice([None, 2]))
+    return starts_late(x, quiet, rng.choice([None, 2]))
 
 
 @case

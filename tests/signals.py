@@ -30,7 +30,7 @@ def family(rng, n, rank, snr, real=False):
 
 
 def many_lines(rng, n, count, real=False, level=0.07):
-    """Lines spread over the band, with decays of 3 to 12 per record: noisy, clean, and the truth."""
+    """Lines spread over the band, with decays of 3 to 12 per record: noisy, clean, the truth."""
     places = (np.arange(count) + rng.uniform(0.1, 0.9, count)) / count
     truth = {
         "frequency": places / 2 if real else places - 0.5,
@@ -67,7 +67,7 @@ MODAL_NODES = (
 
 
 def modal_test(rng, snr, real_shapes, channels=16, n=1024):
-    """Five damped real modes: the channels, their shapes (modes, channels), and each one's noise."""
+    """Five damped real modes: the channels, their shapes (modes, channels), their noise."""
     shapes = noise(rng, (5, channels), real_shapes) + 0j
     clean = (np.exp(np.outer(np.arange(n), MODAL_NODES)) @ shapes).real.T
     levels = np.full(channels, clean.std() * 10 ** (-snr / 20))

@@ -174,7 +174,9 @@ def _checked(
         signals.n, signals.real, row_weights=row_weights, weights=weights, **options
     )
     if chunked is None:  # before the table of weights takes its share
-        memory.require_workspace(signals.n, request.held, signals.real)
+        memory.require_workspace(
+            signals.n, request.rank or request.held, signals.real, request.held
+        )
     else:
         chunked = lazy.with_weights(chunked, weights, signals.axis)
     return chunked, signals, request, weights_for(signals.n, row_weights, fitting=True)

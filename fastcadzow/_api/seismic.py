@@ -28,7 +28,7 @@ def fx_denoise(
     workers: int | None = None,
     progress: bool = False,
 ) -> Array:
-    """Denoise seismic traces by reducing the rank of each frequency's slice: f-x and f-xy filtering.
+    """Denoise seismic traces by reducing the rank of each frequency's slice: f-x or f-xy.
 
     Parameters
     ----------

@@ -13,6 +13,7 @@ from .writing.escapes import printable
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
+_NOT_SHARED = ("column", "weights", "robust", "noise", "method", "window")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -178,16 +179,8 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
         parser.error(f"--plot draws one signal, got {len(options.files)} files")
     if options.method == "root-music" and options.window is None:
         parser.error("--method root-music needs --window, the number of rows; try half the samples")
-    own = {
-        "column": None,
-        "weights": None,
-        "robust": False,
-        "noise": "auto",
-        "method": "cadzow",
-        "window": None,
-    }
-    for name, default in own.items() if options.shared else ():
-        if getattr(options, name) != default:
+    for name in _NOT_SHARED if options.shared else ():
+        if getattr(options, name) != fit.get_default(name):
             parser.error(f"--{name} does not apply together with --shared")
     if options.fs:
         options.dt = 1 / options.fs

@@ -23,6 +23,10 @@ from .writing.flags import with_flags
 from .writing.output import OutputError, guarded_output
 
 _LONG = 100_000  # samples, from which one signal gets a progress bar
+_AS_GIVEN = (
+    "rank", "offset", "method", "window", "max_rank", "max_iter", "workers",
+    "noise", "robust", "decay", "zoom",
+)  # fmt: skip
 
 
 def _attempt(name: str, work: Callable[[], bool], first: int = 0) -> bool:
@@ -55,26 +59,9 @@ def _read(path: str, options: Namespace) -> Record:
 
 
 def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
-    shared = (
-        "rank",
-        "offset",
-        "method",
-        "window",
-        "max_rank",
-        "max_iter",
-        "workers",
-        "noise",
-        "robust",
-        "decay",
-        "zoom",
-    )
     progress = (record.samples.ndim > 1 or record.samples.size > _LONG) and sys.stderr.isatty()
-    given = {name: getattr(options, name) for name in shared}
-    return given | {
-        "dt": record.dt / record.shown_size,
-        "weights": record.weights,
-        "progress": progress,
-    }
+    own = {"dt": record.dt / record.shown_size, "weights": record.weights, "progress": progress}
+    return {name: getattr(options, name) for name in _AS_GIVEN} | own
 
 
 def _fit(record: Record, options: Namespace) -> Any:

@@ -38,7 +38,7 @@ from .search.search import Found, choose, improve
 from .search.survey import survey
 
 _WILD = 25.0  # a squared residual of this many variances may be an outlier
-_CANCELLING = 10.0
+_CANCELLING = 10.0  # see `cancellation`
 _BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end of the record
 
 

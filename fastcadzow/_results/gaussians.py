@@ -28,17 +28,9 @@ class Gaussians(Frozen):
 
     __module__ = "fastcadzow"
     _stored = (
-        "center",
-        "frequency",
-        "coefficient",
-        "status",
-        "_peaks",
-        "_alpha",
-        "_n",
-        "_dt",
-        "_dtype",
-        "_axis",
-    )
+        "center", "frequency", "coefficient", "status",
+        "_peaks", "_alpha", "_n", "_dt", "_dtype", "_axis",
+    )  # fmt: skip
 
     center: Array
     frequency: Array

@@ -72,9 +72,7 @@ class Modes(Frozen):
     _robust: bool
     _given_rank: int | None
 
-    frequency: Array = _column(
-        "frequency", "Cycles per unit of dt; never negative for a real signal."
-    )
+    frequency: Array = _column("frequency", "Cycles per unit of dt; 0 or more for a real signal.")
     decay: Array = _column("decay", "Per unit of dt; negative for a growing mode.")
     amplitude: Array = _column("amplitude", "At the first sample.")
     phase: Array = _column("phase", "Radians, at the first sample.")
@@ -83,15 +81,10 @@ class Modes(Frozen):
     decay_std: Array = _column("decay_std", "Standard error; NaN without refinement.")
     amplitude_std: Array = _column("amplitude_std", "Standard error; NaN without refinement.")
     phase_std: Array = _column("phase_std", "Standard error; NaN without refinement.")
-
     q_std: Array = _column("q_std", "Standard error; NaN without refinement, or if q is infinite.")
     period: Array = _column("period", "1/|frequency|, in the unit of dt.")
-    linewidth: Array = _column(
-        "linewidth", "decay/π: the full width at half height, as a frequency."
-    )
-    damping_ratio: Array = _column(
-        "damping_ratio", "decay/|exponent|: about 1/(2q) if it is small."
-    )
+    linewidth: Array = _column("linewidth", "decay/π: the line's full width at half height.")
+    damping_ratio: Array = _column("damping_ratio", "decay/|exponent|: about 1/(2q) if small.")
 
     @staticmethod
     def _migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -142,6 +135,7 @@ class Modes(Frozen):
         frequency, decay = nodes.imag / (2 * np.pi * self._dt), (0.0 - nodes.real) / self._dt
         with np.errstate(divide="ignore", invalid="ignore"):
             q = np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay)
+            q_std = np.where(np.isinf(q), np.nan, errors[..., 4] * abs(q))
             columns = {
                 "frequency": frequency,
                 "decay": decay,
@@ -152,11 +146,7 @@ class Modes(Frozen):
                 "decay_std": errors[..., 0] / self._dt,
                 "amplitude_std": errors[..., 2] * amplitude,
                 "phase_std": errors[..., 3],
-                "q_std": np.where(
-                    q == 0,
-                    0 * errors[..., 0],
-                    np.where(np.isinf(q), np.nan, errors[..., 4] * abs(q)),
-                ),
+                "q_std": np.where(q == 0, 0 * errors[..., 0], q_std),
                 "period": 1 / np.abs(frequency),
                 "linewidth": decay / np.pi,
                 "damping_ratio": np.where(nodes == 0, 0.0, (0.0 - nodes.real) / np.abs(nodes)),
@@ -195,17 +185,15 @@ class Modes(Frozen):
 
     @cached_property
     def caveats(self) -> Any:
-        """How the record departs from the model: a `Caveat`; for a batch, an array of its values."""
+        """How the record departs from the model: a `Caveat`, or for a batch an array of values."""
         split = any_split(self._nodes, self._n, self._real)
         found = flags(self._findings) | split * Caveat.SPLIT_LINE.value
         return read_only(found) if found.ndim else Caveat(int(found))
 
     def _caveat_lines(self, *, shared: bool = False) -> list[str]:
         """For one signal."""
-        given, lines = (
-            Circumstances(self._dt, self._real, self._robust, self._given_rank, shared),
-            [],
-        )
+        given = Circumstances(self._dt, self._real, self._robust, self._given_rank, shared)
+        lines = []
         for flag in self.caveats:
             if flag is Caveat.SPLIT_LINE:
                 angle, rows, spare = largest_split(self._nodes, self._n, self._real)

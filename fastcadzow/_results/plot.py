@@ -53,7 +53,7 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
     decay.sharex(spectrum)
     unit = "sample" if dt == 1 else "unit of dt"
     _in_time(signal, residual, data, fitted, dt, modes.noise_std)
-    _spectra(spectrum, filled, fitted, dt, modes.frequency[tame])
+    _draw_spectra(spectrum, filled, fitted, dt, modes.frequency[tame])
     _parameters(amplitude, decay, modes, tame, n * dt)
     _singular_values(singular, filled, len(modes.exponents))
     for panel in (signal, residual):
@@ -115,13 +115,18 @@ def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
     return np.array(middles), np.array(medians) / np.sqrt(np.log(2))
 
 
-def _spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) -> None:
-    n, real = len(data), np.isrealobj(data)
-    frequency = np.fft.rfftfreq(n, dt) if real else np.fft.fftshift(np.fft.fftfreq(n, dt))
-    data_size, fit_size, residual_size = (
-        np.abs(2 * np.fft.rfft(y) if real else np.fft.fftshift(np.fft.fft(y))) / n
-        for y in (data, fitted, data - fitted)
-    )
+def spectra(data: Array, fitted: Array, dt: float) -> tuple[Array, Array]:
+    """Frequencies, and the amplitudes there of the data, the fit and the residual."""
+    n, signals = data.shape[-1], np.array([data, fitted, data - fitted])
+    if np.isrealobj(data):
+        return np.fft.rfftfreq(n, dt), np.abs(np.fft.rfft(signals)) * (2 / n)
+    frequency, bins = (np.fft.fftshift(a, -1) for a in (np.fft.fftfreq(n, dt), np.fft.fft(signals)))
+    return frequency, np.abs(bins) / n
+
+
+def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) -> None:
+    n = len(data)
+    frequency, (data_size, fit_size, residual_size) = spectra(data, fitted, dt)
     panel.plot(frequency, data_size, color=DATA, linewidth=2, label="data")
     panel.plot(frequency, fit_size, color=FIT, linewidth=0.9, label="fit", zorder=3)
     panel.plot(frequency, residual_size, color=RESIDUAL, linewidth=0.6, label="residual")
@@ -136,10 +141,7 @@ def _spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) ->
     low, high = frequency[0], frequency[-1]
     if len(lines):  # close in on the modes
         margin = max(0.15 * np.ptp(lines), 40 / (n * dt))
-        low, high = (
-            max(low, lines.min() - margin),
-            min(high, lines.max() + margin),
-        )
+        low, high = max(low, lines.min() - margin), min(high, lines.max() + margin)
     panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
     panel.set_title("Spectrum", loc="left")
     panel.set_ylabel("magnitude")
@@ -164,11 +166,8 @@ def _parameters(top: Any, bottom: Any, modes: Any, tame: Array, duration: float)
     if len(visible):
         top.set_yscale("log")
         top.set_ylim(visible.min() / 3, visible.max() * 3)
-    linear, lowest, highest = (
-        1 / duration,
-        modes.decay[tame].min(initial=0),
-        modes.decay[tame].max(initial=0),
-    )
+    linear, decays = 1 / duration, modes.decay[tame]
+    lowest, highest = decays.min(initial=0), decays.max(initial=0)
     if max(-lowest, highest) > 20 * linear:
         bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)))
     bottom.set_ylim(2 * lowest - 0.3 * linear, 2 * highest + 0.3 * linear)

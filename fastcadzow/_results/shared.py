@@ -111,15 +111,10 @@ class SharedModes(Frozen):
             )
 
     def evaluate(self, t: ArrayLike | None = None) -> Array:
-        """The model at times `t`, by default the record's, with its axes where the input had them."""
-        values, place = (
-            self._channels.evaluate(t),
-            self._channel_axis - (self._channel_axis > self._axis),
-        )
-        last = self._channels.status.ndim - 1
-        return layout.place_time(
-            np.moveaxis(values, last, place), values.ndim - 1 - last, self._axis
-        )
+        """The model at times `t`, by default the record's. Its axes are those of the input."""
+        values, last = self._channels.evaluate(t), self._channels.status.ndim - 1
+        values = np.moveaxis(values, last, self._channel_axis - (self._channel_axis > self._axis))
+        return layout.place_time(values, values.ndim - 1 - last, self._axis)
 
     def band(self, low: float, high: float) -> "SharedModes":
         """The modes with low ≤ frequency ≤ high."""
@@ -128,12 +123,12 @@ class SharedModes(Frozen):
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode and channel, with the columns of `Modes.to_pandas`."""
         frame = self._each.to_pandas()
-        batch = self._first.status.ndim if isinstance(self._first.status, np.ndarray) else 0
+        batch = np.ndim(self.status)
         signals = ["signal"] if batch == 1 else [f"signal_{i}" for i in range(batch)]
         return frame.rename_axis([*signals, "channel", "mode"]).swaplevel().sort_index()
 
     def plot(self, x: ArrayLike) -> "matplotlib.figure.Figure":
-        """Draw the spectrum of the channels x that were fitted, and the shapes. Needs Matplotlib."""
+        """Draw the shapes, and the spectrum of the fitted channels x. Needs Matplotlib."""
         if not isinstance(self.status, Status):
             raise ValueError(
                 "plot draws one set of channels, and this is a batch: use modes[i].plot(x[i])"

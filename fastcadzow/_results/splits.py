@@ -26,7 +26,7 @@ def _joins(nodes: Array, n: int, real: bool) -> tuple[Array, Array]:
 
 
 def any_split(nodes: Array, n: int, real: bool) -> Array:
-    return _joins(nodes, n, real)[1].any(axis=-1)
+    return np.asarray(_joins(nodes, n, real)[1].any(axis=-1))
 
 
 def largest_split(nodes: Array, n: int, real: bool) -> tuple[float, int, int]:

@@ -45,6 +45,12 @@ def statuses(code: Array) -> Any:
     return (code > codes.OK).astype(np.int8) + (code >= codes.INFINITE)
 
 
+def _share(where: Array, size: int, corner: tuple[int, ...]) -> tuple[str, list[int]]:
+    """How many of the signals these indices are, in words; and the first one's in the batch."""
+    signals = "signals" + " of a chunk" * bool(corner)
+    return f"{len(where)} of {size} {signals}", (where[0] + (corner or 0)).tolist()
+
+
 def announce(
     code: Array,
     *,
@@ -77,11 +83,8 @@ def announce(
             where = np.argwhere(code == number)
             if len(where):
                 name = statuses(np.asarray(number)).name
-                signals, first = "signals" + " of a chunk" * bool(corner), where[0] + (corner or 0)
-                lines.append(
-                    f"{len(where)} of {code.size} {signals} are {name}: "
-                    f"the first, at {first.tolist()}, {cause}"
-                )
+                count, first = _share(where, code.size, corner)
+                lines.append(f"{count} are {name}: the first, at {first}, {cause}")
         message = ". ".join(lines)
     warnings.warn(message, ConvergenceWarning, stacklevel=depth)
 
@@ -92,8 +95,8 @@ def _misfits(flags: Array, findings: Array, given: Circumstances, corner: tuple[
         where = np.argwhere(flags & flag)
         words = explain(flag, findings[tuple(where[0])], given)
         if flags.ndim:
-            signals, first = "signals" + " of a chunk" * bool(corner), where[0] + (corner or 0)
-            words = f"{len(where)} of {flags.size} {signals}; in the first, at {first.tolist()}, {words}"
+            count, first = _share(where, flags.size, corner)
+            words = f"{count}; in the first, at {first}, {words}"
         lines.append(f"{flag.name}: {words}")
     return ". ".join(lines)
 

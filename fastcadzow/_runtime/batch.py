@@ -17,8 +17,6 @@ Job = Callable[[int, int, Array], T]  # first row, row after the last, control a
 
 _CHUNK_SAMPLES = 2**16
 _BRIEF = 2**17  # samples times rank: a job this small ends before Ctrl-C would be missed
-
-
 _BRIEF_STEPS = 200  # if it may take no more iterations than this
 _CHUNKS_PER_WORKER = 8  # to even out rows of unequal cost
 

@@ -97,9 +97,8 @@ def frequency_range(name: str, value: Any, dt: float, real: bool) -> tuple[float
             f"{name}=({low:g}, {high:g}) lies outside this signal's frequencies, {lowest:g} to "
             f"{highest:g}; is dt={dt:g} right?"
         )
-    return max(2 * math.pi * low * dt, 0.0 if real else -math.pi), min(
-        2 * math.pi * high * dt, math.pi
-    )
+    low, high = 2 * math.pi * low * dt, 2 * math.pi * high * dt
+    return max(low, 0.0 if real else -math.pi), min(high, math.pi)
 
 
 def dask_array(x: Any) -> Any:

@@ -14,8 +14,7 @@ from .toolkit import Toolkit
 from .weights import Weights
 
 _NO_NODES = np.empty((0, 0), complex)
-
-
+# Values for the kernel's `kind`.
 _SINGLE = {"d": np.empty(0, np.float32), "D": np.empty(0, np.complex64)}
 _DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
 

@@ -61,9 +61,8 @@ def _times(axis: Axis) -> Dates | Array | None:
     """Dates, or numbers with durations in seconds; None if the labels are neither."""
     labels, pandas = axis.labels, sys.modules["pandas"]
     if not axis.dated:
-        return (
-            np.asarray(labels, float) if labels is not None and labels.dtype.kind in "iuf" else None
-        )
+        numeric = labels is not None and labels.dtype.kind in "iuf"
+        return np.asarray(labels, float) if numeric else None
     if hasattr(labels, "calendar"):  # of a climate model
         return np.asarray((labels - labels[0]).total_seconds())
     if labels.inferred_type.startswith("timedelta"):
@@ -87,13 +86,10 @@ def _grid(times: Dates | Array, name: Any) -> tuple[Grid, str]:
     if isinstance(times, Dates):
         grids = date_grids(times.some(rows))
         if (row := clock_change(times.some(rows))) is not None:
-            doubt = (
-                f"the clocks may have changed at {times.wall[rows[row]]}; if so, use tz_localize"
-            )
+            when = times.wall[rows[row]]
+            doubt = f"the clocks may have changed at {when}; if so, use tz_localize"
     else:
-        grids = find_grids(
-            seconds[rows], np.spacing(np.abs(seconds[rows]).astype(np.float32)).astype(float)
-        )
+        grids = find_grids(seconds[rows])
     if not grids:
         row, odd, usual = worst_step(seconds[rows])
         raise ValueError(

@@ -23,8 +23,10 @@ def _text(size: float) -> str:
     return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:.0f} MiB"
 
 
-def require_workspace(n: int, rank: int, real: bool) -> None:
-    workers_that_fit(1, workspace_bytes(n, rank, real), 0, f"rank {rank} on {n:,} samples")
+def require_workspace(n: int, rank: int, real: bool, held: int | None = None) -> None:
+    """`held` is the part of the rank that is worked on at a time."""
+    workspace = workspace_bytes(n, rank if held is None else held, real)
+    workers_that_fit(1, workspace, 0, f"rank {rank} on {n:,} samples")
 
 
 def workers_that_fit(workers: int, workspace: int, output: int, job: str) -> int:

@@ -125,10 +125,7 @@ def check_request(
 
     if zoom is not None:
         zoom = _zoom(zoom, dt, real, fixed)
-        others = {
-            "method": None if method == "cadzow" else method,
-            "refine=False": not refine or None,
-        }
+        others = {"method": method != "cadzow" or None, "refine=False": not refine or None}
         _refuse_unused("together with zoom", **others, tol=tol, row_weights=row_weights)
 
     limit, subject = (n - 1) // 2, f"a {n}-sample signal"

@@ -14,7 +14,7 @@ from .grids import Grids
 from .iterating import iterate
 from .weights import grid_weights
 
-_TOL = 3e-3
+_TOL = 3e-3  # far below the noise of any slice that is worth filtering
 _FILLS = 12  # iterations that rebuild missing traces
 _AT_A_TIME = 2**21  # samples of patches
 
@@ -63,7 +63,7 @@ def filter_slices(
     workers: Any,
     progress: bool,
 ) -> Array:
-    """x has time first, and whole traces of NaN. The result has NaN where too few traces are near."""
+    """x has time first, and whole traces of NaN. The result is NaN where too few are near."""
     from tqdm.auto import tqdm
 
     along = [

@@ -12,6 +12,7 @@ from .._kernels.fit_rows import synthesize_rows
 from .._types import Array
 
 NO_TERM = complex(np.nan, np.nan)
+TERM_BYTES = 180  # a term's share of the result, while chunks are joined
 _HUGE = 1e60  # whose square is still finite
 _MODES_AT_A_TIME = 256  # their tables then stay in cache
 
@@ -63,10 +64,7 @@ def sum_terms(
     out = np.empty((len(nodes), n), float if real else complex)
     for first in range(0, max(nodes.shape[1], 1), _MODES_AT_A_TIME):
         some = slice(first, first + _MODES_AT_A_TIME)
-        own, factors = (
-            np.array(nodes[:, some], order="C"),
-            np.array(coefficients[:, some], order="C"),
-        )
+        own, factors = (np.array(a[:, some], order="C") for a in (nodes, coefficients))
         part = np.empty_like(out) if first else out
         synthesize_rows(control, part, own, factors, np.count_nonzero(own == own, axis=1))
         if first:

@@ -15,6 +15,5 @@ class Toolkit:
         self.single = single and weights.even
         self._plans = plans.plan_for(n, real), plans.plan_for(n, real, self.single)
         self.value_scale, self.calls_python = weights.scale, self._plans[0].calls_python
-        self.tools = Tools(
-            *(plan.addresses for plan in self._plans), weights.table, geev_address(real)
-        )
+        addresses = self._plans[0].addresses, self._plans[1].addresses
+        self.tools = Tools(*addresses, weights.table, geev_address(real))

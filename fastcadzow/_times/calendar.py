@@ -49,7 +49,7 @@ def date_grids(dates: Dates, resolution: float = 0.0) -> list[Grid]:
 
 
 def clock_change(dates: Dates) -> int | None:
-    """The row after a jump of one hour, early on a Sunday in spring or autumn, in zoneless dates."""
+    """The row after zoneless dates jump by an hour, early on a Sunday in spring or autumn."""
     steps = np.diff(dates.seconds())
     if dates.offsets is not None or not 0 < (usual := np.median(steps)) <= 3 * 3600:
         return None

@@ -57,17 +57,19 @@ def _as_rounded(times: Array, places: Array) -> Grid | None:
     return grid if fits and grid.miss < len(times) / 20 else None
 
 
-def find_grids(times: Array, places: Array) -> list[Grid]:
+def find_grids(times: Array, places: Array | None = None) -> list[Grid]:
     """The grids that rising `times` may lie on. `places` is each one's last decimal place.
 
     There are two when long steps recur so regularly that coarse rounding explains them as well
-    as missing rows do.
+    as missing rows do. Without `places`, the times may have passed through single precision.
     """
     if times[-1] <= times[0] or np.diff(times).min() < 0:
         return []
     gappy = _with_gaps(times)
     if gappy is not None and np.count_nonzero(np.diff(gappy.positions) > 1) < 4:
         return [gappy]
+    if places is None:
+        places = np.spacing(np.abs(times).astype(np.float32)).astype(float)
     rounded = _as_rounded(times, places)
     if rounded is not None and gappy is not None and gappy.miss > 0.01:
         return [rounded]

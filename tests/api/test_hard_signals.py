@@ -69,6 +69,7 @@ def test_a_tone_beside_one_a_billionth_as_strong(rank, refine):
 
 
 @every_route
+@pytest.mark.filterwarnings("error::fastcadzow.MisfitWarning")
 @pytest.mark.parametrize("n", [50, 201, 1000])
 def test_repeated_poles(route, real, n):
     t = np.arange(n)

@@ -120,3 +120,4 @@ def test_a_filmed_beam():
     for frequency, damping in ((695.0, 0.0046), (1897.5, 0.0031)):
         near = modes.band(frequency - 1, frequency + 1)
         assert near.damping_ratio[0] == pytest.approx(damping, rel=0.2)
+        assert near.frequency_std[0] < 0.5  # whatever the slow motion's modes do

@@ -18,7 +18,8 @@ MONTHS = [datetime.date(1999 + i // 12, i % 12 + 1, 1) for i in KEPT]
 YEAR = 365.25 * 86400
 
 BY_HOUR = [
-    "%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%d %H:%M+05:30", "%Y/%m/%d %H:%M", "%Y%m%d%H",
+    "%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%d %H:%M+05:30", "%Y/%m/%d %H:%M",
+    "%Y%m%d%H",
     "%Y%m%d%H%M", "%Y%m%dT%H%M%S", "%d.%m.%Y %H:%M", "%d/%m/%y %H:%M", "%m/%d/%Y %I:%M:%S %p",
     "%d-%b-%Y %H:%M:%S", "%d %B %Y %H:%M UTC", "%a %b %d %H:%M:%S %Y", "%b %d, %Y %H:%M",
 ]  # fmt: skip
@@ -102,7 +103,8 @@ def test_dt_keeps_missing_rows_as_gaps(read):
     [
         ("Time (seconds of day)", 0.5, "s"), ("time of day", 0.5, "unit of time"),
         ("time day 1", 0.5, "unit of time"), ("Time (UTC)", 0.5, "unit of time"),
-        ("time [days since 1900-01-01]", 43200, "s"), ("Zeit t / min", 30, "s"), ("Year", 0.5, "year"),
+        ("time [days since 1900-01-01]", 43200, "s"), ("Zeit t / min", 30, "s"),
+        ("Year", 0.5, "year"),
     ],
 )  # fmt: skip
 def test_a_unit_counts_only_where_it_is_stated(read, header, dt, unit):

@@ -110,7 +110,8 @@ def test_an_error_deep_in_a_file_names_its_line_and_no_useless_flag(read):
     [
         ("monthly_yyyymm.csv --unit year", 1), ("monthly_yyyy-mm.csv --unit year", 1),
         ("unit_seconds_of_day.csv", 37), ("no_x.lvm", 37), ("column_by_name.csv --column Weg", 50),
-        ("thou_de_int_tab.txt --decimal comma", 37), ("im_re_columns.txt --complex --dt 0.001", -120),
+        ("thou_de_int_tab.txt --decimal comma", 37),
+        ("im_re_columns.txt --complex --dt 0.001", -120),
         ("row_complex_space.txt --dt 0.002", -37), ("octave_save.txt --dt 0.002", -37),
         ("tide_excel_us_missing_rows.csv --dt 3600", 2.2364e-5), ("tide_excel_de.csv", 2.2364e-5),
         ("tide_date_clock_cols.csv", 2.2364e-5), ("tide_sentinel.csv --robust", 2.2364e-5),

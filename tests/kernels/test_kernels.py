@@ -81,7 +81,7 @@ def test_partial_reorthogonalization(rng, real, snr):
         # The estimate errs high, and rises with the truth.
         truth, estimate = true.max(axis=1)[1:], estimates.max(axis=1)[1:]
         assert (truth <= 10 * estimate + 100 * EPS).all()
-        assert np.median(estimate / truth) < 1e3
+        assert np.median(truth / estimate) > 1e-3
         grown = estimate > 1e-11  # clear of the rounding that a reorthogonalization leaves
         assert grown.any()
         assert np.median(estimate[grown] / truth[grown]) < (1e3 if snr < 0 else 30)

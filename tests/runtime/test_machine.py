@@ -13,6 +13,7 @@ TREES = {
             "jobs/mine/step/memory.max": "max",
             "jobs/mine/step/cpu.max": "max 100000",
             "jobs/mine/memory.max": 900 * MIB,
+            "jobs/mine/memory.current": 100 * MIB,
             "jobs/memory.max": 500 * MIB,
             "jobs/memory.current": 400 * MIB,
             "jobs/memory.stat": f"anon 5\ninactive_file {150 * MIB}\nactive_file {50 * MIB}",

@@ -4,6 +4,7 @@ import contextlib
 import io
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def pieces(content: bytes) -> Iterator[bytes]:
         start = stop
 
 
-def _numbers(column: Array, decimal: str) -> Array:
+def _numbers(column: Any, decimal: str) -> Array:
     """Raises ValueError for all but plain numbers and empty cells."""
     column = np.strings.strip(column)
     if decimal == ",":

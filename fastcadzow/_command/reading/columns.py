@@ -15,9 +15,8 @@ _NEAR_THE_TOP = 50  # lines
 
 def if_header(line: int, first: int) -> str:
     """Advice for a bad line, if skipping it could help."""
-    return f", or pass --skip-lines {line} if the data start later" * bool(
-        line - first < _NEAR_THE_TOP
-    )
+    advice = f", or pass --skip-lines {line} if the data start later"
+    return advice if line - first < _NEAR_THE_TOP else ""
 
 
 class Block(NamedTuple):
@@ -29,16 +28,25 @@ class Block(NamedTuple):
         columns = []
         for kind, column in zip(kinds, self.columns, strict=True):
             if isinstance(column, list):
-                found = (
-                    [cells.number(cell, decimal) for cell in column] if kind == NUMBERS else [None]
-                )
+                found = [cells.number(c, decimal) for c in column] if kind == NUMBERS else [None]
                 column = _encoded(column) if None in found else np.array(found)
             columns.append(column)
         return Block(self.lines, columns)
 
 
-def _encoded(column: list[str]) -> Array:
+def _encoded(column: list[str] | Array) -> Array:
+    """A block's column as bytes."""
+    if not isinstance(column, list):
+        if column.dtype.kind == "S":
+            return column
+        column = [f"{value:.15g}" for value in column]
     return np.array([cell[:64].encode() for cell in column], "S")
+
+
+def _places(column: list[str] | Array) -> Array:
+    if isinstance(column, list):
+        return np.array([cells.last_place(cell) for cell in column])
+    return np.full(len(column), 1e300)
 
 
 @dataclass
@@ -61,29 +69,11 @@ class Table:
 
     def cells(self, column: int) -> Array:
         """As bytes."""
-        parts = [block.columns[column] for block in self.blocks]
-        return np.concatenate(
-            [
-                _encoded(p)
-                if isinstance(p, list)
-                else p.astype("S")
-                if p.dtype.kind == "S"
-                else _encoded([f"{v:.15g}" for v in p])
-                for p in parts
-            ]
-        )
+        return np.concatenate([_encoded(block.columns[column]) for block in self.blocks])
 
     def places(self, column: int) -> Array:
         """The value of one unit in each cell's last digit; huge where the cell was not kept."""
-        parts = (block.columns[column] for block in self.blocks)
-        return np.concatenate(
-            [
-                [cells.last_place(cell) for cell in p]
-                if isinstance(p, list)
-                else np.full(len(p), 1e300)
-                for p in parts
-            ]
-        )
+        return np.concatenate([_places(block.columns[column]) for block in self.blocks])
 
     def values(self, column: int) -> Array:
         """NaN where a cell is empty. Times of day are in seconds. Do not write to the result."""

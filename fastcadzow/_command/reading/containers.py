@@ -42,40 +42,30 @@ def _pick(names: list[str], usable: list[str], wanted: str | None, noun: str) ->
     raise ValueError(f"--{noun} {wanted} is none of the {noun}s: {listed}")
 
 
+def _time_variables(arrays: dict[str, Array], wanted: str | None) -> list[str]:
+    if wanted is not None:
+        return [] if wanted == "none" else [_pick(list(arrays), [], wanted, "variable")]
+    named = [name for name in arrays if _TIME_NAME.fullmatch(name.rpartition(".")[2])]
+    return [name for name in named if arrays[name].ndim == 1 and len(arrays) > 1]
+
+
 def _from_variables(variables: dict[str, Array], options: Namespace) -> Record:
     """One is the signal. Another of its length, named as time, places its samples."""
     arrays = {k: v for k, v in variables.items() if v.dtype.kind in "biufc" and v.size >= 3}
-    times = [
-        k
-        for k, v in arrays.items()
-        if v.ndim == 1 and len(arrays) > 1 and _TIME_NAME.fullmatch(k.rpartition(".")[2])
-    ]
-    if options.time_column is not None:
-        times = (
-            []
-            if options.time_column == "none"
-            else [_pick(list(arrays), [], options.time_column, "variable")]
-        )
-    name = _pick(
-        list(variables), [k for k in arrays if k not in times], options.variable, "variable"
-    )
+    times = _time_variables(arrays, options.time_column)
+    signals = [k for k in arrays if k not in times]
+    name = _pick(list(variables), signals, options.variable, "variable")
     array = variables[name]
     times = [k for k in times if k != name and len(arrays[k]) in array.shape]
     if times and options.axis is None and options.column is None and not options.complex:
-        options = Namespace(
-            **vars(options)
-            | {"axis": array.ndim - 1 - array.shape[::-1].index(len(arrays[times[0]]))}
-        )
+        axis = array.ndim - 1 - array.shape[::-1].index(len(arrays[times[0]]))
+        options = Namespace(**vars(options) | {"axis": axis})
     record = from_array(array, options)
     record.notes.insert(0, f"variable {name}")
     if times and len(t := arrays[times[0]].real.astype(float)) == record.samples.shape[-1]:
         where = f"variable {times[0]}"
         remedy = "Resample the signal; or, to take it as evenly spaced, pass --time-column none"
-        grids = (
-            find_grids(t, np.spacing(np.abs(t).astype(np.float32)).astype(float))
-            if np.isfinite(t).all()
-            else []
-        )
+        grids = find_grids(t) if np.isfinite(t).all() else []
         grid = choose_grid(grids, t, where, None, options.dt, remedy)
         record.samples = spread(record.samples, grid.positions, record.samples.ndim - 1)
         factor, record.unit = units.time_unit(units.words([times[0]]))
@@ -92,6 +82,11 @@ def _cell(value: Any) -> str:
     return "" if value is None else re.sub(r'[\t\r\n"]', " ", str(value))
 
 
+def _holds_numbers(sheet: Any) -> bool:
+    rows = itertools.islice(sheet.values, 200)
+    return sum(any(isinstance(value, int | float) for value in row) for row in rows) >= 3
+
+
 def _read_workbook(stream: BinaryIO, options: Namespace) -> Record:
     try:
         import openpyxl
@@ -102,12 +97,7 @@ def _read_workbook(stream: BinaryIO, options: Namespace) -> Record:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         for sheet in sheets.values():
             sheet.reset_dimensions()  # which may claim millions of empty cells
-        glimpses = {name: itertools.islice(sheet.values, 200) for name, sheet in sheets.items()}
-        usable = [
-            k
-            for k, rows in glimpses.items()
-            if sum(any(isinstance(v, int | float) for v in row) for row in rows) >= 3
-        ]
+        usable = [name for name, sheet in sheets.items() if _holds_numbers(sheet)]
         name = _pick(list(sheets), usable or list(sheets)[:1], options.variable, "sheet")
         text = "".join("\t".join(map(_cell, row)) + "\n" for row in sheets[name].values)
     layout = {

@@ -17,9 +17,8 @@ _BYTE_ORDER_MARKS = {
 }
 # Typographic minus and apostrophe; byte order marks and DOS's end of file.
 _PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b\x1a")
-_PAIR = re.compile(
-    r"\(([-+]?[\d.]++(?:[eE][-+]?\d++)?), ?([-+]?[\d.]++(?:[eE][-+]?\d++)?)\)"
-)  # (re,im)
+_PART = r"([-+]?[\d.]++(?:[eE][-+]?\d++)?)"
+_PAIR = re.compile(rf"\({_PART}, ?{_PART}\)")  # (re,im)
 _ALONG = 8  # cells from which a lone line is a signal
 CUT = "\u2026"
 _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter

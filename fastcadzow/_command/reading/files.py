@@ -8,7 +8,6 @@ import re
 import sys
 import zlib
 from argparse import Namespace
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -23,6 +22,9 @@ from .containers import read_mat, read_zip
 from .text import read_text
 from .wav import read_wav
 
+_NPY, _ZIP, _MAT = b"\x93NUMPY", b"PK\x03\x04", (b"MATLAB 5", b"MATLAB 7")
+_WAV = b"RIFF", b"RIFX", b"RF64"
+_BINARY = _NPY, _ZIP, *_MAT, *_WAV
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls)", b"\x89HDF": "an HDF5 file"}
 _BLOCK = 2**20
 
@@ -125,25 +127,22 @@ def _read_stream(stream: Any, path: str | None, options: Namespace) -> Record:
         if head.startswith(magic):
             raise ValueError(f"this is {kind}; save the signal as CSV, .xlsx, .npy or WAV")
     packed = head.startswith(b"\x1f\x8b") and not isinstance(stream, _Unpacked)
-    if not packed and not head.startswith(
-        (b"\x93NUMPY", b"RIFF", b"RIFX", b"RF64", b"PK\x03\x04", b"MATLAB 5", b"MATLAB 7")
-    ):
-        reader: Callable[[], Record] = partial(read_text, _text(head, stream), options)
-    else:
+    if packed or head.startswith(_BINARY):
         stream = stream if path else io.BytesIO(head + stream.read())
         stream.seek(0)
-        if packed:
-            return _read_stream(_Unpacked(fileobj=stream), None, options)
-        if head.startswith((b"PK", b"MATLAB")):
-            return (read_zip if head.startswith(b"PK") else read_mat)(stream, options)
-        reader = (
-            partial(read_wav, stream, options)
-            if head.startswith(b"R")
-            else lambda: from_array(load_npy(stream, path), options)
-        )
+    if packed:
+        return _read_stream(_Unpacked(fileobj=stream), None, options)
+    if head.startswith(_ZIP):
+        return read_zip(stream, options)
+    if head.startswith(_MAT):
+        return read_mat(stream, options)
     if options.variable is not None:
         raise ValueError("--variable and --sheet apply to .npz, .mat and .xlsx files only")
-    return reader()
+    if head.startswith(_WAV):
+        return read_wav(stream, options)
+    if head.startswith(_NPY):
+        return from_array(load_npy(stream, path), options)
+    return read_text(_text(head, stream), options)
 
 
 def _show_in(unit: str, record: Record, options: Namespace) -> None:

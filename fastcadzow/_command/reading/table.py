@@ -124,7 +124,8 @@ def _block(
         # With spaces between the cells, nothing shows which of them a short line lacks.
         if any(row[width:]) or (delimiter == " " and 0 < len(row) < width):
             raise ValueError(
-                f"line {number} has {len(row)} cells where most have {width}; mend it{if_header(number, numbers[0])}"
+                f"line {number} has {len(row)} cells where most have {width}; "
+                f"mend it{if_header(number, numbers[0])}"
             )
     if len(rows) * width > _SPARSEST * size + 1000:
         raise ValueError(f"most lines have far fewer than the {width} cells of some; mend the file")
@@ -135,7 +136,7 @@ def _block(
 def _middle(
     content: bytes, first: int, table: Table, delimiter: str, gaps: bool
 ) -> Iterator[Block]:
-    """The lines between a long file's head and tail, from line `first` on: quickly, if they allow."""
+    """The lines between a long file's head and tail, from line `first` on: quickly, if possible."""
     width = len(table.kinds)
     for piece in pieces(content):
         block = read_piece(piece, first, table.kinds, delimiter, table.decimal)
@@ -149,30 +150,28 @@ def _middle(
         first += piece.count(b"\n")
 
 
+def _bulk(content: bytes, skipped: int) -> tuple[int, int]:
+    """The bytes between a long file's head and its tail; (0, 0) for a short file."""
+    start = content.rfind(b"\n", 0, _HEAD) + 1
+    stop = content.find(b"\n", len(content) - _TAIL) + 1
+    long = len(content) > 4 * _HEAD and content.count(b"\n", 0, start) > 200 + skipped
+    return (start, stop) if long and start < stop else (0, 0)
+
+
 def parse(content: bytes, options: Namespace, *, whole: bool = False) -> Table:
     """A long file's layout is worked out from its head and tail, unless `whole`."""
-    content, (start, stop) = dialect.as_bytes(content), (0, 0)
+    content = dialect.as_bytes(content)
     if b"\n" not in content[:_HEAD]:
         content = content.replace(b"\r", b"\n")
-    if not whole and len(content) > 4 * _HEAD:
-        start, stop = (
-            content.rfind(b"\n", 0, _HEAD) + 1,
-            content.find(b"\n", len(content) - _TAIL) + 1,
-        )
-        start, stop = (
-            (start, stop)
-            if content.count(b"\n", 0, start) > 200 + options.skip_lines and start < stop
-            else (0, 0)
-        )
+    start, stop = (0, 0) if whole else _bulk(content, options.skip_lines)
     lines = dialect.lines(content[:start] + content[stop:])
     seam = content.count(b"\n", 0, start) if start else sys.maxsize  # the tail's first line
     skipped, stated, delimiter, decimal = instrument_header(lines)
     skipped = max(skipped, options.skip_lines)
     lines, decimal = lines[skipped:] or [""], options.decimal or decimal
     along = None if start or options.delimiter else dialect.as_columns(lines, decimal)
-    delimiter = (
-        "\t" if along else options.delimiter or delimiter or dialect.find_delimiter(lines, decimal)
-    )
+    delimiter = "\t" if along else options.delimiter or delimiter
+    delimiter = delimiter or dialect.find_delimiter(lines, decimal)
     rows, comments = _split(along or lines, delimiter)
     live = [i for i, row in enumerate(rows) if not comments[i] and any(row)]
     filled = [rows[i] for i in live]

@@ -7,6 +7,7 @@ import numpy as np
 from ..record import (
     PER_SAMPLE,
     UNSTATED,
+    Array,
     Record,
     choose_columns,
     column_title,
@@ -17,8 +18,15 @@ from ..record import (
 )
 from ..times.placing import place_by_dates, place_by_numbers
 from ..times.roles import time_columns
-from .columns import NUMBERS
+from .columns import NUMBERS, Table
 from .table import parse
+
+
+def _channels(table: Table, usable: list[int], as_complex: bool) -> Array:
+    """A signal from each column, or from each two."""
+    sets = (usable[i : i + 1 + as_complex] for i in range(0, len(usable), 1 + as_complex))
+    ordered = (choose_columns(columns, table.labels, None, as_complex) for columns in sets)
+    return np.array([join_parts([table.values(c) for c in columns]) for columns in ordered])
 
 
 def read_text(content: bytes, options: Namespace) -> Record:
@@ -28,27 +36,15 @@ def read_text(content: bytes, options: Namespace) -> Record:
     excluded = {*times, weights}
     usable = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in excluded]
     if options.shared and usable:
-        step = 1 + options.complex
-        sets = [
-            choose_columns(usable[i : i + step], table.labels, None, options.complex)
-            for i in range(0, len(usable), step)
-        ]
-        chosen, values = (
-            usable,
-            np.array([join_parts([table.values(c) for c in one]) for one in sets]),
-        )
-        note = f"channels from {columns_title(usable[:12], table.labels)}" + " and more" * (
-            len(usable) > 12
-        )
+        chosen, values = usable, _channels(table, usable, options.complex)
+        note = f"channels from {columns_title(usable[:12], table.labels)}"
+        note += " and more" * (len(usable) > 12)
     else:
         chosen = choose_columns(usable, table.labels, options.column, options.complex)
-        values, note = (
-            join_parts([table.values(c) for c in chosen]),
-            columns_note(chosen, table.labels),
-        )
-    steps = (
-        np.diff(values.real[np.isfinite(values)]) if options.column is None and not times else []
-    )
+        values = join_parts([table.values(c) for c in chosen])
+        note = columns_note(chosen, table.labels)
+    untimed = options.column is None and not times
+    steps = np.diff(values.real[np.isfinite(values)]) if untimed else np.empty(0)
     if len(steps) > 2 and np.ptp(steps) < 1e-3 * np.min(steps):
         raise ValueError(
             f"column {column_title(chosen[0], table.labels)} rises evenly, like times, and no "

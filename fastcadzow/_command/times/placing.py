@@ -19,6 +19,10 @@ from .spelling import is_date
 from .stamps import Stamps, interpret, resolution
 
 _SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
+_RESAMPLE = (
+    "Resample the signal; or, to take the rows as evenly spaced, pass --time-column none with "
+    "--column and --dt"
+)
 
 
 def choose_grid(
@@ -35,11 +39,7 @@ def choose_grid(
         place = f"row {row}" if lines is None else f"line {lines[row]}"
         raise ValueError(
             f"the times in {where} are uneven: the step to {place} is {odd:g}, and the usual one "
-            f"{usual:g}. "
-            + (
-                remedy
-                or "Resample the signal; or, to take the rows as evenly spaced, pass --time-column none with --column and --dt"
-            )
+            f"{usual:g}. {remedy or _RESAMPLE}"
         )
     if len(grids) == 1:
         return grids[0]
@@ -57,7 +57,8 @@ def _timed_rows(table: Table, timed: Array, where: str, record: Record) -> Array
     if len(lost):
         line = table.lines[lost[0]]
         raise ValueError(
-            f"line {line} has a value but no time in {where}; mend it{if_header(line, table.lines[0])}"
+            f"line {line} has a value but no time in {where}; "
+            f"mend it{if_header(line, table.lines[0])}"
         )
     if timed.sum() < 3:
         raise ValueError(f"at least 3 samples are needed, got {timed.sum()}")
@@ -93,28 +94,15 @@ def _as_written(written: Array, dates: Dates, grid: Grid) -> Array:
     count = grid.positions[-1] + 1
     if count == len(written):
         return written
-    months = grid.step * 12 / YEAR
+    first, months = dates.wall[0], grid.step * 12 / YEAR
     if months >= 1 and months == round(months):
-        return (dates.wall[0].astype("datetime64[M]") + round(months) * np.arange(count)).astype(
-            "S"
-        )
-    steps = np.round(
-        grid.step * 1e6 * np.arange(count)
-        - (0 if dates.offsets is None else 1e6 * dates.offsets[0])
-    )
-    moments = dates.wall[0] + steps.astype("timedelta64[us]")
-    unit: Any = (
-        "us"
-        if grid.step % 1
-        else "s"
-        if grid.step % DAY
-        or dates.offsets is not None
-        or dates.wall[0] != dates.wall[0].astype("datetime64[D]")
-        else "D"
-    )
-    return np.datetime_as_string(moments, unit, "naive" if dates.offsets is None else "UTC").astype(
-        "S"
-    )
+        return (first.astype("datetime64[M]") + round(months) * np.arange(count)).astype("S")
+    seconds = grid.step * np.arange(count) - (0 if dates.offsets is None else dates.offsets[0])
+    moments = first + np.round(1e6 * seconds).astype("timedelta64[us]")
+    days = grid.step % DAY == 0 and dates.offsets is None and first == first.astype("datetime64[D]")
+    unit: Any = "D" if days else "us" if grid.step % 1 else "s"
+    zone: Any = "naive" if dates.offsets is None else "UTC"
+    return np.datetime_as_string(moments, unit, zone).astype("S")
 
 
 def place_by_dates(table: Table, stamps: Stamps, options: Namespace, record: Record) -> None:
@@ -128,7 +116,8 @@ def place_by_dates(table: Table, stamps: Stamps, options: Namespace, record: Rec
         rows, dates = rows[::-1], dates.some(np.arange(len(rows))[::-1])
     change, remedy = clock_change(dates), ""
     if change is not None:
-        remedy = f"If the clocks changed at line {table.lines[rows[change]]}, pass --timezone, like Europe/Berlin"
+        line = table.lines[rows[change]]
+        remedy = f"If the clocks changed at line {line}, pass --timezone, like Europe/Berlin"
     grids = date_grids(dates, resolution(example))
     if resolution(example) == DAY:  # whole days are exact, and weekends are no rounding
         grids = date_grids(dates) or grids
@@ -136,11 +125,8 @@ def place_by_dates(table: Table, stamps: Stamps, options: Namespace, record: Rec
     if remedy:
         warnings.warn(f"an hour is taken to be missing. {remedy}", RuntimeWarning, stacklevel=1)
     put_on_grid(record, rows, grid, where + note)
-    record.dt, record.unit, record.dates = (
-        grid.step,
-        "s",
-        _as_written(stamps.cells[rows], dates, grid),
-    )
+    record.dt, record.unit = grid.step, "s"
+    record.dates = _as_written(stamps.cells[rows], dates, grid)
     return None
 
 
@@ -169,10 +155,8 @@ def place_by_numbers(table: Table, column: int, options: Namespace, record: Reco
     rows = _timed_rows(table, np.isfinite(times), where, record)
     rows = rows[:: -1 if times[rows[-1]] < times[rows[0]] else 1]
     factor, unit = (1.0, "s") if clock else units.time_unit(label)
-    if (
-        re.fullmatch("date|datum", label)
-        and _SPREADSHEET_DAYS[0] < times[rows[0]] < _SPREADSHEET_DAYS[1]
-    ):
+    earliest, latest = _SPREADSHEET_DAYS
+    if label in ("date", "datum") and earliest < times[rows[0]] < latest:
         factor, unit = DAY, "s"
     grids = find_grids(times[rows], table.places(column)[rows])
     grid = choose_grid(

@@ -51,7 +51,7 @@ def counts_rows(table: Table, column: int) -> bool:
 
 
 def time_columns(table: Table, options: Namespace) -> tuple[list[int], Stamps | None]:
-    """The columns that are no signal; and the dates, if they place the rows, else the first does."""
+    """The columns that are no signal. The dates place the rows, or else the first of those."""
     if options.time_column == "none":
         return [], None
     wanted = None

@@ -17,12 +17,13 @@ from ..record import Array
 ORDERS = ("dmy", "mdy", "ymd")
 _FOREIGN_MONTHS = {
     1: "jän januar janv ene", 2: "februar févr fév", 3: "mär mrz märz mars", 4: "avr abr",
-    5: "mai mei", 6: "juni juin", 7: "juli juil", 8: "août ago", 10: "okt oktober", 12: "dez dezember déc dic",
+    5: "mai mei", 6: "juni juin", 7: "juli juil", 8: "août ago", 10: "okt oktober",
+    12: "dez dezember déc dic",
 }  # fmt: skip
 _ZONES = {
-    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2,
-    "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
-    "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2,
+    "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7,
+    "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
 _CLOCK = re.compile(
     r"(?:(?<![\d:])|(?<=\d{4}:))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\b\.?)?"
@@ -127,9 +128,8 @@ def orders_for(cell: str) -> tuple[str, ...]:
 def read_dates(cells: Array, order: str) -> Dates:
     """Raises ValueError(row) at the first cell that is no date in this order."""
     first = cells[0].decode()
-    if _ISO.fullmatch(first) and np.strings.str_len(cells).max() <= len(first) + 10 * (
-        "." in first
-    ):
+    longest = len(first) + 10 * ("." in first)  # a longer cell may have a zone
+    if _ISO.fullmatch(first) and np.strings.str_len(cells).max() <= longest:
         with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
             wall = np.strings.rstrip(cells, b"Z").astype("datetime64[us]")
             return Dates(wall, np.zeros(len(wall)) if first.endswith("Z") else None)
@@ -148,12 +148,8 @@ def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
     """Zoneless dates as those of this zone. Where an hour comes twice, the rows tell which."""
     quarters, which = np.unique(dates.wall.astype("datetime64[15m]"), return_inverse=True)
     moments = quarters.astype("datetime64[s]").tolist()
-    early, late = (
-        np.array([m.replace(tzinfo=zone, fold=fold).utcoffset().total_seconds() for m in moments])[
-            which
-        ]
-        for fold in (0, 1)
-    )
+    offsets = [[m.replace(tzinfo=zone, fold=fold).utcoffset() for m in moments] for fold in (0, 1)]
+    early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, which]
     twice = np.flatnonzero(early > late)
     for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
         back = np.flatnonzero(np.diff(dates.wall[run]) <= np.timedelta64(0))

@@ -21,6 +21,8 @@ _PARTS = {
     "minute": r"minute|min|mn|mi|mm", "second": r"second|sec|ss",
 }  # fmt: skip
 _YEARS = 1600, 2200
+_CLOCK_RANGES = {"hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
+_RANGES = {"month": (1, 12), "day": (1, 31)} | _CLOCK_RANGES
 _FULLER = 2.0  # a reading of day and month wins if its grid is this many times as full
 
 
@@ -69,22 +71,21 @@ def _named_parts(table: Table) -> dict[str, int]:
     return found
 
 
+def _by_values(table: Table, first: int, ranges: dict[str, tuple[int, int]]) -> dict[str, int]:
+    """The columns from `first` on that hold these parts in turn. The last column is the signal."""
+    found = {}
+    for column, (part, limits) in enumerate(ranges.items(), first):
+        if column + 1 >= len(table.kinds) or not _whole(table, column, *limits):
+            break
+        found[part] = column
+    return found
+
+
 def _in_fields(table: Table) -> Stamps | None:
     """The year, the month and so on in a column each: by their names, or else by their values."""
     parts = _named_parts(table)
     if not any(table.labels) and _whole(table, 0, *_YEARS):
-        ranges = {
-            "month": (1, 12),
-            "day": (1, 31),
-            "hour": (0, 24),
-            "minute": (0, 59),
-            "second": (0, 60),
-        }
-        parts = {"year": 0}
-        for column, (part, limits) in enumerate(ranges.items(), 1):
-            if column + 1 == len(table.kinds) or not _whole(table, column, *limits):
-                break
-            parts[part] = column
+        parts = {"year": 0} | _by_values(table, 1, _RANGES)
     if (
         "year" not in parts
         or not {"month", "doy"} & set(parts)
@@ -100,16 +101,13 @@ def _in_fields(table: Table) -> Stamps | None:
 def _with_clock(table: Table, date: Stamps) -> Stamps:
     """A date, and its time of day if that has columns of its own."""
     clocks = [c for c, kind in enumerate(table.kinds) if kind == CLOCKS]
+    whole_date = len(date.columns) == 3
     if b":" in date.cells[0]:
         clocks, parts = [], {}
+    elif any(table.labels):
+        parts = _named_parts(table)
     else:
-        parts = _named_parts(table) if any(table.labels) else {}
-        at = max(date.columns) + 1
-        for part, most in (
-            (("hour", 24), ("minute", 59), ("second", 60)) if len(date.columns) == 3 else ()
-        ):
-            if not any(table.labels) and at + 1 < len(table.kinds) and _whole(table, at, 0, most):
-                parts[part], at = at, at + 1
+        parts = _by_values(table, max(date.columns) + 1, _CLOCK_RANGES if whole_date else {})
     if clocks:
         date = Stamps([*date.columns, clocks[0]], _joined([date.cells, table.cells(clocks[0])]))
     elif "hour" in parts and _whole(table, parts["hour"], 0, 24):
@@ -128,24 +126,16 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
 def _in_words(table: Table) -> Stamps | None:
     """Split at spaces, as in 25 Jan 2024 or Jan 25, 2024."""
     for month, kind in enumerate(table.kinds):
-        if kind == OTHER and month_number(table.first(month)):
-            for first, last in (
-                (month - 1, month + 1),
-                (month, month + 2),
-                (month, month + 1),
-                (month - 1, month),
-            ):
-                columns = list(range(first, last + 1))
-                if first >= 0 and last + 1 < len(table.kinds):
-                    text = " ".join(map(table.first, columns))
-                    if (
-                        re.search(r"\b\d{4}\b", text)
-                        and not re.search(r"\d\.\d", text)
-                        and is_date(text)
-                    ):
-                        return _with_clock(
-                            table, Stamps(columns, _joined([table.cells(c) for c in columns]))
-                        )
+        if kind != OTHER or not month_number(table.first(month)):
+            continue
+        for before, after in ((1, 1), (0, 2), (0, 1), (1, 0)):
+            columns = list(range(month - before, month + after + 1))
+            if columns[0] < 0 or columns[-1] + 1 >= len(table.kinds):
+                continue
+            text = " ".join(map(table.first, columns))
+            if re.search(r"\b\d{4}\b", text) and not re.search(r"\d\.\d", text) and is_date(text):
+                joined = _joined([table.cells(c) for c in columns])
+                return _with_clock(table, Stamps(columns, joined))
     return None
 
 
@@ -156,23 +146,16 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
     if not (re.fullmatch(r"\d{6,14}", digits) and _YEARS[0] <= int(digits[:4]) <= _YEARS[1]):
         return None
     values = table.values(column).real * (1 if digits == first else 100)
-    steps = np.abs(np.diff(values))
-    if (
-        not np.isfinite(values).all()
-        or len(steps) < 2
-        or not (named or steps.max() > 1.5 * np.median(steps))
-    ):
+    steps, rising = np.abs(np.diff(values)), (np.diff(values) >= 0).sum() / max(len(values) - 1, 1)
+    if not np.isfinite(values).all() or len(steps) < 2:
+        return None
+    if not named and (steps.max() <= 1.5 * np.median(steps) or 0.02 < rising < 0.98):
         return None
     text = np.round(values).astype(np.int64).astype("S")
     sample = text[:: len(text) // 2000 + 1]
-    if (np.strings.str_len(text) != len(digits)).any() or not all(
-        is_date(c.decode()) for c in sample
-    ):
-        return None
-    ordered = (np.diff(values) >= 0).mean()
-    return (
-        _with_clock(table, Stamps([column], text)) if named or not 0.02 < ordered < 0.98 else None
-    )
+    alike = (np.strings.str_len(text) == len(digits)).all()
+    dated = alike and all(is_date(cell.decode()) for cell in sample)
+    return _with_clock(table, Stamps([column], text)) if dated else None
 
 
 def find_stamps(table: Table, wanted: int | None) -> Stamps | None:
@@ -182,11 +165,8 @@ def find_stamps(table: Table, wanted: int | None) -> Stamps | None:
     found = None if column is None else _with_clock(table, Stamps([column], table.cells(column)))
     found = found or _in_fields(table) or _in_words(table)
     for column in range(min(len(table.kinds), 4)) if len(table.kinds) > 1 else ():
-        if (
-            found is None
-            and table.kinds[column] == NUMBERS
-            and (column in (0, wanted) or table.labels[column])
-        ):
+        likely = column in (0, wanted) or table.labels[column]
+        if found is None and likely and table.kinds[column] == NUMBERS:
             found = _in_numbers(table, column)
     return found if found and (wanted is None or wanted in found.columns) else None
 
@@ -210,6 +190,20 @@ def _fullness(dates: Dates) -> float:
     return float(np.median(steps[steps > 0]) * np.count_nonzero(steps) / steps.sum())
 
 
+def _fullest(readings: dict[str, Dates], example: str) -> str:
+    """The order of day and month that leaves far fewer rows missing than any other."""
+    fullness = {order: _fullness(dates) for order, dates in readings.items()}
+    best = max(fullness, key=fullness.__getitem__)
+    for order, dates in readings.items():
+        differs = not np.array_equal(dates.seconds(), readings[best].seconds())
+        if differs and _FULLER * fullness[order] > fullness[best]:
+            raise ValueError(
+                f"in dates like {example!r} the day and the month cannot be told apart; pass "
+                f"--date-order {best} or --date-order {order}"
+            )
+    return best
+
+
 def interpret(written: Array, lines: Array, options: Namespace) -> tuple[Dates, str]:
     """The dates in these cells, and a note if that took a choice."""
     example, readings, failure = written[0].decode(), {}, 0
@@ -220,29 +214,12 @@ def interpret(written: Array, lines: Array, options: Namespace) -> tuple[Dates, 
         except ValueError as error:
             failure = max(failure, error.args[0])
     if not readings:
-        raise ValueError(
-            f"line {lines[failure]}: {written[failure].decode()[:40]!r} is no date like those before it"
-        )
+        cell = written[failure].decode()[:40]
+        raise ValueError(f"line {lines[failure]}: {cell!r} is no date like those before it")
     order = next(iter(readings))
-    if order != "dmy" or not re.search(r"\d\.\d+\.\d{4}", example):  # points put the day first
-        fullness = (
-            {order: _fullness(dates) for order, dates in readings.items()}
-            if len(readings) > 1
-            else {order: 1.0}
-        )
-        order = max(fullness, key=fullness.__getitem__)
-        seconds = readings[order].seconds()
-        rivals = [
-            o
-            for o in readings
-            if _FULLER * fullness[o] > fullness[order]
-            and not np.array_equal(readings[o].seconds(), seconds)
-        ]
-        if rivals:
-            raise ValueError(
-                f"in dates like {example!r} the day and the month cannot be told apart; pass "
-                f"--date-order {order} or --date-order {rivals[0]}"
-            )
+    day_first = order == "dmy" and re.search(r"\d\.\d+\.\d{4}", example)  # as points show
+    if len(readings) > 1 and not day_first:
+        order = _fullest(readings, example)
     dates = readings[order]
     if options.timezone and dates.offsets is None:
         dates = in_zone(dates, options.timezone)

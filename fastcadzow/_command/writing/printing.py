@@ -27,20 +27,16 @@ _DERIVED = ("q_std", "period", "linewidth", "damping_ratio")
 
 def _by_channel(modes: fc.SharedModes) -> Any:
     """With the attributes of a batch whose signals are the channels."""
-    shape, channels = (
-        modes.amplitude.swapaxes(-1, -2).shape,
-        types.SimpleNamespace(noise_std=modes.noise_std),
-    )
+    shape = modes.amplitude.swapaxes(-1, -2).shape
+    channels = types.SimpleNamespace(noise_std=modes.noise_std)
     for name in _PER_MODE + _DERIVED:
         values = getattr(modes, name)
-        values = (
-            values.swapaxes(-1, -2) if values.ndim == len(shape) else values[..., np.newaxis, :]
-        )
+        own = values.ndim == len(shape)
+        values = values.swapaxes(-1, -2) if own else values[..., np.newaxis, :]
         setattr(channels, name, np.broadcast_to(values, shape))
     for name in ("rank", "status", "caveats"):
-        setattr(
-            channels, name, np.broadcast_to(np.expand_dims(getattr(modes, name), -1), shape[:-1])
-        )
+        values = np.expand_dims(getattr(modes, name), -1)
+        setattr(channels, name, np.broadcast_to(values, shape[:-1]))
     return channels
 
 
@@ -77,17 +73,14 @@ def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
 
 
 def _add_periods(lines: list[str], periods: Array, unit: float | None) -> None:
-    """A column for the table, if its leading frequency is too small to read. `unit` is in seconds."""
+    """A column for the table, if the leading frequency is hard to read. `unit` is in seconds."""
     finite = periods[np.isfinite(periods)]
     if unit is None or len(finite) == 0 or finite[0] < _LONG_PERIOD or finite[0] * unit < 60:
         return
     column = ["period"]
     for seconds in periods * unit:
-        name = max(
-            (k for k, size in RESULT_UNITS.items() if seconds >= _IN_UNITS.get(k, 2) * size),
-            key=RESULT_UNITS.__getitem__,
-            default="s",
-        )
+        fitting = [k for k, size in RESULT_UNITS.items() if seconds >= _IN_UNITS.get(k, 2) * size]
+        name = max(fitting, key=RESULT_UNITS.__getitem__, default="s")
         column.append(f"{seconds / RESULT_UNITS[name]:.6g} {name}" if np.isfinite(seconds) else "-")
     width = max(map(len, column))
     for i, entry in enumerate(column, 1):

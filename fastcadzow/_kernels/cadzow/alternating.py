@@ -72,19 +72,14 @@ def alternate(
 
         limit = step_limit(settings, floor, step)
         if epsilon(op.samples) > EPS:
-            sound = low.rank == rank and low.code == codes.OK
-            if not (
-                sound
-                and single_will_do(limit / max(step.size, 1e-300), op.size, work.low.sizes[:rank])
-            ):
+            sound, tol = low.rank == rank and low.code == codes.OK, limit / max(step.size, 1e-300)
+            if not (sound and single_will_do(tol, op.size, work.low.sizes[:rank])):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         left = way_left(step.length, last_length) if hold else step.length
         if (left <= limit and settings.tol != 0.0) or (settings.shrink and not hold):
             return Report(low.code, iteration, low.rank)
-        goal, last_length = (
-            next_goal(settings, goal, limit, step, low.expected, iteration),
-            step.length,
-        )
+        goal = next_goal(settings, goal, limit, step, low.expected, iteration)
+        last_length = step.length
     code = low.code if settings.tol == 0.0 else codes.ITERATION_LIMIT
     return Report(code, settings.max_iter, low.rank)
 

@@ -20,12 +20,12 @@ from ..takagi.orthogonality import orthogonalize
 from .lowrank import LowRank, shrunk
 from .tolerance import short_sums
 
-_FILTER_STEPS = 3
+_FILTER_STEPS = 3  # of subspace iteration, from the square part to the rectangle
 
 
 @kernel
 def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) -> None:
-    """Sum the shortest anti-diagonals directly, for weights of 1. The FFT's rounding drowns them."""
+    """Sum the shortest anti-diagonals directly, as the FFT's rounding drowns them. w is 1."""
     for t in range(count):
         first = last = like(sums, 0.0)
         for j in range(rank):
@@ -83,10 +83,8 @@ def average_rectangle(
     columns = matrix(rank, low.vectors.shape[1], op.samples)
     clear(columns)
     # A filter decomposes once, so it pays to come close. Noise's values grow with the matrix.
-    steps, wider = (
-        _FILTER_STEPS if power else 1,
-        dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2,
-    )
+    steps = _FILTER_STEPS if power else 1
+    wider = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
     sums, across, down = spectra[0], spectra[1], spectra[2]
     clear(spectra)
     clear(rows)

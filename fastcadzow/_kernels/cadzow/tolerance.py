@@ -12,7 +12,8 @@ _NOISE_SHARE = 0.01  # that rule: stop at a step this much smaller than the nois
 _ROUNDING_TOL = 1e-13  # and its floor
 _FIRST_SHARE = 0.1 * _NOISE_SHARE  # the first decomposition also gives the values that are reported
 _SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
-_SINGLE = 2.0**-23
+_SINGLE = 2.0**-23  # its ε
+# Single precision needs this tolerance, and one this many times what rounding does to an average.
 LEAST_SINGLE_TOL, _ABOVE_JITTER = 3e-5, 8.0
 _WEAKEST = 5e-5  # of the largest singular value, in single precision
 _FEW = 10.0  # iterations

@@ -17,11 +17,8 @@ from .native import declare, part_pointer, part_type
 
 
 def _has_wide_vectors() -> bool:
-    if (
-        numba.config.CPU_NAME
-        or numba.config.CPU_FEATURES is not None
-        or not numba.config.ENABLE_AVX
-    ):
+    config = numba.config
+    if config.CPU_NAME or config.CPU_FEATURES is not None or not config.ENABLE_AVX:
         return False
     try:
         return bool(binding.get_host_cpu_features().get("avx512f"))

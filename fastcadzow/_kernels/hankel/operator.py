@@ -54,10 +54,10 @@ def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -
     for i in range(size * parts(kind)):
         poke(root, i, weights[ROOT, i // parts(kind)])
     bins = length if parts(kind) == 2 else (length // 2 + 8) // 8 * 8
-    span = max(length, width)
+    span, bin_kind = max(length, width), complex_kind(kind)
     return boxed(Operator(
         size, plan, control, weights, root,
-        zeros(bins, complex_kind(kind)), zeros(bins, complex_kind(kind)), zeros(span, kind), zeros(span, kind),
+        zeros(bins, bin_kind), zeros(bins, bin_kind), zeros(span, kind), zeros(span, kind),
     ))  # fmt: skip
 
 

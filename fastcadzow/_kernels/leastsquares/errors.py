@@ -42,7 +42,7 @@ def _node_factor(record: Record, model: Model) -> Array:
 def _spread(
     record: Record, model: Model, channel: int, factor: Array, held: Array, s: Array
 ) -> None:
-    """Turn s from the conjugate factors of a sum of changes of coefficients and nodes into its s."""
+    """Turn the conjugate factors of a sum of changes, as `_ask` writes them, into its s."""
     k, fixed, lower = len(model.nodes), record.task.fixed, model.lower[pattern(record, channel)]
     cholesky.forward(lower, s, k)
     for j in range(k - fixed):
@@ -88,7 +88,7 @@ def _ask(record: Record, model: Model, channel: int, j: int, column: int, s: Arr
 
 @allocating
 def _allow_for_colour(record: Record, model: Model, out: Array) -> bool:
-    """Scale several channels' errors by the noise that each mode sees. Return whether any is uneven."""
+    """Scale the channels' errors by the noise that each mode sees. Return if any is uneven."""
     k, channels, uneven = len(model.nodes), len(record.data), False
     ratios = matrix(channels, k, REAL)
     for c in range(channels):
@@ -100,9 +100,8 @@ def _allow_for_colour(record: Record, model: Model, out: Array) -> bool:
     for j in range(k if uneven else 0):
         mean = 0.0
         for c in range(channels):
-            mean += (
-                ratios[c, j] * model.shares[c] * square(model.coefficients[c, j]) / power(model, j)
-            )
+            share = model.shares[c] * square(model.coefficients[c, j]) / power(model, j)
+            mean += share * ratios[c, j]
         for c in range(channels):
             for column in range(ERRORS):
                 out[c, j, column] *= math.sqrt(ratios[c, j] if column == 2 or column == 3 else mean)
@@ -117,11 +116,8 @@ def standard_errors(record: Record, model: Model, out: Array, deviations: Array)
     """
     task, nodes, channels, n = record.task, model.nodes, len(record.data), record.n
     k, size, steady = len(nodes), model.norms.shape[1], task.least_rate == task.most_rate
-    factor, tables, root = (
-        _node_factor(record, model),
-        make_tables(nodes, n, task.real and not task.window),
-        root_weights(record, 0),
-    )
+    factor, root = _node_factor(record, model), root_weights(record, 0)
+    tables = make_tables(nodes, n, task.real and not task.window)
     held, s = matrix((k - task.fixed) * steady, k - task.fixed, COMPLEX), zeros(size, COMPLEX)
     for j in range(len(held)):
         hold_rate(factor, j, held, j)

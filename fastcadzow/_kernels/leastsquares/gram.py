@@ -65,12 +65,8 @@ def _geometric_gram(nodes: Array, n: int, fixed: int, gram: Array) -> None:
     for j in range(k):
         for i in range(j + 1):
             # Count time from the anchor of mode j.
-            sign, q, first, last = (
-                -1.0 if anchor(nodes[j], n) else 1.0,
-                ratios[j],
-                1.0 + 0j,
-                far_ends[j],
-            )
+            sign = -1.0 if anchor(nodes[j], n) else 1.0
+            q, first, last = ratios[j], 1.0 + 0j, far_ends[j]
             other, lead = ratios[i].conjugate(), 0.0
             if anchor(nodes[i], n) == anchor(nodes[j], n):
                 q, last = q * other, last * far_ends[i].conjugate()

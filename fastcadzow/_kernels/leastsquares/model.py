@@ -25,7 +25,7 @@ from .record import Record, pattern, pooled
 
 _CORRECTIONS = 3  # each gains the digits that the Gram matrix's condition leaves
 _CLEAN = 1e-14  # the share of the residual that may remain along the modes
-_PLAUSIBLE = 3.0
+_PLAUSIBLE = 3.0  # record energies; modes that add up to more cancel one another
 _HIDES_RIDGE = 1e-9  # a residual above this share of the energy hides what a ridge costs
 
 
@@ -138,7 +138,7 @@ def power(model: Model, j: int) -> float:
 
 @kernel
 def cancellation(record: Record, model: Model) -> float:
-    """By how much the modes' energies add up to more than they plausibly should, in record energies."""
+    """By how much the sum of the modes' energies exceeds the plausible, in record energies."""
     total = 0.0
     for j in range(len(model.nodes)):
         total += power(model, j) * model.norms[0, j] ** 2

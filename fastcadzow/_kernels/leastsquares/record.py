@@ -72,25 +72,9 @@ def _stride(x: Array) -> int:
 def read_task(t: Any) -> Task:
     """From an entry of an array of TASK."""
     return Task(
-        t.effort,
-        t.most,
-        t.room,
-        t.fixed,
-        t.max_iter,
-        t.negligible,
-        t.least_rate,
-        t.most_rate,
-        t.low,
-        t.high,
-        t.origin,
-        t.patience,
-        t.markup,
-        t.slack,
-        t.real,
-        t.window,
-        t.auto,
-        t.errors,
-    )
+        t.effort, t.most, t.room, t.fixed, t.max_iter, t.negligible, t.least_rate, t.most_rate,
+        t.low, t.high, t.origin, t.patience, t.markup, t.slack, t.real, t.window, t.auto, t.errors,
+    )  # fmt: skip
 
 
 @allocating

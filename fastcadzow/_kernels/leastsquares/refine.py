@@ -24,6 +24,7 @@ _LEAST_DAMPING = 1e-6  # from which it is raised after a failed step
 _FASTEST_RELIEF = 0.1  # the most that one good step lowers the damping (Nielsen's rule)
 # Gains are in noise variances.
 _SETTLED = 1e-3  # per mode: the parameters move by a thirtieth of their standard errors
+_CREEPING = 25.0  # steps, beyond which that bar rises: the modes that the data define stand by then
 _ROUNDING_GAIN = 1e-12
 _NOT_WORTH_A_STEP = 0.1  # a promise of this share of what would end the work
 _SLOW = 0.2  # a gain above this share of the last shows linear convergence
@@ -81,10 +82,10 @@ def refine(record: Record, model: Model, max_iter: int, slack: float) -> tuple[M
     rounding while it converges fast, and to a gain of `_SETTLED` per mode otherwise.
     """
     free = len(model.nodes) - record.task.fixed
-    enough = slack if slack > 0.0 else _SETTLED * free
     damping, growth, last_gain, steps = _FIRST_DAMPING, 4.0, math.inf, 0
     while free > 0 and not record.control[STOP]:
         unit = variance(record, model)
+        enough = slack if slack > 0.0 else _SETTLED * free * (1.0 + (steps / _CREEPING) ** 2)
         step, promised = damped_step(record, model, damping)
         if not promised > max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * slack) * unit:
             break
@@ -94,9 +95,7 @@ def refine(record: Record, model: Model, max_iter: int, slack: float) -> tuple[M
         way = cheapest_way(record, model.rss)
         trial = fit_coefficients(record, _move(record, model, step), way)
         gain = model.rss - trial.rss
-        if (
-            record.task.slack > 0.0
-        ):  # where the optimum is not sought, modes that cancel are not either
+        if record.task.slack > 0.0:  # where the optimum is not sought, shun modes that cancel
             gain -= unit * max(cancellation(record, trial) - cancellation(record, model), 0.0)
         if not gain > 0.0:
             if promised <= _NOT_WORTH_A_STEP * enough * unit or model.rss <= record.floor:

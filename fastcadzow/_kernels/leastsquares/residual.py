@@ -4,16 +4,18 @@ import math
 
 from ..compiler.jit import Array, allocating, kernel
 from ..linalg import cholesky
-from ..linalg.vectors import COMPLEX, REAL, add_multiple, matrix, randomize, scale, zeros
+from ..linalg.vectors import COMPLEX, REAL, add_multiple, copy, matrix, randomize, scale, zeros
 from ..noise.autoregression import colour
 from ..noise.description import Noise, describe
 from .exponentials import Tables, correlate, make_tables, synthesize
+from .gram import RIDGED, triangular_factor
 from .model import Model
 from .record import Record, block_start, pattern, unfold
 
 _LEAST_FREEDOM = 32  # fewer samples beyond the parameters say nothing of the noise's shape
-_ABOVE_ROUNDING = 100.0
-_REFILLS = 2
+_ABOVE_ROUNDING = 100.0  # nor does a residual within this factor of the rounding
+_LEAST_PIVOT = 1e-6  # of its row
+_REFILLS = 2  # rounds in which the noise is described, and its holes filled anew
 
 
 @allocating
@@ -63,14 +65,23 @@ def weighted_sum(
 
 
 @allocating
+def _solvable_factor(record: Record, model: Model, p: int, tables: Tables) -> Array:
+    """The model's factor, or one with a ridge if normal equations would lose all their digits."""
+    lower, norms = model.lower[p], model.norms[p]
+    for j in range(len(norms)):
+        if lower[j, j].real < _LEAST_PIVOT * norms[j]:
+            lower = matrix(len(lower), len(lower), COMPLEX)
+            triangular_factor(record, p, tables, model.nodes, lower, copy(norms), RIDGED)
+            break
+    return lower
+
+
+@allocating
 def _absorbed(record: Record, model: Model, channel: int, noise: Noise, x: Array) -> Array:
     """x plus what the fit would have absorbed of a fixed draw of such noise."""
-    n, nodes, lower = record.n, model.nodes, model.lower[pattern(record, channel)]
-    draw, root, tables = (
-        zeros(n, COMPLEX),
-        root_weights(record, channel),
-        make_tables(nodes, n, record.task.real),
-    )
+    n, nodes = record.n, model.nodes
+    draw, root = zeros(n, COMPLEX), root_weights(record, channel)
+    tables = make_tables(nodes, n, record.task.real)
     randomize(draw, n, channel)
     for t in range(n):  # uniform numbers have the variance 1/3
         value = complex(draw[t].real) if record.task.real else draw[t] * math.sqrt(0.5)
@@ -84,6 +95,7 @@ def _absorbed(record: Record, model: Model, channel: int, noise: Noise, x: Array
         for b in range(block):
             folded[a, b] = draw[start + b] * (root[start + b] if start + b >= a * block else 0.0)
     factors = correlate(tables, nodes, folded, n, record.task.fixed, True)
+    lower = _solvable_factor(record, model, pattern(record, channel), tables)
     cholesky.forward(lower, factors, len(factors))
     cholesky.backward(lower, factors, len(factors))
     out = weighted_sum(record, tables, nodes, factors, root)

@@ -9,10 +9,8 @@ from ..compiler.native import like, parts, peek
 from ..compiler.simd import LANES, conjugate, lanes, load, pair_total, splat_like, store, swap
 
 _SPAN = 128  # vectors of a row that `inner` handles at a time
-_BREADTH, _DEPTH = (
-    96 // LANES,
-    32,
-)  # vectors by rows: the tile that `combine` keeps in the first cache
+# Vectors by rows: the tile that `combine` keeps in the first cache.
+_BREADTH, _DEPTH = 96 // LANES, 32
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Where a blow may have struck: a rise in the signal after silence, or in its innovations.
 
-Free ringing follows a linear recurrence, whose errors only fall from the start on. A blow breaks it.
+Free ringing follows a linear recurrence, whose errors only fall. A blow breaks it.
 """
 
 import math
@@ -32,9 +32,8 @@ def _last_rise(powers: Array, present: Array, noise: float, unit: float, silent:
         while span <= _LONGEST and s + span <= n and past > 0.0 and present[s]:
             future = counts[s + span] - counts[s]
             after = (sums[s + span] - sums[s]) / future
-            if after > 2.0 * before and not (
-                silent and before > max(_QUIET * noise, _FAINT * after)
-            ):
+            too_loud = silent and before > max(_QUIET * noise, _FAINT * after)
+            if after > 2.0 * before and not too_loud:
                 # The noise is known, so a short silence counts as much as `_BEFORE` samples do.
                 known = max(past, _BEFORE) if silent else past
                 mean = (known * before + future * after) / (known + future)

@@ -10,7 +10,7 @@ _BLOCK = 32  # samples that share a local median
 _LOUDER = 1.5  # a local median counts from this many times the record's
 _NEIGHBOURS = 8
 _LONE = 1.5  # the deviation of its neighbours counts against a sample at one part in this many
-_SUSPECT = 3.0
+_SUSPECT = 3.0  # deviations, from which the neighbours are looked at
 
 
 @allocating
@@ -45,13 +45,13 @@ def deviations(x: Array, residual: Array, real: bool, floor: float, out: Array) 
         if x[t] != x[t]:
             out[t] = 0.0
             continue
-        i, size = int(out[t]), math.sqrt(square(residual[t]))
+        i, miss = int(out[t]), math.sqrt(square(residual[t]))
         b = min(i * blocks // count, blocks - 1)
         local = max(medians[max(b - 1, 0)], medians[b], medians[min(b + 1, blocks - 1)])
         deviation = max((local if local > _LOUDER * overall else overall) / usual, floor)
-        if size > _SUSPECT * deviation:
+        if miss > _SUSPECT * deviation:
             first = min(max(i - _NEIGHBOURS // 2, 0), count - _NEIGHBOURS - 1)
             scale(1.0, sizes[first:], work, _NEIGHBOURS + 1)
             around = select(work, _NEIGHBOURS + 1, _NEIGHBOURS // 2 - 1)
             deviation = max(deviation, around / (usual * _LONE))
-        out[t] = size / deviation
+        out[t] = miss / deviation

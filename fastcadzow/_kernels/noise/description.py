@@ -17,7 +17,7 @@ from .level import fit_level
 _FEE = 5.0  # for leaving white, level noise; chance gains as much about once in 10,000 records
 _SPLIT = 4.5  # for each step of the level
 _FRONT_LOADED = 3.0  # the first eighth's power over the highest of the last six eighths'
-_DOUBT, _FEW_CYCLES = 12.0, 4.5
+_DOUBT, _FEW_CYCLES = 12.0, 4.5  # see `doubt`
 _RED = 3.0  # times the mean of the spectrum
 _BRIEF = 0.03  # a rate per sample
 _QUIETEST = 1e-8  # of the mean variance

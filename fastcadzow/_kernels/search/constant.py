@@ -1,6 +1,6 @@
 """A plain constant: a cheaper candidate than a slow decay, since nothing about it is searched for.
 
-Too weak to pay as a mode, it would still bias the slow ones; and set free, it would chase the noise.
+Too weak to pay as a mode, it would still bias the slow ones. Set free, it would chase the noise.
 """
 
 import math

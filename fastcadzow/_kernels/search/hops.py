@@ -56,7 +56,7 @@ def side_lobes(record: Record, plan: Plan) -> Array:
 
 @allocating
 def _prospects(record: Record, model: Model, shifts: Array) -> tuple[Array, Array]:
-    """For each shift and mode: the loss as a share of that from the right lobe, and the overlap²."""
+    """For each shift and mode: the loss over that from the right lobe, and the overlap²."""
     k, n = len(model.nodes), record.n
     losses, overlaps = matrix(len(shifts), k, REAL), matrix(len(shifts), k, REAL)
     weight, moved, doubled = complex_weights(record), zeros(k, COMPLEX), zeros(k, COMPLEX)

@@ -28,13 +28,14 @@ from .score import (
 
 _PROMISE = 0.75  # a peak that shows less than this share of its price is not tried
 _HINT = 0.55  # from this share on, it is first worked out what it gains beside the modes
-_CANDIDATES = 4
+_CANDIDATES = 4  # peaks that are looked at together
 _MANY_LINES = 8
 _MARGIN = 2.0  # noise variances by which a peak must seem to beat the weakest mode
 _CLEAR = 1.8  # prices: a peak this high is a mode
 _LEAST_GAIN = 0.5  # in the score
 _DOMINANT = 0.003  # of the residual, left by a mode that dominates it
-_LOOK_AHEAD = 2  # tries that may fail before the last adds peaks at a loss, since coloured noise can stand in for several modes
+# Coloured noise can stand in for several modes. So after this many failures, add peaks at a loss.
+_LOOK_AHEAD = 2
 
 
 @allocating
@@ -59,11 +60,8 @@ def _best_of(record: Record, model: Model, peaks: Peaks) -> Peaks:
     if len(peaks.nodes) == 0 or k == 0 or len(record.data) > 1:
         return peaks
     nodes = _with_peaks(record, model, peaks, 0.0, int(0.25 * record.effective) - k)
-    joint, size, count = (
-        fit_coefficients(record, nodes, RIDGED),
-        len(nodes) + k - fixed,
-        len(nodes) - k,
-    )
+    joint = fit_coefficients(record, nodes, RIDGED)
+    size, count = len(nodes) + k - fixed, len(nodes) - k
     # The new coefficients as the model's nodes move to first order, and their covariance.
     pulls, rows = copy(joint.coordinates[0]), matrix(count, size, COMPLEX)
     clear(pulls[: len(nodes)])
@@ -110,9 +108,8 @@ def grow(
         if model.rss <= record.floor or tired(record, model):
             break
         cost = price(record, k - record.task.fixed + 1)
-        wanted = (
-            1 + k // 8 if len(shifts) else _CANDIDATES + k // 3
-        )  # else side lobes would come in too
+        # With gaps take few peaks at a time, or their side lobes come in too.
+        wanted = 1 + k // 8 if len(shifts) else _CANDIDATES + k // 3
         # In uneven noise, the plain residual shows the lines that the noise's description has
         # swallowed, and the whitened one weak lines. Stay with the one that served last.
         whitened = rules.auto and (not whitened if failures == 1 else whitened and failures == 0)
@@ -127,7 +124,7 @@ def grow(
         nodes = _with_peaks(record, model, peaks, cost if failures < 3 else math.inf, room)
         larger = attempt(record, nodes, model, rules, TRIAL_STEPS)
         larger = hop(record, larger, shifts, rules, peaks.gains[0] > _CLEAR * cost)[0]
-        # Noise can mimic a narrow line or a trend at little cost, but nobody would call those noise.
+        # Noise can mimic a narrow line or a trend at little cost, but nobody calls those noise.
         sure = (peaks.sharp and not whitened) or larger.model.rss < _DOMINANT * model.rss
         sure &= rules.auto and peaks.gains[0] > cost
         if len(nodes) - k > room:
@@ -138,9 +135,8 @@ def grow(
             larger = prune(record, larger, rules)
         if rules.auto and not sure:
             sure = deserves_room(record, larger, best)
-        if larger.score < best.score - _LEAST_GAIN or (
-            sure and len(larger.model.nodes) > len(best.model.nodes)
-        ):
+        sure &= len(larger.model.nodes) > len(best.model.nodes)
+        if sure or larger.score < best.score - _LEAST_GAIN:
             best, ahead, failures = larger, larger, 0
         elif not rules.auto or failures > _LOOK_AHEAD:
             break
@@ -180,9 +176,8 @@ def exchange(
                 peaks = _best_of(record, model, peaks)
                 if peaks.gains[0] < (cost if many else min(weakest + _MARGIN, _PROMISE * cost)):
                     break
-        trial = attempt(
-            record, _with_peaks(record, model, peaks, 0.0, room), model, rules, TRIAL_STEPS
-        )
+        nodes = _with_peaks(record, model, peaks, 0.0, room)
+        trial = attempt(record, nodes, model, rules, TRIAL_STEPS)
         trial = hop(record, trial, shifts, rules, False)[0]
         larger = larger if singles else trial.model
         trial = prune(record, trial, rules)
@@ -202,7 +197,7 @@ def exchange(
 
 @allocating
 def left_over(record: Record, plan: Plan, model: Model, larger: Model) -> float:
-    """The angle of a clear mode in the residual, or NaN. `larger` may be the model with its peak."""
+    """The angle of a clear mode in the residual, or NaN. `larger` may have its peak already."""
     cost = price(record, len(model.nodes) - record.task.fixed + 1)
     for auto in range(1 + record.task.auto if model.rss > record.floor else 0):
         peaks = residual_peaks(record, plan, model, auto == 1, 1)
@@ -211,11 +206,7 @@ def left_over(record: Record, plan: Plan, model: Model, larger: Model) -> float:
             if auto or len(larger.nodes) <= len(model.nodes):
                 nodes = _with_peaks(record, model, peaks, 0.0, 0)
                 larger = attempt(record, nodes, model, Rules(False, False), TRIAL_STEPS).model
-            dominant = larger.rss < _DOMINANT * model.rss
-            if (
-                dominant
-                or (peaks.sharp and not auto)
-                or stands_out(record, larger, model, 0.0) > _CLEAR
-            ):
+            sure = larger.rss < _DOMINANT * model.rss or (peaks.sharp and not auto)
+            if sure or stands_out(record, larger, model, 0.0) > _CLEAR:
                 return node.imag
     return math.nan

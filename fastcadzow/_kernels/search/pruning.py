@@ -36,19 +36,14 @@ def _noise_powers(record: Record, model: Model, auto: bool) -> Array:
     for c in range(channels if auto else 0):
         noise = noise_under(record, model, c, True)
         for j in range(k):
-            node = model.nodes[j]
-            powers[j] += (
-                model.shares[c]
-                * power_at(noise, node)
-                * doubt(noise, node, record.task.real)
-                / channels
-            )
+            seen = power_at(noise, model.nodes[j]) * doubt(noise, model.nodes[j], record.task.real)
+            powers[j] += model.shares[c] * seen / channels
     return powers
 
 
 @kernel
 def _eliminate(model: Model, rows: Array, j: int) -> None:
-    """Update the coefficients, and the rows of L⁻¹, as if mode j were dropped and the rest stayed."""
+    """Update the coefficients and the rows of L⁻¹, as if mode j went and the rest stayed."""
     k, c = len(model.nodes), model.coefficients
     inverse = 1.0 / dot(rows[j], rows[j], k).real
     for i in range(k):

@@ -1,4 +1,4 @@
-"""What makes one model better than another: count·log(noise variance) plus a price for each mode."""
+"""What makes one model better: a lower count·log(noise variance), plus a price for each mode."""
 
 import math
 from typing import NamedTuple
@@ -21,12 +21,12 @@ from ..linalg.vectors import square
 from ..noise.autoregression import gain_at
 from ..noise.description import Noise, describe, doubt, level_at, power_at
 
-_PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
+PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
 _FIRST_PRICE = 1.5  # and the first mode this much on top
 SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
 TRIAL_STEPS = 12
-_SLACK = 0.1
-_GRID = 64
+_SLACK = 0.1  # of a trial; see `refine`
+_GRID = 64  # points at which the noise's spectrum is searched for its top
 _LOW_BUMPS, _BROAD = 4.5, 0.15  # in the noise's spectrum: times its mean, and radians per sample
 # In prices: a mode that `stands_out` by the first is kept though the score loses by the second.
 _CLEARLY, _BENEFIT_OF_DOUBT = 1.15, 0.45
@@ -53,7 +53,7 @@ def price(record: Record, rank: int) -> float:
     freedom = count - (1.0 + 1.0 / channels) * rank - record.task.fixed
     if freedom <= 0.0:
         return math.inf
-    rarity = math.log(count) + _PRICE + _FIRST_PRICE * (rank <= 1 + record.task.real)
+    rarity = math.log(count) + PRICE + _FIRST_PRICE * (rank <= 1 + record.task.real)
     if channels > 1:  # noise gains a gamma variate; this is its quantile, by Wilson and Hilferty
         normal = math.sqrt(2.0 * rarity - math.log(4.0 * math.pi * rarity))
         rarity = channels * (1.0 - 1.0 / (9 * channels) + normal / math.sqrt(9 * channels)) ** 3
@@ -131,11 +131,8 @@ def stands_out(record: Record, larger: Model, smaller: Model, least: float) -> f
     The score alone can miss them: a description of the noise can take in a line at little cost.
     That noise is taken to be at least `least` of its mean.
     """
-    mean, k, node = (
-        variance(record, larger),
-        len(larger.nodes),
-        _newcomer(larger, smaller, record.n),
-    )
+    mean, k = variance(record, larger), len(larger.nodes)
+    node = _newcomer(larger, smaller, record.n)
     if k <= len(smaller.nodes):
         return 0.0
     gain, noise, sample = (smaller.rss - larger.rss) / (k - len(smaller.nodes)), mean, 1e9
@@ -160,10 +157,8 @@ def stands_out(record: Record, larger: Model, smaller: Model, least: float) -> f
 def deserves_room(record: Record, larger: Scored, smaller: Scored) -> bool:
     """Whether to keep modes that the score, in uneven noise, would narrowly do without."""
     k = len(larger.model.nodes)
-    benefit = (
-        _BENEFIT_OF_DOUBT * (k - len(smaller.model.nodes)) * price(record, k - record.task.fixed)
-    )
-    if not larger.score < smaller.score + benefit:
+    prices = (k - len(smaller.model.nodes)) * price(record, k - record.task.fixed)
+    if not larger.score < smaller.score + _BENEFIT_OF_DOUBT * prices:
         return False
     return stands_out(record, larger.model, smaller.model, 1.0) > _CLEARLY
 

@@ -106,11 +106,9 @@ def improve(record: Record, plan: Plan, start: Model, proposal: Array) -> Found:
     rules, shifts = Rules(False, False), side_lobes(record, plan)
     best, larger, shown = prune(record, scored(record, start, rules), rules), start, 0.0
     for proposed in range(1 + (len(proposal) > record.task.fixed)):
-        trial = (
-            prune(record, attempt(record, proposal, start, rules, TRIAL_STEPS), rules)
-            if proposed
-            else best
-        )
+        trial = best
+        if proposed:
+            trial = prune(record, attempt(record, proposal, start, rules, TRIAL_STEPS), rules)
         record.spent[0] = 0.0
         trial = hop(record, trial, shifts, rules, True)[0]
         trial, more, gain = exchange(record, plan, trial, shifts)
@@ -118,6 +116,5 @@ def improve(record: Record, plan: Plan, start: Model, proposal: Array) -> Found:
             best, larger, shown = trial, more, gain
     best, tie = hop(record, best, shifts, rules, False)
     suspect = shown > 1.0 or not is_even(record, best.model)
-    return Found(
-        best.model, left_over(record, plan, best.model, larger) if suspect else math.nan, tie
-    )
+    left = left_over(record, plan, best.model, larger) if suspect else math.nan
+    return Found(best.model, left, tie)

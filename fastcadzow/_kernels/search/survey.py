@@ -15,8 +15,8 @@ from ..takagi.krylov import make_krylov
 from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
 from .glance import Glance, glance
 
-_FIRST_LOOK, _FIRST_ROOM = 6, 27
-_SOME = 0.25
+_FIRST_LOOK, _FIRST_ROOM = 6, 27  # values to find at first, and to make room for
+_SOME = 0.25  # of a crowd of lines
 
 
 @kernel
@@ -38,7 +38,7 @@ def _standing_out(
 def survey(
     op: Operator, geev: int, f: Array, row: Any, out: Array, values: Array
 ) -> tuple[int, int]:
-    """Write nodes and singular values as the SURVEY_ROW asks. Return a code and the nodes' count."""
+    """Write nodes and singular values as the SURVEY_ROW asks. Return a code and a count."""
     size, most, count = op.size, row.most, 0
     seen = glance(op, f, row.crowd < math.inf)
     if seen.lines > row.crowd:

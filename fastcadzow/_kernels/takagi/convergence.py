@@ -84,9 +84,8 @@ def _converged(
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
         gap = value if care == SURVEY else value - following
-        if residual * value > gap * min(
-            allowed, (_SURVEY_TURN if care == SURVEY else _TURN) * value
-        ):
+        turn = _SURVEY_TURN if care == SURVEY else _TURN
+        if residual * value > gap * min(allowed, turn * value):
             return False
     return True
 
@@ -108,15 +107,12 @@ def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float
 @kernel
 def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) -> bool:
     """One start vector reveals at most two copies of a value. Look for the signs of more."""
-    if (
-        outside > unseen * (_UNSEEN_MARGIN * k.t.beta[m - 1]) ** 2
-    ):  # more is left than the recurrence sees
-        return True
+    if outside > unseen * (_UNSEEN_MARGIN * k.t.beta[m - 1]) ** 2:
+        return True  # more is left than the recurrence sees
     values = k.t.values
+    rounding = max(_ROUNDING_BLUR, 30.0 * epsilon(k.basis)) * abs(values[0])
     for i in range(rank - 2):
-        blur = _BLUR * (_residual(k, m, i) + _residual(k, m, i + 1)) + max(
-            _ROUNDING_BLUR, 30.0 * epsilon(k.basis)
-        ) * abs(values[0])
+        blur = _BLUR * (_residual(k, m, i) + _residual(k, m, i + 1)) + rounding
         if abs(values[i]) - abs(values[i + 1]) <= min(blur, _WIDEST_BLUR * abs(values[i])):
             return True
     return False
@@ -156,11 +152,8 @@ def examine(
     least, zero = abs(t.values[rank - 1]), goal.negligible * abs(t.values[0])
     if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
         return UNFINISHED, allowed
-    if (
-        m == size
-        or least > goal.rest
-        or not outside + uncertainty(k.basis) * norm * norm > least * least
-    ):
+    unseen = outside + uncertainty(k.basis) * norm * norm
+    if m == size or least > goal.rest or not unseen > least * least:
         return CONVERGED, allowed  # no room is left for a larger value
 
     if goal.care != SURVEY and _may_be_blends(k, m, rank, allowed, rounding + zero):

@@ -15,13 +15,14 @@ from ..compiler.reference import boxed
 from ..exchange.control import INNER_PRODUCTS, STEPS
 from ..hankel.operator import Operator, multiply, transform
 from ..linalg.blocks import combine, inner, padded
-from ..linalg.vectors import add_multiple, clear, dot, matrix, norm, randomize, scale
+from ..linalg.vectors import add_multiple, clear, dot, matrix, norm, randomize, scale, square
 from .omega import advance_omega, affected, forget, semiorthogonal
 from .orthogonality import orthogonalize
 from .tridiagonal import Tridiagonal, make_tridiagonal
 
 _ROOMY = 2**23  # entries of a basis that may be spent to avoid restarts
 _LEAST_SHARE = 0.06  # of a product's rounding along one vector; below it ω errs low on long signals
+_ALPHA_ROUNDING = 4.0  # in ε; all of it lies along the last vector
 _STRIP = 64  # columns rotated at a time
 
 
@@ -108,6 +109,7 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
         count = max(locked, owed)
         along = rounding * max(2.0 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
         lost = advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
+        omega[j] += _ALPHA_ROUNDING * epsilon(q) * math.sqrt(square(alpha[j])) / beta[j]
         if lost or owed > 0:
             count = max(count, affected(omega, j + 1, epsilon(k.basis)))
             due = count if owed == 0 else 0

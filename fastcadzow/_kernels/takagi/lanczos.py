@@ -15,13 +15,9 @@ from .krylov import Krylov, begin, expand, kept_on_restart, make_krylov, rotate,
 from .omega import semiorthogonal
 
 _MOST_RESTARTS = 300
-_STRAIGHTEN_BELOW = (
-    200.0  # errors under this many times the loss of orthogonality need a true basis
-)
+_STRAIGHTEN_BELOW = 200.0  # times the loss of orthogonality: smaller errors need a true basis
 VALUES_NEGLIGIBLE = 1e-14
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
-
-
 FRESH = Progress(0, 0, 0, 0, 0.0, 0)
 
 
@@ -125,16 +121,8 @@ def leading_pairs(
     krylov = make_krylov(op.size, rank, op.samples)
     found = matrix(len(vectors), padded(op.size, f), f)
     norm, rounding = set_signal(op, f)
-    outcome = lanczos(
-        op,
-        krylov,
-        rank,
-        norm,
-        rounding,
-        Goal(care, error, 0.0, VALUES_NEGLIGIBLE, 0, math.inf),
-        found,
-        FRESH,
-    )
+    goal = Goal(care, error, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
+    outcome = lanczos(op, krylov, rank, norm, rounding, goal, found, FRESH)
     scale(1.0, krylov.t.values, values, rank)
     for i in range(len(vectors)):
         scale(1.0, found[i], vectors[i], op.size)

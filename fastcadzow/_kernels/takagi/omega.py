@@ -66,4 +66,4 @@ def affected(omega: Array, count: int, eps: float) -> int:
 def forget(omega: Array, count: int, eps: float) -> None:
     """Record that the vector is orthogonal to the first `count` again."""
     for i in range(count):
-        omega[i] = eps
+        omega[i] = 0.25 * eps

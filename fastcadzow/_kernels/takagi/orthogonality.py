@@ -6,8 +6,8 @@ from ..linalg.blocks import combine, inner
 from ..linalg.vectors import norm
 
 _PASSES = 3
+# A pass leaves √ε of what it removes: from this share of the vector, about rounding.
 _SMALL_CORRECTION, _IN_SINGLE = 1e-5, 2e-3
-# A pass leaves √ε of what it removes: from this share, about rounding
 
 
 @kernel
@@ -18,13 +18,11 @@ def orthogonalize(basis: Array, count: int, j: int, size: float, work: Array) ->
     """
     if count == 0:
         return size, 0
+    small = _SMALL_CORRECTION if epsilon(basis) == EPS else _IN_SINGLE
     for passes in range(1, _PASSES + 1):
         inner(basis[:count], basis[j : j + 1], work, False)
         combine(work, basis[:count], basis[j : j + 1], True, False)
         before, size = size, norm(basis[j], basis.shape[1])
-        if (
-            norm(work[0], count)
-            <= max(_SMALL_CORRECTION, _IN_SINGLE * (epsilon(basis) > EPS)) * before
-        ):
+        if norm(work[0], count) <= small * before:
             return size, passes * count
     return 0.0, _PASSES * count

@@ -32,7 +32,7 @@ from ..batch import Runner
 from ..fft.plans import plan_for
 from ..request import Request
 from ..signals import Signals
-from ..terms import blank_terms, join, place, take
+from ..terms import TERM_BYTES, blank_terms, join, place, take
 from ..weights import weights_for
 from .bands.filtered import Filtered, cut_out
 from .bands.lines import Lines, lines_of, terms_of
@@ -40,6 +40,8 @@ from .solver import Solver
 from .tasks import search, task_for
 
 _ROOM_OUTSIDE = 64  # nodes outside a zoom
+_SAMPLE_BYTES = 160  # of workspace: the data, and the residuals of the models that are compared
+_BLOW = 64  # samples after a late start in which outliers are its blow
 
 
 class Channels(Signals):
@@ -67,12 +69,8 @@ def _channel(terms: Terms, channel: Any) -> Terms:
     """One row's channels as rows of their own."""
     own = np.arange(terms.noise.shape[1])[channel]
     shared = take(terms, np.zeros(len(own), int))
-    return shared._replace(
-        **{
-            name: getattr(terms, name)[0, own, np.newaxis]
-            for name in ("coefficients", "errors", "noise")
-        }
-    )
+    names = "coefficients", "errors", "noise"
+    return shared._replace(**{name: getattr(terms, name)[0, own, np.newaxis] for name in names})
 
 
 def _search(
@@ -90,16 +88,14 @@ def _search(
     task["low"], task["high"] = zone or (-np.pi, np.pi)
     angles = np.abs(terms.nodes.imag) if task["real"][0] else terms.nodes.imag
     count = np.count_nonzero((task["low"] <= angles) & (angles <= task["high"]))
-    too_many, settled = (
-        count > most,
-        count == most and limited != limited and not terms.notes[0, UNEVEN],
-    )
+    too_many = count > most
+    settled = count == most and np.isnan(limited) and not terms.notes[0, UNEVEN]
     if (request.rank is not None and not settled) or too_many:
         task["effort"], task["most"], task["room"] = FILL, most, terms.nodes.shape[1]
         search(control, x, np.ones((1, n)), plan_for(n, False), task, terms)
     if request.rank is None:
         terms.notes[0, LEFT_OVER] = terms.notes[0, LEFT_OVER] if too_many else limited
-        if too_many or limited == limited:
+        if too_many or not np.isnan(limited):
             terms.report[0, CODE] = codes.RANK_LIMIT
     return terms
 
@@ -121,9 +117,8 @@ class SharedFitter:
     def __init__(self, signals: Channels, request: Request) -> None:
         self._signals, self._request = signals, request
         self._task = task_for(request, signals.real, signals.negligible)
-        self._solver = Solver(
-            weights_for(signals.n, None, fitting=True), replace(request, zoom=None), self._task
-        )
+        weights = weights_for(signals.n, None, fitting=True)
+        self._solver = Solver(weights, replace(request, zoom=None), self._task)
         self.toolkit = self._solver.toolkit
 
     def __call__(self, start: int, stop: int, control: Array) -> Terms:
@@ -160,9 +155,8 @@ class SharedFitter:
 
     def _fit_bands(self, bands: list[Filtered], zoom: tuple[float, float], control: Array) -> Terms:
         band, real = bands[0], self._signals.real
-        task = band.tasks(
-            self._task, self._request.terms // (2 if real and not band.mirrored[0] else 1)
-        )
+        halved = real and not band.mirrored[0]  # the band has no conjugates
+        task = band.tasks(self._task, self._request.terms // (1 + halved))
         x = np.concatenate([band.x for band in bands])[np.newaxis]
         found = _search(x, task, self._request, band.zone(*zoom), control)
         found.notes[0, LEFT_OVER] = band.angle(found.notes[0, LEFT_OVER])
@@ -180,7 +174,7 @@ class SharedFitter:
         one = _channel(found, clearest)
         inspect(x[clearest], None, one, False)
         outliers = each.notes[:, :START]
-        outliers = outliers[~(outliers[:, WORST_OUTLIER] < one.notes[0, START] + 64)]
+        outliers = outliers[~(outliers[:, WORST_OUTLIER] < one.notes[0, START] + _BLOW)]
         found.notes[0, START:STRIDE] = one.notes[0, START:STRIDE]
         if np.isfinite(outliers).any() and np.isnan(one.notes[0, PADDING]):
             worst = outliers[np.nanargmax(outliers[:, OUTLIERS]), WORST_OUTLIER]
@@ -188,10 +182,9 @@ class SharedFitter:
 
 
 def fit_channels(signals: Channels, request: Request, workers: Any, progress: Any) -> Terms:
-    size = signals.channels * (request.terms + 1)  # as the rank of one signal that takes as much
-    runner = Runner(signals, request.terms, 180 * size, workers, progress)
-    memory.workers_that_fit(
-        1, 160 * signals.channels * signals.n, 0, f"{signals.channels:,} channels"
-    )
+    row_bytes = TERM_BYTES * signals.channels * (request.terms + 1)
+    runner = Runner(signals, request.terms, row_bytes, workers, progress)
+    workspace = _SAMPLE_BYTES * signals.channels * signals.n
+    memory.workers_that_fit(1, workspace, 0, f"{signals.channels:,} channels")
     fitter = SharedFitter(signals, request)
     return join(runner.run(fitter, fitter.toolkit, steps=request.max_iter * signals.channels))

@@ -14,14 +14,13 @@ from ..batch import Runner
 from ..fft.plans import Plan, plan_for
 from ..request import Request
 from ..signals import Signals
-from ..terms import blank_terms, fitted, join, place
+from ..terms import TERM_BYTES, blank_terms, fitted, join, place
 from ..weights import Weights, weights_for
 from .solver import Solver
 from .tasks import task_for
 from .zoom import Zoom
 
 _SHORT = 4096  # samples: a call on so few feels the making of its solver
-_TERM_BYTES = 180  # a term's share of the result, while chunks are joined
 
 
 def _solver(weights: Weights, request: Request, real: bool, negligible: float) -> Solver | Zoom:
@@ -78,7 +77,7 @@ class Fitter:
 def fit_terms(
     signals: Signals, request: Request, weights: Weights, workers: Any, progress: Any
 ) -> Terms:
-    runner = Runner(signals, request.held, _TERM_BYTES * (1 + request.given), workers, progress)
+    runner = Runner(signals, request.held, TERM_BYTES * (1 + request.given), workers, progress)
     fitter = Fitter(signals, request, weights)
     return join(runner.run(fitter, fitter.toolkit, steps=request.max_iter))
 

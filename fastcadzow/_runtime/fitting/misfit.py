@@ -21,19 +21,22 @@ from ..._kernels.exchange.arguments import (
 from ..._kernels.exchange.codes import RANK
 from ..._kernels.exchange.control import STOP
 from ..._kernels.misfit_rows import onset_rows
+from ..._kernels.search.score import PRICE
 from ..._types import Array
 from ..terms import extrapolate, fitted, take
 from .outliers import baseline, misses, note_outliers
 
-_LEAST_PADDING = 4
+_LEAST_PADDING = 4  # zeros
 _LEAST_PART = 8  # samples
 _UNEXPLAINED = 25.0  # noise variances that the model puts where the zeros are
 _MARGIN = 8  # samples after a blow, from which its ringing is fitted
+_ADVANCES = 5  # by which that place may move on
 _EARLY = 32  # outliers among the first samples may be a late start
 _NEARBY = 64  # samples
-_ADVANCES = 5  # by which that place may move on
 _MISFIT = 2.2  # a mean squared miss of this many noise variances shows a misfit
-_BREAK_PRICE = 6.5  # in nats beyond log n, as for a mode
+
+_REPEATED_POLE = 1e-6  # of the signal: a miss that a lawful record can show without any noise
+
 
 Solve = Callable[[Array, Array | None], Terms]
 
@@ -47,7 +50,7 @@ def _holds_from(x: Array, w: Array | None, tail: Terms, cut: int, negligible: fl
         return 0
     weights = np.ones(len(t)) if w is None else w[t]
     squares = weights * np.abs(x[t] - model) ** 2
-    noise = max(squares[~early].mean(), negligible**2)
+    noise = max(squares[~early].mean(), max(negligible, _REPEATED_POLE) ** 2)
     # The louder the ringing, the larger a miss must be to speak against it.
     credit = _MISFIT + 0.7 * math.log1p(np.var(model[~early]) * weights[~early].mean() / noise)
     ratios = np.minimum(squares[early] / noise, 4 * credit)
@@ -116,17 +119,15 @@ class Inspector:
         sizes = np.abs(x)
         stop = len(x) - int(np.argmax(sizes[::-1] > 0))
         zeros = np.flatnonzero(sizes[stop:] == 0)[:stop]
-        head = (
-            self._part(x, w, slice(stop), depth - 1 if depth else None)
-            if len(zeros) >= _LEAST_PADDING
-            else None
-        )
+        if len(zeros) < _LEAST_PADDING:
+            return False
+        head = self._part(x, w, slice(stop), depth - 1 if depth else None)
         if head is None:
             return False
         expected = np.abs(extrapolate(head, stop, x.dtype.kind == "f", stop + zeros))
         # Counts and coarse converters give true zeros, below their least step.
         steps = np.abs(np.diff(x[:stop]))
-        quantum = max(steps[steps > 0].min(initial=np.inf), 0) if (steps > 0).any() else 0.0
+        quantum = steps[steps > 0].min() if (steps > 0).any() else 0.0
         if expected.max() <= quantum or expected @ expected <= _UNEXPLAINED * head.noise[0, 0] ** 2:
             return False
         notes[:PADDING], notes[PADDING] = head.notes[0, :PADDING], stop
@@ -158,7 +159,8 @@ class Inspector:
         start = _holds_from(x, w, tail, cut, self._negligible)
         if start == 0:
             return False
-        # Is the record cheaper to describe as two? No part is quieter than the tail's noise.
+        # Is the record cheaper to describe as two, if the break costs as much as a mode?
+        # No part is quieter than the tail's noise.
         present = x == x
         least = tail.notes[0, SCORE] / present[cut:].sum()
         head, count = self._part(x, w, slice(start), None), present[:start].sum()
@@ -170,7 +172,7 @@ class Inspector:
         cost = max(cost, count * least) + present[start:].sum() * least
         if score is None:
             score = self._solve(x[np.newaxis], None if w is None else w[np.newaxis]).notes[0, SCORE]
-        if cost + (1 + (x.dtype.kind == "f")) * (math.log(len(x)) + _BREAK_PRICE) > score:
+        if cost + (1 + (x.dtype.kind == "f")) * (math.log(len(x)) + PRICE) > score:
             return False
         notes[START] = np.fmax(start, tail.notes[0, START] + cut)
         if not notes[WORST_OUTLIER] > notes[START] + _NEARBY:  # a blow looks like outliers

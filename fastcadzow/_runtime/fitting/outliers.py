@@ -13,9 +13,10 @@ from ..terms import blank_terms, fitted, place, sum_terms
 
 # In robust standard deviations.
 _OUTLIER = 6.5  # Gaussian noise gets this far once in 10⁹ samples
-_LEFT_OUT = 4.25
+_LEFT_OUT = 4.25  # a robust fit takes a sample for a gap
+
 _BRIEF = 0.1  # a rate per sample
-_CANCELLING = 5.0
+_CANCELLING = 5.0  # the sum of such modes' amplitudes, over their peak
 _ROUNDS = 6
 _MOST_LEFT_OUT = 0.4  # of the samples
 _ABOVE_ROUNDING = 1e3
@@ -75,7 +76,7 @@ def fit_robustly(
     negligible: float,
     control: Array,
 ) -> tuple[Terms, Array]:
-    """Fit with the outliers as gaps, until the fit finds the same ones. Also return x with those."""
+    """Fit with the outliers as gaps, until the fit finds the same ones. Also return that x."""
     present = np.count_nonzero(x == x, axis=1)
     spare = np.minimum(_MOST_LEFT_OUT * present, present - needed)
 

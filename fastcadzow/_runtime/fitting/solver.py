@@ -9,6 +9,7 @@ from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import LEFT_OVER, Terms
 from ..._kernels.exchange.codes import CODE, RANK
 from ..._types import Array
+from .. import memory
 from ..request import WHOLE_RANK, Request, check_request
 from ..terms import blank_terms, place
 from ..weights import Weights, weights_for
@@ -52,12 +53,10 @@ class Solver:
     def inspector(self, control: Array) -> Inspector:
         def solve(x: Array, w: Array | None) -> Terms:
             n, real = x.shape[1], x.dtype.kind == "f"
-            plain = check_request(
-                n, real, rank=None, offset=bool(self._request.fixed), reports=False
-            )
-            solver = Solver(
-                weights_for(n, None, fitting=True), plain, task_for(plain, real, self._negligible)
-            )
+            offset = bool(self._request.fixed)
+            plain = check_request(n, real, rank=None, offset=offset, reports=False)
+            task = task_for(plain, real, self._negligible)
+            solver = Solver(weights_for(n, None, fitting=True), plain, task)
             return solver._route(np.array(x), None if w is None else np.array(w), control)
 
         return Inspector(solve, self._negligible, control)
@@ -67,20 +66,18 @@ class Solver:
             return self._whole(x, w, control)[0]
         if self._request.rank is None:
             terms, crowded = self._whole(x, w, control, WHOLE_RANK)
-            crowded |= ~np.isnan(terms.notes[:, LEFT_OVER]) | (
-                terms.report[:, RANK] >= WHOLE_RANK - 1
-            )
+            crowded |= ~np.isnan(terms.notes[:, LEFT_OVER])
+            crowded |= terms.report[:, RANK] >= WHOLE_RANK - 1
         else:
-            terms, crowded = (
-                blank_terms(len(x), 0),
-                self._whole.crowded(x, control, _FEW * WHOLE_RANK),
-            )
+            terms = blank_terms(len(x), 0)
+            crowded = self._whole.crowded(x, control, _FEW * WHOLE_RANK)
+            size = memory.workspace_bytes(x.shape[1], self._request.terms, x.dtype.kind == "f")
+            crowded |= not memory.fits(size)
             if not crowded.all():
                 rest = self._whole(x[~crowded], None if w is None else w[~crowded], control)[0]
                 terms = place(terms, ~crowded, rest)
         for row in np.flatnonzero(crowded):
-            many = ManyLines(
-                x[row], None if w is None else w[row], self._request, self._task, control
-            )
+            weights = None if w is None else w[row]
+            many = ManyLines(x[row], weights, self._request, self._task, control)
             terms = place(terms, slice(row, row + 1), many.solve())
         return terms

@@ -20,11 +20,8 @@ def task_for(request: Request, real: bool, negligible: float) -> Array:
     task["fixed"], task["max_iter"] = request.fixed, request.max_iter
     task["least_rate"], task["most_rate"] = _RATES[request.decay]
     task["low"], task["high"], task["patience"], task["markup"] = -np.pi, np.pi, 1.0, 1.0
-    task["real"], task["negligible"], task["errors"] = (
-        real,
-        negligible,
-        request.reports and request.refine,
-    )
+    task["real"], task["negligible"] = real, negligible
+    task["errors"] = request.reports and request.refine
     task["window"], task["auto"] = request.windowed, request.auto
     return task
 
@@ -38,7 +35,7 @@ def search(
     terms: Terms,
     proposals: Array | None = None,
 ) -> None:
-    """Do the tasks on x, (rows, n) or (rows, channels, n), from the nodes in `terms` and into it."""
+    """Do the tasks on x, (rows, n) or (rows, channels, n), from `terms`' nodes and into it."""
     x = np.ascontiguousarray(x if x.ndim == 3 else x[:, np.newaxis], complex)
     if proposals is None:
         proposals = np.empty((len(x), 0), complex)

@@ -37,7 +37,6 @@ from .tasks import search
 # the leading singular vector and one node near zero, however weak the true offset is.
 _LIFT = 16.0
 _TILTS_FROM = 4096  # samples; on fewer it costs little to try white noise first
-_ROUGH = 0.3  # the patience of a search that only fills the gaps
 
 
 class WholeRecord:
@@ -59,7 +58,7 @@ class WholeRecord:
         """w holds each sample's weight. Also return the rows left unfitted: over `crowd` lines."""
         request, tasks = self._request, self._task.repeat(len(x))
         terms, missing = blank_terms(len(x), request.terms), np.isnan(x)
-        holed = missing.any(axis=1)  # the subspace cannot take these rows as they are
+        holed: Any = missing.any(axis=1)  # the subspace cannot take these rows as they are
         allowed = (self.n - 1) // 2
         if np.count_nonzero(holed):
             allowed = (self.n - missing.sum(axis=1) - 1) // 2
@@ -68,9 +67,7 @@ class WholeRecord:
             holed |= (w != 1).any(axis=1)
         weights, crowded = self._metric if w is None else w, np.zeros(len(x), bool)
         if request.rank is None:
-            if crowd < math.inf and np.count_nonzero(
-                holed
-            ):  # spare them the search that fills the gaps
+            if crowd < math.inf and np.count_nonzero(holed):  # spare them the filling of gaps
                 crowded = holed & self.crowded(x, control, crowd)
                 tasks["effort"][crowded] = -1
             crowded |= self._choose(x, weights, holed, tasks, terms, control, crowd)
@@ -115,7 +112,7 @@ class WholeRecord:
         request, guide, tasks = self._request, x, tasks.copy()
         if np.count_nonzero(holed):  # a first model stands in for what is missing or hardly counts
             rough = tasks.copy()
-            rough["effort"], rough["patience"] = np.where(holed, tasks["effort"], -1), _ROUGH
+            rough["effort"] = np.where(holed, tasks["effort"], -1)
             rough["errors"], rough["slack"] = False, 1.0
             search(control, x, weights, self._plan, rough, terms)
             model = fitted(terms, self.n, self._real, control)

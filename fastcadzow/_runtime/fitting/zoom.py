@@ -81,7 +81,8 @@ class Zoom:
         lines = self._confine(short, None, found, task, band.zone(self._low, self._high), control)
         notes = found.notes[0]
         notes[LEFT_OVER] = band.angle(notes[LEFT_OVER])
-        notes[START], notes[PADDING] = np.ceil(notes[START] * band.stride), np.nan
+        # The outer half of the filter is too faint to show what lies under it.
+        notes[START], notes[PADDING] = np.ceil((notes[START] + band.half / 2) * band.stride), np.nan
         if notes[OUTLIERS] > 0:  # the band has only blurred them
             middle, reach = (notes[WORST_OUTLIER] + band.half) * band.stride, 2 * band.stride
             near = np.arange(max(int(middle - reach), 1), min(int(middle + reach), self._n - 1))
@@ -128,13 +129,8 @@ class Zoom:
 
     def _finish(self, lines: Lines, found: Terms) -> Terms:
         terms = terms_of(lines, self._real)
-        terms.report[0, :RANK], terms.noise[:], terms.notes[:] = (
-            found.report[0, :RANK],
-            found.noise,
-            found.notes,
-        )
+        terms.report[0, :RANK] = found.report[0, :RANK]
+        terms.noise[:], terms.notes[:] = found.noise, found.notes
         if self._request.reports:
-            terms.singular_values[0] = model_values(
-                terms.nodes[0], terms.coefficients[0, 0], self._n
-            )
+            terms.singular_values[0] = model_values(terms, self._n)
         return terms

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ...._kernels.exchange.control import PERMILLE
+from ...._kernels.search.score import PRICE
 from ...._types import Array
 from .filtered import Filtered, half_length
 from .lines import Lines, joined
@@ -14,7 +15,7 @@ _SIZE = 512  # bins of a band
 _MOST_IN_A_BAND = 96
 _AT_A_TIME = 64  # bands
 _LEEWAY = 0.04  # of a band's size: how far a seam may move to keep clear of lines
-_PATIENCE, _STEPS, _SLACK = 0.1, 12, 0.05
+_PATIENCE, _STEPS, _SLACK = 0.1, 12, 0.05  # see `Task`; the whole record gives the last digits
 _LEAST_CLEAR = 0.2  # of a band's samples: with fewer clear of long gaps, all are used
 
 
@@ -48,14 +49,10 @@ def discover(x: Array, task: Array, control: Array) -> Lines:
     half = half_length(spectrum)
     clear = None if present.all() else _clear_samples(present, size, half)
     task = task.copy()
-    task["patience"], task["slack"], task["max_iter"] = (
-        _PATIENCE,
-        _SLACK,
-        np.minimum(task["max_iter"], _STEPS),
-    )
-    task["markup"] = (math.log(2 * n) + 6.5) / (
-        math.log(size) + 6.5
-    )  # noise has many bands to peak in
+    task["patience"], task["slack"] = _PATIENCE, _SLACK
+    task["max_iter"] = np.minimum(task["max_iter"], _STEPS)
+    # Noise has many bands to peak in.
+    task["markup"] = (math.log(2 * n) + PRICE) / (math.log(size) + PRICE)
     parts = []
     for first in range(0, len(centres), _AT_A_TIME):
         control[PERMILLE] = 500 * first // len(centres)

@@ -78,12 +78,11 @@ class Filtered:
 
     def zone(self, low: float, high: float) -> tuple[float, float]:
         """These angles of the record as those of the first band."""
-        zone = [
-            (angle - 2 * np.pi * self._centres[0] / self._n) * self.stride for angle in (low, high)
-        ]
-        return (
-            (min(map(abs, zone)), max(map(abs, zone))) if self.mirrored[0] else (zone[0], zone[1])
-        )
+        centre = 2 * np.pi * self._centres[0] / self._n
+        low, high = (low - centre) * self.stride, (high - centre) * self.stride
+        if self.mirrored[0]:
+            return min(abs(low), abs(high)), max(abs(low), abs(high))
+        return low, high
 
     def angle(self, own: float) -> float:
         """An angle of the first band as that of the record."""
@@ -108,29 +107,17 @@ class Filtered:
         proposals = terms.nodes.copy()
         for real in np.unique(tasks["real"]).tolist() if clear is None else []:
             own = tasks["real"] == real
-            toolkit, rows = (
-                Toolkit(weights_for(n, None, fitting=True), real),
-                np.zeros(own.sum(), SURVEY_ROW),
-            )
+            toolkit = Toolkit(weights_for(n, None, fitting=True), real)
+            rows = np.zeros(own.sum(), SURVEY_ROW)
             rows["most"], rows["negligible"] = tasks["most"][own], tasks["negligible"][own]
             rows["crowd"] = np.inf
             found = Subspaces(np.empty((len(rows), 0)), proposals[own], terms.report[own])
             samples = np.ascontiguousarray(self.x[own].real if real else self.x[own])
             survey_rows(control, samples, toolkit.tools, rows, found)
             proposals[own] = found.nodes
-        self.search(tasks, clear, terms, control, proposals)
-        return terms
-
-    def search(
-        self,
-        tasks: Array,
-        clear: Array | None,
-        terms: Terms,
-        control: Array,
-        proposals: Array | None = None,
-    ) -> None:
-        x, n = self.x if clear is None else np.where(clear, self.x, np.nan), self.x.shape[1]
+        x = self.x if clear is None else np.where(clear, self.x, np.nan)
         search(control, x, np.ones((1, n)), plan_for(n, False), tasks, terms, proposals)
+        return terms
 
     def lines(self, terms: Terms) -> tuple[Lines, Array, Array]:
         """The bands' terms as those of the record; with each one's band, and its place in bins."""
@@ -155,7 +142,7 @@ class Filtered:
 
 
 def cut_out(x: Array, zoom: tuple[float, float]) -> list[Filtered]:
-    """A band of each row whose core holds these angles; none if there are gaps, or it is too wide."""
+    """A band of each row whose core holds these angles; none with gaps, or if it is too wide."""
     n, real = x.shape[1], x.dtype.kind == "f"
     low, high = (angle / (2 * np.pi) * n for angle in zoom)  # in bins
     centre: float = round((low + high) / 2)

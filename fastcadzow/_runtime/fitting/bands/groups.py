@@ -23,6 +23,7 @@ from ...._kernels.exchange.arguments import (
 )
 from ...._kernels.exchange.codes import CODE, ITERATIONS, RANK
 from ...._kernels.exchange.control import PERMILLE, STOP
+from ...._kernels.search.score import PRICE
 from ...._types import Array
 from ...fft.plans import plan_for
 from ...request import Request
@@ -36,12 +37,12 @@ from .values import model_values
 _GROUP = 32  # nodes
 _BROAD = 0.02  # a rate per sample. Such lines couple far and wide, so they form one group
 _RESERVE = 16  # that a group may gain at a time
-_LIKE_FLOORS = 2.0
+_LIKE_FLOORS = 4.0  # the ratio of the floors that may share a group
 _AT_ONCE = 600  # nodes whose coefficients are solved for together
 # Lines times samples. Beyond this only groups with a clear misfit are refined on the whole record.
 _AFFORDABLE = 1e8
 _CLEAR = 3.0  # prices
-_PATIENCE, _STEPS, _SLACK = 0.05, 4, 0.5
+_PATIENCE, _STEPS, _SLACK = 0.05, 4, 0.5  # see `Task`; the next sweep goes on from there
 _MOST_SWEEPS = 12
 _SETTLED = 0.04  # of the residual: a sweep that gains less is the last
 _VANISHED = 1e3  # times the rounding
@@ -57,6 +58,16 @@ class Group(NamedTuple):
     broad: bool = False  # the group of all broad lines, whatever their angle; the others hold none
 
 
+def _broad_with_gaps(lines: Lines, n: int) -> float:
+    """The rate from which lines count as broad, in a record with gaps or weights.
+
+    Brief lines all over the spectrum can add up to a spike that hides in a gap. They must be in
+    one group to be dropped.
+    """
+    rates = np.sort(-lines.nodes.real)
+    return min(_BROAD, max(4 * float(np.median(rates)), rates[-_RESERVE:][0], 30 / n))
+
+
 class ManyLines:
     """The work on one row, which is scaled to about 1."""
 
@@ -67,8 +78,8 @@ class ManyLines:
         self._request, self._task, self._control = request, task, control
         self._weights = np.ones(len(x)) if w is None else w
         self._present = np.where(x == x, self._weights, 0)
-        self._plan, self._price = plan_for(self._n, False), math.log(self._n) + 6.5
-        self._lines, self._residual = NO_LINES, x
+        self._plan, self._price = plan_for(self._n, False), math.log(self._n) + PRICE
+        self._lines, self._residual, self._broad = NO_LINES, x, _BROAD
 
     def solve(self) -> Terms:
         first = self._task.copy()
@@ -76,13 +87,11 @@ class ManyLines:
         self._lines = discover(self._x, first, self._control)
         count, even = self._lines.rank(self._real), bool((self._present == 1).all())
         affordable = count * self._n <= _AFFORDABLE
+        if not even and count:
+            self._broad = _broad_with_gaps(self._lines, self._n)
         self._residual = self._x - self._sum(self._lines)
-        if (
-            even
-            and affordable
-            and count <= _AT_ONCE
-            and max(group.gain for group in self._groups(0)) > _CLEAR * self._price
-        ):
+        at_once = even and affordable and count <= _AT_ONCE
+        if at_once and max(group.gain for group in self._groups(0)) > _CLEAR * self._price:
             self._refit(Group(-np.inf, np.inf, 1.0, 0.0), COEFFICIENTS)
         for group in self._groups(1) if affordable else []:
             self._refit(group, REFINE)
@@ -93,61 +102,47 @@ class ManyLines:
                 if affordable or np.isnan(self._lines.errors[self._within(group), 0]).any():
                     self._refit(group, COEFFICIENTS, errors=True)
         terms = self._as_terms()
-        terms.report[0, CODE], terms.report[0, ITERATIONS], terms.notes[0, LEFT_OVER] = (
-            code,
-            sweeps,
-            dropped,
-        )
+        terms.report[0, CODE], terms.report[0, ITERATIONS] = code, sweeps
+        terms.notes[0, LEFT_OVER] = dropped
         return terms
 
     def _sum(self, lines: Lines) -> Array:
         return fitted(terms_of(lines, self._real), self._n, self._real, self._control)[0]
 
-    def _rss(self) -> float:
-        return float(self._present @ np.abs(np.nan_to_num(self._residual)) ** 2)
+    def _squares(self) -> Array:
+        return self._present * np.abs(np.nan_to_num(self._residual)) ** 2
 
     def _energies(self) -> Array:
         """Of each line, roughly. An offset's is infinite, so that it stays."""
         nodes, coefficients, _ = self._lines
         span = np.minimum(self._n, 0.5 / (np.abs(nodes.real) + 1e-300))
-        return np.where(
-            (nodes == 0) & self._request.fixed, np.inf, np.abs(coefficients) ** 2 * span
-        )
+        offset = (nodes == 0) & self._request.fixed
+        return np.where(offset, np.inf, np.abs(coefficients) ** 2 * span)
 
     def _within(self, group: Group) -> Array:
         nodes = self._lines.nodes
-        broad = nodes.real <= -_BROAD
+        broad = nodes.real <= -self._broad
         return (group.low <= nodes.imag) & (nodes.imag < group.high) & (broad == group.broad)
 
     def _groups(self, shift: int) -> list[Group]:
-        """Stretches of the spectrum with few lines and a like floor. `shift` moves their borders."""
-        steady = self._task["least_rate"][0] == 0
-        left = self._left = leftovers(
-            np.nan_to_num(self._residual),
-            self._present,
-            self._request.auto,
-            0 if steady else _BROAD,
-        )
+        """Stretches of the spectrum with few lines and a like floor. `shift` moves the borders."""
+        steady, residual = self._task["least_rate"][0] == 0, np.nan_to_num(self._residual)
+        left = leftovers(residual, self._present, self._request.auto, 0 if steady else self._broad)
+        self._left = left
         angles, size = np.sort(self._lines.nodes.imag), _GROUP // (1 + self._real)
         borders, start, reach = [], 0, size // (1 + shift % 2)
         while len(angles) - start > reach:  # at the widest gap in the second half
             gaps = np.diff(angles[start + reach // 2 - 1 : start + reach + 1])
             start, reach = start + reach // 2 + int(gaps.argmax()), size
             borders.append((angles[start - 1] + angles[start]) / 2)
-        steps = np.flatnonzero(
-            np.diff(
-                np.round(np.log(left.floors / np.median(left.floors)) / math.log(_LIKE_FLOORS**2))
-            )
-        )
+        levels = np.round(np.log(left.floors / np.median(left.floors)) / math.log(_LIKE_FLOORS))
+        steps = np.flatnonzero(np.diff(levels))
         edges = np.unique(np.r_[-np.inf, borders, left.angles[steps + 1], np.inf])
         firsts = np.minimum(np.searchsorted(left.angles, edges[:-1]), len(left.angles) - 1)
         floors, gains = (np.maximum.reduceat(a, firsts) for a in (left.floors, left.gains))
-        groups = [
-            Group(*values) for values in zip(edges[:-1], edges[1:], floors, gains, strict=True)
-        ]
-        return (
-            groups if steady else [*groups, Group(-np.inf, np.inf, floors.max(), left.broad, True)]
-        )
+        groups = list(map(Group, edges[:-1], edges[1:], floors, gains))
+        broad = Group(-np.inf, np.inf, floors.max(), left.broad, True)
+        return groups if steady else [*groups, broad]
 
     def _refit(
         self, group: Group, effort: int, change: int = _RESERVE, errors: bool = False
@@ -157,25 +152,21 @@ class ManyLines:
         lines = self._lines.where(own)
         task["fixed"] *= group.low <= 0 < group.high and not group.broad
         if group.broad:
-            task["most_rate"] = -_BROAD / 2
+            task["most_rate"] = -self._broad / 2
         else:
-            task["least_rate"] = np.maximum(task["least_rate"], -_BROAD)
+            task["least_rate"] = np.maximum(task["least_rate"], -self._broad)
         count = max(lines.rank(self._real), task["fixed"][0])
         if self._control[STOP] or (count == 0 and effort < FILL):
             return
         task["effort"], task["errors"], task["auto"] = effort, errors, False
-        task["low"], task["high"], task["markup"] = (
-            max(group.low, -np.pi),
-            min(group.high, np.pi),
-            group.floor,
-        )
+        task["low"], task["high"] = max(group.low, -np.pi), min(group.high, np.pi)
+        task["markup"] = group.floor
         task["most"], task["room"] = max(count + change, task["fixed"][0]), count + _RESERVE
         task["patience"], task["slack"] = _PATIENCE, _SLACK * min(group.floor, 1)
         task["max_iter"] = min(_STEPS, self._request.max_iter)
         x = self._residual + self._sum(lines)
-        task["negligible"] *= np.linalg.norm(np.nan_to_num(self._x)) / (
-            np.linalg.norm(np.nan_to_num(x)) + 1e-150
-        )
+        whole, part = (np.linalg.norm(np.nan_to_num(y)) for y in (self._x, x))
+        task["negligible"] *= whole / (part + 1e-150)
         terms = place(blank_terms(1, count + _RESERVE), slice(1), terms_of(lines, self._real))
         search(self._control, x[np.newaxis], self._weights[np.newaxis], self._plan, task, terms)
         found = lines_of(terms, 0, self._real)
@@ -183,17 +174,14 @@ class ManyLines:
             distances = np.abs(lines.nodes[:, np.newaxis] - found.nodes)
             self._lines.errors[own] = found.errors[distances.argmin(axis=1)] * self._excess(lines)
         else:
-            self._lines, self._residual = (
-                joined(self._lines.where(~own), found),
-                x - self._sum(found),
-            )
+            self._lines = joined(self._lines.where(~own), found)
+            self._residual = x - self._sum(found)
 
     def _excess(self, lines: Lines) -> Array:
         """The factor on errors that took the residual for white, and the other lines for known."""
-        present = np.count_nonzero(self._present)
-        factor = present / max(
-            present - 2 * (self._lines.rank(self._real) - lines.rank(self._real)), 1
-        )
+        present = int(np.count_nonzero(self._present))
+        others = self._lines.rank(self._real) - lines.rank(self._real)
+        factor = np.array(present / max(present - 2 * others, 1))
         if self._request.auto:
             factor = factor * self._left.noise_at(lines.nodes)
         return np.sqrt(np.reshape(factor, (-1, 1)))
@@ -204,7 +192,7 @@ class ManyLines:
         floor = (4 * self._task["negligible"][0]) ** 2 * energy
         for sweep in range(1, most + 1):
             self._control[PERMILLE] = 1000 - 500 // sweep
-            rss, count = self._rss(), len(self._lines.nodes)
+            rss, count = self._squares().sum(), len(self._lines.nodes)
             least = (0.8 if sweep == 1 else -1) if affordable else _CLEAR
             for group in sorted(self._groups(sweep - 1), key=lambda group: -group.gain):
                 if group.gain > least * self._price:
@@ -212,11 +200,9 @@ class ManyLines:
             vanished = self._energies() < _VANISHED * floor
             self._residual = self._residual + self._sum(self._lines.where(vanished))
             self._lines = self._lines.where(~vanished)
-            gained = self._rss() < (1 - _SETTLED) * rss and rss > floor
-            if (
-                not (gained or len(self._lines.nodes) < (1 - _SETTLED) * count)
-                or self._control[STOP]
-            ):
+            gained = self._squares().sum() < (1 - _SETTLED) * rss and rss > floor
+            shrank = len(self._lines.nodes) < (1 - _SETTLED) * count
+            if self._control[STOP] or not (gained or shrank):
                 return sweep, codes.OK
         return most, codes.ITERATION_LIMIT
 
@@ -235,7 +221,7 @@ class ManyLines:
                 weakest = np.cumsum(sizes) - sizes < excess
                 angles = lines.nodes.imag[order[weakest]]
                 which = np.searchsorted([g.high for g in groups if not g.broad], angles, "right")
-                which[lines.nodes.real[order[weakest]] <= -_BROAD] = len(groups) - 1
+                which[lines.nodes.real[order[weakest]] <= -self._broad] = len(groups) - 1
                 changes, dropped = -np.bincount(which, sizes[weakest], len(groups)), angles[-1]
             else:
                 order = np.argsort([-group.gain for group in groups])
@@ -250,16 +236,11 @@ class ManyLines:
 
     def _as_terms(self) -> Terms:
         terms, present = terms_of(self._lines, self._real), np.count_nonzero(self._present)
-        count, squares = (
-            terms.report[0, RANK],
-            self._present * np.abs(np.nan_to_num(self._residual)) ** 2,
-        )
+        count, squares = terms.report[0, RANK], self._squares()
         variance = squares.sum() / max(present - 2 * count, 1) + 1e-290
         terms.noise[0] = math.sqrt(variance * present / self._present.sum())
         terms.notes[0, STRAINED] = squares.max() > _WILD * variance or self._x[-1] == 0
         terms.notes[0, SCORE] = present * math.log(variance) + count * self._price
         if self._task["errors"][0]:
-            terms.singular_values[0] = model_values(
-                terms.nodes[0], terms.coefficients[0, 0], self._n
-            )
+            terms.singular_values[0] = model_values(terms, self._n)
         return terms

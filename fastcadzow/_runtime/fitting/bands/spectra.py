@@ -10,7 +10,7 @@ from ...._types import Array
 
 _STRETCH = 128  # bins that share a floor, at least
 _MOST_STRETCHES = 256
-_LEVELS, _UNEVEN = 16, 2.0
+_LEVELS, _UNEVEN = 16, 2.0  # stretches of time, and the ratio of their variances that counts
 _NOTICEABLE = 4.5  # standard errors by which a stretch's floor must stand out to count
 
 
@@ -19,9 +19,7 @@ class Leftovers(NamedTuple):
     floors: Array  # at each, over the residual's variance
     gains: Array  # the most that a node there would gain, in variances of that floor
     broad: float  # the most that a broad line would gain, in those of the highest floor
-    levels: (
-        Array  # the variance in equal stretches of time, over the whole's; 1 where that is chance
-    )
+    levels: Array  # the variance in equal stretches of time, over the whole's; 1 if by chance
 
     def noise_at(self, nodes: Array) -> Array:
         """The variance that these modes see, over the residual's."""
@@ -29,14 +27,12 @@ class Leftovers(NamedTuple):
         starts = np.arange(len(self.levels)) * n / len(self.levels)
         rates = nodes.real[:, np.newaxis]
         energies = np.exp(2 * rates * (starts - (rates > 0) * starts[-1]))
-        floors = self.floors[
-            np.minimum(np.searchsorted(self.angles, nodes.imag), len(self.angles) - 1)
-        ]
-        return floors * (energies @ self.levels) / energies.sum(axis=1)
+        bins = np.minimum(np.searchsorted(self.angles, nodes.imag), len(self.angles) - 1)
+        return self.floors[bins] * (energies @ self.levels) / energies.sum(axis=1)
 
 
 def _levels(residual: Array, weights: Array) -> Array:
-    """The variance in stretches of time. Many lines absorb the first, which must not count as quiet."""
+    """The variance in stretches of time. Many lines absorb the first, which is not quiet."""
     starts = np.arange(_LEVELS) * len(residual) // _LEVELS
     sums, counts = (
         np.add.reduceat(a, starts) for a in (weights * np.abs(residual) ** 2, 1.0 * (weights > 0))
@@ -59,11 +55,11 @@ def leftovers(residual: Array, weights: Array, auto: bool, broad: float) -> Left
     def gains(rate: float) -> Array:
         window = np.exp(-rate * np.arange(min(n, int(7 / max(rate, 1 / n)))))
         part = pull[: len(window)] * window
-        size = length if rate < broad or not broad else 4096  # only the highest of these counts
+        # Of broad lines only the highest gain counts, so they need fewer bins.
+        size = length if rate < broad or not broad else scipy.fft.next_fast_len(2 * len(part), real)
         bins = scipy.fft.rfft(part, size) if real else scipy.fft.fftshift(scipy.fft.fft(part, size))
-        return (bins.real**2 + bins.imag**2) / (
-            weights[: len(window)] @ window**2 * variance + 1e-290
-        )
+        energy = weights[: len(window)] @ window**2
+        return (bins.real**2 + bins.imag**2) / (energy * variance + 1e-290)
 
     best, rate = gains(0.0), 4 / n
     floors = np.ones(len(best))
@@ -80,10 +76,5 @@ def leftovers(residual: Array, weights: Array, auto: bool, broad: float) -> Left
         best = np.maximum(best, found) if rate < broad else best
         highest, rate = max(highest, found.max() * (rate > broad / 2)), 5 * rate
     cycles = scipy.fft.rfftfreq(length) if real else scipy.fft.fftshift(scipy.fft.fftfreq(length))
-    return Leftovers(
-        2 * np.pi * cycles,
-        floors,
-        best / floors,
-        highest / floors.max(),
-        _levels(residual, weights) / variance,
-    )
+    levels = _levels(residual, weights) / variance
+    return Leftovers(2 * np.pi * cycles, floors, best / floors, highest / floors.max(), levels)

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from ...._kernels.exchange.arguments import Terms
 from ...._types import Array
 
 _GROUP = 48  # terms
 
 
-def model_values(nodes: Array, coefficients: Array, n: int) -> Array:
-    """Those of the model's Hankel matrix V·C·Vᵀ, leaving out the coupling of far-off terms."""
-    order, size = np.argsort(nodes.imag), (n + 1) // 2
-    nodes, coefficients, found = nodes[order], coefficients[order], [np.empty(0)]
-    start = 0
+def model_values(terms: Terms, n: int) -> Array:
+    """Those of one row's Hankel matrix V·C·Vᵀ, leaving out the coupling of far-off terms."""
+    order, size = np.argsort(terms.nodes[0].imag), (n + 1) // 2
+    nodes, coefficients = terms.nodes[0, order], terms.coefficients[0, 0, order]
+    start, found = 0, [np.empty(0)]
     while start < len(nodes):  # cut at the widest gap near the group's end
         gaps = np.diff(nodes.imag[start + _GROUP // 2 : start + _GROUP])
         last = len(nodes) - start <= _GROUP
