@@ -107,7 +107,7 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     if beta[j] > rounding:
         omega = k.omega[1 - j % 2]
         count = max(locked, owed)
-        along = rounding * max(2.0 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
+        along = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
         lost = advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
         omega[j] += _ALPHA_ROUNDING * epsilon(q) * math.sqrt(square(alpha[j])) / beta[j]
         if lost or owed > 0:
