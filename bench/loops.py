@@ -62,9 +62,9 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
     for i in range(times):
         if kernel == 0:  # alternately forward and back
             if i % 2:
-                fft.execute(plan.inverse, op.bins, op.samples)
+                fft.inverse(plan, op.halves, op.bins, op.samples)
             else:
-                fft.execute(plan.forward, op.source, op.bins)
+                fft.forward(plan, op.halves, op.source, op.bins)
         elif kernel == 1:
             transform(op, low.vectors[0], op.bins)
             multiply(op, op.bins, k.basis[0])

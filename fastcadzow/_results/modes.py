@@ -306,6 +306,9 @@ def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool 
         return array.reshape(shape + array.shape[2:])
 
     def common(array: Array) -> Array:
+        """From (rows, ...)."""
+        if not channels:
+            return array.reshape(shape + array.shape[1:])
         return shaped(array[:, np.newaxis].repeat(terms.noise.shape[1], axis=1))
 
     report = common(terms.report)

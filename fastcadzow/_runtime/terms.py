@@ -17,13 +17,17 @@ _HUGE = 1e60  # whose square is still finite
 _MODES_AT_A_TIME = 256  # their tables then stay in cache
 
 
+def _blank(shape: tuple[int, ...], dtype: type = float) -> Array:
+    array: Array = np.empty(shape, dtype)
+    array.fill(NO_TERM if dtype is complex else np.nan)  # a short call would feel `np.full`
+    return array
+
+
 def blank_terms(count: int, width: int, channels: int = 1) -> Terms:
-    complexes = np.full((1 + channels, count, width), NO_TERM)
+    nodes, noise = _blank((count, width), complex), _blank((count, channels))
     return Terms(
-        complexes[0], complexes[1:].reshape(count, channels, width),
-        np.full((count, channels, width, ERRORS), np.nan), np.full((count, width), np.nan),
-        np.full((count, channels), np.nan), np.zeros((count, 3), np.int64),
-        np.full((count, NOTES), np.nan),
+        nodes, _blank((count, channels, width), complex), _blank((count, channels, width, ERRORS)),
+        _blank((count, width)), noise, np.zeros((count, 3), np.int64), _blank((count, NOTES)),
     )  # fmt: skip
 
 

@@ -107,6 +107,6 @@ def average_rectangle(
                 transform(op, columns[j], down)
                 kept = shrunk(norm(columns[j], op.size), following * wider**0.25, power)
                 fft.add_product(kept / length, across, down, sums)
-    fft.execute(op.plan.inverse, sums, op.samples)
+    fft.inverse(op.plan, op.halves, sums, op.samples)
     for t in range(n):
         out[t] = op.samples[t] * share[t]

@@ -63,7 +63,7 @@ _define_arithmetic(operator.truediv, "fdiv")
 
 
 def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
-    order = [source(i) for i in range(vector.type.count)]
+    order = [source(i) % vector.type.count for i in range(vector.type.count)]
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
 
 
@@ -78,6 +78,7 @@ def _permutation(source: Callable[[int], int]) -> Any:
 swap = _permutation(lambda i: i ^ 1)
 reals = _permutation(lambda i: i & ~1)
 imags = _permutation(lambda i: i | 1)
+backwards = _permutation(lambda i: ~i ^ 1)  # the complex numbers in reverse order
 twice = _permutation(lambda i: i // 2)  # each of the first half of the lanes
 
 

@@ -2,25 +2,82 @@
 
 A real signal's spectrum holds `length // 2 + 1` bins, and its inverse transform destroys its
 input. Spectrum buffers are padded with zeros to a whole number of vectors.
+
+FFTW's complex transforms use vector instructions far better than its short real ones. So a short
+real signal is read as a complex one of half the length, whose spectrum is then untangled.
 """
 
+import cmath
+import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, kernel
-from ..compiler.native import address, call
-from ..compiler.simd import conjugate, imags, lanes, load, reals, splat_like, store, swap
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import address, call, parts, peek, poke
+from ..compiler.simd import backwards, conjugate, imags, lanes, load, reals, splat_like, store, swap
+from ..linalg.vectors import COMPLEX, clear, matrix, zeros
+
+_FINE = 8  # factors that share one sine and cosine
 
 
 class Plan(NamedTuple):
     forward: tuple[int, int]  # the addresses of an execute function and of its FFTW plan
     inverse: tuple[int, int]
     length: int
+    halved: bool  # the transforms are complex ones of half the length, for a real signal
 
 
 @kernel
 def execute(direction: tuple[int, int], source: Array, target: Array) -> None:
     function, plan = direction
     call(function, (plan, address(source), address(target)))
+
+
+@allocating
+def make_halves(plan: Plan, kind: Array) -> Array:
+    """Two rows for a halved plan: the factors a_k = (1 - i·exp(-2πi·k/length))/2, and scratch."""
+    half, turn = plan.length // 2 * plan.halved, -2.0 * math.pi / plan.length
+    halves, fine = matrix(2, half + _FINE, kind), zeros(_FINE, COMPLEX)
+    clear(halves)
+    for i in range(_FINE):
+        fine[i] = cmath.rect(0.5, turn * i - 0.5 * math.pi)
+    for k in range(0, half, _FINE):
+        coarse = cmath.rect(1.0, turn * k)
+        for i in range(_FINE):
+            halves[0, k + i] = 0.5 + coarse * fine[i]
+    return halves
+
+
+@kernel
+def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> None:
+    """out_k = c + a_k·(z_k - c), with c = conj(z_{half-k}). `back` gives twice the inverse."""
+    step = lanes(out)
+    sign, gain = splat_like(out, -1.0 if back else 1.0), splat_like(out, 2.0 if back else 1.0)
+    for i in range(0, 2 * half, step):
+        c = conjugate(backwards(load(z, 2 * half + 2 - step - i)))
+        a, rest = load(factors, i), load(z, i) - c
+        store(out, i, gain * (c + rest * reals(a) - sign * conjugate(swap(rest) * imags(a))))
+
+
+@kernel
+def forward(plan: Plan, halves: Array, samples: Array, bins: Array) -> None:
+    if parts(samples) == 2 or not plan.halved:
+        execute(plan.forward, samples, bins)
+        return
+    half, z = plan.length // 2, halves[1]
+    execute(plan.forward, samples, z)
+    z[half] = z[0]
+    _untangle(halves[0], z, half, False, bins)
+    poke(bins, 2 * half, peek(z, 0) - peek(z, 1))
+    poke(bins, 2 * half + 1, 0.0)
+
+
+@kernel
+def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
+    if parts(samples) == 2 or not plan.halved:
+        execute(plan.inverse, bins, samples)
+        return
+    _untangle(halves[0], bins, plan.length // 2, True, halves[1])
+    execute(plan.inverse, halves[1], samples)
 
 
 @kernel

@@ -44,6 +44,7 @@ class Operator(NamedTuple):
     bins: Array  # scratch spectrum
     source: Array  # FFT input: zero beyond a padded row
     samples: Array  # scratch signal
+    halves: Array  # see `fft.make_halves`
 
 
 @allocating
@@ -58,6 +59,7 @@ def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -
     return boxed(Operator(
         size, plan, control, weights, root,
         zeros(bins, bin_kind), zeros(bins, bin_kind), zeros(span, kind), zeros(span, kind),
+        fft.make_halves(plan, bin_kind),
     ))  # fmt: skip
 
 
@@ -65,7 +67,7 @@ def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -
 def transform_samples(op: Operator, count: int, out: Array) -> None:
     """out = FFT of the first `count` entries of `op.samples`."""
     clear(op.samples[count:])
-    fft.execute(op.plan.forward, op.samples, out)
+    fft.forward(op.plan, op.halves, op.samples, out)
     op.control[TRANSFORMS] += 1
 
 
@@ -93,7 +95,7 @@ def _weigh(root: Array, x: Array, out: Array) -> None:
 def transform(op: Operator, z: Array, out: Array) -> None:
     """out = FFT(√w·z)"""
     _weigh(op.root, z, op.source)
-    fft.execute(op.plan.forward, op.source, out)
+    fft.forward(op.plan, op.halves, op.source, out)
     op.control[TRANSFORMS] += 1
 
 
@@ -101,7 +103,7 @@ def transform(op: Operator, z: Array, out: Array) -> None:
 def multiply(op: Operator, transformed: Array, out: Array) -> None:
     """out = A·conj(z), given `transform`'s result for z."""
     fft.times_conjugate(op.spectrum, transformed, op.bins)
-    fft.execute(op.plan.inverse, op.bins, op.samples)
+    fft.inverse(op.plan, op.halves, op.bins, op.samples)
     op.control[TRANSFORMS] += 1
     _weigh(op.root, op.samples, out)
 
@@ -112,7 +114,7 @@ def sum_antidiagonals(op: Operator, values: Array, spectra: Array, out: Array) -
     clear(op.bins)
     for i in range(len(spectra)):
         fft.add_product(values[i] / op.plan.length, spectra[i], spectra[i], op.bins)
-    fft.execute(op.plan.inverse, op.bins, op.samples)
+    fft.inverse(op.plan, op.halves, op.bins, op.samples)
     op.control[TRANSFORMS] += 1
     out[-1] = 0.0
     convert(1.0, op.samples, out, 2 * op.size - 1)

@@ -23,6 +23,7 @@ _FIRST_ROUNDS = 3  # of growth in white noise, before asking whether the noise i
 _ROUNDS = 1000
 _MANY = 16  # a proposal of this many nodes may be coloured noise, and is asked at once
 _GLIMPSE = 3  # steps of refinement before that
+_PLAIN = 4.0  # prices: less unevenness may be a weak mode that the proposal lacks
 # A model found from below is beyond doubt if it wins by this share of the prices that it spares.
 _CONVINCING = 0.4
 
@@ -34,12 +35,18 @@ class Found(NamedTuple):
 
 
 @allocating
-def is_even(record: Record, model: Model) -> bool:
-    """Whether the residual is white and level."""
+def _unevenness(record: Record, model: Model) -> float:
+    """What a description of the residual as uneven noise saves, beyond chance."""
     saving = 0.0
     for c in range(len(record.data) if shows_noise(record, model) else 0):
         saving += estimate_noise(record, model, c, False).saving
-    return saving <= len(record.data) - 1
+    return saving - (len(record.data) - 1)
+
+
+@allocating
+def is_even(record: Record, model: Model) -> bool:
+    """Whether the residual is white and level."""
+    return _unevenness(record, model) <= 0.0
 
 
 @allocating
@@ -84,7 +91,7 @@ def choose(record: Record, plan: Plan, start: Array, proposal: Array) -> Found:
         if len(nodes) > record.task.fixed:
             many = len(nodes) >= _MANY
             trial = attempt(record, nodes, empty, rules, _GLIMPSE if many else TRIAL_STEPS)
-            if many and not looked and not is_even(record, trial.model):
+            if many and not looked and _unevenness(record, trial.model) > _PLAIN * price(record, 3):
                 found, looked = _in_any_noise(record, plan, trial.model, empty, shifts), True
                 if not is_even(record, found.model):
                     return found

@@ -13,6 +13,7 @@ from ..compiler.simd import LANES, if_less, load, magnitude, splat, store
 # Rows of the `lanes` table; column i belongs to the i-th largest value.
 LOW, HIGH, SHIFT, COUNT, POSITIVE, _P, _G, _H = range(8)
 LANE_ROWS = 8
+_LOWEST_MARK = 1e-3  # of ‖T‖; smaller values take a few more halvings
 
 
 @kernel
@@ -53,6 +54,23 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
 
 
 @kernel
+def _bracket(
+    alpha: Array, beta: Array, m: int, lanes: Array, skip: int, wanted: int, width: int
+) -> None:
+    """A first count at shifts on a logarithmic scale, each of which tells of every value."""
+    low, high, shift, count = lanes[LOW], lanes[HIGH], lanes[SHIFT], lanes[COUNT]
+    ratio = _LOWEST_MARK ** (1.0 / width)
+    for j in range(width):
+        shift[j] = ratio * (shift[j - 1] if j else 1.0)
+    _count(alpha, beta, m, lanes, width)
+    j = 0
+    for i in range(wanted):
+        while j < width and count[j] <= skip + i:
+            j += 1
+        low[i], high[i] = shift[j] if j < width else 0.0, shift[j - 1] if j else high[i]
+
+
+@kernel
 def bisect(
     alpha: Array, beta: Array, m: int, lanes: Array, skip: int, relative: float, values: Array
 ) -> None:
@@ -63,6 +81,8 @@ def bisect(
     low, high, shift, count = lanes[LOW], lanes[HIGH], lanes[SHIFT], lanes[COUNT]
     wanted = len(values)
     width = (wanted + LANES - 1) // LANES * LANES
+    if low[0] == 0.0:
+        _bracket(alpha, beta, m, lanes, skip, wanted, width)
     wide = True
     while wide:
         for i in range(width):

@@ -13,6 +13,9 @@ import pyfftw
 from ..._kernels.hankel import fft
 from . import execute, wisdom
 
+# In double and in single precision. Beyond this FFTW's real transforms win; see `hankel.fft`.
+_LONGEST_HALVED = 2**13, 2**16
+
 # FFTW's planner and wisdom are global, and pyFFTW does not lock the wisdom calls.
 _lock = threading.RLock()
 # pyFFTW takes a lock of its own to free a plan, and a fork at that moment would hang the child.
@@ -41,10 +44,12 @@ class Plan:
     """Both transforms of one length. `addresses` are valid for as long as this object lives."""
 
     def __init__(self, length: int, real: bool, single: bool, effort: str) -> None:
+        halved = real and length % 16 == 0 and length <= _LONGEST_HALVED[single]
+        shape = (length // 2, False) if halved else (length, real)
         with _lock:
             _load_wisdom_once()
             _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
-            kept = [_fftw(length, real, single, effort, forward) for forward in (True, False)]
+            kept = [_fftw(*shape, single, effort, forward) for forward in (True, False)]
             _owned.append((weakref.ref(self), kept))
         self.calls_python = False
         directions = []
@@ -55,7 +60,7 @@ class Plan:
                 kept.append(execute.callback(fftw))
                 addresses = (ctypes.cast(kept[-1], ctypes.c_void_p).value or 0, 0)
             directions.append(addresses)
-        self.addresses = fft.Plan(directions[0], directions[1], length)
+        self.addresses = fft.Plan(directions[0], directions[1], length, halved)
         if self.calls_python:
             execute.warn_of_slow_route()
 

@@ -68,9 +68,8 @@ class Inspector:
         self, x: Array, w: Array | None, terms: Terms, chosen: bool, depth: int = 2
     ) -> None:
         """Write the findings into the notes. `chosen` tells that `solve` made these terms."""
-        rows = np.flatnonzero(
-            (terms.notes[:, STRAINED] == 1) | ~np.isnan(terms.notes[:, LEFT_OVER])
-        )
+        left_over = terms.notes[:, LEFT_OVER]
+        (rows,) = ((terms.notes[:, STRAINED] == 1) | (left_over == left_over)).nonzero()
         if len(rows) == 0 or self._control[STOP]:
             return
         x, w, part = x[rows], None if w is None else w[rows], take(terms, rows)
