@@ -82,7 +82,7 @@ def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
         )
     where = f"a clear mode near frequency {value / (2 * math.pi * given.dt):.4g} is left over"
     if given.rank is None:
-        return f"{where}; raise max_rank"
+        return f"{where}; raise max_rank if that was reached, or zoom in there"
     pairs = " (a cosine takes 2)" * given.real
     return f"{where}; raise the rank{pairs}, or leave it out"
 

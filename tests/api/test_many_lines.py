@@ -52,6 +52,26 @@ def test_a_broad_line_an_offset_and_gaps(rng):
     assert np.abs(modes.evaluate() - clean - extra)[3000:3400].max() < 0.03
 
 
+@pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
+@pytest.mark.parametrize("n", [2000, 8192])
+def test_many_brief_lines_do_not_pass_for_fading_noise(rng, real, n):
+    clean = sum(
+        e(n, f + rng.uniform(0, 2e-3), 0.01) * np.exp(7j * rng.random())
+        for f in np.arange(100) / 205
+    )
+    modes = fc.fit((clean.real if real else clean) + 0.03 * noise(rng, n, real))
+    assert modes.rank >= 63
+    assert modes.noise_std < (0.036 if modes.status is fc.Status.OK else 0.5)
+
+
+def test_the_start_and_the_end_of_a_long_record_are_inspected(rng):
+    x = e(30000, 0.05, 2e-4).imag + 0.01 * noise(rng, 30000, True)
+    with pytest.warns(fc.MisfitWarning, match=r"x\[3000:\]"):
+        fc.fit(np.r_[0.01 * noise(rng, 3000, True), x], 2)
+    with pytest.warns(fc.MisfitWarning, match=r"x\[:9000\]"):
+        fc.fit(x * (np.arange(30000) < 9000), 2)
+
+
 def test_without_noise(rng, real):
     x = many_lines(rng, 4096, 80, real, 0)[0]
     modes = fc.fit(x)

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import scipy.io.wavfile
 
 import fastcadzow as fc
 
@@ -131,6 +132,15 @@ def test_nmr():
     low = lines.min() - 20
     part = fc.fit(x, dt=1 / 5000, zoom=(low, low + 100))
     assert worst_miss(part, lines[lines < low + 95]) < 0.5
+
+
+@pytest.mark.filterwarnings("ignore::fastcadzow.MisfitWarning")
+def test_vibraphone():
+    rate, x = scipy.io.wavfile.read(records.path("files/vibraphone-C6.wav"))
+    modes = fc.fit(x, dt=1 / rate)
+    assert (modes.status, round(modes.frequency[0])) == (fc.Status.OK, 1054)
+    assert error(modes.evaluate(), x) < 0.004  # as 64 modes of one search leave
+    assert len(str(modes).splitlines()) < 35
 
 
 def test_weak_lines_beside_eighty_strong_ones():

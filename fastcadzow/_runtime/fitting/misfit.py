@@ -4,6 +4,7 @@ A kernel's cheap signs pick the rows to look at. Padding and late starts are the
 by fitting the part of the record that is free of them.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -28,6 +29,8 @@ from .outliers import baseline, misses, note_outliers
 
 _LEAST_PADDING = 4  # zeros
 _LEAST_PART = 8  # samples
+_LONG, _WINDOW = 4096, 2000  # of a longer record, only so many samples are fitted anew
+_WINDOW_RANK = 32
 _UNEXPLAINED = 25.0  # noise variances that the model puts where the zeros are
 _MARGIN = 8  # samples after a blow, from which its ringing is fitted
 _ADVANCES = 5  # by which that place may move on
@@ -38,7 +41,7 @@ _MISFIT = 2.2  # a mean squared miss of this many noise variances shows a misfit
 _REPEATED_POLE = 1e-6  # of the signal: a miss that a lawful record can show without any noise
 
 
-Solve = Callable[[Array, Array | None], Terms]
+Solve = Callable[..., Terms]  # of rows, their weights, and optionally `max_rank`
 
 
 def _holds_from(x: Array, w: Array | None, tail: Terms, cut: int, negligible: float) -> int:
@@ -120,16 +123,22 @@ class Inspector:
         zeros = np.flatnonzero(sizes[stop:] == 0)[:stop]
         if len(zeros) < _LEAST_PADDING:
             return False
-        head = self._part(x, w, slice(stop), depth - 1 if depth else None)
+        first = stop - _WINDOW if stop > _LONG else 0
+        head = self._part(x, w, slice(first, stop), depth - 1 if depth else None)
         if head is None:
             return False
-        expected = np.abs(extrapolate(head, stop, x.dtype.kind == "f", stop + zeros))
+        expected = np.abs(
+            extrapolate(head, stop - first, x.dtype.kind == "f", stop - first + zeros[:_LONG])
+        )
         # Counts and coarse converters give true zeros, below their least step.
         steps = np.abs(np.diff(x[:stop]))
         quantum = steps[steps > 0].min() if (steps > 0).any() else 0.0
         if expected.max() <= quantum or expected @ expected <= _UNEXPLAINED * head.noise[0, 0] ** 2:
             return False
-        notes[:PADDING], notes[PADDING] = head.notes[0, :PADDING], stop
+        notes[:PADDING], notes[PADDING] = (
+            head.notes[0, :PADDING] + np.array([0, first, first]),
+            stop,
+        )
         return True
 
     def _ringing(self, x: Array, w: Array | None, cut: int, depth: int) -> tuple[Terms | None, int]:
@@ -152,6 +161,17 @@ class Inspector:
         self, x: Array, w: Array | None, notes: Array, onset: int, score: float | None, depth: int
     ) -> bool:
         """Whether the ringing starts near `onset`. `score` is the whole record's, if known."""
+        if len(x) > _LONG:
+            first = max(onset - _WINDOW // 4, 0)
+            near = slice(first, first + _WINDOW)
+            shift, own = np.array([0, first, first]), notes[:PADDING]
+            own -= shift
+            solve = functools.partial(self._solve, max_rank=_WINDOW_RANK)
+            window = Inspector(solve, self._negligible, self._control)
+            weights = None if w is None else w[near]
+            late = window._late(x[near], weights, own, onset - first, None, depth)
+            own += shift
+            return late
         tail, cut = self._ringing(x, w, onset + _MARGIN, depth - 1)
         if tail is None or tail.notes[0, WORST_OUTLIER] < _EARLY:
             return False

@@ -1,17 +1,17 @@
 """From scaled rows to their terms and findings: as a whole or band by band, and then inspected."""
 
 import functools
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels.exchange import codes
-from ..._kernels.exchange.arguments import LEFT_OVER, Terms
-from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.exchange.arguments import LEFT_OVER, UNEVEN, Terms
+from ..._kernels.exchange.codes import RANK
 from ..._types import Array
 from .. import memory
 from ..request import WHOLE_RANK, Request, check_request
-from ..terms import blank_terms, place
+from ..terms import blank_terms, fitted, place, take
 from ..weights import Weights, weights_for
 from .bands.groups import ManyLines
 from .misfit import Inspector
@@ -20,6 +20,19 @@ from .tasks import task_for
 from .whole import WholeRecord
 
 _FEW = 0.25  # of WHOLE_RANK: with a given rank, a spectrum with fewer lines is fitted as a whole
+_STRETCHES, _DIES, _FAIR_PART = 16, 100.0, 0.01  # see `_leaves_ringing`; ratios of power
+
+
+def _leaves_ringing(x: Array, terms: Terms, control: Array) -> Array:
+    """The rows whose residual is a fair part of them, and dies away from their start."""
+    n = x.shape[1]
+    squares = np.abs(np.nan_to_num(x - fitted(terms, n, x.dtype.kind == "f", control))) ** 2
+    starts = np.arange(_STRETCHES) * n // _STRETCHES
+    counts = np.maximum(np.add.reduceat(1.0 * (x == x), starts, axis=1), 1)
+    levels = np.add.reduceat(squares, starts, axis=1) / counts
+    early, late = levels[:, : _STRETCHES // 4], levels[:, _STRETCHES // 2 :]
+    dies = (early.max(axis=1) > _DIES * late.max(axis=1)) & (x[:, -1] != 0)  # and is not padded
+    return dies & (squares.sum(axis=1) > _FAIR_PART * np.nansum(np.abs(x) ** 2, axis=1))
 
 
 class Solver:
@@ -28,9 +41,10 @@ class Solver:
     def __init__(self, weights: Weights, request: Request, task: Array) -> None:
         self._request, self._task, self._negligible = request, task, float(task["negligible"][0])
         chooses = request.banded and request.rank is None
-        self._whole = WholeRecord(
-            weights, replace(request, most=WHOLE_RANK) if chooses else request, task
-        )
+        whole, white = replace(request, most=WHOLE_RANK) if chooses else request, task.copy()
+        white["auto"] = False
+        self._whole = WholeRecord(weights, whole, task)
+        self._white = functools.partial(WholeRecord, weights, replace(whole, auto=False), white)
         self.toolkit = self._whole.toolkit
 
     def __call__(self, x: Array, w: Array | None, control: Array) -> Terms:
@@ -46,26 +60,41 @@ class Solver:
         if not request.windowed:
             chosen = request.rank is None and request.plain and request.auto
             self.inspector(control)(x, w, terms, chosen)
-        if request.rank is None:
-            terms.report[~np.isnan(terms.notes[:, LEFT_OVER]), CODE] = codes.RANK_LIMIT
         return terms, x
 
     def inspector(self, control: Array) -> Inspector:
-        def solve(x: Array, w: Array | None) -> Terms:
+        def solve(x: Array, w: Array | None, max_rank: int | None = None) -> Terms:
             n, real = x.shape[1], x.dtype.kind == "f"
             offset = bool(self._request.fixed)
-            plain = check_request(n, real, rank=None, offset=offset, reports=False)
+            plain = check_request(
+                n, real, rank=None, max_rank=max_rank, offset=offset, reports=False
+            )
             task = task_for(plain, real, self._negligible)
             solver = Solver(weights_for(n, None, fitting=True), plain, task)
             return solver._route(np.array(x), None if w is None else np.array(w), control)
 
         return Inspector(solve, self._negligible, control)
 
+    def _as_a_whole(
+        self, x: Array, w: Array | None, control: Array, crowd: float
+    ) -> tuple[Terms, Array]:
+        """Very many lines pass for noise that fades. If that is much of a record, distrust it."""
+        terms, crowded = self._whole(x, w, control, crowd)
+        if self._request.rank is None and np.count_nonzero(terms.notes[:, UNEVEN] == 1):
+            rows = np.flatnonzero(terms.notes[:, UNEVEN] == 1)
+            rows = rows[_leaves_ringing(x[rows], take(terms, rows), control)]
+            if crowd < math.inf:
+                crowded[rows] = True
+            elif len(rows):
+                again = self._white()(x[rows], None if w is None else w[rows], control)[0]
+                terms = place(terms, rows, again)
+        return terms, crowded
+
     def _route(self, x: Array, w: Array | None, control: Array) -> Terms:
         if not self._request.banded:
-            return self._whole(x, w, control)[0]
+            return self._as_a_whole(x, w, control, math.inf)[0]
         if self._request.rank is None:
-            terms, crowded = self._whole(x, w, control, WHOLE_RANK)
+            terms, crowded = self._as_a_whole(x, w, control, WHOLE_RANK)
             crowded |= ~np.isnan(terms.notes[:, LEFT_OVER])
             crowded |= terms.report[:, RANK] >= WHOLE_RANK - 1
         else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._kernels.cadzow.tolerance import AUTOMATIC
 from ..._kernels.compiler.jit import EPS
+from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import (
     CHOOSE,
     COEFFICIENTS,
@@ -75,6 +76,8 @@ class WholeRecord:
             terms.notes[tasks["most"] >= allowed, LEFT_OVER] = np.nan
         if request.rank is not None or not request.plain:
             terms = self._by_method(x, weights, holed, tasks, terms, control)
+        if request.rank is None:
+            terms.report[~np.isnan(terms.notes[:, LEFT_OVER]), CODE] = codes.RANK_LIMIT
         known = request.rank is not None and not np.count_nonzero(np.isnan(terms.singular_values))
         if self._reports and not known:
             self._singular_values(x, missing, terms, control)

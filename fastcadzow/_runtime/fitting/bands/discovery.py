@@ -11,7 +11,8 @@ from ...._types import Array
 from .filtered import Filtered, half_length
 from .lines import Lines, joined
 
-_SIZE = 512  # bins of a band
+_SIZE, _WIDEST = 512, 8192  # bins of a band
+_DYING = 4.0  # a fall of the power by this factor, in a quarter of the spectrum
 _MOST_IN_A_BAND = 96
 _AT_A_TIME = 64  # bands
 _LEEWAY = 0.04  # of a band's size: how far a seam may move to keep clear of lines
@@ -38,15 +39,28 @@ def _clear_samples(present: Array, size: int, half: int) -> Array | None:
     return clear if _LEAST_CLEAR < clear.mean() < 1 else None
 
 
+def _band_size(x: Array, half: int) -> int:
+    """A narrow band has a long filter, and misses what dies within that. Then take wider ones."""
+    n = len(x)
+    size = min(_SIZE, 2 ** int(math.log2(n / 4)))
+    span = min(half * n // size, n // 2)
+    parts = x[: 2 * span].reshape(2, span) * np.hanning(span) ** 2
+    powers = np.abs(scipy.fft.fft(parts)[:, : span // 8 * 8]) ** 2
+    first, second = powers.reshape(2, -1, 8).sum(axis=2)
+    dying = np.mean(first > _DYING * second) > 0.25
+    return max(size, min(_WIDEST, 2 ** int(math.log2(n / 16))) * bool(dying))
+
+
 def discover(x: Array, task: Array, control: Array) -> Lines:
     """The lines of one row, but for those too broad for a band. Short gaps count as noise."""
     n, real, present = len(x), x.dtype.kind == "f", x == x
-    size = min(_SIZE, 2 ** int(math.log2(n / 4)))
+    filled = np.where(present, x, 0)
+    spectrum = scipy.fft.fft(filled)
+    half = half_length(spectrum)
+    size = _band_size(filled, half)
     count = 2 * math.ceil(n / size)
     centres = np.round(np.arange(count // 2 + 1 if real else count) * (n / count))
     centres[count // 2] = n / 2
-    spectrum = scipy.fft.fft(np.where(present, x, 0))
-    half = half_length(spectrum)
     clear = None if present.all() else _clear_samples(present, size, half)
     task = task.copy()
     task["patience"], task["slack"] = _PATIENCE, _SLACK

@@ -35,18 +35,21 @@ from .spectra import leftovers
 from .values import model_values
 
 _GROUP = 32  # nodes
-_BROAD = 0.02  # a rate per sample. Such lines couple far and wide, so they form one group
 _RESERVE = 16  # that a group may gain at a time
 _LIKE_FLOORS = 4.0  # the ratio of the floors that may share a group
+_BROAD = 0.02  # a rate per sample. Such lines couple far and wide, so they form one group
+_BROAD_SPAN = 20.0  # the samples that they reach, times that rate
+_PATIENCE, _STEPS, _SLACK = 0.05, 8, 1.0  # see `Task`; the next sweep goes on from there
+
 _AT_ONCE = 600  # nodes whose coefficients are solved for together
-# Lines times samples. Beyond this only groups with a clear misfit are refined on the whole record.
-_AFFORDABLE = 1e8
+_WILD_START = 0.01  # of the energy: if the bands' lines miss by more, that is always done
 _CLEAR = 3.0  # prices
-_PATIENCE, _STEPS, _SLACK = 0.05, 4, 0.5  # see `Task`; the next sweep goes on from there
-_MOST_SWEEPS = 12
-_SETTLED = 0.04  # of the residual: a sweep that gains less is the last
+# Groups times samples. Beyond this a sweep takes only the groups with a clear misfit; and only the
+# clearest few, once the usual stretch of time has this share of the residual's variance.
+_AFFORDABLE, _CLEAREST, _MOSTLY_NOISE = 3e6, 6, 0.1
+_SETTLED = 0.02  # of the residual: a sweep that changes it by less is the last
+_MOST_SWEEPS, _START_ROUNDS, _RANK_ROUNDS = 12, 6, 12
 _VANISHED = 1e3  # times the rounding
-_RANK_ROUNDS = 12
 _WILD = 35.0  # a squared residual of this many variances may be an outlier
 
 
@@ -78,33 +81,43 @@ class ManyLines:
         self._request, self._task, self._control = request, task, control
         self._weights = np.ones(len(x)) if w is None else w
         self._present = np.where(x == x, self._weights, 0)
-        self._plan, self._price = plan_for(self._n, False), math.log(self._n) + PRICE
+        self._price = math.log(self._n) + PRICE
         self._lines, self._residual, self._broad = NO_LINES, x, _BROAD
 
     def solve(self) -> Terms:
+        affordable = self._begin()
+        sweeps, code = self._sweep(affordable)
+        dropped = self._meet_rank()
+        for group in self._groups(0):
+            lacking = affordable or np.isnan(self._lines.errors[self._within(group), 0]).any()
+            if lacking and self._task["errors"][0]:
+                self._refit(group, COEFFICIENTS, errors=True)
+        terms, limited = self._as_terms(), not math.isnan(dropped)
+        terms.report[0, CODE] = codes.RANK_LIMIT if limited else code
+        terms.report[0, ITERATIONS] = sweeps
+        terms.notes[0, LEFT_OVER] = dropped if limited else self._left_over()
+        return terms
+
+    def _begin(self) -> bool:
+        """Take the bands' lines to the whole record. Return whether all can be refined on it."""
         first = self._task.copy()
-        first["errors"] &= self._n > _AFFORDABLE**0.5  # they stand where nothing is refined
+        first["errors"] &= self._n > _AFFORDABLE / 200  # they stand where nothing is refined
         self._lines = discover(self._x, first, self._control)
         count, even = self._lines.rank(self._real), bool((self._present == 1).all())
-        affordable = count * self._n <= _AFFORDABLE
         if not even and count:
             self._broad = _broad_with_gaps(self._lines, self._n)
         self._residual = self._x - self._sum(self._lines)
-        at_once = even and affordable and count <= _AT_ONCE
-        if at_once and max(group.gain for group in self._groups(0)) > _CLEAR * self._price:
+        groups = self._groups(0)
+        affordable = not even or len(groups) * self._n <= _AFFORDABLE
+        clear = max(group.gain for group in groups) > _CLEAR * self._price
+        wild = self._squares().sum() > _WILD_START * np.nansum(np.abs(self._x) ** 2)
+        if even and count <= _AT_ONCE and clear and (affordable or wild):
             self._refit(Group(-np.inf, np.inf, 1.0, 0.0), COEFFICIENTS)
         for group in self._groups(1) if affordable else []:
             self._refit(group, REFINE)
-        sweeps, code = self._sweep(affordable)
-        dropped = self._meet_rank()
-        if self._task["errors"][0]:
-            for group in self._groups(0):
-                if affordable or np.isnan(self._lines.errors[self._within(group), 0]).any():
-                    self._refit(group, COEFFICIENTS, errors=True)
-        terms = self._as_terms()
-        terms.report[0, CODE], terms.report[0, ITERATIONS] = code, sweeps
-        terms.notes[0, LEFT_OVER] = dropped
-        return terms
+        if not affordable:
+            self._fit_start()
+        return affordable
 
     def _sum(self, lines: Lines) -> Array:
         return fitted(terms_of(lines, self._real), self._n, self._real, self._control)[0]
@@ -168,7 +181,10 @@ class ManyLines:
         whole, part = (np.linalg.norm(np.nan_to_num(y)) for y in (self._x, x))
         task["negligible"] *= whole / (part + 1e-150)
         terms = place(blank_terms(1, count + _RESERVE), slice(1), terms_of(lines, self._real))
-        search(self._control, x[np.newaxis], self._weights[np.newaxis], self._plan, task, terms)
+        span = int(_BROAD_SPAN / self._broad) if group.broad and not errors else self._n
+        samples, weights = x[np.newaxis, :span], self._weights[np.newaxis, :span]
+        if np.count_nonzero(samples == samples) > 4 * task["room"][0]:
+            search(self._control, samples, weights, plan_for(weights.size, False), task, terms)
         found = lines_of(terms, 0, self._real)
         if errors:  # the model stays, so that it is the same without them
             distances = np.abs(lines.nodes[:, np.newaxis] - found.nodes)
@@ -186,23 +202,37 @@ class ManyLines:
             factor = factor * self._left.noise_at(lines.nodes)
         return np.sqrt(np.reshape(factor, (-1, 1)))
 
+    def _fit_start(self) -> None:
+        """Fit the broad lines anew, while they pay. The bands have seen only their ends."""
+        group = self._groups(0)[-1]
+        if group.broad:
+            self._drop(self._within(group))
+        for _ in range(_START_ROUNDS if group.broad else 0):
+            rss = self._squares().sum()
+            self._refit(group._replace(floor=1.0), CHOOSE)
+            if self._squares().sum() > (1 - _SETTLED) * rss:
+                break
+
+    def _drop(self, chosen: Array) -> None:
+        self._residual = self._residual + self._sum(self._lines.where(chosen))
+        self._lines = self._lines.where(~chosen)
+
     def _sweep(self, affordable: bool) -> tuple[int, int]:
         """Search the groups until that changes little. Return the sweeps made, and a code."""
-        most, energy = min(_MOST_SWEEPS, self._request.max_iter), np.nansum(np.abs(self._x) ** 2)
-        floor = (4 * self._task["negligible"][0]) ** 2 * energy
+        most, floor = min(_MOST_SWEEPS, self._request.max_iter), self._floor()
         for sweep in range(1, most + 1):
             self._control[PERMILLE] = 1000 - 500 // sweep
             rss, count = self._squares().sum(), len(self._lines.nodes)
             least = (0.8 if sweep == 1 else -1) if affordable else _CLEAR
-            for group in sorted(self._groups(sweep - 1), key=lambda group: -group.gain):
+            groups = sorted(self._groups(sweep - 1), key=lambda group: -group.gain)
+            sparing = not affordable and np.median(self._left.levels) > _MOSTLY_NOISE
+            for group in groups[: _CLEAREST if sparing else None]:
                 if group.gain > least * self._price:
                     self._refit(group, CHOOSE)
-            vanished = self._energies() < _VANISHED * floor
-            self._residual = self._residual + self._sum(self._lines.where(vanished))
-            self._lines = self._lines.where(~vanished)
-            gained = self._squares().sum() < (1 - _SETTLED) * rss and rss > floor
+            self._drop(self._energies() < _VANISHED * floor)
+            moved = abs(self._squares().sum() - rss) > _SETTLED * rss and rss > floor
             shrank = len(self._lines.nodes) < (1 - _SETTLED) * count
-            if self._control[STOP] or not (gained or shrank):
+            if self._control[STOP] or not (moved or shrank):
                 return sweep, codes.OK
         return most, codes.ITERATION_LIMIT
 
@@ -233,6 +263,20 @@ class ManyLines:
             if self._lines.rank(self._real) == lines.rank(self._real):
                 break
         return dropped if request.rank is None else math.nan
+
+    def _left_over(self) -> float:
+        """The angle of a line that is clear even in the loudest stretch of the residual, or NaN."""
+        left, floor = self._left, self._floor() * _VANISHED
+        clear = left.gains.max() > _CLEAR * self._price * max(left.levels.max(), 1)
+        return (
+            left.angles[left.gains.argmax()]
+            if clear and self._squares().sum() > floor
+            else math.nan
+        )
+
+    def _floor(self) -> float:
+        """The sum of squares that rounding explains."""
+        return (4 * self._task["negligible"][0]) ** 2 * np.nansum(np.abs(self._x) ** 2)
 
     def _as_terms(self) -> Terms:
         terms, present = terms_of(self._lines, self._real), np.count_nonzero(self._present)
