@@ -162,6 +162,14 @@ def a_forecast_in_red_noise(rng):
 
 
 @case
+def a_few_cycles_of_a_square_wave(rng):
+    cycles, duty = rng.uniform(3, 12), rng.choice([0.15, 0.5])
+    wave = (cycles * np.arange(300) / 300 + rng.random()) % 1 < duty
+    modes = fc.fit(wave + rng.choice([0, 100]) + 0.01 * rng.standard_normal(300))
+    return modes.noise_std < 0.1 and np.abs(300 * modes.frequency - cycles).min() < 0.1
+
+
+@case
 def poisson_counts(rng):
     modes = fc.fit(rng.poisson(1000 * np.exp(-0.02 * np.arange(256))))
     return modes.rank == 1 and not modes.caveats

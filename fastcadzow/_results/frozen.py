@@ -26,7 +26,7 @@ class Frozen:
         for name in self._stored:
             value = self.__dict__[name] = fields[name]
             if isinstance(value, np.ndarray) and name not in self._writable:
-                value.setflags(False)
+                value.setflags(write=False)
 
     def _replace(self, **fields: Any) -> Self:
         return type(self)(**{name: self.__dict__[name] for name in self._stored} | fields)

@@ -132,6 +132,7 @@ class Modes(Frozen):
             pair = layout.paired(nodes)
             amplitude = np.where(pair, 2 * amplitude, amplitude)
             phase = np.where(pair, phase, np.pi * np.round(np.abs(phase) / np.pi))
+            errors[..., 1:4:2] *= pair[..., np.newaxis]  # a lone node's angles are fixed
         frequency, decay = nodes.imag / (2 * np.pi * self._dt), (0.0 - nodes.real) / self._dt
         with np.errstate(divide="ignore", invalid="ignore"):
             q = np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay)

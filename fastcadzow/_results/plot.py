@@ -1,6 +1,5 @@
 """The picture of a fit. `modes` is a `Modes`, read through its public attributes."""
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,8 +30,8 @@ def load_pyplot() -> Any:
 def add_titles(figure: "Figure", modes: Any) -> None:
     figure.suptitle(str(modes).partition("\n")[0])
     if modes.caveats:
-        notes = "\n".join(textwrap.fill(line, 150) for line in modes._caveat_lines())
-        figure.supxlabel(notes, x=0.01, ha="left", fontsize=10, color=_CAVEAT)
+        notes = "\n".join(modes._caveat_lines())
+        figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)
 
 
 def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":

@@ -93,6 +93,12 @@ def test_a_clock_goes_on_past_midnight(read):
     )
 
 
+def test_months_as_a_spreadsheets_day_numbers(read):
+    days = [(datetime.date(2004 + i // 12, i % 12 + 1, 1).toordinal() - 693594) for i in range(40)]
+    record = read("month,x\n" + "".join(f"{day},{day % 7}\n" for day in days))
+    assert (record.dt, record.unit) == (pytest.approx(365.25 * 86400 / 12, rel=1e-3), "s")
+
+
 def test_dt_keeps_missing_rows_as_gaps(read):
     record = read(csv("when,x", "{t:%m/%d/%Y %R},{x}", HOURS, X[KEPT]), "--dt", "1")
     np.testing.assert_array_equal(record.samples, EXPECTED)

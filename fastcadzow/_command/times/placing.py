@@ -156,7 +156,7 @@ def place_by_numbers(table: Table, column: int, options: Namespace, record: Reco
     rows = rows[:: -1 if times[rows[-1]] < times[rows[0]] else 1]
     factor, unit = (1.0, "s") if clock else units.time_unit(label)
     earliest, latest = _SPREADSHEET_DAYS
-    if label in ("date", "datum") and earliest < times[rows[0]] < latest:
+    if label in ("date", "datum", "month", "monat") and earliest < times[rows[0]] < latest:
         factor, unit = DAY, "s"
     grids = find_grids(times[rows], table.places(column)[rows])
     grid = choose_grid(

@@ -14,25 +14,13 @@ from ..request import WHOLE_RANK, Request, check_request
 from ..terms import blank_terms, fitted, place, take
 from ..weights import Weights, weights_for
 from .bands.groups import ManyLines
+from .mimics import mimics_noise
 from .misfit import Inspector
 from .outliers import fit_robustly
 from .tasks import task_for
 from .whole import WholeRecord
 
 _FEW = 0.25  # of WHOLE_RANK: with a given rank, a spectrum with fewer lines is fitted as a whole
-_STRETCHES, _DIES, _FAIR_PART = 16, 100.0, 0.01  # see `_leaves_ringing`; ratios of power
-
-
-def _leaves_ringing(x: Array, terms: Terms, control: Array) -> Array:
-    """The rows whose residual is a fair part of them, and dies away from their start."""
-    n = x.shape[1]
-    squares = np.abs(np.nan_to_num(x - fitted(terms, n, x.dtype.kind == "f", control))) ** 2
-    starts = np.arange(_STRETCHES) * n // _STRETCHES
-    counts = np.maximum(np.add.reduceat(1.0 * (x == x), starts, axis=1), 1)
-    levels = np.add.reduceat(squares, starts, axis=1) / counts
-    early, late = levels[:, : _STRETCHES // 4], levels[:, _STRETCHES // 2 :]
-    dies = (early.max(axis=1) > _DIES * late.max(axis=1)) & (x[:, -1] != 0)  # and is not padded
-    return dies & (squares.sum(axis=1) > _FAIR_PART * np.nansum(np.abs(x) ** 2, axis=1))
 
 
 class Solver:
@@ -78,11 +66,12 @@ class Solver:
     def _as_a_whole(
         self, x: Array, w: Array | None, control: Array, crowd: float
     ) -> tuple[Terms, Array]:
-        """Very many lines pass for noise that fades. If that is much of a record, distrust it."""
+        """A row whose signal has passed for noise counts as crowded, or is fitted as in white."""
         terms, crowded = self._whole(x, w, control, crowd)
         if self._request.rank is None and np.count_nonzero(terms.notes[:, UNEVEN] == 1):
             rows = np.flatnonzero(terms.notes[:, UNEVEN] == 1)
-            rows = rows[_leaves_ringing(x[rows], take(terms, rows), control)]
+            model = fitted(take(terms, rows), x.shape[1], x.dtype.kind == "f", control)
+            rows = rows[mimics_noise(x[rows], x[rows] - model)]
             if crowd < math.inf:
                 crowded[rows] = True
             elif len(rows):
