@@ -52,6 +52,14 @@ def long_signal(path, name):
     return peak_bytes(), seconds, counts[0]
 
 
+def grid_peak():
+    rng, (i, j) = np.random.default_rng(0), np.indices((512, 512))
+    waves = sum(np.exp(1j * (a * i + b * j)) for a, b in rng.uniform(-3, 3, (10, 2)))
+    x = waves + rng.standard_normal(waves.shape)
+    (seconds,) = race(lambda: fc.cadzow(x, 10, axis=(0, 1)), rounds=2)
+    return peak_bytes(), seconds
+
+
 def lines_peak(n, count):
     fc.fit(many_lines(np.random.default_rng(0), n, count)[0])
     return peak_bytes()
@@ -114,6 +122,10 @@ def main():
                 f"{long / short / fft:.2f}",
             ]
         )
+
+        peak, seconds = in_new_process(grid_peak)
+        label = "`cadzow` on a 512×512 complex grid at rank 10: peak memory; time"
+        rows.append([label, f"{peak / MIB:.0f} MiB; {seconds:.1f} s"])
 
         for i, call in enumerate(("cadzow(x, 1)", "fit(x, 1)", "fit(x)")):
             cache = {"NUMBA_CACHE_DIR": f"{folder}/{i}"}

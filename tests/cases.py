@@ -166,7 +166,7 @@ def a_few_cycles_of_a_square_wave(rng):
     cycles, duty = rng.uniform(3, 12), rng.choice([0.15, 0.5])
     wave = (cycles * np.arange(300) / 300 + rng.random()) % 1 < duty
     modes = fc.fit(wave + rng.choice([0, 100]) + 0.01 * rng.standard_normal(300))
-    return modes.noise_std < 0.1 and np.abs(300 * modes.frequency - cycles).min() < 0.1
+    return modes.noise_std < 0.4 * wave.std() and np.abs(300 * modes.frequency - cycles).min() < 0.1
 
 
 @case

@@ -143,5 +143,6 @@ def unfold(folded: Array, out: Array) -> None:
     blocks, block = folded.shape
     for a in range(blocks):
         start = block_start(a, len(out), block)
-        for t in range(a * block, start + block):
-            out[t] = like(out, folded[a, t - start])
+        own, place = folded[a][a * block - start :], out[a * block :]
+        for t in range(len(own)):
+            place[t] = like(out, own[t])

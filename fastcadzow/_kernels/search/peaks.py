@@ -39,22 +39,34 @@ def _pulls(record: Record, model: Model, auto: bool) -> tuple[Array, Array]:
         noise, root = noise_under(record, model, c, auto), root_weights(record, c)
         for t in range(n):
             factor = root[t] / max(noise.level[t], record.floors[c] / n)
-            pulls[c, t], precisions[c, t] = factor * noise.innovations[t], factor * root[t]
+            value = noise.innovations[t]
+            pulls[c, t] = complex(factor * value.real, factor * value.imag)
+            precisions[c, t] = factor * root[t]
     return pulls, precisions
 
 
 @kernel
+def _write_window(rate: float, window: Array) -> int:
+    """Write exp(rate·t), at most 1, as far as it has not faded. Return that span."""
+    n = len(window)
+    span = n if abs(rate) * n < 1.0 else min(n, int(-math.log(_FADED) / abs(rate)) + 1)
+    value, ratio = math.exp(-rate * span) if rate > 0.0 else 1.0, math.exp(rate)
+    for t in range(span):
+        window[t], value = value, value * ratio
+    return span
+
+
+@kernel
 def _add_spectrum(
-    plan: Plan, pull: Array, precision: Array, rate: float, work: Array, gains: Array
+    plan: Plan, pull: Array, precision: Array, rate: float, window: Array, work: Array, gains: Array
 ) -> None:
     """Add what a node of this rate would gain at each bin."""
-    n, length, samples, bins = len(pull), plan.length, work[0], work[1]
-    span = n if abs(rate) * n < 1.0 else min(n, int(-math.log(_FADED) / abs(rate)) + 1)
-    first = n - span if rate > 0.0 else 0
-    window, ratio, energy = math.exp(-rate * span) if rate > 0.0 else 1.0, math.exp(rate), 1e-300
+    n, span, length, samples, bins = len(pull), len(window), plan.length, work[0], work[1]
+    first, energy = n - span if rate > 0.0 else 0, 1e-300
+    pull, precision = pull[first:], precision[first:]
     for t in range(span):
-        samples[t], energy = window * pull[first + t], energy + precision[first + t] * window**2
-        window *= ratio
+        samples[t] = complex(window[t] * pull[t].real, window[t] * pull[t].imag)
+        energy += precision[t] * window[t] * window[t]
     clear(samples[span:])
     execute(plan.forward, samples, bins)
     for i in range(length):
@@ -104,12 +116,13 @@ def residual_peaks(record: Record, plan: Plan, model: Model, auto: bool, most: i
     work, table = matrix(2, plan.length + 4, COMPLEX), matrix(4, places, REAL)
     gains, best, rates, steady = table[0], table[1], table[2], table[3]
     clear(table)
-    rate = 0.0
+    rate, window = 0.0, zeros(n, REAL)
     while rate > -1.0:
         if task.least_rate <= rate <= task.most_rate or rate == 0.0:
             clear(gains)
+            span = _write_window(rate, window)
             for c in range(len(pulls)):
-                _add_spectrum(plan, pulls[c], precisions[c], rate, work, gains)
+                _add_spectrum(plan, pulls[c], precisions[c], rate, window[:span], work, gains)
             if rate == 0.0:
                 scale(1.0, gains, steady, places)
             _favour_neighbours(model, task.fixed, rate, n, gains)
