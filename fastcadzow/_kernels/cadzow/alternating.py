@@ -73,7 +73,8 @@ def alternate(
         limit = step_limit(settings, floor, step)
         if epsilon(op.samples) > EPS:
             sound, tol = low.rank == rank and low.code == codes.OK, limit / max(step.size, 1e-300)
-            if not (sound and single_will_do(tol, op.size, work.low.sizes[:rank])):
+            # Only the data's own weak values can be lines. Later ones are noise that has shrunk.
+            if not (sound and single_will_do(tol, op.size, work.first_values[:rank])):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         left = way_left(step.length, last_length) if hold else step.length
         if (left <= limit and settings.tol != 0.0) or (settings.shrink and not hold):

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiler.jit import Array, Scalar, allocating, kernel
 from ..compiler.native import address, allocate, like, parts, peek, poke, prefer_huge_pages
 from ..compiler.simd import (
+    LANES,
     conjugate,
     lanes,
     load,
@@ -17,6 +18,8 @@ from ..compiler.simd import (
     store_some,
     swap,
 )
+
+_RUN = 1024  # real numbers that single precision sums before it hands on to double
 
 
 @allocating
@@ -76,16 +79,19 @@ def square(z: Scalar) -> float:
 def dot(a: Array, b: Array, count: int) -> Scalar:
     """Σ conj(a)·b over the first `count` entries."""
     step, end = lanes(a), count * parts(a)
-    bulk = end // (2 * step) * 2 * step
-    straight0 = straight1 = crossed0 = crossed1 = splat_like(a, 0.0)
+    bulk, total = end // (2 * step) * 2 * step, 0j
+    straight0 = straight1 = crossed0 = crossed1 = zero = splat_like(a, 0.0)
     for i in range(0, bulk, 2 * step):
         a0, a1, b0, b1 = load(a, i), load(a, i + step), load(b, i), load(b, i + step)
         straight0, straight1 = straight0 + a0 * b0, straight1 + a1 * b1
         crossed0, crossed1 = crossed0 + a0 * swap(b0), crossed1 + a1 * swap(b1)
+        if step > LANES and (i + 2 * step) & (_RUN - 1) == 0:
+            total += complex(*pair_total(straight0 + straight1, crossed0 + crossed1))
+            straight0 = straight1 = crossed0 = crossed1 = zero
     for i in range(bulk, end, step):
         a0, b0 = load_some(a, i, end - i), load_some(b, i, end - i)
         straight0, crossed0 = straight0 + a0 * b0, crossed0 + a0 * swap(b0)
-    return like(a, complex(*pair_total(straight0 + straight1, crossed0 + crossed1)))
+    return like(a, total + complex(*pair_total(straight0 + straight1, crossed0 + crossed1)))
 
 
 @kernel
