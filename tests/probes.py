@@ -5,7 +5,7 @@ import numpy as np
 from fastcadzow._kernels.compiler.jit import njit
 from fastcadzow._kernels.exchange.control import new_control
 from fastcadzow._kernels.hankel import operator
-from fastcadzow._kernels.linalg import blocks
+from fastcadzow._kernels.linalg import blocks, vectors
 from fastcadzow._kernels.takagi import krylov, tridiagonal
 from fastcadzow._kernels.takagi.omega import advance_omega
 from fastcadzow._runtime import weights
@@ -28,6 +28,11 @@ def products(a, b, mix):
     blocks.inner(a, b, gram, False)
     blocks.combine(mix, a, mixed, False, False)
     return gram, mixed
+
+
+@njit
+def squared_norm(x):
+    return vectors.dot(x, x, len(x)).real
 
 
 @njit

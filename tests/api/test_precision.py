@@ -60,11 +60,3 @@ def test_the_ends_of_a_long_signal_are_not_lost_to_rounding(rng, precisions):
     exact = fc.cadzow(x, 1, tol=0, max_iter=found.iterations).signal
     assert error(found.signal, exact) < 1e-4
     assert np.abs(found.signal - exact).max() < 2e-3
-
-
-def test_long_sums_in_single_precision_leave_the_weak_values_right(precisions):
-    x = family(np.random.default_rng(0), 200_001, 20, 30)[0]
-    found = fc.cadzow(x, 16, tol=1e-3).singular_values
-    assert precisions == ["f"]
-    exact = fc.takagi(fc.Hankel(x), 16)[0]
-    np.testing.assert_allclose(found, exact, rtol=1e-2)

@@ -91,3 +91,8 @@ def test_partial_reorthogonalization(rng, real, snr):
         defect = a @ q[:-1].T.conj() - q[:-1].T @ dense_tridiagonal(alpha, beta)
         defect[:, -1] -= beta[-1] * q[-1]
         assert np.linalg.norm(defect, 2) < np.sqrt(EPS) * np.linalg.norm(a, 2)
+
+
+def test_a_long_sum_in_single_precision_keeps_its_digits(real):
+    x = np.full(2_000_003, 0.1, np.float32 if real else np.complex64)
+    assert probes.squared_norm(x) == pytest.approx(len(x) * float(x[0].real) ** 2, rel=1e-6)
