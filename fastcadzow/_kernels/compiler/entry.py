@@ -63,11 +63,13 @@ def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     else:  # Numba's own cache, for as long as that works
         with contextlib.suppress(Exception):
             dispatcher = jit.njit(function, cache=True)
-            dispatcher.compile(signature)
+            with jit.optimization():
+                dispatcher.compile(signature)
             return dispatcher
     _announce()
     dispatcher = jit.njit(function)
-    dispatcher.compile(signature)
+    with jit.optimization():
+        dispatcher.compile(signature)
     if not store.save(dispatcher, signature):
         unsaved.append(function.__name__)
     return dispatcher

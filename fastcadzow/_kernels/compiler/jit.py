@@ -1,7 +1,8 @@
 """The marks that make a function callable from compiled code, and the flags that it gets."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numba
@@ -45,6 +46,22 @@ def linker() -> Any:
     except Exception:  # private classes may be gone, or changed in any way
         return None
     return linking
+
+
+@contextlib.contextmanager
+def optimization() -> Iterator[None]:
+    """The level at which to compile.
+
+    Plain `njit` optimizes a function again for each level of callers. At full level the search's
+    loops are then unrolled over and over, until LLVM overflows its stack.
+    """
+    level = numba.config.OPT
+    if linker() is None:
+        numba.config.OPT = type(level)(min(level, 1))
+    try:
+        yield
+    finally:
+        numba.config.OPT = level
 
 
 def njit(function: Callable[..., Any], **more: Any) -> Any:
