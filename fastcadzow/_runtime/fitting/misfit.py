@@ -39,7 +39,7 @@ _NEARBY = 64  # samples
 _MISFIT = 2.2  # a mean squared miss of this many noise variances shows a misfit
 
 _REPEATED_POLE = 1e-6  # of the signal: a miss that a lawful record can show without any noise
-
+_PLACES = np.array([0, 1, 1])  # which of the notes before PADDING are places in the record
 
 Solve = Callable[..., Terms]  # of rows, their weights, and optionally `max_rank`
 
@@ -135,10 +135,7 @@ class Inspector:
         quantum = steps[steps > 0].min() if (steps > 0).any() else 0.0
         if expected.max() <= quantum or expected @ expected <= _UNEXPLAINED * head.noise[0, 0] ** 2:
             return False
-        notes[:PADDING], notes[PADDING] = (
-            head.notes[0, :PADDING] + np.array([0, first, first]),
-            stop,
-        )
+        notes[:PADDING], notes[PADDING] = head.notes[0, :PADDING] + first * _PLACES, stop
         return True
 
     def _ringing(self, x: Array, w: Array | None, cut: int, depth: int) -> tuple[Terms | None, int]:
@@ -164,7 +161,7 @@ class Inspector:
         if len(x) > _LONG:
             first = max(onset - _WINDOW // 4, 0)
             near = slice(first, first + _WINDOW)
-            shift, own = np.array([0, first, first]), notes[:PADDING]
+            shift, own = first * _PLACES, notes[:PADDING]
             own -= shift
             solve = functools.partial(self._solve, max_rank=_WINDOW_RANK)
             window = Inspector(solve, self._negligible, self._control)
@@ -195,5 +192,5 @@ class Inspector:
             return False
         notes[START] = np.fmax(start, tail.notes[0, START] + cut)
         if not notes[WORST_OUTLIER] > notes[START] + _NEARBY:  # a blow looks like outliers
-            notes[:START] = tail.notes[0, :START] + np.array([0, cut])
+            notes[:START] = tail.notes[0, :START] + cut * _PLACES[:START]
         return True

@@ -115,8 +115,8 @@ class ManyLines:
             self._refit(Group(-np.inf, np.inf, 1.0, 0.0), COEFFICIENTS)
         for group in self._groups(1) if affordable else []:
             self._refit(group, REFINE)
-        if not affordable:
-            self._fit_start()
+        if not affordable and groups[-1].broad:
+            self._fit_start(groups[-1]._replace(floor=1.0))
         return affordable
 
     def _sum(self, lines: Lines) -> Array:
@@ -202,14 +202,12 @@ class ManyLines:
             factor = factor * self._left.noise_at(lines.nodes)
         return np.sqrt(np.reshape(factor, (-1, 1)))
 
-    def _fit_start(self) -> None:
+    def _fit_start(self, group: Group) -> None:
         """Fit the broad lines anew, while they pay. The bands have seen only their ends."""
-        group = self._groups(0)[-1]
-        if group.broad:
-            self._drop(self._within(group))
-        for _ in range(_START_ROUNDS if group.broad else 0):
+        self._drop(self._within(group))
+        for _ in range(_START_ROUNDS):
             rss = self._squares().sum()
-            self._refit(group._replace(floor=1.0), CHOOSE)
+            self._refit(group, CHOOSE)
             if self._squares().sum() > (1 - _SETTLED) * rss:
                 break
 
