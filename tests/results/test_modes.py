@@ -100,6 +100,21 @@ def test_format_1_still_opens():
     np.testing.assert_allclose(hankel @ [1, 1], [1 + 2 * 2, 2 * 2 + 4 * 3])
 
 
+def test_format_2_still_opens():
+    """The file holds results written by the second release. Never regenerate it."""
+    stored = (Path(__file__).parent.parent / "format_2.pickle").read_bytes()
+    assert b"fastcadzow._" not in stored
+    modes, spoilt, shared, result, gaussians, hankel = pickle.loads(stored)
+    np.testing.assert_allclose(modes.frequency, [10, -20, 30])
+    assert error(modes.evaluate(), X) < 1e-12
+    assert (spoilt.caveats & 15).tolist() == [0, fc.Caveat.OUTLIERS, fc.Caveat.PADDED]
+    assert ("sample 700 lies" in str(spoilt[1]), "fit x[:300]" in str(spoilt[2])) == (True, True)
+    assert error(shared.evaluate(), np.outer([1, -2], X)) < 1e-12
+    assert (result.status, error(result.signal, X[:21]) < 1e-12) == (fc.Status.OK, True)
+    assert error(gaussians.evaluate(), np.exp(-0.01 * (np.arange(41) - 15) ** 2)) < 1e-10
+    np.testing.assert_allclose(hankel @ [1, 1], [1 + 2 * 2, 2 * 2 + 4 * 3])
+
+
 def test_a_later_format_is_refused(modes):
     with pytest.raises(ValueError, match=r"format 99.*upgrade"):
         fc.Modes.__new__(fc.Modes).__setstate__(modes.__getstate__() | {"format": 99})
