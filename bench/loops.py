@@ -55,7 +55,11 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
     adopt(op, low, rank)
     root = table[ROOT][: op.size]
     record = make_record(
-        x.astype(np.complex128).reshape(1, n), table[METRIC], read_task(tasks[0]), control
+        x.astype(np.complex128).reshape(1, n),
+        table[METRIC:][:1],
+        read_task(tasks[0]),
+        plan,
+        control,
     )
     nodes = standard_form(shift_invariant_nodes(low.vectors, root, k.basis, geev), record)
     sums, out = np.empty_like(x), np.empty_like(x)
@@ -94,7 +98,7 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
 def extras(x):
     """The last arguments of `repeat`."""
     real = np.isrealobj(x)
-    return geev_address(real), task_for(check_request(len(x), real, rank=1), real, 1e-14)
+    return geev_address(real), task_for(check_request(len(x), real, rank=1), len(x), 1, real, 1e-14)
 
 
 def fft_seconds(n):

@@ -58,6 +58,11 @@ def is_ring(modes):
     return abs(modes.frequency[0] - 50) < 0.02 and abs(modes.decay[0] - 4) < 0.1
 
 
+def is_pair(modes):
+    """Its two rows, and at most a few slow ones for a drift."""
+    return modes.band(0.008, 0.5).rank == 4 and len(modes) <= 6
+
+
 def named(modes, pattern):
     """The number in the table's advice."""
     found = re.search(pattern, str(modes))
@@ -130,8 +135,8 @@ def a_small_offset(rng):
 
 
 for _name, _draw in NOISES.items():
-    CASES[f"rank in {_name} noise"] = lambda rng, draw=_draw: (
-        fc.fit(PAIR + 0.05 * draw(rng, 1000)).band(1e-9, 1).rank == 4
+    CASES[f"rank in {_name} noise"] = lambda rng, draw=_draw: is_pair(
+        fc.fit(PAIR + 0.05 * draw(rng, 1000))
     )
 
 

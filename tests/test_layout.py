@@ -7,8 +7,8 @@ from pathlib import Path
 import fastcadzow as fc
 
 PACKAGE = Path(fc.__file__).parent
-KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow", "noise"]
-KERNELS += ["leastsquares", "search", "misfit"]
+KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow"]
+KERNELS += ["leastsquares", "noise", "search", "misfit"]
 FLOORS = [
     "_types",
     "_times",

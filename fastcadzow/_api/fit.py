@@ -60,8 +60,8 @@ def fit(
     offset
         Add a constant, beyond `rank`.
     max_rank
-        The highest rank to choose; by default 64, or n // 8 from 2048 samples on. Reaching it gives
-        a `ConvergenceWarning`.
+        The highest rank to choose; by default n // 8, and at least 64. Reaching it gives a
+        `ConvergenceWarning`.
     window
         Rows of the Hankel matrix, for "root-music" and classical "esprit".
     row_weights : ((n + 1) // 2,) array_like
@@ -69,7 +69,8 @@ def fit(
     tol
         Where Cadzow's iteration stops; see `cadzow`.
     max_iter
-        The most iterations of each stage: filling gaps, Cadzow's iteration, refinement.
+        The most iterations of each stage: filling gaps, Cadzow's iteration, refinement. Above 100
+        it also raises the search's budget of work in proportion.
     axis, workers, progress
         The time axis, or its name; the threads for a batch (None: all usable cores); whether to
         show a bar.

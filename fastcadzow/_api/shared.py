@@ -9,9 +9,11 @@ from .._results.modes import from_terms
 from .._results.shared import SharedModes
 from .._results.status import announce_fit
 from .._runtime import labels
-from .._runtime.fitting.channels import Channels, fit_channels
+from .._runtime.fitting.fitter import fit_terms
 from .._runtime.labels import LAST
-from .._runtime.request import WHOLE_RANK, check_request
+from .._runtime.request import check_request
+from .._runtime.signals import Channels
+from .._runtime.weights import weights_for
 
 
 def fit_shared(
@@ -38,8 +40,6 @@ def fit_shared(
     channel_axis
         The axis of the channels. All axes but this one and `axis` are a batch. If x has two axes,
         the default is the one that is not time.
-    max_rank
-        The highest rank to choose; 64 by default.
 
     The other options are those of `fit`.
 
@@ -57,9 +57,11 @@ def fit_shared(
     signals = Channels(x, channel_axis, axis)
     request = check_request(
         signals.n, signals.real, rank=rank, offset=offset, decay=decay, zoom=zoom, dt=dt,
-        max_rank=WHOLE_RANK if rank is None and max_rank is None else max_rank, max_iter=max_iter,
+        max_rank=max_rank, max_iter=max_iter, shared=True,
     )  # fmt: skip
-    terms = fit_channels(signals, request, workers, progress)
+    terms = fit_terms(
+        signals, request, weights_for(signals.n, None, fitting=True), workers, progress
+    )
     announce_fit(terms.report, terms.notes, signals, request)
     channels = from_terms(terms, signals, request, channels=True)
     return SharedModes(

@@ -9,12 +9,13 @@ from .exchange import codes
 from .exchange.arguments import (
     CHOOSE,
     COEFFICIENTS,
-    FILL,
     LEFT_OVER,
     SCORE,
+    SKIP,
+    SPENT,
+    STEP,
     STRAINED,
     STRIDE,
-    UNEVEN,
     Subspaces,
     Task,
     Terms,
@@ -24,18 +25,22 @@ from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
 from .hankel.fft import Plan
 from .hankel.operator import make_operator
-from .leastsquares.errors import standard_errors
 from .leastsquares.exponentials import make_tables, synthesize
-from .leastsquares.gram import QR, RIDGED, triangular_factor
+from .leastsquares.gram import QR
+from .leastsquares.groups import assembled
 from .leastsquares.model import Model, cancellation, fit_coefficients
 from .leastsquares.nodes import anchor_offset, standard_form
 from .leastsquares.record import Record, fold_shape, make_record, pattern, read_task, unfold
 from .leastsquares.refine import refine
+from .leastsquares.rounding import step_of
 from .linalg.vectors import COMPLEX, matrix, scale, zeros
-from .search.constant import with_constant
-from .search.score import TRIAL_STEPS, Rules, scored
-from .search.search import Found, choose, improve
+from .noise.description import describe, relative_noises, white
+from .noise.errors import standard_errors
+from .search.search import choose, finished, score
 from .search.survey import survey
+from .search.sweep import MOVE, sweep
+from .search.trading import improve
+from .search.verdict import TRIAL_STEPS
 
 _WILD = 25.0  # a squared residual of this many variances may be an outlier
 _CANCELLING = 10.0  # see `cancellation`
@@ -47,7 +52,7 @@ def survey_rows(control: Array, x: Array, tools: Tools, rows: Array, out: Subspa
     """Propose nodes for each row, as its SURVEY_ROW asks. The report gets CODE and RANK."""
     op, report = make_operator(tools.plan, control, tools.weights, x), out.report
     for row in range(len(x)):
-        asked = rows[row].most > 0 or rows[row].values > 0 or rows[row].crowd < math.inf
+        asked = rows[row].most > 0 or rows[row].values > 0
         if asked and not control[STOP]:
             report[row, CODE], report[row, RANK] = survey(
                 op, tools.geev, x[row], rows[row], out.nodes[row], out.values[row]
@@ -69,44 +74,59 @@ def _listed(nodes: Array, task: Task) -> Array:
 
 @kernel
 def _strained(record: Record, model: Model) -> bool:
-    """Whether a residual is wild, the record ends in zeros, or the modes are unlikely ones."""
-    worst, brief = 0.0, False
+    """Whether a residual is wild, samples are exactly zero, or the modes are unlikely ones."""
+    worst, naughts, brief = 0.0, 0, False
     for j in range(len(model.nodes)):
         brief |= abs(model.nodes[j].real) > _BRIEF
     for c in range(len(record.data)):
         residual, weight, own = model.residual[c], record.weight[pattern(record, c)], 0.0
+        data = record.data[c]
         for i in range(residual.size):
             size = peek(residual, 2 * i) ** 2 + peek(residual, 2 * i + 1) ** 2
             own = max(own, size if record.uniform else size / max(peek(weight, i), 1e-300))
+            naughts += (peek(weight, i) > 0.0) & (peek(data, 2 * i) == peek(data, 2 * i + 1) == 0.0)
         worst = max(worst, own * model.shares[c])
     # In a short record a spike is most of the residual.
     wild = worst > max(model.rss * min(_WILD / record.effective, 0.7), record.floor)
-    ends_in_zero = record.data[0, -1, -1] == 0.0
-    return wild or brief or ends_in_zero or cancellation(record, model) > _CANCELLING
+    return (
+        wild
+        or brief
+        or naughts > 1
+        or (len(model.lower) > 0 and cancellation(record, model) > _CANCELLING)
+    )
 
 
 @allocating
-def _solve(record: Record, plan: Plan, start: Array, proposal: Array, report: Array) -> Found:
+def _solve(
+    record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Array
+) -> Model:
+    """Do the task, and write what is to be said of it."""
     task, steps, code = record.task, 0, codes.OK
     if task.effort == CHOOSE:
-        found = choose(record, plan, start, proposal)
+        found = choose(record, start, coefficients, proposal)
+    elif len(start) > max(task.together, task.fixed):
+        model = assembled(
+            record, fit_coefficients(record, start[: task.fixed], QR), start, coefficients
+        )
+        model = sweep(record, model, white(record, model), MOVE, start[:0]).model
+        found = improve(record, model, proposal)
     else:
-        way = QR if task.slack == 0.0 else RIDGED
-        model = fit_coefficients(record, standard_form(start, record), way)
-        found = Found(model, math.nan, 0.0)
+        model = fit_coefficients(record, standard_form(start, record), QR)
         if task.effort == COEFFICIENTS:
-            return found
-        model, steps, code = refine(record, model, task.max_iter, task.slack)
-        found = Found(model, math.nan, 0.0)
-        if task.effort == FILL and (code == codes.OK or task.max_iter >= TRIAL_STEPS):
-            found = improve(record, plan, model, proposal)
-        if found.model.rss == model.rss:
-            report[CODE], report[ITERATIONS] = code, max(report[ITERATIONS], steps)
-            return found
-    model, steps, report[CODE] = refine(record, found.model, task.max_iter, task.slack)
-    report[ITERATIONS] = max(report[ITERATIONS], steps, 1)
-    model = with_constant(record, model) if task.effort == CHOOSE else model
-    return Found(model, found.left_over, found.tie)
+            return model
+        noises = relative_noises(record, white(record, model), model.nodes)
+        model, steps, code = refine(record, model, noises, task.max_iter, 0.0)
+        report[CODE], report[ITERATIONS] = code, max(report[ITERATIONS], steps)
+        if code != codes.OK and task.max_iter < TRIAL_STEPS:
+            return model
+        found = improve(record, model, proposal)
+        if found.model.rss == model.rss and not len(record.lobes):
+            notes[LEFT_OVER] = found.left_over
+            return model
+    model, tie, steps, code = finished(record, found.model, task.effort == CHOOSE)
+    report[CODE], report[ITERATIONS] = max(code, found.code), max(report[ITERATIONS], steps, 1)
+    notes[LEFT_OVER], notes[STRIDE] = found.left_over, 2.0 * math.pi / tie if tie else math.nan
+    return model
 
 
 @entry
@@ -115,27 +135,27 @@ def search_rows(
 ) -> None:
     """Do each row's TASK, starting from the nodes in `out` and from its proposal.
 
-    x is (rows, channels, n) and complex in dtype, as is the plan. `weights` has one row, or all.
+    x is (rows, channels, n) and complex in dtype, as is the plan. `weights` may have one row.
     """
     for row in range(len(x)):
         task, notes = read_task(tasks[row]), out.notes[row]
-        if task.effort < 0 or control[STOP]:
+        if task.effort == SKIP or control[STOP]:
             continue
-        record = make_record(x[row], weights[min(row, len(weights) - 1)], task, control)
+        record = make_record(x[row], weights[min(row, len(weights) - 1)], task, plan, control)
         start, proposal = _listed(out.nodes[row], task), _listed(proposals[row], task)
-        model, notes[LEFT_OVER], tie = _solve(record, plan, start, proposal, out.report[row])
-        k = len(model.nodes)
-        if model.ridged and task.errors:
-            tables = make_tables(model.nodes, record.n, task.real)
-            for p in range(len(model.lower)):
-                triangular_factor(
-                    record, p, tables, model.nodes, model.lower[p], model.norms[p], QR
-                )
-        uneven = standard_errors(record, model, out.errors[row], out.noise[row])
-        notes[UNEVEN], notes[STRAINED] = uneven, uneven or _strained(record, model)
-        notes[SCORE] = scored(record, model, Rules(True, uneven)).score
-        if k > task.fixed and (tie > 0.0 or record.stride > 1):
-            notes[STRIDE] = 2.0 * math.pi / tie if tie > 0.0 else record.stride
+        notes[LEFT_OVER] = notes[STRIDE] = math.nan
+        model = _solve(record, start, out.coefficients[row], proposal, out.report[row], notes)
+        if control[STOP]:
+            continue
+        k, noise = len(model.nodes), describe(record, model)
+        standard_errors(record, model, noise, out.errors[row], out.noise[row])
+        notes[STRAINED] = noise.profile.centre != 0 or noise.most or _strained(record, model)
+        notes[SPENT], notes[STEP] = record.spent[0], 0.0
+        for channel in x[row]:
+            notes[STEP] = max(notes[STEP], step_of(channel))
+        notes[SCORE] = score(record, model) - noise.saving
+        if k > task.fixed and record.stride > 1 and notes[STRIDE] != notes[STRIDE]:
+            notes[STRIDE] = record.stride
         out.report[row, RANK] = k
         for j in range(out.nodes.shape[1]):
             out.nodes[row, j] = model.nodes[j] if j < k else complex(math.nan, math.nan)

@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.exchange.arguments import LEFT_OVER, OUTLIERS, PADDING, START, STRIDE, WORST_OUTLIER
+from .._kernels.exchange.arguments import (
+    LEFT_OVER,
+    OUTLIERS,
+    PADDING,
+    START,
+    STRIDE,
+    WORST_OUTLIER,
+    ZEROS,
+)
 from .._types import Array
 
 
@@ -20,7 +28,7 @@ class Caveat(enum.IntFlag):
     LATE_START = 2
     """Quiet samples, a filter delay or a second blow come before the free ringing."""
     PADDED = 4
-    """The record ends in exact zeros that the model does not explain."""
+    """The record holds exact zeros that the model does not explain."""
     ALIASED = 8
     """The samples present cannot tell a frequency from its aliases; the lowest is given."""
     SPLIT_LINE = 16
@@ -73,6 +81,11 @@ def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
         return f"{which} far outside the noise; {remedy}"
     if flag is Caveat.LATE_START:
         return f"the free ringing starts at sample {value:.0f}; fit x[{lead}{value:.0f}:]"
+    if flag is Caveat.PADDED and findings[ZEROS] > 0:
+        return (
+            f"{findings[ZEROS]:.0f} samples, from sample {value:.0f} on, are exactly zero; if they "
+            f"are missing, set them to NaN"
+        )
     if flag is Caveat.PADDED:
         return f"the record is padded with zeros from sample {value:.0f}; fit x[{lead}:{value:.0f}]"
     if flag is Caveat.ALIASED:
@@ -82,7 +95,7 @@ def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
         )
     where = f"a clear mode near frequency {value / (2 * math.pi * given.dt):.4g} is left over"
     if given.rank is None:
-        return f"{where}; raise max_rank if that was reached, or zoom in there"
+        return f"{where}; raise the limit that the warning names, or zoom in there"
     pairs = " (a cosine takes 2)" * given.real
     return f"{where}; raise the rank{pairs}, or leave it out"
 

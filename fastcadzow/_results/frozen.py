@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-FORMAT = 2  # raise this, and add to `_migrated`, when the stored fields change
+FORMAT = 3  # raise this, and add to `_migrated`, when the stored fields change
 
 
 def read_only(value: Any) -> Any:

@@ -98,7 +98,10 @@ class Modes(Frozen):
                 "_robust": False,
                 "_given_rank": None,
             }
-        return state
+        # Each format has added to the findings.
+        findings = state["_findings"]
+        unknown = np.full((*findings.shape[:-1], FINDINGS - findings.shape[-1]), np.nan)
+        return state | {"_findings": np.concatenate([findings, unknown], axis=-1)}
 
     @property
     def _real(self) -> bool:

@@ -9,9 +9,8 @@ import numpy as np
 from .._kernels.exchange import codes
 from .._kernels.exchange.arguments import LEFT_OVER, NOTES
 from .._kernels.exchange.codes import CODE
-from .._runtime.fitting.channels import Channels
 from .._runtime.request import Request
-from .._runtime.signals import Signals
+from .._runtime.signals import Channels, Signals
 from .._types import Array
 from .caveats import SPOILING, Caveat, Circumstances, MisfitWarning, explain, flags
 
@@ -23,7 +22,7 @@ class Status(enum.IntEnum):
 
     OK = 0
     NOT_CONVERGED = 1
-    """Stopped by `max_iter` or `max_rank`; the result is the best one reached."""
+    """Stopped by `max_iter`, `max_rank` or the budget of work; the result is the best one reached."""
     INVALID = 2
     """The signal holds Inf or too few samples; the result is NaN."""
 
@@ -70,6 +69,10 @@ def announce(
         codes.ITERATION_LIMIT: f"did not converge within max_iter={max_iter}; raise max_iter",
         codes.SOLVER_STALLED: "has singular values too crowded to resolve; try another rank",
         codes.RANK_LIMIT: f"may hold more modes than {limit}",
+        codes.WORK_LIMIT: (
+            f"holds more lines than the work that max_iter={max_iter} allows can find, and the "
+            f"strongest are given; raise max_iter, or zoom in on a range"
+        ),
         codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
         codes.TOO_FEW: f"has too few samples present; at least {needed} must not be NaN or masked",
     }

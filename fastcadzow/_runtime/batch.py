@@ -29,7 +29,7 @@ class Runner:
     ) -> None:
         """`row_bytes` is the size of one signal's result."""
         begin_call()
-        self._count, self._n = signals.count, signals.n
+        self._count, self._n = signals.count, signals.n * signals.channels
         self._progress = checks.flag("progress", progress)
         if workers is None:
             workers = usable_cores() if self._count > 1 else 1
@@ -38,7 +38,7 @@ class Runner:
         if not self._brief:
             self._workers = memory.workers_that_fit(
                 self._workers,
-                memory.workspace_bytes(self._n, rank, signals.real),
+                memory.workspace_bytes(signals.n, rank, signals.real, signals.channels),
                 self._count * row_bytes,
                 f"rank {rank} on {self._count:,} × {self._n:,} samples",
             )

@@ -5,18 +5,17 @@ from .fft.plans import fft_length
 from .machine import free_memory
 
 _ALWAYS_FITS = 2**26  # below this, asking the system costs more than it is worth
+_SAMPLE_BYTES = 160  # of channels: the data, and the residuals of the models that are compared
 
 
-def workspace_bytes(n: int, rank: int, real: bool) -> int:
+def workspace_bytes(n: int, rank: int, real: bool, channels: int = 1) -> int:
     """One worker's peak: Lanczos basis, vectors and their spectra, small matrices and signals."""
+    if channels > 1:
+        return _SAMPLE_BYTES * channels * n
     size = (n + 1) // 2
     capacity = krylov.basis_capacity(size, rank)
     entries = (capacity + rank) * size + rank * fft_length(n) + 2 * capacity**2
     return entries * (8 if real else 16) + 16 * (12 * n + 12 * rank**2)
-
-
-def fits(size: int) -> bool:
-    return size < _ALWAYS_FITS or size <= free_memory()
 
 
 def _text(size: float) -> str:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._kernels.cadzow.tolerance import AUTOMATIC
-from . import checks, memory
+from . import checks
 
 METHODS = ("cadzow", "esprit", "root-music")
 NOISES = ("auto", "white")
 DECAYS = ("any", "nonnegative", "zero")
 DEFAULT_MAX_ITER = 100
-WHOLE_RANK = 64  # beyond this a long record is fitted band by band
-_LONG = 2048  # samples
-_SAMPLES_PER_TERM = 8  # in such a record, by default
+_HANKEL_RANK = 64  # what one Hankel matrix is asked for, unless the call or a short record has more
+_SHORT, _LONG = 2048, 65536  # samples
+_SAMPLES_PER_TERM = 8  # by default
 WIDEST_MUSIC_WINDOW = 512  # its polynomial's roots cost O(window³): seconds at this size
 
 
@@ -33,7 +33,8 @@ class Request:
     dt: float
     zoom: tuple[float, float] | None  # as angles per sample
     reports: bool  # errors and singular values are wanted
-    banded: bool  # a record with many lines may be fitted band by band
+    proposed: int  # see `most_proposed`
+    by_method: bool  # the search starts from the method's nodes, and not from those it would choose
 
     @property
     def given(self) -> int:
@@ -43,7 +44,7 @@ class Request:
     @property
     def held(self) -> int:
         """The terms that a worker's memory must hold at a time."""
-        return min(self.terms, WHOLE_RANK + self.fixed) if self.banded else self.terms
+        return self.terms if self.by_method else min(self.terms, self.proposed)
 
     @property
     def plain(self) -> bool:
@@ -58,6 +59,15 @@ class Request:
     def needed(self) -> int:
         """Samples that must be present."""
         return max(3, 2 * ((self.rank or 0) + self.fixed) + 1)
+
+
+def most_proposed(n: int) -> int:
+    """The nodes that the subspace of a whole record may propose."""
+    return _HANKEL_RANK if n <= _LONG else _HANKEL_RANK // 2
+
+
+def default_max_rank(n: int) -> int:
+    return max(_HANKEL_RANK, n // _SAMPLES_PER_TERM)
 
 
 def _refuse_unused(reason: str, **options: Any) -> None:
@@ -107,6 +117,7 @@ def check_request(
     dt: Any = 1.0,
     zoom: Any = None,
     reports: bool = True,
+    shared: bool = False,
 ) -> Request:
     dt = checks.time_step(dt)
     method, decay = checks.choice("method", method, METHODS), checks.choice("decay", decay, DECAYS)
@@ -136,19 +147,18 @@ def check_request(
     limit, subject = limit - fixed, subject + " and an offset" * fixed
 
     tol = checks.tolerance(tol)
-    banded = n >= _LONG and refine and (method, tol) == ("cadzow", AUTOMATIC) and not windowed
+    plain = refine and (method, tol) == ("cadzow", AUTOMATIC)
     if rank is not None:
         _refuse_unused("when the rank is given", max_rank=max_rank)
         most = rank = checks.rank("rank", rank, limit, subject)
     elif max_rank is not None:
         most = min(checks.integer("max_rank", max_rank, 1), limit)
     else:
-        most = min(WHOLE_RANK, limit)
-        while most > 8 and not memory.fits(memory.workspace_bytes(n, most, real)):
-            most //= 2
-        most = n // _SAMPLES_PER_TERM if banded and most == WHOLE_RANK else most
-    banded &= most > WHOLE_RANK
+        most = min(default_max_rank(n) if plain and not windowed else _HANKEL_RANK, limit)
+    # The method's start is the quickest at a low rank. A window needs a model of one group.
+    quick = rank is not None and (rank <= _HANKEL_RANK or n < _SHORT or windowed)
+    by_method = not plain or (quick and zoom is None and not shared)
     return Request(
         rank, most, method, refine, fixed, window, tol, max_iter, auto, robust, decay, windowed, dt,
-        zoom, reports, banded,
+        zoom, reports, most_proposed(n), by_method,
     )  # fmt: skip

@@ -27,6 +27,8 @@ def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
 class Signals:
     """Reads a few rows at a time, so that no layout or memory map is ever copied whole."""
 
+    channels = 1  # rows that make one record
+
     def __init__(self, x: Any, axis: Any, weights: Any = None) -> None:
         array = checks.numeric_array("x", x)
         self.axis = checks.time_axis(axis, array.shape)
@@ -83,6 +85,27 @@ class Signals:
         """Give result signals, one per row, the shape and axis order of the input."""
         shaped = rows.reshape(self._array.shape)
         return shaped if self.axis == shaped.ndim - 1 else np.moveaxis(shaped, -1, self.axis)
+
+
+class Channels(Signals):
+    """Each record is a set of channels."""
+
+    def __init__(self, x: Any, channel_axis: Any, axis: Any) -> None:
+        array = checks.numeric_array("x", x)
+        if array.ndim < 2:
+            raise ValueError(
+                f"x must have an axis of channels and one of time, got shape {array.shape}"
+            )
+        time = checks.time_axis(axis, array.shape)
+        self.channel_axis = checks.axis_index("channel_axis", channel_axis, array.shape)
+        if self.channel_axis == time:
+            raise ValueError(f"channel_axis and axis are both {time}; they must differ")
+        self.channels = array.shape[self.channel_axis]
+        if self.channels == 0:
+            raise ValueError(f"x has no channels: its shape is {array.shape}")
+        super().__init__(np.moveaxis(array, (self.channel_axis, time), (-2, -1)), -1)
+        self.time_axis, self.batch_shape = time, self.batch_shape[:-1]
+        self.count = math.prod(self.batch_shape)
 
 
 def _release_pages(array: Any) -> None:

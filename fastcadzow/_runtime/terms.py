@@ -35,6 +35,33 @@ def take(terms: Terms, rows: Any) -> Terms:
     return Terms(*(array[rows] for array in terms))
 
 
+def by_channel(terms: Terms) -> Terms:
+    """One row's channels as rows of their own."""
+    own = {
+        name: getattr(terms, name)[0, :, np.newaxis] for name in ("coefficients", "errors", "noise")
+    }
+    return take(terms, np.zeros(terms.noise.shape[1], int))._replace(**own)
+
+
+def in_range(nodes: Array, low: float, high: float, real: bool) -> Array:
+    """The nodes at these angles, with a real signal's conjugates."""
+    angles = np.abs(nodes.imag) if real else nodes.imag
+    return (low <= angles) & (angles <= high)
+
+
+def only(terms: Terms, kept: Array) -> Terms:
+    """The terms that are marked in `kept`, (rows, width). Singular values are not kept."""
+    counts = kept.sum(axis=1)
+    out = blank_terms(len(kept), counts.max(initial=0), terms.noise.shape[1])
+    front = np.arange(out.nodes.shape[1]) < counts[:, np.newaxis]
+    out.nodes[front] = terms.nodes[kept]
+    for new, old in ((out.coefficients, terms.coefficients), (out.errors, terms.errors)):
+        new.swapaxes(1, 2)[front] = old.swapaxes(1, 2)[kept]
+    out.noise[:], out.report[:], out.notes[:] = terms.noise, terms.report, terms.notes
+    out.report[:, RANK] = counts
+    return out
+
+
 def place(terms: Terms, rows: Any, part: Terms) -> Terms:
     """`terms` with `part` in those rows. It is changed in place, unless it has to widen."""
     (count, channels, width), wanted = terms.coefficients.shape, part.nodes.shape[1]
@@ -60,6 +87,16 @@ def join(chunks: Sequence[Terms]) -> Terms:
     return joined
 
 
+def side_by_side(parts: Sequence[Terms]) -> Terms:
+    """One row of all the terms of these rows, which have no padding. The rest is the first's."""
+    axes = {"nodes": 1, "coefficients": 2, "errors": 2, "singular_values": 1}
+    terms = parts[0]._replace(
+        **{name: np.concatenate([getattr(p, name) for p in parts], axes[name]) for name in axes}
+    )
+    terms.report[0, RANK] = terms.nodes.shape[1]
+    return terms
+
+
 def sum_terms(
     nodes: Array, coefficients: Array, n: int, real: bool, control: Array | None = None
 ) -> Array:
@@ -76,7 +113,7 @@ def sum_terms(
     return out
 
 
-def fitted(terms: Terms, n: int, real: bool, control: Array) -> Array:
+def fitted(terms: Terms, n: int, real: bool, control: Array | None = None) -> Array:
     """The first channel of each row's model."""
     return sum_terms(terms.nodes, terms.coefficients[:, 0], n, real, control)
 

@@ -148,7 +148,7 @@ def test_a_result_that_cannot_fit_is_refused_at_once():
         fc.denoise(np.broadcast_to(1.0, (10**10, 512)), 2)
 
 
-def test_short_memory_lowers_workers_and_the_default_max_rank(monkeypatch):
+def test_short_memory_lowers_workers(monkeypatch):
     monkeypatch.setattr(memory, "free_memory", lambda: 2**27)
     assert memory.workers_that_fit(8, 2**25, 2**25, "job") == 3
     x = e(100_001, 0.1).real

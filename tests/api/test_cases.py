@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from .. import lookalikes  # noqa: F401  (it adds to the cases)
 from ..cases import CASES
 
 

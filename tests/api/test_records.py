@@ -135,10 +135,12 @@ def test_nmr():
 
 
 @pytest.mark.filterwarnings("ignore::fastcadzow.MisfitWarning")
+@pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
 def test_vibraphone():
     rate, x = scipy.io.wavfile.read(records.path("files/vibraphone-C6.wav"))
     modes = fc.fit(x, dt=1 / rate)
-    assert (modes.status, round(modes.frequency[0])) == (fc.Status.OK, 1054)
+    assert round(modes.frequency[0]) == 1054
+    assert (modes.status is fc.Status.OK) == (fc.Caveat.UNDERFIT not in modes.caveats)
     assert error(modes.evaluate(), x) < 0.004  # as 64 modes of one search leave
     assert len(str(modes).splitlines()) < 35
 
@@ -157,3 +159,35 @@ def test_mrs_batch_leaves_less_than_hlsvdpropy():
         _, _, frequency, growth, *_ = records.hlsvd().hlsvdpro(row, 12, sparse=True)
         theirs = reference.least_squares_signal(row, growth + 2j * np.pi * frequency)
         assert error(fitted, row) < error(theirs, row)
+
+
+def test_sunspots_keep_their_mean_and_their_cycle():
+    x = records.load("sunspots.npy")
+    modes = fc.fit(x)
+    assert modes.band(0, 0.005).evaluate().mean() == pytest.approx(x.mean(), rel=0.05)
+    assert modes.band(0.05, 0.5).period[0] == pytest.approx(11, abs=0.6)  # its phase wanders
+    assert (modes.status, len(modes) <= 10) == (fc.Status.OK, True)
+
+
+@pytest.mark.filterwarnings("ignore::fastcadzow.MisfitWarning")
+def test_a_light_curve_gives_its_strongest_lines_and_says_what_buys_more():
+    with pytest.warns(fc.ConvergenceWarning, match="raise max_iter, or zoom"):
+        modes = fc.fit(records.load("kepler.npy"), dt=0.0204335946)
+    np.testing.assert_allclose(modes.band(1, 25).frequency[:2], [16.34475, 21.39900], atol=1e-4)
+    assert len(modes) > 100
+
+
+@pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
+def test_an_echo_series():
+    modes = fc.fit_shared(records.load("nmr_echoes.npy"), dt=1 / 10504.2)
+    known = np.array([3321.9, 3327.6, 3330.8, 3336.5, 3339.6, 3345.5, 3350.0, 3358.5])
+    assert worst_miss(modes, known - 3499.25) < 0.8
+
+
+@pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
+def test_the_mains():
+    rate, x = scipy.io.wavfile.read(records.path("files/mains.wav"))
+    modes = fc.fit(x / 32768, dt=1 / rate)
+    hum = modes.band(49, 51).evaluate()
+    assert np.sqrt(2) * hum.std() == pytest.approx(0.51, abs=0.01)
+    assert error(modes.evaluate(), x / 32768) < 0.02

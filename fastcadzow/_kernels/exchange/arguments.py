@@ -34,43 +34,38 @@ class Subspaces(NamedTuple):
 SURVEY_ROW = np.dtype(
     [
         ("most", np.int64),  # nodes to propose
-        ("values", np.int64),  # singular values to find; negative for as many as nodes
-        ("crowd", float),  # with more lines than this, stop
+        ("values", np.int64),  # singular values to find, or AS_PROPOSED
         ("negligible", float),
         ("window", bool),
-        ("tilts", bool),  # the noise may be coloured
     ],
     align=True,
 )
-# The codes of that look.
-FLAT = 0
-TILTED = 1  # the spectrum's floor is uneven: only what passes its top was proposed
-CROWDED = 2
+AS_PROPOSED = -1
 
 # What `search_rows` does with a row's starting nodes.
-COEFFICIENTS = 0  # fit their coefficients only
-REFINE = 1  # go to the nearest optimum
+SKIP = 0
+COEFFICIENTS = 1  # fit their coefficients only
 FILL = 2  # find the best model of `most` nodes
-CHOOSE = 3  # find the best model of at most `most` nodes, each of which pays its price
+CHOOSE = 3  # find the best model of at most `most` nodes, each of which stands out from the noise
 
 
 class Task(NamedTuple):
     """One row's fit. Rates and angles are the parts of a node ζ, per sample."""
 
-    effort: int  # one of the above; negative to skip the row
+    effort: int  # one of the above
     most: int  # nodes in the zone, an offset included
     room: int  # nodes in all
     fixed: int  # 1 with an offset, else 0
+    together: int  # so many nodes are solved for at once, whatever that costs
     max_iter: int
     negligible: float  # the share of the signal that its rounding explains
     least_rate: float
     most_rate: float
-    low: float  # the zone: the angles at which nodes are added and counted
+    low: float  # the zone: the angles at which FILL adds nodes, and counts them
     high: float
     origin: float  # the sample that the errors of amplitude and phase refer to
-    patience: float  # scales the work that the search may do
-    markup: float  # the factor on a mode's price
-    slack: float  # see `refine`
+    searched: float  # the samples of the record that this one was cut from, or 0
+    budget: float  # the operations that the search may spend
     real: bool
     window: bool  # the weights are a window on equally noisy samples
     auto: bool  # the noise may be coloured, or change its level
@@ -86,11 +81,13 @@ START = 2  # of the free ringing
 PADDING = 3  # the first of the zeros that pad the record
 STRIDE = 4  # aliases are 2π/stride apart
 LEFT_OVER = 5  # the angle of a clear mode that had no room
-FINDINGS = 6
-SCORE = 6  # see `search.score`
-UNEVEN = 7  # 1 if the noise is coloured or changes its level
+ZEROS = 6  # their number, if they are not one run at the end
+FINDINGS = 7
+SCORE = 7  # count·log(variance) plus the modes' prices, less what the noise's profile saves
 STRAINED = 8  # 1 if the fit shows a sign of any misfit
-NOTES = 9
+STEP = 9  # that to which the samples are rounded, or 0
+SPENT = 10  # operations
+NOTES = 11
 
 
 class Terms(NamedTuple):

@@ -10,17 +10,13 @@ import cmath
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
 from ..compiler.reference import boxed
 from ..compiler.simd import LANES, conjugate, load, splat, store
 from ..linalg.blocks import combine
-from ..linalg.vectors import COMPLEX, clear, dot, flush, matrix, zeros
+from ..linalg.vectors import COMPLEX, INTEGER, clear, dot, flush, matrix, zeros
 from .record import block_start, fold_shape
-
-_INDICES = np.empty(0, np.int64)
 
 
 class Tables(NamedTuple):
@@ -44,7 +40,7 @@ def _times(z: complex, factor: float) -> complex:
 
 @allocating
 def make_tables(nodes: Array, n: int, real: bool) -> Tables:
-    leaders, k = allocate(_INDICES, (len(nodes),)), 0
+    leaders, k = allocate(INTEGER, (len(nodes),)), 0
     for j in range(len(nodes)):
         leaders[k], k = j, k + (not real or nodes[j].imag >= 0.0)
     blocks, block = fold_shape(n)

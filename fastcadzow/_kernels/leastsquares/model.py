@@ -30,7 +30,9 @@ _HIDES_RIDGE = 1e-9  # a residual above this share of the energy hides what a ri
 
 
 class Model(NamedTuple):
-    nodes: Array  # (k,) in standard form
+    """One that is put together from groups has no factors: its last three arrays are empty."""
+
+    nodes: Array  # (k,) in standard form, group by group
     coefficients: Array  # (channels, k) at each mode's anchor
     rss: float  # weighted residual sum of squares, `pooled`
     shares: Array  # (channels,) how much a channel's sum of squares weighs in that
@@ -76,7 +78,10 @@ def variance(record: Record, model: Model) -> float:
 @kernel
 def operations(record: Record, k: int) -> float:
     """About what a step of refinement costs, without gaps and QR."""
-    return len(record.data) * (40.0 * record.n * (k + 4) + 3e4) + k * k * (24.0 * k + 800.0)
+    leaders = 0.5 * k if record.task.real else 1.0 * k
+    return len(record.data) * (40.0 * record.n * (leaders + 6.0) + 3e4 + 200.0 * k * k) + k * k * (
+        24.0 * k + 1500.0
+    )
 
 
 @allocating

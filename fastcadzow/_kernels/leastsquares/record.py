@@ -7,10 +7,15 @@ import math
 from typing import Any, NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import like, peek, poke
+from ..compiler.native import address, like, peek, poke
 from ..compiler.reference import boxed
 from ..exchange.arguments import Task
+from ..hankel.fft import Plan
 from ..linalg.vectors import COMPLEX, REAL, matrix, square, stack, zeros
+from .lobes import side_lobes
+from .rounding import rounding_squares
+
+LONG_RUN = 128  # gaps in a row, from which their terms in a Gram matrix are a geometric sum
 
 
 class Record(NamedTuple):
@@ -21,10 +26,15 @@ class Record(NamedTuple):
     floors: Array  # (channels,) sums of squares that rounding alone explains
     effective: float  # the sum of the counts
     energy: float  # the weighted sum of squares, as `pooled` has it
+    swing: float  # the same about the channels' means
     floor: float  # the floors likewise
+    rounding: float  # what rounding to whole steps explains, likewise
     uniform: bool  # no gaps, and all weights 1
+    explicit: float  # the samples that a Gram matrix must sum one by one, in all patterns
     stride: int  # all samples present are a multiple of this apart
+    lobes: Array  # see `side_lobes`
     task: Task
+    plan: Plan  # for complex signals
     spent: Array  # (1,) floating-point operations so far, roughly
     control: Array
 
@@ -72,52 +82,71 @@ def _stride(x: Array) -> int:
 def read_task(t: Any) -> Task:
     """From an entry of an array of TASK."""
     return Task(
-        t.effort, t.most, t.room, t.fixed, t.max_iter, t.negligible, t.least_rate, t.most_rate,
-        t.low, t.high, t.origin, t.patience, t.markup, t.slack, t.real, t.window, t.auto, t.errors,
+        t.effort, t.most, t.room, t.fixed, t.together, t.max_iter, t.negligible, t.least_rate,
+        t.most_rate, t.low, t.high, t.origin, t.searched, t.budget, t.real, t.window, t.auto,
+        t.errors,
     )  # fmt: skip
 
 
+@kernel
+def _fold(x: Array, weights: Array, data: Array, weight: Array) -> tuple[float, float, float, int]:
+    """Return the sums of the weights, the squares, and those about the mean; and `explicit`."""
+    n, (blocks, block) = len(x), data.shape
+    mass, energy, total, lone, present, run = 1e-300, 0.0, 0j, 0, 0, 0
+    for a in range(blocks):
+        for b in range(block):
+            t = block_start(a, n, block) + b
+            w, value = (weights[t], x[t]) if t >= a * block and x[t] == x[t] else (0.0, 0j)
+            data[a, b], weight[a, b] = value, w
+            mass, energy, total = mass + w, energy + w * square(value), total + w * value
+            if t >= a * block:
+                present, run = present + (w > 0.0), 0 if w > 0.0 else run + 1
+                lone += w != 1.0 and run <= LONG_RUN
+    return mass, energy, energy - square(total) / mass, min(lone, present)
+
+
 @allocating
-def make_record(x: Array, weights: Array, task: Task, control: Array) -> Record:
-    """Fold x, of shape (channels, n), whose NaN are gaps."""
+def make_record(x: Array, weights: Array, task: Task, plan: Plan, control: Array) -> Record:
+    """Fold x, of shape (channels, n), whose NaN are gaps. `weights` has one row, or all."""
     channels, n = x.shape
-    (blocks, block), patterns = fold_shape(n), 1
-    for c in range(1, channels):
+    (blocks, block), patterns, explicit = fold_shape(n), 1, 0.0
+    counts, mean_weights, sums = zeros(channels, REAL), zeros(n, REAL), matrix(4, channels, REAL)
+    energies, swings, floors, roundings = sums[0], sums[1], sums[2], sums[3]
+    for c in range(channels):
+        own = weights[min(c, len(weights) - 1)]
         for t in range(n):
-            if (x[c, t] == x[c, t]) != (x[0, t] == x[0, t]):
+            present = x[c, t] == x[c, t]
+            counts[c], mean_weights[t] = counts[c] + present, mean_weights[t] + own[t] * present
+            if own[t] != weights[0, t] or present != (x[0, t] == x[0, t]):
                 patterns = channels
     data, weight = stack(channels, blocks, block, COMPLEX), stack(patterns, blocks, block, REAL)
-    counts, floors, energies = zeros(channels, REAL), zeros(channels, REAL), zeros(channels, REAL)
-    uniform, effective = True, 0.0
     for c in range(channels):
-        count = energy = 0.0
-        for a in range(blocks):
-            start = block_start(a, n, block)
-            for b in range(block):
-                t = start + b
-                counted = t >= a * block and x[c, t] == x[c, t]
-                w, value = (weights[t], x[c, t]) if counted else (0.0, 0j)
-                data[c, a, b], weight[min(c, patterns - 1), a, b] = value, w
-                count += w if task.window else 1.0 * counted
-                energy += w * square(value)
-                uniform &= w == 1.0 or t < a * block
-        counts[c], energies[c], effective = count, energy, effective + count
-        floors[c] = max((2.0 * task.negligible) ** 2 * energy, 1e-290)
+        own = weights[min(c, len(weights) - 1)]
+        mass, energies[c], swings[c], lone = _fold(x[c], own, data[c], weight[min(c, patterns - 1)])
+        counts[c], explicit = mass if task.window else counts[c], explicit + lone * (c < patterns)
+        floors[c] = max((2.0 * task.negligible) ** 2 * energies[c], 1e-290)
+        roundings[c] = rounding_squares(x[c], own, task.real)
+    effective, stride, pools = 0.0, _stride(x), zeros(4, REAL)
+    for count in counts:
+        effective += count
+    for i in range(4):
+        pools[i] = pooled(sums[i], floors, counts, effective)
+    plain = explicit == 0.0 or task.window
+    lobes = matrix(0, 2, REAL) if plain else side_lobes(mean_weights, plan, stride)
     return boxed(Record(
-        n, data, weight, counts, floors, effective, pooled(energies, floors, counts, effective),
-        pooled(floors, floors, counts, effective), uniform, _stride(x), task, zeros(1, REAL),
-        control,
+        n, data, weight, counts, floors, effective, pools[0], pools[1], pools[2], pools[3],
+        explicit == 0.0, explicit, stride, lobes, task, plan, zeros(1, REAL), control,
     ))  # fmt: skip
 
 
 @allocating
-def with_offset(record: Record) -> Record:
-    """The same record, for models whose first node is held at zero."""
-    task = Task(*(record.task[:3] + (1,) + record.task[4:]))  # noqa: RUF005
-    r = record
+def altered(r: Record, data: Array, weight: Array, fixed: int) -> Record:
+    """The record with other data or weights, for models that have `fixed` offsets."""
+    task = Task(*(r.task[:3] + (fixed,) + r.task[4:]))  # noqa: RUF005
+    uniform = r.uniform and address(weight) == address(r.weight)
     return boxed(Record(
-        r.n, r.data, r.weight, r.counts, r.floors, r.effective, r.energy, r.floor, r.uniform,
-        r.stride, task, r.spent, r.control,
+        r.n, data, weight, r.counts, r.floors, r.effective, r.energy, r.swing, r.floor, r.rounding,
+        uniform, r.explicit, r.stride, r.lobes, task, r.plan, r.spent, r.control,
     ))  # fmt: skip
 
 

@@ -6,15 +6,7 @@ from ..compiler.jit import Array, allocating
 from ..exchange import codes
 from ..exchange.control import STOP
 from ..linalg.vectors import COMPLEX, zeros
-from .model import (
-    Model,
-    cancellation,
-    cheapest_way,
-    duration,
-    fit_coefficients,
-    operations,
-    variance,
-)
+from .model import Model, cheapest_way, duration, fit_coefficients, operations
 from .nodes import partner, standard_form, wrap
 from .record import Record
 from .step import damped_step
@@ -74,19 +66,20 @@ def _move(record: Record, model: Model, step: Array) -> Array:
 
 
 @allocating
-def refine(record: Record, model: Model, max_iter: int, slack: float) -> tuple[Model, int, int]:
+def refine(
+    record: Record, model: Model, noises: Array, max_iter: int, slack: float
+) -> tuple[Model, int, int]:
     """Return a model with no higher residual, the steps taken and a code.
 
-    Progress is counted in noise variances: a gain of 1 moves a parameter by about its standard
-    error. With `slack` > 0 a gain below it ends the work. With `slack` = 0 the work goes on to
-    rounding while it converges fast, and to a gain of `_SETTLED` per mode otherwise.
+    Progress is counted in noise variances, as `damped_step` takes them: a gain of 1 moves a
+    parameter by about its standard error. With `slack` > 0 a gain below it ends the work. With
+    `slack` = 0 it goes on to rounding while it converges fast, else to `_SETTLED` per mode.
     """
     free = len(model.nodes) - record.task.fixed
     damping, growth, last_gain, steps = _FIRST_DAMPING, 4.0, math.inf, 0
     while free > 0 and not record.control[STOP]:
-        unit = variance(record, model)
         enough = slack if slack > 0.0 else _SETTLED * free * (1.0 + (steps / _CREEPING) ** 2)
-        step, promised = damped_step(record, model, damping)
+        step, promised, unit = damped_step(record, model, damping, noises)
         if not promised > max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * slack) * unit:
             break
         if steps == max_iter:
@@ -95,8 +88,6 @@ def refine(record: Record, model: Model, max_iter: int, slack: float) -> tuple[M
         way = cheapest_way(record, model.rss)
         trial = fit_coefficients(record, _move(record, model, step), way)
         gain = model.rss - trial.rss
-        if record.task.slack > 0.0:  # where the optimum is not sought, shun modes that cancel
-            gain -= unit * max(cancellation(record, trial) - cancellation(record, model), 0.0)
         if not gain > 0.0:
             if promised <= _NOT_WORTH_A_STEP * enough * unit or model.rss <= record.floor:
                 break

@@ -68,17 +68,20 @@ def hold_rate(lower: Array, j: int, rows: Array, count: int) -> None:
 
 
 @allocating
-def damped_step(record: Record, model: Model, damping: float) -> tuple[Array, float]:
-    """Return δ and the fall in the residual that it promises.
+def damped_step(
+    record: Record, model: Model, damping: float, noises: Array
+) -> tuple[Array, float, float]:
+    """Return δ, the fall in the residual that it promises, and the noise's variance where it does.
 
-    Gauss-Newton leaves out a curvature term of about noise/strength of the term that it keeps.
-    Damping each mode in that proportion holds weak modes back without slowing strong ones.
+    `noises` has the variance that each mode sees, over the residual's. Gauss-Newton leaves out a
+    curvature term of about noise/strength of the term that it keeps. Damping each mode in that
+    proportion holds weak modes back without slowing strong ones.
     """
-    task, k, norms = record.task, len(model.nodes), model.norms[0]
-    fixed, free, noise = task.fixed, k - task.fixed, math.sqrt(variance(record, model))
+    task, k, norms, unit = record.task, len(model.nodes), model.norms[0], variance(record, model)
+    fixed, free = task.fixed, k - task.fixed
     normal, along = normal_equations(record, model)
     for j in range(free):
-        size = power(model, fixed + j)
+        size, noise = power(model, fixed + j), math.sqrt(unit * noises[fixed + j])
         strength = math.sqrt(size) * norms[fixed + j]
         extra = damping * size * norms[k + j] ** 2 * noise / (strength + _FAINTEST * noise)
         normal[j, j] = normal[j, j] * (1.0 + 1e-14) + extra
@@ -98,8 +101,10 @@ def damped_step(record: Record, model: Model, damping: float) -> tuple[Array, fl
             if model.nodes[j].real == bound and not held[j]:
                 hold_rate(normal, j - fixed, rows, count)
                 held[j], count = 1.0, count + 1
+    promised, weighed = dot(along, along, free).real, 1e-300
     for j in range(fixed, k):
+        weighed += square(along[j - fixed]) / noises[j]
         step[j] -= held[j] * step[j].real
         length = math.sqrt(square(step[j])) * max(duration(model, j, fixed), 0.5)
         step[j] *= _REACH / max(length, _REACH)
-    return step, dot(along, along, free).real
+    return step, promised, unit * (promised + 1e-300) / weighed

@@ -1,6 +1,8 @@
 """Order statistics."""
 
-from ..compiler.jit import Array, kernel
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import allocate
+from .vectors import INTEGER
 
 
 @kernel
@@ -19,3 +21,19 @@ def select(x: Array, count: int, place: int) -> float:
                 i, j = i + 1, j - 1
         low, high = i if j < place else low, j if place < i else high
     return x[place]
+
+
+@allocating
+def descending(x: Array) -> Array:
+    """The indices that sort x, the largest first (Shell's sort)."""
+    order, gap = allocate(INTEGER, (len(x),)), len(x)
+    for i in range(len(x)):
+        order[i] = i
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1)
+        for i in range(gap, len(x)):
+            own, j = order[i], i
+            while j >= gap and x[order[j - gap]] < x[own]:
+                order[j], j = order[j - gap], j - gap
+            order[j] = own
+    return order

@@ -55,6 +55,7 @@ def copy(x: Array) -> Array:
 # Values for `kind`.
 REAL = np.empty(0, np.float64)
 COMPLEX = np.empty(0, np.complex128)
+INTEGER = np.empty(0, np.int64)  # for `allocate` only
 
 
 @kernel

@@ -6,8 +6,7 @@ Free ringing follows a linear recurrence, whose errors only fall. A blow breaks 
 import math
 
 from ..compiler.jit import Array, allocating
-from ..linalg.vectors import COMPLEX, REAL, square, zeros
-from ..noise.autoregression import burg, whiten
+from ..linalg.vectors import COMPLEX, REAL, add_multiple, copy, dot, scale, square, zeros
 
 _SHORTEST, _LONGEST, _RATIO = 4, 256, 4  # the windows after a rise
 _BEFORE = 32  # innovations that a rise is measured against
@@ -15,6 +14,32 @@ _EVIDENCE = 14.0  # in nats, beyond log n
 _LESSER = 0.25  # of the best rise's evidence: a later one with this much is a further blow
 _QUIET = 3.0  # noise variances
 _FAINT = 0.02  # or this share of the power that follows
+_MOST_ORDER, _SAMPLES_PER_ORDER = 32, 8  # of the recurrence
+
+
+@allocating
+def _innovations(x: Array, present: Array) -> tuple[Array, Array]:
+    """The errors of Burg's best predictor, and where they are known. x is zero in its gaps."""
+    n, forward, backward, spare, valid = len(x), copy(x), copy(x), copy(x), copy(present)
+    best, known, cost, least = copy(x), copy(present), 0.0, 0.0
+    floor = 1e-10 * dot(x, x, n).real + 1e-300
+    for m in range(1, _MOST_ORDER + 1):
+        size, ahead = n - m, forward[m:]  # entry t of `backward` belongs to sample t + m - 1
+        for t in range(size):
+            valid[m + t] *= present[t]
+            ahead[t], backward[t] = ahead[t] * valid[m + t], backward[t] * valid[m + t]
+        count = dot(valid[m:], valid[m:], size)
+        if count < _SAMPLES_PER_ORDER * m:
+            break
+        energy = (dot(ahead, ahead, size) + dot(backward, backward, size)).real
+        reflection = dot(backward, ahead, size) * (2.0 / (energy + floor))
+        scale(1.0, ahead, spare, size)
+        add_multiple(-reflection, backward, ahead, size)
+        add_multiple(-reflection.conjugate(), spare, backward, size)
+        cost += count * math.log(1.0 - square(reflection)) + math.log(n)
+        if cost < least:
+            best, known, least = copy(forward), copy(valid), cost
+    return best, known
 
 
 @allocating
@@ -65,8 +90,7 @@ def onsets(x: Array, real: bool, noise: float, out: Array) -> None:
         if x[t] == x[t]:
             filled[t], present[t], powers[t] = x[t], 1.0, square(x[t])
     out[0] = _last_rise(powers, present, noise, unit, True)
-    innovations = zeros(n, COMPLEX)
-    whiten(burg(filled, present, math.log(n)), filled, present, innovations)
+    innovations, present = _innovations(filled, present)
     for t in range(n):
         powers[t] = square(innovations[t])
     out[1] = _last_rise(powers, present, noise, unit, False)

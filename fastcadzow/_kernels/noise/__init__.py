@@ -1,1 +1,1 @@
-"""Noise as it is: an autoregressive process, times a level that changes along the record."""
+"""The noise, as a model's residual shows it: the test of its modes, and their errors."""

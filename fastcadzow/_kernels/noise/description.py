@@ -1,124 +1,234 @@
-"""The shortest description of a residual as noise: white or coloured, level or not.
+"""The noise that a model leaves: white and level, or coloured, or changing along the record.
 
-Costs are in units of count·log(variance): a complex record's nats, or half-nats for a real one.
+It is measured with the modes in the model, and only tests them. It never competes for the record.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.reference import boxed
-from ..linalg.vectors import COMPLEX, REAL, dot, fill, matrix, zeros
-from .autoregression import burg, gain_at, variance_along, whiten
-from .level import fit_level
+from ..hankel.fft import execute
+from ..leastsquares.lobes import POWER, SHIFT
+from ..leastsquares.model import Model, power
+from ..leastsquares.record import Record, pattern, unfold
+from ..linalg.vectors import COMPLEX, REAL, clear, fill, matrix, square, zeros
+from .profile import (
+    COUNT,
+    END,
+    FLAT,
+    FREQUENCY,
+    SUPPORT,
+    TIME,
+    VARIANCE,
+    Profile,
+    allow_for,
+    distance,
+    excess_within,
+    extrapolate,
+    folded,
+    gentle_share,
+    regress,
+    write_shares,
+)
 
-# In nats.
-_FEE = 5.0  # for leaving white, level noise; chance gains as much about once in 10,000 records
-_SPLIT = 4.5  # for each step of the level
-_FRONT_LOADED = 3.0  # the first eighth's power over the highest of the last six eighths'
-_DOUBT, _FEW_CYCLES = 12.0, 4.5  # see `doubt`
-_RED = 3.0  # times the mean of the spectrum
-_BRIEF = 0.03  # a rate per sample
-_QUIETEST = 1e-8  # of the mean variance
+_FEE = 14.0  # in nats, for leaving white, level noise; chance gains as much once in 1000 records
+_STRETCHES = 16  # the loudest of so many may be the centre, for the logarithm of that on top
+_LEAST_FREEDOM = 32  # fewer samples beyond the parameters say nothing of the noise's shape
+_ABOVE_ROUNDING = 100.0  # nor does a residual within this factor of the rounding
+_QUIETEST = 1e-10  # of the residual's variance
+_PEAKY = 5.0  # standard errors by which the spectrum's kurtosis may exceed that of noise
+_SOME_SHARE, _FAIR_SHARE = 0.1, 0.3  # of the record's variance
+_NARROW, _NEAR_ZERO = 16, 64  # bins
+_STRONG, _SEVERAL = 0.01, 4  # a mode's share of the record's variance; rows
+_RED = 5.0  # times the mean: the top of a spectrum, or the power in a swell
+_BRIEF = 50.0  # nepers per record
+_GENTLE = 0.7  # of the residual
 
 
 class Noise(NamedTuple):
-    """Of one channel."""
+    """Of all channels together. Variances are on the scale of the model's rss."""
 
-    predictors: Array  # see `autoregression`; one row if the noise is white
-    level: Array  # (n,) the variance of the innovations
-    innovations: Array  # (n,) zero in gaps
-    saving: float  # the cost of white, level noise less this one's; 0 for that itself
-
-
-@allocating
-def _rings_down(x: Array, present: Array) -> bool:
-    """Whether x dies away from its start, as modes do and stationary noise does not."""
-    n, first, later = len(x), -1.0, 0.0
-    for eighth in range(8):
-        start, size = eighth * n // 8, n // 8
-        mean = dot(x[start:], x[start:], size).real
-        mean /= max(dot(present[start:], present[start:], size), 1.0)
-        if first <= 0.0:
-            first = mean
-        elif eighth > 1:
-            later = max(later, mean)
-    return first > _FRONT_LOADED * later
+    mean: float  # the residual's variance
+    profile: Profile
+    floor: Array  # the variance in each bin of the spectrum, if it is coloured
+    saving: float  # in count·log(variance), over white and level noise
+    doubtful: bool  # it may yet be lines, and so does not stop a model from growing
+    most: bool  # the residual is much of the record, and neither white nor plain red noise
 
 
 @allocating
-def describe(x: Array, present: Array, real: bool, auto: bool, strict: bool) -> Noise:
-    """x is zero where `present` is. Without `auto`, the noise is white and level.
+def white(record: Record, model: Model) -> Noise:
+    flat = boxed(Profile(FLAT, 0, 0, matrix(0, 0, REAL)))
+    mean = max(model.rss, record.floor) / record.effective
+    return boxed(Noise(mean, flat, zeros(0, REAL), 0.0, False, False))
 
-    Noise that is coloured and dies away could pass for any modes, so `strict` rules it out.
-    """
-    n, unit = len(x), 2.0 if real else 1.0
-    count, level = dot(present, present, n), zeros(n, REAL)
-    mean = max(dot(x, x, n).real / count, 1e-290)
-    predictors = matrix(1, 1, COMPLEX)
-    predictors[0, 0] = 1.0
-    if auto:
-        plain, price = count * math.log(mean) - unit * _FEE, math.log(count)
-        cost = fit_level(x, present, unit * _SPLIT, _QUIETEST * mean, level)
-        coloured = predictors if strict and _rings_down(x, present) else burg(x, present, price)
-        if len(coloured) > 1:
-            innovations, other = zeros(n, COMPLEX), zeros(n, REAL)
-            total = whiten(coloured, x, present, innovations) + price * (len(coloured) - 1)
-            floor = _QUIETEST * dot(innovations, innovations, n).real / count + 1e-290
-            steps = fit_level(innovations, present, unit * _SPLIT, floor, other)
-            if strict and other[0] > max(other[n // 4], other[n // 2], other[3 * n // 4]):
-                steps = fit_level(innovations, present, math.inf, floor, other)
-            total += steps
-            if total < min(cost, plain):
-                return boxed(Noise(coloured, other, innovations, plain - total))
-        if cost < plain:
-            return boxed(Noise(predictors, level, x, plain - cost))
-    fill(level, mean)
-    return boxed(Noise(predictors, level, x, 0.0))
+
+@allocating
+def _tallies(record: Record, model: Model) -> tuple[Array, Array]:
+    """Squares, degrees of freedom and weights by bin, with the squares' squares; and by sample."""
+    n, length, channels = record.n, record.plan.length, len(record.data)
+    bins, samples = matrix(4, length, REAL), matrix(3, n, REAL)
+    work, weight = matrix(2, length + 4, COMPLEX), zeros(n, REAL)
+    clear(bins)
+    clear(samples)
+    clear(work)
+    fill(bins[1], record.effective / length)
+    fill(bins[2], 1.0)
+    record.spent[0] += channels * (400.0 * length + 1e5)
+    for c in range(channels):
+        x, share = work[0][:n], model.shares[c]
+        unfold(record.weight[pattern(record, c)], weight)
+        unfold(model.residual[c], x)
+        for t in range(0 if record.uniform else n):
+            x[t] *= 1.0 / math.sqrt(max(weight[t], 1e-300))
+        for t in range(n):
+            samples[0, t] += share * square(x[t])
+            samples[1, t] += weight[t] > 0.0
+            samples[2, t] += weight[t]
+        execute(record.plan.forward, work[0], work[1])
+        for i in range(length):
+            own = square(work[1, i]) * (share / length)
+            bins[0, i] += own
+            bins[3, i] += own * own
+    return bins, samples
 
 
 @kernel
-def level_at(noise: Noise, node: complex) -> float:
-    """The innovations' variance over a mode's lifetime."""
-    n, points, total = len(noise.level), 16, 0.0
-    rate = max(2.0 * abs(node.real), 1e-3 / n)
-    for i in range(points):  # at quantiles of the mode's energy
-        t = min(int(-math.log(1.0 + (i + 0.5) / points * math.expm1(-rate * n)) / rate), n - 1)
-        total += noise.level[n - 1 - t if node.real > 0.0 else t]
-    return total / points
+def _loudest(squares: Array, counts: Array) -> int:
+    """The middle of the loudest stretch, among those that overlap by half."""
+    size, at, top = len(squares), 0, 0.0
+    last_sum = last_count = 0.0
+    for half in range(2 * _STRETCHES):
+        start, total, count = half * size // (2 * _STRETCHES), 0.0, 1e-300
+        for i in range(start, (half + 1) * size // (2 * _STRETCHES)):
+            total, count = total + squares[i], count + counts[i]
+        if total + last_sum > top * (count + last_count) and half:
+            at, top = start, (total + last_sum) / (count + last_count)
+        last_sum, last_count = total, count
+    return at
 
 
 @allocating
-def power_at(noise: Noise, node: complex) -> float:
-    """The noise's variance as a mode sees it: over its lifetime, and under its Lorentzian line."""
-    width = max(abs(node.real), 1.5 / len(noise.level))
-    if width > _BRIEF:  # then it is quicker, and more exact, to sum over time
-        mode, ones = zeros(int(3.0 / width) + 1, COMPLEX), zeros(int(3.0 / width) + 1, REAL)
-        for t in range(len(mode)):
-            mode[t], ones[t] = cmath.exp(complex(-width, node.imag) * t), 1.0
-        energy = dot(mode, mode, len(mode)).real
-        return variance_along(noise.predictors, ones, mode) / energy * level_at(noise, node)
-    total, inner, outer = 0.0, 0.0, 0.5
-    while inner * width < math.pi:  # ever wider stretches of each flank
-        share = (math.atan(outer) - math.atan(inner)) / math.pi
-        for side in (-1.0, 1.0):
-            centre = node.imag + side * 0.5 * (inner + outer) * width
-            total += share * gain_at(
-                noise.predictors, complex(0.2 * (outer - inner) * width, centre)
-            )
-        inner, outer = outer, 2.5 * outer
-    return total * level_at(noise, node)
+def _floor(profile: Profile) -> Array:
+    """VARIANCE, spread over the bins."""
+    cells, out = profile.cells, zeros(profile.size, REAL)
+    by_distance, start = zeros(profile.size // 2 + 1, REAL), 0
+    for cell in range(cells.shape[1]):
+        fill(by_distance[start : int(cells[END, cell])], cells[VARIANCE, cell])
+        start = int(cells[END, cell])
+    for i in range(profile.size):
+        out[i] = by_distance[distance(FREQUENCY, profile.centre, profile.size, i)]
+    return out
 
 
 @kernel
-def doubt(noise: Noise, node: complex, real: bool) -> float:
-    """By how much red noise may exceed its description, where a record holds few cycles of it.
+def _holds_lines(record: Record, level: Profile, bins: Array) -> bool:
+    """Whether the spectrum scatters more than white noise of this level would."""
+    cells, channels, size = level.cells, len(record.data), bins.shape[1]
+    first = second = mean = mean_square = 1e-300
+    for i in range(size):
+        first, second = first + bins[0, i], second + bins[3, i]
+    for i in range(cells.shape[1]):  # noise that lasts for a part of the record has fewer bins
+        mean += cells[COUNT, i] * cells[VARIANCE, i]
+        mean_square += cells[COUNT, i] * cells[VARIANCE, i] ** 2
+    own = mean**2 / (mean_square * channels * (1 + record.task.real))
+    return 0.5 * size * channels * second / first**2 - 1.0 > _PEAKY / math.sqrt(own)
 
-    Slow modes that were fitted to such noise hide its redness, so a trace counts in a real signal.
-    Zero frequency is less special in a complex one.
+
+@kernel
+def _slow_rows(record: Record, model: Model) -> int:
+    """The strong ones near zero frequency."""
+    rows = 0
+    for j in range(record.task.fixed, len(model.nodes)):
+        node = model.nodes[j]
+        energy = power(model, j) * record.n / (1.0 + 2.0 * abs(node.real) * record.n)
+        near = abs(node.imag) * record.n < 2.0 * math.pi * _NEAR_ZERO
+        rows += (
+            near and energy > _STRONG * record.swing and not (record.task.real and node.imag < 0.0)
+        )
+    return rows
+
+
+@allocating
+def describe(record: Record, model: Model) -> Noise:
+    """The likeliest profile, if one is worth its fee."""
+    task, flat, channels = record.task, white(record, model), len(record.data)
+    freedom = (record.effective - (channels + 1) * len(model.nodes)) / channels
+    if not task.auto or freedom < _LEAST_FREEDOM or model.rss < _ABOVE_ROUNDING * record.floor:
+        return flat
+    bins, samples = _tallies(record, model)
+    best, most, nat = flat.profile, 0.0, 2.0 if task.real else 1.0
+    for along in (FREQUENCY, TIME):
+        tally = bins if along == FREQUENCY else samples
+        far = tally.shape[1] // 2 if along == FREQUENCY else record.n - 1
+        for kind in range(2 if task.real and along == FREQUENCY else 3):
+            centre = _loudest(tally[0], tally[1]) if kind == 2 else kind * far
+            fee = nat * (_FEE + math.log(_STRETCHES) * (kind == 2))
+            profile = folded(along, centre, tally[0], tally[1], tally[2])
+            if regress(profile, _QUIETEST * flat.mean) > 0.5 * fee:
+                allow_for(profile, model.nodes, record.n, channels)
+                saving = regress(profile, _QUIETEST * flat.mean) - fee
+                if saving > most:
+                    best, most = profile, saving
+    if best.along == FLAT:
+        return flat
+    share = model.rss / record.swing
+    if best.along == TIME:
+        doubtful = share > _FAIR_SHARE or _holds_lines(record, best, bins)
+        return boxed(Noise(flat.mean, best, flat.floor, most, doubtful, share > _FAIR_SHARE))
+    # A hump is a peak of the spectrum, unless it is low, broad and gentle. So is a cluster of lines
+    # about zero frequency, which a few rows or a share of the record give away.
+    aside, some = 0 < best.centre != best.size // 2, share > _SOME_SHARE
+    hump = aside and (some or excess_within(best, _NARROW) > _GENTLE)
+    hump = hump or gentle_share(best, aside or some) < _GENTLE
+    cluster = some or _slow_rows(record, model) >= _SEVERAL
+    cluster = cluster and excess_within(best, _NEAR_ZERO) > _GENTLE
+    if best.centre == 0:
+        extrapolate(best)
+    return boxed(
+        Noise(flat.mean, best, _floor(best), most, hump or cluster, hump and share > _FAIR_SHARE)
+    )
+
+
+@kernel
+def _under(profile: Profile, node: complex, n: int, shares: Array) -> tuple[float, float]:
+    cells, total, pool, spread = profile.cells, 0.0, 0.0, 0.0
+    write_shares(profile, node, n, shares)
+    for i in range(len(shares)):
+        pool += shares[i] * cells[VARIANCE, i]
+        if i + 1 == len(shares) or cells[VARIANCE, i + 1] != cells[VARIANCE, i]:
+            total, spread, pool = total + pool, spread + pool * pool / cells[SUPPORT, i], 0.0
+    return max(total, 1e-300), total * total / max(spread, 1e-300)
+
+
+@allocating
+def seen_by(record: Record, noise: Noise, node: complex) -> tuple[float, float]:
+    """The variance that a mode sees, and the degrees of freedom on which that rests.
+
+    Gaps repeat what is loud at each of their side lobes.
     """
-    cycles = abs(node) * len(noise.level) / (2.0 * math.pi)
-    ratio = gain_at(noise.predictors, complex(_BRIEF)) / noise.predictors[0, 0].real
-    red = min(max(ratio - (1.0 if real else _RED), 0.0) * (2.0 if real else 1.0 / _RED), 1.0)
-    return 1.0 + red * _DOUBT / (1.0 + (cycles / _FEW_CYCLES) ** 2) ** 0.75
+    if noise.profile.along == FLAT:
+        return noise.mean, record.effective
+    shares = zeros(noise.profile.cells.shape[1], REAL)
+    own, support = _under(noise.profile, node, record.n, shares)
+    total, loudest = own, noise.profile.cells[VARIANCE, 0]
+    if noise.profile.along == TIME:
+        return own, support
+    if loudest > _RED * noise.mean:  # scattered gaps leak it, and a brief mode may meet a swell
+        missing = record.explicit / (record.n * len(record.weight))
+        total += _RED * missing * noise.mean * min(abs(node.real) * record.n / _BRIEF, 1.0)
+    for i in range(len(record.lobes)):
+        if record.lobes[i, POWER] * loudest > 0.1 * own:
+            there = _under(noise.profile, node + 1j * record.lobes[i, SHIFT], record.n, shares)[0]
+            total += record.lobes[i, POWER] * max(there - own, 0.0)
+    return total, support
+
+
+@allocating
+def relative_noises(record: Record, noise: Noise, nodes: Array) -> Array:
+    """The variance that each mode sees, over the residual's."""
+    out = zeros(len(nodes), REAL)
+    for j in range(len(nodes)):
+        out[j] = seen_by(record, noise, nodes[j])[0] / noise.mean
+    return out

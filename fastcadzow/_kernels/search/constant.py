@@ -9,12 +9,13 @@ from ..compiler.jit import allocating
 from ..compiler.native import peek
 from ..leastsquares.exponentials import correlate, make_tables
 from ..leastsquares.model import Model, cheapest_way, fit_coefficients, power
-from ..leastsquares.nodes import count_in_zone, in_zone, standard_form
-from ..leastsquares.record import Record, complex_weights, with_offset
+from ..leastsquares.nodes import standard_form
+from ..leastsquares.record import Record, altered, complex_weights
 from ..leastsquares.refine import refine
 from ..linalg import cholesky
 from ..linalg.vectors import COMPLEX, clear, dot, square, zeros
-from .search import is_even
+from ..noise.description import Noise, relative_noises
+from ..noise.profile import FLAT
 
 # In nats.
 _PRICE = 5.5
@@ -54,34 +55,31 @@ def _nearly_constant(record: Record, model: Model) -> tuple[int, float]:
 
 
 @allocating
-def with_constant(record: Record, model: Model) -> Model:
-    """The model with a constant, added or in place of a slow node, if that pays.
+def with_constant(record: Record, model: Model, noise: Noise, others: int) -> Model:
+    """A group with a constant, added or in place of a slow node, if that pays.
 
     The constant is not moved, but its standard errors are those of a free node.
     """
     task, k = record.task, len(model.nodes)
-    allowed = in_zone(0j, task) and task.least_rate < 0.0 <= task.most_rate
-    if task.fixed or not allowed or model.rss <= record.floor or len(record.data) > 1:
+    if task.fixed or task.least_rate == 0.0 or model.rss <= record.floor or len(record.data) > 1:
         return model
     # One nat in the residual. Short records know their noise poorly.
     nat = (2.0 if task.real else 1.0) * model.rss / max(record.effective - 2 * k - 12.0, 1e-9)
-    nat *= task.markup
     nearest, loss = _nearly_constant(record, model)
     bar = model.rss + _PRICE_OF_MOVING * nat
     if loss > _DOUBT * _PRICE_OF_MOVING * nat or record.effective < 2 * k + 24.0:
         nearest, bar = -1, model.rss - _PRICE * nat
-        full = count_in_zone(model.nodes, task) >= task.most or k >= task.room
-        if full or _gain_of_constant(record, model) < 0.7 * _PRICE * nat:
+        if k + others >= task.most or noise.profile.along != FLAT:  # coloured noise has a mean
             return model
-        if not is_even(record, model):  # coloured noise has a mean of its own
+        if _gain_of_constant(record, model) < 0.7 * _PRICE * nat:
             return model
     nodes, count = zeros(k + 1, COMPLEX), 1
     for j in range(k):
         if j != nearest:
             nodes[count], count = model.nodes[j], count + 1
-    held, way = with_offset(record), cheapest_way(record, model.rss)
+    held, way = altered(record, record.data, record.weight, 1), cheapest_way(record, model.rss)
     start = fit_coefficients(held, standard_form(nodes[:count], held), way)
-    pinned = refine(held, start, task.max_iter, task.slack)[0]
+    pinned = refine(held, start, relative_noises(held, noise, start.nodes), task.max_iter, 0.0)[0]
     if not pinned.rss < bar:
         return model
     return fit_coefficients(record, standard_form(pinned.nodes, record), way)

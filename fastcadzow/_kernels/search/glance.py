@@ -6,20 +6,19 @@ from typing import NamedTuple
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import parts
 from ..hankel.operator import Operator, transform_samples
-from ..linalg.selection import select
 from ..linalg.vectors import REAL, square, zeros
 
 _EULER = 0.5772  # the geometric mean of white noise's spectrum is exp(-this) of its mean
 _STRETCHES = 32  # of the spectrum, each with a floor of its own
 _LONGEST_STRETCH = 256  # bins
-_TILT = 3.0  # the floor is uneven if a quarter of it lies this far above another quarter
+_STEEPEST = 2.0  # noise rises towards zero frequency by at most this power: a random walk
 _PROMINENCE = 4.0  # of a line, in the floor's amplitudes
 _SKIRT = 30.0  # the taper's side lobes are below this over the cube of their distance in bins
 
 
 class Glance(NamedTuple):
     floor: float  # a generous noise variance; it reveals many equal modes, of which none stands out
-    top: float  # that of the loudest stretch, if the floor is tilted; else 0
+    top: float  # the most that red noise can have, near zero frequency
     lines: int  # as complex exponentials
 
 
@@ -44,7 +43,7 @@ def _count_lines(bins: Array, floors: Array, size: int, spacing: float) -> int:
 
 
 @allocating
-def glance(op: Operator, f: Array, count_lines: bool) -> Glance:
+def glance(op: Operator, f: Array) -> Glance:
     """From geometric means of the tapered spectrum, which lines barely raise."""
     n, energy = len(f), 0.0
     for t in range(n):
@@ -61,8 +60,8 @@ def glance(op: Operator, f: Array, count_lines: bool) -> Glance:
             own += math.log(square(op.bins[i]) * square(op.bins[i + 1]) + 1e-300)
         floors[s], logs = math.exp(own / size + _EULER), logs + own
     floor = math.exp(logs / (size * len(floors)) + _EULER + 0.2 + 8.0 / math.sqrt(bins))
-    lines = _count_lines(op.bins[:bins], floors, size, n / op.plan.length) if count_lines else 0
-    count = len(floors)
-    tilted = select(floors, count, 3 * count // 4) > _TILT * select(floors, count, count // 4)
-    top = select(floors, count, count - 1) if tilted else 0.0
+    lines, top = _count_lines(op.bins[:bins], floors, size, n / op.plan.length), math.inf
+    for s in range(len(floors)):
+        far = min(s, len(floors) - 1 - s) if parts(f) == 2 else s
+        top = min(top, floors[s] * (2 * far + 1) ** _STEEPEST)
     return Glance(floor / energy, top / energy, lines * 2 // parts(f))

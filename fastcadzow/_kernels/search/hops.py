@@ -1,57 +1,25 @@
 """Gaps give a line side lobes, and a mode may sit on the wrong one. Hop it to the others."""
 
-import cmath
 import math
 
 from ..compiler.jit import Array, allocating
-from ..hankel.fft import Plan, execute
 from ..leastsquares.exponentials import correlate, make_tables
+from ..leastsquares.lobes import LEAST_LOBE, POWER, SHIFT
 from ..leastsquares.model import Model, operations, power, variance
 from ..leastsquares.nodes import partner, wrap
 from ..leastsquares.record import Record, complex_weights
-from ..leastsquares.residual import root_weights
 from ..leastsquares.step import damped_step
 from ..linalg.vectors import COMPLEX, REAL, clear, copy, matrix, square, zeros
-from .score import FREE_WORK, TRIAL_STEPS, Rules, Scored, attempt, tired
+from ..noise.description import Noise, relative_noises
+from .verdict import TRIAL_STEPS, attempt, tired
 
-_MOST_LOBES = 6  # on each side
-_LEAST_LOBE = 0.25  # of the main lobe's height
+_SPARE_WORK = 1.5e8  # operations for hops that do not look promising
 # A hop from the right lobe loses a known amount. One that seems to lose under this share of it,
 # while the other modes stay, is always tried.
 _PROMISING = 0.7
 _TWINS = 0.96  # the squared overlap from which two lobes are aliases, if the data cannot choose
 _HOPE = 1.5  # a hop is refined if this many times the promise of a first step would do
-_TIE = 4.0  # in the score
-
-
-@allocating
-def side_lobes(record: Record, plan: Plan) -> Array:
-    """The angles by which the highest peaks of the weights' spectrum lie from zero."""
-    n, length, count = record.n, plan.length, 0
-    shifts = zeros(2 * _MOST_LOBES, REAL)
-    if record.uniform or record.task.window:
-        return shifts[:0]
-    work, heights = matrix(2, length + 4, COMPLEX), zeros(2 * length + 2, REAL)
-    weights, root = work[0], root_weights(record, 0)
-    for quarter in range(4):  # the spectrum at four times its resolution
-        clear(weights)
-        phase, turn = 1.0 + 0j, cmath.rect(1.0, -0.5 * math.pi * quarter / length)
-        for t in range(n):
-            weights[t], phase = phase * root[t] ** 2, phase * turn
-        execute(plan.forward, weights, work[1])
-        for i in range(quarter, len(heights), 4):
-            heights[i] = square(work[1, i // 4])
-    last, ceiling = 2 * length // record.stride, math.inf
-    while count < len(shifts):
-        at, top = 0, _LEAST_LOBE**2 * heights[0]
-        for i in range(1, last + 1):
-            if top < heights[i] < ceiling and heights[i - 1] < heights[i] >= heights[i + 1]:
-                at, top = i, heights[i]
-        if at == 0:
-            break
-        shifts[count], shifts[count + 1] = 0.5 * math.pi * at / length, -0.5 * math.pi * at / length
-        count, ceiling = count + 2, top
-    return shifts[:count]
+_TIE = 4.0  # noise variances
 
 
 @allocating
@@ -80,46 +48,52 @@ def _prospects(record: Record, model: Model, shifts: Array) -> tuple[Array, Arra
             expected = power(model, j) * energy * max(1.0 - overlaps[s, j], 0.0)
             unit = variance(record, model)
             losses[s, j] = (losses[s, j] - _TIE * unit) / (expected + unit)
-            idle = j < record.task.fixed or overlaps[s, j] < _LEAST_LOBE**2
+            idle = j < record.task.fixed or overlaps[s, j] < LEAST_LOBE**2
+            idle |= abs(shifts[s]) < abs(model.nodes[j].real)  # within the line
             if idle or (record.task.real and partner(model.nodes, j) <= j):
                 losses[s, j] = math.inf
     return losses, overlaps
 
 
 @allocating
-def hop(
-    record: Record, best: Scored, shifts: Array, rules: Rules, thorough: bool
-) -> tuple[Scored, float]:
+def hop(record: Record, best: Model, noise: Noise, thorough: bool) -> tuple[Model, float]:
     """Also return the distance of two aliases that tie, or 0. Of those the lower is taken."""
-    tie, fresh = 0.0, True
+    shifts, count = zeros(len(record.lobes), REAL), 0
+    for lobe in record.lobes:
+        shifts[count], count = lobe[SHIFT], count + (lobe[POWER] > LEAST_LOBE**2)
+    tie, fresh, shifts, until = 0.0, True, shifts[:count], record.spent[0] + _SPARE_WORK * thorough
     losses = overlaps = matrix(0, 0, REAL)
-    while len(shifts) and not tired(record, best.model):
+    hops = 0
+    while count and hops <= 2 * len(best.nodes) and not tired(record):
         if fresh:
-            losses, overlaps = _prospects(record, best.model, shifts)
+            losses, overlaps = _prospects(record, best, shifts)
         s = j = 0
         least = math.inf
         for a in range(len(losses)):
             for b in range(losses.shape[1]):
                 if losses[a, b] < least:
                     s, j, least = a, b, losses[a, b]
-        spare = thorough and record.spent[0] < 0.5 * FREE_WORK * record.task.patience**2
-        if least == math.inf or (least > _PROMISING and not spare):
+        if least == math.inf or (least > _PROMISING and record.spent[0] >= until):
             break
-        nodes, losses[s, j] = copy(best.model.nodes), math.inf
+        nodes, losses[s, j] = copy(best.nodes), math.inf
         before, angle = nodes[j].imag, wrap(nodes[j].imag + shifts[s])
         if record.task.real:
             angle = min(max(abs(angle), 1e-15), math.pi - 1e-15)
             nodes[j + 1] = complex(nodes[j].real, -angle)
         nodes[j] = complex(nodes[j].real, angle)
-        trial, fresh = attempt(record, nodes, best.model, rules, 0), False
-        promised = damped_step(record, trial.model, 0.0)[1]
-        if trial.model.rss - _HOPE * promised > best.model.rss * (1.0 + _TIE / record.effective):
+        trial, fresh = attempt(record, nodes, best, noise, 0), False
+        promised = damped_step(record, trial, 0.0, relative_noises(record, noise, trial.nodes))[1]
+        if trial.rss - _HOPE * promised > best.rss * (1.0 + _TIE / record.effective):
             continue
-        trial = attempt(record, nodes, best.model, rules, TRIAL_STEPS)
-        fresh = trial.score < best.score - 1.0
-        if overlaps[s, j] > _TWINS and abs(trial.score - best.score) < _TIE:
-            after = trial.model.nodes[min(j, len(trial.model.nodes) - 1)].imag
-            if abs(wrap(after - before)) > 0.5 * abs(shifts[s]):
-                tie, fresh = abs(shifts[s]), abs(after) < abs(before)
-        best = trial if fresh else best
+        trial = attempt(record, nodes, best, noise, TRIAL_STEPS)
+        gain = record.effective * math.log(
+            max(best.rss, record.floor) / max(trial.rss, record.floor)
+        )
+        after = trial.nodes[min(j, len(trial.nodes) - 1)].imag
+        fresh = abs(wrap(after - before)) > 0.5 * abs(shifts[s])  # else it has only slid back
+        if fresh and overlaps[s, j] > _TWINS and abs(gain) < _TIE:
+            tie, fresh = abs(shifts[s]), abs(after) < abs(before)
+        else:
+            fresh &= gain > 1.0
+        best, hops = trial if fresh or gain > _TIE else best, hops + fresh
     return best, tie

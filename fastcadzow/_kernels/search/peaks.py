@@ -6,43 +6,34 @@ from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..hankel.fft import Plan, execute
+from ..leastsquares.groups import overlap, place
+from ..leastsquares.lobes import POWER, SHIFT
 from ..leastsquares.model import Model
-from ..leastsquares.record import Record
-from ..leastsquares.residual import root_weights
-from ..linalg.vectors import COMPLEX, REAL, clear, matrix, scale, square, zeros
-from .score import SINGLE_PRICE, noise_under
+from ..leastsquares.nodes import wrap
+from ..leastsquares.record import Record, pattern, unfold
+from ..linalg.selection import descending
+from ..linalg.vectors import COMPLEX, REAL, clear, matrix, square, zeros
+from ..noise.description import Noise
+from .verdict import bar, price, terms_of
 
+PROMISE = 0.75  # a peak that shows less than this share of its bar is not tried
 _FIRST_RATE, _RATE_RATIO = 3.0, 5.0  # the windows' rates: per record, and from one to the next
 _FASTEST_GROWTH = 20.0  # per record
 _FADED = 1e-3  # where a window ends
-# A mode has absorbed most of a neighbour that overlaps it, so that one gains more than it shows.
-_BESIDE_A_MODE = 2.2
-_SKIRT = 8.0  # a lesser peak must stand this far above the flank of a greater one
-_LESSER = 0.02  # and have this share of the greatest's gain
-_LESSER_WITH_GAPS = 0.5  # where side lobes are anywhere
-_NEAR, _FAR = 3.0, 10.0  # bins that flank a line
-_SHARP = 30.0  # a peak this far above both flanks is a line in any noise
+_HIDDEN = 3.0  # the most that a peak is credited for what the modes beside it have absorbed
+_SCATTERED = 8.0  # the leak of scattered gaps is random, and may be so many times its mean
+_LEAKS = 4.0  # a lesser peak must stand this far above what the greater ones leak there
 
 
 class Peaks(NamedTuple):
-    nodes: Array  # the highest first; a real signal's without their conjugates
-    gains: Array  # in noise variances, for each exponential that has to be paid
-    sharp: bool  # of the highest
+    nodes: Array  # the clearest first, with a real signal's conjugates
+    merit: float  # what that one would gain, over its `bar`
 
 
-@allocating
-def _pulls(record: Record, model: Model, auto: bool) -> tuple[Array, Array]:
-    """Each channel's whitened residual over its variance, and the precision of its samples."""
-    channels, n = len(record.data), record.n
-    pulls, precisions = matrix(channels, n, COMPLEX), matrix(channels, n, REAL)
-    for c in range(channels):
-        noise, root = noise_under(record, model, c, auto), root_weights(record, c)
-        for t in range(n):
-            factor = root[t] / max(noise.level[t], record.floors[c] / n)
-            value = noise.innovations[t]
-            pulls[c, t] = complex(factor * value.real, factor * value.imag)
-            precisions[c, t] = factor * root[t]
-    return pulls, precisions
+class Wanted(NamedTuple):
+    terms: int  # as many as fit in this, and at least one row
+    merit: float  # the least
+    single: bool  # only nodes without a conjugate
 
 
 @kernel
@@ -58,107 +49,138 @@ def _write_window(rate: float, window: Array) -> int:
 
 @kernel
 def _add_spectrum(
-    plan: Plan, pull: Array, precision: Array, rate: float, window: Array, work: Array, gains: Array
+    plan: Plan, pull: Array, weight: Array, window: Array, share: float, work: Array, gains: Array
 ) -> None:
-    """Add what a node of this rate would gain at each bin."""
-    n, span, length, samples, bins = len(pull), len(window), plan.length, work[0], work[1]
-    first, energy = n - span if rate > 0.0 else 0, 1e-300
-    pull, precision = pull[first:], precision[first:]
+    """Add what a node would gain at each bin; for steady tones between the bins too."""
+    span, length, samples, bins, energy = len(window), plan.length, work[0], work[1], 1e-300
     for t in range(span):
         samples[t] = complex(window[t] * pull[t].real, window[t] * pull[t].imag)
-        energy += precision[t] * window[t] * window[t]
+        energy += weight[t] * window[t] * window[t]
     clear(samples[span:])
     execute(plan.forward, samples, bins)
-    for i in range(length):
-        gains[2 * i] += square(bins[i]) * (1.0 / energy)
-    if rate == 0.0:  # a steady tone between two bins shows in their sum: a cosine window
-        half = math.pi * (n - 1) / length
-        turn, energy = cmath.rect(1.0, half), energy * 2.0 * (1.0 + math.sin(half) / half)
-        bins[length] = bins[0]
+    if len(gains) == length:
         for i in range(length):
-            gains[2 * i + 1] += square(bins[i] + turn * bins[i + 1]) * (1.0 / energy)
+            gains[i] += square(bins[i]) * (share / energy)
+        return
+    half = math.pi * (span - 1) / length  # the sum of two bins is a cosine window between them
+    turn, between = cmath.rect(1.0, half), energy * 2.0 * (1.0 + math.sin(half) / half)
+    bins[length] = bins[0]
+    for i in range(length):
+        gains[2 * i] += square(bins[i]) * (share / energy)
+        gains[2 * i + 1] += square(bins[i] + turn * bins[i + 1]) * (share / between)
 
 
 @kernel
-def _favour_neighbours(model: Model, fixed: int, rate: float, n: int, gains: Array) -> None:
-    """Raise the gains beside the modes whose rate is like this window's."""
-    places, width = len(gains), max(abs(rate), _FIRST_RATE / n / math.sqrt(_RATE_RATIO))
-    for j in range(fixed, len(model.nodes)):
-        node = model.nodes[j]
-        own = max(abs(node.real), 1.0 / n)
-        if own < 3.0 * width < 9.0 * own and (node.real * rate >= 0.0 or own * n < 2.0):
-            reach = min(int((3.0 * own + 4.0 / n) * places / (2.0 * math.pi)), places // 4)
-            centre = round(node.imag * places / (2.0 * math.pi))
-            for i in range(centre - reach, centre + reach + 1):
-                gains[i % places] = -abs(gains[i % places])
-    for i in range(places):
-        gains[i] = gains[i] if gains[i] >= 0.0 else -_BESIDE_A_MODE * gains[i]
+def _unhidden(record: Record, nodes: Array, node: complex) -> float:
+    """The factor on a node's gain, as the modes and their slopes give way to it."""
+    outside = 1.0
+    for other in nodes:
+        outside *= 1.0 - overlap(node, other, record.n)
+    return 1.0 / max(outside ** (2 if len(record.data) == 1 else 1), 1.0 / _HIDDEN)
 
 
 @kernel
-def _is_sharp(steady: Array, at: int, n: int) -> bool:
-    """Whether the unwindowed spectrum has a narrow line there, away from zero frequency."""
-    places = len(steady)
-    near, far = int(_NEAR * places / n + 0.5), int(_FAR * places / n + 0.5)
-    left = right = top = 0.0
-    for i in range(far):
-        below, above = steady[(at - i) % places], steady[(at + i) % places]
-        top = max(top, below, above) if i < 3 else top
-        left, right = left + below * (i >= near), right + above * (i >= near)
-    return far <= at <= places - far and top * (far - near) > _SHARP * max(left, right)
+def _leak(record: Record, node: complex, source: complex) -> float:
+    """The share of a peak's gain that shows at another node."""
+    # Scattered gaps spread a line's power over all frequencies, and most where it is loudest.
+    missing = record.explicit / (record.n * len(record.weight))
+    share = _SCATTERED * missing * (2.0 * min(abs(source.real), abs(node.real)) + 1.0 / record.n)
+    for side in range(terms_of(record, source)):
+        own = source.conjugate() if side else source
+        share += overlap(node, own, record.n)
+        for i in range(min(len(record.lobes), 12)):
+            there = complex(own.real, wrap(own.imag + record.lobes[i, SHIFT]))
+            share += record.lobes[i, POWER] * overlap(node, there, record.n)
+    return share
 
 
 @allocating
-def residual_peaks(record: Record, plan: Plan, model: Model, auto: bool, most: int) -> Peaks:
-    """Up to `most` peaks that stand apart, in the zone. With `most` = 0, one single node."""
-    task, n, places = record.task, record.n, 2 * plan.length
-    pulls, precisions = _pulls(record, model, auto)
-    work, table = matrix(2, plan.length + 4, COMPLEX), matrix(4, places, REAL)
-    gains, best, rates, steady = table[0], table[1], table[2], table[3]
-    clear(table)
-    rate, window = 0.0, zeros(n, REAL)
+def _candidates(
+    record: Record, model: Model, noise: Noise, wanted: Wanted
+) -> tuple[Array, Array, Array, Array]:
+    """The spectra's local maxima in the zone that have the merit: nodes, gains and merits."""
+    task, n, length, channels = record.task, record.n, record.plan.length, len(record.data)
+    pulls, weights = matrix(channels, n, COMPLEX), matrix(len(record.weight), n, REAL)
+    for c in range(channels):
+        unfold(model.residual[c], pulls[c])
+        if c < len(weights):
+            unfold(record.weight[c], weights[c])
+    work, spectrum, window = matrix(2, length + 4, COMPLEX), zeros(2 * length, REAL), zeros(n, REAL)
+    nodes, found, count = matrix(1, 4 * length, COMPLEX)[0], matrix(3, 4 * length, REAL), 0
+    rank, rate = len(model.nodes) - task.fixed + 1, 0.0
+    cost = price(record, rank)
+    chance = (channels - 1) / cost  # the share of the bar that the other channels' noise gains
+    least = chance + wanted.merit * (1.0 - chance)
     while rate > -1.0:
-        if task.least_rate <= rate <= task.most_rate or rate == 0.0:
+        if task.least_rate <= rate <= task.most_rate:
+            span, gains = _write_window(rate, window), spectrum[: length * (1 + (rate == 0.0))]
+            first, size = n - span if rate > 0.0 else 0, len(gains)
             clear(gains)
-            span = _write_window(rate, window)
-            for c in range(len(pulls)):
-                _add_spectrum(plan, pulls[c], precisions[c], rate, window[:span], work, gains)
-            if rate == 0.0:
-                scale(1.0, gains, steady, places)
-            _favour_neighbours(model, task.fixed, rate, n, gains)
-            for i in range(places if task.least_rate <= rate <= task.most_rate else 0):
-                higher = gains[i] > best[i]
-                best[i], rates[i] = gains[i] if higher else best[i], rate if higher else rates[i]
+            for c in range(channels):
+                pull, weight = pulls[c][first:], weights[pattern(record, c)][first:]
+                _add_spectrum(
+                    record.plan, pull, weight, window[:span], model.shares[c], work, gains
+                )
+            record.spent[0] += channels * (250.0 * length + 2e4)
+            # A quick test first. Coloured noise is, to a mode, hardly below its floor there.
+            quick = bar(record, noise, complex(rate, 1.0), rank, True)
+            quick = (0.5 * cost if len(noise.floor) else quick) * least / _HIDDEN
+            for i in range(size // 2 + 1 if task.real else size):
+                gain = gains[i]
+                if gain < quick * (
+                    min(noise.floor[i * length // size], noise.mean) if len(noise.floor) else 1.0
+                ):
+                    continue
+                below, above = gains[i - 1], gains[i + 1 - size]
+                if not below < gain >= above or count == len(nodes):
+                    continue
+                below, middle, above = math.sqrt(below), math.sqrt(gain), math.sqrt(above)
+                shift = 0.5 * (above - below) / (2.0 * middle - above - below)
+                shift *= not (task.real and (i == 0 or 2 * i == size))
+                node = complex(rate, wrap(math.pi * (2.0 * (i + shift) / size)))
+                inside = task.low <= place(record, node) <= task.high
+                inside &= -math.pi - 1e-9 < node.imag * record.stride < math.pi + 1e-9
+                if inside and not (wanted.single and terms_of(record, node) > 1):
+                    found[2, count] = _unhidden(record, model.nodes, node)
+                    merit = gain * found[2, count]
+                    if terms_of(record, node) > 1:  # near its conjugate, the two gain only once
+                        merit /= 1.0 + math.sqrt(overlap(node, node.conjugate(), n))
+                    merit /= bar(record, noise, node, rank, True)
+                    record.spent[0] += 100.0 * len(model.nodes) + 5e3 * (len(noise.floor) > 0)
+                    nodes[count], found[0, count] = node, gain
+                    found[1, count], count = (
+                        (merit - chance) / (1.0 - chance),
+                        count + (merit > least),
+                    )
         # 0, the growing windows, and then the decaying ones.
         rate = _FIRST_RATE / n if rate == 0.0 else _RATE_RATIO * rate
         rate = -_FIRST_RATE / n if rate * n > _FASTEST_GROWTH else rate
+    return nodes[:count], found[0][:count], found[1][:count], found[2][:count]
 
-    spacing, half = 2.0 * math.pi / places, places // 2
-    low, high = max(task.low, -math.pi / record.stride), min(task.high, math.pi / record.stride)
-    for i in range(places):
-        angle = spacing * (i if i <= half else i - places)
-        wanted = low - 1e-9 <= angle <= high + 1e-9
-        if task.real:
-            wanted &= i <= half and (most > 0 or i % half == 0)
-        best[i] = best[i] if wanted else 0.0
-    if task.real:
-        best[0], best[half] = best[0] / SINGLE_PRICE, best[half] / SINGLE_PRICE
 
-    nodes, found = zeros(max(most, 1), COMPLEX), zeros(max(most, 1), REAL)
-    count, sharp = 0, False
-    while count < len(nodes):
-        at = 0
-        for i in range(places):
-            at = i if best[i] > best[at] else at
-        if not best[at] > (_LESSER if record.uniform else _LESSER_WITH_GAPS) * found[0]:
+@allocating
+def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -> Peaks:
+    """The clearest peaks that are not the leaks of greater ones."""
+    nodes, gains, merits, hidden = _candidates(record, model, noise, wanted)
+    # A broad window over a crowd of narrow lines gains about as much as each of those.
+    keys, lobe, top = zeros(len(nodes), REAL), 0.0, 0.0
+    for i in range(len(nodes)):
+        keys[i] = merits[i] / (1.0 + abs(nodes[i].real) * record.n / _FIRST_RATE) ** 0.35
+    for i in range(len(record.lobes)):
+        lobe = max(lobe, min(2.5 * record.lobes[i, POWER], 1.0))
+    order, chosen = descending(keys), zeros(max(wanted.terms, 0) + 2, COMPLEX)
+    rows = count = 0
+    for i in order:  # those taken move to the front
+        terms, leaks = terms_of(record, nodes[i]), 0.0
+        if count and count + terms > wanted.terms:
             break
-        nodes[count] = complex(rates[at], math.pi * ((at if at <= half else at - places) / half))
-        found[count], count = best[at], count + 1
-        sharp = _is_sharp(steady, at, n) if count == 1 else sharp
-        width = max(abs(rates[at]), 2.0 / n) / spacing
-        for i in range(places if count < len(nodes) else 0):
-            wider = max(width, abs(rates[i]) / spacing)
-            distance = min(abs(i - at), places - abs(i - at)) / wider
-            flank = _SKIRT * found[count - 1] * width / wider
-            best[i] *= best[i] * (1.0 + distance * distance) > flank and i != at
-    return Peaks(nodes[:count], found[:count], sharp)
+        for j in order[:rows]:
+            leaks += gains[j] * _leak(record, nodes[i], nodes[j]) * hidden[i] * hidden[j]
+            if gains[i] < _LEAKS * leaks:
+                break
+        record.spent[0] += 100.0 * rows * (1 + min(len(record.lobes), 12))
+        if gains[i] >= max(_LEAKS * leaks, lobe * top):
+            top = max(top, gains[i])
+            chosen[count + terms - 1], chosen[count] = nodes[i].conjugate(), nodes[i]
+            order[rows], rows, count = i, rows + 1, count + terms
+    return Peaks(chosen[:count], merits[order[0]] if rows else 0.0)

@@ -1,157 +1,200 @@
-"""Dropping the modes that do not pay, and those for which there is no room."""
+"""Dropping the modes that do not stand out, and those for which there is no room."""
 
 import math
 
 from ..compiler.jit import Array, allocating, kernel
-from ..compiler.reference import boxed
+from ..compiler.native import allocate
 from ..exchange.control import STOP
-from ..leastsquares.model import Model, power, variance
+from ..leastsquares.gram import RIDGED
+from ..leastsquares.groups import NARROW, factored, group_from, in_core, without
+from ..leastsquares.model import Model, power
 from ..leastsquares.nodes import count_in_zone, in_zone, partner
 from ..leastsquares.record import Record
 from ..linalg import cholesky
-from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, dot, fill, matrix, scale, zeros
-from ..noise.description import doubt, power_at
-from .score import (
-    TRIAL_STEPS,
-    Rules,
-    Scored,
-    attempt,
-    deserves_room,
-    noise_under,
-    price,
-    tired,
+from ..linalg.selection import descending
+from ..linalg.vectors import (
+    COMPLEX,
+    INTEGER,
+    REAL,
+    add_multiple,
+    clear,
+    dot,
+    fill,
+    matrix,
+    scale,
+    square,
+    zeros,
 )
+from ..noise.description import Noise, describe, white
+from ..noise.profile import FLAT
+from .verdict import TRIAL_STEPS, attempt, bar, terms_of, tired
 
 _TRIES = 3  # that may fail in uneven noise, where the weakest mode is harder to tell
-_WORTH_A_TRY = 3.0  # a mode that seems to gain this many prices stays untested
-
-
-@allocating
-def _noise_powers(record: Record, model: Model, auto: bool) -> Array:
-    """The noise variance that each mode sees, on the scale of the model's rss."""
-    k, channels = len(model.nodes), len(record.data)
-    powers = zeros(k, REAL)
-    if not auto:
-        fill(powers, max(model.rss, record.floor) / record.effective)
-    for c in range(channels if auto else 0):
-        noise = noise_under(record, model, c, True)
-        for j in range(k):
-            seen = power_at(noise, model.nodes[j]) * doubt(noise, model.nodes[j], record.task.real)
-            powers[j] += model.shares[c] * seen / channels
-    return powers
+_COUPLED = 1.3  # the factor on the variance of a coefficient
+_WORTH_A_TRY = 3.0  # a mode that seems to gain this many bars stays untested
 
 
 @kernel
-def _eliminate(model: Model, rows: Array, j: int) -> None:
+def _eliminate(coefficients: Array, rows: Array, j: int) -> None:
     """Update the coefficients and the rows of L⁻¹, as if mode j went and the rest stayed."""
-    k, c = len(model.nodes), model.coefficients
+    k = len(rows)
     inverse = 1.0 / dot(rows[j], rows[j], k).real
     for i in range(k):
         if i != j:
             ratio = dot(rows[j], rows[i], k) * inverse
             add_multiple(-ratio, rows[j], rows[i], k)
-            for channel in range(len(c)):
-                c[channel, i] -= ratio.conjugate() * c[channel, j]
+            for c in range(len(coefficients)):
+                coefficients[c, i] -= ratio.conjugate() * coefficients[c, j]
 
 
-@kernel
-def _invert(model: Model, j: int, row: Array) -> float:
-    """Write row j of L⁻¹, and return the share of mode j's gain that the others cannot make up.
+@allocating
+def _losses(
+    record: Record, model: Model, bars: Array, limit: float, most: int
+) -> tuple[Array, Array]:
+    """What dropping a mode raises the residual by, over its bar. A bar of 0 keeps a mode: inf.
 
-    The rise in RSS if the other nodes stay is too high, and their linearized move promises too much
-    where modes are close: this is a mean.
+    First with the other nodes held: the weakest goes, then the next, below `limit` and up to `most`
+    terms; the rest are inf. That is too high, and the others' linearized move promises too much
+    where modes are close. So second, for each mode alone, a mean of the two.
     """
-    clear(row)
+    nodes, k = model.nodes, len(model.nodes)
+    rows, coefficients = (
+        matrix(k, model.norms.shape[1], COMPLEX),
+        matrix(len(record.data), k, COMPLEX),
+    )
+    in_turn, alone, last = zeros(k, REAL), zeros(k, REAL), 0.0
+    for c in range(len(coefficients)):
+        scale(1.0, model.coefficients[c], coefficients[c], k)
+    clear(rows)
+    fill(in_turn, math.inf)
+    fill(alone, math.inf)
+    record.spent[0] += 16.0 * k**3
+    for j in range(k):
+        row = rows[j]
+        row[j] = 1.0
+        cholesky.forward(model.lower[0], row, len(row))
+        if bars[j] > 0.0 and j >= record.task.fixed:
+            spread = math.sqrt(dot(row, row, k).real * dot(row, row, len(row)).real)
+            alone[j] = power(model, j) / (spread * bars[j])
+    while most > 0:
+        weakest, least = -1, limit
+        for j in range(k):
+            if alone[j] < math.inf and in_turn[j] == math.inf:
+                loss = 0.0
+                for c in range(len(coefficients)):
+                    loss += model.shares[c] * square(coefficients[c, j])
+                loss /= dot(rows[j], rows[j], k).real * bars[j]
+                if loss < least:
+                    weakest, least = j, loss
+        if weakest < 0:
+            break
+        last = max(last, least)
+        for j in (weakest, partner(nodes, weakest) if record.task.real else weakest):
+            if in_turn[j] == math.inf:
+                _eliminate(coefficients, rows, j)
+                in_turn[j], most = last, most - 1
+    return in_turn, alone
+
+
+@allocating
+def _kept(nodes: Array, losses: Array) -> Array:
+    out, count = zeros(len(nodes), COMPLEX), 0
+    for j in range(len(nodes)):
+        out[count], count = nodes[j], count + (losses[j] == math.inf)
+    return out[:count]
+
+
+@allocating
+def _has_neighbours(model: Model, j: int) -> bool:
+    """Whether other modes could take its place. If not, a new fit only shows how they converge."""
+    row = zeros(len(model.nodes), COMPLEX)
     row[j] = 1.0
     cholesky.forward(model.lower[0], row, len(row))
-    return math.sqrt(dot(row, row, len(model.nodes)).real / dot(row, row, len(row)).real)
+    return dot(row, row, len(row)).real * model.norms[0, j] ** 2 > _COUPLED
 
 
 @allocating
-def least_gain(record: Record, model: Model) -> float:
-    """What the weakest mode in the zone gains, in noise variances."""
-    k, row, least = len(model.nodes), zeros(model.norms.shape[1], COMPLEX), math.inf
-    for j in range(record.task.fixed, k):
-        if in_zone(model.nodes[j], record.task):
-            least = min(least, _invert(model, j, row) * power(model, j) / dot(row, row, k).real)
-    return least / variance(record, model)
+def _bars(record: Record, model: Model, noise: Noise, others: int) -> Array:
+    bars, rank = zeros(len(model.nodes), REAL), others + len(model.nodes) - record.task.fixed
+    for j in range(len(bars)):
+        bars[j] = bar(record, noise, model.nodes[j], rank, False)
+    return bars
 
 
 @allocating
-def _survivors(
-    record: Record, whole: Model, rules: Rules, boldly: bool, kept: Array
-) -> tuple[Array, float]:
-    """The nodes less the cheapest to lose, if that is worth a try. It joins those marked `kept`.
+def all_stand_out(record: Record, model: Model, noise: Noise, members: Array) -> bool:
+    """Whether these members pass the test with room to spare. That needs no samples."""
+    own, part = factored(record, model, members, RIDGED)
+    bars, passed = _bars(own, part, noise, len(model.nodes) - len(members)), True
+    for loss in _losses(own, part, bars, 0.0, 0)[1]:
+        passed &= loss >= _WORTH_A_TRY
+    return passed
 
-    `boldly` goes on to drop all that do not pay even while the other nodes stay. Also returns
-    the rise in RSS below which those dropped are lost in the noise that they see.
+
+@allocating
+def sifted(
+    record: Record, model: Model, noise: Noise, others: int, auto: bool, closely: bool
+) -> Model:
+    """A group less the modes that do not stand out; `others` is the rank of the rest.
+
+    If it is the whole model, the noise is measured anew after each drop. One group of many drops
+    only the modes that fail with the others held, unless it is to look `closely`.
     """
-    task, nodes, k, size = record.task, whole.nodes, len(whole.nodes), whole.norms.shape[1]
-    coefficients = matrix(len(record.data), k, COMPLEX)
-    for c in range(len(coefficients)):
-        scale(1.0, whole.coefficients[c], coefficients[c], k)
-    model = boxed(Model(
-        nodes, coefficients, whole.rss, whole.shares, whole.residual, whole.lower, whole.norms,
-        whole.coordinates, whole.ridged,
-    ))  # fmt: skip
-    rows, relief, gone = matrix(k, size, COMPLEX), zeros(k, REAL), zeros(k, REAL)
-    powers = _noise_powers(record, model, rules.auto)
-    clear(rows)
-    for j in range(task.fixed, k):
-        relief[j] = _invert(model, j, rows[j])
-    left, excess = k, count_in_zone(nodes, task) - task.most
-    allowance = 0.0
-    while left > task.fixed:
-        weakest, least = -1, math.inf
-        for j in range(task.fixed, k):
-            if not (gone[j] or kept[j]) and (excess <= 0 or in_zone(nodes[j], task)):
-                cost = power(model, j) / (dot(rows[j], rows[j], k).real * powers[j])
-                cost *= relief[j] if left == k else 1.0
-                if cost < least:
-                    weakest, least = j, cost
-        limit = price(record, left - task.fixed) * (_WORTH_A_TRY if left == k else 1.0)
-        if weakest < 0 or (excess <= 0 and not (rules.priced and least < limit)):
+    while len(model.nodes) > record.task.fixed and not record.control[STOP]:
+        k = len(model.nodes)
+        if not others:
+            noise = describe(record, model) if auto else white(record, model)
+        bars = _bars(record, model, noise, others)
+        losses, alone = _losses(record, model, bars, 1.0, k)
+        nodes, smaller = _kept(model.nodes, losses), model
+        if len(nodes) < k:
+            smaller = attempt(record, nodes, model, noise, TRIAL_STEPS * (not tired(record)))
+        tries = 0 if others and not closely else 1 if noise.profile.along == FLAT else _TRIES
+        for j in descending(alone)[::-1]:
+            if len(smaller.nodes) < k or not (tries and alone[j] < _WORTH_A_TRY) or tired(record):
+                break
+            other = partner(model.nodes, j) if record.task.real else j
+            if other >= j and _has_neighbours(model, j):
+                fill(losses, math.inf)
+                losses[j] = losses[other] = 0.0
+                trial = attempt(record, _kept(model.nodes, losses), model, noise, TRIAL_STEPS)
+                rise = max(trial.rss, record.floor) - max(model.rss, record.floor)
+                smaller, tries = trial if rise <= bars[j] * (1 + other - j) else model, tries - 1
+        if len(smaller.nodes) == k:
             break
-        for j in (weakest, partner(nodes, weakest) if task.real else weakest):
-            if not gone[j]:
-                _eliminate(model, rows, j)
-                allowance += price(record, left - task.fixed) * powers[j]
-                gone[j], left, excess = 1.0, left - 1, excess - 1
-                kept[j] = 1.0
-        if excess <= 0 and not boldly:
-            break
-    out, count = zeros(left, COMPLEX), 0
-    for j in range(k):
-        if not gone[j]:
-            out[count], count = nodes[j], count + 1
-    return out, allowance
+        model = smaller
+    return model
 
 
 @allocating
-def prune(record: Record, best: Scored, rules: Rules) -> Scored:
-    boldly, kept, failures = True, zeros(len(best.model.nodes), REAL), 0
-    while not record.control[STOP]:
-        k = len(best.model.nodes)
-        forced = count_in_zone(best.model.nodes, record.task) > record.task.most
-        if not forced and (not rules.priced or (tired(record, best.model) and not boldly)):
-            break
-        nodes, allowance = _survivors(record, best.model, rules, boldly, kept)
-        if len(nodes) == k:
-            break
-        smaller = attempt(record, nodes, best.model, rules, TRIAL_STEPS)
-        better = smaller.score <= best.score
-        if rules.auto:  # least squares does not minimize the score in uneven noise: luck moves it
-            better |= smaller.model.rss - best.model.rss < allowance
-            better = better and not deserves_room(record, best, smaller)
-        if forced or better:
-            boldly &= not tired(record, best.model) or len(nodes) < k - 2
-            best = smaller
-            clear(kept)
-        else:
-            failures += len(nodes) >= k - 1 - record.task.real
-            if failures >= (_TRIES if rules.auto else 1):
-                break
-            if len(nodes) < k - 1 - record.task.real:
-                clear(kept)
-            boldly = False
-    return best
+def losses_in_zone(record: Record, model: Model, most: int) -> Array:
+    """The rise in the residual for each of the `most` weakest terms, and some more; else inf."""
+    losses, low = zeros(len(model.nodes), REAL), -math.inf
+    while low < math.inf:
+        group = group_from(record, model.nodes, low, NARROW)
+        own, part = factored(record, model, group.members, RIDGED)
+        bars, low = zeros(len(part.nodes), REAL), group.high
+        for j in range(len(bars)):
+            bars[j] = in_core(record, group, part.nodes[j]) and in_zone(part.nodes[j], record.task)
+        in_turn, alone = _losses(own, part, bars, math.inf, most)
+        found = alone if most <= 1 + record.task.real else in_turn
+        for j in range(len(bars)):
+            if in_core(record, group, part.nodes[j]):
+                losses[group.members[j]] = found[j]
+    return losses
+
+
+@allocating
+def without_excess(record: Record, model: Model) -> Model:
+    """The model less its weakest terms beyond the task's `most`. The rest are not fitted anew."""
+    excess = count_in_zone(model.nodes, record.task) - record.task.most
+    losses = losses_in_zone(record, model, excess)
+    order, marks = descending(losses), zeros(len(losses), REAL)
+    for j in order[::-1]:
+        if excess > 0 and not marks[j]:
+            marks[partner(model.nodes, j) if record.task.real else j] = marks[j] = 1.0
+            excess -= terms_of(record, model.nodes[j])
+    gone, count = allocate(INTEGER, (len(marks) + 1,)), 0
+    for j in range(len(marks)):
+        gone[count], count = j, count + int(marks[j])
+    return without(record, model, gone[:count])

@@ -1,127 +1,161 @@
-"""The search for the best model: of a given rank, or of the rank that scores best.
-
-Refining every rank would cost a fit for each. Instead a model is proposed, and then improved by
-moves: drop the modes that do not pay, add the residual's peaks, hop to side lobes.
-"""
+"""The search: grow a model by the residual's peaks, and keep the modes that stand out."""
 
 import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating
-from ..hankel.fft import Plan
+from ..exchange import codes
+from ..exchange.control import PERMILLE, STOP
 from ..leastsquares.gram import QR
-from ..leastsquares.model import Model, fit_coefficients
+from ..leastsquares.groups import NARROW, assembled, group_from, term_operations
+from ..leastsquares.model import Model, fit_coefficients, variance
+from ..leastsquares.nodes import count_in_zone
 from ..leastsquares.record import Record
-from ..leastsquares.residual import estimate_noise, shows_noise
 from ..linalg.vectors import COMPLEX, zeros
-from .hops import hop, side_lobes
-from .moves import exchange, grow, left_over
-from .pruning import prune
-from .score import TRIAL_STEPS, Rules, Scored, attempt, further, price, scored
+from ..noise.description import Noise, describe, white
+from ..noise.profile import FLAT
+from .peaks import PROMISE, Peaks, Wanted, residual_peaks
+from .pruning import without_excess
+from .sweep import (
+    CLOSELY,
+    CONSTANT,
+    FINISH,
+    IN_NOISE,
+    IN_WHITE,
+    MOVE,
+    PLACE,
+    Swept,
+    sweep,
+    with_nodes,
+)
+from .verdict import price, tired
 
-_FIRST_ROUNDS = 3  # of growth in white noise, before asking whether the noise is white
-_ROUNDS = 1000
-_MANY = 16  # a proposal of this many nodes may be coloured noise, and is asked at once
-_GLIMPSE = 3  # steps of refinement before that
-_PLAIN = 4.0  # prices: less unevenness may be a weak mode that the proposal lacks
-# A model found from below is beyond doubt if it wins by this share of the prices that it spares.
-_CONVINCING = 0.4
+_ROUND_STEPS = 20  # about what new terms cost until they are settled
+_AFFORDABLE = 0.1  # of the budget
+_CLEAR = 2.0  # the merit of a peak that must not be left without a word
+_MANY = 64.0  # terms: a round must gain a price for every so many that the model has beyond these
+_SETTLED = 0.05  # noise variances for each term: a sweep over groups that gains less is the last
+_MOST_SWEEPS = 30
 
 
 class Found(NamedTuple):
     model: Model
-    left_over: float  # the angle of a mode that had no room, or NaN
-    tie: float  # see `hop`
+    left_over: float  # the angle of a clear mode that is not in it, or NaN
+    code: int  # why not
 
 
 @allocating
-def _unevenness(record: Record, model: Model) -> float:
-    """What a description of the residual as uneven noise saves, beyond chance."""
-    saving = 0.0
-    for c in range(len(record.data) if shows_noise(record, model) else 0):
-        saving += estimate_noise(record, model, c, False).saving
-    return saving - (len(record.data) - 1)
+def trimmed(record: Record, model: Model) -> Model:
+    """With no more terms in the zone than the task allows."""
+    while count_in_zone(model.nodes, record.task) > record.task.most and not record.control[STOP]:
+        model = sweep(
+            record, without_excess(record, model), white(record, model), MOVE, model.nodes[:0]
+        ).model
+    return model
 
 
 @allocating
-def is_even(record: Record, model: Model) -> bool:
-    """Whether the residual is white and level."""
-    return _unevenness(record, model) <= 0.0
+def settled(record: Record, model: Model, noise: Noise, job: int) -> Swept:
+    """Sweep until the groups agree. One group does at once."""
+    swept = sweep(record, model, noise, job, model.nodes[:0])
+    for _ in range(_MOST_SWEEPS):
+        k, gain = len(swept.model.nodes), model.rss - swept.model.rss
+        still = k == len(model.nodes) and gain < _SETTLED * k * variance(record, swept.model)
+        if len(swept.model.lower) or still or swept.model.rss <= record.floor or tired(record):
+            break
+        model = swept.model
+        noise = describe(record, model) if job == CLOSELY else noise
+        swept = sweep(record, model, noise, job, model.nodes[:0])
+    return swept
 
 
 @allocating
-def _in_white_noise(record: Record, plan: Plan, best: Scored, shifts: Array, rounds: int) -> Found:
-    rules, tie, left = Rules(True, False), 0.0, math.nan
-    while True:
-        best, left = grow(record, plan, best, shifts, rules, rounds)
-        hopped, tie = hop(record, best, shifts, rules, True)
-        if not hopped.score < best.score - 1.0:
-            return Found(hopped.model, left, tie)
-        best = prune(record, hopped, rules)
+def finished(record: Record, model: Model, chosen: bool) -> Swept:
+    """At its optimum. With a given rank, estimates are those of white noise to the last bit."""
+    noise = describe(record, model) if chosen else white(record, model)
+    swept = settled(record, model, noise, CONSTANT if chosen else FINISH)
+    if chosen and not len(swept.model.lower) and not noise.doubtful:
+        # A mode may have paid only because its neighbours had not settled.
+        model = sweep(record, swept.model, noise, CLOSELY, model.nodes[:0]).model
+        if len(model.nodes) < len(swept.model.nodes):
+            return settled(record, model, noise, CONSTANT)
+    return swept
 
 
 @allocating
-def _in_any_noise(record: Record, plan: Plan, white: Model, empty: Model, shifts: Array) -> Found:
-    """From below, since the model for white noise hides the colour; then from that, if in doubt."""
-    rules = Rules(True, True)
-    above, spent = scored(record, white, rules), record.spent[0]
-    record.spent[0] = 0.0
-    best, left = grow(record, plan, scored(record, empty, rules), shifts, rules, _ROUNDS)
-    spared = (len(white.nodes) - len(best.model.nodes)) * price(record, 3)
-    if best.score > above.score - _CONVINCING * max(spared, 0.0):
-        record.spent[0] = spent
-        above, angle = grow(record, plan, prune(record, above, rules), shifts, rules, _ROUNDS)
-        if above.score < best.score:
-            best, left = above, angle
-    best, tie = hop(record, best, shifts, rules, False)
-    record.spent[0] = spent
-    return Found(best.model, left, tie)
+def _grown(record: Record, model: Model, firm: bool) -> Found:
+    """Add peaks while that leads to a better model.
 
-
-@allocating
-def choose(record: Record, plan: Plan, start: Array, proposal: Array) -> Found:
-    """The model that scores best, from two sets of nodes to start with.
-
-    A look for uneven noise that finds none leaves no trace, so the result is then that for white.
+    Unless it is `firm`, a round whose noise may yet be lines is judged as in white noise.
     """
-    rules, shifts = Rules(True, False), side_lobes(record, plan)
-    empty = fit_coefficients(record, zeros(record.task.fixed, COMPLEX), QR)
-    best, looked = scored(record, empty, rules), False
-    for nodes in (start, proposal):
-        if len(nodes) > record.task.fixed:
-            many = len(nodes) >= _MANY
-            trial = attempt(record, nodes, empty, rules, _GLIMPSE if many else TRIAL_STEPS)
-            if many and not looked and _unevenness(record, trial.model) > _PLAIN * price(record, 3):
-                found, looked = _in_any_noise(record, plan, trial.model, empty, shifts), True
-                if not is_even(record, found.model):
-                    return found
-            trial = prune(record, further(record, trial, rules) if many else trial, rules)
-            best = trial if trial.score < best.score else best
-    found = _in_white_noise(record, plan, best, shifts, _FIRST_ROUNDS)
-    if not looked and not is_even(record, found.model):
-        uneven = _in_any_noise(record, plan, found.model, empty, shifts)
-        if not is_even(record, uneven.model):
-            return uneven
-    if len(found.model.nodes) >= len(best.model.nodes) + _FIRST_ROUNDS:
-        found = _in_white_noise(record, plan, scored(record, found.model, rules), shifts, _ROUNDS)
-    return found
+    task, lowest, highest, better = record.task, model.rss, len(model.nodes), True
+    while better and model.rss > record.floor:
+        k, noise = len(model.nodes), describe(record, model)
+        job = IN_WHITE if noise.doubtful and not firm else IN_NOISE
+        against = white(record, model) if job == IN_WHITE else noise
+        affordable = (task.budget - record.spent[0]) / (_ROUND_STEPS * term_operations(record))
+        wanted = Wanted(min(task.most - k, int(affordable)), PROMISE, False)
+        peaks = residual_peaks(record, model, against, wanted)
+        if not len(peaks.nodes) and job == IN_NOISE and noise.profile.along != FLAT:
+            # A strong mode that is missing raises the profile, and may hide under it.
+            peaks = residual_peaks(record, model, white(record, model), Wanted(1, _CLEAR, False))
+            peaks = Peaks(peaks.nodes, 0.0)
+        if tired(record) and peaks.merit > _CLEAR:
+            return Found(model, peaks.nodes[0].imag, codes.WORK_LIMIT)
+        if tired(record) or not len(peaks.nodes):
+            break
+        record.control[PERMILLE] += (1000 - record.control[PERMILLE]) // 4
+        larger = with_nodes(record, model, peaks.nodes, against, job)
+        if len(larger.nodes) > task.most:
+            return Found(trimmed(record, larger), peaks.nodes[0].imag, codes.RANK_LIMIT)
+        # Against the best so far, since the noise moves with the model and could lead in circles.
+        prices = max(0.0 if len(larger.nodes) > highest else 0.5, k / _MANY - 1.0)
+        better = lowest - larger.rss > prices * price(record, 3) * variance(record, larger)
+        lowest, highest = min(lowest, larger.rss), max(highest, len(larger.nodes))
+        if larger.rss < model.rss or (len(larger.nodes) != k and not tired(record)):
+            model = larger
+        better |= tired(record)  # then what is left has still to be looked at
+    return Found(model, math.nan, codes.OK)
 
 
 @allocating
-def improve(record: Record, plan: Plan, start: Model, proposal: Array) -> Found:
-    """The model of the task's rank with the least residual: `start`, unless a move beats it."""
-    rules, shifts = Rules(False, False), side_lobes(record, plan)
-    best, larger, shown = prune(record, scored(record, start, rules), rules), start, 0.0
-    for proposed in range(1 + (len(proposal) > record.task.fixed)):
-        trial = best
-        if proposed:
-            trial = prune(record, attempt(record, proposal, start, rules, TRIAL_STEPS), rules)
-        record.spent[0] = 0.0
-        trial = hop(record, trial, shifts, rules, True)[0]
-        trial, more, gain = exchange(record, plan, trial, shifts)
-        if not proposed or trial.score < best.score - 0.5:
-            best, larger, shown = trial, more, gain
-    best, tie = hop(record, best, shifts, rules, False)
-    suspect = shown > 1.0 or not is_even(record, best.model)
-    left = left_over(record, plan, best.model, larger) if suspect else math.nan
-    return Found(best.model, left, tie)
+def score(record: Record, model: Model) -> float:
+    """count·log(variance) plus the modes' prices: how models compare in white noise."""
+    total = record.effective * math.log(max(model.rss, record.floor) / record.effective)
+    for rank in range(1, len(model.nodes) - record.task.fixed + 1):
+        total += price(record, rank)
+    return total
+
+
+@allocating
+def choose(record: Record, start: Array, coefficients: Array, proposal: Array) -> Found:
+    """The model whose modes all stand out, from the better of two sets of nodes to start with.
+
+    Those of `start` come with their coefficients, which spare a model of many groups a sweep.
+    """
+    fixed = record.task.fixed
+    best = empty = fit_coefficients(record, zeros(fixed, COMPLEX), QR)
+    if len(start) > fixed:
+        best = assembled(record, empty, start, coefficients)
+        job = PLACE if group_from(record, start, -math.inf, NARROW).high < math.inf else IN_WHITE
+        if term_operations(record) * len(start) < _AFFORDABLE * record.task.budget:
+            best = sweep(record, best, white(record, best), job, start[:0]).model
+    if len(proposal) > fixed:
+        record.spent[0] += 30.0 * record.n * len(proposal) ** 2  # on the subspace
+        trial = with_nodes(record, empty, proposal[fixed:], white(record, empty), IN_WHITE)
+        best = trial if len(start) <= fixed or score(record, trial) < score(record, best) else best
+    found = _grown(record, trimmed(record, best), False)
+    if found.code != codes.OK:
+        return found
+    noise = describe(record, found.model)
+    if noise.profile.along == FLAT and len(found.model.lower):
+        return found
+    # So far the test may have been that of white noise, or one group's that takes no trouble.
+    model = settled(record, found.model, noise, CLOSELY).model
+    if describe(record, model).most:
+        return found
+    return (
+        _grown(record, model, True)
+        if noise.doubtful or len(model.nodes) < len(found.model.nodes)
+        else Found(model, math.nan, codes.OK)
+    )

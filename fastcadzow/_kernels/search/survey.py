@@ -5,7 +5,8 @@ from typing import Any
 
 from ..cadzow.esprit import shift_invariant_nodes
 from ..compiler.jit import Array, allocating, kernel
-from ..exchange.arguments import CROWDED, FLAT, TILTED
+from ..exchange import codes
+from ..exchange.arguments import AS_PROPOSED
 from ..exchange.control import STOP
 from ..hankel.operator import ROOT, ROUNDING_MARGIN, Operator, set_signal
 from ..linalg.blocks import padded
@@ -15,8 +16,9 @@ from ..takagi.krylov import make_krylov
 from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
 from .glance import Glance, glance
 
+_FEW = 16  # lines, which are never a crowd
+_SHORT = 16  # rows: with fewer, the stretches of a glance are too brief to tell a floor
 _FIRST_LOOK, _FIRST_ROOM = 6, 27  # values to find at first, and to make room for
-_SOME = 0.25  # of a crowd of lines
 
 
 @kernel
@@ -40,13 +42,10 @@ def survey(
 ) -> tuple[int, int]:
     """Write nodes and singular values as the SURVEY_ROW asks. Return a code and a count."""
     size, most, count = op.size, row.most, 0
-    seen = glance(op, f, row.crowd < math.inf)
-    if seen.lines > row.crowd:
-        return CROWDED, 0
-    if most == 0 and row.values <= 0:
-        return FLAT, 0
-    floor, top = math.inf if row.window else seen.floor, seen.top if row.tilts else 0.0
-    seen = Glance(floor, top, seen.lines)
+    seen = glance(op, f) if most else Glance(0.0, 0.0, 0)
+    if seen.lines > max(most, _FEW):
+        return codes.CROWDED, seen.lines
+    seen = Glance(math.inf if row.window else seen.floor, seen.top * (size > _SHORT), seen.lines)
     norm, rounding = set_signal(op, f)
     room = max(min(most, _FIRST_ROOM), row.values)
     krylov, run = make_krylov(size, room, f), FRESH
@@ -65,17 +64,15 @@ def survey(
             room, krylov, run = most, make_krylov(size, most, f), FRESH
             found = krylov.t.values
     if op.control[STOP]:
-        return FLAT, 0
-    if count == most and seen.lines > _SOME * row.crowd:  # lines that die early escape a glance
-        return CROWDED, 0
+        return codes.OK, 0
     if count:
         both = stack(2, count, padded(size, f), f)
         ritz_vectors(krylov, run.m, count, goal.noise_share * math.sqrt(tail), norm, both[0])
         nodes = shift_invariant_nodes(both[0], op.weights[ROOT][:size], both[1], geev)
         scale(1.0, nodes, out, count)
-    wanted = row.values if row.values >= 0 else count
+    wanted = count if row.values == AS_PROPOSED else row.values
     if wanted:
         goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
         lanczos(op, krylov, wanted, norm, rounding, goal, vectors, run)
         scale(1.0, found, values, wanted)
-    return TILTED if seen.top > 0.0 else FLAT, count
+    return codes.OK, count

@@ -1,4 +1,7 @@
-"""A fit of a batch, chunk by chunk: screen and scale, solve, scale back."""
+"""A fit of a batch, chunk by chunk: screen and scale, solve, inspect, scale back.
+
+A row of the batch is a set of channels, and a lone signal is a set of one.
+"""
 
 import functools
 from typing import Any
@@ -16,24 +19,26 @@ from ..request import Request
 from ..signals import Signals
 from ..terms import TERM_BYTES, blank_terms, fitted, join, place
 from ..weights import Weights, weights_for
+from .misfit import Inspector
+from .outliers import fit_robustly
 from .solver import Solver
 from .tasks import task_for
-from .zoom import Zoom
+from .zoom import zoomed
 
 _SHORT = 4096  # samples: a call on so few feels the making of its solver
 
 
-def _solver(weights: Weights, request: Request, real: bool, negligible: float) -> Solver | Zoom:
-    kind = Solver if request.zoom is None else Zoom
-    return kind(weights, request, task_for(request, real, negligible))
+def _solver(
+    weights: Weights, request: Request, channels: int, real: bool, negligible: float
+) -> Solver:
+    task = task_for(request, weights.table.shape[1], channels, real, negligible)
+    return Solver(weights, request, task)
 
 
 @functools.lru_cache(maxsize=8)
-def _kept_solver(
-    plan: Plan, n: int, request: Request, real: bool, negligible: float
-) -> Solver | Zoom:
+def _kept_solver(plan: Plan, n: int, *facts: Any) -> Solver:
     """It is kept under its plan, so that it goes out of use when that is replaced."""
-    return _solver(weights_for(n, None, fitting=True), request, real, negligible)
+    return _solver(weights_for(n, None, fitting=True), *facts)
 
 
 class Fitter:
@@ -41,43 +46,77 @@ class Fitter:
 
     def __init__(self, signals: Signals, request: Request, weights: Weights) -> None:
         self._signals, self._request = signals, request
-        facts = request, signals.real, signals.negligible
+        facts = request, signals.channels, signals.real, signals.negligible
         if weights.even and signals.n <= _SHORT:
-            self._fit = _kept_solver(plan_for(signals.n, signals.real), signals.n, *facts)
+            self._solver = _kept_solver(plan_for(signals.n, signals.real), signals.n, *facts)
         else:
-            self._fit = _solver(weights, *facts)
-        self.toolkit = self._fit.toolkit
+            self._solver = _solver(weights, *facts)
+        self.toolkit = self._solver.subspace.toolkit
 
     def __call__(self, start: int, stop: int, control: Array) -> Terms:
-        request, (x, w) = self._request, self._signals.read_weighted(start, stop)
+        request, channels = self._request, self._signals.channels
+        x, w = self._signals.read_weighted(start * channels, stop * channels)
         units, report = np.empty(len(x)), np.zeros((len(x), 3), np.int64)
         screen_rows(control, x, request.needed, units, report)
-        if np.count_nonzero(report):
-            usable, terms = report[:, CODE] == codes.OK, blank_terms(len(x), request.given)
-            terms.report[:] = report
-            if usable.any():
+        shape = stop - start, channels, x.shape[1]
+        x, w, units = (
+            x.reshape(shape),
+            None if w is None else w.reshape(shape),
+            units.reshape(shape[:2]),
+        )
+        if np.count_nonzero(report) or not len(x):
+            terms = blank_terms(len(x), request.given, channels)
+            terms.report[:, CODE] = report[:, CODE].reshape(shape[:2]).max(axis=1, initial=0)
+            if (usable := terms.report[:, CODE] == codes.OK).any():
                 part = self._fit(x[usable], None if w is None else w[usable], control)
                 terms = place(terms, usable, part)
         else:
             terms = self._fit(x, w, control)
         width = max(request.given, terms.report[:, RANK].max(initial=0))
-        units = units[:, np.newaxis]
         with np.errstate(over="ignore"):
             return Terms(
                 terms.nodes[:, :width].copy(),
-                terms.coefficients[:, :, :width] * units[:, np.newaxis],
+                terms.coefficients[:, :, :width] * units[:, :, np.newaxis],
                 terms.errors[:, :, :width].copy(),
-                np.abs(terms.singular_values[:, :width]) * (units * self.toolkit.value_scale),
+                np.abs(terms.singular_values[:, :width])
+                * (units[:, :1] * self.toolkit.value_scale),
                 terms.noise * units,
                 terms.report,
                 terms.notes,
             )
 
+    def _fit(self, x: Array, w: Array | None, control: Array) -> Terms:
+        request = self._request
+        if request.zoom is None:
+            terms, x = _inspected(self._solver, x, w, control)
+        else:
+            terms = zoomed(self._solver, _inspected, x, w, control)
+        if request.reports and x.shape[1] == 1:
+            self._solver.subspace.complete_values(x[:, 0], terms, control)
+        return terms
+
+
+def _inspected(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
+    """The terms with their findings; and x as it was fitted: if robustly, without its outliers."""
+    request, negligible = solver.request, float(solver.task["negligible"][0])
+    if request.robust:
+        solve = functools.partial(solver, control=control)
+        terms, x = fit_robustly(solve, x, w, request.needed, negligible, control)
+    else:
+        terms = solver(x, w, control)
+    if not request.windowed:
+        Inspector(request, negligible, control).note(x, w, terms)
+    return terms, x
+
+
+def _runner(signals: Signals, request: Request, row_bytes: int, *options: Any) -> Runner:
+    return Runner(signals, request.held, row_bytes * signals.channels, *options)
+
 
 def fit_terms(
     signals: Signals, request: Request, weights: Weights, workers: Any, progress: Any
 ) -> Terms:
-    runner = Runner(signals, request.held, TERM_BYTES * (1 + request.given), workers, progress)
+    runner = _runner(signals, request, TERM_BYTES * (1 + request.given), workers, progress)
     fitter = Fitter(signals, request, weights)
     return join(runner.run(fitter, fitter.toolkit, steps=request.max_iter))
 
@@ -87,7 +126,7 @@ def denoise_signals(
 ) -> tuple[Array, Array, Array]:
     """The fitted signals, shaped like the input; their report and notes. No terms are kept."""
     n, count = signals.n, signals.count
-    runner = Runner(signals, request.held, n * signals.dtype.itemsize, workers, progress)
+    runner = _runner(signals, request, n * signals.dtype.itemsize, workers, progress)
     fitter = Fitter(signals, request, weights)
     out = np.empty((count, n), signals.dtype)
     report, notes = np.empty((count, 3), int), np.empty((count, NOTES))

@@ -4,58 +4,95 @@ A kernel's cheap signs pick the rows to look at. Padding and late starts are the
 by fitting the part of the record that is free of them.
 """
 
-import functools
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels.exchange.arguments import (
     LEFT_OVER,
+    OUTLIERS,
     PADDING,
     SCORE,
     START,
+    STEP,
     STRAINED,
     WORST_OUTLIER,
+    ZEROS,
     Terms,
 )
 from ..._kernels.exchange.codes import RANK
 from ..._kernels.exchange.control import STOP
 from ..._kernels.misfit_rows import onset_rows
-from ..._kernels.search.score import PRICE
+from ..._kernels.search.verdict import PRICE
 from ..._types import Array
-from ..terms import extrapolate, fitted, take
-from .outliers import baseline, misses, note_outliers
+from ..request import Request, check_request
+from ..terms import by_channel, extrapolate, fitted, take
+from ..weights import weights_for
+from .outliers import OUTLIER, baseline, misses
+from .solver import Solver
+from .tasks import task_for
 
 _LEAST_PADDING = 4  # zeros
+_BEYOND_ROUNDING = 2.5  # least steps of a record
 _LEAST_PART = 8  # samples
 _LONG, _WINDOW = 4096, 2000  # of a longer record, only so many samples are fitted anew
-_WINDOW_RANK = 32
+_PART_RANK = 32
 _UNEXPLAINED = 25.0  # noise variances that the model puts where the zeros are
 _MARGIN = 8  # samples after a blow, from which its ringing is fitted
 _ADVANCES = 5  # by which that place may move on
 _EARLY = 32  # outliers among the first samples may be a late start
-_NEARBY = 64  # samples
+_NEARBY = 64  # samples after a late start in which outliers are its blow
 _MISFIT = 2.2  # a mean squared miss of this many noise variances shows a misfit
-
 _REPEATED_POLE = 1e-6  # of the signal: a miss that a lawful record can show without any noise
-_PLACES = np.array([0, 1, 1])  # which of the notes before PADDING are places in the record
-
-Solve = Callable[..., Terms]  # of rows, their weights, and optionally `max_rank`
+_DEPTH = 2  # of misfits within the parts that are free of another
 
 
-def _holds_from(x: Array, w: Array | None, tail: Terms, cut: int, negligible: float) -> int:
-    """How far back the model of x[cut:] holds; 0 unless it fails there for good."""
-    t = np.arange(max(cut - 4 * _NEARBY, 0), min(cut + _NEARBY, len(x)))
+class Findings(NamedTuple):
+    """As the notes of `Terms` have them."""
+
+    outliers: float = math.nan
+    worst_outlier: float = math.nan
+    start: float = math.nan
+    padding: float = math.nan
+    zeros: float = math.nan
+
+    def shifted(self, by: int) -> "Findings":
+        """For a record that starts so much earlier."""
+        return self._replace(
+            worst_outlier=self.worst_outlier + by, start=self.start + by, padding=self.padding + by
+        )
+
+
+_COLUMNS = [OUTLIERS, WORST_OUTLIER, START, PADDING, ZEROS]
+
+
+class Trace(NamedTuple):
+    """One signal and its weights."""
+
+    x: Array
+    w: Array
+    step: float  # to which it is rounded, or 0
+
+    def part(self, start: int, stop: int | None = None) -> "Trace":
+        return Trace(self.x[start:stop], self.w[start:stop], self.step)
+
+    @property
+    def real(self) -> bool:
+        return self.x.dtype.kind == "f"
+
+
+def _holds_from(trace: Trace, tail: Terms, cut: int, negligible: float) -> int:
+    """How far back the model from `cut` on holds; 0 unless it fails there for good."""
+    x, t = trace.x, np.arange(max(cut - 4 * _NEARBY, 0), min(cut + _NEARBY, len(trace.x)))
     t = t[x[t] == x[t]]
-    model, early = extrapolate(tail, len(x) - cut, x.dtype.kind == "f", t - cut), t < cut
+    model, early = extrapolate(tail, len(x) - cut, trace.real, t - cut), t < cut
     if early.all():
         return 0
-    weights = np.ones(len(t)) if w is None else w[t]
-    squares = weights * np.abs(x[t] - model) ** 2
-    noise = max(squares[~early].mean(), max(negligible, _REPEATED_POLE) ** 2)
+    squares = trace.w[t] * np.abs(x[t] - model) ** 2
+    noise = max(squares[~early].mean(), max(negligible, _REPEATED_POLE, trace.step / 2) ** 2)
     # The louder the ringing, the larger a miss must be to speak against it.
-    credit = _MISFIT + 0.7 * math.log1p(np.var(model[~early]) * weights[~early].mean() / noise)
+    credit = _MISFIT + 0.7 * math.log1p(np.var(model[~early]) * trace.w[t][~early].mean() / noise)
     ratios = np.minimum(squares[early] / noise, 4 * credit)
     held = int(np.argmax(np.r_[0, np.cumsum(credit - ratios[::-1])]))
     before = np.sort(ratios[: len(ratios) - held][-_NEARBY:])[:-1]  # one miss is an outlier
@@ -63,134 +100,158 @@ def _holds_from(x: Array, w: Array | None, tail: Terms, cut: int, negligible: fl
 
 
 class Inspector:
-    def __init__(self, solve: Solve, negligible: float, control: Array) -> None:
-        """`solve` fits rows of any length, and chooses their rank."""
-        self._solve, self._negligible, self._control = solve, negligible, control
+    def __init__(self, request: Request, negligible: float, control: Array) -> None:
+        self._request, self._negligible, self._control = request, negligible, control
 
-    def __call__(
-        self, x: Array, w: Array | None, terms: Terms, chosen: bool, depth: int = 2
-    ) -> None:
-        """Write the findings into the notes. `chosen` tells that `solve` made these terms."""
-        left_over = terms.notes[:, LEFT_OVER]
-        (rows,) = ((terms.notes[:, STRAINED] == 1) | (left_over == left_over)).nonzero()
-        if len(rows) == 0 or self._control[STOP]:
-            return
-        x, w, part = x[rows], None if w is None else w[rows], take(terms, rows)
-        known = part.notes[:, :START].copy()  # from a robust fit
-        far = note_outliers(part.notes, misses(x, w, part, self._negligible, self._control))
-        if depth:
-            model = fitted(part, x.shape[1], x.dtype.kind == "f", self._control)
-            far[:, :_EARLY] = False
-            x = np.where(far, np.nan, x)
-            onsets = self._onsets(x, x - model)
-            for row in np.flatnonzero(onsets.any(axis=1) | ~(np.abs(x[:, -1]) > 0)):
-                weights = None if w is None else w[row]
-                score = part.notes[row, SCORE] if chosen and not far[row].any() else None
-                if not self.padded(x[row], weights, part.notes[row], depth):
-                    for onset in sorted(set(onsets[row]) - {0}, reverse=True):
-                        if self._late(x[row], weights, part.notes[row], onset, score, depth):
-                            break
-        part.notes[:, :START] = np.where(np.isnan(known), part.notes[:, :START], known)
-        terms.notes[rows] = part.notes
+    def note(self, x: Array, w: Array | None, terms: Terms) -> None:
+        """Write the findings about records, (rows, channels, n), into their terms' notes."""
+        request, notes = self._request, terms.notes
+        (rows,) = (
+            (notes[:, STRAINED] == 1) | (notes[:, LEFT_OVER] == notes[:, LEFT_OVER])
+        ).nonzero()
+        chosen = request.rank is None and request.plain and request.auto and x.shape[1] == 1
+        for row in rows:
+            if self._control[STOP]:
+                return
+            weights = np.ones(x.shape[1:]) if w is None else w[row]
+            score = notes[row, SCORE] if chosen else None
+            found = self._findings(x[row], weights, take(terms, [row]), score, _DEPTH)
+            if notes[row, OUTLIERS] > 0:  # a robust fit has left them out
+                found = Findings(notes[row, OUTLIERS], notes[row, WORST_OUTLIER], *found[2:])
+            notes[row, _COLUMNS] = found
 
-    def _onsets(self, x: Array, residual: Array) -> Array:
-        real = x.dtype.kind == "f"
-        # Either may hold signal too, but hardly less than the noise.
-        steps = np.abs(np.diff(x, prepend=x[:, 1:2])) ** 2 / 2
-        sizes = [
-            baseline(np.nan_to_num(a, nan=np.inf) if np.isnan(a).all(axis=1).any() else a)
-            for a in (steps, np.abs(residual) ** 2)
-        ]
-        noise = np.minimum(*sizes)[:, 0] / (0.455 if real else 0.693)
-        noise = np.maximum(noise, (1e3 * self._negligible) ** 2)
-        onsets = np.zeros((len(x), 2), np.int64)
-        onset_rows(self._control, (x - baseline(x)).astype(complex), real, noise, onsets)
-        return onsets
-
-    def _part(self, x: Array, w: Array | None, part: slice, depth: int | None) -> Terms | None:
-        """The fit of a part of one row, inspected to this depth; None if too little is there."""
-        x, w = x[np.newaxis, part], None if w is None else w[np.newaxis, part]
-        if np.count_nonzero(x == x) < _LEAST_PART:
-            return None
-        terms = self._solve(x, w)
-        if depth is not None:
-            self(x, w, terms, True, depth)
-        return terms
-
-    def padded(self, x: Array, w: Array | None, notes: Array, depth: int) -> bool:
-        sizes = np.abs(x)
-        stop = len(x) - int(np.argmax(sizes[::-1] > 0))
-        zeros = np.flatnonzero(sizes[stop:] == 0)[:stop]
-        if len(zeros) < _LEAST_PADDING:
-            return False
-        first = stop - _WINDOW if stop > _LONG else 0
-        head = self._part(x, w, slice(first, stop), depth - 1 if depth else None)
-        if head is None:
-            return False
-        expected = np.abs(
-            extrapolate(head, stop - first, x.dtype.kind == "f", stop - first + zeros[:_LONG])
+    def _findings(
+        self, x: Array, w: Array, terms: Terms, score: float | None, depth: int
+    ) -> Findings:
+        """Look for outliers in every channel of one record, and for the rest in the clearest."""
+        each, real = by_channel(terms), x.dtype.kind == "f"
+        distances = misses(x, w, each, self._negligible, self._control)
+        far, found = distances > OUTLIER, Findings()
+        if far.any():
+            found = Findings(far.sum(), distances.max(axis=0).argmax())
+        if not depth:
+            return found
+        c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300))) if len(x) > 1 else 0
+        far[:, :_EARLY] = False
+        trace, score = (
+            Trace(np.where(far[c], np.nan, x[c]), w[c], terms.notes[0, STEP]),
+            None if far.any() else score,
         )
-        # Counts and coarse converters give true zeros, below their least step.
-        steps = np.abs(np.diff(x[:stop]))
-        quantum = steps[steps > 0].min() if (steps > 0).any() else 0.0
-        if expected.max() <= quantum or expected @ expected <= _UNEXPLAINED * head.noise[0, 0] ** 2:
-            return False
-        notes[:PADDING], notes[PADDING] = head.notes[0, :PADDING] + first * _PLACES, stop
-        return True
+        if padded := self._padded(trace, depth):
+            return padded
+        residual = trace.x - fitted(take(each, [c]), x.shape[1], real, self._control)[0]
+        for onset in self._onsets(trace, residual):
+            if late := self._late(trace, onset, score, depth):
+                blow = not found.worst_outlier > late.start + _NEARBY  # it looks like outliers
+                return late if blow else found._replace(start=late.start)
+        return found
 
-    def _ringing(self, x: Array, w: Array | None, cut: int, depth: int) -> tuple[Terms | None, int]:
+    def _onsets(self, trace: Trace, residual: Array) -> list[int]:
+        """Where the ringing may start, the latest first."""
+        x, real = trace.x[np.newaxis], trace.real
+        # Either may hold signal too, but hardly less than the noise.
+        squares = np.abs(np.diff(x[0])) ** 2 / 2, np.abs(residual) ** 2
+        noise = min(np.median(a[a == a]) for a in squares if (a == a).any())
+        noise = max(
+            noise / (0.455 if real else 0.693), max(1e3 * self._negligible, trace.step / 2) ** 2
+        )
+        onsets = np.zeros((1, 2), np.int64)
+        onset_rows(
+            self._control, (x - baseline(x)).astype(complex), real, np.full(1, noise), onsets
+        )
+        return sorted(set(onsets[0].tolist()) - {0}, reverse=True)
+
+    def _fit(self, trace: Trace) -> Terms | None:
+        """With a rank that is chosen; None if too little is there."""
+        n, offset = len(trace.x), bool(self._request.fixed)
+        if np.count_nonzero(trace.x == trace.x) < _LEAST_PART:
+            return None
+        request = check_request(
+            n, trace.real, rank=None, max_rank=_PART_RANK, offset=offset, reports=False
+        )
+        task = task_for(request, n, 1, trace.real, self._negligible)
+        x, w = (np.array(a, ndmin=3) for a in trace[:2])
+        return Solver(weights_for(n, None, fitting=True), request, task)(x, w, self._control)
+
+    def _inspect(self, trace: Trace, terms: Terms, depth: int) -> Findings:
+        if terms.notes[0, STRAINED] != 1:
+            return Findings()
+        x, w = trace.x[np.newaxis], trace.w[np.newaxis]
+        return self._findings(x, w, terms, terms.notes[0, SCORE], depth)
+
+    def _padded(self, trace: Trace, depth: int) -> Findings | None:
+        """Exact zeros where the model of the other samples rings. At the start they are a delay."""
+        sizes = np.abs(trace.x)
+        (others,) = (sizes > 0).nonzero()
+        if len(others) < _LEAST_PART or np.count_nonzero(sizes[others[0] :] == 0) < _LEAST_PADDING:
+            return None
+        # Counts and coarse converters give true zeros: beside small values, and as often as those.
+        quantum, (zeros,), stop = trace.step, (sizes == 0).nonzero(), others[-1] + 1
+        large = sizes > _BEYOND_ROUNDING * quantum
+        beside = np.r_[large[1:], False] | np.r_[False, large[:-1]]
+        inner = zeros[(others[0] < zeros) & (zeros < stop)]
+        usual = 2 * np.count_nonzero(beside[others] & (sizes[others] < 1.5 * quantum))
+        scattered = len(inner) >= _LEAST_PADDING and np.count_nonzero(beside[inner]) > usual + 1
+        if not (scattered or large[others[-_LEAST_PADDING:]].any()):
+            return None
+        first = max((inner[0] if scattered else stop) - _WINDOW, 0) if stop > _LONG else 0
+        head = trace.part(first, min(stop, first + _LONG))
+        head = head._replace(x=np.where(head.x == 0, np.nan, head.x)) if scattered else head
+        if (terms := self._fit(head)) is None:
+            return None
+        near = zeros[(first <= zeros) & (zeros < first + len(head.x) * 1.25 + _LEAST_PART)]
+        near = near[near > others[0]] if scattered else near[near >= stop]
+        expected = np.abs(extrapolate(terms, len(head.x), trace.real, near - first))
+        expected = expected[expected > _BEYOND_ROUNDING * quantum]
+        if (
+            len(near) < _LEAST_PADDING
+            or not expected @ expected > _UNEXPLAINED * terms.noise[0, 0] ** 2
+        ):
+            return None
+        found = self._inspect(head, terms, depth - 1).shifted(first)
+        if scattered:
+            return found._replace(padding=zeros[0], zeros=len(zeros))
+        return found._replace(padding=stop, zeros=math.nan)
+
+    def _ringing(self, trace: Trace, cut: int) -> tuple[Terms | None, int]:
         """The fit from `cut` on; or from later, while the modes before that are the blow's."""
-        tail = self._part(x, w, slice(cut, None), None)
+        tail = self._fit(trace.part(cut))
         for _ in range(_ADVANCES):
             brief = tail is not None and (tail.nodes.real * _MARGIN < -0.5).any()
             step = max(_MARGIN, cut // 4)
-            later = self._part(x, w, slice(cut + step, None), None) if brief else None
-            if tail is None or later is None:
-                break
-            if later.report[0, RANK] >= tail.report[0, RANK]:
+            later = self._fit(trace.part(cut + step)) if brief else None
+            if tail is None or later is None or later.report[0, RANK] >= tail.report[0, RANK]:
                 break
             tail, cut = later, cut + step
-        if tail is not None:
-            self(x[np.newaxis, cut:], None if w is None else w[np.newaxis, cut:], tail, True, depth)
         return tail, cut
 
-    def _late(
-        self, x: Array, w: Array | None, notes: Array, onset: int, score: float | None, depth: int
-    ) -> bool:
-        """Whether the ringing starts near `onset`. `score` is the whole record's, if known."""
-        if len(x) > _LONG:
+    def _late(self, trace: Trace, onset: int, score: float | None, depth: int) -> Findings | None:
+        """If the ringing starts near `onset`. `score` is the whole record's, if known."""
+        if len(trace.x) > _LONG:
             first = max(onset - _WINDOW // 4, 0)
-            near = slice(first, first + _WINDOW)
-            shift, own = first * _PLACES, notes[:PADDING]
-            own -= shift
-            solve = functools.partial(self._solve, max_rank=_WINDOW_RANK)
-            window = Inspector(solve, self._negligible, self._control)
-            weights = None if w is None else w[near]
-            late = window._late(x[near], weights, own, onset - first, None, depth)
-            own += shift
-            return late
-        tail, cut = self._ringing(x, w, onset + _MARGIN, depth - 1)
-        if tail is None or tail.notes[0, WORST_OUTLIER] < _EARLY:
-            return False
-        start = _holds_from(x, w, tail, cut, self._negligible)
-        if start == 0:
-            return False
+            found = self._late(trace.part(first, first + _WINDOW), onset - first, None, depth)
+            return found and found.shifted(first)
+        tail, cut = self._ringing(trace, onset + _MARGIN)
+        start = 0 if tail is None else _holds_from(trace, tail, cut, self._negligible)
+        if tail is None or start == 0:
+            return None
+        found = self._inspect(trace.part(cut), tail, depth - 1)
+        if found.worst_outlier < _EARLY:
+            return None
         # Is the record cheaper to describe as two, if the break costs as much as a mode?
         # No part is quieter than the tail's noise.
-        present = x == x
+        x, present = trace.x, trace.x == trace.x
         least = tail.notes[0, SCORE] / present[cut:].sum()
-        head, count = self._part(x, w, slice(start), None), present[:start].sum()
+        head, count = self._fit(trace.part(0, start)), present[:start].sum()
         if head is None:
             spread = np.nanmean(np.abs(x[:start] - baseline(x[np.newaxis])[0]) ** 2)
             cost = count * math.log(max(spread, 1e-290))
         else:
             cost = head.notes[0, SCORE]
         cost = max(cost, count * least) + present[start:].sum() * least
-        if score is None:
-            score = self._solve(x[np.newaxis], None if w is None else w[np.newaxis]).notes[0, SCORE]
-        if cost + (1 + (x.dtype.kind == "f")) * (math.log(len(x)) + PRICE) > score:
-            return False
-        notes[START] = np.fmax(start, tail.notes[0, START] + cut)
-        if not notes[WORST_OUTLIER] > notes[START] + _NEARBY:  # a blow looks like outliers
-            notes[:START] = tail.notes[0, :START] + cut * _PLACES[:START]
-        return True
+        if score is None and (whole := self._fit(trace)):
+            score = whole.notes[0, SCORE]
+        if score is None or cost + (1 + trace.real) * (math.log(len(x)) + PRICE) > score:
+            return None
+        found = found.shifted(cut)
+        return Findings(found.outliers, found.worst_outlier, np.fmax(start, found.start))

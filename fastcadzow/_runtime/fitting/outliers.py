@@ -12,7 +12,7 @@ from ..._types import Array
 from ..terms import blank_terms, fitted, place, sum_terms
 
 # In robust standard deviations.
-_OUTLIER = 6.5  # Gaussian noise gets this far once in 10⁹ samples
+OUTLIER = 6.5  # Gaussian noise gets this far once in 10⁹ samples
 _LEFT_OUT = 4.25  # a robust fit takes a sample for a gap
 
 _BRIEF = 0.1  # a rate per sample
@@ -44,7 +44,7 @@ def _absorbed_spikes(terms: Terms, n: int, real: bool, control: Array) -> Any:
 def _deviations(x: Array, residual: Array, negligible: float, control: Array) -> Array:
     out, real = np.empty(x.shape), x.dtype.kind == "f"
     floor = min(_ABOVE_ROUNDING * negligible, 1e-6)
-    deviation_rows(control, x.astype(complex), residual.astype(complex), real, floor, out)
+    deviation_rows(control, x.astype(complex, "C"), residual.astype(complex, "C"), real, floor, out)
     return out
 
 
@@ -59,15 +59,6 @@ def misses(x: Array, w: Array | None, terms: Terms, negligible: float, control: 
     return out * (np.sqrt(freedom / count) / (1 + 16 / freedom))[:, np.newaxis]
 
 
-def note_outliers(notes: Array, distances: Array, counted: Array | None = None) -> Array:
-    """Write the findings, and return the outliers. `counted` marks those to count, if any."""
-    far = distances > _OUTLIER
-    found = far.any(axis=1)
-    notes[:, OUTLIERS] = np.where(found, (far if counted is None else counted).sum(axis=1), np.nan)
-    notes[:, WORST_OUTLIER] = np.where(found, distances.argmax(axis=1), np.nan)
-    return far
-
-
 def fit_robustly(
     solve: Callable[[Array, Array | None], Terms],
     x: Array,
@@ -77,7 +68,7 @@ def fit_robustly(
     control: Array,
 ) -> tuple[Terms, Array]:
     """Fit with the outliers as gaps, until the fit finds the same ones. Also return that x."""
-    present = np.count_nonzero(x == x, axis=1)
+    x, present = x[:, 0], np.count_nonzero(x[:, 0] == x[:, 0], axis=1)
     spare = np.minimum(_MOST_LEFT_OUT * present, present - needed)
 
     def marked(distances: Array, rows: Array) -> Array:
@@ -88,14 +79,18 @@ def fit_robustly(
     marks = marked(_deviations(x, x - baseline(x), negligible, control), rows)
     for rounds_left in range(_ROUNDS - 1, -1, -1):
         weights = None if w is None else w[rows]
-        part = solve(np.where(marks[rows], np.nan, x[rows]), weights)
+        part = solve(np.where(marks[rows], np.nan, x[rows])[:, np.newaxis], weights)
         terms = place(terms, rows, part)
-        distances[rows] = misses(x[rows], weights, part, negligible, control)
+        distances[rows] = misses(
+            x[rows], None if w is None else w[rows, 0], part, negligible, control
+        )
         found = marked(distances[rows], rows)
         changed = (found != marks[rows]).any(axis=1)
         if not (rounds_left and changed.any()):
             break
         rows = rows[changed]
         marks[rows] = found[changed]
-    note_outliers(terms.notes, distances * marks, marks)
-    return terms, np.where(marks, np.nan, x)
+    any_far = (distances * marks > OUTLIER).any(axis=1)
+    terms.notes[:, OUTLIERS] = np.where(any_far, marks.sum(axis=1), np.nan)
+    terms.notes[:, WORST_OUTLIER] = np.where(any_far, (distances * marks).argmax(axis=1), np.nan)
+    return terms, np.where(marks, np.nan, x)[:, np.newaxis]

@@ -1,101 +1,141 @@
-"""From scaled rows to their terms and findings: as a whole or band by band, and then inspected."""
+"""From scaled records to their terms: propose nodes, and have the search judge them."""
 
-import functools
-import math
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..._kernels.exchange.arguments import LEFT_OVER, UNEVEN, Terms
-from ..._kernels.exchange.codes import RANK
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import COEFFICIENTS, FILL, LEFT_OVER, SKIP, SPENT, Terms
+from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.hankel.operator import METRIC
 from ..._types import Array
-from .. import memory
-from ..request import WHOLE_RANK, Request, check_request
-from ..terms import blank_terms, fitted, place, take
-from ..weights import Weights, weights_for
-from .bands.groups import ManyLines
-from .mimics import mimics_noise
-from .misfit import Inspector
-from .outliers import fit_robustly
-from .tasks import task_for
-from .whole import WholeRecord
+from ..request import Request, default_max_rank
+from ..terms import blank_terms, fitted, in_range, only, place
+from ..weights import Weights
+from .crowds import LEAST_LENGTH, propose_by_bands
+from .proposals import Subspace
+from .tasks import search
 
-_FEW = 0.25  # of WHOLE_RANK: with a given rank, a spectrum with fewer lines is fitted as a whole
+_SECOND_OPINION, _MORE = 32, 4  # terms of a first model, and that may be proposed beyond those
 
 
 class Solver:
-    """Fits rows that are scaled to about 1. Any number of threads may share it."""
+    """Fits records, (rows, channels, n), that are scaled to about 1. Threads may share it."""
 
     def __init__(self, weights: Weights, request: Request, task: Array) -> None:
-        self._request, self._task, self._negligible = request, task, float(task["negligible"][0])
-        chooses = request.banded and request.rank is None
-        whole, white = replace(request, most=WHOLE_RANK) if chooses else request, task.copy()
-        white["auto"] = False
-        self._whole = WholeRecord(weights, whole, task)
-        self._white = functools.partial(WholeRecord, weights, replace(whole, auto=False), white)
-        self.toolkit = self._whole.toolkit
+        self.request, self.task, self.real = request, task, bool(task["real"][0])
+        self.subspace = Subspace(weights, request, self.real, float(task["negligible"][0]))
+        self._metric = weights.table[METRIC][np.newaxis, np.newaxis]
 
     def __call__(self, x: Array, w: Array | None, control: Array) -> Terms:
-        return self.inspected(x, w, control)[0]
+        """All the terms that the records need: with a zoom, those outside it too."""
+        request, tasks, (count, _, n) = self.request, self.task.repeat(len(x)), x.shape
+        # A record that has gaps or weights is no Hankel matrix.
+        missing, allowed = np.isnan(x), np.full(count, (n - 1) // 2)
+        holed: Any = missing.any(axis=(1, 2))
+        if np.count_nonzero(holed):
+            allowed = (n - missing.sum(axis=2).max(axis=1) - 1) // 2
+            tasks["most"] = tasks["room"] = np.minimum(request.terms, allowed)
+        if w is not None:
+            holed |= (w != 1).any(axis=(1, 2))
+        w = self._metric if w is None else w
+        if request.by_method and request.rank is not None:
+            return self._from_method(x, w, holed, tasks, None, control)
+        chosen = self._chosen(x, w, holed, tasks, allowed, control)
+        # A record that can hold no more modes has no limit to raise.
+        if np.count_nonzero(full := chosen.report[:, CODE] == codes.RANK_LIMIT):
+            full &= tasks["most"] >= allowed
+            chosen.report[full, CODE], chosen.notes[full, LEFT_OVER] = codes.OK, np.nan
+        if request.by_method:
+            return self._from_method(x, w, holed, tasks, chosen, control)
+        if request.rank is not None or request.zoom is not None:
+            self._meet_rank(x, w, tasks, chosen, control)
+        return chosen
 
-    def inspected(self, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
-        """Also return x as it was fitted: without its outliers, if the fit is robust."""
-        request, solve = self._request, functools.partial(self._route, control=control)
-        if request.robust:
-            terms, x = fit_robustly(solve, x, w, request.needed, self._negligible, control)
-        else:
-            terms = solve(x, w)
-        if not request.windowed:
-            chosen = request.rank is None and request.plain and request.auto
-            self.inspector(control)(x, w, terms, chosen)
-        return terms, x
-
-    def inspector(self, control: Array) -> Inspector:
-        def solve(x: Array, w: Array | None, max_rank: int | None = None) -> Terms:
-            n, real = x.shape[1], x.dtype.kind == "f"
-            offset = bool(self._request.fixed)
-            plain = check_request(
-                n, real, rank=None, max_rank=max_rank, offset=offset, reports=False
-            )
-            task = task_for(plain, real, self._negligible)
-            solver = Solver(weights_for(n, None, fitting=True), plain, task)
-            return solver._route(np.array(x), None if w is None else np.array(w), control)
-
-        return Inspector(solve, self._negligible, control)
-
-    def _as_a_whole(
-        self, x: Array, w: Array | None, control: Array, crowd: float
-    ) -> tuple[Terms, Array]:
-        """A row whose signal has passed for noise counts as crowded, or is fitted as in white."""
-        terms, crowded = self._whole(x, w, control, crowd)
-        if self._request.rank is None and np.count_nonzero(terms.notes[:, UNEVEN] == 1):
-            rows = np.flatnonzero(terms.notes[:, UNEVEN] == 1)
-            model = fitted(take(terms, rows), x.shape[1], x.dtype.kind == "f", control)
-            rows = rows[mimics_noise(x[rows], x[rows] - model)]
-            if crowd < math.inf:
-                crowded[rows] = True
-            elif len(rows):
-                again = self._white()(x[rows], None if w is None else w[rows], control)[0]
-                terms = place(terms, rows, again)
-        return terms, crowded
-
-    def _route(self, x: Array, w: Array | None, control: Array) -> Terms:
-        if not self._request.banded:
-            return self._as_a_whole(x, w, control, math.inf)[0]
-        if self._request.rank is None:
-            terms, crowded = self._as_a_whole(x, w, control, WHOLE_RANK)
-            crowded |= ~np.isnan(terms.notes[:, LEFT_OVER])
-            crowded |= terms.report[:, RANK] >= WHOLE_RANK - 1
-        else:
-            terms = blank_terms(len(x), 0)
-            crowded = self._whole.crowded(x, control, _FEW * WHOLE_RANK)
-            size = memory.workspace_bytes(x.shape[1], self._request.terms, x.dtype.kind == "f")
-            crowded |= not memory.fits(size)
-            if not crowded.all():
-                rest = self._whole(x[~crowded], None if w is None else w[~crowded], control)[0]
-                terms = place(terms, ~crowded, rest)
-        for row in np.flatnonzero(crowded):
-            weights = None if w is None else w[row]
-            many = ManyLines(x[row], weights, self._request, self._task, control)
-            terms = place(terms, slice(row, row + 1), many.solve())
+    def _chosen(
+        self, x: Array, w: Array, holed: Array, tasks: Array, allowed: Array, control: Array
+    ) -> Terms:
+        """The modes that stand out, wherever they are."""
+        request, tasks, (count, channels, n) = self.request, tasks.copy(), x.shape
+        if request.zoom is not None:
+            tasks["most"] = np.minimum(tasks["most"] + default_max_rank(n), allowed)
+        tasks["room"], tasks["low"], tasks["high"] = tasks["most"], -np.pi, np.pi
+        spare = request.terms + 2 if request.zoom is not None else 0
+        terms = blank_terms(count, max(tasks["most"].max(), request.terms) + spare, channels)
+        guide, asked = (
+            x[np.arange(count), np.nanstd(x, axis=2).argmax(axis=1)] if channels > 1 else x[:, 0],
+            tasks,
+        )
+        if np.count_nonzero(holed):
+            guide, asked = self._filled(x, w, holed, tasks, terms, control)
+        own = ~holed & (request.reports and channels == 1 and not (request.fixed or request.zoom))
+        seen = self.subspace.survey(guide, asked, control, terms.singular_values, own)
+        if n >= LEAST_LENGTH and np.count_nonzero(
+            many := ~holed & (seen.report[:, RANK] >= request.proposed)
+        ):
+            for row in np.flatnonzero(many):
+                found = propose_by_bands(x[row], request, tasks[row : row + 1], control)
+                terms = place(terms, slice(row, row + 1), found)
+                tasks["budget"][row] -= found.notes[0, SPENT]
+        search(control, x, w, tasks, terms, seen.nodes)
         return terms
+
+    def _filled(
+        self, x: Array, w: Array, holed: Array, tasks: Array, terms: Terms, control: Array
+    ) -> tuple[Array, Array]:
+        """The rows with a first model in place of what is missing or hardly counts, and the most
+        nodes to propose from that. The model goes into `terms`; one of many lines stands as it is.
+        """
+        first = tasks.copy()
+        first["effort"][~holed] = SKIP
+        search(control, x, w, first, terms)
+        tasks["effort"][holed & (terms.report[:, RANK] > _SECOND_OPINION)] = SKIP
+        first["most"][holed] = np.minimum(terms.report[:, RANK] + _MORE, tasks["most"])[holed]
+        first["effort"], model = tasks["effort"], fitted(terms, x.shape[2], self.real, control)
+        trust = np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
+        filled = model + np.nan_to_num(x[:, 0] - model) * (1.0 if self.request.windowed else trust)
+        return np.where(holed[:, np.newaxis], filled, x[:, 0]), first
+
+    def _meet_rank(self, x: Array, w: Array, tasks: Array, terms: Terms, control: Array) -> None:
+        """Fill the chosen terms up to the rank that is given, or cut them to `max_rank`."""
+        low, high = tasks["low"][0], tasks["high"][0]
+        inside = in_range(terms.nodes, low, high, self.real).sum(axis=1)
+        redo = (inside > tasks["most"]) | (self.request.rank is not None)
+        if np.count_nonzero(redo):
+            tasks["effort"] = np.where(redo, FILL, SKIP)
+            if self.request.zoom is not None:
+                outside = terms.report[:, RANK] - inside
+                tasks["room"] = np.minimum(outside + tasks["most"] + 2, (x.shape[2] - 1) // 2)
+            search(control, x, w, tasks, terms)
+            if self.request.rank is None:
+                terms.report[redo, CODE] = codes.RANK_LIMIT
+
+    def _from_method(
+        self, x: Array, w: Array, holed: Array, tasks: Array, chosen: Terms | None, control: Array
+    ) -> Terms:
+        """Run the method at the given rank, or at the chosen one, and go on from its nodes."""
+        request, terms = self.request, blank_terms(len(x), self.request.terms)
+        proposals = None if chosen is None else chosen.nodes
+        if chosen is not None:
+            tasks["most"] = chosen.report[:, RANK]
+        elif request.refine and np.count_nonzero(holed):  # the method sees little of such rows
+            free = tasks.copy()
+            free["effort"][~holed], free["auto"], free["errors"] = SKIP, False, False
+            proposals = self._chosen(x, w, holed, free, free["most"], control).nodes
+        self.subspace.run_method(x[:, 0], tasks["most"], terms, control)
+        tasks["effort"] = FILL if request.refine else COEFFICIENTS
+        tasks["together"] = request.terms + 2
+        search(control, x, w, tasks, terms, proposals)
+        if chosen is not None:
+            terms.notes[:, LEFT_OVER] = chosen.notes[:, LEFT_OVER]
+            terms.report[:, CODE] = np.maximum(
+                terms.report[:, CODE],
+                chosen.report[:, CODE] * (chosen.report[:, CODE] >= codes.RANK_LIMIT),
+            )
+        return terms
+
+    def in_zoom(self, terms: Terms) -> Terms:
+        """Without the terms outside it."""
+        if self.request.zoom is None:
+            return terms
+        return only(terms, in_range(terms.nodes, *self.request.zoom, self.real))

@@ -2,24 +2,28 @@
 
 import numpy as np
 
-from ..._kernels.exchange.arguments import CHOOSE, COEFFICIENTS, FILL, TASK, Terms
+from ..._kernels.exchange.arguments import CHOOSE, TASK, Terms
 from ..._kernels.fit_rows import search_rows
 from ..._kernels.leastsquares.nodes import STEEPEST
 from ..._types import Array
-from ..fft.plans import Plan
-from ..request import Request
+from ..fft.plans import plan_for
+from ..request import DEFAULT_MAX_ITER, Request
 
 _RATES = {"any": (-STEEPEST, STEEPEST), "nonnegative": (-STEEPEST, 0.0), "zero": (0.0, 0.0)}
+# The budget of a search, in operations: for any record, and for each of its samples.
+_FREE_WORK, _WORK_PER_SAMPLE = 3.2e10, 3.5e5
 
 
-def task_for(request: Request, real: bool, negligible: float) -> Array:
+def task_for(request: Request, n: int, channels: int, real: bool, negligible: float) -> Array:
     """One TASK, to be repeated for the rows."""
     task = np.zeros(1, TASK)
-    task["effort"] = CHOOSE if request.rank is None else FILL if request.refine else COEFFICIENTS
-    task["most"] = task["room"] = request.terms
+    task["effort"], task["most"], task["room"] = CHOOSE, request.terms, request.terms
     task["fixed"], task["max_iter"] = request.fixed, request.max_iter
+    task["together"] = (request.terms + 2) * request.windowed
     task["least_rate"], task["most_rate"] = _RATES[request.decay]
-    task["low"], task["high"], task["patience"], task["markup"] = -np.pi, np.pi, 1.0, 1.0
+    task["low"], task["high"] = request.zoom or (-np.pi, np.pi)
+    task["budget"] = _FREE_WORK * channels**0.5 + _WORK_PER_SAMPLE * n * channels
+    task["budget"] *= max(request.max_iter / DEFAULT_MAX_ITER, 1)
     task["real"], task["negligible"] = real, negligible
     task["errors"] = request.reports and request.refine
     task["window"], task["auto"] = request.windowed, request.auto
@@ -27,16 +31,15 @@ def task_for(request: Request, real: bool, negligible: float) -> Array:
 
 
 def search(
-    control: Array,
-    x: Array,
-    weights: Array,
-    plan: Plan,
-    tasks: Array,
-    terms: Terms,
-    proposals: Array | None = None,
+    control: Array, x: Array, w: Array, tasks: Array, terms: Terms, proposals: Array | None = None
 ) -> None:
-    """Do the tasks on x, (rows, n) or (rows, channels, n), from `terms`' nodes and into it."""
-    x = np.ascontiguousarray(x if x.ndim == 3 else x[:, np.newaxis], complex)
+    """Do the tasks on x, (rows, channels, n), from `terms`' nodes and into it.
+
+    The weights w may have one row, or one channel, for all.
+    """
     if proposals is None:
         proposals = np.empty((len(x), 0), complex)
-    search_rows(control, x, weights, plan.addresses, tasks, proposals, terms)
+    plan = plan_for(x.shape[2], False)
+    search_rows(
+        control, np.ascontiguousarray(x, complex), w, plan.addresses, tasks, proposals, terms
+    )

@@ -1,136 +1,119 @@
 """A model of one range of frequencies.
 
-A filter cuts out a band around the range, and that short record is fitted like any other. The
-lines outside the range are then dropped. Gaps would let strong lines leak through the filter, so a
-record that has any is fitted whole before that.
+Lines outside the range leak into it, so they are fitted too and then dropped. Where they are too
+many for that, a filter first cuts out a band around the range, and that is the record to be fitted.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 
 from ..._kernels.exchange import codes
-from ..._kernels.exchange.arguments import (
-    CHOOSE,
-    FILL,
-    LEFT_OVER,
-    OUTLIERS,
-    PADDING,
-    START,
-    WORST_OUTLIER,
-    Terms,
-)
-from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.exchange.arguments import LEFT_OVER, OUTLIERS, PADDING, START, WORST_OUTLIER, Terms
+from ..._kernels.exchange.codes import CODE
 from ..._kernels.exchange.control import STOP
 from ..._types import Array
-from ..fft.plans import plan_for
-from ..request import Request, check_request
-from ..terms import blank_terms, fitted, place
-from ..weights import Weights, weights_for
-from .bands.filtered import Filtered, cut_out
-from .bands.lines import Lines, lines_of, terms_of
-from .bands.values import model_values
+from ..fft.plans import fft_length
+from ..request import most_proposed
+from ..terms import blank_terms, by_channel, fitted, place
+from ..weights import weights_for
+from .bands import Bands, half_length, standardized
 from .solver import Solver
-from .tasks import search
 
-_MOST_RANK = 160  # of a band too short to be cut further
-_NEIGHBOURS = 32  # lines outside the range that stay free while those inside are traded
+_AFFORDABLE = 5e5  # lines times samples
+_NEPERS = 1.0  # that a line may decay before a band begins
+_ABOVE_FLANKS = 8.0
+_OVERSAMPLING = 2.05  # the bins of a band over those of its range
+_LEAST_SIZE = 512  # bins: a narrow filter is long, and drops the start
+
+Fit = Callable[[Solver, Array, Array | None, Array], tuple[Terms, Array]]
 
 
-class Zoom:
-    """Fits rows that are scaled to about 1. Any number of threads may share it."""
+def zoomed(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
+    """The terms in the solver's zoom, from `fit` of each record or of its band."""
+    terms = blank_terms(len(x), solver.request.given, x.shape[1])
+    for row in range(len(x)):
+        if not control[STOP]:
+            one = slice(row, row + 1)
+            terms = place(
+                terms, one, _row(solver, fit, x[one], None if w is None else w[one], control)
+            )
+    return terms
 
-    def __init__(self, weights: Weights, request: Request, task: Array) -> None:
-        assert request.zoom is not None
-        self._request, self._task, self._real = request, task, bool(task["real"][0])
-        self._n, (self._low, self._high) = weights.table.shape[1], request.zoom
-        self._whole = self._solver(self._n, self._task)
-        self.toolkit = self._whole.toolkit
 
-    def _solver(self, n: int, task: Array) -> Solver:
-        """One that finds all the modes of such a record."""
-        request, real, task = self._request, bool(task["real"][0]), task.copy()
-        free = check_request(n, real, rank=None, offset=bool(task["fixed"][0]))
-        most = free.most if free.banded else min(_MOST_RANK, (n - 1) // 3)
-        task["effort"] = CHOOSE
-        everything = replace(
-            request, rank=None, zoom=None, most=most, banded=free.banded, fixed=free.fixed
-        )
-        return Solver(weights_for(n, None, fitting=True), everything, task)
+def _row(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
+    # Gaps would let the lines outside leak through a filter.
+    even = not (solver.request.robust or np.isnan(x).any()) and (w is None or (w == 1).all())
+    part, complete = None, False
+    if even and _is_crowded(solver, x[0], control):
+        part, complete = _from_band(solver, fit, x[0], control)
+        if part and complete:
+            return part
+    whole = solver.in_zoom(fit(solver, x, w, control)[0])
+    if even and whole.report[0, CODE] == codes.WORK_LIMIT:
+        return part or _from_band(solver, fit, x[0], control)[0] or whole
+    return whole
 
-    def __call__(self, x: Array, w: Array | None, control: Array) -> Terms:
-        terms = blank_terms(len(x), self._request.given)
-        for row in range(len(x)):
-            if not control[STOP]:
-                one = slice(row, row + 1)
-                terms = place(terms, one, self._fit(x[one], None if w is None else w[one], control))
-        return terms
 
-    def _fit(self, x: Array, w: Array | None, control: Array) -> Terms:
-        even = not self._request.robust and (w is None or (w == 1).all())
-        if even and (bands := cut_out(x, (self._low, self._high))):
-            return self._fit_band(x, bands[0], control)
-        found, x = self._whole.inspected(x, w, control)
-        lines = self._confine(x, w, found, self._task, (self._low, self._high), control)
-        return self._finish(lines, found)
+def _rings_early(x: Array, terms: Terms, zone: tuple[float, float], span: float) -> bool:
+    """Whether a line in the zone dies within the first samples, which a band's filter uses up."""
+    if (terms.nodes.real * span < -_NEPERS).any():
+        return True
+    t, (low, high) = np.arange(min(int(3 * span), x.shape[1])), zone
+    left = x[:, t] - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")[:, t]
+    power = (np.abs(scipy.fft.fft(left * np.exp(-2 * t / span), 4 * len(t))) ** 2).sum(axis=0)
+    angles = 2 * np.pi * np.arange(len(power)) / len(power)
+    off = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2)))) - (high - low) / 2
+    flanks = (2 / span < off) & (off < max(high - low, 12 / span))
+    return bool(power[off <= 1 / span].max() > _ABOVE_FLANKS * np.median(power[flanks]))
 
-    def _fit_band(self, x: Array, band: Filtered, control: Array) -> Terms:
-        task = band.tasks(self._task, _MOST_RANK)
-        short = np.ascontiguousarray(band.x.real) if task["real"][0] else band.x
-        found = self._solver(short.shape[1], task)(short, None, control)
-        lines = self._confine(short, None, found, task, band.zone(self._low, self._high), control)
-        notes = found.notes[0]
-        notes[LEFT_OVER] = band.angle(notes[LEFT_OVER])
-        # The outer half of the filter is too faint to show what lies under it.
-        notes[START], notes[PADDING] = np.ceil((notes[START] + band.half / 2) * band.stride), np.nan
-        if notes[OUTLIERS] > 0:  # the band has only blurred them
-            middle, reach = (notes[WORST_OUTLIER] + band.half) * band.stride, 2 * band.stride
-            near = np.arange(max(int(middle - reach), 1), min(int(middle + reach), self._n - 1))
-            kinks = np.abs(2 * x[0, near] - x[0, near - 1] - x[0, near + 1])
-            notes[OUTLIERS], notes[WORST_OUTLIER] = 1, near[kinks.argmax()]
-        if x[0, -1] == 0:
-            self._whole.inspector(control).padded(x[0], None, notes, 0)
-        found.noise[:] /= band.noise_gain
-        return self._finish(band.lines(terms_of(lines, bool(task["real"][0])))[0], found)
 
-    def _confine(
-        self,
-        x: Array,
-        w: Array | None,
-        found: Terms,
-        task: Array,
-        zone: tuple[float, float],
-        control: Array,
-    ) -> Lines:
-        """The lines in the zone, as many as the rank allows. Amends the report and notes."""
-        request, n, real, task = self._request, x.shape[1], bool(task["real"][0]), task.copy()
-        most = request.terms // (2 if self._real and not real else 1)
+def _is_crowded(solver: Solver, x: Array, control: Array) -> bool:
+    task = solver.task.copy()
+    task["most"] = 1
+    code, _, lines = solver.subspace.survey(x[[x.std(axis=1).argmax()]], task, control).report[0]
+    return bool(code == codes.CROWDED and lines * x.size > _AFFORDABLE)
 
-        def outside(lines: Lines) -> Array:
-            return np.maximum(zone[0] - lines.nodes.imag, lines.nodes.imag - zone[1])
 
-        lines = lines_of(found, 0, real)
-        inside = lines.between(*zone)
-        count = inside.rank(real)
-        if count == most or (count < most and request.rank is None):
-            return inside
-        free = np.argsort(np.argsort(outside(lines))) < len(inside.nodes) + _NEIGHBOURS
-        x = x - fitted(terms_of(lines.where(~free), real), n, real, control)
-        task["effort"], task["low"], task["high"], task["most"] = FILL, *zone, most
-        task["room"] = lines.where(free).rank(real) + most + 2
-        terms = place(blank_terms(1, task["room"][0]), slice(1), terms_of(lines.where(free), real))
-        search(control, x, np.ones((1, n)) if w is None else w, plan_for(n, False), task, terms)
-        found.report[0, CODE], found.noise[:] = terms.report[0, CODE], terms.noise
-        found.notes[0, LEFT_OVER] = terms.notes[0, LEFT_OVER]
-        if request.rank is None:
-            found.report[0, CODE] = codes.RANK_LIMIT
-        lines = lines_of(terms, 0, real)
-        return lines.between(*zone)
-
-    def _finish(self, lines: Lines, found: Terms) -> Terms:
-        terms = terms_of(lines, self._real)
-        terms.report[0, :RANK] = found.report[0, :RANK]
-        terms.noise[:], terms.notes[:] = found.noise, found.notes
-        if self._request.reports:
-            terms.singular_values[0] = model_values(terms, self._n)
-        return terms
+def _from_band(solver: Solver, fit: Fit, x: Array, control: Array) -> tuple[Terms | None, bool]:
+    """None if the range is too wide for a band. Also return whether the band has missed nothing."""
+    request, n = solver.request, x.shape[1]
+    assert request.zoom is not None and solver.request.zoom is not None
+    low, high = (angle / (2 * np.pi) * n for angle in request.zoom)  # in bins
+    # A band about zero frequency keeps an offset as it is, and a real record real.
+    real = solver.real and low < (high - low) / 4
+    centre = 0 if real or low <= 0 <= high else round((low + high) / 2)
+    size = fft_length(
+        math.ceil(max(2 * _OVERSAMPLING * max(high - centre, centre - low), _LEAST_SIZE))
+    )
+    if 2 * size > n or (solver.real and not real and n / 2 - high < (high - low) / 4):
+        return None, False
+    spectra = scipy.fft.fft(x)
+    band = Bands(spectra, size, np.array([centre]), max(map(half_length, spectra)))
+    task, short = band.tasks(solver.task), np.ascontiguousarray(band.x.real) if real else band.x
+    most = min(request.most // (2 if solver.real and not real else 1), (short.shape[2] - 1) // 3)
+    zone = 2 * np.pi * (low - centre) / size, 2 * np.pi * (high - centre) / size
+    request = replace(
+        request,
+        zoom=zone,
+        rank=None if request.rank is None else most,
+        most=most,
+        proposed=most_proposed(short.shape[2]),
+    )
+    task["low"], task["high"], task["most"], task["real"] = *zone, request.terms, real
+    inner = Solver(weights_for(short.shape[2], None, fitting=True), request, task)
+    terms = band.restored(inner.in_zoom(fit(inner, short, None, control)[0]))[0]
+    notes = terms.notes[0]
+    notes[LEFT_OVER] = band.angles(notes[LEFT_OVER])
+    # The outer half of the filter is too faint to show what lies under it.
+    notes[START], notes[PADDING] = np.ceil((notes[START] + band.half / 2) * band.stride), np.nan
+    if notes[OUTLIERS] > 0:  # the band has only blurred them
+        middle, reach = (notes[WORST_OUTLIER] + band.half) * band.stride, 2 * band.stride
+        near = np.arange(max(int(middle - reach), 1), min(int(middle + reach), n - 1))
+        kinks = np.abs(2 * x[:, near] - x[:, near - 1] - x[:, near + 1]).max(axis=0)
+        notes[OUTLIERS], notes[WORST_OUTLIER] = 1, near[kinks.argmax()]
+    terms = standardized(terms, np.ones(terms.nodes.shape[1], bool), solver.real, n)
+    return terms, not _rings_early(x, terms, solver.request.zoom, band.half * band.stride)

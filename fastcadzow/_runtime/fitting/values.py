@@ -1,16 +1,17 @@
-"""Singular values for a model that was found band by band."""
+"""Singular values from a model, where those of the data would cost too much or hold other lines."""
 
 import numpy as np
 
-from ...._kernels.exchange.arguments import Terms
-from ...._types import Array
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.codes import RANK
+from ..._types import Array
 
 _GROUP = 48  # terms
 
 
 def model_values(terms: Terms, n: int) -> Array:
     """Those of one row's Hankel matrix V·C·Vᵀ, leaving out the coupling of far-off terms."""
-    order, size = np.argsort(terms.nodes[0].imag), (n + 1) // 2
+    order, size = np.argsort(terms.nodes[0, : terms.report[0, RANK]].imag), (n + 1) // 2
     nodes, coefficients = terms.nodes[0, order], terms.coefficients[0, 0, order]
     start, found = 0, [np.empty(0)]
     while start < len(nodes):  # cut at the widest gap near the group's end

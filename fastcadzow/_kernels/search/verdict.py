@@ -1,0 +1,90 @@
+"""The one test of a mode: does it stand out from the noise that is left with it in the model?"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..exchange.control import STOP
+from ..leastsquares.model import Model, cheapest_way, fit_coefficients
+from ..leastsquares.nodes import standard_form
+from ..leastsquares.record import Record
+from ..leastsquares.refine import refine
+from ..noise.description import Noise, relative_noises, seen_by
+from ..noise.profile import FLAT, FREQUENCY
+
+PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
+_FIRST_PRICE = 1.5  # and the first mode this much on top
+_SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
+_BROAD = 4.5  # the most that a broad line pays less in coloured noise, which it may have raised
+_PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
+_EXACT = 1e12  # times the floor: a repeated pole leaves as much
+TRIAL_STEPS = 12
+_SLACK = 0.1  # of a trial; see `refine`
+
+
+@kernel
+def price(record: Record, rank: int) -> float:
+    """Of the rank-th exponential. It rises as a short record runs out of degrees of freedom."""
+    channels = len(record.data)
+    count = record.effective / channels
+    freedom = count - (1.0 + 1.0 / channels) * rank - record.task.fixed
+    if freedom <= 0.0:
+        return math.inf
+    rarity = (
+        math.log(max(count, record.task.searched))
+        + PRICE
+        + _FIRST_PRICE * (rank <= 1 + record.task.real)
+    )
+    if channels > 1:  # noise gains a gamma variate; this is its quantile, by Wilson and Hilferty
+        normal = math.sqrt(2.0 * rarity - math.log(4.0 * math.pi * rarity))
+        rarity = channels * (1.0 - 1.0 / (9 * channels) + normal / math.sqrt(9 * channels)) ** 3
+    return rarity * count / freedom
+
+
+@kernel
+def terms_of(record: Record, node: complex) -> int:
+    """The exponentials in a node's row."""
+    return 2 if record.task.real and 0.0 < abs(node.imag) < math.pi else 1
+
+
+@kernel
+def _gain_for(cost: float, variance: float, support: float) -> float:
+    """The gain g at which support·log(1 + g/(support·variance)) reaches the cost."""
+    return variance * support * math.expm1(min(cost / support, 500.0))
+
+
+@allocating
+def bar(record: Record, noise: Noise, node: complex, rank: int, ahead: bool) -> float:
+    """By how much each exponential of a node's row must lower the residual, at this rank.
+
+    The noise is that left with the mode in the model; if it is still `ahead`, that without it.
+    """
+    terms, rss, sign = terms_of(record, node), noise.mean * record.effective, -1.0 if ahead else 1.0
+    cost = price(record, rank) * (_SINGLE_PRICE if record.task.real and terms == 1 else 1.0)
+    in_white = sign * _gain_for(sign * cost, noise.mean, record.effective)
+    # No mode may describe what rounding to whole steps explains, unless the fit is exact.
+    if _EXACT * record.floor < rss < record.rounding:
+        return max(in_white, math.inf if ahead else (record.rounding - rss) / terms)
+    if noise.profile.along == FLAT or noise.most:
+        return in_white
+    variance, support = seen_by(record, noise, node)
+    if noise.profile.along == FREQUENCY:  # chance has few places for a broad line
+        cost -= min(2.0 * math.log1p(abs(node.real) * record.n / 3.0), _BROAD)
+    in_noise = sign * _gain_for(sign * cost, variance, support + _PRIOR)
+    # A mode that gains more than all that is left is never noise.
+    return min(in_noise, max(in_white, rss / terms))
+
+
+@allocating
+def attempt(record: Record, nodes: Array, near: Model, noise: Noise, steps: int) -> Model:
+    """Refine these nodes far enough to compare them. Their residual will be like that of `near`."""
+    start = fit_coefficients(record, standard_form(nodes, record), cheapest_way(record, near.rss))
+    noises = relative_noises(record, noise, start.nodes)
+    return refine(
+        record, start, noises, min(steps, record.task.max_iter), max(_SLACK, 0.04 * len(nodes))
+    )[0]
+
+
+@kernel
+def tired(record: Record) -> bool:
+    """Whether the search has to end: it is stopped, or has spent its budget."""
+    return record.control[STOP] != 0 or record.spent[0] > record.task.budget
