@@ -75,3 +75,29 @@ def short_ring_in_red_noise(rng):
     """The signal, and its truth."""
     x = e(100, 0.05, 0.02).real + red(rng, 100, 0.022, 0.9)
     return x, {"frequency": [0.05], "decay": [0.02], "amplitude": [1], "phase": [0]}
+
+
+@case
+def a_comb_that_fills_the_spectrum(rng):
+    x = lines(rng, 1000, 0.010004 * np.arange(1, 46), 0).real + 0.05 * noise(rng, 1000, True)
+    return fc.fit(x).rank == 90
+
+
+@case
+def few_photons_in_many_bins(rng):
+    modes = fc.fit(rng.poisson(2 * e(4096, 0, 8 / 4096).real))
+    return len(modes) <= 2 and abs(modes.decay[0] * 4096 - 8) < 1.5
+
+
+@case
+def a_chirp_is_fitted_or_reported(rng):
+    t = np.arange(600)
+    modes = fc.fit(np.cos(2 * np.pi * (0.02 + t / 3000) * t) + 0.02 * noise(rng, 600, True))
+    return modes.noise_std < 0.1 or Caveat.UNDERFIT in modes.caveats
+
+
+@case
+def zeros_in_the_middle(rng):
+    x = 2 + lines(rng, 1500, np.array([0.0805, 0.0418]), 0).real + 0.05 * noise(rng, 1500, True)
+    x[600 : 600 + rng.integers(5, 200)] = 0
+    return fc.fit(x).caveats & (Caveat.PADDED | Caveat.OUTLIERS) == Caveat.PADDED

@@ -22,7 +22,7 @@ class Status(enum.IntEnum):
 
     OK = 0
     NOT_CONVERGED = 1
-    """Stopped by `max_iter`, `max_rank` or the budget of work; the result is the best one reached."""
+    """Stopped by `max_iter`, `max_rank` or the budget of work, with the best result so far."""
     INVALID = 2
     """The signal holds Inf or too few samples; the result is NaN."""
 

@@ -11,7 +11,7 @@ NOISES = ("auto", "white")
 DECAYS = ("any", "nonnegative", "zero")
 DEFAULT_MAX_ITER = 100
 _HANKEL_RANK = 64  # what one Hankel matrix is asked for, unless the call or a short record has more
-_SHORT, _LONG = 2048, 65536  # samples
+_SHORT = 2048  # samples
 _SAMPLES_PER_TERM = 8  # by default
 WIDEST_MUSIC_WINDOW = 512  # its polynomial's roots cost O(window³): seconds at this size
 
@@ -62,8 +62,8 @@ class Request:
 
 
 def most_proposed(n: int) -> int:
-    """The nodes that the subspace of a whole record may propose."""
-    return _HANKEL_RANK if n <= _LONG else _HANKEL_RANK // 2
+    """The nodes that the subspace of a whole record may propose: fewer, the more they cost."""
+    return min(max(2**22 // n, _HANKEL_RANK // 2), 4 * _HANKEL_RANK)
 
 
 def default_max_rank(n: int) -> int:

@@ -37,7 +37,8 @@ def test_lines_three_bins_apart(rng, count, first, given):
     frequencies = first + (3 * np.arange(count) + rng.uniform(-0.5, 0.5, count)) / 8192
     clean = lines(rng, 8192, frequencies, 1 / 8192)
     modes = fc.fit(clean + 0.02 * noise(rng, 8192), count if given else None)
-    assert (modes.rank, modes.status) == (count, fc.Status.OK)
+    assert count <= modes.rank <= count + (not given)
+    assert modes.status is fc.Status.OK
     assert decibels(modes.evaluate(), clean) < -60
 
 

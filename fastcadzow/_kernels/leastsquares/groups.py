@@ -33,7 +33,7 @@ from .record import Record, altered, pattern
 NARROW, WIDE = 16, 48  # rows in a core: to search in, and to converge
 _AT_A_TIME = 128  # modes whose tables stay in cache
 _MANY_GAPS = 0.05  # of the samples
-_CHEAP = 3e7  # operations of a step, below which a model is one group
+_CHEAP = 3e7  # operations of a step, below which a model is one narrow group
 _COUPLED = 0.003  # the least `overlap` with a core that puts a node in its margin
 
 
@@ -62,7 +62,7 @@ def in_core(record: Record, group: Group, node: complex) -> bool:
 
 
 @kernel
-def _step_operations(record: Record, k: int) -> float:
+def step_operations(record: Record, k: int) -> float:
     leaders = 0.5 * k if record.task.real else 1.0 * k
     return operations(record, k) + record.explicit * sample_operations(leaders)
 
@@ -70,17 +70,17 @@ def _step_operations(record: Record, k: int) -> float:
 @kernel
 def term_operations(record: Record) -> float:
     """About what a step costs for each term of a model of many groups."""
-    return _step_operations(record, NARROW) / NARROW
+    return step_operations(record, NARROW) / NARROW
 
 
 @allocating
 def group_from(record: Record, nodes: Array, low: float, rows: int) -> Group:
     """The group with a core of so many rows from `low` on. The first starts at -inf."""
-    k, high = len(nodes), math.inf
+    k, high, cheap = len(nodes), math.inf, _CHEAP * (rows / NARROW) ** 2
     if record.explicit > _MANY_GAPS * record.n * len(record.data):  # then a row costs as its group
         rows = int(rows * 0.5)
     size = rows * (1 + record.task.real)
-    whole = k <= max(record.task.together, 2 * size) or _step_operations(record, k) < _CHEAP
+    whole = k <= max(record.task.together, 2 * size) or step_operations(record, k) < cheap
     work, couplings, count = zeros(k, REAL), zeros(k, REAL), 0
     for node in nodes:
         work[count], count = place(record, node), count + (place(record, node) >= low)

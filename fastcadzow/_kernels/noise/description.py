@@ -38,9 +38,9 @@ _LEAST_FREEDOM = 32  # fewer samples beyond the parameters say nothing of the no
 _ABOVE_ROUNDING = 100.0  # nor does a residual within this factor of the rounding
 _QUIETEST = 1e-10  # of the residual's variance
 _PEAKY = 5.0  # standard errors by which the spectrum's kurtosis may exceed that of noise
-_SOME_SHARE, _FAIR_SHARE = 0.1, 0.3  # of the record's variance
+SOME_SHARE, _FAIR_SHARE = 0.1, 0.3  # of the record's variance
 _NARROW, _NEAR_ZERO = 16, 64  # bins
-_STRONG, _SEVERAL = 0.01, 4  # a mode's share of the record's variance; rows
+_STRONG, _SEVERAL = 0.01, 3  # a mode's share of the record's variance; rows
 _RED = 5.0  # times the mean: the top of a spectrum, or the power in a swell
 _BRIEF = 50.0  # nepers per record
 _GENTLE = 0.7  # of the residual
@@ -179,7 +179,7 @@ def describe(record: Record, model: Model) -> Noise:
         return boxed(Noise(flat.mean, best, flat.floor, most, doubtful, share > _FAIR_SHARE))
     # A hump is a peak of the spectrum, unless it is low, broad and gentle. So is a cluster of lines
     # about zero frequency, which a few rows or a share of the record give away.
-    aside, some = 0 < best.centre != best.size // 2, share > _SOME_SHARE
+    aside, some = 0 < best.centre != best.size // 2, share > SOME_SHARE
     hump = aside and (some or excess_within(best, _NARROW) > _GENTLE)
     hump = hump or gentle_share(best, aside or some) < _GENTLE
     cluster = some or _slow_rows(record, model) >= _SEVERAL

@@ -11,14 +11,14 @@ from ..linalg.vectors import REAL, square, zeros
 _EULER = 0.5772  # the geometric mean of white noise's spectrum is exp(-this) of its mean
 _STRETCHES = 32  # of the spectrum, each with a floor of its own
 _LONGEST_STRETCH = 256  # bins
-_STEEPEST = 2.0  # noise rises towards zero frequency by at most this power: a random walk
+_STEEPEST = 2.0  # noise rises towards its top by at most this power: a random walk
 _PROMINENCE = 4.0  # of a line, in the floor's amplitudes
 _SKIRT = 30.0  # the taper's side lobes are below this over the cube of their distance in bins
 
 
 class Glance(NamedTuple):
     floor: float  # a generous noise variance; it reveals many equal modes, of which none stands out
-    top: float  # the most that red noise can have, near zero frequency
+    top: float  # the most that coloured noise can have, at its loudest
     lines: int  # as complex exponentials
 
 
@@ -61,7 +61,10 @@ def glance(op: Operator, f: Array) -> Glance:
         floors[s], logs = math.exp(own / size + _EULER), logs + own
     floor = math.exp(logs / (size * len(floors)) + _EULER + 0.2 + 8.0 / math.sqrt(bins))
     lines, top = _count_lines(op.bins[:bins], floors, size, n / op.plan.length), math.inf
+    loudest = 0
+    for s in range(len(floors) if parts(f) == 2 else 0):
+        loudest = s if floors[s] > floors[loudest] else loudest
     for s in range(len(floors)):
-        far = min(s, len(floors) - 1 - s) if parts(f) == 2 else s
+        far = min(abs(s - loudest), len(floors) - abs(s - loudest)) if parts(f) == 2 else s
         top = min(top, floors[s] * (2 * far + 1) ** _STEEPEST)
     return Glance(floor / energy, top / energy, lines * 2 // parts(f))

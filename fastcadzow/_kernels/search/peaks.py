@@ -174,6 +174,8 @@ def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -
         terms, leaks = terms_of(record, nodes[i]), 0.0
         if count and count + terms > wanted.terms:
             break
+        if count and wanted.merit == PROMISE and merits[i] < 1.0:  # only the first gets a chance
+            continue
         for j in order[:rows]:
             leaks += gains[j] * _leak(record, nodes[i], nodes[j]) * hidden[i] * hidden[j]
             if gains[i] < _LEAKS * leaks:

@@ -15,6 +15,7 @@ from ..leastsquares.groups import (
     isolated,
     merged,
     pick,
+    step_operations,
 )
 from ..leastsquares.model import Model
 from ..leastsquares.record import Record
@@ -69,7 +70,8 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
             part, found = hop(own, part, noise, job >= FINISH and not others)
         if job >= FINISH:
             noises, limit = relative_noises(own, noise, part.nodes), record.task.max_iter
-            limit = min(limit, _GROUP_STEPS) if others or tired(record) else limit
+            left = (record.task.budget - record.spent[0]) / step_operations(own, len(part.nodes))
+            limit = min(limit, max(_GROUP_STEPS, 0 if others else int(left)))
             part, steps, ended = refine(
                 own, part, noises, limit, 0.01 * len(part.nodes) * (others > 0)
             )

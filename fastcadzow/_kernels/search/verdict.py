@@ -18,7 +18,7 @@ _BROAD = 4.5  # the most that a broad line pays less in coloured noise, which it
 _PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
 _EXACT = 1e12  # times the floor: a repeated pole leaves as much
 TRIAL_STEPS = 12
-_SLACK = 0.1  # of a trial; see `refine`
+_SLACK, _SLACK_PER_TERM = 0.1, 0.04  # of a trial; see `refine`
 
 
 @kernel
@@ -64,11 +64,11 @@ def bar(record: Record, noise: Noise, node: complex, rank: int, ahead: bool) -> 
     # No mode may describe what rounding to whole steps explains, unless the fit is exact.
     if _EXACT * record.floor < rss < record.rounding:
         return max(in_white, math.inf if ahead else (record.rounding - rss) / terms)
-    if noise.profile.along == FLAT or noise.most:
+    if noise.profile.along == FLAT:
         return in_white
     variance, support = seen_by(record, noise, node)
     if noise.profile.along == FREQUENCY:  # chance has few places for a broad line
-        cost -= min(2.0 * math.log1p(abs(node.real) * record.n / 3.0), _BROAD)
+        cost -= min(3.0 * math.log1p(abs(node.real) * record.n / 3.0), _BROAD)
     in_noise = sign * _gain_for(sign * cost, variance, support + _PRIOR)
     # A mode that gains more than all that is left is never noise.
     return min(in_noise, max(in_white, rss / terms))
@@ -80,7 +80,11 @@ def attempt(record: Record, nodes: Array, near: Model, noise: Noise, steps: int)
     start = fit_coefficients(record, standard_form(nodes, record), cheapest_way(record, near.rss))
     noises = relative_noises(record, noise, start.nodes)
     return refine(
-        record, start, noises, min(steps, record.task.max_iter), max(_SLACK, 0.04 * len(nodes))
+        record,
+        start,
+        noises,
+        min(steps, record.task.max_iter),
+        max(_SLACK, _SLACK_PER_TERM * len(nodes)),
     )[0]
 
 

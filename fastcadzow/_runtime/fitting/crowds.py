@@ -9,32 +9,20 @@ import scipy.fft
 from ..._kernels.exchange.arguments import CHOOSE, SKIP, SPENT, Terms
 from ..._kernels.exchange.control import PERMILLE
 from ..._types import Array
-from ..request import Request, most_proposed
+from ..request import Request
 from ..terms import blank_terms, side_by_side
 from ..weights import weights_for
 from .bands import Bands, half_length, standardized
 from .proposals import Subspace
 from .tasks import search
 
-LEAST_LENGTH = 1024  # of a record that can be cut into bands
-_SIZE, _WIDEST = 512, 2048  # bins of a band
-_DYING = 4.0  # a fall of the power by this factor, in a quarter of the spectrum
+LEAST_LENGTH = 32768  # a shorter record finds its lines sooner by the peaks of its own residual
+_SIZE = 512  # bins of a band
+_PROPOSED = 64
 _AT_A_TIME = 64  # bands
 _LEEWAY = 0.04  # of a band's size: how far a seam may move to keep clear of lines
 _SHARE = 0.5  # of the record's budget
 _UNEVEN = 4.0  # times the mean of what is left to the bands: what one of them may spend
-
-
-def _band_size(x: Array, half: int) -> int:
-    """A narrow band has a long filter, and misses what dies within that. Then take wider ones."""
-    n = len(x)
-    size = min(_SIZE, 2 ** int(math.log2(n / 3)))
-    span = min(half * n // size, n // 2)
-    parts = x[: 2 * span].reshape(2, span) * np.hanning(span) ** 2
-    powers = np.abs(scipy.fft.fft(parts)[:, : span // 8 * 8]) ** 2
-    first, second = powers.reshape(2, -1, 8).sum(axis=2)
-    dying = np.mean(first > _DYING * second) > 0.25
-    return max(size, min(_WIDEST, 2 ** int(math.log2(n / 16))) * bool(dying))
 
 
 def _seams(centres: Array, places: Array, leeway: float) -> Array:
@@ -53,23 +41,22 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
     n, real, means = x.shape[1], x.dtype.kind == "f", x.mean(axis=1, keepdims=True) * request.fixed
     spectra, loudest = scipy.fft.fft(x - means), int(x.std(axis=1).argmax())
     half = half_length(spectra[loudest])
-    size = _band_size(x[loudest], half)
-    count = 2 * math.ceil(n / size)
+    count = 2 * math.ceil(n / _SIZE)
     centres = np.round(np.arange(count // 2 + 1 if real else count) * (n / count)).astype(int)
-    samples, task = size - 2 * half, task.copy()
+    samples, task = _SIZE - 2 * half, task.copy()
     task["most"] = task["room"] = (samples - 1) // 3
     task["fixed"], task["errors"], task["searched"] = 0, False, 2 * n
     budget, spent = _SHARE * task["budget"][0], 0.0
     subspace = Subspace(
         weights_for(samples, None, fitting=True),
-        replace(request, fixed=0, proposed=most_proposed(samples)),
+        replace(request, fixed=0, proposed=_PROPOSED),
         False,
         0,
     )
     parts, owners = [], []
     for first in range(0, len(centres), _AT_A_TIME):
         control[PERMILLE] = 500 * first // len(centres)
-        bands = Bands(spectra, size, centres[first : first + _AT_A_TIME], half)
+        bands = Bands(spectra, _SIZE, centres[first : first + _AT_A_TIME], half)
         tasks = bands.tasks(task)
         left = max(budget - spent, 0)
         tasks["budget"] = min(_UNEVEN * left / (len(centres) - first), left / len(tasks))
@@ -84,9 +71,9 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
     terms, band = side_by_side(parts), np.concatenate(owners)
     places = terms.nodes[0].imag * n / (2 * np.pi)
     if real:
-        seams = np.r_[-0.5, _seams(centres, places, _LEEWAY * size), n / 2 + 0.5]
+        seams = np.r_[-0.5, _seams(centres, places, _LEEWAY * _SIZE), n / 2 + 0.5]
     else:
-        seams = _seams(np.r_[centres, n], places % n, _LEEWAY * size)
+        seams = _seams(np.r_[centres, n], places % n, _LEEWAY * _SIZE)
         seams = np.r_[seams[-1] - n, seams]
     terms = standardized(terms, (seams[band] <= places) & (places < seams[band + 1]), real, n)
     offset = blank_terms(1, request.fixed, len(x))

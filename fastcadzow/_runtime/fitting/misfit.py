@@ -132,13 +132,14 @@ class Inspector:
         if not depth:
             return found
         c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300))) if len(x) > 1 else 0
+        trace = Trace(x[c], w[c], terms.notes[0, STEP])
+        if terms.noise[0, c] > _REPEATED_POLE and (padded := self._padded(trace, depth)):
+            return padded
         far[:, :_EARLY] = False
         trace, score = (
-            Trace(np.where(far[c], np.nan, x[c]), w[c], terms.notes[0, STEP]),
+            trace._replace(x=np.where(far[c], np.nan, x[c])),
             None if far.any() else score,
         )
-        if padded := self._padded(trace, depth):
-            return padded
         residual = trace.x - fitted(take(each, [c]), x.shape[1], real, self._control)[0]
         for onset in self._onsets(trace, residual):
             if late := self._late(trace, onset, score, depth):
@@ -202,6 +203,8 @@ class Inspector:
         near = zeros[(first <= zeros) & (zeros < first + len(head.x) * 1.25 + _LEAST_PART)]
         near = near[near > others[0]] if scattered else near[near >= stop]
         expected = np.abs(extrapolate(terms, len(head.x), trace.real, near - first))
+        if scattered:  # among other samples, noise would not be zero either
+            expected = np.hypot(expected, _UNEXPLAINED * terms.noise[0, 0] * (quantum == 0))
         expected = expected[expected > _BEYOND_ROUNDING * quantum]
         if (
             len(near) < _LEAST_PADDING

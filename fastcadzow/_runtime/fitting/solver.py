@@ -16,6 +16,7 @@ from .crowds import LEAST_LENGTH, propose_by_bands
 from .proposals import Subspace
 from .tasks import search
 
+_CROWD = 64  # terms
 _SECOND_OPINION, _MORE = 32, 4  # terms of a first model, and that may be proposed beyond those
 
 
@@ -71,7 +72,7 @@ class Solver:
         own = ~holed & (request.reports and channels == 1 and not (request.fixed or request.zoom))
         seen = self.subspace.survey(guide, asked, control, terms.singular_values, own)
         if n >= LEAST_LENGTH and np.count_nonzero(
-            many := ~holed & (seen.report[:, RANK] >= request.proposed)
+            many := ~holed & (seen.report[:, RANK] >= min(request.proposed, _CROWD))
         ):
             for row in np.flatnonzero(many):
                 found = propose_by_bands(x[row], request, tasks[row : row + 1], control)
