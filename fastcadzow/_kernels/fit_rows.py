@@ -38,7 +38,7 @@ from .noise.description import describe, relative_noises, white
 from .noise.errors import standard_errors
 from .search.search import choose, finished, score
 from .search.survey import survey
-from .search.sweep import MOVE, sweep
+from .search.sweep import MOVE, everywhere
 from .search.trading import improve
 from .search.verdict import TRIAL_STEPS
 
@@ -108,7 +108,7 @@ def _solve(
         model = assembled(
             record, fit_coefficients(record, start[: task.fixed], QR), start, coefficients
         )
-        model = sweep(record, model, white(record, model), MOVE, start[:0]).model
+        model = everywhere(record, model, MOVE)
         found = improve(record, model, proposal)
     else:
         model = fit_coefficients(record, standard_form(start, record), QR)

@@ -63,7 +63,7 @@ class Request:
 
 def most_proposed(n: int) -> int:
     """The nodes that the subspace of a whole record may propose: fewer, the more they cost."""
-    return min(max(2**22 // n, _HANKEL_RANK // 2), 4 * _HANKEL_RANK)
+    return min(max(2**21 // n, _HANKEL_RANK // 2), 4 * _HANKEL_RANK)
 
 
 def default_max_rank(n: int) -> int:

@@ -102,6 +102,11 @@ def group_from(record: Record, nodes: Array, low: float, rows: int) -> Group:
 
 
 @allocating
+def is_grouped(record: Record, nodes: Array) -> bool:
+    return group_from(record, nodes, -math.inf, NARROW).high < math.inf
+
+
+@allocating
 def pick(values: Array, members: Array) -> Array:
     out = zeros(len(members), COMPLEX)
     for i in range(len(members)):

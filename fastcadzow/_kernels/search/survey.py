@@ -16,7 +16,7 @@ from ..takagi.krylov import make_krylov
 from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
 from .glance import Glance, glance
 
-_DEEP, _LIKE = 64, 0.1  # beyond so many values, it goes on only among those of like size
+_DEEP, _LIKE = 64, 0.1  # beyond so many, go on only among like ones: not in fading noise
 _FEW = 16  # lines, which are never a crowd
 _SHORT = 16  # rows: with fewer, the stretches of a glance are too brief to tell a floor
 _FIRST_LOOK, _FIRST_ROOM = 6, 27  # values to find at first, and to make room for
@@ -58,9 +58,7 @@ def survey(
         tail = min(max(tail, 0.0), (size - look) * following**2)
         cut = max(row.negligible * abs(found[0]), ROUNDING_MARGIN * rounding)
         count = _standing_out(found, look, size, tail, seen, cut)
-        fading = look >= _DEEP and abs(found[look - 1]) < _LIKE * abs(
-            found[0]
-        )  # as fading noise's values do
+        fading = look >= _DEEP and abs(found[look - 1]) < _LIKE * abs(found[0])
         if count < look - 1 or look == most or fading:
             break
         look = min(look + max(look // 2, _FIRST_LOOK), _DEEP if look < _DEEP else most, most)

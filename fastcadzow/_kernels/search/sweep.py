@@ -12,6 +12,7 @@ from ..leastsquares.groups import (
     extended,
     group_from,
     in_core,
+    is_grouped,
     isolated,
     merged,
     pick,
@@ -34,7 +35,7 @@ IN_NOISE = 3  # or against the noise as it is
 CLOSELY = 4  # the same, and even one group of many tries to do without its doubtful modes
 FINISH = 5  # it converges, and tests nothing
 CONSTANT = 6  # and then tries a plain constant
-_GROUP_STEPS = 5  # for one group of many, whose neighbours are still to move
+_GROUP_STEPS, _GROUP_SLACK = 5, 0.01  # for one group of many, whose neighbours are still to move
 
 
 class Swept(NamedTuple):
@@ -54,10 +55,8 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
         for node in near:
             wanted |= in_core(record, group, node)
         if others and job >= CLOSELY:
-            wanted = not tired(record)
-            wanted = wanted and not (
-                job == CLOSELY and all_stand_out(record, model, noise, group.members)
-            )
+            spare = job == CLOSELY and all_stand_out(record, model, noise, group.members)
+            wanted = not (spare or tired(record))
         if not wanted:
             continue
         own, part = isolated(record, model, group.members), model
@@ -72,9 +71,8 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
             noises, limit = relative_noises(own, noise, part.nodes), record.task.max_iter
             left = (record.task.budget - record.spent[0]) / step_operations(own, len(part.nodes))
             limit = min(limit, max(_GROUP_STEPS, 0 if others else int(left)))
-            part, steps, ended = refine(
-                own, part, noises, limit, 0.01 * len(part.nodes) * (others > 0)
-            )
+            slack = _GROUP_SLACK * len(part.nodes) if others else 0.0
+            part, steps, ended = refine(own, part, noises, limit, slack)
             ended *= limit == record.task.max_iter
             tie, most, code = max(tie, found), max(most, steps), max(code, ended)
         elif job >= IN_WHITE:
@@ -86,12 +84,18 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
 
 
 @allocating
+def everywhere(record: Record, model: Model, job: int) -> Model:
+    """After a sweep over all groups, in white noise."""
+    return sweep(record, model, white(record, model), job, model.nodes[:0]).model
+
+
+@allocating
 def with_nodes(record: Record, model: Model, nodes: Array, noise: Noise, job: int) -> Model:
     """The model with more nodes, after a sweep over their groups."""
     model = extended(model, nodes)
-    if group_from(record, model.nodes, -math.inf, NARROW).high < math.inf and len(nodes) > NARROW:
+    if is_grouped(record, model.nodes) and len(nodes) > NARROW:
         # Else the first groups would bend to make up for the last.
         model = sweep(record, model, noise, PLACE, nodes).model
-        model = extended(model, nodes[:0])
+        model = extended(model, nodes[:0])  # it has not been refined, whatever its factors
         noise = describe(record, model) if job == IN_NOISE else white(record, model)
     return sweep(record, model, noise, job, nodes).model

@@ -10,10 +10,10 @@ from ..leastsquares.nodes import count_in_zone
 from ..leastsquares.record import Record
 from ..noise.description import describe, white
 from ..noise.profile import FLAT
+from .growth import Found, trimmed
 from .hops import hop
 from .peaks import PROMISE, Wanted, residual_peaks
 from .pruning import losses_in_zone
-from .search import Found, trimmed
 from .sweep import MOVE, with_nodes
 from .verdict import TRIAL_STEPS, attempt, bar, price, terms_of, tired
 

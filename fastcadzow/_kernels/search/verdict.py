@@ -79,13 +79,8 @@ def attempt(record: Record, nodes: Array, near: Model, noise: Noise, steps: int)
     """Refine these nodes far enough to compare them. Their residual will be like that of `near`."""
     start = fit_coefficients(record, standard_form(nodes, record), cheapest_way(record, near.rss))
     noises = relative_noises(record, noise, start.nodes)
-    return refine(
-        record,
-        start,
-        noises,
-        min(steps, record.task.max_iter),
-        max(_SLACK, _SLACK_PER_TERM * len(nodes)),
-    )[0]
+    slack = max(_SLACK, _SLACK_PER_TERM * len(nodes))
+    return refine(record, start, noises, min(steps, record.task.max_iter), slack)[0]
 
 
 @kernel

@@ -136,10 +136,8 @@ class Inspector:
         if terms.noise[0, c] > _REPEATED_POLE and (padded := self._padded(trace, depth)):
             return padded
         far[:, :_EARLY] = False
-        trace, score = (
-            trace._replace(x=np.where(far[c], np.nan, x[c])),
-            None if far.any() else score,
-        )
+        trace = trace._replace(x=np.where(far[c], np.nan, x[c]))
+        score = None if far.any() else score
         residual = trace.x - fitted(take(each, [c]), x.shape[1], real, self._control)[0]
         for onset in self._onsets(trace, residual):
             if late := self._late(trace, onset, score, depth):

@@ -16,7 +16,6 @@ from .crowds import LEAST_LENGTH, propose_by_bands
 from .proposals import Subspace
 from .tasks import search
 
-_CROWD = 64  # terms
 _SECOND_OPINION, _MORE = 32, 4  # terms of a first model, and that may be proposed beyond those
 
 
@@ -63,29 +62,26 @@ class Solver:
         tasks["room"], tasks["low"], tasks["high"] = tasks["most"], -np.pi, np.pi
         spare = request.terms + 2 if request.zoom is not None else 0
         terms = blank_terms(count, max(tasks["most"].max(), request.terms) + spare, channels)
-        guide, asked = (
-            x[np.arange(count), np.nanstd(x, axis=2).argmax(axis=1)] if channels > 1 else x[:, 0],
-            tasks,
-        )
+        loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
+        guide, asked = x[np.arange(count), loudest], tasks
         if np.count_nonzero(holed):
             guide, asked = self._filled(x, w, holed, tasks, terms, control)
         own = ~holed & (request.reports and channels == 1 and not (request.fixed or request.zoom))
         seen = self.subspace.survey(guide, asked, control, terms.singular_values, own)
-        if n >= LEAST_LENGTH and np.count_nonzero(
-            many := ~holed & (seen.report[:, RANK] >= min(request.proposed, _CROWD))
-        ):
-            for row in np.flatnonzero(many):
-                found = propose_by_bands(x[row], request, tasks[row : row + 1], control)
-                terms = place(terms, slice(row, row + 1), found)
-                tasks["budget"][row] -= found.notes[0, SPENT]
+        crowded = seen.report[:, RANK] >= request.proposed
+        for row in np.flatnonzero(crowded & ~holed) if n >= LEAST_LENGTH else ():
+            found = propose_by_bands(x[row], request, tasks[row : row + 1], control)
+            terms = place(terms, slice(row, row + 1), found)
+            tasks["budget"][row] -= found.notes[0, SPENT]
         search(control, x, w, tasks, terms, seen.nodes)
         return terms
 
     def _filled(
         self, x: Array, w: Array, holed: Array, tasks: Array, terms: Terms, control: Array
     ) -> tuple[Array, Array]:
-        """The rows with a first model in place of what is missing or hardly counts, and the most
-        nodes to propose from that. The model goes into `terms`; one of many lines stands as it is.
+        """The rows with a first model in place of what is missing, and their tasks for a survey.
+
+        That model goes into `terms`. One of many lines stands as it is, and its row is done.
         """
         first = tasks.copy()
         first["effort"][~holed] = SKIP
@@ -129,10 +125,8 @@ class Solver:
         search(control, x, w, tasks, terms, proposals)
         if chosen is not None:
             terms.notes[:, LEFT_OVER] = chosen.notes[:, LEFT_OVER]
-            terms.report[:, CODE] = np.maximum(
-                terms.report[:, CODE],
-                chosen.report[:, CODE] * (chosen.report[:, CODE] >= codes.RANK_LIMIT),
-            )
+            limited = chosen.report[:, CODE] >= codes.RANK_LIMIT
+            terms.report[limited, CODE] = chosen.report[limited, CODE]
         return terms
 
     def in_zoom(self, terms: Terms) -> Terms:
