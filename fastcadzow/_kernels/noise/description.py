@@ -38,7 +38,7 @@ _LEAST_FREEDOM = 32  # fewer samples beyond the parameters say nothing of the no
 _ABOVE_ROUNDING = 100.0  # nor does a residual within this factor of the rounding
 _QUIETEST = 1e-10  # of the residual's variance
 _PEAKY = 5.0  # standard errors by which the spectrum's kurtosis may exceed that of noise
-SOME_SHARE, _FAIR_SHARE = 0.1, 0.3  # of the record's variance
+_FADING_SHARE, SOME_SHARE, _FAIR_SHARE = 0.03, 0.1, 0.3  # of the record's variance
 _NARROW, _NEAR_ZERO = 16, 64  # bins
 _STRONG, _SEVERAL = 0.01, 3  # a mode's share of the record's variance; rows
 _RED = 5.0  # times the mean: the top of a spectrum, or the power in a swell
@@ -175,7 +175,7 @@ def describe(record: Record, model: Model) -> Noise:
         return flat
     share = model.rss / record.swing
     if best.along == TIME:
-        doubtful = share > _FAIR_SHARE or _holds_lines(record, best, bins)
+        doubtful = share > _FADING_SHARE or _holds_lines(record, best, bins)
         return boxed(Noise(flat.mean, best, flat.floor, most, doubtful, share > _FAIR_SHARE))
     # A hump is a peak of the spectrum, unless it is low, broad and gentle. So is a cluster of lines
     # about zero frequency, which a few rows or a share of the record give away.

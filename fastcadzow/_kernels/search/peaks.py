@@ -21,6 +21,7 @@ _FIRST_RATE, _RATE_RATIO = 3.0, 5.0  # the windows' rates: per record, and from 
 _FASTEST_GROWTH = 20.0  # per record
 _FADED = 1e-3  # where a window ends
 _HIDDEN = 3.0  # the most that a peak is credited for what the modes beside it have absorbed
+_LOBES = 1.5  # and above the highest side lobe of the greatest, which a crowd has everywhere
 _SCATTERED = 8.0  # the leak of scattered gaps is random, and may be so many times its mean
 _LEAKS = 4.0  # a lesser peak must stand this far above what the greater ones leak there
 
@@ -167,7 +168,7 @@ def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -
     for i in range(len(nodes)):
         keys[i] = merits[i] / (1.0 + abs(nodes[i].real) * record.n / _FIRST_RATE) ** 0.35
     for i in range(len(record.lobes)):
-        lobe = max(lobe, min(2.5 * record.lobes[i, POWER], 1.0))
+        lobe = max(lobe, min(_LOBES * record.lobes[i, POWER], 1.0))
     order, chosen = descending(keys), zeros(max(wanted.terms, 0) + 2, COMPLEX)
     rows = count = 0
     for i in order:  # those taken move to the front

@@ -16,7 +16,7 @@ from .crowds import LEAST_LENGTH, propose_by_bands
 from .proposals import Subspace
 from .tasks import search
 
-_SECOND_OPINION, _MORE = 32, 4  # terms of a first model, and that may be proposed beyond those
+_SECOND_OPINION, _MORE = 48, 16  # terms of a first model, and that may be proposed beyond those
 
 
 class Solver:
