@@ -7,8 +7,9 @@ import numpy as np
 from tqdm import tqdm
 
 import fastcadzow as fc
+from tests import lookalikes  # noqa: F401  (it adds to the cases)
 from tests.api.test_precision import strays
-from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage
+from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage, is_pair
 
 from .timing import print_table
 
@@ -30,9 +31,13 @@ def uneven_noise(rng, draws):
         modes = fc.fit([PAIR + 0.05 * draw(rng, 1000) for _ in range(draws)])
         shares = coverage(modes, PAIR_TRUTH)
         rows.append(
-            [name, f"{(modes.rank == 4).mean():.0%}", f"{shares.min():.0%} to {shares.max():.0%}"]
+            [
+                name,
+                f"{np.mean([is_pair(m) for m in modes]):.0%}",
+                f"{shares.min():.0%} to {shares.max():.0%}",
+            ]
         )
-    print_table(["noise", "rank is 4", "95% intervals cover"], rows)
+    print_table(["noise", "the two rows, and at most four slow ones", "95% intervals cover"], rows)
 
 
 def main():
