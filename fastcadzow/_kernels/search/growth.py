@@ -61,9 +61,9 @@ def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Arr
 def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
     """Add peaks while that leads to a better model. Also return if uneven noise had a say."""
     task, lowest, highest, failures, uneven = record.task, model.rss, len(model.nodes), 0, False
+    noise = describe(record, model)
     while failures < 2 and model.rss > record.floor:
-        k, noise = len(model.nodes), describe(record, model)
-        job = IN_NOISE if trust > noise.doubtful else IN_WHITE
+        k, job = len(model.nodes), IN_NOISE if trust > noise.doubtful else IN_WHITE
         uneven |= job == IN_NOISE and noise.profile.along != FLAT
         against = white(record, model) if job == IN_WHITE else noise
         affordable = (task.budget - record.spent[0]) / (_ROUND_STEPS * term_operations(record))
@@ -91,5 +91,5 @@ def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
         failures *= lowest - larger.rss <= least and not tired(record)
         lowest, highest = min(lowest, larger.rss), max(highest, len(larger.nodes))
         if larger.rss < model.rss or (len(larger.nodes) != k and not tired(record)):
-            model = larger
+            model, noise = larger, describe(record, larger)
     return Found(model, math.nan, codes.OK), uneven

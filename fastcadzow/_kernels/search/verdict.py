@@ -14,7 +14,7 @@ from ..noise.profile import FLAT, FREQUENCY
 PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
 _FIRST_PRICE, _FEW_SAMPLES = 1.75, 20.0  # the first mode pays this on top; double at so few
 _SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
-_BROAD = 4.5  # the most that a broad line pays less in coloured noise, which it may have raised
+_BROAD = 4.5  # the most that a broad line among many pays less in coloured noise, which they raise
 _PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
 _EXACT = 1e12  # times the floor: a repeated pole leaves as much
 TRIAL_STEPS = 12
@@ -29,7 +29,11 @@ def price(record: Record, rank: int) -> float:
     freedom = count - (1.0 + 1.0 / channels) * rank - record.task.fixed
     if freedom <= 0.0:
         return math.inf
-    first = _FIRST_PRICE * (1.0 + _FEW_SAMPLES / count) * (rank <= 1 + record.task.real)
+    first = (
+        _FIRST_PRICE
+        * (1.0 + _FEW_SAMPLES * (1 + 2 * record.task.real) / count)
+        * (rank <= 1 + record.task.real)
+    )
     rarity = math.log(max(count, record.task.searched)) + PRICE + first
     if channels > 1:  # noise gains a gamma variate; this is its quantile, by Wilson and Hilferty
         normal = math.sqrt(2.0 * rarity - math.log(4.0 * math.pi * rarity))
@@ -65,7 +69,7 @@ def bar(record: Record, noise: Noise, node: complex, rank: int, ahead: bool) -> 
         return in_white
     variance, support = seen_by(record, noise, node)
     if noise.profile.along == FREQUENCY:  # chance has few places for a broad line
-        cost -= min(3.0 * math.log1p(abs(node.real) * record.n / 3.0), _BROAD)
+        cost -= min(3.0 * math.log1p(abs(node.real) * record.n / 3.0), _BROAD, rank / 4.0)
     in_noise = sign * _gain_for(sign * cost, variance, support + _PRIOR)
     # A mode that gains more than all that is left is never noise.
     return min(in_noise, max(in_white, rss / terms))
