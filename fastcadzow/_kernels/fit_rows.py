@@ -45,6 +45,7 @@ from .search.verdict import TRIAL_STEPS
 _WILD = 25.0  # a squared residual of this many variances may be an outlier
 _CANCELLING = 10.0  # see `cancellation`
 _BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end of the record
+SOARING = 16.0  # nepers per record; so can many modes that grow faster
 
 
 @entry
@@ -77,7 +78,7 @@ def _strained(record: Record, model: Model) -> bool:
     """Whether a residual is wild, samples are exactly zero, or the modes are unlikely ones."""
     worst, naughts, brief = 0.0, 0, False
     for j in range(len(model.nodes)):
-        brief |= abs(model.nodes[j].real) > _BRIEF
+        brief |= abs(model.nodes[j].real) > _BRIEF or model.nodes[j].real * record.n > SOARING
     for c in range(len(record.data)):
         residual, weight, own = model.residual[c], record.weight[pattern(record, c)], 0.0
         data = record.data[c]

@@ -83,7 +83,7 @@ def _first_model(record: Record, start: Array, coefficients: Array, proposal: Ar
     if len(proposal) > fixed:
         record.spent[0] += 30.0 * record.n * len(proposal) ** 2  # on the subspace
         trial = with_nodes(record, empty, proposal[fixed:], white(record, empty), IN_WHITE)
-        best = trial if len(start) <= fixed or score(record, trial) < score(record, best) else best
+        best = trial if score(record, trial) < score(record, best) else best
     return trimmed(record, best)
 
 

@@ -12,7 +12,7 @@ from ..noise.description import Noise, relative_noises, seen_by
 from ..noise.profile import FLAT, FREQUENCY
 
 PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain this much more
-_FIRST_PRICE, _FEW_SAMPLES = 1.75, 20.0  # the first mode pays this on top; double at so few
+_FIRST_PRICE = 1.75  # and the first mode this much on top
 _SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
 _BROAD = 4.5  # the most that a broad line among many pays less in coloured noise, which they raise
 _PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
@@ -29,11 +29,7 @@ def price(record: Record, rank: int) -> float:
     freedom = count - (1.0 + 1.0 / channels) * rank - record.task.fixed
     if freedom <= 0.0:
         return math.inf
-    first = (
-        _FIRST_PRICE
-        * (1.0 + _FEW_SAMPLES * (1 + 2 * record.task.real) / count)
-        * (rank <= 1 + record.task.real)
-    )
+    first = _FIRST_PRICE * (rank <= 1 + record.task.real)
     rarity = math.log(max(count, record.task.searched)) + PRICE + first
     if channels > 1:  # noise gains a gamma variate; this is its quantile, by Wilson and Hilferty
         normal = math.sqrt(2.0 * rarity - math.log(4.0 * math.pi * rarity))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._kernels.exchange.arguments import OUTLIERS, WORST_OUTLIER, Terms
 from ..._kernels.exchange.codes import RANK
+from ..._kernels.fit_rows import SOARING
 from ..._kernels.misfit_rows import deviation_rows
 from ..._types import Array
 from ..terms import blank_terms, fitted, place, sum_terms
@@ -17,6 +18,7 @@ _LEFT_OUT = 4.25  # a robust fit takes a sample for a gap
 
 _BRIEF = 0.1  # a rate per sample
 _CANCELLING = 5.0  # the sum of such modes' amplitudes, over their peak
+_COMB = 16  # growing terms
 _ROUNDS = 6
 _MOST_LEFT_OUT = 0.4  # of the samples
 _ABOVE_ROUNDING = 1e3
@@ -30,8 +32,10 @@ def baseline(x: Array) -> Array:
 
 
 def _absorbed_spikes(terms: Terms, n: int, real: bool, control: Array) -> Any:
-    """What brief modes add up to, in the rows where that is one sample or they mostly cancel."""
-    brief = np.abs(terms.nodes.real) > _BRIEF
+    """What brief or soaring modes add up to, where that is one sample or they mostly cancel."""
+    soaring = terms.nodes.real * n > SOARING / 4
+    many = soaring.sum(axis=1, keepdims=True) > _COMB
+    brief = (np.abs(terms.nodes.real) > _BRIEF) | (soaring & many)
     if not brief.any():
         return 0.0
     factors = np.where(brief, terms.coefficients[:, 0], 0)
