@@ -90,6 +90,8 @@ def long_records(earlier):
         "NMR, `zoom` on 100 Hz": partial(fc.fit, nmr, dt=2e-4, zoom=(-100, 0)),
         "NMR, rank 300": partial(fc.fit, nmr, 300),
         "NMR, rank 300, at the earlier commit": partial(earlier.fit, nmr, 300),
+        "light curve": partial(fc.fit, records.load("kepler.npy")),
+        "mains": partial(fc.fit, scipy.io.wavfile.read(records.path("files/mains.wav"))[1]),
         "vibraphone": partial(fc.fit, sound),
         "vibraphone, at the earlier commit": partial(earlier.fit, sound),
     }

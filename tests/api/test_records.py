@@ -77,7 +77,7 @@ def test_tides():
     x = records.load("tide_honolulu.npy")
     assert worst_miss(fc.fit(x, 40), TIDES) < 2e-6
     modes = fc.fit(x)
-    assert modes.status is fc.Status.OK
+    assert (modes.status, modes.caveats & ~fc.Caveat.SPLIT_LINE) == (fc.Status.OK, 0)
     assert worst_miss(modes, TIDES) < 2e-6
     assert worst_miss(modes, WEAK_TIDES) < 1.5e-5
     assert len(modes.band(0, 0.02)) <= 4

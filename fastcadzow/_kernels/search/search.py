@@ -29,6 +29,7 @@ from .verdict import price, tired
 _AFFORDABLE = 0.1  # of the budget
 
 
+_EXACT = 1e-6
 _EXPLAINED = 0.2  # of what would be noise: the most that modes may leave, to be kept in its place
 _SETTLED = 0.05  # noise variances for each term: a sweep over groups that gains less is the last
 _MOST_SWEEPS = 30
@@ -83,7 +84,8 @@ def _first_model(record: Record, start: Array, coefficients: Array, proposal: Ar
     if len(proposal) > fixed:
         record.spent[0] += 30.0 * record.n * len(proposal) ** 2  # on the subspace
         trial = with_nodes(record, empty, proposal[fixed:], white(record, empty), IN_WHITE)
-        best = trial if score(record, trial) < score(record, best) else best
+        exact = trial.rss < _EXACT * best.rss  # however few samples there are to pay with
+        best = trial if exact or score(record, trial) < score(record, best) else best
     return trimmed(record, best)
 
 

@@ -45,6 +45,7 @@ _EARLY = 32  # outliers among the first samples may be a late start
 _NEARBY = 64  # samples after a late start in which outliers are its blow
 _MISFIT = 2.2  # a mean squared miss of this many noise variances shows a misfit
 _REPEATED_POLE = 1e-6  # of the signal: a miss that a lawful record can show without any noise
+_LOUDER = 2.0  # in power
 _DEPTH = 2  # of misfits within the parts that are free of another
 
 
@@ -229,6 +230,15 @@ class Inspector:
     def _late(self, trace: Trace, onset: int, score: float | None, depth: int) -> Findings | None:
         """If the ringing starts near `onset`. `score` is the whole record's, if known."""
         if len(trace.x) > _LONG:
+            # A window knows less than the whole record's model, so the blow has to be plain.
+            if score is not None and onset > _NEARBY:
+                before, after = (
+                    np.ma.masked_invalid(trace.x[onset - _NEARBY : onset + _NEARBY])
+                    .reshape(2, -1)
+                    .var(axis=1)
+                )
+                if after < _LOUDER * before:
+                    return None
             first = max(onset - _WINDOW // 4, 0)
             found = self._late(trace.part(first, first + _WINDOW), onset - first, None, depth)
             return found and found.shifted(first)
