@@ -15,6 +15,7 @@ PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain 
 _FIRST_PRICE = 1.75  # and the first mode this much on top
 _SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
 _BROAD = 4.5  # the most that a broad line among many pays less in coloured noise, which they raise
+_BEYOND_CHANCE = 11.5  # a fall in log(residual) that counts, in however few samples
 _PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
 _EXACT = 1e12  # times the floor: a repeated pole leaves as much
 TRIAL_STEPS = 12
@@ -46,7 +47,7 @@ def terms_of(record: Record, node: complex) -> int:
 @kernel
 def _gain_for(cost: float, variance: float, support: float) -> float:
     """The gain g at which support·log(1 + g/(support·variance)) reaches the cost."""
-    return variance * support * math.expm1(min(cost / support, 500.0))
+    return variance * support * math.expm1(min(cost / support, _BEYOND_CHANCE))
 
 
 @allocating
