@@ -124,7 +124,7 @@ def _solve(
         if found.model.rss == model.rss and not len(record.lobes):
             notes[LEFT_OVER] = found.left_over
             return model
-    model, tie, steps, code = finished(record, found.model, task.effort == CHOOSE)
+    model, tie, steps, code = finished(record, found, task.effort == CHOOSE)
     report[CODE], report[ITERATIONS] = max(code, found.code), max(report[ITERATIONS], steps, 1)
     notes[LEFT_OVER], notes[STRIDE] = found.left_over, 2.0 * math.pi / tie if tie else math.nan
     return model

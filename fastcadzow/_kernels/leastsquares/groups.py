@@ -26,15 +26,17 @@ from ..linalg.vectors import (
 )
 from .exponentials import make_tables, synthesize
 from .gram import RIDGED, sample_operations, triangular_factor
+from .lobes import POWER, SHIFT
 from .model import Model, fit_coefficients, operations
-from .nodes import partner
+from .nodes import partner, wrap
 from .record import Record, altered, pattern
 
 NARROW, WIDE = 16, 48  # rows in a core: to search in, and to converge
 _AT_A_TIME = 128  # modes whose tables stay in cache
 _MANY_GAPS = 0.05  # of the samples
 _CHEAP = 3e7  # operations of a step, below which a model is one narrow group
-_COUPLED = 0.003  # the least `overlap` with a core that puts a node in its margin
+_LOBES = 4  # through which nodes are coupled
+_COUPLED = 0.003  # the least `coupling` with a core that puts a node in its margin
 
 
 class Group(NamedTuple):
@@ -49,6 +51,16 @@ def overlap(a: complex, b: complex, n: int) -> float:
     widths = 4.0 * (max(a.real * b.real, 0.0) + (abs(a.real) + abs(b.real) + 3.0 / n) / n)
     turn = abs(a.imag - b.imag)
     return widths / (widths + (a.real - b.real) ** 2 + min(turn, abs(2.0 * math.pi - turn)) ** 2)
+
+
+@kernel
+def coupling(record: Record, a: complex, b: complex, lobes: int) -> float:
+    """The same on a record with gaps, through so many of its side lobes too."""
+    total = overlap(a, b, record.n)
+    for i in range(min(len(record.lobes), lobes)):
+        there = complex(b.real, wrap(b.imag + record.lobes[i, SHIFT]))
+        total += record.lobes[i, POWER] * overlap(a, there, record.n)
+    return total
 
 
 @kernel
@@ -90,7 +102,7 @@ def group_from(record: Record, nodes: Array, low: float, rows: int) -> Group:
     for j in range(k):
         if low <= place(record, nodes[j]) < high:
             for i in range(k if count < k and (low > -math.inf or high < math.inf) else 0):
-                couplings[i] = max(couplings[i], overlap(nodes[i], nodes[j], record.n))
+                couplings[i] = max(couplings[i], coupling(record, nodes[i], nodes[j], _LOBES))
             couplings[j], count = 2.0, count + 1
     scale(1.0, couplings, work, k)
     least = select(work, k, k - 1 - count - size) if k > count + size else 0.0

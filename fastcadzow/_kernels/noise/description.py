@@ -24,6 +24,7 @@ from .profile import (
     Profile,
     allow_for,
     distance,
+    evenness,
     excess_within,
     extrapolate,
     folded,
@@ -158,7 +159,7 @@ def describe(record: Record, model: Model) -> Noise:
     if not task.auto or freedom < _LEAST_FREEDOM or model.rss < _ABOVE_ROUNDING * record.floor:
         return flat
     bins, samples = _tallies(record, model)
-    best, most, nat = flat.profile, 0.0, 2.0 if task.real else 1.0
+    best, most, fading, nat = flat.profile, 0.0, 0.0, 2.0 if task.real else 1.0
     for along in (FREQUENCY, TIME):
         tally = bins if along == FREQUENCY else samples
         far = tally.shape[1] // 2 if along == FREQUENCY else record.n - 1
@@ -169,6 +170,7 @@ def describe(record: Record, model: Model) -> Noise:
             if regress(profile, _QUIETEST * flat.mean) > 0.5 * fee:
                 allow_for(profile, model.nodes, record.n, channels)
                 saving = regress(profile, _QUIETEST * flat.mean) - fee
+                fading = saving + fee if along == TIME and centre == 0 else fading
                 if saving > most:
                     best, most = profile, saving
     if best.along == FLAT:
@@ -184,11 +186,11 @@ def describe(record: Record, model: Model) -> Noise:
     hump = hump or gentle_share(best, aside or some) < _GENTLE
     cluster = some or _slow_rows(record, model) >= _SEVERAL
     cluster = cluster and excess_within(best, _NEAR_ZERO) > _GENTLE
+    # Coloured noise is steady. What dies away as well is a crowd of damped lines.
+    doubtful = hump or cluster or (share > _FADING_SHARE and fading * evenness(best) > nat * _FEE)
     if best.centre == 0:
         extrapolate(best)
-    return boxed(
-        Noise(flat.mean, best, _floor(best), most, hump or cluster, hump and share > _FAIR_SHARE)
-    )
+    return boxed(Noise(flat.mean, best, _floor(best), most, doubtful, hump and share > _FAIR_SHARE))
 
 
 @kernel

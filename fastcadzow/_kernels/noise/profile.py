@@ -203,3 +203,13 @@ def extrapolate(profile: Profile) -> None:
         for i in range(first):
             rise = (1.5 * start / max(cells[END, i] - 1.0, 0.5)) ** power
             cells[VARIANCE, i] = max(cells[VARIANCE, i], near * rise)
+
+
+@kernel
+def evenness(profile: Profile) -> float:
+    """The share of its samples or bins that such noise leaves independent."""
+    cells, count, first, second = profile.cells, 0.0, 0.0, 1e-300
+    for i in range(cells.shape[1]):
+        count, first = count + cells[COUNT, i], first + cells[COUNT, i] * cells[VARIANCE, i]
+        second += cells[COUNT, i] * cells[VARIANCE, i] ** 2
+    return first * first / (second * count)

@@ -14,17 +14,12 @@ from ..noise.description import SOME_SHARE, Noise, describe, white
 from ..noise.profile import FLAT
 from .peaks import PROMISE, Wanted, residual_peaks
 from .pruning import without_excess
-from .sweep import (
-    IN_NOISE,
-    IN_WHITE,
-    MOVE,
-    everywhere,
-    with_nodes,
-)
+from .sweep import IN_NOISE, IN_WHITE, MOVE, everywhere, with_nodes
 from .verdict import price, tired
 
 _ROUND_STEPS = 20  # about what new terms cost until they are settled
-_CLEAR = 2.0  # the merit of a peak that must not be left without a word
+CLEAR = 1.8  # the merit of a peak that must not be left without a word
+_UNSETTLED = 0.7  # of the residual: what a sweep leaves, if the next is worth while
 _MANY = 64.0  # terms: a round must gain a price for every so many that the model has beyond these
 FAINT, _BY_CHANCE = 0.4, 40.0  # a merit; noise has fewer such peaks than one in so many samples
 # When growth trusts the noise's profile. Otherwise it judges as in white noise.
@@ -33,6 +28,7 @@ NEVER, BEYOND_DOUBT, ALWAYS = range(3)
 
 class Found(NamedTuple):
     model: Model
+    noise: Noise  # that it leaves
     left_over: float  # the angle of a clear mode that is not in it, or NaN
     code: int  # why not
 
@@ -54,7 +50,7 @@ def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Arr
         return nodes if len(nodes) > max(NARROW, record.n / _BY_CHANCE) else nodes[:0]
     if noise.profile.along == FLAT or noise.doubtful:
         return model.nodes[:0]
-    return residual_peaks(record, model, flat, Wanted(1, _CLEAR, False)).nodes
+    return residual_peaks(record, model, flat, Wanted(1, CLEAR, False)).nodes
 
 
 @allocating
@@ -70,21 +66,24 @@ def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
         terms, clear = min(task.most - k, int(affordable)), False
         if failures == 0 or tired(record):
             nodes, merit = residual_peaks(record, model, against, Wanted(terms, PROMISE, False))
-            clear = merit > _CLEAR
+            clear = merit > CLEAR
         elif trust == BEYOND_DOUBT or not noise.doubtful:
             nodes = _hidden_peaks(record, model, against if trust == NEVER else noise, terms)
         else:
             break
         if tired(record):
             angle = nodes[0].imag if clear else math.nan
-            return Found(model, angle, codes.WORK_LIMIT * clear), uneven
+            return Found(model, noise, angle, codes.WORK_LIMIT * clear), uneven
         failures += 1
         if not len(nodes):
             continue
         record.control[PERMILLE] += (1000 - record.control[PERMILLE]) // 4
-        larger = with_nodes(record, model, nodes, against, job)
+        before, larger = model.rss, with_nodes(record, model, nodes, against, job)
+        while len(record.lobes) and not len(larger.lower) and larger.rss < _UNSETTLED * before:
+            # Lobes tie distant groups, and their disagreement would show as peaks.
+            before, larger = larger.rss, everywhere(record, larger, IN_WHITE)
         if len(larger.nodes) > task.most:
-            return Found(trimmed(record, larger), nodes[0].imag, codes.RANK_LIMIT), uneven
+            return Found(trimmed(record, larger), noise, nodes[0].imag, codes.RANK_LIMIT), uneven
         # Against the best so far, since the noise moves with the model and could lead in circles.
         prices = max(0.0 if len(larger.nodes) > highest else 0.5, k / _MANY - 1.0)
         least = prices * price(record, 3) * variance(record, larger)
@@ -92,4 +91,4 @@ def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
         lowest, highest = min(lowest, larger.rss), max(highest, len(larger.nodes))
         if larger.rss < model.rss or (len(larger.nodes) != k and not tired(record)):
             model, noise = larger, describe(record, larger)
-    return Found(model, math.nan, codes.OK), uneven
+    return Found(model, noise, math.nan, codes.OK), uneven

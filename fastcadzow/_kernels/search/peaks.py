@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..hankel.fft import Plan, execute
-from ..leastsquares.groups import overlap, place
-from ..leastsquares.lobes import POWER, SHIFT
+from ..leastsquares.groups import coupling, overlap, place
+from ..leastsquares.lobes import POWER
 from ..leastsquares.model import Model
 from ..leastsquares.nodes import wrap
 from ..leastsquares.record import Record, pattern, unfold
@@ -22,8 +22,8 @@ _FASTEST_GROWTH = 20.0  # per record
 _FADED = 1e-3  # where a window ends
 _HIDDEN = 3.0  # the most that a peak is credited for what the modes beside it have absorbed
 _LOBES = 1.5  # and above the highest side lobe of the greatest, which a crowd has everywhere
-_SCATTERED = 8.0  # the leak of scattered gaps is random, and may be so many times its mean
 _LEAKS = 4.0  # a lesser peak must stand this far above what the greater ones leak there
+_LEAKING = 12  # side lobes
 
 
 class Peaks(NamedTuple):
@@ -78,21 +78,6 @@ def _unhidden(record: Record, nodes: Array, node: complex) -> float:
     for other in nodes:
         outside *= 1.0 - overlap(node, other, record.n)
     return 1.0 / max(outside ** (2 if len(record.data) == 1 else 1), 1.0 / _HIDDEN)
-
-
-@kernel
-def _leak(record: Record, node: complex, source: complex) -> float:
-    """The share of a peak's gain that shows at another node."""
-    # Scattered gaps spread a line's power over all frequencies, and most where it is loudest.
-    missing = record.explicit / (record.n * len(record.weight))
-    share = _SCATTERED * missing * (2.0 * min(abs(source.real), abs(node.real)) + 1.0 / record.n)
-    for side in range(terms_of(record, source)):
-        own = source.conjugate() if side else source
-        share += overlap(node, own, record.n)
-        for i in range(min(len(record.lobes), 12)):
-            there = complex(own.real, wrap(own.imag + record.lobes[i, SHIFT]))
-            share += record.lobes[i, POWER] * overlap(node, there, record.n)
-    return share
 
 
 @allocating
@@ -178,10 +163,13 @@ def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -
         if count and wanted.merit == PROMISE and merits[i] < 1.0:  # only the first gets a chance
             continue
         for j in order[:rows]:
-            leaks += gains[j] * _leak(record, nodes[i], nodes[j]) * hidden[i] * hidden[j]
+            leak = coupling(record, nodes[i], nodes[j], _LEAKING)
+            if terms_of(record, nodes[j]) > 1:
+                leak += coupling(record, nodes[i], nodes[j].conjugate(), _LEAKING)
+            leaks += gains[j] * leak * hidden[i] * hidden[j]
             if gains[i] < _LEAKS * leaks:
                 break
-        record.spent[0] += 100.0 * rows * (1 + min(len(record.lobes), 12))
+        record.spent[0] += 100.0 * rows * (1 + min(len(record.lobes), _LEAKING))
         if gains[i] >= max(_LEAKS * leaks, lobe * top):
             top = max(top, gains[i])
             chosen[count + terms - 1], chosen[count] = nodes[i].conjugate(), nodes[i]

@@ -26,10 +26,9 @@ from ..linalg.vectors import (
     zeros,
 )
 from ..noise.description import Noise, describe, white
-from ..noise.profile import FLAT, TIME, VARIANCE
+from ..noise.profile import TIME, VARIANCE
 from .verdict import TRIAL_STEPS, attempt, bar, terms_of, tired
 
-_TRIES = 3  # that may fail in uneven noise, where the weakest mode is harder to tell
 _COUPLED = 1.3  # the factor on the variance of a coefficient
 _WORTH_A_TRY = 3.0  # a mode that seems to gain this many bars stays untested
 
@@ -149,16 +148,12 @@ def sifted(
         nodes, smaller = _kept(model.nodes, losses), model
         if len(nodes) < k:
             smaller = attempt(record, nodes, model, noise, TRIAL_STEPS * (not tired(record)))
-        tries = 0 if others and not closely else 1 if noise.profile.along == FLAT else _TRIES
         # Neighbours can add up to a pulse, and so meet a burst of noise that each alone would not.
         burst = noise.profile.along == TIME and noise.profile.centre > 0
         room = max(0.5 * noise.profile.cells[VARIANCE, 0] / noise.mean, 1.0) if burst else 1.0
+        done = len(nodes) < k or (others and not closely) or tired(record)
         for j in descending(alone)[::-1]:
-            if (
-                len(smaller.nodes) < k
-                or not (tries and alone[j] < _WORTH_A_TRY * room)
-                or tired(record)
-            ):
+            if done or not alone[j] < _WORTH_A_TRY * room:
                 break
             other = partner(model.nodes, j) if record.task.real else j
             if other >= j and _has_neighbours(model, j):
@@ -166,10 +161,8 @@ def sifted(
                 losses[j] = losses[other] = 0.0
                 trial = attempt(record, _kept(model.nodes, losses), model, noise, TRIAL_STEPS)
                 rise = max(trial.rss, record.floor) - max(model.rss, record.floor)
-                smaller, tries = (
-                    trial if rise <= room * bars[j] * (1 + other - j) else model,
-                    tries - 1,
-                )
+                smaller = trial if rise <= room * bars[j] * (1 + other - j) else model
+                break
         if len(smaller.nodes) == k:
             break
         model = smaller

@@ -27,10 +27,7 @@ from .sweep import (
 from .verdict import price, tired
 
 _AFFORDABLE = 0.1  # of the budget
-
-
 _EXACT = 1e-6
-_EXPLAINED = 0.2  # of what would be noise: the most that modes may leave, to be kept in its place
 _SETTLED = 0.05  # noise variances for each term: a sweep over groups that gains less is the last
 _MOST_SWEEPS = 30
 
@@ -51,13 +48,15 @@ def _settled(record: Record, model: Model, noise: Noise, job: int) -> Swept:
 
 
 @allocating
-def finished(record: Record, model: Model, chosen: bool) -> Swept:
+def finished(record: Record, found: Found, chosen: bool) -> Swept:
     """At its optimum. With a given rank, estimates are those of white noise to the last bit."""
-    noise = describe(record, model) if chosen else white(record, model)
-    swept = _settled(record, model, noise, CONSTANT if chosen else FINISH)
-    if chosen and not len(swept.model.lower) and not noise.doubtful:
+    noise = found.noise if chosen else white(record, found.model)
+    swept = _settled(record, found.model, noise, CONSTANT if chosen else FINISH)
+    if chosen and not len(swept.model.lower):
         # A mode may have paid only because its neighbours had not settled.
-        model = sweep(record, swept.model, noise, CLOSELY, model.nodes[:0]).model
+        model, noise = swept.model, describe(record, swept.model)
+        if not noise.doubtful:
+            model = sweep(record, model, noise, CLOSELY, model.nodes[:0]).model
         if len(model.nodes) < len(swept.model.nodes):
             return _settled(record, model, noise, CONSTANT)
     return swept
@@ -90,34 +89,26 @@ def _first_model(record: Record, start: Array, coefficients: Array, proposal: Ar
 
 
 @allocating
-def _tested(record: Record, found: Found, noise: Noise) -> Found:
-    """So far the test may have been that of white noise, or of a group that took no trouble."""
-    model = _settled(record, found.model, noise, CLOSELY).model
-    if describe(record, model).most and found.model.rss < _EXPLAINED * model.rss:
-        return found  # the test would give back much of the record, which the modes explain
-    if noise.doubtful or len(model.nodes) < len(found.model.nodes):
-        return grown(record, model, ALWAYS)[0]
-    return Found(model, math.nan, codes.OK)
-
-
-@allocating
 def choose(record: Record, start: Array, coefficients: Array, proposal: Array) -> Found:
     """The model whose modes all stand out, from two sets of nodes to start with."""
     first = _first_model(record, start, coefficients, proposal)
     found, uneven = grown(record, first, BEYOND_DOUBT)
     if found.code != codes.OK:
         return found
-    noise = describe(record, found.model)
-    if noise.profile.along == FLAT and len(found.model.lower):
+    if found.noise.profile.along == FLAT and len(found.model.lower):
         # The noise is white after all, so the result is to be that for white noise.
         again = grown(record, first, NEVER)[0] if uneven else found
         same = len(again.model.nodes) <= len(found.model.nodes) + 2
-        return again if uneven and same and not describe(record, again.model).saving else found
-    found = _tested(record, found, noise)
-    noise = describe(record, found.model)
-    if found.code == codes.OK and noise.most and noise.profile.along == FREQUENCY:
+        return again if same and not again.noise.saving else found
+    # So far the test may have been that of white noise, or of a group that took no trouble.
+    model = _settled(record, found.model, found.noise, CLOSELY).model
+    if found.noise.doubtful or len(model.nodes) < len(found.model.nodes):
+        found = grown(record, model, ALWAYS)[0]
+    else:
+        found = Found(model, describe(record, model), math.nan, codes.OK)
+    if found.code == codes.OK and found.noise.most and found.noise.profile.along == FREQUENCY:
         # A hump that holds much of the record is no noise, though no one mode of it stands out.
         flat = white(record, found.model)
         for node in residual_peaks(record, found.model, flat, Wanted(1, FAINT, False)).nodes[:1]:
-            return Found(found.model, node.imag, codes.OK)
+            return Found(found.model, found.noise, node.imag, codes.OK)
     return found

@@ -65,7 +65,7 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
             steps *= PLACE < job < FINISH and not tired(record)
             part = attempt(own, pick(model.nodes, group.members), model, noise, steps)
         found = 0.0
-        if job != PLACE:
+        if job >= FINISH or (job != PLACE and not others):
             part, found = hop(own, part, noise, job >= FINISH and not others)
         if job >= FINISH:
             noises, limit = relative_noises(own, noise, part.nodes), record.task.max_iter

@@ -8,9 +8,9 @@ from ..exchange.control import STOP
 from ..leastsquares.model import Model, variance
 from ..leastsquares.nodes import count_in_zone
 from ..leastsquares.record import Record
-from ..noise.description import describe, white
+from ..noise.description import Noise, describe, white
 from ..noise.profile import FLAT
-from .growth import Found, trimmed
+from .growth import CLEAR, Found, trimmed
 from .hops import hop
 from .peaks import PROMISE, Wanted, residual_peaks
 from .pruning import losses_in_zone
@@ -20,7 +20,6 @@ from .verdict import TRIAL_STEPS, attempt, bar, price, terms_of, tired
 _FAINT = 0.1  # the merit of a peak that noise always offers
 _MANY_LINES = 8  # among more, some only fit noise, and it does not pay to chase its peaks
 _LEAST_GAIN = 0.5  # noise variances
-_CLEAR = 1.8  # bars: a mode that gains this much is reported as left over
 
 
 @kernel
@@ -66,20 +65,17 @@ def _traded(record: Record, best: Model) -> tuple[Model, bool]:
 
 
 @allocating
-def _left_over(record: Record, model: Model, clear: bool) -> float:
+def _left_over(record: Record, model: Model, noise: Noise, clear: bool) -> float:
     """The angle of a clear mode in the residual, or NaN."""
-    noise, k = describe(record, model), len(model.nodes)
     for plain in range(0 if noise.profile.along != FLAT else 1, 1 + clear):
         against = white(record, model) if plain else noise
         peaks = residual_peaks(record, model, against, Wanted(1, 1.0, False))
         if len(peaks.nodes):
             node = peaks.nodes[0]
             larger = with_nodes(record, model, peaks.nodes, noise, MOVE)
-            rank = k + len(peaks.nodes) - record.task.fixed
-            least = terms_of(record, node) * bar(
-                record, describe(record, larger), node, rank, False
-            )
-            if model.rss - larger.rss > _CLEAR * least:
+            rank = len(model.nodes) + len(peaks.nodes) - record.task.fixed
+            least = bar(record, describe(record, larger), node, rank, False)
+            if model.rss - larger.rss > CLEAR * terms_of(record, node) * least:
                 return node.imag
     return math.nan
 
@@ -92,9 +88,9 @@ def improve(record: Record, start: Model, proposal: Array) -> Found:
     for proposed in range(1 + (len(proposal) > record.task.fixed)):
         trial = attempt(record, proposal, start, noise, TRIAL_STEPS) if proposed else start
         trial = trimmed(record, trial)
-        trial, shown = _traded(
-            record, hop(record, trial, noise, True)[0] if len(trial.lower) else trial
-        )
+        trial = hop(record, trial, noise, True)[0] if len(trial.lower) else trial
+        trial, shown = _traded(record, trial)
         if not proposed or trial.rss < best.rss - _LEAST_GAIN * variance(record, best):
             best, clear = trial, shown
-    return Found(best, _left_over(record, best, clear), codes.OK)
+    noise = describe(record, best)
+    return Found(best, noise, _left_over(record, best, noise, clear), codes.OK)
