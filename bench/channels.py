@@ -1,5 +1,6 @@
 """Shared modes against PyDMD, and f-x filtering against dense NumPy: `python -m bench.channels`."""
 
+import tracemalloc
 import warnings
 from functools import partial
 
@@ -29,10 +30,19 @@ def shared_modes():
         for name, t in zip(calls, times, strict=True)
     ]
     print_table(["16 channels × 1024, five modes", "time", "over the first"], rows)
-    few, many = race(
-        *(partial(fc.fit_shared, modal_test(rng, 20, False, c)[0]) for c in (100, 1000)), rounds=3
-    )
-    print(f"A channel of 1000 costs {many / few / 10:.2f} times as much as one of 100.\n")
+
+
+def many_channels():
+    rng, rows = np.random.default_rng(0), []
+    for count in (100, 1000, 10000):
+        x = modal_test(rng, 20, False, count, 225)[0]
+        (spent,) = race(partial(fc.fit_shared, x), rounds=3)
+        tracemalloc.start()
+        fc.fit_shared(x)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append([f"{count:,}", f"{spent / count * 1e6:.0f} µs", f"{peak / x.nbytes:.0f}"])
+    print_table(["channels of 225 samples", "time for each", "peak memory over the data's"], rows)
 
 
 def seismic():
@@ -56,4 +66,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         shared_modes()
+        many_channels()
         seismic()

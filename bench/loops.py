@@ -55,7 +55,7 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
     adopt(op, low, rank)
     root = table[ROOT][: op.size]
     record = make_record(
-        x.astype(np.complex128).reshape(1, n),
+        x.view(np.float64).reshape(1, n, -1),
         table[METRIC:][:1],
         read_task(tasks[0]),
         plan,

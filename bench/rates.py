@@ -9,6 +9,7 @@ from tqdm import tqdm
 import fastcadzow as fc
 from tests import lookalikes  # noqa: F401  (it adds to the cases)
 from tests.api.test_precision import strays
+from tests.arrays import SPIKES, lone, spiked
 from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage, is_pair
 
 from .timing import print_table
@@ -40,6 +41,15 @@ def uneven_noise(rng, draws):
     print_table(["noise", "the two rows, and at most four slow ones", "95% intervals cover"], rows)
 
 
+def outliers(draws):
+    rows, kinds = [], SPIKES | {"a half": lambda rng: lone(rng, 0.5)}
+    for name, places in kinds.items():
+        rngs = map(np.random.default_rng, range(1000, 1000 + draws))
+        right, warned = np.array([spiked(rng, places(rng)) for rng in rngs]).T
+        rows.append([name, f"{right.mean():.0%}", f"{np.mean(~right & ~warned):.0%}"])
+    print_table(["spikes", "right", "wrong with no warning"], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a fifth of the draws")
@@ -47,6 +57,7 @@ def main():
     warnings.simplefilter("ignore")
     cases(seeds)
     uneven_noise(rng, 4 * seeds)
+    outliers(2 * seeds)
     found = np.sort([strays(rng) for _ in range(20 * seeds)])
     largest = found[-3:].round(1)
     print(f"`cadzow` from full accuracy, in tolerances: the largest of {len(found)} are {largest}")

@@ -1,10 +1,11 @@
 """`cadzow`, the plain iteration."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.exchange.codes import CODE, ITERATIONS
 from .._results.cadzow import CadzowResult
-from .._results.status import announce, statuses
+from .._results.status import announce, announce_aliases, statuses
 from .._runtime import checks, labels
 from .._runtime.batch import Runner
 from .._runtime.grids import Grids
@@ -32,7 +33,8 @@ def cadzow(
     Parameters
     ----------
     x : (..., n) array_like
-        Real or complex samples. NaN and masked samples are gaps, and are filled.
+        Real or complex samples. NaN and masked samples are gaps, and are filled. Where they leave
+        aliases, the lowest fills them, and a `MisfitWarning` says so.
     rank
         At most this many complex exponentials, up to (n - 1) // 2. A real sinusoid takes 2.
     row_weights : ((n + 1) // 2,) array_like
@@ -72,9 +74,11 @@ def cadzow(
         if isinstance(signals, Grids)
         else weights_for(n, row_weights, fitting=False)
     )
-    signal, found = iterate(signals, rank, weights, tol, max_iter, runner)
+    signal, found, aliases = iterate(signals, rank, weights, tol, max_iter, runner)
     code = found.report[:, CODE].reshape(shape)
     announce(code, needed=2 * rank + 1, max_iter=max_iter)
+    if aliases:
+        announce_aliases(np.reshape([aliases.get(row, 1) for row in range(signals.count)], shape))
     iterations = found.report[:, ITERATIONS].reshape(shape)
     return CadzowResult(
         signal=signal,

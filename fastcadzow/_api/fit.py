@@ -80,7 +80,7 @@ def fit(
     weights : array_like, broadcast against x
         The inverse of each sample's noise variance, up to a factor. 0 is a gap.
     robust
-        Find outliers, and treat them as gaps.
+        Find outliers, lone or in runs and up to 30% of the samples, and treat them as gaps.
     decay : {"any", "nonnegative", "zero"}
         "nonnegative" lets nothing grow, and "zero" fits steady tones.
     zoom : (low, high)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._results.status import ConvergenceWarning
+from .._results.caveats import MisfitWarning
+from .._results.status import ConvergenceWarning, announce_aliases
 from .._runtime import checks, labels
 from .._runtime.signals import result_dtype
-from .._runtime.slices import filter_slices
+from .._runtime.slices import filter_slices, in_zoom
+from .._runtime.traces import noisy_traces
 from .._types import Array
 
 
@@ -27,6 +29,7 @@ def fx_denoise(
     axis: int | str = -1,
     workers: int | None = None,
     progress: bool = False,
+    robust: bool = False,
 ) -> Array:
     """Denoise seismic traces by reducing the rank of each frequency's slice: f-x or f-xy.
 
@@ -34,7 +37,7 @@ def fx_denoise(
     ----------
     x : array_like
         Traces on an even grid. `axis` is time, and all other axes are space. Traces of NaN are
-        rebuilt.
+        rebuilt; where they leave aliases, from the lowest and with a `MisfitWarning`.
     rank
         The number of plane events, in a patch if there are patches.
     dt, zoom
@@ -46,6 +49,8 @@ def fx_denoise(
         Each value s that is kept is scaled by 1 - (s_next/s)^shrink. None only truncates.
     workers, progress
         The threads (None: all usable cores); whether to show a bar.
+    robust
+        Rebuild traces that are far noisier than their neighbours. Else they give a `MisfitWarning`.
 
     Examples
     --------
@@ -63,6 +68,16 @@ def fx_denoise(
     power = math.inf if shrink is None else checks.positive("shrink", shrink)
     sizes = list(array.shape if patch is None else _patch(patch, array.shape))
     sizes.insert(0, sizes.pop(axis))
+    if not in_zoom(sizes[0], real, band).any():
+        whose = (
+            f"patch has {sizes[0]} samples in time"
+            if patch is not None
+            else f"x has {sizes[0]} samples"
+        )
+        raise ValueError(
+            f"zoom={zoom!r} holds no frequency: {whose}, whose frequencies are "
+            f"{1 / (sizes[0] * dt):.4g} apart. Widen zoom, or make that longer"
+        )
     most = math.prod((n + 1) // 2 for n in sizes[1:]) - 1
     rank = checks.rank("rank", rank, most, f"a slice of shape {tuple(sizes[1:])}")
 
@@ -74,7 +89,21 @@ def fx_denoise(
             f"the trace at {np.argwhere(spoilt)[0].tolist()} holds Inf, or NaN among numbers; mend "
             f"it, or make all of it NaN to have it rebuilt"
         )
-    clean = filter_slices(traces, rank, band, tuple(sizes), power, workers, progress)
+    noisy = noisy_traces(traces)
+    if checks.flag("robust", robust):
+        traces[:, noisy] = np.nan
+    elif noisy.any():
+        first, count = np.argwhere(noisy)[0].tolist(), noisy.sum()
+        which = (
+            f"the trace at {first} is" if count == 1 else f"{count} traces, from {first} on, are"
+        )
+        warnings.warn(
+            f"OUTLIERS: {which} far noisier than the neighbours; pass robust=True",
+            MisfitWarning,
+            stacklevel=2,
+        )
+    clean, aliases = filter_slices(traces, rank, band, tuple(sizes), power, workers, progress)
+    announce_aliases(np.asarray(aliases))
     if (lost := np.isnan(clean).any(axis=0)).any():
         words = f"fewer than {2 * rank + 1} traces are present"
         if lost.all():

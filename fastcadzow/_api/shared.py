@@ -30,16 +30,24 @@ def fit_shared(
     axis: int | str = LAST,
     workers: int | None = None,
     progress: bool = False,
+    noise: str = "auto",
+    weights: ArrayLike | None = None,
+    robust: bool = False,
 ) -> SharedModes:
     """Find the frequencies and decays that several channels share, and each mode's shape.
 
     Parameters
     ----------
     x : (..., channels, n) array_like
-        Each channel has its own amplitudes, phases, gaps and noise level.
+        Each channel has its own amplitudes, phases, gaps and noise level. One with few samples, or
+        only one value, takes no part in finding the modes, and a `MisfitWarning` names it.
+    rank
+        As in `fit`. With many channels it may reach n - 1.
     channel_axis
         The axis of the channels. All axes but this one and `axis` are a batch. If x has two axes,
         the default is the one that is not time.
+    noise : {"auto", "white"}
+        As in `fit`; "auto" also allows for noise that channels have in common.
 
     The other options are those of `fit`.
 
@@ -51,13 +59,14 @@ def fit_shared(
     (array([0.01]), array([[ 1. , -2. ,  0.5]]))
     """
     channel_axis = labels.axis_number(x, channel_axis)
-    x, dt, axis, _ = labels.timed(x, dt, axis)
+    x, dt, axis, weights = labels.timed(x, dt, axis, weights)
     if channel_axis == -2 and np.ndim(x) == 2 and axis in (0, -2):
         channel_axis = 1
-    signals = Channels(x, channel_axis, axis)
+    signals = Channels(x, channel_axis, axis, weights)
     request = check_request(
         signals.n, signals.real, rank=rank, offset=offset, decay=decay, zoom=zoom, dt=dt,
-        max_rank=max_rank, max_iter=max_iter, shared=True,
+        max_rank=max_rank, max_iter=max_iter, noise=noise, weights=weights, robust=robust,
+        channels=signals.channels,
     )  # fmt: skip
     terms = fit_terms(
         signals, request, weights_for(signals.n, None, fitting=True), workers, progress

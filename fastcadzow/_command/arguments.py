@@ -13,7 +13,7 @@ from .writing.escapes import printable
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
-_NOT_SHARED = ("column", "weights", "robust", "noise", "method", "window")
+_NOT_SHARED = ("column", "method", "window")
 
 
 class _Parser(argparse.ArgumentParser):

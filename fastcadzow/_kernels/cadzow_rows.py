@@ -23,6 +23,7 @@ def cadzow_rows(
     control: Array,
     kind: Array,
     x: Array,
+    guesses: Array,
     tools: Tools,
     rows: Array,
     max_iter: int,
@@ -32,7 +33,7 @@ def cadzow_rows(
     """Overwrite x with Cadzow's limit. Nodes are found if `out.nodes` has columns.
 
     `rows` holds ROW_SETTINGS. With `once`, only fill the gaps and decompose: ESPRIT. The solver
-    works in the precision of `kind`.
+    works in the precision of `kind`. `guesses` is empty, or like x with NaN for no guess.
     """
     n, report, single = x.shape[1], out.report, epsilon(kind) > EPS
     exact = make_operator(tools.plan, control, tools.weights, x)
@@ -54,6 +55,7 @@ def cadzow_rows(
         scale(1.0 / unit, f, data, n)
         top = largest(data) if single else 1.0  # so that the rounding does not depend on the scale
         scale(1.0 / max(top, 1e-300), data, data, n)
+        scale(1.0 / unit, guesses[row] if len(guesses) else f, iterate, n)
         settings = Settings(rows[row].tol, max_iter, rows[row].negligible, rows[row].shrink)
         last = cadzow(op, work, data, iterate, rank, settings, once)
         report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last

@@ -30,9 +30,8 @@ from .leastsquares.gram import QR
 from .leastsquares.groups import assembled
 from .leastsquares.model import Model, cancellation, fit_coefficients
 from .leastsquares.nodes import anchor_offset, standard_form
-from .leastsquares.record import Record, fold_shape, make_record, pattern, read_task, unfold
+from .leastsquares.record import Record, fold_shape, make_record, read_task, unfold
 from .leastsquares.refine import refine
-from .leastsquares.rounding import step_of
 from .linalg.vectors import COMPLEX, matrix, scale, zeros
 from .noise.description import describe, relative_noises, white
 from .noise.errors import standard_errors
@@ -44,8 +43,7 @@ from .search.verdict import TRIAL_STEPS
 
 _WILD = 25.0  # a squared residual of this many variances may be an outlier
 _CANCELLING = 10.0  # see `cancellation`
-_BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end of the record
-SOARING = 16.0  # nepers per record; so can many modes that grow faster
+_BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end; many can at a lower one
 
 
 @entry
@@ -78,9 +76,9 @@ def _strained(record: Record, model: Model) -> bool:
     """Whether a residual is wild, samples are exactly zero, or the modes are unlikely ones."""
     worst, naughts, brief = 0.0, 0, False
     for j in range(len(model.nodes)):
-        brief |= abs(model.nodes[j].real) > _BRIEF or model.nodes[j].real * record.n > SOARING
+        brief |= abs(model.nodes[j].real) > min(_BRIEF, 2.0 / len(model.nodes))
     for c in range(len(record.data)):
-        residual, weight, own = model.residual[c], record.weight[pattern(record, c)], 0.0
+        residual, weight, own = model.residual[c], record.weight[record.patterns[c]], 0.0
         data = record.data[c]
         for i in range(residual.size):
             size = peek(residual, 2 * i) ** 2 + peek(residual, 2 * i + 1) ** 2
@@ -136,7 +134,7 @@ def search_rows(
 ) -> None:
     """Do each row's TASK, starting from the nodes in `out` and from its proposal.
 
-    x is (rows, channels, n) and complex in dtype, as is the plan. `weights` may have one row.
+    x is (rows, channels, n, 1 or 2 parts). The plan is complex. `weights` may have one row.
     """
     for row in range(len(x)):
         task, notes = read_task(tasks[row]), out.notes[row]
@@ -151,9 +149,7 @@ def search_rows(
         k, noise = len(model.nodes), describe(record, model)
         standard_errors(record, model, noise, out.errors[row], out.noise[row])
         notes[STRAINED] = noise.profile.centre != 0 or noise.most or _strained(record, model)
-        notes[SPENT], notes[STEP] = record.spent[0], 0.0
-        for channel in x[row]:
-            notes[STEP] = max(notes[STEP], step_of(channel))
+        notes[SPENT], notes[STEP] = record.spent[0], record.step
         notes[SCORE] = score(record, model) - noise.saving
         if k > task.fixed and record.stride > 1 and notes[STRIDE] != notes[STRIDE]:
             notes[STRIDE] = record.stride

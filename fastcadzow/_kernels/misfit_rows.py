@@ -9,11 +9,11 @@ from .misfit.outliers import deviations
 
 @entry
 def deviation_rows(
-    control: Array, x: Array, residual: Array, real: bool, floor: float, out: Array
+    control: Array, x: Array, residual: Array, real: bool, floor: float, memory: float, out: Array
 ) -> None:
     for row in range(len(x)):
         if not control[STOP]:
-            deviations(x[row], residual[row], real, floor, out[row])
+            deviations(x[row], residual[row], real, floor, memory, out[row])
 
 
 @entry

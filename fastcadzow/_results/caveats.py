@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.exchange.arguments import (
+    DOUBTFUL,
+    FIRST_ASIDE,
     LEFT_OVER,
     OUTLIERS,
     PADDING,
+    SET_ASIDE,
     START,
     STRIDE,
     WORST_OUTLIER,
@@ -73,11 +76,16 @@ def flags(findings: Array) -> Array:
 def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
     """The cause, its place and the remedy."""
     value, lead = findings[_COLUMNS[flag]], "..., " * given.shared
+    if flag is Caveat.OUTLIERS and findings[DOUBTFUL] >= 0:
+        return (
+            f"{findings[DOUBTFUL]:.0%} of the samples look like outliers, and the fit cannot tell "
+            f"them from the signal for sure; set those that are known to be bad to NaN"
+        )
     if flag is Caveat.OUTLIERS:
         place = f"sample {findings[WORST_OUTLIER]:.0f}"
         which = f"{place} lies" if value == 1 else f"{value:.0f} samples, above all {place}, lie"
         remedy = "left out as gaps" if given.robust else "pass robust=True"
-        remedy = "set such samples to NaN" if given.shared else remedy
+        remedy += ", or set such samples to NaN" * (given.shared and not given.robust)
         return f"{which} far outside the noise; {remedy}"
     if flag is Caveat.LATE_START:
         return f"the free ringing starts at sample {value:.0f}; fit x[{lead}{value:.0f}:]"
@@ -98,6 +106,16 @@ def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
         return f"{where}; raise the limit that the warning names, or zoom in there"
     pairs = " (a cosine takes 2)" * given.real
     return f"{where}; raise the rank{pairs}, or leave it out"
+
+
+def explain_aside(findings: Array) -> str:
+    count, first = findings[SET_ASIDE], findings[FIRST_ASIDE]
+    which = (
+        f"channel {first:.0f} has"
+        if count == 1
+        else f"{count:.0f} channels, from channel {first:.0f} on, have"
+    )
+    return f"{which} too few samples, or only one value, and took no part in finding the modes"
 
 
 def explain_split(frequency: float, rows: int, rank: int) -> str:

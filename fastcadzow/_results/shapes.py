@@ -20,7 +20,9 @@ def draw_shapes(modes: Any, data: Array, fitted: Array, dt: float) -> "Figure":
     figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
     add_titles(figure, modes)
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
-    _spectrum(figure.add_subplot(grid[0, :]), np.where(np.isnan(data), fitted, data), fitted, dt)
+    known = ~np.isnan(fitted).any(axis=1)
+    filled = np.where(np.isnan(data), fitted, data)
+    _spectrum(figure.add_subplot(grid[0, :]), filled[known], fitted[known], dt)
     for i, row in enumerate(shown):
         _shape(figure.add_subplot(grid[1 + i // columns, i % columns]), modes, row)
     if len(shown):
@@ -56,7 +58,7 @@ def _spectrum(panel: Any, data: Array, fitted: Array, dt: float) -> None:
 
 def _shape(panel: Any, modes: Any, row: int) -> None:
     shape = modes.mode_shape[row]
-    shape = shape * np.exp(-0.5j * np.angle(np.sum(shape**2)))  # as nearly real as it gets
+    shape = shape * np.exp(-0.5j * np.angle(np.nansum(shape**2)))  # as nearly real as it gets
     spread, channels = 1.96 * np.nan_to_num(modes.amplitude_std[row]), np.arange(len(shape))
     panel.fill_between(channels, shape.real - spread, shape.real + spread, fc=FIT, alpha=0.2)
     panel.plot(channels, shape.real, ".-", color=FIT, label="in phase")

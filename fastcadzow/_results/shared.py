@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels.exchange.arguments import SET_ASIDE
 from .._runtime import checks
 from .._types import Array
 from . import layout, table
+from .caveats import explain_aside
 from .frozen import Frozen, read_only
 from .modes import Modes
 from .shapes import draw_shapes
@@ -25,6 +27,7 @@ class _InOneOrder(Modes):
 
     def _log_norms(self) -> Array:
         logs = super()._log_norms()
+        logs = np.where(np.isnan(logs) & ~np.isnan(self._nodes), -np.inf, logs)  # unknown shapes
         with np.errstate(invalid="ignore"):
             return np.broadcast_to(
                 np.logaddexp.reduce(2 * logs, axis=-2, keepdims=True), logs.shape
@@ -140,7 +143,9 @@ class SharedModes(Frozen):
         return draw_shapes(self, np.ma.filled(data * 1.0, np.nan), fitted, self._channels._dt)
 
     def _caveat_lines(self) -> list[str]:
-        return self._first._caveat_lines(shared=True)
+        findings = self._first._findings
+        aside = [explain_aside(findings)] if findings[SET_ASIDE] > 0 else []
+        return self._first._caveat_lines(shared=True) + aside
 
     def __len__(self) -> int:
         """The size of a batch's first axis; for one set of channels, its number of rows."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._kernels.exchange import codes
-from .._kernels.exchange.arguments import LEFT_OVER, NOTES
+from .._kernels.exchange.arguments import DOUBTFUL, FINDINGS, NOTES, SET_ASIDE
 from .._kernels.exchange.codes import CODE
 from .._runtime.request import Request
 from .._runtime.signals import Channels, Signals
 from .._types import Array
-from .caveats import SPOILING, Caveat, Circumstances, MisfitWarning, explain, flags
+from .caveats import SPOILING, Caveat, Circumstances, MisfitWarning, explain, explain_aside, flags
 
 
 class Status(enum.IntEnum):
@@ -109,12 +109,13 @@ def announce_fit(
 ) -> None:
     """At most one warning of each class."""
     shape = signals.batch_shape
-    if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :LEFT_OVER] >= 0)):
+    if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :FINDINGS] >= 0)):
         return
     code, findings = report[:, CODE].reshape(shape), notes.reshape(*shape, NOTES)
     shared = isinstance(signals, Channels)
     given = Circumstances(request.dt, signals.real, request.robust, request.rank, shared)
-    found = flags(findings) & (SPOILING & ~Caveat.OUTLIERS if request.robust else SPOILING)
+    mended = request.robust & np.isnan(findings[..., DOUBTFUL])
+    found = flags(findings) & SPOILING & ~(mended * Caveat.OUTLIERS.value)
     limit = f"max_rank={request.most}; raise max_rank, or give the rank"
     if request.window is not None and request.terms + 1 >= request.window:
         limit = f"window={request.window} allows; raise window, or give the rank"
@@ -126,5 +127,22 @@ def announce_fit(
     announce(
         code, needed=request.needed, max_iter=request.max_iter, limit=limit, corner=corner, depth=4
     )
-    if found.any():
-        warnings.warn(_misfits(found, findings, given, corner), MisfitWarning, stacklevel=3)
+    lines = [_misfits(found, findings, given, corner)] if found.any() else []
+    if len(where := np.argwhere(findings[..., SET_ASIDE] > 0)):
+        lead = f"in {len(where)} of {code.size} sets, first at {where[0].tolist()}, " * bool(shape)
+        lines.append(lead + explain_aside(findings[tuple(where[0])]))
+    if lines:
+        warnings.warn(". ".join(lines), MisfitWarning, stacklevel=3)
+
+
+def announce_aliases(counts: Array) -> None:
+    """`counts` has the aliases of each signal's frequencies, itself included."""
+    if len(where := np.argwhere(counts > 1)):
+        lead = f"in {len(where)} of {counts.size} signals, first at {where[0].tolist()}, "
+        warnings.warn(
+            f"ALIASED: {lead * bool(counts.ndim)}the gaps are so regular that the samples present "
+            f"cannot tell {counts[tuple(where[0])]} aliases apart, and they are filled from the "
+            f"lowest; samples at other places would settle it",
+            MisfitWarning,
+            stacklevel=3,
+        )

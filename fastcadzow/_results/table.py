@@ -40,18 +40,17 @@ def _cells(modes: Any) -> list[list[str]]:
             columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
     columns.append(["q", *(f"{q:.4g}" for q in modes.q[shown])])
     if shared:
-        columns.append(["largest", *(f"{size:.4g}" for size in modes.amplitude[shown].max(axis=1))])
-        columns.append(["at channel", *map(str, modes.amplitude[shown].argmax(axis=1))])
+        sizes = np.nan_to_num(modes.amplitude[shown])
+        columns.append(["largest", *(f"{size:.4g}" for size in sizes.max(axis=1))])
+        columns.append(["at channel", *map(str, sizes.argmax(axis=1))])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _summary(modes: Any) -> str:
     count, noise = len(modes.frequency), modes.noise_std
-    levels = (
-        f"{len(noise)} channels, noise_std {noise.min():.3g} to {noise.max():.3g}"
-        if np.ndim(noise)
-        else f"noise_std {noise:.3g}"
-    )
+    levels = f"noise_std {np.fmin.reduce(noise, axis=None):.3g}"
+    if np.ndim(noise):
+        levels = f"{len(noise)} channels, {levels} to {np.fmax.reduce(noise):.3g}"
     return (
         f"{count} mode{'s' * (count != 1)}, rank {modes.rank}, {levels}, status {modes.status.name}"
     )

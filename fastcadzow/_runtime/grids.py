@@ -19,12 +19,13 @@ class Grids(Signals):
             raise ValueError(f"axis must name one or more axes, each once, got {tuple(axes)}")
         self._last = range(-len(axes), 0)
         moved = np.moveaxis(array, self._axes, self._last)
-        self.shape: tuple[int, ...] = moved.shape[-len(axes) :]
-        self.subject = f"a grid of shape {self.shape}"
-        self.most_rank = math.prod((n + 1) // 2 for n in self.shape) - 1
-        if math.prod(self.shape) < 3:
-            raise ValueError(f"x must have at least 3 samples in its grid, got shape {self.shape}")
-        super().__init__(moved.reshape(*moved.shape[: -len(axes)], math.prod(self.shape)), -1)
+        shape = moved.shape[-len(axes) :]
+        self.subject = f"a grid of shape {shape}"
+        self.most_rank = math.prod((n + 1) // 2 for n in shape) - 1
+        if math.prod(shape) < 3:
+            raise ValueError(f"x must have at least 3 samples in its grid, got shape {shape}")
+        super().__init__(moved.reshape(*moved.shape[: -len(axes)], math.prod(shape)), -1)
+        self.shape = shape
 
     def restore(self, rows: Array) -> Array:
         return np.moveaxis(rows.reshape(self.batch_shape + self.shape), self._last, self._axes)

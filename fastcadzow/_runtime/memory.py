@@ -5,13 +5,15 @@ from .fft.plans import fft_length
 from .machine import free_memory
 
 _ALWAYS_FITS = 2**26  # below this, asking the system costs more than it is worth
-_SAMPLE_BYTES = 160  # of channels: the data, and the residuals of the models that are compared
+_SAMPLE_BYTES = 176  # of channels: the data, and the residuals of the models that are compared
+_PADDING, _TERM_BYTES = 8, 56  # samples, and bytes of a term, for each channel
+_MODELS, _GROUP = 4, 192  # that are held at a time; the most terms that are factored together
 
 
 def workspace_bytes(n: int, rank: int, real: bool, channels: int = 1) -> int:
     """One worker's peak: Lanczos basis, vectors and their spectra, small matrices and signals."""
     if channels > 1:
-        return _SAMPLE_BYTES * channels * n
+        return channels * (_SAMPLE_BYTES * (n + _PADDING) + _TERM_BYTES * rank)
     size = (n + 1) // 2
     capacity = krylov.basis_capacity(size, rank)
     entries = (capacity + rank) * size + rank * fft_length(n) + 2 * capacity**2
@@ -26,6 +28,13 @@ def require_workspace(n: int, rank: int, real: bool, held: int | None = None) ->
     """`held` is the part of the rank that is worked on at a time."""
     workspace = workspace_bytes(n, rank if held is None else held, real)
     workers_that_fit(1, workspace, 0, f"rank {rank} on {n:,} samples")
+
+
+def require_factors(channels: int, n: int, rank: int) -> None:
+    """Channels with gaps or weights of their own have a Gram matrix each."""
+    factors = channels * _MODELS * 16 * (2 * min(rank, _GROUP) + 1) ** 2
+    job = f"rank {rank} on {channels:,} channels with gaps or weights of their own"
+    workers_that_fit(1, workspace_bytes(n, rank, False, channels) + factors, 0, job)
 
 
 def workers_that_fit(workers: int, workspace: int, output: int, job: str) -> int:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._kernels.cadzow.tolerance import AUTOMATIC
+from .._types import Array
 from . import checks
 
 METHODS = ("cadzow", "esprit", "root-music")
@@ -66,6 +69,11 @@ def most_proposed(n: int) -> int:
     return min(max(2**21 // n, _HANKEL_RANK // 2), 4 * _HANKEL_RANK)
 
 
+def most_terms(counts: Array) -> Any:
+    """That channels of so many samples, (..., channels), can tell, with a sample to spare."""
+    return np.minimum(counts.min(axis=-1) - 1, (counts.sum(axis=-1) - 1) // (counts.shape[-1] + 1))
+
+
 def default_max_rank(n: int) -> int:
     return max(_HANKEL_RANK, n // _SAMPLES_PER_TERM)
 
@@ -117,7 +125,7 @@ def check_request(
     dt: Any = 1.0,
     zoom: Any = None,
     reports: bool = True,
-    shared: bool = False,
+    channels: int | None = None,
 ) -> Request:
     dt = checks.time_step(dt)
     method, decay = checks.choice("method", method, METHODS), checks.choice("decay", decay, DECAYS)
@@ -140,6 +148,8 @@ def check_request(
         _refuse_unused("together with zoom", **others, tol=tol, row_weights=row_weights)
 
     limit, subject = (n - 1) // 2, f"a {n}-sample signal"
+    if channels is not None and channels > 1:
+        limit, subject = int(most_terms(np.full(channels, n))), f"a set of {channels} × {n} samples"
     if window is not None:
         window = _window(window, n, method)
         _refuse_unused(f"to method={method!r} with a window", row_weights=row_weights)
@@ -157,7 +167,7 @@ def check_request(
         most = min(default_max_rank(n) if plain and not windowed else _HANKEL_RANK, limit)
     # The method's start is the quickest at a low rank. A window needs a model of one group.
     quick = rank is not None and (rank <= _HANKEL_RANK or n < _SHORT or windowed)
-    by_method = not plain or (quick and zoom is None and not shared)
+    by_method = not plain or (quick and zoom is None and channels is None)
     return Request(
         rank, most, method, refine, fixed, window, tol, max_iter, auto, robust, decay, windowed, dt,
         zoom, reports, most_proposed(n), by_method,

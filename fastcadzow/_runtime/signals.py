@@ -35,6 +35,7 @@ class Signals:
         self._array = array if self.axis == array.ndim - 1 else np.moveaxis(array, self.axis, -1)
         self.batch_shape: tuple[int, ...] = self._array.shape[:-1]
         self.n: int = self._array.shape[-1]
+        self.shape: tuple[int, ...] = (self.n,)  # of one signal
         self.count = math.prod(self.batch_shape)
         self.real = array.dtype.kind != "c"
         self.dtype = result_dtype(array.dtype)
@@ -90,7 +91,7 @@ class Signals:
 class Channels(Signals):
     """Each record is a set of channels."""
 
-    def __init__(self, x: Any, channel_axis: Any, axis: Any) -> None:
+    def __init__(self, x: Any, channel_axis: Any, axis: Any, weights: Any = None) -> None:
         array = checks.numeric_array("x", x)
         if array.ndim < 2:
             raise ValueError(
@@ -103,7 +104,11 @@ class Channels(Signals):
         self.channels = array.shape[self.channel_axis]
         if self.channels == 0:
             raise ValueError(f"x has no channels: its shape is {array.shape}")
-        super().__init__(np.moveaxis(array, (self.channel_axis, time), (-2, -1)), -1)
+        axes = (self.channel_axis, time), (-2, -1)
+        if weights is not None:
+            weights = np.ma.filled(checks.numeric_array("weights", weights), 0)
+            weights = np.moveaxis(checks.weights_shape(weights, array.shape, time), *axes)
+        super().__init__(np.moveaxis(array, *axes), -1, weights)
         self.time_axis, self.batch_shape = time, self.batch_shape[:-1]
         self.count = math.prod(self.batch_shape)
 

@@ -32,6 +32,12 @@ def tapers(n: int, size: int) -> list[Array]:
     return [bell / total[start : start + size] for start in _starts(n, size)]
 
 
+def in_zoom(n: int, real: bool, zoom: tuple[float, float]) -> Array:
+    """Which frequencies of n samples lie between these angles."""
+    angles = 2 * np.pi * (scipy.fft.rfftfreq(n) if real else scipy.fft.fftfreq(n))
+    return np.asarray((zoom[0] - 1e-12 <= angles) & (angles <= zoom[1] + 1e-12))
+
+
 def _filter(
     patches: Array,
     rank: int,
@@ -39,19 +45,21 @@ def _filter(
     shrink: float,
     workers: Any,
     progress: bool,
-) -> Array:
-    """`patches` is (count, time, space...). Those with too few traces come back as NaN."""
+) -> tuple[Array, int]:
+    """`patches` is (count, time, space...). Those with too few traces come back as NaN.
+
+    Also return the most aliases that missing traces leave.
+    """
     n, real = patches.shape[1], patches.dtype.kind == "f"
     spectra = scipy.fft.rfft(patches, axis=1) if real else scipy.fft.fft(patches, axis=1)
-    angles = 2 * np.pi * (scipy.fft.rfftfreq(n) if real else scipy.fft.fftfreq(n))
-    wanted = (zoom[0] - 1e-12 <= angles) & (angles <= zoom[1] + 1e-12)
+    wanted = in_zoom(n, real, zoom)
     slices = Grids(spectra[:, wanted], range(2, patches.ndim))
     runner = Runner(slices, rank, 16 * slices.n, workers, progress)
     spectra[:] = 0
-    spectra[:, wanted] = iterate(
-        slices, rank, grid_weights(slices.shape), _TOL, _FILLS, runner, shrink
-    )[0]
-    return scipy.fft.irfft(spectra, n, axis=1) if real else scipy.fft.ifft(spectra, axis=1)
+    weights = grid_weights(slices.shape)
+    spectra[:, wanted], _, aliases = iterate(slices, rank, weights, _TOL, _FILLS, runner, shrink)
+    clean = scipy.fft.irfft(spectra, n, axis=1) if real else scipy.fft.ifft(spectra, axis=1)
+    return clean, max(aliases.values(), default=1)
 
 
 def filter_slices(
@@ -62,8 +70,8 @@ def filter_slices(
     shrink: float,
     workers: Any,
     progress: bool,
-) -> Array:
-    """x has time first, and whole traces of NaN. The result is NaN where too few are near."""
+) -> tuple[Array, int]:
+    """x has time first, and whole traces of NaN. The result is as `_filter`'s."""
     from tqdm.auto import tqdm
 
     along = [
@@ -75,13 +83,15 @@ def filter_slices(
     ]
     pieces, step = list(itertools.product(*along)), max(_AT_A_TIME // math.prod(patch), 1)
     total, weight, several = np.zeros_like(x), np.zeros(x.shape), len(pieces) > step
+    most = 1
     for first in tqdm(range(0, len(pieces), step), disable=not (progress and several)):
         some = [tuple(zip(*piece, strict=True)) for piece in pieces[first : first + step]]
         patches = np.array([x[place] for place, _ in some])
-        cleaned = _filter(patches, rank, zoom, shrink, workers, progress and not several)
+        cleaned, aliases = _filter(patches, rank, zoom, shrink, workers, progress and not several)
+        most = max(most, aliases)
         for (place, factors), clean in zip(some, cleaned, strict=True):
             if not np.isnan(clean).any():
                 taper = functools.reduce(np.multiply.outer, factors)
                 total[place] += taper * clean
                 weight[place] += taper
-    return total / np.where(weight > 0, weight, np.nan)
+    return total / np.where(weight > 0, weight, np.nan), most

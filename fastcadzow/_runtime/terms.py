@@ -13,6 +13,7 @@ from .._types import Array
 
 NO_TERM = complex(np.nan, np.nan)
 TERM_BYTES = 180  # a term's share of the result, while chunks are joined
+_PER_CHANNEL = ("coefficients", "errors", "noise")
 _HUGE = 1e60  # whose square is still finite
 _MODES_AT_A_TIME = 256  # their tables then stay in cache
 
@@ -37,10 +38,10 @@ def take(terms: Terms, rows: Any) -> Terms:
 
 def by_channel(terms: Terms) -> Terms:
     """One row's channels as rows of their own."""
-    own = {
-        name: getattr(terms, name)[0, :, np.newaxis] for name in ("coefficients", "errors", "noise")
-    }
-    return take(terms, np.zeros(terms.noise.shape[1], int))._replace(**own)
+    channels = terms.noise.shape[1]
+    views = Terms(*(np.broadcast_to(array[:1], (channels, *array.shape[1:])) for array in terms))
+    own = {name: getattr(terms, name)[0, :, np.newaxis] for name in _PER_CHANNEL}
+    return views._replace(**own)
 
 
 def in_range(nodes: Array, low: float, high: float, real: bool) -> Array:

@@ -113,6 +113,7 @@ def test_an_outlier_in_one_channel(rng):
     x[9, 400] = 99
     with pytest.warns(fc.MisfitWarning, match="sample 400.*NaN"):
         fc.fit_shared(x, 10)
+    assert abs(fc.fit_shared(x, 10, robust=True).evaluate()[9, 400]) < 5
 
 
 def test_a_filmed_beam():

@@ -64,5 +64,16 @@ def test_shared_channels(run):
     np.testing.assert_allclose(second["amplitude"], 2 * np.array(first["amplitude"]), rtol=0.05)
 
 
+def test_shared_channels_with_spikes_and_weights(run):
+    spiked = X + 50 * (np.arange(400) == 77)
+    columns = np.c_[
+        np.arange(400), spiked, -2 * X + 0.01 * np.cos(np.arange(400) ** 2), np.ones(400)
+    ]
+    np.savetxt("c.csv", columns, header="t a b w")
+    out = run("fit c.csv --shared --rank 4 --robust --noise white --weights w").out
+    assert out.startswith("2 modes, rank 4, 2 channels")
+    assert "sample 77 lies far outside the noise; left out as gaps" in out
+
+
 def test_zoom(run):
     assert found(run, "a.csv --zoom 100 150")["frequency"] == pytest.approx([123], abs=0.1)

@@ -87,7 +87,7 @@ def alternate(
 
 @kernel
 def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
-    """f = x, with the weighted mean in its gaps. Return whether it has any."""
+    """f = x, but in its gaps; there NaN become the weighted mean. Return whether x has gaps."""
     level, weight, gaps = like(x, 0.0), 0.0, False
     for t in range(len(x)):
         if x[t] == x[t]:
@@ -95,7 +95,7 @@ def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
         else:
             gaps = True
     for t in range(len(x)):
-        f[t] = x[t] if x[t] == x[t] else level * (1.0 / weight)
+        f[t] = x[t] if x[t] == x[t] else f[t] if f[t] == f[t] else level * (1.0 / weight)
     return gaps
 
 
@@ -105,7 +105,8 @@ def cadzow(
 ) -> Report:
     """Fill the gaps of x, then iterate freely and leave the last iterate in f.
 
-    With `once`, decompose the filled signal instead, and leave that in f.
+    f comes with a first guess for the gaps, or NaN. With `once`, decompose the filled signal
+    instead, and leave that in f.
     """
     filled = Report(codes.OK, 0, 0)
     if _fill_with_mean(x, op.weights[METRIC], f):

@@ -1,5 +1,7 @@
 """The projection on Hankel matrices: the weighted mean of each anti-diagonal, the paper's H*."""
 
+import math
+
 from ..compiler.jit import EPS, Array, allocating, kernel
 from ..compiler.native import epsilon, like
 from ..hankel import fft
@@ -15,12 +17,12 @@ from ..hankel.operator import (
 )
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner, padded
-from ..linalg.vectors import clear, convert, dot, matrix, norm, scale
+from ..linalg.vectors import clear, convert, dot, matrix, norm, randomize, scale
 from ..takagi.orthogonality import orthogonalize
 from .lowrank import LowRank, shrunk
 from .tolerance import short_sums
 
-_FILTER_STEPS = 3  # of subspace iteration, from the square part to the rectangle
+_FILTER_STEPS = 4  # of subspace iteration, from the square part to the rectangle
 
 
 @kernel
@@ -79,21 +81,25 @@ def average_rectangle(
     reach = n
     while not mask[reach - 1]:
         reach -= 1
-    spectra, rows = matrix(3, len(op.bins), op.bins), matrix(rank, padded(reach, f), op.samples)
-    columns = matrix(rank, low.vectors.shape[1], op.samples)
+    # A filter decomposes once, so it pays to come close. One more vector finds the next value.
+    steps, count = (_FILTER_STEPS, rank + (power < math.inf)) if power else (1, rank)
+    spectra, rows = matrix(3, len(op.bins), op.bins), matrix(count, padded(reach, f), op.samples)
+    columns = matrix(count, low.vectors.shape[1], op.samples)
     clear(columns)
-    # A filter decomposes once, so it pays to come close. Noise's values grow with the matrix.
-    steps = _FILTER_STEPS if power else 1
+    # Noise's values grow with the matrix.
     wider = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
+    following = following * wider**0.25 if following < math.inf else 0.0
     sums, across, down = spectra[0], spectra[1], spectra[2]
     clear(spectra)
     clear(rows)
     convert(1.0 / length, f, op.samples, n)
     transform_samples(op, n, op.spectrum)
-    for j in range(rank):
-        scale(1.0, low.vectors[j], columns[j], op.size)
+    for j in range(count):
+        randomize(columns[j], op.size, j)
+        if j < rank:
+            scale(1.0, low.vectors[j], columns[j], op.size)
     for steps_left in range(steps - 1, -1, -1):
-        for j in range(rank):
+        for j in range(count if steps_left else rank):
             transform(op, columns[j], down)
             multiply(op, down, columns[j])  # which leaves the whole product in `op.samples`
             for t in range(reach):
@@ -103,9 +109,11 @@ def average_rectangle(
             scale(1.0, rows[j], op.samples, reach)
             transform_samples(op, reach, across)
             multiply(op, across, columns[j])
-            if steps_left == 0:
+            if j == rank:
+                following = max(following, norm(columns[j], op.size))
+            elif steps_left == 0:
                 transform(op, columns[j], down)
-                kept = shrunk(norm(columns[j], op.size), following * wider**0.25, power)
+                kept = shrunk(norm(columns[j], op.size), following, power)
                 fft.add_product(kept / length, across, down, sums)
     fft.inverse(op.plan, op.halves, sums, op.samples)
     for t in range(n):

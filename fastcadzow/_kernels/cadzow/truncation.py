@@ -87,7 +87,7 @@ def decompose(
         if first:
             work.first_values[i] = abs(values[i])
     # One projection opens a wide gap below the k values; after that each run is like the last.
-    following = outcome.following if outcome.run.m >= rank + 3 else math.inf
+    following = outcome.following if outcome.run.m >= min(rank + 3, op.size) else math.inf
     expected = rank + 3 if first else outcome.run.steps - 2
     return Truncation(
         found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected, following

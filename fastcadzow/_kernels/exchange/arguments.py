@@ -70,6 +70,7 @@ class Task(NamedTuple):
     window: bool  # the weights are a window on equally noisy samples
     auto: bool  # the noise may be coloured, or change its level
     errors: bool
+    scout: bool  # growth ends at a spike, which many modes would go on to rebuild
 
 
 TASK = np.dtype(list(Task.__annotations__.items()), align=True)  # as Python hands it over
@@ -82,12 +83,15 @@ PADDING = 3  # the first of the zeros that pad the record
 STRIDE = 4  # aliases are 2π/stride apart
 LEFT_OVER = 5  # the angle of a clear mode that had no room
 ZEROS = 6  # their number, if they are not one run at the end
-FINDINGS = 7
-SCORE = 7  # count·log(variance) plus the modes' prices, less what the noise's profile saves
-STRAINED = 8  # 1 if the fit shows a sign of any misfit
-STEP = 9  # that to which the samples are rounded, or 0
-SPENT = 10  # operations
-NOTES = 11
+DOUBTFUL = 7  # the share of the samples that look like outliers, if a robust fit cannot tell
+SET_ASIDE = 8  # the number of channels that took no part in finding the modes
+FIRST_ASIDE = 9
+FINDINGS = 10
+SCORE = 10  # count·log(variance) plus the modes' prices, less what the noise's profile saves
+STRAINED = 11  # 1 if the fit shows a sign of any misfit
+STEP = 12  # that to which the samples are rounded, or 0
+SPENT = 13  # operations
+NOTES = 14
 
 
 class Terms(NamedTuple):

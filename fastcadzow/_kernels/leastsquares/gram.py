@@ -109,7 +109,7 @@ def _write_rows(
         at = skip + (a - first) * block
         root = rows[-1][at:]
         for b in range(block):
-            root[b] = math.sqrt(record.weight[channel, a, b])
+            root[b] = math.sqrt(record.weight[record.patterns[channel], a, b])
         for i in range(len(tables.leaders)):
             within, factor, leader = tables.within[i], tables.across[i, a], tables.leaders[i]
             lead = block_start(a, n, block) - anchor(nodes[leader], n)
@@ -236,7 +236,7 @@ def _write_gram(record: Record, channel: int, tables: Tables, nodes: Array, gram
         allocate(INTEGER, (n + 1,)),
         matrix(1, n + 1, REAL)[0],
     )
-    unfold(record.weight[channel], weight[:n])
+    unfold(record.weight[record.patterns[channel]], weight[:n])
     count, run, present, weight[n] = 0, 0, 0, 1.0
     for t in range(n + 1):
         if weight[t] > 0.0 and run >= LONG_RUN:

@@ -29,7 +29,7 @@ from .gram import RIDGED, sample_operations, triangular_factor
 from .lobes import POWER, SHIFT
 from .model import Model, fit_coefficients, operations
 from .nodes import partner, wrap
-from .record import Record, altered, pattern
+from .record import Record, altered, leads
 
 NARROW, WIDE = 16, 48  # rows in a core: to search in, and to converge
 _AT_A_TIME = 128  # modes whose tables stay in cache
@@ -196,7 +196,7 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
     tables = make_tables(nodes, record.n, record.task.real)
     record.spent[0] += 0.25 * operations(record, len(nodes))
     for c in range(channels):
-        own, weight, residual = data[c], record.weight[pattern(record, c)], model.residual[c]
+        own, weight, residual = data[c], record.weight[record.patterns[c]], model.residual[c]
         synthesize(tables, nodes, pick(model.coefficients[c], members), record.n, own)
         for i in range(weight.size):
             w = peek(weight, i)
@@ -238,8 +238,9 @@ def factored(record: Record, model: Model, members: Array, way: int) -> tuple[Re
     clear(coordinates)
     for c in range(channels):
         scale(1.0, pick(model.coefficients[c], members), coefficients[c], k)
-        if c < patterns:
-            triangular_factor(own, c, tables, nodes, lower[c], norms[c], way)
+        if leads(record.patterns, c):
+            p = record.patterns[c]
+            triangular_factor(own, c, tables, nodes, lower[p], norms[p], way)
     return own, boxed(Model(
         nodes, coefficients, model.rss, model.shares, model.residual, lower, norms, coordinates,
         False,

@@ -1,5 +1,6 @@
 """The least-squares fit of the coefficients for given nodes."""
 
+import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
@@ -21,7 +22,7 @@ from ..linalg.vectors import (
 from .exponentials import correlate, make_tables, synthesize
 from .gram import CHOLESKY, QR, RIDGED, triangular_factor
 from .nodes import partner
-from .record import Record, pattern, pooled
+from .record import Record, are_alike, leads, pooled
 
 _CORRECTIONS = 3  # each gains the digits that the Gram matrix's condition leaves
 _CLEAN = 1e-14  # the share of the residual that may remain along the modes
@@ -97,11 +98,12 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
     record.spent[0] += operations(record, k)
     how, ridged = CHOLESKY, False
     for c in range(channels):
-        p, residual = pattern(record, c), residuals[c]
-        if c == p:
+        p, residual = record.patterns[c], residuals[c]
+        first = leads(record.patterns, c)
+        if first:
             how = triangular_factor(record, c, tables, nodes, lower[p], norms[p], way)
             ridged |= how == RIDGED
-        direct = how == QR and c == p  # the factor holds this channel's coordinates
+        direct = how == QR and first  # the factor holds this channel's coordinates
         if k == 0 or not record.uniform:
             clear(residual)
             sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
@@ -126,18 +128,25 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
     rss, shares = pooled(sums, record.floors, record.counts, record.effective), sums
     for c in range(channels):
         own = max(sums[c], record.floors[c]) / record.counts[c]
-        shares[c] = rss / record.effective / own if channels > 1 else 1.0
+        shares[c] = 1.0 if are_alike(channels, record.effective) else rss / record.effective / own
     return boxed(
         Model(nodes, coefficients, rss, shares, residuals, lower, norms, coordinates, ridged)
     )
 
 
 @kernel
-def power(model: Model, j: int) -> float:
-    """|coefficient|² of mode j, summed over the channels by their shares."""
+def worth(record: Record, model: Model, channel: int, j: int) -> float:
+    """The factor that puts a channel's coefficient on a par with the first's, whatever its gaps."""
+    seen = model.norms[record.patterns[channel], j] / model.norms[0, j] if len(model.norms) else 1.0
+    return math.sqrt(model.shares[channel]) * seen
+
+
+@kernel
+def power(record: Record, model: Model, j: int) -> float:
+    """|coefficient|² of mode j, summed over the channels by their `worth`."""
     total = 0.0
     for c in range(len(model.shares)):
-        total += model.shares[c] * square(model.coefficients[c, j])
+        total += square(model.coefficients[c, j]) * worth(record, model, c, j) ** 2
     return total
 
 
@@ -146,7 +155,7 @@ def cancellation(record: Record, model: Model) -> float:
     """By how much the sum of the modes' energies exceeds the plausible, in record energies."""
     total = 0.0
     for j in range(len(model.nodes)):
-        total += power(model, j) * model.norms[0, j] ** 2
+        total += power(record, model, j) * model.norms[0, j] ** 2
     return max(total / max(record.energy, 1e-290) - _PLAUSIBLE, 0.0)
 
 

@@ -7,21 +7,23 @@ import math
 from typing import Any, NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import address, like, peek, poke
+from ..compiler.native import address, allocate, like, peek, poke
 from ..compiler.reference import boxed
 from ..exchange.arguments import Task
 from ..hankel.fft import Plan
-from ..linalg.vectors import COMPLEX, REAL, matrix, square, stack, zeros
+from ..linalg.vectors import COMPLEX, INTEGER, REAL, matrix, square, stack, zeros
 from .lobes import side_lobes
-from .rounding import rounding_squares
+from .rounding import rounding_squares, step_of
 
 LONG_RUN = 128  # gaps in a row, from which their terms in a Gram matrix are a geometric sum
+OWN_LEVEL = 16  # samples: channels with fewer on average cannot tell their own noise
 
 
 class Record(NamedTuple):
     n: int
     data: Array  # (channels, blocks, block) complex; zero where the weight is
-    weight: Array  # (1 or channels, blocks, block) at most 1; zero in gaps and in the overlap
+    weight: Array  # (patterns, blocks, block) at most 1; zero in gaps and in the overlap
+    patterns: Array  # (channels,) neighbours with the same weights share those, and a Gram matrix
     counts: Array  # (channels,) the samples that count
     floors: Array  # (channels,) sums of squares that rounding alone explains
     effective: float  # the sum of the counts
@@ -29,6 +31,7 @@ class Record(NamedTuple):
     swing: float  # the same about the channels' means
     floor: float  # the floors likewise
     rounding: float  # what rounding to whole steps explains, likewise
+    step: float  # the greatest of the channels', or 0
     uniform: bool  # no gaps, and all weights 1
     explicit: float  # the samples that a Gram matrix must sum one by one, in all patterns
     stride: int  # all samples present are a multiple of this apart
@@ -52,29 +55,34 @@ def block_start(a: int, n: int, block: int) -> int:
 
 
 @kernel
-def pooled(sums: Array, floors: Array, counts: Array, effective: float) -> float:
-    """One sum of squares for all channels: with a noise level each, their geometric mean counts."""
-    if len(sums) == 1:
-        return sums[0]
-    logs = 0.0
-    for c in range(len(sums)):
-        logs += counts[c] * math.log(max(sums[c], floors[c]) / counts[c])
-    return effective * math.exp(logs / effective)
+def are_alike(channels: int, effective: float) -> bool:
+    """Whether the channels have one noise level."""
+    return channels == 1 or effective < OWN_LEVEL * channels
 
 
 @kernel
-def _stride(x: Array) -> int:
+def pooled(sums: Array, floors: Array, counts: Array, effective: float) -> float:
+    """One sum of squares for all channels: with a noise level each, their geometric mean counts."""
+    total, alike = 0.0, are_alike(len(sums), effective)
+    for c in range(len(sums)):
+        total += sums[c] if alike else counts[c] * math.log(max(sums[c], floors[c]) / counts[c])
+    return total if alike else effective * math.exp(total / effective)
+
+
+@kernel
+def leads(patterns: Array, channel: int) -> bool:
+    """Whether a channel is the first of its pattern."""
+    return channel == 0 or patterns[channel] != patterns[channel - 1]
+
+
+@kernel
+def _stride(weights: Array) -> int:
     stride, last = 0, -1
-    for t in range(x.shape[1]):
-        present = False
-        for c in range(len(x)):
-            present |= x[c, t] == x[c, t]
-        if present:
+    for t in range(len(weights)):
+        if weights[t] > 0.0 and stride != 1:
             distance, last = t - last if last >= 0 else 0, t
             while distance:
                 stride, distance = distance, stride % distance
-            if stride == 1:
-                break
     return max(stride, 1)
 
 
@@ -84,7 +92,7 @@ def read_task(t: Any) -> Task:
     return Task(
         t.effort, t.most, t.room, t.fixed, t.together, t.max_iter, t.negligible, t.least_rate,
         t.most_rate, t.low, t.high, t.origin, t.searched, t.budget, t.real, t.window, t.auto,
-        t.errors,
+        t.errors, t.scout,
     )  # fmt: skip
 
 
@@ -105,28 +113,39 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> tuple[float, 
     return mass, energy, energy - square(total) / mass, min(lone, present)
 
 
+@kernel
+def _is_gap(x: Array, channel: int, t: int) -> bool:
+    return math.isnan(x[channel, t, 0] + x[channel, t, -1])
+
+
 @allocating
 def make_record(x: Array, weights: Array, task: Task, plan: Plan, control: Array) -> Record:
-    """Fold x, of shape (channels, n), whose NaN are gaps. `weights` has one row, or all."""
-    channels, n = x.shape
-    (blocks, block), patterns, explicit = fold_shape(n), 1, 0.0
+    """Fold x, (channels, n, 1 or 2 parts), whose NaN are gaps. `weights` has one row, or all."""
+    (channels, n, parts), step = x.shape, 0.0
+    (blocks, block), patterns, explicit = fold_shape(n), allocate(INTEGER, (channels,)), 0.0
     counts, mean_weights, sums = zeros(channels, REAL), zeros(n, REAL), matrix(4, channels, REAL)
     energies, swings, floors, roundings = sums[0], sums[1], sums[2], sums[3]
     for c in range(channels):
-        own = weights[min(c, len(weights) - 1)]
-        for t in range(n):
-            present = x[c, t] == x[c, t]
-            counts[c], mean_weights[t] = counts[c] + present, mean_weights[t] + own[t] * present
-            if own[t] != weights[0, t] or present != (x[0, t] == x[0, t]):
-                patterns = channels
-    data, weight = stack(channels, blocks, block, COMPLEX), stack(patterns, blocks, block, REAL)
+        last, differs = max(c - 1, 0), False
+        own, before = weights[min(c, len(weights) - 1)], weights[min(last, len(weights) - 1)]
+        for t in range(n if c else 0):
+            differs |= own[t] != before[t] or _is_gap(x, c, t) != _is_gap(x, last, t)
+        patterns[c] = patterns[last] + differs if c else 0
+    data, signal = stack(channels, blocks, block, COMPLEX), zeros(n, COMPLEX)
+    weight = stack(patterns[channels - 1] + 1, blocks, block, REAL)
     for c in range(channels):
         own = weights[min(c, len(weights) - 1)]
-        mass, energies[c], swings[c], lone = _fold(x[c], own, data[c], weight[min(c, patterns - 1)])
-        counts[c], explicit = mass if task.window else counts[c], explicit + lone * (c < patterns)
+        for t in range(n):
+            signal[t] = complex(x[c, t, 0], x[c, t, parts - 1] * (parts - 1))
+            present = signal[t] == signal[t]
+            counts[c], mean_weights[t] = counts[c] + present, mean_weights[t] + own[t] * present
+        mass, energies[c], swings[c], lone = _fold(signal, own, data[c], weight[patterns[c]])
+        counts[c] = mass if task.window else counts[c]
+        explicit += lone * leads(patterns, c)
         floors[c] = max((2.0 * task.negligible) ** 2 * energies[c], 1e-290)
-        roundings[c] = rounding_squares(x[c], own, task.real)
-    effective, stride, pools = 0.0, _stride(x), zeros(4, REAL)
+        own_step = step_of(signal)
+        step, roundings[c] = max(step, own_step), rounding_squares(signal, own, own_step, task.real)
+    effective, stride, pools = 0.0, _stride(mean_weights), zeros(4, REAL)
     for count in counts:
         effective += count
     for i in range(4):
@@ -134,8 +153,9 @@ def make_record(x: Array, weights: Array, task: Task, plan: Plan, control: Array
     plain = explicit == 0.0 or task.window
     lobes = matrix(0, 2, REAL) if plain else side_lobes(mean_weights, plan, stride)
     return boxed(Record(
-        n, data, weight, counts, floors, effective, pools[0], pools[1], pools[2], pools[3],
-        explicit == 0.0, explicit, stride, lobes, task, plan, zeros(1, REAL), control,
+        n, data, weight, patterns, counts, floors, effective, pools[0], pools[1], pools[2],
+        pools[3], step, explicit == 0.0, explicit, stride, lobes, task, plan, zeros(1, REAL),
+        control,
     ))  # fmt: skip
 
 
@@ -145,8 +165,9 @@ def altered(r: Record, data: Array, weight: Array, fixed: int) -> Record:
     task = Task(*(r.task[:3] + (fixed,) + r.task[4:]))  # noqa: RUF005
     uniform = r.uniform and address(weight) == address(r.weight)
     return boxed(Record(
-        r.n, data, weight, r.counts, r.floors, r.effective, r.energy, r.swing, r.floor, r.rounding,
-        uniform, r.explicit, r.stride, r.lobes, task, r.plan, r.spent, r.control,
+        r.n, data, weight, r.patterns, r.counts, r.floors, r.effective, r.energy, r.swing, r.floor,
+        r.rounding, r.step, uniform, r.explicit, r.stride, r.lobes, task, r.plan, r.spent,
+        r.control,
     ))  # fmt: skip
 
 
@@ -158,12 +179,6 @@ def complex_weights(record: Record) -> Array:
         poke(out, 2 * i, peek(record.weight, i))
         poke(out, 2 * i + 1, 0.0)
     return out
-
-
-@kernel
-def pattern(record: Record, channel: int) -> int:
-    """The index of a channel's weights, and so of its Gram matrix."""
-    return min(channel, len(record.weight) - 1)
 
 
 @kernel

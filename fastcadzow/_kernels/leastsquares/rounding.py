@@ -25,9 +25,9 @@ def step_of(x: Array) -> float:
 
 
 @kernel
-def rounding_squares(x: Array, weights: Array, real: bool) -> float:
+def rounding_squares(x: Array, weights: Array, step: float, real: bool) -> float:
     """The sum of squares that rounding explains. Without noise its errors follow the signal."""
-    step, moving, present, still = step_of(x), 0.0, 0.0, 0
+    moving, present, still = 0.0, 0.0, 0
     for t in range(1, len(x) if step else 0):
         if x[t] == x[t]:
             still = still + 1 if x[t] == x[t - 1] else 0

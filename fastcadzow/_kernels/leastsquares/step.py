@@ -22,7 +22,7 @@ from ..linalg.vectors import (
     zeros,
 )
 from .model import Model, duration, power, variance
-from .record import Record, pattern
+from .record import Record, leads
 
 _FAINTEST = 1e-3  # of the noise: weaker modes are damped no harder
 _REACH = 2.0  # the longest step of a node, over the time for which its mode lasts
@@ -37,12 +37,13 @@ def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
     gradient = zeros(free, COMPLEX)
     clear(normal)
     for c in range(len(record.data)):
-        lower, factors = model.lower[pattern(record, c)], model.coefficients[c][fixed:]
+        lower, factors = model.lower[record.patterns[c]], model.coefficients[c][fixed:]
+        first = leads(record.patterns, c)
         for j in range(free):
             row, weight = lower[k + j][k:], model.shares[c] * factors[j]
             gradient[j] += weight.conjugate() * dot(row, model.coordinates[c][k:], j + 1)
             for i in range(j + 1):
-                if c == pattern(record, c):
+                if first:
                     slopes[j, i] = dot(lower[k + i][k:], row, i + 1)
                 normal[j, i] += weight * factors[i].conjugate() * slopes[j, i]
     return normal, gradient
@@ -81,7 +82,7 @@ def damped_step(
     fixed, free = task.fixed, k - task.fixed
     normal, along = normal_equations(record, model)
     for j in range(free):
-        size, noise = power(model, fixed + j), math.sqrt(unit * noises[fixed + j])
+        size, noise = power(record, model, fixed + j), math.sqrt(unit * noises[fixed + j])
         strength = math.sqrt(size) * norms[fixed + j]
         extra = damping * size * norms[k + j] ** 2 * noise / (strength + _FAINTEST * noise)
         normal[j, j] = normal[j, j] * (1.0 + 1e-14) + extra

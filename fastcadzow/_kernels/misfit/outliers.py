@@ -4,8 +4,11 @@ import math
 
 from ..compiler.jit import Array, allocating
 from ..linalg.selection import select
-from ..linalg.vectors import REAL, fill, scale, square, zeros
+from ..linalg.vectors import REAL, copy, fill, square, zeros
 
+LEFT_OUT = 4.25  # deviations, from which a robust fit takes a sample for a gap
+_EARLY = 0.3  # of the record: the part that says nothing of the level at its end
+_CROWDED = 5.0  # a median of more than this times the lowest fifth is itself an outlier
 _BLOCK = 32  # samples that share a local median
 _LOUDER = 1.5  # a local median counts from this many times the record's
 _NEIGHBOURS = 8
@@ -14,44 +17,85 @@ _SUSPECT = 3.0  # deviations, from which the neighbours are looked at
 
 
 @allocating
-def deviations(x: Array, residual: Array, real: bool, floor: float, out: Array) -> None:
-    """Write |residual| in robust standard deviations of one real part; 0 in the gaps.
+def _sizes(x: Array, residual: Array, places: Array) -> tuple[Array, float]:
+    """|residual| at the samples present, and the least step of x. Write each sample's index.
 
-    A run of one value in x counts as one sample, so that fill values stay lone. The deviation is
-    at least `floor`, and half the least step of x, below which counts are no noise.
+    A run of one value in x counts as one sample, so that fill values stay lone.
     """
-    n, count, quantum, last = len(x), 0, math.inf, complex(math.nan, 0.0)
-    sizes, work = zeros(n, REAL), zeros(max(n, _BLOCK), REAL)
-    for t in range(n):
+    sizes, count, quantum, last = zeros(len(x), REAL), 0, math.inf, complex(math.nan, 0.0)
+    for t in range(len(x)):
         if x[t] == x[t]:
             if x[t] != last:
                 step = math.sqrt(square(x[t] - last))
                 quantum = step if step < quantum else quantum
                 sizes[count], count = math.sqrt(square(residual[t])), count + 1
-            out[t], last = count - 1, x[t]
-    if count <= _NEIGHBOURS:
+            last = x[t]
+        places[t] = count - 1
+    return sizes[:count], quantum
+
+
+@allocating
+def _quantile(sizes: Array, share: float) -> float:
+    return select(copy(sizes), len(sizes), int(share * len(sizes)))
+
+
+@allocating
+def _among_neighbours(sizes: Array, usual: float) -> Array:
+    """Deviations that follow the median around each sample, so that only lone ones exceed them."""
+    count, overall, blocks = len(sizes), _quantile(sizes, 0.5), max(len(sizes) // _BLOCK, 1)
+    medians, out = zeros(blocks, REAL), zeros(count, REAL)
+    for b in range(blocks):
+        medians[b] = _quantile(sizes[b * count // blocks : (b + 1) * count // blocks], 0.5)
+    for i in range(count):
+        b = i * blocks // count
+        local = max(medians[max(b - 1, 0)], medians[b], medians[min(b + 1, blocks - 1)])
+        out[i] = (local if local > _LOUDER * overall else overall) / usual
+        if sizes[i] > _SUSPECT * out[i]:
+            first = min(max(i - _NEIGHBOURS // 2, 0), count - _NEIGHBOURS - 1)
+            around = _quantile(sizes[first : first + _NEIGHBOURS + 1], 0.4)
+            out[i] = max(out[i], around / (usual * _LONE))
+    return out
+
+
+@allocating
+def _from_the_end(sizes: Array, usual: float, parts: float, floor: float, memory: float) -> Array:
+    """Deviations that follow the samples after each, but for their outliers.
+
+    Backwards, a ring-down swells smoothly. A run of spikes of any length starts with a jump.
+    """
+    out, late = zeros(len(sizes), REAL), sizes[int(_EARLY * len(sizes)) :]
+    least = max(min(_quantile(sizes, 0.5), _CROWDED * _quantile(sizes, 0.2)) / usual, floor)
+    level = max(min(_quantile(late, 0.5), _CROWDED * _quantile(late, 0.2)) / usual, least) ** 2
+    lately = 0.0  # the share of outliers
+    for i in range(len(sizes) - 1, -1, -1):
+        out[i] = max(math.sqrt(level), least)
+        far = sizes[i] > LEFT_OUT * out[i]
+        lately += (far - lately) / _NEIGHBOURS
+        if not far and lately < 0.5:  # within a run, a small one is no sign of the level
+            level += (min(sizes[i], _SUSPECT * out[i]) ** 2 / parts - level) / memory
+    return out
+
+
+@allocating
+def deviations(
+    x: Array, residual: Array, real: bool, floor: float, memory: float, out: Array
+) -> None:
+    """Write |residual| in robust standard deviations of one real part; 0 in the gaps.
+
+    With a `memory`, in samples, runs stand out too. The deviation is at least `floor`, and half
+    the least step of x, below which counts are no noise.
+    """
+    sizes, quantum = _sizes(x, residual, out)
+    if len(sizes) <= _NEIGHBOURS:
         fill(out, 0.0)
         return
-    usual = 0.6745 if real else 1.1774  # the median size, in standard deviations
-    blocks = max(count // _BLOCK, 1)
-    medians = zeros(blocks, REAL)
-    for b in range(blocks):
-        start, size = b * count // blocks, (b + 1) * count // blocks - b * count // blocks
-        scale(1.0, sizes[start:], work, size)
-        medians[b] = select(work, size, size // 2)
-    scale(1.0, sizes, work, count)
-    overall, floor = select(work, count, count // 2), max(floor, 0.5 * quantum)
-    for t in range(n):
-        if x[t] != x[t]:
-            out[t] = 0.0
-            continue
-        i, miss = int(out[t]), math.sqrt(square(residual[t]))
-        b = min(i * blocks // count, blocks - 1)
-        local = max(medians[max(b - 1, 0)], medians[b], medians[min(b + 1, blocks - 1)])
-        deviation = max((local if local > _LOUDER * overall else overall) / usual, floor)
-        if miss > _SUSPECT * deviation:
-            first = min(max(i - _NEIGHBOURS // 2, 0), count - _NEIGHBOURS - 1)
-            scale(1.0, sizes[first:], work, _NEIGHBOURS + 1)
-            around = select(work, _NEIGHBOURS + 1, _NEIGHBOURS // 2 - 1)
-            deviation = max(deviation, around / (usual * _LONE))
-        out[t] = miss / deviation
+    usual, floor = 0.6745 if real else 1.1774, max(floor, 0.5 * quantum)  # the median size
+    if memory:
+        levels = _from_the_end(sizes, usual, 1.0 if real else 2.0, floor, memory)
+    else:
+        levels = _among_neighbours(sizes, usual)
+    for t in range(len(x)):
+        present = x[t] == x[t]
+        out[t] = (
+            math.sqrt(square(residual[t])) / max(levels[int(out[t])], floor) if present else 0.0
+        )

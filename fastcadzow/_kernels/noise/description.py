@@ -11,8 +11,9 @@ from ..compiler.reference import boxed
 from ..hankel.fft import execute
 from ..leastsquares.lobes import POWER, SHIFT
 from ..leastsquares.model import Model, power
-from ..leastsquares.record import Record, pattern, unfold
+from ..leastsquares.record import Record, unfold
 from ..linalg.vectors import COMPLEX, REAL, clear, fill, matrix, square, zeros
+from .common import Common, correlation, independent
 from .profile import (
     COUNT,
     END,
@@ -53,6 +54,7 @@ class Noise(NamedTuple):
     mean: float  # the residual's variance
     profile: Profile
     floor: Array  # the variance in each bin of the spectrum, if it is coloured
+    common: Common
     saving: float  # in count·log(variance), over white and level noise
     doubtful: bool  # it may yet be lines, and so does not stop a model from growing
     most: bool  # the residual is much of the record, and neither white nor plain red noise
@@ -62,7 +64,20 @@ class Noise(NamedTuple):
 def white(record: Record, model: Model) -> Noise:
     flat = boxed(Profile(FLAT, 0, 0, matrix(0, 0, REAL)))
     mean = max(model.rss, record.floor) / record.effective
-    return boxed(Noise(mean, flat, zeros(0, REAL), 0.0, False, False))
+    return boxed(Noise(mean, flat, zeros(0, REAL), independent(), 0.0, False, False))
+
+
+@allocating
+def levelled(record: Record, model: Model) -> Noise:
+    """As white noise, but with what the channels have in common."""
+    flat = white(record, model)
+    own = describe(record, model) if len(record.data) > 1 else flat
+    return boxed(Noise(flat.mean, flat.profile, flat.floor, own.common, own.saving, False, False))
+
+
+@kernel
+def is_white(noise: Noise) -> bool:
+    return noise.profile.along == FLAT and not len(noise.common.variances)
 
 
 @allocating
@@ -79,7 +94,7 @@ def _tallies(record: Record, model: Model) -> tuple[Array, Array]:
     record.spent[0] += channels * (400.0 * length + 1e5)
     for c in range(channels):
         x, share = work[0][:n], model.shares[c]
-        unfold(record.weight[pattern(record, c)], weight)
+        unfold(record.weight[record.patterns[c]], weight)
         unfold(model.residual[c], x)
         for t in range(0 if record.uniform else n):
             x[t] *= 1.0 / math.sqrt(max(weight[t], 1e-300))
@@ -111,15 +126,40 @@ def _loudest(squares: Array, counts: Array) -> int:
 
 
 @allocating
-def _floor(profile: Profile) -> Array:
-    """VARIANCE, spread over the bins."""
-    cells, out = profile.cells, zeros(profile.size, REAL)
-    by_distance, start = zeros(profile.size // 2 + 1, REAL), 0
+def _spread(profile: Profile) -> Array:
+    """VARIANCE at each bin or sample."""
+    cells, out, by_distance, start = (
+        profile.cells,
+        zeros(profile.size, REAL),
+        zeros(profile.size, REAL),
+        0,
+    )
     for cell in range(cells.shape[1]):
         fill(by_distance[start : int(cells[END, cell])], cells[VARIANCE, cell])
         start = int(cells[END, cell])
     for i in range(profile.size):
-        out[i] = by_distance[distance(FREQUENCY, profile.centre, profile.size, i)]
+        out[i] = by_distance[distance(profile.along, profile.centre, profile.size, i)]
+    return out
+
+
+@allocating
+def _evened(record: Record, model: Model, profile: Profile) -> Array:
+    """The channels' residuals, or their spectra, over the noise's deviation."""
+    n, length, coloured = record.n, record.plan.length, profile.along == FREQUENCY
+    out, work = (
+        matrix(len(record.data), length if coloured else n, COMPLEX),
+        matrix(2, length + 4, COMPLEX),
+    )
+    factors = zeros(out.shape[1], REAL) if profile.along == FLAT else _spread(profile)
+    for i in range(len(factors)):
+        factors[i] = 1.0 if profile.along == FLAT else 1.0 / math.sqrt(factors[i])
+    clear(work)
+    for c in range(len(out)):
+        unfold(model.residual[c], work[0][:n])
+        if coloured:
+            execute(record.plan.forward, work[0], work[1])
+        for i in range(len(factors)):
+            out[c, i] = work[int(coloured), i] * factors[i]
     return out
 
 
@@ -143,7 +183,7 @@ def _slow_rows(record: Record, model: Model) -> int:
     rows = 0
     for j in range(record.task.fixed, len(model.nodes)):
         node = model.nodes[j]
-        energy = power(model, j) * record.n / (1.0 + 2.0 * abs(node.real) * record.n)
+        energy = power(record, model, j) * record.n / (1.0 + 2.0 * abs(node.real) * record.n)
         near = abs(node.imag) * record.n < 2.0 * math.pi * _NEAR_ZERO
         rows += (
             near and energy > _STRONG * record.swing and not (record.task.real and node.imag < 0.0)
@@ -173,12 +213,16 @@ def describe(record: Record, model: Model) -> Noise:
                 fading = saving + fee if along == TIME and centre == 0 else fading
                 if saving > most:
                     best, most = profile, saving
+    share, common = model.rss / record.swing, flat.common
+    if channels > 1:
+        common = correlation(_evened(record, model, best), freedom, best.along == FLAT)
+        record.spent[0] += 200.0 * (2 + len(common.variances)) * channels * record.n
     if best.along == FLAT:
-        return flat
-    share = model.rss / record.swing
+        return boxed(Noise(flat.mean, best, flat.floor, common, 0.0, False, False))
+    fair = share > _FAIR_SHARE
     if best.along == TIME:
         doubtful = share > _FADING_SHARE or _holds_lines(record, best, bins)
-        return boxed(Noise(flat.mean, best, flat.floor, most, doubtful, share > _FAIR_SHARE))
+        return boxed(Noise(flat.mean, best, flat.floor, common, most, doubtful, fair))
     # A hump is a peak of the spectrum, unless it is low, broad and gentle. So is a cluster of lines
     # about zero frequency, which a few rows or a share of the record give away.
     aside, some = 0 < best.centre != best.size // 2, share > SOME_SHARE
@@ -190,7 +234,7 @@ def describe(record: Record, model: Model) -> Noise:
     doubtful = hump or cluster or (share > _FADING_SHARE and fading * evenness(best) > nat * _FEE)
     if best.centre == 0:
         extrapolate(best)
-    return boxed(Noise(flat.mean, best, _floor(best), most, doubtful, hump and share > _FAIR_SHARE))
+    return boxed(Noise(flat.mean, best, _spread(best), common, most, doubtful, hump and fair))
 
 
 @kernel

@@ -16,7 +16,7 @@ from ..leastsquares.gram import QR, RIDGED, qr_operations, triangular_factor
 from ..leastsquares.groups import WIDE, factored, group_from, in_core
 from ..leastsquares.model import Model
 from ..leastsquares.nodes import partner
-from ..leastsquares.record import Record, altered, block_start, pattern
+from ..leastsquares.record import Record, altered, block_start
 from ..leastsquares.step import hold_rate, normal_equations, remove_along
 from ..linalg import cholesky
 from ..linalg.vectors import (
@@ -31,6 +31,7 @@ from ..linalg.vectors import (
     stack,
     zeros,
 )
+from .common import along_shape
 from .description import Noise, seen_by
 from .profile import END, FLAT, TIME, VARIANCE
 
@@ -58,7 +59,7 @@ def _spread(
     record: Record, model: Model, channel: int, factor: Array, held: Array, s: Array
 ) -> None:
     """Turn the conjugate factors of a sum of changes, as `_ask` writes them, into its s."""
-    k, fixed, lower = len(model.nodes), record.task.fixed, model.lower[pattern(record, channel)]
+    k, fixed, lower = len(model.nodes), record.task.fixed, model.lower[record.patterns[channel]]
     cholesky.forward(lower, s, k)
     for j in range(k - fixed):
         s[k + j] -= model.coefficients[channel, fixed + j].conjugate() * dot(lower[k + j], s, k)
@@ -143,12 +144,14 @@ def _ask(record: Record, model: Model, channel: int, j: int, column: int, s: Arr
 
 @allocating
 def _write_mode(
-    record: Record, model: Model, j: int, factor: Array, held: Array, filling: Array, out: Array
-) -> None:
+    record: Record, model: Model, noise: Noise, j: int, factor: Array, held: Array, filling: Array,
+    out: Array,
+) -> None:  # fmt: skip
     """Mode j's errors in each channel, in noise of variance 1. An empty `filling` is level."""
     task, node, s = record.task, model.nodes[j], zeros(model.norms.shape[1], COMPLEX)
     steady = task.least_rate == task.most_rate
     circular = not (task.real or steady)  # then a quantity's two parts have the same error
+    k, together = len(model.nodes), math.sqrt(along_shape(record, model, noise.common, j, 1.0))
     for c in range(len(out)):
         errors = out[c]
         for column in range(ERRORS):
@@ -164,6 +167,7 @@ def _write_mode(
                 clear(s)
                 _ask(record, model, c, j, column, s)
                 _spread(record, model, c, factor, held, s)
+                scale(together, s[k:], s[k:], len(s) - k)  # the node's part is from all channels
                 spread = dot(s, s, len(s)).real
                 spread = _sandwich(record, model, factor, filling, s) if len(filling) else spread
                 errors[column] = math.sqrt(spread if task.real else 0.5 * spread)
@@ -199,7 +203,7 @@ def standard_errors(
     """
     task, channels, unit = record.task, len(record.data), _unit(record, model, noise)
     for c in range(channels):
-        mass, weight = 0.0, record.weight[pattern(record, c)]
+        mass, weight = 0.0, record.weight[record.patterns[c]]
         for i in range(weight.size):
             mass += peek(weight, i)
         deviations[c] = math.sqrt(unit * record.counts[c] / (model.shares[c] * mass))
@@ -220,7 +224,7 @@ def standard_errors(
             if not in_core(record, group, node):
                 continue
             if not (task.real and node.imag < 0.0):  # a conjugate has the errors of the one before
-                _write_mode(own, part, j, factor, held, filling, errors)
+                _write_mode(own, part, noise, j, factor, held, filling, errors)
             if noise.profile.along != FLAT:
                 variance = seen_by(record, noise, node)[0]
                 variance = noise.profile.cells[VARIANCE, 0] if sandwich else variance

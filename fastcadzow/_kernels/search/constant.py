@@ -48,7 +48,7 @@ def _nearly_constant(record: Record, model: Model) -> tuple[int, float]:
             clear(row)
             row[k + j] = 1.0
             cholesky.forward(model.lower[0], row, 2 * k)
-            loss = power(model, j) * square(model.nodes[j]) / dot(row, row, 2 * k).real
+            loss = power(record, model, j) * square(model.nodes[j]) / dot(row, row, 2 * k).real
             if loss < least:
                 nearest, least = j, loss
     return nearest, least

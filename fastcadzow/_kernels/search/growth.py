@@ -9,8 +9,9 @@ from ..exchange.control import PERMILLE, STOP
 from ..leastsquares.groups import NARROW, term_operations
 from ..leastsquares.model import Model, variance
 from ..leastsquares.nodes import count_in_zone
-from ..leastsquares.record import Record
-from ..noise.description import SOME_SHARE, Noise, describe, white
+from ..leastsquares.record import Record, unfold
+from ..linalg.vectors import COMPLEX, square, zeros
+from ..noise.description import SOME_SHARE, Noise, describe, is_white, levelled, white
 from ..noise.profile import FLAT
 from .peaks import PROMISE, Wanted, residual_peaks
 from .pruning import without_excess
@@ -20,6 +21,7 @@ from .verdict import price, tired
 _ROUND_STEPS = 20  # about what new terms cost until they are settled
 CLEAR = 1.8  # the merit of a peak that must not be left without a word
 _UNSETTLED = 0.7  # of the residual: what a sweep leaves, if the next is worth while
+_WILD = 50.0  # noise variances
 _MANY = 64.0  # terms: a round must gain a price for every so many that the model has beyond these
 FAINT, _BY_CHANCE = 0.4, 40.0  # a merit; noise has fewer such peaks than one in so many samples
 # When growth trusts the noise's profile. Otherwise it judges as in white noise.
@@ -44,13 +46,31 @@ def trimmed(record: Record, model: Model) -> Model:
 @allocating
 def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Array:
     """What is missing raises the noise, and may hide under it: a crowd, or one strong mode."""
-    flat = white(record, model)
     if (noise.doubtful or noise.profile.along == FLAT) and model.rss > SOME_SHARE * record.swing:
-        nodes = residual_peaks(record, model, flat, Wanted(terms, FAINT, False)).nodes
-        return nodes if len(nodes) > max(NARROW, record.n / _BY_CHANCE) else nodes[:0]
-    if noise.profile.along == FLAT or noise.doubtful:
+        wanted = Wanted(terms, FAINT, False)
+        nodes = residual_peaks(record, model, levelled(record, model), wanted).nodes
+        if len(nodes) > max(NARROW, record.n / _BY_CHANCE):
+            return nodes
+    if (noise.doubtful or noise.profile.along == FLAT) and (
+        len(record.data) == 1 or is_white(noise)
+    ):
         return model.nodes[:0]
-    return residual_peaks(record, model, flat, Wanted(1, CLEAR, False)).nodes
+    return residual_peaks(record, model, white(record, model), Wanted(1, CLEAR, False)).nodes
+
+
+@allocating
+def _has_spike(record: Record, model: Model) -> bool:
+    """Whether a sample of the residual is wild, and few beside it are like it."""
+    residual, least = zeros(record.n, COMPLEX), _WILD * variance(record, model)
+    for c in range(len(record.data)):
+        unfold(model.residual[c], residual)
+        for t in range(record.n):
+            own, alike = square(residual[t]), 0
+            for other in residual[max(t - 4, 0) : t + 5 if own * model.shares[c] > least else 0]:
+                alike += square(other) > 0.1 * own
+            if 0 < alike < 4:
+                return True
+    return False
 
 
 @allocating
@@ -59,15 +79,17 @@ def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
     task, lowest, highest, failures, uneven = record.task, model.rss, len(model.nodes), 0, False
     noise = describe(record, model)
     while failures < 2 and model.rss > record.floor:
+        if task.scout and len(model.nodes) > task.fixed and _has_spike(record, model):
+            return Found(model, noise, math.nan, codes.WORK_LIMIT), uneven
         k, job = len(model.nodes), IN_NOISE if trust > noise.doubtful else IN_WHITE
         uneven |= job == IN_NOISE and noise.profile.along != FLAT
-        against = white(record, model) if job == IN_WHITE else noise
+        against = levelled(record, model) if job == IN_WHITE else noise
         affordable = (task.budget - record.spent[0]) / (_ROUND_STEPS * term_operations(record))
         terms, clear = min(task.most - k, int(affordable)), False
         if failures == 0 or tired(record):
             nodes, merit = residual_peaks(record, model, against, Wanted(terms, PROMISE, False))
             clear = merit > CLEAR
-        elif trust == BEYOND_DOUBT or not noise.doubtful:
+        elif trust == BEYOND_DOUBT or not noise.doubtful or len(record.data) > 1:
             nodes = _hidden_peaks(record, model, against if trust == NEVER else noise, terms)
         else:
             break

@@ -45,7 +45,7 @@ def _prospects(record: Record, model: Model, shifts: Array) -> tuple[Array, Arra
         for j in range(k):
             energy = model.norms[0, j] ** 2
             overlaps[s, j] = square(shared[j]) / energy**2
-            expected = power(model, j) * energy * max(1.0 - overlaps[s, j], 0.0)
+            expected = power(record, model, j) * energy * max(1.0 - overlaps[s, j], 0.0)
             unit = variance(record, model)
             losses[s, j] = (losses[s, j] - _TIE * unit) / (expected + unit)
             idle = j < record.task.fixed or overlaps[s, j] < LEAST_LOBE**2

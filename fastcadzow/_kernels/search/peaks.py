@@ -10,9 +10,10 @@ from ..leastsquares.groups import coupling, overlap, place
 from ..leastsquares.lobes import POWER
 from ..leastsquares.model import Model
 from ..leastsquares.nodes import wrap
-from ..leastsquares.record import Record, pattern, unfold
+from ..leastsquares.record import Record, unfold
 from ..linalg.selection import descending
-from ..linalg.vectors import COMPLEX, REAL, clear, matrix, square, zeros
+from ..linalg.vectors import COMPLEX, REAL, clear, matrix, scale, square, zeros
+from ..noise.common import whiten
 from ..noise.description import Noise
 from .verdict import bar, price, terms_of
 
@@ -50,7 +51,7 @@ def _write_window(rate: float, window: Array) -> int:
 
 @kernel
 def _add_spectrum(
-    plan: Plan, pull: Array, weight: Array, window: Array, share: float, work: Array, gains: Array
+    plan: Plan, pull: Array, weight: Array, window: Array, work: Array, gains: Array
 ) -> None:
     """Add what a node would gain at each bin; for steady tones between the bins too."""
     span, length, samples, bins, energy = len(window), plan.length, work[0], work[1], 1e-300
@@ -61,14 +62,14 @@ def _add_spectrum(
     execute(plan.forward, samples, bins)
     if len(gains) == length:
         for i in range(length):
-            gains[i] += square(bins[i]) * (share / energy)
+            gains[i] += square(bins[i]) * (1.0 / energy)
         return
     half = math.pi * (span - 1) / length  # the sum of two bins is a cosine window between them
     turn, between = cmath.rect(1.0, half), energy * 2.0 * (1.0 + math.sin(half) / half)
     bins[length] = bins[0]
     for i in range(length):
-        gains[2 * i] += square(bins[i]) * (share / energy)
-        gains[2 * i + 1] += square(bins[i] + turn * bins[i + 1]) * (share / between)
+        gains[2 * i] += square(bins[i]) * (1.0 / energy)
+        gains[2 * i + 1] += square(bins[i] + turn * bins[i + 1]) * (1.0 / between)
 
 
 @kernel
@@ -89,28 +90,28 @@ def _candidates(
     pulls, weights = matrix(channels, n, COMPLEX), matrix(len(record.weight), n, REAL)
     for c in range(channels):
         unfold(model.residual[c], pulls[c])
-        if c < len(weights):
-            unfold(record.weight[c], weights[c])
+        scale(math.sqrt(model.shares[c]), pulls[c], pulls[c], n)
+    for p in range(len(weights)):
+        unfold(record.weight[p], weights[p])
+    whiten(noise.common, pulls)
     work, spectrum, window = matrix(2, length + 4, COMPLEX), zeros(2 * length, REAL), zeros(n, REAL)
     nodes, found, count = matrix(1, 4 * length, COMPLEX)[0], matrix(3, 4 * length, REAL), 0
     rank, rate = len(model.nodes) - task.fixed + 1, 0.0
     cost = price(record, rank)
     chance = (channels - 1) / cost  # the share of the bar that the other channels' noise gains
-    least = chance + wanted.merit * (1.0 - chance)
+    least = chance + wanted.merit * (1.0 - chance) / _HIDDEN
     while rate > -1.0:
         if task.least_rate <= rate <= task.most_rate:
             span, gains = _write_window(rate, window), spectrum[: length * (1 + (rate == 0.0))]
             first, size = n - span if rate > 0.0 else 0, len(gains)
             clear(gains)
             for c in range(channels):
-                pull, weight = pulls[c][first:], weights[pattern(record, c)][first:]
-                _add_spectrum(
-                    record.plan, pull, weight, window[:span], model.shares[c], work, gains
-                )
+                pull, weight = pulls[c][first:], weights[record.patterns[c]][first:]
+                _add_spectrum(record.plan, pull, weight, window[:span], work, gains)
             record.spent[0] += channels * (250.0 * length + 2e4)
             # A quick test first. Coloured noise is, to a mode, hardly below its floor there.
             quick = bar(record, noise, complex(rate, 1.0), rank, True)
-            quick = (0.5 * cost if len(noise.floor) else quick) * least / _HIDDEN
+            quick = (0.5 * cost if len(noise.floor) else quick) * least
             for i in range(size // 2 + 1 if task.real else size):
                 gain = gains[i]
                 if gain < quick * (
@@ -127,17 +128,16 @@ def _candidates(
                 inside = task.low <= place(record, node) <= task.high
                 inside &= -math.pi - 1e-9 < node.imag * record.stride < math.pi + 1e-9
                 if inside and not (wanted.single and terms_of(record, node) > 1):
-                    found[2, count] = _unhidden(record, model.nodes, node)
-                    merit = gain * found[2, count]
+                    hidden, merit = _unhidden(record, model.nodes, node), gain
                     if terms_of(record, node) > 1:  # near its conjugate, the two gain only once
                         merit /= 1.0 + math.sqrt(overlap(node, node.conjugate(), n))
                     merit /= bar(record, noise, node, rank, True)
+                    own = 1.0 - chance / merit  # the share of the gain that is the peak's
+                    merit *= hidden * own / (1.0 - chance)
                     record.spent[0] += 100.0 * len(model.nodes) + 5e3 * (len(noise.floor) > 0)
-                    nodes[count], found[0, count] = node, gain
-                    found[1, count], count = (
-                        (merit - chance) / (1.0 - chance),
-                        count + (merit > least),
-                    )
+                    nodes[count], found[0, count] = node, gain * own
+                    found[1, count], found[2, count] = merit, hidden
+                    count += merit > wanted.merit
         # 0, the growing windows, and then the decaying ones.
         rate = _FIRST_RATE / n if rate == 0.0 else _RATE_RATIO * rate
         rate = -_FIRST_RATE / n if rate * n > _FASTEST_GROWTH else rate

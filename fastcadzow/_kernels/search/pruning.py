@@ -7,7 +7,7 @@ from ..compiler.native import allocate
 from ..exchange.control import STOP
 from ..leastsquares.gram import RIDGED
 from ..leastsquares.groups import NARROW, factored, group_from, in_core, without
-from ..leastsquares.model import Model, power
+from ..leastsquares.model import Model, power, worth
 from ..leastsquares.nodes import count_in_zone, in_zone, partner
 from ..leastsquares.record import Record
 from ..linalg import cholesky
@@ -21,11 +21,11 @@ from ..linalg.vectors import (
     dot,
     fill,
     matrix,
-    scale,
     square,
     zeros,
 )
-from ..noise.description import Noise, describe, white
+from ..noise.common import along_shape
+from ..noise.description import Noise, describe, levelled
 from ..noise.profile import TIME, VARIANCE
 from .verdict import TRIAL_STEPS, attempt, bar, terms_of, tired
 
@@ -63,7 +63,8 @@ def _losses(
     )
     in_turn, alone, last = zeros(k, REAL), zeros(k, REAL), 0.0
     for c in range(len(coefficients)):
-        scale(1.0, model.coefficients[c], coefficients[c], k)
+        for j in range(k):
+            coefficients[c, j] = model.coefficients[c, j] * worth(record, model, c, j)
     clear(rows)
     fill(in_turn, math.inf)
     fill(alone, math.inf)
@@ -74,14 +75,14 @@ def _losses(
         cholesky.forward(model.lower[0], row, len(row))
         if bars[j] > 0.0 and j >= record.task.fixed:
             spread = math.sqrt(dot(row, row, k).real * dot(row, row, len(row)).real)
-            alone[j] = power(model, j) / (spread * bars[j])
+            alone[j] = power(record, model, j) / (spread * bars[j])
     while most > 0:
         weakest, least = -1, limit
         for j in range(k):
             if alone[j] < math.inf and in_turn[j] == math.inf:
                 loss = 0.0
                 for c in range(len(coefficients)):
-                    loss += model.shares[c] * square(coefficients[c, j])
+                    loss += square(coefficients[c, j])
                 loss /= dot(rows[j], rows[j], k).real * bars[j]
                 if loss < least:
                     weakest, least = j, loss
@@ -117,6 +118,7 @@ def _bars(record: Record, model: Model, noise: Noise, others: int) -> Array:
     bars, rank = zeros(len(model.nodes), REAL), others + len(model.nodes) - record.task.fixed
     for j in range(len(bars)):
         bars[j] = bar(record, noise, model.nodes[j], rank, False)
+        bars[j] *= along_shape(record, model, noise.common, j, -1.0)
     return bars
 
 
@@ -142,7 +144,7 @@ def sifted(
     while len(model.nodes) > record.task.fixed and not record.control[STOP]:
         k = len(model.nodes)
         if not others:
-            noise = describe(record, model) if auto else white(record, model)
+            noise = describe(record, model) if auto else levelled(record, model)
         bars = _bars(record, model, noise, others)
         losses, alone = _losses(record, model, bars, 1.0, k)
         nodes, smaller = _kept(model.nodes, losses), model

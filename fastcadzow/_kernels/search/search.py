@@ -9,8 +9,8 @@ from ..leastsquares.groups import assembled, is_grouped, term_operations
 from ..leastsquares.model import Model, fit_coefficients, variance
 from ..leastsquares.record import Record
 from ..linalg.vectors import COMPLEX, zeros
-from ..noise.description import Noise, describe, white
-from ..noise.profile import FLAT, FREQUENCY
+from ..noise.description import Noise, describe, is_white, white
+from ..noise.profile import FREQUENCY
 from .growth import ALWAYS, BEYOND_DOUBT, FAINT, NEVER, Found, grown, trimmed
 from .peaks import Wanted, residual_peaks
 from .sweep import (
@@ -95,7 +95,7 @@ def choose(record: Record, start: Array, coefficients: Array, proposal: Array) -
     found, uneven = grown(record, first, BEYOND_DOUBT)
     if found.code != codes.OK:
         return found
-    if found.noise.profile.along == FLAT and len(found.model.lower):
+    if is_white(found.noise) and len(found.model.lower):
         # The noise is white after all, so the result is to be that for white noise.
         again = grown(record, first, NEVER)[0] if uneven else found
         same = len(again.model.nodes) <= len(found.model.nodes) + 2

@@ -21,7 +21,7 @@ from ..leastsquares.groups import (
 from ..leastsquares.model import Model
 from ..leastsquares.record import Record
 from ..leastsquares.refine import refine
-from ..noise.description import Noise, describe, relative_noises, white
+from ..noise.description import Noise, describe, levelled, relative_noises, white
 from .constant import with_constant
 from .hops import hop
 from .pruning import all_stand_out, sifted
@@ -97,5 +97,5 @@ def with_nodes(record: Record, model: Model, nodes: Array, noise: Noise, job: in
         # Else the first groups would bend to make up for the last.
         model = sweep(record, model, noise, PLACE, nodes).model
         model = extended(model, nodes[:0])  # it has not been refined, whatever its factors
-        noise = describe(record, model) if job == IN_NOISE else white(record, model)
+        noise = describe(record, model) if job == IN_NOISE else levelled(record, model)
     return sweep(record, model, noise, job, nodes).model

@@ -8,8 +8,7 @@ from ..exchange.control import STOP
 from ..leastsquares.model import Model, variance
 from ..leastsquares.nodes import count_in_zone
 from ..leastsquares.record import Record
-from ..noise.description import Noise, describe, white
-from ..noise.profile import FLAT
+from ..noise.description import Noise, describe, is_white, white
 from .growth import CLEAR, Found, trimmed
 from .hops import hop
 from .peaks import PROMISE, Wanted, residual_peaks
@@ -67,14 +66,17 @@ def _traded(record: Record, best: Model) -> tuple[Model, bool]:
 @allocating
 def _left_over(record: Record, model: Model, noise: Noise, clear: bool) -> float:
     """The angle of a clear mode in the residual, or NaN."""
-    for plain in range(0 if noise.profile.along != FLAT else 1, 1 + clear):
+    for plain in range(is_white(noise), 1 + clear):
         against = white(record, model) if plain else noise
         peaks = residual_peaks(record, model, against, Wanted(1, 1.0, False))
         if len(peaks.nodes):
             node = peaks.nodes[0]
             larger = with_nodes(record, model, peaks.nodes, noise, MOVE)
             rank = len(model.nodes) + len(peaks.nodes) - record.task.fixed
-            least = bar(record, describe(record, larger), node, rank, False)
+            left = describe(record, larger)
+            least = bar(record, left, node, rank, False)
+            for factor in left.common.variances[:1]:  # the most that a shape can see
+                least *= factor
             if model.rss - larger.rss > CLEAR * terms_of(record, node) * least:
                 return node.imag
     return math.nan

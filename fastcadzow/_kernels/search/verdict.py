@@ -15,6 +15,10 @@ PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain 
 _FIRST_PRICE = 1.75  # and the first mode this much on top
 _SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
 _BROAD = 4.5  # the most that a broad line among many pays less in coloured noise, which they raise
+_UNEVEN, _IN_DOUBT = (
+    1.0,
+    4.0,
+)  # for each further channel: in uneven noise; if that is taken as white
 _BEYOND_CHANCE = 11.5  # a fall in log(residual) that counts, in however few samples
 _PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
 _EXACT = 1e12  # times the floor: a repeated pole leaves as much
@@ -58,6 +62,8 @@ def bar(record: Record, noise: Noise, node: complex, rank: int, ahead: bool) -> 
     """
     terms, rss, sign = terms_of(record, node), noise.mean * record.effective, -1.0 if ahead else 1.0
     cost = price(record, rank) * (_SINGLE_PRICE if record.task.real and terms == 1 else 1.0)
+    if noise.saving:  # among many channels chance has little play, and the noise's level has more
+        cost += (len(record.data) - 1) * (_IN_DOUBT if noise.profile.along == FLAT else _UNEVEN)
     in_white = sign * _gain_for(sign * cost, noise.mean, record.effective)
     # No mode may describe what rounding to whole steps explains, unless the fit is exact.
     if _EXACT * record.floor < rss < record.rounding:

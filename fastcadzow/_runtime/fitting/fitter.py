@@ -11,6 +11,7 @@ import numpy as np
 from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import NOTES, Terms
 from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.leastsquares.record import OWN_LEVEL
 from ..._kernels.operator_rows import screen_rows
 from ..._types import Array
 from ..batch import Runner
@@ -19,8 +20,9 @@ from ..request import Request
 from ..signals import Signals
 from ..terms import TERM_BYTES, blank_terms, fitted, join, place
 from ..weights import Weights, weights_for
+from .channels import fit_sets
 from .misfit import Inspector
-from .outliers import fit_robustly
+from .robust import fit_robustly
 from .solver import Solver
 from .tasks import task_for
 from .zoom import zoomed
@@ -57,13 +59,21 @@ class Fitter:
         request, channels = self._request, self._signals.channels
         x, w = self._signals.read_weighted(start * channels, stop * channels)
         units, report = np.empty(len(x)), np.zeros((len(x), 3), np.int64)
-        screen_rows(control, x, request.needed, units, report)
+        screen_rows(control, x, request.needed * (channels == 1), units, report)
         shape = stop - start, channels, x.shape[1]
         x, w, units = (
             x.reshape(shape),
             None if w is None else w.reshape(shape),
             units.reshape(shape[:2]),
         )
+        if channels > 1:  # where they have one noise level, they need one unit
+            counts = np.count_nonzero(x == x, axis=2)
+            alike = counts.sum(axis=1) < OWN_LEVEL * np.count_nonzero(counts, axis=1)
+            units, own = (
+                np.where(alike[:, np.newaxis], units.max(axis=1, keepdims=True), units),
+                units,
+            )
+            x *= (own / units)[..., np.newaxis]
         if np.count_nonzero(report) or not len(x):
             terms = blank_terms(len(x), request.given, channels)
             terms.report[:, CODE] = report[:, CODE].reshape(shape[:2]).max(axis=1, initial=0)
@@ -86,26 +96,30 @@ class Fitter:
             )
 
     def _fit(self, x: Array, w: Array | None, control: Array) -> Terms:
+        if x.shape[1] == 1:
+            return self._fit_whole(x, w, control)
+        fit = functools.partial(self._fit_whole, control=control)
+        return fit_sets(fit, self._request, x, w, control)
+
+    def _fit_whole(self, x: Array, w: Array | None, control: Array) -> Terms:
         request = self._request
         if request.zoom is None:
             terms, x = _inspected(self._solver, x, w, control)
         else:
             terms = zoomed(self._solver, _inspected, x, w, control)
-        if request.reports and x.shape[1] == 1:
+        if request.reports and self._signals.channels == 1:
             self._solver.subspace.complete_values(x[:, 0], terms, control)
         return terms
 
 
 def _inspected(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
     """The terms with their findings; and x as it was fitted: if robustly, without its outliers."""
-    request, negligible = solver.request, float(solver.task["negligible"][0])
-    if request.robust:
-        solve = functools.partial(solver, control=control)
-        terms, x = fit_robustly(solve, x, w, request.needed, negligible, control)
+    if solver.request.robust:
+        terms, x = fit_robustly(solver, x, w, control)
     else:
         terms = solver(x, w, control)
-    if not request.windowed:
-        Inspector(request, negligible, control).note(x, w, terms)
+    if not solver.request.windowed:
+        Inspector(solver.request, solver.negligible, control).note(x, w, terms)
     return terms, x
 
 

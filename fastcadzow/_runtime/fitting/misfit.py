@@ -82,6 +82,12 @@ class Trace(NamedTuple):
     def real(self) -> bool:
         return self.x.dtype.kind == "f"
 
+    @property
+    def swing(self) -> float:
+        """The variance of the samples present."""
+        present = self.x[self.x == self.x]
+        return float(present.var()) if len(present) else 0.0
+
 
 def _holds_from(trace: Trace, tail: Terms, cut: int, negligible: float) -> int:
     """How far back the model from `cut` on holds; 0 unless it fails there for good."""
@@ -116,7 +122,7 @@ class Inspector:
                 return
             weights = np.ones(x.shape[1:]) if w is None else w[row]
             score = notes[row, SCORE] if chosen else None
-            found = self._findings(x[row], weights, take(terms, [row]), score, _DEPTH)
+            found = self._findings(x[row], weights, take(terms, slice(row, row + 1)), score, _DEPTH)
             if notes[row, OUTLIERS] > 0:  # a robust fit has left them out
                 found = Findings(notes[row, OUTLIERS], notes[row, WORST_OUTLIER], *found[2:])
             notes[row, _COLUMNS] = found
@@ -141,6 +147,15 @@ class Inspector:
         score = None if far.any() else score
         residual = trace.x - fitted(take(each, [c]), x.shape[1], real, self._control)[0]
         for onset in self._onsets(trace, residual):
+            # A window of a long record knows less than its whole model, so a blow has to be plain.
+            long = score is not None and len(trace.x) > _LONG
+            if long and (onset > _NEARBY or terms.report[0, RANK] > _PART_RANK):
+                before, after = (
+                    trace.part(max(onset - _NEARBY, 0), onset),
+                    trace.part(onset, onset + _NEARBY),
+                )
+                if after.swing < _LOUDER * before.swing:
+                    continue
             if late := self._late(trace, onset, score, depth):
                 blow = not found.worst_outlier > late.start + _NEARBY  # it looks like outliers
                 return late if blow else found._replace(start=late.start)
@@ -230,15 +245,6 @@ class Inspector:
     def _late(self, trace: Trace, onset: int, score: float | None, depth: int) -> Findings | None:
         """If the ringing starts near `onset`. `score` is the whole record's, if known."""
         if len(trace.x) > _LONG:
-            # A window knows less than the whole record's model, so the blow has to be plain.
-            if score is not None and onset > _NEARBY:
-                before, after = (
-                    np.ma.masked_invalid(trace.x[onset - _NEARBY : onset + _NEARBY])
-                    .reshape(2, -1)
-                    .var(axis=1)
-                )
-                if after < _LOUDER * before:
-                    return None
             first = max(onset - _WINDOW // 4, 0)
             found = self._late(trace.part(first, first + _WINDOW), onset - first, None, depth)
             return found and found.shifted(first)

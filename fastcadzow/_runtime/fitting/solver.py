@@ -9,7 +9,7 @@ from ..._kernels.exchange.arguments import COEFFICIENTS, FILL, LEFT_OVER, SKIP, 
 from ..._kernels.exchange.codes import CODE, RANK
 from ..._kernels.hankel.operator import METRIC
 from ..._types import Array
-from ..request import Request, default_max_rank
+from ..request import Request, default_max_rank, most_terms
 from ..terms import blank_terms, fitted, in_range, only, place
 from ..weights import Weights
 from .crowds import LEAST_LENGTH, propose_by_bands
@@ -24,24 +24,22 @@ class Solver:
 
     def __init__(self, weights: Weights, request: Request, task: Array) -> None:
         self.request, self.task, self.real = request, task, bool(task["real"][0])
-        self.subspace = Subspace(weights, request, self.real, float(task["negligible"][0]))
+        self.negligible = float(task["negligible"][0])
+        self.subspace = Subspace(weights, request, self.real, self.negligible)
         self._metric = weights.table[METRIC][np.newaxis, np.newaxis]
 
-    def __call__(self, x: Array, w: Array | None, control: Array) -> Terms:
-        """All the terms that the records need: with a zoom, those outside it too."""
-        request, tasks, (count, _, n) = self.request, self.task.repeat(len(x)), x.shape
-        # A record that has gaps or weights is no Hankel matrix.
-        missing, allowed = np.isnan(x), np.full(count, (n - 1) // 2)
-        holed: Any = missing.any(axis=(1, 2))
-        if np.count_nonzero(holed):
-            allowed = (n - missing.sum(axis=2).max(axis=1) - 1) // 2
-            tasks["most"] = tasks["room"] = np.minimum(request.terms, allowed)
-        if w is not None:
-            holed |= (w != 1).any(axis=(1, 2))
+    def __call__(
+        self, x: Array, w: Array | None, control: Array, start: Terms | None = None
+    ) -> Terms:
+        """All the terms that the records need: with a zoom, those outside it too.
+
+        `start` is a fit of nearly the same records.
+        """
+        request, (tasks, allowed, holed) = self.request, self._tasks(x, w)
         w = self._metric if w is None else w
         if request.by_method and request.rank is not None:
             return self._from_method(x, w, holed, tasks, None, control)
-        chosen = self._chosen(x, w, holed, tasks, allowed, control)
+        chosen = self._chosen(x, w, holed, *self._anywhere(x, tasks, allowed, start), control)
         # A record that can hold no more modes has no limit to raise.
         if np.count_nonzero(full := chosen.report[:, CODE] == codes.RANK_LIMIT):
             full &= tasks["most"] >= allowed
@@ -49,19 +47,46 @@ class Solver:
         if request.by_method:
             return self._from_method(x, w, holed, tasks, chosen, control)
         if request.rank is not None or request.zoom is not None:
-            self._meet_rank(x, w, tasks, chosen, control)
+            self._meet_rank(x, w, tasks, allowed, chosen, control)
         return chosen
 
-    def _chosen(
-        self, x: Array, w: Array, holed: Array, tasks: Array, allowed: Array, control: Array
-    ) -> Terms:
-        """The modes that stand out, wherever they are."""
+    def scout(self, x: Array, w: Array | None, control: Array, start: Terms | None) -> Terms:
+        """A rough fit from the residual's peaks alone, which goes no further than to a spike."""
+        tasks, terms = self._anywhere(x, *self._tasks(x, w)[:2], start)
+        tasks["scout"], tasks["errors"] = True, False
+        search(control, x, self._metric if w is None else w, tasks, terms)
+        return terms
+
+    def _tasks(self, x: Array, w: Array | None) -> tuple[Array, Array, Array]:
+        """Also the terms that each record allows, and whether it has gaps or weights."""
+        tasks, (count, channels, n) = self.task.repeat(len(x)), x.shape
+        missing, allowed = np.isnan(x), np.full(count, (n - 1) // 2)
+        holed: Any = missing.any(axis=(1, 2))
+        if np.count_nonzero(holed) or channels > 1 or self.request.terms > (n - 1) // 2:
+            allowed = most_terms(n - missing.sum(axis=2))
+            tasks["most"] = tasks["room"] = np.minimum(self.request.terms, allowed)
+        return tasks, allowed, holed if w is None else holed | (w != 1).any(axis=(1, 2))
+
+    def _anywhere(
+        self, x: Array, tasks: Array, allowed: Array, start: Terms | None
+    ) -> tuple[Array, Terms]:
+        """The tasks of finding the modes that stand out, wherever they are; and room for those."""
         request, tasks, (count, channels, n) = self.request, tasks.copy(), x.shape
         if request.zoom is not None:
             tasks["most"] = np.minimum(tasks["most"] + default_max_rank(n), allowed)
         tasks["room"], tasks["low"], tasks["high"] = tasks["most"], -np.pi, np.pi
         spare = request.terms + 2 if request.zoom is not None else 0
         terms = blank_terms(count, max(tasks["most"].max(), request.terms) + spare, channels)
+        if start is not None and (k := start.report[:, RANK].max()) <= tasks["most"].min():
+            terms.nodes[:, :k] = start.nodes[:, :k]
+            terms.coefficients[..., :k] = start.coefficients[..., :k]
+        return tasks, terms
+
+    def _chosen(
+        self, x: Array, w: Array, holed: Array, tasks: Array, terms: Terms, control: Array
+    ) -> Terms:
+        """Do those tasks, with the subspace's proposals. A holed record is no Hankel matrix."""
+        request, (count, channels, n) = self.request, x.shape
         loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
         guide, asked = x[np.arange(count), loudest], tasks
         if np.count_nonzero(holed):
@@ -90,10 +115,12 @@ class Solver:
         first["most"][holed] = np.minimum(terms.report[:, RANK] + _MORE, tasks["most"])[holed]
         first["effort"], model = tasks["effort"], fitted(terms, x.shape[2], self.real, control)
         trust = np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
-        filled = model + np.nan_to_num(x[:, 0] - model) * (1.0 if self.request.windowed else trust)
-        return np.where(holed[:, np.newaxis], filled, x[:, 0]), first
+        left = np.nan_to_num(x[:, 0] - model) * (1.0 if self.request.windowed else trust)
+        return np.where(holed[:, np.newaxis], model + left, x[:, 0]), first
 
-    def _meet_rank(self, x: Array, w: Array, tasks: Array, terms: Terms, control: Array) -> None:
+    def _meet_rank(
+        self, x: Array, w: Array, tasks: Array, allowed: Array, terms: Terms, control: Array
+    ) -> None:
         """Fill the chosen terms up to the rank that is given, or cut them to `max_rank`."""
         low, high = tasks["low"][0], tasks["high"][0]
         inside = in_range(terms.nodes, low, high, self.real).sum(axis=1)
@@ -102,7 +129,7 @@ class Solver:
             tasks["effort"] = np.where(redo, FILL, SKIP)
             if self.request.zoom is not None:
                 outside = terms.report[:, RANK] - inside
-                tasks["room"] = np.minimum(outside + tasks["most"] + 2, (x.shape[2] - 1) // 2)
+                tasks["room"] = np.minimum(outside + tasks["most"] + 2, allowed)
             search(control, x, w, tasks, terms)
             if self.request.rank is None:
                 terms.report[redo, CODE] = codes.RANK_LIMIT
@@ -118,7 +145,8 @@ class Solver:
         elif request.refine and np.count_nonzero(holed):  # the method sees little of such rows
             free = tasks.copy()
             free["effort"][~holed], free["auto"], free["errors"] = SKIP, False, False
-            proposals = self._chosen(x, w, holed, free, free["most"], control).nodes
+            free, room = self._anywhere(x, free, free["most"], None)
+            proposals = self._chosen(x, w, holed, free, room, control).nodes
         self.subspace.run_method(x[:, 0], tasks["most"], terms, control)
         tasks["effort"] = FILL if request.refine else COEFFICIENTS
         tasks["together"] = request.terms + 2

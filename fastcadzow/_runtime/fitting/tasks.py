@@ -10,8 +10,8 @@ from ..fft.plans import plan_for
 from ..request import DEFAULT_MAX_ITER, Request
 
 _RATES = {"any": (-STEEPEST, STEEPEST), "nonnegative": (-STEEPEST, 0.0), "zero": (0.0, 0.0)}
-# The budget of a search, in operations: for any record, and for each of its samples.
-_FREE_WORK, _WORK_PER_SAMPLE = 3.2e10, 3.5e5
+# The budget of a search, in operations: for each of the first channels, and for each sample.
+_FREE_WORK, _FREE_CHANNELS, _WORK_PER_SAMPLE = 3.2e10, 12, 3.5e5
 
 
 def task_for(request: Request, n: int, channels: int, real: bool, negligible: float) -> Array:
@@ -22,7 +22,7 @@ def task_for(request: Request, n: int, channels: int, real: bool, negligible: fl
     task["together"] = (request.terms + 2) * request.windowed
     task["least_rate"], task["most_rate"] = _RATES[request.decay]
     task["low"], task["high"] = request.zoom or (-np.pi, np.pi)
-    task["budget"] = _FREE_WORK * channels**0.5 + _WORK_PER_SAMPLE * n * channels
+    task["budget"] = _FREE_WORK * min(channels, _FREE_CHANNELS) + _WORK_PER_SAMPLE * n * channels
     task["budget"] *= max(request.max_iter / DEFAULT_MAX_ITER, 1)
     task["real"], task["negligible"] = real, negligible
     task["errors"] = request.reports and request.refine
@@ -40,6 +40,5 @@ def search(
     if proposals is None:
         proposals = np.empty((len(x), 0), complex)
     plan = plan_for(x.shape[2], False)
-    search_rows(
-        control, np.ascontiguousarray(x, complex), w, plan.addresses, tasks, proposals, terms
-    )
+    parts = np.ascontiguousarray(x).view(float).reshape(*x.shape, x.itemsize // 8)
+    search_rows(control, parts, w, plan.addresses, tasks, proposals, terms)
