@@ -20,20 +20,8 @@ LEAST_LENGTH = 32768  # a shorter record finds its lines sooner by the peaks of 
 _SIZE = 512  # bins of a band
 _PROPOSED = 64
 _AT_A_TIME = 64  # bands
-_LEEWAY = 0.04  # of a band's size: how far a seam may move to keep clear of lines
 _SHARE = 0.5  # of the record's budget
 _UNEVEN = 4.0  # times the mean of what is left to the bands: what one of them may spend
-
-
-def _seams(centres: Array, places: Array, leeway: float) -> Array:
-    """Where one band's lines end and the next one's begin: in the widest gap that both leave."""
-    seams, places = (centres[1:] + centres[:-1]) / 2, np.sort(places)
-    firsts, lasts = (np.searchsorted(places, seams + side * leeway) for side in (-1, 1))
-    for i in np.flatnonzero(lasts > firsts):
-        marks = np.r_[seams[i] - leeway, places[firsts[i] : lasts[i]], seams[i] + leeway]
-        widest = np.diff(marks).argmax()
-        seams[i] = marks[widest : widest + 2].mean()
-    return seams
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
@@ -70,12 +58,10 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
         owners.append(band + first)
     terms, band = side_by_side(parts), np.concatenate(owners)
     places = terms.nodes[0].imag * n / (2 * np.pi)
-    if real:
-        seams = np.r_[-0.5, _seams(centres, places, _LEEWAY * _SIZE), n / 2 + 0.5]
-    else:
-        seams = _seams(np.r_[centres, n], places % n, _LEEWAY * _SIZE)
-        seams = np.r_[seams[-1] - n, seams]
-    terms = standardized(terms, (seams[band] <= places) & (places < seams[band + 1]), real, n)
+    # The search mends what a seam doubles or drops.
+    seams = (np.r_[centres[0] - centres[1], centres] + np.r_[centres, centres[-1] + centres[1]]) / 2
+    kept = (seams[band] <= places) & (places < seams[band + 1])
+    terms = standardized(terms, kept & ~(real & (np.abs(places - n / 4) > n / 4 + 0.5)), real, n)
     offset = blank_terms(1, request.fixed, len(x))
     offset.nodes[:], offset.coefficients[0] = 0, means[:, : request.fixed]
     offset.notes[0, SPENT] = spent

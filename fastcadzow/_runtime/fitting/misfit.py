@@ -46,7 +46,6 @@ _NEARBY = 64  # samples after a late start in which outliers are its blow
 _MISFIT = 2.2  # a mean squared miss of this many noise variances shows a misfit
 _REPEATED_POLE = 1e-6  # of the signal: a miss that a lawful record can show without any noise
 _LOUDER = 2.0  # in power
-_DEPTH = 2  # of misfits within the parts that are free of another
 
 
 class Findings(NamedTuple):
@@ -60,9 +59,7 @@ class Findings(NamedTuple):
 
     def shifted(self, by: int) -> "Findings":
         """For a record that starts so much earlier."""
-        return self._replace(
-            worst_outlier=self.worst_outlier + by, start=self.start + by, padding=self.padding + by
-        )
+        return self._replace(worst_outlier=self.worst_outlier + by, start=self.start + by)
 
 
 _COLUMNS = [OUTLIERS, WORST_OUTLIER, START, PADDING, ZEROS]
@@ -122,25 +119,27 @@ class Inspector:
                 return
             weights = np.ones(x.shape[1:]) if w is None else w[row]
             score = notes[row, SCORE] if chosen else None
-            found = self._findings(x[row], weights, take(terms, slice(row, row + 1)), score, _DEPTH)
+            found = self._findings(x[row], weights, take(terms, slice(row, row + 1)), score)
             if notes[row, OUTLIERS] > 0:  # a robust fit has left them out
                 found = Findings(notes[row, OUTLIERS], notes[row, WORST_OUTLIER], *found[2:])
             notes[row, _COLUMNS] = found
 
-    def _findings(
-        self, x: Array, w: Array, terms: Terms, score: float | None, depth: int
-    ) -> Findings:
-        """Look for outliers in every channel of one record, and for the rest in the clearest."""
-        each, real = by_channel(terms), x.dtype.kind == "f"
-        distances = misses(x, w, each, self._negligible, self._control)
-        far, found = distances > OUTLIER, Findings()
-        if far.any():
-            found = Findings(far.sum(), distances.max(axis=0).argmax())
-        if not depth:
-            return found
+    def _outliers(self, x: Array, w: Array, terms: Terms) -> tuple[Findings, Array]:
+        """Those in any channel of one record, and their places."""
+        distances = misses(x, w, by_channel(terms), self._negligible, self._control)
+        far = distances > OUTLIER
+        return Findings(far.sum(), distances.max(axis=0).argmax()) if far.any() else Findings(), far
+
+    def _findings(self, x: Array, w: Array, terms: Terms, score: float | None) -> Findings:
+        """Padding and late starts are looked for in the clearest channel."""
+        (found, far), each, real = (
+            self._outliers(x, w, terms),
+            by_channel(terms),
+            x.dtype.kind == "f",
+        )
         c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300))) if len(x) > 1 else 0
         trace = Trace(x[c], w[c], terms.notes[0, STEP])
-        if terms.noise[0, c] > _REPEATED_POLE and (padded := self._padded(trace, depth)):
+        if terms.noise[0, c] > _REPEATED_POLE and (padded := self._padded(trace)):
             return padded
         far[:, :_EARLY] = False
         trace = trace._replace(x=np.where(far[c], np.nan, x[c]))
@@ -156,7 +155,7 @@ class Inspector:
                 )
                 if after.swing < _LOUDER * before.swing:
                     continue
-            if late := self._late(trace, onset, score, depth):
+            if late := self._late(trace, onset, score):
                 blow = not found.worst_outlier > late.start + _NEARBY  # it looks like outliers
                 return late if blow else found._replace(start=late.start)
         return found
@@ -188,13 +187,7 @@ class Inspector:
         x, w = (np.array(a, ndmin=3) for a in trace[:2])
         return Solver(weights_for(n, None, fitting=True), request, task)(x, w, self._control)
 
-    def _inspect(self, trace: Trace, terms: Terms, depth: int) -> Findings:
-        if terms.notes[0, STRAINED] != 1:
-            return Findings()
-        x, w = trace.x[np.newaxis], trace.w[np.newaxis]
-        return self._findings(x, w, terms, terms.notes[0, SCORE], depth)
-
-    def _padded(self, trace: Trace, depth: int) -> Findings | None:
+    def _padded(self, trace: Trace) -> Findings | None:
         """Exact zeros where the model of the other samples rings. At the start they are a delay."""
         sizes = np.abs(trace.x)
         (others,) = (sizes > 0).nonzero()
@@ -225,10 +218,10 @@ class Inspector:
             or not expected @ expected > _UNEXPLAINED * terms.noise[0, 0] ** 2
         ):
             return None
-        found = self._inspect(head, terms, depth - 1).shifted(first)
+        found = self._outliers(head.x[np.newaxis], head.w[np.newaxis], terms)[0].shifted(first)
         if scattered:
             return found._replace(padding=zeros[0], zeros=len(zeros))
-        return found._replace(padding=stop, zeros=math.nan)
+        return found._replace(padding=stop)
 
     def _ringing(self, trace: Trace, cut: int) -> tuple[Terms | None, int]:
         """The fit from `cut` on; or from later, while the modes before that are the blow's."""
@@ -242,17 +235,17 @@ class Inspector:
             tail, cut = later, cut + step
         return tail, cut
 
-    def _late(self, trace: Trace, onset: int, score: float | None, depth: int) -> Findings | None:
+    def _late(self, trace: Trace, onset: int, score: float | None) -> Findings | None:
         """If the ringing starts near `onset`. `score` is the whole record's, if known."""
         if len(trace.x) > _LONG:
             first = max(onset - _WINDOW // 4, 0)
-            found = self._late(trace.part(first, first + _WINDOW), onset - first, None, depth)
+            found = self._late(trace.part(first, first + _WINDOW), onset - first, None)
             return found and found.shifted(first)
         tail, cut = self._ringing(trace, onset + _MARGIN)
         start = 0 if tail is None else _holds_from(trace, tail, cut, self._negligible)
         if tail is None or start == 0:
             return None
-        found = self._inspect(trace.part(cut), tail, depth - 1)
+        found = self._outliers(trace.x[np.newaxis, cut:], trace.w[np.newaxis, cut:], tail)[0]
         if found.worst_outlier < _EARLY:
             return None
         # Is the record cheaper to describe as two, if the break costs as much as a mode?
@@ -270,5 +263,4 @@ class Inspector:
             score = whole.notes[0, SCORE]
         if score is None or cost + (1 + trace.real) * (math.log(len(x)) + PRICE) > score:
             return None
-        found = found.shifted(cut)
-        return Findings(found.outliers, found.worst_outlier, np.fmax(start, found.start))
+        return found.shifted(cut)._replace(start=start)

@@ -18,7 +18,8 @@ _OF_THE_SIGNAL, _OF_THE_NOISE = 4.0, 16.0  # the memory of a level, in samples
 _ROUNDS, _FULL_ROUNDS = 10, 4
 _SURE, _MOST = 0.36, 0.6  # of a channel's samples: what is left out without doubt, and at all
 _UNSETTLED = 0.02  # of the samples
-_AROUND, _IN_A_RUN = 21, 0.55  # samples about one, and the share of outliers among them
+_AROUND = 21  # samples about one
+_IN_A_RUN, _WARY = 0.75, 0.55  # the share of outliers among those: in the end, and at first
 _LONG_RUN = 8  # samples left out in a row, which may be a part of the signal
 _PER_TERM = 4  # the samples of such a run that each further term must explain
 
@@ -54,20 +55,20 @@ def _settled(solver: Solver, x: Array, w: Array | None, memory: float, control: 
     negligible, present = solver.negligible, np.count_nonzero(x == x, axis=1)
     spare = np.minimum(_MOST * present, present - solver.request.needed)[:, np.newaxis]
 
-    def marked(distances: Array) -> Array:
+    def marked(distances: Array, wary: bool) -> Array:
         far = distances > LEFT_OUT
         if far.any():  # those within a run may be small by chance
-            far |= (uniform_filter1d(1.0 * far, _AROUND) > _IN_A_RUN) & (x == x)
+            far |= (uniform_filter1d(1.0 * far, _AROUND) > (_WARY if wary else _IN_A_RUN)) & (x == x)
         return far & (far.sum(axis=1, keepdims=True) <= spare)
 
-    found, terms = marked(deviations(x, x - baseline(x), negligible, memory, control)), None
+    found, terms = marked(deviations(x, x - baseline(x), negligible, memory, control), True), None
     scouting = True
     for left in range(_ROUNDS, 0, -1):
         marks, scouting = found, scouting and left > _FULL_ROUNDS
         own, weights = np.where(marks, np.nan, x)[np.newaxis], w if w is None else w[np.newaxis]
         terms = (solver.scout if scouting else solver)(own, weights, control, terms)
         distances = misses(x, w, by_channel(terms), negligible, control, _OF_THE_NOISE)
-        found = marked(distances)
+        found = marked(distances, scouting)
         # Samples near the limit come and go, and change nothing.
         changed = (found != marks) & (np.abs(distances - LEFT_OUT) > 1)
         if control[STOP] or not (changed.any() or scouting):
