@@ -50,6 +50,15 @@ def a_channel_recorded_twice(rng):
     return fc.fit_shared(x[[0, 1, 2, 3, 3, 3]]).rank == 2
 
 
+def channels_of_different_colours(rng):
+    lines = [e(1000, f, 0.005).real for f in (0.05, 0.13, 0.31)]
+    poles = rng.uniform(-0.9, 0.95, 8)
+    noises = [
+        scipy.signal.lfilter([np.sqrt(1 - a * a)], [1, -a], noise(rng, 1000, True)) for a in poles
+    ]
+    return 3 <= len(fc.fit_shared(noise(rng, (8, 3), True) @ lines + 0.1 * np.array(noises))) <= 4
+
+
 GRID = np.array([0.4 / 30, 0.9 / 30]), np.array([0.004, 0.008])
 
 
@@ -71,11 +80,15 @@ def four_antennas(rng):
 
 
 def as_many_waves_as_antennas_allow(rng):
-    n = rng.integers(4, 9)
+    n = rng.integers(4, 21)
     truth = (np.arange(n - 1) + rng.uniform(0.3, 0.7, n - 1)) / (n - 1) * 0.9 - 0.45
     x = noise(rng, (300, n - 1)) @ [e(n, f) for f in truth] + 0.03 * noise(rng, (300, n))
-    found = np.sort(fc.fit_shared(x, n - 1).frequency)
-    return len(found) == n - 1 and np.allclose(found, truth, atol=0.01)
+    fits = fc.fit_shared(x, n - 1), fc.fit_shared(x, max_rank=n - 1)
+    return all(
+        modes.rank == n - 1
+        and (abs(np.sort(modes.frequency) - truth) < 5 * modes.frequency_std.max()).all()
+        for modes in fits
+    )
 
 
 def photon_counts_with_weights(rng):
@@ -122,6 +135,21 @@ def spikes_in_every_channel(rng):
     return spiked(rng, lone(rng, 0.2, (5, 500)), (5,)) == (True, False)
 
 
+def moderate_spikes_of_one_sign(rng):
+    clean, where = (e(500, 0.06, 0.01) + 0.6 * e(500, 0.2, 0.016)).real, lone(rng, 0.2)
+    x = clean + 0.05 * (noise(rng, 500, True) + where * rng.uniform(8, 15, 500))
+    told = decibels(fc.denoise(np.where(where, np.nan, x)), clean)
+    return decibels(quietly(fc.denoise, x, robust=True)[0], clean) < told + 3
+
+
+def a_sensor_that_sticks(rng):
+    clean = (turns(rng, (4, 2)) @ [e(600, 0.05, 0.002), e(600, 0.13, 0.004)]).real
+    x = clean + 0.1 * noise(rng, clean.shape, True)
+    x[0, 450:] = x[0, 450]
+    warned = "OUTLIERS" in quietly(fc.fit_shared, x)[1]
+    return warned and decibels(fc.fit_shared(x, robust=True).evaluate(), clean) < -28
+
+
 def gather(rng):
     """Sixty-four traces with three events: clean and noisy."""
     clean = seismic_events((64, 1))[:, 0]
@@ -132,4 +160,5 @@ CASES = (
     red_channels, common_noise, common_red_noise_with_gaps, noise_shared_by_neighbours,
     a_channel_recorded_twice, two_swings_in_common_noise, four_antennas,
     as_many_waves_as_antennas_allow, photon_counts_with_weights, spikes_in_every_channel,
+    channels_of_different_colours, moderate_spikes_of_one_sign, a_sensor_that_sticks,
 )  # fmt: skip

@@ -42,6 +42,7 @@ from .search.trading import improve
 from .search.verdict import TRIAL_STEPS
 
 _WILD = 25.0  # a squared residual of this many variances may be an outlier
+STUCK = 8  # equal samples in a row, which noise would hardly give
 _CANCELLING = 10.0  # see `cancellation`
 _BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end; many can at a lower one
 
@@ -73,17 +74,20 @@ def _listed(nodes: Array, task: Task) -> Array:
 
 @kernel
 def _strained(record: Record, model: Model) -> bool:
-    """Whether a residual is wild, samples are exactly zero, or the modes are unlikely ones."""
+    """Whether a residual is wild, samples are zero or stuck, or the modes are unlikely ones."""
     worst, naughts, brief = 0.0, 0, False
     for j in range(len(model.nodes)):
         brief |= abs(model.nodes[j].real) > min(_BRIEF, 2.0 / len(model.nodes))
     for c in range(len(record.data)):
         residual, weight, own = model.residual[c], record.weight[record.patterns[c]], 0.0
-        data = record.data[c]
+        data, run = record.data[c], 0
         for i in range(residual.size):
             size = peek(residual, 2 * i) ** 2 + peek(residual, 2 * i + 1) ** 2
             own = max(own, size if record.uniform else size / max(peek(weight, i), 1e-300))
             naughts += (peek(weight, i) > 0.0) & (peek(data, 2 * i) == peek(data, 2 * i + 1) == 0.0)
+            same = i > 0 and peek(weight, i) > 0.0 and peek(data, 2 * i) == peek(data, 2 * i - 2)
+            run = (run + 1) * same
+            naughts += run >= STUCK - 1
         worst = max(worst, own * model.shares[c])
     # In a short record a spike is most of the residual.
     wild = worst > max(model.rss * min(_WILD / record.effective, 0.7), record.floor)

@@ -7,6 +7,8 @@ import scipy.fft
 
 from .._types import Array
 
+_STRAY = 0.15  # of the pairs of samples at the commonest distance
+
 
 def _basis(points: Array) -> Array:
     """A triangular one of the lattice that these integer rows span: Euclid, axis by axis."""
@@ -26,13 +28,17 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
 
     None if the samples present have none.
     """
-    places = np.argwhere(x == x)
-    basis = _basis(places - places[:1])
+    # The lattice is that of the distances that samples commonly have. A stray one tells too little.
+    shape, present = [2 * n for n in x.shape], x == x
+    pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(present, shape)) ** 2, shape)
+    pairs.flat[0] = 0
+    lags = np.argwhere(pairs > max(_STRAY * pairs.max(), 0.5))
+    basis = _basis((lags + x.shape) % shape - x.shape)
     sides = np.abs(basis.diagonal())
-    if len(places) < 2 or sides.prod() == 1:
+    if sides.prod() == 1:
         return None
     # Of each set of aliases keep the frequency that is nearest to zero. Padding spares the ends.
-    shape, level = [2 * n for n in x.shape], np.nanmean(x)
+    level = np.nanmean(x)
     frequencies = np.stack(np.meshgrid(*map(scipy.fft.fftfreq, shape), indexing="ij"), axis=-1)
     own, kept = (frequencies**2).sum(axis=-1), np.ones(shape, bool)
     for index in itertools.product(*map(range, sides)):

@@ -13,6 +13,7 @@ METHODS = ("cadzow", "esprit", "root-music")
 NOISES = ("auto", "white")
 DECAYS = ("any", "nonnegative", "zero")
 DEFAULT_MAX_ITER = 100
+SPARE = 8  # samples beyond the rank, from which a channel has a noise level of its own
 _HANKEL_RANK = 64  # what one Hankel matrix is asked for, unless the call or a short record has more
 _SHORT = 2048  # samples
 _SAMPLES_PER_TERM = 8  # by default
@@ -57,6 +58,11 @@ class Request:
     @property
     def terms(self) -> int:
         return self.most + self.fixed
+
+    def are_alike(self, counts: Array, n: int) -> Array:
+        """Whether channels of so many samples, (rows, channels), cannot tell their own noise."""
+        least = max(2 * SPARE, self.given + SPARE) * np.count_nonzero(counts, axis=1)
+        return np.asarray((counts.sum(axis=1) < least) | (n < self.terms + SPARE))
 
     @property
     def needed(self) -> int:
@@ -165,6 +171,7 @@ def check_request(
         most = min(checks.integer("max_rank", max_rank, 1), limit)
     else:
         most = min(default_max_rank(n) if plain and not windowed else _HANKEL_RANK, limit)
+        most = min(most, n - fixed - SPARE) if n >= 2 * SPARE else most
     # The method's start is the quickest at a low rank. A window needs a model of one group.
     quick = rank is not None and (rank <= _HANKEL_RANK or n < _SHORT or windowed)
     by_method = not plain or (quick and zoom is None and channels is None)

@@ -11,7 +11,7 @@ from fastcadzow._runtime import memory
 
 from .. import arrays, records, reference
 from ..arrays import quietly, turns
-from ..signals import decibels, e, error, noise
+from ..signals import decibels, e, error, noise, seismic_events
 
 TONES = np.array([0.05, 0.11, 0.3])
 
@@ -169,6 +169,36 @@ def test_loud_traces(rng, where, size):
         "",
         True,
     )
+
+
+def test_traces_that_fade_along_the_line_are_not_loud(rng):
+    clean = arrays.gather(rng)[0][:24] / np.arange(1, 25)[:, None]
+    assert quietly(fc.fx_denoise, clean + 1e-3 * noise(rng, clean.shape, True), 3)[1] == ""
+
+
+def test_loud_lines_of_a_cube(rng):
+    clean = seismic_events((16, 16))
+    x = clean + 0.02 * noise(rng, clean.shape, True)
+    x[6:9] += noise(rng, (3, 16, 256), True)
+    found, x[6:9] = fc.fx_denoise(x, 3, robust=True), np.nan
+    assert decibels(found, clean) < decibels(fc.fx_denoise(x, 3), clean) + 1
+
+
+def test_every_third_trace_missing(rng):
+    clean = seismic_events((64, 1))[:, 0]
+    x = clean + 0.01 * noise(rng, clean.shape, True)
+    regular, random = x.copy(), x.copy()
+    regular[2::3] = random[rng.permutation(64) < 21] = np.nan
+    assert (
+        decibels(fc.fx_denoise(regular, 3), clean) < decibels(fc.fx_denoise(random, 3), clean) + 5
+    )
+
+
+def test_a_stray_sample_does_not_settle_aliases(rng):
+    clean = e(301, 0.07).real
+    x = np.where((np.arange(301) % 2 == 0) | (np.arange(301) == 151), clean, np.nan)
+    with pytest.warns(fc.MisfitWarning, match="ALIASED"):
+        assert error(fc.cadzow(x, 2).signal, clean) < 1e-6
 
 
 def test_every_other_trace(rng):

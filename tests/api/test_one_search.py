@@ -42,6 +42,13 @@ def test_lines_three_bins_apart(rng, count, first, given):
     assert decibels(modes.evaluate(), clean) < -60
 
 
+def test_a_crowd_seen_only_by_day(rng):
+    x, clean, _ = many_lines(rng, 6000, 120, level=0.01)
+    modes = fc.fit(np.where(np.arange(6000) % 25 < 17, x, np.nan))
+    assert 120 <= modes.rank <= 122
+    assert decibels(modes.evaluate(), clean) < -48
+
+
 def test_intervals_cover_among_overlapping_lines(rng):
     frequencies, decays = rng.uniform(0.01, 0.09, 120), rng.uniform(0.0005, 0.003, 120)
     x = lines(rng, 4096, frequencies, decays).real + 0.001 * noise(rng, 4096, True)

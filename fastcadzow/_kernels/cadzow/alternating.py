@@ -8,7 +8,7 @@ from ..compiler.native import epsilon, like, parts
 from ..exchange import codes
 from ..exchange.control import STOP
 from ..hankel.operator import COLUMNS, METRIC, Operator, set_signal
-from ..linalg.vectors import square
+from ..linalg.vectors import dot, square
 from .averaging import average, average_rectangle
 from .tolerance import (
     AUTOMATIC,
@@ -108,7 +108,7 @@ def cadzow(
     f comes with a first guess for the gaps, or NaN. With `once`, decompose the filled signal
     instead, and leave that in f.
     """
-    filled = Report(codes.OK, 0, 0)
+    filled, guessed = Report(codes.OK, 0, 0), not math.isnan(dot(f, f, len(f)).real)
     if _fill_with_mean(x, op.weights[METRIC], f):
         if epsilon(op.samples) > EPS:  # a fill creeps, and would add up the rounding
             return Report(codes.NEEDS_DOUBLE, 0, 0)
@@ -118,7 +118,7 @@ def cadzow(
             AUTOMATIC, min(settings.max_iter, _ROUGH_ITERATIONS), settings.negligible, 0.0
         )
         stage = 2 // parts(x)
-        while stage < rank and not settings.shrink:
+        while stage < rank and not guessed:
             alternate(op, work, x, f, stage, rough, True)
             stage += max(2 // parts(x), stage // 4 * 2)
         filled = alternate(op, work, x, f, rank, settings, True)

@@ -70,7 +70,7 @@ class Task(NamedTuple):
     window: bool  # the weights are a window on equally noisy samples
     auto: bool  # the noise may be coloured, or change its level
     errors: bool
-    scout: bool  # growth ends at a spike, which many modes would go on to rebuild
+    alike: bool  # the channels have one noise level
 
 
 TASK = np.dtype(list(Task.__annotations__.items()), align=True)  # as Python hands it over

@@ -22,7 +22,7 @@ from ..linalg.vectors import (
 from .exponentials import correlate, make_tables, synthesize
 from .gram import CHOLESKY, QR, RIDGED, triangular_factor
 from .nodes import partner
-from .record import Record, are_alike, leads, pooled
+from .record import Record, leads, pooled
 
 _CORRECTIONS = 3  # each gains the digits that the Gram matrix's condition leaves
 _CLEAN = 1e-14  # the share of the residual that may remain along the modes
@@ -125,10 +125,13 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
             if dot(found, found, k).real <= (_CLEAN if how != RIDGED else 0.01 / n) * sums[c]:
                 break
         scale(1.0, found, coordinates[c], size)
-    rss, shares = pooled(sums, record.floors, record.counts, record.effective), sums
+    rss, shares = (
+        pooled(sums, record.floors, record.counts, record.effective, record.task.alike),
+        sums,
+    )
     for c in range(channels):
         own = max(sums[c], record.floors[c]) / record.counts[c]
-        shares[c] = 1.0 if are_alike(channels, record.effective) else rss / record.effective / own
+        shares[c] = 1.0 if record.task.alike else rss / record.effective / own
     return boxed(
         Model(nodes, coefficients, rss, shares, residuals, lower, norms, coordinates, ridged)
     )

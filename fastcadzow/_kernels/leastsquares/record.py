@@ -16,7 +16,6 @@ from .lobes import side_lobes
 from .rounding import rounding_squares, step_of
 
 LONG_RUN = 128  # gaps in a row, from which their terms in a Gram matrix are a geometric sum
-OWN_LEVEL = 16  # samples: channels with fewer on average cannot tell their own noise
 
 
 class Record(NamedTuple):
@@ -55,15 +54,9 @@ def block_start(a: int, n: int, block: int) -> int:
 
 
 @kernel
-def are_alike(channels: int, effective: float) -> bool:
-    """Whether the channels have one noise level."""
-    return channels == 1 or effective < OWN_LEVEL * channels
-
-
-@kernel
-def pooled(sums: Array, floors: Array, counts: Array, effective: float) -> float:
+def pooled(sums: Array, floors: Array, counts: Array, effective: float, alike: bool) -> float:
     """One sum of squares for all channels: with a noise level each, their geometric mean counts."""
-    total, alike = 0.0, are_alike(len(sums), effective)
+    total = 0.0
     for c in range(len(sums)):
         total += sums[c] if alike else counts[c] * math.log(max(sums[c], floors[c]) / counts[c])
     return total if alike else effective * math.exp(total / effective)
@@ -92,7 +85,7 @@ def read_task(t: Any) -> Task:
     return Task(
         t.effort, t.most, t.room, t.fixed, t.together, t.max_iter, t.negligible, t.least_rate,
         t.most_rate, t.low, t.high, t.origin, t.searched, t.budget, t.real, t.window, t.auto,
-        t.errors, t.scout,
+        t.errors, t.alike,
     )  # fmt: skip
 
 
@@ -149,7 +142,7 @@ def make_record(x: Array, weights: Array, task: Task, plan: Plan, control: Array
     for count in counts:
         effective += count
     for i in range(4):
-        pools[i] = pooled(sums[i], floors, counts, effective)
+        pools[i] = pooled(sums[i], floors, counts, effective, task.alike)
     plain = explicit == 0.0 or task.window
     lobes = matrix(0, 2, REAL) if plain else side_lobes(mean_weights, plan, stride)
     return boxed(Record(

@@ -8,7 +8,7 @@ from ..linalg.vectors import REAL, copy, fill, square, zeros
 
 LEFT_OUT = 4.25  # deviations, from which a robust fit takes a sample for a gap
 _EARLY = 0.3  # of the record: the part that says nothing of the level at its end
-_CROWDED = 5.0  # a median of more than this times the lowest fifth is itself an outlier
+_CLIPPINGS = 10
 _BLOCK = 32  # samples that share a local median
 _LOUDER = 1.5  # a local median counts from this many times the record's
 _NEIGHBOURS = 8
@@ -58,20 +58,31 @@ def _among_neighbours(sizes: Array, usual: float) -> Array:
 
 
 @allocating
-def _from_the_end(sizes: Array, usual: float, parts: float, floor: float, memory: float) -> Array:
+def _inner_level(sizes: Array, parts: float, floor: float) -> float:
+    """The deviation of the innermost cluster: from below, the mean square within three of it."""
+    level = max(_quantile(sizes, 0.3), floor)
+    for _ in range(_CLIPPINGS):
+        total, count = 0.0, 1e-300
+        for size in sizes:
+            inside = size <= _SUSPECT * level
+            total, count = total + size * size * inside, count + inside
+        level = max(1.02 * math.sqrt(total / count / parts), floor)
+    return level
+
+
+@allocating
+def _from_the_end(sizes: Array, parts: float, floor: float, memory: float) -> Array:
     """Deviations that follow the samples after each, but for their outliers.
 
     Backwards, a ring-down swells smoothly. A run of spikes of any length starts with a jump.
     """
-    out, late = zeros(len(sizes), REAL), sizes[int(_EARLY * len(sizes)) :]
-    least = max(min(_quantile(sizes, 0.5), _CROWDED * _quantile(sizes, 0.2)) / usual, floor)
-    level = max(min(_quantile(late, 0.5), _CROWDED * _quantile(late, 0.2)) / usual, least) ** 2
-    lately = 0.0  # the share of outliers
+    out, least = zeros(len(sizes), REAL), _inner_level(sizes, parts, floor)
+    level, lately = _inner_level(sizes[int(_EARLY * len(sizes)) :], parts, least) ** 2, 0.0
     for i in range(len(sizes) - 1, -1, -1):
-        out[i] = max(math.sqrt(level), least)
+        out[i] = math.sqrt(level) if level > (_LOUDER * least) ** 2 else least
         far = sizes[i] > LEFT_OUT * out[i]
-        lately += (far - lately) / _NEIGHBOURS
-        if not far and lately < 0.5:  # within a run, a small one is no sign of the level
+        lately += (far - lately) / _NEIGHBOURS  # the share of outliers
+        if not far and lately < 0.5:  # among those, a small one is no sign of the level
             level += (min(sizes[i], _SUSPECT * out[i]) ** 2 / parts - level) / memory
     return out
 
@@ -91,7 +102,7 @@ def deviations(
         return
     usual, floor = 0.6745 if real else 1.1774, max(floor, 0.5 * quantum)  # the median size
     if memory:
-        levels = _from_the_end(sizes, usual, 1.0 if real else 2.0, floor, memory)
+        levels = _from_the_end(sizes, 1.0 if real else 2.0, floor, memory)
     else:
         levels = _among_neighbours(sizes, usual)
     for t in range(len(x)):

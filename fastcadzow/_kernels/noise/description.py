@@ -77,7 +77,9 @@ def levelled(record: Record, model: Model) -> Noise:
 
 @kernel
 def is_white(noise: Noise) -> bool:
-    return noise.profile.along == FLAT and not len(noise.common.variances)
+    return noise.profile.along == FLAT and not len(noise.common.variances) + len(
+        noise.common.excess
+    )
 
 
 @allocating
@@ -144,22 +146,20 @@ def _spread(profile: Profile) -> Array:
 
 @allocating
 def _evened(record: Record, model: Model, profile: Profile) -> Array:
-    """The channels' residuals, or their spectra, over the noise's deviation."""
-    n, length, coloured = record.n, record.plan.length, profile.along == FREQUENCY
-    out, work = (
-        matrix(len(record.data), length if coloured else n, COMPLEX),
-        matrix(2, length + 4, COMPLEX),
-    )
-    factors = zeros(out.shape[1], REAL) if profile.along == FLAT else _spread(profile)
+    """The spectra of the channels' residuals, with the profile divided out."""
+    n, length = record.n, record.plan.length
+    out, work = matrix(len(record.data), length, COMPLEX), matrix(2, length + 4, COMPLEX)
+    factors = zeros(0, REAL) if profile.along == FLAT else _spread(profile)
     for i in range(len(factors)):
-        factors[i] = 1.0 if profile.along == FLAT else 1.0 / math.sqrt(factors[i])
+        factors[i] = 1.0 / math.sqrt(factors[i])
     clear(work)
     for c in range(len(out)):
         unfold(model.residual[c], work[0][:n])
-        if coloured:
-            execute(record.plan.forward, work[0], work[1])
-        for i in range(len(factors)):
-            out[c, i] = work[int(coloured), i] * factors[i]
+        for t in range(n * (profile.along == TIME)):
+            work[0, t] *= factors[t]
+        execute(record.plan.forward, work[0], work[1])
+        for i in range(length):
+            out[c, i] = work[1, i] * (factors[i] if profile.along == FREQUENCY else 1.0)
     return out
 
 

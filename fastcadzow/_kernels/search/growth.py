@@ -9,8 +9,7 @@ from ..exchange.control import PERMILLE, STOP
 from ..leastsquares.groups import NARROW, term_operations
 from ..leastsquares.model import Model, variance
 from ..leastsquares.nodes import count_in_zone
-from ..leastsquares.record import Record, unfold
-from ..linalg.vectors import COMPLEX, square, zeros
+from ..leastsquares.record import Record
 from ..noise.description import SOME_SHARE, Noise, describe, is_white, levelled, white
 from ..noise.profile import FLAT
 from .peaks import PROMISE, Wanted, residual_peaks
@@ -21,7 +20,6 @@ from .verdict import price, tired
 _ROUND_STEPS = 20  # about what new terms cost until they are settled
 CLEAR = 1.8  # the merit of a peak that must not be left without a word
 _UNSETTLED = 0.7  # of the residual: what a sweep leaves, if the next is worth while
-_WILD = 50.0  # noise variances
 _MANY = 64.0  # terms: a round must gain a price for every so many that the model has beyond these
 FAINT, _BY_CHANCE = 0.4, 40.0  # a merit; noise has fewer such peaks than one in so many samples
 # When growth trusts the noise's profile. Otherwise it judges as in white noise.
@@ -59,28 +57,11 @@ def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Arr
 
 
 @allocating
-def _has_spike(record: Record, model: Model) -> bool:
-    """Whether a sample of the residual is wild, and few beside it are like it."""
-    residual, least = zeros(record.n, COMPLEX), _WILD * variance(record, model)
-    for c in range(len(record.data)):
-        unfold(model.residual[c], residual)
-        for t in range(record.n):
-            own, alike = square(residual[t]), 0
-            for other in residual[max(t - 4, 0) : t + 5 if own * model.shares[c] > least else 0]:
-                alike += square(other) > 0.1 * own
-            if 0 < alike < 4:
-                return True
-    return False
-
-
-@allocating
 def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
     """Add peaks while that leads to a better model. Also return if uneven noise had a say."""
     task, lowest, highest, failures, uneven = record.task, model.rss, len(model.nodes), 0, False
     noise = describe(record, model)
     while failures < 2 and model.rss > record.floor:
-        if task.scout and len(model.nodes) > task.fixed and _has_spike(record, model):
-            return Found(model, noise, math.nan, codes.WORK_LIMIT), uneven
         k, job = len(model.nodes), IN_NOISE if trust > noise.doubtful else IN_WHITE
         uneven |= job == IN_NOISE and noise.profile.along != FLAT
         against = levelled(record, model) if job == IN_WHITE else noise

@@ -18,6 +18,7 @@ from ..leastsquares.groups import (
     pick,
     step_operations,
 )
+from ..leastsquares.lobes import POWER
 from ..leastsquares.model import Model
 from ..leastsquares.record import Record
 from ..leastsquares.refine import refine
@@ -35,6 +36,7 @@ IN_NOISE = 3  # or against the noise as it is
 CLOSELY = 4  # the same, and even one group of many tries to do without its doubtful modes
 FINISH = 5  # it converges, and tests nothing
 CONSTANT = 6  # and then tries a plain constant
+_HIGH_LOBE = 0.3  # from which one group of many cannot wait for the end to hop
 _GROUP_STEPS, _GROUP_SLACK = 5, 0.01  # for one group of many, whose neighbours are still to move
 
 
@@ -65,7 +67,8 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
             steps *= PLACE < job < FINISH and not tired(record)
             part = attempt(own, pick(model.nodes, group.members), model, noise, steps)
         found = 0.0
-        if job >= FINISH or (job != PLACE and not others):
+        high = len(record.lobes) > 0 and record.lobes[0, POWER] > _HIGH_LOBE
+        if job >= FINISH or (job != PLACE and (high or not others)):
             part, found = hop(own, part, noise, job >= FINISH and not others)
         if job >= FINISH:
             noises, limit = relative_noises(own, noise, part.nodes), record.task.max_iter

@@ -11,7 +11,6 @@ import numpy as np
 from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import NOTES, Terms
 from ..._kernels.exchange.codes import CODE, RANK
-from ..._kernels.leastsquares.record import OWN_LEVEL
 from ..._kernels.operator_rows import screen_rows
 from ..._types import Array
 from ..batch import Runner
@@ -67,8 +66,7 @@ class Fitter:
             units.reshape(shape[:2]),
         )
         if channels > 1:  # where they have one noise level, they need one unit
-            counts = np.count_nonzero(x == x, axis=2)
-            alike = counts.sum(axis=1) < OWN_LEVEL * np.count_nonzero(counts, axis=1)
+            alike = request.are_alike(np.count_nonzero(x == x, axis=2), x.shape[2])
             units, own = (
                 np.where(alike[:, np.newaxis], units.max(axis=1, keepdims=True), units),
                 units,

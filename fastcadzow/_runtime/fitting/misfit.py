@@ -153,7 +153,7 @@ class Inspector:
                     trace.part(max(onset - _NEARBY, 0), onset),
                     trace.part(onset, onset + _NEARBY),
                 )
-                if after.swing < _LOUDER * before.swing:
+                if onset < 2 * _MARGIN or after.swing < _LOUDER * before.swing:
                     continue
             if late := self._late(trace, onset, score):
                 blow = not found.worst_outlier > late.start + _NEARBY  # it looks like outliers

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
-from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.arguments import STEP, Terms
 from ..._kernels.exchange.codes import RANK
+from ..._kernels.fit_rows import STUCK
 from ..._kernels.misfit_rows import deviation_rows
 from ..._types import Array
 from ..terms import fitted, sum_terms
@@ -47,9 +49,20 @@ def deviations(
 ) -> Array:
     """The residual in standard deviations of the noise there. With a `memory`, runs stand out."""
     out, real = np.empty(x.shape), x.dtype.kind == "f"
+    residual = residual - baseline(residual)  # outliers of one sign shift the model
     x, residual = x.astype(complex, "C"), residual.astype(complex, "C")
     deviation_rows(control, x, residual, real, min(_ABOVE_ROUNDING * negligible, 1e-6), memory, out)
     return out
+
+
+def stuck(x: Array, noise: Any, step: Any) -> Array:
+    """Runs of one value, which this noise would have moved by a step. Zeros are for padding."""
+    marks = np.zeros(x.shape, bool)
+    same = (x[:, 1:] == x[:, :-1]) & (x[:, 1:] != 0) & (noise > np.maximum(_SEEN * step, 1e-6))
+    if same.any():
+        marks[:, 1:] = binary_opening(same, np.ones((1, STUCK - 1)))
+        marks[:, :-1] |= marks[:, 1:]
+    return marks
 
 
 def misses(
@@ -61,6 +74,7 @@ def misses(
     out = deviations(
         x, residual if w is None else np.sqrt(w) * residual, negligible, memory, control
     )
+    out[stuck(x, terms.noise, terms.notes[:, STEP, np.newaxis])] = np.inf
     # With few samples to spare, the residual understates the noise, and tells it only roughly.
     count = np.count_nonzero(x == x, axis=1)
     freedom = np.maximum(count - 2 * terms.report[:, RANK], 1e-9)

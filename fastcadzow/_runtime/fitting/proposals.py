@@ -31,6 +31,16 @@ _LIFT = 16.0
 _MOST_VALUES = 64
 
 
+def across_channels(x: Array) -> Array:
+    """ESPRIT's nodes from the subspace that many short channels, (channels, n), span together."""
+    channels, n = x.shape
+    values, vectors = np.linalg.eigh(x.T @ x.conj())
+    spread = ((channels**0.5 + n**0.5 + 1) / (channels**0.5 - n**0.5)) ** 2  # of noise's values
+    basis = vectors[:, values > max(spread * values[0], n * EPS * values[-1])]
+    roots = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0])
+    return np.asarray(np.log(roots[roots != 0].astype(complex)))
+
+
 class Subspace:
     """The Hankel matrices of rows that are scaled to about 1. Threads may share it."""
 

@@ -9,14 +9,16 @@ from ..._kernels.exchange.arguments import COEFFICIENTS, FILL, LEFT_OVER, SKIP, 
 from ..._kernels.exchange.codes import CODE, RANK
 from ..._kernels.hankel.operator import METRIC
 from ..._types import Array
-from ..request import Request, default_max_rank, most_terms
-from ..terms import blank_terms, fitted, in_range, only, place
+from ..request import SPARE, Request, default_max_rank, most_terms
+from ..terms import NO_TERM, blank_terms, fitted, in_range, only, place
 from ..weights import Weights
 from .crowds import LEAST_LENGTH, propose_by_bands
-from .proposals import Subspace
+from .proposals import Subspace, across_channels
 from .tasks import search
 
 _SECOND_OPINION, _MORE = 48, 16  # terms of a first model, and that may be proposed beyond those
+_FIRST_SCOUT = 6  # terms
+_SNAPSHOT = 64  # samples: so few tell little in one channel
 
 
 class Solver:
@@ -51,10 +53,16 @@ class Solver:
         return chosen
 
     def scout(self, x: Array, w: Array | None, control: Array, start: Terms | None) -> Terms:
-        """A rough fit from the residual's peaks alone, which goes no further than to a spike."""
+        """A rough fit from the residual's peaks alone, with few terms more than `start` has.
+
+        Many would go on to rebuild the spikes. RANK_LIMIT tells that a further call would go on.
+        """
         tasks, terms = self._anywhere(x, *self._tasks(x, w)[:2], start)
-        tasks["scout"], tasks["errors"] = True, False
+        most = _FIRST_SCOUT + (0 if start is None else 2 * start.report[:, RANK])
+        last = most >= tasks["most"]
+        tasks["most"], tasks["errors"] = np.minimum(tasks["most"], most), False
         search(control, x, self._metric if w is None else w, tasks, terms)
+        terms.report[last, CODE] = codes.OK
         return terms
 
     def _tasks(self, x: Array, w: Array | None) -> tuple[Array, Array, Array]:
@@ -63,8 +71,11 @@ class Solver:
         missing, allowed = np.isnan(x), np.full(count, (n - 1) // 2)
         holed: Any = missing.any(axis=(1, 2))
         if np.count_nonzero(holed) or channels > 1 or self.request.terms > (n - 1) // 2:
-            allowed = most_terms(n - missing.sum(axis=2))
-            tasks["most"] = tasks["room"] = np.minimum(self.request.terms, allowed)
+            allowed = most_terms(counts := n - missing.sum(axis=2))
+            tasks["alike"] = self.request.are_alike(counts, n) | (channels == 1)
+            spare = np.maximum(counts.min(axis=1) - SPARE, self.request.given)
+            most = np.where(tasks["alike"], allowed, np.minimum(allowed, spare))
+            tasks["most"] = tasks["room"] = np.minimum(self.request.terms, most)
         return tasks, allowed, holed if w is None else holed | (w != 1).any(axis=(1, 2))
 
     def _anywhere(
@@ -93,6 +104,9 @@ class Solver:
             guide, asked = self._filled(x, w, holed, tasks, terms, control)
         own = ~holed & (request.reports and channels == 1 and not (request.fixed or request.zoom))
         seen = self.subspace.survey(guide, asked, control, terms.singular_values, own)
+        for row in np.flatnonzero(~holed) if channels >= 2 * n and n <= _SNAPSHOT else ():
+            nodes = across_channels(x[row])
+            seen.nodes[row], seen.nodes[row, : len(nodes)] = NO_TERM, nodes
         crowded = seen.report[:, RANK] >= request.proposed
         for row in np.flatnonzero(crowded & ~holed) if n >= LEAST_LENGTH else ():
             found = propose_by_bands(x[row], request, tasks[row : row + 1], control)

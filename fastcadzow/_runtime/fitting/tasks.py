@@ -27,6 +27,7 @@ def task_for(request: Request, n: int, channels: int, real: bool, negligible: fl
     task["real"], task["negligible"] = real, negligible
     task["errors"] = request.reports and request.refine
     task["window"], task["auto"] = request.windowed, request.auto
+    task["alike"] = channels == 1
     return task
 
 
