@@ -107,7 +107,7 @@ def fx_denoise(
     if (lost := np.isnan(clean).any(axis=0)).any():
         words = f"fewer than {2 * rank + 1} traces are present"
         if lost.all():
-            raise ValueError(f"{words}; lower the rank")
+            raise ValueError(words + "; lower the rank" * (rank > 1))
         warnings.warn(
             f"{lost.sum()} traces come back as NaN, since {words} in their patches; enlarge patch",
             ConvergenceWarning,

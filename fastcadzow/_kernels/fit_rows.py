@@ -152,7 +152,7 @@ def search_rows(
             continue
         k, noise = len(model.nodes), describe(record, model)
         standard_errors(record, model, noise, out.errors[row], out.noise[row])
-        notes[STRAINED] = noise.profile.centre != 0 or noise.most or _strained(record, model)
+        notes[STRAINED] = noise.profile.centre != 0 or noise.doubtful or _strained(record, model)
         notes[SPENT], notes[STEP] = record.spent[0], record.step
         notes[SCORE] = score(record, model) - noise.saving
         if k > task.fixed and record.stride > 1 and notes[STRIDE] != notes[STRIDE]:

@@ -92,6 +92,13 @@ def test_a_channel_too_short_for_many_lines(rng):
     assert (modes.rank, "channel 1" in words) == (40, True)
 
 
+@pytest.mark.parametrize("channel", [0, 1])
+def test_a_mode_that_only_a_short_channel_holds(rng, channel):
+    x = np.cos(0.5 * np.arange(500) + np.arange(4)[:, None]) + 0.02 * noise(rng, (20, 4, 500), True)
+    x[:, channel] += np.where(np.arange(500) < 60, np.cos(1.5 * np.arange(500)), np.nan)
+    assert (fc.fit_shared(x).rank == 4).sum() >= 18
+
+
 def test_dead_channels(rng):
     x = ringing(rng, 6)[0]
     x[2] = 0
@@ -148,6 +155,22 @@ def test_robust_keeps_a_ring_that_jumps_across_a_gap(rng):
     x[40:110] = np.nan
     modes = fc.fit(x, robust=True)
     assert (modes.rank, modes.caveats, error(modes.evaluate(), clean) < 2e-3) == (2, 0, True)
+
+
+def test_a_short_pulse_is_no_run_of_spikes_and_no_common_noise(rng):
+    clean = (np.exp(-(((np.arange(200) - 90) / 12) ** 2)) * e(200, 0.22)).real
+    found = quietly(fc.denoise, clean + 2e-3 * noise(rng, 200, True), robust=True)[0]
+    assert error(found, clean) < 0.1
+    clean = np.outer(rng.uniform(-1, 1, 24), clean)
+    found = quietly(fc.fit_shared, clean + 0.02 * noise(rng, clean.shape, True))[0]
+    assert error(found.evaluate(), clean) < 0.3
+
+
+@pytest.mark.parametrize(("frequency", "decay"), [(0, 0.7), (0.14, 0.4)])
+def test_robust_keeps_a_fast_decay(rng, frequency, decay):
+    clean = e(500, frequency, decay).real
+    found = quietly(fc.denoise, clean + 0.01 * noise(rng, (20, 500), True), robust=True)[0]
+    assert (np.abs(found - clean).max(axis=1) < 0.05).sum() >= 18
 
 
 def test_calibration_points_are_outliers():

@@ -110,3 +110,10 @@ def test_channels_with_many_lines(rng):
         < 1.25
     )
     assert fc.fit_shared(x, zoom=(0.1, 0.2)).rank == found.band(0.1, 0.2).rank
+
+
+def test_a_late_start_does_not_pass_for_coloured_noise(rng):
+    rings = [(turn(rng) * e(400, f, 0.01)).real for f in rng.uniform(0.03, 0.2, 20)]
+    x = np.c_[np.zeros((20, 100)), rings] + 0.02 * noise(rng, (20, 500), True)
+    with pytest.warns(fc.MisfitWarning):
+        assert np.count_nonzero(fc.fit(x).caveats & fc.Caveat.LATE_START) == 20

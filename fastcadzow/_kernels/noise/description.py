@@ -69,10 +69,11 @@ def white(record: Record, model: Model) -> Noise:
 
 @allocating
 def levelled(record: Record, model: Model) -> Noise:
-    """As white noise, but with what the channels have in common."""
+    """As white noise. What channels have in common counts, unless it may be missing lines."""
     flat = white(record, model)
     own = describe(record, model) if len(record.data) > 1 else flat
-    return boxed(Noise(flat.mean, flat.profile, flat.floor, own.common, own.saving, False, False))
+    common = flat.common if own.saving else own.common
+    return boxed(Noise(flat.mean, flat.profile, flat.floor, common, own.saving, False, False))
 
 
 @kernel

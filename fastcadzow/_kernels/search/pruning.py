@@ -7,9 +7,9 @@ from ..compiler.native import allocate
 from ..exchange.control import STOP
 from ..leastsquares.gram import RIDGED
 from ..leastsquares.groups import NARROW, factored, group_from, in_core, without
-from ..leastsquares.model import Model, power, worth
+from ..leastsquares.model import Model, worth
 from ..leastsquares.nodes import count_in_zone, in_zone, partner
-from ..leastsquares.record import Record
+from ..leastsquares.record import Record, leads
 from ..linalg import cholesky
 from ..linalg.selection import descending
 from ..linalg.vectors import (
@@ -61,21 +61,27 @@ def _losses(
         matrix(k, model.norms.shape[1], COMPLEX),
         matrix(len(record.data), k, COMPLEX),
     )
-    in_turn, alone, last = zeros(k, REAL), zeros(k, REAL), 0.0
+    in_turn, alone, spreads, last = zeros(k, REAL), zeros(k, REAL), zeros(k, REAL), 0.0
     for c in range(len(coefficients)):
         for j in range(k):
             coefficients[c, j] = model.coefficients[c, j] * worth(record, model, c, j)
-    clear(rows)
     fill(in_turn, math.inf)
-    fill(alone, math.inf)
-    record.spent[0] += 16.0 * k**3
+    for c in range(len(coefficients) - 1, -1, -1):  # so that the first channel's rows remain
+        lower, fresh = (
+            model.lower[record.patterns[c]],
+            c + 1 == len(coefficients) or leads(record.patterns, c + 1),
+        )
+        record.spent[0] += 16.0 * k**3 * fresh
+        for j in range(k):
+            row = rows[j]
+            if fresh:
+                clear(row)
+                row[j] = 1.0
+                cholesky.forward(lower, row, len(row))
+                spreads[j] = math.sqrt(dot(row, row, k).real * dot(row, row, len(row)).real)
+            alone[j] += model.shares[c] * square(model.coefficients[c, j]) / spreads[j]
     for j in range(k):
-        row = rows[j]
-        row[j] = 1.0
-        cholesky.forward(model.lower[0], row, len(row))
-        if bars[j] > 0.0 and j >= record.task.fixed:
-            spread = math.sqrt(dot(row, row, k).real * dot(row, row, len(row)).real)
-            alone[j] = power(record, model, j) / (spread * bars[j])
+        alone[j] = alone[j] / bars[j] if bars[j] > 0.0 and j >= record.task.fixed else math.inf
     while most > 0:
         weakest, least = -1, limit
         for j in range(k):
@@ -110,7 +116,7 @@ def _has_neighbours(model: Model, j: int) -> bool:
     row = zeros(len(model.nodes), COMPLEX)
     row[j] = 1.0
     cholesky.forward(model.lower[0], row, len(row))
-    return dot(row, row, len(row)).real * model.norms[0, j] ** 2 > _COUPLED
+    return len(model.lower) > 1 or dot(row, row, len(row)).real * model.norms[0, j] ** 2 > _COUPLED
 
 
 @allocating

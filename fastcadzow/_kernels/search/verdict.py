@@ -15,10 +15,8 @@ PRICE = 6.5  # the highest of n noise peaks gains about log n; a mode must gain 
 _FIRST_PRICE = 1.75  # and the first mode this much on top
 _SINGLE_PRICE = 1.5  # of a real signal's lone node, in prices of one exponential
 _BROAD = 4.5  # the most that a broad line among many pays less in coloured noise, which they raise
-_UNEVEN, _IN_DOUBT = (
-    1.0,
-    4.0,
-)  # for each further channel: in uneven noise; if that is taken as white
+_UNEVEN = 1.0  # what each further channel adds to a price in uneven noise
+_IN_DOUBT = 10.0  # and while that noise is taken as white
 _BEYOND_CHANCE = 11.5  # a fall in log(residual) that counts, in however few samples
 _PRIOR = 24.0  # degrees of freedom that any variance is credited with: in doubt, keep the mode
 _EXACT = 1e12  # times the floor: a repeated pole leaves as much

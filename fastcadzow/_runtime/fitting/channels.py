@@ -57,24 +57,29 @@ def _fit_set(fit: Fit, request: Request, x: Array, w: Array | None, counts: Arra
             terms = blank_terms(1, request.given, len(counts))
             terms.report[0, CODE] = codes.TOO_FEW
             return terms
-        some: Any = slice(None) if kept.all() else kept
+        order = np.flatnonzero(kept)
+        if counts[order[0]] < 0.9 * counts.max():  # the search steers by the first channel
+            order = np.roll(order, -counts[order].argmax())
+        whole = len(order) == len(kept) and order[0] == 0
+        some: Any = slice(None) if whole else order
         terms = fit(x[:, some], w if w is None else w[:, some])
         rank = max(rank, terms.report[0, RANK])
-    return terms if kept.all() else _with_the_rest(terms, kept, x[0], w if w is None else w[0])
+    return terms if whole else _with_the_rest(terms, order, x[0], w if w is None else w[0])
 
 
-def _with_the_rest(part: Terms, kept: Array, x: Array, w: Array | None) -> Terms:
-    terms, k = blank_terms(1, part.nodes.shape[1], len(kept)), part.report[0, RANK]
+def _with_the_rest(part: Terms, order: Array, x: Array, w: Array | None) -> Terms:
+    """From the terms of the channels in `order`, those of all."""
+    terms, k = blank_terms(1, part.nodes.shape[1], len(x)), part.report[0, RANK]
     terms = part._replace(coefficients=terms.coefficients, errors=terms.errors, noise=terms.noise)
-    terms.coefficients[:, kept], terms.noise[:, kept] = part.coefficients, part.noise
+    terms.coefficients[:, order], terms.noise[:, order] = part.coefficients, part.noise
     terms.errors[:], terms.errors[..., 2:4] = part.errors[:, :1], np.nan
-    terms.errors[:, kept] = part.errors
-    for c in np.flatnonzero(~kept):
+    terms.errors[:, order], aside = part.errors, np.setdiff1d(np.arange(len(x)), order)
+    for c in aside:
         weights = np.ones(x.shape[1]) if w is None else w[c]
         if found := _projected(x[c], weights, terms.nodes[0, :k], part.errors[0, 0, :k, :2]):
             terms.coefficients[0, c, :k], terms.errors[0, c, :k, 2:4], terms.noise[0, c] = found
     # A channel of one value that the modes explain, as they do zeros, has lost nothing.
-    named = np.flatnonzero(~kept & ~((terms.noise[0] < _EXACT) & (x == x[:, :1]).all(axis=1)))
+    named = [c for c in aside if not (terms.noise[0, c] < _EXACT and (x[c] == x[c, 0]).all())]
     if len(named):
         terms.notes[0, SET_ASIDE], terms.notes[0, FIRST_ASIDE] = len(named), named[0]
     return terms

@@ -6,7 +6,15 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..._kernels.exchange import codes
-from ..._kernels.exchange.arguments import DOUBTFUL, OUTLIERS, SCORE, STRAINED, WORST_OUTLIER, Terms
+from ..._kernels.exchange.arguments import (
+    DOUBTFUL,
+    OUTLIERS,
+    SCORE,
+    SPENT,
+    STRAINED,
+    WORST_OUTLIER,
+    Terms,
+)
 from ..._kernels.exchange.codes import CODE, RANK
 from ..._kernels.exchange.control import STOP
 from ..._kernels.misfit.outliers import LEFT_OUT
@@ -24,12 +32,13 @@ _IN_A_RUN, _WARY = 0.75, 0.55  # the share of outliers among those: in the end, 
 _LONG_RUN = 8  # samples left out in a row, which may be a part of the signal
 _PER_TERM = 4  # the samples of such a run that each further term must explain
 _FEW, _MANY = 8, 64  # terms that a further start may take: in any case, and at most
+_RINGING = 0.3  # of a run: what its prediction may miss
 _STRICTER = 1.5
 _FEE = 2.0  # for a sample left out: in doubt, it is signal
 
 # What is left out at first.
 JUMPS = 0  # what jumps out of the data, and then out of a rough model's residual
-LONE = 1  # only lone samples
+LONE = 1  # only lone samples, and not the first: a fast decay starts with a jump
 STRICT = 2  # also what exceeds that residual's usual level, however loud it is there
 
 
@@ -56,13 +65,18 @@ def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> t
 def _best(solver: Solver, x: Array, w: Array | None, control: Array) -> _Outcome:
     """Start anew where signal may have been left out, or outliers rebuilt."""
     best = _settled(solver, x, w, JUMPS, control)
-    if _longest_run(best.marks[:, (x == x).any(axis=0)]) >= _LONG_RUN:
-        most = best.rank + min(best.marks.any(axis=0).sum() / _PER_TERM, _MANY)
-        other = _settled(solver, x, w, LONE, control, most)
+    run, doubtful = _longest_run(x, best.marks), best.terms.notes[0, DOUBTFUL] >= 0
+    if len(run) >= _LONG_RUN or doubtful or _leading(x, best.marks).any():
+        # Spikes can be rebuilt too, but only with a term for each one or two.
+        each = _PER_TERM if len(run) >= _LONG_RUN else _PER_TERM / 2
+        each = 0 if doubtful or _rings(run, solver, control) else each
+        more = min(best.marks.any(axis=0).sum() / each + 1, _MANY) if each else _MANY
+        other = _settled(solver, x, w, LONE, control, best.rank + more)
         put_back = (best.marks & ~other.marks).any(axis=0).sum()
-        if other.cost < best.cost and _PER_TERM * (other.rank - best.rank) <= put_back:
+        if other.cost < best.cost and each * (other.rank - best.rank) <= put_back:
             best = other
-    if best.rank <= _MANY and best.terms.notes[0, STRAINED] == 1:
+    cheap = best.rank <= _MANY and solver.was_cheap(best.terms)[0]
+    if cheap and best.terms.notes[0, STRAINED] == 1:
         other = _settled(solver, x, w, STRICT, control, max(best.rank, _FEW))
         best = other if other.cost < best.cost else best
     return best
@@ -86,15 +100,16 @@ def _settled(
             )
         return far & (far.sum(axis=1, keepdims=True) <= spare)
 
-    memory, terms, scouting = _OF_THE_SIGNAL * (start != LONE), None, True
+    memory, terms, scouting, spent = _OF_THE_SIGNAL * (start != LONE), None, True, 0.0
     found = marked(deviations(x, x, negligible, memory, control), True)
+    found &= ~(_leading(x, found) & (start == LONE))
     for left in range(_ROUNDS, 0, -1):
         marks, scouting = found, scouting and left > _FULL_ROUNDS
         own, weights = np.where(marks, np.nan, x)[np.newaxis], w if w is None else w[np.newaxis]
         terms = (solver.scout if scouting else solver)(own, weights, control, terms)
         if control[STOP] or terms.report[0, RANK] > most:
             return _Outcome(terms, marks, np.inf)
-        each = by_channel(terms)
+        each, spent = by_channel(terms), spent + terms.notes[0, SPENT]
         lone = scouting and start == LONE
         distances = misses(x, w, each, negligible, control, 0.0 if lone else _OF_THE_NOISE)
         found = marked(distances, scouting)
@@ -107,16 +122,37 @@ def _settled(
         scouting &= bool((changed & found).any() or terms.report[0, CODE] == codes.RANK_LIMIT)
     assert terms is not None
     notes, worst = terms.notes[0], np.where(marks, distances, 0).max(axis=0)
-    share = (np.count_nonzero(distances > LEFT_OUT, axis=1) / present).max()
-    if share > _SURE or changed.sum() > _UNSETTLED * present.sum():
+    share = (np.count_nonzero(changed | (distances > LEFT_OUT), axis=1) / present).max()
+    if share > _SURE or changed.sum() > _UNSETTLED * present.sum() + 1:
         notes[DOUBTFUL] = share
     if worst.max() > OUTLIER or notes[DOUBTFUL] >= 0:
         notes[OUTLIERS], notes[WORST_OUTLIER] = marks.sum(), worst.argmax()
     model, counts = fitted(each, x.shape[1], solver.real, control), marks.sum(axis=1)
     squares = np.sum(np.abs(x - model) ** 2, axis=1, where=marks) / np.maximum(counts, 1)
+    notes[SPENT] = spent
     return _Outcome(terms, marks, notes[SCORE] + counts @ (np.log(squares + 1e-30) + _FEE))
 
 
-def _longest_run(marks: Array) -> int:
-    edges = np.flatnonzero(np.diff(marks, axis=1, prepend=False, append=False))
-    return int((edges[1::2] - edges[::2]).max(initial=0))
+def _leading(x: Array, marks: Array) -> Array:
+    """The marks before each channel's first good sample."""
+    return marks & np.logical_and.accumulate(marks | (x != x), axis=1)
+
+
+def _longest_run(x: Array, marks: Array) -> Array:
+    """The samples of the longest one in any channel, across its gaps."""
+    present = x == x
+    edges = np.flatnonzero(np.diff(marks[present], prepend=False, append=False))
+    at = 2 * np.argmax(edges[1::2] - edges[::2]) if len(edges) else 0
+    return x[present][slice(*edges[at : at + 2]) if len(edges) else slice(0)]
+
+
+def _rings(run: Array, solver: Solver, control: Array) -> bool:
+    """Whether each sample, but for lone spikes, follows from the two before, as in one line."""
+    if len(run) < _LONG_RUN:
+        return False
+    row = run[np.newaxis]
+    run = np.where(deviations(row, row, solver.negligible, 0.0, control)[0] > LEFT_OUT, np.nan, run)
+    threes = np.lib.stride_tricks.sliding_window_view(run - np.nanmean(run), 3)
+    threes = threes[~np.isnan(threes).any(axis=1)]
+    miss = threes[:, 2] - threes[:, :2] @ np.linalg.lstsq(threes[:, :2], threes[:, 2])[0]
+    return len(miss) > 4 and bool(np.linalg.norm(miss) < _RINGING * np.linalg.norm(threes[:, 2]))

@@ -17,6 +17,7 @@ from .proposals import Subspace, across_channels
 from .tasks import search
 
 _SECOND_OPINION, _MORE = 48, 16  # terms of a first model, and that may be proposed beyond those
+_CHEAP = 0.2  # of one channel's budget
 _FIRST_SCOUT = 6  # terms
 _SNAPSHOT = 64  # samples: so few tell little in one channel
 
@@ -120,12 +121,13 @@ class Solver:
     ) -> tuple[Array, Array]:
         """The rows with a first model in place of what is missing, and their tasks for a survey.
 
-        That model goes into `terms`. One of many lines stands as it is, and its row is done.
+        That model goes into `terms`. One of many lines or of much work stands, and its row is done.
         """
         first = tasks.copy()
         first["effort"][~holed] = SKIP
         search(control, x, w, first, terms)
-        tasks["effort"][holed & (terms.report[:, RANK] > _SECOND_OPINION)] = SKIP
+        done = (terms.report[:, RANK] > _SECOND_OPINION) | ~self.was_cheap(terms)
+        tasks["effort"][holed & done] = SKIP
         first["most"][holed] = np.minimum(terms.report[:, RANK] + _MORE, tasks["most"])[holed]
         first["effort"], model = tasks["effort"], fitted(terms, x.shape[2], self.real, control)
         trust = np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
@@ -170,6 +172,11 @@ class Solver:
             limited = chosen.report[:, CODE] >= codes.RANK_LIMIT
             terms.report[limited, CODE] = chosen.report[limited, CODE]
         return terms
+
+    def was_cheap(self, terms: Terms) -> Array:
+        """Whether a row's search has left ample budget for a second opinion."""
+        share = _CHEAP / terms.noise.shape[1]
+        return np.asarray(terms.notes[:, SPENT] < share * self.task["budget"])
 
     def in_zoom(self, terms: Terms) -> Terms:
         """Without the terms outside it."""
