@@ -67,11 +67,9 @@ class Fitter:
         )
         if channels > 1:  # where they have one noise level, they need one unit
             alike = request.are_alike(np.count_nonzero(x == x, axis=2), x.shape[2])
-            units, own = (
-                np.where(alike[:, np.newaxis], units.max(axis=1, keepdims=True), units),
-                units,
-            )
-            x *= (own / units)[..., np.newaxis]
+            common = np.where(alike[:, np.newaxis], units.max(axis=1, keepdims=True), units)
+            x *= (units / common)[..., np.newaxis]
+            units = common
         if np.count_nonzero(report) or not len(x):
             terms = blank_terms(len(x), request.given, channels)
             terms.report[:, CODE] = report[:, CODE].reshape(shape[:2]).max(axis=1, initial=0)

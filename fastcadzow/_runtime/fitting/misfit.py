@@ -132,11 +132,7 @@ class Inspector:
 
     def _findings(self, x: Array, w: Array, terms: Terms, score: float | None) -> Findings:
         """Padding and late starts are looked for in the clearest channel."""
-        (found, far), each, real = (
-            self._outliers(x, w, terms),
-            by_channel(terms),
-            x.dtype.kind == "f",
-        )
+        found, far = self._outliers(x, w, terms)
         c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300))) if len(x) > 1 else 0
         trace = Trace(x[c], w[c], terms.notes[0, STEP])
         if terms.noise[0, c] > _REPEATED_POLE and (padded := self._padded(trace)):
@@ -144,15 +140,14 @@ class Inspector:
         far[:, :_EARLY] = False
         trace = trace._replace(x=np.where(far[c], np.nan, x[c]))
         score = None if far.any() else score
-        residual = trace.x - fitted(take(each, [c]), x.shape[1], real, self._control)[0]
+        own = take(by_channel(terms), [c])
+        residual = trace.x - fitted(own, x.shape[1], trace.real, self._control)[0]
         for onset in self._onsets(trace, residual):
             # A window of a long record knows less than its whole model, so a blow has to be plain.
             long = score is not None and len(trace.x) > _LONG
             if long and (onset > _NEARBY or terms.report[0, RANK] > _PART_RANK):
-                before, after = (
-                    trace.part(max(onset - _NEARBY, 0), onset),
-                    trace.part(onset, onset + _NEARBY),
-                )
+                before = trace.part(max(onset - _NEARBY, 0), onset)
+                after = trace.part(onset, onset + _NEARBY)
                 if onset < 2 * _MARGIN or after.swing < _LOUDER * before.swing:
                     continue
             if late := self._late(trace, onset, score):

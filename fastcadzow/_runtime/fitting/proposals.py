@@ -69,9 +69,8 @@ class Subspace:
         request, (x, shrink) = self._request, self._lift(x)
         rows = np.zeros(len(x), SURVEY_ROW)
         rows[:] = 0, 0, 0, request.windowed
-        rows["most"] = np.minimum(tasks["most"], min(request.proposed, (self._n - 1) // 2)) * (
-            tasks["effort"] != SKIP
-        )
+        most = min(request.proposed, (self._n - 1) // 2)
+        rows["most"] = np.minimum(tasks["most"], most) * (tasks["effort"] != SKIP)
         rows["values"] = own * AS_PROPOSED
         rows["negligible"] = np.maximum(tasks["negligible"] * shrink, self._n * EPS)
         nodes, report = (

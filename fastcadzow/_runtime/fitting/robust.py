@@ -68,13 +68,15 @@ def _best(solver: Solver, x: Array, w: Array | None, control: Array) -> _Outcome
     run, doubtful = _longest_run(x, best.marks), best.terms.notes[0, DOUBTFUL] >= 0
     if len(run) >= _LONG_RUN or doubtful or _leading(x, best.marks).any():
         # Spikes can be rebuilt too, but only with a term for each one or two.
-        each = _PER_TERM if len(run) >= _LONG_RUN else _PER_TERM / 2
-        each = 0 if doubtful or _rings(run, solver, control) else each
+        rings = _rings(run, solver, control)
+        each = 0 if doubtful or rings else _PER_TERM if len(run) >= _LONG_RUN else _PER_TERM / 2
         more = min(best.marks.any(axis=0).sum() / each + 1, _MANY) if each else _MANY
         other = _settled(solver, x, w, LONE, control, best.rank + more)
         put_back = (best.marks & ~other.marks).any(axis=0).sum()
         if other.cost < best.cost and each * (other.rank - best.rank) <= put_back:
             best = other
+        elif rings:
+            best.terms.notes[0, [OUTLIERS, DOUBTFUL]] = best.marks.sum(), best.marks.mean()
     cheap = best.rank <= _MANY and solver.was_cheap(best.terms)[0]
     if cheap and best.terms.notes[0, STRAINED] == 1:
         other = _settled(solver, x, w, STRICT, control, max(best.rank, _FEW))
