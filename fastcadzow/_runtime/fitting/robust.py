@@ -33,6 +33,8 @@ _LONG_RUN = 8  # samples left out in a row, which may be a part of the signal
 _PER_TERM = 4  # the samples of such a run that each further term must explain
 _FEW, _MANY = 8, 64  # terms that a further start may take: in any case, and at most
 _RINGING = 0.3  # of a run: what its prediction may miss
+_SHORT = 2048  # samples: rounds of so few would be mostly Python's time
+_FEW_JUMPS = 0.2  # of the samples to spare
 _STRICTER = 1.5
 _FEE = 2.0  # for a sample left out: in doubt, it is signal
 
@@ -54,12 +56,42 @@ class _Outcome(NamedTuple):
 
 def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
     """Of records, (rows, channels, n). Also return x without its outliers."""
-    terms, kept = blank_terms(len(x), 0, x.shape[1]), x.copy()
-    for row in range(len(x)):
+    terms, kept, rows = blank_terms(len(x), 0, x.shape[1]), x.copy(), np.arange(len(x))
+    if x.shape[1] == 1 and x.shape[2] <= _SHORT:
+        terms, marks, done = _at_once(solver, x[:, 0], w, control)
+        kept[:, 0][marks & done[:, np.newaxis]], rows = np.nan, rows[~done]
+    for row in rows:
         if not control[STOP]:
             best = _best(solver, x[row], None if w is None else w[row], control)
             terms, kept[row, best.marks] = place(terms, slice(row, row + 1), best.terms), np.nan
     return terms, kept
+
+
+def _at_once(
+    solver: Solver, x: Array, w: Array | None, control: Array
+) -> tuple[Terms, Array, Array]:
+    """One fit of all rows without their lone jumps; those; and the rows that need no more."""
+    marks = deviations(x, x, solver.negligible, _OF_THE_SIGNAL, control) > OUTLIER
+    few = marks.sum(axis=1) <= _FEW_JUMPS * (
+        np.count_nonzero(x == x, axis=1) - solver.request.needed
+    )
+    done = (
+        few
+        & ~_leading(x, marks).any(axis=1)
+        & (uniform_filter1d(1.0 * marks, _LONG_RUN) < 0.6).all(axis=1)
+    )
+    marks &= few[:, np.newaxis]
+    terms = solver(np.where(marks, np.nan, x)[:, np.newaxis], w, control)
+    distances = misses(
+        x, w if w is None else w[:, 0], terms, solver.negligible, control, _OF_THE_NOISE
+    )
+    done &= np.where(marks, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
+    some = marks.any(axis=1)
+    terms.notes[some, OUTLIERS], terms.notes[some, WORST_OUTLIER] = (
+        marks[some].sum(axis=1),
+        distances[some].argmax(axis=1),
+    )
+    return terms, marks, done & (terms.notes[:, STRAINED] != 1)
 
 
 def _best(solver: Solver, x: Array, w: Array | None, control: Array) -> _Outcome:
