@@ -1,5 +1,6 @@
 """Gaps so regular that the samples present lie on a coarser lattice, and have aliases."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -23,17 +24,22 @@ def _basis(points: Array) -> Array:
     return basis
 
 
+@functools.lru_cache(maxsize=1)  # the slices of a survey all have the same gaps
+def _lattice(present: bytes, shape: tuple[int, ...]) -> Array:
+    """That of the distances that samples commonly have. A stray one tells too little."""
+    mask, padded = np.frombuffer(present, bool).reshape(shape), [2 * n for n in shape]
+    pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(mask, padded)) ** 2, padded)
+    pairs.flat[0] = 0
+    lags = np.argwhere(pairs > max(_STRAY * pairs.max(), 0.5))
+    return _basis((lags + shape) % padded - shape)
+
+
 def lowest_alias(x: Array) -> tuple[Array, int] | None:
     """A signal or grid with its gaps filled from the lowest aliases, and the number of aliases.
 
     None if the samples present have none.
     """
-    # The lattice is that of the distances that samples commonly have. A stray one tells too little.
-    shape, present = [2 * n for n in x.shape], x == x
-    pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(present, shape)) ** 2, shape)
-    pairs.flat[0] = 0
-    lags = np.argwhere(pairs > max(_STRAY * pairs.max(), 0.5))
-    basis = _basis((lags + x.shape) % shape - x.shape)
+    basis, shape = _lattice((x == x).tobytes(), x.shape), [2 * n for n in x.shape]
     sides = np.abs(basis.diagonal())
     if sides.prod() == 1:
         return None
