@@ -86,7 +86,7 @@ def a_comb_that_fills_the_spectrum(rng):
 @case
 def few_photons_in_many_bins(rng):
     modes = fc.fit(rng.poisson(2 * e(4096, 0, 8 / 4096).real))
-    return len(modes) <= 2 and abs(modes.decay[0] * 4096 - 8) < 1.5
+    return 0 < len(modes) <= 2 and abs(modes.decay[0] * 4096 - 8) < 1.5
 
 
 @case

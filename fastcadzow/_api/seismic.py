@@ -69,14 +69,10 @@ def fx_denoise(
     sizes = list(array.shape if patch is None else _patch(patch, array.shape))
     sizes.insert(0, sizes.pop(axis))
     if not in_zoom(sizes[0], real, band).any():
-        whose = (
-            f"patch has {sizes[0]} samples in time"
-            if patch is not None
-            else f"x has {sizes[0]} samples"
-        )
+        whose = "x" if patch is None else "patch"
         raise ValueError(
-            f"zoom={zoom!r} holds no frequency: {whose}, whose frequencies are "
-            f"{1 / (sizes[0] * dt):.4g} apart. Widen zoom, or make that longer"
+            f"zoom={zoom!r} holds no frequency: {whose} has {sizes[0]} samples in time, and so "
+            f"frequencies {1 / (sizes[0] * dt):.4g} apart. Widen zoom, or lengthen {whose}"
         )
     most = math.prod((n + 1) // 2 for n in sizes[1:]) - 1
     rank = checks.rank("rank", rank, most, f"a slice of shape {tuple(sizes[1:])}")

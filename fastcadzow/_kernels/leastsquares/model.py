@@ -125,10 +125,8 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
             if dot(found, found, k).real <= (_CLEAN if how != RIDGED else 0.01 / n) * sums[c]:
                 break
         scale(1.0, found, coordinates[c], size)
-    rss, shares = (
-        pooled(sums, record.floors, record.counts, record.effective, record.task.alike),
-        sums,
-    )
+    rss = pooled(sums, record.floors, record.counts, record.effective, record.task.alike)
+    shares = zeros(channels, REAL)
     for c in range(channels):
         own = max(sums[c], record.floors[c]) / record.counts[c]
         shares[c] = 1.0 if record.task.alike else rss / record.effective / own

@@ -106,7 +106,5 @@ def deviations(
     else:
         levels = _among_neighbours(sizes, usual)
     for t in range(len(x)):
-        present = x[t] == x[t]
-        out[t] = (
-            math.sqrt(square(residual[t])) / max(levels[int(out[t])], floor) if present else 0.0
-        )
+        miss = math.sqrt(square(residual[t]))
+        out[t] = miss / max(levels[int(out[t])], floor) if x[t] == x[t] else 0.0

@@ -64,11 +64,8 @@ def _band(angle: float) -> int:
 def _excess(spectra: Array, samples: float) -> Array:
     """Where it is beyond chance. The spectra have unit norm."""
     (channels, length), found = spectra.shape, False
-    out, bands, widths = (
-        matrix(channels, 2 * _BANDS, REAL),
-        allocate(INTEGER, (length,)),
-        zeros(2 * _BANDS, REAL),
-    )
+    out, widths = matrix(channels, 2 * _BANDS, REAL), zeros(2 * _BANDS, REAL)
+    bands = allocate(INTEGER, (length,))
     clear(out)
     for i in range(length):
         bands[i] = _band(wrap(2.0 * math.pi * i / length))

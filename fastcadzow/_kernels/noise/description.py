@@ -78,9 +78,8 @@ def levelled(record: Record, model: Model) -> Noise:
 
 @kernel
 def is_white(noise: Noise) -> bool:
-    return noise.profile.along == FLAT and not len(noise.common.variances) + len(
-        noise.common.excess
-    )
+    common = noise.common
+    return noise.profile.along == FLAT and not (len(common.variances) or len(common.excess))
 
 
 @allocating
@@ -131,12 +130,8 @@ def _loudest(squares: Array, counts: Array) -> int:
 @allocating
 def _spread(profile: Profile) -> Array:
     """VARIANCE at each bin or sample."""
-    cells, out, by_distance, start = (
-        profile.cells,
-        zeros(profile.size, REAL),
-        zeros(profile.size, REAL),
-        0,
-    )
+    cells, start = profile.cells, 0
+    out, by_distance = zeros(profile.size, REAL), zeros(profile.size, REAL)
     for cell in range(cells.shape[1]):
         fill(by_distance[start : int(cells[END, cell])], cells[VARIANCE, cell])
         start = int(cells[END, cell])
