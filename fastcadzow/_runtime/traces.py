@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import minimum_filter
 
 from .._types import Array
 
@@ -17,7 +16,7 @@ def _stand_out(sizes: Array, least: float) -> Array:
     usual, sizes = max(np.median(sizes[sizes > 0]), least), np.where(sizes > 0, sizes, np.inf)
     smooth = sizes
     for _ in range(_DEEPEST):
-        smooth = np.minimum(smooth, _SLOPE * minimum_filter(smooth, 3))
+        smooth = np.minimum(smooth, _SLOPE * scipy.ndimage.minimum_filter(smooth, 3))
     return np.asarray(np.isfinite(sizes) & (sizes > _LOUDER * np.maximum(smooth / _SLOPE, usual)))
 
 

@@ -68,12 +68,17 @@ def white(record: Record, model: Model) -> Noise:
 
 
 @allocating
+def as_white(noise: Noise) -> Noise:
+    """Without its profile. What channels have in common counts, unless it may be missing lines."""
+    flat = boxed(Profile(FLAT, 0, 0, matrix(0, 0, REAL)))
+    common = independent() if noise.saving else noise.common
+    return boxed(Noise(noise.mean, flat, zeros(0, REAL), common, noise.saving, False, False))
+
+
+@allocating
 def levelled(record: Record, model: Model) -> Noise:
-    """As white noise. What channels have in common counts, unless it may be missing lines."""
-    flat = white(record, model)
-    own = describe(record, model) if len(record.data) > 1 else flat
-    common = flat.common if own.saving else own.common
-    return boxed(Noise(flat.mean, flat.profile, flat.floor, common, own.saving, False, False))
+    """The same where the noise is not at hand. One channel needs no look at it."""
+    return as_white(describe(record, model)) if len(record.data) > 1 else white(record, model)
 
 
 @kernel

@@ -10,7 +10,7 @@ from ..leastsquares.groups import NARROW, term_operations
 from ..leastsquares.model import Model, variance
 from ..leastsquares.nodes import count_in_zone
 from ..leastsquares.record import Record
-from ..noise.description import SOME_SHARE, Noise, describe, is_white, levelled, white
+from ..noise.description import SOME_SHARE, Noise, as_white, describe, is_white, white
 from ..noise.profile import FLAT
 from .peaks import PROMISE, Wanted, residual_peaks
 from .pruning import without_excess
@@ -44,14 +44,12 @@ def trimmed(record: Record, model: Model) -> Model:
 @allocating
 def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Array:
     """What is missing raises the noise, and may hide under it: a crowd, or one strong mode."""
-    if (noise.doubtful or noise.profile.along == FLAT) and model.rss > SOME_SHARE * record.swing:
-        wanted = Wanted(terms, FAINT, False)
-        nodes = residual_peaks(record, model, levelled(record, model), wanted).nodes
+    unsure = noise.doubtful or noise.profile.along == FLAT
+    if unsure and model.rss > SOME_SHARE * record.swing:
+        nodes = residual_peaks(record, model, as_white(noise), Wanted(terms, FAINT, False)).nodes
         if len(nodes) > max(NARROW, record.n / _BY_CHANCE):
             return nodes
-    if (noise.doubtful or noise.profile.along == FLAT) and (
-        len(record.data) == 1 or is_white(noise)
-    ):
+    if unsure and (len(record.data) == 1 or is_white(noise)):
         return model.nodes[:0]
     return residual_peaks(record, model, white(record, model), Wanted(1, CLEAR, False)).nodes
 
@@ -64,7 +62,7 @@ def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
     while failures < 2 and model.rss > record.floor:
         k, job = len(model.nodes), IN_NOISE if trust > noise.doubtful else IN_WHITE
         uneven |= job == IN_NOISE and noise.profile.along != FLAT
-        against = levelled(record, model) if job == IN_WHITE else noise
+        against = as_white(noise) if job == IN_WHITE else noise
         affordable = (task.budget - record.spent[0]) / (_ROUND_STEPS * term_operations(record))
         terms, clear = min(task.most - k, int(affordable)), False
         if failures == 0 or tired(record):

@@ -57,20 +57,16 @@ def _losses(
     where modes are close. So second, for each mode alone, a mean of the two.
     """
     nodes, k = model.nodes, len(model.nodes)
-    rows, coefficients = (
-        matrix(k, model.norms.shape[1], COMPLEX),
-        matrix(len(record.data), k, COMPLEX),
-    )
+    rows = matrix(k, model.norms.shape[1], COMPLEX)
+    coefficients = matrix(len(record.data), k, COMPLEX)
     in_turn, alone, spreads, last = zeros(k, REAL), zeros(k, REAL), zeros(k, REAL), 0.0
     for c in range(len(coefficients)):
         for j in range(k):
             coefficients[c, j] = model.coefficients[c, j] * worth(record, model, c, j)
     fill(in_turn, math.inf)
     for c in range(len(coefficients) - 1, -1, -1):  # so that the first channel's rows remain
-        lower, fresh = (
-            model.lower[record.patterns[c]],
-            c + 1 == len(coefficients) or leads(record.patterns, c + 1),
-        )
+        lower = model.lower[record.patterns[c]]
+        fresh = c + 1 == len(coefficients) or leads(record.patterns, c + 1)
         record.spent[0] += 16.0 * k**3 * fresh
         for j in range(k):
             row = rows[j]

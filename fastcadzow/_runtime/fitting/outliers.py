@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import binary_opening
+import scipy
 
 from ..._kernels.exchange.arguments import STEP, Terms
 from ..._kernels.exchange.codes import RANK
@@ -60,7 +60,7 @@ def stuck(x: Array, noise: Any, step: Any) -> Array:
     marks = np.zeros(x.shape, bool)
     same = (x[:, 1:] == x[:, :-1]) & (x[:, 1:] != 0) & (noise > np.maximum(_SEEN * step, 1e-6))
     if same.any():
-        marks[:, 1:] = binary_opening(same, np.ones((1, STUCK - 1)))
+        marks[:, 1:] = scipy.ndimage.binary_opening(same, np.ones((1, STUCK - 1)))
         marks[:, :-1] |= marks[:, 1:]
     return marks
 

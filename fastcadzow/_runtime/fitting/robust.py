@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import (
@@ -56,42 +56,39 @@ class _Outcome(NamedTuple):
 
 def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
     """Of records, (rows, channels, n). Also return x without its outliers."""
-    terms, kept, rows = blank_terms(len(x), 0, x.shape[1]), x.copy(), np.arange(len(x))
+    terms, kept, done = blank_terms(len(x), 0, x.shape[1]), x.copy(), np.zeros(len(x), bool)
     if x.shape[1] == 1 and x.shape[2] <= _SHORT:
-        terms, marks, done = _at_once(solver, x[:, 0], w, control)
-        kept[:, 0][marks & done[:, np.newaxis]], rows = np.nan, rows[~done]
-    for row in rows:
+        marks = deviations(x[:, 0], x[:, 0], solver.negligible, _OF_THE_SIGNAL, control) > OUTLIER
+        if (easy := _are_few_and_lone(x[:, 0], marks, solver.request.needed)).any():
+            part, done[easy] = _at_once(
+                solver, x[easy], w if w is None else w[easy], marks[easy], control
+            )
+            terms = place(terms, easy, part)
+            kept[:, 0][marks & done[:, np.newaxis]] = np.nan
+    for row in np.flatnonzero(~done):
         if not control[STOP]:
             best = _best(solver, x[row], None if w is None else w[row], control)
             terms, kept[row, best.marks] = place(terms, slice(row, row + 1), best.terms), np.nan
     return terms, kept
 
 
+def _are_few_and_lone(x: Array, marks: Array, needed: int) -> Array:
+    few = marks.sum(axis=1) <= _FEW_JUMPS * (np.count_nonzero(x == x, axis=1) - needed)
+    lone = (scipy.ndimage.uniform_filter1d(1.0 * marks, _LONG_RUN) < 0.6).all(axis=1)
+    return np.asarray(few & lone & ~_leading(x, marks).any(axis=1))
+
+
 def _at_once(
-    solver: Solver, x: Array, w: Array | None, control: Array
-) -> tuple[Terms, Array, Array]:
-    """One fit of all rows without their lone jumps; those; and the rows that need no more."""
-    marks = deviations(x, x, solver.negligible, _OF_THE_SIGNAL, control) > OUTLIER
-    few = marks.sum(axis=1) <= _FEW_JUMPS * (
-        np.count_nonzero(x == x, axis=1) - solver.request.needed
-    )
-    done = (
-        few
-        & ~_leading(x, marks).any(axis=1)
-        & (uniform_filter1d(1.0 * marks, _LONG_RUN) < 0.6).all(axis=1)
-    )
-    marks &= few[:, np.newaxis]
-    terms = solver(np.where(marks, np.nan, x)[:, np.newaxis], w, control)
-    distances = misses(
-        x, w if w is None else w[:, 0], terms, solver.negligible, control, _OF_THE_NOISE
-    )
-    done &= np.where(marks, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
-    some = marks.any(axis=1)
-    terms.notes[some, OUTLIERS], terms.notes[some, WORST_OUTLIER] = (
-        marks[some].sum(axis=1),
-        distances[some].argmax(axis=1),
-    )
-    return terms, marks, done & (terms.notes[:, STRAINED] != 1)
+    solver: Solver, x: Array, w: Array | None, marks: Array, control: Array
+) -> tuple[Terms, Array]:
+    """One fit of all rows without their marked jumps; and the rows that need no more."""
+    terms, some = solver(np.where(marks[:, np.newaxis], np.nan, x), w, control), marks.any(axis=1)
+    weights = w if w is None else w[:, 0]
+    distances = misses(x[:, 0], weights, terms, solver.negligible, control, _OF_THE_NOISE)
+    terms.notes[some, OUTLIERS] = marks[some].sum(axis=1)
+    terms.notes[some, WORST_OUTLIER] = distances[some].argmax(axis=1)
+    done = np.where(marks, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
+    return terms, done & (terms.notes[:, STRAINED] != 1)
 
 
 def _best(solver: Solver, x: Array, w: Array | None, control: Array) -> _Outcome:
@@ -129,9 +126,8 @@ def _settled(
     def marked(distances: Array, wary: bool) -> Array:
         far = distances > LEFT_OUT
         if far.any():  # those within a run may be small by chance
-            far |= (uniform_filter1d(1.0 * far, _AROUND) > (_WARY if wary else _IN_A_RUN)) & (
-                x == x
-            )
+            around = scipy.ndimage.uniform_filter1d(1.0 * far, _AROUND)
+            far |= (around > (_WARY if wary else _IN_A_RUN)) & (x == x)
         return far & (far.sum(axis=1, keepdims=True) <= spare)
 
     memory, terms, scouting, spent = _OF_THE_SIGNAL * (start != LONE), None, True, 0.0
