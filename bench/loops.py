@@ -24,6 +24,7 @@ from fastcadzow._kernels.leastsquares.nodes import standard_form
 from fastcadzow._kernels.leastsquares.record import make_record, read_task
 from fastcadzow._kernels.linalg import blocks
 from fastcadzow._kernels.linalg.eigenvalues import geev_address
+from fastcadzow._kernels.linalg.vectors import COMPLEX, zeros
 from fastcadzow._kernels.takagi.convergence import PROJECT, Goal
 from fastcadzow._kernels.takagi.krylov import make_krylov
 from fastcadzow._kernels.takagi.lanczos import FRESH, lanczos
@@ -57,6 +58,7 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
     record = make_record(
         x.view(np.float64).reshape(1, n, -1),
         table[METRIC:][:1],
+        zeros(0, COMPLEX),
         read_task(tasks[0]),
         plan,
         control,

@@ -11,6 +11,7 @@ from tests import lookalikes  # noqa: F401  (it adds to the cases)
 from tests.api.test_precision import strays
 from tests.arrays import SPIKES, lone, spiked
 from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage, is_pair
+from tests.lines import KINDS, is_counted_right
 
 from .timing import print_table
 
@@ -50,6 +51,16 @@ def outliers(draws):
     print_table(["spikes", "right", "wrong with no warning"], rows)
 
 
+def lines(draws):
+    rows = []
+    for name in KINDS:
+        rngs = map(np.random.default_rng, range(1000, 1000 + draws))
+        rows.append(
+            [name.replace("_", " "), f"{np.mean([is_counted_right(name, r) for r in rngs]):.0%}"]
+        )
+    print_table(["lines", "`merged` has each once"], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a fifth of the draws")
@@ -58,6 +69,7 @@ def main():
     cases(seeds)
     uneven_noise(rng, 4 * seeds)
     outliers(2 * seeds)
+    lines(seeds)
     found = np.sort([strays(rng) for _ in range(20 * seeds)])
     largest = found[-3:].round(1)
     print(f"`cadzow` from full accuracy, in tolerances: the largest of {len(found)} are {largest}")

@@ -29,3 +29,15 @@ for panel, (name, title) in zip(panels, titles.items(), strict=True):
     panel.set(title=title, xlabel="trace")
 panels[0].set_ylabel("time (s)")
 figure.savefig("docs/seismic.png", dpi=80)
+
+figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
+course, swing, sure = guide["course"], guide["swing"], slice(600)
+left.plot(course.time, swing, color="#9aa0a6", linewidth=0.7)
+left.plot(course.time, course.amplitude, color="#0b62b8")
+left.set(xlabel="time (s)", title="The ring-down, and its tracked amplitude")
+sizes = course.amplitude[sure]
+right.plot(sizes, 3 * (1 + 0.3 / sizes) / (2 * 3.1416 * 0.52), color="#9aa0a6", lw=4, label="true")
+right.plot(sizes, 100 * guide["damping"][sure], color="#0b62b8", label="tracked")
+right.set(xlabel="amplitude", ylabel="damping ratio (%)", title="Damping against amplitude")
+right.legend(frameon=False)
+figure.savefig("docs/friction.png", dpi=80)

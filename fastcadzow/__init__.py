@@ -13,6 +13,7 @@ from ._results.gaussians import Gaussians
 from ._results.modes import Modes
 from ._results.shared import SharedModes
 from ._results.status import ConvergenceWarning, Status
+from ._results.track import Track
 
 __all__ = [
     "CadzowResult",
@@ -24,6 +25,7 @@ __all__ = [
     "Modes",
     "SharedModes",
     "Status",
+    "Track",
     "cadzow",
     "denoise",
     "fit",

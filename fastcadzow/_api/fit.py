@@ -40,6 +40,7 @@ def fit(
     robust: bool = False,
     decay: str = "any",
     zoom: tuple[float, float] | None = None,
+    frequencies: ArrayLike | None = None,
 ) -> Modes:
     """Find the damped exponentials in x(t) = Σ amplitude·exp(-decay·t + i(2π·frequency·t + phase)).
 
@@ -85,6 +86,10 @@ def fit(
         "nonnegative" lets nothing grow, and "zero" fits steady tones.
     zoom : (low, high)
         Model these frequencies only. Lines outside them do not bias it, and do not count in `rank`.
+        (0, 0) gives plain decays only.
+    frequencies
+        Of lines that are known to be there. They are held exactly, are always in the table, and do
+        not count in `rank`: 0 fits them alone. Their decays follow `decay`.
 
     Warns
     -----
@@ -102,15 +107,16 @@ def fit(
     chunked, signals, request, table = _checked(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
-        noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom,
+        noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom, frequencies=frequencies,
     )  # fmt: skip
     if chunked is None:
         terms = fit_terms(signals, request, table, workers, progress)
     else:
         job = functools.partial(_fit_block, signals.axis, request, table, _per_chunk(workers))
         terms = lazy.gather(chunked, signals.axis, job, checks.flag("progress", progress))
-    announce_fit(terms.report, terms.notes, signals, request)
-    return from_terms(terms, signals, request)
+    modes = from_terms(terms, signals, request)
+    announce_fit(terms.report, terms.notes, signals, request, looks_driven=modes._looks_driven)
+    return modes
 
 
 def denoise(
@@ -134,6 +140,7 @@ def denoise(
     robust: bool = False,
     decay: str = "any",
     zoom: tuple[float, float] | None = None,
+    frequencies: ArrayLike | None = None,
 ) -> Array:
     """Return `fit(x, ...).evaluate()`: x without its noise and with its gaps filled.
 
@@ -150,7 +157,8 @@ def denoise(
     chunked, signals, request, table = _checked(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
-        noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom, reports=False,
+        noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom, frequencies=frequencies,
+        reports=False,
     )  # fmt: skip
     if chunked is None:
         clean, report, notes = denoise_signals(signals, request, table, workers, progress)

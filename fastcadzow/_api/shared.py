@@ -1,6 +1,7 @@
 """`fit_shared`."""
 
 import datetime
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,7 @@ def fit_shared(
     noise: str = "auto",
     weights: ArrayLike | None = None,
     robust: bool = False,
+    frequencies: ArrayLike | None = None,
 ) -> SharedModes:
     """Find the frequencies and decays that several channels share, and each mode's shape.
 
@@ -66,13 +68,14 @@ def fit_shared(
     request = check_request(
         signals.n, signals.real, rank=rank, offset=offset, decay=decay, zoom=zoom, dt=dt,
         max_rank=max_rank, max_iter=max_iter, noise=noise, weights=weights, robust=robust,
-        channels=signals.channels,
+        frequencies=frequencies, channels=signals.channels,
     )  # fmt: skip
     terms = fit_terms(
         signals, request, weights_for(signals.n, None, fitting=True), workers, progress
     )
-    announce_fit(terms.report, terms.notes, signals, request)
     channels = from_terms(terms, signals, request, channels=True)
+    driven = partial(channels._looks_driven, channels=True)
+    announce_fit(terms.report, terms.notes, signals, request, looks_driven=driven)
     return SharedModes(
         _channels=channels, _channel_axis=signals.channel_axis, _axis=signals.time_axis
     )

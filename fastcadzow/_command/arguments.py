@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import sys
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
@@ -51,6 +52,28 @@ def _zone(text: str) -> ZoneInfo:
         ) from None
 
 
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in re.split(r"[,\s]+", text.strip(", "))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be one or more numbers, got {text!r}") from None
+
+
+def _with_numbers_attached(argv: list[str]) -> list[str]:
+    """--frequencies and --merge take only the numbers after them, so that a file may follow."""
+    out: list[str] = []
+    for word in argv:
+        flag = out[-1] if out else ""
+        number = re.fullmatch(r"[-+.]*\d[-+.,\deE]*", word)
+        if number and flag.startswith("--frequencies"):
+            out[-1] += ("," if "=" in flag else "=") + word
+        elif number and flag == "--merge":
+            out[-1] += "=" + word
+        else:
+            out.append(word)
+    return ["--merge=0" if word == "--merge" else word for word in out]
+
+
 _POSITIVE = _number(float, 1e-300, "a positive number")
 _COUNT = _number(int, 0, "a whole number, 0 or more")
 _NATURAL = _number(int, 1, "a whole number, 1 or more")
@@ -83,8 +106,17 @@ def _add_common(parser: Any) -> None:
     add("--weights", metavar="W", help="1/variance of each sample: a column, or a file of its own")
     add("--robust", action="store_true", help="treat outliers as gaps")
     add("--decay", choices=["any", "nonnegative", "zero"], default="any", help="what modes may do")
-    add("--zoom", type=float, nargs=2, metavar=("LO", "HI"), help="model these frequencies only")
-    add("--unit", choices=RESULT_UNITS, help="of time in the results, --band and --zoom")
+    add(
+        "--zoom",
+        type=float,
+        nargs=2,
+        metavar=("LO", "HI"),
+        help="model these frequencies only; 0 0 for plain decays",
+    )
+    add(
+        "--frequencies", type=_numbers, metavar="F [F ...]", help="lines that are known to be there"
+    )
+    add("--unit", choices=RESULT_UNITS, help="of time in the results, and in frequencies given")
     add("--method", choices=["cadzow", "esprit", "root-music"], default="cadzow")
     add(
         "--window", type=_NATURAL, metavar="M", help="rows of the matrix, for esprit and root-music"
@@ -150,6 +182,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     fit.add_argument(
         "--shared", action="store_true", help="the columns or channels share their modes"
     )
+    fit.add_argument(
+        "--merge",
+        type=_number(float, 0, "a frequency, 0 or more"),
+        nargs="?",
+        metavar="WIDTH",
+        help="one row for each line; rows closer than WIDTH are one line too",
+    )
     fit.add_argument("--plot", metavar="OUT.png", help="draw the fit of one signal")
     _add_common(fit)
 
@@ -170,7 +209,7 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     length = _number(int, 3, "a whole number, 3 or more")
     prepare.add_argument("lengths", nargs="*", type=length, metavar="N", help="samples in a signal")
 
-    options = parser.parse_args(argv)
+    options = parser.parse_args(_with_numbers_attached(sys.argv[1:] if argv is None else argv))
     if options.command == "prepare":
         return options
     if options.band and not options.band[0] <= options.band[1]:

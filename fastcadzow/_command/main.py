@@ -25,7 +25,7 @@ from .writing.output import OutputError, guarded_output
 _LONG = 100_000  # samples, from which one signal gets a progress bar
 _AS_GIVEN = (
     "rank", "offset", "method", "window", "max_rank", "max_iter", "workers",
-    "noise", "robust", "decay", "zoom",
+    "noise", "robust", "decay", "zoom", "frequencies",
 )  # fmt: skip
 
 
@@ -68,7 +68,10 @@ def _fit(record: Record, options: Namespace) -> Any:
     given, function = _fit_options(record, options), fc.fit_shared if options.shared else fc.fit
     if options.shared:
         given = {k: v for k, v in given.items() if k in inspect.signature(function).parameters}
-    modes = function(record.samples, **given)
+    return function(record.samples, **given)
+
+
+def _in_band(modes: Any, options: Namespace) -> Any:
     return modes.band(*options.band) if options.band else modes
 
 
@@ -77,9 +80,12 @@ def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
     if options.plot:
         saving.check_picture(Path(options.plot), record, options.shared)
     modes = _fit(record, options)
-    printer.add(record, modes)
-    if options.plot:
-        saving.picture(Path(options.plot), record, modes)
+    lines = _in_band(modes if options.merge is None else modes.merged(options.merge), options)
+    printer.add(record, lines)
+    if options.plot:  # the curve is that of all the rows
+        saving.picture(
+            Path(options.plot), record, lines if options.merge is None else _in_band(modes, options)
+        )
     return not np.any(modes.status == fc.Status.INVALID)
 
 
@@ -87,7 +93,7 @@ def _denoise_file(options: Namespace) -> bool:
     record = _read(options.source, options)
     save = saving.signal_writer(options.target, record, force=options.force)
     if options.band:
-        clean = _fit(record, options).evaluate()
+        clean = _in_band(_fit(record, options), options).evaluate()
     else:
         clean = fc.denoise(record.samples, **_fit_options(record, options))
     save(clean)

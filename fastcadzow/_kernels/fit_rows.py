@@ -7,6 +7,7 @@ from .compiler.jit import Array, allocating, kernel
 from .compiler.native import parts, peek
 from .exchange import codes
 from .exchange.arguments import (
+    BITS,
     CHOOSE,
     COEFFICIENTS,
     LEFT_OVER,
@@ -15,9 +16,10 @@ from .exchange.arguments import (
     SPENT,
     STEP,
     STRAINED,
+    STRETCHES,
     STRIDE,
+    UNSEEN,
     Subspaces,
-    Task,
     Terms,
     Tools,
 )
@@ -35,6 +37,7 @@ from .leastsquares.refine import refine
 from .linalg.vectors import COMPLEX, matrix, scale, zeros
 from .noise.description import describe, relative_noises, white
 from .noise.errors import standard_errors
+from .search.known import with_known
 from .search.search import choose, finished, score
 from .search.survey import survey
 from .search.sweep import MOVE, everywhere
@@ -60,16 +63,16 @@ def survey_rows(control: Array, x: Array, tools: Tools, rows: Array, out: Subspa
 
 
 @allocating
-def _listed(nodes: Array, task: Task) -> Array:
-    """The nodes before the first NaN, with an offset's in front."""
-    count = 0
+def _listed(record: Record, nodes: Array) -> Array:
+    """The nodes before the first NaN, with an offset's in front, and with the known ones."""
+    count, task = 0, record.task
     while count < len(nodes) and nodes[count] == nodes[count]:
         count += 1
     listed = zeros(max(count, task.fixed), COMPLEX)
     scale(1.0, nodes, listed, count)
     if task.fixed:
         anchor_offset(listed, task.real)
-    return listed
+    return with_known(record, listed)
 
 
 @kernel
@@ -99,6 +102,18 @@ def _strained(record: Record, model: Model) -> bool:
     )
 
 
+@kernel
+def _write_unseen(x: Array, columns: Array) -> None:
+    """Mark the stretches in which no channel has a sample."""
+    n = x.shape[1]
+    for s in range(STRETCHES):
+        unseen, first = True, s * n // STRETCHES
+        for c in range(len(x)):
+            for t in range(first, max((s + 1) * n // STRETCHES, first + 1) * unseen):
+                unseen &= math.isnan(x[c, t, 0])
+        columns[s // BITS] = (columns[s // BITS] if s % BITS else 0.0) + (unseen << s % BITS)
+
+
 @allocating
 def _solve(
     record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Array
@@ -123,7 +138,7 @@ def _solve(
         if code != codes.OK and task.max_iter < TRIAL_STEPS:
             return model
         found = improve(record, model, proposal)
-        if found.model.rss == model.rss and not len(record.lobes):
+        if found.model.rss == model.rss and not (len(record.lobes) or len(record.known)):
             notes[LEFT_OVER] = found.left_over
             return model
     model, tie, steps, code = finished(record, found, task.effort == CHOOSE)
@@ -134,7 +149,14 @@ def _solve(
 
 @entry
 def search_rows(
-    control: Array, x: Array, weights: Array, plan: Plan, tasks: Array, proposals: Array, out: Terms
+    control: Array,
+    x: Array,
+    weights: Array,
+    plan: Plan,
+    tasks: Array,
+    known: Array,
+    proposals: Array,
+    out: Terms,
 ) -> None:
     """Do each row's TASK, starting from the nodes in `out` and from its proposal.
 
@@ -144,8 +166,10 @@ def search_rows(
         task, notes = read_task(tasks[row]), out.notes[row]
         if task.effort == SKIP or control[STOP]:
             continue
-        record = make_record(x[row], weights[min(row, len(weights) - 1)], task, plan, control)
-        start, proposal = _listed(out.nodes[row], task), _listed(proposals[row], task)
+        record = make_record(
+            x[row], weights[min(row, len(weights) - 1)], known, task, plan, control
+        )
+        start, proposal = _listed(record, out.nodes[row]), _listed(record, proposals[row])
         notes[LEFT_OVER] = notes[STRIDE] = math.nan
         model = _solve(record, start, out.coefficients[row], proposal, out.report[row], notes)
         if control[STOP]:
@@ -154,8 +178,10 @@ def search_rows(
         standard_errors(record, model, noise, out.errors[row], out.noise[row])
         notes[STRAINED] = noise.profile.centre != 0 or noise.doubtful or _strained(record, model)
         notes[SPENT], notes[STEP] = record.spent[0], record.step
+        if not record.uniform:
+            _write_unseen(x[row], notes[UNSEEN:])
         notes[SCORE] = score(record, model) - noise.saving
-        if k > task.fixed and record.stride > 1 and notes[STRIDE] != notes[STRIDE]:
+        if k > task.fixed + len(known) and record.stride > 1 and notes[STRIDE] != notes[STRIDE]:
             notes[STRIDE] = record.stride
         out.report[row, RANK] = k
         for j in range(out.nodes.shape[1]):

@@ -19,6 +19,7 @@ from .._kernels.exchange.arguments import (
     ZEROS,
 )
 from .._types import Array
+from .lines.merging import Split
 
 
 class Caveat(enum.IntFlag):
@@ -35,7 +36,7 @@ class Caveat(enum.IntFlag):
     ALIASED = 8
     """The samples present cannot tell a frequency from its aliases; the lowest is given."""
     SPLIT_LINE = 16
-    """Several rows together describe one line."""
+    """Several rows together describe one line: `merged` would join them."""
     UNDERFIT = 32
     """Clear modes are left in the residual."""
 
@@ -55,6 +56,7 @@ _COLUMNS = {
 }
 _BITS = np.array([flag.value for flag in sorted(_COLUMNS, key=_COLUMNS.__getitem__)])
 _ORDER = sorted(_COLUMNS.values())
+TO_THE_RECIPE = "see 'Records driven by noise' in the guide"
 SPOILING = Caveat.OUTLIERS | Caveat.LATE_START | Caveat.PADDED | Caveat.ALIASED
 
 
@@ -66,6 +68,8 @@ class Circumstances(NamedTuple):
     robust: bool
     rank: int | None  # as given
     shared: bool  # the record has channels
+    limited: bool = False  # the search has met a limit
+    driven: bool = False  # a line looks driven by noise
 
 
 def flags(findings: Array) -> Array:
@@ -101,11 +105,18 @@ def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
             f"the samples present cannot tell frequencies {1 / (value * given.dt):.6g} apart, and "
             f"the lowest are shown; samples at other times would settle it"
         )
-    where = f"a clear mode near frequency {value / (2 * math.pi * given.dt):.4g} is left over"
-    if given.rank is None:
-        return f"{where}; raise the limit that the warning names, or zoom in there"
-    pairs = " (a cosine takes 2)" * given.real
-    return f"{where}; raise the rank{pairs}, or leave it out"
+    near = f"near frequency {value / (2 * math.pi * given.dt):.4g} is left over"
+    if given.driven:
+        return f"a clear mode {near}, as any number of rows leaves one of a driven line"
+    if given.rank is not None:
+        pairs = " (a cosine takes 2)" * bool(given.real and value)
+        return f"a clear mode {near}; raise the rank{pairs}, or leave it out"
+    if given.limited:
+        return f"a clear mode {near}; raise the limit that the warning names, or zoom in there"
+    return (
+        f"a band of signal {near}, in which no one mode stands out. If a frequency sweeps it, fit "
+        f"shorter parts of the record; if noise drives a resonance, {TO_THE_RECIPE}"
+    )
 
 
 def explain_aside(findings: Array) -> str:
@@ -118,8 +129,19 @@ def explain_aside(findings: Array) -> str:
     return f"{which} too few samples, or only one value, and took no part in finding the modes"
 
 
-def explain_split(frequency: float, rows: int, rank: int) -> str:
-    return (
-        f"{rows} rows near frequency {frequency:.4g} describe one line whose decay is not "
-        f"exponential, or lines too close to resolve; for one row each, pass rank={rank}"
-    )
+def explain_split(lines: list[Split], rows: int, given: Circumstances) -> str:
+    """Of a table with so many rows. The strongest line is named, or else one that looks driven."""
+    line = max(lines, key=lambda line: line.driven)
+    words = f"{line.rows} rows near frequency {line.angle / (2 * math.pi * given.dt):.4g} describe "
+    if line.driven:
+        return (
+            words
+            + f"a line that looks driven by noise, so they do not give its decay; {TO_THE_RECIPE}"
+        )
+    words += "one line that is not one exponential, or lines too close to resolve"
+    if len(lines) > 1:
+        words += f" (and so for {len(lines) - 1} more)"
+    words += "; merged() gives one row for each line"
+    if rows == line.rows and line.angle:
+        words += f". To fit one exponential, pass rank={1 + given.real}"
+    return words

@@ -4,6 +4,7 @@ Arrays are (..., terms), padded with NaN. A real signal's conjugate terms are ne
 with Im ζ > 0 first.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,22 @@ def at_start(nodes: Array, coefficients: Array, n: int) -> Array:
         return np.where(nodes.real > 0, np.exp(logarithms(nodes, coefficients, n)), coefficients)
 
 
+def term_logarithms(nodes: Array, coefficients: Array, n: int, samples: Array) -> Iterator[Array]:
+    """Of one term after the other at these samples, whose axes come last. Padding gives -inf."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.where(np.isnan(nodes), -np.inf, np.log(coefficients))
+    nodes = np.nan_to_num(nodes)
+    for j in range(nodes.shape[-1]):
+        at = (..., j, *[np.newaxis] * samples.ndim)
+        yield logs[at] + nodes[at] * (samples - anchors(nodes[at], n))
+
+
 def paired(nodes: Array) -> Array:
     """Which of a real signal's terms have a conjugate partner."""
     return (nodes.imag != 0) & (np.abs(nodes.imag) < np.pi)
 
 
-def _geometric_sum(exponent: Array, n: int) -> Array:
+def geometric_sum(exponent: Array, n: int) -> Array:
     exponent = exponent - 1e-30  # so that 0 gives n
     return np.expm1(n * exponent) / np.expm1(exponent)
 
@@ -44,10 +55,10 @@ def log_norms(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
     with np.errstate(invalid="ignore", divide="ignore"):
         size = np.abs(coefficients)
         inward = np.where(nodes.real > 0, -nodes, nodes)
-        energy = _geometric_sum(2 * inward.real, n)
+        energy = geometric_sum(2 * inward.real, n)
         if real:  # |z + conj z|² = 2|z|² + 2·Re z²
             lower = nodes.imag < 0
-            turn = np.exp(2j * np.angle(coefficients)) * _geometric_sum(2 * inward, n)
+            turn = np.exp(2j * np.angle(coefficients)) * geometric_sum(2 * inward, n)
             energy = np.where(paired(nodes), 2 * np.abs(energy + turn.real), energy)
             energy = np.where(lower, np.roll(energy, 1, axis=-1), energy)
         return np.log(size) + 0.5 * np.log(energy)

@@ -19,28 +19,28 @@ from .._runtime.terms import sum_terms
 from .._types import Array
 from . import layout, plot, table
 from .caveats import Caveat, Circumstances, explain, explain_split, flags
-from .frozen import Frozen, read_only
-from .splits import any_split, largest_split
+from .frozen import read_only
+from .lines import merging
+from .lines.rows import Model
 from .status import Status, statuses
+from .stored import PER_SIGNAL, PER_TERM, Stored
+from .track import Track, instantaneous
 
 if TYPE_CHECKING:
     import matplotlib.figure
     import pandas
 
-_PER_TERM = ("_nodes", "_coefficients", "_errors")
-_PER_SIGNAL = ("singular_values", "_noise", "_iterations", "_status", "_has_offset", "_findings")
 FRAME = (
     "frequency", "decay", "amplitude", "phase", "q",
     "frequency_std", "decay_std", "amplitude_std", "phase_std",
 )  # fmt: skip
-_SHARED = ("_n", "_dt", "_dtype", "_axis", "_robust", "_given_rank")
 
 
 def _column(name: str, doc: str) -> Any:
     return property(lambda modes: modes._columns[name], doc=doc)
 
 
-class Modes(Frozen):
+class Modes(Stored):
     """The modes of a signal: x(t) = Σ amplitude·exp(-decay·t)·exp(i(2π·frequency·t + phase)).
 
     Time is 0 at the first sample. A row is a mode, the one with most energy in the record first.
@@ -54,23 +54,6 @@ class Modes(Frozen):
     """
 
     __module__ = "fastcadzow"
-    _stored = _PER_TERM + _PER_SIGNAL + _SHARED
-
-    singular_values: Array
-    _nodes: Array  # the terms as the kernels give them: see `layout`
-    _coefficients: Array
-    _errors: Array
-    _noise: Array
-    _iterations: Array
-    _status: Array
-    _has_offset: Array
-    _findings: Array  # the first columns of the kernels' notes
-    _n: int
-    _dt: float
-    _dtype: str
-    _axis: int
-    _robust: bool
-    _given_rank: int | None
 
     frequency: Array = _column("frequency", "Cycles per unit of dt; 0 or more for a real signal.")
     decay: Array = _column("decay", "Per unit of dt; negative for a growing mode.")
@@ -86,77 +69,6 @@ class Modes(Frozen):
     linewidth: Array = _column("linewidth", "decay/π: the line's full width at half height.")
     damping_ratio: Array = _column("damping_ratio", "decay/|exponent|: about 1/(2q) if small.")
 
-    @staticmethod
-    def _migrated(state: dict[str, Any]) -> dict[str, Any]:
-        if state["format"] == 1:  # it had no caveats, and no correlation of frequency and decay
-            nodes, errors = state["_nodes"], state["_errors"]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                of_q = np.hypot(errors[..., 0] / nodes.real, errors[..., 1] / nodes.imag)
-            state = state | {
-                "_errors": np.concatenate([errors, of_q[..., np.newaxis]], axis=-1),
-                "_findings": np.full((*nodes.shape[:-1], FINDINGS), np.nan),
-                "_robust": False,
-                "_given_rank": None,
-            }
-        # Each format has added to the findings.
-        findings = state["_findings"]
-        unknown = np.full((*findings.shape[:-1], FINDINGS - findings.shape[-1]), np.nan)
-        return state | {"_findings": np.concatenate([findings, unknown], axis=-1)}
-
-    @property
-    def _real(self) -> bool:
-        return self._dtype.startswith("float")
-
-    def _log_norms(self) -> Array:
-        return layout.log_norms(self._nodes, self._coefficients, self._n, self._real)
-
-    @cached_property
-    def _sorted(self) -> list[Array]:
-        """Nodes, coefficients at t = 0, and errors, by energy."""
-        nodes, coefficients = self._nodes, self._coefficients
-        order = np.argsort(-self._log_norms(), axis=-1, kind="stable")  # padding stays last
-        first = layout.at_start(nodes, coefficients, self._n)
-        if self._real:
-            first = np.where(layout.paired(nodes), first, first.real)
-        nodes, first = (np.take_along_axis(a, order, -1) for a in (nodes, first))
-        errors = np.take_along_axis(self._errors, order[..., np.newaxis], -2)
-        angles = np.take_along_axis(
-            layout.logarithms(self._nodes, coefficients, self._n).imag, order, -1
-        )
-        return layout.compact(~np.isnan(nodes), nodes, first, angles, errors)
-
-    @cached_property
-    def _columns(self) -> dict[str, Array]:
-        nodes = self._sorted[0]
-        keep = nodes.imag >= 0 if self._real else ~np.isnan(nodes)
-        nodes, first, angles, errors = layout.compact(keep, *self._sorted)
-        amplitude, phase = np.abs(first), np.pi - (np.pi - angles) % (2 * np.pi)
-        if self._real:
-            pair = layout.paired(nodes)
-            amplitude = np.where(pair, 2 * amplitude, amplitude)
-            phase = np.where(pair, phase, np.pi * np.round(np.abs(phase) / np.pi))
-            errors[..., 1:4:2] *= pair[..., np.newaxis]  # a lone node's angles are fixed
-        frequency, decay = nodes.imag / (2 * np.pi * self._dt), (0.0 - nodes.real) / self._dt
-        with np.errstate(divide="ignore", invalid="ignore"):
-            q = np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay)
-            q_std = np.where(np.isinf(q), np.nan, errors[..., 4] * abs(q))
-            columns = {
-                "frequency": frequency,
-                "decay": decay,
-                "amplitude": amplitude,
-                "phase": phase,
-                "q": q,
-                "frequency_std": errors[..., 1] / (2 * np.pi * self._dt),
-                "decay_std": errors[..., 0] / self._dt,
-                "amplitude_std": errors[..., 2] * amplitude,
-                "phase_std": errors[..., 3],
-                "q_std": np.where(q == 0, 0 * errors[..., 0], q_std),
-                "period": 1 / np.abs(frequency),
-                "linewidth": decay / np.pi,
-                "damping_ratio": np.where(nodes == 0, 0.0, (0.0 - nodes.real) / np.abs(nodes)),
-            }
-        return {name: read_only(values) for name, values in columns.items()}
-
     @property
     def exponents(self) -> Array:
         """ζ per unit time in x(t) = Σ coefficient·exp(ζ·t): conjugates apart, offset included."""
@@ -169,8 +81,13 @@ class Modes(Frozen):
 
     @cached_property
     def rank(self) -> Any:
-        """The number of complex exponentials, not counting an offset."""
-        return _per_signal(np.count_nonzero(~np.isnan(self._nodes), axis=-1) - self._has_offset)
+        """The number of complex exponentials, not counting an offset or known frequencies."""
+        terms = np.count_nonzero(~np.isnan(self._nodes), axis=-1) - self._has_offset
+        for angle in set(self._known_angles):
+            found = np.count_nonzero(self._nodes.imag == angle, axis=-1)
+            found = found > self._has_offset * (angle == 0)
+            terms = terms - found * (1 + (self._real and 0 < angle < np.pi))
+        return _per_signal(terms)
 
     @property
     def noise_std(self) -> Any:
@@ -190,22 +107,38 @@ class Modes(Frozen):
     @cached_property
     def caveats(self) -> Any:
         """How the record departs from the model: a `Caveat`, or for a batch an array of values."""
-        split = any_split(self._nodes, self._n, self._real)
+        return self._caveats(self._model())
+
+    def _caveats(self, model: Model) -> Any:
+        split = merging.any_split(model).reshape(self._status.shape)
         found = flags(self._findings) | split * Caveat.SPLIT_LINE.value
         return read_only(found) if found.ndim else Caveat(int(found))
 
-    def _caveat_lines(self, *, shared: bool = False) -> list[str]:
-        """For one signal."""
-        given = Circumstances(self._dt, self._real, self._robust, self._given_rank, shared)
-        lines = []
-        for flag in self.caveats:
+    def _for_a_table(self) -> tuple["Modes", Array]:
+        """One signal's lines as they are printed, and the rows in each."""
+        model, counts = merging.for_a_table(self._model())
+        shown = self._with(model)
+        return shown, shown._by_row(counts[0])
+
+    def _caveat_lines(self, channels: Model | None = None) -> list[str]:
+        """For one signal, or for the first of these channels."""
+        model, shared = channels or self._model(), channels is not None
+        caveats, limited, lines = self._caveats(model), self.status != Status.OK, []
+        given = Circumstances(self._dt, self._real, self._robust, self._given_rank, shared, limited)
+        splits = merging.splits(model) if Caveat.SPLIT_LINE in caveats else []
+        given = given._replace(driven=any(line.driven for line in splits))
+        for flag in caveats:
             if flag is Caveat.SPLIT_LINE:
-                angle, rows, spare = largest_split(self._nodes, self._n, self._real)
-                words = explain_split(angle / (2 * np.pi * self._dt), rows, self.rank - spare)
+                words = explain_split(splits, len(self), given)
             else:
                 words = explain(flag, self._findings, given)
             lines.append(f"{flag.name}: {words}")
         return lines
+
+    def _looks_driven(self, *, channels: bool = False) -> bool:
+        """Whether the strongest split line of one record does."""
+        model = self._model(channels=channels)
+        return len(model.nodes) == 1 and any(line.driven for line in merging.splits(model)[:1])
 
     def evaluate(self, t: ArrayLike | None = None) -> Array:
         """The model at times `t`, by default the record's. Time takes the input's time axis."""
@@ -217,13 +150,8 @@ class Modes(Frozen):
         else:
             samples = layout.times(t) / self._dt
             values = np.zeros(shape + samples.shape, complex)
-            anchors = layout.anchors(self._nodes, self._n)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                logs = np.log(self._coefficients)
-                for j in range(self._nodes.shape[-1]):
-                    at = (..., j, *[np.newaxis] * samples.ndim)
-                    term = np.exp(logs[at] + self._nodes[at] * (samples - anchors[at]))
-                    values += np.where(np.isnan(self._nodes[at]), 0, term)
+            for logs in layout.term_logarithms(self._nodes, self._coefficients, self._n, samples):
+                values += np.exp(logs)
             values = values.real if self._real else values
         values[self._status == Status.INVALID] = np.nan
         time_axes = values.ndim - len(shape)
@@ -242,12 +170,44 @@ class Modes(Frozen):
                 UserWarning,
                 stacklevel=2,
             )
-        frequency = self._nodes.imag / (2 * np.pi * self._dt)
-        frequency = np.abs(frequency) if self._real else frequency
+        frequency = self._frequencies(1j * np.abs(self._nodes.imag) if self._real else self._nodes)
         keep = (low <= frequency) & (frequency <= high)
-        kept = layout.compact(keep, *(getattr(self, name) for name in _PER_TERM))
+        kept = layout.compact(keep, *(getattr(self, name) for name in PER_TERM))
         offset = np.asarray(self._has_offset & (low <= 0 <= high))
-        return self._replace(**dict(zip(_PER_TERM, kept, strict=True)), _has_offset=offset)
+        return self._replace(**dict(zip(PER_TERM, kept, strict=True)), _has_offset=offset)
+
+    def merged(self, width: float | None = None) -> "Modes":
+        """One row for each line. Rows closer than the frequency `width` are one line too.
+
+        A row that stands alone is unchanged. The errors of a merged one cover how far its line
+        wanders. It sums the line up: for the curve, `evaluate` or `track` the rows as they were.
+        """
+        return self._with(merging.merged(self._model(), self._angle(width)))
+
+    def _angle(self, width: float | None) -> float:
+        width = 0 if width is None else checks.positive("width", width, or_zero=True)
+        return 2 * np.pi * self._dt * width
+
+    def track(self, t: ArrayLike | None = None) -> Track:
+        """The amplitude, frequency and decay of the sum of the rows, at times as for `evaluate`.
+
+        It is meant for one line: `modes.band(49, 51).track()`.
+        """
+        shape, time = self._status.shape, None if t is None else layout.times(t)
+        flat = (math.prod(shape), self._nodes.shape[-1])
+        sizes, exponents = instantaneous(
+            self._nodes.reshape(flat), self._coefficients.reshape(flat), self._n, self._real,
+            None if time is None else time / self._dt,
+        )  # fmt: skip
+        sizes[self._status.ravel() == Status.INVALID] = np.nan
+        columns = sizes, exponents.imag / (2 * np.pi * self._dt), (0.0 - exponents.real) / self._dt
+        return Track(
+            np.arange(self._n) * self._dt if time is None else time[()],
+            *(
+                layout.place_time(c.reshape(shape + c.shape[1:]), c.ndim - 1, self._axis)
+                for c in columns
+            ),
+        )
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode. A batch's frame is indexed by the signal, then the mode."""
@@ -262,7 +222,7 @@ class Modes(Frozen):
             )
         if np.shape(x) != (self._n,) and (hasattr(x, "iloc") or hasattr(x, "dims")):
             x = labels.timed(x, "auto", LAST)[0]  # it has missing rows
-        return plot.draw(self, x, self._n, self._dt)
+        return plot.draw(self, x, self._n, self._dt, self._zoom)
 
     def __len__(self) -> int:
         """The size of a batch's first axis; for one signal, its number of rows."""
@@ -277,7 +237,7 @@ class Modes(Frozen):
         self._require_batch()
         shape = self._status.shape
         where = layout.batch_index(shape, index)
-        fields = {name: np.array(getattr(self, name)[where]) for name in _PER_TERM + _PER_SIGNAL}
+        fields = {name: np.array(getattr(self, name)[where]) for name in PER_TERM + PER_SIGNAL}
         values = fields["singular_values"]
         fields["singular_values"] = layout.compact(~np.isnan(values), values)[0]
         ndim = where[0].ndim
@@ -332,4 +292,6 @@ def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool 
         _axis=len(shape) if channels else signals.axis,
         _robust=request.robust,
         _given_rank=request.rank,
+        _known=request.frequencies,
+        _zoom=request.zoom,
     )

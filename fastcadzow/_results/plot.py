@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import checks
+from .._runtime import checks, outside
 from .._runtime.matrices import HankelMatrix
 from .._types import Array
 
@@ -34,26 +34,34 @@ def add_titles(figure: "Figure", modes: Any) -> None:
         figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)
 
 
-def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
+def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] | None) -> "Figure":
     data, fitted = checks.numeric_array("x", x), modes.evaluate()
     if data.shape != (n,):
         raise ValueError(f"x must be the signal that was fitted, of shape ({n},), got {data.shape}")
     if not np.isfinite(fitted).all():
         raise ValueError("this signal's status is INVALID: there is no fit to draw")
     data = np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan)
+    lines, noise, shown = modes._for_a_table()[0] if len(modes) else modes, modes.noise_std, data
+    if zoom is not None:
+        data = fitted + outside.without_lines_outside(data - fitted, zoom)
+        part, share = outside.filtered(data - fitted, zoom)
+        shown, noise = fitted + part, noise * share
     filled = np.where(np.isnan(data), fitted, data)
 
     figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
     add_titles(figure, modes)
-    tame = _tame(modes, fitted, dt)
+    tame = _tame(lines, fitted, dt)
     residual.sharex(signal)
     amplitude.sharex(spectrum)
     decay.sharex(spectrum)
     unit = "sample" if dt == 1 else "unit of dt"
-    _in_time(signal, residual, data, fitted, dt, modes.noise_std)
-    _draw_spectra(spectrum, filled, fitted, dt, modes.frequency[tame])
-    _parameters(amplitude, decay, modes, tame, n * dt)
+    _in_time(signal, residual, shown, fitted, dt, noise)
+    _draw_spectra(spectrum, filled, fitted, dt, lines.frequency[tame])
+    _parameters(amplitude, decay, lines, tame, n * dt)
+    if zoom is not None:
+        signal.set_title(signal.get_title("left") + ", within the zoom", loc="left")
+        show_range(spectrum, zoom, lines.frequency, dt)
     _singular_values(singular, filled, len(modes.exponents))
     for panel in (signal, residual):
         panel.set_xlabel(f"time ({unit})")
@@ -64,6 +72,13 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float) -> "Figure":
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -> None:
+    """Known frequencies may lie outside it."""
+    ends = np.r_[np.array(zoom) / (2 * np.pi * dt), lines]
+    if zoom[0] < zoom[1]:
+        panel.set_xlim(ends.min() - 0.02 * np.ptp(ends), ends.max() + 0.02 * np.ptp(ends))
 
 
 def _tame(modes: Any, fitted: Array, dt: float) -> Array:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array
-from .plot import DATA, FIT, RESIDUAL, add_legend, add_titles, load_pyplot, spectra
+from .plot import DATA, FIT, RESIDUAL, add_legend, add_titles, load_pyplot, show_range, spectra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,9 +13,12 @@ if TYPE_CHECKING:
 _MOST_SHAPES, _IN_A_ROW = 8, 4
 
 
-def draw_shapes(modes: Any, data: Array, fitted: Array, dt: float) -> "Figure":
+def draw_shapes(
+    modes: Any, data: Array, fitted: Array, dt: float, zoom: tuple[float, float] | None
+) -> "Figure":
     """`data` and `fitted` are (channels, n)."""
-    shown = _clearest(modes, data.shape[1] * dt)
+    lines = modes._for_a_table()[0] if len(modes) else modes
+    shown = _leading(lines, data.shape[1] * dt)
     rows, columns = -(-len(shown) // _IN_A_ROW), min(max(len(shown), 1), _IN_A_ROW)
     figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
     add_titles(figure, modes)
@@ -23,8 +26,10 @@ def draw_shapes(modes: Any, data: Array, fitted: Array, dt: float) -> "Figure":
     known = ~np.isnan(fitted).any(axis=1)
     filled = np.where(np.isnan(data), fitted, data)
     _spectrum(figure.add_subplot(grid[0, :]), filled[known], fitted[known], dt)
+    if zoom is not None:
+        show_range(figure.axes[0], zoom, lines.frequency, dt)
     for i, row in enumerate(shown):
-        _shape(figure.add_subplot(grid[1 + i // columns, i % columns]), modes, row)
+        _shape(figure.add_subplot(grid[1 + i // columns, i % columns]), lines, row)
     if len(shown):
         figure.axes[1].legend(frameon=False, fontsize=8)
     for panel in figure.axes:
@@ -32,14 +37,10 @@ def draw_shapes(modes: Any, data: Array, fitted: Array, dt: float) -> "Figure":
     return figure
 
 
-def _clearest(modes: Any, duration: float) -> Array:
-    """The rows that ring most sharply, by frequency. Drifts can outweigh them in energy."""
-    rings = np.flatnonzero(np.abs(modes.frequency) * duration > 1)
-    rows = rings if len(rings) else np.arange(len(modes))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        sharpness = np.abs(modes.frequency) / np.hypot(modes.frequency_std, modes.linewidth)
-    rows = rows[np.argsort(-sharpness[rows])][:_MOST_SHAPES]
-    return rows[np.argsort(modes.frequency[rows])]
+def _leading(modes: Any, duration: float) -> Array:
+    """The strongest rows first. Drifts can outweigh the modes in energy, and come last."""
+    rings = (np.abs(modes.frequency) * duration > 1) & (np.abs(modes.q) > 2)
+    return np.argsort(~rings, kind="stable")[:_MOST_SHAPES]
 
 
 def _spectrum(panel: Any, data: Array, fitted: Array, dt: float) -> None:

@@ -13,9 +13,12 @@ from .._types import Array
 from . import layout, table
 from .caveats import explain_aside
 from .frozen import Frozen, read_only
+from .lines import merging
+from .lines.rows import Model
 from .modes import Modes
 from .shapes import draw_shapes
 from .status import Status
+from .track import Track
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -83,7 +86,6 @@ class SharedModes(Frozen):
     rank: Any = _per_set("rank")
     status: Any = _per_set("status")
     iterations: Any = _per_set("iterations")
-    caveats: Any = _per_set("caveats")
 
     @cached_property
     def _each(self) -> Modes:
@@ -92,6 +94,15 @@ class SharedModes(Frozen):
     @cached_property
     def _first(self) -> Modes:
         return self._channels[..., 0]
+
+    @cached_property
+    def _model(self) -> Model:
+        return self._channels._model(channels=True)
+
+    @cached_property
+    def caveats(self) -> Any:
+        """As `Modes.caveats`."""
+        return self._first._caveats(self._model)
 
     @property
     def noise_std(self) -> Array:
@@ -115,13 +126,31 @@ class SharedModes(Frozen):
 
     def evaluate(self, t: ArrayLike | None = None) -> Array:
         """The model at times `t`, by default the record's. Its axes are those of the input."""
-        values, last = self._channels.evaluate(t), self._channels.status.ndim - 1
+        return self._as_input(self._channels.evaluate(t))
+
+    def track(self, t: ArrayLike | None = None) -> Track:
+        """As `Modes.track`, for each channel. The axes are those of `evaluate`."""
+        time, *columns = self._channels.track(t)
+        return Track(time, *map(self._as_input, columns))
+
+    def _as_input(self, values: Array) -> Array:
+        last = self._channels.status.ndim - 1
         values = np.moveaxis(values, last, self._channel_axis - (self._channel_axis > self._axis))
         return layout.place_time(values, values.ndim - 1 - last, self._axis)
 
     def band(self, low: float, high: float) -> "SharedModes":
         """The modes with low ≤ frequency ≤ high."""
         return self._replace(_channels=self._channels.band(low, high))
+
+    def merged(self, width: float | None = None) -> "SharedModes":
+        """One row for each line, as in `Modes.merged`."""
+        model = merging.merged(self._model, self._channels._angle(width))
+        return self._replace(_channels=self._channels._with(model))
+
+    def _for_a_table(self) -> tuple["SharedModes", Array]:
+        model, counts = merging.for_a_table(self._model)
+        shown = self._replace(_channels=self._channels._with(model))
+        return shown, shown._each._by_row(counts[0])
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode and channel, with the columns of `Modes.to_pandas`."""
@@ -140,12 +169,14 @@ class SharedModes(Frozen):
         data = data.T if self._axis == 0 else data
         if data.shape != fitted.shape:
             raise ValueError(f"x must be the channels that were fitted, got shape {np.shape(x)}")
-        return draw_shapes(self, np.ma.filled(data * 1.0, np.nan), fitted, self._channels._dt)
+        return draw_shapes(
+            self, np.ma.filled(data * 1.0, np.nan), fitted, self._channels._dt, self._channels._zoom
+        )
 
     def _caveat_lines(self) -> list[str]:
         findings = self._first._findings
         aside = [explain_aside(findings)] if findings[SET_ASIDE] > 0 else []
-        return self._first._caveat_lines(shared=True) + aside
+        return self._first._caveat_lines(self._model) + aside
 
     def __len__(self) -> int:
         """The size of a batch's first axis; for one set of channels, its number of rows."""

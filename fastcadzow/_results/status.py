@@ -2,17 +2,27 @@
 
 import enum
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._kernels.exchange import codes
-from .._kernels.exchange.arguments import DOUBTFUL, FINDINGS, NOTES, SET_ASIDE
+from .._kernels.exchange.arguments import DOUBTFUL, NOTES, SET_ASIDE, UNSEEN
 from .._kernels.exchange.codes import CODE
 from .._runtime.request import Request
 from .._runtime.signals import Channels, Signals
 from .._types import Array
-from .caveats import SPOILING, Caveat, Circumstances, MisfitWarning, explain, explain_aside, flags
+from .caveats import (
+    SPOILING,
+    TO_THE_RECIPE,
+    Caveat,
+    Circumstances,
+    MisfitWarning,
+    explain,
+    explain_aside,
+    flags,
+)
 
 
 class Status(enum.IntEnum):
@@ -56,6 +66,7 @@ def announce(
     needed: int,
     max_iter: int = 0,
     limit: str = "",
+    driven: bool = False,
     corner: tuple[int, ...] = (),
     depth: int = 3,
 ) -> None:
@@ -76,6 +87,8 @@ def announce(
         codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
         codes.TOO_FEW: f"has too few samples present; at least {needed} must not be NaN or masked",
     }
+    if driven:  # no limit is high enough
+        causes[int(code)] = f"looks driven by noise, and the fit has met its limit; {TO_THE_RECIPE}"
     if code.ndim == 0:
         message = f"x {causes[int(code)]}"
         if code >= codes.INFINITE:
@@ -105,11 +118,16 @@ def _misfits(flags: Array, findings: Array, given: Circumstances, corner: tuple[
 
 
 def announce_fit(
-    report: Array, notes: Array, signals: Signals, request: Request, corner: tuple[int, ...] = ()
+    report: Array,
+    notes: Array,
+    signals: Signals,
+    request: Request,
+    corner: tuple[int, ...] = (),
+    looks_driven: Callable[[], bool] = bool,
 ) -> None:
     """At most one warning of each class."""
     shape = signals.batch_shape
-    if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :FINDINGS] >= 0)):
+    if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :UNSEEN] >= 0)):
         return
     code, findings = report[:, CODE].reshape(shape), notes.reshape(*shape, NOTES)
     shared = isinstance(signals, Channels)
@@ -124,9 +142,11 @@ def announce_fit(
         if causes := Caveat(int(found[first])) & ~Caveat.ALIASED:
             cause = _misfits(np.asarray(causes), findings[first], given, ())
             limit = f"max_rank={request.most}, because of {cause}"
+    driven = not shape and code in (codes.RANK_LIMIT, codes.WORK_LIMIT) and looks_driven()
     announce(
-        code, needed=request.needed, max_iter=request.max_iter, limit=limit, corner=corner, depth=4
-    )
+        code, needed=request.needed, max_iter=request.max_iter, limit=limit, driven=driven,
+        corner=corner, depth=4,
+    )  # fmt: skip
     lines = [_misfits(found, findings, given, corner)] if found.any() else []
     if len(where := np.argwhere(findings[..., SET_ASIDE] > 0)):
         lead = f"in {len(where)} of {code.size} sets, first at {where[0].tolist()}, " * bool(shape)

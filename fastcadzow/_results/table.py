@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _MEASURED = ("frequency", "decay", "amplitude", "phase")
 _SHARED = ("frequency", "decay", "damping_ratio")
+_AS_LINES = "rows that cancel or form a comb are printed as their line; to_pandas() has each"
 _SHOWN_SIGNALS = 3
 _MOST_ROWS, _LEADING_ROWS = 40, 25  # a longer table shows its leading rows
 
@@ -29,8 +30,8 @@ def _number(value: float, error: float) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
-def _cells(modes: Any) -> list[list[str]]:
-    """The heading, then a row per mode."""
+def _cells(modes: Any, counts: Array) -> list[list[str]]:
+    """The heading, then a row per line."""
     columns, shown = [], slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
     shared = hasattr(modes, "mode_shape")
     for name in _SHARED if shared else _MEASURED:
@@ -43,6 +44,8 @@ def _cells(modes: Any) -> list[list[str]]:
         sizes = np.nan_to_num(modes.amplitude[shown])
         columns.append(["largest", *(f"{size:.4g}" for size in sizes.max(axis=1))])
         columns.append(["at channel", *map(str, sizes.argmax(axis=1))])
+    if counts.any():
+        columns.append(["rows", *(f"{max(count, 1):.0f}" for count in counts[shown])])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -65,19 +68,23 @@ def _units(dt: float) -> str:
 def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
     """Titles with their cells: one signal, or a batch's overview and its first signals."""
     if isinstance(modes.status, Status):
-        sections = [(_summary(modes), _cells(modes) if len(modes) else [])]
-        if len(modes) > _MOST_ROWS:
-            sections.append(
-                (f"... and {len(modes) - _LEADING_ROWS} weaker rows; to_pandas() has all", [])
-            )
+        if not len(modes):
+            return [(_summary(modes), [])]
+        lines, counts = modes._for_a_table()
+        sections = [(_summary(modes), _cells(lines, counts))]
+        if len(lines) > _MOST_ROWS:
+            more = np.maximum(counts[_LEADING_ROWS:], 1).sum()
+            sections.append((f"... and {more:.0f} weaker rows; to_pandas() has all", []))
+        if counts.any():
+            sections.append((_AS_LINES, []))
         return sections
     status = modes.status
     counts = "".join(f", {(status == s).sum()} {s.name}" for s in Status if (status == s).any())
     sections = [(f"Modes of a batch of shape {status.shape}{counts}", list[list[str]]())]
     for flat in range(min(status.size, _SHOWN_SIGNALS)):
         index = [int(i) for i in np.unravel_index(flat, status.shape)]
-        (title, cells), *more = _sections(modes[tuple(index)])
-        sections += [(f"{index}: {title}", cells), *more]
+        (title, cells), *rest = _sections(modes[tuple(index)])
+        sections += [(f"{index}: {title}", cells), *rest]
     if status.size > _SHOWN_SIGNALS:
         sections.append((f"... and {status.size - _SHOWN_SIGNALS} more", []))
     return sections

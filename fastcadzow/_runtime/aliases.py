@@ -50,6 +50,6 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
     for index in itertools.product(*map(range, sides)):
         there = frequencies + np.linalg.solve(basis, index)
         kept &= own <= ((there - np.round(there)) ** 2).sum(axis=-1) + 1e-12
-    spectrum = scipy.fft.fftn(np.nan_to_num(x - level), shape) * kept * sides.prod()
+    spectrum = scipy.fft.fftn(np.where(np.isnan(x), 0, x - level), shape) * kept * sides.prod()
     filled = scipy.fft.ifftn(spectrum)[tuple(map(slice, x.shape))] + level
     return filled.real if x.dtype.kind == "f" else filled, int(sides.prod())

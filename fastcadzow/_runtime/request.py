@@ -15,6 +15,7 @@ DECAYS = ("any", "nonnegative", "zero")
 DEFAULT_MAX_ITER = 100
 SPARE = 8  # samples beyond the rank, from which a channel has a noise level of its own
 _HANKEL_RANK = 64  # what one Hankel matrix is asked for, unless the call or a short record has more
+_ROUNDING = 1 + 1e-12
 _SHORT = 2048  # samples
 _SAMPLES_PER_TERM = 8  # by default
 WIDEST_MUSIC_WINDOW = 512  # its polynomial's roots cost O(window³): seconds at this size
@@ -39,11 +40,23 @@ class Request:
     reports: bool  # errors and singular values are wanted
     proposed: int  # see `most_proposed`
     by_method: bool  # the search starts from the method's nodes, and not from those it would choose
+    frequencies: tuple[float, ...]  # those known, as they were given
+    known: tuple[float, ...]  # the angles of their terms, a real signal's conjugates included
+
+    @property
+    def beyond(self) -> int:
+        """The terms that do not count in the rank."""
+        return self.fixed + len(self.known)
 
     @property
     def given(self) -> int:
         """The terms that every signal has room for."""
-        return 0 if self.rank is None else self.terms
+        return self.beyond * bool(self.known) if self.rank is None else self.terms
+
+    @property
+    def decays(self) -> bool:
+        """Whether the modes are to be plain decays."""
+        return self.zoom is not None and self.zoom[0] == self.zoom[1]
 
     @property
     def held(self) -> int:
@@ -57,7 +70,7 @@ class Request:
 
     @property
     def terms(self) -> int:
-        return self.most + self.fixed
+        return self.most + self.beyond
 
     def are_alike(self, counts: Array, n: int) -> Array:
         """Whether channels of so many samples, (rows, channels), cannot tell their own noise."""
@@ -67,7 +80,7 @@ class Request:
     @property
     def needed(self) -> int:
         """Samples that must be present."""
-        return max(3, 2 * ((self.rank or 0) + self.fixed) + 1)
+        return max(3, 2 * ((self.rank or 0) + self.beyond) + 1)
 
 
 def most_proposed(n: int) -> int:
@@ -105,10 +118,32 @@ def _window(value: Any, n: int, method: str) -> int:
 
 
 def _zoom(value: Any, dt: float, real: bool, fixed: int) -> tuple[float, float]:
+    if not isinstance(value, str) and np.shape(value) == (2,) and all(end == 0 for end in value):
+        return 0.0, 0.0
     low, high = checks.frequency_range("zoom", value, dt, real)
     if fixed and not low <= 0 <= high:
         raise ValueError(f"offset does not apply with zoom={value!r}, which leaves out frequency 0")
     return low, high
+
+
+def _frequencies(value: Any, dt: float, real: bool) -> Array:
+    """In ascending order, each once."""
+    given = checks.finite_array("frequencies", value)
+    if given.dtype.kind == "c" or given.ndim > 1:
+        raise TypeError(f"frequencies must be a list of real numbers, got {value!r}")
+    lowest, highest = 0.0 if real else -0.5 / dt, 0.5 / dt
+    for frequency in given[(given < lowest * _ROUNDING) | (given > highest * _ROUNDING)][:1]:
+        raise ValueError(
+            f"frequencies holds {frequency:g}, which lies outside this signal's frequencies, "
+            f"{lowest:g} to {highest:g}; is dt={dt:g} right?"
+        )
+    return np.unique(given.astype(float)) + 0.0
+
+
+def known_angles(frequencies: Array, dt: float) -> Array:
+    """Per sample. A known node has exactly this one."""
+    angles = 2 * np.pi * dt * frequencies
+    return np.where(np.abs(angles) * _ROUNDING > np.pi, np.pi, angles)
 
 
 def check_request(
@@ -130,6 +165,7 @@ def check_request(
     decay: Any = "any",
     dt: Any = 1.0,
     zoom: Any = None,
+    frequencies: Any = None,
     reports: bool = True,
     channels: int | None = None,
 ) -> Request:
@@ -153,6 +189,15 @@ def check_request(
         others = {"method": method != "cadzow" or None, "refine=False": not refine or None}
         _refuse_unused("together with zoom", **others, tol=tol, row_weights=row_weights)
 
+    given: Any = ()
+    known: Any = ()
+    if frequencies is not None:
+        _refuse_unused("together with refine=False", frequencies=not refine or None)
+        given = _frequencies(frequencies, dt, real)
+        given = given[(given != 0) | (decay != "zero") | (not fixed)]  # an offset is that line
+        angles, given = np.unique(known_angles(given, dt)).tolist(), tuple(given.tolist())
+        known = tuple(s * a for a in angles for s in (1, -1)[: 1 + (real and 0 < a < np.pi)])
+
     limit, subject = (n - 1) // 2, f"a {n}-sample signal"
     if channels is not None and channels > 1:
         limit, subject = int(most_terms(np.full(channels, n))), f"a set of {channels} × {n} samples"
@@ -161,6 +206,12 @@ def check_request(
         _refuse_unused(f"to method={method!r} with a window", row_weights=row_weights)
         limit, subject = min(limit, window - 1, n - window + 1), f"{subject} with window={window}"
     limit, subject = limit - fixed, subject + " and an offset" * fixed
+    if known and len(known) > limit:
+        raise ValueError(
+            f"frequencies has too many lines: they take {len(known)} exponentials, and {subject} "
+            f"allows at most {limit}"
+        )
+    limit, subject = limit - len(known), subject + " with these frequencies" * bool(known)
 
     tol = checks.tolerance(tol)
     plain = refine and (method, tol) == ("cadzow", AUTOMATIC)
@@ -171,11 +222,11 @@ def check_request(
         most = min(checks.integer("max_rank", max_rank, 1), limit)
     else:
         most = min(default_max_rank(n) if plain and not windowed else _HANKEL_RANK, limit)
-        most = min(most, n - fixed - SPARE) if n >= 2 * SPARE else most
+        most = min(most, max(n - fixed - len(known) - SPARE, 0)) if n >= 2 * SPARE else most
     # The method's start is the quickest at a low rank. A window needs a model of one group.
     quick = rank is not None and (rank <= _HANKEL_RANK or n < _SHORT or windowed)
-    by_method = not plain or (quick and zoom is None and channels is None)
+    by_method = not plain or (quick and zoom is None and channels is None and not known)
     return Request(
         rank, most, method, refine, fixed, window, tol, max_iter, auto, robust, decay, windowed, dt,
-        zoom, reports, most_proposed(n), by_method,
+        zoom, reports, most_proposed(n), by_method, given, known,
     )  # fmt: skip

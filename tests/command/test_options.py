@@ -77,3 +77,42 @@ def test_shared_channels_with_spikes_and_weights(run):
 
 def test_zoom(run):
     assert found(run, "a.csv --zoom 100 150")["frequency"] == pytest.approx([123], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--frequencies 0.1 0.25 a.npy",
+        "a.npy --frequencies=0.1,0.25",
+        "a.npy --frequencies .1, 25e-2",
+    ],
+)
+def test_known_frequencies(run, flags):
+    printed = found(run, f"--rank 0 {flags}")
+    assert (sorted(printed["frequency"]), printed["rank"]) == ([0.1, 0.25], 0)
+
+
+def test_frequencies_out_of_range_name_the_flag(run):
+    assert "--frequencies holds 900" in run("fit a.csv --frequencies 900", status=1).err
+
+
+def test_plain_decays(run):
+    np.save("decays.npy", np.exp(-0.1 * np.arange(80)) + np.exp(-0.02 * np.arange(80)))
+    assert found(run, "decays.npy --zoom 0 0")["decay"] == pytest.approx([0.02, 0.1])
+
+
+def test_only_merge_joins_rows_in_data_formats(run, rng):
+    t = np.arange(1500)
+    x = np.cos(0.6 * t + 3 * np.sin(t / 200)) + np.cos(1.2 * t) + 0.01 * rng.standard_normal(1500)
+    np.save("sway.npy", x)
+    assert len(found(run, "sway.npy")["frequency"]) > 5
+    table = run("fit sway.npy --dt 600 --unit s").out
+    assert "--merge gives one row" in table
+    assert [line.split()[-1] for line in table.splitlines()[1:4]] == ["period", "min", "min"]
+    for flags, count in (
+        ("--merge sway.npy", 2),
+        ("sway.npy --merge", 2),
+        ("--merge 0.2 sway.npy", 1),
+    ):
+        printed = found(run, flags)
+        assert (len(printed["frequency"]), printed["caveats"]) == (count, [])

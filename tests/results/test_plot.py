@@ -47,3 +47,26 @@ def test_refusals():
         fc.fit(np.ones(9)).plot(np.ones(8))
     with pytest.raises(ValueError, match=r"modes\[i\].plot"):
         fc.fit(np.ones((2, 9))).plot(np.ones(9))
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_zoom_is_drawn_against_its_own_range(rng, real, gaps):
+    line, strong = e(2000, 0.2, 0.004), 300 * e(2000, 0.1, 0.002)
+    x = ((line + strong).real if real else line + strong) + 0.05 * noise(rng, 2000, real)
+    x[500 : 500 + 100 * gaps] = np.nan
+    signal, spectrum, residual, *_ = fc.fit(x, zoom=(0.18, 0.22)).plot(x).axes
+    assert np.nanmax(np.abs(signal.lines[0].get_ydata() - line.real)) < 0.07
+    left, bound = residual.lines[0].get_ydata(), residual.lines[1].get_ydata()[0]
+    assert np.nanstd(left) == pytest.approx(bound / 2, rel=0.2)
+    assert spectrum.get_xlim() == pytest.approx((0.18, 0.22), abs=0.002)
+
+
+def test_the_shapes_start_with_the_strongest_modes(rng):
+    weak = sum(0.01 * e(4000, f, 0.01, 1e-3) for f in np.linspace(110, 470, 9))
+    x = np.outer(
+        [1, -0.5, 0.8], (12 * e(4000, 80, 9, 1e-3) + 5 * e(4000, 298, 15, 1e-3) + weak).real
+    )
+    x += 0.001 * noise(rng, x.shape, True)
+    first, second = fc.fit_shared(x, dt=1e-3).plot(x).axes[1:3]
+    assert "frequency 80," in first.get_title("right")
+    assert "frequency 298," in second.get_title("right")

@@ -11,6 +11,8 @@ _SPELLINGS = [
     (r"\brobust=True", "--robust"),
     (r"\bpass rank=", "pass --rank "),
     (r"\bto_pandas\(\)", "--format csv"),
+    (r"\bmerged\(\)", "--merge"),
+    (r"^frequencies\b", "--frequencies"),
 ]
 
 

@@ -99,14 +99,16 @@ class _Table(Printer):
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if self._several:
             print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))
-        lines = with_flags(modes[index] if index else modes, record.first).split("\n")
+        modes = modes[index] if index else modes
+        lines = with_flags(modes, record.first).split("\n")
         at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
         units, unit = lines[at], record.shown or record.unit
         if unit == "s":
             units = "frequency in Hz, decay in 1/s, phase in radians"
         elif unit not in (PER_SAMPLE, UNSTATED):
             units = f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
-        _add_periods(lines, (modes[index] if index else modes).period, seconds_in(unit))
+        if len(modes):
+            _add_periods(lines, modes._for_a_table()[0].period, seconds_in(unit))
         print(*lines[:at], printable(units), *lines[at + 1 :], sep="\n")
 
 

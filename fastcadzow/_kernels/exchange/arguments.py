@@ -53,7 +53,7 @@ class Task(NamedTuple):
     """One row's fit. Rates and angles are the parts of a node ζ, per sample."""
 
     effort: int  # one of the above
-    most: int  # nodes in the zone, an offset included
+    most: int  # nodes in the zone, an offset and the known ones included
     room: int  # nodes in all
     fixed: int  # 1 with an offset, else 0
     together: int  # so many nodes are solved for at once, whatever that costs
@@ -71,6 +71,7 @@ class Task(NamedTuple):
     auto: bool  # the noise may be coloured, or change its level
     errors: bool
     alike: bool  # the channels have one noise level
+    decays: bool  # a node that does not clearly ring is a plain decay
 
 
 TASK = np.dtype(list(Task.__annotations__.items()), align=True)  # as Python hands it over
@@ -86,12 +87,14 @@ ZEROS = 6  # their number, if they are not one run at the end
 DOUBTFUL = 7  # the share of the samples that look like outliers, if a robust fit cannot tell
 SET_ASIDE = 8  # the number of channels that took no part in finding the modes
 FIRST_ASIDE = 9
-FINDINGS = 10
-SCORE = 10  # count·log(variance) plus the modes' prices, less what the noise's profile saves
-STRAINED = 11  # 1 if the fit shows a sign of any misfit
-STEP = 12  # that to which the samples are rounded, or 0
-SPENT = 13  # operations
-NOTES = 14
+UNSEEN = 10  # from here on, a bit for each stretch of the record that has no sample
+STRETCHES, BITS = 128, 32  # in all, and in a column
+FINDINGS = 14
+SCORE = 14  # count·log(variance) plus the modes' prices, less what the noise's profile saves
+STRAINED = 15  # 1 if the fit shows a sign of any misfit
+STEP = 16  # that to which the samples are rounded, or 0
+SPENT = 17  # operations
+NOTES = 18
 
 
 class Terms(NamedTuple):

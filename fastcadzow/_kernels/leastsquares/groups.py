@@ -161,8 +161,14 @@ def extended(model: Model, nodes: Array) -> Model:
 
 @allocating
 def assembled(record: Record, empty: Model, nodes: Array, coefficients: Array) -> Model:
-    """The model of these terms as they are. `empty` has none but an offset."""
+    """The model of these terms as they are; zero without a coefficient. `empty` has an offset's."""
     (channels, blocks, block), k = record.data.shape, len(nodes)
+    given, coefficients = coefficients, matrix(channels, k, COMPLEX)
+    for c in range(channels):
+        for j in range(k):
+            coefficients[c, j] = (
+                given[c, j] if j < given.shape[1] and given[c, j] == given[c, j] else 0j
+            )
     data, part = stack(channels, blocks, block, COMPLEX), matrix(blocks, block, COMPLEX)
     for c in range(channels):
         scale(1.0, record.data[c], data[c], part.size)

@@ -4,6 +4,8 @@ In standard form Re ζ lies within the task's bounds, Im ζ is the lowest of its
 nodes coincide, and an offset's ζ = 0 comes first. For a real signal the conjugate pairs follow,
 each as (ζ, conj ζ) with Im ζ > 0, and then the single nodes, whose Im ζ is exactly 0 or π, in
 ascending order.
+
+A node is known by its angle, which nothing moves: so it needs no mark as models are cut and joined.
 """
 
 import math
@@ -19,6 +21,7 @@ STEEPEST = 36.0  # a faster mode is a spike, to rounding
 _APART = 2e-5
 _APART_FROM_OFFSET = 1e-7
 _FAR_ENOUGH = 0.9  # of that distance, so that nodes once pushed apart are not pushed again
+_RINGING = 4.0  # a node clearly rings from this angle over its rate, on top of two cycles a record
 
 
 @kernel
@@ -34,6 +37,32 @@ def partner(nodes: Array, j: int) -> int:
     if angle == 0.0 or abs(angle) == math.pi:
         return j
     return j + 1 if angle > 0.0 else j - 1
+
+
+@kernel
+def terms_of(record: Record, node: complex) -> int:
+    """The exponentials in a node's row."""
+    return 2 if record.task.real and 0.0 < abs(node.imag) < math.pi else 1
+
+
+@kernel
+def is_known(record: Record, node: complex) -> bool:
+    found = False
+    for known in record.known:
+        found |= known.imag == node.imag
+    return found
+
+
+@kernel
+def must_not_ring(record: Record, node: complex) -> bool:
+    """Whether it is to be a plain decay. Those that clearly ring are lines outside the zoom."""
+    faint = abs(node.imag) < _RINGING * (abs(node.real) + math.pi / record.n)
+    return record.task.decays and faint and not (node.imag != 0.0 and is_known(record, node))
+
+
+@kernel
+def keeps_angle(record: Record, node: complex) -> bool:
+    return is_known(record, node) or (record.task.decays and node.imag == 0.0)
 
 
 @kernel
@@ -78,27 +107,31 @@ def standard_form(nodes: Array, record: Record) -> Array:
     """A copy in standard form. Where the rate is fixed, single nodes that coincide become one."""
     task, k, stride, edge = record.task, len(nodes), record.stride, 0.5 * _APART / record.n
     steady = task.least_rate == task.most_rate
-    out = zeros(k, COMPLEX)
-    count = task.fixed
+    out, singles, count, lone = zeros(k, COMPLEX), zeros(k, COMPLEX), task.fixed, 0
     for j in range(task.fixed, k):
-        rate = min(max(nodes[j].real, task.least_rate), task.most_rate)
-        angle = wrap(nodes[j].imag * stride) / stride
-        if not task.real:
-            out[count], count = complex(rate, angle), count + 1
+        rate, angle = nodes[j].real, nodes[j].imag
+        single = task.real and partner(nodes, j) == j
+        if not is_known(record, nodes[j]):
+            angle = abs(angle) * (stride % 2) if single else wrap(angle * stride) / stride
+            if must_not_ring(record, complex(rate, angle)):  # a pair parts along the axis
+                rate, angle, single = rate + angle * (task.real and not single), 0.0, task.real
+            elif task.real and not single:
+                angle = min(max(abs(angle), edge), math.pi / stride - edge)
+        node = complex(min(max(rate, task.least_rate), task.most_rate), angle)
+        if single or (steady and task.decays and angle == 0.0):
+            singles[lone], lone = node, lone + 1
+        elif not task.real:
+            out[count], count = node, count + 1
         elif partner(nodes, j) > j:
-            angle = min(max(abs(angle), edge), math.pi / stride - edge)
-            out[count], out[count + 1] = complex(rate, angle), complex(rate, -angle)
-            count += 2
-    singles = count
-    for j in range(task.fixed, k if task.real else 0):
-        rate = min(max(nodes[j].real, task.least_rate), task.most_rate)
-        node = complex(rate, abs(nodes[j].imag) * (stride % 2))
-        wanted = partner(nodes, j) == j
+            out[count], out[count + 1], count = node, node.conjugate(), count + 2
+    first = count
+    for node in singles[:lone]:
+        wanted = True
         for i in range(count if steady else 0):
             wanted &= out[i] != node
         if wanted:
             at, count = count, count + 1
-            while at > singles and _precedes(node, out[at - 1]):
+            while at > first and _precedes(node, out[at - 1]):
                 out[at], at = out[at - 1], at - 1
             out[at] = node
     if not steady:
@@ -107,13 +140,14 @@ def standard_form(nodes: Array, record: Record) -> Array:
 
 
 @kernel
-def in_zone(node: complex, task: Task) -> bool:
-    return task.low <= (abs(node.imag) if task.real else node.imag) <= task.high
+def in_zone(record: Record, node: complex) -> bool:
+    task, angle = record.task, abs(node.imag) if record.task.real else node.imag
+    return task.low <= angle <= task.high or is_known(record, node)
 
 
 @kernel
-def count_in_zone(nodes: Array, task: Task) -> int:
+def count_in_zone(record: Record, nodes: Array) -> int:
     count = 0
     for j in range(len(nodes)):
-        count += in_zone(nodes[j], task)
+        count += in_zone(record, nodes[j])
     return count

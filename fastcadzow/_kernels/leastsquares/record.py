@@ -35,6 +35,7 @@ class Record(NamedTuple):
     explicit: float  # the samples that a Gram matrix must sum one by one, in all patterns
     stride: int  # all samples present are a multiple of this apart
     lobes: Array  # see `side_lobes`
+    known: Array  # steady nodes at the angles that are given, in standard form
     task: Task
     plan: Plan  # for complex signals
     spent: Array  # (1,) floating-point operations so far, roughly
@@ -85,7 +86,7 @@ def read_task(t: Any) -> Task:
     return Task(
         t.effort, t.most, t.room, t.fixed, t.together, t.max_iter, t.negligible, t.least_rate,
         t.most_rate, t.low, t.high, t.origin, t.searched, t.budget, t.real, t.window, t.auto,
-        t.errors, t.alike,
+        t.errors, t.alike, t.decays,
     )  # fmt: skip
 
 
@@ -112,7 +113,9 @@ def _is_gap(x: Array, channel: int, t: int) -> bool:
 
 
 @allocating
-def make_record(x: Array, weights: Array, task: Task, plan: Plan, control: Array) -> Record:
+def make_record(
+    x: Array, weights: Array, known: Array, task: Task, plan: Plan, control: Array
+) -> Record:
     """Fold x, (channels, n, 1 or 2 parts), whose NaN are gaps. `weights` has one row, or all."""
     (channels, n, parts), step = x.shape, 0.0
     (blocks, block), patterns, explicit = fold_shape(n), allocate(INTEGER, (channels,)), 0.0
@@ -147,8 +150,8 @@ def make_record(x: Array, weights: Array, task: Task, plan: Plan, control: Array
     lobes = matrix(0, 2, REAL) if plain else side_lobes(mean_weights, plan, stride)
     return boxed(Record(
         n, data, weight, patterns, counts, floors, effective, pools[0], pools[1], pools[2],
-        pools[3], step, explicit == 0.0, explicit, stride, lobes, task, plan, zeros(1, REAL),
-        control,
+        pools[3], step, explicit == 0.0, explicit, stride, lobes, known, task, plan,
+        zeros(1, REAL), control,
     ))  # fmt: skip
 
 
@@ -159,8 +162,8 @@ def altered(r: Record, data: Array, weight: Array, fixed: int) -> Record:
     uniform = r.uniform and address(weight) == address(r.weight)
     return boxed(Record(
         r.n, data, weight, r.patterns, r.counts, r.floors, r.effective, r.energy, r.swing, r.floor,
-        r.rounding, r.step, uniform, r.explicit, r.stride, r.lobes, task, r.plan, r.spent,
-        r.control,
+        r.rounding, r.step, uniform, r.explicit, r.stride, r.lobes, r.known, task, r.plan,
+        r.spent, r.control,
     ))  # fmt: skip
 
 

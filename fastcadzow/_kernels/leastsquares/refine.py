@@ -7,7 +7,7 @@ from ..exchange import codes
 from ..exchange.control import STOP
 from ..linalg.vectors import COMPLEX, zeros
 from .model import Model, cheapest_way, duration, fit_coefficients, operations
-from .nodes import partner, standard_form, wrap
+from .nodes import keeps_angle, partner, standard_form, wrap
 from .record import Record
 from .step import damped_step
 
@@ -46,7 +46,8 @@ def _move(record: Record, model: Model, step: Array) -> Array:
         if single:
             half, change = 0.5 * (nodes[j + 1] - nodes[j]).real, 0.5 * (step[j + 1] - step[j]).real
             squared = half * (half + 2.0 * change)
-            if squared >= 0.0 or nodes[j + 1].imag != axis or abs(half) * lasts > 1.0:
+            apart = nodes[j + 1].imag != axis or abs(half) * lasts > 1.0
+            if squared >= 0.0 or apart or keeps_angle(record, nodes[j]):
                 j += 1
                 continue
             rate = 0.5 * (nodes[j] + nodes[j + 1] + step[j] + step[j + 1]).real

@@ -1,4 +1,4 @@
-"""One Levenberg-Marquardt step δ of the nodes, within the bounds on their rates.
+"""One Levenberg-Marquardt step δ of the nodes, within the bounds on their rates and angles.
 
 With the coefficients c projected out, δ changes a channel's model by Σ c_j·δ_j·slope_j (Kaufman's
 Jacobian). A real signal is treated as a complex one whose nodes come in conjugate pairs, and the
@@ -22,8 +22,10 @@ from ..linalg.vectors import (
     zeros,
 )
 from .model import Model, duration, power, variance
+from .nodes import keeps_angle
 from .record import Record, leads
 
+RATE, ANGLE = 1.0 + 0j, 1j  # the parts of a node
 _FAINTEST = 1e-3  # of the noise: weaker modes are damped no harder
 _REACH = 2.0  # the longest step of a node, over the time for which its mode lasts
 
@@ -57,15 +59,29 @@ def remove_along(rows: Array, count: int, x: Array) -> None:
 
 
 @kernel
-def hold_rate(lower: Array, j: int, rows: Array, count: int) -> None:
-    """Make rows[count] the direction, among steps δ·L, that the rate of node j adds to the rest."""
+def hold(lower: Array, j: int, part: complex, rows: Array, count: int) -> None:
+    """Make rows[count] the direction, among steps δ·L, that a part of node j adds to the rest."""
     row = rows[count]
     clear(row)
-    row[j] = 1.0
+    row[j] = part
     cholesky.forward(lower, row, len(row))
     for _ in range(2):
         remove_along(rows, count, row)
         scale(1.0 / max(norm(row, len(row)), 1e-300), row, row, len(row))
+
+
+@allocating
+def held_angles(record: Record, nodes: Array, lower: Array) -> tuple[Array, int]:
+    """The rows that `hold` the angles of those nodes that keep theirs, with room for all rates."""
+    free, count = nodes[record.task.fixed :], 0
+    rows = matrix(
+        len(free) * (1 + (record.task.decays or len(record.known) > 0)), len(free), COMPLEX
+    )
+    for j in range(len(free)):
+        if keeps_angle(record, free[j]):
+            hold(lower, j, ANGLE, rows, count)
+            count += 1
+    return rows, count
 
 
 @allocating
@@ -90,8 +106,8 @@ def damped_step(
     cholesky.forward(normal, along, free)
 
     # Rates that would leave their bounds are held, until no more would.
-    step, held, rows = zeros(k, COMPLEX), zeros(k, REAL), matrix(free, free, COMPLEX)
-    count, before = 0, -1
+    step, held, before = zeros(k, COMPLEX), zeros(k, REAL), -1
+    rows, count = held_angles(record, model.nodes, normal)
     while count > before:
         before = count
         remove_along(rows, count, along)
@@ -100,12 +116,13 @@ def damped_step(
         for j in range(fixed, k):
             bound = task.most_rate if step[j].real > 0.0 else task.least_rate
             if model.nodes[j].real == bound and not held[j]:
-                hold_rate(normal, j - fixed, rows, count)
+                hold(normal, j - fixed, RATE, rows, count)
                 held[j], count = 1.0, count + 1
     promised, weighed = dot(along, along, free).real, 1e-300
     for j in range(fixed, k):
         weighed += square(along[j - fixed]) / noises[j]
-        step[j] -= held[j] * step[j].real
+        turn = 0.0 if keeps_angle(record, model.nodes[j]) else step[j].imag
+        step[j] = complex(step[j].real - held[j] * step[j].real, turn)
         length = math.sqrt(square(step[j])) * max(duration(model, j, fixed), 0.5)
         step[j] *= _REACH / max(length, _REACH)
     return step, promised, unit * (promised + 1e-300) / weighed

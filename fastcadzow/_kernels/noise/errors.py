@@ -15,9 +15,9 @@ from ..leastsquares.exponentials import anchor, make_tables
 from ..leastsquares.gram import QR, RIDGED, qr_operations, triangular_factor
 from ..leastsquares.groups import WIDE, factored, group_from, in_core
 from ..leastsquares.model import Model
-from ..leastsquares.nodes import partner
+from ..leastsquares.nodes import keeps_angle, partner, terms_of
 from ..leastsquares.record import Record, altered, block_start
-from ..leastsquares.step import hold_rate, normal_equations, remove_along
+from ..leastsquares.step import RATE, held_angles, hold, normal_equations, remove_along
 from ..linalg import cholesky
 from ..linalg.vectors import (
     COMPLEX,
@@ -150,7 +150,9 @@ def _write_mode(
     """Mode j's errors in each channel, in noise of variance 1. An empty `filling` is level."""
     task, node, s = record.task, model.nodes[j], zeros(model.norms.shape[1], COMPLEX)
     steady = task.least_rate == task.most_rate
-    circular = not (task.real or steady)  # then a quantity's two parts have the same error
+    circular = not (
+        task.real or steady or len(held)
+    )  # then a quantity's two parts have the same error
     k, together = len(model.nodes), math.sqrt(along_shape(record, model, noise.common, j, 1.0))
     for c in range(len(out)):
         errors = out[c]
@@ -161,8 +163,8 @@ def _write_mode(
                 errors[4] = math.hypot(errors[0] / node.real, errors[1] / node.imag)
             elif circular and column % 2:
                 errors[column] = errors[column - 1]
-            elif steady and column == 0:
-                errors[0] = 0.0
+            elif (steady and column == 0) or (column == 1 and keeps_angle(record, node)):
+                errors[column] = 0.0
             else:
                 clear(s)
                 _ask(record, model, c, j, column, s)
@@ -179,6 +181,10 @@ def _unit(record: Record, model: Model, noise: Noise) -> float:
     task, k = record.task, len(model.nodes)
     each = 0.5 if task.least_rate == task.most_rate else 1.0
     absorbed = len(record.data) * k + each * (k - task.fixed)
+    for node in model.nodes[task.fixed :]:
+        absorbed -= 0.5 * (
+            keeps_angle(record, node) and (not task.real or terms_of(record, node) > 1)
+        )
     if task.window:  # such a model is one group
         model = factored(
             record, model, group_from(record, model.nodes, -math.inf, WIDE).members, QR
@@ -215,16 +221,17 @@ def standard_errors(
         own, part = factored(record, model, group.members, QR if exact else RIDGED)
         free, low = len(part.nodes) - own.task.fixed, group.high
         factor = _node_factor(own, part)
-        held = matrix(free * (task.least_rate == task.most_rate), free, COMPLEX)
-        for j in range(len(held)):
-            hold_rate(factor, j, held, j)
+        held, count = held_angles(own, part.nodes, factor)
+        for j in range(free * (task.least_rate == task.most_rate)):
+            hold(factor, j, RATE, held, count)
+            count += 1
         filling = _filling(own, part.nodes, noise) if sandwich else matrix(0, 0, COMPLEX)
         for j in range(len(part.nodes)):
             node, variance = part.nodes[j], unit
             if not in_core(record, group, node):
                 continue
             if not (task.real and node.imag < 0.0):  # a conjugate has the errors of the one before
-                _write_mode(own, part, noise, j, factor, held, filling, errors)
+                _write_mode(own, part, noise, j, factor, held[:count], filling, errors)
             if noise.profile.along != FLAT:
                 variance = seen_by(record, noise, node)[0]
                 variance = noise.profile.cells[VARIANCE, 0] if sandwich else variance

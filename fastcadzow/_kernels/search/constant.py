@@ -9,7 +9,7 @@ from ..compiler.jit import allocating
 from ..compiler.native import peek
 from ..leastsquares.exponentials import correlate, make_tables
 from ..leastsquares.model import Model, cheapest_way, fit_coefficients, power
-from ..leastsquares.nodes import standard_form
+from ..leastsquares.nodes import is_known, standard_form
 from ..leastsquares.record import Record, altered, complex_weights
 from ..leastsquares.refine import refine
 from ..linalg import cholesky
@@ -44,7 +44,8 @@ def _nearly_constant(record: Record, model: Model) -> tuple[int, float]:
     k, nearest, least = len(model.nodes), -1, math.inf
     row = zeros(2 * k, COMPLEX)
     for j in range(k):
-        if abs(model.nodes[j].imag) * record.n <= (0.0 if record.task.real else _NEAR):
+        near = abs(model.nodes[j].imag) * record.n <= (0.0 if record.task.real else _NEAR)
+        if near and not is_known(record, model.nodes[j]):
             clear(row)
             row[k + j] = 1.0
             cholesky.forward(model.lower[0], row, 2 * k)

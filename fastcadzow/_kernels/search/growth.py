@@ -36,7 +36,7 @@ class Found(NamedTuple):
 @allocating
 def trimmed(record: Record, model: Model) -> Model:
     """With no more terms in the zone than the task allows."""
-    while count_in_zone(model.nodes, record.task) > record.task.most and not record.control[STOP]:
+    while count_in_zone(record, model.nodes) > record.task.most and not record.control[STOP]:
         model = everywhere(record, without_excess(record, model), MOVE)
     return model
 

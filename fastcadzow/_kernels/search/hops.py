@@ -6,7 +6,7 @@ from ..compiler.jit import Array, allocating
 from ..leastsquares.exponentials import correlate, make_tables
 from ..leastsquares.lobes import LEAST_LOBE, POWER, SHIFT
 from ..leastsquares.model import Model, operations, power, variance
-from ..leastsquares.nodes import partner, wrap
+from ..leastsquares.nodes import keeps_angle, partner, wrap
 from ..leastsquares.record import Record, complex_weights
 from ..leastsquares.step import damped_step
 from ..linalg.vectors import COMPLEX, REAL, clear, copy, matrix, square, zeros
@@ -50,6 +50,7 @@ def _prospects(record: Record, model: Model, shifts: Array) -> tuple[Array, Arra
             losses[s, j] = (losses[s, j] - _TIE * unit) / (expected + unit)
             idle = j < record.task.fixed or overlaps[s, j] < LEAST_LOBE**2
             idle |= abs(shifts[s]) < abs(model.nodes[j].real)  # within the line
+            idle |= keeps_angle(record, model.nodes[j])
             if idle or (record.task.real and partner(model.nodes, j) <= j):
                 losses[s, j] = math.inf
     return losses, overlaps

@@ -9,13 +9,13 @@ from ..hankel.fft import Plan, execute
 from ..leastsquares.groups import coupling, overlap, place
 from ..leastsquares.lobes import POWER
 from ..leastsquares.model import Model
-from ..leastsquares.nodes import wrap
+from ..leastsquares.nodes import must_not_ring, terms_of, wrap
 from ..leastsquares.record import Record, unfold
 from ..linalg.selection import descending
 from ..linalg.vectors import COMPLEX, REAL, clear, matrix, scale, square, zeros
 from ..noise.common import whiten
 from ..noise.description import Noise
-from .verdict import bar, price, terms_of
+from .verdict import bar, price
 
 PROMISE = 0.75  # a peak that shows less than this share of its bar is not tried
 _FIRST_RATE, _RATE_RATIO = 3.0, 5.0  # the windows' rates: per record, and from one to the next
@@ -125,6 +125,8 @@ def _candidates(
                 shift = 0.5 * (above - below) / (2.0 * middle - above - below)
                 shift *= not (task.real and (i == 0 or 2 * i == size))
                 node = complex(rate, wrap(math.pi * (2.0 * (i + shift) / size)))
+                if must_not_ring(record, node):  # a missing decay leaves a swing
+                    node = complex(min(rate, -abs(node.imag)) if task.least_rate else 0.0, 0.0)
                 inside = task.low <= place(record, node) <= task.high
                 inside &= -math.pi - 1e-9 < node.imag * record.stride < math.pi + 1e-9
                 if inside and not (wanted.single and terms_of(record, node) > 1):

@@ -8,7 +8,7 @@ from ..exchange.control import STOP
 from ..leastsquares.gram import RIDGED
 from ..leastsquares.groups import NARROW, factored, group_from, in_core, without
 from ..leastsquares.model import Model, worth
-from ..leastsquares.nodes import count_in_zone, in_zone, partner
+from ..leastsquares.nodes import count_in_zone, in_zone, partner, terms_of
 from ..leastsquares.record import Record, leads
 from ..linalg import cholesky
 from ..linalg.selection import descending
@@ -27,7 +27,8 @@ from ..linalg.vectors import (
 from ..noise.common import along_shape
 from ..noise.description import Noise, describe, levelled
 from ..noise.profile import TIME, VARIANCE
-from .verdict import TRIAL_STEPS, attempt, bar, terms_of, tired
+from .known import is_given
+from .verdict import TRIAL_STEPS, attempt, bar, tired
 
 _COUPLED = 1.3  # the factor on the variance of a coefficient
 _WORTH_A_TRY = 3.0  # a mode that seems to gain this many bars stays untested
@@ -120,7 +121,9 @@ def _bars(record: Record, model: Model, noise: Noise, others: int) -> Array:
     bars, rank = zeros(len(model.nodes), REAL), others + len(model.nodes) - record.task.fixed
     for j in range(len(bars)):
         bars[j] = bar(record, noise, model.nodes[j], rank, False)
-        bars[j] *= along_shape(record, model, noise.common, j, -1.0)
+        bars[j] *= along_shape(record, model, noise.common, j, -1.0) * (
+            not is_given(record, model, j)
+        )
     return bars
 
 
@@ -182,7 +185,8 @@ def losses_in_zone(record: Record, model: Model, most: int) -> Array:
         own, part = factored(record, model, group.members, RIDGED)
         bars, low = zeros(len(part.nodes), REAL), group.high
         for j in range(len(bars)):
-            bars[j] = in_core(record, group, part.nodes[j]) and in_zone(part.nodes[j], record.task)
+            inside = in_core(record, group, part.nodes[j]) and in_zone(record, part.nodes[j])
+            bars[j] = inside and not is_given(own, part, j)
         in_turn, alone = _losses(own, part, bars, math.inf, most)
         found = alone if most <= 1 + record.task.real else in_turn
         for j in range(len(bars)):
@@ -194,7 +198,7 @@ def losses_in_zone(record: Record, model: Model, most: int) -> Array:
 @allocating
 def without_excess(record: Record, model: Model) -> Model:
     """The model less its weakest terms beyond the task's `most`. The rest are not fitted anew."""
-    excess = count_in_zone(model.nodes, record.task) - record.task.most
+    excess = count_in_zone(record, model.nodes) - record.task.most
     losses = losses_in_zone(record, model, excess)
     order, marks = descending(losses), zeros(len(losses), REAL)
     for j in order[::-1]:

@@ -78,10 +78,13 @@ def _first_model(record: Record, start: Array, coefficients: Array, proposal: Ar
     best = empty = fit_coefficients(record, zeros(fixed, COMPLEX), QR)
     if len(start) > fixed:
         best = assembled(record, empty, start, coefficients)
-        if term_operations(record) * len(start) < _AFFORDABLE * record.task.budget:
+        cheap = term_operations(record) * len(start) < _AFFORDABLE * record.task.budget
+        if cheap or len(record.known):
             best = everywhere(record, best, PLACE if is_grouped(record, start) else IN_WHITE)
     if len(proposal) > fixed:
-        record.spent[0] += 30.0 * record.n * len(proposal) ** 2  # on the subspace
+        record.spent[0] += (
+            30.0 * record.n * (len(proposal) - len(record.known)) ** 2
+        )  # the subspace
         trial = with_nodes(record, empty, proposal[fixed:], white(record, empty), IN_WHITE)
         exact = trial.rss < _EXACT * best.rss  # however few samples there are to pay with
         best = trial if exact or score(record, trial) < score(record, best) else best

@@ -25,6 +25,7 @@ from ..leastsquares.refine import refine
 from ..noise.description import Noise, describe, levelled, relative_noises, white
 from .constant import with_constant
 from .hops import hop
+from .known import steadied
 from .pruning import all_stand_out, sifted
 from .verdict import TRIAL_STEPS, attempt, tired
 
@@ -76,6 +77,7 @@ def sweep(record: Record, model: Model, noise: Noise, job: int, near: Array) -> 
             limit = min(limit, max(_GROUP_STEPS, 0 if others else int(left)))
             slack = _GROUP_SLACK * len(part.nodes) if others else 0.0
             part, steps, ended = refine(own, part, noises, limit, slack)
+            part = steadied(own, part, noise)
             ended *= limit == record.task.max_iter
             tie, most, code = max(tie, found), max(most, steps), max(code, ended)
         elif job >= IN_WHITE:

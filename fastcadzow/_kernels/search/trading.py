@@ -6,7 +6,7 @@ from ..compiler.jit import Array, allocating, kernel
 from ..exchange import codes
 from ..exchange.control import STOP
 from ..leastsquares.model import Model, variance
-from ..leastsquares.nodes import count_in_zone
+from ..leastsquares.nodes import count_in_zone, terms_of
 from ..leastsquares.record import Record
 from ..noise.description import Noise, describe, is_white, white
 from .growth import CLEAR, Found, trimmed
@@ -14,7 +14,7 @@ from .hops import hop
 from .peaks import PROMISE, Wanted, residual_peaks
 from .pruning import losses_in_zone
 from .sweep import MOVE, with_nodes
-from .verdict import TRIAL_STEPS, attempt, bar, price, terms_of, tired
+from .verdict import TRIAL_STEPS, attempt, bar, price, tired
 
 _FAINT = 0.1  # the merit of a peak that noise always offers
 _MANY_LINES = 8  # among more, some only fit noise, and it does not pay to chase its peaks
@@ -24,7 +24,7 @@ _LEAST_GAIN = 0.5  # noise variances
 @kernel
 def _room(record: Record, model: Model) -> int:
     task = record.task
-    return min(task.most - count_in_zone(model.nodes, task), task.room - len(model.nodes))
+    return min(task.most - count_in_zone(record, model.nodes), task.room - len(model.nodes))
 
 
 @allocating
@@ -47,7 +47,8 @@ def _traded(record: Record, best: Model) -> tuple[Model, bool]:
         least = 0.0 if single else _FAINT if room > 0 else _least_merit(record, best)
         peaks = residual_peaks(record, best, noise, Wanted(room, least, single))
         clear = clear if single else peaks.merit > 1.0
-        if not len(peaks.nodes) or record.task.most == record.task.fixed or tired(record):
+        given = record.task.most == record.task.fixed + len(record.known)
+        if not len(peaks.nodes) or given or tired(record):
             break
         trial = with_nodes(record, best, peaks.nodes, noise, MOVE)
         trial = trimmed(record, trial)

@@ -5,7 +5,7 @@ import math
 from ..compiler.jit import Array, allocating, kernel
 from ..exchange.control import STOP
 from ..leastsquares.model import Model, cheapest_way, fit_coefficients
-from ..leastsquares.nodes import standard_form
+from ..leastsquares.nodes import standard_form, terms_of
 from ..leastsquares.record import Record
 from ..leastsquares.refine import refine
 from ..noise.description import Noise, relative_noises, seen_by
@@ -38,12 +38,6 @@ def price(record: Record, rank: int) -> float:
         normal = math.sqrt(2.0 * rarity - math.log(4.0 * math.pi * rarity))
         rarity = channels * (1.0 - 1.0 / (9 * channels) + normal / math.sqrt(9 * channels)) ** 3
     return rarity * count / freedom
-
-
-@kernel
-def terms_of(record: Record, node: complex) -> int:
-    """The exponentials in a node's row."""
-    return 2 if record.task.real and 0.0 < abs(node.imag) < math.pi else 1
 
 
 @kernel

@@ -33,7 +33,7 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
     centres = np.round(np.arange(count // 2 + 1 if real else count) * (n / count)).astype(int)
     samples, task = _SIZE - 2 * half, task.copy()
     task["most"] = task["room"] = (samples - 1) // 3
-    task["fixed"], task["errors"], task["searched"] = 0, False, 2 * n
+    task["fixed"], task["errors"], task["decays"], task["searched"] = 0, False, False, 2 * n
     budget, spent = _SHARE * task["budget"][0], 0.0
     subspace = Subspace(
         weights_for(samples, None, fitting=True),
@@ -51,7 +51,15 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
         tasks["effort"] = CHOOSE if left else SKIP
         proposals = subspace.survey(bands.x[:, loudest], tasks, control).nodes
         found = blank_terms(len(tasks), task["room"][0], len(x))
-        search(control, bands.x, np.ones((1, 1, samples)), tasks, found, proposals)
+        search(
+            control,
+            bands.x,
+            np.ones((1, 1, samples)),
+            tasks,
+            found,
+            np.empty(0, complex),
+            proposals,
+        )
         spent += np.nansum(found.notes[:, SPENT])
         part, band = bands.restored(found)
         parts.append(part)

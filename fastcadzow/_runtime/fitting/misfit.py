@@ -114,6 +114,7 @@ class Inspector:
             (notes[:, STRAINED] == 1) | (notes[:, LEFT_OVER] == notes[:, LEFT_OVER])
         ).nonzero()
         chosen = request.rank is None and request.plain and request.auto and x.shape[1] == 1
+        chosen &= not (request.known or request.decays)
         for row in rows:
             if self._control[STOP]:
                 return
@@ -239,6 +240,10 @@ class Inspector:
         tail, cut = self._ringing(trace, onset + _MARGIN)
         start = 0 if tail is None else _holds_from(trace, tail, cut, self._negligible)
         if tail is None or start == 0:
+            return None
+        # What noise keeps ringing is as loud before as after, and the tail has no model either.
+        unfinished = start > _NEARBY and tail.notes[0, LEFT_OVER] == tail.notes[0, LEFT_OVER]
+        if unfinished and _LOUDER * trace.part(0, start).swing > trace.part(start).swing:
             return None
         found = self._outliers(trace.x[np.newaxis, cut:], trace.w[np.newaxis, cut:], tail)[0]
         if found.worst_outlier < _EARLY:

@@ -30,6 +30,7 @@ class Solver:
         self.negligible = float(task["negligible"][0])
         self.subspace = Subspace(weights, request, self.real, self.negligible)
         self._metric = weights.table[METRIC][np.newaxis, np.newaxis]
+        self._known = 1j * np.array(request.known, float)
 
     def __call__(
         self, x: Array, w: Array | None, control: Array, start: Terms | None = None
@@ -59,10 +60,10 @@ class Solver:
         Many would go on to rebuild the spikes. RANK_LIMIT tells that a further call would go on.
         """
         tasks, terms = self._anywhere(x, *self._tasks(x, w)[:2], start)
-        most = _FIRST_SCOUT + (0 if start is None else 2 * start.report[:, RANK])
+        most = _FIRST_SCOUT + len(self._known) + (0 if start is None else 2 * start.report[:, RANK])
         last = most >= tasks["most"]
         tasks["most"], tasks["errors"] = np.minimum(tasks["most"], most), False
-        search(control, x, self._metric if w is None else w, tasks, terms)
+        search(control, x, self._metric if w is None else w, tasks, terms, self._known)
         terms.report[last, CODE] = codes.OK
         return terms
 
@@ -113,7 +114,7 @@ class Solver:
             found = propose_by_bands(x[row], request, tasks[row : row + 1], control)
             terms = place(terms, slice(row, row + 1), found)
             tasks["budget"][row] -= found.notes[0, SPENT]
-        search(control, x, w, tasks, terms, seen.nodes)
+        search(control, x, w, tasks, terms, self._known, seen.nodes)
         return terms
 
     def _filled(
@@ -125,28 +126,28 @@ class Solver:
         """
         first = tasks.copy()
         first["effort"][~holed] = SKIP
-        search(control, x, w, first, terms)
+        search(control, x, w, first, terms, self._known)
         done = (terms.report[:, RANK] > _SECOND_OPINION) | ~self.was_cheap(terms)
         tasks["effort"][holed & done] = SKIP
         first["most"][holed] = np.minimum(terms.report[:, RANK] + _MORE, tasks["most"])[holed]
         first["effort"], model = tasks["effort"], fitted(terms, x.shape[2], self.real, control)
         trust = np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
-        left = np.nan_to_num(x[:, 0] - model) * (1.0 if self.request.windowed else trust)
+        left = np.where(np.isnan(x[:, 0]), 0, x[:, 0] - model)
+        left *= 1.0 if self.request.windowed else trust
         return np.where(holed[:, np.newaxis], model + left, x[:, 0]), first
 
     def _meet_rank(
         self, x: Array, w: Array, tasks: Array, allowed: Array, terms: Terms, control: Array
     ) -> None:
         """Fill the chosen terms up to the rank that is given, or cut them to `max_rank`."""
-        low, high = tasks["low"][0], tasks["high"][0]
-        inside = in_range(terms.nodes, low, high, self.real).sum(axis=1)
+        inside = self._in_zone(terms.nodes).sum(axis=1)
         redo = (inside > tasks["most"]) | (self.request.rank is not None)
         if np.count_nonzero(redo):
             tasks["effort"] = np.where(redo, FILL, SKIP)
             if self.request.zoom is not None:
                 outside = terms.report[:, RANK] - inside
                 tasks["room"] = np.minimum(outside + tasks["most"] + 2, allowed)
-            search(control, x, w, tasks, terms)
+            search(control, x, w, tasks, terms, self._known)
             if self.request.rank is None:
                 terms.report[redo, CODE] = codes.RANK_LIMIT
 
@@ -166,7 +167,7 @@ class Solver:
         self.subspace.run_method(x[:, 0], tasks["most"], terms, control)
         tasks["effort"] = FILL if request.refine else COEFFICIENTS
         tasks["together"] = request.terms + 2
-        search(control, x, w, tasks, terms, proposals)
+        search(control, x, w, tasks, terms, self._known, proposals)
         if chosen is not None:
             terms.notes[:, LEFT_OVER] = chosen.notes[:, LEFT_OVER]
             limited = chosen.report[:, CODE] >= codes.RANK_LIMIT
@@ -178,8 +179,10 @@ class Solver:
         share = _CHEAP / terms.noise.shape[1]
         return np.asarray(terms.notes[:, SPENT] < share * self.task["budget"])
 
+    def _in_zone(self, nodes: Array) -> Array:
+        inside = in_range(nodes, *self.request.zoom or (-np.pi, np.pi), self.real)
+        return inside | np.isin(nodes.imag, self.request.known) if self.request.known else inside
+
     def in_zoom(self, terms: Terms) -> Terms:
         """Without the terms outside it."""
-        if self.request.zoom is None:
-            return terms
-        return only(terms, in_range(terms.nodes, *self.request.zoom, self.real))
+        return terms if self.request.zoom is None else only(terms, self._in_zone(terms.nodes))

@@ -28,18 +28,25 @@ def task_for(request: Request, n: int, channels: int, real: bool, negligible: fl
     task["errors"] = request.reports and request.refine
     task["window"], task["auto"] = request.windowed, request.auto
     task["alike"] = channels == 1
+    task["decays"] = request.decays
     return task
 
 
 def search(
-    control: Array, x: Array, w: Array, tasks: Array, terms: Terms, proposals: Array | None = None
+    control: Array,
+    x: Array,
+    w: Array,
+    tasks: Array,
+    terms: Terms,
+    known: Array,
+    proposals: Array | None = None,
 ) -> None:
     """Do the tasks on x, (rows, channels, n), from `terms`' nodes and into it.
 
-    The weights w may have one row, or one channel, for all.
+    The weights w may have one row, or one channel, for all. `known` is as in the kernels' record.
     """
     if proposals is None:
         proposals = np.empty((len(x), 0), complex)
     plan = plan_for(x.shape[2], False)
     parts = np.ascontiguousarray(x).view(float).reshape(*x.shape, x.itemsize // 8)
-    search_rows(control, parts, w, plan.addresses, tasks, proposals, terms)
+    search_rows(control, parts, w, plan.addresses, tasks, known, proposals, terms)

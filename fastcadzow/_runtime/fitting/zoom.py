@@ -45,8 +45,11 @@ def zoomed(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) 
 
 
 def _row(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
-    # Gaps would let the lines outside leak through a filter.
-    even = not (solver.request.robust or np.isnan(x).any()) and (w is None or (w == 1).all())
+    # Gaps would let the lines outside leak through a filter, and a band has angles of its own.
+    request = solver.request
+    even = not (request.robust or request.known or request.decays or np.isnan(x).any()) and (
+        w is None or (w == 1).all()
+    )
     part, complete = None, False
     if even and _is_crowded(solver, x[0], control):
         part, complete = _from_band(solver, fit, x[0], control)

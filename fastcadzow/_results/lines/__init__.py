@@ -1,0 +1,1 @@
+"""From rows to lines: which rows describe one line, and what that line does."""

@@ -1,0 +1,96 @@
+"""The rows of a batch in one flat list, signal by signal and by frequency."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from .. import layout
+
+_AT_A_TIME = 256
+
+
+class Model(NamedTuple):
+    """The terms of signals, as `layout` describes them. A lone signal is one channel."""
+
+    nodes: Array  # (signals, terms)
+    coefficients: Array  # (signals, terms, channels)
+    errors: Array  # (signals, terms, channels, ERRORS)
+    n: int
+    real: bool
+    known: Array  # the angles that were given
+    unseen: Array  # (signals, ...) as the notes of `Terms` have it
+
+
+class Rows(NamedTuple):
+    signal: Array
+    term: Array  # its place in the model
+    nodes: Array  # angles ascend within a signal, so some may have gained a turn
+    coefficients: Array  # (rows, channels) at the anchors; a real row's is that of its cosine
+    doubt: Array  # the least relative error of any channel's amplitude
+    rings: Array  # it is no plain decay or drift
+    given: Array  # it rings at a known frequency
+    unseen: Array  # its signal's
+
+    def take(self, which: Any) -> "Rows":
+        return Rows(*(array[which] for array in self))
+
+    @property
+    def sizes(self) -> Array:
+        """At the anchors, over all channels."""
+        return np.asarray(np.linalg.norm(self.coefficients, axis=1))
+
+    def energies(self, n: int) -> Array:
+        return self.sizes**2 * layout.geometric_sum(-2 * np.abs(self.nodes.real), n)
+
+    def energy(self, n: int) -> float:
+        """Of their sum."""
+        starts = (self.nodes * layout.anchors(self.nodes, n)).conj()
+        return float(np.vdot(self.coefficients, self._along(self.nodes.conj(), starts, n)).real)
+
+    def spectrum(self, angles: Array, n: int) -> Array:
+        """The Fourier transform of their sum, (angles, channels)."""
+        return self._along(-1j * angles, np.zeros(len(angles)), n)
+
+    def _along(self, exponents: Array, shifts: Array, n: int) -> Array:
+        """Σ exp(exponent·t - shift) times their sum, over the record."""
+        starts, parts = self.nodes * layout.anchors(self.nodes, n), []
+        for first in range(0, len(exponents), _AT_A_TIME):
+            some = slice(first, first + _AT_A_TIME), np.newaxis
+            both = exponents[some] + self.nodes
+            grows = both.real > 0  # then sum from the end
+            sums = layout.geometric_sum(np.where(grows, -both, both), n)
+            sums *= np.exp(both * (n - 1) * grows - shifts[some] - starts)
+            parts.append(sums @ self.coefficients)
+        return np.concatenate(parts)
+
+
+def rows_of(model: Model) -> Rows:
+    nodes, n = model.nodes, model.n
+    angles = np.where(nodes.imag < 0, np.nan, nodes.imag) if model.real else nodes.imag
+    if not model.real and angles.size:  # the circle is cut where no line lies across
+        turns = np.sort(angles, axis=1)
+        gaps = np.diff(turns, axis=1, append=np.nan)
+        gaps = np.where(np.isnan(gaps), turns[:, :1] + 2 * np.pi - turns, gaps)
+        cut = np.take_along_axis(turns, np.nan_to_num(gaps).argmax(axis=1)[:, np.newaxis], 1)
+        angles = angles - 2 * np.pi * (angles > cut)
+    order = np.argsort(angles, axis=1, kind="stable")
+    signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
+    at = signal, order[signal, place]
+    own, coefficients = nodes[at], np.nan_to_num(model.coefficients[at])
+    rings = own.imag != 0
+    if model.real:
+        coefficients *= 1 + layout.paired(own)[:, np.newaxis]
+        rings = layout.paired(own) & (own.imag > np.abs(own.real) + 2 * np.pi / n)
+    doubt = np.fmin.reduce(model.errors[..., 2][at], axis=1)
+    given = np.isin(own.imag, model.known) & rings
+    return Rows(
+        *at, own.real + 1j * angles[at], coefficients, doubt, rings, given, model.unseen[signal]
+    )
+
+
+def members(labels: Array) -> list[Array]:
+    """The rows of each line that has several."""
+    several = np.flatnonzero(np.bincount(labels)[labels] > 1)
+    several = several[np.argsort(labels[several], kind="stable")]
+    return np.split(several, np.flatnonzero(np.diff(labels[several])) + 1) if len(several) else []
