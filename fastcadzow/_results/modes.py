@@ -294,4 +294,5 @@ def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool 
         _given_rank=request.rank,
         _known=request.frequencies,
         _zoom=request.zoom,
+        _merged=False,
     )

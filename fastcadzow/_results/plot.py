@@ -69,6 +69,7 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
         panel.set_xlabel(f"frequency (cycles per {unit})")
     decay.set_ylabel(f"decay (per {unit})")
     for panel in axes.flat:
+        panel.ticklabel_format(axis="x", scilimits=(-3, 5))
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     return figure

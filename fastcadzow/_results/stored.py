@@ -15,7 +15,7 @@ from .lines.rows import Model
 
 PER_TERM = ("_nodes", "_coefficients", "_errors")
 PER_SIGNAL = ("singular_values", "_noise", "_iterations", "_status", "_has_offset", "_findings")
-_SHARED = ("_n", "_dt", "_dtype", "_axis", "_robust", "_given_rank", "_known", "_zoom")
+_SHARED = ("_n", "_dt", "_dtype", "_axis", "_robust", "_given_rank", "_known", "_zoom", "_merged")
 
 
 class Stored(Frozen):
@@ -38,6 +38,7 @@ class Stored(Frozen):
     _given_rank: int | None
     _known: tuple[float, ...]  # the frequencies that were given
     _zoom: tuple[float, float] | None  # as angles per sample
+    _merged: bool
 
     @staticmethod
     def _migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -55,7 +56,7 @@ class Stored(Frozen):
         findings = state["_findings"]
         unknown = np.full((*findings.shape[:-1], FINDINGS - findings.shape[-1]), np.nan)
         findings = np.concatenate([findings, unknown], axis=-1)
-        return {"_known": (), "_zoom": None} | state | {"_findings": findings}
+        return {"_known": (), "_zoom": None, "_merged": False} | state | {"_findings": findings}
 
     @property
     def _real(self) -> bool:
@@ -135,15 +136,8 @@ class Stored(Frozen):
         nodes, coefficients = self._nodes.reshape(shape)[:, 0], self._coefficients.reshape(shape)
         unseen = self._findings.reshape(*shape[:2], FINDINGS)[:, 0, UNSEEN:]
         errors = self._errors.reshape(*shape, ERRORS).swapaxes(1, 2)
-        return Model(
-            nodes,
-            coefficients.swapaxes(1, 2),
-            errors,
-            self._n,
-            self._real,
-            self._known_angles,
-            unseen,
-        )
+        terms = nodes, coefficients.swapaxes(1, 2), errors
+        return Model(*terms, self._n, self._real, self._known_angles, unseen, self._merged)
 
     def _with(self, model: Model) -> Self:
         """The reverse."""
@@ -153,5 +147,6 @@ class Stored(Frozen):
             _nodes=nodes,
             _coefficients=model.coefficients.swapaxes(1, 2).reshape(shape),
             _errors=model.errors.swapaxes(1, 2).reshape(*shape, ERRORS),
+            _merged=model.merged,
             _has_offset=np.asarray(self._has_offset & (nodes == 0).any(axis=-1)),
         )

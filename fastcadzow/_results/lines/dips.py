@@ -19,10 +19,11 @@ def are_bonded(rows: Rows, n: int) -> Array:
     return (np.diff(rows.nodes.imag) < 1.2 * narrow) & (broad < 4 * narrow)
 
 
-def parted(rows: Rows, run: Array, n: int, comb: bool) -> list[Array]:
+def parted(rows: Rows, run: Array, n: int, comb: bool, whole: Rows | None = None) -> list[Array]:
     """The run's lines. A comb's spectrum is ragged, so only a deep, wide dip parts it.
 
-    Frequencies that were given as two stay two.
+    Other dips may also show in the `whole` that the run was cut from. Frequencies that were given
+    as two stay two.
     """
     own = rows.take(run)
     angles, (given,) = own.nodes.imag, np.nonzero(own.given)
@@ -30,28 +31,27 @@ def parted(rows: Rows, run: Array, n: int, comb: bool) -> list[Array]:
     if len(given) > 1:
         cuts = given[:1] + 1 + np.diff(angles[given[0] : given[1] + 1]).argmax()
     elif not (bonded := are_bonded(own, n)).all():
-        places, power = (_smoothed if comb else _between_rows)(own, n)
-        sides = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
-        depths, gaps = np.zeros(len(run) - 1), np.searchsorted(angles[1:-1], places, "right")
-        np.maximum.at(depths, gaps, sides / np.maximum(power, 1e-14 * power.max() + 1e-300))
+        depths = np.zeros(len(run) - 1)
+        for places, power in [_smoothed(own, n)] if comb else _between_rows(own, whole, n):
+            left, right = np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1]
+            below = np.minimum(left, right) / np.maximum(power, 1e-14 * power.max() + 1e-300)
+            np.maximum.at(depths, np.searchsorted(angles[1:-1], places, "right"), below)
         order = np.argsort(-depths)
         cuts = 1 + order[(depths[order] > (_DEEP_DIP if comb else _DIP)) & ~bonded[order]]
     for cut in cuts:
         parts = run[:cut], run[cut:]
-        if len(given) > 1 or sum(rows.take(p).energy(n) for p in parts) < _CANCELLING * own.energy(
-            n
-        ):
-            return [line for part in parts for line in parted(rows, part, n, comb)]
+        apart = sum(rows.take(part).energy(n) for part in parts)
+        if len(given) > 1 or apart < _CANCELLING * own.energy(n):
+            return [line for part in parts for line in parted(rows, part, n, comb, whole or own)]
     return [run]
 
 
-def _between_rows(rows: Rows, n: int) -> tuple[Array, Array]:
-    """Angles, and the power there."""
+def _between_rows(rows: Rows, whole: Rows | None, n: int) -> list[tuple[Array, Array]]:
+    """Angles, and the power there: of these rows, and of the whole."""
     angles = rows.nodes.imag
-    places = np.r_[
-        (angles[:-1, np.newaxis] + np.outer(np.diff(angles), _STEPS)).ravel(), angles[-1]
-    ]
-    return places, (np.abs(rows.spectrum(places, n)) ** 2).sum(axis=1)
+    places = np.r_[(angles[:-1] + np.outer(_STEPS, np.diff(angles))).T.ravel(), angles[-1]]
+    spectra = [some.spectrum(places, n) for some in (rows, whole) if some]
+    return [(places, (np.abs(spectrum) ** 2).sum(axis=1)) for spectrum in spectra]
 
 
 def _smoothed(rows: Rows, n: int) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from ..._types import Array
 from .. import layout
 from .combs import combs, dense
 from .dips import are_bonded, parted
-from .rows import Rows, members
+from .rows import Model, Rows, members
 
 _NEIGHBOURS = 3
 _LIKE_WIDTHS = 12.0  # a line this much broader than another is its background
@@ -16,35 +16,38 @@ _MENDING = 0.1  # of a row's energy
 _FAR_OVER, _OVER, _VAGUE = 10.0, 2.0, 0.2  # see `mean_nothing`
 
 
-def group(rows: Rows, n: int, real: bool, width: float = 0.0) -> tuple[Array, Array]:
+def group(model: Model, rows: Rows, width: float = 0.0) -> tuple[Array, Array]:
     """A label for each row's line; and the rows that are in a comb. `width` is an angle."""
-    (ringing,), lines, in_comb = np.nonzero(rows.rings), [], np.zeros(len(rows.nodes), bool)
+    in_comb = np.zeros(len(rows.nodes), bool)
+    (close,) = np.nonzero((np.diff(rows.nodes.imag) < width) & (np.diff(rows.signal) == 0))
+    links = [np.array([close, close + 1])]
+    if not model.merged:
+        links += [*_ringing(rows, model.n, in_comb), _cancelling(rows, model.n, model.real)]
+    return _connected(np.hstack(links), len(in_comb)), in_comb
+
+
+def _ringing(rows: Rows, n: int, in_comb: Array) -> list[Array]:
+    """Pairs of ringing rows in one line. Mark those in combs."""
+    (ringing,), lines = np.nonzero(rows.rings), []
     own = rows.take(ringing)
     for signal in np.unique(own.signal[dense(own, n)]):
         some = ringing[slice(*np.searchsorted(own.signal, [signal, signal + 1]))]
-        lines += [some[comb] for comb in combs(rows.take(some), n) if len(comb) > 1]
+        lines += [some[comb] for comb in combs(rows.take(some), n)]
     for comb in lines:
         in_comb[comb] = True
     near, mending = (ringing[pairs] for pairs in _neighbours(own, n))
     for run in members(_connected(near[:, ~in_comb[near].any(axis=0)], len(in_comb))):
         lines += parted(rows, run, n, False)
-    links = [np.array([line[:-1], line[1:]]) for line in lines]
-    links += [mending, _cancelling(rows, n, real)]
-    if width:
-        (close,) = np.nonzero((np.diff(rows.nodes.imag) < width) & (np.diff(rows.signal) == 0))
-        links.append(np.array([close, close + 1]))
-    return _connected(np.hstack(links), len(in_comb)), in_comb
+    return [mending, *(np.array([line[:-1], line[1:]]) for line in lines)]
 
 
-def split_signals(rows: Rows, n: int, real: bool) -> Array:
+def split_signals(model: Model, rows: Rows) -> Array:
     """Those with a line of several rows. Most are plain without a look at each."""
-    own = rows.take(rows.rings)
-    bonded = are_bonded(own, n) & (np.diff(own.signal) == 0) & ~(own.given[1:] | own.given[:-1])
-    plain = np.setdiff1d(
-        own.signal[1:][bonded], own.signal[np.r_[dense(own, n), np.flatnonzero(own.given)]]
-    )
+    own, n = rows.take(rows.rings & (not model.merged)), model.n
+    bonded = own.signal[1:][are_bonded(own, n) & (np.diff(own.signal) == 0)]
+    plain = np.setdiff1d(bonded, np.r_[own.signal[dense(own, n)], own.signal[own.given]])
     rest = rows.take(~np.isin(rows.signal, plain))
-    labels = group(rest, n, real)[0]
+    labels = group(model, rest)[0]
     return np.r_[plain, rest.signal[np.bincount(labels)[labels] > 1]]
 
 

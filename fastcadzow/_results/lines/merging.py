@@ -25,14 +25,14 @@ class Split(NamedTuple):
 def any_split(model: Model) -> Array:
     """For each signal, whether `merged` would join rows."""
     split = np.zeros(len(model.nodes), bool)
-    split[split_signals(rows_of(model), model.n, model.real)] = True
+    split[split_signals(model, rows_of(model))] = True
     return split
 
 
 def splits(model: Model) -> list[Split]:
     """One signal's, the strongest first."""
     rows, found = rows_of(model), []
-    lines = [rows.take(line) for line in members(_settled(model, rows, 0.0)[0])]
+    lines = [rows.take(line) for line in members(group(model, rows)[0])]
     courses = [Course(line, model.n, model.real) for line in lines]
     least = _NOTABLE * max((course.energy for course in courses), default=0)
     for line, course in sorted(zip(lines, courses, strict=True), key=lambda pair: -pair[1].energy):
@@ -45,7 +45,7 @@ def splits(model: Model) -> list[Split]:
 
 def merged(model: Model, width: float) -> Model:
     rows = rows_of(model)
-    return _joined(model, rows, members(_settled(model, rows, width)[0]))[0]
+    return _joined(model, rows, members(group(model, rows, width)[0]))[0]._replace(merged=True)
 
 
 def for_a_table(model: Model) -> tuple[Model, Array]:
@@ -54,7 +54,7 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
     A real signal's slow row can cancel with its own conjugate.
     """
     rows, lines = rows_of(model), []
-    labels, in_comb = _settled(model, rows, 0.0)
+    labels, in_comb = group(model, rows)
     slow = ~rows.rings & (rows.nodes.imag != 0) & (np.bincount(labels)[labels] == 1)
     for line in [*members(labels), *np.argwhere(slow)]:
         own = rows.take(line)
@@ -67,25 +67,6 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
     for line in lines:
         counts[rows.signal[line], rows.term[line]] = len(line)
     return model, layout.compact(kept, counts)[0]
-
-
-def _settled(model: Model, rows: Rows, width: float) -> tuple[Array, Array]:
-    """As `group`, and then again on the merged rows, until they stay apart."""
-    labels, in_comb = group(rows, model.n, model.real, width)
-    while lines := members(labels):
-        joined, kept = _joined(model, rows, lines)
-        hosts = rows_of(joined)
-        again = members(group(hosts, model.n, model.real)[0])
-        if not again:
-            break
-        by_term = np.full(kept.shape, np.nan)
-        by_term[rows.signal, rows.term] = labels
-        own = layout.compact(kept, by_term)[0][hosts.signal, hosts.term].astype(int)
-        names = np.arange(labels.max() + 1)
-        for line in again:
-            names[own[line]] = own[line[0]]
-        labels = names[labels]
-    return labels, in_comb
 
 
 def _one_row(model: Model, line: Rows) -> tuple[complex, Array, Array]:

@@ -20,6 +20,7 @@ class Model(NamedTuple):
     real: bool
     known: Array  # the angles that were given
     unseen: Array  # (signals, ...) as the notes of `Terms` have it
+    merged: bool  # each row is a line already
 
 
 class Rows(NamedTuple):
