@@ -74,7 +74,7 @@ def a_gaussian_envelope(rng):
 @kind
 def a_gaussian_multiplet(rng):
     count, life = rng.integers(2, 5), spread(rng, 150, 600)
-    lines = 0.1 + np.arange(count) * rng.uniform(2, 5) / life
+    lines = 0.1 + np.arange(count) * rng.uniform(1.3, 5) / life
     x = sum(math.comb(count - 1, i) * e(2048, f) for i, f in enumerate(lines))
     return noisy(rng, x * np.exp(-((np.arange(2048) / life) ** 2)), 1e-3, 0.03), lines, 0.3 / life
 
@@ -98,6 +98,21 @@ def a_burst(rng):
     t = np.arange(2000)
     x = np.exp(-abs(t - rng.uniform(600, 1400)) / 120) * cosine(rng, 2 * np.pi * 0.04 * t)
     return noisy(rng, x, 0.002, 0.02), [0.04], 2e-4
+
+
+@kind
+def an_echo(rng):
+    s = np.arange(1000) / 1000
+    x = np.exp(-((rng.uniform(3, 12) * (s - 0.5)) ** 2)) * cosine(rng, 200 * np.pi * s)
+    return noisy(rng, x, 0.003, 0.03), [0.1], 1e-4
+
+
+@kind
+def a_sag_or_a_jump_in_phase(rng):
+    s, sag = np.arange(1000) / 1000, rng.random() < 0.5
+    during = np.abs(s - rng.uniform(0.3, 0.7)) < rng.uniform(0.05, 0.2)
+    x = (1 - 0.5 * during * sag) * cosine(rng, 200 * np.pi * s + (s > 0.4) * (not sag))
+    return noisy(rng, x, 0.01, 0.05), [0.1], 5e-4
 
 
 @kind

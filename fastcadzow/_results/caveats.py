@@ -143,5 +143,7 @@ def explain_split(lines: list[Split], rows: int, given: Circumstances) -> str:
         words += f" (and so for {len(lines) - 1} more)"
     words += "; merged() gives one row for each line"
     if rows == line.rows and line.angle:
-        words += f". To fit one exponential, pass rank={1 + given.real}"
+        words += (
+            f". To force one exponential, which may then be UNDERFIT, pass rank={1 + given.real}"
+        )
     return words

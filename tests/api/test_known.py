@@ -103,6 +103,21 @@ def test_known_lines_are_always_there_and_others_are_added(rng, options, gaps):
     assert error(modes.evaluate(), (HUM + RING).real) < 0.02
 
 
+@pytest.mark.parametrize("rank", [0, None])
+@pytest.mark.parametrize(("size", "decay"), [(1, 0.15), (0.25, 0.06)])
+def test_a_brief_known_line_is_not_missed(rng, rank, size, decay):
+    x = size * (np.exp(2j * np.pi * rng.random((200, 1))) * e(1000, 0.05, decay)).real
+    modes = fc.fit(x + 0.05 * noise(rng, x.shape, True), rank, frequencies=[0.05]).band(0.05, 0.05)
+    assert np.mean(modes.amplitude > size / 3) > 0.97
+
+
+def test_an_absent_known_line_does_not_capture_its_neighbour(rng):
+    for off, decay in ((0.2, 0), (1, 1)):
+        x = e(1000, 50 + off, decay, 1e-3).real + 0.05 * noise(rng, (12, 1000), True)
+        merged = fc.fit(x, dt=1e-3, frequencies=[50]).merged()
+        assert np.abs(merged.frequency[:, 0] - 50 - off).max() < 0.02
+
+
 def test_hundreds_of_harmonics(rng):
     harmonics, t = np.arange(1, 201) * 0.00231, np.arange(8000)
     clean = np.cos(2 * np.pi * (np.outer(t, harmonics) + rng.random(200))) @ (1 / np.arange(1, 201))

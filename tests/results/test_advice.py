@@ -71,6 +71,11 @@ def test_a_late_start(rng, fit, before):
     assert is_clean(fit(x[number(r"fit x\[(?:\.\.\., )?(\d+):\]", told(fit, x)[1]) :]), 1)
 
 
+def test_the_end_of_a_tone_is_no_start(rng):
+    x = (np.abs(np.arange(1000) - 500) < 150) * e(1000, 0.1).real + 0.03 * noise(rng, 1000, True)
+    assert "starts at sample 6" not in told(fc.fit, x)[1]
+
+
 def test_padding(rng, fit):
     x = np.r_[ring(rng)[:300], np.zeros(700)]
     assert is_clean(fit(x[: number(r"fit x\[(?:\.\.\., )?:(\d+)\]", told(fit, x)[1])]), 1)

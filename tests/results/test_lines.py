@@ -106,6 +106,14 @@ def test_plain_decays_stay_apart_and_a_trend_is_one_line(rng, real):
     assert 1 < printed(ramp)["amplitude"][0] < 4
 
 
+@pytest.mark.parametrize("offset", [False, True])
+def test_a_drift_does_not_open_the_table_with_rows_that_cancel(rng, real, offset):
+    x = e(1000, 0.05, 0.003) + np.arange(1000) / 1000
+    for level in (0.03, 0.01, 0.001):
+        modes = fc.fit((x.real if real else x) + level * noise(rng, 1000, real), offset=offset)
+        assert printed(modes)["amplitude"].max() < 4
+
+
 def test_rows_that_stand_alone_are_unchanged(rng, real):
     x = np.exp(-((np.arange(600) / 200) ** 2)) * e(600, 0.1) + 0.3 * e(600, 0.3, 0.004) + 2
     modes = fc.fit((x.real if real else x) + 1e-3 * noise(rng, 600, real), offset=True)

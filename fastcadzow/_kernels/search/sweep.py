@@ -25,7 +25,7 @@ from ..leastsquares.refine import refine
 from ..noise.description import Noise, describe, levelled, relative_noises, white
 from .constant import with_constant
 from .hops import hop
-from .known import steadied
+from .known import making_way, steadied
 from .pruning import all_stand_out, sifted
 from .verdict import TRIAL_STEPS, attempt, tired
 
@@ -97,6 +97,7 @@ def everywhere(record: Record, model: Model, job: int) -> Model:
 @allocating
 def with_nodes(record: Record, model: Model, nodes: Array, noise: Noise, job: int) -> Model:
     """The model with more nodes, after a sweep over their groups."""
+    model, nodes = making_way(record, model, nodes, noise)
     model = extended(model, nodes)
     if is_grouped(record, model.nodes) and len(nodes) > NARROW:
         # Else the first groups would bend to make up for the last.

@@ -47,8 +47,7 @@ def _traded(record: Record, best: Model) -> tuple[Model, bool]:
         least = 0.0 if single else _FAINT if room > 0 else _least_merit(record, best)
         peaks = residual_peaks(record, best, noise, Wanted(room, least, single))
         clear = clear if single else peaks.merit > 1.0
-        given = record.task.most == record.task.fixed + len(record.known)
-        if not len(peaks.nodes) or given or tired(record):
+        if not len(peaks.nodes) or record.task.most == record.task.fixed or tired(record):
             break
         trial = with_nodes(record, best, peaks.nodes, noise, MOVE)
         trial = trimmed(record, trial)

@@ -17,6 +17,8 @@ _GROWING, _SEVERAL = (
     3,
 )  # the share of those energies in rows that grow by a neper; or such rows
 _SMOOTH = 0.2  # see `Course.swell`
+_MANY, _PACKED = 12, 2.3  # so many rows, so few bins apart, need no other sign
+_ROWS_PER_BEAT = 5  # separate lines beat more often than this
 # The rows of a skirt.
 _SLIGHT = 0.05  # their energy over the comb's
 _FAINT, _LIKE = 400.0, 100.0  # that of each, over the noise's or over a near tooth's
@@ -52,12 +54,19 @@ def combs(rows: Rows, n: int) -> list[Array]:
 def _is_comb(rows: Rows, n: int) -> bool:
     """Lines of their own neither cancel nor grow, and they ring down or beat."""
     energies, nepers = rows.energies(n), rows.nodes.real * n
-    return bool(
+    if (
         energies.sum() > max(_CANCELLING, 1 + _BY_CHANCE / len(nepers)) * rows.energy(n)
         or energies[nepers > 1].sum() > _GROWING * energies.sum()
         or np.count_nonzero(nepers > 1) >= _SEVERAL
-        or (nepers.max() > -2 and Course(rows, n, False).swell < _SMOOTH)
-    )
+    ):
+        return True
+    if nepers.max() < -2:
+        return False
+    bins = np.median(np.diff(rows.nodes.imag)) * n / (2 * np.pi)
+    if len(nepers) >= _MANY and bins < _PACKED:
+        return True
+    course = Course(rows, n, False)
+    return course.swell < _SMOOTH or course.beats < len(nepers) // _ROWS_PER_BEAT
 
 
 def _with_skirts(

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ..._kernels.exchange.arguments import BITS, ERRORS, STRETCHES
 from ..._types import Array
@@ -11,6 +11,8 @@ from .. import layout
 from .rows import Rows
 
 _LEAST_TIMES, _MOST_TIMES = 256, 4096
+_BEAT = 0.2  # of the peak
+_GONE = 1e-3  # in power
 _LIFE = 12.0  # nepers
 _BURST = 0.35  # the share of the record that a line fills: a resonance driven by noise has a half
 _RESTLESS, _PARTS, _LULL = 1.3, 3, 0.03  # see `is_driven`
@@ -20,7 +22,7 @@ class Course:
     """Sampled as finely as the line is wide. Times are in samples."""
 
     def __init__(self, rows: Rows, n: int, real: bool) -> None:
-        self.n, self.plain = n, real and not rows.rings.any()
+        self.n, self.plain = n, real and bool(rows.slow.all())
         strongest = rows.nodes[rows.energies(n).argmax()]
         self.centre = 0.0 if self.plain else strongest.imag
         self._nodes = rows.nodes - 1j * self.centre
@@ -68,12 +70,23 @@ class Course:
         return float((envelope - np.minimum.accumulate(envelope)).max())
 
     @property
+    def rings_down(self) -> bool:
+        first, last = self.power[[0, -1]] / self.power.max()
+        return bool(first > _BEAT and last < _GONE)
+
+    @property
+    def beats(self) -> int:
+        """How often the envelope dips markedly."""
+        return len(
+            scipy.signal.find_peaks(-np.sqrt(self.power / self.power.max()), prominence=_BEAT)[0]
+        )
+
+    @property
     def is_driven(self) -> bool:
         """Whether it swells and fades again all along the record."""
         parts = np.array([part.mean() for part in np.array_split(self.power, _PARTS)])
         lasts = self.span == self.n - 1 and parts.min() > _LULL * parts.max()
-        rises = np.diff(np.sqrt(self.power / self.power.max())).clip(0).sum()
-        return bool(lasts and rises > 1 and self.unevenness > _RESTLESS)
+        return bool(lasts and self.beats >= _PARTS and self.unevenness > _RESTLESS)
 
     def _rate(self) -> float:
         """That of the exponential whose power has the same mean time."""
@@ -87,7 +100,7 @@ class Course:
         most = len(share)
         if miss(-most) * miss(most) >= 0:
             return float(np.copysign(most, wanted - 0.5) / self.span)
-        return float(brentq(miss, -most, most, xtol=1e-9) / self.span)
+        return float(scipy.optimize.brentq(miss, -most, most, xtol=1e-9) / self.span)
 
     def as_one_row(self, angle: float | None) -> tuple[complex, Array, Array]:
         """A node, at this angle if one is given; each channel's coefficient, and errors.

@@ -4,10 +4,12 @@ import numpy as np
 import scipy
 
 from ..._types import Array
+from .course import Course
 from .rows import Rows
 
 _DIP, _DEEP_DIP = 2.0, 30.0  # in power
 _WIDE, _SHARE = 5.0, 0.06  # a comb's dip must span so many bins, and so much of the comb
+_MAIN = 0.01  # of the power: less is the skirt of a ring-down
 _STEPS = np.arange(4) / 4  # from one row to the next
 _CANCELLING = 2.0  # the energies of two parts over that of their sum
 
@@ -20,7 +22,7 @@ def are_bonded(rows: Rows, n: int) -> Array:
 
 
 def parted(rows: Rows, run: Array, n: int, comb: bool, whole: Rows | None = None) -> list[Array]:
-    """The run's lines. A comb's spectrum is ragged, so only a deep, wide dip parts it.
+    """The run's lines. A lasting comb's spectrum is ragged, so only a deep, wide dip parts it.
 
     Other dips may also show in the `whole` that the run was cut from. Frequencies that were given
     as two stay two.
@@ -31,19 +33,29 @@ def parted(rows: Rows, run: Array, n: int, comb: bool, whole: Rows | None = None
     if len(given) > 1:
         cuts = given[:1] + 1 + np.diff(angles[given[0] : given[1] + 1]).argmax()
     elif not (bonded := are_bonded(own, n)).all():
-        depths = np.zeros(len(run) - 1)
-        for places, power in [_smoothed(own, n)] if comb else _between_rows(own, whole, n):
-            left, right = np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1]
-            below = np.minimum(left, right) / np.maximum(power, 1e-14 * power.max() + 1e-300)
-            np.maximum.at(depths, np.searchsorted(angles[1:-1], places, "right"), below)
+        depths = (
+            _depths(angles, *_smoothed(own, n), 0) / _DEEP_DIP if comb else np.zeros(len(bonded))
+        )
+        if not comb or Course(own, n, False).rings_down:
+            for places, power in _between_rows(own, whole, n):
+                depths = np.maximum(depths, _depths(angles, places, power, comb * _MAIN) / _DIP)
         order = np.argsort(-depths)
-        cuts = 1 + order[(depths[order] > (_DEEP_DIP if comb else _DIP)) & ~bonded[order]]
+        cuts = 1 + order[(depths[order] > 1) & ~bonded[order]]
     for cut in cuts:
         parts = run[:cut], run[cut:]
         apart = sum(rows.take(part).energy(n) for part in parts)
         if len(given) > 1 or apart < _CANCELLING * own.energy(n):
             return [line for part in parts for line in parted(rows, part, n, comb, whole or own)]
     return [run]
+
+
+def _depths(angles: Array, places: Array, power: Array, least: float) -> Array:
+    """In each gap, the lower side's peak over the dip, if that peak has the `least` share."""
+    sides = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
+    below = sides * (sides > least * power.max()) / np.maximum(power, 1e-14 * power.max() + 1e-300)
+    depths = np.zeros(len(angles) - 1)
+    np.maximum.at(depths, np.searchsorted(angles[1:-1], places, "right"), below)
+    return depths
 
 
 def _between_rows(rows: Rows, whole: Rows | None, n: int) -> list[tuple[Array, Array]]:

@@ -83,8 +83,8 @@ def _neighbours(rows: Rows, n: int) -> tuple[Array, Array]:
 
 
 def _cancelling(rows: Rows, n: int, real: bool) -> Array:
-    """Pairs among the rows that do not ring. Plain decays are no line, but a trend's rows are."""
-    (slow,) = np.nonzero(~rows.rings)
+    """Pairs among the slow rows. Plain decays are no line, but a trend's rows are."""
+    (slow,) = np.nonzero(rows.slow)
     slow = slow[np.bincount(rows.signal[slow])[rows.signal[slow]] > 1]
     if not len(slow):
         return np.empty((2, 0), int)

@@ -55,7 +55,7 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
     """
     rows, lines = rows_of(model), []
     labels, in_comb = group(model, rows)
-    slow = ~rows.rings & (rows.nodes.imag != 0) & (np.bincount(labels)[labels] == 1)
+    slow = rows.slow & model.real & (rows.nodes.imag != 0) & (np.bincount(labels)[labels] == 1)
     for line in [*members(labels), *np.argwhere(slow)]:
         own = rows.take(line)
         over = own.sizes / Course(own, model.n, model.real).peak
@@ -70,13 +70,14 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
 
 
 def _one_row(model: Model, line: Rows) -> tuple[complex, Array, Array]:
-    """A line that holds a known frequency keeps it."""
+    """A line that wanders about a known frequency keeps it, and plain decays keep theirs."""
     course, angles = Course(line, model.n, model.real), model.nodes[line.signal, line.term].imag
-    (given,) = np.nonzero(line.given)
-    exact = len(given) == 1 or not angles.any()
-    at = given[0] if len(given) else 0
-    node, coefficients, errors = course.as_one_row(line.nodes[at].imag if exact else None)
-    angle = angles[at] if exact else float(np.angle(np.exp(1j * node.imag)))
+    node, coefficients, errors = course.as_one_row(None)
+    angle = float(np.angle(np.exp(1j * node.imag)))
+    near = line.given & (np.abs(line.nodes.imag - node.imag) < errors[0, 1])
+    if near.sum() == 1 or not angles.any():
+        node, coefficients, errors = course.as_one_row(line.nodes[near.argmax()].imag)
+        angle = angles[near.argmax()]
     if model.real:
         angle = 0.0 if course.plain else float(np.clip(abs(angle), 1e-15, np.pi - 1e-15))
         coefficients = coefficients.real if course.plain else coefficients / 2
@@ -90,7 +91,7 @@ def _joined(model: Model, rows: Rows, lines: list[Array]) -> tuple[Model, Array]
     kept = ~np.isnan(nodes)
     for line in lines:
         own = rows.take(line)
-        signal, host = own.signal[0], own.term[own.rings.argmax()]
+        signal, host = own.signal[0], own.term[own.nodes.imag.argmax()]
         pairs = own.term[layout.paired(nodes[signal, own.term])] if model.real else own.term[:0]
         kept[signal, own.term] = kept[signal, pairs + 1] = False
         at = signal, host

@@ -8,6 +8,7 @@ from ..._types import Array
 from .. import layout
 
 _AT_A_TIME = 256
+_ABSENT, _TINY = 0.3, 0.02  # the relative error of an amplitude; its share of the largest
 
 
 class Model(NamedTuple):
@@ -29,7 +30,8 @@ class Rows(NamedTuple):
     nodes: Array  # angles ascend within a signal, so some may have gained a turn
     coefficients: Array  # (rows, channels) at the anchors; a real row's is that of its cosine
     doubt: Array  # the least relative error of any channel's amplitude
-    rings: Array  # it is no plain decay or drift
+    slow: Array  # it has under a cycle in the record, or under a radian in its life
+    rings: Array  # it may be part of a line: it is no plain decay, nor a real signal's drift
     given: Array  # it rings at a known frequency
     unseen: Array  # its signal's
 
@@ -79,14 +81,24 @@ def rows_of(model: Model) -> Rows:
     signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
     at = signal, order[signal, place]
     own, coefficients = nodes[at], np.nan_to_num(model.coefficients[at])
-    rings = own.imag != 0
+    slow = np.abs(own.imag) <= np.abs(own.real) + 2 * np.pi / n
+    rings, doubt = own.imag != 0, np.fmin.reduce(model.errors[..., 2][at], axis=1)
     if model.real:
         coefficients *= 1 + layout.paired(own)[:, np.newaxis]
-        rings = layout.paired(own) & (own.imag > np.abs(own.real) + 2 * np.pi / n)
-    doubt = np.fmin.reduce(model.errors[..., 2][at], axis=1)
+        rings = layout.paired(own) & ~slow
     given = np.isin(own.imag, model.known) & rings
+    if given.any():  # a known line that is absent belongs to no other
+        sizes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2)
+        rings &= ~(given & (doubt > _ABSENT) & (sizes[at] < _TINY * sizes.max(axis=1)[signal]))
     return Rows(
-        *at, own.real + 1j * angles[at], coefficients, doubt, rings, given, model.unseen[signal]
+        *at,
+        own.real + 1j * angles[at],
+        coefficients,
+        doubt,
+        slow,
+        rings,
+        given,
+        model.unseen[signal],
     )
 
 

@@ -239,7 +239,7 @@ class Inspector:
             return found and found.shifted(first)
         tail, cut = self._ringing(trace, onset + _MARGIN)
         start = 0 if tail is None else _holds_from(trace, tail, cut, self._negligible)
-        if tail is None or start == 0:
+        if tail is None or start == 0 or tail.report[0, RANK] <= self._request.fixed:
             return None
         # What noise keeps ringing is as loud before as after, and the tail has no model either.
         unfinished = start > _NEARBY and tail.notes[0, LEFT_OVER] == tail.notes[0, LEFT_OVER]
