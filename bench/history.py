@@ -49,6 +49,9 @@ def package_at(commit):
         spec = importlib.util.spec_from_file_location(name, folder / "__init__.py")
         sys.modules[name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[name])
+        for kind in tuple.__subclasses__():  # Numba tells named tuples apart by their names alone
+            if kind.__module__.startswith(f"{name}."):
+                kind.__name__ += "Earlier"
     return sys.modules[name]
 
 
