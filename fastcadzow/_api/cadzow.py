@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from .._kernels.exchange.codes import CODE, ITERATIONS
 from .._results.cadzow import CadzowResult
-from .._results.status import announce, announce_aliases, statuses
-from .._runtime import checks, labels
+from .._results.status import Status, announce, announce_aliases, statuses
+from .._runtime import checks, labels, lone
 from .._runtime.batch import Runner
 from .._runtime.grids import Grids
 from .._runtime.iterating import iterate
@@ -56,6 +56,12 @@ def cadzow(
     >>> np.allclose(cadzow(x, 2).signal, x)
     True
     """
+    if row_weights is None and lone.are_usual(axis, workers, progress):
+        quick = lone.kept(lone.LoneIteration, x, rank, tol, max_iter)
+        if quick and (done := quick(x)):
+            return CadzowResult(
+                signal=done[0], singular_values=done[1], iterations=done[2], status=Status.OK
+            )
     axis = axis[0] if isinstance(axis, tuple) and len(axis) == 1 else axis
     if isinstance(axis, tuple):
         if row_weights is not None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.arguments import Terms
 from .._results.modes import Modes, from_terms
 from .._results.status import announce_fit
-from .._runtime import checks, labels, lazy, memory
+from .._runtime import checks, labels, lazy, lone, memory
 from .._runtime.fitting.fitter import denoise_signals, fit_terms
 from .._runtime.labels import LAST
 from .._runtime.request import Request, check_request
@@ -103,6 +103,16 @@ def fit(
     >>> modes.frequency.round(6), modes.decay.round(6), modes.amplitude.round(6)
     (array([25.]), array([0.4]), array([1.5]))
     """
+    unset = max_rank is window is row_weights is tol is weights is zoom is frequencies is None
+    if unset and lone.are_usual(axis, workers, progress):
+        quick = lone.kept(
+            lone.LoneFit, x, rank, dt, method, refine, offset, max_iter, noise, robust, decay
+        )
+        if quick and (done := quick(x)):
+            terms, noted = done
+            if noted:
+                announce_fit(terms.report, terms.notes, quick.signals, quick.request)
+            return from_terms(terms, quick.signals, quick.request)
     x, dt, axis, weights = labels.timed(x, dt, axis, weights)
     chunked, signals, request, table = _checked(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,

@@ -9,9 +9,9 @@ from .._runtime.fft import plans
 def prepare(n: int | None = None, *more: int) -> None:
     """Do ahead what would delay later calls, and keep it for later processes.
 
-    This compiles everything, which takes a few minutes once. For each length given, it also
-    measures the fastest FFT plans: from a fraction of a second to a minute, rising with n. Later
-    results may then differ in the last bits.
+    This compiles everything, in several processes, which takes a minute or two once. For each
+    length given, it also measures the fastest FFT plans: from a fraction of a second to a minute,
+    rising with n. Later results may then differ in the last bits.
 
     Code goes beside the package, or to `NUMBA_CACHE_DIR`; plans to the user's cache folder, or to
     `FASTCADZOW_CACHE_DIR`. A `RuntimeWarning` tells if either cannot be saved.

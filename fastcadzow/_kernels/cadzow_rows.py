@@ -13,7 +13,7 @@ from .exchange import codes
 from .exchange.arguments import Subspaces, Tools
 from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
-from .hankel.operator import ROOT, make_operator
+from .hankel.operator import ROOT, make_operators
 from .linalg.screening import largest, screen
 from .linalg.vectors import fill, scale, zeros
 
@@ -36,8 +36,7 @@ def cadzow_rows(
     works in the precision of `kind`. `guesses` is empty, or like x with NaN for no guess.
     """
     n, report, single = x.shape[1], out.report, epsilon(kind) > EPS
-    exact = make_operator(tools.plan, control, tools.weights, x)
-    op = make_operator(tools.single if single else tools.plan, control, tools.weights, kind)
+    op, exact = make_operators(tools, control, kind)
     room, data = max(rows[0].rank, 1) if len(x) else 1, zeros(n, x)
     iterate = zeros(n, x)
     work = make_workspace(op, exact, room)
@@ -57,7 +56,7 @@ def cadzow_rows(
         scale(1.0 / max(top, 1e-300), data, data, n)
         scale(1.0 / unit, guesses[row] if len(guesses) else f, iterate, n)
         settings = Settings(rows[row].tol, max_iter, rows[row].negligible, rows[row].shrink)
-        last = cadzow(op, work, data, iterate, rank, settings, once)
+        last = cadzow(op, work, data, iterate, rank, settings, once, rows[row].early)
         report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last
         if last.code == codes.NEEDS_DOUBLE:
             continue

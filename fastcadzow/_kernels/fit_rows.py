@@ -26,7 +26,7 @@ from .exchange.arguments import (
 from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
 from .hankel.fft import Plan
-from .hankel.operator import make_operator
+from .hankel.operator import make_operators
 from .leastsquares.exponentials import make_tables, synthesize
 from .leastsquares.gram import QR
 from .leastsquares.groups import assembled
@@ -51,14 +51,19 @@ _BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end; many can 
 
 
 @entry
-def survey_rows(control: Array, x: Array, tools: Tools, rows: Array, out: Subspaces) -> None:
-    """Propose nodes for each row, as its SURVEY_ROW asks. The report gets CODE and RANK."""
-    op, report = make_operator(tools.plan, control, tools.weights, x), out.report
+def survey_rows(
+    control: Array, kind: Array, x: Array, tools: Tools, rows: Array, out: Subspaces
+) -> None:
+    """Propose nodes for each row, as its SURVEY_ROW asks. The report gets CODE and RANK.
+
+    The solver works in the precision of `kind`.
+    """
+    op, exact = make_operators(tools, control, kind)
     for row in range(len(x)):
         asked = rows[row].most > 0 or rows[row].values > 0
         if asked and not control[STOP]:
-            report[row, CODE], report[row, RANK] = survey(
-                op, tools.geev, x[row], rows[row], out.nodes[row], out.values[row]
+            out.report[row, CODE], out.report[row, RANK] = survey(
+                op, exact, tools.geev, x[row], rows[row], out.nodes[row], out.values[row]
             )
 
 

@@ -23,9 +23,9 @@ class Frozen:
     _writable: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, **fields: Any) -> None:
-        for name in self._stored:
-            value = self.__dict__[name] = fields[name]
-            if isinstance(value, np.ndarray) and name not in self._writable:
+        self.__dict__.update(fields)
+        for name, value in fields.items():
+            if type(value) is np.ndarray and name not in self._writable:
                 value.setflags(write=False)
 
     def _replace(self, **fields: Any) -> Self:

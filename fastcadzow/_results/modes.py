@@ -263,29 +263,24 @@ def _per_signal(values: Any) -> Any:
 
 def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool = False) -> Modes:
     """With `channels`, these make a last batch axis."""
-    shape = signals.batch_shape + terms.noise.shape[1:] * channels
-
-    def shaped(array: Array) -> Array:
-        """From (rows, channels, ...)."""
-        return array.reshape(shape + array.shape[2:])
-
-    def common(array: Array) -> Array:
-        """From (rows, ...)."""
-        if not channels:
-            return array.reshape(shape + array.shape[1:])
-        return shaped(array[:, np.newaxis].repeat(terms.noise.shape[1], axis=1))
-
-    report = common(terms.report)
+    count = terms.noise.shape[1]
+    shape = signals.batch_shape + (count,) * channels
+    common = [terms.nodes, terms.singular_values, terms.report, terms.notes[:, :FINDINGS]]
+    own = [terms.coefficients, terms.errors, terms.noise]
+    if channels:
+        common = [array.repeat(count, axis=0) for array in common]
+    nodes, values, report, findings = [a.reshape(shape + a.shape[1:]) for a in common]
+    coefficients, errors, noise = [a.reshape(shape + a.shape[2:]) for a in own]
     return Modes(
-        _nodes=common(terms.nodes),
-        _coefficients=shaped(terms.coefficients),
-        _errors=shaped(terms.errors),
-        singular_values=common(terms.singular_values),
-        _noise=shaped(terms.noise),
+        _nodes=nodes,
+        _coefficients=coefficients,
+        _errors=errors,
+        singular_values=values,
+        _noise=noise,
         _iterations=report[..., ITERATIONS],
         _status=np.asarray(statuses(report[..., CODE]), np.int8),
-        _has_offset=np.asarray(report[..., RANK] * request.fixed > 0),
-        _findings=common(terms.notes[:, :FINDINGS]),
+        _has_offset=np.asarray(report[..., RANK] > 0) if request.fixed else np.zeros(shape, bool),
+        _findings=findings,
         _n=signals.n,
         _dt=request.dt,
         _dtype=signals.dtype.type.__name__,

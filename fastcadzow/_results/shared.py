@@ -89,7 +89,7 @@ class SharedModes(Frozen):
 
     @cached_property
     def _each(self) -> Modes:
-        return _InOneOrder(**vars(self._channels))
+        return _InOneOrder(**{name: vars(self._channels)[name] for name in Modes._stored})
 
     @cached_property
     def _first(self) -> Modes:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from .._kernels.compiler.entry import begin_call
 from .._kernels.exchange.control import PERMILLE, STOP, new_control
 from .._types import Array
 from . import checks, memory
@@ -28,7 +27,6 @@ class Runner:
         self, signals: Signals, rank: int, row_bytes: int, workers: Any = 1, progress: Any = False
     ) -> None:
         """`row_bytes` is the size of one signal's result."""
-        begin_call()
         self._count, self._n = signals.count, signals.n * signals.channels
         self._progress = checks.flag("progress", progress)
         if workers is None:

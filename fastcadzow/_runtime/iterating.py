@@ -17,8 +17,8 @@ from .weights import Weights
 _SPARSE = 0.3  # of the samples: fewer gaps leave no aliases
 _NO_NODES = np.empty((0, 0), complex)
 # Values for the kernel's `kind`.
-_SINGLE = {"d": np.empty(0, np.float32), "D": np.empty(0, np.complex64)}
-_DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
+SINGLE = {"d": np.empty(0, np.float32), "D": np.empty(0, np.complex64)}
+DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
 
 
 def may_be_single(tol: float) -> bool:
@@ -37,14 +37,14 @@ def run_cadzow(
 ) -> None:
     """`cadzow_rows`, in double precision for the rows that single cannot do. Changes `rows`."""
     rest = x, x[:0] if guesses is None else guesses, toolkit.tools, rows, max_iter, once, out
-    if toolkit.single:
-        cadzow_rows(control, _SINGLE[x.dtype.char], *rest)
+    if toolkit.single and not once:
+        cadzow_rows(control, SINGLE[x.dtype.char], *rest)
         if not np.count_nonzero(out.report[:, CODE]):
             return
         rows["rank"][out.report[:, CODE] != codes.NEEDS_DOUBLE] = -1
         if rows["rank"].max() < 0:
             return
-    cadzow_rows(control, _DOUBLE[x.dtype.char], *rest)
+    cadzow_rows(control, DOUBLE[x.dtype.char], *rest)
 
 
 def iterate(
@@ -67,7 +67,7 @@ def iterate(
 
     def job(start: int, stop: int, control: Array) -> None:
         x, rows = signals.read(start, stop), np.empty(stop - start, ROW_SETTINGS)
-        rows[:] = rank, tol, signals.negligible, shrink
+        rows[:] = rank, tol, signals.negligible, shrink, 0
         found = Subspaces(values[start:stop], _NO_NODES, report[start:stop])
         guesses = None
         if np.count_nonzero(missing := np.isnan(x)):

@@ -1,29 +1,85 @@
-"""Compiling ahead: every entry point, for every dtype, as a call on a small signal would."""
+"""Compiling ahead and side by side: each variant of an entry point, as a call would type it."""
+
+import functools
+from typing import Any
 
 import numpy as np
 
-from .._kernels.compiler import entry, store
-from .fitting.fitter import denoise_signals
-from .matrices import HankelMatrix
-from .request import check_request
-from .signals import Signals
+from .._kernels.cadzow_rows import cadzow_rows
+from .._kernels.compiler import entry, helpers, store
+from .._kernels.exchange.arguments import ROW_SETTINGS, SURVEY_ROW, TASK, Subspaces
+from .._kernels.exchange.control import new_control
+from .._kernels.fit_rows import search_rows, survey_rows, synthesize_rows
+from .._kernels.misfit_rows import deviation_rows, onset_rows
+from .._kernels.operator_rows import multiply_rows, screen_rows, takagi_rows
+from .fft.plans import plan_for
+from .machine import free_memory, usable_cores
+from .terms import blank_terms
+from .toolkit import Toolkit
 from .weights import weights_for
 
-_SAMPLES = 31
+_HELPER_BYTES = 2**30
+_MOST_HELPERS = 4
+# What is compiled in one process shares its kernels. With the seconds that it takes, roughly.
+_GROUPS = {
+    "search_rows:d deviation_rows:D onset_rows:D": 32,
+    "survey_rows:D cadzow_rows:D takagi_rows:D multiply_rows:D synthesize_rows:D screen_rows:D": 25,
+    "survey_rows:d cadzow_rows:d takagi_rows:d multiply_rows:d synthesize_rows:d screen_rows:d": 22,
+    "survey_rows:F cadzow_rows:F": 20,
+    "survey_rows:f cadzow_rows:f": 18,
+}
 
 
-def _call_everything() -> None:
-    for real in (True, False):
-        x = np.exp(1j * np.arange(_SAMPLES))
-        x = x.real.copy() if real else x
-        signals, weights = Signals(x, -1), weights_for(_SAMPLES, None, fitting=True)
-        for rank in (None, 2):  # without noise, a given rank takes both precisions
-            request = check_request(_SAMPLES, real, rank=rank, robust=rank is None)
-            denoise_signals(signals, request, weights, 1, False)
-        spiked = Signals(x + 99 * (np.arange(_SAMPLES) == 9), -1)
-        denoise_signals(spiked, request, weights, 1, False)
-        matrix = HankelMatrix(x)
-        matrix.times(matrix.pairs(1)[1])
+@functools.cache
+def _variants() -> dict[str, entry.Variant]:
+    """By name. Only the types of the arguments count."""
+    n, control, calls = 9, new_control(), list[tuple[Any, ...]]()
+    numbers, report, values = np.empty(1, np.int64), np.empty((1, 3), np.int64), np.empty((1, n))
+    nodes, weights = values + 0j, weights_for(n, None, fitting=True)
+    for x, single in ((values, np.float32), (nodes, np.complex64)):
+        tools, found = Toolkit(weights, x is values).tools, Subspaces(values, nodes, report)
+        for kind in (np.empty(0, single), x[0]):
+            calls.append((survey_rows, kind, x, tools, np.empty(1, SURVEY_ROW), found))
+            calls.append(
+                (cadzow_rows, kind, x, x, tools, np.empty(1, ROW_SETTINGS), 1, True, found)
+            )
+        calls.append((takagi_rows, x, tools, numbers, values, x))
+        calls.append((multiply_rows, x, tools, x[0]))
+        calls.append((synthesize_rows, x, nodes, nodes, numbers))
+        calls.append((screen_rows, x, 1, values[0], report))
+    search = np.empty((1, 1, n, 1)), values[np.newaxis], plan_for(n, False).addresses
+    calls.append((search_rows, *search, np.empty(1, TASK), nodes[0], nodes, blank_terms(1, 1)))
+    calls.append((deviation_rows, nodes, nodes, True, 0.0, 0.0, values))
+    calls.append((onset_rows, nodes, True, values[0], report))
+    variants = [entry.Variant(function, (control, *arguments)) for function, *arguments in calls]
+    return {variant.name: variant for variant in variants}
+
+
+def _missing(names: str) -> list[entry.Variant]:
+    return [v for v in map(_variants().__getitem__, names.split()) if not v.is_at_hand()]
+
+
+def _spare_processes() -> int:
+    if not store.supported() or store.writable_folder() is None:
+        return 0
+    return int(min(usable_cores() - 1, free_memory() // _HELPER_BYTES - 1, _MOST_HELPERS))
+
+
+def compile_for_another(names: list[str]) -> None:
+    """What a helper does."""
+    entry.build([_variants()[name] for name in names], new_control(), quiet=True)
+
+
+def foresee_a_fit(real: bool, by_method: bool) -> None:
+    """If the search has to be compiled, a helper compiles the rest of a fit meanwhile."""
+    if search_rows.variants or not (search := _missing("search_rows:d")):  # type: ignore[attr-defined]
+        return
+    (single, double), first = "fd" if real else "FD", "cadzow_rows" if by_method else "survey_rows"
+    needed = _missing(f"screen_rows:{double} {first}:{single}")
+    likely = _missing(f"{first}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D")
+    if _spare_processes() > 0:
+        helpers.start(__name__, [variant.name for variant in needed + likely])
+    entry.build(search + needed, new_control())
 
 
 def compile_and_save() -> bool:
@@ -31,8 +87,15 @@ def compile_and_save() -> bool:
     folder = store.writable_folder()
     if folder is None and not store.has_current_code():
         return False
-    with entry.one_notice():
-        _call_everything()
+    shares = [(0, list[entry.Variant]()) for _ in range(1 + max(_spare_processes(), 0))]
+    for names, seconds in _GROUPS.items():
+        if missing := _missing(names):
+            i = min(range(len(shares)), key=lambda i: shares[i][0])
+            shares[i] = shares[i][0] + seconds, shares[i][1] + missing
+    for _, share in shares[1:]:
+        if share:
+            helpers.start(__name__, [variant.name for variant in share])
+    entry.build([variant for _, share in shares for variant in share], new_control())
     if folder is not None:
         store.clear_stale(folder)
     return not entry.unsaved

@@ -38,7 +38,8 @@ def take(terms: Terms, rows: Any) -> Terms:
 
 def by_channel(terms: Terms) -> Terms:
     """One row's channels as rows of their own."""
-    channels = terms.noise.shape[1]
+    if (channels := terms.noise.shape[1]) == len(terms.noise) == 1:
+        return terms
     views = Terms(*(np.broadcast_to(array[:1], (channels, *array.shape[1:])) for array in terms))
     own = {name: getattr(terms, name)[0, :, np.newaxis] for name in _PER_CHANNEL}
     return views._replace(**own)
@@ -104,7 +105,8 @@ def sum_terms(
     """Sum each row's terms at the n samples, skipping NaN nodes at the row's end."""
     control = new_control() if control is None else control
     out = np.empty((len(nodes), n), float if real else complex)
-    for first in range(0, max(nodes.shape[1], 1), _MODES_AT_A_TIME):
+    widest = np.count_nonzero(nodes == nodes, axis=1).max(initial=1)
+    for first in range(0, widest, _MODES_AT_A_TIME):
         some = slice(first, first + _MODES_AT_A_TIME)
         own, factors = (np.array(a[:, some], order="C") for a in (nodes, coefficients))
         part = np.empty_like(out) if first else out

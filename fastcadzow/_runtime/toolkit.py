@@ -10,9 +10,9 @@ class Toolkit:
     """The addresses in `tools` are valid for as long as this object lives."""
 
     def __init__(self, weights: Weights, real: bool, *, single: bool = False) -> None:
-        """With `single`, Cadzow's iteration may try single precision."""
+        """With `single`, the kernels may try single precision."""
         n = weights.table.shape[1]
-        self.single = single and weights.even
+        self.single = single and (weights.even or weights.grid)
         self._plans = plans.plan_for(n, real), plans.plan_for(n, real, self.single)
         self.value_scale, self.calls_python = weights.scale, self._plans[0].calls_python
         addresses = self._plans[0].addresses, self._plans[1].addresses

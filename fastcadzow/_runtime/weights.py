@@ -26,6 +26,7 @@ class Weights(NamedTuple):
     table: Array  # as the kernels take it, for row weights scaled to at most 1
     scale: float  # the largest row weight, by which the kernels' singular values fall short
     even: bool = False  # there are no row weights
+    grid: bool = False
 
 
 @functools.lru_cache(maxsize=4)
@@ -107,4 +108,4 @@ def grid_weights(shape: tuple[int, ...]) -> Weights:
     table[ROOT], table[COLUMNS:] = flat(rows), flat(columns)
     table[SQUARE] = flat(uniform(n)[SQUARE] for n in shape)
     table[SHARE] = flat(uniform(n)[SHARE] for n in shape)
-    return Weights(table, 1.0)
+    return Weights(table, 1.0, grid=True)

@@ -163,3 +163,23 @@ def test_a_memory_map_that_is_locked_in_memory(tmp_path):
     if ctypes.CDLL(None).mlock(ctypes.c_void_p(mapped.ctypes.data), ctypes.c_size_t(mapped.nbytes)):
         pytest.skip("this process may not lock memory")
     assert error(fc.denoise(mapped, 1), e(200, 0.1)) < 1e-12
+
+
+@pytest.mark.filterwarnings("ignore::fastcadzow.MisfitWarning")
+@pytest.mark.parametrize("dtype", ["f", "d", "F", "D", "i"])
+def test_a_lone_short_call_equals_a_batch_of_one(rng, dtype):
+    """It takes a route of its own."""
+    for snr in (0, 30, 300):
+        x = 1000 * family(rng, 127, 4, snr, dtype in "fdi")[0]
+        x[60] += 1e4 * (snr == 30)
+        x = x.astype(dtype)
+        for rank in (None, 4, 9):
+            lone, batch = fc.fit(x, rank, dt=0.5), fc.fit([x], rank, dt=0.5)[0]
+            assert str(lone) == str(batch)
+            for name in ("exponents", "coefficients", "decay_std", "singular_values", "iterations"):
+                np.testing.assert_array_equal(
+                    getattr(lone, name), getattr(batch, name), strict=True
+                )
+        lone, batch = fc.cadzow(x, 4), fc.cadzow([x], 4)
+        np.testing.assert_array_equal(lone.signal, batch.signal[0], strict=True)
+        np.testing.assert_array_equal(lone.singular_values, batch.singular_values[0])

@@ -1,24 +1,29 @@
 """The cache of compiled code, the first call, and a Numba that has changed."""
 
+import contextlib
 import os
+import platform
+import re
 import shutil
 import signal
+import time
 
+import psutil
 import pytest
 
-from fastcadzow._kernels.compiler import jit, store
+from fastcadzow._kernels.compiler import cpu, jit, store
 
 from ..processes import PRINTED, PRODUCT, finish, posix_only, python, start
 
 COMPLEX_PRODUCT = PRODUCT.replace("5])", "5 + 0j])").replace(".round", ".real.round")
+X86 = platform.machine().lower() in ("x86_64", "amd64")
 AS_NOTEBOOK = "import sys; sys.modules['ipykernel'] = sys; "
 
 
-def run(cache, script=PRODUCT, **options):
+def run(cache, script=PRODUCT, settings=None, **options):
     """Return how many notices of compiling the script gave."""
-    done = python(
-        "-c", AS_NOTEBOOK + script, environment={"NUMBA_CACHE_DIR": str(cache)}, **options
-    )
+    environment = {"NUMBA_CACHE_DIR": str(cache)} | (settings or {})
+    done = python("-c", AS_NOTEBOOK + script, environment=environment, **options)
     assert done.stdout == PRINTED, done.stderr
     assert all("compiling" in line for line in done.stderr.splitlines()), done.stderr
     return len(done.stderr.splitlines())
@@ -31,7 +36,10 @@ def filled(tmp_path_factory):
     environment = {"NUMBA_CACHE_DIR": str(cache)}
     children = [start("-c", s, environment=environment) for s in (PRODUCT, COMPLEX_PRODUCT)]
     for done in map(finish, children):
-        assert (done.stdout, done.stderr) == (PRINTED, "")  # no notice into a pipe
+        assert done.stdout == PRINTED
+        assert (
+            done.stderr.count("compiling") == len(done.stderr.splitlines()) == 1
+        )  # the log's line
     return cache
 
 
@@ -75,6 +83,74 @@ def test_a_full_disk_leaves_no_trace(cache):
 def test_a_cache_that_cannot_be_written_is_still_read(cache):
     locked = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/no/such/file'); "
     assert run(cache, locked + PRODUCT) == 0
+
+
+def test_code_serves_any_cpu_that_has_its_instructions(cache, tmp_path):
+    assert run(cache, settings={"NUMBA_CPU_NAME": "x86-64" if X86 else "cortex-a72"}) == 0
+    generic = {"NUMBA_CPU_NAME": "generic"}
+    assert run(cache, settings=generic) > 0
+    assert run(tmp_path / "generic", settings=generic) > 0
+    assert run(tmp_path / "generic") == 0
+
+
+def test_instructions_that_no_kernel_uses_are_not_asked_for():
+    assert cpu.instructions("any", "+avx2,+sha,-avx512f,+xsavec,+new") == {"avx2", "new"}
+    assert cpu.instructions("haswell", "") == {"haswell"}
+
+
+def test_settings_that_change_the_code_do_not_share_it(cache):
+    checked = {"NUMBA_BOUNDSCHECK": "1"}
+    assert run(cache, settings=checked) > 0
+    assert (run(cache, settings=checked), run(cache)) == (0, 0)
+
+
+def test_a_disabled_compiler_is_named():
+    done = python("-c", PRODUCT, environment={"NUMBA_DISABLE_JIT": "1"})
+    assert "RuntimeError" in done.stderr.splitlines()[-1]
+    assert "NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]
+
+
+# `prepare` for two small groups, so that one goes to a helper.
+SMALL = """
+import sys, fastcadzow as fc
+from fastcadzow._kernels.compiler import jit
+from fastcadzow._runtime import rehearsal
+rehearsal._GROUPS, rehearsal.usable_cores = {"screen_rows:d": 1, "multiply_rows:d": 1}, lambda: 2
+"""
+
+
+@pytest.mark.parametrize(
+    ("trouble", "helped"),
+    [("", True), ("sys.executable = '/no/such/python'", False), ("sys.frozen = True", False),
+     ("rehearsal.__name__ = 'cannot.be.imported'", False)],
+)  # fmt: skip
+def test_what_no_helper_delivers_is_compiled_here(tmp_path, trouble, helped):
+    script = f"{SMALL}{trouble}\nfc.prepare(); print('multiply' in jit.lowered)"
+    done = python("-c", AS_NOTEBOOK + script, environment={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert done.stdout == f"{not helped}\n"
+    assert re.fullmatch(r"fastcadzow: compiling.* 10% .*done\n", done.stderr)
+    assert run(tmp_path) == 0
+
+
+@posix_only
+@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+def test_no_helper_is_left_behind(tmp_path, how):
+    script = (
+        f"{SMALL}import signal, time; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "rehearsal._GROUPS = {'screen_rows:d': 1, 'search_rows:d': 1}\n"
+        "jit.njit = lambda _: (print(flush=True), time.sleep(1e6))\n"
+        "try: fc.prepare()\nexcept KeyboardInterrupt: print(flush=True); time.sleep(1e6)"
+    )
+    with start("-c", script, environment={"NUMBA_CACHE_DIR": str(tmp_path)}) as child:
+        child.stdout.readline()
+        (helper,) = psutil.Process(child.pid).children()
+        os.kill(child.pid, getattr(signal, how))
+        child.stdout.readline()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            while helper.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.05)
+        child.kill()
+    assert not any(tmp_path.rglob("search_rows*"))
 
 
 def test_stale_code_is_cleared_away(cache):

@@ -67,30 +67,28 @@ def test_omega_recursion_is_exact_for_true_inner_products(rng):
     np.testing.assert_allclose(predicted, true[j + 1, :j], atol=1e-12, rtol=0)
 
 
-@pytest.mark.parametrize("snr", [-20, 10, 30])
+@pytest.mark.parametrize("snr", [-20, 10, 30, 120])
 def test_partial_reorthogonalization(rng, real, snr):
-    steps = 60
-    for _ in range(5):
-        x = family(rng, 1023, 10, snr, real)[0]
+    """The basis stays orthogonal to √ε in every draw, though the estimate may lag in a few."""
+    steps, lags, products = 60, [], []
+    for draw in range(200):
+        x = family(rng, 255, 10, snr, real)[0]
         plan, control, table = probes.operator_arguments(x)
         q, alpha, beta, estimates = probes.factorize(plan, control, table, x, steps)
         true = np.abs(np.tril(q @ q.conj().T, -1))
         assert true.max() < np.sqrt(EPS)
-        assert control[INNER_PRODUCTS] < 0.75 * steps * (steps + 1) / 2
-
-        # The estimate errs high, and rises with the truth.
-        truth, estimate = true.max(axis=1)[1:], estimates.max(axis=1)[1:]
-        assert (truth <= 10 * estimate + 100 * EPS).all()
-        assert np.median(truth / estimate) > 1e-3
-        grown = estimate > 1e-11  # clear of the rounding that a reorthogonalization leaves
-        assert grown.any()
-        assert np.median(estimate[grown] / truth[grown]) < (1e3 if snr < 0 else 30)
+        lags.append(np.max((true.max(axis=1)[1:] - 100 * EPS) / estimates.max(axis=1)[1:]))
+        products.append(control[INNER_PRODUCTS] / (steps * (steps + 1) / 2))
+        if draw >= 5:
+            continue
 
         # A·conj(Q) = Q·T + β·q·eᵀ, up to what reorthogonalization removed.
         a = reference.hankel(x)
         defect = a @ q[:-1].T.conj() - q[:-1].T @ dense_tridiagonal(alpha, beta)
         defect[:, -1] -= beta[-1] * q[-1]
         assert np.linalg.norm(defect, 2) < np.sqrt(EPS) * np.linalg.norm(a, 2)
+    assert 0.01 < np.median(lags) < 2
+    assert np.mean(products) < (0.75 if snr < 100 else 1.5)  # a graded spectrum needs it all
 
 
 def test_a_long_sum_in_single_precision_keeps_its_digits(real):

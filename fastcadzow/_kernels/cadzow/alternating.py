@@ -17,6 +17,7 @@ from .tolerance import (
     first_goal,
     next_goal,
     rounding_floor,
+    single_jitter,
     single_will_do,
     step_limit,
     way_left,
@@ -55,6 +56,7 @@ def alternate(
 ) -> Report:
     """Project f back and forth, in place. x is the data; with `hold`, only its gaps change."""
     floor, goal = rounding_floor(op.weights, settings), first_goal(settings)
+    jitter = single_jitter(op.weights) if epsilon(op.samples) > EPS else 0.0
     low, last_length = Truncation(-1, 0.0, codes.OK, 0, math.inf), math.inf
     for iteration in range(1, settings.max_iter + 1):
         # L = Σ s·z·zᵀ, from the k leading pairs of H·f
@@ -64,7 +66,7 @@ def alternate(
 
         # f = H*·L
         average(op, work.low, low.rank, f, work.sums, work.following, work.krylov.basis)
-        if epsilon(op.samples) == EPS and len(op.weights) > COLUMNS:
+        if len(op.weights) > COLUMNS:
             average_rectangle(
                 op, work.low, low.rank, f, low.following, settings.shrink, work.following
             )
@@ -73,8 +75,9 @@ def alternate(
         limit = step_limit(settings, floor, step)
         if epsilon(op.samples) > EPS:
             sound, tol = low.rank == rank and low.code == codes.OK, limit / max(step.size, 1e-300)
+            tol = min(tol, step.misfit / max(step.size, 1e-300)) if settings.shrink else tol
             # Only the data's own weak values can be lines. Later ones are noise that has shrunk.
-            if not (sound and single_will_do(tol, op.size, work.first_values[:rank])):
+            if not (sound and single_will_do(tol, jitter, work.first_values[:rank])):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         left = way_left(step.length, last_length) if hold else step.length
         if (left <= limit and settings.tol != 0.0) or (settings.shrink and not hold):
@@ -101,16 +104,23 @@ def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
 
 @allocating
 def cadzow(
-    op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings, once: bool
+    op: Operator,
+    work: Workspace,
+    x: Array,
+    f: Array,
+    rank: int,
+    settings: Settings,
+    once: bool,
+    early: int,
 ) -> Report:
     """Fill the gaps of x, then iterate freely and leave the last iterate in f.
 
     f comes with a first guess for the gaps, or NaN. With `once`, decompose the filled signal
-    instead, and leave that in f.
+    instead, and leave that in f. If `early` is not 0, it limits the free iterations.
     """
     filled, guessed = Report(codes.OK, 0, 0), not math.isnan(dot(f, f, len(f)).real)
     if _fill_with_mean(x, op.weights[METRIC], f):
-        if epsilon(op.samples) > EPS:  # a fill creeps, and would add up the rounding
+        if epsilon(op.samples) > EPS and not settings.shrink:  # a long fill adds up the rounding
             return Report(codes.NEEDS_DOUBLE, 0, 0)
         # At full rank the first projections would reproduce the holes. Raising the rank
         # gradually, by about half at a time, lets the strong components fill them first.
@@ -128,5 +138,7 @@ def cadzow(
         low = decompose(op, work, rank, norm, rounding, goal, True)
         last = Report(low.code, 1, low.rank)
     else:
-        last = alternate(op, work, x, f, rank, settings, False)
+        steps = min(early, settings.max_iter) if early else settings.max_iter
+        free = Settings(settings.tol, steps, settings.negligible, settings.shrink)
+        last = alternate(op, work, x, f, rank, free, False)
     return Report(max(filled.code, last.code), max(filled.iterations, last.iterations), last.rank)

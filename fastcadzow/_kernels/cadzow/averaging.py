@@ -51,7 +51,7 @@ def average(
     size, root, share = op.size, op.weights[ROOT], op.weights[SHARE]
     sum_antidiagonals(op, low.values, low.spectra[:rank], sums)
     if epsilon(op.samples) > EPS:
-        _sum_corners(low, rank, size, short_sums(size), sums)
+        _sum_corners(low, rank, size, short_sums(op.weights), sums)
     for t in range(len(f)):
         out[t] = sums[t] * share[t]
     if len(f) % 2 == 0 and rank > 0 and len(op.weights) <= COLUMNS:
@@ -83,7 +83,10 @@ def average_rectangle(
         reach -= 1
     # A filter decomposes once, so it pays to come close. One more vector finds the next value.
     steps, count = (_FILTER_STEPS, rank + (power < math.inf)) if power else (1, rank)
-    spectra, rows = matrix(3, len(op.bins), op.bins), matrix(count, padded(reach, f), op.samples)
+    spectra, rows = (
+        matrix(3, len(op.bins), op.bins),
+        matrix(count, padded(reach, op.samples), op.samples),
+    )
     columns = matrix(count, low.vectors.shape[1], op.samples)
     clear(columns)
     # Noise's values grow with the matrix.

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import EPS, Array, kernel
-from ..hankel.operator import METRIC, SHARE
+from ..hankel.operator import METRIC, SHARE, SQUARE
 from ..takagi.convergence import CERTAIN, PROJECT, Goal
 
 AUTOMATIC = -1.0  # `tol` for the paper's rule
@@ -15,7 +15,8 @@ _SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
 _SINGLE = 2.0**-23  # its ε
 # Single precision needs this tolerance, and one this many times what rounding does to an average.
 LEAST_SINGLE_TOL, _ABOVE_JITTER = 3e-5, 8.0
-_WEAKEST = 5e-5  # of the largest singular value, in single precision
+_SCATTERED = 0.55  # of the bound on that, as it is met
+WEAKEST = 5e-5  # of the largest singular value, in single precision
 _FEW = 10.0  # iterations
 _SLOWEST_FILL = 0.02  # the least share of its way that a step of the fill is taken to cover
 
@@ -87,16 +88,24 @@ def way_left(length: float, before: float) -> float:
 
 
 @kernel
-def short_sums(size: int) -> int:
-    """The anti-diagonals at each end that single precision sums directly."""
-    return int(math.sqrt(size) / 6.0)
+def short_sums(weights: Array) -> int:
+    """The anti-diagonals at each end that single precision sums directly; none of a grid's."""
+    size = (weights.shape[1] + 1) // 2
+    return int(math.sqrt(size) / 6.0) if weights[SQUARE, size - 1] == size else 0
 
 
 @kernel
-def single_will_do(tol: float, size: int, values: Array) -> bool:
+def single_jitter(weights: Array) -> float:
+    """As `_jitter`, in single precision."""
+    if short_sums(weights):
+        return _SINGLE * math.sqrt(0.5 * weights.shape[1] / (1.0 + short_sums(weights)))
+    return _jitter(weights) * (_SINGLE / EPS) * _SCATTERED
+
+
+@kernel
+def single_will_do(tol: float, jitter: float, values: Array) -> bool:
     """Whether this relative tolerance and these singular values leave room for single rounding."""
-    jitter = _SINGLE * math.sqrt(size / (1.0 + short_sums(size)))
     least, most = math.inf, 0.0
     for value in values:
         least, most = min(least, value), max(most, value)
-    return tol >= max(LEAST_SINGLE_TOL, _ABOVE_JITTER * jitter) and least >= _WEAKEST * most
+    return tol >= max(LEAST_SINGLE_TOL, _ABOVE_JITTER * jitter) and least >= WEAKEST * most

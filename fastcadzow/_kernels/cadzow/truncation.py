@@ -126,7 +126,7 @@ def truncate(
         if not energy < 0.0:
             return Truncation(last.rank, energy, last.code, last.expected, last.following)
     new = decompose(op, work, rank, norm, rounding, goal, last.rank < 0)
-    if last.rank < 0 and epsilon(op.samples) > EPS and new.rank == rank:
+    if last.rank < 0 and epsilon(op.samples) > EPS and new.rank == rank and not power:
         set_signal(work.exact, f)
         for i in range(rank):
             work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])

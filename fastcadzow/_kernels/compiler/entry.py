@@ -6,73 +6,22 @@ compiler runs in a daemon thread, which the caller may walk away from.
 
 import contextlib
 import os
-import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from typing import Any, cast
 
 import numba
 
 from ..exchange.control import STOP
-from . import jit, store
-from .jit import F
+from . import cpu, helpers, jit, store
+from .jit import Array, F
+from .notice import Notice
 
-_NOTICE = (
-    "fastcadzow: compiling for this kind of call, which can take a minute and is done once; "
-    "`fastcadzow prepare` compiles everything ahead"
-)
 _POLL = 0.05  # seconds
 
 _lock = threading.RLock()  # held while loading or compiling
-_announced = False
-_one_notice = False
 unsaved: list[str] = []  # the entry points whose code this process could not store
-
-
-def begin_call() -> None:
-    """From here on, compiling deserves a notice again."""
-    global _announced
-    _announced &= _one_notice
-
-
-@contextlib.contextmanager
-def one_notice() -> Iterator[None]:
-    """Count all the calls within as one."""
-    global _one_notice
-    begin_call()
-    _one_notice = True
-    try:
-        yield
-    finally:
-        _one_notice = False
-
-
-def _announce() -> None:
-    global _announced
-    with contextlib.suppress(AttributeError, OSError, ValueError):  # standard error may be gone
-        if not _announced and ("ipykernel" in sys.modules or sys.stderr.isatty()):
-            print(_NOTICE, file=sys.stderr, flush=True)
-    _announced = True
-
-
-def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    if store.supported():
-        dispatcher = numba.njit(**jit.OPTIONS)(function)
-        if store.load(dispatcher, signature):
-            return dispatcher
-    else:  # Numba's own cache, for as long as that works
-        with contextlib.suppress(Exception):
-            dispatcher = jit.njit(function, cache=True)
-            with jit.optimization():
-                dispatcher.compile(signature)
-            return dispatcher
-    _announce()
-    dispatcher = jit.njit(function)
-    with jit.optimization():
-        dispatcher.compile(signature)
-    if not store.save(dispatcher, signature):
-        unsaved.append(function.__name__)
-    return dispatcher
 
 
 class Entry:
@@ -82,36 +31,100 @@ class Entry:
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        function.__qualname__ += f"_{store.DIGEST}"  # cache files are named after it
+        function.__qualname__ += f"_{store.DIGEST}_{cpu.settings()}"  # cache files are named so
         self.function = function
-        self._variants: dict[Any, Any] = {}
+        self.variants: dict[Any, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._variants.get(arguments[1].dtype) or self._wait_for(arguments))(*arguments)
+        if arguments[1].dtype not in self.variants:
+            build([Variant(self, arguments)], arguments[0])
+        return self.variants[arguments[1].dtype](*arguments)
 
-    def _wait_for(self, arguments: tuple[Any, ...]) -> Any:
-        control, dtype = arguments[0], arguments[1].dtype
-        failures: list[BaseException] = []
-        done = threading.Event()
 
-        def build() -> None:
-            try:
+class Variant:
+    """An entry point for arguments of these types."""
+
+    def __init__(self, entry: Entry, arguments: tuple[Any, ...]) -> None:
+        if numba.config.DISABLE_JIT:
+            raise RuntimeError(
+                "fastcadzow's kernels run only when they are compiled, and NUMBA_DISABLE_JIT is "
+                "set; unset it"
+            )
+        self.entry, self._dtype = entry, arguments[1].dtype
+        self._signature = tuple(map(numba.typeof, arguments))
+        self.name = f"{entry.function.__name__}:{self._dtype.char}"
+
+    def is_at_hand(self) -> bool:
+        return self._dtype in self.entry.variants or store.holds(
+            self.entry.function, self._signature
+        )
+
+    def load(self) -> bool:
+        if self._dtype not in self.entry.variants and store.supported():
+            dispatcher = numba.njit(**jit.OPTIONS)(self.entry.function)
+            if store.load(dispatcher, self._signature):
+                self._keep(dispatcher)
+        return self._dtype in self.entry.variants
+
+    def compile(self) -> None:
+        if not store.supported():  # Numba's own cache, for as long as that works
+            with contextlib.suppress(Exception):
+                self._keep(self._compiled(cache=True))
+                return
+        dispatcher = self._compiled()
+        if not store.save(dispatcher, self._signature):
+            unsaved.append(self.name)
+        self._keep(dispatcher)
+
+    def _compiled(self, **options: Any) -> Any:
+        dispatcher = jit.njit(self.entry.function, **options)
+        with jit.optimization():
+            dispatcher.compile(self._signature)
+        return dispatcher
+
+    def _keep(self, dispatcher: Any) -> None:
+        dispatcher.disable_compile()
+        self.entry.variants[self._dtype] = dispatcher
+
+
+def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> None:
+    """Load these in turn, wait for a helper that is at them, or compile them."""
+    failures: list[BaseException] = []
+    notices: list[Notice] = []
+    done, abandoned = threading.Event(), threading.Event()
+
+    def work() -> None:
+        try:
+            for variant in variants:
+                while helpers.are_at(variant.name) and not variant.is_at_hand():
+                    time.sleep(_POLL)
                 with _lock:
-                    if dtype not in self._variants:
-                        dispatcher = _compile(self.function, tuple(map(numba.typeof, arguments)))
-                        dispatcher.disable_compile()
-                        self._variants[dtype] = dispatcher
-            except BaseException as error:
-                failures.append(error)
-            done.set()
+                    if abandoned.is_set() or variant.load():
+                        continue
+                    if not (notices or quiet) and store.supported():
+                        own = [v for v in variants if not helpers.are_at(v.name)]
+                        notices.append(Notice(v.entry.function for v in own))
+                    variant.compile()
+        except BaseException as error:
+            failures.append(error)
+        done.set()
 
-        threading.Thread(target=build, name="compiler of fastcadzow", daemon=True).start()
+    threading.Thread(target=work, name="compiler of fastcadzow", daemon=True).start()
+    try:
         while not done.wait(_POLL):
             if control[STOP]:
                 raise InterruptedError
-        if failures:
-            raise failures[0]
-        return self._variants[dtype]
+            for notice in notices:
+                notice.advance()
+    except BaseException:
+        abandoned.set()
+        helpers.stop()
+        raise
+    finally:
+        for notice in notices:
+            notice.close(done.is_set() and not failures)
+    if failures:
+        raise failures[0]
 
 
 def entry(function: F) -> F:

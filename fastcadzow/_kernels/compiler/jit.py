@@ -22,17 +22,21 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
 
 _unlinked: list[tuple[Callable[..., Any], bool]] = []  # functions, and whether they allocate
+marked: set[Callable[..., Any]] = set()
+lowered: list[str] = []  # those compiled so far, once for each set of types
 
 
 def kernel(function: F) -> F:
     """Mark a function for kernels to call. It cannot allocate, so it counts no references."""
     _unlinked.append((function, False))
+    marked.add(function)
     return function
 
 
 def allocating(function: F) -> F:
     """Mark a function for kernels to call that creates or returns arrays."""
     _unlinked.append((function, True))
+    marked.add(function)
     return function
 
 
@@ -68,9 +72,9 @@ def njit(function: Callable[..., Any], **more: Any) -> Any:
     """A Numba dispatcher for a function that may call the marked ones."""
     linking = linker()
     while _unlinked:
-        marked, allocates = _unlinked.pop()
+        callee, allocates = _unlinked.pop()
         if linking:
-            linking.subroutine(marked, OPTIONS, allocates=allocates)
+            linking.subroutine(callee, OPTIONS, lowered, allocates=allocates)
         else:
-            register_jitable(**OPTIONS)(marked)
+            register_jitable(**OPTIONS)(callee)
     return numba.njit(**OPTIONS, **(linking.ENTRY_OPTIONS if linking else {}), **more)(function)

@@ -6,7 +6,6 @@ compiler classes, so `jit` uses it only if `self_test` passes, and plain `njit` 
 """
 
 import contextlib
-import copy
 import functools
 import gc
 from collections.abc import Callable, Iterator
@@ -21,7 +20,27 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-ENTRY_OPTIONS = {"_nrt": True, "no_cfunc_wrapper": True}
+# Passes for features that no kernel uses. Each would have the liveness of all variables redone.
+_NEEDLESS = frozenset({
+    "with_lifting", "inline_closure_likes", "rewrite_semantic_constants", "dead_branch_prune",
+    "make_function_op_code_to_jit_function", "inline_inlinables", "find_literally",
+    "literal_unroll", "LiteralPropagation", "inline_overloads", "nopython_rewrites",
+    "nopython_supported_feature_validation", "dump_parfor_diagnostics",
+})  # fmt: skip
+_BATCH = 16  # modules: the cost of linking one in grows with what is there already
+
+
+class _Lean(compiler.CompilerBase):
+    def define_pipelines(self) -> Any:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [step for step in passes.passes if step[0].name() not in _NEEDLESS]
+        passes.finalize()
+        if self.state.library is None:
+            self.state.library = _Whole(self.state.func_id.func_qualname)
+        return [passes]
+
+
+ENTRY_OPTIONS = {"_nrt": True, "no_cfunc_wrapper": True, "pipeline_class": _Lean}
 
 
 class _Deferred(JITCodeLibrary):
@@ -53,6 +72,36 @@ class _Deferred(JITCodeLibrary):
         self._finalized = True
 
 
+class _Whole(JITCodeLibrary):
+    """An entry point with all that it calls. Those are private to it: code that other processes
+    have compiled, perhaps for another CPU, can then be loaded beside it.
+    """
+
+    def __init__(self, name: str) -> None:
+        super().__init__(cpu_target.target_context.codegen(), name)
+        self.enable_object_caching()
+        self._below: dict[Any, None] = {}
+
+    def add_linking_library(self, library: Any) -> None:
+        self._below |= getattr(library, "below", {}) | {library: None}
+
+    def finalize(self) -> None:
+        own = [library._final_module for library in self._below if isinstance(library, _Deferred)]
+        for first in range(0, len(own), _BATCH):
+            batch = own[first].clone()
+            for module in own[first + 1 : first + _BATCH]:
+                batch.link_in(module, preserve=True)
+            self._final_module.link_in(batch)
+        for module in own:
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name == "external":
+                    self._final_module.get_function(function.name).linkage = "internal"
+        for library in reversed(self._below):  # the linker takes only what is called already
+            if not isinstance(library, _Deferred):
+                super().add_linking_library(library)
+        super().finalize()
+
+
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[None]:
     """The compiler makes many long-lived objects; scanning them takes a tenth of its time."""
@@ -65,8 +114,13 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def subroutine(function: Callable[..., Any], options: dict[str, Any], *, allocates: bool) -> None:
-    """Make `function` callable from compiled code. To Python it stays the plain function."""
+def subroutine(
+    function: Callable[..., Any], options: dict[str, Any], lowered: list[str], *, allocates: bool
+) -> None:
+    """Make `function` callable from compiled code. To Python it stays the plain function.
+
+    Its name is added to `lowered` whenever it is compiled.
+    """
 
     @functools.cache
     def compiled(argument_types: tuple[Any, ...]) -> Any:
@@ -77,9 +131,11 @@ def subroutine(function: Callable[..., Any], options: dict[str, Any], *, allocat
         # Those that allocate direct the work and leave the hot loops to others: keep them small.
         library = _Deferred(function.__qualname__, compact=allocates)
         with _collector_paused():
-            return compiler.compile_extra(
-                *contexts, function, argument_types, None, flags, {}, library
+            result = compiler.compile_extra(
+                *contexts, function, argument_types, None, flags, {}, library, _Lean
             )
+        lowered.append(function.__name__)
+        return result
 
     class Template(AbstractTemplate):
         key = function
@@ -93,12 +149,6 @@ def subroutine(function: Callable[..., Any], options: dict[str, Any], *, allocat
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         result = compiled(signature.args)
         context.add_linking_libs([result.library])
-        if not isinstance(context.active_code_library, _Deferred):
-            # The linker takes only what is already called, so callers go first. Numba would skip
-            # a library that it has seen for an earlier call, hence the copies.
-            context.add_linking_libs(
-                [copy.copy(callee) for callee in reversed(result.library.below)]
-            )
         return context.call_internal(builder, result.fndesc, result.signature, args)
 
 
@@ -113,8 +163,8 @@ def self_test(options: dict[str, Any]) -> None:
         y[0] = leaf(x)
         return leaf(y)
 
-    subroutine(leaf, options, allocates=False)
-    subroutine(branch, options, allocates=True)
+    subroutine(leaf, options, [], allocates=False)
+    subroutine(branch, options, [], allocates=True)
     root = numba.njit(**options, **ENTRY_OPTIONS)(lambda x: branch(x) * leaf(x))
     if root(np.ones(1)) != 6.0:
         raise RuntimeError("the linked code gives a wrong result")

@@ -1,6 +1,7 @@
 """Compiled code on disk: a disposable cache, so any trouble with it means compiling anew.
 
-Each variant of an entry point is one file, with a checksum, that appears whole or not at all.
+Each variant of an entry point is one file, with a checksum and the instructions that it needs,
+that appears whole or not at all.
 Numba's own cache would not do: its index is shared between variants, so that two processes can
 cross them; it trusts what it reads; it misses edits to a callee in another file; and it does not
 look in a folder that it cannot write to, as in a prepared image.
@@ -15,11 +16,14 @@ import sys
 import tempfile
 import time
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+
+from . import cpu
 
 KERNELS = Path(__file__).parent.parent
 _CHECKSUM = hashlib.sha256().digest_size
@@ -67,23 +71,52 @@ def supported() -> bool:
     return _result_class() is not None
 
 
-def _file_name(dispatcher: Any, signature: tuple[Any, ...]) -> str:
-    machine = dispatcher.targetctx.codegen().magic_tuple(), sys.implementation.cache_tag
-    key = repr((machine, getattr(sys, "abiflags", ""), list(map(str, signature))))
-    return f"{dispatcher.py_func.__qualname__}-{hashlib.sha256(key.encode()).hexdigest()[:12]}.nbc"
+def _machine() -> tuple[str, str, str]:
+    """The platform, and the name and features of the CPU that Numba compiles for."""
+    from numba.core.registry import cpu_target
+
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def _stem(function: Any, signature: tuple[Any, ...]) -> str:
+    python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+    return (
+        f"{function.__qualname__}-{cpu.short_hash((_machine()[0], python, *map(str, signature)))}"
+    )
+
+
+def _own_name(function: Any, signature: tuple[Any, ...]) -> str:
+    return f"{_stem(function, signature)}-{cpu.short_hash(_machine())}.nbc"
+
+
+def _usable(function: Any, signature: tuple[Any, ...]) -> Iterator[bytes]:
+    """Sound copies that this CPU can run: its own first, then by the instructions that they use."""
+    own, present, found = _own_name(function, signature), cpu.instructions(*_machine()[1:]), []
+    for folder in folders():
+        for path in (
+            folder.glob(f"{_stem(function, signature)}-*.nbc") if os.path.isdir(folder) else ()
+        ):
+            with contextlib.suppress(OSError, ValueError):
+                content = path.read_bytes()
+                if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
+                    needed, _, payload = content[_CHECKSUM:].partition(b"\n")
+                    if set(needed.decode().split()) <= present:
+                        found.append((path.name == own, len(needed), payload))
+    return (payload for *_, payload in sorted(found, reverse=True))
+
+
+def holds(function: Any, signature: tuple[Any, ...]) -> bool:
+    return supported() and any(_usable(function, signature))
 
 
 def load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Give the dispatcher its stored code, if a sound copy exists."""
-    for folder in folders():
+    """Give the dispatcher its stored code, if a usable copy exists."""
+    for payload in _usable(dispatcher.py_func, signature):
         with contextlib.suppress(Exception):
-            content = (folder / _file_name(dispatcher, signature)).read_bytes()
-            checksum, payload = content[:_CHECKSUM], content[_CHECKSUM:]
-            if hashlib.sha256(payload).digest() == checksum:
-                dispatcher.targetctx.refresh()
-                code = _result_class()._rebuild(dispatcher.targetctx, *pickle.loads(payload))
-                dispatcher.add_overload(code)
-                return True
+            dispatcher.targetctx.refresh()
+            code = _result_class()._rebuild(dispatcher.targetctx, *pickle.loads(payload))
+            dispatcher.add_overload(code)
+            return True
     return False
 
 
@@ -97,9 +130,10 @@ def save(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
     try:
         from numba.core.serialize import dumps
 
-        payload = dumps(dispatcher.overloads[signature]._reduce())
+        needed = " ".join(sorted(cpu.instructions(*_machine()[1:])))
+        payload = f"{needed}\n".encode() + dumps(dispatcher.overloads[signature]._reduce())
         draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-        draft.replace(folder / _file_name(dispatcher, signature))
+        draft.replace(folder / _own_name(dispatcher.py_func, signature))
     except Exception:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -16,9 +16,16 @@ class Tools(NamedTuple):
     geev: int  # see `log_eigenvalues`
 
 
-# Settings that differ from row to row. A row with a negative rank is skipped.
+# Settings that differ from row to row. A row with a negative rank is skipped. With `early`,
+# the iteration is only a start, and ends after so many free steps.
 ROW_SETTINGS = np.dtype(
-    [("rank", np.int64), ("tol", float), ("negligible", float), ("shrink", float)]
+    [
+        ("rank", np.int64),
+        ("tol", float),
+        ("negligible", float),
+        ("shrink", float),
+        ("early", np.int64),
+    ]
 )
 
 

@@ -15,10 +15,11 @@ A grid is its flattened array with weights of 0 and 1, which pick out its multil
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import complex_kind, epsilon, parts, poke, real_kind
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import complex_kind, epsilon, in_double, parts, poke, real_kind
 from ..compiler.reference import boxed
 from ..compiler.simd import lanes, load, store
+from ..exchange.arguments import Tools
 from ..exchange.control import TRANSFORMS
 from ..linalg.blocks import padded
 from ..linalg.vectors import clear, convert, dot, square, zeros
@@ -61,6 +62,14 @@ def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -
         zeros(bins, bin_kind), zeros(bins, bin_kind), zeros(span, kind), zeros(span, kind),
         fft.make_halves(plan, bin_kind),
     ))  # fmt: skip
+
+
+@allocating
+def make_operators(tools: Tools, control: Array, kind: Array) -> tuple[Operator, Operator]:
+    """One in the precision of `kind`, and one in double."""
+    plan = tools.single if epsilon(kind) > EPS else tools.plan
+    exact = make_operator(tools.plan, control, tools.weights, in_double(kind))
+    return make_operator(plan, control, tools.weights, kind), exact
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from ..compiler.jit import Array, allocating
 from ..exchange import codes
 from ..exchange.control import STOP
-from ..linalg.vectors import COMPLEX, zeros
+from ..linalg.vectors import COMPLEX, add_multiple, copy, square, zeros
 from .model import Model, cheapest_way, duration, fit_coefficients, operations
 from .nodes import keeps_angle, partner, standard_form, wrap
 from .record import Record
@@ -13,15 +13,46 @@ from .step import damped_step
 
 _FIRST_DAMPING = 1e-2
 _LEAST_DAMPING = 1e-6  # from which it is raised after a failed step
-_FASTEST_RELIEF = 0.1  # the most that one good step lowers the damping (Nielsen's rule)
+_CLUSTER = 100.0  # radians in the life of a mode: nodes this close bend its steps
+_ROOT_STEPS, _ROOT_ERROR = 12, 0.03  # see `_bent`; that share of a step
+_FASTEST_RELIEF = 0.25  # the most that one good step lowers the damping (Nielsen's rule)
 # Gains are in noise variances.
 _SETTLED = 1e-3  # per mode: the parameters move by a thirtieth of their standard errors
-_CREEPING = 25.0  # steps, beyond which that bar rises: the modes that the data define stand by then
+_CREEPING = 15.0  # steps, beyond which that bar rises: the modes that the data define stand by then
 _ROUNDING_GAIN = 1e-12
 _NOT_WORTH_A_STEP = 0.1  # a promise of this share of what would end the work
 _SLOW = 0.2  # a gain above this share of the last shows linear convergence
 _FINE, _CHEAP, _CHEAP_STEPS = 1e-7, 2e5, 20  # steps of so few operations go on to this gain
 _PROMISE_KEPT = 0.25  # the share of a step's promise that counts, if it gained less
+
+
+@allocating
+def _bent(record: Record, model: Model, step: Array) -> Array:
+    """The step, with the curve that close nodes follow.
+
+    The model is smooth in the coefficients of Π(z - ζ), not in its roots. A step changes that
+    polynomial by the factor 1 - Σ δ/(z - ζ), and Weierstrass's iteration finds the new roots.
+    """
+    nodes, fixed, task = model.nodes, record.task.fixed, record.task
+    if task.least_rate == task.most_rate or task.decays or len(record.known):
+        return step
+    bent, change = copy(step), zeros(len(nodes), COMPLEX)
+    for _ in range(_ROOT_STEPS):
+        worst = 0.0
+        for j in range(fixed, len(nodes)):
+            pull, ratio, near = 0j, 1.0 + 0j, (_CLUSTER / duration(model, j, fixed)) ** 2
+            for i in range(len(nodes)):
+                gap = nodes[j] - nodes[i]
+                if square(gap) < near and i != j and i >= fixed:
+                    old, new = gap + bent[j], gap + bent[j] - bent[i]
+                    pull += step[i] * old.conjugate() * (1.0 / square(old))
+                    ratio *= old * new.conjugate() * (1.0 / square(new))
+            change[j] = (step[j] - bent[j] + bent[j] * pull) * ratio
+            worst = max(worst, square(change[j]) / (square(step[j]) + 1e-300))
+        add_multiple(1.0, change, bent, len(nodes))
+        if worst < _ROOT_ERROR**2:
+            return bent
+    return step
 
 
 @allocating
@@ -87,7 +118,7 @@ def refine(
             small = promised <= enough * unit or model.rss <= record.floor
             return model, steps, codes.OK if small else codes.ITERATION_LIMIT
         way = cheapest_way(record, model.rss)
-        trial = fit_coefficients(record, _move(record, model, step), way)
+        trial = fit_coefficients(record, _move(record, model, _bent(record, model, step)), way)
         gain = model.rss - trial.rss
         if not gain > 0.0:
             if promised <= _NOT_WORTH_A_STEP * enough * unit or model.rss <= record.floor:

@@ -3,7 +3,31 @@
 import math
 
 from ..compiler.jit import Array, kernel
+from ..compiler.native import parts, peek
+from ..compiler.simd import conjugate, lanes, load_some, splat, store_some, swap
 from .vectors import add_multiple, clear, dot
+
+
+@kernel
+def _write_products(g: Array, j: int, size: int) -> None:
+    """g[j, i] = Σ conj(g[j, p])·g[p, i] over p < j, for all i > j at once."""
+    width, step, end = g.shape[1] * parts(g), lanes(g), size * parts(g)
+    for t in range((j + 1) * parts(g), end, 2 * step):
+        p0 = p1 = q0 = q1 = splat(0.0)
+        for p in range(j):
+            a0, a1 = (
+                load_some(g, p * width + t, end - t),
+                load_some(g, p * width + t + step, end - t - step),
+            )
+            re, im = (
+                splat(peek(g, j * width + p * parts(g))),
+                splat(peek(g, j * width + (p + 1) * parts(g) - 1)),
+            )
+            p0, p1, q0, q1 = p0 + re * a0, p1 + re * a1, q0 + im * a0, q1 + im * a1
+        if parts(g) == 2:
+            p0, p1 = p0 + conjugate(swap(q0)), p1 + conjugate(swap(q1))
+        store_some(g, j * width + t, end - t, p0)
+        store_some(g, j * width + t + step, end - t - step, p1)
 
 
 @kernel
@@ -11,6 +35,7 @@ def factor(g: Array, size: int, least: float) -> bool:
     """Overwrite the lower triangle of g with L, unless a pivot is below `least` of its diagonal.
 
     With `least` = 0 it always ends with a finite L: a dependent row is taken to stand alone.
+    The upper triangle is overwritten too.
     """
     for j in range(size):  # by columns, whose entries do not wait for one another
         row = g[j]
@@ -23,8 +48,9 @@ def factor(g: Array, size: int, least: float) -> bool:
             clear(row[:j])
         row[j] = math.sqrt(pivot * diagonal)
         inverse = 1.0 / row[j].real
+        _write_products(g, j, size)
         for i in range(j + 1, size):
-            g[i, j] = (g[i, j] - dot(row, g[i], j)) * inverse
+            g[i, j] = g[j, i] = (g[i, j] - g[j, i]) * inverse
     return True
 
 

@@ -4,11 +4,13 @@ import math
 from typing import Any
 
 from ..cadzow.esprit import shift_invariant_nodes
-from ..compiler.jit import Array, allocating, kernel
+from ..cadzow.tolerance import WEAKEST
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import epsilon
 from ..exchange import codes
 from ..exchange.arguments import AS_PROPOSED
 from ..exchange.control import STOP
-from ..hankel.operator import ROOT, ROUNDING_MARGIN, Operator, set_signal
+from ..hankel.operator import ROOT, ROUNDING_MARGIN, Operator, rayleigh, set_signal
 from ..linalg.blocks import padded
 from ..linalg.vectors import dot, matrix, scale, stack
 from ..takagi.convergence import PROJECT, SURVEY, Goal, uncertainty
@@ -19,6 +21,8 @@ from .glance import Glance, glance
 _DEEP, _LIKE = 64, 0.1  # beyond so many, go on only among like ones: not in fading noise
 _FEW = 16  # lines, which are never a crowd
 _SHORT = 16  # rows: with fewer, the stretches of a glance are too brief to tell a floor
+# Single precision must see a value so far above the noise's mean square, and the noise itself.
+_ABOVE_NOISE, _NOISIEST = 10.0, 2.5e-3
 _FIRST_LOOK, _FIRST_ROOM = 6, 27  # values to find at first, and to make room for
 
 
@@ -39,22 +43,25 @@ def _standing_out(
 
 @allocating
 def survey(
-    op: Operator, geev: int, f: Array, row: Any, out: Array, values: Array
+    op: Operator, exact: Operator, geev: int, f: Array, row: Any, out: Array, values: Array
 ) -> tuple[int, int]:
     """Write nodes and singular values as the SURVEY_ROW asks. Return a code and a count."""
-    size, most, count = op.size, row.most, 0
-    seen = glance(op, f) if most else Glance(0.0, 0.0, 0)
-    if seen.lines > max(most, _FEW):
+    size, most, count, kind = op.size, row.most, 0, op.samples
+    single = epsilon(kind) > EPS
+    seen = glance(op, f) if most or single else Glance(0.0, 0.0, 0)
+    norm, rounding = set_signal(op, f)
+    if single and seen.floor * size * min(_ABOVE_NOISE, size * _NOISIEST) < (WEAKEST * norm) ** 2:
+        return codes.NEEDS_DOUBLE, 0
+    if most and seen.lines > max(most, _FEW):
         return codes.CROWDED, seen.lines
     seen = Glance(math.inf if row.window else seen.floor, seen.top * (size > _SHORT), seen.lines)
-    norm, rounding = set_signal(op, f)
     room = max(min(most, _FIRST_ROOM), row.values)
-    krylov, run = make_krylov(size, room, f), FRESH
+    krylov, run = make_krylov(size, room, kind), FRESH
     goal = Goal(SURVEY, 0.0, 0.25 / math.sqrt(size), row.negligible, 0, math.inf)
-    look, found, vectors = min(_FIRST_LOOK, most), krylov.t.values, matrix(0, 0, f)
+    look, found, vectors = min(_FIRST_LOOK, most), krylov.t.values, matrix(0, 0, kind)
     while look and not op.control[STOP]:
         _, run, following = lanczos(op, krylov, look, norm, rounding, goal, vectors, run)
-        tail = (1.0 + uncertainty(f)) * norm * norm - dot(found, found, look)
+        tail = (1.0 + uncertainty(kind)) * norm * norm - dot(found, found, look)
         tail = min(max(tail, 0.0), (size - look) * following**2)
         cut = max(row.negligible * abs(found[0]), ROUNDING_MARGIN * rounding)
         count = _standing_out(found, look, size, tail, seen, cut)
@@ -64,18 +71,25 @@ def survey(
         look = min(look + max(look // 2, _FIRST_LOOK), _DEEP if look < _DEEP else most, most)
         if look > room:
             room = min(most, _DEEP) if look <= _DEEP else most
-            krylov, run = make_krylov(size, room, f), FRESH
+            krylov, run = make_krylov(size, room, kind), FRESH
             found = krylov.t.values
     if op.control[STOP]:
         return codes.OK, 0
+    if single and look and abs(found[min(count, look - 1)]) < WEAKEST * abs(found[0]):
+        return codes.NEEDS_DOUBLE, 0  # the floor was that of the lines' own flanks
     if count:
-        both = stack(2, count, padded(size, f), f)
+        both = stack(2, count, padded(size, kind), kind)
         ritz_vectors(krylov, run.m, count, goal.noise_share * math.sqrt(tail), norm, both[0])
         nodes = shift_invariant_nodes(both[0], op.weights[ROOT][:size], both[1], geev)
         scale(1.0, nodes, out, count)
     wanted = count if row.values == AS_PROPOSED else row.values
     if wanted:
         goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
+        vectors = matrix(wanted * single, padded(size, kind), kind)
         lanczos(op, krylov, wanted, norm, rounding, goal, vectors, run)
         scale(1.0, found, values, wanted)
+        if single:
+            set_signal(exact, f)
+        for i in range(len(vectors)):
+            values[i] = rayleigh(exact, vectors[i])
     return codes.OK, count

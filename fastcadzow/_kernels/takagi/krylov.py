@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import EPS, Array, allocating, kernel
-from ..compiler.native import epsilon, in_double
+from ..compiler.native import epsilon, in_double, parts
 from ..compiler.reference import boxed
 from ..exchange.control import INNER_PRODUCTS, STEPS
 from ..hankel.operator import Operator, multiply, transform
@@ -23,6 +23,8 @@ from .tridiagonal import Tridiagonal, make_tridiagonal
 _ROOMY = 2**23  # entries of a basis that may be spent to avoid restarts
 _LEAST_SHARE = 0.06  # of a product's rounding along one vector; below it ω errs low on long signals
 _ALPHA_ROUNDING = 4.0  # in ε; all of it lies along the last vector
+# A real estimate is m times too low by chance in about one run of m, a complex one in one of m².
+_REAL_MARGIN = 64.0
 _STRIP = 64  # columns rotated at a time
 
 
@@ -108,7 +110,8 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
         omega = k.omega[1 - j % 2]
         count = max(locked, owed)
         along = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
-        lost = advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
+        margin = _REAL_MARGIN if parts(q) == 1 and epsilon(q) == EPS else 1.0
+        lost = margin * advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
         omega[j] += _ALPHA_ROUNDING * epsilon(q) * math.sqrt(square(alpha[j])) / beta[j]
         if lost or owed > 0:
             count = max(count, affected(omega, j + 1, epsilon(k.basis)))

@@ -32,6 +32,7 @@ def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: flo
                        - α_j·ω[j,i] - β_{j-1}·ω[j-1,i] + rounding.
 
     Rounding is added away from zero, not at random: results repeat, and most estimates err high.
+    The margins are for the rest.
     """
     now, new = omega[j % 2], omega[1 - j % 2]
     inverse = 1.0 / beta[j]

@@ -29,24 +29,26 @@ def parted(rows: Rows, run: Array, n: int, comb: bool, whole: Rows | None = None
     """
     own = rows.take(run)
     angles, (given,) = own.nodes.imag, np.nonzero(own.given)
-    cuts: Array = np.empty(0, int)
     if len(given) > 1:
-        cuts = given[:1] + 1 + np.diff(angles[given[0] : given[1] + 1]).argmax()
-    elif not (bonded := are_bonded(own, n)).all():
-        depths = (
-            _depths(angles, *_smoothed(own, n), 0) / _DEEP_DIP if comb else np.zeros(len(bonded))
-        )
+        cut = given[0] + 1 + np.diff(angles[given[0] : given[1] + 1]).argmax()
+    elif (bonded := are_bonded(own, n)).all():
+        return [run]
+    else:
+        depths = _depths(angles, *_smoothed(own, n), 0) / _DEEP_DIP if comb else 0.0 * bonded
         if not comb or Course(own, n, False).rings_down:
             for places, power in _between_rows(own, whole, n):
                 depths = np.maximum(depths, _depths(angles, places, power, comb * _MAIN) / _DIP)
-        order = np.argsort(-depths)
-        cuts = 1 + order[(depths[order] > 1) & ~bonded[order]]
-    for cut in cuts:
-        parts = run[:cut], run[cut:]
-        apart = sum(rows.take(part).energy(n) for part in parts)
-        if len(given) > 1 or apart < _CANCELLING * own.energy(n):
-            return [line for part in parts for line in parted(rows, part, n, comb, whole or own)]
-    return [run]
+        if (depths := depths * ~bonded).max() > 1:
+            energy, interference = own.couplings(n)
+            depths *= energy - interference < _CANCELLING * energy
+        if depths.max() <= 1:
+            return [run]
+        cut = 1 + depths.argmax()
+    return [
+        line
+        for part in (run[:cut], run[cut:])
+        for line in parted(rows, part, n, comb, whole or own)
+    ]
 
 
 def _depths(angles: Array, places: Array, power: Array, least: float) -> Array:

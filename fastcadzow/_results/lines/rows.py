@@ -1,5 +1,6 @@
 """The rows of a batch in one flat list, signal by signal and by frequency."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,24 +49,37 @@ class Rows(NamedTuple):
 
     def energy(self, n: int) -> float:
         """Of their sum."""
-        starts = (self.nodes * layout.anchors(self.nodes, n)).conj()
-        return float(np.vdot(self.coefficients, self._along(self.nodes.conj(), starts, n)).real)
+        return self.couplings(n)[0]
+
+    def couplings(self, n: int) -> tuple[float, Array]:
+        """That energy; and in each gap between rows, what the interference of its sides adds."""
+        starts, total, steps = (self.nodes * layout.anchors(self.nodes, n)).conj(), 0.0, []
+        for some, sums in self._along(self.nodes.conj(), starts, n):
+            products = (sums * (self.coefficients[some].conj() @ self.coefficients.T)).real
+            places = np.arange(len(self.nodes))
+            steps.append((products * np.sign(places - places[some, np.newaxis])).sum(axis=1))
+            total += products.sum()
+        return total, 2 * np.cumsum(np.concatenate(steps))[:-1]
 
     def spectrum(self, angles: Array, n: int) -> Array:
         """The Fourier transform of their sum, (angles, channels)."""
-        return self._along(-1j * angles, np.zeros(len(angles)), n)
+        parts = self._along(-1j * angles, np.zeros(len(angles)), n)
+        return np.concatenate([sums @ self.coefficients for _, sums in parts])
 
-    def _along(self, exponents: Array, shifts: Array, n: int) -> Array:
-        """Σ exp(exponent·t - shift) times their sum, over the record."""
-        starts, parts = self.nodes * layout.anchors(self.nodes, n), []
-        for first in range(0, len(exponents), _AT_A_TIME):
-            some = slice(first, first + _AT_A_TIME), np.newaxis
-            both = exponents[some] + self.nodes
-            grows = both.real > 0  # then sum from the end
-            sums = layout.geometric_sum(np.where(grows, -both, both), n)
-            sums *= np.exp(both * (n - 1) * grows - shifts[some] - starts)
-            parts.append(sums @ self.coefficients)
-        return np.concatenate(parts)
+    def _along(self, exponents: Array, shifts: Array, n: int) -> Iterator[tuple[slice, Array]]:
+        """Σ exp(exponent·t - shift) times each row's mode over the record, for some at a time."""
+        starts = self.nodes * layout.anchors(self.nodes, n)
+        theirs = np.exp([-starts, self.nodes * n - starts, self.nodes])
+        for at in range(0, len(exponents), _AT_A_TIME):
+            own, shift = exponents[at : at + _AT_A_TIME], shifts[at : at + _AT_A_TIME]
+            first, last, ratio = (
+                np.exp([-shift, own * n - shift, own])[..., np.newaxis] * theirs[:, np.newaxis]
+            )
+            i, j = np.nonzero(np.abs(1 - ratio) * n < 1)  # where the closed form cancels
+            ratio[i, j] = 0
+            sums = (first - last) / (1 - ratio)
+            sums[i, j] = first[i, j] * layout.geometric_sum(own[i] + self.nodes[j], n)
+            yield slice(at, at + _AT_A_TIME), sums
 
 
 def rows_of(model: Model) -> Rows:

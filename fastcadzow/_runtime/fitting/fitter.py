@@ -15,6 +15,7 @@ from ..._kernels.operator_rows import screen_rows
 from ..._types import Array
 from ..batch import Runner
 from ..fft.plans import Plan, plan_for
+from ..rehearsal import foresee_a_fit
 from ..request import Request
 from ..signals import Signals
 from ..terms import TERM_BYTES, blank_terms, fitted, join, place
@@ -47,12 +48,13 @@ class Fitter:
 
     def __init__(self, signals: Signals, request: Request, weights: Weights) -> None:
         self._signals, self._request = signals, request
+        foresee_a_fit(signals.real, request.by_method and request.rank is not None)
         facts = request, signals.channels, signals.real, signals.negligible
         if weights.even and signals.n <= _SHORT:
-            self._solver = _kept_solver(plan_for(signals.n, signals.real), signals.n, *facts)
+            self.solver = _kept_solver(plan_for(signals.n, signals.real), signals.n, *facts)
         else:
-            self._solver = _solver(weights, *facts)
-        self.toolkit = self._solver.subspace.toolkit
+            self.solver = _solver(weights, *facts)
+        self.toolkit = self.solver.subspace.toolkit
 
     def __call__(self, start: int, stop: int, control: Array) -> Terms:
         request, channels = self._request, self._signals.channels
@@ -100,11 +102,11 @@ class Fitter:
     def _fit_whole(self, x: Array, w: Array | None, control: Array) -> Terms:
         request = self._request
         if request.zoom is None:
-            terms, x = _inspected(self._solver, x, w, control)
+            terms, x = _inspected(self.solver, x, w, control)
         else:
-            terms = zoomed(self._solver, _inspected, x, w, control)
+            terms = zoomed(self.solver, _inspected, x, w, control)
         if request.reports and self._signals.channels == 1:
-            self._solver.subspace.complete_values(x[:, 0], terms, control)
+            self.solver.subspace.complete_values(x[:, 0], terms, control)
         return terms
 
 

@@ -29,7 +29,7 @@ from ..._types import Array
 from ..request import Request, check_request
 from ..terms import by_channel, extrapolate, fitted, take
 from ..weights import weights_for
-from .outliers import OUTLIER, baseline, misses
+from .outliers import OUTLIER, baseline, median, misses
 from .solver import Solver
 from .tasks import task_for
 
@@ -141,7 +141,7 @@ class Inspector:
         far[:, :_EARLY] = False
         trace = trace._replace(x=np.where(far[c], np.nan, x[c]))
         score = None if far.any() else score
-        own = take(by_channel(terms), [c])
+        own = take(by_channel(terms), slice(c, c + 1))
         residual = trace.x - fitted(own, x.shape[1], trace.real, self._control)[0]
         for onset in self._onsets(trace, residual):
             # A window of a long record knows less than its whole model, so a blow has to be plain.
@@ -161,7 +161,7 @@ class Inspector:
         x, real = trace.x[np.newaxis], trace.real
         # Either may hold signal too, but hardly less than the noise.
         squares = np.abs(np.diff(x[0])) ** 2 / 2, np.abs(residual) ** 2
-        noise = min(np.median(a[a == a]) for a in squares if (a == a).any())
+        noise = min(median(a[np.newaxis, a == a]).item() for a in squares if (a == a).any())
         noise = max(
             noise / (0.455 if real else 0.693), max(1e3 * self._negligible, trace.step / 2) ** 2
         )

@@ -19,15 +19,22 @@ _SEEN, _PER_TERM = 3.0, 1.5  # noise deviations; samples
 _ABOVE_ROUNDING = 1e3
 
 
+def median(x: Array) -> Array:
+    """Of each row, as a column. A short call would feel NumPy's own."""
+    if np.count_nonzero(x != x):
+        return np.nanmedian(x, axis=1, keepdims=True)
+    low, high, ordered = (x.shape[1] - 1) // 2, x.shape[1] // 2, np.sort(x, axis=1)
+    return (ordered[:, low : low + 1] + ordered[:, high : high + 1]) / 2
+
+
 def baseline(x: Array) -> Array:
     """Each row's median."""
-    median = np.nanmedian if np.isnan(x).any() else np.median
-    parts = [median(part, axis=1, keepdims=True) for part in (x.real, x.imag)[: x.itemsize // 8]]
+    parts = [median(part) for part in (x.real, x.imag)[: x.itemsize // 8]]
     return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
 
 
-def _absorbed_spikes(terms: Terms, n: int, real: bool, control: Array) -> Any:
-    """What brief modes add up to, if they have about a term for each sample of it.
+def _absorbed_spikes(terms: Terms, unseen: Array, real: bool, control: Array) -> Any:
+    """What brief modes add up to, if they have about a term for each sample seen of it.
 
     Modes are brief, too, if there are as many as the samples that they last.
     """
@@ -38,9 +45,10 @@ def _absorbed_spikes(terms: Terms, n: int, real: bool, control: Array) -> Any:
     if not brief.any():
         return 0.0
     factors = np.where(brief, terms.coefficients[:, 0], 0)
-    spikes = sum_terms(terms.nodes, factors, n, real, control)
-    least = _SEEN * terms.noise + 1e-12 * np.abs(spikes).max(axis=1, keepdims=True)
-    seen = np.count_nonzero(np.abs(spikes) > least, axis=1)
+    spikes = sum_terms(terms.nodes, factors, unseen.shape[1], real, control)
+    sizes = np.where(unseen, 0, np.abs(spikes))
+    least = _SEEN * terms.noise + 1e-12 * sizes.max(axis=1, keepdims=True)
+    seen = np.count_nonzero(sizes > least, axis=1)
     return spikes * (seen <= _PER_TERM * brief.sum(axis=1))[:, np.newaxis]
 
 
@@ -66,11 +74,18 @@ def stuck(x: Array, noise: Any, step: Any) -> Array:
 
 
 def misses(
-    x: Array, w: Array | None, terms: Terms, negligible: float, control: Array, memory: float = 0.0
+    x: Array,
+    w: Array | None,
+    terms: Terms,
+    negligible: float,
+    control: Array,
+    memory: float = 0.0,
+    marks: Any = False,
 ) -> Array:
-    """The `deviations` of each row from its model."""
+    """The `deviations` of each row from its model, which was fitted without the `marks`."""
     n, real = x.shape[1], x.dtype.kind == "f"
-    residual = x - fitted(terms, n, real, control) + _absorbed_spikes(terms, n, real, control)
+    residual = x - fitted(terms, n, real, control)
+    residual += _absorbed_spikes(terms, (x != x) | marks, real, control)
     out = deviations(
         x, residual if w is None else np.sqrt(w) * residual, negligible, memory, control
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._kernels.cadzow.tolerance import AUTOMATIC
 from ..._kernels.compiler.jit import EPS
+from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import (
     AS_PROPOSED,
     ROW_SETTINGS,
@@ -14,11 +15,11 @@ from ..._kernels.exchange.arguments import (
     Subspaces,
     Terms,
 )
-from ..._kernels.exchange.codes import ITERATIONS, RANK
+from ..._kernels.exchange.codes import CODE, ITERATIONS, RANK
 from ..._kernels.exchange.control import STOP
 from ..._kernels.fit_rows import survey_rows
 from ..._types import Array
-from ..iterating import may_be_single, run_cadzow
+from ..iterating import DOUBLE, SINGLE, may_be_single, run_cadzow
 from ..request import Request
 from ..terms import NO_TERM, fitted, take
 from ..toolkit import Toolkit
@@ -29,6 +30,7 @@ from .values import model_values
 # the leading singular vector and one node near zero, however weak the true offset is.
 _LIFT = 16.0
 _MOST_VALUES = 64
+_EARLY = 2  # iterations that give the refinement as good a start as any number
 
 
 def across_channels(x: Array) -> Array:
@@ -46,8 +48,7 @@ class Subspace:
 
     def __init__(self, weights: Weights, request: Request, real: bool, negligible: float) -> None:
         self._request, self._real, self._negligible = request, real, negligible
-        iterates = request.method == "cadzow" and request.by_method
-        self.toolkit = Toolkit(weights, real, single=iterates and may_be_single(request.tol))
+        self.toolkit = Toolkit(weights, real, single=may_be_single(request.tol))
         self._n = weights.table.shape[1]
 
     def _lift(self, x: Array) -> tuple[Array, Any]:
@@ -66,27 +67,46 @@ class Subspace:
 
         A row with more lines than can be proposed is CROWDED, and RANK then counts them.
         """
-        request, (x, shrink) = self._request, self._lift(x)
-        rows = np.zeros(len(x), SURVEY_ROW)
-        rows[:] = 0, 0, 0, request.windowed
-        most = min(request.proposed, (self._n - 1) // 2)
-        rows["most"] = np.minimum(tasks["most"], most) * (tasks["effort"] != SKIP)
-        rows["values"] = own * AS_PROPOSED
-        rows["negligible"] = np.maximum(tasks["negligible"] * shrink, self._n * EPS)
+        (x, shrink), count = self._lift(x), len(x)
         nodes, report = (
-            np.full((len(x), request.proposed), NO_TERM),
-            np.zeros((len(x), 3), np.int64),
+            np.full((count, self._request.proposed), NO_TERM),
+            np.zeros((count, 3), np.int64),
         )
-        found = Subspaces(np.empty((len(x), 0)) if values is None else values, nodes, report)
-        survey_rows(control, np.ascontiguousarray(x), self.toolkit.tools, rows, found)
+        found = Subspaces(np.empty((count, 0)) if values is None else values, nodes, report)
+        self._survey(x, self.survey_settings(tasks, shrink, own), found, control)
         return found
+
+    def survey_settings(self, tasks: Array, shrink: Any, own: Any) -> Array:
+        rows, most = (
+            np.zeros(len(tasks), SURVEY_ROW),
+            min(self._request.proposed, (self._n - 1) // 2),
+        )
+        rows["most"] = np.minimum(tasks["most"], most) * (tasks["effort"] != SKIP)
+        rows["values"], rows["window"] = own * AS_PROPOSED, self._request.windowed
+        rows["negligible"] = np.maximum(tasks["negligible"] * shrink, self._n * EPS)
+        return rows
+
+    def method_settings(self, ranks: Array, shrink: Any) -> Array:
+        rows, tol = np.zeros(len(ranks), ROW_SETTINGS), self._request.tol
+        rows["rank"], rows["tol"] = ranks, tol * (1 if tol == AUTOMATIC else shrink)
+        rows["negligible"] = np.maximum(self._negligible * shrink, self._n * EPS)
+        rows["early"] = _EARLY * self._request.plain
+        return rows
+
+    def _survey(self, x: Array, rows: Array, found: Subspaces, control: Array) -> None:
+        """In double precision for the rows that single cannot do."""
+        rest = np.ascontiguousarray(x), self.toolkit.tools, rows, found
+        if self.toolkit.single:
+            survey_rows(control, SINGLE[x.dtype.char], *rest)
+            if not np.count_nonzero(again := found.report[:, CODE] == codes.NEEDS_DOUBLE):
+                return
+            rows[~again] = 0, 0, 0, False
+        survey_rows(control, DOUBLE[x.dtype.char], *rest)
 
     def run_method(self, x: Array, ranks: Array, terms: Terms, control: Array) -> None:
         """Write the method's nodes and singular values."""
         request, (x, shrink) = self._request, self._lift(x.copy())
-        rows = np.zeros(len(x), ROW_SETTINGS)
-        rows["rank"], rows["tol"] = ranks, request.tol * (1 if request.tol == AUTOMATIC else shrink)
-        rows["negligible"] = np.maximum(self._negligible * shrink, self._n * EPS)
+        rows = self.method_settings(ranks, shrink)
         if request.window is not None:  # the kernel only fills the gaps
             rows["rank"][~np.isnan(x).any(axis=1)] = -1
         if np.count_nonzero(rows["rank"] > 0):
@@ -131,8 +151,7 @@ class Subspace:
         if request.window is None:
             rows = np.zeros(len(x), SURVEY_ROW)
             rows["values"] = ranks
-            found = Subspaces(values, terms.nodes, terms.report.copy())
-            survey_rows(control, np.ascontiguousarray(x), self.toolkit.tools, rows, found)
+            self._survey(x, rows, Subspaces(values, terms.nodes, terms.report.copy()), control)
             return
         from .. import classical
 

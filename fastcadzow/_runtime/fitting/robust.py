@@ -84,7 +84,7 @@ def _at_once(
     """One fit of all rows without their marked jumps; and the rows that need no more."""
     terms, some = solver(np.where(marks[:, np.newaxis], np.nan, x), w, control), marks.any(axis=1)
     weights = w if w is None else w[:, 0]
-    distances = misses(x[:, 0], weights, terms, solver.negligible, control, _OF_THE_NOISE)
+    distances = misses(x[:, 0], weights, terms, solver.negligible, control, _OF_THE_NOISE, marks)
     terms.notes[some, OUTLIERS] = marks[some].sum(axis=1)
     terms.notes[some, WORST_OUTLIER] = distances[some].argmax(axis=1)
     done = np.where(marks, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
@@ -141,10 +141,12 @@ def _settled(
             return _Outcome(terms, marks, np.inf)
         each, spent = by_channel(terms), spent + terms.notes[0, SPENT]
         lone = scouting and start == LONE
-        distances = misses(x, w, each, negligible, control, 0.0 if lone else _OF_THE_NOISE)
+        distances = misses(x, w, each, negligible, control, 0.0 if lone else _OF_THE_NOISE, marks)
         found = marked(distances, scouting)
         if scouting and start == STRICT:
-            found |= marked(_STRICTER * misses(x, w, each, negligible, control, np.inf), True)
+            found |= marked(
+                _STRICTER * misses(x, w, each, negligible, control, np.inf, marks), True
+            )
         # Samples near the limit come and go, and change nothing.
         changed = (found != marks) & ((distances < LEFT_OUT - 1) | (distances > OUTLIER))
         if not (changed.any() or scouting):

@@ -1,0 +1,35 @@
+"""What compiled code depends on besides its source: the CPU's instructions and Numba's settings."""
+
+import hashlib
+import re
+from typing import Any
+
+import llvmlite
+import numba
+
+# Only assembly or an intrinsic can call for these, so they never occur in the kernels.
+_UNUSED = re.compile(
+    r"xsave.*|rd(rnd|seed|pid|pru)|sha.*|v?aes|v?pclmul.*|cl(flushopt|wb|zero|demote)|mwaitx"
+    r"|wbnoinvd|fsgsbase|invpcid|pku|sgx|rtm|shstk|amx.*|waitpkg|serialize|tsxldtrk|uintr|enqcmd"
+    r"|movdir.*|ptwrite|pconfig|(wide)?kl|hreset|lwp|sm[34]|prefetchi"
+)
+_SETTINGS = (
+    "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT",
+    "DEBUG_NRT", "EXTEND_VARIABLE_LIFETIMES", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS",
+)  # fmt: skip
+
+
+def short_hash(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:10]
+
+
+def settings() -> str:
+    """A hash of those that change the code."""
+    return short_hash([llvmlite.__version__, *(getattr(numba.config, s, None) for s in _SETTINGS)])
+
+
+def instructions(name: str, features: str) -> set[str]:
+    """That code for this CPU may use. With no features listed, only its name tells."""
+    if not features:
+        return set() if name == "generic" else {name}
+    return {f[1:] for f in features.split(",") if f[0] == "+" and not _UNUSED.fullmatch(f[1:])}
