@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import io
+import os
 import subprocess
 import sys
 import tarfile
@@ -127,11 +128,34 @@ def lone_calls(earlier):
     print_table(["a lone call over a row of a batch", "now", "before"], rows)
 
 
+def first_calls(earlier):
+    """A new process with no compiled code, on all cores."""
+    rows = []
+    for call in ("fit(x)", "cadzow(x, 2)", "prepare()"):
+        times = []
+        for package in (fc, earlier):
+            script = (
+                f"import numpy as np, {package.__name__} as fc; "
+                f"x = np.cos(np.arange(511)) + np.random.default_rng(0).random(511); fc.{call}"
+            )
+            with tempfile.TemporaryDirectory() as cache:
+                paths = {
+                    "NUMBA_CACHE_DIR": cache,
+                    "PYTHONPATH": str(Path(package.__file__).parents[1]),
+                }
+                run = partial(subprocess.run, [sys.executable, "-c", script], check=True)
+                times += race(partial(run, env=os.environ | paths, capture_output=True), rounds=1)
+        rows.append([f"`{call}`", f"{times[0]:.0f} s", f"{times[1] / times[0]:.2f}×"])
+    print_table(["first call", "time", COLUMNS[0]], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default=RELEASE)
     parser.add_argument("--quick", action="store_true", help="leave out the longest signals")
-    parser.add_argument("--only", default="", help="the calls that start with this; or 'lone'")
+    parser.add_argument(
+        "--only", default="", help="the calls that start with this; 'lone'; 'first'"
+    )
     options = parser.parse_args()
     earlier = package_at(options.commit)
     warnings.simplefilter("ignore")
@@ -139,6 +163,8 @@ def main():
     others(earlier, options)
     if "lone".startswith(options.only):
         lone_calls(earlier)
+    if options.only == "first":
+        first_calls(earlier)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from tests.api.test_precision import strays
 from tests.arrays import SPIKES, lone, spiked
 from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage, is_pair
 from tests.lines import KINDS, is_counted_right
+from tests.signals import error, family
 
 from .timing import print_table
 
@@ -61,6 +62,17 @@ def lines(draws):
     print_table(["lines", "`merged` has each once"], rows)
 
 
+def above_the_unrefined(rng, draws):
+    count = 0
+    for i in range(draws):
+        n = int(rng.integers(30, 400))
+        x = family(rng, n, rng.integers(2, 12), rng.uniform(-5, 40), i % 2)[0]
+        rank = int(rng.integers(1, min(14, n // 3)))
+        before, after = (error(fc.denoise(x, rank, refine=refine), x) for refine in (False, True))
+        count += after > before * (1 + 1e-9)
+    print(f"`refine` leaves more than `refine=False` in {count} of {draws}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a fifth of the draws")
@@ -70,6 +82,7 @@ def main():
     uneven_noise(rng, 4 * seeds)
     outliers(2 * seeds)
     lines(seeds)
+    above_the_unrefined(rng, 60 * seeds)
     found = np.sort([strays(rng) for _ in range(20 * seeds)])
     largest = found[-3:].round(1)
     print(f"`cadzow` from full accuracy, in tolerances: the largest of {len(found)} are {largest}")

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 import fastcadzow as fc
 from tests import records, reference
-from tests.signals import error, family
+from tests.signals import error, family, many_lines
 
 from . import resources
 from .history import SIZES
@@ -175,6 +175,10 @@ def second_worker():
         one, two = race(partial(call, workers=1), partial(call, workers=2), rounds=3)
         rows.append([label, f"{len(x) / one:.0f}", f"{len(x) / two:.0f}", f"{one / two:.2f}×"])
     print_table(["call", "signals/s, one worker", "two workers", "ratio"], rows)
+    for n, count in ((65536, 500), (262144, 2000)):
+        call = partial(fc.fit, many_lines(rng, n, count)[0])
+        one, two = race(partial(call, workers=1), partial(call, workers=2), rounds=3)
+        print(f"{count} lines in one record of {n:,} samples: two workers are {one / two:.2f}× one")
 
 
 def main():

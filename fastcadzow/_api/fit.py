@@ -73,8 +73,8 @@ def fit(
         The most iterations of each stage: filling gaps, Cadzow's iteration, refinement. Above 100
         it also raises the search's budget of work in proportion.
     axis, workers, progress
-        The time axis, or its name; the threads for a batch (None: all usable cores); whether to
-        show a bar.
+        The time axis, or its name; the threads for a batch or a long record (None: all usable
+        cores); whether to show a bar.
     noise : {"auto", "white"}
         "auto" allows for noise that is coloured or changes its level, in the choice of modes and
         in their errors. Where the residual is white and level, the two agree.

@@ -72,6 +72,9 @@ def filter_slices(
     progress: bool,
 ) -> tuple[Array, int]:
     """x has time first, and whole traces of NaN. The result is as `_filter`'s."""
+    if patch == x.shape:
+        whole, aliases = _filter(x[np.newaxis], rank, zoom, shrink, workers, progress)
+        return whole[0], aliases
     from tqdm.auto import tqdm
 
     along = [

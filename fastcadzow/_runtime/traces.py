@@ -22,8 +22,9 @@ def _stand_out(sizes: Array, least: float) -> Array:
 
 def noisy_traces(x: Array) -> Array:
     """A mark for each trace; time is first. Events fill a band, and noise the whole spectrum."""
-    spectra = np.abs(scipy.fft.rfft(x, axis=0) if x.dtype.kind == "f" else scipy.fft.fft(x, axis=0))
-    sizes, floors = np.sqrt(np.mean(spectra**2, axis=0)), np.median(spectra, axis=0)
+    x = np.moveaxis(x, 0, -1)
+    spectra = np.sort(np.abs(scipy.fft.rfft(x) if x.dtype.kind == "f" else scipy.fft.fft(x)))
+    sizes, floors = np.sqrt(np.mean(spectra**2, axis=-1)), spectra[..., spectra.shape[-1] // 2]
     if not (floors > 0).any():
         return np.zeros(sizes.shape, bool)
     return _stand_out(sizes, 0) | _stand_out(floors, _HARMLESS * np.median(sizes[sizes > 0]))

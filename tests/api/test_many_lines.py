@@ -5,6 +5,7 @@ import pytest
 import scipy.signal
 
 import fastcadzow as fc
+from fastcadzow._runtime import sharing
 
 from .. import reference
 from ..signals import e, error, many_lines, noise
@@ -109,3 +110,18 @@ def test_singular_values_are_close_to_the_datas(rng):
 def test_one_long_fit_shows_progress(rng, capsys):
     fc.fit(many_lines(rng, 8192, 100, False)[0], progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_threads_share_a_long_record_and_change_no_bit(rng, real, monkeypatch):
+    x, parts, product = many_lines(rng, 65536, 150, real)[0], [], sharing.combine_rows
+    monkeypatch.setattr(sharing, "combine_rows", lambda *a: (parts.append(1), product(*a)))
+    alone = fc.fit(x, workers=1)
+    assert not parts
+    for workers in (2, 3):
+        shared = fc.fit(x, workers=workers)
+        for name in ("exponents", "coefficients", "decay_std"):
+            np.testing.assert_array_equal(getattr(shared, name), getattr(alone, name))
+    assert parts
+    monkeypatch.setattr(sharing, "combine_rows", lambda *a: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        fc.fit(x, workers=2)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -10,7 +11,8 @@ from ..._kernels.exchange.arguments import CHOOSE, SKIP, SPENT, Terms
 from ..._kernels.exchange.control import PERMILLE
 from ..._types import Array
 from ..request import Request
-from ..terms import blank_terms, side_by_side
+from ..sharing import in_parts
+from ..terms import blank_terms, side_by_side, take
 from ..weights import weights_for
 from .bands import Bands, half_length, standardized
 from .proposals import Subspace
@@ -22,6 +24,20 @@ _PROPOSED = 64
 _AT_A_TIME = 64  # bands
 _SHARE = 0.5  # of the record's budget
 _UNEVEN = 4.0  # times the mean of what is left to the bands: what one of them may spend
+
+
+def _search(
+    subspace: Subspace,
+    x: Array,
+    loudest: int,
+    tasks: Array,
+    found: Terms,
+    control: Array,
+    some: slice,
+) -> None:
+    proposals = subspace.survey(x[some, loudest], tasks[some], control).nodes
+    weights, known = np.ones((1, 1, x.shape[2])), np.empty(0, complex)
+    search(control, x[some], weights, tasks[some], take(found, some), known, proposals)
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
@@ -49,17 +65,9 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
         left = max(budget - spent, 0)
         tasks["budget"] = min(_UNEVEN * left / (len(centres) - first), left / len(tasks))
         tasks["effort"] = CHOOSE if left else SKIP
-        proposals = subspace.survey(bands.x[:, loudest], tasks, control).nodes
         found = blank_terms(len(tasks), task["room"][0], len(x))
-        search(
-            control,
-            bands.x,
-            np.ones((1, 1, samples)),
-            tasks,
-            found,
-            np.empty(0, complex),
-            proposals,
-        )
+        job = partial(_search, subspace, bands.x, loudest, tasks, found, control)
+        in_parts(control, len(tasks), job)
         spent += np.nansum(found.notes[:, SPENT])
         part, band = bands.restored(found)
         parts.append(part)

@@ -30,7 +30,9 @@ from .values import model_values
 # the leading singular vector and one node near zero, however weak the true offset is.
 _LIFT = 16.0
 _MOST_VALUES = 64
-_EARLY = 2  # iterations that give the refinement as good a start as any number
+# Iterations that give the refinement as good a start as any number. A real signal at too low a rank
+# takes longer to settle which nodes are pairs.
+_EARLY = {False: 3, True: 8}
 
 
 def across_channels(x: Array) -> Array:
@@ -90,7 +92,7 @@ class Subspace:
         rows, tol = np.zeros(len(ranks), ROW_SETTINGS), self._request.tol
         rows["rank"], rows["tol"] = ranks, tol * (1 if tol == AUTOMATIC else shrink)
         rows["negligible"] = np.maximum(self._negligible * shrink, self._n * EPS)
-        rows["early"] = _EARLY * self._request.plain
+        rows["early"] = _EARLY[self._real] * self._request.plain
         return rows
 
     def _survey(self, x: Array, rows: Array, found: Subspaces, control: Array) -> None:
