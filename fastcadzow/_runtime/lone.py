@@ -37,7 +37,7 @@ _NO_NODES, _NONE_KNOWN = np.empty((0, 0), complex), np.empty(0, complex)
 
 
 def are_usual(axis: Any, workers: Any, progress: Any) -> bool:
-    one = workers is None or (type(workers) is int and workers > 0)
+    one = workers is None or (type(workers) is int and workers == 1)
     return one and progress is False and (axis is LAST or (type(axis) is int and axis == -1))
 
 
@@ -97,27 +97,24 @@ class LoneFit:
         self.applies &= request.max_iter == DEFAULT_MAX_ITER
         rank = request.rank
         weights = weights_for(n, None, fitting=True)
-        self._solver = Fitter(signals, request, weights).solver
+        solver = Fitter(signals, request, weights).solver
         self._metric, self._plan = weights.table[METRIC:][np.newaxis], plan_for(n, False)
-        self._task, self._blank = self._solver.task.copy(), blank_terms(1, request.terms)
+        self._task, self._blank = solver.task.copy(), blank_terms(1, request.terms)
         self._dtype = np.dtype(float if signals.real else complex)
-        self._kind, subspace = SINGLE[self._dtype.char], self._solver.subspace
+        self._kind, self._subspace = SINGLE[self._dtype.char], solver.subspace
         self._proposals = np.full((1, request.proposed * (rank is None)), complex(np.nan, np.nan))
         if rank is None:
-            self._rows = subspace.survey_settings(self._task, 1.0, True)
+            self._rows = solver.subspace.survey_settings(self._task, 1.0, True)
         else:
-            self._rows = subspace.method_settings(self._task["most"], 1.0)
+            self._rows = solver.subspace.method_settings(self._task["most"], 1.0)
             self._task["effort"], self._task["together"] = FILL, request.terms + 2
 
     def __call__(self, x: Any) -> tuple[Terms, bool] | None:
         """Also return whether there is anything to announce."""
-        x, control, subspace = (
-            x.astype(self._dtype)[np.newaxis],
-            new_control(),
-            self._solver.subspace,
-        )
+        x, control = x.astype(self._dtype)[np.newaxis], new_control()
         units, terms = np.empty(1), Terms._make(map(np.ndarray.copy, self._blank))
-        tools, proposals, report = subspace.toolkit.tools, self._proposals.copy(), terms.report
+        tools, report = self._subspace.toolkit.tools, terms.report
+        proposals = self._proposals.copy()
         screen_rows(control, x, x.shape[1], units, report)
         if report.item(0):
             return None
@@ -126,30 +123,13 @@ class LoneFit:
             survey_rows(control, self._kind, x, tools, self._rows, seen)
         else:
             seen = Subspaces(terms.singular_values, terms.nodes, report)
-            iterating.cadzow_rows(
-                control,
-                self._kind,
-                x.copy(),
-                x[:0],
-                tools,
-                self._rows,
-                DEFAULT_MAX_ITER,
-                False,
-                seen,
-            )
+            rest = x.copy(), x[:0], tools, self._rows, DEFAULT_MAX_ITER, False, seen
+            iterating.cadzow_rows(control, self._kind, *rest)
         if seen.report.item(0) == codes.NEEDS_DOUBLE:
             return None
         parts = x.view(float).reshape(1, 1, x.shape[1], -1)
-        search_rows(
-            control,
-            parts,
-            self._metric,
-            self._plan.addresses,
-            self._task,
-            _NONE_KNOWN,
-            proposals,
-            terms,
-        )
+        record = parts, self._metric, self._plan.addresses
+        search_rows(control, *record, self._task, _NONE_KNOWN, proposals, terms)
         ((code, _, rank),), (notes,), unit = report.tolist(), terms.notes.tolist(), units.item()
         if code or not _TAME < unit < 1 / _TAME:
             return None
@@ -159,7 +139,7 @@ class LoneFit:
             )
         width = self.request.rank or rank
         if width and (last := terms.singular_values.item(width - 1)) != last:
-            subspace.complete_values(x, terms, control)
+            self._subspace.complete_values(x, terms, control)
         nodes, coefficients, errors, values, noise = terms[:5]
         errors, values = errors[:, :, :width].copy(), np.abs(values[:, :width]) * unit
         own = nodes[:, :width], coefficients[:, :, :width] * unit, errors, values, noise * unit

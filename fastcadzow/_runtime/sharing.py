@@ -35,9 +35,8 @@ def in_parts(control: Array, count: int, job: Callable[[slice], None]) -> None:
 
 
 def _matrix(address: int, rows: int, columns: int) -> Array:
-    return np.ndarray(
-        (rows, columns), complex, (ctypes.c_char * (16 * rows * columns)).from_address(address)
-    )
+    memory = (ctypes.c_double * (2 * rows * columns)).from_address(address)
+    return np.ctypeslib.as_array(memory).view(complex).reshape(rows, columns)
 
 
 @contextlib.contextmanager

@@ -117,3 +117,10 @@ def test_a_late_start_does_not_pass_for_coloured_noise(rng):
     x = np.c_[np.zeros((20, 100)), rings] + 0.02 * noise(rng, (20, 500), True)
     with pytest.warns(fc.MisfitWarning):
         assert np.count_nonzero(fc.fit(x).caveats & fc.Caveat.LATE_START) == 20
+
+
+@pytest.mark.parametrize("n", [36, 40, 48, 56])
+def test_a_weak_line_in_a_short_record_is_no_coloured_noise(rng, n):
+    lines = [0.1, 0.23, 0.37] + 0.02 * rng.random((100, 1, 3))
+    x = (np.exp(np.arange(n)[:, None] * (2j * np.pi * lines - 1 / n)) @ [1, 0.3, 0.01]).real
+    assert (fc.fit(x + 1e-4 * rng.standard_normal(x.shape)).rank >= 6).all()

@@ -6,6 +6,7 @@ import pytest
 import fastcadzow as fc
 from fastcadzow._runtime import iterating
 
+from .. import reference
 from ..signals import e, error, family, many_lines, noise
 
 
@@ -60,3 +61,12 @@ def test_the_ends_of_a_long_signal_are_not_lost_to_rounding(rng, precisions):
     exact = fc.cadzow(x, 1, tol=0, max_iter=found.iterations).signal
     assert error(found.signal, exact) < 1e-4
     assert np.abs(found.signal - exact).max() < 2e-3
+
+
+@pytest.mark.parametrize("n", [63, 127, 255])
+@pytest.mark.parametrize("weak", [1e-3, 1e-5, 1e-7])
+def test_weak_singular_values_are_right_with_no_rank_given(real, n, weak):
+    x = e(n, 0.105, 1 / n) + 0.3 * e(n, 0.236, 1 / n) + weak * e(n, 0.386, 1 / n)
+    x = x.real if real else x
+    values = np.linalg.svd(reference.hankel(x), compute_uv=False)[: 3 * (1 + real)]
+    np.testing.assert_allclose(fc.fit(x).singular_values, values, rtol=1e-5)

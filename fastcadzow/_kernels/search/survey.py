@@ -87,6 +87,8 @@ def survey(
         goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
         vectors = matrix(wanted * single, padded(size, kind), kind)
         lanczos(op, krylov, wanted, norm, rounding, goal, vectors, run)
+        if single and not count and abs(found[wanted - 1]) < WEAKEST * abs(found[0]):
+            return codes.NEEDS_DOUBLE, 0
         scale(1.0, found, values, wanted)
         if single:
             set_signal(exact, f)
