@@ -4,7 +4,7 @@ import time
 from unittest import mock
 
 from fastcadzow._kernels.exchange.control import TRANSFORMS, new_control
-from fastcadzow._runtime import batch
+from fastcadzow._runtime import batch, lone
 
 
 def race(*calls, rounds=5):
@@ -24,7 +24,8 @@ def race(*calls, rounds=5):
 def count_ffts(call):
     """The FFTs that the kernels run during a call on one signal."""
     control = new_control()
-    with mock.patch.object(batch, "new_control", lambda: control):
+    same = {"new_control": lambda: control}
+    with mock.patch.multiple(batch, **same), mock.patch.multiple(lone, **same):
         call()
     return int(control[TRANSFORMS])
 

@@ -66,8 +66,10 @@ def bar(record: Record, noise: Noise, node: complex, rank: int, ahead: bool) -> 
     if noise.profile.along == FREQUENCY:  # chance has few places for a broad line
         cost -= min(3.0 * math.log1p(abs(node.real) * record.n / 3.0), _BROAD, rank / 4.0)
     in_noise = sign * _gain_for(sign * cost, variance, support + _PRIOR)
-    # A mode that gains more than all that is left is never noise. Ahead, that is half of this.
-    return min(in_noise, max(in_white, rss / terms / (1 + ahead)))
+    # A mode that gains more than all that is left is never noise. Ahead, that is half of this
+    # residual; but a blow has many such modes, and growth would never end on it.
+    left = 0.5 * rss if ahead and noise.profile.along == FREQUENCY else rss
+    return min(in_noise, max(in_white, left / terms))
 
 
 @allocating
