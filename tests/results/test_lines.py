@@ -128,6 +128,15 @@ def test_rows_that_stand_alone_are_unchanged(rng, real):
     np.testing.assert_allclose(merged.evaluate(), formula, atol=1e-10)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [2.0**-700, 2.0**700])
+def test_lines_do_not_depend_on_the_scale(rng, scale):
+    x = KINDS["a_swaying_frequency"](rng)[0]
+    scaled = fc.fit(scale * x)
+    np.testing.assert_allclose(scaled.merged().amplitude / scale, fc.fit(x).merged().amplitude)
+    assert printed(scaled)["rows"][0] > 3
+
+
 def test_a_width_joins_rows():
     modes = fc.fit(
         (e(800, 100, 1, 1e-3) + e(800, 110, 1, 1e-3) + e(800, 200, 1, 1e-3)).real, dt=1e-3
@@ -142,6 +151,13 @@ def test_a_width_joins_rows():
 def test_a_line_across_the_highest_frequency_is_one(rng):
     x = np.exp(-((np.arange(400) / 100) ** 2)) * e(400, 0.5) + 1e-3 * noise(rng, 400)
     assert np.abs(fc.fit(x).merged().frequency) == pytest.approx([0.5], abs=1e-4)
+
+
+@pytest.mark.parametrize("other", [0.49, 0.5])
+def test_a_real_signal_s_rows_at_the_highest_frequency_can_be_joined(other):
+    merged = fc.fit((e(200, 0.5, 0.01) + e(200, other, 0.05)).real).merged(0.02)
+    assert merged.frequency == pytest.approx([0.5], abs=0.005)
+    assert merged.evaluate()[0] == pytest.approx(2, abs=0.2)
 
 
 @pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")

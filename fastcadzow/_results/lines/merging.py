@@ -79,10 +79,12 @@ def _one_row(model: Model, line: Rows) -> tuple[complex, Array, Array]:
         node, coefficients, errors = course.as_one_row(line.nodes[near.argmax()].imag)
         angle = angles[near.argmax()]
     if model.real:
-        angle = 0.0 if course.plain else float(np.clip(abs(angle), 1e-15, np.pi - 1e-15))
-        coefficients = coefficients.real if course.plain else coefficients / 2
+        single = course.plain or not layout.paired(line.nodes).any()
+        angle = float(np.clip(abs(angle), 1e-15, np.pi - 1e-15))
+        angle = np.pi * round(angle / np.pi) if single else angle
+        coefficients = coefficients.real if single else coefficients / 2
     unknown = np.isnan(model.coefficients[line.signal, line.term]).any(axis=0)
-    return complex(node.real, angle), np.where(unknown, np.nan, coefficients), errors
+    return complex(node.real, angle), np.where(unknown, np.nan, coefficients * line.unit[0]), errors
 
 
 def _joined(model: Model, rows: Rows, lines: list[Array]) -> tuple[Model, Array]:
@@ -91,12 +93,12 @@ def _joined(model: Model, rows: Rows, lines: list[Array]) -> tuple[Model, Array]
     kept = ~np.isnan(nodes)
     for line in lines:
         own = rows.take(line)
-        signal, host = own.signal[0], own.term[own.nodes.imag.argmax()]
+        signal = own.signal[0]
         pairs = own.term[layout.paired(nodes[signal, own.term])] if model.real else own.term[:0]
         kept[signal, own.term] = kept[signal, pairs + 1] = False
-        at = signal, host
+        at = signal, (host := np.r_[pairs, own.term][0])
         (nodes[at], coefficients[at], errors[at]), kept[at] = _one_row(model, own), True
-        if model.real and nodes[at].imag:
+        if model.real and layout.paired(nodes[at]):
             then = signal, host + 1
             nodes[then], coefficients[then] = nodes[at].conjugate(), coefficients[at].conj()
             errors[then], kept[then] = errors[at], True

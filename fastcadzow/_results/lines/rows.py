@@ -35,6 +35,7 @@ class Rows(NamedTuple):
     rings: Array  # it may be part of a line: it is no plain decay, nor a real signal's drift
     given: Array  # it rings at a known frequency
     unseen: Array  # its signal's
+    unit: Array  # of its signal's coefficients, whose squares could otherwise overflow
 
     def take(self, which: Any) -> "Rows":
         return Rows(*(array[which] for array in self))
@@ -94,16 +95,17 @@ def rows_of(model: Model) -> Rows:
     order = np.argsort(angles, axis=1, kind="stable")
     signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
     at = signal, order[signal, place]
-    own, coefficients = nodes[at], np.nan_to_num(model.coefficients[at])
+    sizes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2, initial=0)
+    units = sizes.max(axis=1, initial=1e-300)[signal]
+    own, coefficients = nodes[at], np.nan_to_num(model.coefficients[at]) / units[:, np.newaxis]
     slow = np.abs(own.imag) <= np.abs(own.real) + 2 * np.pi / n
     rings, doubt = own.imag != 0, np.fmin.reduce(model.errors[..., 2][at], axis=1)
     if model.real:
         coefficients *= 1 + layout.paired(own)[:, np.newaxis]
         rings = layout.paired(own) & ~slow
     given = np.isin(own.imag, model.known) & rings
-    if given.any():  # a known line that is absent belongs to no other
-        sizes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2)
-        rings &= ~(given & (doubt > _ABSENT) & (sizes[at] < _TINY * sizes.max(axis=1)[signal]))
+    # A known line that is absent belongs to no other.
+    rings &= ~(given & (doubt > _ABSENT) & (sizes[at] < _TINY * units))
     return Rows(
         *at,
         own.real + 1j * angles[at],
@@ -113,6 +115,7 @@ def rows_of(model: Model) -> Rows:
         rings,
         given,
         model.unseen[signal],
+        units,
     )
 
 
