@@ -123,7 +123,8 @@ class Modes(Stored):
     def _caveat_lines(self, channels: Model | None = None) -> list[str]:
         """For one signal, or for the first of these channels."""
         model, shared = channels or self._model(), channels is not None
-        caveats, limited, lines = self._caveats(model), self.status != Status.OK, []
+        caveats = self._caveats(model) if shared else self.caveats
+        limited, lines = self.status != Status.OK, []
         given = Circumstances(self._dt, self._real, self._robust, self._given_rank, shared, limited)
         splits = merging.splits(model) if Caveat.SPLIT_LINE in caveats else []
         given = given._replace(driven=any(line.driven for line in splits))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._runtime import checks, outside
 from .._runtime.matrices import HankelMatrix
 from .._types import Array
+from .table import summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ def load_pyplot() -> Any:
 
 
 def add_titles(figure: "Figure", modes: Any) -> None:
-    figure.suptitle(str(modes).partition("\n")[0])
+    figure.suptitle(summary(modes))
     if modes.caveats:
         notes = "\n".join(modes._caveat_lines())
         figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)

@@ -49,7 +49,7 @@ def _cells(modes: Any, counts: Array) -> list[list[str]]:
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _summary(modes: Any) -> str:
+def summary(modes: Any) -> str:
     count, noise = len(modes.frequency), modes.noise_std
     levels = f"noise_std {np.fmin.reduce(noise, axis=None):.3g}"
     if np.ndim(noise):
@@ -69,9 +69,9 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
     """Titles with their cells: one signal, or a batch's overview and its first signals."""
     if isinstance(modes.status, Status):
         if not len(modes):
-            return [(_summary(modes), [])]
+            return [(summary(modes), [])]
         lines, counts = modes._for_a_table()
-        sections = [(_summary(modes), _cells(lines, counts))]
+        sections = [(summary(modes), _cells(lines, counts))]
         if len(lines) > _MOST_ROWS:
             more = np.maximum(counts[_LEADING_ROWS:], 1).sum()
             sections.append((f"... and {more:.0f} weaker rows; to_pandas() has all", []))

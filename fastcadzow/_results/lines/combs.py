@@ -12,10 +12,8 @@ from .rows import Rows
 
 _SPACING, _WIDEST_GAP = 2.5, 4.5  # bins
 _CANCELLING, _BY_CHANCE = 1.4, 3.0  # their energies over their sum's; few reach 1 + this / rows
-_GROWING, _SEVERAL = (
-    0.1,
-    3,
-)  # the share of those energies in rows that grow by a neper; or such rows
+_GROWING = 0.1  # the share of those energies in rows that grow by a neper
+_SEVERAL = 3  # or so many such rows
 _SMOOTH = 0.2  # see `Course.swell`
 _MANY, _PACKED = 12, 2.3  # so many rows, so few bins apart, need no other sign
 _ROWS_PER_BEAT = 5  # separate lines beat more often than this

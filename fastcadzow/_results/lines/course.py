@@ -32,9 +32,8 @@ class Course:
         self.t[[0, -1]] = 0, self.span
         bits = np.nan_to_num(rows.unseen[0]).astype(np.int64)[:, np.newaxis] >> np.arange(BITS) & 1
         seen = bits.ravel()[(self.t * (STRETCHES / n)).astype(int)] == 0
-        self.t = (
-            self.t[seen] if seen.sum() > 2 else self.t
-        )  # in a long gap the rows may do anything
+        if seen.sum() > 2:  # in a long gap the rows may do anything
+            self.t = self.t[seen]
         anchors = layout.anchors(rows.nodes, n)
         self._modes = np.exp(np.outer(self.t, self._nodes) - rows.nodes * anchors)
         self._unit = rows.sizes.max() + 1e-300

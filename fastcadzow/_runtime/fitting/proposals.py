@@ -70,19 +70,15 @@ class Subspace:
         A row with more lines than can be proposed is CROWDED, and RANK then counts them.
         """
         (x, shrink), count = self._lift(x), len(x)
-        nodes, report = (
-            np.full((count, self._request.proposed), NO_TERM),
-            np.zeros((count, 3), np.int64),
-        )
+        nodes = np.full((count, self._request.proposed), NO_TERM)
+        report = np.zeros((count, 3), np.int64)
         found = Subspaces(np.empty((count, 0)) if values is None else values, nodes, report)
         self._survey(x, self.survey_settings(tasks, shrink, own), found, control)
         return found
 
     def survey_settings(self, tasks: Array, shrink: Any, own: Any) -> Array:
-        rows, most = (
-            np.zeros(len(tasks), SURVEY_ROW),
-            min(self._request.proposed, (self._n - 1) // 2),
-        )
+        rows = np.zeros(len(tasks), SURVEY_ROW)
+        most = min(self._request.proposed, (self._n - 1) // 2)
         rows["most"] = np.minimum(tasks["most"], most) * (tasks["effort"] != SKIP)
         rows["values"], rows["window"] = own * AS_PROPOSED, self._request.windowed
         rows["negligible"] = np.maximum(tasks["negligible"] * shrink, self._n * EPS)
