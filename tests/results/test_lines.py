@@ -201,3 +201,8 @@ def test_only_a_driven_line_is_called_so(rng):
     assert "driven" in str(fc.fit(driven(rng, 3000, 0.01) + 0.1 * noise(rng, 3000, True)))
     for name in ("a_swaying_frequency", "mains_with_a_harmonic_and_an_outage", "a_burst"):
         assert "driven" not in str(fc.fit(KINDS[name](rng)[0]))
+
+
+def test_a_tone_beside_a_close_pair_is_no_comb_of_one():
+    x = sum(e(1000, 0.1 + bins / 1000) for bins in (0, 4.6, 4.9))
+    assert fc.fit(x, 3).merged().frequency[0] == pytest.approx(0.1)

@@ -35,7 +35,7 @@ def combs(rows: Rows, n: int) -> list[Array]:
     seeds, pieces, is_comb = np.zeros(len(rows.nodes), bool), [], []
     seeds[dense(rows, n)] = True
     for run in np.split(np.arange(len(seeds)), ends):
-        comb = seeds[run].any() and _is_comb(rows.take(run), n)
+        comb = seeds[run[:-2]].any() and _is_comb(rows.take(run), n)
         for part in parted(rows, run, n, True) if comb else [run]:
             pieces.append(part)
             is_comb.append(comb and seeds[part[:-2]].any())
