@@ -14,10 +14,10 @@ _HARMLESS = 0.1  # of the usual size: a floor of noise below this spoils nothing
 def _stand_out(sizes: Array, least: float) -> Array:
     """Which exceed both the median and what the sizes around them could smoothly rise to."""
     usual, sizes = max(np.median(sizes[sizes > 0]), least), np.where(sizes > 0, sizes, np.inf)
-    smooth = sizes
-    for _ in range(_DEEPEST):
+    smooth, loud = sizes, np.isfinite(sizes) & (sizes > _LOUDER * usual)
+    for _ in range(_DEEPEST * loud.any()):
         smooth = np.minimum(smooth, _SLOPE * scipy.ndimage.minimum_filter(smooth, 3))
-    return np.asarray(np.isfinite(sizes) & (sizes > _LOUDER * np.maximum(smooth / _SLOPE, usual)))
+    return np.asarray(loud & (sizes > _LOUDER * smooth / _SLOPE))
 
 
 def noisy_traces(x: Array) -> Array:

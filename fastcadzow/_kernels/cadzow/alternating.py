@@ -26,6 +26,8 @@ from .truncation import Truncation, Workspace, decompose, truncate
 
 _ESPRIT_TOL = 1e-8  # for the subspace, when that is the result
 _ROUGH_ITERATIONS = 10  # of a fill at a lower rank, which only prepares the next
+# The same for a filter, with a power that shrinks only the values that have no gap below them.
+_FILTER_FILLS, _FILTER_SLACK, _HARD = 2, 5.0, 1e3
 
 
 class Report(NamedTuple):
@@ -68,7 +70,7 @@ def alternate(
         average(op, work.low, low.rank, f, work.sums, work.following, work.krylov.basis)
         if len(op.weights) > COLUMNS:
             average_rectangle(
-                op, work.low, low.rank, f, low.following, settings.shrink, work.following
+                op, work.low, low.rank, f, low.following, settings.shrink, not hold, work.following
             )
         step = _advance(op.weights[METRIC], x, f, work.following, hold)
 
@@ -127,6 +129,10 @@ def cadzow(
         rough = Settings(
             AUTOMATIC, min(settings.max_iter, _ROUGH_ITERATIONS), settings.negligible, 0.0
         )
+        if settings.shrink:
+            rough = Settings(
+                _FILTER_SLACK * settings.tol, _FILTER_FILLS, settings.negligible, _HARD
+            )
         stage = 2 // parts(x)
         while stage < rank and not guessed:
             alternate(op, work, x, f, stage, rough, True)

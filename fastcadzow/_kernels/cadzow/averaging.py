@@ -69,8 +69,9 @@ def average(
 
 @allocating
 def average_rectangle(
-    op: Operator, low: LowRank, rank: int, f: Array, following: float, power: float, out: Array
-) -> None:
+    op: Operator, low: LowRank, rank: int, f: Array, following: float, power: float, last: bool,
+    out: Array,
+) -> None:  # fmt: skip
     """For a grid with an even length, whose matrix A has more columns than its square part.
 
     The z of that part give Aᵀ·conj(z), close to A's leading rows. A's rows are projected on those,
@@ -81,8 +82,9 @@ def average_rectangle(
     reach = n
     while not mask[reach - 1]:
         reach -= 1
-    # A filter decomposes once, so it pays to come close. One more vector finds the next value.
-    steps, count = (_FILTER_STEPS, rank + (power < math.inf)) if power else (1, rank)
+    # A filter has one `last` pass, so it pays to come close. One more vector finds the next value.
+    steps = _FILTER_STEPS if power and last else 1
+    count = rank + (0.0 < power < math.inf)
     spectra, rows = (
         matrix(3, len(op.bins), op.bins),
         matrix(count, padded(reach, op.samples), op.samples),

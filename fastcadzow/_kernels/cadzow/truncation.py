@@ -12,7 +12,7 @@ from ..compiler.reference import boxed
 from ..exchange import codes
 from ..hankel.operator import ROUNDING_MARGIN, Operator, rayleigh, set_signal
 from ..linalg.vectors import REAL, dot, zeros
-from ..takagi.convergence import CERTAIN, Goal, uncertainty
+from ..takagi.convergence import CERTAIN, SURVEY, Goal, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
 from ..takagi.lanczos import FRESH, lanczos
 from .lowrank import LowRank, adopt, make_lowrank, shrunk, sweep
@@ -23,6 +23,8 @@ _SWEEP_MARGIN = 4.0  # by which `sweep` typically overestimates its error
 _NEXT_MARGIN = 1.5  # over the Ritz value that follows those kept
 _WORST_RATIO = 0.6  # of the values left out to those kept: each sweep gains this factor
 _LEAST_RESIDUAL = 0.02  # residuals are seldom below this share of the values left out
+_RISE = 0.3  # residuals by which an unsettled Ritz value lies low, typically
+_ROUGHER = 4.0  # the error of a filter's fill over that of its last pass
 
 
 class Workspace(NamedTuple):
@@ -87,7 +89,8 @@ def decompose(
         if first:
             work.first_values[i] = abs(values[i])
     # One projection opens a wide gap below the k values; after that each run is like the last.
-    following = outcome.following if outcome.run.m >= min(rank + 3, op.size) else math.inf
+    following = outcome.following + _RISE * outcome.doubt * (goal.care == SURVEY)
+    following = following if outcome.run.m >= min(rank + 3, op.size) else math.inf
     expected = rank + 3 if first else outcome.run.steps - 2
     return Truncation(
         found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected, following
@@ -125,6 +128,9 @@ def truncate(
         energy = _track(op, work, last.rank, rest, allowed)
         if not energy < 0.0:
             return Truncation(last.rank, energy, last.code, last.expected, last.following)
+    if 0.0 < power < math.inf:  # values without a gap below them shrink to nothing anyway
+        error = goal.error * (1.0 if settles else _ROUGHER)
+        goal = Goal(SURVEY, error, 0.0, goal.negligible, 0, math.inf)
     new = decompose(op, work, rank, norm, rounding, goal, last.rank < 0)
     if last.rank < 0 and epsilon(op.samples) > EPS and new.rank == rank and not power:
         set_signal(work.exact, f)

@@ -19,6 +19,7 @@ from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ri
 from .glance import Glance, glance
 
 _DEEP, _LIKE = 64, 0.1  # beyond so many, go on only among like ones: not in fading noise
+_GAP = 3.0  # between two singular values
 _FEW = 16  # lines, which are never a crowd
 _SHORT = 16  # rows: with fewer, the stretches of a glance are too brief to tell a floor
 # Single precision must see a value so far above the noise's mean square, and the noise itself.
@@ -60,7 +61,7 @@ def survey(
     goal = Goal(SURVEY, 0.0, 0.25 / math.sqrt(size), row.negligible, 0, math.inf)
     look, found, vectors = min(_FIRST_LOOK, most), krylov.t.values, matrix(0, 0, kind)
     while look and not op.control[STOP]:
-        _, run, following = lanczos(op, krylov, look, norm, rounding, goal, vectors, run)
+        _, run, following, _ = lanczos(op, krylov, look, norm, rounding, goal, vectors, run)
         tail = (1.0 + uncertainty(kind)) * norm * norm - dot(found, found, look)
         tail = min(max(tail, 0.0), (size - look) * following**2)
         cut = max(row.negligible * abs(found[0]), ROUNDING_MARGIN * rounding)
@@ -82,7 +83,9 @@ def survey(
         ritz_vectors(krylov, run.m, count, goal.noise_share * math.sqrt(tail), norm, both[0])
         nodes = shift_invariant_nodes(both[0], op.weights[ROOT][:size], both[1], geev)
         scale(1.0, nodes, out, count)
-    wanted = count if row.values == AS_PROPOSED else row.values
+    wanted = row.values
+    if wanted == AS_PROPOSED:  # without a gap the search ends at another rank, and asks again
+        wanted = count * (count == look or abs(found[count - 1]) > _GAP * abs(found[count]))
     if wanted:
         goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
         vectors = matrix(wanted * single, padded(size, kind), kind)

@@ -65,7 +65,7 @@ def _outside(k: Krylov, m: int, norm: float) -> float:
 
 
 @kernel
-def _residual(k: Krylov, m: int, i: int) -> float:
+def residual(k: Krylov, m: int, i: int) -> float:
     """‖A·conj(z_i) - s_i·z_i‖"""
     return k.t.beta[m - 1] * math.sqrt(square(k.t.vectors[i, m - 1]))
 
@@ -77,15 +77,15 @@ def _converged(
     """Whether the first `rank` pairs solved for are accurate, or no larger than `zero`."""
     values = k.t.values
     # Until the next pair has settled too, it may be a blend that hides a larger value.
-    following = abs(values[rank]) + _residual(k, m, rank) if rank < m else 0.0
+    following = abs(values[rank]) + residual(k, m, rank) if rank < m else 0.0
     for i in range(rank):
-        value, residual = abs(values[i]), _residual(k, m, i)
-        if residual <= rounding or value + residual <= zero:
+        value, off = abs(values[i]), residual(k, m, i)
+        if off <= rounding or value + off <= zero:
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
         gap = value if care == SURVEY else value - following
         turn = _SURVEY_TURN if care == SURVEY else _TURN
-        if residual * value > gap * min(allowed, turn * value):
+        if off * value > gap * min(allowed, turn * value):
             return False
     return True
 
@@ -99,7 +99,7 @@ def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float
     values = k.t.values
     for i in range(rank - 1):
         matters = abs(values[i]) - abs(values[rank - 1]) > allowed
-        if matters and _residual(k, m, i) > _BLEND * abs(values[i]) + rounding:
+        if matters and residual(k, m, i) > _BLEND * abs(values[i]) + rounding:
             return True
     return False
 
@@ -112,7 +112,7 @@ def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) 
     values = k.t.values
     rounding = max(_ROUNDING_BLUR, 30.0 * epsilon(k.basis)) * abs(values[0])
     for i in range(rank - 2):
-        blur = _BLUR * (_residual(k, m, i) + _residual(k, m, i + 1)) + rounding
+        blur = _BLUR * (residual(k, m, i) + residual(k, m, i + 1)) + rounding
         if abs(values[i]) - abs(values[i + 1]) <= min(blur, _WIDEST_BLUR * abs(values[i])):
             return True
     return False
@@ -164,5 +164,5 @@ def examine(
     if value_sum(k, rank) > run.locked_sum + allowed + ROUNDING_MARGIN * rank * rounding:
         return PROBE, allowed  # the last probe found something, and may have left a copy of it
     margin = _FAINT_START * (least - abs(t.values[rank])) / math.sqrt(size)
-    settled = _residual(k, m, rank) <= max(margin, rounding, zero)
+    settled = residual(k, m, rank) <= max(margin, rounding, zero)
     return CONVERGED if settled else UNFINISHED, allowed

@@ -10,7 +10,7 @@ from ..exchange.control import STOP
 from ..hankel.operator import Operator, set_signal
 from ..linalg.blocks import combine, padded
 from ..linalg.vectors import matrix, scale
-from .convergence import CONVERGED, PROBE, UNFINISHED, Goal, Progress, examine, value_sum
+from .convergence import CONVERGED, PROBE, UNFINISHED, Goal, Progress, examine, residual, value_sum
 from .krylov import Krylov, begin, expand, kept_on_restart, make_krylov, rotate, shrink, straighten
 from .omega import semiorthogonal
 
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     converged: bool
     run: Progress
     following: float  # the Ritz value after the last one wanted
+    doubt: float  # its residual
 
 
 @kernel
@@ -91,7 +92,7 @@ def lanczos(
         if run.m < min(test_at, capacity):  # A·conj(Q) = Q·T + β·q·eᵀ
             run = _extend(op, k, run, min(test_at, capacity), rounding)
         if op.control[STOP]:
-            return Outcome(False, run, 0.0)
+            return Outcome(False, run, 0.0, 0.0)
         verdict, allowed = examine(k, op.size, run, rank, norm, rounding, goal)  # T·conj(y) = s·y
         if verdict == CONVERGED or run.m == op.size:
             break
@@ -108,8 +109,9 @@ def lanczos(
 
     if len(vectors):
         ritz_vectors(k, run.m, rank, allowed, norm, vectors)
-    following = abs(k.t.values[rank]) if rank < run.m else 0.0
-    return Outcome(verdict != UNFINISHED, run, following)
+    if rank >= run.m:
+        return Outcome(verdict != UNFINISHED, run, 0.0, 0.0)
+    return Outcome(verdict != UNFINISHED, run, abs(k.t.values[rank]), residual(k, run.m, rank))
 
 
 @allocating
