@@ -41,6 +41,14 @@ def distance(along: int, centre: int, size: int, i: int) -> int:
     return min(abs(i - centre), size - abs(i - centre)) if along == FREQUENCY else abs(i - centre)
 
 
+@kernel
+def _total(x: Array) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total
+
+
 @allocating
 def folded(along: int, centre: int, squares: Array, counts: Array, weights: Array) -> Profile:
     """Gather each bin's or sample's squares and degrees of freedom into cells."""
@@ -53,15 +61,17 @@ def folded(along: int, centre: int, squares: Array, counts: Array, weights: Arra
     clear(cells)
     for cell in range(count):
         end, members = min(start + max(min(start // _GROWTH, widest), 1), reach), 0
-        for d in range(start, end):
-            for i in (centre + d, centre - d):
-                if along == FREQUENCY:
-                    i += size if i < 0 else -size if i >= size else 0
-                if 0 <= i < size:
-                    share = 0.5 if d == 0 or (along == FREQUENCY and 2 * d == size) else 1.0
-                    cells[SQUARES, cell] += share * squares[i]
-                    cells[COUNT, cell] += share * counts[i]
-                    cells[WEIGHT, cell], members = cells[WEIGHT, cell] + weights[i], members + 1
+        for side in (1, -1):  # the centre and its antipode belong to one side only
+            near = max(start, int(side < 0))
+            far = min(end, (size + 1) // 2) if side < 0 and along == FREQUENCY else end
+            first = centre + near if side > 0 else centre - far + 1
+            for turn in range(-1, 2) if along == FREQUENCY else range(1):
+                low, high = max(first + turn * size, 0), min(first + turn * size + far - near, size)
+                if low < high:
+                    cells[SQUARES, cell] += _total(squares[low:high])
+                    cells[COUNT, cell] += _total(counts[low:high])
+                    cells[WEIGHT, cell] += _total(weights[low:high])
+                    members += high - low
         cells[END, cell], cells[SPARE, cell], start = end, 1.0, end
         cells[WEIGHT, cell] /= members
         if along == FREQUENCY:
