@@ -205,6 +205,6 @@ def synthesize_rows(
     for row in range(len(x)):
         own = nodes[row][: counts[row]]
         synthesize(
-            make_tables(own, n, parts(x) == 1, 0), own, coefficients[row][: counts[row]], n, folded
+            make_tables(own, n, parts(x) == 1), own, coefficients[row][: counts[row]], n, folded
         )
         unfold(folded, x[row])

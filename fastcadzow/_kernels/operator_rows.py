@@ -7,7 +7,7 @@ from .exchange.arguments import Tools
 from .exchange.codes import CODE
 from .exchange.control import STOP
 from .hankel.operator import make_operator, multiply, set_signal, transform
-from .linalg.blocks import combine, padded
+from .linalg.blocks import padded
 from .linalg.screening import screen
 from .linalg.vectors import scale, zeros
 from .takagi.convergence import CERTAIN, PROJECT
@@ -20,12 +20,6 @@ def screen_rows(control: Array, x: Array, needed: int, units: Array, report: Arr
     for row in range(len(x)):
         report[row, CODE], units[row] = screen(x[row], needed)
         scale(1.0 / units[row], x[row], x[row], x.shape[1])
-
-
-@entry
-def combine_rows(control: Array, out: Array, weights: Array, a: Array) -> None:
-    """One thread's part of a shared product."""
-    combine(weights, a, out, False, False)
 
 
 @entry

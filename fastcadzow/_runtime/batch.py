@@ -1,13 +1,12 @@
 """Runs a job over the rows of a batch, in chunks, on a pool of threads."""
 
-import functools
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from .._kernels.exchange.control import PERMILLE, STOP, new_control
+from .._kernels.exchange.control import HELPERS, PERMILLE, STOP, new_control
 from .._types import Array
-from . import checks, memory, sharing
+from . import checks, memory
 from .machine import usable_cores
 from .signals import Signals
 from .toolkit import Toolkit
@@ -35,7 +34,7 @@ class Runner:
             workers = usable_cores() if self._count > 1 or signals.n >= _LONG else 1
         workers = checks.integer("workers", workers, 1)
         self._workers = min(workers, max(self._count, 1))
-        self._team = workers if self._count == 1 and signals.n >= _LONG else 1
+        self._helpers = workers - 1 if self._count == 1 else 0
         self._brief = self._count * self._n * (rank + 1) <= _BRIEF
         if not self._brief:
             self._workers = memory.workers_that_fit(
@@ -55,7 +54,6 @@ class Runner:
         brief = self._brief and steps <= _BRIEF_STEPS and not toolkit.calls_python
         if self._count == 0 or (brief and self._workers == 1 and not self._progress):
             return [job(0, self._count, new_control())]
-        job = functools.partial(self._in_a_team, job) if self._team > 1 else job
         share = _CHUNKS_PER_WORKER * self._workers if self._workers > 1 else 1
         share = max(share, 100) if self._progress else share
         size = max(1, min(_CHUNK_SAMPLES // self._n, self._count // share))
@@ -67,10 +65,6 @@ class Runner:
         share_only = "{l_bar}{bar}| {elapsed}" if self._count == 1 else None
         with tqdm(total=self._count, unit="signal", bar_format=share_only, miniters=0) as bar:
             return self._run_pool(job, chunks, lambda done: bar.update(max(done - bar.n, 0)))
-
-    def _in_a_team(self, job: Job[T], start: int, stop: int, control: Array) -> T:
-        with sharing.team(self._team, control):
-            return job(start, stop, control)
 
     def _run_pool(
         self, job: Job[T], chunks: list[tuple[int, int]], advance: Callable[[float], object]
@@ -84,6 +78,7 @@ class Runner:
             while waiting or running:
                 while waiting and len(running) < 3 * self._workers:
                     task = (*waiting.pop(), new_control())
+                    task[2][HELPERS] = self._helpers
                     running[pool.submit(job, *task)] = task
                 for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     start, stop, _ = running.pop(future)

@@ -11,7 +11,7 @@ from .._kernels.exchange.arguments import ROW_SETTINGS, SURVEY_ROW, TASK, Subspa
 from .._kernels.exchange.control import new_control
 from .._kernels.fit_rows import search_rows, survey_rows, synthesize_rows
 from .._kernels.misfit_rows import deviation_rows, onset_rows
-from .._kernels.operator_rows import combine_rows, multiply_rows, screen_rows, takagi_rows
+from .._kernels.operator_rows import multiply_rows, screen_rows, takagi_rows
 from .fft.plans import plan_for
 from .machine import free_memory, usable_cores
 from .terms import blank_terms
@@ -22,7 +22,7 @@ _HELPER_BYTES = 2**30
 _MOST_HELPERS = 4
 # What is compiled in one process shares its kernels. With the seconds that it takes, roughly.
 _GROUPS = {
-    "search_rows:d deviation_rows:D onset_rows:D combine_rows:D": 32,
+    "search_rows:d deviation_rows:D onset_rows:D": 32,
     "survey_rows:D cadzow_rows:D takagi_rows:D multiply_rows:D synthesize_rows:D screen_rows:D": 25,
     "survey_rows:d cadzow_rows:d takagi_rows:d multiply_rows:d synthesize_rows:d screen_rows:d": 22,
     "survey_rows:F cadzow_rows:F": 20,
@@ -50,7 +50,6 @@ def _variants() -> dict[str, entry.Variant]:
     search = np.empty((1, 1, n, 1)), values[np.newaxis], plan_for(n, False).addresses
     calls.append((search_rows, *search, np.empty(1, TASK), nodes[0], nodes, blank_terms(1, 1)))
     calls.append((deviation_rows, nodes, nodes, True, 0.0, 0.0, values))
-    calls.append((combine_rows, nodes, nodes, nodes))
     calls.append((onset_rows, nodes, True, values[0], report))
     variants = [entry.Variant(function, (control, *arguments)) for function, *arguments in calls]
     return {variant.name: variant for variant in variants}

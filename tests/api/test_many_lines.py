@@ -1,11 +1,13 @@
 """Long records with more lines than one search holds."""
 
+from threading import get_ident
+
 import numpy as np
 import pytest
 import scipy.signal
 
 import fastcadzow as fc
-from fastcadzow._runtime import sharing
+from fastcadzow._runtime.fitting import crowds
 
 from .. import reference
 from ..signals import e, error, many_lines, noise
@@ -113,15 +115,16 @@ def test_one_long_fit_shows_progress(rng, capsys):
 
 
 def test_threads_share_a_long_record_and_change_no_bit(rng, real, monkeypatch):
-    x, parts, product = many_lines(rng, 65536, 150, real)[0], [], sharing.combine_rows
-    monkeypatch.setattr(sharing, "combine_rows", lambda *a: (parts.append(1), product(*a)))
+    x, threads, search = many_lines(rng, 65536, 150, real)[0], set(), crowds.search
+    monkeypatch.setattr(crowds, "search", lambda *a: (threads.add(get_ident()), search(*a)))
     alone = fc.fit(x, workers=1)
-    assert not parts
+    assert len(threads) == 1
     for workers in (2, 3):
+        threads.clear()
         shared = fc.fit(x, workers=workers)
+        assert len(threads) > 1
         for name in ("exponents", "coefficients", "decay_std"):
             np.testing.assert_array_equal(getattr(shared, name), getattr(alone, name))
-    assert parts
-    monkeypatch.setattr(sharing, "combine_rows", lambda *a: 1 / 0)
+    monkeypatch.setattr(crowds, "search", lambda *a: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         fc.fit(x, workers=2)

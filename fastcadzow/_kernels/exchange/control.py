@@ -9,7 +9,7 @@ TRANSFORMS = 1  # counts FFTs
 INNER_PRODUCTS = 2  # counts those spent on reorthogonalization
 STEPS = 3  # counts those of Lanczos
 PERMILLE = 4  # how far the work on one long signal has come
-SHARER = 5  # the address of a function that has several threads do a product, or 0
+HELPERS = 5  # further threads that this work may use
 
 
 def new_control() -> Array:

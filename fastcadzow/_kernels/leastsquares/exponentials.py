@@ -11,14 +11,12 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import address, allocate, call
+from ..compiler.native import allocate
 from ..compiler.reference import boxed
 from ..compiler.simd import LANES, conjugate, load, splat, store
 from ..linalg.blocks import combine
 from ..linalg.vectors import COMPLEX, INTEGER, clear, dot, flush, matrix, zeros
 from .record import block_start, fold_shape
-
-_SHARED = 1.2e6  # terms of a product, from which it pays to hand it to several threads
 
 
 class Tables(NamedTuple):
@@ -28,7 +26,6 @@ class Tables(NamedTuple):
     across: Array  # (m, blocks)
     leaders: Array  # (m,) their indices
     real: bool
-    sharer: int  # see `control.SHARER`
 
 
 @kernel
@@ -42,7 +39,7 @@ def _times(z: complex, factor: float) -> complex:
 
 
 @allocating
-def make_tables(nodes: Array, n: int, real: bool, sharer: int) -> Tables:
+def make_tables(nodes: Array, n: int, real: bool) -> Tables:
     leaders, k = allocate(INTEGER, (len(nodes),)), 0
     for j in range(len(nodes)):
         leaders[k], k = j, k + (not real or nodes[j].imag >= 0.0)
@@ -69,22 +66,13 @@ def make_tables(nodes: Array, n: int, real: bool, sharer: int) -> Tables:
             value = flush(value)
             across[j, blocks - 2 - i if grows else i] = value
             value *= ratio
-    return boxed(Tables(within, across, leaders[:k], real, sharer))
+    return boxed(Tables(within, across, leaders[:k], real))
 
 
 @kernel
 def is_doubled(tables: Tables, node: complex) -> bool:
     """Whether a leading mode stands for its conjugate too."""
     return tables.real and 0.0 < node.imag < math.pi
-
-
-@kernel
-def _product(tables: Tables, weights: Array, a: Array, out: Array) -> None:
-    if tables.sharer and len(a) * out.size > _SHARED:
-        sizes = len(out), weights.shape[1], len(a), a.shape[1]
-        call(tables.sharer, (address(weights), address(a), address(out), *sizes))
-    else:
-        combine(weights, a, out, False, False)
 
 
 @allocating
@@ -105,7 +93,7 @@ def synthesize(tables: Tables, nodes: Array, coefficients: Array, n: int, out: A
         for a in range(blocks if slopes else 0):
             weights[a, m + i] = _times(across[a] * coefficients[k + j], times)
             weights[a, i] += _times(weights[a, m + i], block_start(a, n, out.shape[1]) - first)
-    _product(tables, weights, tables.within[: 2 * m if slopes else m], out)
+    combine(weights, tables.within[: 2 * m if slopes else m], out, False, False)
     for i in range(0, 2 * out.size if tables.real else 0, LANES):
         whole = load(out, i)
         store(out, i, splat(0.5) * (whole + conjugate(whole)))
@@ -128,7 +116,7 @@ def correlate(
             weights[i, a] = across[a].conjugate()
         for a in range(blocks if slopes else 0):
             weights[m + i, a] = _times(weights[i, a], block_start(a, n, block) - first)
-    _product(tables, weights, folded, sums)
+    combine(weights, folded, sums, False, False)
     for i in range(m):
         j, within = tables.leaders[i], tables.within[i]
         other = j + is_doubled(tables, nodes[j])

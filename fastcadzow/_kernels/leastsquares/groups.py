@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate, peek, poke
 from ..compiler.reference import boxed
-from ..exchange.control import SHARER, STOP
+from ..exchange.control import STOP
 from ..linalg.selection import select
 from ..linalg.vectors import (
     COMPLEX,
@@ -176,9 +176,7 @@ def assembled(record: Record, empty: Model, nodes: Array, coefficients: Array) -
         while first < k and not record.control[STOP]:
             stop = min(first + _AT_A_TIME, k)
             stop += record.task.real and partner(nodes, stop - 1) == stop
-            tables = make_tables(
-                nodes[first:stop], record.n, record.task.real, record.control[SHARER]
-            )
+            tables = make_tables(nodes[first:stop], record.n, record.task.real)
             synthesize(tables, nodes[first:stop], coefficients[c][first:stop], record.n, part)
             add_multiple(-1.0, part, data[c], part.size)
             first = stop
@@ -201,7 +199,7 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
         return record
     channels, blocks, block = record.data.shape
     nodes, data = pick(model.nodes, members), stack(channels, blocks, block, COMPLEX)
-    tables = make_tables(nodes, record.n, record.task.real, record.control[SHARER])
+    tables = make_tables(nodes, record.n, record.task.real)
     record.spent[0] += 0.25 * operations(record, len(nodes))
     for c in range(channels):
         own, weight, residual = data[c], record.weight[record.patterns[c]], model.residual[c]
@@ -242,7 +240,7 @@ def factored(record: Record, model: Model, members: Array, way: int) -> tuple[Re
     size, patterns = 2 * k - own.task.fixed, len(record.weight)
     lower, norms = stack(patterns, size + 1, size + 1, COMPLEX), matrix(patterns, size, REAL)
     coefficients, coordinates = matrix(channels, k, COMPLEX), matrix(channels, size, COMPLEX)
-    tables = make_tables(nodes, record.n, record.task.real, record.control[SHARER])
+    tables = make_tables(nodes, record.n, record.task.real)
     clear(coordinates)
     for c in range(channels):
         scale(1.0, pick(model.coefficients[c], members), coefficients[c], k)

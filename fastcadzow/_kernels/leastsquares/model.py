@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.reference import boxed
 from ..compiler.simd import LANES, load, load_some, pair_total, splat, store, twice
-from ..exchange.control import SHARER
 from ..linalg import cholesky
 from ..linalg.vectors import (
     COMPLEX,
@@ -91,7 +90,7 @@ def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
     """Solve for the coefficients, correcting them until the residual is free of the modes."""
     (channels, blocks, block), patterns = record.data.shape, len(record.weight)
     k, n, fixed = len(nodes), record.n, record.task.fixed
-    size, tables = 2 * k - fixed, make_tables(nodes, n, record.task.real, record.control[SHARER])
+    size, tables = 2 * k - fixed, make_tables(nodes, n, record.task.real)
     lower, norms = stack(patterns, size + 1, size + 1, COMPLEX), matrix(patterns, size, REAL)
     coefficients, coordinates = matrix(channels, k, COMPLEX), matrix(channels, size, COMPLEX)
     residuals, sums = stack(channels, blocks, block, COMPLEX), zeros(channels, REAL)

@@ -95,7 +95,7 @@ def _filling(record: Record, nodes: Array, noise: Noise) -> Array:
     size -= record.task.fixed
     lower, tables = (
         matrix(size + 1, size + 1, COMPLEX),
-        make_tables(nodes, record.n, record.task.real, 0),
+        make_tables(nodes, record.n, record.task.real),
     )
     other = altered(record, record.data, weight, record.task.fixed)
     triangular_factor(other, 0, tables, nodes, lower, zeros(size, REAL), QR)

@@ -32,7 +32,7 @@ def _gain_of_constant(record: Record, model: Model) -> float:
     for i in range(ones.size):
         weight += peek(record.weight, i)
         pull += complex(peek(model.residual, 2 * i), peek(model.residual, 2 * i + 1))
-    along = correlate(make_tables(model.nodes, n, False, 0), model.nodes, ones, n, 0, True)
+    along = correlate(make_tables(model.nodes, n, False), model.nodes, ones, n, 0, True)
     cholesky.forward(model.lower[0], along, 2 * k)
     outside = max(weight - dot(along, along, 2 * k).real, 1e-6 * weight)
     return square(pull - dot(along, model.coordinates[0], 2 * k)) / outside

@@ -34,8 +34,8 @@ def _prospects(record: Record, model: Model, shifts: Array) -> tuple[Array, Arra
         for j in range(k):
             moved[j] = model.nodes[j] + 1j * shifts[s]
             doubled[j] = complex(2.0 * model.nodes[j].real, shifts[s])
-        shared = correlate(make_tables(doubled, n, False, 0), doubled, weight, n, 0, False)
-        tables = make_tables(moved, n, False, 0)
+        shared = correlate(make_tables(doubled, n, False), doubled, weight, n, 0, False)
+        tables = make_tables(moved, n, False)
         for c in range(len(record.data)):
             pulls = correlate(tables, moved, model.residual[c], n, 0, False)
             for j in range(k):

@@ -1,6 +1,8 @@
 """Proposals for a record with more lines than one subspace holds, from half-overlapping bands."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -8,10 +10,9 @@ import numpy as np
 import scipy.fft
 
 from ..._kernels.exchange.arguments import CHOOSE, SKIP, SPENT, Terms
-from ..._kernels.exchange.control import PERMILLE
+from ..._kernels.exchange.control import HELPERS, PERMILLE
 from ..._types import Array
 from ..request import Request
-from ..sharing import in_parts
 from ..terms import blank_terms, side_by_side, take
 from ..weights import weights_for
 from .bands import Bands, half_length, standardized
@@ -22,6 +23,7 @@ LEAST_LENGTH = 32768  # a shorter record finds its lines sooner by the peaks of 
 _SIZE = 512  # bins of a band
 _PROPOSED = 64
 _AT_A_TIME = 64  # bands
+_PART = 4  # bands that a thread takes at a time
 _SHARE = 0.5  # of the record's budget
 _UNEVEN = 4.0  # times the mean of what is left to the bands: what one of them may spend
 
@@ -38,6 +40,14 @@ def _search(
     proposals = subspace.survey(x[some, loudest], tasks[some], control).nodes
     weights, known = np.ones((1, 1, x.shape[2])), np.empty(0, complex)
     search(control, x[some], weights, tasks[some], take(found, some), known, proposals)
+
+
+def _in_parts(job: Callable[[slice], None], count: int, helpers: int) -> None:
+    """Each row is computed as it would be alone, so the number of threads changes no bit."""
+    if not helpers:
+        return job(slice(count))
+    with ThreadPoolExecutor(1 + helpers, thread_name_prefix="fastcadzow") as pool:
+        list(pool.map(job, (slice(first, first + _PART) for first in range(0, count, _PART))))
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
@@ -67,7 +77,7 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
         tasks["effort"] = CHOOSE if left else SKIP
         found = blank_terms(len(tasks), task["room"][0], len(x))
         job = partial(_search, subspace, bands.x, loudest, tasks, found, control)
-        in_parts(control, len(tasks), job)
+        _in_parts(job, len(tasks), int(control[HELPERS]))
         spent += np.nansum(found.notes[:, SPENT])
         part, band = bands.restored(found)
         parts.append(part)
