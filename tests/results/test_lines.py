@@ -205,4 +205,4 @@ def test_only_a_driven_line_is_called_so(rng):
 
 def test_a_tone_beside_a_close_pair_is_no_comb_of_one():
     x = sum(e(1000, 0.1 + bins / 1000) for bins in (0, 4.6, 4.9))
-    assert fc.fit(x, 3).merged().frequency[0] == pytest.approx(0.1)
+    assert fc.fit(x, 3).merged().frequency.min() == pytest.approx(0.1)
