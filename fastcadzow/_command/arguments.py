@@ -130,6 +130,7 @@ def _add_common(parser: Any) -> None:
     add("--max-iter", type=_NATURAL, metavar="N", default=100, help="for each stage (default: 100)")
     add("--workers", type=_NATURAL, metavar="W", help="threads for a batch (default: all cores)")
 
+    parser.set_defaults(for_weights=False)  # the file of --weights skips the flags not meant for it
     reading = parser.add_argument_group("reading")
     step, add = reading.add_mutually_exclusive_group().add_argument, reading.add_argument
     step("--dt", type=_POSITIVE, help="time between samples (default: the file's, or 1)")
@@ -144,21 +145,21 @@ def _add_common(parser: Any) -> None:
         help="first sample, from 0; time starts there",
     )
     add("--stop", type=_NATURAL, metavar="N", help="the sample after the last")
-    add("--time-column", metavar="C", help="text: name or number, or 'none' (default: detect)")
+    add("--time-column", metavar="C", help="a column or variable, or 'none' (default: detect)")
     add(
         "--delimiter", type=_named(_DELIMITERS), metavar="D", help=f"text: {', '.join(_DELIMITERS)}"
     )
-    add("--decimal", type=_named(_DECIMALS), metavar="D", help="text: point or comma")
-    add("--date-order", choices=ORDERS, help="text: of day, month and year, where it is in doubt")
+    add("--decimal", type=_named(_DECIMALS), metavar="D", help="text, .xlsx: point or comma")
+    add("--date-order", choices=ORDERS, help="of day, month and year, where it is in doubt")
     add(
         "--timezone",
         type=_zone,
         metavar="ZONE",
-        help="text: of dates that name none, like Europe/Berlin",
+        help="of dates that name none, like Europe/Berlin",
     )
     add("--variable", "--sheet", metavar="NAME", help=".npz, .mat, .xlsx: the one to read")
-    add("--skip-lines", type=_COUNT, metavar="N", default=0, help="text: ignore the first N lines")
-    add("--axis", type=int, metavar="A", help=".npy: the time axis (default: the last)")
+    add("--skip-lines", type=_COUNT, metavar="N", default=0, help="text, .xlsx: ignore the first N")
+    add("--axis", type=int, metavar="A", help="arrays: the time axis (default: the last)")
 
 
 def _version() -> str:

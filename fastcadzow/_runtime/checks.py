@@ -117,6 +117,10 @@ def _with_masks(value: Any) -> Array:
         return np.asanyarray(chunked.compute())
     if not isinstance(value, list | tuple):
         array = np.asanyarray(value)
+        if array.dtype == object and hasattr(value, "isna"):  # pandas' nullable and Arrow types
+            kinds = {t.kind for t in (value.dtypes if array.ndim > 1 else [value.dtype])}
+            if kinds <= set("biufc"):
+                return value.to_numpy(complex if "c" in kinds else float, na_value=np.nan)
         return array if np.ma.isMaskedArray(array) else np.asarray(array)
     if all(issubclass(kind, numbers.Number) for kind in set(map(type, value))):
         return np.asarray(value)

@@ -3,7 +3,7 @@
 Neither library is imported here: an object of theirs shows that it is loaded.
 """
 
-import re
+import contextlib
 import sys
 import warnings
 from typing import Any, NamedTuple
@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._times.calendar import Dates, clock_change, date_grids, spread
-from .._times.grid import Grid, find_grids, worst_step
+from .._times.doubts import Asker, carry, the_grid
+from .._times.grid import Grid, find_grids
+from .._times.names import NAMED, likeness, runs_evenly, runs_one_way
 from .._types import Array
 from . import checks
-
-_TIME_NAME = re.compile(r"t|(date)?time(stamp)?s?([ _(\[].*)?|dates?", re.I)
 
 
 class _Last(int):
@@ -26,35 +26,82 @@ LAST = _Last(-1)
 
 
 class Axis(NamedTuple):
+    """An axis under one set of its labels: its own, or those of a coordinate along it."""
+
+    number: int
+    dimension: Any
     name: Any
     labels: Any  # a pandas index, or None
 
     @property
     def dated(self) -> bool:
         kind = getattr(self.labels, "inferred_type", "")
-        return kind.startswith(("date", "timedelta", "period")) or hasattr(self.labels, "calendar")
+        dates = getattr(getattr(self.labels, "dtype", None), "kind", "O") in "mM"
+        dates |= kind.startswith(("date", "timedelta", "period"))
+        return dates or hasattr(self.labels, "calendar")
 
     @property
     def likeness(self) -> int:
-        """How surely this is time."""
-        return 2 if self.dated else int(bool(_TIME_NAME.fullmatch(str(self.name))))
+        """How surely this is time. Dates count for less than the name: each shot may have one."""
+        named = max(likeness([str(self.name)]), likeness([str(self.dimension)]))
+        return max(named, NAMED * self.dated)
+
+    @property
+    def merit(self) -> tuple[bool, bool, int]:
+        """Among the labels of one axis. A counter may well be named time."""
+        numbers = self.labels is not None and self.labels.dtype.kind in "iuf"
+        counts = numbers and self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all()
+        timed = self.dated or (numbers and likeness([str(self.name)]) >= NAMED)
+        return timed and not counts, self.dated, timed and likeness([str(self.name)])
 
 
-def _axes(x: Any) -> list[Axis]:
-    """Empty for an object without labels."""
+def _labellings(x: Any) -> list[Axis]:
+    """Each axis with its own labels, in order; then the others. Empty for a plain array."""
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
     if xarray and isinstance(x, xarray.DataArray):
-        axes = [Axis(name, x.indexes.get(name)) for name in x.dims]
-        for coordinate in x.coords.values():  # dates may lie beside a dimension's own labels
-            if coordinate.ndim == 1 and coordinate.dtype.kind in "mM":
-                i = x.dims.index(coordinate.dims[0])
-                axes[i] = axes[i] if axes[i].dated else Axis(axes[i].name, coordinate.to_index())
-        return axes
-    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
-        return [
-            Axis(i.name or name, i) for i, name in zip(x.axes, ("index", "columns"), strict=False)
+        return [Axis(i, name, name, x.indexes.get(name)) for i, name in enumerate(x.dims)] + [
+            Axis(x.dims.index(c.dims[0]), c.dims[0], name, c.variable.to_index())
+            for name, c in x.coords.items()
+            if c.ndim == 1 and name not in x.dims
         ]
+    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
+        names = [i.name or name for i, name in zip(x.axes, ("index", "columns"), strict=False)]
+        return [Axis(i, name, name, x.axes[i]) for i, name in enumerate(names)]
     return []
+
+
+def _likeliest(axes: list[Axis], key: str = "likeness") -> list[Axis]:
+    most = max(getattr(axis, key) for axis in axes)
+    return [axis for axis in axes if getattr(axis, key) == most]
+
+
+def _along(axes: list[Axis], number: int) -> list[Axis]:
+    """The labels that have the best claim to be the times of this axis."""
+    own = [axis for axis in axes if axis.number == number]
+    return _likeliest(own, "merit") if any(any(axis.merit) for axis in own) else own[:1]
+
+
+def _axes(x: Any, axes: list[Axis]) -> list[Axis]:
+    return [_along(axes, number)[0] for number in range(x.ndim)]
+
+
+def _misplaced(x: Any, axis: Axis) -> str:
+    """If x has times that are not the labels of one axis, what to do about them."""
+    columns = list(x.dtypes.items()) if hasattr(x, "columns") and axis.number == 0 else []
+    named = [likeness([str(name)]) for name, _ in columns]
+    few = 2 * np.count_nonzero(named) <= len(named) + 1  # else they are samples, or sensors
+    for i, (name, dtype) in enumerate(columns):
+        kind = dtype.kind
+        if named[i] and few and kind in "iuf":
+            test = runs_one_way if named[i] >= NAMED and not axis.likeness else runs_evenly
+            kind = "m" if test(x.iloc[:, i].to_numpy(float, na_value=np.nan)) else kind
+        if kind in "mM":
+            return f"the column {name!r} holds times, not a signal; pass x.set_index({name!r})"
+    for name, c in x.coords.items() if hasattr(x, "coords") and not axis.merit[0] else ():
+        timed = c.dtype.kind in "mM" or likeness([str(name)]) >= NAMED
+        if timed and c.ndim > 1 and axis.dimension in c.dims:
+            return f"each signal has times of its own in {name!r}; fit them one by one"
+    return ""
 
 
 def _times(axis: Axis) -> Dates | Array | None:
@@ -62,11 +109,11 @@ def _times(axis: Axis) -> Dates | Array | None:
     labels, pandas = axis.labels, sys.modules["pandas"]
     if not axis.dated:
         numeric = labels is not None and labels.dtype.kind in "iuf"
-        return np.asarray(labels, float) if numeric else None
+        return labels.to_numpy(float, na_value=np.nan) if numeric else None
     if hasattr(labels, "calendar"):  # of a climate model
         return np.asarray((labels - labels[0]).total_seconds())
-    if labels.inferred_type.startswith("timedelta"):
-        return np.asarray(pandas.to_timedelta(labels) / pandas.Timedelta(1, "s"))
+    if labels.dtype.kind == "m" or labels.inferred_type.startswith("timedelta"):
+        return np.asarray(pandas.TimedeltaIndex(labels) / pandas.Timedelta(1, "s"))
     if labels.inferred_type == "period":
         labels = labels.to_timestamp()
     zones = labels.dtype == object and getattr(labels[0], "tzinfo", None) is not None
@@ -77,26 +124,50 @@ def _times(axis: Axis) -> Dates | Array | None:
     return Dates(wall, (wall - labels.tz_convert(None).to_numpy()) / np.timedelta64(1, "s"))
 
 
-def _grid(times: Dates | Array, name: Any) -> tuple[Grid, str]:
+def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
     """Its positions are in the order of the labels. Also return a doubt, if there is one."""
     seconds = times.seconds() if isinstance(times, Dates) else times
+    subject = f"the times of {axis.name!r}"
     if not np.isfinite(seconds).all():
-        raise ValueError(f"the labels of {name!r} hold a missing time; drop that row")
+        raise ValueError(f"the labels of {axis.name!r} hold a missing time; drop that row")
     rows, doubt = np.arange(len(seconds))[:: -1 if seconds[-1] < seconds[0] else 1], ""
     if isinstance(times, Dates):
-        grids = date_grids(times.some(rows))
+        grids = date_grids(times.some(rows), None)
         if (row := clock_change(times.some(rows))) is not None:
             when = times.wall[rows[row]]
             doubt = f"the clocks may have changed at {when}; if so, use tz_localize"
+    elif not axis.dated and (jump := carry(seconds[rows])):
+        raise ValueError(
+            f"{subject} {jump}; convert them with pandas.to_datetime, or if they are plain "
+            f"numbers, reindex so that missing rows are NaN"
+        )
     else:
         grids = find_grids(seconds[rows])
-    if not grids:
-        row, odd, usual = worst_step(seconds[rows])
+    rounded = "reindex so that missing rows are NaN; or if none is missing, give dt as a number"
+    asker = Asker(
+        subject, lambda row: f"row {rows[row]}", doubt or "sort or resample the signal", rounded
+    )
+    grid = the_grid(grids, seconds[rows], asker)
+    return grid._replace(positions=grid.positions[rows]), doubt
+
+
+def _own_grid(axes: list[Axis]) -> tuple[Grid, str]:
+    """As `_grid`, for labels of one axis that have an equal claim. They must agree."""
+    if (times := _times(axes[0])) is None:
         raise ValueError(
-            f"the times of {name!r} are uneven: the step to row {rows[row]} is {odd:g}, and the "
-            f"usual one {usual:g}; {doubt or 'sort or resample the signal'}"
+            f'dt="auto" needs dates, durations or numbers as the labels of {axes[0].name!r}; '
+            f"convert them, or give dt as a number"
         )
-    return grids[0]._replace(positions=grids[0].positions[rows]), doubt
+    grid, doubt = _grid(times, axes[0])
+    for rival in axes[1:] if axes[0].name != axes[0].dimension else ():
+        with contextlib.suppress(ValueError):
+            if abs(_own_grid([rival])[0].step / grid.step - 1) < 0.01:
+                continue
+        raise ValueError(
+            f'dt="auto" cannot tell whether {axes[0].name!r} or {rival.name!r} is time; name one '
+            f"as axis"
+        )
+    return grid, doubt
 
 
 def _on_grid(x: Any, positions: Array, axis: int) -> Any:
@@ -119,39 +190,38 @@ def _named(axis: Any, axes: list[Axis]) -> Any:
     if axis not in names:
         choice = f"one of {names}" if axes else "an integer, as x has no named dimensions"
         raise (ValueError if axes else TypeError)(f"axis must be {choice}, got {axis!r}")
-    return names.index(axis)
+    return axes[names.index(axis)].number
 
 
-def _likeliest(axes: list[Axis]) -> list[int]:
-    most = max(axis.likeness for axis in axes)
-    return [i for i, axis in enumerate(axes) if axis.likeness == most]
-
-
-def _contradiction(axes: list[Axis], axis: int, remedy: str) -> str:
+def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
     """How the labels speak against an even record along this axis, if they do."""
-    if not axes[axis].likeness and axes[likely := _likeliest(axes)[0]].likeness:
+    axis, likely = axes[number], _likeliest(axes)[0]
+    if not axis.likeness and likely.likeness >= NAMED:
         return (
-            f"time seems to run along {axes[likely].name!r}, but axis={axis} "
-            f"({axes[axis].name!r}) is taken for it; pass axis={likely}"
+            f"time seems to run along {likely.dimension!r}, but axis={number} "
+            f"({axis.dimension!r}) is taken for it; pass axis={likely.number}"
         )
+    if hasattr(x, "columns") and (words := _misplaced(x, axes[0])):
+        return words
     try:
-        times = _times(axes[axis])
+        times = _times(axis)
         if times is None:
             return ""
-        grid, doubt = _grid(times, axes[axis].name)
+        grid, doubt = _grid(times, axis)
     except ValueError as error:
-        return f"{error}. They were taken as even" if axes[axis].likeness else ""
+        return f"{error}. They were taken as even" if axis.likeness else ""
     if missing := grid.positions.max() + 1 - len(grid.positions):
-        return f"the labels of {axes[axis].name!r} skip {missing} of their steps; {doubt or remedy}"
-    backwards = grid.positions[0] > 0 and axes[axis].likeness
-    return f"the times of {axes[axis].name!r} run backwards; {remedy}" if backwards else ""
+        return f"the labels of {axis.name!r} skip {missing} of their steps; {doubt or remedy}"
+    backwards = grid.positions[0] > 0 and axis.likeness
+    return f"the times of {axis.name!r} run backwards; {remedy}" if backwards else ""
 
 
 def time_axis(x: Any, axis: Any, remedy: str = "reindex it, so that missing rows are NaN") -> Any:
     """`axis` with a name resolved. Warns where x's labels contradict it."""
-    axes = [] if type(x) is np.ndarray else _axes(x)
+    axes = [] if type(x) is np.ndarray else _labellings(x)
     axis = _named(axis, axes)
-    if axes and (words := _contradiction(axes, checks.time_axis(axis, x.shape), remedy)):
+    number = checks.time_axis(axis, x.shape) if axes else 0
+    if axes and (words := _contradiction(x, _axes(x, axes), number, remedy)):
         warnings.warn(words, UserWarning, stacklevel=3 + ("auto" in remedy))
     return axis
 
@@ -160,23 +230,21 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     """The same four, as they would be for a plain array on an even grid."""
     if not (isinstance(dt, str) and dt == "auto"):
         return x, dt, time_axis(x, axis, 'pass dt="auto"'), weights
-    axes = _axes(x)
+    axes = _labellings(x)
     if not axes:
         raise ValueError('dt="auto" needs the labels of pandas or xarray; give dt as a number')
     if axis is LAST:
-        likely = _likeliest(axes)
+        likely = _likeliest(_axes(x, axes))
         if len(likely) > 1 and not hasattr(x, "columns"):  # a frame's rows are its samples
-            names = [axes[i].name for i in likely]
+            names = [one.dimension for one in likely]
             raise ValueError(f'dt="auto" cannot tell which of {names} is time; pass axis')
-        axis = likely[0]
+        axis = likely[0].number
+    named = [one for one in axes[x.ndim :] if isinstance(axis, str) and one.name == axis]
     axis = checks.time_axis(_named(axis, axes), x.shape)
-    times = _times(axes[axis])
-    if times is None:
-        raise ValueError(
-            f'dt="auto" needs dates, durations or numbers as the labels of {axes[axis].name!r}; '
-            f"convert them, or give dt as a number"
-        )
-    grid, doubt = _grid(times, axes[axis].name)
+    own = named or _along(axes, axis)
+    if not named and (words := _misplaced(x, own[0])):
+        raise ValueError(words)
+    grid, doubt = _own_grid(own)
     if doubt:
         warnings.warn(doubt, UserWarning, stacklevel=3)
     if weights is not None:
@@ -187,4 +255,4 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
 
 def axis_number(x: Any, axis: Any) -> Any:
     """`axis` with a name resolved."""
-    return _named(axis, _axes(x))
+    return _named(axis, _labellings(x))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .grid import Grid, find_grids
+from .grid import Grid, find_grids, last_places
 
 DAY = 86400.0
 YEAR = 365.25 * DAY
@@ -16,14 +16,18 @@ _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 class Dates(NamedTuple):
     wall: Array  # datetime64, as a clock on the spot shows them
     offsets: Array | None = None  # of that clock from UTC, in seconds; None if unknown
+    yearless: bool = False  # the year is made up
 
     def seconds(self) -> Array:
         """Elapsed since the first."""
-        wall = (self.wall - self.wall[0]) / np.timedelta64(1, "s")
+        whole = self.wall.astype("datetime64[s]")  # in nanoseconds, 293 years would overflow
+        part = (self.wall - whole) / np.timedelta64(1, "s")
+        wall = (whole - whole[0]).astype(float) + (part - part[0])
         return wall if self.offsets is None else wall - (self.offsets - self.offsets[0])
 
     def some(self, rows: Array) -> "Dates":
-        return Dates(self.wall[rows], None if self.offsets is None else self.offsets[rows])
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return self._replace(wall=self.wall[rows], offsets=offsets)
 
 
 def _by_months(wall: Array) -> Grid | None:
@@ -36,16 +40,21 @@ def _by_months(wall: Array) -> Grid | None:
     return Grid(counts // step, step * YEAR / 12, 0.0, 0.0)
 
 
-def date_grids(dates: Dates, resolution: float = 0.0) -> list[Grid]:
-    """As `find_grids`, in seconds from the first date. They were written to this resolution."""
-    places = np.full(len(dates.wall), max(resolution, 1e-9))
-    if dates.wall[1] - dates.wall[0] > np.timedelta64(27, "D") and (grid := _by_months(dates.wall)):
+def date_grids(dates: Dates, resolution: float | None = 0.0) -> list[Grid]:
+    """As `find_grids`, in seconds from the first date. They were written to this resolution;
+    with None, to that which they show.
+    """
+    seconds = dates.seconds()
+    if seconds[1] > 27 * DAY and (grid := _by_months(dates.wall)):
         return [grid]
+    if resolution is None:  # clocks are cut to seconds or less; whole minutes are exact
+        resolution = min(last_places(seconds).min(), 1.0) if seconds[-1] > 0 else 0.0
+    places = np.full(len(seconds), max(resolution, 1e-9))
     if dates.offsets is not None:  # the same time every day is even, though the clocks change
         on_wall = Dates(dates.wall).seconds()
         if not (on_wall % DAY).any():
             return find_grids(on_wall, places)
-    return find_grids(dates.seconds(), places)
+    return find_grids(seconds, places)
 
 
 def clock_change(dates: Dates) -> int | None:
@@ -55,7 +64,8 @@ def clock_change(dates: Dates) -> int | None:
         return None
     for row in np.flatnonzero(np.abs(np.abs(steps - usual) - 3600) < 1)[:100] + 1:
         moment = dates.wall[row].astype("datetime64[s]").item()
-        if moment.weekday() == 6 and 1 <= moment.hour <= 4 and moment.month in _CLOCK_CHANGE_MONTHS:
+        sunday = dates.yearless or moment.weekday() == 6
+        if sunday and 1 <= moment.hour <= 4 and moment.month in _CLOCK_CHANGE_MONTHS:
             return int(row)
     return None
 

@@ -57,20 +57,33 @@ def _as_rounded(times: Array, places: Array) -> Grid | None:
     return grid if fits and grid.miss < len(times) / 20 else None
 
 
+def last_places(times: Array) -> Array:
+    """For numbers that were not read from text: the last decimal place that each one uses.
+
+    If all have passed through single precision, it is no finer than that.
+    """
+    with np.errstate(over="ignore"):
+        single = times.astype(np.float32)
+    blur = np.spacing(np.abs(single if (single == times).all() else times)).astype(float)
+    places, usual = blur.copy(), (times[-1] - times[0]) / len(times)
+    for place in 10.0 ** (np.floor(np.log10(usual)) + np.arange(-3, 4)):
+        whole = np.abs(times - np.round(times / place) * place) <= 2 * blur
+        places[whole & (place > 8 * blur)] = place
+    return places
+
+
 def find_grids(times: Array, places: Array | None = None) -> list[Grid]:
     """The grids that rising `times` may lie on. `places` is each one's last decimal place.
 
     There are two when long steps recur so regularly that coarse rounding explains them as well
-    as missing rows do. Without `places`, the times may have passed through single precision.
+    as missing rows do.
     """
     if times[-1] <= times[0] or np.diff(times).min() < 0:
         return []
     gappy = _with_gaps(times)
     if gappy is not None and np.count_nonzero(np.diff(gappy.positions) > 1) < 4:
         return [gappy]
-    if places is None:
-        places = np.spacing(np.abs(times).astype(np.float32)).astype(float)
-    rounded = _as_rounded(times, places)
+    rounded = _as_rounded(times, last_places(times) if places is None else places)
     if rounded is not None and gappy is not None and gappy.miss > 0.01:
         return [rounded]
     return [grid for grid in (gappy, rounded) if grid is not None]

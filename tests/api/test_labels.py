@@ -89,3 +89,73 @@ def test_slips(rng):
         fc.fit(xr.DataArray([X] * 3), dt="auto")
     with pytest.raises(ValueError, match=r"one of \['dim_0'\]"):
         fc.fit(xr.DataArray(X), axis="time")
+
+
+T = np.arange(200) / 1000
+Y = np.cos(2 * np.pi * 125 * T)
+SHOTS = pd.date_range("2024-01-01", periods=5)
+KEPT = np.delete(np.arange(200), [20, 21, 77, 103, 104, 105, 150, 188])
+JITTERED = (T + np.random.default_rng(0).normal(0, 1e-5, 200))[KEPT]
+OWN_TIMES = {
+    "dated shots": xr.DataArray([Y] * 5, {"time": T, "at": ("shot", SHOTS)}, ("shot", "time")),
+    "shots by date": xr.DataArray([Y] * 5, {"time": T, "date": SHOTS}, ("date", "time")),
+    "beside a counter": xr.DataArray(Y, {"n": np.arange(200), "time": ("n", T)}, "n"),
+    "a counter named time": xr.DataArray(Y, {"time": np.arange(200), "t": ("time", T)}, "time"),
+    "beside nothing": xr.DataArray([Y] * 3, {"t": ("sample", T)}, ("channel", "sample")),
+    "unix times": pd.Series(Y[KEPT], 1.7e9 + JITTERED),
+    "single precision": pd.Series(Y, (T + 5000).astype("f4")),
+    "nullable": pd.DataFrame({"a": Y, "b": np.where(T == 0.1, None, Y)}, T).astype("Float64"),
+    "a nullable index": pd.Series(Y, pd.Index(T, "Float64"), "Float64"),
+    "a temperature": pd.DataFrame({"T": Y, "reaction time": Y}, T),
+}
+
+
+@pytest.mark.parametrize("x", OWN_TIMES.values(), ids=OWN_TIMES)
+def test_a_signal_gets_its_own_times(x):
+    assert fc.fit(x, 2, dt="auto").frequency == pytest.approx(125, rel=1e-3)
+
+
+def test_arrow_types():
+    pytest.importorskip("pyarrow")
+    ms = pd.to_timedelta(KEPT, "ms")
+    for times, kind in (
+        (ms, "duration[ns]"),
+        (SHOTS[0] + ms, "timestamp[ns]"),
+        (T[KEPT], "double"),
+    ):
+        frame = pd.DataFrame({"a": Y[KEPT], "b": Y[KEPT]}, times.astype(object))
+        frame.index = pd.Index(times).astype(f"{kind}[pyarrow]")
+        found = fc.fit(frame.astype("double[pyarrow]"), 2, dt="auto").frequency
+        assert found == pytest.approx(125)
+
+
+def test_centuries_in_nanoseconds():
+    years = pd.date_range("1700-01-01", periods=330 * 12, freq="MS", unit="ns")
+    for index in (years, pd.date_range("1700-01-01", periods=3960, freq="30D", unit="s")):
+        x = pd.Series(e(3960, 1 / 12).real, index.as_unit("ns"))
+        step = (index[-1].year - 1700 + 1) * 365.25 * 86400 / 3960
+        assert fc.fit(x, 2, dt="auto").frequency[0] == pytest.approx(1 / (12 * step), rel=3e-3)
+
+
+MONTHS = [100 * (2001 + i // 12) + i % 12 + 1 for i in range(200)]
+QUESTIONS = {
+    r"set_index\('time'\)": pd.DataFrame({"time": T, "y": Y}),
+    r"set_index\('when'\)": pd.DataFrame({"y": Y, "when": HOURS[:200]}),
+    "200112 to 200201, like the digits": pd.Series(Y, MONTHS),
+    "rows missing, or rounded steps of 1.25": pd.Series(Y, np.round(np.arange(200) * 1.25 + 0.1)),
+    "whether 't1' or 't2'": xr.DataArray(Y, {"t1": ("n", T), "t2": ("n", 2 * T)}, "n"),
+    "times of its own": xr.DataArray([Y, Y], {"time": (("run", "t"), [T, 2 * T])}, ("run", "t")),
+}
+
+
+@pytest.mark.parametrize(("message", "x"), QUESTIONS.items(), ids=range(len(QUESTIONS)))
+def test_labels_in_doubt_are_a_question(message, x):
+    with pytest.raises(ValueError, match=message):
+        fc.fit(x, 2, dt="auto")
+
+
+def test_a_named_coordinate_wins_and_a_column_of_times_is_warned_of():
+    x = QUESTIONS["whether 't1' or 't2'"]
+    assert fc.fit(x, 2, dt="auto", axis="t2").frequency == pytest.approx(62.5)
+    with pytest.warns(UserWarning, match="set_index"):
+        fc.fit(pd.DataFrame({"time": T, "y": Y}), 2, dt=1e-3, axis=0)

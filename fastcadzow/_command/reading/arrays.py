@@ -1,33 +1,50 @@
 """Signals from NumPy's files."""
 
-import io
+import contextlib
 import math
 import re
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from tokenize import TokenError
-from typing import BinaryIO
+from typing import IO, Any
 
 import numpy as np
 
 from .. import limits
-from ..record import Array, Record, from_columns
+from ..record import Array, Record
+from ..times.roles import refuse_if_times
+from .columns import table_of
+from .tabular import from_table
 
 _FEW = 64
 _FEWEST_SAMPLES = 16  # a 2-D array with fewer along its last axis may well be a table of columns
 
 
-def _check_header(stream: BinaryIO) -> None:
-    """Refuse a shape that the file's own size does not bear out, before anything is allocated."""
-    version = np.lib.format.read_magic(stream)
-    length = int.from_bytes(stream.read(2 if version == (1, 0) else 4), "little")
-    if length > limits.LONGEST_NPY_HEADER:
-        raise ValueError(f"its header is over {limits.LONGEST_NPY_HEADER:,} bytes long")
-    stream.seek(np.lib.format.MAGIC_LEN)
-    old, new = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
-    shape, _, dtype = (old if version == (1, 0) else new)(stream)
-    room = -stream.tell() + stream.seek(0, io.SEEK_END)
-    stream.seek(0)
+@contextlib.contextmanager
+def _decoding() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, EOFError, SyntaxError, TokenError, RecursionError) as error:
+        ours = re.match(r"its? |the shape", str(error))
+        cause = error if ours else f"it is damaged ({str(error)[:100]})"
+        raise ValueError(f"cannot read this .npy file: {cause}") from error
+
+
+def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    with _decoding():
+        version = np.lib.format.read_magic(stream)
+        length = int.from_bytes(stream.read(2 if version == (1, 0) else 4), "little")
+        if length > limits.LONGEST_NPY_HEADER:
+            raise ValueError(f"its header is over {limits.LONGEST_NPY_HEADER:,} bytes long")
+        stream.seek(np.lib.format.MAGIC_LEN)
+        old, new = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
+        shape, _, dtype = (old if version == (1, 0) else new)(stream)
+    return shape, dtype
+
+
+def _check_shape(shape: tuple[int, ...], dtype: np.dtype[Any], room: int) -> None:
+    """Refuse one that the file's own size does not bear out, before anything is allocated."""
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never loaded")
     if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) > room:
@@ -39,25 +56,41 @@ def _check_header(stream: BinaryIO) -> None:
         )
 
 
-def load_npy(stream: BinaryIO, path: str | None) -> Array:
-    """With a `path`, the file is mapped."""
-    try:
-        _check_header(stream)
+def load_npy(stream: IO[bytes], size: int, path: str | None = None) -> Array:
+    """`size` is the stream's. With a `path`, the file is mapped."""
+    shape, dtype = read_header(stream)
+    with _decoding():
+        _check_shape(shape, dtype, size - stream.tell())
+        stream.seek(0)
         array = np.load(path or stream, mmap_mode="r" if path else None, allow_pickle=False)
-    except (ValueError, EOFError, SyntaxError, TokenError, RecursionError) as error:
-        ours = re.match(r"its? |the shape", str(error))
-        cause = error if ours else f"it is damaged ({str(error)[:100]})"
-        raise ValueError(f"cannot read this .npy file: {cause}") from error
     return array
 
 
+def _as_table(array: Array, options: Namespace) -> Record:
+    """Time runs down the columns, unless there are only a few long rows."""
+    if array.dtype.names and array.ndim == 1:
+        return from_table(
+            table_of([array[k] for k in array.dtype.names], array.dtype.names), options
+        )
+    if array.ndim != 2:
+        raise ValueError(
+            f"--column, --time-column and --complex need a 2-D array, got shape {array.shape}"
+        )
+    along = len(array) < _FEWEST_SAMPLES < array.shape[1]
+    along = along if options.axis is None else options.axis in (1, -1)
+    record = from_table(table_of(array if along else array.T), options)  # type: ignore[arg-type]
+    record.axis = -1 if along else 0
+    return record
+
+
 def from_array(array: Array, options: Namespace) -> Record:
-    if array.dtype.kind not in "biufc" or array.ndim == 0:
+    if (array.dtype.kind not in "biufc" and not array.dtype.names) or array.ndim == 0:
         raise ValueError(f"an array of numbers is needed, got {array.dtype} of shape {array.shape}")
-    if options.column is not None or options.complex:
-        if array.ndim != 2:
-            raise ValueError(f"--column and --complex need a 2-D array, got shape {array.shape}")
-        return from_columns(array.T if options.axis in (1, -1) else array, options, "column")
+    if options.axis is not None and not -array.ndim <= options.axis < array.ndim:
+        raise ValueError(f"--axis {options.axis} is out of range for the shape {array.shape}")
+    timed = options.time_column not in (None, "none")
+    if options.column is not None or options.complex or timed or array.dtype.names:
+        return _as_table(array, options)
     if (
         options.axis is None
         and array.ndim == 2
@@ -75,4 +108,9 @@ def from_array(array: Array, options: Namespace) -> Record:
             RuntimeWarning,
             stacklevel=1,
         )
-    return Record(np.moveaxis(array, axis, -1), axis=axis)
+    rows = np.moveaxis(array, axis, -1)
+    for i in range(len(rows)) if rows.ndim == 2 and 1 < len(rows) <= _FEW else ():
+        if options.time_column is None:
+            remedy = f"pass --time-column {i + 1}, or to fit it all the same, --time-column none"
+            refuse_if_times(rows[i], f"signal {i + 1} of {len(rows)}", remedy)
+    return Record(rows, axis=axis)

@@ -11,7 +11,7 @@ import numpy as np
 from ..record import Array
 from .columns import NUMBERS, Block
 
-_PIECE = 2**20  # bytes
+PIECE = 2**20  # bytes
 _WIDEST = 48  # bytes of a cell that is kept as text
 
 
@@ -19,7 +19,7 @@ def pieces(content: bytes) -> Iterator[bytes]:
     """Whole lines."""
     start = 0
     while start < len(content):
-        stop = content.find(b"\n", start + _PIECE) + 1 or len(content)
+        stop = content.find(b"\n", start + PIECE) + 1 or len(content)
         yield content[start:stop]
         start = stop
 
@@ -41,8 +41,17 @@ def read_piece(
 ) -> Block | None:
     """None if the lines, of which `first` is the first, need a closer look."""
     count, text = piece.count(b"\n"), f"S{_WIDEST}"
-    if not piece.isascii():
+    width = (
+        len(kinds)
+        if delimiter == " "
+        else piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
+    )
+    if not piece.isascii() or (width > len(kinds) and b'"' not in piece):
         return None
+    lacking = [
+        np.full(count, np.nan) if k == NUMBERS else np.zeros(count, "S1") for k in kinds[width:]
+    ]
+    kinds = kinds[:width]
     if decimal == "," and delimiter != "," and b"." not in piece:
         piece, decimal = piece.replace(b",", b"."), "."
     for numeric in (float, text) if decimal == "." else (text,):
@@ -62,7 +71,6 @@ def read_piece(
                 if columns[c].dtype.kind == "S":
                     short = np.strings.strip(columns[c].astype(f"S{max(lengths[c], 1)}"))
                     columns[c] = _numbers(short, decimal) if kind == NUMBERS else short
-            return Block(
-                np.arange(first, first + count), [np.ascontiguousarray(c) for c in columns]
-            )
+            columns = [np.ascontiguousarray(c) for c in columns]
+            return Block(np.arange(first, first + count), columns + lacking)
     return None

@@ -1,15 +1,20 @@
 """A table's columns, held in blocks of rows: as cells, or as numbers where those are sure."""
 
 import functools
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..record import Array
+from ..times.spelling import is_date
 from . import cells
 
 NUMBERS, CLOCKS, DATES, OTHER = "numbers", "times of day", "dates", "other"
+NOTES = "a few numbers beside the table"
 _NEAR_THE_TOP = 50  # lines
 
 
@@ -17,6 +22,32 @@ def if_header(line: int, first: int) -> str:
     """Advice for a bad line, if skipping it could help."""
     advice = f", or pass --skip-lines {line} if the data start later"
     return advice if line - first < _NEAR_THE_TOP else ""
+
+
+def is_dated(cell: str) -> bool:
+    return bool(cells.DATE_LIKE.search(cell)) or is_date(cell)
+
+
+def kind_of(column: Sequence[str], decimal: str) -> str:
+    """What most of these cells hold."""
+    present = [cell for cell in column if not cells.is_missing(cell)]
+
+    def usual(found: Iterable[object]) -> bool:
+        return 2 * sum(one is not None for one in found) > len(present)
+
+    if usual(cells.number(cell, decimal) for cell in present):
+        return NUMBERS
+    if usual(map(cells.CLOCK_LIKE.fullmatch, present)):
+        return CLOCKS
+    if usual(is_dated(cell) or None for cell in present):
+        return DATES
+    # Unreadable numbers: better an error than another column. A label has few values, or counts.
+    measured = usual(re.match(r"\W{0,2}\d+[.,]\d|#[A-Z/0]+[!?]", cell) for cell in present)
+    many = len(set(present)) > min(8, len(present) / 2)
+    counted = many and usual(
+        re.fullmatch(r"\W{0,2}\d+ ?[^\s\d).]{1,6}|\(\d+\)", c) for c in present
+    )
+    return NUMBERS if measured or counted else OTHER
 
 
 class Block(NamedTuple):
@@ -53,27 +84,56 @@ def _places(column: list[str] | Array) -> Array:
 class Table:
     blocks: list[Block]
     kinds: list[str]  # of each column
-    above: list[list[str]]  # the cells of the lines above the first row
     labels: list[list[str]]  # each column's header cells: its name, then perhaps its unit
-    decimal: str
-    notes: list[str]
-    step: float | None  # in seconds, if an instrument's header states it
+    above: list[list[str]] = field(default_factory=list)  # the cells of the lines above the first
+    decimal: str = "."
+    notes: list[str] = field(default_factory=list)
+    noun: str = "column"
+    written: bool = True  # as text; else the columns came as arrays
     _parsed: dict[int, Array] = field(default_factory=dict)
 
     @functools.cached_property
     def lines(self) -> Array:
         return np.concatenate([block.lines for block in self.blocks])
 
+    def at(self, row: int) -> str:
+        return f"{'line' if self.written else 'row'} {self.lines[row]}"
+
+    def if_header(self, row: int) -> str:
+        return if_header(self.lines[row], self.lines[0]) * self.written
+
+    def title(self, columns: Sequence[int]) -> str:
+        names = [f"{c + 1}" + "".join(f" ({a})" for a in self.labels[c][:1]) for c in columns]
+        names = [self.labels[c][0] for c in columns] if self.noun == "variable" else names
+        return f"{self.noun}{'s' * (len(names) > 1)} {', '.join(names)}"
+
     def first(self, column: int) -> str:
-        return self.blocks[0].columns[column][0]
+        """The first cell that holds anything."""
+        for part in (block.columns[column] for block in self.blocks):
+            some = (
+                part
+                if isinstance(part, list)
+                else [a.decode(errors="replace") for a in _encoded(part[:100])]
+            )
+            if found := next((cell for cell in some if not cells.is_missing(cell)), ""):
+                return found
+        return ""
 
     def cells(self, column: int) -> Array:
         """As bytes."""
         return np.concatenate([_encoded(block.columns[column]) for block in self.blocks])
 
-    def places(self, column: int) -> Array:
+    def rewrite(self, column: int, kind: str, written: Array) -> None:
+        ends = np.cumsum([len(block.lines) for block in self.blocks])
+        for block, part in zip(self.blocks, np.split(written, ends), strict=False):
+            block.columns[column] = part
+        self.kinds[column] = kind
+        self._parsed.pop(column, None)
+
+    def places(self, column: int) -> Array | None:
         """The value of one unit in each cell's last digit; huge where the cell was not kept."""
-        return np.concatenate([_places(block.columns[column]) for block in self.blocks])
+        parts = [block.columns[column] for block in self.blocks]
+        return np.concatenate([*map(_places, parts)]) if isinstance(parts[0], list) else None
 
     def values(self, column: int) -> Array:
         """NaN where a cell is empty. Times of day are in seconds. Do not write to the result."""
@@ -100,3 +160,30 @@ class Table:
                 )
             found.append(value)
         return np.array(found)
+
+
+def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "column") -> Table:
+    """Of vectors of one length: numbers, dates, durations or text."""
+    if len(arrays) > limits.MOST_COLUMNS:
+        raise ValueError(
+            f"there are over {limits.MOST_COLUMNS:,} {noun}s; does time run along them?"
+        )
+    columns, kinds = list(arrays), [NUMBERS] * len(arrays)
+    labels = [[name] for name in names] or [[] for _ in arrays]
+    for c, array in enumerate(arrays):
+        if array.dtype.kind == "m":
+            columns[c], labels[c] = array / np.timedelta64(1, "s"), [*labels[c], "(s)"]
+        elif array.dtype.kind == "M":
+            unit: Any = "s" if np.datetime_data(array.dtype)[0] == "h" else None
+            text = np.datetime_as_string(array.astype(np.result_type(array, "M8[D]")), unit)
+            columns[c], kinds[c] = np.where(np.isnat(array), "", text).astype("S"), DATES
+        elif array.dtype.kind in "SU":
+            columns[c] = np.strings.strip(
+                array if array.dtype.kind == "S" else np.strings.encode(array)
+            )
+            sample = columns[c][:: len(array) // 300 + 1]
+            kinds[c] = kind_of([cell.decode(errors="replace") for cell in sample], ".")
+        elif array.dtype.kind not in "biufc" or array.ndim != 1:
+            columns[c], kinds[c] = np.zeros(len(array), "S1"), OTHER
+    lines = np.arange(1, len(arrays[0]) + 1 if len(arrays) else 0)
+    return Table([Block(lines, columns)], kinds, labels, noun=noun, written=False)

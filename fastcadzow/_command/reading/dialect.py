@@ -109,7 +109,7 @@ def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     for delimiter in ";|\t":
         if usual(re.escape(delimiter)) and not (delimiter == "\t" and usual(r",\s*\t")):
             return delimiter
-    bare = [re.sub(r"(?<=[a-z] \d\d),|(?<=[a-z] \d),", "", line) for line in bare]  # Jan 25, 2024
+    bare = [re.sub(r"([a-z] \d\d?),( ?\d{4}\s)", r"\1\2", line) for line in bare]  # Jan 25, 2024
     words = [word for line in bare for word in split(line, " ") if "," in word]
     if not words or decimal == ",":
         return " "

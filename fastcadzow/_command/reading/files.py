@@ -1,42 +1,65 @@
 """Opens a file by what it holds, not by its name."""
 
 import contextlib
-import gzip
+import functools
 import io
 import itertools
 import re
 import sys
-import zlib
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import limits
-from ..record import PER_SAMPLE, UNSTATED, Array, Record, weights_in_file
+from ..record import PER_SAMPLE, UNSTATED, Array, Record
 from ..times import units
-from .arrays import from_array, load_npy
-from .containers import read_mat, read_zip
-from .text import read_text
+from .arrays import from_array, load_npy, read_header
+from .choosing import weights_in_file
+from .matlab import is_mat, mat_variables
+from .packed import Archive, open_gzip, open_zip
+from .sheets import read_workbook
+from .table import parse
+from .tabular import from_table
+from .variables import Variable, from_variables
 from .wav import read_wav
 
-_NPY, _ZIP, _MAT = b"\x93NUMPY", b"PK\x03\x04", (b"MATLAB 5", b"MATLAB 7")
-_WAV = b"RIFF", b"RIFX", b"RF64"
-_BINARY = _NPY, _ZIP, *_MAT, *_WAV
+_NPY, _ZIP, _GZIP, _WAV = b"\x93NUMPY", b"PK\x03\x04", b"\x1f\x8b", (b"RIFF", b"RIFX", b"RF64")
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls)", b"\x89HDF": "an HDF5 file"}
 _BLOCK = 2**20
+_FLAGS = {  # that only some formats take
+    "text": {"time_column", "skip_lines", "decimal", "delimiter"},
+    "a workbook": {"time_column", "skip_lines", "decimal", "variable"},
+    "a .npy file": {"time_column", "axis"},
+    "a .npz or .mat file": {"time_column", "axis", "variable"},
+    "a WAV file": set(),
+}
 
 
 def display_name(path: str) -> str:
     return "<stdin>" if path == "-" else path
 
 
+def _spelt(flag: str) -> str:
+    return "--variable or --sheet" if flag == "variable" else "--" + flag.replace("_", "-")
+
+
+def _check_flags(options: Namespace, form: str) -> None:
+    """Those that tell how a file is written may be meant for the weights' own."""
+    foreign = set.union(*_FLAGS.values()) - _FLAGS[form]
+    foreign -= {"decimal", "delimiter", "axis"} if weights_in_file(options) else set()
+    for flag in () if options.for_weights else sorted(foreign):
+        value = getattr(options, flag)
+        if value not in (None, "none") and (value or flag == "axis"):
+            raise ValueError(f"{_spelt(flag)} does not apply to {form}")
+
+
 def _weights(record: Record, options: Namespace) -> Array:
     """From their own file, which has a row or an entry for each sample."""
     plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
     plain |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
+    plain |= {"shared": False, "for_weights": True}
     try:
         weights = read(options.weights, Namespace(**vars(options) | plain)).samples
     except ValueError as error:
@@ -57,6 +80,9 @@ def read(path: str, options: Namespace) -> Record:
             stream, path if path != "-" and Path(path).is_file() else None, options
         )
     record.name = display_name(path)
+    for flag in ("timezone", "date_order"):
+        if getattr(options, flag) and not (record.dated or options.for_weights):
+            raise ValueError(f"{_spelt(flag)} does not apply, as no dates place these samples")
     if weights_in_file(options):
         record.weights = _weights(record, options)
     elif options.weights is not None and record.weights is None:
@@ -91,7 +117,7 @@ def read(path: str, options: Namespace) -> Record:
 def _text(head: bytes, stream: BinaryIO) -> bytes:
     """The whole stream; but an endless line is refused as soon as it shows."""
     blocks, line = [], 0
-    for block in itertools.chain([head], iter(partial(stream.read, _BLOCK), b"")):
+    for block in itertools.chain([head], iter(functools.partial(stream.read, _BLOCK), b"")):
         first = re.search(rb"[\r\n]|$", block)
         line += first.start() if first else 0
         if line > limits.LONGEST_LINE:
@@ -105,44 +131,53 @@ def _text(head: bytes, stream: BinaryIO) -> bytes:
     return b"".join(blocks)
 
 
-class _Unpacked(gzip.GzipFile):
-    """Refuses to unpack without end."""
+def _npz_variable(archive: Archive, name: str) -> Variable:
+    def load() -> Array:
+        with archive.open(name) as member:
+            return load_npy(member, archive.sizes[name])
 
-    def read(self, size: int | None = -1) -> bytes:
-        if size is None or size < 0:
-            return b"".join(iter(partial(self.read, _BLOCK), b""))
-        try:
-            block = super().read(size)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"this gzip file is damaged ({error})") from error
-        if self.tell() > limits.LARGEST_UNPACKED:
-            raise ValueError(f"it unpacks to over the limit of {limits.LARGEST_UNPACKED >> 30} GiB")
-        return block
+    with archive.open(name, whole=False) as member:
+        shape, dtype = read_header(member)
+    return Variable(shape, "f" if dtype.names else dtype.kind, load)
 
 
-def _read_stream(stream: Any, path: str | None, options: Namespace) -> Record:
+def _read_zip(stream: Any, options: Namespace) -> Record:
+    with open_zip(stream) as archive:
+        if "xl/workbook.xml" in archive.sizes:
+            _check_flags(options, "a workbook")
+            return read_workbook(archive, options)
+        if not archive.sizes or not all(name.endswith(".npy") for name in archive.sizes):
+            raise ValueError("this zip archive is no .npz or .xlsx file; unpack it")
+        _check_flags(options, "a .npz or .mat file")
+        return from_variables({k[:-4]: _npz_variable(archive, k) for k in archive.sizes}, options)
+
+
+def _read_stream(stream: Any, path: str | None, options: Namespace, packed: bool = False) -> Record:
     """`path` is None for a pipe, which can be neither rewound nor mapped."""
-    head = stream.read(12)
+    head = stream.read(20)
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise ValueError(f"this is {kind}; save the signal as CSV, .xlsx, .npy or WAV")
-    packed = head.startswith(b"\x1f\x8b") and not isinstance(stream, _Unpacked)
-    if packed or head.startswith(_BINARY):
-        stream = stream if path else io.BytesIO(head + stream.read())
-        stream.seek(0)
-    if packed:
-        return _read_stream(_Unpacked(fileobj=stream), None, options)
+    gzip = head.startswith(_GZIP) and not packed
+    if not (gzip or head.startswith((_NPY, _ZIP, *_WAV)) or is_mat(head)):
+        _check_flags(options, "text")
+        return from_table(parse(_text(head, stream), options), options)
+    stream = stream if path else io.BytesIO(head + stream.read())
+    size, _ = stream.seek(0, io.SEEK_END), stream.seek(0)
+    if gzip:
+        return _read_stream(open_gzip(stream), None, options, packed=True)
     if head.startswith(_ZIP):
-        return read_zip(stream, options)
-    if head.startswith(_MAT):
-        return read_mat(stream, options)
-    if options.variable is not None:
-        raise ValueError("--variable and --sheet apply to .npz, .mat and .xlsx files only")
+        return _read_zip(stream, options)
     if head.startswith(_WAV):
+        _check_flags(options, "a WAV file")
         return read_wav(stream, options)
     if head.startswith(_NPY):
-        return from_array(load_npy(stream, path), options)
-    return read_text(_text(head, stream), options)
+        _check_flags(options, "a .npy file")
+        return from_array(load_npy(stream, size, path), options)
+    _check_flags(options, "a .npz or .mat file")
+    named = options.variable is not None and not options.variable.isdecimal()
+    wanted = [options.variable, options.time_column or ""] if named else None
+    return from_variables(mat_variables(stream, wanted), options)
 
 
 def _show_in(unit: str, record: Record, options: Namespace) -> None:

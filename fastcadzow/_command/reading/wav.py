@@ -12,7 +12,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from ..record import Record, from_columns, pcm_range
+import numpy as np
+
+from ..record import Record, pcm_range
+from .columns import table_of
+from .tabular import from_table
 
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][ -~]{3}")
 _TRAILERS = re.compile(rb"LIST|[iI][dD]3 |cue |bext|smpl|iXML")
@@ -102,9 +106,8 @@ def read_wav(stream: BinaryIO, options: Namespace) -> Record:
     silence, full = pcm_range(data.dtype)
     samples = (data.astype(float) - silence) / full
     if options.column is not None or options.complex:
-        record = from_columns(
-            samples if samples.ndim == 2 else samples[:, None], options, "channel"
-        )
+        table = table_of(list(np.atleast_2d(samples.T)), noun="channel")
+        record = from_table(table, Namespace(**vars(options) | {"time_column": "none"}))
     else:
         record = Record(samples.T)
     record.dt, record.unit, record.pcm = 1 / rate, "s", data.dtype

@@ -8,74 +8,58 @@ from typing import Any
 import numpy as np
 
 from ..._times.calendar import DAY, YEAR, Dates, clock_change, date_grids, spread
-from ..._times.grid import Grid, find_grids, worst_step
+from ..._times.doubts import Asker, carry, the_grid
+from ..._times.grid import Grid, find_grids
 from ..reading import cells
-from ..reading.columns import CLOCKS, Table, if_header
-from ..reading.instruments import stated_increment
-from ..record import Array, Record, columns_title
-from . import units
-from .roles import counts_rows, label_of
+from ..reading.columns import CLOCKS, NUMBERS, Table
+from ..record import Array, Record
+from .readings import interpret, resolution
+from .roles import Base, counts_rows, label_of, unit_of
 from .spelling import is_date
-from .stamps import Stamps, interpret, resolution
 
 _SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
-_RESAMPLE = (
-    "Resample the signal; or, to take the rows as evenly spaced, pass --time-column none with "
-    "--column and --dt"
-)
+_SETTLE = "settle it with --dt or --fs, in seconds if the column states a unit"
 
 
-def choose_grid(
-    grids: list[Grid],
-    times: Array,
-    where: str,
-    lines: Array | None,
-    step: float | None,
-    remedy: str = "",
-) -> Grid:
-    """`step` is the user's, and settles a doubt between two."""
-    if not grids:
-        row, odd, usual = worst_step(times)
-        place = f"row {row}" if lines is None else f"line {lines[row]}"
-        raise ValueError(
-            f"the times in {where} are uneven: the step to {place} is {odd:g}, and the usual one "
-            f"{usual:g}. {remedy or _RESAMPLE}"
-        )
-    if len(grids) == 1:
-        return grids[0]
-    if step is None or min(abs(grid.step / step - 1) for grid in grids) > 0.02:
-        raise ValueError(
-            f"the times in {where} may be steps of {grids[0].step:g} with rows missing, or "
-            f"rounded steps of {grids[1].step:g}; settle it with --dt or --fs, in seconds if the "
-            f"column states a unit"
-        )
-    return min(grids, key=lambda grid: abs(grid.step - step))
+def _as_even(table: Table) -> str:
+    flag = "--variable" if table.noun == "variable" else "--column"
+    return f"pass --time-column none with {flag} and --dt"
+
+
+def _asker(table: Table, where: str, rows: Array, remedy: str = "") -> Asker:
+    uneven = (
+        f"resample the signal; or if they are no times, or to take them as even, {_as_even(table)}"
+    )
+    return Asker(
+        f"the times in {where}", lambda row: table.at(rows[row]), remedy or uneven, _SETTLE
+    )
 
 
 def _timed_rows(table: Table, timed: Array, where: str, record: Record) -> Array:
-    lost = np.flatnonzero(~timed & ~np.isnan(np.atleast_2d(record.samples)).all(axis=0))
+    present = ~np.isnan(record.samples[..., ~timed])
+    lost = np.flatnonzero(~timed)[present.any(axis=tuple(range(present.ndim - 1)))]
     if len(lost):
-        line = table.lines[lost[0]]
         raise ValueError(
-            f"line {line} has a value but no time in {where}; "
-            f"mend it{if_header(line, table.lines[0])}"
+            f"{table.at(lost[0])} has a value but no time in {where}; "
+            f"mend it{table.if_header(lost[0])}"
         )
     if timed.sum() < 3:
         raise ValueError(f"at least 3 samples are needed, got {timed.sum()}")
     return np.flatnonzero(timed)
 
 
-def put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
+def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
     if rows[0] > rows[-1]:
         record.notes.append("rows reversed, as their times fall")
-    record.samples = spread(record.samples[..., rows], grid.positions, record.samples.ndim - 1)
-    if record.weights is not None:
-        record.weights = spread(record.weights[rows], grid.positions)
+    if rows[0] > rows[-1] or not len(rows) == grid.positions[-1] + 1 == record.samples.shape[-1]:
+        record.samples = spread(record.samples[..., rows], grid.positions, record.samples.ndim - 1)
+        if record.weights is not None:
+            record.weights = spread(record.weights[rows], grid.positions)
     jitter = f", off the grid by up to {grid.miss:.0%} of a step" if grid.miss > 0.01 else ""
     record.notes.append(f"time from {where}{jitter}")
 
 
-def _unread(where: str, example: str, record: Record, dt: float | None) -> None:
+def _unread(where: str, example: str, dt: float | None) -> None:
     """Times that cannot place the rows."""
     if dt is None:
         raise ValueError(
@@ -89,11 +73,13 @@ def _unread(where: str, example: str, record: Record, dt: float | None) -> None:
     )
 
 
-def _as_written(written: Array, dates: Dates, grid: Grid) -> Array:
+def _as_written(written: Array, dates: Dates, grid: Grid) -> Array | None:
     """The date of each place on the grid: the file's own if none is missing, else in ISO 8601."""
     count = grid.positions[-1] + 1
     if count == len(written):
         return written
+    if dates.yearless:
+        return None
     first, months = dates.wall[0], grid.step * 12 / YEAR
     if months >= 1 and months == round(months):
         return (first.astype("datetime64[M]") + round(months) * np.arange(count)).astype("S")
@@ -105,28 +91,26 @@ def _as_written(written: Array, dates: Dates, grid: Grid) -> Array:
     return np.datetime_as_string(moments, unit, zone).astype("S")
 
 
-def place_by_dates(table: Table, stamps: Stamps, options: Namespace, record: Record) -> None:
-    where = columns_title(stamps.columns, table.labels)
-    rows = _timed_rows(table, np.strings.strip(stamps.cells) != b"", where, record)
-    example = stamps.cells[rows[0]].decode(errors="replace")
-    if not is_date(example) or (stamps.cells[rows] == stamps.cells[rows[0]]).all():
-        return _unread(where, example, record, options.dt)
-    dates, note = interpret(stamps.cells[rows], table.lines[rows], options)
-    if dates.seconds()[-1] < 0:
-        rows, dates = rows[::-1], dates.some(np.arange(len(rows))[::-1])
-    change, remedy = clock_change(dates), ""
+def _by_dates(table: Table, where: str, written: Array, options: Namespace, record: Record) -> None:
+    rows = _timed_rows(table, np.strings.strip(written) != b"", where, record)
+    example = written[rows[0]].decode(errors="replace")
+    if not is_date(example) or (written[rows] == written[rows[0]]).all():
+        return _unread(where, example, options.dt)
+    dates, falls, note = interpret(written[rows], lambda row: table.at(rows[row]), options)
+    rows, change, remedy = rows[:: -1 if falls else 1], clock_change(dates), ""
     if change is not None:
-        line = table.lines[rows[change]]
-        remedy = f"If the clocks changed at line {line}, pass --timezone, like Europe/Berlin"
+        remedy = f"if the clocks changed at {table.at(rows[change])}, " + (
+            "write the year, and " * dates.yearless + "pass --timezone, like Europe/Berlin"
+        )
     grids = date_grids(dates, resolution(example))
     if resolution(example) == DAY:  # whole days are exact, and weekends are no rounding
         grids = date_grids(dates) or grids
-    grid = choose_grid(grids, dates.seconds(), where, table.lines[rows], options.dt, remedy)
+    grid = the_grid(grids, dates.seconds(), _asker(table, where, rows, remedy), options.dt)
     if remedy:
-        warnings.warn(f"an hour is taken to be missing. {remedy}", RuntimeWarning, stacklevel=1)
-    put_on_grid(record, rows, grid, where + note)
-    record.dt, record.unit = grid.step, "s"
-    record.dates = _as_written(stamps.cells[rows], dates, grid)
+        warnings.warn(f"an hour is taken to be missing; {remedy}", RuntimeWarning, stacklevel=1)
+    _put_on_grid(record, rows, grid, where + note)
+    record.dt, record.unit, record.dated = grid.step, "s", True
+    record.dates = _as_written(written[rows], dates, grid)
     return None
 
 
@@ -146,27 +130,46 @@ def _clock_seconds(table: Table, column: int) -> Array | None:
     return times
 
 
-def place_by_numbers(table: Table, column: int, options: Namespace, record: Record) -> None:
-    where, label = columns_title([column], table.labels), label_of(table, column)
-    clock = table.kinds[column] == CLOCKS
-    times = _clock_seconds(table, column) if clock else table.values(column).real
+def _check_digits(table: Table, where: str, times: Array, options: Namespace) -> None:
+    if not (jump := carry(times)):
+        return
+    if options.time_column is None or options.dt is None:
+        raise ValueError(
+            f"the times in {where} {jump}. Name their form in the header (hhmmss, hhmm, mmss, "
+            f"yyyyww); or if no rows are missing, {_as_even(table)}; or if they are plain numbers, "
+            f"name them with --time-column, and their step with --dt"
+        )
+    warnings.warn(f"the times in {where} {jump}; those jumps are gaps", stacklevel=1)
+
+
+def _by_numbers(table: Table, where: str, column: int, options: Namespace, record: Record) -> None:
+    label, kind = label_of(table, column), table.kinds[column]
+    times = _clock_seconds(table, column) if kind == CLOCKS else None
+    times = table.values(column).real.astype(float, copy=False) if kind == NUMBERS else times
     if times is None:
-        return _unread(where, table.first(column), record, options.dt)
+        return _unread(where, table.first(column), options.dt)
     rows = _timed_rows(table, np.isfinite(times), where, record)
-    rows = rows[:: -1 if times[rows[-1]] < times[rows[0]] else 1]
-    factor, unit = (1.0, "s") if clock else units.time_unit(label)
+    rows = rows[:: -1 if np.median(np.diff(times[rows[:999]])) < 0 else 1]
+    times, places = times[rows], table.places(column)
+    factor, unit = unit_of(table, column)
     earliest, latest = _SPREADSHEET_DAYS
-    if label in ("date", "datum", "month", "monat") and earliest < times[rows[0]] < latest:
+    if label in ("date", "datum", "month", "monat") and earliest < times[0] < latest:
         factor, unit = DAY, "s"
-    grids = find_grids(times[rows], table.places(column)[rows])
-    grid = choose_grid(
-        grids, times[rows], where, table.lines[rows], options.dt and options.dt / factor
-    )
-    put_on_grid(record, rows, grid, where)
+    if unit != "s" or factor > 1:
+        _check_digits(table, where, times, options)
+    grids = find_grids(times, None if places is None else places[rows])
+    grid = the_grid(grids, times, _asker(table, where, rows), options.dt and options.dt / factor)
+    _put_on_grid(record, rows, grid, where)
+    record.origin = grid.origin * factor
     if not counts_rows(table, column):
-        record.origin, record.dt, record.unit = grid.origin * factor, grid.step * factor, unit
-    elif stated := stated_increment(table):
-        record.origin, record.dt, record.unit = stated[0] + grid.origin * stated[1], stated[1], "s"
-    else:
-        record.origin = grid.origin
+        record.dt, record.unit = grid.step * factor, unit
     return None
+
+
+def place(table: Table, base: Base, options: Namespace, record: Record) -> None:
+    """Put the record's samples, one for each row, where these times say."""
+    where = table.title(base.columns)
+    if base.dates is None:
+        _by_numbers(table, where, base.columns[0], options, record)
+    else:
+        _by_dates(table, where, base.dates, options, record)

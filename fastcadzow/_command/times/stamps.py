@@ -1,18 +1,16 @@
-"""Dates in a table: which columns hold them, and how they are to be read."""
+"""Which columns of a table hold dates, whole or in parts."""
 
 import re
-from argparse import Namespace
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.calendar import DAY, Dates, date_grids
+from ..._times.names import words
 from ..reading import cells
 from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
 from ..record import Array
-from . import units
-from .spelling import in_zone, is_date, month_number, orders_for, read_dates
+from .spelling import is_date, month_number
 
 _DATE_NAME = re.compile(r"date|datum|fecha|month|monat|period|yyyy|\bday\b|\btag\b|stamp")
 _PARTS = {
@@ -23,7 +21,7 @@ _PARTS = {
 _YEARS = 1600, 2200
 _CLOCK_RANGES = {"hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _RANGES = {"month": (1, 12), "day": (1, 31)} | _CLOCK_RANGES
-_FULLER = 2.0  # a reading of day and month wins if its grid is this many times as full
+_MIDNIGHT = re.compile(rb"[T ]00?:00(:00(\.0*)?)?$")
 
 
 class Stamps(NamedTuple):
@@ -35,7 +33,7 @@ def _joined(parts: Sequence[Array], marks: str = "") -> Array:
     cells = parts[0]
     for part, mark in zip(parts[1:], marks.ljust(len(parts) - 1), strict=False):
         cells = np.strings.add(np.strings.add(cells, mark.encode()), part)
-    return cells
+    return np.where(parts[0] == b"", b"", cells)
 
 
 def _whole(table: Table, column: int, low: float, high: float) -> bool:
@@ -62,7 +60,7 @@ def _named_parts(table: Table) -> dict[str, int]:
     found: dict[str, int] = {}
     for column, labels in enumerate(table.labels):
         for label in labels[:2]:
-            name = re.sub(r" *[(\[].*", "", units.words([label]))
+            name = re.sub(r" *[(\[].*", "", words([label]))
             part = next(
                 (p for p in _PARTS if p not in found and re.fullmatch(_PARTS[p], name)), None
             )
@@ -100,7 +98,17 @@ def _in_fields(table: Table) -> Stamps | None:
 
 def _with_clock(table: Table, date: Stamps) -> Stamps:
     """A date, and its time of day if that has columns of its own."""
-    clocks = [c for c, kind in enumerate(table.kinds) if kind == CLOCKS]
+    own, kinds = date.columns[0], table.kinds
+    dated = [c for c, kind in enumerate(kinds) if kind == DATES and c != own]
+    clocks = sorted(
+        (c for c, kind in enumerate(kinds) if kind == CLOCKS),
+        key=lambda c: abs(c - own - 0.5),  # the nearest, and rather after it
+    )
+    clocks = [c for c in clocks if all(abs(c - own - 0.5) < abs(c - d - 0.5) for d in dated)]
+    if clocks and (midnight := _MIDNIGHT.search(date.cells[0])):  # a spreadsheet's whole days
+        days, which = np.unique(date.cells, return_inverse=True)
+        if all(day.endswith(midnight[0]) for day in days if day):
+            date = Stamps(date.columns, np.array([_MIDNIGHT.sub(b"", day) for day in days])[which])
     whole_date = len(date.columns) == 3
     if b":" in date.cells[0]:
         clocks, parts = [], {}
@@ -141,11 +149,13 @@ def _in_words(table: Table) -> Stamps | None:
 
 def _in_numbers(table: Table, column: int) -> Stamps | None:
     """200001 or 20240125. Without a header that says so, they must show a step of the calendar."""
-    first, named = table.first(column), _DATE_NAME.search(units.words(table.labels[column]))
+    if table.kinds[column] != NUMBERS:
+        return None
+    first, named = table.first(column), _DATE_NAME.search(words(table.labels[column]))
     digits = first.replace(".", "") if named and re.fullmatch(r"\d{4}\.\d\d", first) else first
     if not (re.fullmatch(r"\d{6,14}", digits) and _YEARS[0] <= int(digits[:4]) <= _YEARS[1]):
         return None
-    values = table.values(column).real * (1 if digits == first else 100)
+    values = table.values(column).real.astype(float) * (1 if digits == first else 100)
     steps, rising = np.abs(np.diff(values)), (np.diff(values) >= 0).sum() / max(len(values) - 1, 1)
     if not np.isfinite(values).all() or len(steps) < 2:
         return None
@@ -158,69 +168,17 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
     return _with_clock(table, Stamps([column], text)) if dated else None
 
 
-def find_stamps(table: Table, wanted: int | None) -> Stamps | None:
-    """The table's dates; with `wanted`, only if that column holds a part of them."""
+def find_stamps(table: Table, wanted: int | None, signal: int | None) -> list[Stamps]:
+    """The table's dates, the finest first. `wanted` is named as a column of times."""
     dated = [c for c, kind in enumerate(table.kinds) if kind == DATES]
-    column = wanted if wanted in dated else dated[0] if dated else None
-    found = None if column is None else _with_clock(table, Stamps([column], table.cells(column)))
-    found = found or _in_fields(table) or _in_words(table)
-    for column in range(min(len(table.kinds), 4)) if len(table.kinds) > 1 else ():
-        likely = column in (0, wanted) or table.labels[column]
-        if found is None and likely and table.kinds[column] == NUMBERS:
-            found = _in_numbers(table, column)
-    return found if found and (wanted is None or wanted in found.columns) else None
-
-
-def resolution(cell: str) -> float:
-    """In seconds, of a date written like this."""
-    clock = re.search(r":\d\d(:\d\d([.,]\d+)?)?", cell)
-    if clock is None:
-        return {10: 3600.0, 12: 60.0, 14: 1.0}.get(len(cell), DAY) if cell.isdecimal() else DAY
-    return 10.0 ** (1 - len(clock[2])) if clock[2] else 1.0 if clock[1] else 60.0
-
-
-def _fullness(dates: Dates) -> float:
-    rising = dates.some(np.arange(len(dates.wall))[:: 1 if dates.wall[-1] >= dates.wall[0] else -1])
-    steps = np.diff(rising.seconds())
-    if (steps < -3600).any() or not steps.any():
-        return 0.0
-    grids = date_grids(rising)
-    if grids:
-        return len(dates.wall) / (grids[0].positions[-1] + 1)
-    return float(np.median(steps[steps > 0]) * np.count_nonzero(steps) / steps.sum())
-
-
-def _fullest(readings: dict[str, Dates], example: str) -> str:
-    """The order of day and month that leaves far fewer rows missing than any other."""
-    fullness = {order: _fullness(dates) for order, dates in readings.items()}
-    best = max(fullness, key=fullness.__getitem__)
-    for order, dates in readings.items():
-        differs = not np.array_equal(dates.seconds(), readings[best].seconds())
-        if differs and _FULLER * fullness[order] > fullness[best]:
-            raise ValueError(
-                f"in dates like {example!r} the day and the month cannot be told apart; pass "
-                f"--date-order {best} or --date-order {order}"
-            )
-    return best
-
-
-def interpret(written: Array, lines: Array, options: Namespace) -> tuple[Dates, str]:
-    """The dates in these cells, and a note if that took a choice."""
-    example, readings, failure = written[0].decode(), {}, 0
-    orders = orders_for(example)
-    for order in [options.date_order] if options.date_order and len(orders) > 1 else orders:
-        try:
-            readings[order] = read_dates(written, order)
-        except ValueError as error:
-            failure = max(failure, error.args[0])
-    if not readings:
-        cell = written[failure].decode()[:40]
-        raise ValueError(f"line {lines[failure]}: {cell!r} is no date like those before it")
-    order = next(iter(readings))
-    day_first = order == "dmy" and re.search(r"\d\.\d+\.\d{4}", example)  # as points show
-    if len(readings) > 1 and not day_first:
-        order = _fullest(readings, example)
-    dates = readings[order]
-    if options.timezone and dates.offsets is None:
-        dates = in_zone(dates, options.timezone)
-    return dates, f", read as {order}" * (len(orders) > 1)
+    found = [_with_clock(table, Stamps([c], table.cells(c))) for c in dated]
+    if not found and (stamps := _in_fields(table) or _in_words(table)):
+        found = [stamps]
+    for column in range(len(table.kinds)) if len(table.kinds) > 1 and not found else ():
+        named = _DATE_NAME.search(words(table.labels[column]))
+        first = not found and (column == 0 or (column < 4 and table.labels[column]))
+        if (named or first or column == wanted) and column != signal:
+            found += filter(None, [_in_numbers(table, column)])
+    return sorted(
+        found, key=lambda stamps: len(set(stamps.cells[:100])) < min(len(stamps.cells), 100)
+    )

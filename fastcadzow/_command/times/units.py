@@ -23,11 +23,6 @@ _NO_UNIT = re.compile(r"\b(utc|gmt|[a-z]{1,2}[sd]t|local|rel\w*|abs\w*|raw|of|ru
 RESULT_UNITS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "day": DAY, "year": YEAR}
 
 
-def words(labels: list[str]) -> str:
-    """Header cells in lower case, with time_ms and timeMs taken apart."""
-    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", " ".join(labels)).casefold()
-
-
 def _stated(label: str) -> list[str]:
     """The words of a header that stand where a unit would."""
     measured = r"(?:elapsed )?([^\W\d]+)\.?(?: (?:of|since|after|from|seit|nach)\b.*)?"
@@ -67,5 +62,5 @@ def seconds_in(unit: str) -> float | None:
 
 def is_unit_row(cells: list[str]) -> bool:
     """Whether these header cells are units, and not names."""
-    forms = [*_SECONDS, r"[(\[].*[)\]]", r"-|sequence|samples?|yrs?|years?|months?|volts?"]
+    forms = [*_SECONDS, r"[(\[].*[)\]]", r"-|sequence|samples?|yrs?|years?|months?|volts?|utc"]
     return not cells[0] or any(re.fullmatch(f, cell.casefold()) for f in forms for cell in cells)

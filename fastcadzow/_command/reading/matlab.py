@@ -1,0 +1,137 @@
+"""MATLAB's files. SciPy decodes them, and is handed one variable at a time: only those in use."""
+
+import contextlib
+import functools
+import io
+import math
+import struct
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._times.names import likeness
+from .. import limits
+from .packed import inflated
+from .variables import Variable
+
+_HEADER, _GLIMPSE = 128, 4096  # bytes: of the file, and to tell a variable's name and shape
+_PACKED, _OPAQUE = 15, 17  # a type of element, and a class of array
+_KINDS = {"char": "U", "cell": "O", "struct": "O", "object": "V", "sparse": "V", "function": "V"}
+
+
+def is_mat(head: bytes) -> bool:
+    """Version 4 has no mark, but its first 20 bytes are small numbers."""
+    for order, machine in (("<", 0), (">", 1)) if len(head) >= 20 else ():
+        form, rows, columns, imaginary, name = struct.unpack(f"{order}5I", head[:20])
+        known = form // 100 == 10 * machine and form // 10 % 10 <= 5 and form % 10 <= 2
+        if known and imaginary <= 1 and 1 < name <= 64 and max(rows, columns) < 2**31:
+            return True
+    return head.startswith((b"MATLAB 5", b"MATLAB 7"))
+
+
+@contextlib.contextmanager
+def _decoding() -> Iterator[Any]:
+    import scipy.io
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield scipy.io
+    except MemoryError:
+        raise
+    except Exception as error:  # SciPy raises whatever it meets in a damaged file
+        raise ValueError(f"this MATLAB file is damaged ({str(error)[:100]})") from error
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+    """Fields are named outer.inner, and the members of an array of them outer(2).inner."""
+    if isinstance(value, dict) or hasattr(value, "_fieldnames"):
+        for field in value if isinstance(value, dict) else value._fieldnames:
+            member = value[field] if isinstance(value, dict) else getattr(value, field)
+            yield from _flattened(f"{name}.{field}", member)
+    elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        members = value if isinstance(value, list) else list(value.flat)
+        if all(isinstance(member, str) for member in members):
+            yield name, Variable.of(np.array(members, str))
+        else:
+            for number, member in enumerate(members, 1):
+                yield from _flattened(f"{name}({number})", member)
+    elif isinstance(value, np.ndarray | np.number | float | int | str):
+        yield name, Variable.of(np.asarray(value))
+
+
+def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: int) -> Any:
+    """The variable in these bytes, which has `count` entries."""
+    stream.seek(start + 8)
+    unpacked, blocks = 0 if packed else size, inflated(stream, size if packed else 0)
+    while True:
+        with _decoding():
+            block = next(blocks, None)
+        if block is None:
+            break
+        limits.check_unpacked(unpacked := unpacked + len(block), size, f"variable {name}")
+    stream.seek(0)
+    header, _ = stream.read(_HEADER), stream.seek(start)
+    with _decoding() as scipy_io:
+        if count > unpacked:
+            raise ValueError(f"{name} cannot hold its shape")
+        alone = io.BytesIO(header + stream.read(8 + size))
+        return scipy_io.loadmat(alone, simplify_cells=True)[name]
+
+
+def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
+    order, start, end = "<" if header[-2:] == b"IM" else ">", _HEADER, stream.seek(0, io.SEEK_END)
+    while start + 8 <= end:
+        stream.seek(start)
+        with _decoding() as scipy_io:
+            kind, size = struct.unpack(f"{order}2I", tag := stream.read(8))
+            if start + 8 + size > end:
+                raise ValueError("it is cut short")
+            packed = kind == _PACKED
+            head = next(inflated(stream, size)) if packed else tag + stream.read(_GLIMPSE)
+            opaque = struct.unpack(f"{order}I", head[16:20])[0] & 0xFF == _OPAQUE
+            listed = [] if opaque else scipy_io.whosmat(io.BytesIO(header + head[:_GLIMPSE]))
+        if opaque:
+            warnings.warn(
+                "objects such as datetime, table and timeseries are not read; if they hold the "
+                "times or the signal, save them as numbers",
+                stacklevel=1,
+            )
+        for name, shape, what in listed[:1]:
+            load = functools.partial(_load, stream, name, start, size, packed, math.prod(shape))
+            if not name.startswith("__"):
+                yield name, Variable(_squeezed(shape), _KINDS.get(what, "f"), load)
+        start += 8 + size
+
+
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(n for n in shape if n != 1)
+
+
+def mat_variables(stream: Any, wanted: list[str] | None) -> dict[str, Variable]:
+    """Structures and cells are opened if they hold a `wanted` name; all of them, with None."""
+    header, _ = stream.read(_HEADER), stream.seek(0)
+    if header.startswith(b"MATLAB 7"):
+        raise ValueError("MATLAB's format 7.3 is not read; save the signal with -v7")
+    if not header.startswith(b"MATLAB 5"):  # nothing in version 4 is packed
+
+        def load(name: str) -> Any:
+            with _decoding() as scipy_io:
+                return scipy_io.loadmat(stream, variable_names=[name], squeeze_me=True)[name]
+
+        with _decoding() as scipy_io:
+            return {
+                name: Variable(
+                    _squeezed(shape), _KINDS.get(what, "f"), functools.partial(load, name)
+                )
+                for name, shape, what in scipy_io.whosmat(stream)
+            }
+    found: dict[str, Variable] = {}
+    for name, variable in list(_listed(stream, header)):
+        used = wanted is None or any(w.startswith((f"{name}.", f"{name}(")) for w in wanted)
+        if variable.kind == "O" and (used or name in (wanted or ()) or likeness([name])):
+            found.update(_flattened(name, variable.load()))
+        else:
+            found[name] = variable
+    return found

@@ -1,0 +1,202 @@
+"""Excel's workbooks. A sheet is turned into the text of its CSV, and read as that.
+
+Its XML is read here, cell by cell. Libraries fill in the empty cells up to the furthest one, so
+that a stray cell costs gigabytes, and they fail on styles that have no bearing on the values.
+"""
+
+import datetime
+import itertools
+import posixpath
+import re
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+from .. import limits
+from ..record import Record
+from . import cells, dialect
+from .choosing import pick
+from .packed import Archive
+from .table import parse
+from .tabular import from_table
+
+_DATE, _CLOCK = "date", "clock"
+_BUILT_IN = dict.fromkeys([*range(14, 18), 22, *range(27, 37), *range(50, 59)], _DATE)
+_BUILT_IN |= dict.fromkeys([*range(18, 22), 32, 33, *range(45, 48)], _CLOCK)
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general|am/pm', re.I)
+_UNCALCULATED = "#FORMULA!"
+_IN_PLACE = 256  # beyond so many columns, empty ones are left out
+_GLIMPSE = 200  # rows that show whether a sheet holds numbers
+
+Row = dict[int, float | int | str]  # by column: a number, the index of a shared string, or text
+
+
+def _local(name: str) -> str:
+    """Without its namespace, which differs in the strict form of the standard."""
+    return name.rpartition("}")[2]
+
+
+def _elements(archive: Archive, part: str | None, *names: str) -> Iterator[Any]:
+    if part is None:
+        return
+    with archive.open(part) as stream:
+        for _, element in ElementTree.iterparse(stream):
+            if _local(element.tag) in names:
+                yield element
+                element.clear()
+
+
+def _text(element: Any) -> str:
+    """Of a string, whose runs may have fonts of their own."""
+    runs = [element, *(run for run in element if _local(run.tag) == "r")]
+    text = "".join(part.text or "" for run in runs for part in run if _local(part.tag) == "t")
+    return re.sub(r'[\t\r\n"]', " ", text[: limits.LONGEST_CELL + 1])
+
+
+def _format_kind(code: str) -> str | None:
+    letters = set(_LITERAL.sub("", code).lower())
+    if letters & set("yd") or letters & set("hms0#") == {"m"}:
+        return _DATE if "[m" not in code else _CLOCK
+    return _CLOCK if letters & set("hs") else None
+
+
+def _clock(days: float) -> str:
+    """Days in a double are good to a microsecond; as a date, to a millisecond."""
+    ticks = round(days * 86400e6, -3 if days > 1000 else 0)
+    minutes, seconds = divmod(ticks / 1e6, 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+
+
+class _Book:
+    def __init__(self, archive: Archive) -> None:
+        self._archive, parts, kinds = archive, {}, {}
+        for link in _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship"):
+            path = posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:]
+            kind = link.get("Type", "").rpartition("/")[2]
+            parts[link.get("Id")], kinds[kind] = (kind, path), path
+        self._strings, self.sheets = kinds.get("sharedStrings"), {}
+        self._epoch = datetime.datetime(1899, 12, 30)
+        for element in _elements(archive, "xl/workbook.xml", "sheet", "workbookPr"):
+            stated = {_local(key): value for key, value in element.items()}
+            if stated.get("date1904") in ("1", "true"):
+                self._epoch = datetime.datetime(1904, 1, 1)
+            if "id" in stated and parts[stated["id"]][0] == "worksheet":
+                self.sheets[stated["name"]] = parts[stated["id"]][1]
+        formats: dict[Any, str | None] = {str(key): kind for key, kind in _BUILT_IN.items()}
+        self._styles: dict[str, str | None] = {}
+        for group in _elements(archive, kinds.get("styles"), "numFmts", "cellXfs"):
+            for i, entry in enumerate(group):
+                if _local(group.tag) == "numFmts":
+                    formats[entry.get("numFmtId")] = _format_kind(entry.get("formatCode", ""))
+                else:
+                    self._styles[str(i)] = formats.get(entry.get("numFmtId"))
+
+    def _value(self, cell: Any) -> float | int | str:
+        kind, text, formula = cell.get("t", "n"), "", False
+        for part in cell:
+            name = _local(part.tag)
+            if name == "is":
+                return _text(part)
+            text, formula = part.text or "" if name == "v" else text, formula or name == "f"
+        if not text:
+            return _UNCALCULATED if formula and kind != "str" else ""
+        if kind == "s":
+            return int(text)
+        if kind != "n":
+            return (
+                ["FALSE", "TRUE"][text == "1"] if kind == "b" else re.sub(r'[\t\r\n"]', " ", text)
+            )
+        style, number = self._styles.get(cell.get("s", "0")), float(text)
+        if style is None or not -600_000 < number < 2_900_000:
+            return number
+        if style == _CLOCK:
+            return "-" * (number < 0) + _clock(abs(number))
+        moment = self._epoch + datetime.timedelta(milliseconds=round(number * 86400e3))
+        return moment.isoformat(" ", "milliseconds")
+
+    def rows(self, sheet: str) -> Iterator[tuple[int, Row]]:
+        """Those that hold anything, with their numbers."""
+        number, columns = 0, dict[str, int]()
+        for element in _elements(self._archive, self.sheets[sheet], "row"):
+            row, column = {}, -1
+            try:
+                number = int(element.get("r", number + 1))
+                for cell in element:
+                    letters = cell.get("r", "").rstrip("0123456789")[:3]
+                    if letters and letters not in columns:
+                        digits = (26**i * (ord(a) - 64) for i, a in enumerate(letters[::-1]))
+                        columns[letters] = sum(digits) - 1
+                    column = columns.get(letters, column + 1)
+                    if len(cell) and (value := self._value(cell)) != "":
+                        row[column] = value
+            except ValueError as error:
+                raise SyntaxError(f"row {number}: {error}") from error
+            if row and not 0 < number <= limits.MOST_SHEET_ROWS:
+                raise ValueError(
+                    f"the sheet has a row {number:,}, beyond the limit of "
+                    f"{limits.MOST_SHEET_ROWS:,}; delete it, or save the sheet as CSV"
+                )
+            if row:
+                yield number, row
+
+    def holds_numbers(self, sheet: str) -> bool:
+        rows = (row.values() for _, row in itertools.islice(self.rows(sheet), _GLIMPSE))
+        return sum(float in map(type, values) for values in rows) >= 3
+
+    def cells(self, sheet: str) -> dict[int, Row]:
+        """With the shared strings that they use put in."""
+        rows = dict(self.rows(sheet))
+        used = {value for row in rows.values() for value in row.values() if type(value) is int}
+        shared = itertools.islice(
+            _elements(self._archive, self._strings, "si"), max(used, default=-1) + 1
+        )
+        strings = {i: _text(element) for i, element in enumerate(shared) if i in used}
+        for row in rows.values() if used else ():
+            row.update({c: strings[value] for c, value in row.items() if type(value) is int})
+        return rows
+
+
+def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
+    used = sorted({column for row in rows.values() for column in row if column >= 0})
+    places = {column: min(column, _IN_PLACE + i) for i, column in enumerate(used)}
+    width = max(places.values(), default=0) + 1
+    if width * len(rows) > 2**22 + 16 * sum(map(len, rows.values())):
+        raise ValueError(
+            "the sheet's cells lie too far apart; copy the table to a sheet of its own"
+        )
+    lines = ["\t" * (width > 1)] * max(rows, default=0)
+    for number, row in rows.items():
+        line = [""] * width
+        for column, value in row.items():
+            text = value if isinstance(value, str) else repr(value).removesuffix(".0")
+            line[places[column]] = text if text is value else text.replace(".", decimal)
+        lines[number - 1] = "\t".join(line)
+    return "\n".join([*lines, ""]).encode(errors="replace")
+
+
+def read_workbook(archive: Archive, options: Namespace) -> Record:
+    book = _Book(archive)
+    names = list(book.sheets)
+    choice = options.variable is None and len(names) > 1
+    usable = [name for name in names if book.holds_numbers(name)] if choice else []
+    name = pick(names, usable or names[:1], options.variable, "sheet")
+    rows = book.cells(name)
+    # Only numbers that are stored as text leave the decimal mark open.
+    texts = [
+        [v.strip() if isinstance(v, str) else "" for v in row.values()] for row in rows.values()
+    ]
+    texts = [row for row in texts[options.skip_lines :] if any(map(cells.NUMBER_LIKE.match, row))]
+    decimal = options.decimal or dialect.find_decimal(texts, "\t")
+    try:
+        record = from_table(parse(_as_text(rows, decimal), options, ("\t", decimal)), options)
+    except ValueError as error:
+        stale = next((n for n, row in rows.items() if _UNCALCULATED in row.values()), None)
+        if stale is None or not re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error)):
+            raise
+        raise ValueError(
+            f"the formulas from row {stale} on have no stored results; open the workbook in a "
+            f"spreadsheet program and save it"
+        ) from error
+    record.notes.insert(0, f"sheet {name}")
+    return record

@@ -1,0 +1,60 @@
+"""What tells times from a signal: the name of a column, variable or dimension, and its values."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._types import Array
+from .grid import find_grids
+
+MAYBE, NAMED, SURE = 1, 2, 3  # like T; like date or lead time; like time (s) or t
+_TIME = r"(date)?time(stamp)?s?|zeit(stempel)?|temps|tiempo|tijd"
+_TEMPERATURE = re.compile(r"°|º|℃|\b(deg\w*|[kcf]|mk|kelvin|celsius)\b")
+
+
+def words(labels: Sequence[str]) -> str:
+    """Header cells in lower case, with time_ms and timeMs taken apart."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", " ".join(labels)).casefold()
+
+
+def likeness(labels: Sequence[str]) -> int:
+    """How surely these header cells name time; 0 if they do not."""
+    label, written = words(labels), " ".join(labels).replace("_", " ")
+    if re.match(rf"({_TIME})(?![a-z])", label):
+        return SURE
+    if re.search(rf"(?<![a-z])({_TIME}|dates?)(?![a-z])", label):
+        return NAMED
+    if _TEMPERATURE.search(label):
+        return 0
+    if re.match(r"t(\d*|t|out|vec|axis)\b", written):
+        return SURE
+    return NAMED if re.search(r"[ :]t( ?[(\[]|$)", written) else bool(re.match(r"T\d*\b", written))
+
+
+def runs_one_way(values: Array) -> bool:
+    """But for a few steps, so that spoilt times are still found, and then refused."""
+    if np.iscomplexobj(values):
+        return False
+    steps = np.diff(values[values == values].astype(float))
+    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    moving = rising + falling
+    return bool(moving >= max(2, len(steps) / 20) and min(rising, falling) <= 0.05 * moving)
+
+
+def runs_evenly(values: Array) -> bool:
+    """Whether they lie on a grid as closely as times do, and hardly any signal."""
+    if not runs_one_way(values) or len(times := values[np.isfinite(values)].astype(float)) < 4:
+        return False
+    grids = find_grids(times if times[0] < times[-1] else times[::-1])
+    return any(g.miss <= 0.5 and g.positions[-1] < 2 * len(times) for g in grids)
+
+
+def namesakes(signal: str, names: Sequence[str]) -> list[int]:
+    """The names that share most with the signal's of what sets them apart: t2 for x2. Or none."""
+    own, *others = (
+        set(re.findall(r"\d+|[^\W\d]+", re.sub(r"[(\[]\D*?[)\]]", "", words([name]))))
+        for name in (signal, *names)
+    )
+    shared = [len(own & other - set.intersection(*others)) for other in others]
+    return [i for i, count in enumerate(shared) if count == max(shared) > 0]
