@@ -31,6 +31,7 @@ SAME = {
     "decimal comma, spaces": european(csv()).replace(";", " "),
     "decimal comma, quoted": csv(row='"{t}";"{x}"').replace(".", ",").replace(";", ","),
     "quoted": csv('"time (ms)","signal (V)"', '"{t}","{x}"'),
+    "cells of two lines": csv('"time\n(ms)",signal,note', '{t},{x},"on\nand off"'),
     "sep line": "sep=;\n" + european(csv()),
     "trailing separators": csv().replace("\n", ",,\n"),
     "title": "Ring-down of 3 May, run 2\nGain,20\n\n" + csv(),

@@ -19,6 +19,8 @@ _BYTE_ORDER_MARKS = {
 _PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b\x1a")
 _PART = r"([-+]?[\d.]++(?:[eE][-+]?\d++)?)"
 _PAIR = re.compile(rf"\({_PART}, ?{_PART}\)")  # (re,im)
+_OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
+_TALLEST = 20  # lines of one row
 _ALONG = 8  # cells from which a lone line is a signal
 CUT = "\u2026"
 _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
@@ -55,7 +57,18 @@ def lines(content: bytes) -> list[str]:
         decoded = _PAIR.sub(
             lambda pair: f"{pair[1]}{'+' * (pair[2][0] not in '+-')}{pair[2]}j", decoded
         )
-    return re.split(r"\r{0,2}\n|\r", decoded)
+    found = re.split(r"\r{0,2}\n|\r", decoded)
+    for i in range(len(found)) if '"' in decoded else ():
+        if found[i].count('"') % 2 and _OPEN_CELL.search(found[i][-limits.LONGEST_CELL :]):
+            _join_cell(found, i)
+    return found
+
+
+def _join_cell(found: list[str], first: int) -> None:
+    """A quoted cell goes on over the next lines. Empty comments keep the others' numbers."""
+    quotes = itertools.accumulate(line.count('"') for line in found[first : first + _TALLEST])
+    count = next((i for i, total in enumerate(quotes, 1) if total % 2 == 0), 1)
+    found[first : first + count] = [" ".join(found[first : first + count])] + ["#"] * (count - 1)
 
 
 def uncomment(line: str) -> str | None:
