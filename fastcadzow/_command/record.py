@@ -1,15 +1,28 @@
 """What reading a file yields."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .._times.calendar import spread
 
 Array = NDArray[Any]
 
 PER_SAMPLE = "sample"
 UNSTATED = "unit of time"
+
+
+class Placed(NamedTuple):
+    """Where a table's rows have gone."""
+
+    total: int  # their number
+    rows: Array  # those that have a time, in the order of time
+    positions: Array
+
+    def spread(self, values: Array) -> Array:
+        return spread(values[..., self.rows], self.positions, values.ndim - 1)
 
 
 @dataclass
@@ -22,6 +35,7 @@ class Record:
     name: str = ""
     axis: int = -1  # where the file had its time
     weights: Array | None = None  # broadcast against the samples
+    placed: Placed | None = None  # unless each row is the sample of its number
     dated: bool = False  # dates have placed the samples
     dates: Array | None = None  # of each sample, as bytes
     shown: str | None = None  # the unit chosen for the results
@@ -33,7 +47,7 @@ class Record:
         *batch, n = self.samples.shape
         size = f"{n} {'complex ' * np.iscomplexobj(self.samples)}samples"
         if batch:
-            size = f"{np.prod(batch)} signals of {size}"
+            size = f"{np.prod(batch)} signal{'s' * (batch != [1])} of {size}"
         elif gaps := np.isnan(self.samples).sum():
             size += f", {gaps} of them gaps"
         step = {

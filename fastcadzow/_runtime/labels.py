@@ -85,14 +85,15 @@ def _axes(x: Any, axes: list[Axis]) -> list[Axis]:
     return [_along(axes, number)[0] for number in range(x.ndim)]
 
 
-def _misplaced(x: Any, axis: Axis) -> str:
+def _misplaced(x: Any, axis: Axis, auto: bool) -> str:
     """If x has times that are not the labels of one axis, what to do about them."""
     columns = list(x.dtypes.items()) if hasattr(x, "columns") and axis.number == 0 else []
     named = [likeness([str(name)]) for name, _ in columns]
     few = 2 * np.count_nonzero(named) <= len(named) + 1  # else they are samples, or sensors
+    counted = auto and hasattr(axis.labels, "step")  # a range: then any column may be the times
     for i, (name, dtype) in enumerate(columns):
         kind = dtype.kind
-        if named[i] and few and kind in "iuf":
+        if (named[i] or counted) and few and kind in "iuf":
             test = runs_one_way if named[i] >= NAMED and not axis.likeness else runs_evenly
             kind = "m" if test(x.iloc[:, i].to_numpy(float, na_value=np.nan)) else kind
         if kind in "mM":
@@ -201,7 +202,7 @@ def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
             f"time seems to run along {likely.dimension!r}, but axis={number} "
             f"({axis.dimension!r}) is taken for it; pass axis={likely.number}"
         )
-    if hasattr(x, "columns") and (words := _misplaced(x, axes[0])):
+    if hasattr(x, "columns") and (words := _misplaced(x, axes[0], False)):
         return words
     try:
         times = _times(axis)
@@ -226,6 +227,15 @@ def time_axis(x: Any, axis: Any, remedy: str = "reindex it, so that missing rows
     return axis
 
 
+def _aligned(weights: Any, axis: Axis) -> Array | None:
+    """If the weights have this axis' labels in another order: where each of them is."""
+    for own in _labellings(weights) if axis.labels is not None else ():
+        if own.dimension == axis.dimension and own.labels is not None and own.labels.is_unique:
+            rows = own.labels.get_indexer(axis.labels)
+            return rows if len(rows) == len(own.labels) and (rows >= 0).all() else None
+    return None
+
+
 def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, Any, Any]:
     """The same four, as they would be for a plain array on an even grid."""
     if not (isinstance(dt, str) and dt == "auto"):
@@ -242,13 +252,15 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     named = [one for one in axes[x.ndim :] if isinstance(axis, str) and one.name == axis]
     axis = checks.time_axis(_named(axis, axes), x.shape)
     own = named or _along(axes, axis)
-    if not named and (words := _misplaced(x, own[0])):
+    if not named and (words := _misplaced(x, own[0], True)):
         raise ValueError(words)
     grid, doubt = _own_grid(own)
     if doubt:
         warnings.warn(doubt, UserWarning, stacklevel=3)
     if weights is not None:
+        rows = _aligned(weights, axes[axis])
         weights = checks.weights_shape(checks.numeric_array("weights", weights), x.shape, axis)
+        weights = weights if rows is None else np.take(weights, rows, axis)
         weights = _on_grid(weights, grid.positions, axis)
     return _on_grid(x, grid.positions, axis), grid.step, axis, weights
 

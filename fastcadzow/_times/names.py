@@ -53,7 +53,7 @@ def runs_evenly(values: Array) -> bool:
 def namesakes(signal: str, names: Sequence[str]) -> list[int]:
     """The names that share most with the signal's of what sets them apart: t2 for x2. Or none."""
     own, *others = (
-        set(re.findall(r"\d+|[^\W\d]+", re.sub(r"[(\[]\D*?[)\]]", "", words([name]))))
+        set(re.findall(r"\d+|[^\W\d]+", re.sub(r"[(\[]\D*?[)\]]|\.\d+$", "", words([name]))))
         for name in (signal, *names)
     )
     shared = [len(own & other - set.intersection(*others)) for other in others]

@@ -141,6 +141,7 @@ MONTHS = [100 * (2001 + i // 12) + i % 12 + 1 for i in range(200)]
 QUESTIONS = {
     r"set_index\('time'\)": pd.DataFrame({"time": T, "y": Y}),
     r"set_index\('when'\)": pd.DataFrame({"y": Y, "when": HOURS[:200]}),
+    r"set_index\('elapsed'\)": pd.DataFrame({"elapsed": T, "y": Y}),
     "200112 to 200201, like the digits": pd.Series(Y, MONTHS),
     "rows missing, or rounded steps of 1.25": pd.Series(Y, np.round(np.arange(200) * 1.25 + 0.1)),
     "whether 't1' or 't2'": xr.DataArray(Y, {"t1": ("n", T), "t2": ("n", 2 * T)}, "n"),
@@ -159,3 +160,8 @@ def test_a_named_coordinate_wins_and_a_column_of_times_is_warned_of():
     assert fc.fit(x, 2, dt="auto", axis="t2").frequency == pytest.approx(62.5)
     with pytest.warns(UserWarning, match="set_index"):
         fc.fit(pd.DataFrame({"time": T, "y": Y}), 2, dt=1e-3, axis=0)
+
+
+def test_weights_are_aligned_by_their_labels():
+    spoilt, weights = pd.Series(Y + (T < 0.05), T), pd.Series(1.0 * (T >= 0.05), T)
+    assert error(fc.denoise(spoilt[::-1], 2, dt="auto", weights=weights), Y) < 1e-9

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -93,6 +94,54 @@ RIGHT = {
     "a temperature beside": (npz(t=4 * T, T=COOLING, y=X), "--variable y", 2),
     "a named variable": (npz(u=4 * T, t=T, y=X), "--variable y --time-column u", 2),
     "version 4": (saved(scipy.io.savemat, {"t": 4 * T, "y": X}, format="4"), "", 2),
+    "a rate of its own": (npz(fs=1.0, x=-X, fs2=250.0, x2=X), "--variable x2", 4e-3),
+    "the plain rate": (npz(fs=250.0, x=X, fs2=1.0, x2=-X), "--variable x", 4e-3),
+    "a rate against outer times": (mat(t=T, a={"fs": 250.0, "x": X}), "--variable a.x", 4e-3),
+    "times made from the name": (npz(t=T, x=-X, ty=4 * T, y=X), "--variable y", 2),
+    "channels in twos": (table("t1,ch1,ch2,t2,ch3", 4 * T, -X, X, T, -X), "--column ch2", 2),
+    "a counter of any name": (table("frame,time (s),y", range(60), 4 * T, X), "", 2),
+    "an interval above one column": (csv("Sample Interval,1e-3", "{x}"), "", 1e-3),
+    "pandas' durations": (
+        table("t,y", [f"{i // 24} days {i % 24:02}:00:00" for i in range(60)], X),
+        "",
+        3600,
+    ),
+    "Python's durations": (
+        table("t,y", [f'"{datetime.timedelta(hours=i)}"' for i in range(60)], X),
+        "",
+        3600,
+    ),
+    "units in the cells": (table("t,y", [f"{t:g} sec" for t in 4 * T], X), "", 2),
+    "minutes past the hour": (table("t,y", clock("%M:%S.0", 2, 3560), X), "", 2),
+    "hours past midnight": (table("t,y", clock("%R", 3600), X), "", 3600),
+    "hours with AM": (table("t,y", clock("%I:%M %p", 3600), X), "", 3600),
+    "weeks with a dash": (table("week,y", clock("%G-%V", 604_800, 3e6), X), "", 604_800),
+    "yymmdd": (table("yymmdd,y", clock("%y%m%d", 86_400), X), "", 86_400),
+    "six digits of a date": (table("date,y", clock("%y%m%d", 86_400, 3.3e7), X), "", 86_400),
+    "digits of both": (
+        table("date,time,y", clock("%Y%m%d", 3600), clock("%H%M%S", 3600), X),
+        "",
+        3600,
+    ),
+    "digits and an hour": (
+        table("YYYYMMDD,HH,y", clock("%Y%m%d", 3600), clock("%H", 3600), X),
+        "",
+        3600,
+    ),
+    "a date once a day": (
+        table(
+            "date,time,y",
+            [d * (i % 24 == 0) for i, d in enumerate(clock("%F", 3600, 0))],
+            clock("%T", 3600, 0),
+            X,
+        ),
+        "",
+        3600,
+    ),
+    **{
+        form: (table("date,y", clock(form, 3600), X), "", 3600)
+        for form in ("%F %H", "%Y:%m:%d %T", "%Y年%m月%d日 %R")
+    },
     "a stated rate": (mat(y=X, Fs=250.0), "", 4e-3),
     "an array's column": (saved(np.save, np.c_[X, 4 * T]), "--time-column 2", 2),
     "an array's row": (saved(np.save, [4 * T, X]), "--time-column 1", 2),
@@ -156,10 +205,28 @@ QUESTIONS = {
         "--time-column 2",
     ),
     "names against layout": (
-        table("t1,ch2,t2,ch3", 4 * T, X, T, X),
-        "--column ch2",
+        table("t_a,a,t_b,b,a2", 4 * T, X, T, X, X),
+        "--column a2",
         "--time-column",
         "--time-column 1",
+    ),
+    "times of an odd name": (
+        table("time (s),a,clock,b", T, X, 4 * T, X),
+        "--column b",
+        "--time-column",
+        "--time-column 3",
+    ),
+    "unreadable times": (
+        table("time,y", [f"run/{i}" for i in range(60)], X),
+        "",
+        "with certainty",
+        EVEN,
+    ),
+    "a long table": (
+        table("t,y,sensor", np.arange(60) // 2, X, ["a", "b"] * 30),
+        "",
+        "repeat.*sensor",
+        EVEN,
     ),
     "two variables": (npz(t1=T, t2=4 * T, y=X), "", "t1 or in variable t2", "--time-column t2"),
     "times last": (
@@ -248,8 +315,9 @@ def test_a_brief_channel_is_a_channel(read, n, part):
 def test_channels_need_the_same_times(read):
     record = read(table("t,a,t,b", T[:50], X[:50], T, X), "--shared")
     np.testing.assert_array_equal(record.samples, [np.r_[X[:50], [np.nan] * 10], X])
-    with pytest.raises(ValueError, match="different times"):
-        read(table("t,a,t,b", T, X, 2 * T, X), "--shared")
+    for flag in ("--shared", "--complex"):
+        with pytest.raises(ValueError, match="different times"):
+            read(table("t,a,t,b", T, X, 2 * T, X), flag)
 
 
 def test_labview_states_a_step_for_each_channel(read):
@@ -257,7 +325,26 @@ def test_labview_states_a_step_for_each_channel(read):
     header = (
         f"LabVIEW Measurement\t\nSeparator\tTab\n{end}\nDelta_X\t0.001\t0.01\n{end}\nX_Value\tA\tB"
     )
-    assert [read(csv(header, "\t{x}\t{x}"), "--column", name).dt for name in "AB"] == [0.001, 0.01]
+    for row in ("\t{x}\t{x}", "{t}\t{x}\t{x}"):
+        steps = [read(csv(header, row, T / 500), "--column", name).dt for name in "AB"]
+        assert steps == [0.001, 0.01]
+
+
+def test_weights_follow_their_rows(read, tmp_path):
+    kept, weights = np.delete(np.arange(60), 9)[::-1], 2 + X
+    np.save(tmp_path / "w.npy", weights[kept])
+    expected = np.where(np.arange(60) == 9, np.nan, weights)
+    text = read(csv(t=T[kept], x=X[kept]), "--weights", str(tmp_path / "w.npy"))
+    variables = read(npz(t=T[kept], y=X[kept], w=weights[kept]), "--weights", "w")
+    for record in (text, variables):
+        np.testing.assert_array_equal(record.weights, expected)
+
+
+def test_an_hour_that_comes_twice_and_is_met_once(read):
+    first = datetime.datetime(2024, 10, 22, 22, tzinfo=datetime.UTC)
+    times = [first + datetime.timedelta(hours=3 * i) for i in range(60)]
+    text = csv("t,y", "{t:%F %R},{x}", [t.astimezone(ZoneInfo("Europe/Berlin")) for t in times])
+    assert read(text, "--timezone", "Europe/Berlin").dt == 10_800
 
 
 def test_times_in_an_array_are_not_fitted(read):
@@ -274,6 +361,7 @@ def test_times_in_an_array_are_not_fitted(read):
 FOREIGN = {
     "text": (csv(), ["--axis 0", "--variable x", "--timezone UTC", "--date-order dmy"]),
     "dates": (table("date,y", DAYS, X), ["--date-order mdy", "--time-column y --column y"]),
+    "zones": (table("date,y", clock("%FT%T+01:00", 60), X), ["--timezone Asia/Tokyo"]),
     "npy": (
         saved(np.save, X),
         ["--time-column 1", "--skip-lines 1", "--decimal comma", "--axis 1"],

@@ -99,12 +99,13 @@ def test_text_that_may_group_thousands_is_a_question(read):
     ("content", "message"),
     [
         (workbook(["t", "y"], T, ["=COS(A2)"] * 60), "no stored results"),
+        (workbook(["t", "y"], [0] + ["=A2+1"] * 59, X), "no stored results"),
         (workbook(["y"], ["=COS(A2)"] * 60), "no stored results"),
         (edited(PLAIN, ('<row r="61"', '<row r="2000000000"')), "beyond the limit"),
         (edited(PLAIN, ("<v>0.5</v>", "<v>half</v>")), "damaged"),
         (edited(PLAIN, ("</sheetData>", "")), "damaged"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_the_true_cause(read, content, message):
     with pytest.raises(ValueError, match=message):

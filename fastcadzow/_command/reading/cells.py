@@ -7,9 +7,15 @@ from functools import cache
 _MISSING = {
     "", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "\u2013", "\u2014",
 }  # fmt: skip
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I)
+_CLOCK = re.compile(
+    r"(?:(\d+) days?[,.]? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I
+)
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "day": 86400, "days": 86400}
+_DURATION = re.compile(rf"(\d+(?:[.,]\d+)?) ?({'|'.join(_SECONDS)})")
 CLOCK_LIKE = re.compile(
-    r"(\d+ days?,? )?\d+:\d\d(:\d\d)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?", re.I
+    r"(\d+ days?,? )?\d+:\d\d(:\d\d(:\d{3})?)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?"
+    rf"|(?-i:{_DURATION.pattern})",
+    re.I,
 )
 NUMBER_LIKE = re.compile(r"\W{0,2}\d|#[A-Z/0]+[!?]")  # also 5 V, (5) and #DIV/0!
 DATE_LIKE = re.compile(r"(?<!\d)\d+[-/.]\w+[-/.]\d+|\d:\d\d")
@@ -47,7 +53,10 @@ def number(cell: str, decimal: str) -> float | complex | None:
 
 def seconds(cell: str) -> float | None:
     """A time of day or a duration; None for anything else."""
-    clock = _CLOCK.fullmatch(cell.replace(",", "."))
+    cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)
+    if duration := _DURATION.fullmatch(cell):
+        return float(duration[1]) * _SECONDS[duration[2]]
+    clock = _CLOCK.fullmatch(re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell))
     if not (clock and (clock[2] or "." in clock[4])):  # 12:30 alone could be hours or minutes
         return None
     days, hours, minutes, rest, half = clock.groups("")

@@ -25,7 +25,7 @@ def if_header(line: int, first: int) -> str:
 
 
 def is_dated(cell: str) -> bool:
-    return bool(cells.DATE_LIKE.search(cell)) or is_date(cell)
+    return bool(cells.DATE_LIKE.search(cell) or cells.CLOCK_LIKE.fullmatch(cell)) or is_date(cell)
 
 
 def kind_of(column: Sequence[str], decimal: str) -> str:
@@ -37,13 +37,13 @@ def kind_of(column: Sequence[str], decimal: str) -> str:
 
     if usual(cells.number(cell, decimal) for cell in present):
         return NUMBERS
+    many = len(set(present)) > min(8, len(present) / 2)
     if usual(map(cells.CLOCK_LIKE.fullmatch, present)):
-        return CLOCKS
+        return CLOCKS if many or ":" in present[0] else OTHER
     if usual(is_dated(cell) or None for cell in present):
         return DATES
     # Unreadable numbers: better an error than another column. A label has few values, or counts.
     measured = usual(re.match(r"\W{0,2}\d+[.,]\d|#[A-Z/0]+[!?]", cell) for cell in present)
-    many = len(set(present)) > min(8, len(present) / 2)
     counted = many and usual(
         re.fullmatch(r"\W{0,2}\d+ ?[^\s\d).]{1,6}|\(\d+\)", c) for c in present
     )
@@ -119,9 +119,13 @@ class Table:
                 return found
         return ""
 
-    def cells(self, column: int) -> Array:
-        """As bytes."""
-        return np.concatenate([_encoded(block.columns[column]) for block in self.blocks])
+    def cells(self, column: int, count: int | None = None) -> Array:
+        """As bytes: all, or the first so many."""
+        parts = []
+        for block in self.blocks:
+            parts.append(_encoded(block.columns[column][:count]))
+            count = None if count is None else count - len(parts[-1])
+        return np.concatenate(parts)
 
     def rewrite(self, column: int, kind: str, written: Array) -> None:
         ends = np.cumsum([len(block.lines) for block in self.blocks])

@@ -198,6 +198,10 @@ def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
         re.split(re.escape(marks) if len(marks) == 1 else marks, line.strip("[]").rstrip(",;"))
         for line in long
     ]
+    if len(rows[0]) > limits.MOST_LOOSE_LINES:
+        raise ValueError(
+            f"a line has over {limits.MOST_LOOSE_LINES:,} samples; write one on each line"
+        )
     if len({len(row) for row in rows}) > 1 or min(map(len, rows)) < _ALONG:
         return None
     return ["\t".join(cell.strip(' "') for cell in column) for column in zip(*rows, strict=True)]

@@ -56,14 +56,17 @@ def _check_flags(options: Namespace, form: str) -> None:
 
 
 def _weights(record: Record, options: Namespace) -> Array:
-    """From their own file, which has a row or an entry for each sample."""
+    """From their own file, with one for each row of the signal's, or for each sample."""
     plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
     plain |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
     plain |= {"shared": False, "for_weights": True}
     try:
-        weights = read(options.weights, Namespace(**vars(options) | plain)).samples
+        own = read(options.weights, Namespace(**vars(options) | plain))
     except ValueError as error:
         raise ValueError(f"--weights {options.weights}: {error}") from error
+    weights = own.samples
+    if record.placed and own.unit == PER_SAMPLE and weights.shape[-1] == record.placed.total:
+        return record.placed.spread(weights)
     if weights.shape[-1] != record.samples.shape[-1]:
         raise ValueError(
             f"--weights {options.weights} has {weights.shape[-1]} samples, and the signal "
@@ -152,8 +155,11 @@ def _read_zip(stream: Any, options: Namespace) -> Record:
         return from_variables({k[:-4]: _npz_variable(archive, k) for k in archive.sizes}, options)
 
 
-def _read_stream(stream: Any, path: str | None, options: Namespace, packed: bool = False) -> Record:
-    """`path` is None for a pipe, which can be neither rewound nor mapped."""
+def _read_stream(stream: Any, path: str | None, options: Namespace, packed: int = 0) -> Record:
+    """`path` is None for a pipe, which can be neither rewound nor mapped.
+
+    `packed` is the size of the gzip file that the stream comes from.
+    """
     head = stream.read(20)
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
@@ -161,11 +167,14 @@ def _read_stream(stream: Any, path: str | None, options: Namespace, packed: bool
     gzip = head.startswith(_GZIP) and not packed
     if not (gzip or head.startswith((_NPY, _ZIP, *_WAV)) or is_mat(head)):
         _check_flags(options, "text")
-        return from_table(parse(_text(head, stream), options), options)
+        content = _text(head, stream)
+        if packed:  # text takes far longer to read than numbers
+            limits.check_unpacked(len(content), packed, "it", limits.SMALL_TEXT)
+        return from_table(parse(content, options), options)
     stream = stream if path else io.BytesIO(head + stream.read())
     size, _ = stream.seek(0, io.SEEK_END), stream.seek(0)
     if gzip:
-        return _read_stream(open_gzip(stream), None, options, packed=True)
+        return _read_stream(open_gzip(stream), None, options, size)
     if head.startswith(_ZIP):
         return _read_zip(stream, options)
     if head.startswith(_WAV):
@@ -176,7 +185,7 @@ def _read_stream(stream: Any, path: str | None, options: Namespace, packed: bool
         return from_array(load_npy(stream, size, path), options)
     _check_flags(options, "a .npz or .mat file")
     named = options.variable is not None and not options.variable.isdecimal()
-    wanted = [options.variable, options.time_column or ""] if named else None
+    wanted = [options.variable, options.time_column or "", options.weights or ""] if named else None
     return from_variables(mat_variables(stream, wanted), options)
 
 

@@ -27,6 +27,7 @@ _BUILT_IN |= dict.fromkeys([*range(18, 22), 32, 33, *range(45, 48)], _CLOCK)
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general|am/pm', re.I)
 _UNCALCULATED = "#FORMULA!"
 _IN_PLACE = 256  # beyond so many columns, empty ones are left out
+_FOOTER = 8  # rows of formulas below a table, such as its mean
 _GLIMPSE = 200  # rows that show whether a sheet holds numbers
 
 Row = dict[int, float | int | str]  # by column: a number, the index of a shared string, or text
@@ -188,14 +189,17 @@ def read_workbook(archive: Archive, options: Namespace) -> Record:
     ]
     texts = [row for row in texts[options.skip_lines :] if any(map(cells.NUMBER_LIKE.match, row))]
     decimal = options.decimal or dialect.find_decimal(texts, "\t")
+    stale = [number for number, row in rows.items() if _UNCALCULATED in row.values()]
     try:
-        record = from_table(parse(_as_text(rows, decimal), options, ("\t", decimal)), options)
+        table = parse(_as_text(rows, decimal), options, ("\t", decimal))
+        if sum(number > table.lines[-1] for number in stale) > _FOOTER:
+            raise ValueError(_UNCALCULATED)
+        record = from_table(table, options)
     except ValueError as error:
-        stale = next((n for n, row in rows.items() if _UNCALCULATED in row.values()), None)
-        if stale is None or not re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error)):
+        if not (stale and re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error))):
             raise
         raise ValueError(
-            f"the formulas from row {stale} on have no stored results; open the workbook in a "
+            f"the formulas from row {stale[0]} on have no stored results; open the workbook in a "
             f"spreadsheet program and save it"
         ) from error
     record.notes.insert(0, f"sheet {name}")

@@ -100,6 +100,14 @@ def _judge_sparse_columns(table: Table) -> None:
 def _extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int, int]:
     """The first and last of `rows` that are data, and not a title, a header or a summary."""
     used = [c for c, kind in enumerate(kinds) if kind != OTHER]
+    some = rows[len(rows) // 3 :: len(rows) // 30 + 1]
+    leading = [row[used[0]] for row in some if used and len(row) > used[0]]
+    if (
+        used[1:]
+        and kinds[used[0]] == NUMBERS
+        and not any(_holds_number(a, decimal) for a in leading)
+    ):
+        used = used[1:]  # its cells cannot be read, and so tell nothing
 
     def is_data(row: list[str]) -> bool:
         shown = [row[c] for c in used if c < len(row)]

@@ -64,12 +64,12 @@ def from_table(table: Table, options: Namespace) -> Record:
         sets = [choose_columns(usable, table, named, options.complex)]
         note = " + i·".join(table.title([c]) for c in sets[0])
     for c in (c for columns in sets for c in columns if named is None):
-        other = f"pass --time-column {c + 1}; or " * (len(usable) > 1)
+        instead = f"pass --time-column {c + 1}; or " * (len(usable) > 1)
         flag = "--time-column none" if options.shared else f"--column {c + 1}"
-        if options.time_column != "none" or len(usable) == 1:
-            refuse_if_times(table.values(c), table.title([c]), f"{other}to fit it, pass {flag}")
+        if options.time_column is None or len(usable) == 1:
+            refuse_if_times(table.values(c), table.title([c]), f"{instead}to fit it, pass {flag}")
 
-    own = [own_base(table, bases, columns[0]) for columns in sets]
+    own = [own_base(table, bases, columns, options.time_column is None) for columns in sets]
     if (options.shared and states_steps(table.above)) or any(base is not own[0] for base in own):
         each = [
             _placed(table, [s], base, weights, options) for s, base in zip(sets, own, strict=True)

@@ -1,18 +1,20 @@
 """A signal from a file of named variables. Only it and its times are loaded."""
 
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._times.names import MAYBE, NAMED, likeness, namesakes, runs_one_way
+from ..._times.names import MAYBE, NAMED, likeness, namesakes, runs_evenly, runs_one_way
+from .. import limits
 from ..record import Array, Record
 from ..times.placing import place
 from ..times.roles import refuse_if_times, the_base
-from ..times.stated import is_key, take_step
+from ..times.stated import key_of, take_step
 from .arrays import from_array
-from .choosing import pick
+from .choosing import pick, weights_in_file
 from .columns import table_of
 
 _NUMERIC = "biufc"
@@ -36,7 +38,7 @@ class Variable(NamedTuple):
 def _likeness(name: str, variable: Variable) -> int:
     if not variable.shape or max(variable.shape) < 3 or variable.kind not in "iufmMSU":
         return 0
-    return max(likeness([name.rpartition(".")[2]]), NAMED * (variable.kind in "mM"))
+    return max(likeness([_leaf(name)]), NAMED * (variable.kind in "mM"))
 
 
 def _time_names(variables: dict[str, Variable], options: Namespace) -> list[str]:
@@ -48,14 +50,40 @@ def _time_names(variables: dict[str, Variable], options: Namespace) -> list[str]
         return [pick(list(variables), [], wanted, "variable", "--time-column")]
     ranks = {name: _likeness(name, variable) for name, variable in variables.items()}
     ranks.pop(options.variable, None)
+    limits.check_times(sum(map(bool, ranks.values())))
     if len(variables) < 2 or max(ranks.values(), default=0) > MAYBE:
         return [name for name, rank in ranks.items() if rank > MAYBE and len(variables) > 1]
     weak = [name for name, rank in ranks.items() if rank and variables[name].kind in _NUMERIC]
     return [k for k in weak if variables[k].length and runs_one_way(variables[k].load().ravel())]
 
 
-def _own(name: str, others: list[str]) -> list[str]:
-    return [others[i] for i in namesakes(name, others)] or others if others else []
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _own(name: str, others: list[str], variables: dict[str, Variable]) -> list[str]:
+    """Of these times and steps, those that go with the name; else the plainest, like t or fs.
+
+    Those of a structure that has a signal of the same name are not.
+    """
+    twins = {k: k.removesuffix(_leaf(k)) + _leaf(name) for k in others}
+    others = [k for k in others if "." not in k or twins[k] == name or twins[k] not in variables]
+    if not others or (found := namesakes(name, others)):
+        return [others[i] for i in found] if others else []
+    marks = [len(re.findall(r"\d+|_", k)) for k in others]
+    return [k for k, count in zip(others, marks, strict=True) if count == min(marks)]
+
+
+def _by_its_name(variables: dict[str, Variable], name: str) -> list[str]:
+    """Even vectors whose names are made from the signal's, like ty for y or clock2 for x2."""
+    own, number = _leaf(name).lower(), re.search(r"\d+$", name)
+    related = [
+        k
+        for k, v in variables.items()
+        if k != name and v.kind in "iuf" and v.length in variables[name].shape
+        if k.lower() in (f"t{own}", f"{own}t") or (number and re.search(rf"\D{number[0]}$", k))
+    ]
+    return [k for k in related[:8] if runs_evenly(variables[k].load().ravel())]
 
 
 def _vector(name: str, variable: Variable, shape: tuple[int, ...], axis: int) -> Array:
@@ -82,7 +110,7 @@ def _time_axis(
             f"--time-column {times[0]} has the shape {variables[times[0]].shape}, "
             f"and {name} {shape}"
         )
-    fitting = _own(name, fitting)
+    fitting = fitting if options.time_column else _own(name, fitting, variables)
     best = max((_likeness(k, variables[k]) for k in fitting), default=0)
     along = {
         axis: [k for k in fitting if (variables[k].length or max(shape)) == n]
@@ -108,33 +136,45 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
     if (options.time_column or "").isdecimal() and options.column is None and len(names) > 1:
         options = Namespace(**vars(options) | {"time_column": pick(names, [], options.time_column)})
     times = _time_names(variables, options)
+    weights = options.weights if options.weights in names and not weights_in_file(options) else None
     named = {k for k, v in variables.items() if times and _likeness(k, v) > MAYBE}
+    named |= {*times, weights or ""}
     signals = [
         name
         for name, variable in variables.items()
-        if variable.kind in _NUMERIC
-        and np.prod(variable.shape) >= 3
-        and name not in {*times, *named}
+        if variable.kind in _NUMERIC and np.prod(variable.shape) >= 3 and name not in named
     ]
     name = pick(names, signals, options.variable)
     if name in times:
         raise ValueError(f"--time-column and --variable both name {name}")
+    steps = [k for k, v in variables.items() if v.kind in "iuf" and np.prod(v.shape) == 1]
+    steps = [k for k in steps if key_of(_leaf(k))]
+    if options.time_column is None:
+        times = _by_its_name(variables, name) or times
+        both = times + steps  # a step of the signal's own beats another's times
+        if steps and (found := namesakes(name, both)) and min(found) >= len(times):
+            times = []
     own, axis = _time_axis(variables, times, name, options) if times else ([], -1)
     array = np.asarray(variables[name].load())
-    inner = {"axis": axis, "time_column": "none"} if own else {}
+    inner: dict[str, Any] = {"axis": axis, "time_column": "none"} if own else {}
+    inner |= {"weights": None} if weights else {}
     record = from_array(array, Namespace(**vars(options) | inner))
     record.notes.insert(0, f"variable {name}")
     if options.variable is None and array.ndim == 1:
         refuse_if_times(array, f"variable {name}", f"pass --variable {name}")
-
-    vectors = {k: _vector(k, variables[k], array.shape, axis) for k in own}
-    table = table_of(list(vectors.values()), own, "variable")
+    if weights:
+        if variables[weights].length != record.samples.shape[-1]:
+            raise ValueError(f"--weights {weights} must hold one number for each sample of {name}")
+        record.weights = np.ravel(variables[weights].load())
     if own:
+        vectors = [_vector(k, variables[k], array.shape, axis) for k in own]
+        table = table_of(vectors, own, "variable")
         place(table, the_base(table, name), options, record)
     elif times:
-        record.notes.append(f"variable {times[0]} has another length, and is not used")
-    scalars = [k for k, v in variables.items() if v.kind in "iuf" and np.prod(v.shape) == 1]
-    stated = _own(name, [k for k in scalars if is_key(k.rpartition(".")[2])])
-    rows = [[k.rpartition(".")[2], repr(np.asarray(variables[k].load()).item())] for k in stated]
+        record.notes.append(f"variable {times[0]} is not taken for its times")
+    rows = [
+        [key_of(_leaf(k)) or "", repr(np.asarray(variables[k].load()).item())]
+        for k in _own(name, steps, variables)
+    ]
     take_step(rows, ".", 0, options, record)
     return record

@@ -7,29 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from ..._times.calendar import DAY, YEAR, Dates, clock_change, date_grids, spread
+from ..._times.calendar import DAY, YEAR, Dates, clock_change, date_grids
 from ..._times.doubts import Asker, carry, the_grid
-from ..._times.grid import Grid, find_grids
+from ..._times.grid import Grid, find_grids, last_places
 from ..reading import cells
 from ..reading.columns import CLOCKS, NUMBERS, Table
-from ..record import Array, Record
+from ..record import Array, Placed, Record
 from .readings import interpret, resolution
 from .roles import Base, counts_rows, label_of, unit_of
 from .spelling import is_date
 
 _SPREADSHEET_DAYS = 10_000, 80_000  # 1927 to 2119
+_GLIMPSE = 600  # rows
 _SETTLE = "settle it with --dt or --fs, in seconds if the column states a unit"
 
 
-def _as_even(table: Table) -> str:
+def _as_even(table: Table, rows: Array) -> str:
     flag = "--variable" if table.noun == "variable" else "--column"
-    return f"pass --time-column none with {flag} and --dt"
+    return (
+        "reverse the rows and " * bool(rows[0] > rows[-1])
+        + f"pass --time-column none with {flag} and --dt"
+    )
 
 
 def _asker(table: Table, where: str, rows: Array, remedy: str = "") -> Asker:
-    uneven = (
-        f"resample the signal; or if they are no times, or to take them as even, {_as_even(table)}"
-    )
+    uneven = "resample the signal; or if they are no times, or to take them as even, "
+    uneven += _as_even(table, rows)
     return Asker(
         f"the times in {where}", lambda row: table.at(rows[row]), remedy or uneven, _SETTLE
     )
@@ -48,13 +51,26 @@ def _timed_rows(table: Table, timed: Array, where: str, record: Record) -> Array
     return np.flatnonzero(timed)
 
 
+def _check_repeats(table: Table, where: str, rows: Array, times: Array) -> None:
+    """Times repeat if they are coarse; or if a label tells which of several signals a row holds."""
+    rows, repeats = rows[:_GLIMPSE], np.diff(times[:_GLIMPSE]) == 0
+    for c in range(min(len(table.kinds), _GLIMPSE)) if repeats.mean() > 0.3 else ():
+        labels = table.cells(c, rows.max() + 1)[rows]
+        few = len(set(labels)) <= min(2 / (1 - repeats.mean() + 1e-9), len(rows) / 3)
+        if few and (labels[1:] != labels[:-1])[repeats].all():
+            raise ValueError(
+                f"the times in {where} repeat, once for each entry of {table.title([c])}. If those "
+                f"are several signals, give each a column of its own; else {_as_even(table, rows)}"
+            )
+
+
 def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
     if rows[0] > rows[-1]:
         record.notes.append("rows reversed, as their times fall")
     if rows[0] > rows[-1] or not len(rows) == grid.positions[-1] + 1 == record.samples.shape[-1]:
-        record.samples = spread(record.samples[..., rows], grid.positions, record.samples.ndim - 1)
-        if record.weights is not None:
-            record.weights = spread(record.weights[rows], grid.positions)
+        record.placed = placed = Placed(record.samples.shape[-1], rows, grid.positions)
+        record.samples = placed.spread(record.samples)
+        record.weights = None if record.weights is None else placed.spread(record.weights)
     jitter = f", off the grid by up to {grid.miss:.0%} of a step" if grid.miss > 0.01 else ""
     record.notes.append(f"time from {where}{jitter}")
 
@@ -64,10 +80,10 @@ def _unread(where: str, example: str, dt: float | None) -> None:
     if dt is None:
         raise ValueError(
             f"the times in {where}, like {example!r}, cannot be read with certainty; write them as "
-            f"2024-01-31 12:00:00, or pass --dt if no rows are missing"
+            f"2024-01-31 12:00:00, or pass --dt if the rows rise in time and none is missing"
         )
     warnings.warn(
-        f"the times in {where} are not read, so missing rows would go unnoticed",
+        f"the times in {where} are not read, so missing rows or a falling order would go unnoticed",
         UserWarning,
         stacklevel=1,
     )
@@ -102,12 +118,17 @@ def _by_dates(table: Table, where: str, written: Array, options: Namespace, reco
         remedy = f"if the clocks changed at {table.at(rows[change])}, " + (
             "write the year, and " * dates.yearless + "pass --timezone, like Europe/Berlin"
         )
+    _check_repeats(table, where, rows, dates.seconds())
     grids = date_grids(dates, resolution(example))
     if resolution(example) == DAY:  # whole days are exact, and weekends are no rounding
         grids = date_grids(dates) or grids
     grid = the_grid(grids, dates.seconds(), _asker(table, where, rows, remedy), options.dt)
     if remedy:
-        warnings.warn(f"an hour is taken to be missing; {remedy}", RuntimeWarning, stacklevel=1)
+        warnings.warn(
+            f"a step that is off by an hour is taken as written; {remedy}",
+            RuntimeWarning,
+            stacklevel=1,
+        )
     _put_on_grid(record, rows, grid, where + note)
     record.dt, record.unit, record.dated = grid.step, "s", True
     record.dates = _as_written(written[rows], dates, grid)
@@ -116,28 +137,33 @@ def _by_dates(table: Table, where: str, written: Array, options: Namespace, reco
 
 def _clock_seconds(table: Table, column: int) -> Array | None:
     """Times of day, going on past midnight; None if nothing tells hours from minutes."""
-    if cells.seconds(table.first(column)) is not None:
-        times = table.values(column)
+    first = table.first(column)
+    if cells.seconds(first) is not None:
+        times = table.values(column).copy()
+        period = 3600 if re.fullmatch(r"\d+:[\d.,]+", first) else DAY
     else:
-        form = re.search(r"hh?:mm|mm:ss", label_of(table, column))
-        if form is None:
+        parts = (re.findall(rb"\d+", cell) for cell in table.cells(column))
+        pairs = np.array([part if len(part) == 2 else [b"nan"] * 2 for part in parts], float)
+        form, hours = re.search(r"hh?:mm|mm:ss", label_of(table, column)), pairs[:, 0]
+        daily = np.nanmax(hours, initial=0) == 23 and (np.abs(np.diff(hours)) > 19).any()
+        if form is None and not daily:
             return None
-        pairs = np.array([cell.split(b":")[:2] for cell in table.cells(column)], float)
-        times = pairs @ np.array([60, 1]) * (1 if form[0] == "mm:ss" else 60)
-    known, times = np.isfinite(times), times.copy()
-    if times[known].max(initial=0) <= DAY:
-        times[known] = np.unwrap(times[known], period=DAY)
+        period = 3600 if form and form[0] == "mm:ss" else DAY
+        times = pairs @ np.array([60, 1]) * (60 if period == DAY else 1)
+    known = np.isfinite(times)
+    if times[known].max(initial=0) <= period and ":" in first and "d" not in first:
+        times[known] = np.unwrap(times[known], period=period)
     return times
 
 
-def _check_digits(table: Table, where: str, times: Array, options: Namespace) -> None:
+def _check_digits(table: Table, where: str, rows: Array, times: Array, options: Namespace) -> None:
     if not (jump := carry(times)):
         return
     if options.time_column is None or options.dt is None:
         raise ValueError(
             f"the times in {where} {jump}. Name their form in the header (hhmmss, hhmm, mmss, "
-            f"yyyyww); or if no rows are missing, {_as_even(table)}; or if they are plain numbers, "
-            f"name them with --time-column, and their step with --dt"
+            f"yyyyww, yymmdd); or if no rows are missing, {_as_even(table, rows)}; or if they are "
+            f"plain numbers, name them with --time-column, and their step with --dt"
         )
     warnings.warn(f"the times in {where} {jump}; those jumps are gaps", stacklevel=1)
 
@@ -150,14 +176,18 @@ def _by_numbers(table: Table, where: str, column: int, options: Namespace, recor
         return _unread(where, table.first(column), options.dt)
     rows = _timed_rows(table, np.isfinite(times), where, record)
     rows = rows[:: -1 if np.median(np.diff(times[rows[:999]])) < 0 else 1]
-    times, places = times[rows], table.places(column)
+    times, places = times[rows], table.places(column) if kind == NUMBERS else None
     factor, unit = unit_of(table, column)
     earliest, latest = _SPREADSHEET_DAYS
     if label in ("date", "datum", "month", "monat") and earliest < times[0] < latest:
         factor, unit = DAY, "s"
     if unit != "s" or factor > 1:
-        _check_digits(table, where, times, options)
-    grids = find_grids(times, None if places is None else places[rows])
+        _check_digits(table, where, rows, times, options)
+    places = None if places is None else places[rows]
+    if kind == CLOCKS and times[-1] > times[0]:
+        places = np.minimum(last_places(times), 1.0)
+    _check_repeats(table, where, rows, times)
+    grids = find_grids(times, places)
     grid = the_grid(grids, times, _asker(table, where, rows), options.dt and options.dt / factor)
     _put_on_grid(record, rows, grid, where)
     record.origin = grid.origin * factor

@@ -29,6 +29,8 @@ class Reading(NamedTuple):
 def resolution(cell: str) -> float:
     """In seconds, of a date written like this."""
     clock = re.search(r":\d\d(:\d\d([.,]\d+)?)?", cell)
+    if clock is None and re.search(r"-\d\d[T ]\d\d$", cell):
+        return 3600.0
     if clock is None:
         return {10: 3600.0, 12: 60.0, 14: 1.0}.get(len(cell), DAY) if cell.isdecimal() else DAY
     return 10.0 ** (1 - len(clock[2])) if clock[2] else 1.0 if clock[1] else 60.0
@@ -128,8 +130,11 @@ def interpret(
         like = f"in the order {given}" if given and open_to_choice else "like those before it"
         raise ValueError(f"{place(failure)}: {cell!r} is no date {like}")
     dates, falls, order, *_ = _best(readings, orders[0] if custom else None, example)
-    if options.timezone and dates.offsets is None:
-        if dates.yearless:
-            raise ValueError(f"--timezone needs the year, which dates like {example!r} lack")
-        dates = in_zone(dates, options.timezone)
+    if options.timezone:
+        local = None if dates.yearless else in_zone(dates, options.timezone)
+        agrees = local and (dates.offsets is None or np.mean(dates.offsets == local.offsets) > 0.9)
+        if local is None or not agrees:
+            why = "name another zone" if local else "have no year"
+            raise ValueError(f"--timezone does not apply to dates like {example!r}, which {why}")
+        dates = local if dates.offsets is None else dates
     return dates, falls, f", read as {order}" * open_to_choice + ", with no year" * dates.yearless

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._times.names import NAMED, likeness, namesakes, runs_evenly, runs_one_way, words
+from .. import limits
 from ..reading.choosing import find_column
-from ..reading.columns import CLOCKS, DATES, NUMBERS, Table
+from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
 from ..record import UNSTATED, Array
 from . import units
-from .digits import spell_out
+from .digits import WEEK_NAME, spell_out
 from .stamps import find_stamps
 
 _INDEX_NAME = re.compile(r"(index|idx|sequence|sample|point|row|id|n|nr|no|i|#)s?\b")
+_GLIMPSE = 200  # rows, or columns
 
 
 class Base(NamedTuple):
@@ -42,15 +44,19 @@ def unit_of(table: Table, column: int) -> tuple[float, str]:
     return whole if whole[1] != UNSTATED else next((u for u in lines if u[1] == "s"), whole)
 
 
+def _counts(table: Table, column: int) -> bool:
+    if table.kinds[column] != NUMBERS or likeness(table.labels[column]):
+        return False
+    values = table.values(column)
+    if unit_of(table, column)[1] != UNSTATED or not runs_one_way(values[:_GLIMPSE]):
+        return False
+    return runs_one_way(values) and bool(np.nanmedian(np.diff(values.astype(float))) == 1)
+
+
 def counts_rows(table: Table, column: int) -> bool:
     """Whether the column is a row counter, and not times that happen to be whole."""
     label = label_of(table, column)
-    if label and (not _INDEX_NAME.search(label) or likeness(table.labels[column])):
-        return False
-    if table.kinds[column] != NUMBERS or not runs_one_way(table.values(column)):
-        return False
-    steps = np.diff(table.values(column).astype(float))
-    return unit_of(table, column)[1] == UNSTATED and bool(np.nanmedian(steps) == 1)
+    return bool(not label or _INDEX_NAME.search(label)) and _counts(table, column)
 
 
 def refuse_if_times(values: Array, subject: str, remedy: str) -> None:
@@ -68,16 +74,17 @@ def _numeric_times(table: Table, numeric: list[int], dated: bool) -> tuple[list[
     A name like T or delay (ms) may be a signal's. It counts if there are no surer times.
     """
     ranks = {c: likeness(table.labels[c]) for c in numeric}
-    timed = [c for c in numeric if unit_of(table, c)[1] == "s"]
-    moving = [c for c in numeric if (ranks[c] or c in timed) and runs_one_way(table.values(c))]
+    timed = {c for c in numeric if table.labels[c] and unit_of(table, c)[1] == "s"}
+    timed |= {c for c in numeric[:1] if unit_of(table, c)[1] == "s"}
+    hinted = [c for c in numeric if ranks[c] or c in timed]
+    moving = [c for c in hinted if runs_one_way(table.values(c))]
     even = [c for c in moving if c in timed and runs_evenly(table.values(c))]
-    named = [c for c in numeric if ranks[c] >= NAMED]
-    placing = [c for c in moving if c in named] or (even if dated else moving[:1])
+    named = [c for c in hinted if ranks[c] >= NAMED]
+    placing = [c for c in moving if ranks[c] >= NAMED] or (even if dated else moving[:1])
     placing = placing or ([] if dated else named[:1])
     forms = {_form(table, c) for c in placing}
-    placing = [c for c in numeric if c in placing or (c in moving and _form(table, c) in forms)]
     still = [c for c in named if np.unique(table.values(c)).size == 1]
-    return placing, even + still
+    return sorted({*placing, *(c for c in moving if _form(table, c) in forms)}), even + still
 
 
 def time_bases(
@@ -94,8 +101,11 @@ def time_bases(
         wanted = find_column(options.time_column, table, "--time-column")
         if wanted == signal:
             raise ValueError(f"--time-column and --column both name {table.title([wanted])}")
+    else:
+        limits.check_times(sum(bool(likeness(labels)) for labels in table.labels))
     spell_out(table, signal)
     dates = [Base(*stamps) for stamps in find_stamps(table, wanted, signal)]
+    limits.check_times(len(dates))
     dated = {c for base in dates for c in base.columns}
     numeric = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in dated]
     numeric = [c for c in numeric if c != weights] if len(numeric) > 1 else []
@@ -109,16 +119,24 @@ def time_bases(
         sure = likeness(table.labels[signal]) >= NAMED and runs_evenly(table.values(signal))
         if wanted is not None or not (sure or signal in counters):
             numeric, counters = ([c for c in some if c != signal] for some in (numeric, counters))
+    if wanted is not None and len(numeric) > limits.MOST_TIMES:
+        numeric = []
     placing, others = _numeric_times(table, numeric, bool(dates or clocks or wanted is not None))
     times = {*placing, *others, *dated, *clocks, *counters}
-    if wanted is not None:
-        own = [base for base in dates if wanted in base.columns]
-        if not own and table.kinds[wanted] not in (NUMBERS, CLOCKS):
-            raise ValueError(f"--time-column: {table.title([wanted])} holds no numbers or dates")
-        return own[:1] or [Base([wanted])], times | {wanted}
     bases = [Base([c]) for c in placing] + dates + [Base([c]) for c in clocks]
+    if wanted is not None:
+        bases = [base for base in dates if wanted in base.columns][:1] or [Base([wanted])]
+        times.add(wanted)
     if bases:
+        for c in numeric[:_GLIMPSE]:
+            if c not in times and c != signal and table.first(c).isdecimal() and _counts(table, c):
+                table.notes.append(f"{table.title([c])} counts the rows")
+                times.add(c)
         return bases, times
+    for c, kind in enumerate(table.kinds):  # times that cannot be read are a question too
+        named = likeness(table.labels[c]) >= NAMED or WEEK_NAME.search(label_of(table, c))
+        if kind == OTHER and named and re.search(r"\d", table.first(c)):
+            return [Base([c])], times
     rest = [
         c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in {*counters, weights}
     ]
@@ -134,7 +152,7 @@ def _unnamed_times(table: Table, columns: list[int], signal: int | None) -> list
     return [first, *(c for c in others[:-1] if c != signal and runs_evenly(table.values(c)))]
 
 
-def _are_rivals(table: Table, a: Base, b: Base) -> bool:
+def _are_rivals(table: Table, a: Base, b: Base, any_unit: bool = False) -> bool:
     """Whether they are of one kind, and yet differ. Adjacent dates are one time, spelt twice."""
     if a.dates is not None and b.dates is not None:
         apart = max(min(a.columns) - max(b.columns), min(b.columns) - max(a.columns)) > 1
@@ -150,12 +168,12 @@ def _are_rivals(table: Table, a: Base, b: Base) -> bool:
     times = np.column_stack([table.values(c) for c in columns]).real * factors
     both = times[np.isfinite(times).all(axis=1)]
     one, other = np.ptp(both, axis=0) if len(both) else (0, 1)
-    return stated[0] == stated[1] and bool(abs(one - other) > 0.01 * one)
+    return (any_unit or stated[0] == stated[1]) and bool(abs(one - other) > 0.01 * one)
 
 
-def _without_rival(table: Table, bases: list[Base], signal: str) -> Base:
+def _without_rival(table: Table, bases: list[Base], signal: str, any_unit: bool = False) -> Base:
     for other in bases[1:]:
-        if _are_rivals(table, bases[0], other):
+        if _are_rivals(table, bases[0], other, any_unit):
             raise ValueError(
                 f"the times of {signal} may be those in {table.title(bases[0].columns)} or in "
                 f"{table.title(other.columns)}; choose with --time-column"
@@ -177,15 +195,33 @@ def _beside(table: Table, bases: list[Base], column: int) -> list[Base]:
     return [base for base, place in zip(bases, places, strict=True) if place in sides] or bases
 
 
-def own_base(table: Table, bases: list[Base], column: int) -> Base | None:
-    """The one that belongs to this column. Names and layout must not disagree."""
-    if len(bases) < 2:
-        return bases[0] if bases else None
+def _stray_times(table: Table, base: Base, column: int) -> list[Base]:
+    """Even columns with no telling name, which stand between two signals as times would."""
+    between = range(max(max(base.columns) + 2, column - _GLIMPSE), column)
+    plain = (c for c in between if table.kinds[c] == NUMBERS and unit_of(table, c)[1] == UNSTATED)
+    return [Base([c]) for c in plain if runs_evenly(table.values(c)) and not _counts(table, c)]
+
+
+def _own_base(table: Table, bases: list[Base], column: int) -> Base:
+    """Names and layout must not disagree. A namesake further right is taken for chance."""
     names = [" ".join(table.labels[base.columns[0]]) for base in bases]
     named = {bases[i].columns[0] for i in namesakes(" ".join(table.labels[column]), names)}
     beside = {base.columns[0] for base in _beside(table, bases, column)}
+    named = {c for c in named if c in beside or c < column or max(beside) > column}
     likely = [base for base in bases if base.columns[0] in (named & beside or named | beside)]
     return _without_rival(table, likely, table.title([column]))
+
+
+def own_base(table: Table, bases: list[Base], columns: list[int], guessed: bool) -> Base | None:
+    """The one that belongs to the signal in these columns."""
+    if not bases:
+        return None
+    base, *rest = (_own_base(table, bases, c) for c in columns) if bases[1:] else bases
+    if any(_are_rivals(table, base, other) for other in rest):
+        raise ValueError(f"the parts in {table.title(columns)} were taken at different times")
+    for other in _stray_times(table, base, columns[0]) if guessed else ():
+        _without_rival(table, [base, other], table.title(columns), any_unit=True)
+    return base
 
 
 def the_base(table: Table, signal: str) -> Base:

@@ -40,6 +40,9 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(
     r"(\d{4})(\d\d)(\d\d)(?:[T_ -]?(\d\d)(\d\d)?(\d\d(?:\.\d+)?)?)?(Z|[-+]\d{4})?"
 )
+_NEARLY_ISO = re.compile(
+    r"(\d{4})[:年년-] ?(\d\d?)[:月월-] ?(\d\d?)(?:[日일]|(?=[T ]\d\d(?:$|:.*:)))"
+)
 _NUMERIC = re.compile(r"(\d+) ?([-/.]) ?(\d+) ?\2 ?(\d+)\.?")
 _NO_YEAR = re.compile(r"(\d\d?)(?:/|(?<=\d\d)-(?=\d\d)|\.(?=\d\d?\.$))(\d\d?)\.?")
 _YEAR_MONTH = re.compile(
@@ -63,6 +66,8 @@ def _fields(text: str, order: str) -> dict[str, str]:
     """The year, month and day that are written, if they are in this order."""
     if found := _NUMERIC.fullmatch(text):
         return dict(zip("ymd" if len(found[1]) == 4 else order, found.group(1, 3, 4), strict=True))
+    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        return dict(zip("ymd", found.groups(), strict=True))
     if found := _NO_YEAR.fullmatch(text):
         return dict(zip("dm" if order == "dmy" else "md", found.groups(), strict=True))
     if found := _YEAR_MONTH.fullmatch(text):
@@ -106,6 +111,9 @@ def _moment(cell: str, order: str, pivot: int = PIVOT) -> tuple[int, float, str,
     """
     if found := _COMPACT.fullmatch(cell):
         cell = "{}-{}-{} {}:{}:{}".format(*found.groups("00")[:6]) + (found[7] or "")
+    elif found := _NEARLY_ISO.match(cell):
+        rest = re.sub(r"^[T ](\d\d)$", r" \1:00", cell[found.end() :])
+        cell = "{}-{}-{} ".format(*found.groups()) + rest.lstrip("T")
     clock = _CLOCK.search(cell)
     if clock is None:
         days, yearless = _days(cell, order, pivot)
@@ -181,9 +189,15 @@ def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
     moments = quarters.astype("datetime64[s]").tolist()
     offsets = [[m.replace(tzinfo=zone, fold=fold).utcoffset() for m in moments] for fold in (0, 1)]
     early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, which]
-    twice = np.flatnonzero(early > late)
+    twice, wall = np.flatnonzero(early > late), Dates(dates.wall).seconds()
     for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
         back = np.flatnonzero(np.diff(dates.wall[run]) <= np.timedelta64(0))
         second = run[back[0] + 1 :] if len(back) else run[:0]
+        if len(run) and run[0] and not len(back):  # it is passed once: at the usual step, if any
+            row, usual = run[0], max(np.median(np.diff(wall)), 1e-9)
+            step = wall[row] - wall[row - 1] + early[row - 1]
+            second = (
+                run if (step - early[row]) % usual and not (step - late[row]) % usual else second
+            )
         early[second] = late[second]
     return Dates(dates.wall, early)

@@ -12,7 +12,7 @@ from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
 from ..record import Array
 from .spelling import is_date, month_number
 
-_DATE_NAME = re.compile(r"date|datum|fecha|month|monat|period|yyyy|\bday\b|\btag\b|stamp")
+DATE_NAME = re.compile(r"date|datum|fecha|month|monat|period|yyyy|\bday\b|\btag\b|stamp")
 _PARTS = {
     "year": r"#?(year|yr|yy|yyyy|jahr)", "month": r"month|mo|mon|mm|monat", "day": r"day|dd|dy|tag",
     "doy": r"doy|day of (the )?year|jday", "hour": r"hour|hr|hh|h|stunde",
@@ -101,11 +101,12 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
     own, kinds = date.columns[0], table.kinds
     dated = [c for c, kind in enumerate(kinds) if kind == DATES and c != own]
     clocks = sorted(
-        (c for c, kind in enumerate(kinds) if kind == CLOCKS),
+        (c for c, kind in enumerate(kinds) if kind == CLOCKS and ":" in table.first(c)),
         key=lambda c: abs(c - own - 0.5),  # the nearest, and rather after it
     )
     clocks = [c for c in clocks if all(abs(c - own - 0.5) < abs(c - d - 0.5) for d in dated)]
-    if clocks and (midnight := _MIDNIGHT.search(date.cells[0])):  # a spreadsheet's whole days
+    timed = clocks or "hour" in _named_parts(table)
+    if timed and (midnight := _MIDNIGHT.search(date.cells[0])):  # a spreadsheet's whole days
         days, which = np.unique(date.cells, return_inverse=True)
         if all(day.endswith(midnight[0]) for day in days if day):
             date = Stamps(date.columns, np.array([_MIDNIGHT.sub(b"", day) for day in days])[which])
@@ -117,7 +118,10 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
     else:
         parts = _by_values(table, max(date.columns) + 1, _CLOCK_RANGES if whole_date else {})
     if clocks:
-        date = Stamps([*date.columns, clocks[0]], _joined([date.cells, table.cells(clocks[0])]))
+        times = table.cells(clocks[0])  # a date may stand on its day's first row only
+        latest = np.maximum.accumulate(np.arange(len(times)) * (date.cells != b""))
+        days = np.where(times == b"", b"", date.cells[latest])
+        date = Stamps([*date.columns, clocks[0]], _joined([days, times]))
     elif "hour" in parts and _whole(table, parts["hour"], 0, 24):
         used = [parts[p] for p in ("hour", "minute", "second") if p in parts]
         fields = [_digits(table, c, 2) for c in used] + [np.array([b"00"])] * (len(used) == 1)
@@ -151,7 +155,7 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
     """200001 or 20240125. Without a header that says so, they must show a step of the calendar."""
     if table.kinds[column] != NUMBERS:
         return None
-    first, named = table.first(column), _DATE_NAME.search(words(table.labels[column]))
+    first, named = table.first(column), DATE_NAME.search(words(table.labels[column]))
     digits = first.replace(".", "") if named and re.fullmatch(r"\d{4}\.\d\d", first) else first
     if not (re.fullmatch(r"\d{6,14}", digits) and _YEARS[0] <= int(digits[:4]) <= _YEARS[1]):
         return None
@@ -175,7 +179,7 @@ def find_stamps(table: Table, wanted: int | None, signal: int | None) -> list[St
     if not found and (stamps := _in_fields(table) or _in_words(table)):
         found = [stamps]
     for column in range(len(table.kinds)) if len(table.kinds) > 1 and not found else ():
-        named = _DATE_NAME.search(words(table.labels[column]))
+        named = DATE_NAME.search(words(table.labels[column]))
         first = not found and (column == 0 or (column < 4 and table.labels[column]))
         if (named or first or column == wanted) and column != signal:
             found += filter(None, [_in_numbers(table, column)])

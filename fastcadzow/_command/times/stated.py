@@ -10,11 +10,13 @@ from ..record import PER_SAMPLE, UNSTATED, Record
 from . import units
 
 _RATE = r"sampl(?:e|ing) ?(?:rate|freq(?:uency)?)|fs"
-_IN_SECONDS = r"sampl(?:e|ing) ?(?:interval|period)|delta x|increment"  # as instruments have them
+_IN_SECONDS = (
+    r"sampl(?:e|ing) ?(?:interval|period)|delta x|increment|tinterval"  # as instruments have them
+)
 _KEY = rf"(?:(?P<rate>{_RATE})|(?P<seconds>{_IN_SECONDS})|dt|delta ?t|time ?step)"
 _NAME = re.compile(rf"{_KEY} ?[(\[]?(?P<unit>[^\W\d]+(?:/s)?)?[)\]]?", re.I)
 _STATEMENT = re.compile(
-    rf"(?:^|[,;] ?|\s){_NAME.pattern}\s*[:=\s]\s*(?P<value>\d[\d.,]*(?:e[-+]?\d+)?)(?<![.,])"
+    rf"(?:^|[,;] ?|\s){_NAME.pattern}\s*[:=,;\s]\s*(?P<value>\d[\d.,]*(?:e[-+]?\d+)?)(?<![.,])"
     rf"(?![\d.]|,\d|\s*[\d/:*^]) ?(?P<after>[^\W\d]+(?:/s)?)?",
     re.I,
 )
@@ -23,8 +25,13 @@ _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _NEAR_THE_TOP = 200  # lines
 
 
-def is_key(name: str) -> bool:
-    return bool(_NAME.fullmatch(words([name])))
+def key_of(name: str) -> str | None:
+    """The key that a variable's name starts or ends with, as in fs2 or acc_fs, and any unit."""
+    label = re.sub(r"\d+", " ", words([re.sub(r"^Ts(?![a-z])", "dt", name)])).strip()
+    found = re.search(rf"(?<![a-z]){_KEY}(?![a-z])(?: (?P<unit>[a-z]+)$)?", label)
+    if found and found["unit"] and not _step(found, 1.0, found["unit"]):
+        return label[found.start() : found.start("unit")].strip()
+    return found and found[0]
 
 
 def _step(key: re.Match[str], value: float, unit: str | None) -> tuple[float, str] | None:
@@ -43,27 +50,31 @@ def _number(cell: str, decimal: str) -> float:
     return found if isinstance(found, float) else float("nan")
 
 
-def _statements(
-    rows: list[list[str]], decimal: str, column: int
-) -> Iterator[tuple[float, str] | None]:
-    """The value follows its key, once or for each column; or it stands under it."""
-    rows = [[cell[:200].replace("_", " ") for cell in row[:200]] for row in rows[:_NEAR_THE_TOP]]
+def _trimmed(rows: list[list[str]]) -> list[list[str]]:
+    return [[cell[:200].replace("_", " ") for cell in row[:200]] for row in rows[:_NEAR_THE_TOP]]
+
+
+def _by_column(row: list[str], decimal: str) -> list[tuple[float, str] | None]:
+    """If the row is a key and several values: the step in each of its cells."""
+    key, each = row and _NAME.fullmatch(row[0]), [_number(cell, decimal) for cell in row]
+    several = key and sum(value > 0 for value in each) > 1
+    return [_step(key, value, key["unit"]) for value in each] if key and several else []
+
+
+def _for_all(rows: list[list[str]], decimal: str) -> Iterator[tuple[float, str] | None]:
+    """The value follows its key, or stands under it."""
     for row, below in zip(rows, [*rows[1:], []], strict=False):
-        keys = [_NAME.fullmatch(cell) for cell in row]
-        each = [_number(cell, decimal) for cell in row]
-        if keys and keys[0] and sum(value > 0 for value in each) > 1:
-            own = each[column] if 0 < column < len(row) else float("nan")
-            yield _step(keys[0], own, keys[0]["unit"])
+        if _by_column(row, decimal):
             continue
         found = list(_STATEMENT.finditer(" ".join(row)))
         for key in found:
             yield _step(key, _number(key["value"], decimal), key["after"] or key["unit"])
-        for name, cell in zip(keys, below, strict=False) if not found else ():
+        for name, cell in zip(map(_NAME.fullmatch, row), below, strict=False) if not found else ():
             yield _step(name, _number(cell, decimal), name["unit"]) if name else None
 
 
 def states_steps(rows: list[list[str]]) -> bool:
-    return any(row and is_key(row[0][:200]) for row in rows[:_NEAR_THE_TOP])
+    return any(row and _NAME.fullmatch(words([row[0][:200]])) for row in rows[:_NEAR_THE_TOP])
 
 
 def take_step(
@@ -72,12 +83,19 @@ def take_step(
     """Give the record the step that these header rows state for its column, if it lacks one."""
     if record.unit not in (PER_SAMPLE, UNSTATED):
         return
-    found = [step for step in _statements(rows, decimal, column) if step]
-    if not found:
+    each = [steps for row in _trimmed(rows) if (steps := _by_column(row, decimal))]
+    own = [step for steps in each for step in steps[column : column + 1] if step]
+    if not (found := own or [step for step in _for_all(_trimmed(rows), decimal) if step]):
         return
     step, unit = found[0]
     if record.unit == UNSTATED and not (record.dt == 1 and record.origin % 1 == 0):
-        record.unit = unit if abs(step / record.dt - 1) < 0.01 else record.unit
+        # The times are this channel's, or those of another, or in another unit.
+        stated = [one[0] for steps in each for one in steps if one] * (not options.time_column)
+        if abs(step / record.dt - 1) < 0.01:
+            record.unit = unit
+        elif own and any(abs(other / record.dt - 1) < 0.01 for other in stated):
+            record.dt, record.unit = step, unit
+            record.notes.append("the step as stated for this channel")
         return
     for other, _ in found if options.dt is None else ():
         if abs(other / step - 1) > 0.01:
