@@ -43,6 +43,8 @@ class Axis(NamedTuple):
     @property
     def likeness(self) -> int:
         """How surely this is time. Dates count for less than the name: each shot may have one."""
+        if self.labels is not None and len(self.labels) < 3:
+            return 0
         named = max(likeness([str(self.name)]), likeness([str(self.dimension)]))
         return max(named, NAMED * self.dated)
 

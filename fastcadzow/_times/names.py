@@ -56,5 +56,6 @@ def namesakes(signal: str, names: Sequence[str]) -> list[int]:
         set(re.findall(r"\d+|[^\W\d]+", re.sub(r"[(\[]\D*?[)\]]|\.\d+$", "", words([name]))))
         for name in (signal, *names)
     )
+    own = {word for word in own if not re.fullmatch(f"t|date|{_TIME}", word)}
     shared = [len(own & other - set.intersection(*others)) for other in others]
     return [i for i, count in enumerate(shared) if count == max(shared) > 0]

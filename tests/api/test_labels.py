@@ -102,6 +102,9 @@ OWN_TIMES = {
     "beside a counter": xr.DataArray(Y, {"n": np.arange(200), "time": ("n", T)}, "n"),
     "a counter named time": xr.DataArray(Y, {"time": np.arange(200), "t": ("time", T)}, "time"),
     "beside nothing": xr.DataArray([Y] * 3, {"t": ("sample", T)}, ("channel", "sample")),
+    "one forecast": xr.DataArray(
+        [Y], {"time": SHOTS[:1], "step": pd.to_timedelta(T, "s")}, ("time", "step")
+    ),
     "unix times": pd.Series(Y[KEPT], 1.7e9 + JITTERED),
     "single precision": pd.Series(Y, (T + 5000).astype("f4")),
     "nullable": pd.DataFrame({"a": Y, "b": np.where(T == 0.1, None, Y)}, T).astype("Float64"),

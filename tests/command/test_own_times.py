@@ -94,6 +94,47 @@ RIGHT = {
     "a temperature beside": (npz(t=4 * T, T=COOLING, y=X), "--variable y", 2),
     "a named variable": (npz(u=4 * T, t=T, y=X), "--variable y --time-column u", 2),
     "version 4": (saved(scipy.io.savemat, {"t": 4 * T, "y": X}, format="4"), "", 2),
+    "an uneven measured time": (
+        table("time (s),a,CPU time (s),y", 4 * T, X, T**2, X),
+        "--column y",
+        2,
+    ),
+    "time that is left": (
+        table("time (s),a,time left (s),y", 4 * T, X, 4 * T[::-1], X),
+        "--column y",
+        2,
+    ),
+    "a ramp named t1": (table("time (s),t1,t2", 4 * T, T, X), "--column t2", 2),
+    "the time of a gust": (
+        table(
+            "date,wind,gust time,y", DAYS, X, sorted(clock("%T", 40_007), key=lambda c: c[::-1]), X
+        ),
+        "--column y",
+        86_400,
+    ),
+    "sensors by name": (
+        table("accel time,accel x,gyro time,gyro x", T, X, 4 * T, X),
+        "--column 4",
+        2,
+    ),
+    "sunrise": (table("date,sunrise,y", DAYS, clock("%T", -60), X), "", 86_400),
+    "a day's length": (table("date,day length (h),y", DAYS, 8 + T / 10, X), "--column y", 86_400),
+    "constant dates first": (
+        table("start,stop,time,y", [DAYS[0]] * 60, [DAYS[9]] * 60, DAYS, X),
+        "",
+        86_400,
+    ),
+    "negative durations": (
+        table("t,y", [f"{'-' * (i < 0)}0:00:{abs(i):02}" for i in range(-9, 51)], X),
+        "",
+        1,
+    ),
+    "a unit in its own cell": (csv("Sample Rate;2;kHz", "{x}"), "", 5e-4),
+    "a rate among other keys": (csv("# fs = 250, gain = 10\nindex,y", t=range(60)), "", 4e-3),
+    **{
+        text: (csv(f"# {text}", "{x}"), "", 1)
+        for text in ("dT = 0.5", "dt = 2 °C", "FS: 100 %", "Increment: 5", "time step: 1 min 30 s")
+    },
     "a rate of its own": (npz(fs=1.0, x=-X, fs2=250.0, x2=X), "--variable x2", 4e-3),
     "the plain rate": (npz(fs=250.0, x=X, fs2=1.0, x2=-X), "--variable x", 4e-3),
     "a rate against outer times": (mat(t=T, a={"fs": 250.0, "x": X}), "--variable a.x", 4e-3),
@@ -215,6 +256,24 @@ QUESTIONS = {
         "--column b",
         "--time-column",
         "--time-column 3",
+    ),
+    "an even measured time": (
+        table("time (s),a,live time (s),y", 4 * T, X, T, X),
+        "--column y",
+        "choose with",
+        "--time-column 1",
+    ),
+    "a namesake by chance": (
+        table("time,a,CPU time,CPU load", 4 * T, X, T, X),
+        "--column 4",
+        "choose with",
+        "--time-column 1",
+    ),
+    "a decay or times": (
+        table("a,y", -T, X),
+        "--column y --dt 2",
+        "falling times or a signal",
+        "--time-column none",
     ),
     "unreadable times": (
         table("time,y", [f"run/{i}" for i in range(60)], X),

@@ -13,7 +13,7 @@ _CLOCK = re.compile(
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "day": 86400, "days": 86400}
 _DURATION = re.compile(rf"(\d+(?:[.,]\d+)?) ?({'|'.join(_SECONDS)})")
 CLOCK_LIKE = re.compile(
-    r"(\d+ days?,? )?\d+:\d\d(:\d\d(:\d{3})?)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?"
+    r"(\d+ days?,? |-)?\d+:\d\d(:\d\d(:\d{3})?)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?"
     rf"|(?-i:{_DURATION.pattern})",
     re.I,
 )
@@ -53,6 +53,8 @@ def number(cell: str, decimal: str) -> float | complex | None:
 
 def seconds(cell: str) -> float | None:
     """A time of day or a duration; None for anything else."""
+    if re.match(r"-\d+:", cell) and (after := seconds(cell[1:])) is not None:
+        return -after
     cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)
     if duration := _DURATION.fullmatch(cell):
         return float(duration[1]) * _SECONDS[duration[2]]

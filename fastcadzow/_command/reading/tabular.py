@@ -5,8 +5,9 @@ from argparse import Namespace
 import numpy as np
 
 from ..record import Record
+from ..times.owners import Owners
 from ..times.placing import place
-from ..times.roles import Base, own_base, refuse_if_times, time_bases
+from ..times.roles import Base, refuse_if_times, time_bases
 from ..times.stated import states_steps, take_step
 from .choosing import choose_columns, find_column, join_parts, weights_column
 from .columns import CLOCKS, NOTES, NUMBERS, Table
@@ -63,13 +64,18 @@ def from_table(table: Table, options: Namespace) -> Record:
     else:
         sets = [choose_columns(usable, table, named, options.complex)]
         note = " + i·".join(table.title([c]) for c in sets[0])
-    for c in (c for columns in sets for c in columns if named is None):
+    guessed = options.time_column is None and not (bases and len(usable) == 1)
+    for c in [c for columns in sets for c in columns] * (named is None and guessed):
         instead = f"pass --time-column {c + 1}; or " * (len(usable) > 1)
-        flag = "--time-column none" if options.shared else f"--column {c + 1}"
-        if options.time_column is None or len(usable) == 1:
-            refuse_if_times(table.values(c), table.title([c]), f"{instead}to fit it, pass {flag}")
+        flag = f"--time-column {bases[0].columns[0] + 1 if bases else 'none'}"
+        flag = flag if len(usable) > 1 else f"--column {c + 1}"
+        refuse_if_times(table.values(c), table.title([c]), f"{instead}to fit it, pass {flag}")
 
-    own = [own_base(table, bases, columns, options.time_column is None) for columns in sets]
+    owners = Owners(table, bases, options)
+    own = [owners.of(columns[0]) for columns in sets]
+    for base, (_, *rest) in zip(own, sets, strict=True):
+        if base and rest and owners.differ(base, owners.of(rest[0]) or base):
+            raise ValueError(f"the two parts were taken at different times: {table.title(rest)}")
     if (options.shared and states_steps(table.above)) or any(base is not own[0] for base in own):
         each = [
             _placed(table, [s], base, weights, options) for s, base in zip(sets, own, strict=True)

@@ -10,8 +10,9 @@ import numpy as np
 from ..._times.names import MAYBE, NAMED, likeness, namesakes, runs_evenly, runs_one_way
 from .. import limits
 from ..record import Array, Record
+from ..times.owners import Owners
 from ..times.placing import place
-from ..times.roles import refuse_if_times, the_base
+from ..times.roles import refuse_if_times
 from ..times.stated import key_of, take_step
 from .arrays import from_array
 from .choosing import pick, weights_in_file
@@ -160,7 +161,7 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
     inner |= {"weights": None} if weights else {}
     record = from_array(array, Namespace(**vars(options) | inner))
     record.notes.insert(0, f"variable {name}")
-    if options.variable is None and array.ndim == 1:
+    if options.variable is None and array.ndim == 1 and not own:
         refuse_if_times(array, f"variable {name}", f"pass --variable {name}")
     if weights:
         if variables[weights].length != record.samples.shape[-1]:
@@ -169,7 +170,7 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
     if own:
         vectors = [_vector(k, variables[k], array.shape, axis) for k in own]
         table = table_of(vectors, own, "variable")
-        place(table, the_base(table, name), options, record)
+        place(table, Owners.among(table, name, options), options, record)
     elif times:
         record.notes.append(f"variable {times[0]} is not taken for its times")
     rows = [

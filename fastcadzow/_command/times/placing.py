@@ -24,14 +24,12 @@ _SETTLE = "settle it with --dt or --fs, in seconds if the column states a unit"
 
 def _as_even(table: Table, rows: Array) -> str:
     flag = "--variable" if table.noun == "variable" else "--column"
-    return (
-        "reverse the rows and " * bool(rows[0] > rows[-1])
-        + f"pass --time-column none with {flag} and --dt"
-    )
+    order = ", which keeps the file's falling order" * bool(rows[0] > rows[-1])
+    return f"pass --time-column none with {flag} and --dt{order}"
 
 
 def _asker(table: Table, where: str, rows: Array, remedy: str = "") -> Asker:
-    uneven = "resample the signal; or if they are no times, or to take them as even, "
+    uneven = "resample the signal, or name other times with --time-column; or to do without, "
     uneven += _as_even(table, rows)
     return Asker(
         f"the times in {where}", lambda row: table.at(rows[row]), remedy or uneven, _SETTLE
@@ -151,7 +149,7 @@ def _clock_seconds(table: Table, column: int) -> Array | None:
         period = 3600 if form and form[0] == "mm:ss" else DAY
         times = pairs @ np.array([60, 1]) * (60 if period == DAY else 1)
     known = np.isfinite(times)
-    if times[known].max(initial=0) <= period and ":" in first and "d" not in first:
+    if times[known].max(initial=0) <= period and re.match(r"\d+:", first):
         times[known] = np.unwrap(times[known], period=period)
     return times
 

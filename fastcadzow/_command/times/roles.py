@@ -1,4 +1,4 @@
-"""Which columns of a table are times, and which of those belong to a signal."""
+"""Which columns of a table are times."""
 
 import re
 from argparse import Namespace
@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.names import NAMED, likeness, namesakes, runs_evenly, runs_one_way, words
+from ..._times.names import NAMED, likeness, runs_evenly, runs_one_way, words
 from .. import limits
 from ..reading.choosing import find_column
-from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
+from ..reading.columns import CLOCKS, NUMBERS, OTHER, Table
 from ..record import UNSTATED, Array
 from . import units
 from .digits import WEEK_NAME, spell_out
@@ -44,7 +44,8 @@ def unit_of(table: Table, column: int) -> tuple[float, str]:
     return whole if whole[1] != UNSTATED else next((u for u in lines if u[1] == "s"), whole)
 
 
-def _counts(table: Table, column: int) -> bool:
+def counts(table: Table, column: int) -> bool:
+    """Whether it rises by one from row to row, and nothing marks it as time."""
     if table.kinds[column] != NUMBERS or likeness(table.labels[column]):
         return False
     values = table.values(column)
@@ -56,12 +57,13 @@ def _counts(table: Table, column: int) -> bool:
 def counts_rows(table: Table, column: int) -> bool:
     """Whether the column is a row counter, and not times that happen to be whole."""
     label = label_of(table, column)
-    return bool(not label or _INDEX_NAME.search(label)) and _counts(table, column)
+    return bool(not label or _INDEX_NAME.search(label)) and counts(table, column)
 
 
 def refuse_if_times(values: Array, subject: str, remedy: str) -> None:
     if runs_evenly(values):
-        raise ValueError(f"{subject} rises evenly, like times, and may be no signal; {remedy}")
+        way = "rises" if np.nanmedian(np.diff(values.astype(float))) >= 0 else "falls"
+        raise ValueError(f"{subject} {way} evenly, like times, and may be no signal; {remedy}")
 
 
 def _form(table: Table, column: int) -> str:
@@ -84,7 +86,8 @@ def _numeric_times(table: Table, numeric: list[int], dated: bool) -> tuple[list[
     placing = placing or ([] if dated else named[:1])
     forms = {_form(table, c) for c in placing}
     still = [c for c in named if np.unique(table.values(c)).size == 1]
-    return sorted({*placing, *(c for c in moving if _form(table, c) in forms)}), even + still
+    placing = sorted({*placing, *(c for c in moving if _form(table, c) in forms)})
+    return sorted(placing, key=lambda c: -ranks[c]), even + still
 
 
 def time_bases(
@@ -129,7 +132,7 @@ def time_bases(
         times.add(wanted)
     if bases:
         for c in numeric[:_GLIMPSE]:
-            if c not in times and c != signal and table.first(c).isdecimal() and _counts(table, c):
+            if c not in times and c != signal and table.first(c).isdecimal() and counts(table, c):
                 table.notes.append(f"{table.title([c])} counts the rows")
                 times.add(c)
         return bases, times
@@ -149,85 +152,10 @@ def _unnamed_times(table: Table, columns: list[int], signal: int | None) -> list
     first, _, *others = columns
     if first == signal or not runs_one_way(table.values(first)):
         return []
+    falls = np.nanmedian(np.diff(table.values(first).astype(float))) < 0
+    if falls and table.labels[first] and unit_of(table, first)[1] == UNSTATED:
+        raise ValueError(
+            f"{table.title([first])} may be falling times or a signal; pass --time-column "
+            f"{first + 1} or --time-column none"
+        )
     return [first, *(c for c in others[:-1] if c != signal and runs_evenly(table.values(c)))]
-
-
-def _are_rivals(table: Table, a: Base, b: Base, any_unit: bool = False) -> bool:
-    """Whether they are of one kind, and yet differ. Adjacent dates are one time, spelt twice."""
-    if a.dates is not None and b.dates is not None:
-        apart = max(min(a.columns) - max(b.columns), min(b.columns) - max(a.columns)) > 1
-        return (apart or table.noun == "variable") and not np.array_equal(a.dates, b.dates)
-    columns = a.columns[0], b.columns[0]
-    if (
-        a.dates is not None
-        or b.dates is not None
-        or any(table.kinds[c] != NUMBERS for c in columns)
-    ):
-        return False
-    factors, stated = zip(*(unit_of(table, c) for c in columns), strict=True)
-    times = np.column_stack([table.values(c) for c in columns]).real * factors
-    both = times[np.isfinite(times).all(axis=1)]
-    one, other = np.ptp(both, axis=0) if len(both) else (0, 1)
-    return (any_unit or stated[0] == stated[1]) and bool(abs(one - other) > 0.01 * one)
-
-
-def _without_rival(table: Table, bases: list[Base], signal: str, any_unit: bool = False) -> Base:
-    for other in bases[1:]:
-        if _are_rivals(table, bases[0], other, any_unit):
-            raise ValueError(
-                f"the times of {signal} may be those in {table.title(bases[0].columns)} or in "
-                f"{table.title(other.columns)}; choose with --time-column"
-            )
-    return bases[0]
-
-
-def _beside(table: Table, bases: list[Base], column: int) -> list[Base]:
-    """By the layout: times stand before their signals, or after, if the table ends with them."""
-    taken = {c for base in bases for c in base.columns}
-    signals = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in taken]
-    places = [int(np.searchsorted(signals, base.columns[0])) for base in bases]
-    own = np.searchsorted(signals, column)
-    before = max((place for place in places if place <= own), default=None)
-    after = min((place for place in places if place > own), default=None)
-    leads, trails = min(taken) < min(signals, default=0), max(taken) > max(signals, default=0)
-    leads |= min(places) == 1 and counts_rows(table, signals[0])
-    sides = (before, after) if leads == trails else (before,) if leads else (after,)
-    return [base for base, place in zip(bases, places, strict=True) if place in sides] or bases
-
-
-def _stray_times(table: Table, base: Base, column: int) -> list[Base]:
-    """Even columns with no telling name, which stand between two signals as times would."""
-    between = range(max(max(base.columns) + 2, column - _GLIMPSE), column)
-    plain = (c for c in between if table.kinds[c] == NUMBERS and unit_of(table, c)[1] == UNSTATED)
-    return [Base([c]) for c in plain if runs_evenly(table.values(c)) and not _counts(table, c)]
-
-
-def _own_base(table: Table, bases: list[Base], column: int) -> Base:
-    """Names and layout must not disagree. A namesake further right is taken for chance."""
-    names = [" ".join(table.labels[base.columns[0]]) for base in bases]
-    named = {bases[i].columns[0] for i in namesakes(" ".join(table.labels[column]), names)}
-    beside = {base.columns[0] for base in _beside(table, bases, column)}
-    named = {c for c in named if c in beside or c < column or max(beside) > column}
-    likely = [base for base in bases if base.columns[0] in (named & beside or named | beside)]
-    return _without_rival(table, likely, table.title([column]))
-
-
-def own_base(table: Table, bases: list[Base], columns: list[int], guessed: bool) -> Base | None:
-    """The one that belongs to the signal in these columns."""
-    if not bases:
-        return None
-    base, *rest = (_own_base(table, bases, c) for c in columns) if bases[1:] else bases
-    if any(_are_rivals(table, base, other) for other in rest):
-        raise ValueError(f"the parts in {table.title(columns)} were taken at different times")
-    for other in _stray_times(table, base, columns[0]) if guessed else ():
-        _without_rival(table, [base, other], table.title(columns), any_unit=True)
-    return base
-
-
-def the_base(table: Table, signal: str) -> Base:
-    """In a table of nothing but candidates for the signal's times."""
-    spell_out(table, None)
-    kinds = list(enumerate(table.kinds))
-    bases = [Base([c]) for c, kind in kinds if kind == NUMBERS and runs_one_way(table.values(c))]
-    bases += [Base([c], table.cells(c)) for c, kind in kinds if kind == DATES]
-    return _without_rival(table, bases or [Base([0])], f"variable {signal}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.names import words
+from ..._times.names import SURE, likeness, words
 from ..reading import cells
 from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
 from ..record import Array
@@ -105,6 +105,10 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
         key=lambda c: abs(c - own - 0.5),  # the nearest, and rather after it
     )
     clocks = [c for c in clocks if all(abs(c - own - 0.5) < abs(c - d - 0.5) for d in dated)]
+    if (
+        len(date.cells) > 2 and (date.cells[1:] != date.cells[:-1]).all()
+    ):  # then 06:12 may be sunrise
+        clocks = [c for c in clocks if not table.labels[c] or likeness(table.labels[c]) == SURE]
     timed = clocks or "hour" in _named_parts(table)
     if timed and (midnight := _MIDNIGHT.search(date.cells[0])):  # a spreadsheet's whole days
         days, which = np.unique(date.cells, return_inverse=True)

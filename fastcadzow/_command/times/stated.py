@@ -9,15 +9,15 @@ from ..reading import cells
 from ..record import PER_SAMPLE, UNSTATED, Record
 from . import units
 
-_RATE = r"sampl(?:e|ing) ?(?:rate|freq(?:uency)?)|fs"
-_IN_SECONDS = (
-    r"sampl(?:e|ing) ?(?:interval|period)|delta x|increment|tinterval"  # as instruments have them
-)
-_KEY = rf"(?:(?P<rate>{_RATE})|(?P<seconds>{_IN_SECONDS})|dt|delta ?t|time ?step)"
+_RATE = r"sampl(?:e|ing) ?(?:rate|freq(?:uency)?)|fs|srate|sr"
+_IN_SECONDS = r"sampl(?:e|ing) ?(?:interval|period)|delta x|increment|tinterval|tinc"  # by custom
+_KEY = rf"(?:(?P<rate>{_RATE})|(?P<seconds>{_IN_SECONDS})|(?-i:dt|DT)|delta ?(?-i:t)|time ?step)"
 _NAME = re.compile(rf"{_KEY} ?[(\[]?(?P<unit>[^\W\d]+(?:/s)?)?[)\]]?", re.I)
+# A value must stand alone, or before its unit, or before the next key: not in 5 % or 1 min 30 s.
 _STATEMENT = re.compile(
-    rf"(?:^|[,;] ?|\s){_NAME.pattern}\s*[:=,;\s]\s*(?P<value>\d[\d.,]*(?:e[-+]?\d+)?)(?<![.,])"
-    rf"(?![\d.]|,\d|\s*[\d/:*^]) ?(?P<after>[^\W\d]+(?:/s)?)?",
+    rf"(?:^|[,;\s])(?!increment){_NAME.pattern}[:=,;\s]+(?P<value>\.?\d[\d.,]*(?:e[-+]?\d+)?)"
+    r"(?<![.,])(?:[,;\s]*+(?P<after>[^\W\d]++(?:/s)?+)(?![/\w]|\s*[:=\d])"
+    r"|(?=\.?[,;\s]*$|[,;\s]++[^\W\d][\w ]*[:=]))",
     re.I,
 )
 _PER_SECOND = re.compile(r"([kmg]?)(?:hz|sps|(?:sa?|samples)/s)")
