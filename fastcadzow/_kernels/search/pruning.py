@@ -32,8 +32,6 @@ from .verdict import TRIAL_STEPS, attempt, bar, tired
 
 _COUPLED = 1.3  # the factor on the variance of a coefficient
 _WORTH_A_TRY = 3.0  # a mode that seems to gain this many bars stays untested
-# Of so many weak modes several go at once: the others, once they move, make up this factor.
-_MANY_WEAK, _GIVING_WAY = 9, 4.0
 
 
 @kernel
@@ -154,11 +152,6 @@ def sifted(
             noise = describe(record, model) if auto else levelled(record, model)
         bars = _bars(record, model, noise, others)
         losses, alone = _losses(record, model, bars, 1.0, k)
-        weak, count = zeros(k, REAL), 0
-        for j in range(k * (not auto)):  # not where each drop raises the noise for the next
-            weak[j], count = bars[j] * (alone[j] < 1.0), count + (alone[j] < 1.0)
-        if count >= _MANY_WEAK:
-            losses = _losses(record, model, weak, _GIVING_WAY, k)[0]
         nodes, smaller = _kept(model.nodes, losses), model
         if len(nodes) < k:
             smaller = attempt(record, nodes, model, noise, TRIAL_STEPS * (not tired(record)))
