@@ -97,4 +97,4 @@ def filter_slices(
                 taper = functools.reduce(np.multiply.outer, factors)
                 total[place] += taper * clean
                 weight[place] += taper
-    return total / np.where(weight > 0, weight, np.nan), most
+    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0), most

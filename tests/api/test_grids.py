@@ -100,3 +100,11 @@ def test_a_real_cube(rng):
     draws = clean + np.sqrt(np.mean(clean**2)) * rng.standard_normal((8, *clean.shape))
     # A few strong slices decide, so one draw varies by 0.3 dB, with a dense SVD too.
     assert -np.mean([decibels(fc.fx_denoise(x, 4, axis=0), clean) for x in draws]) > 10.5
+
+
+def test_complex_patches_with_too_few_traces_give_one_warning():
+    x = np.tile(np.exp(0.3j * np.arange(16)), (40, 1))
+    x[:20] = np.nan
+    with pytest.warns(fc.ConvergenceWarning, match="come back as NaN") as caught:
+        found = fc.fx_denoise(x, 1, patch=(8, 16))
+    assert (len(caught), np.isnan(found[0]).all(), error(found[20:], x[20:]) < 0.01) == (1, 1, 1)
