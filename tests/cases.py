@@ -323,3 +323,36 @@ def coverage(modes, truth):
         )
         shares.append((np.abs(found - value) < 1.96 * error).mean(axis=0))
     return np.array(shares)
+
+
+def _comes_near(x, clean, level, modes):
+    """A mode that is found costs about 4 noise variances, and one that is lost 35 or more."""
+    fitted = (fc.fit_shared if x.ndim > 1 else fc.fit)(x).evaluate()
+    return np.sum((fitted - clean) ** 2) < (6 + 4 * (x.size // x.shape[-1])) * modes * level**2
+
+
+def _modal_test(rng, channels):
+    """Thirty modes over 40 dB. The brief ones, while they are missing, look like fading noise."""
+    angles, sizes = rng.uniform(0.06, 2.8, 30), 10 ** rng.uniform(-2, 0, 30)
+    nodes = angles * (1j - rng.uniform(0.002, 0.02, 30))
+    clean = (sizes * noise(rng, (*channels, 30)) @ np.exp(np.outer(nodes, np.arange(1024)))).real
+    level = 10 ** rng.uniform(-2.5, -1.5)
+    return _comes_near(clean + level * rng.standard_normal(clean.shape), clean, level, 30)
+
+
+@case
+def many_brief_modes(rng):
+    return _modal_test(rng, ())
+
+
+@case
+def many_brief_modes_in_channels(rng):
+    return _modal_test(rng, (3,))
+
+
+@case
+def a_dense_crowd_of_weak_lines(rng):
+    lines = np.array([e(1024, rng.uniform(0.01, 0.49), rng.uniform(0, 6e-3)) for _ in range(60)])
+    sizes = rng.uniform(8, 24, 60) * np.exp(2j * np.pi * rng.random(60))
+    clean = (sizes / np.linalg.norm(lines, axis=1) @ lines).real
+    return _comes_near(clean + rng.standard_normal(1024), clean, 1, 60)

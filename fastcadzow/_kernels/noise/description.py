@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.reference import boxed
+from ..exchange.control import STOP
 from ..hankel.fft import execute
 from ..leastsquares.lobes import POWER, SHIFT
 from ..leastsquares.model import Model, power
@@ -198,6 +199,8 @@ def describe(record: Record, model: Model) -> Noise:
     task, flat, channels = record.task, white(record, model), len(record.data)
     freedom = (record.effective - (channels + 1) * len(model.nodes)) / channels
     if not task.auto or freedom < _LEAST_FREEDOM or model.rss < _ABOVE_ROUNDING * record.floor:
+        return flat
+    if record.control[STOP]:
         return flat
     bins, samples = _tallies(record, model)
     best, most, fading, nat = flat.profile, 0.0, 0.0, 2.0 if task.real else 1.0

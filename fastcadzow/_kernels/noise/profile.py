@@ -180,10 +180,17 @@ def gentle_share(profile: Profile, cliffs: bool) -> float:
 
 
 @kernel
+def usual_variance(profile: Profile) -> float:
+    """That halfway out from the centre."""
+    cells = profile.cells
+    return _mean(cells, 0.5 * cells[END, -1], 0.6 * cells[END, -1] + 1.0)
+
+
+@kernel
 def excess_within(profile: Profile, reach: float) -> float:
     """The share of what far exceeds the usual variance that lies this near to the centre."""
     cells, near, total = profile.cells, 0.0, 1e-300
-    usual = _mean(cells, 0.5 * cells[END, -1], 0.6 * cells[END, -1] + 1.0)
+    usual = usual_variance(profile)
     for i in range(cells.shape[1]):
         excess = max(cells[VARIANCE, i] - 1.5 * usual, 0.0) * cells[SPARE, i] * cells[COUNT, i]
         near, total = near + excess * (cells[END, i] <= reach), total + excess

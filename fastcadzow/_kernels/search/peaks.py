@@ -5,6 +5,7 @@ import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
+from ..exchange.control import STOP
 from ..hankel.fft import Plan, execute
 from ..leastsquares.groups import coupling, overlap, place
 from ..leastsquares.lobes import POWER
@@ -100,7 +101,7 @@ def _candidates(
     cost = price(record, rank)
     chance = (channels - 1) / cost  # the share of the bar that the other channels' noise gains
     least = chance + wanted.merit * (1.0 - chance) / _HIDDEN
-    while rate > -1.0:
+    while rate > -1.0 and not record.control[STOP]:
         if task.least_rate <= rate <= task.most_rate:
             span, gains = _write_window(rate, window), spectrum[: length * (1 + (rate == 0.0))]
             first, size = n - span if rate > 0.0 else 0, len(gains)

@@ -10,7 +10,7 @@ from ..leastsquares.model import Model, fit_coefficients, variance
 from ..leastsquares.record import Record
 from ..linalg.vectors import COMPLEX, zeros
 from ..noise.description import Noise, describe, is_white, white
-from ..noise.profile import FREQUENCY
+from ..noise.profile import FREQUENCY, TIME, usual_variance
 from .growth import ALWAYS, BEYOND_DOUBT, FAINT, NEVER, Found, grown, trimmed
 from .peaks import Wanted, residual_peaks
 from .sweep import (
@@ -27,6 +27,7 @@ from .sweep import (
 from .verdict import price, tired
 
 _AFFORDABLE = 0.1  # of the budget
+_EARLY, _FLOOR, _LEVELLED = 0.2, 0.05, 0.15  # of the record, the residual's variance, its saving
 _EXACT = 1e-6
 _SETTLED = 0.05  # noise variances for each term: a sweep over groups that gains less is the last
 _MOST_SWEEPS = 30
@@ -92,6 +93,23 @@ def _first_model(record: Record, start: Array, coefficients: Array, proposal: Ar
 
 
 @allocating
+def _second_look(record: Record, found: Found) -> Found:
+    """Brief modes that are missing look like noise that fades, and hide one another under it.
+
+    Grow as in white noise. If that all but levels the noise, and is likelier, they were.
+    """
+    profile, saving = found.noise.profile, found.noise.saving
+    if profile.along != TIME or profile.centre > _EARLY * record.n or tired(record):
+        return found
+    if usual_variance(profile) < _FLOOR * found.noise.mean:  # growth would never end
+        return found
+    other = grown(record, found.model, NEVER)[0]
+    likelier = score(record, other.model) - other.noise.saving < score(record, found.model) - saving
+    levelled = other.code == codes.OK and other.noise.saving < _LEVELLED * saving
+    return other if levelled and likelier else found
+
+
+@allocating
 def choose(record: Record, start: Array, coefficients: Array, proposal: Array) -> Found:
     """The model whose modes all stand out, from two sets of nodes to start with."""
     first = _first_model(record, start, coefficients, proposal)
@@ -109,6 +127,7 @@ def choose(record: Record, start: Array, coefficients: Array, proposal: Array) -
         found = grown(record, model, ALWAYS)[0]
     else:
         found = Found(model, describe(record, model), math.nan, codes.OK)
+    found = _second_look(record, found) if found.code == codes.OK else found
     if found.code == codes.OK and found.noise.most and found.noise.profile.along == FREQUENCY:
         # A hump that holds much of the record is no noise, though no one mode of it stands out.
         flat = white(record, found.model)
