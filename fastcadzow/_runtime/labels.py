@@ -1,21 +1,19 @@
-"""The labels of pandas and xarray: which axis is time, and when its samples were taken.
-
-Neither library is imported here: an object of theirs shows that it is loaded.
-"""
+"""The labels of pandas and xarray: when the samples were taken, and what speaks against a call."""
 
 import contextlib
 import sys
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._times.calendar import Dates, clock_change, date_grids, spread
 from .._times.doubts import Asker, carry, the_grid
 from .._times.grid import Grid, find_grids
-from .._times.names import NAMED, likeness, runs_evenly, runs_one_way
+from .._times.names import NAMED
 from .._types import Array
 from . import checks
+from .axes import Axis, along, each_axis, labellings, likeliest, misplaced
 
 
 class _Last(int):
@@ -23,88 +21,6 @@ class _Last(int):
 
 
 LAST = _Last(-1)
-
-
-class Axis(NamedTuple):
-    """An axis under one set of its labels: its own, or those of a coordinate along it."""
-
-    number: int
-    dimension: Any
-    name: Any
-    labels: Any  # a pandas index, or None
-
-    @property
-    def dated(self) -> bool:
-        kind = getattr(self.labels, "inferred_type", "")
-        dates = getattr(getattr(self.labels, "dtype", None), "kind", "O") in "mM"
-        dates |= kind.startswith(("date", "timedelta", "period"))
-        return dates or hasattr(self.labels, "calendar")
-
-    @property
-    def likeness(self) -> int:
-        """How surely this is time. Dates count for less than the name: each shot may have one."""
-        if self.labels is not None and len(self.labels) < 3:
-            return 0
-        named = max(likeness([str(self.name)]), likeness([str(self.dimension)]))
-        return max(named, NAMED * self.dated)
-
-    @property
-    def merit(self) -> tuple[bool, bool, int]:
-        """Among the labels of one axis. A counter may well be named time."""
-        numbers = self.labels is not None and self.labels.dtype.kind in "iuf"
-        counts = numbers and self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all()
-        timed = self.dated or (numbers and likeness([str(self.name)]) >= NAMED)
-        return timed and not counts, self.dated, timed and likeness([str(self.name)])
-
-
-def _labellings(x: Any) -> list[Axis]:
-    """Each axis with its own labels, in order; then the others. Empty for a plain array."""
-    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
-    if xarray and isinstance(x, xarray.DataArray):
-        return [Axis(i, name, name, x.indexes.get(name)) for i, name in enumerate(x.dims)] + [
-            Axis(x.dims.index(c.dims[0]), c.dims[0], name, c.variable.to_index())
-            for name, c in x.coords.items()
-            if c.ndim == 1 and name not in x.dims
-        ]
-    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
-        names = [i.name or name for i, name in zip(x.axes, ("index", "columns"), strict=False)]
-        return [Axis(i, name, name, x.axes[i]) for i, name in enumerate(names)]
-    return []
-
-
-def _likeliest(axes: list[Axis], key: str = "likeness") -> list[Axis]:
-    most = max(getattr(axis, key) for axis in axes)
-    return [axis for axis in axes if getattr(axis, key) == most]
-
-
-def _along(axes: list[Axis], number: int) -> list[Axis]:
-    """The labels that have the best claim to be the times of this axis."""
-    own = [axis for axis in axes if axis.number == number]
-    return _likeliest(own, "merit") if any(any(axis.merit) for axis in own) else own[:1]
-
-
-def _axes(x: Any, axes: list[Axis]) -> list[Axis]:
-    return [_along(axes, number)[0] for number in range(x.ndim)]
-
-
-def _misplaced(x: Any, axis: Axis, auto: bool) -> str:
-    """If x has times that are not the labels of one axis, what to do about them."""
-    columns = list(x.dtypes.items()) if hasattr(x, "columns") and axis.number == 0 else []
-    named = [likeness([str(name)]) for name, _ in columns]
-    few = 2 * np.count_nonzero(named) <= len(named) + 1  # else they are samples, or sensors
-    counted = auto and hasattr(axis.labels, "step")  # a range: then any column may be the times
-    for i, (name, dtype) in enumerate(columns):
-        kind = dtype.kind
-        if (named[i] or counted) and few and kind in "iuf":
-            test = runs_one_way if named[i] >= NAMED and not axis.likeness else runs_evenly
-            kind = "m" if test(x.iloc[:, i].to_numpy(float, na_value=np.nan)) else kind
-        if kind in "mM":
-            return f"the column {name!r} holds times, not a signal; pass x.set_index({name!r})"
-    for name, c in x.coords.items() if hasattr(x, "coords") and not axis.merit[0] else ():
-        timed = c.dtype.kind in "mM" or likeness([str(name)]) >= NAMED
-        if timed and c.ndim > 1 and axis.dimension in c.dims:
-            return f"each signal has times of its own in {name!r}; fit them one by one"
-    return ""
 
 
 def _times(axis: Axis) -> Dates | Array | None:
@@ -198,13 +114,13 @@ def _named(axis: Any, axes: list[Axis]) -> Any:
 
 def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
     """How the labels speak against an even record along this axis, if they do."""
-    axis, likely = axes[number], _likeliest(axes)[0]
+    axis, likely = axes[number], likeliest(axes)[0]
     if not axis.likeness and likely.likeness >= NAMED:
         return (
             f"time seems to run along {likely.dimension!r}, but axis={number} "
             f"({axis.dimension!r}) is taken for it; pass axis={likely.number}"
         )
-    if hasattr(x, "columns") and (words := _misplaced(x, axes[0], False)):
+    if hasattr(x, "columns") and (words := misplaced(x, axes[0], False)):
         return words
     try:
         times = _times(axis)
@@ -221,17 +137,17 @@ def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
 
 def time_axis(x: Any, axis: Any, remedy: str = "reindex it, so that missing rows are NaN") -> Any:
     """`axis` with a name resolved. Warns where x's labels contradict it."""
-    axes = [] if type(x) is np.ndarray else _labellings(x)
+    axes = [] if type(x) is np.ndarray else labellings(x)
     axis = _named(axis, axes)
     number = checks.time_axis(axis, x.shape) if axes else 0
-    if axes and (words := _contradiction(x, _axes(x, axes), number, remedy)):
+    if axes and (words := _contradiction(x, each_axis(x, axes), number, remedy)):
         warnings.warn(words, UserWarning, stacklevel=3 + ("auto" in remedy))
     return axis
 
 
 def _aligned(weights: Any, axis: Axis) -> Array | None:
     """If the weights have this axis' labels in another order: where each of them is."""
-    for own in _labellings(weights) if axis.labels is not None else ():
+    for own in labellings(weights) if axis.labels is not None else ():
         if own.dimension == axis.dimension and own.labels is not None and own.labels.is_unique:
             rows = own.labels.get_indexer(axis.labels)
             return rows if len(rows) == len(own.labels) and (rows >= 0).all() else None
@@ -242,19 +158,19 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     """The same four, as they would be for a plain array on an even grid."""
     if not (isinstance(dt, str) and dt == "auto"):
         return x, dt, time_axis(x, axis, 'pass dt="auto"'), weights
-    axes = _labellings(x)
+    axes = labellings(x)
     if not axes:
         raise ValueError('dt="auto" needs the labels of pandas or xarray; give dt as a number')
     if axis is LAST:
-        likely = _likeliest(_axes(x, axes))
+        likely = likeliest(each_axis(x, axes))
         if len(likely) > 1 and not hasattr(x, "columns"):  # a frame's rows are its samples
             names = [one.dimension for one in likely]
             raise ValueError(f'dt="auto" cannot tell which of {names} is time; pass axis')
         axis = likely[0].number
     named = [one for one in axes[x.ndim :] if isinstance(axis, str) and one.name == axis]
     axis = checks.time_axis(_named(axis, axes), x.shape)
-    own = named or _along(axes, axis)
-    if not named and (words := _misplaced(x, own[0], True)):
+    own = named or along(axes, axis)
+    if not named and (words := misplaced(x, own[0], True)):
         raise ValueError(words)
     grid, doubt = _own_grid(own)
     if doubt:
@@ -269,4 +185,4 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
 
 def axis_number(x: Any, axis: Any) -> Any:
     """`axis` with a name resolved."""
-    return _named(axis, _labellings(x))
+    return _named(axis, labellings(x))

@@ -1,22 +1,20 @@
-"""Finds the block of numbers in a text file, and the header above it."""
+"""From a text file to a table: its lines, split and gathered in blocks."""
 
 import re
 import sys
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.names import NAMED, likeness
 from .. import limits
-from ..times import units
-from . import cells, dialect
+from . import dialect
 from .bulk import PIECE, pieces, read_piece
-from .columns import NOTES, NUMBERS, OTHER, Block, Table, if_header, is_dated, kind_of
-from .instruments import instrument_header
+from .columns import OTHER, Block, Table, if_header
+from .contents import column_kinds, extent, holds_number, judge_sparse_columns
+from .header import column_labels, instrument_header
 
 _SPARSEST = 8  # cells of the table for each byte of the file, once short lines are padded
 _HEAD, _TAIL = 2**15, 2**13  # bytes of a long file from which its layout is worked out
@@ -24,34 +22,6 @@ _HEAD_LINES = 250
 _MOST_BESIDE = 64  # columns that only some lines have
 _BLANK = b" \t\r\n,;"
 _RULER = re.compile(r"|[-=_+|: ]*(?:---|===|___)[-=_+|: ]*")
-
-
-def _labels(above: list[list[str]], used: list[int], width: int, spaced: bool) -> list[list[str]]:
-    """From the line above the block; from the few before it too, if it has units and not names.
-
-    Split at spaces, a line whose words are not as many as the columns would mislabel them.
-    """
-    rows = list(takewhile(lambda row: len(row) > used[-1], above[:-4:-1]))
-    if spaced:
-        rows = [row for row in rows if len(row) == width and not _states_a_value(row)] or rows[:1]
-    timed = [any(likeness([row[c][:200]]) >= NAMED for c in used) for row in rows]
-    count = 1 + (len(rows) > 1 and units.is_unit_row([rows[0][c] for c in used]))
-    if any(timed) and not any(map(_states_a_value, rows[: timed.index(True) + 1])):
-        full = all(rows[timed.index(True)][c] for c in used[1:])
-        count = max(count, full * (timed.index(True) + 1))
-    header = rows[:count][::-1]
-    if any(len(row[c]) > limits.LONGEST_CELL for row in header for c in used):
-        raise ValueError(
-            f"a column's name is longer than the limit of {limits.LONGEST_CELL:,} characters; "
-            f"shorten it, or pass --skip-lines"
-        )
-    return [[row[c] for row in header if c < len(row) and row[c]] for c in range(width)]
-
-
-def _states_a_value(row: list[str]) -> bool:
-    return any(cell.endswith((":", "=")) for cell in row[:1]) or (
-        len(row) == 2 and bool(cells.NUMBER_LIKE.match(row[1]))
-    )
 
 
 def _drop_blank_lines(block: list[int], rows: list[list[str]], single: bool) -> list[int]:
@@ -62,76 +32,6 @@ def _drop_blank_lines(block: list[int], rows: list[list[str]], single: bool) -> 
 
 def _filled_width(row: list[str]) -> int:
     return next((c + 1 for c in reversed(range(len(row))) if row[c]), 0)
-
-
-def _holds_number(cell: str, decimal: str) -> bool:
-    return not cells.is_missing(cell) and cells.number(cell, decimal) is not None
-
-
-def _column_kinds(rows: list[list[str]], decimal: str) -> list[str]:
-    """Judged on a sample of the rows, clear of any title. Mostly empty columns are left open."""
-    sample = rows[len(rows) // 3 :: len(rows) // 300 + 1]
-    sample = [row for row in sample if any(_holds_number(cell, decimal) for cell in row)]
-    if not sample:
-        raise ValueError("there are no numbers in this file" if rows else "this file is empty")
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    columns = [[row[c] for row in sample if c < len(row) and row[c]] for c in range(width)]
-    kinds = [kind_of(column, decimal) for column in columns]
-    most = max(
-        (len(a) for a, kind in zip(columns, kinds, strict=True) if kind == NUMBERS), default=0
-    )
-    return [k if 2 * len(a) >= most else OTHER for a, k in zip(columns, kinds, strict=True)]
-
-
-def _judge_sparse_columns(table: Table) -> None:
-    """On all their cells: a channel may start late, and a note may stand beside the table."""
-    texts = 0
-    for c, kind in enumerate(table.kinds):
-        present = (written := table.cells(c))[written != b""] if kind == OTHER else []
-        sample = [cell.decode(errors="replace") for cell in present[:: len(present) // 300 + 1]]
-        kind = kind_of(sample, table.decimal) if len(sample) >= 3 else OTHER
-        if kind == NUMBERS and 2 * texts < len(table.lines) and len(present) <= texts + 2 > 2:
-            kind = NOTES  # each has its caption
-            table.notes.append(f"{table.title([c])} is taken for notes")
-        texts = len(present) * (kind == OTHER)
-        table.kinds[c] = kind if len(present) else table.kinds[c]
-
-
-def _extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int, int]:
-    """The first and last of `rows` that are data, and not a title, a header or a summary."""
-    used = [c for c, kind in enumerate(kinds) if kind != OTHER]
-    some = rows[len(rows) // 3 :: len(rows) // 30 + 1]
-    leading = [row[used[0]] for row in some if used and len(row) > used[0]]
-    if (
-        used[1:]
-        and kinds[used[0]] == NUMBERS
-        and not any(_holds_number(a, decimal) for a in leading)
-    ):
-        used = used[1:]  # its cells cannot be read, and so tell nothing
-
-    def is_data(row: list[str]) -> bool:
-        shown = [row[c] for c in used if c < len(row)]
-        if not shown or (len(row) == 1 and used[-1] > 0):
-            return False
-        if kinds[used[0]] != NUMBERS:  # the first of several runs may end before the others
-            return is_dated(next(filter(None, shown), ""))
-        shown = shown if any(shown) else row
-        readable = all(cells.number(cell, decimal) is not None for cell in shown)
-        return _holds_number(shown[0], decimal) or (readable and any(c.strip("-") for c in shown))
-
-    def is_damaged(row: list[str]) -> bool:
-        """A data row with a spoilt first cell must not pass for the header."""
-        if len(row) <= used[-1] or not re.search(r"^#|\d[.,]\d|^\W*+\d++\W*+$", row[used[0]]):
-            return False
-        return all(_holds_number(row[c], decimal) for c in used[1:]) and len(row[used[0]]) < 20
-
-    first = next((i for i, row in enumerate(rows) if is_data(row)), None)
-    if first is None or NUMBERS not in kinds:
-        raise ValueError("no column holds numbers throughout")
-    last = next(i for i in reversed(range(len(rows))) if is_data(rows[i]))
-    while first > (len(used) == 1) and is_damaged(rows[first - 1]):
-        first -= 1
-    return first, last
 
 
 def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[bool]]:
@@ -153,7 +53,7 @@ def _check_widths(rows: list[list[str]], numbers: list[int], layout: _Layout, de
     """Cells beyond the table are notes, unless they could be numbers that have slipped there."""
     delimiter, width = layout
     for row, number in zip(rows, numbers, strict=True):
-        long = len(row) > width and _holds_number(row[width], decimal)
+        long = len(row) > width and holds_number(row[width], decimal)
         # With spaces between the cells, nothing shows which of them a line lacks or adds.
         if long or (delimiter == " " and 0 < len(row) != width):
             raise ValueError(
@@ -237,8 +137,8 @@ def parse(
     decimal = decimal or dialect.find_decimal(filled, delimiter)
     if start and not (live and live[0] + 100 < seam - skipped <= live[-1]):
         return parse(content, options, form, whole=True)
-    kinds = _column_kinds(filled, decimal)
-    first, last = (live[i] for i in _extent(filled, kinds, decimal))
+    kinds = column_kinds(filled, decimal)
+    first, last = (live[i] for i in extent(filled, kinds, decimal))
     if start and not first + 100 < seam - skipped <= last:
         return parse(content, options, form, whole=True)
 
@@ -261,7 +161,7 @@ def parse(
         layout = _Layout(delimiter, max(headed, len(kinds)))
         widest = min(max(_filled_width(rows[i]) for i in kept), len(kinds) + _MOST_BESIDE)
         kinds += [OTHER] * (max(widest, min(headed, len(kinds) + _MOST_BESIDE)) - len(kinds))
-    labels = _labels(above, used, len(kinds), delimiter == " ")
+    labels = column_labels(above, used, len(kinds), delimiter == " ")
     table = Table([], kinds, labels, stated + above, decimal, notes)
     for part, shift in (
         ([i for i in kept if i + skipped < seam], 0),
@@ -272,5 +172,5 @@ def parse(
             table.blocks += _middle(content[start:stop], seam + 1, table, layout, gaps)
         numbers = [i + skipped + 1 + shift for i in part]
         table.blocks.append(_block([rows[i] for i in part], numbers, table, layout, len(content)))
-    _judge_sparse_columns(table)
+    judge_sparse_columns(table)
     return table

@@ -105,9 +105,8 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
         key=lambda c: abs(c - own - 0.5),  # the nearest, and rather after it
     )
     clocks = [c for c in clocks if all(abs(c - own - 0.5) < abs(c - d - 0.5) for d in dated)]
-    if (
-        len(date.cells) > 2 and (date.cells[1:] != date.cells[:-1]).all()
-    ):  # then 06:12 may be sunrise
+    daily = len(date.cells) > 2 and (date.cells[1:] != date.cells[:-1]).all()
+    if daily:  # then 06:12 may be the sunrise
         clocks = [c for c in clocks if not table.labels[c] or likeness(table.labels[c]) == SURE]
     timed = clocks or "hour" in _named_parts(table)
     if timed and (midnight := _MIDNIGHT.search(date.cells[0])):  # a spreadsheet's whole days

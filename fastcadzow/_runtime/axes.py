@@ -1,0 +1,94 @@
+"""The axes of pandas and xarray objects, and how surely each is time.
+
+Neither library is imported here: an object of theirs shows that it is loaded.
+"""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._times.names import NAMED, likeness, runs_evenly, runs_one_way
+
+
+class Axis(NamedTuple):
+    """An axis under one set of its labels: its own, or those of a coordinate along it."""
+
+    number: int
+    dimension: Any
+    name: Any
+    labels: Any  # a pandas index, or None
+
+    @property
+    def dated(self) -> bool:
+        kind = getattr(self.labels, "inferred_type", "")
+        dates = getattr(getattr(self.labels, "dtype", None), "kind", "O") in "mM"
+        dates |= kind.startswith(("date", "timedelta", "period"))
+        return dates or hasattr(self.labels, "calendar")
+
+    @property
+    def likeness(self) -> int:
+        """How surely this is time. Dates count for less than the name: each shot may have one."""
+        if self.labels is not None and len(self.labels) < 3:
+            return 0
+        named = max(likeness([str(self.name)]), likeness([str(self.dimension)]))
+        return max(named, NAMED * self.dated)
+
+    @property
+    def merit(self) -> tuple[bool, bool, int]:
+        """Among the labels of one axis. A counter may well be named time."""
+        numbers = self.labels is not None and self.labels.dtype.kind in "iuf"
+        counts = numbers and self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all()
+        timed = self.dated or (numbers and likeness([str(self.name)]) >= NAMED)
+        return timed and not counts, self.dated, timed and likeness([str(self.name)])
+
+
+def labellings(x: Any) -> list[Axis]:
+    """Each axis with its own labels, in order; then the others. Empty for a plain array."""
+    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
+    if xarray and isinstance(x, xarray.DataArray):
+        return [Axis(i, name, name, x.indexes.get(name)) for i, name in enumerate(x.dims)] + [
+            Axis(x.dims.index(c.dims[0]), c.dims[0], name, c.variable.to_index())
+            for name, c in x.coords.items()
+            if c.ndim == 1 and name not in x.dims
+        ]
+    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
+        names = [i.name or name for i, name in zip(x.axes, ("index", "columns"), strict=False)]
+        return [Axis(i, name, name, x.axes[i]) for i, name in enumerate(names)]
+    return []
+
+
+def likeliest(axes: list[Axis], key: str = "likeness") -> list[Axis]:
+    most = max(getattr(axis, key) for axis in axes)
+    return [axis for axis in axes if getattr(axis, key) == most]
+
+
+def along(axes: list[Axis], number: int) -> list[Axis]:
+    """The labels that have the best claim to be the times of this axis."""
+    own = [axis for axis in axes if axis.number == number]
+    return likeliest(own, "merit") if any(any(axis.merit) for axis in own) else own[:1]
+
+
+def each_axis(x: Any, axes: list[Axis]) -> list[Axis]:
+    """Each under its best labels."""
+    return [along(axes, number)[0] for number in range(x.ndim)]
+
+
+def misplaced(x: Any, axis: Axis, auto: bool) -> str:
+    """If x has times that are not the labels of one axis, what to do about them."""
+    columns = list(x.dtypes.items()) if hasattr(x, "columns") and axis.number == 0 else []
+    named = [likeness([str(name)]) for name, _ in columns]
+    few = 2 * np.count_nonzero(named) <= len(named) + 1  # else they are samples, or sensors
+    counted = auto and hasattr(axis.labels, "step")  # a range: then any column may be the times
+    for i, (name, dtype) in enumerate(columns):
+        kind = dtype.kind
+        if (named[i] or counted) and few and kind in "iuf":
+            test = runs_one_way if named[i] >= NAMED and not axis.likeness else runs_evenly
+            kind = "m" if test(x.iloc[:, i].to_numpy(float, na_value=np.nan)) else kind
+        if kind in "mM":
+            return f"the column {name!r} holds times, not a signal; pass x.set_index({name!r})"
+    for name, c in x.coords.items() if hasattr(x, "coords") and not axis.merit[0] else ():
+        timed = c.dtype.kind in "mM" or likeness([str(name)]) >= NAMED
+        if timed and c.ndim > 1 and axis.dimension in c.dims:
+            return f"each signal has times of its own in {name!r}; fit them one by one"
+    return ""
