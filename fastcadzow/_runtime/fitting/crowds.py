@@ -23,7 +23,6 @@ LEAST_LENGTH = 32768  # a shorter record finds its lines sooner by the peaks of 
 _SIZE = 512  # bins of a band
 _PROPOSED = 64
 _AT_A_TIME = 64  # bands
-_PART = 4  # bands that a thread takes at a time
 _SHARE = 0.5  # of the record's budget
 _UNEVEN = 4.0  # times the mean of what is left to the bands: what one of them may spend
 
@@ -46,8 +45,9 @@ def _in_parts(job: Callable[[slice], None], count: int, helpers: int) -> None:
     """Each row is computed as it would be alone, so the number of threads changes no bit."""
     if not helpers:
         return job(slice(count))
+    size = math.ceil(count / (1 + helpers))
     with ThreadPoolExecutor(1 + helpers, thread_name_prefix="fastcadzow") as pool:
-        list(pool.map(job, (slice(first, first + _PART) for first in range(0, count, _PART))))
+        list(pool.map(job, (slice(first, first + size) for first in range(0, count, size))))
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
