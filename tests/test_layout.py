@@ -11,6 +11,7 @@ KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow"]
 KERNELS += ["leastsquares", "noise", "search", "misfit"]
 FLOORS = [
     "_types",
+    "_machine",
     "_times",
     *(f"_kernels.{name}" for name in KERNELS),
     "_kernels",
@@ -41,7 +42,7 @@ def test_imports_point_down():
         for other in others:
             assert floor(other) <= floor(module), f"{module} imports {other}"
             if module.startswith("_command"):
-                assert other.startswith(("_command", "_times")), (
+                assert other.startswith(("_command", "_times", "_machine")), (
                     "the command uses the public interface only"
                 )
             if module.startswith("_api") and other.startswith("_kernels"):

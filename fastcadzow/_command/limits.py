@@ -1,5 +1,7 @@
 """What the command refuses to read: far beyond real files, and cheap to tell."""
 
+from .._machine import free_memory
+
 LONGEST_LINE = 2**24  # bytes of a text file
 MOST_COLUMNS = 100_000
 LONGEST_CELL = 1000  # characters of a column's name; a longer cell is never a number
@@ -8,20 +10,34 @@ MOST_TIMES = 1000  # columns or variables that are named like time
 MOST_SHEET_ROWS = 2**20
 LONGEST_NPY_HEADER = 10_000  # bytes
 WIDEST_EMPTY = 2**20  # the product of an empty array's other axes, which no data vouch for
-# Of a gzip file, or of one part of a .npz, .mat or .xlsx file. Measurements pack by 2 to 20.
-LARGEST_UNPACKED, TIGHTEST_PACKING = 2**32, 100
-SMALL, SMALL_TEXT = 2**24, 2**22  # bytes that may be packed more tightly
+LARGEST_UNPACKED = 2**32  # bytes of a gzip file, or of one part of a .npz, .mat or .xlsx file
+TEXT_COPIES = 4  # bytes of memory that it takes to read one byte of text or XML
+_ALWAYS_FITS = 2**24  # bytes; for fewer, asking the system costs more than it is worth
 
 
-def check_unpacked(size: int, packed: int, subject: str, small: int = SMALL) -> None:
-    """`size` is as much as has been unpacked so far, or is about to be."""
-    if size > LARGEST_UNPACKED:
-        raise ValueError(f"{subject} unpacks to over the limit of {LARGEST_UNPACKED >> 30} GiB")
-    if size > max(small, TIGHTEST_PACKING * packed):
-        raise ValueError(
-            f"{subject} unpacks to over the limit of {TIGHTEST_PACKING} times its size; if it is "
-            f"sound, unpack it, or save it without compression"
-        )
+class Room:
+    """The room for unpacked data, each byte of which will take `copies` bytes of memory."""
+
+    def __init__(self, subject: str, copies: int = 1) -> None:
+        self._subject = subject
+        self._copies = copies
+        self._free: float | None = None
+
+    def check(self, size: int) -> None:
+        """Refuse data that unpack to `size` bytes or more, if they do not fit."""
+        if size > LARGEST_UNPACKED:
+            raise ValueError(
+                f"{self._subject} unpacks to over the limit of {LARGEST_UNPACKED >> 30} GiB"
+            )
+        if size <= _ALWAYS_FITS:
+            return
+        if self._free is None:
+            self._free = free_memory()
+        if size * self._copies > self._free:
+            raise ValueError(
+                f"{self._subject} unpacks to {size >> 20:,} MiB or more, too much to read in the "
+                f"{int(self._free) >> 20:,} MiB of memory that are free; save a part of it"
+            )
 
 
 def check_times(count: int) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 import fastcadzow as fc
 
 from . import arguments
+from .doubts import warn
 from .reading import files
 from .record import Record
 from .writing import printing, saving
@@ -68,11 +69,27 @@ def _fit(record: Record, options: Namespace) -> Any:
     given, function = _fit_options(record, options), fc.fit_shared if options.shared else fc.fit
     if options.shared:
         given = {k: v for k, v in given.items() if k in inspect.signature(function).parameters}
-    return function(record.samples, **given)
+    modes = function(record.samples, **given)
+    _check_ranges(modes, record, options)
+    return modes
 
 
 def _in_band(modes: Any, options: Namespace) -> Any:
     return modes.band(*options.band) if options.band else modes
+
+
+def _check_ranges(modes: Any, record: Record, options: Namespace) -> None:
+    """Warn of a range that holds no mode, as it may have been meant in another unit."""
+    found = np.asarray(modes.frequency)
+    found = found[np.isfinite(found)]
+    unit = f"it counts in {record.frequency_unit()}"
+    if options.zoom and found.size == 0:
+        warn("--zoom {:g} {:g} holds no mode; ".format(*options.zoom) + unit)
+    if options.band and found.size > 0:
+        low, high = options.band
+        if not ((low <= found) & (found <= high)).any():
+            span = f"{found.min():.4g} to {found.max():.4g}"
+            warn(f"--band {low:g} {high:g} holds none of the modes, which lie from {span}; {unit}")
 
 
 def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:

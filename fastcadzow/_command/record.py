@@ -43,6 +43,11 @@ class Record:
     first: int = 0  # the file's sample that is the record's first
     pcm: np.dtype[Any] | None = None  # the sample type of a WAV file
 
+    def frequency_unit(self) -> str:
+        """That of the results, and of the frequencies in flags."""
+        unit = self.shown or self.unit
+        return "Hz" if unit == "s" else f"cycles per {unit}"
+
     def describe(self) -> str:
         *batch, n = self.samples.shape
         size = f"{n} {'complex ' * np.iscomplexobj(self.samples)}samples"

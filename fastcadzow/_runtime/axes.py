@@ -35,12 +35,25 @@ class Axis(NamedTuple):
         return max(named, NAMED * self.dated)
 
     @property
-    def merit(self) -> tuple[bool, bool, int]:
-        """Among the labels of one axis. A counter may well be named time."""
-        numbers = self.labels is not None and self.labels.dtype.kind in "iuf"
-        counts = numbers and self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all()
-        timed = self.dated or (numbers and likeness([str(self.name)]) >= NAMED)
-        return timed and not counts, self.dated, timed and likeness([str(self.name)])
+    def is_index(self) -> bool:
+        """Whether these are the dimension's own labels, and not a coordinate beside them."""
+        return bool(self.name == self.dimension)
+
+    @property
+    def holds_times(self) -> bool:
+        """Dates do. So do numbers that are the index or named like time, unless they count."""
+        if self.dated:
+            return True
+        if self.labels is None or self.labels.dtype.kind not in "iuf":
+            return False
+        if self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all():
+            return False  # a counter, which may well be named time
+        return self.is_index or likeness([str(self.name)]) >= NAMED
+
+    @property
+    def claim(self) -> tuple[bool, bool, int]:
+        """Among the labels of one axis that hold times, the highest claim wins."""
+        return self.dated, self.is_index, likeness([str(self.name)])
 
 
 def labellings(x: Any) -> list[Axis]:
@@ -58,15 +71,19 @@ def labellings(x: Any) -> list[Axis]:
     return []
 
 
-def likeliest(axes: list[Axis], key: str = "likeness") -> list[Axis]:
-    most = max(getattr(axis, key) for axis in axes)
-    return [axis for axis in axes if getattr(axis, key) == most]
+def likeliest(axes: list[Axis]) -> list[Axis]:
+    most = max(axis.likeness for axis in axes)
+    return [axis for axis in axes if axis.likeness == most]
 
 
 def along(axes: list[Axis], number: int) -> list[Axis]:
-    """The labels that have the best claim to be the times of this axis."""
-    own = [axis for axis in axes if axis.number == number]
-    return likeliest(own, "merit") if any(any(axis.merit) for axis in own) else own[:1]
+    """The labels that may be the times of this axis, the likeliest first. Else its own labels."""
+    labels = [axis for axis in axes if axis.number == number]
+    times = [axis for axis in labels if axis.holds_times]
+    if not times:  # whole milliseconds that are named so beat a bare counter
+        named = [axis for axis in labels[1:] if likeness([str(axis.name)]) >= NAMED]
+        return named[:1] if named and not labels[0].likeness else labels[:1]
+    return sorted(times, key=lambda axis: axis.claim, reverse=True)
 
 
 def each_axis(x: Any, axes: list[Axis]) -> list[Axis]:
@@ -87,7 +104,7 @@ def misplaced(x: Any, axis: Axis, auto: bool) -> str:
             kind = "m" if test(x.iloc[:, i].to_numpy(float, na_value=np.nan)) else kind
         if kind in "mM":
             return f"the column {name!r} holds times, not a signal; pass x.set_index({name!r})"
-    for name, c in x.coords.items() if hasattr(x, "coords") and not axis.merit[0] else ():
+    for name, c in x.coords.items() if hasattr(x, "coords") and not axis.holds_times else ():
         timed = c.dtype.kind in "mM" or likeness([str(name)]) >= NAMED
         if timed and c.ndim > 1 and axis.dimension in c.dims:
             return f"each signal has times of its own in {name!r}; fit them one by one"

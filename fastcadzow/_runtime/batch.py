@@ -5,9 +5,9 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from .._kernels.exchange.control import HELPERS, PERMILLE, STOP, new_control
+from .._machine import usable_cores
 from .._types import Array
 from . import checks, memory
-from .machine import usable_cores
 from .signals import Signals
 from .toolkit import Toolkit
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._times.calendar import Dates, clock_change, date_grids, spread
-from .._times.doubts import Asker, carry, the_grid
-from .._times.grid import Grid, find_grids
+from .._times.doubts import TimesError, find_carry, uneven
+from .._times.grid import Grid, find_grids, same_step
 from .._times.names import NAMED
 from .._types import Array
 from . import checks
@@ -49,42 +49,67 @@ def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
     subject = f"the times of {axis.name!r}"
     if not np.isfinite(seconds).all():
         raise ValueError(f"the labels of {axis.name!r} hold a missing time; drop that row")
-    rows, doubt = np.arange(len(seconds))[:: -1 if seconds[-1] < seconds[0] else 1], ""
+    rows = np.arange(len(seconds))
+    if seconds[-1] < seconds[0]:
+        rows = rows[::-1]
+    doubt = ""
     if isinstance(times, Dates):
         grids = date_grids(times.some(rows), None)
         if (row := clock_change(times.some(rows))) is not None:
             when = times.wall[rows[row]]
             doubt = f"the clocks may have changed at {when}; if so, use tz_localize"
-    elif not axis.dated and (jump := carry(seconds[rows])):
-        raise ValueError(
-            f"{subject} {jump}; convert them with pandas.to_datetime, or if they are plain "
-            f"numbers, reindex so that missing rows are NaN"
-        )
     else:
         grids = find_grids(seconds[rows])
-    rounded = "reindex so that missing rows are NaN; or if none is missing, give dt as a number"
-    asker = Asker(
-        subject, lambda row: f"row {rows[row]}", doubt or "sort or resample the signal", rounded
-    )
-    grid = the_grid(grids, seconds[rows], asker)
-    return grid._replace(positions=grid.positions[rows]), doubt
+        if not axis.dated and (carry := find_carry(seconds[rows])):
+            if carry.certain:
+                raise TimesError(
+                    f"{subject} {carry.description}",
+                    "convert them with pandas.to_datetime, or if they are plain numbers, reindex "
+                    "so that missing rows are NaN",
+                )
+            doubt = f"{subject} {carry.description}; those jumps are gaps"
+    if not grids:
+        remedy = doubt or "sort or resample the signal"
+        raise uneven(seconds[rows], subject, lambda row: f"row {rows[row]}", remedy)
+    if len(grids) > 1:
+        doubt = (
+            f"{subject} are taken as steps of {grids[0].step:g} with rows missing; if they are "
+            f"rounded steps of {grids[1].step:g}, give dt as a number"
+        )
+    return grids[0]._replace(positions=grids[0].positions[rows]), doubt
+
+
+def _step(axis: Axis) -> float | None:
+    """None if the labels lie on no grid."""
+    times = _times(axis)
+    if times is not None:
+        with contextlib.suppress(ValueError):
+            return _grid(times, axis)[0].step
+    return None
 
 
 def _own_grid(axes: list[Axis]) -> tuple[Grid, str]:
-    """As `_grid`, for labels of one axis that have an equal claim. They must agree."""
-    if (times := _times(axes[0])) is None:
+    """As `_grid`, for the labels of one axis that may be its times. The first are used."""
+    own, *others = axes
+    times = _times(own)
+    if times is None:
         raise ValueError(
-            f'dt="auto" needs dates, durations or numbers as the labels of {axes[0].name!r}; '
+            f'dt="auto" needs dates, durations or numbers as the labels of {own.name!r}; '
             f"convert them, or give dt as a number"
         )
-    grid, doubt = _grid(times, axes[0])
-    for rival in axes[1:] if axes[0].name != axes[0].dimension else ():
-        with contextlib.suppress(ValueError):
-            if abs(_own_grid([rival])[0].step / grid.step - 1) < 0.01:
-                continue
-        raise ValueError(
-            f'dt="auto" cannot tell whether {axes[0].name!r} or {rival.name!r} is time; name one '
-            f"as axis"
+    grid, doubt = _grid(times, own)
+    for other in others:
+        step = _step(other)
+        if step is None or same_step(step, grid.step) or other.dated != own.dated:
+            continue
+        if other.claim == own.claim and not own.is_index:
+            raise ValueError(
+                f'dt="auto" cannot tell whether {own.name!r} or {other.name!r} is time; name one '
+                f"as axis"
+            )
+        doubt = doubt or (
+            f"the times are taken from {own.name!r}; for those of {other.name!r}, which differ, "
+            f"pass axis={other.name!r}"
         )
     return grid, doubt
 
@@ -163,6 +188,7 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
         raise ValueError('dt="auto" needs the labels of pandas or xarray; give dt as a number')
     if axis is LAST:
         likely = likeliest(each_axis(x, axes))
+        likely = [one for one in likely if one.is_index] or likely
         if len(likely) > 1 and not hasattr(x, "columns"):  # a frame's rows are its samples
             names = [one.dimension for one in likely]
             raise ValueError(f'dt="auto" cannot tell which of {names} is time; pass axis')
@@ -171,7 +197,9 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     axis = checks.time_axis(_named(axis, axes), x.shape)
     own = named or along(axes, axis)
     if not named and (words := misplaced(x, own[0], True)):
-        raise ValueError(words)
+        if not own[0].holds_times:
+            raise ValueError(words)
+        warnings.warn(words, UserWarning, stacklevel=3)
     grid, doubt = _own_grid(own)
     if doubt:
         warnings.warn(doubt, UserWarning, stacklevel=3)

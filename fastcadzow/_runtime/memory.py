@@ -1,8 +1,8 @@
 """How much memory a job needs, and refusing one that cannot fit."""
 
 from .._kernels.takagi import krylov
+from .._machine import free_memory
 from .fft.plans import fft_length
-from .machine import free_memory
 
 _ALWAYS_FITS = 2**26  # below this, asking the system costs more than it is worth
 _SAMPLE_BYTES = 176  # of channels: the data, and the residuals of the models that are compared

@@ -12,8 +12,8 @@ from .._kernels.exchange.control import new_control
 from .._kernels.fit_rows import search_rows, survey_rows, synthesize_rows
 from .._kernels.misfit_rows import deviation_rows, onset_rows
 from .._kernels.operator_rows import multiply_rows, screen_rows, takagi_rows
+from .._machine import free_memory, usable_cores
 from .fft.plans import plan_for
-from .machine import free_memory, usable_cores
 from .terms import blank_terms
 from .toolkit import Toolkit
 from .weights import weights_for

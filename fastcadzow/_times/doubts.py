@@ -1,4 +1,4 @@
-"""A reading of times is checked before it is used. What is in doubt raises, with a remedy."""
+"""Checks of times before they are used, for the library and the command alike."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,55 +6,63 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .grid import Grid, worst_step
+from .grid import worst_step
+
+# Where the last two digits of a clock start again at 0, as a share of 100: after 24 hours,
+# 25 frames of video, or 60 minutes or seconds.
+_CLOCK_BASES = (0.24, 0.25, 0.60)
+_SLACK = 1e-4  # in such shares, for the rounding of the times
 
 
-class Asker(NamedTuple):
-    """The caller's words for a question."""
+class TimesError(ValueError):
+    """Times that cannot place the samples: why not, and what to do about it."""
 
-    subject: str  # like: the times in column 1
-    place: Callable[[int], str]  # of a row
-    uneven: str  # the remedies
-    rounded: str
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+        self.remedy = remedy
 
-
-def the_grid(grids: list[Grid], times: Array, asker: Asker, step: float | None = None) -> Grid:
-    """The one that the rising times lie on. `step` is the user's, and settles a doubt."""
-    if not grids:
-        row, odd, usual = worst_step(times)
-        raise ValueError(
-            f"{asker.subject} are uneven: the step to {asker.place(row)} is {odd:g}, and the usual "
-            f"one {usual:g}; {asker.uneven}"
-        )
-    nearest = min(grids, key=lambda grid: abs(grid.step - (step or 0)))
-    if len(grids) > 1 and (step is None or abs(nearest.step / step - 1) > 0.02):
-        raise ValueError(
-            f"{asker.subject} may be steps of {grids[0].step:g} with rows missing, or rounded "
-            f"steps of {grids[1].step:g}; {asker.rounded}"
-        )
-    return nearest
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.remedy}"
 
 
-def carry(times: Array) -> str:
-    """If rising numbers jump wherever a digit carries, as in hhmm or yyyyww: how. Else empty."""
+def uneven(times: Array, subject: str, row_name: Callable[[int], str], remedy: str) -> TimesError:
+    """The error for rising times that lie on no grid."""
+    row, odd, usual = worst_step(times)
+    cause = f"the step to {row_name(row)} is {odd:g}, and the usual one {usual:g}"
+    return TimesError(f"{subject} are uneven: {cause}", remedy)
+
+
+class Carry(NamedTuple):
+    """Numbers that jump wherever a digit carries, as from 1059 to 1100 in hhmm."""
+
+    description: str
+    certain: bool  # a clock or a calendar jumps just so; else they may be bursts of samples
+
+
+def find_carry(times: Array) -> Carry | None:
+    """Whether rising numbers are spelt like hhmm or yyyyww, and so are not evenly spaced."""
     steps = np.diff(times)
     rising = steps > 0
-    if not rising.any() or steps.max() < 1.3 * (usual := np.median(steps[rising])):
-        return ""
-    for field in 10.0 ** (np.floor(np.log10(usual) + 1e-6) + np.arange(1, 5)):
-        above, within = np.divmod(times / field + 1e-6, 1)
-        (rows,) = np.nonzero(rising & (np.diff(above) > 0))
-        if not len(rows) or np.mean(steps[rows] - usual > 0.25 * field) < 0.9:
+    if not rising.any():
+        return None
+    usual = np.median(steps[rising])
+    if steps.max() < 1.3 * usual:
+        return None
+    # Try each digit above the step's own as the one that is carried into.
+    for place in 10.0 ** (np.floor(np.log10(usual) + 1e-6) + np.arange(1, 5)):
+        upper, lower = np.divmod(times / place + 1e-6, 1)
+        rows = np.flatnonzero(rising & (np.diff(upper) > 0))
+        jumps = steps[rows] - usual > 0.25 * place
+        if len(rows) == 0 or jumps.mean() < 0.9:
             continue
-        start, stop = within[rows + 1], within[rows] + usual / field
-        lands = start < usual / field + 1e-4
-        if len(rows) == 1:  # that may be one outage, unless it ends a minute, a day or a year
-            full = np.isclose(stop, 0.6, atol=1e-4) | np.isclose(stop, 0.24, atol=1e-4)
-            lands &= full | ((start > 1e-4) & (above[rows] > 0))
-        if lands.mean() > 0.5:
-            row = rows[lands.argmax()]
-            return (
-                f"jump from {times[row]:.12g} to {times[row + 1]:.12g}, like the digits of a clock "
-                f"or a calendar"
-            )
-    return ""
+        restarts = lower[rows + 1] < usual / place + _SLACK
+        base = lower[rows] + usual / place
+        like_a_clock = np.isclose(base[:, None], _CLOCK_BASES, atol=_SLACK).any(axis=1)
+        like_a_calendar = (lower[rows + 1] > _SLACK) & (upper[rows] > 0)  # it counts from 1
+        certain = bool(np.mean(restarts & (like_a_clock | like_a_calendar)) > 0.5)
+        if certain or (len(rows) > 1 and restarts.mean() > 0.5):  # one jump may be an outage
+            row = rows[restarts.argmax()]
+            jump = f"jump from {times[row]:.12g} to {times[row + 1]:.12g}"
+            return Carry(f"{jump}, like the digits of a clock or a calendar", certain)
+    return None

@@ -17,6 +17,11 @@ class Grid(NamedTuple):
     miss: float  # the largest distance of a time from the grid, in steps
 
 
+def same_step(one: float, other: float) -> bool:
+    """Whether two steps agree to 1%, which is more than rounded times leave open."""
+    return abs(one / other - 1) < 0.01
+
+
 def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
     """The least-squares grid, and each time's distance from it in steps."""
     centred, offsets = positions - positions.mean(), times - times[0]

@@ -10,6 +10,7 @@ from .grid import find_grids
 
 MAYBE, NAMED, SURE = 1, 2, 3  # like T; like date or lead time; like time (s) or t
 _TIME = r"(date)?time(stamp)?s?|zeit(stempel)?|temps|tiempo|tijd"
+CLOCK_NAME = re.compile("clock|clk", re.I)  # times if they are even; else a digital signal
 _TEMPERATURE = re.compile(r"°|º|℃|\b(deg\w*|[kcf]|mk|kelvin|celsius)\b")
 
 
@@ -40,6 +41,10 @@ def runs_one_way(values: Array) -> bool:
     rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     moving = rising + falling
     return bool(moving >= max(2, len(steps) / 20) and min(rising, falling) <= 0.05 * moving)
+
+
+def rises(values: Array) -> bool:
+    return bool(np.nanmedian(np.diff(values.astype(float))) >= 0)
 
 
 def runs_evenly(values: Array) -> bool:

@@ -1,6 +1,7 @@
 """pandas and xarray, durations, and slips that they reveal."""
 
 import datetime
+import re
 import warnings
 
 import numpy as np
@@ -146,7 +147,6 @@ QUESTIONS = {
     r"set_index\('when'\)": pd.DataFrame({"y": Y, "when": HOURS[:200]}),
     r"set_index\('elapsed'\)": pd.DataFrame({"elapsed": T, "y": Y}),
     "200112 to 200201, like the digits": pd.Series(Y, MONTHS),
-    "rows missing, or rounded steps of 1.25": pd.Series(Y, np.round(np.arange(200) * 1.25 + 0.1)),
     "whether 't1' or 't2'": xr.DataArray(Y, {"t1": ("n", T), "t2": ("n", 2 * T)}, "n"),
     "times of its own": xr.DataArray([Y, Y], {"time": (("run", "t"), [T, 2 * T])}, ("run", "t")),
 }
@@ -156,6 +156,24 @@ QUESTIONS = {
 def test_labels_in_doubt_are_a_question(message, x):
     with pytest.raises(ValueError, match=message):
         fc.fit(x, 2, dt="auto")
+
+
+DOUBTS = {
+    "those of 'acq_time'": xr.DataArray(Y, {"tau": T, "acq_time": ("tau", 2500 * T)}, "tau"),
+    "rounded steps of 0.00116": pd.Series(Y, T)[np.arange(200) % 7 < 6],
+    "those jumps are gaps": pd.Series(Y, T)[np.arange(200) % 100 < 40].pipe(
+        lambda x: pd.concat([x, x.set_axis(x.index + 0.2)])
+    ),
+    r"set_index\('time'\)": pd.DataFrame({"y": Y, "time": T}, T),
+}
+
+
+@pytest.mark.parametrize(("message", "x"), DOUBTS.items(), ids=range(len(DOUBTS)))
+def test_own_labels_win_and_a_doubt_is_a_warning(message, x):
+    with pytest.warns(UserWarning) as caught:
+        modes = fc.fit(x, 2, dt="auto")
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+    assert modes.frequency.flat[0] == pytest.approx(125, rel=1e-6)
 
 
 def test_a_named_coordinate_wins_and_a_column_of_times_is_warned_of():

@@ -2,7 +2,6 @@
 
 import datetime
 import gzip
-import io
 import json
 
 import numpy as np
@@ -11,15 +10,10 @@ import pytest
 import scipy.io
 
 from .. import records
+from .samples import saved
 from .test_reading import T, X, csv, european
 
 Z = X + 1j * X[::-1]
-
-
-def saved(save, *arguments, **named):
-    stream = io.BytesIO()
-    save(stream, *arguments, **named)
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize("mark", [" ", ",", ", ", "\t", ";"])

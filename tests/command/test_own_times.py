@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,28 +11,11 @@ import scipy.io
 from scipy.io import wavfile
 
 from .. import records
-from .test_formats import saved
+from .samples import mat, npz, saved, table
 from .test_reading import T, X, csv
 
 COOLING = np.round(20 + 60 * np.exp(-T / 8), 3)
 DAYS = np.datetime64("2023-01-01") + np.arange(60)
-
-
-def table(header, *columns):
-    """Shorter columns end in empty cells."""
-    rows = (
-        ",".join(str(column[i]) if i < len(column) else "" for column in columns)
-        for i in range(max(map(len, columns)))
-    )
-    return "\n".join([header] * bool(header) + [*rows, ""])
-
-
-def mat(**variables):
-    return saved(scipy.io.savemat, variables, do_compression=True)
-
-
-def npz(**variables):
-    return saved(np.savez_compressed, **variables)
 
 
 def clock(form, step, first=36_000):
@@ -257,37 +241,12 @@ QUESTIONS = {
         "--time-column",
         "--time-column 3",
     ),
-    "an even measured time": (
-        table("time (s),a,live time (s),y", 4 * T, X, T, X),
-        "--column y",
-        "choose with",
-        "--time-column 1",
-    ),
-    "a namesake by chance": (
-        table("time,a,CPU time,CPU load", 4 * T, X, T, X),
-        "--column 4",
-        "choose with",
-        "--time-column 1",
-    ),
-    "a decay or times": (
-        table("a,y", -T, X),
-        "--column y --dt 2",
-        "falling times or a signal",
-        "--time-column none",
-    ),
-    "unreadable times": (
-        table("time,y", [f"run/{i}" for i in range(60)], X),
-        "",
-        "with certainty",
-        EVEN,
-    ),
     "a long table": (
         table("t,y,sensor", np.arange(60) // 2, X, ["a", "b"] * 30),
         "",
         "repeat.*sensor",
         EVEN,
     ),
-    "two variables": (npz(t1=T, t2=4 * T, y=X), "", "t1 or in variable t2", "--time-column t2"),
     "times last": (
         table("", X, 4 * T),
         "--complex",
@@ -295,22 +254,10 @@ QUESTIONS = {
         "--time-column 2",
     ),
     "hhmm": (table("time,y", clock("%H%M", 300), X), "", "1055 to 1100.*--time-column none", EVEN),
-    "hhmm and a step": (
-        table("time,y", clock("%H%M", 300), X),
-        "--dt 300",
-        "digits of a clock",
-        EVEN,
-    ),
     "hh.mm": (table("t,y", clock("%H.%M", 120), X), "", "digits of a clock", EVEN),
     "weeks": (table("t,y", clock("%G%V", 604_800, 1e7), X), "", "202352 to 202401", EVEN),
     "years and days": (table("t,y", clock("%y%j", 86_400, 3e7), X), "", "23365 to 24001", EVEN),
     "frames": (table("t,y", [i // 25 + i % 25 / 100 for i in range(60)], X), "", "digits", EVEN),
-    "two rates": (
-        csv("# fs: 10 Hz\n# dt: 2 s", "{x}"),
-        "",
-        "steps of 0.1 and 2; pass --dt",
-        "--dt 2",
-    ),
 }
 
 
@@ -324,6 +271,62 @@ def test_a_question_and_its_answer(read, content, flags, message, answer):
     assert (record.dt, record.samples.tolist()) == (2, X.tolist())
 
 
+UNEVEN = np.cumsum(1 + np.arange(60) % 3 * 0.4)
+# The file, its flags, the step that is used all the same, and the warning.
+DOUBTS = {
+    "an even measured time": (
+        table("time (s),a,live time (s),y", 4 * T, X, T, X),
+        "--column y",
+        2,
+        "those in column 3",
+    ),
+    "a namesake by chance": (
+        table("time,a,CPU time,CPU load", 4 * T, X, T, X),
+        "--column 4",
+        2,
+        "those in column 3",
+    ),
+    "a ramp": (table("t,a,stroke,y", 4 * T, X, T, X), "--column y", 2, "those in column 3"),
+    "a ramp, or own times": (table("", T, X, 4 * T, X), "--column 4", 2, "those in column 1"),
+    "a falling axis": (table("a,y", -T, X[::-1]), "", 0.5, "falling times; if it is a signal"),
+    "unreadable times": (table("time,y", [f"run/{i}" for i in range(60)], X), "", 1, "certainty"),
+    "uneven times and a step": (table("time,y", UNEVEN, X), "--dt 2", 2, "uneven.*not used"),
+    "hhmm and a step": (table("time,y", clock("%H%M", 300), X), "--dt 300", 300, "of a clock"),
+    "two variables": (npz(t1=T, t2=4 * T, y=X), "", 1, "t1 or in variable t2, so neither"),
+    "two rates": (csv("# fs: 10 Hz\n# dt: 2 s", "{x}"), "", 1, "0.1 and 2, so neither"),
+    "a rate against the times": (csv("# fs = 9 Hz\nt,y"), "", 0.5, "0.111111, but its times"),
+    "a variable against the times": (npz(t=T, y=X, fs=9), "", 0.5, "0.111111, but its times"),
+    "a full scale": (csv("FS = 16\ny", "{x}"), "", 1, "not taken for the sample rate"),
+    "a bare rate": (csv("# fs = 16\ny", "{x}"), "", 1 / 16, "no unit, and is taken"),
+    "a first column of an array": (saved(np.save, np.c_[UNEVEN, X]), "--column 2", 1, "uneven"),
+    "a sparse column": (table("t,y,mark", T, X, [5, 2, 9]), "", 0.5, "mark.*signal too"),
+}
+
+
+@pytest.mark.parametrize(("content", "flags", "dt", "message"), DOUBTS.values(), ids=DOUBTS)
+def test_a_doubt_is_a_warning(read, content, flags, dt, message):
+    with pytest.warns(UserWarning, match=message):
+        record = read(content, *flags.split())
+    assert (record.dt, record.samples.tolist()) == (dt, X.tolist())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a ramp",
+        "two rates",
+        "a rate against the times",
+        "a full scale",
+        "a first column of an array",
+    ],
+)
+def test_a_given_step_ends_the_doubt(read, name):
+    content, flags, *_ = DOUBTS[name]
+    record = read(content, *flags.split(), "--dt", "3")
+    assert (record.dt, record.samples.tolist()) == (3, X.tolist())
+
+
 def test_days_or_years(read):
     text = csv("date,y", "Jan-{t:02},{x}", range(1, 25), X[:24])
     with pytest.raises(ValueError, match=r"day and the year.*mdy or --date-order ymd"):
@@ -335,6 +338,8 @@ def test_days_or_years(read):
 def test_bursts_are_gaps_where_the_times_are_plain(read):
     times = np.arange(60) // 20 * 100 + np.arange(60) % 20
     assert np.isnan(read(table("time (s),y", times, X)).samples).sum() == 160
+    with pytest.warns(UserWarning, match="those jumps are gaps"):
+        assert np.isnan(read(table("time,y", times, X)).samples).sum() == 160
     with pytest.warns(UserWarning, match="those jumps are gaps"):
         record = read(table("time,y", times, X), "--time-column", "1", "--dt", "1")
     assert np.isnan(record.samples).sum() == 160
@@ -412,30 +417,68 @@ def test_times_in_an_array_are_not_fitted(read):
     assert read(saved(np.save, [T, X]), "--time-column", "none").samples.shape == (2, 60)
     with pytest.raises(ValueError, match="no variable holds a signal"):
         read(mat(t=T, name="ring-down"))
-    with pytest.raises(ValueError, match="several axes"):
-        read(npz(t=T, y=np.outer(X, X)))
+    with pytest.warns(UserWarning, match="along axis 1"):
+        assert read(npz(t=T, y=np.outer(T, X))).samples[2].tolist() == X.tolist()
     assert read(npz(t=T, y=np.outer(X, [1, 2, 3]))).samples.shape == (3, 60)
 
 
-FOREIGN = {
+NOT_NEEDED = {
     "text": (csv(), ["--axis 0", "--variable x", "--timezone UTC", "--date-order dmy"]),
-    "dates": (table("date,y", DAYS, X), ["--date-order mdy", "--time-column y --column y"]),
+    "dates": (table("date,y", DAYS, X), ["--date-order mdy"]),
     "zones": (table("date,y", clock("%FT%T+01:00", 60), X), ["--timezone Asia/Tokyo"]),
-    "npy": (
-        saved(np.save, X),
-        ["--time-column 1", "--skip-lines 1", "--decimal comma", "--axis 1"],
-    ),
-    "npz": (npz(t=T, y=X, u=T[:9]), ["--variable y --time-column u", "--delimiter tab"]),
+    "npy": (saved(np.save, X), ["--time-column 1", "--skip-lines 1", "--decimal comma"]),
+    "npz": (npz(t=T, y=X), ["--delimiter tab"]),
     "wav": (saved(lambda s: wavfile.write(s, 8, X)), ["--axis 0", "--time-column 1"]),
 }
 
 
 @pytest.mark.parametrize(
-    ("name", "flags"), [(name, one) for name, (_, flags) in FOREIGN.items() for one in flags]
+    ("name", "flag"), [(name, one) for name, (_, flags) in NOT_NEEDED.items() for one in flags]
 )
-def test_a_flag_that_cannot_apply_is_an_error(read, name, flags):
+def test_a_flag_that_is_not_needed_is_a_warning(read, name, flag):
+    content = NOT_NEEDED[name][0]
+    with pytest.warns(UserWarning, match=f"{flag.split()[0]}.* is ignored"):
+        record = read(content, *flag.split())
+    assert (record.dt, record.samples.tolist()) == (read(content).dt, X.tolist())
+
+
+@pytest.mark.parametrize(
+    ("content", "flags"),
+    [
+        (table("date,y", DAYS, X), "--time-column y --column y"),
+        (saved(np.save, X), "--axis 1"),
+        (npz(t=T, y=X, u=T[:9]), "--variable y --time-column u"),
+    ],
+    ids=range(3),
+)
+def test_a_flag_that_contradicts_the_file_is_an_error(read, content, flags):
     with pytest.raises(ValueError, match=flags.split()[-2]):
-        read(FOREIGN[name][0], *flags.split())
+        read(content, *flags.split())
+
+
+@pytest.mark.parametrize("flag", ["--band", "--zoom"])
+def test_a_range_in_another_unit_is_warned_of(run, flag):
+    err = run(f"fit a.csv {flag} 0.04 0.06").err
+    assert re.search(f"warning: {flag} 0.04 0.06 holds no.*it counts in Hz", err)
+    assert "warning" not in run(f"fit a.csv {flag} 40 60").err
+
+
+@pytest.mark.parametrize(
+    ("words", "frequency"),
+    [
+        ("t_x1_f1.mat --variable x1", 50), ("averages.csv", 0.05), ("full_scale.csv", 0.05),
+        ("dst_hhmm.xlsx --unit h --timezone Europe/Berlin", 0.0805), ("x_fs.npz", 50),
+        ("time_chan.mat --variable Time_chan_1", 50), ("time_series.npz --fs 1000", 50),
+        ("ramp.csv --column x", 50), ("square.npz", 50), ("xlsread.mat", 0.05),
+        ("ring_then_silence.npz --stop 2000", 0.0477), ("libsndfile.mat", 50),
+        ("part_case.xlsx", 50), ("root_workbook.xlsx", 50), ("nul_in_header.txt", 50),
+        ("hfss.s1p --complex --rank 1", 0.2274),
+    ],
+)  # fmt: skip
+def test_the_files_that_a_release_broke(run, words, frequency):
+    name, *flags = words.split()
+    out = run("fit --format json --rank 2", str(records.path(f"regressed/{name}")), *flags).out
+    assert json.loads(out)[0]["frequency"][0] == pytest.approx(frequency, rel=0.01)
 
 
 @pytest.mark.parametrize(

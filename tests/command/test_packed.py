@@ -5,23 +5,14 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import scipy.io
 
 from fastcadzow._command import limits
 
-from .test_formats import saved
+from .samples import edited, mat, npz
 from .test_reading import T, X, csv
-from .test_sheets import PLAIN, edited
+from .test_sheets import PLAIN
 
 ZEROS = np.zeros(2**23)  # 64 MiB
-
-
-def npz(**variables):
-    return saved(np.savez_compressed, **variables)
-
-
-def mat(**variables):
-    return saved(scipy.io.savemat, variables, do_compression=True)
 
 
 @pytest.fixture
@@ -31,6 +22,12 @@ def frugal():
     tracemalloc.stop()
 
 
+@pytest.fixture
+def little_memory(monkeypatch):
+    monkeypatch.setattr(limits, "free_memory", lambda: ZEROS.nbytes / 2)
+
+
+@pytest.mark.usefixtures("little_memory")
 @pytest.mark.parametrize("save", [npz, mat])
 def test_only_the_chosen_variable_is_loaded(read, save, request):
     content = save(time=ZEROS, big=ZEROS, t=T, y=X)
@@ -39,7 +36,7 @@ def test_only_the_chosen_variable_is_loaded(read, save, request):
     assert (record.dt, record.samples.tolist()) == (0.5, X.tolist())
     with pytest.raises(ValueError, match=r"big, y. Choose"):
         read(content)
-    with pytest.raises(ValueError, match="limit of 100 times its size"):
+    with pytest.raises(ValueError, match="32 MiB of memory that are free"):
         read(content, "--variable", "big")
     assert frugal()
 
@@ -51,11 +48,12 @@ BOMBS = {
 }
 
 
+@pytest.mark.usefixtures("little_memory")
 @pytest.mark.parametrize("name", BOMBS)
 def test_a_file_is_refused_before_it_is_unpacked(read, name, request):
     content = BOMBS[name]()
     frugal = request.getfixturevalue("frugal")
-    with pytest.raises(ValueError, match="unpacks to over the limit"):
+    with pytest.raises(ValueError, match=r"unpacks to .* too much to read"):
         read(content)
     assert frugal()
 
@@ -64,6 +62,12 @@ def test_the_size_has_a_limit_of_its_own(read, monkeypatch):
     monkeypatch.setattr(limits, "LARGEST_UNPACKED", 100)
     with pytest.raises(ValueError, match="over the limit of 0 GiB"):
         read(gzip.compress(csv().encode()))
+
+
+def test_a_sheet_of_endless_empty_rows(read, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_SHEET_ROWS", 1000)
+    with pytest.raises(ValueError, match="beyond the limit of 1,000"):
+        read(edited(PLAIN, ("</sheetData>", "<row/>" * 2000 + "</sheetData>")))
 
 
 def test_millions_of_empty_lines(read):

@@ -1,42 +1,16 @@
 """A sheet gives the same result as its CSV."""
 
 import datetime
-import io
-import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 
-from .test_formats import saved
+from .samples import edited, workbook
 from .test_reading import T, X
 
 FIRST, HOUR = datetime.datetime(2023, 1, 1, 6), datetime.timedelta(hours=1)
 HOURS = [FIRST + i * HOUR for i in range(60)]
 HOLED = [None if i in (7, 30) else x for i, x in enumerate(X)]
-
-
-def workbook(header, *columns, formats=(), **settings):
-    book = openpyxl.Workbook(**settings)
-    for c, (name, column) in enumerate(zip(header, columns, strict=True), 1):
-        for r, value in enumerate([name, *column], 1):
-            if value is not None:
-                cell = book.active.cell(r, c, value)
-                if c <= len(formats):
-                    cell.number_format = formats[c - 1]
-    return saved(book.save)
-
-
-def edited(content, *pairs):
-    out = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(out, "w", 8) as new:
-        for name in old.namelist():
-            text = old.read(name).decode()
-            for before, after in pairs:
-                text = text.replace(before, after)
-            new.writestr(name, text)
-    assert out.getvalue() != content
-    return out.getvalue()
 
 
 PLAIN, DATED = workbook(["time (s)", "y"], T, X), workbook(["date", "y"], HOURS, X)

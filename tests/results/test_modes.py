@@ -115,6 +115,25 @@ def test_format_2_still_opens():
     np.testing.assert_allclose(hankel @ [1, 1], [1 + 2 * 2, 2 * 2 + 4 * 3])
 
 
+def test_format_3_still_opens():
+    """The file holds results written by the third release. Never regenerate it."""
+    content = (Path(__file__).parent.parent / "format_3.pickle").read_bytes()
+    stored = pickle.loads(content)
+    np.testing.assert_allclose(stored["modes"].frequency, [10, -20, 30])
+    assert error(stored["modes"].evaluate(), X) < 1e-12
+    assert "sample 700 lies" in str(stored["spoilt"][1])
+    assert "fit x[:300]" in str(stored["spoilt"][2])
+    assert (stored["known"].rank, stored["known"].frequency_std.tolist()) == (0, [0])
+    for name in ("known", "zoomed", "merged"):
+        assert stored[name].frequency == pytest.approx([0.6 / (2 * np.pi)], rel=0.01)
+    assert stored["merged"].frequency_std[0] > 1e-3  # it covers how far the line wanders
+    np.testing.assert_allclose(stored["track"].amplitude, np.abs(PARTS[0]))
+    assert error(stored["shared"].evaluate(), np.outer([1, -2], X)) < 1e-12
+    assert error(stored["cadzow"].signal, X[:21]) < 1e-12
+    assert error(stored["gaussians"].evaluate(), np.exp(-0.01 * (np.arange(41) - 15) ** 2)) < 1e-10
+    np.testing.assert_allclose(stored["hankel"] @ [1, 0, 1], [4, 6, 8])
+
+
 def test_a_later_format_is_refused(modes):
     with pytest.raises(ValueError, match=r"format 99.*upgrade"):
         fc.Modes.__new__(fc.Modes).__setstate__(modes.__getstate__() | {"format": 99})

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fastcadzow._runtime import machine
+from fastcadzow import _machine as machine
 
 MIB = 2**20
 TREES = {

@@ -12,8 +12,9 @@ from typing import IO, Any
 import numpy as np
 
 from .. import limits
+from ..doubts import warn
 from ..record import Array, Record
-from ..times.roles import refuse_if_times
+from ..times.roles import check_is_no_time
 from .columns import table_of
 from .tabular import from_table
 
@@ -73,9 +74,7 @@ def _as_table(array: Array, options: Namespace) -> Record:
             table_of([array[k] for k in array.dtype.names], array.dtype.names), options
         )
     if array.ndim != 2:
-        raise ValueError(
-            f"--column, --time-column and --complex need a 2-D array, got shape {array.shape}"
-        )
+        raise ValueError(f"--column and --complex need a 2-D array, got shape {array.shape}")
     along = len(array) < _FEWEST_SAMPLES < array.shape[1]
     along = along if options.axis is None else options.axis in (1, -1)
     record = from_table(table_of(array if along else array.T), options)  # type: ignore[arg-type]
@@ -89,6 +88,9 @@ def from_array(array: Array, options: Namespace) -> Record:
     if options.axis is not None and not -array.ndim <= options.axis < array.ndim:
         raise ValueError(f"--axis {options.axis} is out of range for the shape {array.shape}")
     timed = options.time_column not in (None, "none")
+    if timed and array.ndim != 2 and not array.dtype.names:
+        warn(f"--time-column is ignored, as an array of shape {array.shape} has no columns")
+        timed = False
     if options.column is not None or options.complex or timed or array.dtype.names:
         return _as_table(array, options)
     if (
@@ -109,8 +111,10 @@ def from_array(array: Array, options: Namespace) -> Record:
             stacklevel=1,
         )
     rows = np.moveaxis(array, axis, -1)
-    for i in range(len(rows)) if rows.ndim == 2 and 1 < len(rows) <= _FEW else ():
-        if options.time_column is None:
-            remedy = f"pass --time-column {i + 1}, or to fit it all the same, --time-column none"
-            refuse_if_times(rows[i], f"signal {i + 1} of {len(rows)}", remedy)
+    unsettled = options.time_column is None and options.axis is None
+    if unsettled and rows.ndim == 2 and 1 < len(rows) <= _FEW:
+        for number, row in enumerate(rows, 1):
+            remedy = f"pass --time-column {number}, or to fit it all the same, --time-column none"
+            subject = f"signal {number} of {len(rows)}"
+            check_is_no_time(row, subject, remedy, step_is_known=options.dt is not None)
     return Record(rows, axis=axis)

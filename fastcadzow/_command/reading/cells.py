@@ -4,14 +4,15 @@ import math
 import re
 from functools import cache
 
+from ..times.units import seconds_in
+
 _MISSING = {
     "", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "\u2013", "\u2014",
 }  # fmt: skip
 _CLOCK = re.compile(
     r"(?:(\d+) days?[,.]? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I
 )
-_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "day": 86400, "days": 86400}
-_DURATION = re.compile(rf"(\d+(?:[.,]\d+)?) ?({'|'.join(_SECONDS)})")
+_DURATION = re.compile(r"(\d+(?:[.,]\d+)?) ?(ms|s|sec|min|h|days?)")
 CLOCK_LIKE = re.compile(
     r"(\d+ days?,? |-)?\d+:\d\d(:\d\d(:\d{3})?)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?"
     rf"|(?-i:{_DURATION.pattern})",
@@ -57,13 +58,20 @@ def seconds(cell: str) -> float | None:
         return -after
     cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)
     if duration := _DURATION.fullmatch(cell):
-        return float(duration[1]) * _SECONDS[duration[2]]
+        return float(duration[1]) * (seconds_in(duration[2]) or 0)
     clock = _CLOCK.fullmatch(re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell))
     if not (clock and (clock[2] or "." in clock[4])):  # 12:30 alone could be hours or minutes
         return None
     days, hours, minutes, rest, half = clock.groups("")
     on_dial = int(hours or 0) % 12 + 12 * (half.lower() == "p") if half else int(hours or 0)
     return 86400 * int(days or 0) + 3600 * on_dial + 60 * int(minutes) + float(rest)
+
+
+def clock_text(total: float) -> str:
+    """So many seconds as hh:mm:ss, with up to six decimals."""
+    minutes, rest = divmod(round(total, 6), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours:02.0f}:{minutes:02.0f}:{rest:09.6f}".rstrip("0").rstrip(".")
 
 
 def last_place(cell: str) -> float:

@@ -90,11 +90,15 @@ class Table:
     notes: list[str] = field(default_factory=list)
     noun: str = "column"
     written: bool = True  # as text; else the columns came as arrays
+    sparse: set[int] = field(default_factory=set)  # columns of numbers that are mostly empty
     _parsed: dict[int, Array] = field(default_factory=dict)
 
     @functools.cached_property
     def lines(self) -> Array:
         return np.concatenate([block.lines for block in self.blocks])
+
+    def of_kind(self, kind: str) -> list[int]:
+        return [column for column, own in enumerate(self.kinds) if own == kind]
 
     def at(self, row: int) -> str:
         return f"{'line' if self.written else 'row'} {self.lines[row]}"

@@ -36,6 +36,8 @@ def judge_sparse_columns(table: Table) -> None:
         if kind == NUMBERS and 2 * texts < len(table.lines) and len(present) <= texts + 2 > 2:
             kind = NOTES  # each has its caption
             table.notes.append(f"{table.title([c])} is taken for notes")
+        if kind == NUMBERS:
+            table.sparse.add(c)
         texts = len(present) * (kind == OTHER)
         table.kinds[c] = kind if len(present) else table.kinds[c]
 

@@ -7,6 +7,7 @@ import re
 import unicodedata
 
 from .. import limits
+from ..doubts import warn
 from . import cells
 
 _BYTE_ORDER_MARKS = {
@@ -24,7 +25,9 @@ _TALLEST = 20  # lines of one row
 _ALONG = 8  # cells from which a lone line is a signal
 CUT = "\u2026"
 _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
-_COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|//)")  # but not a spreadsheet's #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|!|//)")  # but not a spreadsheet's #DIV/0!
+_CONTROL = re.compile(r"[\x00-\x08]+")
+_STRAY_SHARE = 0.005  # of the characters; random bytes have seven times as many runs of those
 _WORD = re.compile(
     r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\S+|\S+ [-+] \S+[ij](?!\S)|\S+(?: ?[(\[][^\d(\[]*[)\]])?'
 )
@@ -49,10 +52,13 @@ def lines(content: bytes) -> list[str]:
         # Numbers are ASCII in every legacy code page, so only the spelling of a header is at stake.
         decoded = content.decode("cp1252", "replace")
     decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
-    if re.search(r"[\x00-\x08]", decoded):
+    decoded, strays = _CONTROL.subn(" ", decoded)
+    if strays > 1 + _STRAY_SHARE * len(decoded) or (strays and re.search(r"[\x0e-\x19]", decoded)):
         raise ValueError(
             "this is not text, nor any format that is read here; save it as CSV or .npy"
         )
+    if strays:
+        warn("NUL or other control characters are read as spaces; the file may be damaged")
     if "(" in decoded:
         decoded = _PAIR.sub(
             lambda pair: f"{pair[1]}{'+' * (pair[2][0] not in '+-')}{pair[2]}j", decoded

@@ -13,16 +13,18 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .. import limits
+from ..doubts import warn
 from ..record import PER_SAMPLE, UNSTATED, Array, Record
 from ..times import units
+from ..times.variables import Variable
 from .arrays import from_array, load_npy, read_header
 from .choosing import weights_in_file
 from .matlab import is_mat, mat_variables
 from .packed import Archive, open_gzip, open_zip
-from .sheets import read_workbook
+from .sheets import find_workbook, read_workbook
 from .table import parse
 from .tabular import from_table
-from .variables import Variable, from_variables
+from .variables import from_variables
 from .wav import read_wav
 
 _NPY, _ZIP, _GZIP, _WAV = b"\x93NUMPY", b"PK\x03\x04", b"\x1f\x8b", (b"RIFF", b"RIFX", b"RF64")
@@ -45,14 +47,16 @@ def _spelt(flag: str) -> str:
     return "--variable or --sheet" if flag == "variable" else "--" + flag.replace("_", "-")
 
 
-def _check_flags(options: Namespace, form: str) -> None:
-    """Those that tell how a file is written may be meant for the weights' own."""
-    foreign = set.union(*_FLAGS.values()) - _FLAGS[form]
-    foreign -= {"decimal", "delimiter", "axis"} if weights_in_file(options) else set()
-    for flag in () if options.for_weights else sorted(foreign):
+def _warn_of_unused_flags(options: Namespace, form: str) -> None:
+    if options.for_weights:
+        return
+    unused = set.union(*_FLAGS.values()) - _FLAGS[form]
+    if weights_in_file(options):  # these may be meant for the weights' file
+        unused -= {"decimal", "delimiter", "axis"}
+    for flag in sorted(unused):
         value = getattr(options, flag)
         if value not in (None, "none") and (value or flag == "axis"):
-            raise ValueError(f"{_spelt(flag)} does not apply to {form}")
+            warn(f"{_spelt(flag)} is ignored, as it does not apply to {form}")
 
 
 def _weights(record: Record, options: Namespace) -> Array:
@@ -85,7 +89,7 @@ def read(path: str, options: Namespace) -> Record:
     record.name = display_name(path)
     for flag in ("timezone", "date_order"):
         if getattr(options, flag) and not (record.dated or options.for_weights):
-            raise ValueError(f"{_spelt(flag)} does not apply, as no dates place these samples")
+            warn(f"{_spelt(flag)} is ignored, as no dates place these samples")
     if weights_in_file(options):
         record.weights = _weights(record, options)
     elif options.weights is not None and record.weights is None:
@@ -139,54 +143,58 @@ def _npz_variable(archive: Archive, name: str) -> Variable:
         with archive.open(name) as member:
             return load_npy(member, archive.sizes[name])
 
-    with archive.open(name, whole=False) as member:
+    with archive.open_start(name) as member:
         shape, dtype = read_header(member)
     return Variable(shape, "f" if dtype.names else dtype.kind, load)
 
 
 def _read_zip(stream: Any, options: Namespace) -> Record:
     with open_zip(stream) as archive:
-        if "xl/workbook.xml" in archive.sizes:
-            _check_flags(options, "a workbook")
-            return read_workbook(archive, options)
+        if workbook := find_workbook(archive):
+            _warn_of_unused_flags(options, "a workbook")
+            return read_workbook(archive, workbook, options)
         if not archive.sizes or not all(name.endswith(".npy") for name in archive.sizes):
             raise ValueError("this zip archive is no .npz or .xlsx file; unpack it")
-        _check_flags(options, "a .npz or .mat file")
+        _warn_of_unused_flags(options, "a .npz or .mat file")
         return from_variables({k[:-4]: _npz_variable(archive, k) for k in archive.sizes}, options)
 
 
-def _read_stream(stream: Any, path: str | None, options: Namespace, packed: int = 0) -> Record:
-    """`path` is None for a pipe, which can be neither rewound nor mapped.
+def _is_binary(head: bytes) -> bool:
+    return head.startswith((_NPY, _ZIP, *_WAV)) or is_mat(head)
 
-    `packed` is the size of the gzip file that the stream comes from.
-    """
+
+def _copies_for(head: bytes) -> int:
+    """Bytes of memory for each byte of a stream. A binary one is held beside its arrays."""
+    return 2 if _is_binary(head) else limits.TEXT_COPIES
+
+
+def _read_stream(
+    stream: Any, path: str | None, options: Namespace, *, from_gzip: bool = False
+) -> Record:
+    """`path` is None for a pipe, which can be neither rewound nor mapped."""
     head = stream.read(20)
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise ValueError(f"this is {kind}; save the signal as CSV, .xlsx, .npy or WAV")
-    gzip = head.startswith(_GZIP) and not packed
-    if not (gzip or head.startswith((_NPY, _ZIP, *_WAV)) or is_mat(head)):
-        _check_flags(options, "text")
-        content = _text(head, stream)
-        if packed:  # text takes far longer to read than numbers
-            limits.check_unpacked(len(content), packed, "it", limits.SMALL_TEXT)
-        return from_table(parse(content, options), options)
+    is_gzip = head.startswith(_GZIP) and not from_gzip
+    if not (is_gzip or _is_binary(head)):
+        _warn_of_unused_flags(options, "text")
+        return from_table(parse(_text(head, stream), options), options)
     stream = stream if path else io.BytesIO(head + stream.read())
-    size, _ = stream.seek(0, io.SEEK_END), stream.seek(0)
-    if gzip:
-        return _read_stream(open_gzip(stream), None, options, size)
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    if is_gzip:
+        return _read_stream(open_gzip(stream, _copies_for), None, options, from_gzip=True)
     if head.startswith(_ZIP):
         return _read_zip(stream, options)
     if head.startswith(_WAV):
-        _check_flags(options, "a WAV file")
+        _warn_of_unused_flags(options, "a WAV file")
         return read_wav(stream, options)
     if head.startswith(_NPY):
-        _check_flags(options, "a .npy file")
+        _warn_of_unused_flags(options, "a .npy file")
         return from_array(load_npy(stream, size, path), options)
-    _check_flags(options, "a .npz or .mat file")
-    named = options.variable is not None and not options.variable.isdecimal()
-    wanted = [options.variable, options.time_column or "", options.weights or ""] if named else None
-    return from_variables(mat_variables(stream, wanted), options)
+    _warn_of_unused_flags(options, "a .npz or .mat file")
+    return from_variables(mat_variables(stream, options), options)
 
 
 def _show_in(unit: str, record: Record, options: Namespace) -> None:

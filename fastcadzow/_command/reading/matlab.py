@@ -4,8 +4,10 @@ import contextlib
 import functools
 import io
 import math
+import re
 import struct
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,10 +15,13 @@ import numpy as np
 
 from ..._times.names import likeness
 from .. import limits
+from ..doubts import warn
+from ..times.variables import Variable
 from .packed import inflated
-from .variables import Variable
 
 _HEADER, _GLIMPSE = 128, 4096  # bytes: of the file, and to tell a variable's name and shape
+_TAG = 8  # bytes before each variable, which give its type and size
+_MOST_MEMBERS = 10_000  # a larger cell array holds a table's cells, and no signals
 _PACKED, _OPAQUE = 15, 17  # a type of element, and a class of array
 _KINDS = {"char": "U", "cell": "O", "struct": "O", "object": "V", "sparse": "V", "function": "V"}
 
@@ -44,73 +49,94 @@ def _decoding() -> Iterator[Any]:
         raise ValueError(f"this MATLAB file is damaged ({str(error)[:100]})") from error
 
 
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+def _flattened(name: str, value: Any, in_cell: bool = False) -> Iterator[tuple[str, Variable]]:
     """Fields are named outer.inner, and the members of an array of them outer(2).inner."""
     if isinstance(value, dict) or hasattr(value, "_fieldnames"):
         for field in value if isinstance(value, dict) else value._fieldnames:
             member = value[field] if isinstance(value, dict) else getattr(value, field)
-            yield from _flattened(f"{name}.{field}", member)
+            yield from _flattened(f"{name}.{field}", member, in_cell)
     elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
         members = value if isinstance(value, list) else list(value.flat)
         if all(isinstance(member, str) for member in members):
-            yield name, Variable.of(np.array(members, str))
+            yield name, Variable.of(np.array(members, str), in_cell)
         else:
             for number, member in enumerate(members, 1):
-                yield from _flattened(f"{name}({number})", member)
+                yield from _flattened(f"{name}({number})", member, in_cell=True)
     elif isinstance(value, np.ndarray | np.number | float | int | str):
-        yield name, Variable.of(np.asarray(value))
+        yield name, Variable.of(np.asarray(value), in_cell)
 
 
-def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: int) -> Any:
-    """The variable in these bytes, which has `count` entries."""
-    stream.seek(start + 8)
-    unpacked, blocks = 0 if packed else size, inflated(stream, size if packed else 0)
+def _unpacked_size(stream: Any, name: str, packed_size: int) -> int:
+    """Of the packed variable that comes next. The format does not state it reliably."""
+    room = limits.Room(f"variable {name}")
+    blocks = inflated(stream, packed_size)
+    size = 0
     while True:
         with _decoding():
             block = next(blocks, None)
         if block is None:
-            break
-        limits.check_unpacked(unpacked := unpacked + len(block), size, f"variable {name}")
+            return size
+        size += len(block)
+        room.check(size)
+
+
+def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: int) -> Any:
+    """The variable in these bytes, which has `count` entries."""
+    stream.seek(start + _TAG)
+    unpacked = _unpacked_size(stream, name, size) if packed else size
     stream.seek(0)
-    header, _ = stream.read(_HEADER), stream.seek(start)
+    header = stream.read(_HEADER)
+    stream.seek(start)
     with _decoding() as scipy_io:
         if count > unpacked:
             raise ValueError(f"{name} cannot hold its shape")
-        alone = io.BytesIO(header + stream.read(8 + size))
+        alone = io.BytesIO(header + stream.read(_TAG + size))
         return scipy_io.loadmat(alone, simplify_cells=True)[name]
 
 
 def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
-    order, start, end = "<" if header[-2:] == b"IM" else ">", _HEADER, stream.seek(0, io.SEEK_END)
-    while start + 8 <= end:
+    order = "<" if header[-2:] == b"IM" else ">"
+    start = _HEADER
+    end = stream.seek(0, io.SEEK_END)
+    while start + _TAG <= end:
         stream.seek(start)
         with _decoding() as scipy_io:
-            kind, size = struct.unpack(f"{order}2I", tag := stream.read(8))
-            if start + 8 + size > end:
+            tag = stream.read(_TAG)
+            kind, size = struct.unpack(f"{order}2I", tag)
+            if start + size > end:  # libsndfile counts the tag in the size, so allow for that
                 raise ValueError("it is cut short")
             packed = kind == _PACKED
             head = next(inflated(stream, size)) if packed else tag + stream.read(_GLIMPSE)
             opaque = struct.unpack(f"{order}I", head[16:20])[0] & 0xFF == _OPAQUE
             listed = [] if opaque else scipy_io.whosmat(io.BytesIO(header + head[:_GLIMPSE]))
         if opaque:
-            warnings.warn(
+            warn(
                 "objects such as datetime, table and timeseries are not read; if they hold the "
-                "times or the signal, save them as numbers",
-                stacklevel=1,
+                "times or the signal, save them as numbers"
             )
         for name, shape, what in listed[:1]:
             load = functools.partial(_load, stream, name, start, size, packed, math.prod(shape))
             if not name.startswith("__"):
                 yield name, Variable(_squeezed(shape), _KINDS.get(what, "f"), load)
-        start += 8 + size
+        start += _TAG + size
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(n for n in shape if n != 1)
 
 
-def mat_variables(stream: Any, wanted: list[str] | None) -> dict[str, Variable]:
-    """Structures and cells are opened if they hold a `wanted` name; all of them, with None."""
+def _is_needed(name: str, container: Variable, options: Namespace) -> bool:
+    """Whether a structure or a cell array may hold the signal, its times or its weights."""
+    flagged = filter(None, (options.variable, options.time_column, options.weights))
+    if likeness([name]) or any(re.split(r"[.(]", flag)[0] == name for flag in flagged):
+        return True
+    if options.variable is None:
+        return math.prod(container.shape) <= _MOST_MEMBERS
+    return options.variable.isdecimal()  # the number counts the members too
+
+
+def mat_variables(stream: Any, options: Namespace) -> dict[str, Variable]:
+    """The file's variables, with the members of those structures and cells that are needed."""
     header, _ = stream.read(_HEADER), stream.seek(0)
     if header.startswith(b"MATLAB 7"):
         raise ValueError("MATLAB's format 7.3 is not read; save the signal with -v7")
@@ -129,8 +155,7 @@ def mat_variables(stream: Any, wanted: list[str] | None) -> dict[str, Variable]:
             }
     found: dict[str, Variable] = {}
     for name, variable in list(_listed(stream, header)):
-        used = wanted is None or any(w.startswith((f"{name}.", f"{name}(")) for w in wanted)
-        if variable.kind == "O" and (used or name in (wanted or ()) or likeness([name])):
+        if variable.kind == "O" and _is_needed(name, variable, options):
             found.update(_flattened(name, variable.load()))
         else:
             found[name] = variable

@@ -2,10 +2,9 @@
 
 import contextlib
 import gzip
-import io
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from .. import limits
@@ -13,13 +12,17 @@ from .. import limits
 _BLOCK = 2**20
 
 
-def open_gzip(stream: Any) -> Any:
-    """Its size shows only by unpacking it. So that is done twice, first without keeping a byte."""
-    packed, _ = stream.seek(0, io.SEEK_END), stream.seek(0)
+def open_gzip(stream: Any, copies_for: Callable[[bytes], int]) -> Any:
+    """The unpacked stream. `copies_for` tells from its first bytes how much memory it will take.
+
+    The size shows only by unpacking. So that is done twice, first without keeping a byte.
+    """
     unpacked = gzip.GzipFile(fileobj=stream)
     try:
+        room = limits.Room("it", copies_for(unpacked.read(_BLOCK)))
+        room.check(unpacked.tell())
         while unpacked.read(_BLOCK):
-            limits.check_unpacked(unpacked.tell(), packed, "it")
+            room.check(unpacked.tell())
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"this gzip file is damaged ({error})") from error
     unpacked.seek(0)
@@ -40,17 +43,24 @@ class Archive:
     """A zip file. A member never yields more than the size that it declares."""
 
     def __init__(self, stream: Any) -> None:
-        self._size, self._zip = stream.seek(0, io.SEEK_END), zipfile.ZipFile(stream)
+        self._zip = zipfile.ZipFile(stream)
         self.sizes = {member.filename: member.file_size for member in self._zip.infolist()}
 
-    def open(self, name: str, *, whole: bool = True) -> IO[bytes]:
-        """Unless it is to be read `whole`, the caller must bound what it reads."""
-        member = self._zip.getinfo(name)
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise ValueError(f"{name} is not packed as NumPy and spreadsheets pack; save it again")
-        if whole:
-            limits.check_unpacked(member.file_size, min(member.compress_size, self._size), name)
-        return self._zip.open(member)
+    def find(self, name: str) -> str | None:
+        """The member of this name in any case, as the standard for workbooks asks."""
+        return next((known for known in self.sizes if known.lower() == name.lower()), None)
+
+    def open(self, name: str, copies: int = 1) -> IO[bytes]:
+        """A member that will be read whole, and take `copies` times its size in memory."""
+        limits.Room(name, copies).check(self.sizes[name])
+        return self._zip.open(name)
+
+    def open_start(self, name: str) -> IO[bytes]:
+        """A member of any size, of which only the first few bytes will be read."""
+        method = self._zip.getinfo(name).compress_type
+        if method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            return self._zip.open(name)
+        return self.open(name)  # Python unpacks bzip2 and LZMA without bounding the output
 
 
 @contextlib.contextmanager

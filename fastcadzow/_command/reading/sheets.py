@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
+from ..._times.calendar import DAY
 from .. import limits
 from ..record import Record
 from . import cells, dialect
@@ -21,10 +22,11 @@ from .packed import Archive
 from .table import parse
 from .tabular import from_table
 
-_DATE, _CLOCK = "date", "clock"
+_DATE, _CLOCK, _DURATION = "date", "clock", "duration"
 _BUILT_IN = dict.fromkeys([*range(14, 18), 22, *range(27, 37), *range(50, 59)], _DATE)
-_BUILT_IN |= dict.fromkeys([*range(18, 22), 32, 33, *range(45, 48)], _CLOCK)
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general|am/pm', re.I)
+_BUILT_IN |= dict.fromkeys([*range(18, 22), 32, 33, 45, 47], _CLOCK) | {46: _DURATION}
+_EARLIEST_DATE = 1000  # days; a clock that shows more than this is a date in a short format
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm', re.I)
 _UNCALCULATED = "#FORMULA!"
 _IN_PLACE = 256  # beyond so many columns, empty ones are left out
 _FOOTER = 8  # rows of formulas below a table, such as its mean
@@ -41,49 +43,77 @@ def _local(name: str) -> str:
 def _elements(archive: Archive, part: str | None, *names: str) -> Iterator[Any]:
     if part is None:
         return
-    with archive.open(part) as stream:
+    member = archive.find(part)
+    if member is None:
+        raise SyntaxError(f"it has no part {part}")
+    with archive.open(member, limits.TEXT_COPIES) as stream:
         for _, element in ElementTree.iterparse(stream):
             if _local(element.tag) in names:
                 yield element
                 element.clear()
 
 
-def _text(element: Any) -> str:
-    """Of a string, whose runs may have fonts of their own."""
-    runs = [element, *(run for run in element if _local(run.tag) == "r")]
-    text = "".join(part.text or "" for run in runs for part in run if _local(part.tag) == "t")
+def _links(archive: Archive, part: str) -> Iterator[tuple[str, str, str]]:
+    """The id, the kind and the path of each part that this one refers to. "" is the package."""
+    folder, name = posixpath.split(part)
+    for link in _elements(archive, posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship"):
+        path = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))[1:]
+        yield link.get("Id"), link.get("Type", "").rpartition("/")[2], path
+
+
+def find_workbook(archive: Archive) -> str | None:
+    """The path of the workbook's main part; None if the archive is no workbook."""
+    paths = ["xl/workbook.xml"]
+    if archive.find("_rels/.rels"):
+        paths += [path for _, kind, path in _links(archive, "") if kind == "officeDocument"]
+    for path in filter(archive.find, paths):
+        if path.endswith(".xml") and any(True for _ in _elements(archive, path, "sheets")):
+            return path
+    return None
+
+
+def _one_cell(text: str) -> str:
+    """The text without the characters that would end a cell of tab-separated text."""
     return re.sub(r'[\t\r\n"]', " ", text[: limits.LONGEST_CELL + 1])
 
 
+def _text(element: Any) -> str:
+    """Of a string, whose runs may have fonts of their own."""
+    runs = [element, *(run for run in element if _local(run.tag) == "r")]
+    parts = (part.text or "" for run in runs for part in run if _local(part.tag) == "t")
+    return _one_cell("".join(parts))
+
+
 def _format_kind(code: str) -> str | None:
+    if re.search(r"\[[hms]+\]", code, re.I):
+        return _DURATION
     letters = set(_LITERAL.sub("", code).lower())
     if letters & set("yd") or letters & set("hms0#") == {"m"}:
-        return _DATE if "[m" not in code else _CLOCK
+        return _DATE
     return _CLOCK if letters & set("hs") else None
 
 
 def _clock(days: float) -> str:
-    """Days in a double are good to a microsecond; as a date, to a millisecond."""
-    ticks = round(days * 86400e6, -3 if days > 1000 else 0)
-    minutes, seconds = divmod(ticks / 1e6, 60)
-    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".rstrip("0").rstrip(".")
+    """Days in a double are good to a microsecond; as many as a date has, to a millisecond."""
+    seconds = round(abs(days) * DAY, 3 if abs(days) > _EARLIEST_DATE else 6)
+    return "-" * (days < 0) + cells.clock_text(seconds)
 
 
 class _Book:
-    def __init__(self, archive: Archive) -> None:
-        self._archive, parts, kinds = archive, {}, {}
-        for link in _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship"):
-            path = posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))[1:]
-            kind = link.get("Type", "").rpartition("/")[2]
-            parts[link.get("Id")], kinds[kind] = (kind, path), path
-        self._strings, self.sheets = kinds.get("sharedStrings"), {}
+    def __init__(self, archive: Archive, workbook: str) -> None:
+        self._archive = archive
+        links = list(_links(archive, workbook))
+        worksheets = {key: path for key, kind, path in links if kind == "worksheet"}
+        kinds = {kind: path for _, kind, path in links if archive.find(path)}
+        self._strings = kinds.get("sharedStrings")
+        self.sheets = {}
         self._epoch = datetime.datetime(1899, 12, 30)
-        for element in _elements(archive, "xl/workbook.xml", "sheet", "workbookPr"):
+        for element in _elements(archive, workbook, "sheet", "workbookPr"):
             stated = {_local(key): value for key, value in element.items()}
             if stated.get("date1904") in ("1", "true"):
                 self._epoch = datetime.datetime(1904, 1, 1)
-            if "id" in stated and parts[stated["id"]][0] == "worksheet":
-                self.sheets[stated["name"]] = parts[stated["id"]][1]
+            if stated.get("id") in worksheets:
+                self.sheets[stated["name"]] = worksheets[stated["id"]]
         formats: dict[Any, str | None] = {str(key): kind for key, kind in _BUILT_IN.items()}
         self._styles: dict[str, str | None] = {}
         for group in _elements(archive, kinds.get("styles"), "numFmts", "cellXfs"):
@@ -105,21 +135,20 @@ class _Book:
         if kind == "s":
             return int(text)
         if kind != "n":
-            return (
-                ["FALSE", "TRUE"][text == "1"] if kind == "b" else re.sub(r'[\t\r\n"]', " ", text)
-            )
+            return ["FALSE", "TRUE"][text == "1"] if kind == "b" else _one_cell(text)
         style, number = self._styles.get(cell.get("s", "0")), float(text)
         if style is None or not -600_000 < number < 2_900_000:
             return number
-        if style == _CLOCK:
-            return "-" * (number < 0) + _clock(abs(number))
+        if style == _DURATION or (style == _CLOCK and number < _EARLIEST_DATE):
+            return _clock(number)
         moment = self._epoch + datetime.timedelta(milliseconds=round(number * 86400e3))
         return moment.isoformat(" ", "milliseconds")
 
     def rows(self, sheet: str) -> Iterator[tuple[int, Row]]:
         """Those that hold anything, with their numbers."""
         number, columns = 0, dict[str, int]()
-        for element in _elements(self._archive, self.sheets[sheet], "row"):
+        elements = _elements(self._archive, self.sheets[sheet], "row")
+        for count, element in enumerate(elements, 1):
             row, column = {}, -1
             try:
                 number = int(element.get("r", number + 1))
@@ -133,7 +162,7 @@ class _Book:
                         row[column] = value
             except ValueError as error:
                 raise SyntaxError(f"row {number}: {error}") from error
-            if row and not 0 < number <= limits.MOST_SHEET_ROWS:
+            if count > limits.MOST_SHEET_ROWS or (row and not 0 < number <= limits.MOST_SHEET_ROWS):
                 raise ValueError(
                     f"the sheet has a row {number:,}, beyond the limit of "
                     f"{limits.MOST_SHEET_ROWS:,}; delete it, or save the sheet as CSV"
@@ -176,8 +205,8 @@ def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
     return "\n".join([*lines, ""]).encode(errors="replace")
 
 
-def read_workbook(archive: Archive, options: Namespace) -> Record:
-    book = _Book(archive)
+def read_workbook(archive: Archive, workbook: str, options: Namespace) -> Record:
+    book = _Book(archive, workbook)
     names = list(book.sheets)
     choice = options.variable is None and len(names) > 1
     usable = [name for name in names if book.holds_numbers(name)] if choice else []

@@ -128,8 +128,9 @@ def parse(
     delimiter, decimal = form or own
     skipped = max(skipped, options.skip_lines)
     lines, decimal = lines[skipped:] or [""], options.decimal or decimal
-    along = None if start or options.delimiter else dialect.as_columns(lines, decimal)
-    delimiter = "\t" if along else options.delimiter or delimiter
+    flagged = None if form else options.delimiter
+    along = None if start or flagged else dialect.as_columns(lines, decimal)
+    delimiter = "\t" if along else flagged or delimiter
     delimiter = delimiter or dialect.find_delimiter(lines, decimal)
     rows, comments = _split(along or lines, delimiter)
     live = [i for i, row in enumerate(rows) if not comments[i] and any(row)]

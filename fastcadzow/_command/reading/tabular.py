@@ -4,89 +4,136 @@ from argparse import Namespace
 
 import numpy as np
 
+from ..._times.names import likeness
+from ..doubts import warn
 from ..record import Record
-from ..times.owners import Owners
+from ..times.owners import TimeChooser
 from ..times.placing import place
-from ..times.roles import Base, refuse_if_times, time_bases
-from ..times.stated import states_steps, take_step
+from ..times.roles import Times, check_is_no_time, find_times
+from ..times.stated import stated_in_header, states_steps, use_stated_step
 from .choosing import choose_columns, find_column, join_parts, weights_column
 from .columns import CLOCKS, NOTES, NUMBERS, Table
 
+_MOST_LISTED = 12  # columns in a message
+_LARGEST_SKEW = 0.1  # of a step, by which channels may drift apart unremarked
+
+Parts = list[int]  # the column of a signal, or those of its real and its imaginary part
+
 
 def _placed(
-    table: Table, sets: list[list[int]], base: Base | None, weights: int | None, options: Namespace
+    table: Table, signals: list[Parts], times: Times | None, weights: int | None, options: Namespace
 ) -> Record:
-    """A signal from each set of columns."""
-    record = Record(np.array([join_parts([table.values(c) for c in parts]) for parts in sets]))
-    record.weights = None if weights is None else table.values(weights).real
-    if base is not None:
-        place(table, base, options, record)
-    take_step(table.above, table.decimal, sets[0][0], options, record)
+    """A record of signals that share their times."""
+    record = Record(np.array([join_parts([table.values(c) for c in parts]) for parts in signals]))
+    if weights is not None:
+        record.weights = table.values(weights).real
+    if times is not None:
+        place(table, times, options, record)
+    named = times is not None and bool(likeness(table.labels[times.column]))
+    use_stated_step(stated_in_header(table, signals[0][0]), options, record, named_times=named)
     return record
 
 
-def _together(table: Table, sets: list[list[int]], records: list[Record]) -> Record:
-    """Channels that were placed one by one. Some may end earlier."""
-    first, n = records[0], max(record.samples.shape[1] for record in records)
-    for columns, other in zip(sets, records, strict=True):
-        drift = abs(other.dt - first.dt) * n + abs(other.origin - first.origin)
-        dates = [None if r.dates is None else r.dates[0] for r in (first, other)]
-        if drift > 0.1 * first.dt or other.unit != first.unit or dates[0] != dates[1]:
+def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> Record:
+    """Join channels that were placed one by one. Some may end earlier."""
+    first = records[0]
+    longest = max(records, key=lambda record: record.samples.shape[1])
+    n = longest.samples.shape[1]
+    for parts, other in zip(signals, records, strict=True):
+        both = f"{table.title(signals[0])} and {table.title(parts)}"
+        drift = abs(other.dt - first.dt) * n / first.dt
+        skew = abs(other.origin - first.origin) / first.dt
+        first_dates = {None if r.dates is None else r.dates[0] for r in (first, other)}
+        if drift > _LARGEST_SKEW or skew >= 1 or other.unit != first.unit or len(first_dates) > 1:
             raise ValueError(
-                f"{table.title(sets[0])} and {table.title(columns)} were taken at different "
-                f"times, so they cannot be channels; fit each with --column, without --shared"
+                f"{both} were taken at different times, so they cannot be channels; fit each "
+                "with --column, without --shared"
             )
-    longest = next(record for record in records if record.samples.shape[1] == n)
-    ends = [((0, 0), (0, n - record.samples.shape[1])) for record in records]
-    padded = (
-        np.pad(r.samples * 1.0, e, constant_values=np.nan)
-        for r, e in zip(records, ends, strict=True)
-    )
-    longest.samples = np.concatenate(list(padded))
+        if skew > _LARGEST_SKEW:
+            warn(f"{both} start {skew:.2g} steps apart; each phase refers to its own first sample")
+    padded = [
+        np.pad(r.samples * 1.0, ((0, 0), (0, n - r.samples.shape[1])), constant_values=np.nan)
+        for r in records
+    ]
+    longest.samples = np.concatenate(padded)
     return longest
+
+
+def _without_side_columns(table: Table, usable: list[int], count: int) -> list[int]:
+    """Set aside columns that are mostly empty or named like time, if that leaves no choice."""
+    aside = [c for c in usable if c in table.sparse or likeness(table.labels[c])]
+    if not aside or len(usable) - len(aside) != count:
+        return usable
+    warn(f"{table.title(aside[:_MOST_LISTED])} may hold a signal too; choose with --column")
+    return [c for c in usable if c not in aside]
+
+
+def _choose_signals(
+    table: Table, usable: list[int], named: int | None, options: Namespace
+) -> tuple[list[Parts], str]:
+    """The signals to fit, and a note that says so."""
+    count = 2 if options.complex else 1
+    if options.shared and usable:
+        groups = (usable[i : i + count] for i in range(0, len(usable), count))
+        signals = [choose_columns(group, table, None, options.complex) for group in groups]
+        more = " and more" if len(usable) > _MOST_LISTED else ""
+        return signals, f"channels from {table.title(usable[:_MOST_LISTED])}{more}"
+    if named is None:
+        usable = _without_side_columns(table, usable, count)
+    parts = choose_columns(usable, table, named, options.complex)
+    return [parts], " + i·".join(table.title([c]) for c in parts)
+
+
+def _check_are_no_times(
+    table: Table, columns: list[int], has_times: bool, options: Namespace
+) -> None:
+    if has_times and len(columns) == 1:
+        return
+    for column in columns:
+        remedy = f"to fit it, pass --column {column + 1}"
+        if len(columns) > 1:
+            remedy = f"pass --time-column {column + 1}; or to fit it, pass --time-column none"
+        known = has_times or options.dt is not None
+        check_is_no_time(table.values(column), table.title([column]), remedy, step_is_known=known)
 
 
 def from_table(table: Table, options: Namespace) -> Record:
     weights = weights_column(options, table)
     named = None if options.column is None else find_column(options.column, table, "--column")
-    bases, times = time_bases(table, options, named, weights)
+    candidates, no_signal = find_times(table, options, named, weights)
     usable = [
         c
         for c, kind in enumerate(table.kinds)
-        if (kind == NUMBERS or (c == named and kind in (CLOCKS, NOTES)))
-        and c not in {*times, weights}
+        if kind == NUMBERS or (c == named and kind in (CLOCKS, NOTES))
+        if c not in no_signal and c != weights
     ]
-    size = 1 + options.complex
-    if options.shared and usable:
-        pairs = (usable[i : i + size] for i in range(0, len(usable), size))
-        sets = [choose_columns(pair, table, None, options.complex) for pair in pairs]
-        note = f"channels from {table.title(usable[:12])}" + " and more" * (len(usable) > 12)
-    else:
-        sets = [choose_columns(usable, table, named, options.complex)]
-        note = " + i·".join(table.title([c]) for c in sets[0])
-    guessed = options.time_column is None and not (bases and len(usable) == 1)
-    for c in [c for columns in sets for c in columns] * (named is None and guessed):
-        instead = f"pass --time-column {c + 1}; or " * (len(usable) > 1)
-        flag = f"--time-column {bases[0].columns[0] + 1 if bases else 'none'}"
-        flag = flag if len(usable) > 1 else f"--column {c + 1}"
-        refuse_if_times(table.values(c), table.title([c]), f"{instead}to fit it, pass {flag}")
+    signals, note = _choose_signals(table, usable, named, options)
+    if named is None and options.time_column is None:
+        columns = [c for parts in signals for c in parts]
+        _check_are_no_times(table, columns, bool(candidates), options)
 
-    owners = Owners(table, bases, options)
-    own = [owners.of(columns[0]) for columns in sets]
-    for base, (_, *rest) in zip(own, sets, strict=True):
-        if base and rest and owners.differ(base, owners.of(rest[0]) or base):
-            raise ValueError(f"the two parts were taken at different times: {table.title(rest)}")
-    if (options.shared and states_steps(table.above)) or any(base is not own[0] for base in own):
+    chooser = TimeChooser(table, candidates, options)
+    own = [chooser.times_of(parts[0]) for parts in signals]
+    for times, (_, *imaginary) in zip(own, signals, strict=True):
+        if times and imaginary and chooser.disagree(times, chooser.times_of(*imaginary) or times):
+            raise ValueError(
+                f"the two parts were taken at different times: {table.title(imaginary)}"
+            )
+    has_own_steps = options.shared and states_steps(table.above)
+    if has_own_steps or any(times is not own[0] for times in own):
         each = [
-            _placed(table, [s], base, weights, options) for s, base in zip(sets, own, strict=True)
+            _placed(table, [parts], times, weights, options)
+            for parts, times in zip(signals, own, strict=True)
         ]
-        record = _together(table, sets, each)
+        record = _as_channels(table, signals, each)
     else:
-        record = _placed(table, sets, own[0], weights, options)
-    record.samples = record.samples if options.shared else record.samples[0]
+        record = _placed(table, signals, own[0], weights, options)
+
+    if not options.shared:
+        record.samples = record.samples[0]
     record.notes[:0] = [note, *table.notes]
     for other, labels in enumerate(table.labels):
-        if other not in sets[0] and options.column in labels:
+        if other not in signals[0] and options.column in labels:
             record.notes.append(
                 f"column {other + 1} is headed {options.column}: for it, pass --column {other + 1}"
             )

@@ -4,18 +4,19 @@ import re
 
 import numpy as np
 
-from ..._times.doubts import carry
-from ..._times.names import NAMED, likeness, words
+from ..._times.doubts import find_carry
+from ..._times.names import NAMED, likeness, rises, words
+from ..reading.cells import clock_text
 from ..reading.columns import CLOCKS, DATES, NUMBERS, Table
 from ..record import UNSTATED, Array
 from . import units
+from .spelling import month_name
 from .stamps import DATE_NAME
 
 WEEK_NAME = re.compile(r"week|woche|\bkw\b|yy\W?ww")
 # By the header, the factor that gives hhmmss.
 _CLOCKS = {r"hh?\W?mm\W?ss": 1, r"hh?\.mm": 1e4, r"hh?\W?mm": 100, r"mm\.ss": 100, r"mm\W?ss": 1}
 _SHORT_DATE = re.compile(r"\b(yymmdd|ddmmyy|mmddyy)\b")
-_MONTHS = ("?", "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def _are_weeks(values: Array) -> bool:
@@ -25,7 +26,7 @@ def _are_weeks(values: Array) -> bool:
 
 
 def _carries(values: Array) -> bool:
-    return bool(carry(values if np.median(np.diff(values)) > 0 else values[::-1]))
+    return find_carry(values if rises(values) else values[::-1]) is not None
 
 
 def _to_hhmmss(values: Array, label: str, timed: bool, dated: bool) -> float:
@@ -47,15 +48,15 @@ def _spelt(values: Array, label: str, timed: bool, dated: bool) -> tuple[str, li
     parts = (re.findall("..", f"{v:06.0f}") for v in values)
     if six and (order := _SHORT_DATE.search(label)):
         days = (dict(zip(order[0][::2], part, strict=True)) for part in parts)
-        return DATES, [f"{a['d']}-{_MONTHS[int(a['m']) * (a['m'] < '13')]}-{a['y']}" for a in days]
+        return DATES, [f"{a['d']}-{month_name(int(a['m']))}-{a['y']}" for a in days]
     if six and label in ("date", "datum") and not _are_weeks(values) and _carries(values):
         return DATES, ["-".join(part) for part in parts]
     factor = _to_hhmmss(values, label, timed, dated)
     digits = np.round(values * factor, 6)
     if not (factor and ((digits >= 0) & (digits % 100 < 60) & (digits // 100 % 100 < 60)).all()):
         return None
-    clocks = (f"{v // 1e4:.0f}:{v // 100 % 100:02.0f}:{v % 100:09.6f}" for v in digits)
-    return CLOCKS, [clock.rstrip("0").rstrip(".") for clock in clocks]
+    seconds = 3600 * (digits // 1e4) + 60 * (digits // 100 % 100) + digits % 100
+    return CLOCKS, [clock_text(total) for total in seconds]
 
 
 def spell_out(table: Table, signal: int | None) -> None:

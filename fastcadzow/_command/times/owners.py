@@ -1,142 +1,191 @@
-"""Which of a table's times belong to a signal.
+"""Which of a table's sets of times belongs to a signal.
 
-The foremost do, unless others are plainly the signal's own: they share its name, or they are headed
-like the foremost and stand on its side. Any others that could be, and would differ, are a question.
+The main set does: the one that is most plainly headed as time. Another takes its place only
+where the table gives each signal times of its own, as in `t1, x1, t2, x2`. Any other column that
+could be the signal's times, and disagrees, gives a warning. Two with an equal claim are an error.
 """
 
-import re
-import warnings
+import functools
 from argparse import Namespace
 
 import numpy as np
 
-from ..._times.names import MAYBE, SURE, likeness, namesakes, runs_evenly, runs_one_way
-from ..reading.columns import DATES, NUMBERS, Table
-from ..record import UNSTATED, Record
-from .digits import spell_out
-from .placing import place
-from .roles import Base, counts, unit_of
+from ..._times.names import CLOCK_NAME, MAYBE, SURE, likeness, namesakes, runs_evenly
+from ..doubts import warn
+from ..reading.columns import NUMBERS, Table
+from ..record import UNSTATED
+from .placing import Sampling, sampling
+from .roles import Times, counts, heading_pattern, unit_of
+from .stamps import changes_every_row
 
-_NEAR = 64  # columns before a signal, in which times with no name are looked for
+_NEARBY = 64  # columns that are compared with a signal's, of the thousands that a table may have
 
 
-class Owners:
-    def __init__(self, table: Table, bases: list[Base], options: Namespace) -> None:
-        self._table, self._bases, self._options = table, bases, options
-        self._trials: dict[int, Record | None] = {}
+class TimeChooser:
+    """Chooses among the `candidates`, of which the most exact comes first."""
 
-    def _name(self, base: Base) -> str:
-        return " ".join(self._table.labels[base.columns[0]])
+    def __init__(self, table: Table, candidates: list[Times], options: Namespace) -> None:
+        self._table = table
+        self._candidates = candidates
+        self._options = options
+        self._time_columns = {c for times in candidates for c in times.columns}
+        self._signals = [c for c in table.of_kind(NUMBERS) if c not in self._time_columns]
+        self._samplings: dict[int, Sampling | None] = {}
 
-    def _rank(self, base: Base) -> int:
-        return likeness([self._name(base)])
+    def times_of(self, signal: int) -> Times | None:
+        """The times of the signal in this column; None if the table has none."""
+        if not self._candidates:
+            return None
+        if self._options.time_column is not None:
+            return self._candidates[0]
+        namesakes = self._namesakes(signal)
+        own, *rivals = self._claimants(signal, namesakes)
+        if own is not self._main and not self._displaces_main(own, bool(namesakes)):
+            if self._sampling(own) is None and self._options.dt is None:
+                warn_of_other_times(*(self._table.title(t.columns) for t in (self._main, own)))
+            rivals.append(own)
+            own = self._main
+        if not namesakes:
+            rivals += self._neighbours(signal, own)
+        self._check_rivals(signal, own, rivals, by_name=bool(namesakes))
+        return own
 
-    def _form(self, base: Base) -> tuple[str, str]:
-        name = re.sub(r"[\d.]|(?<=[ _])[a-zA-Z](?![\w)\]])", "", self._name(base))
-        return self._table.kinds[base.columns[0]], re.sub(r"[\W_]", "", name).casefold()
-
-    def _trial(self, base: Base) -> Record | None:
-        """The step that these times would give; None if they cannot place any signal."""
-        if base.columns[0] not in self._trials:
-            record, options = Record(np.full(len(self._table.lines), np.nan)), vars(self._options)
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    place(self._table, base, Namespace(**options | {"dt": None}), record)
-                self._trials[base.columns[0]] = record
-            except ValueError:
-                self._trials[base.columns[0]] = None
-        return self._trials[base.columns[0]]
-
-    def differ(self, a: Base, b: Base, any_unit: bool = True) -> bool:
-        """Whether both are sound, and give other steps or other gaps."""
-        if a is b or (one := self._trial(a)) is None or (other := self._trial(b)) is None:
+    def disagree(self, one: Times, other: Times) -> bool:
+        """Whether both can place a signal, but with another step or other gaps."""
+        if one.column == other.column:
             return False
-        if not any_unit and one.unit != other.unit:
-            return False
-        gaps = (r.samples.size - len(r.placed.rows) if r.placed else 0 for r in (one, other))
-        return abs(one.dt / other.dt - 1) > 0.01 or len(set(gaps)) > 1
+        first, second = self._sampling(one), self._sampling(other)
+        return first is not None and second is not None and not first.agrees_with(second)
 
-    def _foremost(self) -> Base:
-        """Numbers are more exact than dates. But hours that disagree with those are a signal."""
-        first, dates = self._bases[0], [base for base in self._bases if base.dates is not None]
-        doubtful = first.dates is None and dates and self._rank(first) < SURE
-        if doubtful and unit_of(self._table, first.columns[0])[1] == "s":
-            cells = dates[0].dates
-            apart = cells is not None and (cells[1:] != cells[:-1]).all()
-            return dates[0] if apart and self.differ(first, dates[0]) else first
+    def _sampling(self, times: Times) -> Sampling | None:
+        if times.column not in self._samplings:
+            self._samplings[times.column] = sampling(self._table, times, self._options)
+        return self._samplings[times.column]
+
+    def _header(self, times: Times) -> str:
+        return " ".join(self._table.labels[times.column])
+
+    def _headed_alike(self, one: Times, other: Times) -> bool:
+        kinds = {self._table.kinds[times.column] for times in (one, other)}
+        patterns = {heading_pattern(self._table, t.column).casefold() for t in (one, other)}
+        return len(kinds) == len(patterns) == 1
+
+    @functools.cached_property
+    def _main(self) -> Times:
+        first = self._candidates[0]
+        leftmost = min(self._candidates, key=lambda times: times.column)
+        if leftmost is not first and not self._sampling(first) and self._sampling(leftmost):
+            return leftmost  # as where a computer's own time stamps follow the instrument's
+        # A column in hours that disagrees with the dates is a signal, like the length of the day.
+        dates = next((times for times in self._candidates if times.dates is not None), None)
+        if dates is None or dates.dates is None or likeness([self._header(first)]) == SURE:
+            return first
+        has_unit = first.dates is None and unit_of(self._table, first.column)[1] == "s"
+        if has_unit and changes_every_row(dates.dates) and self.disagree(first, dates):
+            return dates
         return first
 
-    def _beside(self, bases: list[Base], column: int) -> list[Base]:
-        """Times stand before their signals; or after, if the table ends with them."""
-        table, taken = self._table, {c for base in (*self._bases, *bases) for c in base.columns}
-        signals = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in taken]
-        places = np.searchsorted(signals, [base.columns[0] for base in bases]).tolist()
-        own = np.searchsorted(signals, column)
-        before = max((p for p in places if p <= own), default=None)
-        after = min((p for p in places if p > own), default=None)
-        leads = min(places) == 0 or (min(places) == 1 and counts(table, signals[0]))
-        return [
-            base
-            for base, p in zip(bases, places, strict=True)
-            if p == (before if leads else after) or (p == before and max(places) < len(signals))
-        ]
+    def _namesakes(self, signal: int) -> set[int]:
+        """The columns of the times that share the signal's name, as t2 does with x2."""
+        name = " ".join(self._table.labels[signal])
+        found = namesakes(name, [self._header(times) for times in self._candidates])
+        return {self._candidates[i].column for i in found}
 
-    def _unnamed(self, column: int) -> list[Base]:
-        table, taken = self._table, {c for base in self._bases for c in base.columns}
-        return [
-            Base([c])
-            for c in range(max(min(taken) + 2, column - _NEAR), column)
-            if table.kinds[c] == NUMBERS and c not in taken and unit_of(table, c)[1] == UNSTATED
+    def _on_its_side(self, candidates: list[Times], signal: int) -> list[Times]:
+        """Those that stand before the signal; or after it, if the table ends with times."""
+        taken = {times.column for times in candidates}
+        signals = [c for c in self._signals if c not in taken]
+        # Times with no signal between them share a slot.
+        slots = np.searchsorted(signals, [times.column for times in candidates]).tolist()
+        own_slot = np.searchsorted(signals, signal)
+        before = max((slot for slot in slots if slot <= own_slot), default=None)
+        after = min((slot for slot in slots if slot > own_slot), default=None)
+        if min(slots) == 0 or (min(slots) == 1 and counts(self._table, signals[0])):
+            wanted = {before}
+        elif max(slots) == len(signals):
+            wanted = {after}
+        else:
+            wanted = {before, after}
+        return [times for times, slot in zip(candidates, slots, strict=True) if slot in wanted]
+
+    def _claimants(self, signal: int, namesakes: set[int]) -> list[Times]:
+        """The times that have the best claim on the signal, by their name and their place."""
+        considered = [
+            times
+            for times in self._candidates
+            if times.column in namesakes or self._headed_alike(times, self._main)
+        ]
+        by_place = {times.column for times in self._on_its_side(considered, signal)}
+        by_name = namesakes
+        if max(by_place, default=0) < signal:  # then a namesake further right is one by chance
+            by_name = {c for c in namesakes if c in by_place or c < signal}
+        best = (by_name & by_place) or (by_name | by_place)
+        return [times for times in considered if times.column in best] or [self._main]
+
+    def _displaces_main(self, other: Times, is_namesake: bool) -> bool:
+        """Whether the table gives the main times to other signals, and these to theirs."""
+        headers = [" ".join(self._table.labels[c]) for c in self._signals[:_NEARBY]]
+        if namesakes(self._header(self._main), [*headers, ""]):
+            return True
+        if not self._headed_alike(other, self._main):
+            return False  # CPU time may be no more than a neighbour of CPU load
+        if self._sampling(other) is not None or self._header(other) == self._header(self._main):
+            return True
+        # Uneven, a t1 beside t is more likely a temperature; but not in t, x, t1, x1.
+        left, right = sorted((self._main.column, other.column))
+        return is_namesake and any(left < c < right for c in self._signals)
+
+    def _neighbours(self, signal: int, own: Times) -> list[Times]:
+        """Other columns on the signal's side that could be its times, headed so or not."""
+        table = self._table
+        first = max(min(self._time_columns) + 2, signal - _NEARBY)
+        ramps = [
+            Times([c])
+            for c in self._signals
+            if first <= c < signal and unit_of(table, c)[1] == UNSTATED
             if likeness(table.labels[c]) != MAYBE and runs_evenly(table.values(c))
             if not counts(table, c)
         ]
+        near = self._on_its_side(self._candidates + ramps, signal)
+        if not any(times is own for times in near):
+            return near
+        # Side by side, times in another unit or of another kind are no contradiction.
+        return [
+            times
+            for times in near
+            if times is not own and times.dates is own.dates
+            if unit_of(table, times.column)[1] == unit_of(table, own.column)[1]
+        ]
 
-    def _has_namesake(self, base: Base) -> bool:
-        table, taken = self._table, {c for other in self._bases for c in other.columns}
-        signals = [" ".join(cells) for c, cells in enumerate(table.labels) if c not in taken]
-        return bool(namesakes(self._name(base), [*signals[:_NEAR], ""]))
+    def _has_equal_claim(self, own: Times, rival: Times) -> bool:
+        if len(self._signals) < 2 or not self._header(own):
+            return False
+        if CLOCK_NAME.fullmatch(self._header(rival)):
+            return self.disagree(own, rival)
+        if not self._headed_alike(own, rival) or self._sampling(rival) is None:
+            return False
+        return self._sampling(own) is None or self.disagree(own, rival)
 
-    def _ask(self, signal: str, a: Base, b: Base) -> ValueError:
-        return ValueError(
-            f"the times of {signal} may be those in {self._table.title(a.columns)} or in "
-            f"{self._table.title(b.columns)}; choose with --time-column"
-        )
+    def _check_rivals(self, signal: int, own: Times, rivals: list[Times], by_name: bool) -> None:
+        """Warn of other times that disagree, or refuse them. A given step ends the doubt."""
+        if self._options.dt is not None:
+            return
+        title = self._table.title
+        for rival in rivals:
+            if self._has_equal_claim(own, rival):
+                raise ValueError(
+                    f"the times of {title([signal])} may be those in {title(own.columns)} or in "
+                    f"{title(rival.columns)}; choose with --time-column"
+                )
+        # Times that only their place gives to the signal may be a ramp.
+        same_header = self._header(own) and self._header(own) == self._header(self._main)
+        if not (by_name or same_header):
+            rivals = [*rivals, self._main]
+        for rival in rivals:
+            if self.disagree(own, rival):
+                warn_of_other_times(title(own.columns), title(rival.columns))
+                return
 
-    def of(self, column: int) -> Base | None:
-        if self._options.time_column is not None or not self._bases:
-            return self._bases[0] if self._bases else None
-        table, first, bases = self._table, self._foremost(), self._bases
-        kin = namesakes(" ".join(table.labels[column]), [*map(self._name, bases)])
-        named = {bases[i].columns[0] for i in kin}
-        alike = [b for b in bases if self._form(b) == self._form(first) or b.columns[0] in named]
-        beside = {base.columns[0] for base in self._beside(alike, column)}
-        # A namesake to the right of times that stand before the signal is one by chance.
-        named = {c for c in named if c in beside or c < column or max(beside, default=0) > column}
-        likely = [base for base in alike if base.columns[0] in (named & beside or named | beside)]
-        own, *rivals = likely or [first]
-        if self._form(own) != self._form(first) and not self._has_namesake(first):
-            rivals.append(first)  # CPU time may be no more than a neighbour of CPU load
-        near = [] if named else self._beside(bases + self._unnamed(column), column)
-        together = any(base is own for base in near)
-        for other in rivals:
-            if self.differ(own, other) or self._trial(own) is None or self._trial(other) is None:
-                raise self._ask(table.title([column]), own, other)
-        for other in near:
-            equal = self._rank(other) == self._rank(own) and other.dates is own.dates
-            if (equal or not together) and self.differ(own, other, any_unit=not together):
-                raise self._ask(table.title([column]), own, other)
-        return own
 
-    @classmethod
-    def among(cls, table: Table, signal: str, options: Namespace) -> Base:
-        """In a table of nothing but candidates for one signal's times."""
-        spell_out(table, None)
-        kinds, values = list(enumerate(table.kinds)), table.values
-        bases = [Base([c]) for c, kind in kinds if kind == NUMBERS and runs_one_way(values(c))]
-        bases += [Base([c], table.cells(c)) for c, kind in kinds if kind == DATES]
-        own, *others = bases or [Base([0])]
-        owners = cls(table, bases, options)
-        for other in others:
-            if owners.differ(own, other, any_unit=False):
-                raise owners._ask(f"variable {signal}", own, other)
-        return own
+def warn_of_other_times(used: str, other: str) -> None:
+    warn(f"the times are taken from {used}; for those in {other}, which differ, pass --time-column")

@@ -7,11 +7,14 @@ import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ..._times.calendar import DAY, YEAR, Dates, date_grids
-from ..._times.grid import Grid
+from ..._times.doubts import TimesError
+from ..._times.grid import Grid, same_step
+from ..doubts import warn
 from ..record import Array
 from .spelling import LEAP_YEAR, UnknownZones, in_zone, orders_for, read_dates
 
@@ -80,7 +83,7 @@ def _agree(a: Reading, b: Reading) -> bool:
     if a.grid is None or b.grid is None:
         return np.array_equal(a.dates.seconds(), b.dates.seconds())
     alike = a.falls == b.falls and np.array_equal(a.grid.positions, b.grid.positions)
-    return alike and abs(a.grid.step / b.grid.step - 1) < 0.01
+    return alike and same_step(a.grid.step, b.grid.step)
 
 
 def _best(readings: list[Reading], customary: str | None, example: str) -> Reading:
@@ -94,11 +97,25 @@ def _best(readings: list[Reading], customary: str | None, example: str) -> Readi
             what = "day and the year" if years else "day and the month"
             hint = ", which takes the number for the year" * years
             first, second = sorted((best.order, other.order))
-            raise ValueError(
-                f"in dates like {example!r} the {what} cannot be told apart; pass --date-order "
-                f"{first} or --date-order {second}{hint}"
+            raise TimesError(
+                f"in dates like {example!r} the {what} cannot be told apart",
+                f"pass --date-order {first} or --date-order {second}{hint}",
             )
     return best
+
+
+def _in_given_zone(dates: Dates, zone: ZoneInfo, example: str) -> Dates:
+    """Dates that name their own zone keep it."""
+    ignored = f"--timezone is ignored, as dates like {example!r}"
+    if dates.yearless:
+        warn(f"{ignored} have no year")
+        return dates
+    local = in_zone(dates, zone)
+    if dates.offsets is None:
+        return local
+    if np.mean(dates.offsets == local.offsets) < 0.9:
+        warn(f"{ignored} name another zone")
+    return dates
 
 
 def interpret(
@@ -107,16 +124,17 @@ def interpret(
     """The dates in these cells, rising; whether the rows fall; and a note if that took a choice."""
     example, readings, failure = written[0].decode(), [], 0
     orders, custom = orders_for(example)
-    open_to_choice, given = len(orders) > 1, options.date_order
-    whole = len(re.findall(r"\d+|[^\W\d]{3,}", example)) > 2 or len(example) > 9
-    if given and given not in orders and whole and re.match(r"\d{4}|\d+\W\d+\W\d{4}", example):
-        raise ValueError(f"--date-order {given} does not apply to dates like {example!r}")
+    open_to_choice = len(orders) > 1
+    given = options.date_order
+    if given and given not in orders and re.match(r"\d{4}|\d+\W\d+\W\d{4}", example):
+        warn(f"--date-order {given} is ignored, as it does not apply to dates like {example!r}")
+        given = None
     for order in [given] if given and open_to_choice else orders:
         try:
             found, falls = _readings(written, order, options.timezone is not None)
         except UnknownZones as error:
-            raise ValueError(
-                f"the dates name the zones {error}; pass --timezone, like Europe/Berlin"
+            raise TimesError(
+                f"the dates name the zones {error}", "pass --timezone, like Europe/Berlin"
             ) from None
         except ValueError as error:
             failure = max(failure, error.args[0])
@@ -128,13 +146,8 @@ def interpret(
     if not readings:
         cell = written[failure].decode(errors="replace")[:40]
         like = f"in the order {given}" if given and open_to_choice else "like those before it"
-        raise ValueError(f"{place(failure)}: {cell!r} is no date {like}")
+        raise TimesError(f"{place(failure)}: {cell!r} is no date {like}", "mend it")
     dates, falls, order, *_ = _best(readings, orders[0] if custom else None, example)
     if options.timezone:
-        local = None if dates.yearless else in_zone(dates, options.timezone)
-        agrees = local and (dates.offsets is None or np.mean(dates.offsets == local.offsets) > 0.9)
-        if local is None or not agrees:
-            why = "name another zone" if local else "have no year"
-            raise ValueError(f"--timezone does not apply to dates like {example!r}, which {why}")
-        dates = local if dates.offsets is None else dates
+        dates = _in_given_zone(dates, options.timezone, example)
     return dates, falls, f", read as {order}" * open_to_choice + ", with no year" * dates.yearless

@@ -1,4 +1,4 @@
-"""Which columns of a table are times."""
+"""Which columns of a table hold times, and which may hold signals."""
 
 import re
 from argparse import Namespace
@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.names import NAMED, likeness, runs_evenly, runs_one_way, words
+from ..._times.names import NAMED, likeness, rises, runs_evenly, runs_one_way, words
 from .. import limits
+from ..doubts import warn
 from ..reading.choosing import find_column
 from ..reading.columns import CLOCKS, NUMBERS, OTHER, Table
 from ..record import UNSTATED, Array
@@ -16,40 +17,55 @@ from .digits import WEEK_NAME, spell_out
 from .stamps import find_stamps
 
 _INDEX_NAME = re.compile(r"(index|idx|sequence|sample|point|row|id|n|nr|no|i|#)s?\b")
-_GLIMPSE = 200  # rows, or columns
+_FIRST_FEW = 200  # rows or columns that are looked at, where looking at all would be slow
 
 
-class Base(NamedTuple):
-    """The times of some signals."""
+class Times(NamedTuple):
+    """One set of times in a table. Dates may be spread over several columns."""
 
     columns: list[int]
     dates: Array | None = None  # bytes: each row's date, its columns joined
+    guessed: bool = False  # the signal can do without them, should they prove to be no times
+
+    @property
+    def column(self) -> int:
+        return self.columns[0]
 
 
 def label_of(table: Table, column: int) -> str:
-    label = words(table.labels[column])
+    """The column's header as lower-case words."""
     if column == 0 and table.above and len(table.above[-1]) != len(table.kinds):
         # Split at spaces, "Time in ms  Signal" does not line up with its columns.
         phrase = re.match(r"\w+ (in|/) \S+", words(table.above[-1]))
-        return phrase[0] if phrase else label
-    return label
+        if phrase:
+            return phrase[0]
+    return words(table.labels[column])
+
+
+def heading_pattern(table: Table, column: int) -> str:
+    """The header without what numbers the channels, so that t1 matches t2, and time a time b."""
+    header = " ".join(table.labels[column])
+    unnumbered = re.sub(r"[\d.]|(?<=[ _])[a-zA-Z](?![\w)\]])", "", header)
+    return re.sub(r"[\W_]", "", unnumbered)
 
 
 def unit_of(table: Table, column: int) -> tuple[float, str]:
-    """As `time_unit`. It may stand on any line of the header."""
+    """As `units.time_unit`. The unit may stand on any line of the header."""
     if table.kinds[column] == CLOCKS:
         return 1.0, "s"
     whole = units.time_unit(label_of(table, column))
-    lines = (units.time_unit(words([cell])) for cell in table.labels[column])
-    return whole if whole[1] != UNSTATED else next((u for u in lines if u[1] == "s"), whole)
+    if whole[1] != UNSTATED:
+        return whole
+    by_line = (units.time_unit(words([cell])) for cell in table.labels[column])
+    return next((unit for unit in by_line if unit[1] == "s"), whole)
 
 
 def counts(table: Table, column: int) -> bool:
-    """Whether it rises by one from row to row, and nothing marks it as time."""
+    """Whether the column rises by one from row to row, and nothing marks it as time."""
     if table.kinds[column] != NUMBERS or likeness(table.labels[column]):
         return False
     values = table.values(column)
-    if unit_of(table, column)[1] != UNSTATED or not runs_one_way(values[:_GLIMPSE]):
+    if unit_of(table, column)[1] != UNSTATED or not runs_one_way(values[:_FIRST_FEW]):
         return False
     return runs_one_way(values) and bool(np.nanmedian(np.diff(values.astype(float))) == 1)
 
@@ -60,102 +76,142 @@ def counts_rows(table: Table, column: int) -> bool:
     return bool(not label or _INDEX_NAME.search(label)) and counts(table, column)
 
 
-def refuse_if_times(values: Array, subject: str, remedy: str) -> None:
-    if runs_evenly(values):
-        way = "rises" if np.nanmedian(np.diff(values.astype(float))) >= 0 else "falls"
-        raise ValueError(f"{subject} {way} evenly, like times, and may be no signal; {remedy}")
+def check_is_no_time(values: Array, subject: str, remedy: str, *, step_is_known: bool) -> None:
+    """Doubt a signal that runs as evenly as times do. If it may be the missing times, refuse it."""
+    if not runs_evenly(values):
+        return
+    way = "rises" if rises(values) else "falls"
+    doubt = f"{subject} {way} evenly, like times, and may be no signal"
+    if rises(values) and not step_is_known:
+        raise ValueError(f"{doubt}; {remedy}")
+    warn(doubt)
 
 
-def _form(table: Table, column: int) -> str:
-    return re.sub(r"\d", "", " ".join(table.labels[column]))
+def _headed_as_time(
+    table: Table, numeric: list[int], has_other_times: bool
+) -> tuple[list[int], set[int]]:
+    """The columns of numbers that are times by their headers, the surest first.
 
-
-def _numeric_times(table: Table, numeric: list[int], dated: bool) -> tuple[list[int], list[int]]:
-    """The columns that place signals, by their names; and those that only repeat them.
-
-    A name like T or delay (ms) may be a signal's. It counts if there are no surer times.
+    Also return those that are no signal either: they repeat the times, or one constant time.
+    A header like T or delay (ms) may be a signal's, so it counts only for want of a surer one.
     """
-    ranks = {c: likeness(table.labels[c]) for c in numeric}
-    timed = {c for c in numeric if table.labels[c] and unit_of(table, c)[1] == "s"}
-    timed |= {c for c in numeric[:1] if unit_of(table, c)[1] == "s"}
-    hinted = [c for c in numeric if ranks[c] or c in timed]
-    moving = [c for c in hinted if runs_one_way(table.values(c))]
-    even = [c for c in moving if c in timed and runs_evenly(table.values(c))]
-    named = [c for c in hinted if ranks[c] >= NAMED]
-    placing = [c for c in moving if ranks[c] >= NAMED] or (even if dated else moving[:1])
-    placing = placing or ([] if dated else named[:1])
-    forms = {_form(table, c) for c in placing}
-    still = [c for c in named if np.unique(table.values(c)).size == 1]
-    placing = sorted({*placing, *(c for c in moving if _form(table, c) in forms)})
-    return sorted(placing, key=lambda c: -ranks[c]), even + still
+    rank = {c: likeness(table.labels[c]) for c in numeric}
+    has_unit = {
+        c for c in numeric if (table.labels[c] or c == numeric[0]) and unit_of(table, c)[1] == "s"
+    }
+    named = [c for c in numeric if rank[c] >= NAMED]
+    monotonic = [c for c in numeric if (rank[c] or c in has_unit) and runs_one_way(table.values(c))]
+    even_with_unit = [c for c in monotonic if c in has_unit and runs_evenly(table.values(c))]
+
+    found = [c for c in monotonic if c in named]
+    if not found and has_other_times:
+        found = even_with_unit
+    elif not found:
+        found = monotonic[:1] or named[:1]  # spoilt times are refused later, with their cause
+    patterns = {heading_pattern(table, c) for c in found}
+    headed_alike = [c for c in monotonic if heading_pattern(table, c) in patterns]
+    leading = [c for c in even_with_unit if found and c < min(found)]
+    found = sorted({*found, *headed_alike, *leading}, key=lambda c: (-rank[c], c))
+
+    constant = [c for c in named if np.unique(table.values(c)).size == 1]
+    return found, {*even_with_unit, *constant}
 
 
-def time_bases(
+def _unreadable_times(table: Table) -> list[Times]:
+    """A column of text that is headed as time. Placing by it fails, which the user is told."""
+    for column, kind in enumerate(table.kinds):
+        if kind != OTHER:
+            continue
+        named = likeness(table.labels[column]) >= NAMED or WEEK_NAME.search(label_of(table, column))
+        if named and re.search(r"\d", table.first(column)):
+            return [Times([column], guessed=True)]
+    return []
+
+
+def _times_by_position(
+    table: Table, columns: list[int], signal: int | None, options: Namespace
+) -> list[Times]:
+    """With no header to go by: a monotonic first column, and even ones between the signals."""
+    first = columns[0]
+    if first == signal or not runs_one_way(table.values(first)):
+        return []
+    # Text seldom comes without its times, but an array often holds nothing but signals.
+    guessed = not table.written and not table.labels[first]
+    if not rises(table.values(first)):
+        if guessed and options.dt is not None:
+            return []
+        if table.labels[first] and unit_of(table, first)[1] == UNSTATED:
+            warn(
+                f"{table.title([first])} is taken for falling times; if it is a signal, pass "
+                "--time-column none"
+            )
+    between = [c for c in columns[2:-1] if c != signal and runs_evenly(table.values(c))]
+    return [Times([c], guessed=guessed) for c in (first, *between)]
+
+
+def _flagged_column(table: Table, options: Namespace, signal: int | None) -> int | None:
+    """The column that --time-column names."""
+    if options.time_column is None:
+        limits.check_times(sum(bool(likeness(labels)) for labels in table.labels))
+        return None
+    column = find_column(options.time_column, table, "--time-column")
+    if column == signal:
+        raise ValueError(f"--time-column and --column both name {table.title([column])}")
+    return column
+
+
+def _is_surely_time(table: Table, column: int) -> bool:
+    named = likeness(table.labels[column]) >= NAMED
+    return (named and runs_evenly(table.values(column))) or counts_rows(table, column)
+
+
+def find_times(
     table: Table, options: Namespace, signal: int | None, weights: int | None
-) -> tuple[list[Base], set[int]]:
-    """The table's times, the most exact first; and all columns that are no signal.
+) -> tuple[list[Times], set[int]]:
+    """The table's sets of times, the most exact first; and all columns that are no signal.
 
-    `signal` is the column that a flag names. It is one, unless it is beyond doubt a time.
+    `signal` and `weights` are the columns that flags name.
     """
     if options.time_column == "none":
         return [], set()
-    wanted = None
-    if options.time_column is not None:
-        wanted = find_column(options.time_column, table, "--time-column")
-        if wanted == signal:
-            raise ValueError(f"--time-column and --column both name {table.title([wanted])}")
-    else:
-        limits.check_times(sum(bool(likeness(labels)) for labels in table.labels))
+    flagged = _flagged_column(table, options, signal)
     spell_out(table, signal)
-    dates = [Base(*stamps) for stamps in find_stamps(table, wanted, signal)]
+    dates = [Times(*stamps) for stamps in find_stamps(table, flagged, signal)]
     limits.check_times(len(dates))
-    dated = {c for base in dates for c in base.columns}
-    numeric = [c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in dated]
-    numeric = [c for c in numeric if c != weights] if len(numeric) > 1 else []
-    clocks = [
-        c for c, kind in enumerate(table.kinds) if kind == CLOCKS and c not in {*dated, signal}
-    ]
+    in_dates = {c for times in dates for c in times.columns}
+    clocks = [c for c in table.of_kind(CLOCKS) if c not in in_dates and c != signal]
+
+    numeric = [c for c in table.of_kind(NUMBERS) if c not in in_dates]
+    if len(numeric) < 2:  # the only numbers are the signal
+        numeric = []
+    numeric = [c for c in numeric if c != weights]
     counters = [
         c for c in numeric if (c == numeric[0] or table.labels[c]) and counts_rows(table, c)
     ]
-    if signal in numeric:
-        sure = likeness(table.labels[signal]) >= NAMED and runs_evenly(table.values(signal))
-        if wanted is not None or not (sure or signal in counters):
-            numeric, counters = ([c for c in some if c != signal] for some in (numeric, counters))
-    if wanted is not None and len(numeric) > limits.MOST_TIMES:
+    if signal in numeric and (flagged is not None or not _is_surely_time(table, signal)):
+        numeric.remove(signal)
+        counters = [c for c in counters if c != signal]
+    if flagged is not None and len(numeric) > limits.MOST_TIMES:
         numeric = []
-    placing, others = _numeric_times(table, numeric, bool(dates or clocks or wanted is not None))
-    times = {*placing, *others, *dated, *clocks, *counters}
-    bases = [Base([c]) for c in placing] + dates + [Base([c]) for c in clocks]
-    if wanted is not None:
-        bases = [base for base in dates if wanted in base.columns][:1] or [Base([wanted])]
-        times.add(wanted)
-    if bases:
-        for c in numeric[:_GLIMPSE]:
-            if c not in times and c != signal and table.first(c).isdecimal() and counts(table, c):
+
+    has_other_times = bool(dates or clocks) or flagged is not None
+    headed, redundant = _headed_as_time(table, numeric, has_other_times)
+    no_signal = {*headed, *redundant, *in_dates, *clocks, *counters}
+    found = [Times([c]) for c in headed] + dates + [Times([c]) for c in clocks]
+    if flagged is not None:
+        found = [times for times in dates if flagged in times.columns][:1] or [Times([flagged])]
+        no_signal.add(flagged)
+    if found:
+        for c in numeric[:_FIRST_FEW]:
+            if c in no_signal or c == signal:
+                continue
+            if table.first(c).isdecimal() and counts(table, c):
                 table.notes.append(f"{table.title([c])} counts the rows")
-                times.add(c)
-        return bases, times
-    for c, kind in enumerate(table.kinds):  # times that cannot be read are a question too
-        named = likeness(table.labels[c]) >= NAMED or WEEK_NAME.search(label_of(table, c))
-        if kind == OTHER and named and re.search(r"\d", table.first(c)):
-            return [Base([c])], times
-    rest = [
-        c for c, kind in enumerate(table.kinds) if kind == NUMBERS and c not in {*counters, weights}
-    ]
-    unnamed = _unnamed_times(table, rest, signal) if len(rest) > 1 + options.complex else []
-    return [Base([c]) for c in unnamed or counters[:1]], times | set(unnamed)
+                no_signal.add(c)
+        return found, no_signal
 
-
-def _unnamed_times(table: Table, columns: list[int], signal: int | None) -> list[int]:
-    """The first, if it runs one way; and those between the signals that are even."""
-    first, _, *others = columns
-    if first == signal or not runs_one_way(table.values(first)):
-        return []
-    falls = np.nanmedian(np.diff(table.values(first).astype(float))) < 0
-    if falls and table.labels[first] and unit_of(table, first)[1] == UNSTATED:
-        raise ValueError(
-            f"{table.title([first])} may be falling times or a signal; pass --time-column "
-            f"{first + 1} or --time-column none"
-        )
-    return [first, *(c for c in others[:-1] if c != signal and runs_evenly(table.values(c)))]
+    rest = [c for c in table.of_kind(NUMBERS) if c not in counters and c != weights]
+    if len(rest) > 1 + options.complex:
+        found = _times_by_position(table, rest, signal, options)
+        no_signal |= {times.column for times in found}
+    return found or [Times([c]) for c in counters[:1]] or _unreadable_times(table), no_signal

@@ -1,19 +1,21 @@
-"""Dates as people write them. NumPy reads ISO 8601.
+"""Dates as people write them.
 
-A general parser would not do: it guesses cell by cell, and takes centuries from today's date.
+Cells that differ only in their digits have the same layout. Each layout is parsed once, and the
+digits of all its cells are then read together. A general parser would not do: it is slow, guesses
+cell by cell, and takes centuries from today's date.
 """
 
 import contextlib
-import datetime
 import functools
 import math
 import re
-import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ..._times.calendar import Dates
+from ..._times.calendar import YEAR, Dates
 from ..record import Array
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -32,26 +34,42 @@ _ZONES = {
     "mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7,
     "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
+_OFFSET = r"(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?\b"
 _CLOCK = re.compile(
-    r"(?:(?<![\d:])|(?<=\d{4}:))(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\b\.?)?"
-    rf" ?(z\b|(?!(?:{'|'.join(_NUMBERS)})\b)[a-z]{{3,5}}\b)? ?(?:([-+])(\d\d?):?(\d\d)?\b)?",
+    r"(?:(?<![\d:])|(?<=\d{4}:))(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?:(?P<half>[ap])\.?m\b\.?)?"
+    rf" ?(?P<zone>z\b|(?!(?:{'|'.join(_NUMBERS)})\b)[a-z]{{3,5}}\b)? ?(?:{_OFFSET})?",
     re.I,
 )
 _COMPACT = re.compile(
-    r"(\d{4})(\d\d)(\d\d)(?:[T_ -]?(\d\d)(\d\d)?(\d\d(?:\.\d+)?)?)?(Z|[-+]\d{4})?"
+    r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"
+    r"(?:[T_ -]?(?P<hour>\d\d)(?P<minute>\d\d)?(?:(?P<second>\d\d)(?:\.(?P<fraction>\d+))?)?)?"
+    rf"(?:(?P<zone>Z)|(?=.{{5}}$){_OFFSET})?"
 )
-_NEARLY_ISO = re.compile(
-    r"(\d{4})[:年년-] ?(\d\d?)[:月월-] ?(\d\d?)(?:[日일]|(?=[T ]\d\d(?:$|:.*:)))"
+# Like 2024-01-25 13, 2024:01:25 13:45:00 or 2024年1月25日. A clock may follow.
+_YEAR_FIRST = re.compile(
+    r"(?P<y>\d{4})[:年년-] ?(?P<m>\d\d?)[:月월-] ?(?P<d>\d\d?)(?:[日일]|(?=[T ]\d\d(?:$|:.*:)))"
+    r"(?:[T ](?P<hour>\d\d)$)?"
 )
 _NUMERIC = re.compile(r"(\d+) ?([-/.]) ?(\d+) ?\2 ?(\d+)\.?")
 _NO_YEAR = re.compile(r"(\d\d?)(?:/|(?<=\d\d)-(?=\d\d)|\.(?=\d\d?\.$))(\d\d?)\.?")
-_YEAR_MONTH = re.compile(
-    r"(?P<y>\d{4})(?:[-/. ]?M|[-/. ]|(?=\d\d$))(?P<m>\d\d?)|(?P<n>\d\d?)[-/.](?P<z>\d{4})"
-)
-_QUARTER = re.compile(r"(?P<y>\d{4})[- ]?Q(?P<q>[1-4])|Q(?P<r>[1-4])[- /](?P<z>\d{4})", re.I)
-_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)(?:-?([1-7]))?", re.I)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?Z?")
-_EPOCH = datetime.date(1970, 1, 1)
+_FIXED_ORDER = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<y>\d{4})[- ]?[Ww](?P<week>\d\d?)(?:-?(?P<weekday>\d))?",
+        r"(?P<y>\d{4})-?(?P<day_of_year>\d{3})",
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
+        r"(?P<y>\d{4})(?:[-/. ]?M|[-/. ]|(?=\d\d$))(?P<m>\d\d?)",
+        r"(?P<m>\d\d?)[-/.](?P<y>\d{4})",
+        r"(?P<y>\d{4})[- ]?[Qq](?P<quarter>\d)",
+        r"[Qq](?P<quarter>\d)[- /](?P<y>\d{4})",
+    )
+]
+_RANGES = {
+    "m": (1, 12), "quarter": (1, 4), "weekday": (1, 7), "hour": (0, 24), "minute": (0, 59),
+}  # fmt: skip
+_WORDS = ("half", "zone", "sign")  # the groups of the patterns above that hold no digits
+_YEARS_IN_NANOSECONDS = 1700, 2200  # well within what datetime64[ns] can hold
 
 
 class UnknownZones(Exception):
@@ -62,80 +80,181 @@ def month_number(word: str) -> int | None:
     return _NUMBERS.get(word.strip(".,").lower())
 
 
-def _fields(text: str, order: str) -> dict[str, str]:
-    """The year, month and day that are written, if they are in this order."""
-    if found := _NUMERIC.fullmatch(text):
-        return dict(zip("ymd" if len(found[1]) == 4 else order, found.group(1, 3, 4), strict=True))
-    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
-        return dict(zip("ymd", found.groups(), strict=True))
-    if found := _NO_YEAR.fullmatch(text):
-        return dict(zip("dm" if order == "dmy" else "md", found.groups(), strict=True))
-    if found := _YEAR_MONTH.fullmatch(text):
-        return {"y": found["y"] or found["z"], "m": found["m"] or found["n"]}
-    if found := _QUARTER.fullmatch(text):
-        return {"y": found["y"] or found["z"], "m": str(3 * int(found["q"] or found["r"]) - 2)}
-    (month,) = (
-        word for word in re.findall(r"[^\W\d]+", text.lower()) if not _FILLER.fullmatch(word)
-    )
-    numbers = re.findall(r"\d+", text)
-    if month not in _NUMBERS or not 0 < len(numbers) <= 2:
+def month_name(number: int) -> str:
+    return _MONTHS[number - 1].split()[0] if 1 <= number <= 12 else "?"
+
+
+Spans = dict[str, tuple[int, int]]
+
+
+class Layout(NamedTuple):
+    """Where the numbers stand in a cell, and what its words say."""
+
+    spans: Spans  # in bytes
+    month: int | None  # if it is written as a word
+    half: str  # "a" or "p", on a clock of twelve hours
+    zone: str
+    sign: str  # of the offset from UTC
+
+    @property
+    def offset(self) -> float:
+        """Of the named zone from UTC, in seconds; NaN if it is not known."""
+        return 3600.0 * _ZONES.get(self.zone.lower(), math.nan)
+
+
+def _spans(found: re.Match[str]) -> Spans:
+    return {name: found.span(name) for name, text in found.groupdict().items() if text}
+
+
+def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
+    """The fields of a date with no clock, and the month if that is a word."""
+    stop = len(text.rstrip("T ").rstrip(" ,:_"))
+    start = stop - len(text[:stop].lstrip(" ,:_"))
+    for pattern in _FIXED_ORDER:
+        if found := pattern.fullmatch(text, start, stop):
+            return _spans(found), None
+    numbers = list(re.finditer(r"\d+", text))
+    month = None
+    if _NUMERIC.fullmatch(text, start, stop):
+        fields = "ymd" if len(numbers[0][0]) == 4 else order
+    elif _NO_YEAR.fullmatch(text, start, stop):
+        fields = "dm" if order == "dmy" else "md"
+    else:
+        words = re.findall(r"[^\W\d]+", text.lower())
+        (word,) = (word for word in words if not _FILLER.fullmatch(word))
+        if word not in _NUMBERS or not 0 < len(numbers) <= 2:
+            raise ValueError(text)
+        month = _NUMBERS[word]
+        year_first = len(numbers[0][0]) == 4 or (order == "ymd" and len(numbers[-1][0]) != 4)
+        fields = "yd" if year_first else "dy"
+    spans = {field: number.span() for field, number in zip(fields, numbers, strict=False)}
+    digits = {field: stop - start for field, (start, stop) in spans.items()}
+    if digits.get("y", 4) not in (2, 4) or max(digits.values()) > 4:
         raise ValueError(text)
-    year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) != 4)
-    return {
-        "m": str(_NUMBERS[month]),
-        **dict(zip("yd" if year_first else "dy", numbers, strict=False)),
-    }
+    return spans, month
 
 
 @functools.lru_cache(maxsize=4096)
-def _days(text: str, order: str, pivot: int) -> tuple[int, bool]:
-    """Since 1970, and whether the year is left out. Raises ValueError if the text is no date."""
-    text, fields = text.rstrip("T").strip(" ,:_"), {"y": ""}
-    if found := _WEEK.fullmatch(text):
-        day = datetime.date.fromisocalendar(*map(int, found.groups("1")))
-    elif found := re.fullmatch(r"(\d{4})-?([0-3]\d\d)", text):  # the day of the year
-        day = datetime.datetime.strptime(found[1] + found[2], "%Y%j").date()
+def _layout(text: str, order: str) -> Layout:
+    """Raises ValueError if the text is no date in this order, whatever its digits."""
+    month = None
+    if found := _COMPACT.fullmatch(text):
+        spans = _spans(found)
     else:
-        fields = _fields(text, order)
-        written = fields.get("y", str(LEAP_YEAR))
-        if len(written) not in (2, 4) or max(map(len, fields.values())) > 4:
-            raise ValueError(text)
-        year = int(written) + (len(written) == 2) * (1900 if int(written) >= pivot else 2000)
-        day = datetime.date(year, int(fields["m"]), int(fields.get("d", 1)))
-    return (day - _EPOCH).days, "y" not in fields
+        day = _YEAR_FIRST.match(text)
+        clock = _CLOCK.search(text, day.end() if day else 0)
+        start, stop = clock.span() if clock else (0, 0)
+        rest = text[:start] + " " * (stop - start) + text[stop:]
+        if day and not rest[day.end() :].strip("T ,:_"):
+            spans = _spans(day)
+        else:
+            spans, month = _day_spans(rest, order)
+        spans |= _spans(clock) if clock else {}
+    half, zone, sign = (text[slice(*spans.pop(word, (0, 0)))] for word in _WORDS)
+    in_bytes = {
+        field: (len(text[:start].encode()), len(text[:stop].encode()))
+        for field, (start, stop) in spans.items()
+    }
+    return Layout(in_bytes, month, half.lower(), zone, sign)
 
 
-def _moment(cell: str, order: str, pivot: int = PIVOT) -> tuple[int, float, str, bool]:
-    """Microseconds since 1970 on the wall clock; the zone's offset in seconds or NaN; the zone's
-    name; and whether the year is left out.
-    """
-    if found := _COMPACT.fullmatch(cell):
-        cell = "{}-{}-{} {}:{}:{}".format(*found.groups("00")[:6]) + (found[7] or "")
-    elif found := _NEARLY_ISO.match(cell):
-        rest = re.sub(r"^[T ](\d\d)$", r" \1:00", cell[found.end() :])
-        cell = "{}-{}-{} ".format(*found.groups()) + rest.lstrip("T")
-    clock = _CLOCK.search(cell)
-    if clock is None:
-        days, yearless = _days(cell, order, pivot)
-        return days * 86400_000000, math.nan, "", yearless
-    hour, minute, second, half, zone, sign, hours, minutes = clock.groups("")
-    if int(hour) > 24 or int(minute) > 59:
-        raise ValueError(cell)
-    days, yearless = _days(cell[: clock.start()] + cell[clock.end() :], order, pivot)
-    offset = 3600.0 * _ZONES.get(zone.lower(), math.nan)
-    if sign:
-        offset = (3600 * int(hours) + 60 * int(minutes or 0)) * int(sign + "1")
-    on_dial = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-    seconds = 86400 * days + 3600 * on_dial + 60 * int(minute)
-    ticks = seconds * 1_000_000 + round(1e6 * float(second.replace(",", ".") or 0))
-    return ticks, offset, zone, yearless
+def _by_layout(cells: Array) -> Iterator[tuple[str, Array, Array]]:
+    """For each layout: a cell of it with 1 for every digit, its rows, and their bytes less "0"."""
+    codes = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+    digits = codes - np.uint8(ord("0"))
+    masked = np.where(digits < 10, np.uint8(ord("1")), codes).view(cells.dtype)[:, 0]
+    # Neighbours mostly share their layout, so only the first cell of each run needs sorting.
+    starts = np.flatnonzero(np.r_[True, masked[1:] != masked[:-1]])
+    examples, of_run = np.unique(masked[starts], return_inverse=True)
+    of_row = np.repeat(of_run, np.diff(starts, append=len(cells)))
+    groups = np.split(np.argsort(of_row, kind="stable"), np.cumsum(np.bincount(of_row))[:-1])
+    for example, rows in zip(examples, groups, strict=True):
+        yield example.decode(errors="replace"), rows, digits[rows]
+
+
+def _numbers(digits: Array, layout: Layout) -> dict[str, Array]:
+    """The value of each field in each row. The fraction of a second is in nanoseconds."""
+    fields = {}
+    for field, (start, stop) in layout.spans.items():
+        if field == "fraction":
+            stop = min(stop, start + 9)
+        value = digits[:, start].astype(np.int64)
+        for column in range(start + 1, stop):
+            value *= 10
+            value += digits[:, column]
+        fields[field] = value * 10 ** (9 + start - stop) if field == "fraction" else value
+    return fields
+
+
+def _first_days(months: Array) -> Array:
+    """In days since 1970, of months that count from the year 0."""
+    earliest = months.min()
+    table = np.arange(earliest - 12 * 1970, months.max() - 12 * 1970 + 1).astype("datetime64[M]")
+    return np.asarray(table.astype("datetime64[D]").astype(np.int64)[months - earliest])
+
+
+def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> tuple[Array, Array]:
+    """Each row's day since 1970, and whether the calendar has such a day."""
+    year = fields.get("y", np.full(count, LEAP_YEAR))
+    start, stop = layout.spans.get("y", (0, 4))
+    if stop - start == 2:
+        year = year + np.where(year >= pivot, 1900, 2000)
+    if "week" in fields or "day_of_year" in fields:
+        first, following = _first_days(12 * year), _first_days(12 * year + 12)
+    else:
+        month = fields.get("m", layout.month or 1)
+        if "quarter" in fields:
+            month = 3 * fields["quarter"] - 2
+        months = 12 * year + month - 1
+        first, following = _first_days(months), _first_days(months + 1)
+    if "week" in fields:  # a week belongs to the year of its Thursday, as 1970-01-01 was one
+        thursday = first + -first % 7 + 7 * (fields["week"] - 1)
+        exists = (first <= thursday) & (thursday < following)
+        return thursday + fields.get("weekday", 1) - 4, exists
+    day = first + fields.get("d", fields.get("day_of_year", 1)) - 1
+    return day, (year > 0) & (first <= day) & (day < following)
+
+
+class _Moments(NamedTuple):
+    seconds: Array  # since 1970, on the wall clock
+    nanoseconds: Array | int
+    offsets: Array | float  # from UTC, in seconds; NaN if not known
+    valid: Array
+
+
+def _moments(digits: Array, layout: Layout, pivot: int) -> _Moments:
+    fields = _numbers(digits, layout)
+    days, valid = _days(fields, layout, pivot, len(digits))
+    for field, (low, high) in _RANGES.items():
+        if field in fields:
+            valid &= (low <= fields[field]) & (fields[field] <= high)
+    hour = fields.get("hour", 0)
+    if layout.half:
+        hour = hour % 12 + (12 if layout.half == "p" else 0)
+    seconds = 86400 * days + 3600 * hour + 60 * fields.get("minute", 0) + fields.get("second", 0)
+    offsets: Array | float = layout.offset
+    if layout.sign:
+        size = 3600 * fields["zone_hour"] + 60 * fields.get("zone_minute", 0)
+        offsets = -size if layout.sign == "-" else size
+    return _Moments(seconds, fields.get("fraction", 0), offsets, valid)
+
+
+def are_dates(cells: Array) -> bool:
+    """Whether all these cells, as bytes, are dates in one of the orders."""
+    for order in ORDERS:
+        with contextlib.suppress(ValueError):
+            read_dates(cells, order, zoned=True)
+            return True
+    return False
 
 
 def is_date(cell: str) -> bool:
-    for order in ORDERS if 2 < len(cell) < 60 else ():
+    if not 2 < len(cell) < 60:
+        return False
+    for order in ORDERS:
         with contextlib.suppress(ValueError):
-            _moment(cell, order)
-            return True
+            _layout(re.sub("[0-9]", "1", cell), order)  # most text fails here, and quickly
+            return are_dates(np.array([cell.encode(errors="replace")]))
     return False
 
 
@@ -159,28 +278,38 @@ def read_dates(cells: Array, order: str, zoned: bool, pivot: int = PIVOT) -> Dat
 
     One zone of an unknown name is as good as none. With `zoned`, the caller knows it anyway.
     """
-    first, longest = cells[0].decode(errors="replace"), np.strings.str_len(cells).max()
-    if _ISO.fullmatch(first) and longest <= len(first) + 10 * ("." in first):  # else it has a zone
-        unit = "ns" if longest > 27 and "1700" < first < "2200" else "us"
-        with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-            wall = np.strings.rstrip(cells, b"Z").astype(f"datetime64[{unit}]")
-            if not np.isnat(wall).any():
-                return Dates(wall, np.zeros(len(wall)) if first.endswith("Z") else None)
-    wall, offsets = np.empty(len(cells), np.int64), np.empty(len(cells))
-    zones, unknown, yearless = set(), False, False
-    for row, cell in enumerate(cells):
+    seconds, nanoseconds = np.zeros((2, len(cells)), np.int64)
+    offsets = np.zeros(len(cells))
+    valid = np.zeros(len(cells), bool)
+    layouts = []
+    for example, rows, digits in _by_layout(cells):
         try:
-            wall[row], offset, zone, yearless = _moment(cell.decode(), order, pivot)
+            layout = _layout(example, order)
         except ValueError:
-            raise ValueError(row) from None
-        offsets[row], unknown = offset, unknown or (bool(zone) and offset != offset)
-        zones.add(zone)
+            continue
+        layouts.append(layout)
+        seconds[rows], nanoseconds[rows], offsets[rows], valid[rows] = _moments(
+            digits, layout, pivot
+        )
+    if not valid.all():
+        raise ValueError(int(valid.argmin()))
+
+    zones = {layout.zone for layout in layouts}
+    unknown = any(one.zone and not one.sign and math.isnan(one.offset) for one in layouts)
     if unknown and len(zones) > 1 and not zoned:
         raise UnknownZones(", ".join(sorted(zones)[:4]))
     zoneless = unknown or np.isnan(offsets).all()
-    return Dates(
-        wall.view("datetime64[us]"), None if zoneless else np.nan_to_num(offsets), yearless
-    )
+    yearless = any("y" not in layout.spans for layout in layouts)
+    wall = _as_datetimes(seconds, nanoseconds)
+    return Dates(wall, None if zoneless else np.nan_to_num(offsets), yearless)
+
+
+def _as_datetimes(seconds: Array, nanoseconds: Array) -> Array:
+    """In microseconds, unless they are finer and few enough years from 1970."""
+    earliest, latest = ((year - 1970) * YEAR for year in _YEARS_IN_NANOSECONDS)
+    if (nanoseconds % 1000).any() and earliest < seconds.min() and seconds.max() < latest:
+        return (seconds * 10**9 + nanoseconds).view("datetime64[ns]")
+    return (seconds * 10**6 + (nanoseconds + 500) // 1000).view("datetime64[us]")
 
 
 def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:

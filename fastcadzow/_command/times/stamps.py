@@ -10,7 +10,7 @@ from ..._times.names import SURE, likeness, words
 from ..reading import cells
 from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
 from ..record import Array
-from .spelling import is_date, month_number
+from .spelling import are_dates, is_date, month_number
 
 DATE_NAME = re.compile(r"date|datum|fecha|month|monat|period|yyyy|\bday\b|\btag\b|stamp")
 _PARTS = {
@@ -27,6 +27,10 @@ _MIDNIGHT = re.compile(rb"[T ]00?:00(:00(\.0*)?)?$")
 class Stamps(NamedTuple):
     columns: list[int]
     cells: Array  # bytes: each row's date, its columns joined
+
+
+def changes_every_row(dates: Array) -> bool:
+    return bool((dates[1:] != dates[:-1]).all())
 
 
 def _joined(parts: Sequence[Array], marks: str = "") -> Array:
@@ -105,7 +109,7 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
         key=lambda c: abs(c - own - 0.5),  # the nearest, and rather after it
     )
     clocks = [c for c in clocks if all(abs(c - own - 0.5) < abs(c - d - 0.5) for d in dated)]
-    daily = len(date.cells) > 2 and (date.cells[1:] != date.cells[:-1]).all()
+    daily = len(date.cells) > 2 and changes_every_row(date.cells)
     if daily:  # then 06:12 may be the sunrise
         clocks = [c for c in clocks if not table.labels[c] or likeness(table.labels[c]) == SURE]
     timed = clocks or "hour" in _named_parts(table)
@@ -169,9 +173,8 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
     if not named and (steps.max() <= 1.5 * np.median(steps) or 0.02 < rising < 0.98):
         return None
     text = np.round(values).astype(np.int64).astype("S")
-    sample = text[:: len(text) // 2000 + 1]
     alike = (np.strings.str_len(text) == len(digits)).all()
-    dated = alike and all(is_date(cell.decode()) for cell in sample)
+    dated = alike and are_dates(text[:: len(text) // 2000 + 1])
     return _with_clock(table, Stamps([column], text)) if dated else None
 
 

@@ -1,11 +1,19 @@
-"""A time step or a sample rate that a header states: fs = 10 kHz, or Delta_X for each channel."""
+"""A time step or a sample rate that a file states: fs = 10 kHz, or Delta_X for each channel.
 
+It counts only where the file has no times, or only a counter. Times that disagree with it win.
+"""
+
+import math
 import re
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+from ..._times.grid import same_step
 from ..._times.names import words
+from ..doubts import warn
 from ..reading import cells
+from ..reading.columns import Table
 from ..record import PER_SAMPLE, UNSTATED, Record
 from . import units
 
@@ -22,91 +30,165 @@ _STATEMENT = re.compile(
 )
 _PER_SECOND = re.compile(r"([kmg]?)(?:hz|sps|(?:sa?|samples)/s)")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-_NEAR_THE_TOP = 200  # lines
+_MOST_READ = 200  # lines of a header, cells of a line, and characters of a cell
 
 
-def key_of(name: str) -> str | None:
-    """The key that a variable's name starts or ends with, as in fs2 or acc_fs, and any unit."""
-    label = re.sub(r"\d+", " ", words([re.sub(r"^Ts(?![a-z])", "dt", name)])).strip()
-    found = re.search(rf"(?<![a-z]){_KEY}(?![a-z])(?: (?P<unit>[a-z]+)$)?", label)
-    if found and found["unit"] and not _step(found, 1.0, found["unit"]):
-        return label[found.start() : found.start("unit")].strip()
-    return found and found[0]
+class Step(NamedTuple):
+    size: float
+    unit: str
+    abbreviation: str = ""  # the key, if it is as short as fs and no unit bears it out
 
 
-def _step(key: re.Match[str], value: float, unit: str | None) -> tuple[float, str] | None:
-    if not 0 < value < float("inf"):
+class Stated(NamedTuple):
+    """What a file states of one signal."""
+
+    steps: Sequence[Step]
+    of_each_channel: Sequence[Step] = ()  # where the file states a step for each column
+    start: float = 0.0  # the time of the first sample
+
+
+def _step(key: re.Match[str], value: float, unit: str | None) -> Step | None:
+    """None if the value or its unit is not that of a step or a rate."""
+    if not 0 < value < math.inf:
         return None
+    if unit is None and key["rate"]:
+        return Step(1 / value, "s", key["rate"] if len(key["rate"]) == 2 else "")
     if unit is None:
-        return (1 / value, "s") if key["rate"] else (value, "s" if key["seconds"] else UNSTATED)
+        return Step(value, "s" if key["seconds"] else UNSTATED)
     if rate := _PER_SECOND.fullmatch(unit.lower()):
-        return 1 / (value * (1e-3 if unit == "mHz" else _PREFIXES[rate[1]])), "s"
+        prefix = 1e-3 if unit == "mHz" else _PREFIXES[rate[1]]
+        return Step(1 / (value * prefix), "s")
     factor, known = units.time_unit(f"({unit.lower()})")
-    return (value * factor, "s") if known == "s" else None
+    return Step(value * factor, "s") if known == "s" else None
+
+
+def _key_in(name: str) -> re.Match[str] | None:
+    """The key that a variable's name starts or ends with, as in fs2 or acc_fs, and any unit."""
+    label = words([re.sub(r"^Ts(?![a-z])", "dt", name)])
+    label = re.sub(r"\d+", " ", label).strip()
+    return re.search(rf"(?<![a-z]){_KEY}(?![a-z])(?: (?P<unit>[a-z]+)$)?", label)
+
+
+def names_a_step(name: str) -> bool:
+    return _key_in(name) is not None
+
+
+def step_in_variable(name: str, value: float) -> Step | None:
+    key = _key_in(name)
+    step = key and (_step(key, value, key["unit"]) or _step(key, value, None))
+    return step and step._replace(abbreviation="")  # as a variable, FS is a rate
 
 
 def _number(cell: str, decimal: str) -> float:
     found = cells.number(cell, decimal)
-    return found if isinstance(found, float) else float("nan")
+    return found if isinstance(found, float) else math.nan
 
 
-def _trimmed(rows: list[list[str]]) -> list[list[str]]:
-    return [[cell[:200].replace("_", " ") for cell in row[:200]] for row in rows[:_NEAR_THE_TOP]]
-
-
-def _by_column(row: list[str], decimal: str) -> list[tuple[float, str] | None]:
+def _steps_by_column(row: list[str], decimal: str) -> list[Step | None]:
     """If the row is a key and several values: the step in each of its cells."""
-    key, each = row and _NAME.fullmatch(row[0]), [_number(cell, decimal) for cell in row]
-    several = key and sum(value > 0 for value in each) > 1
-    return [_step(key, value, key["unit"]) for value in each] if key and several else []
+    key = _NAME.fullmatch(row[0]) if row else None
+    values = [_number(cell, decimal) for cell in row]
+    if key is None or sum(value > 0 for value in values) < 2:
+        return []
+    return [_step(key, value, key["unit"]) for value in values]
 
 
-def _for_all(rows: list[list[str]], decimal: str) -> Iterator[tuple[float, str] | None]:
-    """The value follows its key, or stands under it."""
+def _steps_for_all(rows: list[list[str]], decimal: str) -> Iterator[Step | None]:
+    """Those whose value follows its key, or stands under it."""
     for row, below in zip(rows, [*rows[1:], []], strict=False):
-        if _by_column(row, decimal):
+        if _steps_by_column(row, decimal):
             continue
-        found = list(_STATEMENT.finditer(" ".join(row)))
-        for key in found:
+        statements = list(_STATEMENT.finditer(" ".join(row)))
+        for key in statements:
             yield _step(key, _number(key["value"], decimal), key["after"] or key["unit"])
-        for name, cell in zip(map(_NAME.fullmatch, row), below, strict=False) if not found else ():
-            yield _step(name, _number(cell, decimal), name["unit"]) if name else None
-
-
-def states_steps(rows: list[list[str]]) -> bool:
-    return any(row and _NAME.fullmatch(words([row[0][:200]])) for row in rows[:_NEAR_THE_TOP])
-
-
-def take_step(
-    rows: list[list[str]], decimal: str, column: int, options: Namespace, record: Record
-) -> None:
-    """Give the record the step that these header rows state for its column, if it lacks one."""
-    if record.unit not in (PER_SAMPLE, UNSTATED):
-        return
-    each = [steps for row in _trimmed(rows) if (steps := _by_column(row, decimal))]
-    own = [step for steps in each for step in steps[column : column + 1] if step]
-    if not (found := own or [step for step in _for_all(_trimmed(rows), decimal) if step]):
-        return
-    step, unit = found[0]
-    if record.unit == UNSTATED and not (record.dt == 1 and record.origin % 1 == 0):
-        # The times are this channel's, or those of another, or in another unit.
-        stated = [one[0] for steps in each for one in steps if one] * (not options.time_column)
-        if abs(step / record.dt - 1) < 0.01:
-            record.unit = unit
-        elif own and any(abs(other / record.dt - 1) < 0.01 for other in stated):
-            record.dt, record.unit = step, unit
-            record.notes.append("the step as stated for this channel")
-        return
-    for other, _ in found if options.dt is None else ():
-        if abs(other / step - 1) > 0.01:
-            raise ValueError(f"the file states steps of {step:g} and {other:g}; pass --dt or --fs")
-    record.origin = _start(rows, decimal) + record.origin * step
-    record.dt, record.unit = step, unit
-    record.notes.append("the step as stated")
+        if statements:
+            continue
+        for name, cell in zip(row, below, strict=False):
+            if heading := _NAME.fullmatch(name):
+                yield _step(heading, _number(cell, decimal), heading["unit"])
 
 
 def _start(rows: list[list[str]], decimal: str) -> float:
     """Rigol's oscilloscopes put the first time under Start."""
-    stated = dict(zip(map(str.casefold, rows[-2]), rows[-1], strict=False)) if len(rows) > 1 else {}
+    if len(rows) < 2:
+        return 0.0
+    stated = dict(zip(map(str.casefold, rows[-2]), rows[-1], strict=False))
     start = _number(stated.get("start", ""), decimal)
-    return start if start == start else 0.0
+    return 0.0 if math.isnan(start) else start
+
+
+def states_steps(rows: list[list[str]]) -> bool:
+    """Whether a line of the header starts with a key, and so may state a step for each column."""
+    return any(row and _NAME.fullmatch(words([row[0][:_MOST_READ]])) for row in rows[:_MOST_READ])
+
+
+def stated_in_header(table: Table, column: int) -> Stated:
+    rows = [
+        [cell[:_MOST_READ].replace("_", " ") for cell in row[:_MOST_READ]]
+        for row in table.above[:_MOST_READ]
+    ]
+    start = _start(table.above, table.decimal)
+    by_column = [_steps_by_column(row, table.decimal) for row in rows]
+    own = [step for steps in by_column for step in steps[column : column + 1] if step]
+    if own:
+        return Stated(own, [step for steps in by_column for step in steps if step], start)
+    return Stated([step for step in _steps_for_all(rows, table.decimal) if step], (), start)
+
+
+def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> None:
+    """The record has a step from its times. A stated one may add the unit."""
+    for step in stated.steps:
+        if same_step(step.size, record.dt):
+            if record.unit == UNSTATED:
+                record.unit = step.unit
+            return
+    step = stated.steps[0]
+    are_anothers = any(same_step(other.size, record.dt) for other in stated.of_each_channel)
+    if are_anothers and record.unit == UNSTATED and not options.time_column:
+        record.dt = step.size  # LabVIEW writes the first channel's times only
+        record.unit = step.unit
+        record.notes.append("the step as stated for this channel")
+    elif options.dt is None and not step.abbreviation.isupper():
+        warn(
+            f"the file states a step of {step.size:g}, but its times have one of {record.dt:g}, "
+            "which is used; to use another, pass --dt or --fs"
+        )
+
+
+def _credible_step(steps: Sequence[Step], options: Namespace) -> Step | None:
+    """The one step that these statements give, if they give one."""
+    # In capitals and with no unit, FS is as often a full scale, and SR a slew rate.
+    plain = [step for step in steps if not step.abbreviation]
+    credible = plain or [step for step in steps if not step.abbreviation.isupper()]
+    step = (credible or steps)[0]
+    other = next((one for one in credible if not same_step(one.size, step.size)), None)
+    bare_rate = f"{step.abbreviation} = {1 / step.size:g} has no unit"
+    doubt = ""
+    if other is not None:
+        doubt = f"the file states steps of {step.size:g} and {other.size:g}, so neither is used"
+    elif not credible:
+        doubt = f"{bare_rate}, and is not taken for the sample rate"
+    elif not plain:
+        doubt = f"{bare_rate}, and is taken for the sample rate in Hz"
+    if doubt and options.dt is None:
+        warn(f"{doubt}; to settle it, pass --dt or --fs")
+    return step if credible and other is None else None
+
+
+def use_stated_step(
+    stated: Stated, options: Namespace, record: Record, *, named_times: bool
+) -> None:
+    """Give the record the stated step if it lacks one, and else check its own against it.
+
+    Without `named_times`, whole numbers that rise by one are taken for a counter.
+    """
+    if not stated.steps:
+        return
+    counted = record.unit == UNSTATED and record.dt == 1 and record.origin % 1 == 0
+    if record.unit != PER_SAMPLE and (named_times or not counted):
+        _compare_with_times(stated, options, record)
+    elif step := _credible_step(stated.steps, options):
+        record.origin = stated.start + record.origin * step.size
+        record.dt = step.size
+        record.unit = step.unit
+        record.notes.append("the step as stated")

@@ -1,5 +1,6 @@
 """Units of time in a header."""
 
+import functools
 import re
 
 from ..._times.calendar import DAY, YEAR
@@ -53,11 +54,11 @@ def time_unit(label: str) -> tuple[float, str]:
     return 1.0, bracketed[1] if bracketed and not _NO_UNIT.search(bracketed[1]) else UNSTATED
 
 
+@functools.lru_cache(maxsize=64)
 def seconds_in(unit: str) -> float | None:
-    """None for a unit that is not known."""
-    if re.fullmatch(_YEARS, unit):
-        return YEAR
-    return YEAR / 12 if re.fullmatch("months?", unit) else RESULT_UNITS.get(unit)
+    """The length of a unit of time, as a header spells it; None for one that is not known."""
+    lengths = _SECONDS | {_YEARS: YEAR, "months?": YEAR / 12}
+    return next((size for pattern, size in lengths.items() if re.fullmatch(pattern, unit)), None)
 
 
 def is_unit_row(cells: list[str]) -> bool:

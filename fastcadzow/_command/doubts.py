@@ -1,0 +1,8 @@
+"""A doubt about a file is a warning, wherever there is a sound way to go on."""
+
+import warnings
+
+
+def warn(message: str) -> None:
+    """`main` prints it on standard error, after the file's name."""
+    warnings.warn(message, UserWarning, stacklevel=2)
