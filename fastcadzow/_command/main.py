@@ -88,8 +88,10 @@ def _check_ranges(modes: Any, record: Record, options: Namespace) -> None:
     if options.band and found.size > 0:
         low, high = options.band
         if not ((low <= found) & (found <= high)).any():
-            span = f"{found.min():.4g} to {found.max():.4g}"
-            warn(f"--band {low:g} {high:g} holds none of the modes, which lie from {span}; {unit}")
+            nearest = found[np.argmin(np.abs(found - low))]
+            warn(
+                f"--band {low:g} {high:g} holds no mode, and the nearest is at {nearest:.4g}; {unit}"
+            )
 
 
 def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
