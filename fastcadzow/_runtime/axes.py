@@ -43,7 +43,7 @@ class Axis(NamedTuple):
     def holds_times(self) -> bool:
         """Dates do. So do numbers that are the index or named like time, unless they count."""
         if self.dated:
-            return True
+            return self.is_index or len(self.labels.unique()) > 1
         if self.labels is None or self.labels.dtype.kind not in "iuf":
             return False
         if self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all():
@@ -81,9 +81,15 @@ def along(axes: list[Axis], number: int) -> list[Axis]:
     labels = [axis for axis in axes if axis.number == number]
     times = [axis for axis in labels if axis.holds_times]
     if not times:  # whole milliseconds that are named so beat a bare counter
-        named = [axis for axis in labels[1:] if likeness([str(axis.name)]) >= NAMED]
-        return named[:1] if named and not labels[0].likeness else labels[:1]
-    return sorted(times, key=lambda axis: axis.claim, reverse=True)
+        times = [axis for axis in labels[1:] if likeness([str(axis.name)]) >= NAMED]
+    times.sort(key=lambda axis: axis.claim, reverse=True)
+    if not times:
+        return labels[:1]
+    index, best = labels[0], times[0]
+    is_better_named = likeness([str(index.name)]) > likeness([str(best.name)])
+    if index.labels is not None and is_better_named and not best.dated:
+        return [index, *(axis for axis in times if axis is not index)]  # though it only counts
+    return times
 
 
 def each_axis(x: Any, axes: list[Axis]) -> list[Axis]:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._times.calendar import Dates, clock_change, date_grids, spread
+from .._times.calendar import DAY, YEAR, Dates, clock_change, date_grids, spread
 from .._times.doubts import TimesError, find_carry, uneven
 from .._times.grid import Grid, find_grids, same_step
-from .._times.names import NAMED
+from .._times.names import NAMED, likeness
 from .._types import Array
 from . import checks
 from .axes import Axis, along, each_axis, labellings, likeliest, misplaced
@@ -21,6 +21,7 @@ class _Last(int):
 
 
 LAST = _Last(-1)
+_UNITS = 1e-9, 1e-6, 1e-3, 1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR  # that numbers may count in
 
 
 def _times(axis: Axis) -> Dates | Array | None:
@@ -100,8 +101,11 @@ def _own_grid(axes: list[Axis]) -> tuple[Grid, str]:
     grid, doubt = _grid(times, own)
     for other in others:
         step = _step(other)
-        if step is None or same_step(step, grid.step) or other.dated != own.dated:
+        units = _UNITS if own.dated and not other.dated else (1.0,)
+        if step is None or any(same_step(step * unit, grid.step) for unit in units):
             continue
+        if other.is_index and likeness([str(other.name)]) >= NAMED and own.dated:
+            return _own_grid([other, own])  # the dates are those of something else
         if other.claim == own.claim and not own.is_index:
             raise ValueError(
                 f'dt="auto" cannot tell whether {own.name!r} or {other.name!r} is time; name one '

@@ -106,6 +106,7 @@ OWN_TIMES = {
     "one forecast": xr.DataArray(
         [Y], {"time": SHOTS[:1], "step": pd.to_timedelta(T, "s")}, ("time", "step")
     ),
+    "a constant date": xr.DataArray(Y, {"time": T, "on": ("time", HOURS[:1].repeat(200))}, "time"),
     "unix times": pd.Series(Y[KEPT], 1.7e9 + JITTERED),
     "single precision": pd.Series(Y, (T + 5000).astype("f4")),
     "nullable": pd.DataFrame({"a": Y, "b": np.where(T == 0.1, None, Y)}, T).astype("Float64"),
@@ -160,6 +161,9 @@ def test_labels_in_doubt_are_a_question(message, x):
 
 DOUBTS = {
     "those of 'acq_time'": xr.DataArray(Y, {"tau": T, "acq_time": ("tau", 2500 * T)}, "tau"),
+    "those of 'saved'": xr.DataArray(
+        Y, {"time": T, "saved": ("time", HOURS[0] + pd.to_timedelta(7 * T, "s"))}, "time"
+    ),
     "rounded steps of 0.00116": pd.Series(Y, T)[np.arange(200) % 7 < 6],
     "those jumps are gaps": pd.Series(Y, T)[np.arange(200) % 100 < 40].pipe(
         lambda x: pd.concat([x, x.set_axis(x.index + 0.2)])

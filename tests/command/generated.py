@@ -80,6 +80,11 @@ def columns_that_need_no_choice():
         yield Case(
             f"{name}, a host's clock", table(f"{name},timestamp,y", T, JITTERED, Y), "", 1e-3
         )
+    yield Case("a temperature named t", table("year,t", 1900 + COUNT, Y), "", 1)
+    yield Case("t beside", table("elapsed,y,t", T, Y, noise), "--column y", 1e-3)
+    yield Case("t first", table("t,y", noise, Y), "--column y", 1)
+    yield Case("one date", table("elapsed,y,date", T, Y, ["2024-03-01"] * N), "--column y", 1e-3)
+    yield Case("one exposure", table("x,y,exposure time", T, Y, [5] * N), "--column y", 1e-3)
     yield Case("a falling axis", table("depth,y", T[::-1], Y[::-1]), "", 1e-3)
     yield Case("a ramp as a channel", table("t,a,b,c", T, Y, -Y, 1e-3 * T), "--shared", 1e-3)
     skewed = table("time1,a,time2,b", T, Y, T + 5e-4, -Y)
@@ -107,7 +112,7 @@ def statements_in_a_header():
 
 
 def variables_beside_the_signal():
-    names = ("f1", "bin1", "T1", "acq_time", "timestamp", "Time_chan_2")
+    names = ("f1", "bin1", "T1", "t1", "acq_time", "timestamp", "Time_chan_2")
     for save, name, kind in itertools.product((npz, mat), names, NEIGHBOURS):
         for time, signal in (("t", "x1"), ("Time_domain", "Time_chan_1")):
             content = save(**{time: T, signal: Y, name: NEIGHBOURS[kind]})
@@ -124,6 +129,8 @@ def variables_in_other_layouts():
         files = {
             "a frequency axis": (save(x1=Y, f1=2.5 * COUNT), "--variable x1", 1),
             "a rate that disagrees": (save(t=T, x2=Y, fs2=50.0), "", 1e-3),
+            "a suffix": (save(time=T, p_room=Y, t_room=9 * T), "--variable p_room", 1e-3),
+            "numbered runs": (save(t=4 * T, x=-Y, t2=T, x2=Y), "--variable x2", 1e-3),
             "two rates": (save(y=Y, fs=10.0, dt=2.0), "", 1),
             "two clocks": (save(t=T, time=1000 * T, y=Y), "", 1e-3),
             "a host's clock": (save(time=T, timestamp=JITTERED, y=Y), "--variable y", 1e-3),

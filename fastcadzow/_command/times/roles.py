@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.names import NAMED, likeness, rises, runs_evenly, runs_one_way, words
+from ..._times.names import MAYBE, NAMED, likeness, rises, runs_evenly, runs_one_way, words
 from .. import limits
 from ..doubts import warn
 from ..reading.choosing import find_column
@@ -87,6 +87,16 @@ def check_is_no_time(values: Array, subject: str, remedy: str, *, step_is_known:
     warn(doubt)
 
 
+def _starts_with_times(table: Table, numeric: list[int]) -> bool:
+    return any(runs_evenly(table.values(c)) and not counts_rows(table, c) for c in numeric[:1])
+
+
+def _may_be_a_temperature(table: Table, column: int) -> bool:
+    """Whether it is headed t, and goes up and down."""
+    short_name = re.match(r"t\d*\b", label_of(table, column))
+    return bool(short_name) and not runs_one_way(table.values(column))
+
+
 def _headed_as_time(
     table: Table, numeric: list[int], has_other_times: bool
 ) -> tuple[list[int], set[int]]:
@@ -107,7 +117,11 @@ def _headed_as_time(
     if not found and has_other_times:
         found = even_with_unit
     elif not found:
-        found = monotonic[:1] or named[:1]  # spoilt times are refused later, with their cause
+        found = monotonic[:1]
+        if found and rank[found[0]] == MAYBE and found[0] != numeric[0]:
+            warn(f"{table.title(found)} is taken for time; if it is not, pass --time-column")
+    if not found and not has_other_times and not _starts_with_times(table, numeric):
+        found = named[:1]  # spoilt times are refused later, with their cause
     patterns = {heading_pattern(table, c) for c in found}
     headed_alike = [c for c in monotonic if heading_pattern(table, c) in patterns]
     leading = [c for c in even_with_unit if found and c < min(found)]
@@ -160,6 +174,10 @@ def _flagged_column(table: Table, options: Namespace, signal: int | None) -> int
     return column
 
 
+def _is_constant(times: Times) -> bool:
+    return times.dates is not None and bool((times.dates == times.dates[0]).all())
+
+
 def _is_surely_time(table: Table, column: int) -> bool:
     named = likeness(table.labels[column]) >= NAMED
     return (named and runs_evenly(table.values(column))) or counts_rows(table, column)
@@ -197,10 +215,13 @@ def find_times(
     has_other_times = bool(dates or clocks) or flagged is not None
     headed, redundant = _headed_as_time(table, numeric, has_other_times)
     no_signal = {*headed, *redundant, *in_dates, *clocks, *counters}
-    found = [Times([c]) for c in headed] + dates + [Times([c]) for c in clocks]
+    found = [Times([c], guessed=_may_be_a_temperature(table, c)) for c in headed]
+    found += dates + [Times([c]) for c in clocks]
     if flagged is not None:
         found = [times for times in dates if flagged in times.columns][:1] or [Times([flagged])]
         no_signal.add(flagged)
+    elif all(map(_is_constant, found)) and _starts_with_times(table, numeric):
+        found = []  # the day of the measurement, beside its times
     if found:
         for c in numeric[:_FIRST_FEW]:
             if c in no_signal or c == signal:
@@ -210,7 +231,7 @@ def find_times(
                 no_signal.add(c)
         return found, no_signal
 
-    rest = [c for c in table.of_kind(NUMBERS) if c not in counters and c != weights]
+    rest = [c for c in table.of_kind(NUMBERS) if c not in no_signal and c != weights]
     if len(rest) > 1 + options.complex:
         found = _times_by_position(table, rest, signal, options)
         no_signal |= {times.column for times in found}

@@ -69,6 +69,13 @@ def time_likeness(name: str, variable: Variable) -> int:
     return max(by_name, NAMED) if variable.kind in "mM" else by_name
 
 
+def _plainest(names: list[str]) -> list[str]:
+    """Those with the fewest numbers and suffixes."""
+    names = list(filter(has_plain_time_name, names)) or names
+    marks = {name: len(re.findall(r"\d+|_", name)) for name in names}
+    return [name for name in names if marks[name] == min(marks.values())]
+
+
 class TimeVariables:
     """The variables that time one signal. `names` holds the likeliest first, and may be empty."""
 
@@ -113,11 +120,29 @@ class TimeVariables:
         names = [name for name in names if not belongs_to_another_structure(name)]
         if not names:
             return []
-        if found := namesakes(self._signal, names):
-            return [names[i] for i in found]
-        names = list(filter(has_plain_time_name, names)) or names
-        marks = {name: len(re.findall(r"\d+|_", name)) for name in names}
-        return [name for name in names if marks[name] == min(marks.values())]
+        return [names[i] for i in namesakes(self._signal, names)] or _plainest(names)
+
+    def _displaces(self, namesake: str, main: str) -> bool:
+        """Whether the file gives the `main` times to other signals, and these to this one."""
+        if "." in namesake:
+            return True
+        signals = [
+            name
+            for name, variable in self._variables.items()
+            if variable.shape and variable.kind in "iufc" and name not in self._unused
+        ]
+        if namesakes(main, [*signals, ""]):
+            return True
+        stems = {re.split(r"[\d_]", name.lower())[0] for name in (namesake, main)}
+        return len(stems) == 1 and len(signals) > 1
+
+    def _named_as_time(self, names: list[str]) -> list[str]:
+        """The signal's own times, and then any that it must be warned of."""
+        own = sorted(self._closest(names), key=self._claim, reverse=True)
+        main = [name for name in _plainest(names) if has_plain_time_name(name) and "." not in name]
+        if not own or len(main) != 1 or main[0] in own:
+            return own
+        return own if self._displaces(own[0], main[0]) else main + own
 
     def _fits(self, name: str) -> bool:
         variable = self._variables[name]
@@ -171,12 +196,12 @@ class TimeVariables:
         # A T counts only for want of a surer name, as it may be a temperature.
         named = [name for name in named if rank[name] > MAYBE] or named
         found = self._named_after_signal(with_axes=not (named or self._steps))
-        found = found or self._closest(named)
+        found = found or self._named_as_time(named)
         structure = self._signal.removesuffix(_field(self._signal))
         if structure and any(name.startswith(structure) for name in self._steps):
             # The step in the signal's own structure beats times outside it.
             found = [name for name in found if name.startswith(structure)]
-        return sorted(found, key=self._claim, reverse=True)
+        return found
 
     def _claim(self, name: str) -> tuple[bool, int]:
         return has_plain_time_name(name), time_likeness(name, self._variables[name])
@@ -243,11 +268,14 @@ class TimeVariables:
         place(table, own, self._options, record)
 
     def _rival(self, table: Table, own: Times, others: list[Times]) -> Times | None:
-        """Other times in the same unit that disagree."""
+        """Other times that disagree. Those of a vague name are compared in one unit only."""
         used = sampling(table, own, self._options)
+        is_plain = has_plain_time_name(table.labels[own.column][0])
         for other in others:
             tried = sampling(table, other, self._options)
-            if used and tried and tried.unit == used.unit and not tried.agrees_with(used):
+            if not (used and tried) or tried.agrees_with(used):
+                continue
+            if is_plain or tried.unit == used.unit:
                 return other
         return None
 
