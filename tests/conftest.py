@@ -3,6 +3,15 @@ import os
 import numpy as np
 import pytest
 
+import fastcadzow as fc
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Compile once, on all cores, before the workers would each do it for themselves."""
+    if not (hasattr(session.config, "workerinput") or session.config.option.collectonly):
+        fc.prepare()
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _private_wisdom(tmp_path_factory):

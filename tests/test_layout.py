@@ -11,6 +11,8 @@ KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow"]
 KERNELS += ["leastsquares", "noise", "search", "misfit"]
 FLOORS = [
     "_types",
+    "_version",
+    "_files",
     "_machine",
     "_times",
     *(f"_kernels.{name}" for name in KERNELS),
@@ -19,6 +21,7 @@ FLOORS = [
     "_results",
 ]
 FLOORS += ["_api", "__init__", "_command", "__main__"]
+FOR_THE_COMMAND = ("_command", "_times", "_machine", "_files", "_version", "_api.prepare")
 
 
 def imports():
@@ -42,7 +45,7 @@ def test_imports_point_down():
         for other in others:
             assert floor(other) <= floor(module), f"{module} imports {other}"
             if module.startswith("_command"):
-                assert other.startswith(("_command", "_times", "_machine")), (
+                assert other.startswith(FOR_THE_COMMAND), (
                     "the command uses the public interface only"
                 )
             if module.startswith("_api") and other.startswith("_kernels"):

@@ -2,8 +2,11 @@
 
 import warnings
 
-from .._runtime import checks, memory, rehearsal
+from .._runtime import checks, memory, precompile
 from .._runtime.fft import plans
+
+# For the command alone. The library never runs uncompiled by itself, as people time its calls.
+uncompiled_at_first = precompile.uncompiled_at_first
 
 
 def prepare(n: int | None = None, *more: int) -> None:
@@ -18,7 +21,7 @@ def prepare(n: int | None = None, *more: int) -> None:
     """
     lengths = [checks.integer("n", length, 3) for length in ([] if n is None else [n]) + [*more]]
     troubles = []
-    if not rehearsal.compile_and_save():
+    if not precompile.compile_and_save():
         troubles.append(
             "compiled code cannot be saved, so each process will compile what it needs; "
             "set NUMBA_CACHE_DIR to a writable folder with room"

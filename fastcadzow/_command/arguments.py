@@ -4,10 +4,10 @@ import argparse
 import math
 import re
 import sys
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
 
+from .._version import VERSION
 from .times.spelling import ORDERS
 from .times.units import RESULT_UNITS
 from .writing.escapes import printable
@@ -162,18 +162,11 @@ def _add_common(parser: Any) -> None:
     add("--axis", type=int, metavar="A", help="arrays: the time axis (default: the last)")
 
 
-def _version() -> str:
-    try:
-        return version("fastcadzow")
-    except PackageNotFoundError:
-        return "(not installed)"
-
-
 def parse(argv: list[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="fastcadzow", description="Find the damped exponentials in a signal, or denoise it."
     )
-    parser.add_argument("--version", action="version", version=f"fastcadzow {_version()}")
+    parser.add_argument("--version", action="version", version=f"fastcadzow {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
     source = "delimited text, .npy, .npz, .mat, .xlsx or WAV, also as .gz; - for standard input"
 

@@ -14,6 +14,7 @@ import numpy as np
 
 import fastcadzow as fc
 
+from .._api.prepare import uncompiled_at_first
 from . import arguments
 from .doubts import warn
 from .reading import files
@@ -24,6 +25,7 @@ from .writing.flags import with_flags
 from .writing.output import OutputError, guarded_output
 
 _LONG = 100_000  # samples, from which one signal gets a progress bar
+_UNCOMPILED_SECONDS = 4.0  # about a tenth of what compiling takes
 _AS_GIVEN = (
     "rank", "offset", "method", "window", "max_rank", "max_iter", "workers",
     "noise", "robust", "decay", "zoom", "frequencies",
@@ -89,9 +91,7 @@ def _check_ranges(modes: Any, record: Record, options: Namespace) -> None:
         low, high = options.band
         if not ((low <= found) & (found <= high)).any():
             nearest = found[np.argmin(np.abs(found - low))]
-            warn(
-                f"--band {low:g} {high:g} holds no mode, and the nearest is at {nearest:.4g}; {unit}"
-            )
+            warn(f"--band {low:g} {high:g} holds no mode; {unit}, and one is at {nearest:.4g}")
 
 
 def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
@@ -130,6 +130,14 @@ def _prepare(options: Namespace) -> bool:
 def _run(options: Namespace) -> bool:
     if options.command == "prepare":
         return _attempt("fastcadzow", partial(_prepare, options))
+    with uncompiled_at_first(_UNCOMPILED_SECONDS) as allowance:
+        succeeded = _process_files(options)
+    if allowance.was_used and allowance.is_open:
+        say("fastcadzow", "this ran uncompiled; `fastcadzow prepare` makes later runs faster")
+    return succeeded
+
+
+def _process_files(options: Namespace) -> bool:
     if options.command == "denoise":
         return _attempt(
             files.display_name(options.source), partial(_denoise_file, options), options.start

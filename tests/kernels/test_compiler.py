@@ -11,9 +11,11 @@ import time
 import psutil
 import pytest
 
+from fastcadzow._command.main import main
 from fastcadzow._kernels.compiler import cpu, jit, store
 
 from ..processes import PRINTED, PRODUCT, finish, posix_only, python, start
+from ..records import ROOT
 
 COMPLEX_PRODUCT = PRODUCT.replace("5])", "5 + 0j])").replace(".round", ".real.round")
 X86 = platform.machine().lower() in ("x86_64", "amd64")
@@ -81,7 +83,7 @@ def test_a_full_disk_leaves_no_trace(cache):
 
 
 def test_a_cache_that_cannot_be_written_is_still_read(cache):
-    locked = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/no/such/file'); "
+    locked = "import pathlib; pathlib.Path.touch = lambda *_, **__: open('/no/such/file'); "
     assert run(cache, locked + PRODUCT) == 0
 
 
@@ -104,29 +106,62 @@ def test_settings_that_change_the_code_do_not_share_it(cache):
     assert (run(cache, settings=checked), run(cache)) == (0, 0)
 
 
-def test_a_disabled_compiler_is_named():
-    done = python("-c", PRODUCT, environment={"NUMBA_DISABLE_JIT": "1"})
-    assert "RuntimeError" in done.stderr.splitlines()[-1]
-    assert "NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]
+def first_answer(cache, seconds, *words, setup=""):
+    """The command with an empty cache, and so many seconds to run uncompiled."""
+    script = (
+        f"import sys; from fastcadzow._command import main; main._UNCOMPILED_SECONDS = {seconds}\n"
+        f"{setup}\nassert main.main(sys.argv[1:]) == 0\n"
+        "import psutil; assert not psutil.Process().children()"
+    )
+    done = python("-c", script, *words, environment={"NUMBA_CACHE_DIR": str(cache)})
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_the_first_answer_does_not_wait_for_the_compiler(tmp_path, capsys):
+    words = ["fit", str(ROOT / "docs" / "ringdown.csv")]
+    done = first_answer(tmp_path, 600, *words)
+    assert main(words) == 0
+    assert done.stdout == capsys.readouterr().out
+    assert done.stderr.splitlines()[1:] == [
+        "fastcadzow: this ran uncompiled; `fastcadzow prepare` makes later runs faster"
+    ]
+
+
+def test_a_job_that_runs_out_of_time_is_compiled(tmp_path, capsys):
+    """All code is at hand but the quickest to compile."""
+    own = store.writable_folder()
+    copy = tmp_path / store.folder_name()
+    shutil.copytree(own, copy, ignore=shutil.ignore_patterns("screen_rows*"))
+    words = ["fit", str(ROOT / "docs" / "ringdown.csv")]
+    done = first_answer(tmp_path, 0, *words)
+    assert main(words) == 0
+    assert done.stdout == capsys.readouterr().out
+    assert ("compiling" in done.stderr, "uncompiled" in done.stderr) == (True, False)
+    assert any(copy.glob("screen_rows*"))
 
 
 # `prepare` for two small groups, so that one goes to a helper.
 SMALL = """
 import sys, fastcadzow as fc
-from fastcadzow._kernels.compiler import jit
-from fastcadzow._runtime import rehearsal
-rehearsal._GROUPS, rehearsal.usable_cores = {"screen_rows:d": 1, "multiply_rows:d": 1}, lambda: 2
+from fastcadzow._kernels.compiler import helpers, jit
+from fastcadzow._runtime import precompile
+precompile._GROUPS, precompile.usable_cores = {"screen_rows:d": 1, "multiply_rows:d": 1}, lambda: 2
 """
 
 
 @pytest.mark.parametrize(
     ("trouble", "helped"),
     [("", True), ("sys.executable = '/no/such/python'", False), ("sys.frozen = True", False),
-     ("rehearsal.__name__ = 'cannot.be.imported'", False)],
+     ("precompile.__name__ = 'cannot.be.imported'", False),
+     ("helpers._SCRIPT = 'import time; time.sleep(1e6)'; helpers._LONGEST_IDLE = 1", False),
+     ("helpers._SCRIPT = 'while True: pass'; helpers._LONGEST_OVERRUN = 0.1", False),
+     ("open('threading.py', 'w').write('raise SystemExit')", True)],
 )  # fmt: skip
 def test_what_no_helper_delivers_is_compiled_here(tmp_path, trouble, helped):
     script = f"{SMALL}{trouble}\nfc.prepare(); print('multiply' in jit.lowered)"
-    done = python("-c", AS_NOTEBOOK + script, environment={"NUMBA_CACHE_DIR": str(tmp_path)})
+    environment = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = python("-c", AS_NOTEBOOK + script, environment=environment, cwd=tmp_path)
     assert done.stdout == f"{not helped}\n"
     assert re.fullmatch(r"fastcadzow: compiling.* 10% .*done\n", done.stderr)
     assert run(tmp_path) == 0
@@ -137,7 +172,7 @@ def test_what_no_helper_delivers_is_compiled_here(tmp_path, trouble, helped):
 def test_no_helper_is_left_behind(tmp_path, how):
     script = (
         f"{SMALL}import signal, time; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "rehearsal._GROUPS = {'screen_rows:d': 1, 'search_rows:d': 1}\n"
+        "precompile._GROUPS = {'screen_rows:d': 1, 'search_rows:d': 1}\n"
         "jit.njit = lambda _: (print(flush=True), time.sleep(1e6))\n"
         "try: fc.prepare()\nexcept KeyboardInterrupt: print(flush=True); time.sleep(1e6)"
     )
@@ -174,6 +209,12 @@ def test_an_edit_to_any_kernel_changes_the_cache_key(cache, tmp_path):
         path.write_bytes(path.read_bytes() + b"#")
         digests.add(store.source_digest(copy))
         assert len(digests) == count
+
+
+def test_a_new_version_changes_the_key_where_there_is_no_source(tmp_path, monkeypatch):
+    before = store.source_digest(tmp_path)
+    monkeypatch.setattr(store, "VERSION", "99")
+    assert store.source_digest(tmp_path) != before
 
 
 WARM = "import numba; numba.njit(lambda: 0)(); from numba.core import codegen; "

@@ -4,10 +4,12 @@ import errno
 import io
 import os
 import shutil
-import tempfile
+import stat
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from ..._files import create_unique
 
 
 class _Checked(io.BufferedWriter):
@@ -28,8 +30,11 @@ def check_target(target: Path, *, force: bool) -> None:
 
 def atomically(target: Path, write: Callable[[Any], None], *, force: bool) -> None:
     place = target.resolve() if force else target  # replace the file behind a link, not the link
-    with tempfile.TemporaryDirectory(dir=place.parent, prefix=".fastcadzow-") as folder:
-        draft = Path(folder) / "draft"
+    draft = create_unique(place.parent, prefix=".fastcadzow-")
+    try:
+        if place.is_file():  # before any content, which may be as private as the old
+            shutil.copymode(place, draft)
+            draft.chmod(draft.stat().st_mode | stat.S_IWUSR)
         with io.FileIO(draft, "w") as raw, _Checked(raw) as stream:
             write(stream)
             stream.flush()
@@ -43,3 +48,5 @@ def atomically(target: Path, write: Callable[[Any], None], *, force: bool) -> No
         if place.is_file():
             shutil.copymode(place, draft)
         draft.replace(place)
+    finally:
+        draft.unlink(missing_ok=True)

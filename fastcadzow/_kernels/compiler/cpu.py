@@ -6,6 +6,7 @@ from typing import Any
 
 import llvmlite
 import numba
+from llvmlite import binding
 
 # Only assembly or an intrinsic can call for these, so they never occur in the kernels.
 _UNUSED = re.compile(
@@ -17,6 +18,19 @@ _SETTINGS = (
     "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT",
     "DEBUG_NRT", "EXTEND_VARIABLE_LIFETIMES", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS",
 )  # fmt: skip
+
+
+def _has_wide_vectors() -> bool:
+    config = numba.config
+    if config.CPU_NAME or config.CPU_FEATURES is not None or not config.ENABLE_AVX:
+        return False
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+LANES = 8 if _has_wide_vectors() else 4  # doubles in a vector
 
 
 def short_hash(value: Any) -> str:

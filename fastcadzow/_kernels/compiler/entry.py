@@ -14,7 +14,7 @@ from typing import Any, cast
 import numba
 
 from ..exchange.control import STOP
-from . import cpu, helpers, jit, store
+from . import cpu, helpers, jit, store, uncompiled
 from .jit import Array, F
 from .notice import Notice
 
@@ -36,8 +36,19 @@ class Entry:
         self.variants: dict[Any, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        if arguments[1].dtype not in self.variants:
-            build([Variant(self, arguments)], arguments[0])
+        compiled = self.variants.get(arguments[1].dtype)
+        return (compiled or self._without_code)(*arguments)
+
+    def _without_code(self, *arguments: Any) -> Any:
+        if numba.config.DISABLE_JIT:
+            return uncompiled.run(self.function, arguments)
+        variant = Variant(self, arguments)
+        allowance = uncompiled.open_allowance()
+        if allowance is not None and not variant.is_at_hand():
+            finished, result = allowance.attempt(self.function, arguments)
+            if finished:
+                return result
+        build([variant], arguments[0])
         return self.variants[arguments[1].dtype](*arguments)
 
 
@@ -45,11 +56,6 @@ class Variant:
     """An entry point for arguments of these types."""
 
     def __init__(self, entry: Entry, arguments: tuple[Any, ...]) -> None:
-        if numba.config.DISABLE_JIT:
-            raise RuntimeError(
-                "fastcadzow's kernels run only when they are compiled, and NUMBA_DISABLE_JIT is "
-                "set; unset it"
-            )
         self.entry, self._dtype = entry, arguments[1].dtype
         self._signature = tuple(map(numba.typeof, arguments))
         self.name = f"{entry.function.__name__}:{self._dtype.char}"
@@ -93,17 +99,21 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
     notices: list[Notice] = []
     done, abandoned = threading.Event(), threading.Event()
 
+    def announce() -> None:
+        if not (notices or quiet) and store.supported():
+            own = [variant for variant in variants if not helpers.are_at(variant.name)]
+            notices.append(Notice(variant.entry.function for variant in own))
+
     def work() -> None:
         try:
             for variant in variants:
                 while helpers.are_at(variant.name) and not variant.is_at_hand():
+                    announce()
                     time.sleep(_POLL)
                 with _lock:
                     if abandoned.is_set() or variant.load():
                         continue
-                    if not (notices or quiet) and store.supported():
-                        own = [v for v in variants if not helpers.are_at(v.name)]
-                        notices.append(Notice(v.entry.function for v in own))
+                    announce()
                     variant.compile()
         except BaseException as error:
             failures.append(error)

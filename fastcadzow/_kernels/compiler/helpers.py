@@ -9,46 +9,112 @@ import contextlib
 import os
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
-# It ends when its standard input does, and so with this process, however that is killed.
+import psutil
+
 _SCRIPT = """
-import importlib, os, sys, threading
-sys.path[:] = sys.argv[3:]
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-importlib.import_module(sys.argv[1]).compile_for_another(sys.argv[2].split())
+import importlib, os, sys
+sys.path[:] = sys.argv[5:]
+importlib.import_module(sys.argv[1]).end_with(int(sys.argv[2]))
+importlib.import_module(sys.argv[3]).compile_for_another(sys.argv[4].split())
 os._exit(0)
 """
+_LONGEST_IDLE = 10.0  # seconds without any CPU time, after which a helper counts as hung
+_LONGEST_OVERRUN = 4.0  # times the CPU time that its work takes on an ordinary machine
+_POLL = 0.1  # seconds between a helper's looks at its parent
 
-_running: list[tuple[subprocess.Popen[bytes], list[str]]] = []
+
+class _Helper:
+    def __init__(self, command: list[str], names: list[str], seconds: float) -> None:
+        none = subprocess.DEVNULL
+        self.names = names
+        self._process = subprocess.Popen(command, stdin=none, stdout=none, stderr=none)
+        self._allowed = _LONGEST_OVERRUN * seconds
+        self._used = 0.0
+        self._last_progress = time.monotonic()
+
+    def is_working(self) -> bool:
+        """A helper that hangs, or takes far too long, is ended."""
+        if self._process.poll() is not None:
+            return False
+        used = self._cpu_time()
+        if used > self._used:
+            self._used = used
+            self._last_progress = time.monotonic()
+        if used > self._allowed or time.monotonic() - self._last_progress > _LONGEST_IDLE:
+            self.end()
+            return False
+        return True
+
+    def _family(self) -> list[psutil.Process]:
+        """On Windows, a virtual environment's python.exe only starts the real one."""
+        process = psutil.Process(self._process.pid)
+        return [process, *(process.children() if os.name == "nt" else [])]
+
+    def _cpu_time(self) -> float:
+        with contextlib.suppress(psutil.Error):
+            return float(sum(sum(process.cpu_times()[:2]) for process in self._family()))
+        return self._used
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.wait()
 
 
-def start(module: str, names: list[str]) -> bool:
-    """Have `compile_for_another` of that module run on these names. Return whether it is."""
+_running: list[_Helper] = []
+
+
+def _search_path() -> list[str]:
+    """This process's, but not whatever folder is the current one: it holds the user's files."""
+    folders = [str(folder) for folder in sys.path if folder]
+    above_package = str(Path(__file__).parents[3])
+    return folders if above_package in folders else [*folders, above_package]
+
+
+def start(module: str, names: list[str], seconds: float) -> bool:
+    """Have `compile_for_another` of that module run on these names. Return whether it is.
+
+    `seconds` is about how long that takes.
+    """
     program = Path(sys.executable or "").name.lower()
     if getattr(sys, "frozen", False) or not program.startswith("python"):
         return False  # it would start the application again
-    words = [sys.executable, "-c", _SCRIPT, module, " ".join(names), *map(str, sys.path)]
+    arguments = [__name__, str(os.getpid()), module, " ".join(names), *_search_path()]
     try:
-        quiet = subprocess.DEVNULL
-        _running.append(
-            (subprocess.Popen(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet), names)
-        )
+        _running.append(_Helper([sys.executable, "-P", "-c", _SCRIPT, *arguments], names, seconds))
     except (OSError, ValueError, RuntimeError):
         return False
     return True
 
 
+def end_with(parent_id: int) -> None:
+    """In a helper: exit as soon as the parent has, however that was killed.
+
+    This polls. A thread that blocks on a pipe deadlocks the loading of DLLs on Windows.
+    """
+    parent = psutil.Process(parent_id)
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.Error):
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_POLL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def are_at(name: str) -> bool:
-    return any(name in names and process.poll() is None for process, names in _running)
+    return any(name in helper.names and helper.is_working() for helper in _running)
 
 
 @atexit.register
 def stop() -> None:
     with contextlib.suppress(IndexError):
-        while process := _running.pop()[0]:
-            with process:  # which closes its pipe, and waits
-                process.kill()
+        while True:
+            _running.pop().end()
 
 
 if hasattr(os, "register_at_fork"):

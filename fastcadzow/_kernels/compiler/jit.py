@@ -3,11 +3,11 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload
 
 from ..._types import Array as Array
 
@@ -22,22 +22,37 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
 
 _unlinked: list[tuple[Callable[..., Any], bool]] = []  # functions, and whether they allocate
-marked: set[Callable[..., Any]] = set()
+marked: dict[Callable[..., Any], Callable[..., Any]] = {}  # the source that each is compiled from
 lowered: list[str] = []  # those compiled so far, once for each set of types
 
 
 def kernel(function: F) -> F:
     """Mark a function for kernels to call. It cannot allocate, so it counts no references."""
     _unlinked.append((function, False))
-    marked.add(function)
+    marked[function] = function
     return function
 
 
 def allocating(function: F) -> F:
     """Mark a function for kernels to call that creates or returns arrays."""
     _unlinked.append((function, True))
-    marked.add(function)
+    marked[function] = function
     return function
+
+
+def primitive(uncompiled: Callable[..., Any]) -> Callable[[F], F]:
+    """As `kernel`, for a loop over vectors. To Python, its name then stands for `uncompiled`."""
+
+    def mark(source: F) -> F:
+        _unlinked.append((uncompiled, False))
+        marked[uncompiled] = source
+        return cast(F, uncompiled)
+
+    return mark
+
+
+def _link_plainly(function: Callable[..., Any], source: Callable[..., Any]) -> None:
+    overload(function, jit_options=OPTIONS, strict=False)(lambda *_: source)
 
 
 @functools.cache
@@ -74,7 +89,7 @@ def njit(function: Callable[..., Any], **more: Any) -> Any:
     while _unlinked:
         callee, allocates = _unlinked.pop()
         if linking:
-            linking.subroutine(callee, OPTIONS, lowered, allocates=allocates)
+            linking.subroutine(callee, marked[callee], OPTIONS, lowered, allocates=allocates)
         else:
-            register_jitable(**OPTIONS)(callee)
+            _link_plainly(callee, marked[callee])
     return numba.njit(**OPTIONS, **(linking.ENTRY_OPTIONS if linking else {}), **more)(function)

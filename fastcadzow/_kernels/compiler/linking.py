@@ -115,9 +115,14 @@ def _collector_paused() -> Iterator[None]:
 
 
 def subroutine(
-    function: Callable[..., Any], options: dict[str, Any], lowered: list[str], *, allocates: bool
+    function: Callable[..., Any],
+    source: Callable[..., Any],
+    options: dict[str, Any],
+    lowered: list[str],
+    *,
+    allocates: bool,
 ) -> None:
-    """Make `function` callable from compiled code. To Python it stays the plain function.
+    """Make compiled code run `source` where it calls `function`. To Python that stays as it is.
 
     Its name is added to `lowered` whenever it is compiled.
     """
@@ -132,7 +137,7 @@ def subroutine(
         library = _Deferred(function.__qualname__, compact=allocates)
         with _collector_paused():
             result = compiler.compile_extra(
-                *contexts, function, argument_types, None, flags, {}, library, _Lean
+                *contexts, source, argument_types, None, flags, {}, library, _Lean
             )
         lowered.append(function.__name__)
         return result
@@ -163,8 +168,8 @@ def self_test(options: dict[str, Any]) -> None:
         y[0] = leaf(x)
         return leaf(y)
 
-    subroutine(leaf, options, [], allocates=False)
-    subroutine(branch, options, [], allocates=True)
+    subroutine(leaf, leaf, options, [], allocates=False)
+    subroutine(branch, branch, options, [], allocates=True)
     root = numba.njit(**options, **ENTRY_OPTIONS)(lambda x: branch(x) * leaf(x))
     if root(np.ones(1)) != 6.0:
         raise RuntimeError("the linked code gives a wrong result")

@@ -1,13 +1,14 @@
 """Raw memory, calls by address, and the few spots where code differs with the dtype."""
 
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+
+from . import in_numpy
+from .intrinsic import intrinsic
 
 _BYTES = ir.IntType(8).as_pointer()
 
@@ -24,33 +25,38 @@ def part_pointer(context: Any, builder: Any, array_type: Any, array: Any, offset
     return builder.gep(builder.bitcast(data, part.as_pointer()), [offset], inbounds=True)
 
 
-@intrinsic
-def epsilon(typing: Any, array: Any) -> Any:
+@intrinsic(in_numpy.epsilon)
+def epsilon(array: Any) -> Any:
     """The rounding of an array's precision: a constant."""
     value = float(np.finfo(str(part_type(array))).eps)
     return types.float64(array), lambda context, *_: context.get_constant(types.float64, value)
 
 
-def _kind(choose: Callable[[bool, bool], tuple[bool, bool]]) -> Any:
-    """From whether a dtype is complex and double, to an empty array that stands for another."""
-
-    def kind(typing: Any, array: Any) -> Any:
-        wide = part_type(array) == types.float64
-        is_complex, wide = choose(isinstance(array.dtype, types.Complex), wide)
-        name = f"complex{128 if wide else 64}" if is_complex else f"float{64 if wide else 32}"
-        result = types.Array(getattr(types, name), 1, "C")
-        return result(array), lambda context, *_: context.get_constant_null(result)
-
-    return intrinsic(kind)
+def _empty_array(array: Any, is_complex: bool, is_double: bool) -> Any:
+    """An intrinsic's signature and code, for an empty array that only stands for its dtype."""
+    bits = 64 if is_double else 32
+    name = f"complex{2 * bits}" if is_complex else f"float{bits}"
+    result = types.Array(getattr(types, name), 1, "C")
+    return result(array), lambda context, *_: context.get_constant_null(result)
 
 
-in_double = _kind(lambda is_complex, wide: (is_complex, True))
-real_kind = _kind(lambda is_complex, wide: (False, wide))
-complex_kind = _kind(lambda is_complex, wide: (True, wide))
+@intrinsic(in_numpy.in_double)
+def in_double(array: Any) -> Any:
+    return _empty_array(array, isinstance(array.dtype, types.Complex), is_double=True)
 
 
-@intrinsic
-def allocate(typing: Any, kind: Any, shape: Any) -> Any:
+@intrinsic(in_numpy.real_kind)
+def real_kind(array: Any) -> Any:
+    return _empty_array(array, is_complex=False, is_double=part_type(array) == types.float64)
+
+
+@intrinsic(in_numpy.complex_kind)
+def complex_kind(array: Any) -> Any:
+    return _empty_array(array, is_complex=True, is_double=part_type(array) == types.float64)
+
+
+@intrinsic(in_numpy.allocate)
+def allocate(kind: Any, shape: Any) -> Any:
     """An uninitialized array that starts on a cache line, in the dtype of `kind`."""
     result = types.Array(kind.dtype, len(shape), "C")
 
@@ -76,15 +82,15 @@ def allocate(typing: Any, kind: Any, shape: Any) -> Any:
     return result(kind, types.UniTuple(types.intp, len(shape))), emit
 
 
-@intrinsic
-def parts(typing: Any, array: Any) -> Any:
+@intrinsic(in_numpy.parts)
+def parts(array: Any) -> Any:
     """Real numbers per entry, 1 or 2: a constant, so a branch on it costs nothing."""
     count = 2 if isinstance(array.dtype, types.Complex) else 1
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
-@intrinsic
-def like(typing: Any, array: Any, value: Any) -> Any:
+@intrinsic(in_numpy.like)
+def like(array: Any, value: Any) -> Any:
     """`value` in double precision, and complex only if `array` is: else its real part."""
     result = types.complex128 if isinstance(array.dtype, types.Complex) else types.float64
 
@@ -95,8 +101,8 @@ def like(typing: Any, array: Any, value: Any) -> Any:
     return result(array, value), emit
 
 
-@intrinsic
-def peek(typing: Any, array: Any, offset: Any) -> Any:
+@intrinsic(in_numpy.peek)
+def peek(array: Any, offset: Any) -> Any:
     """Read a contiguous array as flat real numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -106,8 +112,8 @@ def peek(typing: Any, array: Any, offset: Any) -> Any:
     return types.float64(array, types.intp), emit
 
 
-@intrinsic
-def poke(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+@intrinsic(in_numpy.poke)
+def poke(array: Any, offset: Any, value: Any) -> Any:
     """Write a contiguous array as flat real numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -117,8 +123,8 @@ def poke(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.float64), emit
 
 
-@intrinsic
-def address(typing: Any, array: Any) -> Any:
+@intrinsic(in_numpy.address)
+def address(array: Any) -> Any:
     """Where an array's data start. The caller keeps the array alive while this is in use."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -128,8 +134,8 @@ def address(typing: Any, array: Any) -> Any:
     return types.intp(array), emit
 
 
-@intrinsic
-def prefer_huge_pages(typing: Any, start: Any, size: Any) -> Any:
+@intrinsic(in_numpy.prefer_huge_pages)
+def prefer_huge_pages(start: Any, size: Any) -> Any:
     """Ask Linux for huge pages, as NumPy does: faulting in small ones is slow."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -144,8 +150,8 @@ def prefer_huge_pages(typing: Any, start: Any, size: Any) -> Any:
     return types.none(types.intp, types.intp), emit
 
 
-@intrinsic
-def call(typing: Any, function: Any, pointers: Any) -> Any:
+@intrinsic(in_numpy.call)
+def call(function: Any, pointers: Any) -> Any:
     """Call the C function `void f(void *, ...)` at an address, with a tuple of addresses.
 
     Addresses are run-time integers, so compiled code that uses them can be cached.

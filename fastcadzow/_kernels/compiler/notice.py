@@ -28,7 +28,7 @@ def _reachable(function: Callable[..., Any]) -> int:
         named += [vars(m).get(name) for m in modules for name in caller.__code__.co_names]
         new = {f for f in named if isinstance(f, types.FunctionType) and f in jit.marked} - found
         found |= new
-        waiting += new
+        waiting += [jit.marked[f] for f in new]
     return len(found)
 
 

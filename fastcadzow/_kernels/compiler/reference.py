@@ -11,7 +11,10 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import lower_getattr_generic, models, register_model
+
+from . import in_numpy
+from .intrinsic import intrinsic
 
 T = TypeVar("T")
 
@@ -60,7 +63,7 @@ def _private(module: Any, result: Any, arguments: list[Any]) -> tuple[Any, Any]:
     return function, ir.IRBuilder(function.append_basic_block())
 
 
-def _boxed(typing: Any, record: Any) -> Any:
+def _boxed(record: Any) -> Any:
     """The named tuple, moved to the heap. Its fields read as before."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -93,4 +96,4 @@ if TYPE_CHECKING:
     def boxed(record: T) -> T: ...
 
 else:
-    boxed = intrinsic(_boxed)
+    boxed = intrinsic(in_numpy.boxed)(_boxed)

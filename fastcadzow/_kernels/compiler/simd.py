@@ -8,25 +8,15 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+from . import in_numpy
+from .cpu import LANES as LANES
+from .intrinsic import intrinsic
 from .native import declare, part_pointer, part_type
 
-
-def _has_wide_vectors() -> bool:
-    config = numba.config
-    if config.CPU_NAME or config.CPU_FEATURES is not None or not config.ENABLE_AVX:
-        return False
-    try:
-        return bool(binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:
-        return False
-
-
-LANES = 8 if _has_wide_vectors() else 4  # doubles in a vector
 _INDEX = ir.IntType(32)
 
 
@@ -67,19 +57,19 @@ def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
 
 
-def _permutation(source: Callable[[int], int]) -> Any:
-    def permute(typing: Any, vector: Any) -> Any:
+def _permutation(uncompiled: Callable[..., Any], source: Callable[[int], int]) -> Any:
+    def permute(vector: Any) -> Any:
         return vector(vector), lambda _, builder, __, args: _permute(builder, args[0], source)
 
-    return intrinsic(permute)
+    return intrinsic(uncompiled)(permute)
 
 
 # Seen as complex numbers: exchange the parts; repeat the real parts; repeat the imaginary.
-swap = _permutation(lambda i: i ^ 1)
-reals = _permutation(lambda i: i & ~1)
-imags = _permutation(lambda i: i | 1)
-backwards = _permutation(lambda i: ~i ^ 1)  # the complex numbers in reverse order
-twice = _permutation(lambda i: i // 2)  # each of the first half of the lanes
+swap = _permutation(in_numpy.swap, lambda i: i ^ 1)
+reals = _permutation(in_numpy.reals, lambda i: i & ~1)
+imags = _permutation(in_numpy.imags, lambda i: i | 1)
+backwards = _permutation(in_numpy.backwards, lambda i: ~i ^ 1)  # the numbers in reverse order
+twice = _permutation(in_numpy.twice, lambda i: i // 2)  # each of the first half of the lanes
 
 
 def _repeat(builder: Any, value: Any, lanes: int) -> Any:
@@ -87,8 +77,8 @@ def _repeat(builder: Any, value: Any, lanes: int) -> Any:
     return _permute(builder, first, lambda _: 0)
 
 
-@intrinsic
-def lanes(typing: Any, array: Any) -> Any:
+@intrinsic(in_numpy.lanes)
+def lanes(array: Any) -> Any:
     """The real numbers of this array in a vector: a constant."""
     count = _Vector(part_type(array)).lanes
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
@@ -100,16 +90,16 @@ def _address(context: Any, builder: Any, array: Any, args: Any) -> tuple[Any, An
     return builder.bitcast(pointer, kind.layout.as_pointer()), kind
 
 
-@intrinsic
-def load(typing: Any, array: Any, offset: Any) -> Any:
+@intrinsic(in_numpy.load)
+def load(array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, args)[0], align=4)
 
     return _Vector(part_type(array))(array, types.intp), emit
 
 
-@intrinsic
-def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+@intrinsic(in_numpy.store)
+def store(array: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, args)[0], align=4)
 
@@ -128,8 +118,8 @@ def _first(builder: Any, count: Any, lanes: int) -> Any:
     return builder.icmp_signed("<", places, _repeat(builder, builder.trunc(count, _INDEX), lanes))
 
 
-@intrinsic
-def load_some(typing: Any, array: Any, offset: Any, count: Any) -> Any:
+@intrinsic(in_numpy.load_some)
+def load_some(array: Any, offset: Any, count: Any) -> Any:
     """The first `count` lanes, and zeros."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -142,8 +132,8 @@ def load_some(typing: Any, array: Any, offset: Any, count: Any) -> Any:
     return _Vector(part_type(array))(array, types.intp, types.intp), emit
 
 
-@intrinsic
-def store_some(typing: Any, array: Any, offset: Any, count: Any, vector: Any) -> Any:
+@intrinsic(in_numpy.store_some)
+def store_some(array: Any, offset: Any, count: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer, kind = _address(context, builder, array, args)
         mask = _first(builder, args[2], kind.lanes)
@@ -152,14 +142,14 @@ def store_some(typing: Any, array: Any, offset: Any, count: Any, vector: Any) ->
     return types.none(array, types.intp, types.intp, _Vector(part_type(array))), emit
 
 
-@intrinsic
-def splat(typing: Any, value: Any) -> Any:
+@intrinsic(in_numpy.splat)
+def splat(value: Any) -> Any:
     """A double in every lane."""
     return _Vector(types.float64)(types.float64), lambda _, b, __, args: _repeat(b, args[0], LANES)
 
 
-@intrinsic
-def splat_like(typing: Any, array: Any, value: Any) -> Any:
+@intrinsic(in_numpy.splat_like)
+def splat_like(array: Any, value: Any) -> Any:
     """The value in every lane, in the array's precision."""
     kind = _Vector(part_type(array))
 
@@ -171,15 +161,15 @@ def splat_like(typing: Any, array: Any, value: Any) -> Any:
     return kind(array, types.float64), emit
 
 
-@intrinsic
-def conjugate(typing: Any, vector: Any) -> Any:
+@intrinsic(in_numpy.conjugate)
+def conjugate(vector: Any) -> Any:
     """Negate the odd lanes."""
     signs = vector.layout([1.0, -1.0] * (vector.lanes // 2))
     return vector(vector), lambda _, builder, __, args: builder.fmul(args[0], signs)
 
 
-@intrinsic
-def pair_total(typing: Any, straight: Any, crossed: Any) -> Any:
+@intrinsic(in_numpy.pair_total)
+def pair_total(straight: Any, crossed: Any) -> Any:
     """A complex number: the sum of the first's lanes, and the second's even less its odd ones."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -208,8 +198,8 @@ def pair_total(typing: Any, straight: Any, crossed: Any) -> Any:
     return types.UniTuple(types.float64, 2)(straight, straight), emit
 
 
-@intrinsic
-def magnitude(typing: Any, vector: Any) -> Any:
+@intrinsic(in_numpy.magnitude)
+def magnitude(vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         prototype = ir.FunctionType(vector.layout, [vector.layout])
         return builder.call(declare(builder.module, prototype, f"llvm.fabs.{vector.suffix}"), args)
@@ -217,8 +207,8 @@ def magnitude(typing: Any, vector: Any) -> Any:
     return vector(vector), emit
 
 
-@intrinsic
-def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+@intrinsic(in_numpy.if_less)
+def if_less(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then if a < b else otherwise`, lane by lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

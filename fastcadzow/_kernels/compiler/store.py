@@ -13,7 +13,6 @@ import hashlib
 import os
 import pickle
 import sys
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator
@@ -23,6 +22,8 @@ from typing import Any
 import numba
 import platformdirs
 
+from ..._files import create_unique
+from ..._version import VERSION
 from . import cpu
 
 KERNELS = Path(__file__).parent.parent
@@ -31,17 +32,25 @@ _ABANDONED = 3600  # seconds after which a draft's writer is surely gone
 
 
 def source_digest(folder: Path) -> str:
-    """A short hash of every Python file in and below `folder`, and of Numba's version."""
+    """A short hash of every Python file in and below `folder`, and of the versions.
+
+    The package's own tells releases apart where there is no source, as in a frozen application.
+    """
     sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(sources + numba.__version__.encode()).hexdigest()[:12]
+    return hashlib.sha256(sources + f"{VERSION} {numba.__version__}".encode()).hexdigest()[:12]
 
 
 DIGEST = source_digest(KERNELS)
 
 
+def folder_name() -> str:
+    """That of this install, in a cache that others share."""
+    return f"{KERNELS.name}_{hashlib.sha1(os.fsencode(KERNELS.absolute())).hexdigest()}"
+
+
 def folders() -> list[Path]:
     """Where Numba would keep this install's code, in order of preference."""
-    own = f"{KERNELS.name}_{hashlib.sha1(os.fsencode(KERNELS.absolute())).hexdigest()}"
+    own = folder_name()
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, own)]
     return [KERNELS / "__pycache__", Path(platformdirs.user_cache_dir("numba", False), own)]
@@ -51,7 +60,7 @@ def writable_folder() -> Path | None:
     for folder in folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            create_unique(folder, suffix=".nbd").unlink()
             return folder
     return None
 

@@ -11,9 +11,10 @@ import cmath
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, allocating, kernel
+from ..compiler.jit import Array, allocating, kernel, primitive
 from ..compiler.native import address, call, parts, peek, poke
 from ..compiler.simd import backwards, conjugate, imags, lanes, load, reals, splat_like, store, swap
+from ..linalg import in_numpy
 from ..linalg.vectors import COMPLEX, clear, matrix, zeros
 
 _FINE = 8  # factors that share one sine and cosine
@@ -80,7 +81,7 @@ def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
     execute(plan.inverse, halves[1], samples)
 
 
-@kernel
+@primitive(in_numpy.times_conjugate)
 def times_conjugate(a: Array, b: Array, out: Array) -> None:
     """out = a·conj(b)"""
     for i in range(0, 2 * len(out), lanes(out)):
@@ -88,7 +89,7 @@ def times_conjugate(a: Array, b: Array, out: Array) -> None:
         store(out, i, u * reals(v) + conjugate(swap(u) * imags(v)))
 
 
-@kernel
+@primitive(in_numpy.add_product)
 def add_product(weight: float, a: Array, b: Array, out: Array) -> None:
     """out += weight·a·b"""
     for i in range(0, 2 * len(out), lanes(out)):

@@ -15,12 +15,13 @@ A grid is its flattened array with weights of 0 and 1, which pick out its multil
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.jit import EPS, Array, allocating, kernel, primitive
 from ..compiler.native import complex_kind, epsilon, in_double, parts, poke, real_kind
 from ..compiler.reference import boxed
 from ..compiler.simd import lanes, load, store
 from ..exchange.arguments import Tools
 from ..exchange.control import TRANSFORMS
+from ..linalg import in_numpy
 from ..linalg.blocks import padded
 from ..linalg.vectors import clear, convert, dot, square, zeros
 from . import fft
@@ -94,7 +95,7 @@ def set_signal(op: Operator, f: Array) -> tuple[float, float]:
     return math.sqrt(weighted), eps * math.sqrt(max(weighted, plain))
 
 
-@kernel
+@primitive(in_numpy.weigh)
 def _weigh(root: Array, x: Array, out: Array) -> None:
     for i in range(0, len(root), lanes(root)):
         store(out, i, load(root, i) * load(x, i))

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..compiler.jit import Array, kernel
 from ..compiler.native import peek
 
@@ -19,7 +21,7 @@ def step_of(x: Array) -> float:
         least = size if 0.0 < size < least else least
     for i in range(2, 2 * len(x)):
         steps = abs(peek(x, i) - peek(x, i - 2)) / least
-        if abs(steps - math.floor(steps + 0.5)) > _OFF_GRID:
+        if abs(steps - np.floor(steps + 0.5)) > _OFF_GRID:
             return 0.0
     return least if least < math.inf else 0.0
 

@@ -4,9 +4,10 @@ Rows have the width that `padded` gives, with zeros in the padding. Weights and 
 products may be more precise than the rows.
 """
 
-from ..compiler.jit import Array, kernel
+from ..compiler.jit import Array, kernel, primitive
 from ..compiler.native import like, parts, peek
 from ..compiler.simd import LANES, conjugate, lanes, load, pair_total, splat_like, store, swap
+from . import in_numpy
 
 _SPAN = 128  # vectors of a row that `inner` handles at a time
 # Vectors by rows: the tile that `combine` keeps in the first cache.
@@ -21,7 +22,7 @@ def padded(count: int, kind: Array) -> int:
     return tile * (tiles + 1 if tiles % 16 == 0 else tiles)
 
 
-@kernel
+@primitive(in_numpy.inner)
 def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
     """out[j, i] = Σ b[j]·conj(a[i]); with `lower`, only the entries i ≤ j are meaningful."""
     width, last, step = a.shape[1] * parts(a), len(a) - 1, lanes(a)
@@ -63,7 +64,7 @@ def _finish(out: Array, at: int, p: Array, q: Array, sign: Array, add: bool) -> 
     store(out, at, load(out, at) + sign * p if add else p)
 
 
-@kernel
+@primitive(in_numpy.combine)
 def combine(weights: Array, a: Array, out: Array, subtract: bool, lower: bool) -> None:
     """out[j] = Σ weights[j, i]·a[i], or with `subtract`, out[j] -= that sum.
 

@@ -2,13 +2,14 @@
 
 import math
 
-from ..compiler.jit import Array, kernel
+from ..compiler.jit import Array, kernel, primitive
 from ..compiler.native import parts, peek
 from ..compiler.simd import conjugate, lanes, load_some, splat, store_some, swap
+from . import in_numpy
 from .vectors import add_multiple, clear, dot
 
 
-@kernel
+@primitive(in_numpy.column_products)
 def _write_products(g: Array, j: int, size: int) -> None:
     """g[j, i] = Σ conj(g[j, p])·g[p, i] over p < j, for all i > j at once."""
     width, step, end = g.shape[1] * parts(g), lanes(g), size * parts(g)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiler.jit import Array, Scalar, allocating, kernel
+from ..compiler.jit import Array, Scalar, allocating, kernel, primitive
 from ..compiler.native import address, allocate, like, parts, peek, poke, prefer_huge_pages
 from ..compiler.simd import (
     LANES,
@@ -18,6 +18,7 @@ from ..compiler.simd import (
     store_some,
     swap,
 )
+from . import in_numpy
 
 _RUN = 1024  # real numbers that single precision sums before it hands on to double
 
@@ -58,7 +59,7 @@ COMPLEX = np.empty(0, np.complex128)
 INTEGER = np.empty(0, np.int64)  # for `allocate` only
 
 
-@kernel
+@primitive(in_numpy.clear)
 def clear(x: Array) -> None:
     for i in range(x.size * parts(x)):
         poke(x, i, 0.0)
@@ -76,7 +77,7 @@ def square(z: Scalar) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
+@primitive(in_numpy.dot)
 def dot(a: Array, b: Array, count: int) -> Scalar:
     """Σ conj(a)·b over the first `count` entries."""
     step, end = lanes(a), count * parts(a)
@@ -95,7 +96,7 @@ def dot(a: Array, b: Array, count: int) -> Scalar:
     return like(a, total + complex(*pair_total(straight0 + straight1, crossed0 + crossed1)))
 
 
-@kernel
+@primitive(in_numpy.add_multiple)
 def add_multiple(factor: Scalar, x: Array, y: Array, count: int) -> None:
     """y += factor·x over the first `count` entries."""
     step, end = lanes(x), count * parts(x)
@@ -111,7 +112,7 @@ def add_multiple(factor: Scalar, x: Array, y: Array, count: int) -> None:
         store_some(y, bulk, end - bulk, out + im * swap(v) if parts(x) == 2 else out)
 
 
-@kernel
+@primitive(in_numpy.scale)
 def scale(factor: float, x: Array, y: Array, count: int) -> None:
     """y = factor·x over the first `count` entries; y may be x."""
     step, end, times = lanes(x), count * parts(x), splat_like(x, factor)
@@ -122,7 +123,7 @@ def scale(factor: float, x: Array, y: Array, count: int) -> None:
         store_some(y, bulk, end - bulk, times * load_some(x, bulk, end - bulk))
 
 
-@kernel
+@primitive(in_numpy.convert)
 def convert(factor: float, x: Array, y: Array, count: int) -> None:
     """As `scale`, from one precision to any."""
     for i in range(count * parts(x)):

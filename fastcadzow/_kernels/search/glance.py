@@ -57,7 +57,7 @@ def glance(op: Operator, f: Array) -> Glance:
     for s in range(len(floors)):
         own = 0.0
         for i in range(s * size, (s + 1) * size, 2):
-            own += math.log(square(op.bins[i]) * square(op.bins[i + 1]) + 1e-300)
+            own += math.log(float(square(op.bins[i]) * square(op.bins[i + 1])) + 1e-300)
         floors[s], logs = math.exp(own / size + _EULER), logs + own
     floor = math.exp(logs / (size * len(floors)) + _EULER + 0.2 + 8.0 / math.sqrt(bins))
     lines, top = _count_lines(op.bins[:bins], floors, size, n / op.plan.length), math.inf

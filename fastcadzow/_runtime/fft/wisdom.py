@@ -2,11 +2,12 @@
 
 import contextlib
 import os
-import tempfile
 from pathlib import Path
 
 import platformdirs
 import pyfftw
+
+from ..._files import create_unique
 
 
 def path() -> Path:
@@ -25,7 +26,9 @@ def save() -> None:
     load()
     target = path()
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-        draft = Path(folder) / target.name
+    draft = create_unique(target.parent)
+    try:
         draft.write_bytes(pyfftw.export_wisdom()[0])
         draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -15,7 +15,7 @@ from ..._kernels.operator_rows import screen_rows
 from ..._types import Array
 from ..batch import Runner
 from ..fft.plans import Plan, plan_for
-from ..rehearsal import foresee_a_fit
+from ..precompile import foresee_a_fit
 from ..request import Request
 from ..signals import Signals
 from ..terms import TERM_BYTES, blank_terms, fitted, join, place

@@ -1,12 +1,15 @@
 """Compiling ahead and side by side: each variant of an entry point, as a call would type it."""
 
+import contextlib
 import functools
+from collections.abc import Iterator
 from typing import Any
 
+import numba
 import numpy as np
 
 from .._kernels.cadzow_rows import cadzow_rows
-from .._kernels.compiler import entry, helpers, store
+from .._kernels.compiler import entry, helpers, store, uncompiled
 from .._kernels.exchange.arguments import ROW_SETTINGS, SURVEY_ROW, TASK, Subspaces
 from .._kernels.exchange.control import new_control
 from .._kernels.fit_rows import search_rows, survey_rows, synthesize_rows
@@ -20,6 +23,7 @@ from .weights import weights_for
 
 _HELPER_BYTES = 2**30
 _MOST_HELPERS = 4
+_LEAST_SECONDS = 10  # that any helper may take
 # What is compiled in one process shares its kernels. With the seconds that it takes, roughly.
 _GROUPS = {
     "search_rows:d deviation_rows:D onset_rows:D": 32,
@@ -70,20 +74,52 @@ def compile_for_another(names: list[str]) -> None:
     entry.build([_variants()[name] for name in names], new_control(), quiet=True)
 
 
+def _start_helper(variants: list[entry.Variant]) -> None:
+    names = [variant.name for variant in variants]
+    seconds = sum(cost for group, cost in _GROUPS.items() if set(names) & set(group.split()))
+    if names:
+        helpers.start(__name__, names, max(seconds, _LEAST_SECONDS))
+
+
 def foresee_a_fit(real: bool, by_method: bool) -> None:
-    """If the search has to be compiled, a helper compiles the rest of a fit meanwhile."""
-    if search_rows.variants or not (search := _missing("search_rows:d")):  # type: ignore[attr-defined]
+    """If the search has to be compiled, another process compiles the rest of a fit meanwhile."""
+    if search_rows.variants or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
-    (single, double), first = "fd" if real else "FD", "cadzow_rows" if by_method else "survey_rows"
+    search = _missing("search_rows:d")
+    if not search or helpers.are_at(search[0].name):
+        return
+    single, double = "fd" if real else "FD"
+    first = "cadzow_rows" if by_method else "survey_rows"
     needed = _missing(f"screen_rows:{double} {first}:{single}")
     likely = _missing(f"{first}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D")
-    if _spare_processes() > 0:
-        helpers.start(__name__, [variant.name for variant in needed + likely])
-    entry.build(search + needed, new_control())
+    spare = _spare_processes()
+    allowance = uncompiled.open_allowance()
+    if allowance is None:
+        if spare > 0:
+            _start_helper(needed + likely)
+        entry.build(search + needed, new_control())
+    elif spare > 0:
+        _start_helper(search)
+        if spare > 1:
+            _start_helper(needed + likely)
+        else:  # this process needs the last core until it gives up
+            allowance.on_closing.append(functools.partial(_start_helper, needed + likely))
+
+
+@contextlib.contextmanager
+def uncompiled_at_first(seconds: float) -> Iterator[uncompiled.Allowance]:
+    """Within this, code that is missing runs uncompiled for so long, while helpers compile it."""
+    try:
+        with uncompiled.allowed(seconds) as allowance:
+            yield allowance
+    finally:
+        helpers.stop()
 
 
 def compile_and_save() -> bool:
     """Return whether all the code is on disk. With nowhere to keep it, none is compiled."""
+    if numba.config.DISABLE_JIT:
+        return True
     folder = store.writable_folder()
     if folder is None and not store.has_current_code():
         return False
@@ -93,8 +129,7 @@ def compile_and_save() -> bool:
             i = min(range(len(shares)), key=lambda i: shares[i][0])
             shares[i] = shares[i][0] + seconds, shares[i][1] + missing
     for _, share in shares[1:]:
-        if share:
-            helpers.start(__name__, [variant.name for variant in share])
+        _start_helper(share)
     entry.build([variant for _, share in shares for variant in share], new_control())
     if folder is not None:
         store.clear_stale(folder)
