@@ -11,6 +11,8 @@ def pytest_sessionstart(session):
     """Compile once, on all cores, before the workers would each do it for themselves."""
     if not (hasattr(session.config, "workerinput") or session.config.option.collectonly):
         fc.prepare()
+    # The workers inherit this. They fill the cores, so threads of BLAS would only wait and spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True, scope="session")

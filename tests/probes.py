@@ -1,4 +1,4 @@
-"""Compiled callers of single kernels, which Python cannot call itself."""
+"""Compiled callers of single kernels, which Python itself would run uncompiled."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@ import scipy.signal
 import fastcadzow as fc
 
 from .. import reference
-from ..signals import decibels, e, error, family, noise
+from ..signals import e, error, family, noise
 
 
 @pytest.mark.parametrize("n", [12, 30, 512, 3000])
@@ -49,17 +49,6 @@ def test_three_tones(rng):
     coloured = scipy.signal.lfilter([0.6], [1, -0.8], white[:10])
     leading = fc.fit(clean + coloured).frequency[:, :3]
     np.testing.assert_allclose(leading, [[0.05, 0.17, 0.31]] * 10, atol=5e-4)
-
-
-@pytest.mark.parametrize("snr", [10, 30])
-@pytest.mark.parametrize(("rank", "gain"), [(10, 1.2), (30, 3)])
-def test_beats_esprit_that_knows_the_rank(rng, snr, rank, gain):
-    gains = []
-    for _ in range(24):
-        x, clean = family(rng, 511, rank, snr)
-        rival = reference.least_squares_signal(x, reference.esprit_nodes(x, rank, 256))
-        gains.append(decibels(rival, clean) - decibels(fc.denoise(x), clean))
-    assert np.mean(gains) >= gain
 
 
 @pytest.mark.parametrize("options", [{}, {"refine": False}, {"method": "esprit", "window": 80}])

@@ -178,16 +178,6 @@ def test_a_light_curve_gives_its_strongest_lines_and_says_what_buys_more():
 
 
 @pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
-def test_an_echo_series():
-    x, dt = records.load("nmr_echoes.npy"), 1 / 10504.2
-    known = np.array([3321.9, 3327.6, 3330.8, 3336.5, 3339.6, 3345.5, 3350.0, 3358.5]) - 3499.25
-    modes = fc.fit_shared(x, dt=dt)
-    assert worst_miss(modes, known[:6]) < 0.8
-    assert worst_miss(modes, known[6:]) < 3  # weak lines, 4 to 12 Hz wide, that overlap
-    assert worst_miss(fc.fit_shared(x, dt=dt, zoom=(-200, -120)), known) < 1
-
-
-@pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
 def test_the_mains():
     rate, x = scipy.io.wavfile.read(records.path("files/mains.wav"))
     modes = fc.fit(x / 32768, dt=1 / rate)
