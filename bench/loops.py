@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fastcadzow._kernels.cadzow.averaging import average
-from fastcadzow._kernels.cadzow.esprit import shift_invariant_nodes
+from fastcadzow._kernels.cadzow.esprit import shift_invariant_exponents
 from fastcadzow._kernels.cadzow.lowrank import adopt, make_lowrank, sweep
 from fastcadzow._kernels.compiler.jit import njit
 from fastcadzow._kernels.hankel import fft
@@ -18,9 +18,9 @@ from fastcadzow._kernels.hankel.operator import (
     set_signal,
     transform,
 )
+from fastcadzow._kernels.leastsquares.exponents import standard_form
 from fastcadzow._kernels.leastsquares.gram import QR
 from fastcadzow._kernels.leastsquares.model import fit_coefficients
-from fastcadzow._kernels.leastsquares.nodes import standard_form
 from fastcadzow._kernels.leastsquares.record import make_record, read_task
 from fastcadzow._kernels.linalg import blocks
 from fastcadzow._kernels.linalg.eigenvalues import geev_address
@@ -29,8 +29,8 @@ from fastcadzow._kernels.takagi.convergence import PROJECT, Goal
 from fastcadzow._kernels.takagi.krylov import make_krylov
 from fastcadzow._kernels.takagi.lanczos import FRESH, lanczos
 from fastcadzow._kernels.takagi.tridiagonal import takagi_tridiagonal
-from fastcadzow._runtime.fitting.tasks import task_for
-from fastcadzow._runtime.request import check_request
+from fastcadzow._runtime.fit.tasks import task_for
+from fastcadzow._runtime.inputs.request import check_request
 from tests import probes
 
 from .timing import race
@@ -63,7 +63,7 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
         plan,
         control,
     )
-    nodes = standard_form(shift_invariant_nodes(low.vectors, root, k.basis, geev), record)
+    nodes = standard_form(shift_invariant_exponents(low.vectors, root, k.basis, geev), record)
     sums, out = np.empty_like(x), np.empty_like(x)
     for i in range(times):
         if kernel == 0:  # alternately forward and back
@@ -91,7 +91,7 @@ def repeat(plan, control, table, x, rank, kernel, times, geev, tasks):
         elif kernel == 8:
             lanczos(op, k, rank, norm, rounding, goal, low.vectors, FRESH)
         elif kernel == 9:
-            shift_invariant_nodes(low.vectors, root, k.basis, geev)
+            shift_invariant_exponents(low.vectors, root, k.basis, geev)
         else:
             fit_coefficients(record, nodes, QR)
     return abs(low.values[0])

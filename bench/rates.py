@@ -4,13 +4,14 @@ import argparse
 import warnings
 
 import numpy as np
+import scipy.signal
 from tqdm import tqdm
 
 import fastcadzow as fc
 from tests import lookalikes  # noqa: F401  (it adds to the cases)
 from tests.api.test_precision import strays
 from tests.arrays import SPIKES, lone, spiked
-from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage, is_pair
+from tests.cases import CASES, NOISES, PAIR, PAIR_TRUTH, coverage, filtered, is_pair
 from tests.lines import KINDS, is_counted_right
 from tests.signals import error, family
 
@@ -30,7 +31,9 @@ def cases(seeds):
 
 def uneven_noise(rng, draws):
     rows = []
-    for name, draw in NOISES.items():
+    around_a_mode = scipy.signal.butter(2, [0.12, 0.14], "bandpass", fs=1)
+    narrow = {"narrow-band, around a mode": lambda rng, n: filtered(rng, n, *around_a_mode)}
+    for name, draw in (NOISES | narrow).items():
         modes = fc.fit([PAIR + 0.05 * draw(rng, 1000) for _ in range(draws)])
         shares = coverage(modes, PAIR_TRUTH)
         rows.append(
@@ -40,7 +43,7 @@ def uneven_noise(rng, draws):
                 f"{shares.min():.0%} to {shares.max():.0%}",
             ]
         )
-    print_table(["noise", "the two rows, and at most four slow ones", "95% intervals cover"], rows)
+    print_table(["noise", "right modes", "95% intervals cover"], rows)
 
 
 def outliers(draws):

@@ -118,10 +118,11 @@ def against_hlsvdpropy():
     single = min(race(peer, rounds=10))
     rows = []
     for label, options in (
-        ('`method="esprit", refine=False`', {"method": "esprit", "refine": False}),
-        ("`fit(x, 20)`", {}),
+        ('`method="esprit", refine=False`', {"rank": 20, "method": "esprit", "refine": False}),
+        ("`fit(x, 20)`", {"rank": 20}),
+        ("`fit(x)`", {}),
     ):
-        call = partial(fc.fit, x, 20, **options)
+        call = partial(fc.fit, x, **options)
         with threadpool_limits(1):
             ours, one_thread = race(call, peer, rounds=20)
         left = error(call().evaluate(), x)

@@ -4,7 +4,7 @@ import time
 from unittest import mock
 
 from fastcadzow._kernels.exchange.control import TRANSFORMS, new_control
-from fastcadzow._runtime import batch, lone
+from fastcadzow._runtime.execution import batch, short_calls
 
 
 def race(*calls, rounds=5):
@@ -25,7 +25,7 @@ def count_ffts(call):
     """The FFTs that the kernels run during a call on one signal."""
     control = new_control()
     same = {"new_control": lambda: control}
-    with mock.patch.multiple(batch, **same), mock.patch.multiple(lone, **same):
+    with mock.patch.multiple(batch, **same), mock.patch.multiple(short_calls, **same):
         call()
     return int(control[TRANSFORMS])
 

@@ -1,4 +1,7 @@
-"""Denoise sampled signals and find the damped complex exponentials in them."""
+"""Denoise sampled signals and find the damped complex exponentials in them.
+
+Start with `fit`, which returns the frequencies, decays, amplitudes and phases, or with `denoise`.
+"""
 
 from ._api.cadzow import cadzow
 from ._api.fit import denoise, fit

@@ -8,8 +8,8 @@ from fastcadzow._kernels.hankel import operator
 from fastcadzow._kernels.linalg import blocks, vectors
 from fastcadzow._kernels.takagi import krylov, tridiagonal
 from fastcadzow._kernels.takagi.omega import advance_omega
-from fastcadzow._runtime import weights
-from fastcadzow._runtime.fft import plans
+from fastcadzow._runtime.execution.fft import plans
+from fastcadzow._runtime.inputs import weights
 
 
 def operator_arguments(x):

@@ -1,4 +1,4 @@
-"""Imports point down the floors, and run in no circle."""
+"""Imports point down the layers, and run in no circle."""
 
 import ast
 import graphlib
@@ -9,19 +9,28 @@ import fastcadzow as fc
 PACKAGE = Path(fc.__file__).parent
 KERNELS = ["exchange", "compiler", "linalg", "hankel", "takagi", "cadzow"]
 KERNELS += ["leastsquares", "noise", "search", "misfit"]
-FLOORS = [
+LAYERS = [
     "_types",
     "_version",
     "_files",
     "_machine",
+    "_messages",
     "_times",
     *(f"_kernels.{name}" for name in KERNELS),
     "_kernels",
     "_runtime",
     "_results",
 ]
-FLOORS += ["_api", "__init__", "_command", "__main__"]
-FOR_THE_COMMAND = ("_command", "_times", "_machine", "_files", "_version", "_api.prepare")
+LAYERS += ["_api", "__init__", "_command", "__main__"]
+FOR_THE_COMMAND = (
+    "_command",
+    "_messages",
+    "_times",
+    "_machine",
+    "_files",
+    "_version",
+    "_api.prepare",
+)
 
 
 def imports():
@@ -36,14 +45,14 @@ def imports():
         yield ".".join(module), {".".join(other) for other in found}
 
 
-def floor(module):
-    return next(i for i, name in enumerate(FLOORS) if f"{module}.".startswith(f"{name}."))
+def layer(module):
+    return next(i for i, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}."))
 
 
 def test_imports_point_down():
     for module, others in imports():
         for other in others:
-            assert floor(other) <= floor(module), f"{module} imports {other}"
+            assert layer(other) <= layer(module), f"{module} imports {other}"
             if module.startswith("_command"):
                 assert other.startswith(FOR_THE_COMMAND), (
                     "the command uses the public interface only"

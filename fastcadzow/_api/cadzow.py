@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.codes import CODE, ITERATIONS
 from .._results.cadzow import CadzowResult
 from .._results.status import Status, announce, announce_aliases, statuses
-from .._runtime import checks, labels, lone
-from .._runtime.batch import Runner
-from .._runtime.grids import Grids
-from .._runtime.iterating import iterate
-from .._runtime.signals import Signals
-from .._runtime.weights import grid_weights, weights_for
+from .._runtime.execution import short_calls
+from .._runtime.execution.batch import Runner
+from .._runtime.inputs import checks, labels
+from .._runtime.inputs.signals import Signals
+from .._runtime.inputs.weights import grid_weights, weights_for
+from .._runtime.projection.grids import Grids
+from .._runtime.projection.iterating import iterate
 
 
 def cadzow(
@@ -27,14 +28,14 @@ def cadzow(
 ) -> CadzowResult:
     """Denoise by alternating projections between Hankel matrices and those of rank `rank`.
 
-    This is the iteration of Andersson, Carlsson and Ivert (arXiv:1107.2028), with nothing added.
-    Its limit is a sum of `rank` exponentials near x, though not the nearest: `denoise` finds that.
+    This is the iteration of Andersson, Carlsson and Ivert (arXiv:1107.2028). Its limit is a
+    sum of `rank` exponentials near x, though not the nearest: `denoise` finds that.
 
     Parameters
     ----------
     x : (..., n) array_like
-        Real or complex samples. NaN and masked samples are gaps, and are filled. Where they leave
-        aliases, the lowest fills them, and a `MisfitWarning` says so.
+        Real or complex samples. NaN and masked samples are gaps, and are filled. Gaps so regular
+        that they cause aliasing give a `MisfitWarning`.
     rank
         At most this many complex exponentials, up to (n - 1) // 2. A real sinusoid takes 2.
     row_weights : ((n + 1) // 2,) array_like
@@ -50,17 +51,23 @@ def cadzow(
     workers, progress
         The threads for a batch (None: all usable cores); whether to show a bar.
 
+    Returns
+    -------
+    CadzowResult
+        The denoised `signal`, the data's `singular_values`, the `iterations` and the `status`.
+
     Examples
     --------
     >>> x = np.cos(0.3 * np.arange(101))
     >>> np.allclose(cadzow(x, 2).signal, x)
     True
     """
-    if row_weights is None and lone.are_usual(axis, workers, progress):
-        quick = lone.kept(lone.LoneIteration, x, rank, tol, max_iter)
-        if quick and (done := quick(x)):
+    if row_weights is None and short_calls.has_default_batch_options(axis, workers, progress):
+        short_call = short_calls.prepared(short_calls.ShortCadzow, x, rank, tol, max_iter)
+        if short_call and (result := short_call(x)):
+            signal, values, steps = result
             return CadzowResult(
-                signal=done[0], singular_values=done[1], iterations=done[2], status=Status.OK
+                signal=signal, singular_values=values, iterations=steps, status=Status.OK
             )
     axis = axis[0] if isinstance(axis, tuple) and len(axis) == 1 else axis
     if isinstance(axis, tuple):

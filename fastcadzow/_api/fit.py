@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from .._kernels.exchange.arguments import Terms
 from .._results.modes import Modes, from_terms
 from .._results.status import announce_fit
-from .._runtime import checks, labels, lazy, lone, memory
-from .._runtime.fitting.fitter import denoise_signals, fit_terms
-from .._runtime.labels import LAST
-from .._runtime.request import Request, check_request
-from .._runtime.signals import Signals
-from .._runtime.weights import Weights, weights_for
+from .._runtime.execution import lazy, memory, short_calls
+from .._runtime.fit.fitter import denoise_signals, fit_terms
+from .._runtime.inputs import checks, labels
+from .._runtime.inputs.labels import LAST
+from .._runtime.inputs.request import Request, check_request
+from .._runtime.inputs.signals import Signals
+from .._runtime.inputs.weights import Weights, weights_for
 from .._types import Array
 
 
@@ -42,59 +43,77 @@ def fit(
     zoom: tuple[float, float] | None = None,
     frequencies: ArrayLike | None = None,
 ) -> Modes:
-    """Find the damped exponentials in x(t) = Σ amplitude·exp(-decay·t + i(2π·frequency·t + phase)).
+    """Find the damped exponentials in a signal.
+
+        x(t) = Σ amplitude·exp(-decay·t)·exp(i·(2π·frequency·t + phase))
+
+    ESPRIT estimates the modes, and a least-squares search then refines them. With no rank, the
+    search keeps each mode that stands out from the noise. Cadzow's iteration runs before ESPRIT
+    only if a rank, `tol` or `refine=False` is given.
 
     Parameters
     ----------
     x : (..., n) array_like or Dask array
-        Evenly spaced samples, real or complex. NaN and masked samples are gaps.
+        Evenly spaced samples, real or complex. NaN and masked samples are gaps. Leading axes are a
+        batch of separate signals.
     rank
-        At most this many complex exponentials; a real sinusoid takes 2. None: choose it.
+        The number of complex exponentials; a real sinusoid takes 2. None chooses it.
     dt
-        The time between samples. Frequencies are in cycles per its unit, or in Hz for a duration.
-        "auto" takes the time axis and its step from the labels of pandas or xarray, with dates and
-        durations in seconds. Missing rows are then gaps, and belong to the record.
+        The time between samples. If it is in seconds, or is a duration, frequencies are in Hz.
+        "auto" takes it from the labels of pandas or xarray, and makes gaps of missing rows.
     method : {"cadzow", "esprit", "root-music"}
         How the exponents are first estimated.
     refine
-        Go on to the best least-squares optimum that can be found, and give standard errors.
+        False returns the method's own estimates, without least squares or standard errors.
     offset
-        Add a constant, beyond `rank`.
+        Add a constant to the model. It does not count in `rank`.
     max_rank
-        The highest rank to choose; by default n // 8, and at least 64. Reaching it gives a
-        `ConvergenceWarning`.
+        The highest rank that may be chosen. The default is n // 8 or 64, whichever is larger, as
+        far as the samples allow. With another `method`, `refine=False`, `tol` or `row_weights`, it
+        is 64.
     window
-        Rows of the Hankel matrix, for "root-music" and classical "esprit".
+        The number of rows of the Hankel matrix, for "root-music" and "esprit".
     row_weights : ((n + 1) // 2,) array_like
         Weights w of the Hankel matrix. The samples are then weighted by w convolved with itself.
     tol
         Where Cadzow's iteration stops; see `cadzow`.
     max_iter
-        The most iterations of each stage: filling gaps, Cadzow's iteration, refinement. Above 100
-        it also raises the search's budget of work in proportion.
-    axis, workers, progress
-        The time axis, or its name; the threads for a batch or a long record (None: all usable
-        cores); whether to show a bar.
+        The most iterations of each stage. Above 100 it also raises the search's budget of work in
+        proportion.
+    axis
+        The time axis, or its name.
+    workers
+        The number of threads for a batch or a very long record. None uses all cores.
+    progress
+        Show a progress bar.
     noise : {"auto", "white"}
         "auto" allows for noise that is coloured or changes its level, in the choice of modes and
-        in their errors. Where the residual is white and level, the two agree.
+        in their standard errors.
     weights : array_like, broadcast against x
-        The inverse of each sample's noise variance, up to a factor. 0 is a gap.
+        The inverse of each sample's noise variance, up to a common factor. 0 makes a gap.
     robust
-        Find outliers, lone or in runs and up to 30% of the samples, and treat them as gaps.
+        Find outliers, in up to 30% of the samples, and treat them as gaps.
     decay : {"any", "nonnegative", "zero"}
-        "nonnegative" lets nothing grow, and "zero" fits steady tones.
+        "nonnegative" rules growth out, and "zero" fits steady tones.
     zoom : (low, high)
-        Model these frequencies only. Lines outside them do not bias it, and do not count in `rank`.
-        (0, 0) gives plain decays only.
+        Return the modes at these frequencies only. Lines outside the range do not bias them, and
+        do not count in `rank`. (0, 0) gives plain decays only.
     frequencies
-        Of lines that are known to be there. They are held exactly, are always in the table, and do
-        not count in `rank`: 0 fits them alone. Their decays follow `decay`.
+        The frequencies of lines that are known to be there. They stay fixed, are always in the
+        result, and do not count in `rank`. So rank 0 fits only them.
+
+    Returns
+    -------
+    Modes
+        Each mode's `frequency`, `decay`, `amplitude` and `phase`, with standard errors. Print it
+        for a table.
 
     Warns
     -----
     MisfitWarning
         If a record departs from the model; `Modes.caveats` tells how.
+    ConvergenceWarning
+        If a limit stopped the work, or a signal of a batch is unusable.
 
     Examples
     --------
@@ -103,16 +122,15 @@ def fit(
     >>> modes.frequency.round(6), modes.decay.round(6), modes.amplitude.round(6)
     (array([25.]), array([0.4]), array([1.5]))
     """
-    unset = max_rank is window is row_weights is tol is weights is zoom is frequencies is None
-    if unset and lone.are_usual(axis, workers, progress):
-        quick = lone.kept(
-            lone.LoneFit, x, rank, dt, method, refine, offset, max_iter, noise, robust, decay
-        )
-        if quick and (done := quick(x)):
-            terms, noted = done
-            if noted:
-                announce_fit(terms.report, terms.notes, quick.signals, quick.request)
-            return from_terms(terms, quick.signals, quick.request)
+    is_plain = max_rank is window is row_weights is tol is weights is zoom is frequencies is None
+    if is_plain and short_calls.has_default_batch_options(axis, workers, progress):
+        options = rank, dt, method, refine, offset, max_iter, noise, robust, decay
+        short_call = short_calls.prepared(short_calls.ShortFit, x, *options)
+        if short_call and (result := short_call(x)):
+            terms, may_have_findings = result
+            if may_have_findings:
+                announce_fit(terms.report, terms.notes, short_call.signals, short_call.request)
+            return from_terms(terms, short_call.signals, short_call.request)
     x, dt, axis, weights = labels.timed(x, dt, axis, weights)
     chunked, signals, request, table = _checked(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
@@ -152,9 +170,21 @@ def denoise(
     zoom: tuple[float, float] | None = None,
     frequencies: ArrayLike | None = None,
 ) -> Array:
-    """Return `fit(x, ...).evaluate()`: x without its noise and with its gaps filled.
+    """Remove a signal's noise and fill its gaps. This is `fit(x, ...).evaluate()`.
 
-    The options are those of `fit`. A Dask array stays lazy.
+    Parameters
+    ----------
+    x : (..., n) array_like or Dask array
+        Evenly spaced samples, real or complex. NaN and masked samples are gaps.
+    rank
+        The number of complex exponentials; a real sinusoid takes 2. None chooses it.
+
+    The other options are those of `fit`.
+
+    Returns
+    -------
+    ndarray or Dask array
+        The fitted model, in the shape of x. A Dask array stays lazy.
 
     Examples
     --------
@@ -168,7 +198,7 @@ def denoise(
         x, axis, row_weights, weights, rank=rank, method=method, refine=refine, offset=offset,
         max_rank=max_rank, window=window, tol=tol, max_iter=max_iter,
         noise=noise, robust=robust, decay=decay, dt=dt, zoom=zoom, frequencies=frequencies,
-        reports=False,
+        wants_statistics=False,
     )  # fmt: skip
     if chunked is None:
         clean, report, notes = denoise_signals(signals, request, table, workers, progress)
@@ -193,9 +223,8 @@ def _checked(
         signals.n, signals.real, row_weights=row_weights, weights=weights, **options
     )
     if chunked is None:  # before the table of weights takes its share
-        memory.require_workspace(
-            signals.n, request.rank or request.held, signals.real, request.held
-        )
+        terms = request.terms_in_memory
+        memory.require_workspace(signals.n, request.rank or terms, signals.real, terms)
     else:
         chunked = lazy.with_weights(chunked, weights, signals.axis)
     return chunked, signals, request, weights_for(signals.n, row_weights, fitting=True)

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._results.gaussians import Gaussians, gaussians_from
 from .._results.status import announce_fit
-from .._runtime import checks, labels
-from .._runtime.bells import Flattened
-from .._runtime.fitting.fitter import fit_terms
-from .._runtime.labels import LAST
-from .._runtime.request import check_request
+from .._runtime.fit.fitter import fit_terms
+from .._runtime.fit.gaussians import Flattened
+from .._runtime.inputs import checks, labels
+from .._runtime.inputs.labels import LAST
+from .._runtime.inputs.request import check_request
 
 
 def fit_gaussians(
@@ -29,8 +29,22 @@ def fit_gaussians(
 ) -> Gaussians:
     """Fit x(t) = Σ coefficient·exp(-alpha·(t - center)² + 2πi·frequency·t), for a known alpha.
 
-    `rank` bounds the number of complex terms, and `alpha` is in 1/unit² of `dt`. With T half the
-    record's duration, alpha·T² may be at most 26. The other options are those of `fit`.
+    Parameters
+    ----------
+    x : (..., n) array_like
+        Evenly spaced samples, real or complex.
+    rank
+        The number of complex terms; a real pulse with a carrier takes 2.
+    alpha
+        The known width parameter, in 1/unit² of `dt`. With T half the record's duration, alpha·T²
+        may be at most 26.
+
+    The other options are those of `fit`.
+
+    Returns
+    -------
+    Gaussians
+        Each pulse's `center`, `frequency` and `coefficient`.
 
     Examples
     --------

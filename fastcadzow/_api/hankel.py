@@ -8,15 +8,22 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._results.frozen import read_only
 from .._results.status import announce
-from .._runtime import checks
-from .._runtime.matrices import HankelMatrix, dense_pairs
+from .._runtime.inputs import checks
+from .._runtime.projection.matrices import HankelMatrix, dense_pairs
 from .._types import Array
 
 
 class Hankel(LinearOperator):
     """The N×N matrix √w[i]·x[i + j]·√w[j] of 2N - 1 samples, with products by FFT.
 
-    It is a SciPy `LinearOperator`, and `takagi` factors it without forming it. `row_weights` is w.
+    It is a SciPy `LinearOperator`, and `takagi` factors it without forming it.
+
+    Parameters
+    ----------
+    x : (2N - 1,) array_like
+        Finite samples, real or complex.
+    row_weights : (N,) array_like
+        The positive weights w. The default is all 1.
 
     Examples
     --------

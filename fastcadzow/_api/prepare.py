@@ -2,22 +2,32 @@
 
 import warnings
 
-from .._runtime import checks, memory, precompile
-from .._runtime.fft import plans
+from .._runtime.execution import memory, precompile
+from .._runtime.execution.fft import plans
+from .._runtime.inputs import checks
 
 # For the command alone. The library never runs uncompiled by itself, as people time its calls.
 uncompiled_at_first = precompile.uncompiled_at_first
 
 
 def prepare(n: int | None = None, *more: int) -> None:
-    """Do ahead what would delay later calls, and keep it for later processes.
+    """Compile all code now, so that no later call or process has to. It takes a minute or two.
 
-    This compiles everything, in several processes, which takes a minute or two once. For each
-    length given, it also measures the fastest FFT plans: from a fraction of a second to a minute,
-    rising with n. Later results may then differ in the last bits.
+    Parameters
+    ----------
+    n, *more
+        Signal lengths for which to find the fastest FFT plans too. That takes up to a minute for a
+        long signal. Later results may differ in the last bits.
 
-    Code goes beside the package, or to `NUMBA_CACHE_DIR`; plans to the user's cache folder, or to
-    `FASTCADZOW_CACHE_DIR`. A `RuntimeWarning` tells if either cannot be saved.
+    Warns
+    -----
+    RuntimeWarning
+        If the code or the plans cannot be saved. Code goes beside the package, or to
+        `NUMBA_CACHE_DIR`. Plans go to the user's cache folder, or to `FASTCADZOW_CACHE_DIR`.
+
+    Examples
+    --------
+    >>> prepare(4096, 65536)  # doctest: +SKIP
     """
     lengths = [checks.integer("n", length, 3) for length in ([] if n is None else [n]) + [*more]]
     troubles = []

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._results.caveats import MisfitWarning
 from .._results.status import ConvergenceWarning, announce_aliases
-from .._runtime import checks, labels
-from .._runtime.signals import result_dtype
-from .._runtime.slices import filter_slices, in_zoom
-from .._runtime.traces import noisy_traces
+from .._runtime.inputs import checks, labels
+from .._runtime.inputs.signals import result_dtype
+from .._runtime.seismic.slices import SliceFilter, filter_slices, in_zoom
+from .._runtime.seismic.traces import noisy_traces
 from .._types import Array
 
 
@@ -52,6 +52,11 @@ def fx_denoise(
     robust
         Rebuild traces that are far noisier than their neighbours. Else they give a `MisfitWarning`.
 
+    Returns
+    -------
+    ndarray
+        The filtered traces, in the shape of x.
+
     Examples
     --------
     >>> wavelet = np.sinc(np.arange(64) / 2 - 10) ** 2
@@ -62,53 +67,34 @@ def fx_denoise(
     array = checks.numeric_array("x", x)
     if array.ndim < 2:
         raise ValueError(f"x must have an axis of time and some of space, got shape {array.shape}")
-    axis, real = checks.time_axis(labels.axis_number(x, axis), array.shape), array.dtype.kind != "c"
-    dt, progress = checks.time_step(dt), checks.flag("progress", progress)
+    axis = checks.time_axis(labels.axis_number(x, axis), array.shape)
+    real = array.dtype.kind != "c"
+    dt = checks.time_step(dt)
+    progress = checks.flag("progress", progress)
     band = (-np.pi, np.pi) if zoom is None else checks.frequency_range("zoom", zoom, dt, real)
     power = math.inf if shrink is None else checks.positive("shrink", shrink)
     sizes = list(array.shape if patch is None else _patch(patch, array.shape))
-    sizes.insert(0, sizes.pop(axis))
-    if not in_zoom(sizes[0], real, band).any():
+    samples = sizes.pop(axis)
+    if not in_zoom(samples, real, band).any():
         whose = "x" if patch is None else "patch"
         raise ValueError(
-            f"zoom={zoom!r} holds no frequency: {whose} has {sizes[0]} samples in time, and so "
-            f"frequencies {1 / (sizes[0] * dt):.4g} apart. Widen zoom, or lengthen {whose}"
+            f"zoom={zoom!r} holds no frequency: {whose} has {samples} samples in time, and so "
+            f"frequencies {1 / (samples * dt):.4g} apart. Widen zoom, or lengthen {whose}"
         )
-    most = math.prod((n + 1) // 2 for n in sizes[1:]) - 1
-    rank = checks.rank("rank", rank, most, f"a slice of shape {tuple(sizes[1:])}")
+    highest_rank = math.prod((n + 1) // 2 for n in sizes) - 1
+    rank = checks.rank("rank", rank, highest_rank, f"a slice of shape {tuple(sizes)}")
 
     traces = np.moveaxis(np.ma.filled(array.astype(float if real else complex), np.nan), axis, 0)
-    missing = np.isnan(traces)
-    spoilt = np.isinf(traces).any(axis=0) | (missing.any(axis=0) & ~missing.all(axis=0))
-    if spoilt.any():
-        raise ValueError(
-            f"the trace at {np.argwhere(spoilt)[0].tolist()} holds Inf, or NaN among numbers; mend "
-            f"it, or make all of it NaN to have it rebuilt"
-        )
+    _check_traces(traces)
     noisy = noisy_traces(traces)
     if checks.flag("robust", robust):
         traces[:, noisy] = np.nan
     elif noisy.any():
-        first, count = np.argwhere(noisy)[0].tolist(), noisy.sum()
-        which = (
-            f"the trace at {first} is" if count == 1 else f"{count} traces, from {first} on, are"
-        )
-        warnings.warn(
-            f"OUTLIERS: {which} far noisier than the neighbours; pass robust=True",
-            MisfitWarning,
-            stacklevel=2,
-        )
-    clean, aliases = filter_slices(traces, rank, band, tuple(sizes), power, workers, progress)
+        _warn_of_noisy(noisy)
+    how = SliceFilter(rank, band, power, workers, progress)
+    clean, aliases = filter_slices(traces, (samples, *sizes), how)
     announce_aliases(np.asarray(aliases))
-    if (lost := np.isnan(clean).any(axis=0)).any():
-        words = f"fewer than {2 * rank + 1} traces are present"
-        if lost.all():
-            raise ValueError(words + "; lower the rank" * (rank > 1))
-        warnings.warn(
-            f"{lost.sum()} traces come back as NaN, since {words} in their patches; enlarge patch",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    _announce_lost(np.isnan(clean).any(axis=0), rank)
     return np.moveaxis(clean, 0, axis).astype(result_dtype(array.dtype), copy=False)
 
 
@@ -116,3 +102,38 @@ def _patch(patch: Any, shape: tuple[int, ...]) -> Iterator[int]:
     if np.shape(patch) != (len(shape),):
         raise ValueError(f"patch must give a length for each axis of x, {shape}, got {patch!r}")
     return (min(checks.integer("patch", size, 1), n) for size, n in zip(patch, shape, strict=True))
+
+
+def _check_traces(traces: Array) -> None:
+    missing = np.isnan(traces)
+    is_partly_missing = missing.any(axis=0) & ~missing.all(axis=0)
+    is_bad = np.isinf(traces).any(axis=0) | is_partly_missing
+    if is_bad.any():
+        raise ValueError(
+            f"the trace at {np.argwhere(is_bad)[0].tolist()} holds Inf, or NaN among numbers; mend "
+            f"it, or make all of it NaN to have it rebuilt"
+        )
+
+
+def _warn_of_noisy(noisy: Array) -> None:
+    first = np.argwhere(noisy)[0].tolist()
+    count = noisy.sum()
+    which = f"the trace at {first} is" if count == 1 else f"{count} traces, from {first} on, are"
+    warnings.warn(
+        f"OUTLIERS: {which} far noisier than the neighbours; pass robust=True",
+        MisfitWarning,
+        stacklevel=3,
+    )
+
+
+def _announce_lost(lost: Any, rank: int) -> None:
+    """Tell of the traces that could not be rebuilt."""
+    cause = f"fewer than {2 * rank + 1} traces are present"
+    if lost.all():
+        raise ValueError(f"{cause}; lower the rank" if rank > 1 else cause)
+    if lost.any():
+        warnings.warn(
+            f"{lost.sum()} traces come back as NaN, since {cause} in their patches; enlarge patch",
+            ConvergenceWarning,
+            stacklevel=3,
+        )

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from .._results.modes import from_terms
 from .._results.shared import SharedModes
 from .._results.status import announce_fit
-from .._runtime import labels
-from .._runtime.fitting.fitter import fit_terms
-from .._runtime.labels import LAST
-from .._runtime.request import check_request
-from .._runtime.signals import Channels
-from .._runtime.weights import weights_for
+from .._runtime.fit.fitter import fit_terms
+from .._runtime.inputs import labels
+from .._runtime.inputs.labels import LAST
+from .._runtime.inputs.request import check_request
+from .._runtime.inputs.signals import Channels
+from .._runtime.inputs.weights import weights_for
 
 
 def fit_shared(
@@ -52,6 +52,11 @@ def fit_shared(
         As in `fit`; "auto" also allows for noise that channels have in common.
 
     The other options are those of `fit`.
+
+    Returns
+    -------
+    SharedModes
+        Each mode's `frequency` and `decay`, and its `amplitude` and `phase` in each channel.
 
     Examples
     --------

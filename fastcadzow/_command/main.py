@@ -43,16 +43,27 @@ def _attempt(name: str, work: Callable[[], bool], first: int = 0) -> bool:
             return work()
         except OutputError:
             raise
-        except MemoryError as error:
-            say(name, f"error: {str(error) or 'there is not enough memory for this file'}")
-        except OSError as error:
-            where = f": {error.filename}" if error.filename not in (None, name) else ""
-            say(name, f"error: {error.strerror or error}{where}")
-        except (ValueError, TypeError, RuntimeError, ImportError) as error:
-            say(name, f"error: {with_flags(error)}")
         except Exception as error:  # one file must not stop the others, whatever it holds
-            say(name, f"error: unexpected {type(error).__name__}: {error}")
+            if _is_debugging():
+                raise
+            say(name, f"error: {_explanation(error, name)}")
     return False
+
+
+def _is_debugging() -> bool:
+    """Then a debugger must see the exceptions."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+
+
+def _explanation(error: Exception, name: str) -> str:
+    if isinstance(error, MemoryError):
+        return str(error) or "there is not enough memory for this file"
+    if isinstance(error, OSError):
+        where = f": {error.filename}" if error.filename not in (None, name) else ""
+        return f"{error.strerror or error}{where}"
+    if isinstance(error, ValueError | TypeError | RuntimeError | ImportError):
+        return with_flags(error)
+    return f"unexpected {type(error).__name__}: {error}"
 
 
 def _read(path: str, options: Namespace) -> Record:

@@ -3,7 +3,7 @@
 import math
 
 from .cadzow.alternating import cadzow
-from .cadzow.esprit import shift_invariant_nodes
+from .cadzow.esprit import shift_invariant_exponents
 from .cadzow.tolerance import Settings
 from .cadzow.truncation import make_workspace
 from .compiler.entry import entry
@@ -30,9 +30,9 @@ def cadzow_rows(
     once: bool,
     out: Subspaces,
 ) -> None:
-    """Overwrite x with Cadzow's limit. Nodes are found if `out.nodes` has columns.
+    """Overwrite x with Cadzow's limit. Exponents are found if `out.exponents` has columns.
 
-    `rows` holds ROW_SETTINGS. With `once`, only fill the gaps and decompose: ESPRIT. The solver
+    `rows` holds CADZOW_ROW. With `once`, only fill the gaps and decompose: ESPRIT. The solver
     works in the precision of `kind`. `guesses` is empty, or like x with NaN for no guess.
     """
     n, report, single = x.shape[1], out.report, epsilon(kind) > EPS
@@ -62,7 +62,7 @@ def cadzow_rows(
             continue
         scale(unit * top, iterate, f, n)
         scale(unit * top, work.first_values, out.values[row], rank)
-        if out.nodes.shape[1] and not control[STOP]:
+        if out.exponents.shape[1] and not control[STOP]:
             vectors, root = work.low.vectors[: last.rank], tools.weights[ROOT][: op.size]
-            found = shift_invariant_nodes(vectors, root, work.krylov.basis, tools.geev)
-            scale(1.0, found, out.nodes[row], last.rank)
+            found = shift_invariant_exponents(vectors, root, work.krylov.basis, tools.geev)
+            scale(1.0, found, out.exponents[row], last.rank)

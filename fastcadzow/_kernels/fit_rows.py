@@ -1,155 +1,148 @@
-"""The entry points of a fit: propose nodes, find the best model, evaluate it."""
+"""The entry points of a fit: propose exponents, find the best model, evaluate it."""
 
 import math
+from typing import Any
 
 from .compiler.entry import entry
-from .compiler.jit import Array, allocating, kernel
-from .compiler.native import parts, peek
+from .compiler.jit import Array, allocating
+from .compiler.native import parts
 from .exchange import codes
-from .exchange.arguments import (
-    BITS,
-    CHOOSE,
-    COEFFICIENTS,
-    LEFT_OVER,
-    SCORE,
-    SKIP,
-    SPENT,
-    STEP,
-    STRAINED,
-    STRETCHES,
-    STRIDE,
-    UNSEEN,
-    Subspaces,
-    Terms,
-    Tools,
-)
+from .exchange.arguments import CHOOSE_RANK, FIT_COEFFICIENTS, SKIP, Subspaces, Terms, Tools
 from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
 from .hankel.fft import Plan
 from .hankel.operator import make_operators
 from .leastsquares.exponentials import make_tables, synthesize
-from .leastsquares.gram import QR
-from .leastsquares.groups import assembled
-from .leastsquares.model import Model, cancellation, fit_coefficients
-from .leastsquares.nodes import anchor_offset, standard_form
-from .leastsquares.record import Record, fold_shape, make_record, read_task, unfold
-from .leastsquares.refine import refine
+from .leastsquares.exponents import make_offset_first, standard_form
+from .leastsquares.factor import QR
+from .leastsquares.model import Model, fit_coefficients
+from .leastsquares.record import (
+    Record,
+    fold_shape,
+    has_known_lines,
+    has_side_lobes,
+    make_record,
+    read_task,
+    unfold,
+)
+from .leastsquares.refine import TO_CONVERGENCE, refine
+from .leastsquares.splicing import assembled
 from .linalg.vectors import COMPLEX, matrix, scale, zeros
-from .noise.description import describe, relative_noises, white
-from .noise.errors import standard_errors
+from .misfit.signs import mark_empty_stretches, may_misfit
+from .noise.errors import unbiased_variance, write_noise_levels, write_standard_errors
+from .noise.estimate import estimate_noise
+from .noise.model import relative_noise, white_noise
+from .search.fixed_rank import best_of_rank
+from .search.growth import Found
 from .search.known import with_known
-from .search.search import choose, finished, score
-from .search.survey import survey
-from .search.sweep import MOVE, everywhere
-from .search.trading import improve
-from .search.verdict import TRIAL_STEPS
-
-_WILD = 25.0  # a squared residual of this many variances may be an outlier
-STUCK = 8  # equal samples in a row, which noise would hardly give
-_CANCELLING = 10.0  # see `cancellation`
-_BRIEF = 0.25  # modes of a higher rate can mimic a spike near an end; many can at a lower one
+from .search.passes import CONVERGE, REFINE, Passed, pass_in_white_noise, repeat_passes
+from .search.search import choose_rank, converge
+from .search.subspace import propose
+from .search.threshold import penalized_cost
+from .search.trial import TRIAL_STEPS
 
 
 @entry
-def survey_rows(
+def subspace_rows(
     control: Array, kind: Array, x: Array, tools: Tools, rows: Array, out: Subspaces
 ) -> None:
-    """Propose nodes for each row, as its SURVEY_ROW asks. The report gets CODE and RANK.
+    """Propose exponents for each signal, as its SUBSPACE_ROW asks. The report gets CODE and RANK.
 
     The solver works in the precision of `kind`.
     """
     op, exact = make_operators(tools, control, kind)
-    for row in range(len(x)):
-        asked = rows[row].most > 0 or rows[row].values > 0
-        if asked and not control[STOP]:
-            out.report[row, CODE], out.report[row, RANK] = survey(
-                op, exact, tools.geev, x[row], rows[row], out.nodes[row], out.values[row]
+    for i in range(len(x)):
+        is_asked = rows[i].max_exponents > 0 or rows[i].singular_values > 0
+        if is_asked and not control[STOP]:
+            code, count = propose(
+                op, exact, tools.geev, x[i], rows[i], out.exponents[i], out.values[i]
             )
+            out.report[i, CODE] = code
+            out.report[i, RANK] = count
 
 
 @allocating
-def _listed(record: Record, nodes: Array) -> Array:
-    """The nodes before the first NaN, with an offset's in front, and with the known ones."""
-    count, task = 0, record.task
-    while count < len(nodes) and nodes[count] == nodes[count]:
+def _starting_exponents(record: Record, padded: Array) -> Array:
+    """The exponents before the first NaN, with the offset in front, and with the known lines."""
+    count = 0
+    while count < len(padded) and padded[count] == padded[count]:
         count += 1
-    listed = zeros(max(count, task.fixed), COMPLEX)
-    scale(1.0, nodes, listed, count)
-    if task.fixed:
-        anchor_offset(listed, task.real)
-    return with_known(record, listed)
-
-
-@kernel
-def _strained(record: Record, model: Model) -> bool:
-    """Whether a residual is wild, samples are zero or stuck, or the modes are unlikely ones."""
-    worst, naughts, brief = 0.0, 0, False
-    for j in range(len(model.nodes)):
-        brief |= abs(model.nodes[j].real) > min(_BRIEF, 2.0 / len(model.nodes))
-    for c in range(len(record.data)):
-        residual, weight, own = model.residual[c], record.weight[record.patterns[c]], 0.0
-        data, run = record.data[c], 0
-        for i in range(residual.size):
-            size = peek(residual, 2 * i) ** 2 + peek(residual, 2 * i + 1) ** 2
-            own = max(own, size if record.uniform else size / max(peek(weight, i), 1e-300))
-            naughts += (peek(weight, i) > 0.0) & (peek(data, 2 * i) == peek(data, 2 * i + 1) == 0.0)
-            same = i > 0 and peek(weight, i) > 0.0 and peek(data, 2 * i) == peek(data, 2 * i - 2)
-            run = (run + 1) * same
-            naughts += run >= STUCK - 1
-        worst = max(worst, own * model.shares[c])
-    # In a short record a spike is most of the residual.
-    wild = worst > max(model.rss * min(_WILD / record.effective, 0.7), record.floor)
-    return (
-        wild
-        or brief
-        or naughts > 1
-        or (len(model.lower) > 0 and cancellation(record, model) > _CANCELLING)
-    )
-
-
-@kernel
-def _write_unseen(x: Array, columns: Array) -> None:
-    """Mark the stretches in which no channel has a sample."""
-    n = x.shape[1]
-    for s in range(STRETCHES):
-        unseen, first = True, s * n // STRETCHES
-        for c in range(len(x)):
-            for t in range(first, max((s + 1) * n // STRETCHES, first + 1) * unseen):
-                unseen &= math.isnan(x[c, t, 0])
-        columns[s // BITS] = (columns[s // BITS] if s % BITS else 0.0) + (unseen << s % BITS)
+    exponents = zeros(max(count, record.offsets), COMPLEX)
+    scale(1.0, padded, exponents, count)
+    if record.offsets:
+        make_offset_first(record, exponents)
+    return with_known(record, exponents)
 
 
 @allocating
-def _solve(
-    record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Array
+def _report(found: Found, converged: Passed, report: Array, notes: Any) -> Model:
+    report[CODE] = max(converged.code, found.code)
+    report[ITERATIONS] = max(report[ITERATIONS], converged.steps, 1)
+    notes.left_over = found.left_over
+    if converged.alias_distance:
+        notes.alias_stride = 2.0 * math.pi / converged.alias_distance
+    return converged.model
+
+
+@allocating
+def _converge_at_rank(record: Record, found: Found, report: Array, notes: Any) -> Model:
+    """With a given rank, the estimates are those of white noise, to the last bit."""
+    converged = repeat_passes(record, found.model, white_noise(record, found.model), CONVERGE)
+    return _report(found, converged, report, notes)
+
+
+@allocating
+def _do_job(
+    record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Any
 ) -> Model:
-    """Do the task, and write what is to be said of it."""
-    task, steps, code = record.task, 0, codes.OK
-    if task.effort == CHOOSE:
-        found = choose(record, start, coefficients, proposal)
-    elif len(start) > max(task.together, task.fixed):
-        model = assembled(
-            record, fit_coefficients(record, start[: task.fixed], QR), start, coefficients
-        )
-        model = everywhere(record, model, MOVE)
-        found = improve(record, model, proposal)
-    else:
-        model = fit_coefficients(record, standard_form(start, record), QR)
-        if task.effort == COEFFICIENTS:
-            return model
-        noises = relative_noises(record, white(record, model), model.nodes)
-        model, steps, code = refine(record, model, noises, task.max_iter, 0.0)
-        report[CODE], report[ITERATIONS] = code, max(report[ITERATIONS], steps)
-        if code != codes.OK and task.max_iter < TRIAL_STEPS:
-            return model
-        found = improve(record, model, proposal)
-        if found.model.rss == model.rss and not (len(record.lobes) or len(record.known)):
-            notes[LEFT_OVER] = found.left_over
-            return model
-    model, tie, steps, code = finished(record, found, task.effort == CHOOSE)
-    report[CODE], report[ITERATIONS] = max(code, found.code), max(report[ITERATIONS], steps, 1)
-    notes[LEFT_OVER], notes[STRIDE] = found.left_over, 2.0 * math.pi / tie if tie else math.nan
-    return model
+    task = record.task
+    if task.job == CHOOSE_RANK:
+        found = choose_rank(record, start, coefficients, proposal)
+        return _report(found, converge(record, found), report, notes)
+    if len(start) > max(task.joint_terms, record.offsets):
+        model = pass_in_white_noise(record, assembled(record, start, coefficients), REFINE)
+        return _converge_at_rank(record, best_of_rank(record, model, proposal), report, notes)
+
+    model = fit_coefficients(record, standard_form(record, start), QR)
+    if task.job == FIT_COEFFICIENTS:
+        return model
+    seen = relative_noise(record, white_noise(record, model), model.exponents)
+    model, steps, code = refine(record, model, seen, task.max_iter, TO_CONVERGENCE)
+    report[CODE] = code
+    report[ITERATIONS] = max(report[ITERATIONS], steps)
+    if code != codes.OK and task.max_iter < TRIAL_STEPS:  # too few steps to compare any models
+        return model
+    found = best_of_rank(record, model, proposal)
+    is_unchanged = found.model.rss == model.rss
+    if is_unchanged and not (has_side_lobes(record) or has_known_lines(record)):
+        notes.left_over = found.left_over
+        return model
+    return _converge_at_rank(record, found, report, notes)
+
+
+@allocating
+def _write_result(record: Record, model: Model, out: Terms, i: int) -> None:
+    k = len(model.exponents)
+    out.report[i, RANK] = k
+    for j in range(out.exponents.shape[1]):
+        out.exponents[i, j] = model.exponents[j] if j < k else complex(math.nan, math.nan)
+    for c in range(len(record.data)):
+        scale(1.0, model.coefficients[c], out.coefficients[i, c], k)
+
+    noise = estimate_noise(record, model)
+    variance = unbiased_variance(record, model, noise)
+    write_noise_levels(record, model, variance, out.noise[i])
+    if record.task.wants_errors:
+        write_standard_errors(record, model, noise, variance, out.errors[i])
+
+    notes = out.notes[i]
+    notes.may_misfit = may_misfit(record, model, noise)
+    notes.cost = penalized_cost(record, model) - noise.log_likelihood_ratio
+    notes.quantum = record.quantum
+    notes.spent = record.spent[0]
+    has_free_modes = k > record.offsets + len(record.known)
+    if has_free_modes and record.stride > 1 and math.isnan(notes.alias_stride):
+        notes.alias_stride = record.stride
 
 
 @entry
@@ -163,48 +156,38 @@ def search_rows(
     proposals: Array,
     out: Terms,
 ) -> None:
-    """Do each row's TASK, starting from the nodes in `out` and from its proposal.
+    """Do each record's TASK, starting from the terms in `out` and from its proposal.
 
-    x is (rows, channels, n, 1 or 2 parts). The plan is complex. `weights` may have one row.
+    x is (records, channels, n, 1 or 2 real parts). `weights` may have one row for all records.
+    The plan is for complex signals.
     """
-    for row in range(len(x)):
-        task, notes = read_task(tasks[row]), out.notes[row]
-        if task.effort == SKIP or control[STOP]:
+    for i in range(len(x)):
+        task = read_task(tasks[i])
+        if task.job == SKIP or control[STOP]:
             continue
-        record = make_record(
-            x[row], weights[min(row, len(weights) - 1)], known, task, plan, control
-        )
-        start, proposal = _listed(record, out.nodes[row]), _listed(record, proposals[row])
-        notes[LEFT_OVER] = notes[STRIDE] = math.nan
-        model = _solve(record, start, out.coefficients[row], proposal, out.report[row], notes)
+        record = make_record(x[i], weights[min(i, len(weights) - 1)], known, task, plan, control)
+        start = _starting_exponents(record, out.exponents[i])
+        proposal = _starting_exponents(record, proposals[i])
+        notes = out.notes[i]
+        notes.left_over = math.nan
+        notes.alias_stride = math.nan
+        model = _do_job(record, start, out.coefficients[i], proposal, out.report[i], notes)
         if control[STOP]:
             continue
-        k, noise = len(model.nodes), describe(record, model)
-        standard_errors(record, model, noise, out.errors[row], out.noise[row])
-        notes[STRAINED] = noise.profile.centre != 0 or noise.doubtful or _strained(record, model)
-        notes[SPENT], notes[STEP] = record.spent[0], record.step
-        if not record.uniform:
-            _write_unseen(x[row], notes[UNSEEN:])
-        notes[SCORE] = score(record, model) - noise.saving
-        if k > task.fixed + len(known) and record.stride > 1 and notes[STRIDE] != notes[STRIDE]:
-            notes[STRIDE] = record.stride
-        out.report[row, RANK] = k
-        for j in range(out.nodes.shape[1]):
-            out.nodes[row, j] = model.nodes[j] if j < k else complex(math.nan, math.nan)
-        for c in range(x.shape[1]):
-            scale(1.0, model.coefficients[c], out.coefficients[row, c], k)
+        _write_result(record, model, out, i)
+        if not record.is_unweighted:
+            mark_empty_stretches(x[i], notes)
 
 
 @entry
 def synthesize_rows(
-    control: Array, x: Array, nodes: Array, coefficients: Array, counts: Array
+    control: Array, x: Array, exponents: Array, coefficients: Array, counts: Array
 ) -> None:
     """Overwrite each row of x with the sum of its first `counts` terms."""
     n = x.shape[1]
     folded = matrix(*fold_shape(n), COMPLEX)
-    for row in range(len(x)):
-        own = nodes[row][: counts[row]]
-        synthesize(
-            make_tables(own, n, parts(x) == 1), own, coefficients[row][: counts[row]], n, folded
-        )
-        unfold(folded, x[row])
+    for i in range(len(x)):
+        own = exponents[i][: counts[i]]
+        tables = make_tables(own, n, real=parts(x) == 1)
+        synthesize(tables, own, coefficients[i][: counts[i]], n, folded)
+        unfold(folded, x[i])

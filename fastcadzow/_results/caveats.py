@@ -1,25 +1,20 @@
-"""How a record departs from the model: the flags, and their words."""
+"""The ways in which a record can depart from the model, and the words for each.
+
+To add one, give it a flag in `Caveat` and an entry in `CAVEATS`. If the fit detects it, it also
+needs a field in `FINDINGS`.
+"""
 
 import enum
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.exchange.arguments import (
-    DOUBTFUL,
-    FIRST_ASIDE,
-    LEFT_OVER,
-    OUTLIERS,
-    PADDING,
-    SET_ASIDE,
-    START,
-    STRIDE,
-    WORST_OUTLIER,
-    ZEROS,
-)
+from .._kernels.exchange.arguments import FINDINGS
+from .._messages import MERGED, Crop, Message, Option, Sample
 from .._types import Array
-from .lines.merging import Split
+from .lines.merging import SplitLine
 
 
 class Caveat(enum.IntFlag):
@@ -28,7 +23,7 @@ class Caveat(enum.IntFlag):
     __module__ = "fastcadzow"
 
     OUTLIERS = 1
-    """Lone samples lie far outside the noise."""
+    """Single samples lie far outside the noise."""
     LATE_START = 2
     """Quiet samples, a filter delay or a second blow come before the free ringing."""
     PADDED = 4
@@ -36,7 +31,7 @@ class Caveat(enum.IntFlag):
     ALIASED = 8
     """The samples present cannot tell a frequency from its aliases; the lowest is given."""
     SPLIT_LINE = 16
-    """Several rows together describe one line: `merged` would join them."""
+    """Several modes together describe one line: `merged` would join them."""
     UNDERFIT = 32
     """Clear modes are left in the residual."""
 
@@ -47,17 +42,7 @@ class MisfitWarning(UserWarning):
     __module__ = "fastcadzow"
 
 
-_COLUMNS = {
-    Caveat.OUTLIERS: OUTLIERS,
-    Caveat.LATE_START: START,
-    Caveat.PADDED: PADDING,
-    Caveat.ALIASED: STRIDE,
-    Caveat.UNDERFIT: LEFT_OVER,
-}
-_BITS = np.array([flag.value for flag in sorted(_COLUMNS, key=_COLUMNS.__getitem__)])
-_ORDER = sorted(_COLUMNS.values())
-TO_THE_RECIPE = "see 'Records driven by noise' in the guide"
-SPOILING = Caveat.OUTLIERS | Caveat.LATE_START | Caveat.PADDED | Caveat.ALIASED
+SEE_DRIVEN_RECORDS = "see 'Records driven by noise' in the guide"
 
 
 class Circumstances(NamedTuple):
@@ -66,84 +51,134 @@ class Circumstances(NamedTuple):
     dt: float
     real: bool
     robust: bool
-    rank: int | None  # as given
-    shared: bool  # the record has channels
-    limited: bool = False  # the search has met a limit
-    driven: bool = False  # a line looks driven by noise
+    rank: int | None  # as it was given
+    has_channels: bool
+    met_limit: bool = False  # the search was stopped early
+    modes: int = 0  # how many the result has
+    split_lines: Sequence[SplitLine] = ()  # the strongest first
+
+    def frequency(self, angle: float) -> float:
+        return angle / (2 * math.pi * self.dt)
 
 
-def flags(findings: Array) -> Array:
-    """Those that the kernels' findings, (..., FINDINGS), stand for."""
-    return ~np.isnan(findings[..., _ORDER]) @ _BITS
-
-
-def explain(flag: Caveat, findings: Array, given: Circumstances) -> str:
-    """The cause, its place and the remedy."""
-    value, lead = findings[_COLUMNS[flag]], "..., " * given.shared
-    if flag is Caveat.OUTLIERS and findings[DOUBTFUL] >= 0:
-        return (
-            f"{findings[DOUBTFUL]:.0%} of the samples look like outliers, and the fit cannot tell "
-            f"them from the signal for sure; set those that are known to be bad to NaN"
+def _outliers(found: Any, given: Circumstances) -> Message:
+    if found["suspect_share"] >= 0:
+        return Message(
+            f"{found['suspect_share']:.0%} of the samples look like outliers, and the fit cannot "
+            f"tell them from the signal for sure; set those that are known to be bad to NaN"
         )
-    if flag is Caveat.OUTLIERS:
-        place = f"sample {findings[WORST_OUTLIER]:.0f}"
-        which = f"{place} lies" if value == 1 else f"{value:.0f} samples, above all {place}, lie"
-        remedy = "left out as gaps" if given.robust else "pass robust=True"
-        remedy += ", or set such samples to NaN" * (given.shared and not given.robust)
-        return f"{which} far outside the noise; {remedy}"
-    if flag is Caveat.LATE_START:
-        return f"the free ringing starts at sample {value:.0f}; fit x[{lead}{value:.0f}:]"
-    if flag is Caveat.PADDED and findings[ZEROS] > 0:
-        return (
-            f"{findings[ZEROS]:.0f} samples, from sample {value:.0f} on, are exactly zero; if they "
-            f"are missing, set them to NaN"
-        )
-    if flag is Caveat.PADDED:
-        return f"the record is padded with zeros from sample {value:.0f}; fit x[{lead}:{value:.0f}]"
-    if flag is Caveat.ALIASED:
-        return (
-            f"the samples present cannot tell frequencies {1 / (value * given.dt):.6g} apart, and "
-            f"the lowest are shown; samples at other times would settle it"
-        )
-    near = f"near frequency {value / (2 * math.pi * given.dt):.4g} is left over"
-    if given.driven:
-        return f"a clear mode {near}, as any number of rows leaves one of a driven line"
-    if given.rank is not None:
-        pairs = " (a cosine takes 2)" * bool(given.real and value)
-        return f"a clear mode {near}; raise the rank{pairs}, or leave it out"
-    if given.limited:
-        return f"a clear mode {near}; raise the limit that the warning names, or zoom in there"
-    return (
-        f"a band of signal {near}, in which no one mode stands out. If a frequency sweeps it, fit "
-        f"shorter parts of the record; if noise drives a resonance, {TO_THE_RECIPE}"
+    worst = Sample(int(found["worst_outlier"]))
+    if found["outliers"] == 1:
+        subject = Message(worst, " lies")
+    else:
+        subject = Message(f"{found['outliers']:.0f} samples, above all ", worst, ", lie")
+    if given.robust:
+        remedy = Message("left out as gaps")
+    elif given.has_channels:
+        remedy = Message("pass ", Option("robust", True), ", or set such samples to NaN")
+    else:
+        remedy = Message("pass ", Option("robust", True))
+    return Message(subject, " far outside the noise; ", remedy)
+
+
+def _late_start(found: Any, given: Circumstances) -> Message:
+    start = int(found["late_start"])
+    remedy = Crop(start, None, given.has_channels)
+    return Message("the free ringing starts at ", Sample(start), "; ", remedy)
+
+
+def _padded(found: Any, given: Circumstances) -> Message:
+    first = int(found["padding"])
+    if found["zeros"] > 0:
+        subject = Message(f"{found['zeros']:.0f} samples, from ", Sample(first), " on,")
+        return Message(subject, " are exactly zero; if they are missing, set them to NaN")
+    remedy = Crop(None, first, given.has_channels)
+    return Message("the record is padded with zeros from ", Sample(first), "; ", remedy)
+
+
+def _aliased(found: Any, given: Circumstances) -> Message:
+    spacing = 1 / (found["alias_stride"] * given.dt)
+    return Message(
+        f"the samples present cannot tell frequencies {spacing:.6g} apart, and the lowest are "
+        f"shown; samples at other times would settle it"
     )
 
 
-def explain_aside(findings: Array) -> str:
-    count, first = findings[SET_ASIDE], findings[FIRST_ASIDE]
-    which = (
-        f"channel {first:.0f} has"
-        if count == 1
-        else f"{count:.0f} channels, from channel {first:.0f} on, have"
-    )
-    return f"{which} too few samples, or only one value, and took no part in finding the modes"
-
-
-def explain_split(lines: list[Split], rows: int, given: Circumstances) -> str:
-    """Of a table with so many rows. The strongest line is named, or else one that looks driven."""
-    line = max(lines, key=lambda line: line.driven)
-    words = f"{line.rows} rows near frequency {line.angle / (2 * math.pi * given.dt):.4g} describe "
-    if line.driven:
-        return (
-            words
-            + f"a line that looks driven by noise, so they do not give its decay; {TO_THE_RECIPE}"
-        )
+def _split_line(found: Any, given: Circumstances) -> Message:
+    """Name a line that looks driven by noise, or else the strongest."""
+    line = max(given.split_lines, key=lambda line: line.looks_driven)
+    words = f"{line.modes} rows near frequency {given.frequency(line.angle):.4g} describe "
+    if line.looks_driven:
+        words += "a line that looks driven by noise, so they do not give its decay; "
+        return Message(words, SEE_DRIVEN_RECORDS)
     words += "one line that is not one exponential, or lines too close to resolve"
-    if len(lines) > 1:
-        words += f" (and so for {len(lines) - 1} more)"
-    words += "; merged() gives one row for each line"
-    if rows == line.rows and line.angle:
-        words += (
-            f". To force one exponential, which may then be UNDERFIT, pass rank={1 + given.real}"
-        )
-    return words
+    if len(given.split_lines) > 1:
+        words += f" (and so for {len(given.split_lines) - 1} more)"
+    message = Message(words, "; ", MERGED, " gives one row for each line")
+    is_whole_signal = line.modes == given.modes
+    if is_whole_signal and line.angle != 0:
+        one_mode = Option("rank", 2 if given.real else 1)
+        advice = ". To force one exponential, which may then be UNDERFIT, pass "
+        return Message(message, advice, one_mode)
+    return message
+
+
+def _underfit(found: Any, given: Circumstances) -> Message:
+    angle = found["left_over"]
+    left_over = f"near frequency {given.frequency(angle):.4g} is left over"
+    mode = f"a clear mode {left_over}"
+    if any(line.looks_driven for line in given.split_lines):
+        return Message(mode, ", as any number of rows leaves one of a driven line")
+    if given.rank is not None:
+        hint = " (a cosine takes 2)" if given.real and angle != 0 else ""
+        return Message(mode, f"; raise the rank{hint}, or leave it out")
+    if given.met_limit:
+        return Message(mode, "; raise the limit that the warning names, or zoom in there")
+    return Message(
+        f"a band of signal {left_over}, in which no one mode stands out. If a frequency sweeps it, "
+        f"fit shorter parts of the record; if noise drives a resonance, {SEE_DRIVEN_RECORDS}"
+    )
+
+
+class _Entry(NamedTuple):
+    field: str | None  # of FINDINGS, which is NaN without the caveat; None if the modes show it
+    warns: bool  # it can spoil the result, so it is also a MisfitWarning
+    explain: Callable[[Any, Circumstances], Message]  # the cause, its place and the remedy
+
+
+CAVEATS = {
+    Caveat.OUTLIERS: _Entry("outliers", True, _outliers),
+    Caveat.LATE_START: _Entry("late_start", True, _late_start),
+    Caveat.PADDED: _Entry("padding", True, _padded),
+    Caveat.ALIASED: _Entry("alias_stride", True, _aliased),
+    Caveat.SPLIT_LINE: _Entry(None, False, _split_line),
+    Caveat.UNDERFIT: _Entry("left_over", False, _underfit),
+}
+WARNED_OF = Caveat(sum(flag for flag, entry in CAVEATS.items() if entry.warns))
+
+
+def by_name(findings: Array) -> Array:
+    """Findings that are stored as plain numbers, (..., FINDING_COLUMNS), with their field names."""
+    return np.ascontiguousarray(findings).view(FINDINGS)[..., 0]
+
+
+def flags_of(found: Array) -> Array:
+    """The caveats of records with these findings, as integers."""
+    flags = np.zeros(found.shape, np.int64)
+    for flag, entry in CAVEATS.items():
+        if entry.field is not None:
+            flags[~np.isnan(found[entry.field])] |= flag.value
+    return flags
+
+
+def explain(flag: Caveat, found: Any, given: Circumstances) -> Message:
+    return CAVEATS[flag].explain(found, given)
+
+
+def explain_set_aside(found: Any) -> str:
+    first = f"channel {found['first_set_aside']:.0f}"
+    if found["set_aside"] == 1:
+        subject = f"{first} has"
+    else:
+        subject = f"{found['set_aside']:.0f} channels, from {first} on, have"
+    return f"{subject} too few samples, or only one value, and took no part in finding the modes"

@@ -21,6 +21,7 @@ class Frozen:
 
     _stored: ClassVar[tuple[str, ...]] = ()
     _writable: ClassVar[tuple[str, ...]] = ()
+    _pickled_as: ClassVar[dict[str, str]] = {}  # attributes that have another name in the format
 
     def __init__(self, **fields: Any) -> None:
         self.__dict__.update(fields)
@@ -38,7 +39,8 @@ class Frozen:
         raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name!r}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT} | {name: self.__dict__[name] for name in self._stored}
+        fields = {self._pickled_as.get(name, name): self.__dict__[name] for name in self._stored}
+        return {"format": FORMAT} | fields
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:
@@ -47,7 +49,8 @@ class Frozen:
                 f"version of fastcadzow reads formats up to {FORMAT}: upgrade fastcadzow"
             )
         state = self._migrated(state)
-        type(self).__init__(self, **{name: state[name] for name in self._stored})
+        fields = {name: state[self._pickled_as.get(name, name)] for name in self._stored}
+        type(self).__init__(self, **fields)
 
     @staticmethod
     def _migrated(state: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.exchange.arguments import Terms
 from .._kernels.exchange.codes import CODE
-from .._runtime.signals import Signals
+from .._runtime.inputs.signals import Signals
 from .._types import Array
 from . import layout
 from .frozen import Frozen
@@ -84,15 +84,15 @@ def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> G
     """From the exponentials that were fitted to `Flattened` signals."""
     n = signals.n
     width, middle = alpha * dt * dt, (n - 1) / 2  # in samples
-    nodes = terms.nodes
-    center = middle + nodes.real / (2 * width)
-    peaks = layout.logarithms(nodes, terms.coefficients[:, 0], n) + width * center**2
-    keep = ~np.isnan(nodes)
+    exponents = terms.exponents
+    center = middle + exponents.real / (2 * width)
+    peaks = layout.logarithms(exponents, terms.coefficients[:, 0], n) + width * center**2
+    keep = ~np.isnan(exponents)
     if signals.real:
-        peaks, keep = peaks + np.log(2) * layout.paired(nodes), nodes.imag >= 0
+        peaks, keep = peaks + np.log(2) * layout.paired(exponents), exponents.imag >= 0
     beyond = center - np.clip(center, 0, n - 1)
     order = np.argsort(width * beyond**2 - peaks.real, axis=-1, kind="stable")
-    columns = (np.take_along_axis(a, order, -1) for a in (keep, center, nodes.imag, peaks))
+    columns = (np.take_along_axis(a, order, -1) for a in (keep, center, exponents.imag, peaks))
     shape = signals.batch_shape
     center, angle, peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -9,57 +9,71 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import checks
+from .._kernels.exchange.arguments import ANGLE_ERROR, RATE_ERROR
+from .._runtime.inputs import checks
 from .._types import Array
 
 
-def anchors(nodes: Array, n: int) -> Array:
+def anchors(exponents: Array, n: int) -> Array:
     """The sample that each coefficient refers to: the last for a growing mode, else the first."""
-    return np.where(nodes.real > 0, n - 1, 0)
+    return np.where(exponents.real > 0, n - 1, 0)
 
 
-def logarithms(nodes: Array, coefficients: Array, n: int) -> Array:
+def logarithms(exponents: Array, coefficients: Array, n: int) -> Array:
     """The logarithm of each term at t = 0, which is finite even where the term underflows."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(coefficients) - nodes * anchors(nodes, n)
+        return np.log(coefficients) - exponents * anchors(exponents, n)
 
 
-def at_start(nodes: Array, coefficients: Array, n: int) -> Array:
+def at_start(exponents: Array, coefficients: Array, n: int) -> Array:
     """Each term at t = 0."""
     with np.errstate(invalid="ignore"):
-        return np.where(nodes.real > 0, np.exp(logarithms(nodes, coefficients, n)), coefficients)
+        return np.where(
+            exponents.real > 0, np.exp(logarithms(exponents, coefficients, n)), coefficients
+        )
 
 
-def term_logarithms(nodes: Array, coefficients: Array, n: int, samples: Array) -> Iterator[Array]:
-    """Of one term after the other at these samples, whose axes come last. Padding gives -inf."""
+def term_logarithms(
+    exponents: Array, coefficients: Array, n: int, samples: Array
+) -> Iterator[Array]:
+    """Yield the logarithm of each term at these samples, whose axes come last. Padding is -inf."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.where(np.isnan(nodes), -np.inf, np.log(coefficients))
-    nodes = np.nan_to_num(nodes)
-    for j in range(nodes.shape[-1]):
+        logs = np.where(np.isnan(exponents), -np.inf, np.log(coefficients))
+    exponents = np.nan_to_num(exponents)
+    for j in range(exponents.shape[-1]):
         at = (..., j, *[np.newaxis] * samples.ndim)
-        yield logs[at] + nodes[at] * (samples - anchors(nodes[at], n))
+        yield logs[at] + exponents[at] * (samples - anchors(exponents[at], n))
 
 
-def paired(nodes: Array) -> Array:
+def paired(exponents: Array) -> Array:
     """Which of a real signal's terms have a conjugate partner."""
-    return (nodes.imag != 0) & (np.abs(nodes.imag) < np.pi)
+    return (exponents.imag != 0) & (np.abs(exponents.imag) < np.pi)
+
+
+def q_error(exponents: Array, errors: Array) -> Array:
+    """The relative error of Q, if those of the rate and the angle are independent."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_rate = errors[..., RATE_ERROR] / exponents.real
+        of_angle = errors[..., ANGLE_ERROR] / exponents.imag
+    return np.asarray(np.hypot(of_rate, of_angle))
 
 
 def geometric_sum(exponent: Array, n: int) -> Array:
+    """Σ exp(exponent·t) for t from 0 to n - 1."""
     exponent = exponent - 1e-30  # so that 0 gives n
     return np.expm1(n * exponent) / np.expm1(exponent)
 
 
-def log_norms(nodes: Array, coefficients: Array, n: int, real: bool) -> Array:
-    """Of each term's mode in the record."""
+def log_norms(exponents: Array, coefficients: Array, n: int, real: bool) -> Array:
+    """The logarithm of each term's norm in the record. Conjugates both have that of their sum."""
     with np.errstate(invalid="ignore", divide="ignore"):
         size = np.abs(coefficients)
-        inward = np.where(nodes.real > 0, -nodes, nodes)
+        inward = np.where(exponents.real > 0, -exponents, exponents)
         energy = geometric_sum(2 * inward.real, n)
         if real:  # |z + conj z|² = 2|z|² + 2·Re z²
-            lower = nodes.imag < 0
+            lower = exponents.imag < 0
             turn = np.exp(2j * np.angle(coefficients)) * geometric_sum(2 * inward, n)
-            energy = np.where(paired(nodes), 2 * np.abs(energy + turn.real), energy)
+            energy = np.where(paired(exponents), 2 * np.abs(energy + turn.real), energy)
             energy = np.where(lower, np.roll(energy, 1, axis=-1), energy)
         return np.log(size) + 0.5 * np.log(energy)
 

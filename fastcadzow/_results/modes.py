@@ -1,6 +1,5 @@
 """`Modes`, the result of `fit`."""
 
-import math
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
@@ -9,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.exchange.arguments import FINDINGS, Terms
+from .._kernels.exchange.arguments import Terms
 from .._kernels.exchange.codes import CODE, ITERATIONS, RANK
-from .._runtime import checks, labels
-from .._runtime.labels import LAST
-from .._runtime.request import Request
-from .._runtime.signals import Signals
-from .._runtime.terms import sum_terms
+from .._messages import Message, Phrase
+from .._runtime.fit.terms import plain_findings, sum_terms
+from .._runtime.inputs import checks, labels
+from .._runtime.inputs.labels import LAST
+from .._runtime.inputs.request import Request
+from .._runtime.inputs.signals import Signals
 from .._types import Array
 from . import layout, plot, table
-from .caveats import Caveat, Circumstances, explain, explain_split, flags
+from .caveats import Caveat, Circumstances, by_name, explain, flags_of
 from .frozen import read_only
 from .lines import merging
-from .lines.rows import Model
+from .lines.modes import Model
 from .status import Status, statuses
 from .stored import PER_SIGNAL, PER_TERM, Stored
 from .track import Track, instantaneous
@@ -34,6 +34,7 @@ FRAME = (
     "frequency", "decay", "amplitude", "phase", "q",
     "frequency_std", "decay_std", "amplitude_std", "phase_std",
 )  # fmt: skip
+_DOUBT_DT = Phrase("Was dt given to the fit?", "Are --dt and --unit right?")
 
 
 def _column(name: str, doc: str) -> Any:
@@ -43,9 +44,12 @@ def _column(name: str, doc: str) -> Any:
 class Modes(Stored):
     """The modes of a signal: x(t) = Σ amplitude·exp(-decay·t)·exp(i(2π·frequency·t + phase)).
 
-    Time is 0 at the first sample. A row is a mode, the one with most energy in the record first.
-    For a real signal a row is a conjugate pair, with cos in place of the complex exponential.
-    A batch has its axes in front, rows padded with NaN, and `modes[i]` for one signal's result.
+    `fit` returns this. Time is 0 at the first sample. Each attribute has an entry for each mode,
+    and the mode with the most energy in the record comes first. A real signal's modes have a cosine
+    in place of the complex exponential.
+
+    For a batch, the batch's axes come first, and signals with fewer modes are padded with NaN.
+    `modes[i]` is the result for one signal.
 
     Attributes
     ----------
@@ -72,22 +76,24 @@ class Modes(Stored):
     @property
     def exponents(self) -> Array:
         """ζ per unit time in x(t) = Σ coefficient·exp(ζ·t): conjugates apart, offset included."""
-        return read_only(self._sorted[0] / self._dt)
+        return read_only(self._sorted.exponents / self._dt)
 
     @property
     def coefficients(self) -> Array:
         """The factors that go with `exponents`."""
-        return read_only(self._sorted[1])
+        return read_only(self._sorted.coefficients)
 
     @cached_property
     def rank(self) -> Any:
         """The number of complex exponentials, not counting an offset or known frequencies."""
-        terms = np.count_nonzero(~np.isnan(self._nodes), axis=-1) - self._has_offset
+        rank = np.count_nonzero(~np.isnan(self._exponents), axis=-1) - self._has_offset
         for angle in set(self._known_angles):
-            found = np.count_nonzero(self._nodes.imag == angle, axis=-1)
-            found = found > self._has_offset * (angle == 0)
-            terms = terms - found * (1 + (self._real and 0 < angle < np.pi))
-        return _per_signal(terms)
+            at_angle = np.count_nonzero(self._exponents.imag == angle, axis=-1)
+            if angle == 0:
+                at_angle = at_angle - self._has_offset
+            terms_of_line = 2 if self._real and 0 < angle < np.pi else 1
+            rank = rank - np.where(at_angle > 0, terms_of_line, 0)  # `band` may have dropped it
+        return _per_signal(rank)
 
     @property
     def noise_std(self) -> Any:
@@ -96,7 +102,7 @@ class Modes(Stored):
 
     @property
     def iterations(self) -> Any:
-        """The most that any stage took: the figure that `max_iter` bounds."""
+        """The most iterations that any stage of the fit took. `max_iter` bounds this."""
         return _per_signal(self._iterations)
 
     @property
@@ -110,78 +116,110 @@ class Modes(Stored):
         return self._caveats(self._model())
 
     def _caveats(self, model: Model) -> Any:
-        split = merging.any_split(model).reshape(self._status.shape)
-        found = flags(self._findings) | split * Caveat.SPLIT_LINE.value
-        return read_only(found) if found.ndim else Caveat(int(found))
+        flags = flags_of(by_name(self._findings))
+        flags[merging.has_split_line(model).reshape(flags.shape)] |= Caveat.SPLIT_LINE.value
+        return read_only(flags) if flags.ndim else Caveat(int(flags))
 
     def _for_a_table(self) -> tuple["Modes", Array]:
-        """One signal's lines as they are printed, and the rows in each."""
+        """One signal's lines as they are printed, and how many modes each stands for."""
         model, counts = merging.for_a_table(self._model())
         shown = self._with(model)
-        return shown, shown._by_row(counts[0])
+        return shown, shown._by_mode(counts[0])
 
-    def _caveat_lines(self, channels: Model | None = None) -> list[str]:
-        """For one signal, or for the first of these channels."""
-        model, shared = channels or self._model(), channels is not None
-        caveats = self._caveats(model) if shared else self.caveats
-        limited, lines = self.status != Status.OK, []
-        given = Circumstances(self._dt, self._real, self._robust, self._given_rank, shared, limited)
-        splits = merging.splits(model) if Caveat.SPLIT_LINE in caveats else []
-        given = given._replace(driven=any(line.driven for line in splits))
-        for flag in caveats:
-            if flag is Caveat.SPLIT_LINE:
-                words = explain_split(splits, len(self), given)
-            else:
-                words = explain(flag, self._findings, given)
-            lines.append(f"{flag.name}: {words}")
-        return lines
+    def _explanations(self, channels: Model | None = None) -> dict[Caveat, Message]:
+        """The words for each caveat of one signal, or of the channels whose first it is."""
+        model = self._model() if channels is None else channels
+        caveats = self.caveats if channels is None else self._caveats(model)
+        given = Circumstances(
+            dt=self._dt,
+            real=self._real,
+            robust=self._robust,
+            rank=self._given_rank,
+            has_channels=channels is not None,
+            met_limit=self.status != Status.OK,
+            modes=len(self),
+            split_lines=merging.split_lines(model) if Caveat.SPLIT_LINE in caveats else (),
+        )
+        return {flag: explain(flag, by_name(self._findings), given) for flag in caveats}
+
+    def _remarks(self, channels: Model | None = None) -> list[str]:
+        """What a table or a plot says below one signal's modes."""
+        explanations = self._explanations(channels)
+        return [Message(f"{flag.name}: ", words) for flag, words in explanations.items()]
 
     def _looks_driven(self, *, channels: bool = False) -> bool:
-        """Whether the strongest split line of one record does."""
+        """Whether this is one record, and its strongest split line looks driven by noise."""
         model = self._model(channels=channels)
-        return len(model.nodes) == 1 and any(line.driven for line in merging.splits(model)[:1])
+        if len(model.exponents) != 1:
+            return False
+        lines = merging.split_lines(model)
+        return bool(lines) and lines[0].looks_driven
+
+    def _flat_terms(self) -> tuple[Array, Array]:
+        """The exponents and the coefficients, (signals, terms)."""
+        shape = self._status.size, self._exponents.shape[-1]
+        return self._exponents.reshape(shape), self._coefficients.reshape(shape)
 
     def evaluate(self, t: ArrayLike | None = None) -> Array:
-        """The model at times `t`, by default the record's. Time takes the input's time axis."""
+        """Evaluate the model: the signal without its noise.
+
+        Parameters
+        ----------
+        t
+            Times in the unit of `dt`, with 0 at the first sample. They may lie outside the record.
+            The default is the record's own.
+
+        Returns
+        -------
+        ndarray
+            The values, with time on the axis where the input had it.
+        """
         shape = self._status.shape
         if t is None:
-            flat = (math.prod(shape), self._nodes.shape[-1])
-            nodes, coefficients = self._nodes.reshape(flat), self._coefficients.reshape(flat)
-            values = sum_terms(nodes, coefficients, self._n, self._real).reshape(*shape, self._n)
+            values = sum_terms(*self._flat_terms(), self._n, self._real).reshape(*shape, self._n)
         else:
             samples = layout.times(t) / self._dt
             values = np.zeros(shape + samples.shape, complex)
-            for logs in layout.term_logarithms(self._nodes, self._coefficients, self._n, samples):
-                values += np.exp(logs)
+            terms = self._exponents, self._coefficients
+            for logarithm in layout.term_logarithms(*terms, self._n, samples):
+                values += np.exp(logarithm)
             values = values.real if self._real else values
         values[self._status == Status.INVALID] = np.nan
         time_axes = values.ndim - len(shape)
         return layout.place_time(values.astype(self._dtype, copy=False), time_axes, self._axis)
 
     def band(self, low: float, high: float) -> "Modes":
-        """The modes with low ≤ frequency ≤ high."""
-        low, high = checks.real_number("low", low), checks.real_number("high", high)
+        """Return the modes with low ≤ frequency ≤ high. Nothing is fitted again."""
+        low = checks.real_number("low", low)
+        high = checks.real_number("high", high)
         if low > high:
             raise ValueError(f"low must not exceed high, got low={low} and high={high}")
         highest = 0.5 / self._dt
-        if low > highest * (1 + 1e-12) or high < (0 if self._real else -highest):
-            warnings.warn(
+        lowest = 0 if self._real else -highest
+        if low > highest * (1 + 1e-12) or high < lowest:
+            cause = (
                 f"no mode can lie from {low:g} to {high:g}: with dt={self._dt:g}, frequencies run "
-                f"from {0 if self._real else -highest:g} to {highest:g}. Was dt given to the fit?",
-                UserWarning,
-                stacklevel=2,
+                f"from {lowest:g} to {highest:g}. "
             )
-        frequency = self._frequencies(1j * np.abs(self._nodes.imag) if self._real else self._nodes)
+            warnings.warn(UserWarning(Message(cause, _DOUBT_DT)), stacklevel=2)
+        exponents = 1j * np.abs(self._exponents.imag) if self._real else self._exponents
+        frequency = self._frequencies(exponents)
         keep = (low <= frequency) & (frequency <= high)
         kept = layout.compact(keep, *(getattr(self, name) for name in PER_TERM))
-        offset = np.asarray(self._has_offset & (low <= 0 <= high))
-        return self._replace(**dict(zip(PER_TERM, kept, strict=True)), _has_offset=offset)
+        has_offset = np.asarray(self._has_offset & (low <= 0 <= high))
+        return self._replace(**dict(zip(PER_TERM, kept, strict=True)), _has_offset=has_offset)
 
     def merged(self, width: float | None = None) -> "Modes":
-        """One row for each line. Rows closer than the frequency `width` are one line too.
+        """Return one mode for each spectral line.
 
-        A row that stands alone is unchanged. The errors of a merged one cover how far its line
-        wanders. It sums the line up: for the curve, `evaluate` or `track` the rows as they were.
+        A line that is not one exponential is fitted by several modes. These become one, whose
+        errors cover how far the line wanders. That is a summary: for the curve, call `evaluate` or
+        `track` on the modes as they were. A mode that stands alone is unchanged.
+
+        Parameters
+        ----------
+        width
+            Modes whose frequencies differ by less than this are one line too.
         """
         return self._with(merging.merged(self._model(), self._angle(width)))
 
@@ -190,28 +228,36 @@ class Modes(Stored):
         return 2 * np.pi * self._dt * width
 
     def track(self, t: ArrayLike | None = None) -> Track:
-        """The amplitude, frequency and decay of the sum of the rows, at times as for `evaluate`.
+        """Follow the sum of the modes in time. It is meant for one line: `modes.band(49, 51)`.
 
-        It is meant for one line: `modes.band(49, 51).track()`.
+        Parameters
+        ----------
+        t
+            Times, as for `evaluate`.
+
+        Returns
+        -------
+        Track
+            The instantaneous amplitude, frequency and decay at those times.
         """
-        shape, time = self._status.shape, None if t is None else layout.times(t)
-        flat = (math.prod(shape), self._nodes.shape[-1])
-        sizes, exponents = instantaneous(
-            self._nodes.reshape(flat), self._coefficients.reshape(flat), self._n, self._real,
-            None if time is None else time / self._dt,
-        )  # fmt: skip
-        sizes[self._status.ravel() == Status.INVALID] = np.nan
-        columns = sizes, exponents.imag / (2 * np.pi * self._dt), (0.0 - exponents.real) / self._dt
+        times = np.arange(self._n) * self._dt if t is None else layout.times(t)
+        samples = None if t is None else times / self._dt
+        amplitude, exponents = instantaneous(*self._flat_terms(), self._n, self._real, samples)
+        amplitude[self._status.ravel() == Status.INVALID] = np.nan
+
+        def shaped(values: Array) -> Array:
+            values = values.reshape(self._status.shape + times.shape)
+            return layout.place_time(values, times.ndim, self._axis)
+
         return Track(
-            np.arange(self._n) * self._dt if time is None else time[()],
-            *(
-                layout.place_time(c.reshape(shape + c.shape[1:]), c.ndim - 1, self._axis)
-                for c in columns
-            ),
+            time=times[()],
+            amplitude=shaped(amplitude),
+            frequency=shaped(exponents.imag / (2 * np.pi * self._dt)),
+            decay=shaped((0.0 - exponents.real) / self._dt),
         )
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A row per mode. A batch's frame is indexed by the signal, then the mode."""
+        """Return a row for each mode. A batch's frame is indexed by the signal, then the mode."""
         return table.frame({name: self._columns[name] for name in FRAME})
 
     def plot(self, x: ArrayLike) -> "matplotlib.figure.Figure":
@@ -226,7 +272,7 @@ class Modes(Stored):
         return plot.draw(self, x, self._n, self._dt, self._zoom)
 
     def __len__(self) -> int:
-        """The size of a batch's first axis; for one signal, its number of rows."""
+        """The size of a batch's first axis; for one signal, its number of modes."""
         return len(self._status) if self._status.ndim else len(self.frequency)
 
     def __iter__(self) -> Iterator["Modes"]:
@@ -252,6 +298,9 @@ class Modes(Stored):
             )
 
     def __repr__(self) -> str:
+        return str(self._table())
+
+    def _table(self) -> Message:
         return table.text(self, self._dt)
 
     def _repr_html_(self) -> str:
@@ -263,25 +312,29 @@ def _per_signal(values: Any) -> Any:
 
 
 def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool = False) -> Modes:
-    """With `channels`, these make a last batch axis."""
+    """The result of a fit. With `channels`, these make a last batch axis."""
     count = terms.noise.shape[1]
-    shape = signals.batch_shape + (count,) * channels
-    common = [terms.nodes, terms.singular_values, terms.report, terms.notes[:, :FINDINGS]]
-    own = [terms.coefficients, terms.errors, terms.noise]
-    if channels:
-        common = [array.repeat(count, axis=0) for array in common]
-    nodes, values, report, findings = [a.reshape(shape + a.shape[1:]) for a in common]
-    coefficients, errors, noise = [a.reshape(shape + a.shape[2:]) for a in own]
+    shape = (*signals.batch_shape, count) if channels else signals.batch_shape
+
+    def of_record(array: Array) -> Array:
+        if channels:
+            array = array.repeat(count, axis=0)
+        return array.reshape(shape + array.shape[1:])
+
+    def of_channel(array: Array) -> Array:
+        return array.reshape(shape + array.shape[2:])
+
+    report = of_record(terms.report)
     return Modes(
-        _nodes=nodes,
-        _coefficients=coefficients,
-        _errors=errors,
-        singular_values=values,
-        _noise=noise,
+        _exponents=of_record(terms.exponents),
+        _coefficients=of_channel(terms.coefficients),
+        _errors=of_channel(terms.errors),
+        singular_values=of_record(terms.singular_values),
+        _noise=of_channel(terms.noise),
         _iterations=report[..., ITERATIONS],
         _status=np.asarray(statuses(report[..., CODE]), np.int8),
-        _has_offset=np.asarray(report[..., RANK] > 0) if request.fixed else np.zeros(shape, bool),
-        _findings=findings,
+        _has_offset=np.asarray(report[..., RANK] > 0) if request.offsets else np.zeros(shape, bool),
+        _findings=of_record(plain_findings(terms.notes)),
         _n=signals.n,
         _dt=request.dt,
         _dtype=signals.dtype.type.__name__,

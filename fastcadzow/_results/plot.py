@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import checks, outside
-from .._runtime.matrices import HankelMatrix
+from .._runtime.diagnostics import outside
+from .._runtime.inputs import checks
+from .._runtime.projection.matrices import HankelMatrix
 from .._types import Array
 from .table import summary
 
@@ -31,7 +32,7 @@ def load_pyplot() -> Any:
 def add_titles(figure: "Figure", modes: Any) -> None:
     figure.suptitle(summary(modes))
     if modes.caveats:
-        notes = "\n".join(modes._caveat_lines())
+        notes = "\n".join(modes._remarks())
         figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)
 
 

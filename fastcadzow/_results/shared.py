@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.exchange.arguments import SET_ASIDE
-from .._runtime import checks
+from .._messages import Message
+from .._runtime.inputs import checks
 from .._types import Array
 from . import layout, table
-from .caveats import explain_aside
+from .caveats import Caveat, by_name, explain_set_aside
 from .frozen import Frozen, read_only
 from .lines import merging
-from .lines.rows import Model
+from .lines.modes import Model
 from .modes import Modes
 from .shapes import draw_shapes
 from .status import Status
@@ -26,11 +26,13 @@ if TYPE_CHECKING:
 
 
 class _InOneOrder(Modes):
-    """A batch whose last axis is the channels, with its rows in the order of their total energy."""
+    """A batch whose last axis is the channels, with modes in the order of their total energy."""
 
     def _log_norms(self) -> Array:
         logs = super()._log_norms()
-        logs = np.where(np.isnan(logs) & ~np.isnan(self._nodes), -np.inf, logs)  # unknown shapes
+        logs = np.where(
+            np.isnan(logs) & ~np.isnan(self._exponents), -np.inf, logs
+        )  # unknown shapes
         with np.errstate(invalid="ignore"):
             return np.broadcast_to(
                 np.logaddexp.reduce(2 * logs, axis=-2, keepdims=True), logs.shape
@@ -39,14 +41,14 @@ class _InOneOrder(Modes):
 
 def _shared(name: str) -> Any:
     return property(
-        lambda modes: getattr(modes._each, name)[..., 0, :], doc=f"(..., rows): as `Modes.{name}`."
+        lambda modes: getattr(modes._each, name)[..., 0, :], doc=f"(..., modes): as `Modes.{name}`."
     )
 
 
 def _own(name: str) -> Any:
     return property(
         lambda modes: getattr(modes._each, name).swapaxes(-1, -2),
-        doc=f"(..., rows, channels): as `Modes.{name}`.",
+        doc=f"(..., modes, channels): as `Modes.{name}`.",
     )
 
 
@@ -57,8 +59,8 @@ def _per_set(name: str) -> Any:
 class SharedModes(Frozen):
     """Modes that several channels share, each channel with its own amplitudes, phases and noise.
 
-    A row is a mode, the one with most energy in all channels first. The model, the rows and the
-    handling of batches are those of `Modes`.
+    `fit_shared` returns this. The mode with the most energy in all channels comes first. The model
+    and the handling of batches are those of `Modes`.
     """
 
     __module__ = "fastcadzow"
@@ -111,18 +113,19 @@ class SharedModes(Frozen):
 
     @cached_property
     def mode_shape(self) -> Array:
-        """(..., rows, channels): amplitude·exp(i·phase)."""
+        """(..., modes, channels): amplitude·exp(i·phase)."""
         return read_only(self.amplitude * np.exp(1j * self.phase))
 
     @cached_property
     def damping_ratio_std(self) -> Array:
-        """(..., rows): standard error."""
-        ratio, angular = self.damping_ratio, 2 * np.pi * np.abs(self.frequency)
+        """(..., modes): standard error."""
+        ratio = self.damping_ratio
+        angular_frequency = 2 * np.pi * np.abs(self.frequency)
         with np.errstate(divide="ignore", invalid="ignore"):
-            by_q = np.abs(ratio) * (1 - ratio**2) * self.q_std / np.abs(self.q)
-            return read_only(
-                np.where(angular == 0, 0.0, np.where(ratio == 0, self.decay_std / angular, by_q))
-            )
+            from_q = np.abs(ratio) * (1 - ratio**2) * self.q_std / np.abs(self.q)
+            if_undamped = self.decay_std / angular_frequency  # where q is infinite
+        std = np.where(ratio == 0, if_undamped, from_q)
+        return read_only(np.where(angular_frequency == 0, 0.0, std))
 
     def evaluate(self, t: ArrayLike | None = None) -> Array:
         """The model at times `t`, by default the record's. Its axes are those of the input."""
@@ -134,23 +137,28 @@ class SharedModes(Frozen):
         return Track(time, *map(self._as_input, columns))
 
     def _as_input(self, values: Array) -> Array:
-        last = self._channels.status.ndim - 1
-        values = np.moveaxis(values, last, self._channel_axis - (self._channel_axis > self._axis))
-        return layout.place_time(values, values.ndim - 1 - last, self._axis)
+        """Move the axes of values, (batch..., channels, times...), to where the input had them."""
+        batch_axes = self._channels.status.ndim - 1
+        time_axes = values.ndim - batch_axes - 1
+        place_without_time = self._channel_axis
+        if self._channel_axis > self._axis:
+            place_without_time -= 1
+        values = np.moveaxis(values, batch_axes, place_without_time)
+        return layout.place_time(values, time_axes, self._axis)
 
     def band(self, low: float, high: float) -> "SharedModes":
         """The modes with low ≤ frequency ≤ high."""
         return self._replace(_channels=self._channels.band(low, high))
 
     def merged(self, width: float | None = None) -> "SharedModes":
-        """One row for each line, as in `Modes.merged`."""
+        """Return one mode for each spectral line, as in `Modes.merged`."""
         model = merging.merged(self._model, self._channels._angle(width))
         return self._replace(_channels=self._channels._with(model))
 
     def _for_a_table(self) -> tuple["SharedModes", Array]:
         model, counts = merging.for_a_table(self._model)
         shown = self._replace(_channels=self._channels._with(model))
-        return shown, shown._each._by_row(counts[0])
+        return shown, shown._each._by_mode(counts[0])
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode and channel, with the columns of `Modes.to_pandas`."""
@@ -173,13 +181,18 @@ class SharedModes(Frozen):
             self, np.ma.filled(data * 1.0, np.nan), fitted, self._channels._dt, self._channels._zoom
         )
 
-    def _caveat_lines(self) -> list[str]:
-        findings = self._first._findings
-        aside = [explain_aside(findings)] if findings[SET_ASIDE] > 0 else []
-        return self._first._caveat_lines(self._model) + aside
+    def _explanations(self) -> dict[Caveat, Message]:
+        return self._first._explanations(self._model)
+
+    def _remarks(self) -> list[str]:
+        remarks = self._first._remarks(self._model)
+        found = by_name(self._first._findings)
+        if found["set_aside"] > 0:
+            remarks.append(explain_set_aside(found))
+        return remarks
 
     def __len__(self) -> int:
-        """The size of a batch's first axis; for one set of channels, its number of rows."""
+        """The size of a batch's first axis; for one set of channels, its number of modes."""
         return len(self._first)
 
     def __iter__(self) -> Iterator["SharedModes"]:
@@ -190,15 +203,19 @@ class SharedModes(Frozen):
         """Index the batch's axes as NumPy would."""
         self._first._require_batch()
         where = layout.batch_index(self.status.shape, index)
-        channels, ndim = self._channels[(*where, slice(None))], where[0].ndim
-        if ndim == self.status.ndim:
+        channels = self._channels[(*where, slice(None))]
+        batch_axes = where[0].ndim
+        if batch_axes == self.status.ndim:
             return self._replace(_channels=channels)
-        flipped = self._channel_axis > self._axis
-        return self._replace(
-            _channels=channels, _channel_axis=ndim + flipped, _axis=ndim + 1 - flipped
-        )
+        # The batch's axes now come first. Channels and time keep their order.
+        if self._channel_axis > self._axis:
+            return self._replace(_channels=channels, _axis=batch_axes, _channel_axis=batch_axes + 1)
+        return self._replace(_channels=channels, _channel_axis=batch_axes, _axis=batch_axes + 1)
 
     def __repr__(self) -> str:
+        return str(self._table())
+
+    def _table(self) -> Message:
         return table.text(self, self._channels._dt)
 
     def _repr_html_(self) -> str:

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from .._kernels.exchange import codes
-from .._kernels.exchange.arguments import DOUBTFUL, NOTES, SET_ASIDE, UNSEEN
 from .._kernels.exchange.codes import CODE
-from .._runtime.request import Request
-from .._runtime.signals import Channels, Signals
+from .._messages import SIGNAL, Message, Option
+from .._runtime.fit.terms import has_findings
+from .._runtime.inputs.request import Request
+from .._runtime.inputs.signals import Channels, Signals
 from .._types import Array
 from .caveats import (
-    SPOILING,
-    TO_THE_RECIPE,
+    SEE_DRIVEN_RECORDS,
+    WARNED_OF,
     Caveat,
     Circumstances,
     MisfitWarning,
     explain,
-    explain_aside,
-    flags,
+    explain_set_aside,
+    flags_of,
 )
 
 
@@ -43,21 +44,42 @@ class ConvergenceWarning(RuntimeWarning):
     __module__ = "fastcadzow"
 
 
-_STATUSES = tuple(Status)
-
-
 def statuses(code: Array) -> Any:
-    """A `Status` for one code; for an array of them, an array of its values."""
+    """A `Status` for one of the kernels' codes; for an array of them, an array of its values."""
     if code.ndim == 0:
-        number = code.item()
-        return _STATUSES[(number > codes.OK) + (number >= codes.INFINITE)]
-    return (code > codes.OK).astype(np.int8) + (code >= codes.INFINITE)
+        if code.item() == codes.OK:
+            return Status.OK
+        return Status.INVALID if code.item() >= codes.INFINITE else Status.NOT_CONVERGED
+    status = np.full(code.shape, Status.NOT_CONVERGED.value, np.int8)
+    status[code == codes.OK] = Status.OK
+    status[code >= codes.INFINITE] = Status.INVALID
+    return status
 
 
-def _share(where: Array, size: int, corner: tuple[int, ...]) -> tuple[str, list[int]]:
+def _count_and_first(where: Array, size: int, corner: tuple[int, ...]) -> tuple[str, list[int]]:
     """How many of the signals these indices are, in words; and the first one's in the batch."""
-    signals = "signals" + " of a chunk" * bool(corner)
-    return f"{len(where)} of {size} {signals}", (where[0] + (corner or 0)).tolist()
+    if corner:
+        return f"{len(where)} of {size} signals of a chunk", (where[0] + corner).tolist()
+    return f"{len(where)} of {size} signals", where[0].tolist()
+
+
+def _causes(samples_needed: int, max_iter: int, rank_limit: str) -> dict[int, str]:
+    """What each code says about a signal."""
+    limit = Option("max_iter", max_iter)
+    remedy = Message("raise ", Option("max_iter"))
+    return {
+        codes.ITERATION_LIMIT: Message("did not converge within ", limit, "; ", remedy),
+        codes.SOLVER_STALLED: "has singular values too crowded to resolve; try another rank",
+        codes.RANK_LIMIT: Message("may hold more modes than ", rank_limit),
+        codes.WORK_LIMIT: Message(
+            Message("holds more lines than the work that ", limit, " allows can find, "),
+            Message("and the strongest are given; ", remedy, ", or zoom in on a range"),
+        ),
+        codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
+        codes.TOO_FEW: (
+            f"has too few samples present; at least {samples_needed} must not be NaN or masked"
+        ),
+    }
 
 
 def announce(
@@ -65,56 +87,71 @@ def announce(
     *,
     needed: int,
     max_iter: int = 0,
-    limit: str = "",
-    driven: bool = False,
+    rank_limit: str = "",
     corner: tuple[int, ...] = (),
-    depth: int = 3,
+    stacklevel: int = 3,
 ) -> None:
-    """Raise for a lone unusable signal; otherwise give at most one warning for the whole call.
+    """Raise for a single unusable signal; otherwise give at most one warning for the whole call.
 
-    If the signals are a chunk of a larger batch, `corner` is the index of the first.
+    `needed` is the fewest samples that will do, and `rank_limit` names what bounds the rank. If the
+    signals are a chunk of a larger batch, `corner` is the index of the first.
     """
     if not (np.count_nonzero(code) if code.ndim else code.item()):
         return
-    causes = {
-        codes.ITERATION_LIMIT: f"did not converge within max_iter={max_iter}; raise max_iter",
-        codes.SOLVER_STALLED: "has singular values too crowded to resolve; try another rank",
-        codes.RANK_LIMIT: f"may hold more modes than {limit}",
-        codes.WORK_LIMIT: (
-            f"holds more lines than the work that max_iter={max_iter} allows can find, and the "
-            f"strongest are given; raise max_iter, or zoom in on a range"
-        ),
-        codes.INFINITE: "holds Inf; samples must be finite, or NaN for a gap",
-        codes.TOO_FEW: f"has too few samples present; at least {needed} must not be NaN or masked",
-    }
-    if driven:  # no limit is high enough
-        causes[int(code)] = f"looks driven by noise, and the fit has met its limit; {TO_THE_RECIPE}"
+    causes = _causes(needed, max_iter, rank_limit)
     if code.ndim == 0:
-        message = f"x {causes[int(code)]}"
-        if code >= codes.INFINITE:
+        message = Message(SIGNAL, " ", causes[int(code)])
+        if statuses(code) is Status.INVALID:
             raise ValueError(message)
     else:
-        lines = []
+        sentences = []
         for number, cause in causes.items():
             where = np.argwhere(code == number)
             if len(where):
-                name = statuses(np.asarray(number)).name
-                count, first = _share(where, code.size, corner)
-                lines.append(f"{count} are {name}: the first, at {first}, {cause}")
-        message = ". ".join(lines)
-    warnings.warn(message, ConvergenceWarning, stacklevel=depth)
+                status = statuses(np.asarray(number)).name
+                count, first = _count_and_first(where, code.size, corner)
+                sentences.append(Message(f"{count} are {status}: the first, at {first}, ", cause))
+        message = Message.joined(". ", sentences)
+    warnings.warn(ConvergenceWarning(message), stacklevel=stacklevel)
 
 
-def _misfits(flags: Array, findings: Array, given: Circumstances, corner: tuple[int, ...]) -> str:
-    lines = []
+def _misfits(flags: Array, found: Array, given: Circumstances, corner: tuple[int, ...]) -> Message:
+    """A sentence for each caveat that any signal has, about the first that has it."""
+    sentences = []
     for flag in Caveat(int(np.bitwise_or.reduce(flags, axis=None))):
         where = np.argwhere(flags & flag)
-        words = explain(flag, findings[tuple(where[0])], given)
+        lead = f"{flag.name}: "
         if flags.ndim:
-            count, first = _share(where, flags.size, corner)
-            words = f"{count}; in the first, at {first}, {words}"
-        lines.append(f"{flag.name}: {words}")
-    return ". ".join(lines)
+            count, first = _count_and_first(where, flags.size, corner)
+            lead += f"{count}; in the first, at {first}, "
+        sentences.append(Message(lead, explain(flag, found[tuple(where[0])], given)))
+    return Message.joined(". ", sentences)
+
+
+def _rank_limit(
+    code: Array, flags: Array, found: Array, request: Request, given: Circumstances
+) -> str:
+    """What stopped the rank in the first signal that met its limit, and the remedy."""
+    limit = Option("max_rank", request.rank_limit)
+    where = np.argwhere(code == codes.RANK_LIMIT)
+    if len(where):
+        first = tuple(where[0])
+        causes = Caveat(int(flags[first])) & ~Caveat.ALIASED
+        if causes:  # a higher limit would only fit more of the flaw
+            flaws = _misfits(np.asarray(causes), found[first], given, ())
+            return Message(limit, ", because of ", flaws)
+    if request.window is not None and request.max_terms + 1 >= request.window:
+        window = Option("window", request.window)
+        return Message(window, " allows; raise ", Option("window"), ", or give the rank")
+    return Message(limit, "; raise ", Option("max_rank"), ", or give the rank")
+
+
+def _flags_to_warn_of(found: Array, robust: bool) -> Array:
+    flags = flags_of(found)
+    flags &= WARNED_OF.value
+    if robust:  # outliers that were surely found have been left out, as the user asked
+        flags[np.isnan(found["suspect_share"])] &= ~Caveat.OUTLIERS.value
+    return flags
 
 
 def announce_fit(
@@ -123,46 +160,53 @@ def announce_fit(
     signals: Signals,
     request: Request,
     corner: tuple[int, ...] = (),
-    looks_driven: Callable[[], bool] = bool,
+    looks_driven: Callable[[], bool] = lambda: False,
 ) -> None:
-    """At most one warning of each class."""
-    shape = signals.batch_shape
-    if not (np.count_nonzero(report[:, CODE]) or np.count_nonzero(notes[:, :UNSEEN] >= 0)):
+    """Give at most one `ConvergenceWarning` and one `MisfitWarning` for a call."""
+    if not np.count_nonzero(report[:, CODE]) and not has_findings(notes):
         return
-    code, findings = report[:, CODE].reshape(shape), notes.reshape(*shape, NOTES)
-    shared = isinstance(signals, Channels)
-    given = Circumstances(request.dt, signals.real, request.robust, request.rank, shared)
-    mended = request.robust & np.isnan(findings[..., DOUBTFUL])
-    found = flags(findings) & SPOILING & ~(mended * Caveat.OUTLIERS.value)
-    limit = f"max_rank={request.most}; raise max_rank, or give the rank"
-    if request.window is not None and request.terms + 1 >= request.window:
-        limit = f"window={request.window} allows; raise window, or give the rank"
-    if (code == codes.RANK_LIMIT).any():
-        first = tuple(np.argwhere(code == codes.RANK_LIMIT)[0])
-        if causes := Caveat(int(found[first])) & ~Caveat.ALIASED:
-            cause = _misfits(np.asarray(causes), findings[first], given, ())
-            limit = f"max_rank={request.most}, because of {cause}"
-    driven = not shape and code in (codes.RANK_LIMIT, codes.WORK_LIMIT) and looks_driven()
-    announce(
-        code, needed=request.needed, max_iter=request.max_iter, limit=limit, driven=driven,
-        corner=corner, depth=4,
-    )  # fmt: skip
-    lines = [_misfits(found, findings, given, corner)] if found.any() else []
-    if len(where := np.argwhere(findings[..., SET_ASIDE] > 0)):
-        lead = f"in {len(where)} of {code.size} sets, first at {where[0].tolist()}, " * bool(shape)
-        lines.append(lead + explain_aside(findings[tuple(where[0])]))
-    if lines:
-        warnings.warn(". ".join(lines), MisfitWarning, stacklevel=3)
+    code = report[:, CODE].reshape(signals.batch_shape)
+    found = notes.reshape(signals.batch_shape)
+    flags = _flags_to_warn_of(found, request.robust)
+    has_channels = isinstance(signals, Channels)
+    given = Circumstances(request.dt, signals.real, request.robust, request.rank, has_channels)
+
+    is_batch = code.ndim > 0
+    if not is_batch and code in (codes.RANK_LIMIT, codes.WORK_LIMIT) and looks_driven():
+        cause = " looks driven by noise, and the fit has met its limit; "  # as it would any limit
+        warnings.warn(ConvergenceWarning(Message(SIGNAL, cause, SEE_DRIVEN_RECORDS)), stacklevel=3)
+    else:
+        announce(
+            code,
+            needed=request.samples_needed,
+            max_iter=request.max_iter,
+            rank_limit=_rank_limit(code, flags, found, request, given),
+            corner=corner,
+            stacklevel=4,
+        )
+
+    sentences: list[str] = [_misfits(flags, found, given, corner)] if flags.any() else []
+    where = np.argwhere(found["set_aside"] > 0)
+    if len(where):
+        lead = f"in {len(where)} of {code.size} sets, first at {where[0].tolist()}, "
+        words = explain_set_aside(found[tuple(where[0])])
+        sentences.append(lead + words if is_batch else words)
+    if sentences:
+        warnings.warn(MisfitWarning(Message.joined(". ", sentences)), stacklevel=3)
 
 
 def announce_aliases(counts: Array) -> None:
     """`counts` has the aliases of each signal's frequencies, itself included."""
-    if len(where := np.argwhere(counts > 1)):
+    where = np.argwhere(counts > 1)
+    if len(where) == 0:
+        return
+    lead = ""
+    if counts.ndim:
         lead = f"in {len(where)} of {counts.size} signals, first at {where[0].tolist()}, "
-        warnings.warn(
-            f"ALIASED: {lead * bool(counts.ndim)}the gaps are so regular that the samples present "
-            f"cannot tell {counts[tuple(where[0])]} aliases apart, and they are filled from the "
-            f"lowest; samples at other places would settle it",
-            MisfitWarning,
-            stacklevel=3,
-        )
+    warnings.warn(
+        f"ALIASED: {lead}the gaps are so regular that the samples present cannot tell "
+        f"{counts[tuple(where[0])]} aliases apart, and they are filled from the lowest; samples at "
+        f"other places would settle it",
+        MisfitWarning,
+        stacklevel=3,
+    )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._messages import ALL_ROWS, Message
 from .._types import Array
 from .caveats import Caveat
 from .status import Status
@@ -15,9 +16,12 @@ if TYPE_CHECKING:
 
 _MEASURED = ("frequency", "decay", "amplitude", "phase")
 _SHARED = ("frequency", "decay", "damping_ratio")
-_AS_LINES = "rows that cancel or form a comb are printed as their line; to_pandas() has each"
+_AS_LINES = Message(
+    "rows that cancel or form a cluster are printed as their line; ", ALL_ROWS, " has each"
+)
 _SHOWN_SIGNALS = 3
-_MOST_ROWS, _LEADING_ROWS = 40, 25  # a longer table shows its leading rows
+_MOST_ROWS = 40
+_LEADING_ROWS = 25  # all that a longer table shows
 
 
 def _number(value: float, error: float) -> str:
@@ -32,10 +36,12 @@ def _number(value: float, error: float) -> str:
 
 def _cells(modes: Any, counts: Array) -> list[list[str]]:
     """The heading, then a row per line."""
-    columns, shown = [], slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
+    columns = []
+    shown = slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
     shared = hasattr(modes, "mode_shape")
     for name in _SHARED if shared else _MEASURED:
-        values, errors = getattr(modes, name)[shown], getattr(modes, f"{name}_std")[shown]
+        values = getattr(modes, name)[shown]
+        errors = getattr(modes, f"{name}_std")[shown]
         columns.append([name, *map(_number, values, errors)])
         if not np.isnan(modes.frequency_std).all():
             columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
@@ -50,13 +56,13 @@ def _cells(modes: Any, counts: Array) -> list[list[str]]:
 
 
 def summary(modes: Any) -> str:
-    count, noise = len(modes.frequency), modes.noise_std
+    count = len(modes.frequency)
+    noise = modes.noise_std
     levels = f"noise_std {np.fmin.reduce(noise, axis=None):.3g}"
     if np.ndim(noise):
         levels = f"{len(noise)} channels, {levels} to {np.fmax.reduce(noise):.3g}"
-    return (
-        f"{count} mode{'s' * (count != 1)}, rank {modes.rank}, {levels}, status {modes.status.name}"
-    )
+    noun = "mode" if count == 1 else "modes"
+    return f"{count} {noun}, rank {modes.rank}, {levels}, status {modes.status.name}"
 
 
 def _units(dt: float) -> str:
@@ -74,7 +80,8 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
         sections = [(summary(modes), _cells(lines, counts))]
         if len(lines) > _MOST_ROWS:
             more = np.maximum(counts[_LEADING_ROWS:], 1).sum()
-            sections.append((f"... and {more:.0f} weaker rows; to_pandas() has all", []))
+            rest = Message(f"... and {more:.0f} weaker rows; ", ALL_ROWS, " has all")
+            sections.append((rest, []))
         if counts.any():
             sections.append((_AS_LINES, []))
         return sections
@@ -83,8 +90,8 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
     sections = [(f"Modes of a batch of shape {status.shape}{counts}", list[list[str]]())]
     for flat in range(min(status.size, _SHOWN_SIGNALS)):
         index = [int(i) for i in np.unravel_index(flat, status.shape)]
-        (title, cells), *rest = _sections(modes[tuple(index)])
-        sections += [(f"{index}: {title}", cells), *rest]
+        (title, cells), *footnotes = _sections(modes[tuple(index)])
+        sections += [(f"{index}: {title}", cells), *footnotes]
     if status.size > _SHOWN_SIGNALS:
         sections.append((f"... and {status.size - _SHOWN_SIGNALS} more", []))
     return sections
@@ -93,24 +100,24 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
 def _caveats(modes: Any) -> list[str]:
     """A line for each; in a batch, for the first signal that has it."""
     if isinstance(modes.status, Status):
-        return modes._caveat_lines()
-    lines = []
+        return modes._remarks()
+    lines: list[str] = []
     for flag in Caveat:
         where = np.argwhere(modes.caveats & flag)
         if len(where):
-            name, first = f"{flag.name}: ", where[0].tolist()
-            words = next(line for line in modes[tuple(first)]._caveat_lines() if name in line)
+            first = where[0].tolist()
             count = f"{len(where)} of {modes.status.size} signals"
-            lines.append(words.replace(name, f"{name}{count}; in the first, at {first}, "))
+            words = modes[tuple(first)]._explanations()[flag]
+            lines.append(Message(f"{flag.name}: {count}; in the first, at {first}, ", words))
     return lines
 
 
-def text(modes: Any, dt: float) -> str:
-    lines = []
+def text(modes: Any, dt: float) -> Message:
+    lines: list[str] = []
     for title, cells in _sections(modes):
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines += [title, *("  ".join(map(str.rjust, row, widths)) for row in cells)]
-    return "\n".join([*lines, _units(dt), *_caveats(modes)])
+    return Message.joined("\n", [*lines, _units(dt), *_caveats(modes)])
 
 
 def html(modes: Any, dt: float) -> str:

@@ -1,1 +1,1 @@
-"""Between the interface and the kernels: input checks, FFT plans, and the running of batches."""
+"""What lies between the public functions and the kernels: checks, threads and a fit's stages."""

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._runtime import memory
+from fastcadzow._runtime.execution import memory
 
 from ..signals import e, error, family, noise
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import fastcadzow as fc
-from fastcadzow._runtime import memory
+from fastcadzow._runtime.execution import memory
 
 from .. import arrays, records, reference
 from ..arrays import quietly, turns

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._runtime.slices import tapers
+from fastcadzow._runtime.seismic.slices import tapers
 
 from .. import records, reference
 from ..signals import decibels, error, noise, seismic_events
@@ -72,6 +72,13 @@ def test_the_filter_is_the_dense_one(rng, shrink):
     dense[20:] = 0
     found = fc.fx_denoise(x, 2, dt=0.004, zoom=(0, 75), shrink=shrink)
     assert error(found, np.fft.irfft(np.moveaxis(dense, 0, -1))) < 5e-3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [1e-300, 1e160])
+def test_the_scale_does_not_matter(rng, scale):
+    flat = np.tile(rng.standard_normal(8), (5, 1))
+    assert error(fc.fx_denoise(scale * flat, 1) / scale, flat) < 1e-6
 
 
 def test_plane_events(rng):

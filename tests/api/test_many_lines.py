@@ -7,7 +7,7 @@ import pytest
 import scipy.signal
 
 import fastcadzow as fc
-from fastcadzow._runtime.fitting import crowds
+from fastcadzow._runtime.fit import many_lines as band_search
 
 from .. import reference
 from ..signals import e, error, many_lines, noise
@@ -115,8 +115,8 @@ def test_one_long_fit_shows_progress(rng, capsys):
 
 
 def test_threads_share_a_long_record_and_change_no_bit(rng, real, monkeypatch):
-    x, threads, search = many_lines(rng, 65536, 150, real)[0], set(), crowds.search
-    monkeypatch.setattr(crowds, "search", lambda *a: (threads.add(get_ident()), search(*a)))
+    x, threads, search = many_lines(rng, 65536, 150, real)[0], set(), band_search.search
+    monkeypatch.setattr(band_search, "search", lambda *a: (threads.add(get_ident()), search(*a)))
     alone = fc.fit(x, workers=1)
     assert len(threads) == 1
     for workers in (2, 3):
@@ -125,6 +125,6 @@ def test_threads_share_a_long_record_and_change_no_bit(rng, real, monkeypatch):
         assert len(threads) > 1
         for name in ("exponents", "coefficients", "decay_std"):
             np.testing.assert_array_equal(getattr(shared, name), getattr(alone, name))
-    monkeypatch.setattr(crowds, "search", lambda *a: 1 / 0)
+    monkeypatch.setattr(band_search, "search", lambda *a: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         fc.fit(x, workers=2)

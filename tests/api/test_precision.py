@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._runtime import iterating
+from fastcadzow._runtime.projection import iterating
 
 from .. import reference
 from ..signals import e, error, family, many_lines, noise

@@ -87,12 +87,14 @@ def test_a_cache_that_cannot_be_written_is_still_read(cache):
     assert run(cache, locked + PRODUCT) == 0
 
 
-def test_code_serves_any_cpu_that_has_its_instructions(cache, tmp_path):
+def test_code_serves_any_cpu_that_has_its_instructions(cache):
+    own_code = list(cache.rglob("*.nbc"))
     assert run(cache, settings={"NUMBA_CPU_NAME": "x86-64" if X86 else "cortex-a72"}) == 0
     generic = {"NUMBA_CPU_NAME": "generic"}
     assert run(cache, settings=generic) > 0
-    assert run(tmp_path / "generic", settings=generic) > 0
-    assert run(tmp_path / "generic") == 0
+    for path in own_code:
+        path.unlink()
+    assert run(cache) == 0
 
 
 def test_instructions_that_no_kernel_uses_are_not_asked_for():
@@ -145,7 +147,7 @@ def test_a_job_that_runs_out_of_time_is_compiled(tmp_path, capsys):
 SMALL = """
 import sys, fastcadzow as fc
 from fastcadzow._kernels.compiler import helpers, jit
-from fastcadzow._runtime import precompile
+from fastcadzow._runtime.execution import precompile
 precompile._GROUPS, precompile.usable_cores = {"screen_rows:d": 1, "multiply_rows:d": 1}, lambda: 2
 """
 

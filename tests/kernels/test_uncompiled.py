@@ -9,8 +9,8 @@ from fastcadzow._kernels.compiler.reference import boxed
 from fastcadzow._kernels.exchange.control import STOP, new_control
 from fastcadzow._kernels.hankel import fft, operator
 from fastcadzow._kernels.linalg import blocks, cholesky, vectors
-from fastcadzow._runtime import precompile
-from fastcadzow._runtime.fft import plans
+from fastcadzow._runtime.execution import precompile
+from fastcadzow._runtime.execution.fft import plans
 
 from ..processes import python
 from ..signals import e, error, noise
@@ -140,6 +140,7 @@ t = np.arange(41.0)
 x = np.cos(0.7 * t)
 fc.prepare(41)
 assert np.allclose(fc.fit(x).frequency, 0.7 / (2 * np.pi))
+assert fc.fit(0 * x, frequencies=[0.1]).amplitude.tolist() == [0]
 assert np.allclose(fc.denoise(x), x) and np.allclose(fc.cadzow(x, 2).signal, x)
 assert np.allclose(fc.fit_shared([x, 2 * x]).amplitude, [[1, 2]])
 assert np.allclose(fc.takagi(fc.Hankel(np.ones(9)), 1)[0], 5)
@@ -152,6 +153,11 @@ assert np.allclose(fc.fx_denoise(flat, 1), flat, atol=1e-3)
     done = python("-c", script, environment=environment)
     assert (done.returncode, done.stderr) == (0, "")
     assert not any(tmp_path.rglob("*.nb*"))
+
+
+def test_a_debugger_sees_the_commands_errors(tmp_path):
+    words = "-m", "fastcadzow", "fit", tmp_path / "missing.csv"
+    assert "Traceback" in python(*words, environment={"NUMBA_DISABLE_JIT": "1"}).stderr
 
 
 def _endless(control, x):

@@ -134,10 +134,10 @@ def test_the_limit_on_iterations(rng):
 
 
 def test_the_budget_of_work(rng, monkeypatch):
-    from fastcadzow._runtime.fitting import tasks
+    from fastcadzow._runtime.fit import tasks
 
-    monkeypatch.setattr(tasks, "_FREE_WORK", 0)
-    monkeypatch.setattr(tasks, "_WORK_PER_SAMPLE", 4e4)
+    monkeypatch.setattr(tasks, "_BUDGET_PER_CHANNEL", 0)
+    monkeypatch.setattr(tasks, "_BUDGET_PER_SAMPLE", 4e4)
     x = many_lines(rng, 20000, 300)[0]
     assert "raise max_iter, or zoom in on a range" in told(fc.fit, x)[1]
     assert fc.fit(x, max_iter=3000).status is fc.Status.OK

@@ -8,7 +8,7 @@ import pyfftw
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._runtime.fft import execute, plans, wisdom
+from fastcadzow._runtime.execution.fft import execute, plans, wisdom
 
 from .. import reference
 from ..processes import python
@@ -70,7 +70,7 @@ def test_prepared_plans_reach_another_process(rng, tmp_path, monkeypatch, fresh_
     x = family(rng, 77, 3, 20)[0]
     assert error(fc.cadzow(x, 3, tol=0, max_iter=3).signal, reference.cadzow(x, 3, 3)[0]) < 1e-12
     script = (
-        "from fastcadzow._runtime.fft import plans; import pyfftw; "
+        "from fastcadzow._runtime.execution.fft import plans; import pyfftw; "
         "plans.plan_for(8, False); "
         "a, b = pyfftw.empty_aligned(80, complex), pyfftw.empty_aligned(80, complex); "
         "pyfftw.FFTW(a, b, flags=['FFTW_MEASURE', 'FFTW_WISDOM_ONLY'])"

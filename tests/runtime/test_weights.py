@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
-from fastcadzow._runtime import weights
+from fastcadzow._runtime.inputs import weights
 
 from .. import reference
 from ..signals import e, error, family

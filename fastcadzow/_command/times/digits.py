@@ -1,4 +1,8 @@
-"""Times that are written as plain numbers: 134500, 1345, 202329, 991231."""
+"""Times that are written as plain numbers: 134500, 1345, 202329, 991231.
+
+Such a column is rewritten as clock times or dates, if its header names the form or if its digits
+leave no doubt. Taken as numbers, the times would jump at every hour or year.
+"""
 
 import re
 
@@ -11,73 +15,117 @@ from ..reading.columns import CLOCKS, DATES, NUMBERS, Table
 from ..record import UNSTATED, Array
 from . import units
 from .spelling import month_name
-from .stamps import DATE_NAME
+from .stamps import DATE_NAME, YEARS
 
 WEEK_NAME = re.compile(r"week|woche|\bkw\b|yy\W?ww")
-# By the header, the factor that gives hhmmss.
-_CLOCKS = {r"hh?\W?mm\W?ss": 1, r"hh?\.mm": 1e4, r"hh?\W?mm": 100, r"mm\.ss": 100, r"mm\W?ss": 1}
-_SHORT_DATE = re.compile(r"\b(yymmdd|ddmmyy|mmddyy)\b")
+_SHORT_DATE_NAME = re.compile(r"\b(yymmdd|ddmmyy|mmddyy)\b")
+_FACTOR_TO_HHMMSS = {
+    r"hh?\W?mm\W?ss": 1,
+    r"hh?\.mm": 1e4,
+    r"hh?\W?mm": 100,
+    r"mm\.ss": 100,
+    r"mm\W?ss": 1,
+}
+_LAST_WEEK = 53
+# As hhmmss.
+_ONE_HOUR = 1e4
+_EVENING = 18e4
+_MIDNIGHT = 24e4
 
 
-def _are_weeks(values: Array) -> bool:
-    """Or months."""
+def _may_be_weeks(values: Array) -> bool:
+    """Whether the numbers may be yyyyww. Those of the form yyyymm may too."""
     years, weeks = np.divmod(values, 100)
-    return bool(((years >= 1600) & (years <= 2200) & (weeks >= 1) & (weeks <= 53)).all())
+    are_years = (years >= YEARS[0]) & (years <= YEARS[1])
+    return bool((are_years & (weeks >= 1) & (weeks <= _LAST_WEEK)).all())
 
 
-def _carries(values: Array) -> bool:
+def _jump_at_carries(values: Array) -> bool:
     return find_carry(values if rises(values) else values[::-1]) is not None
 
 
-def _to_hhmmss(values: Array, label: str, timed: bool, dated: bool) -> float:
-    """The factor, if these are times of day; else 0. Four digits could be minutes and seconds."""
-    if form := next((form for form in _CLOCKS if re.search(rf"\b{form}", label)), None):
-        return _CLOCKS[form]
-    if not timed or units.time_unit(label)[1] != UNSTATED or _are_weeks(values):
-        return 0
-    if dated and (np.diff(values) < 0).any() and (np.diff(values) > 0).any():  # from day to day
-        return next((f for f in (1e4, 100, 1) if 18e4 <= f * values.max() <= 24e4), 0)
-    fine = (values % 100).max() > 53 or (not (values % 5).any() and np.ptp(values % 1e4) > 0)
-    return float(1e4 <= values.max() <= 24e4 and fine and _carries(values))
-
-
-def _spelt(values: Array, label: str, timed: bool, dated: bool) -> tuple[str, list[str]] | None:
-    if WEEK_NAME.search(label) and _are_weeks(values):
-        return DATES, [f"{v // 100:.0f}-W{v % 100:02.0f}" for v in values]
-    six = values.min() > 100 and values.max() < 1e6 and not (values % 1).any()
-    parts = (re.findall("..", f"{v:06.0f}") for v in values)
-    if six and (order := _SHORT_DATE.search(label)):
-        days = (dict(zip(order[0][::2], part, strict=True)) for part in parts)
-        return DATES, [f"{a['d']}-{month_name(int(a['m']))}-{a['y']}" for a in days]
-    if six and label in ("date", "datum") and not _are_weeks(values) and _carries(values):
-        return DATES, ["-".join(part) for part in parts]
-    factor = _to_hhmmss(values, label, timed, dated)
-    digits = np.round(values * factor, 6)
-    if not (factor and ((digits >= 0) & (digits % 100 < 60) & (digits // 100 % 100 < 60)).all()):
+def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool) -> float | None:
+    """None unless the numbers are times of day. Four digits alone could be hhmm or mmss."""
+    for form, factor in _FACTOR_TO_HHMMSS.items():
+        if re.search(rf"\b{form}", label):
+            return factor
+    if not is_time or units.time_unit(label)[1] != UNSTATED or _may_be_weeks(values):
         return None
-    seconds = 3600 * (digits // 1e4) + 60 * (digits // 100 % 100) + digits % 100
-    return CLOCKS, [clock_text(total) for total in seconds]
+    steps = np.diff(values)
+    if has_dates and (steps < 0).any() and (steps > 0).any():  # they start again each day
+        return next((f for f in (1e4, 100, 1) if _EVENING <= f * values.max() <= _MIDNIGHT), None)
+    # The last two digits must show that they are seconds, and not days or weeks.
+    are_round = not (values % 5).any() and np.ptp(values % _ONE_HOUR) > 0
+    has_seconds = (values % 100).max() > _LAST_WEEK or are_round
+    if _ONE_HOUR <= values.max() <= _MIDNIGHT and has_seconds and _jump_at_carries(values):
+        return 1
+    return None
+
+
+def _as_clocks(values: Array, label: str, is_time: bool, has_dates: bool) -> list[str] | None:
+    factor = _factor_to_hhmmss(values, label, is_time, has_dates)
+    if factor is None:
+        return None
+    hhmmss = np.round(values * factor, 6)
+    hours = hhmmss // _ONE_HOUR
+    minutes = hhmmss // 100 % 100
+    seconds = hhmmss % 100
+    if not ((hhmmss >= 0) & (minutes < 60) & (seconds < 60)).all():
+        return None
+    return [clock_text(total) for total in 3600 * hours + 60 * minutes + seconds]
+
+
+def _as_dates(values: Array, label: str) -> list[str] | None:
+    if WEEK_NAME.search(label) and _may_be_weeks(values):
+        return [f"{value // 100:.0f}-W{value % 100:02.0f}" for value in values]
+    if values.min() <= 100 or values.max() >= 1e6 or (values % 1).any():
+        return None
+    pairs_of_digits = (re.findall("..", f"{value:06.0f}") for value in values)
+    if form := _SHORT_DATE_NAME.search(label):
+        order = form[0][::2]  # such as "ymd"
+        dates = (dict(zip(order, pairs, strict=True)) for pairs in pairs_of_digits)
+        return [f"{date['d']}-{month_name(int(date['m']))}-{date['y']}" for date in dates]
+    if label in ("date", "datum") and not _may_be_weeks(values) and _jump_at_carries(values):
+        return ["-".join(pairs) for pairs in pairs_of_digits]  # their order is found later
+    return None
+
+
+def _spell_weeks(table: Table, column: int) -> None:
+    """Rewrite 2023-29 or 2023/29 as 2023-W29."""
+    if re.fullmatch(r"\d{4}[-/]\d\d?", table.first(column)):
+        weeks = np.strings.replace(table.cells(column), b"/", b"-").astype("S24")
+        table.rewrite(column, DATES, np.strings.replace(weeks, b"-", b"-W"))
+
+
+def _spell_numbers(table: Table, column: int, label: str, is_time: bool, has_dates: bool) -> None:
+    values = table.values(column).real
+    is_present = np.isfinite(values)
+    present = values[is_present].astype(float)
+    if len(present) < 3:
+        return
+    dates = _as_dates(present, label)
+    texts = dates or _as_clocks(present, label, is_time, has_dates)
+    if texts:
+        kind = DATES if dates else CLOCKS
+        written = np.zeros(len(values), "S24")
+        written[is_present] = texts
+        table.rewrite(column, kind, written)
+        table.notes.append(f"{table.title([column])} read as {kind}")
 
 
 def spell_out(table: Table, signal: int | None) -> None:
-    """Rewrite the columns whose header names such a form, or whose digits leave no doubt."""
+    """Rewrite every such column but that of the `signal`."""
     labels = [words(cells) for cells in table.labels]
-    dated = DATES in table.kinds or any(map(DATE_NAME.search, labels))
+    has_dates = DATES in table.kinds or any(map(DATE_NAME.search, labels))
     for column, label in enumerate(labels):
-        timed = likeness(table.labels[column]) >= NAMED or (column == 0 and not label)
-        if column == signal or not (timed or WEEK_NAME.search(label) or "mm" in label):
+        if column == signal:
             continue
+        is_time = likeness(table.labels[column]) >= NAMED or (column == 0 and not label)
+        names_weeks = WEEK_NAME.search(label)
+        # "mm" alone is a length.
+        names_a_form = (names_weeks or "mm" in label) and re.search("hh|ss|yy|w", label)
         if table.kinds[column] != NUMBERS:
-            if WEEK_NAME.search(label) and re.fullmatch(r"\d{4}[-/]\d\d?", table.first(column)):
-                weeks = np.strings.replace(table.cells(column), b"/", b"-").astype("S24")
-                table.rewrite(column, DATES, np.strings.replace(weeks, b"-", b"-W"))
-            continue
-        if not timed and not re.search("hh|ss|yy|w", label):
-            continue
-        values = table.values(column).real
-        known = values[present := np.isfinite(values)].astype(float)
-        if len(known) > 2 and (spelt := _spelt(known, label, timed, dated)):
-            written = np.zeros(len(values), "S24")
-            written[present] = spelt[1]
-            table.rewrite(column, spelt[0], written)
-            table.notes.append(f"{table.title([column])} read as {spelt[0]}")
+            if names_weeks:
+                _spell_weeks(table, column)
+        elif is_time or names_a_form:
+            _spell_numbers(table, column, label, is_time, has_dates)

@@ -5,7 +5,7 @@ Each reading is tried. The one that leaves far fewer rows missing is taken; a ti
 
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -16,70 +16,84 @@ from ..._times.doubts import TimesError
 from ..._times.grid import Grid, same_step
 from ..doubts import warn
 from ..record import Array
-from .spelling import LEAP_YEAR, UnknownZones, in_zone, orders_for, read_dates
+from .spelling import UnknownZones, in_zone, orders_for, read_dates
 
-_FULLER = 2.0  # a reading wins if its grid is this many times as full
+_DECISIVE = 2.0  # a reading wins if its grid is this many times as full
+_SECONDS_BY_DIGITS = {10: 3600.0, 12: 60.0, 14: 1.0}  # yyyymmddhh and longer
+_NEW_YEAR = -20 * DAY  # a step back by more than this, in dates with no year
+_NEW_CENTURY = -50 * YEAR  # the same, in dates with two-digit years
 
 
 class Reading(NamedTuple):
     dates: Dates  # rising
     falls: bool  # the rows were in the opposite order
-    order: str
+    order: str  # such as "dmy"
     grid: Grid | None
-    fullness: float  # the share of its places that rows take
+    fullness: float  # the share of the grid's places that rows take
 
 
 def resolution(cell: str) -> float:
-    """In seconds, of a date written like this."""
-    clock = re.search(r":\d\d(:\d\d([.,]\d+)?)?", cell)
-    if clock is None and re.search(r"-\d\d[T ]\d\d$", cell):
-        return 3600.0
+    """The smallest step, in seconds, that a date written like this can show."""
+    clock = re.search(r":\d\d(?P<seconds>:\d\d(?:[.,](?P<fraction>\d+))?)?", cell)
     if clock is None:
-        return {10: 3600.0, 12: 60.0, 14: 1.0}.get(len(cell), DAY) if cell.isdecimal() else DAY
-    return 10.0 ** (1 - len(clock[2])) if clock[2] else 1.0 if clock[1] else 60.0
+        if re.search(r"-\d\d[T ]\d\d$", cell):
+            return 3600.0
+        return _SECONDS_BY_DIGITS.get(len(cell), DAY) if cell.isdecimal() else DAY
+    if clock["fraction"]:
+        return 10.0 ** -len(clock["fraction"])
+    return 1.0 if clock["seconds"] else 60.0
 
 
 def _judged(dates: Dates, falls: bool, order: str) -> Reading:
+    """Find the grid of these dates, and how full it is."""
     steps = np.diff(dates.seconds())
-    if (steps < -3600).any() or not (steps > 0).any():
+    if (steps < -3600).any() or not (steps > 0).any():  # clocks go back by an hour at most
         return Reading(dates, falls, order, None, 0.0)
     if grids := date_grids(dates):
-        return Reading(
-            dates, falls, order, grids[0], len(dates.wall) / (grids[0].positions[-1] + 1)
-        )
-    share = np.median(steps[steps > 0]) * np.count_nonzero(steps) / max(steps.sum(), 1e-9)
-    return Reading(dates, falls, order, None, min(float(share), 0.99))
+        places = grids[0].positions[-1] + 1
+        return Reading(dates, falls, order, grids[0], len(dates.wall) / places)
+    # Uneven dates are judged by their usual step, and lose against a full grid.
+    fullness = np.median(steps[steps > 0]) * np.count_nonzero(steps) / max(steps.sum(), 1e-9)
+    return Reading(dates, falls, order, None, min(float(fullness), 0.99))
 
 
 def _through_the_years(dates: Dates) -> list[Dates]:
-    """Rising dates with no year, starting at each place in the cycle of leap years."""
+    """Give years to rising dates that have none, starting at each place in the leap cycle."""
     months = dates.wall.astype("datetime64[M]")
-    passed, found = np.r_[0, np.cumsum(np.diff(dates.seconds()) < -20 * DAY)], []
-    for first in range(LEAP_YEAR + 1, LEAP_YEAR + 5):
-        moved = months + 12 * (first - LEAP_YEAR + passed)
+    years_passed = np.r_[0, np.cumsum(np.diff(dates.seconds()) < _NEW_YEAR)]
+    found = []
+    for years_after_leap in range(1, 5):
+        moved = months + 12 * (years_after_leap + years_passed)
         wall = moved + (dates.wall - months)
         if (wall.astype("datetime64[M]") == moved).all():  # no 29 February has become 1 March
             found.append(dates._replace(wall=wall))
     return found or [dates]
 
 
-def _readings(written: Array, order: str, zoned: bool) -> tuple[list[Dates], bool]:
-    """Rising; and whether the rows fall."""
+def _rising_dates(written: Array, order: str, zoned: bool) -> tuple[list[Dates], bool]:
+    """The dates that the cells may mean in this order; and whether the rows fall."""
     dates = read_dates(written, order, zoned)
     steps = np.diff(dates.seconds())
     falls = bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
-    if (steps * (-1 if falls else 1)).min() < -50 * YEAR:  # two-digit years have crossed the pivot
-        first = dates.wall[-1 if falls else 0].astype("datetime64[Y]").astype(int) + 1970
-        dates = read_dates(written, order, zoned, int(first) % 100)
-    dates = dates.some(np.arange(len(written))[:: -1 if falls else 1])
+    rows = np.arange(len(written))
+    if falls:
+        rows = rows[::-1]
+        steps = -steps
+    if steps.min() < _NEW_CENTURY:  # read them again, in the century from their first year on
+        first_year = dates.wall[rows[0]].astype("datetime64[Y]").astype(int) + 1970
+        dates = read_dates(written, order, zoned, int(first_year) % 100)
+    dates = dates.some(rows)
     return _through_the_years(dates) if dates.yearless else [dates], falls
 
 
 def _merit(reading: Reading) -> tuple[float, float, bool]:
-    return reading.fullness, -reading.grid.miss if reading.grid else 0, not reading.dates.yearless
+    """The fullest grid is best; then the most exact one; then one with years."""
+    miss = reading.grid.miss if reading.grid else 0
+    return reading.fullness, -miss, not reading.dates.yearless
 
 
 def _agree(a: Reading, b: Reading) -> bool:
+    """Whether two readings would give the same fit."""
     if a.grid is None or b.grid is None:
         return np.array_equal(a.dates.seconds(), b.dates.seconds())
     alike = a.falls == b.falls and np.array_equal(a.grid.positions, b.grid.positions)
@@ -87,25 +101,28 @@ def _agree(a: Reading, b: Reading) -> bool:
 
 
 def _best(readings: list[Reading], customary: str | None, example: str) -> Reading:
+    """Choose a reading. The `customary` order wins a tie; any other tie raises an error."""
     best = max(readings, key=_merit)
-    for reading in readings:
-        if reading.order == customary and _FULLER * reading.fullness > best.fullness:
+    tied = [reading for reading in readings if _DECISIVE * reading.fullness > best.fullness]
+    for reading in tied:
+        if reading.order == customary:
             return reading
-    for other in readings:
-        if not _agree(best, other) and _FULLER * other.fullness > best.fullness:
-            years = best.dates.yearless != other.dates.yearless
-            what = "day and the year" if years else "day and the month"
-            hint = ", which takes the number for the year" * years
-            first, second = sorted((best.order, other.order))
-            raise TimesError(
-                f"in dates like {example!r} the {what} cannot be told apart",
-                f"pass --date-order {first} or --date-order {second}{hint}",
-            )
+    for other in tied:
+        if _agree(best, other):
+            continue
+        first, second = sorted((best.order, other.order))
+        remedy = f"pass --date-order {first} or --date-order {second}"
+        part = "month"
+        if best.dates.yearless != other.dates.yearless:
+            part = "year"
+            remedy += ", which takes the number for the year"
+        cause = f"in dates like {example!r} the day and the {part} cannot be told apart"
+        raise TimesError(cause, remedy)
     return best
 
 
 def _in_given_zone(dates: Dates, zone: ZoneInfo, example: str) -> Dates:
-    """Dates that name their own zone keep it."""
+    """Apply --timezone. Dates that name their own zone keep it."""
     ignored = f"--timezone is ignored, as dates like {example!r}"
     if dates.yearless:
         warn(f"{ignored} have no year")
@@ -121,33 +138,50 @@ def _in_given_zone(dates: Dates, zone: ZoneInfo, example: str) -> Dates:
 def interpret(
     written: Array, place: Callable[[int], str], options: Namespace
 ) -> tuple[Dates, bool, str]:
-    """The dates in these cells, rising; whether the rows fall; and a note if that took a choice."""
-    example, readings, failure = written[0].decode(), [], 0
-    orders, custom = orders_for(example)
-    open_to_choice = len(orders) > 1
-    given = options.date_order
-    if given and given not in orders and re.match(r"\d{4}|\d+\W\d+\W\d{4}", example):
-        warn(f"--date-order {given} is ignored, as it does not apply to dates like {example!r}")
-        given = None
-    for order in [given] if given and open_to_choice else orders:
+    """The dates in these cells, rising; whether the rows fall; and a note on any choice made.
+
+    `place` names a row for a message.
+    """
+    example = written[0].decode()
+    orders, first_is_customary = orders_for(example)
+    has_choice = len(orders) > 1
+    given = _given_order(options.date_order, orders, example)
+    is_forced = given is not None and has_choice
+
+    readings = []
+    bad_row = 0  # the furthest that any order came
+    for order in [given] if given and has_choice else orders:
         try:
-            found, falls = _readings(written, order, options.timezone is not None)
+            candidates, falls = _rising_dates(written, order, options.timezone is not None)
         except UnknownZones as error:
             raise TimesError(
                 f"the dates name the zones {error}", "pass --timezone, like Europe/Berlin"
             ) from None
         except ValueError as error:
-            failure = max(failure, error.args[0])
+            bad_row = max(bad_row, error.args[0])
             continue
-        if len(found) == len(orders) == 1:
-            readings.append(Reading(found[0], falls, order, None, 1.0))
+        if len(candidates) == 1 and not has_choice:  # there is nothing to judge
+            readings.append(Reading(candidates[0], falls, order, None, 1.0))
         else:
-            readings.append(max((_judged(d, falls, order) for d in found), key=_merit))
+            readings.append(max((_judged(dates, falls, order) for dates in candidates), key=_merit))
     if not readings:
-        cell = written[failure].decode(errors="replace")[:40]
-        like = f"in the order {given}" if given and open_to_choice else "like those before it"
-        raise TimesError(f"{place(failure)}: {cell!r} is no date {like}", "mend it")
-    dates, falls, order, *_ = _best(readings, orders[0] if custom else None, example)
+        cell = written[bad_row].decode(errors="replace")[:40]
+        like = f"in the order {given}" if is_forced else "like those before it"
+        raise TimesError(f"{place(bad_row)}: {cell!r} is no date {like}", "mend it")
+
+    best = _best(readings, orders[0] if first_is_customary else None, example)
+    dates = best.dates
     if options.timezone:
         dates = _in_given_zone(dates, options.timezone, example)
-    return dates, falls, f", read as {order}" * open_to_choice + ", with no year" * dates.yearless
+    note = f", read as {best.order}" if has_choice else ""
+    if dates.yearless:
+        note += ", with no year"
+    return dates, best.falls, note
+
+
+def _given_order(given: str | None, orders: Sequence[str], example: str) -> str | None:
+    """The order of --date-order, unless a year of four digits rules it out."""
+    if given and given not in orders and re.match(r"\d{4}|\d+\W\d+\W\d{4}", example):
+        warn(f"--date-order {given} is ignored, as it does not apply to dates like {example!r}")
+        return None
+    return given

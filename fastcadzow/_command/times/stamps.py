@@ -1,4 +1,8 @@
-"""Which columns of a table hold dates, whole or in parts."""
+"""Which columns of a table hold dates, whole or in parts.
+
+A date may be in one column, in a column for each part, split at its spaces, or written as a plain
+number. Its time of day may have further columns. All forms are joined into one text for each row.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,15 +17,22 @@ from ..record import Array
 from .spelling import are_dates, is_date, month_number
 
 DATE_NAME = re.compile(r"date|datum|fecha|month|monat|period|yyyy|\bday\b|\btag\b|stamp")
-_PARTS = {
-    "year": r"#?(year|yr|yy|yyyy|jahr)", "month": r"month|mo|mon|mm|monat", "day": r"day|dd|dy|tag",
-    "doy": r"doy|day of (the )?year|jday", "hour": r"hour|hr|hh|h|stunde",
-    "minute": r"minute|min|mn|mi|mm", "second": r"second|sec|ss",
-}  # fmt: skip
-_YEARS = 1600, 2200
+_PART_NAMES = {
+    "year": r"#?(year|yr|yy|yyyy|jahr)",
+    "month": r"month|mo|mon|mm|monat",
+    "day": r"day|dd|dy|tag",
+    "doy": r"doy|day of (the )?year|jday",
+    "hour": r"hour|hr|hh|h|stunde",
+    "minute": r"minute|min|mn|mi|mm",
+    "second": r"second|sec|ss",
+}
+YEARS = 1600, 2200  # outside these, a number is not taken for a year
 _CLOCK_RANGES = {"hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _RANGES = {"month": (1, 12), "day": (1, 31)} | _CLOCK_RANGES
 _MIDNIGHT = re.compile(rb"[T ]00?:00(:00(\.0*)?)?$")
+_CLOCK_SUFFIX = re.compile(r"[AP]M|Z|UTC|GMT|[A-Z]{1,2}[SDE]T|MES?Z|[-+]\d\d:\d\d")
+_ROWS_TO_TEST = 2000  # enough to tell whether numbers are dates
+_DATE_COLUMNS = 4  # an unnamed date is expected in the first few
 
 
 class Stamps(NamedTuple):
@@ -33,162 +44,223 @@ def changes_every_row(dates: Array) -> bool:
     return bool((dates[1:] != dates[:-1]).all())
 
 
-def _joined(parts: Sequence[Array], marks: str = "") -> Array:
-    cells = parts[0]
-    for part, mark in zip(parts[1:], marks.ljust(len(parts) - 1), strict=False):
-        cells = np.strings.add(np.strings.add(cells, mark.encode()), part)
-    return np.where(parts[0] == b"", b"", cells)
+def _joined(parts: Sequence[Array], separator: bytes = b" ") -> Array:
+    """Join columns of text row by row. A row stays empty if its first part is."""
+    text = parts[0]
+    for part in parts[1:]:
+        text = np.strings.add(np.strings.add(text, separator), part)
+    return np.where(parts[0] == b"", b"", text)
 
 
-def _whole(table: Table, column: int, low: float, high: float) -> bool:
+def _is_whole(table: Table, column: int, low: float, high: float) -> bool:
     """Whether the column holds whole numbers in this range."""
     if not 0 <= column < len(table.kinds) or table.kinds[column] != NUMBERS:
         return False
     first = cells.number(table.first(column), table.decimal)
     if not (isinstance(first, float) and low <= first <= high):
-        return False
+        return False  # without reading the whole column
     values = table.values(column)
-    return values.dtype.kind == "f" and bool(
-        ((values >= low) & (values <= high) & (values % 1 == 0)).all()
-    )
+    if values.dtype.kind != "f":
+        return False
+    return bool(((values >= low) & (values <= high) & (values % 1 == 0)).all())
 
 
-def _digits(table: Table, column: int, width: int = 0) -> Array:
+def _digits(table: Table, column: int, width: int = 2) -> Array:
+    """A column of whole numbers, or of the names of months, as digits."""
     if table.kinds[column] != NUMBERS:
         names, which = np.unique(table.cells(column), return_inverse=True)
         return np.array([str(month_number(name.decode()) or 0).encode() for name in names])[which]
     return np.strings.zfill(table.values(column).astype(np.int64).astype("S"), width)
 
 
-def _named_parts(table: Table) -> dict[str, int]:
+def _parts_by_name(table: Table) -> dict[str, int]:
+    """The column of each part of a date that a header names. A second "mm" is the minute."""
     found: dict[str, int] = {}
     for column, labels in enumerate(table.labels):
-        for label in labels[:2]:
+        for label in labels[:2]:  # the name, or the unit below it
             name = re.sub(r" *[(\[].*", "", words([label]))
-            part = next(
-                (p for p in _PARTS if p not in found and re.fullmatch(_PARTS[p], name)), None
-            )
-            if part and column not in found.values():
-                found[part] = column
+            for part, pattern in _PART_NAMES.items():
+                is_open = part not in found and column not in found.values()
+                if is_open and re.fullmatch(pattern, name):
+                    found[part] = column
     return found
 
 
-def _by_values(table: Table, first: int, ranges: dict[str, tuple[int, int]]) -> dict[str, int]:
+def _parts_by_value(table: Table, first: int, ranges: dict[str, tuple[int, int]]) -> dict[str, int]:
     """The columns from `first` on that hold these parts in turn. The last column is the signal."""
     found = {}
     for column, (part, limits) in enumerate(ranges.items(), first):
-        if column + 1 >= len(table.kinds) or not _whole(table, column, *limits):
+        if column + 1 >= len(table.kinds) or not _is_whole(table, column, *limits):
             break
         found[part] = column
     return found
 
 
-def _in_fields(table: Table) -> Stamps | None:
+def _in_parts(table: Table) -> Stamps | None:
     """The year, the month and so on in a column each: by their names, or else by their values."""
-    parts = _named_parts(table)
-    if not any(table.labels) and _whole(table, 0, *_YEARS):
-        parts = {"year": 0} | _by_values(table, 1, _RANGES)
-    if (
-        "year" not in parts
-        or not {"month", "doy"} & set(parts)
-        or not _whole(table, parts["year"], 0, 9999)
-    ):
+    parts = _parts_by_name(table)
+    if not any(table.labels) and _is_whole(table, 0, *YEARS):
+        parts = {"year": 0} | _parts_by_value(table, 1, _RANGES)
+    if "year" not in parts or not _is_whole(table, parts["year"], 0, 9999):
         return None
-    order = ["year", "doy"] if "month" not in parts else ["year", "month", "day"]
-    widths = {"year": 2, "doy": 3}
-    date = _joined([_digits(table, parts[p], widths.get(p, 2)) for p in order if p in parts], "--")
-    return _with_clock(table, Stamps([parts[p] for p in order if p in parts], date))
+    used: list[str]
+    if "month" in parts:
+        used = [part for part in ("year", "month", "day") if part in parts]
+    elif "doy" in parts:
+        used = ["year", "doy"]
+    else:
+        return None
+    fields = [_digits(table, parts[part], 3 if part == "doy" else 2) for part in used]
+    return _with_clock(table, Stamps([parts[part] for part in used], _joined(fields, b"-")))
+
+
+def _clock_column(table: Table, date: Stamps) -> int | None:
+    """The column like 13:45 that is nearer to this date than to any other."""
+    own = date.columns[0]
+
+    def distance(clock: int, date_column: int) -> float:
+        return abs(clock - date_column - 0.5)  # a clock rather follows its date
+
+    other_dates = [c for c, kind in enumerate(table.kinds) if kind == DATES and c != own]
+    is_daily = len(date.cells) > 2 and changes_every_row(date.cells)
+    clocks = []
+    for column, kind in enumerate(table.kinds):
+        if kind != CLOCKS or ":" not in table.first(column):
+            continue
+        labels = table.labels[column]
+        if is_daily and labels and likeness(labels) != SURE:  # 06:12 may be the sunrise
+            continue
+        if all(distance(column, own) < distance(column, other) for other in other_dates):
+            clocks.append(column)
+    return min(clocks, key=lambda column: distance(column, own), default=None)
+
+
+def _without_midnight(date: Stamps) -> Stamps:
+    """Drop the 00:00 that a spreadsheet adds to whole days, if every row has it."""
+    midnight = _MIDNIGHT.search(date.cells[0])
+    if midnight is None:
+        return date
+    days, which = np.unique(date.cells, return_inverse=True)
+    if not all(day.endswith(midnight[0]) for day in days if day):
+        return date
+    return Stamps(date.columns, np.array([_MIDNIGHT.sub(b"", day) for day in days])[which])
+
+
+def _with_clock_column(table: Table, date: Stamps, column: int) -> Stamps:
+    times = table.cells(column)
+    # A date may stand on its day's first row only.
+    dated_rows = np.where(date.cells != b"", np.arange(len(times)), 0)
+    days = np.where(times == b"", b"", date.cells[np.maximum.accumulate(dated_rows)])
+    return Stamps([*date.columns, column], _joined([days, times]))
+
+
+def _with_clock_parts(table: Table, date: Stamps) -> Stamps:
+    """Add the hour, the minute and the second, if they have a column each."""
+    parts = {}
+    if any(table.labels):
+        parts = _parts_by_name(table)
+    elif len(date.columns) == 3:
+        parts = _parts_by_value(table, max(date.columns) + 1, _CLOCK_RANGES)
+    if "hour" not in parts or not _is_whole(table, parts["hour"], *_CLOCK_RANGES["hour"]):
+        return date
+    used = [parts[part] for part in _CLOCK_RANGES if part in parts]
+    fields = [_digits(table, column) for column in used]
+    if len(fields) == 1:
+        fields.append(np.array([b"00"]))
+    return Stamps(date.columns + used, _joined([date.cells, _joined(fields, b":")]))
 
 
 def _with_clock(table: Table, date: Stamps) -> Stamps:
-    """A date, and its time of day if that has columns of its own."""
-    own, kinds = date.columns[0], table.kinds
-    dated = [c for c, kind in enumerate(kinds) if kind == DATES and c != own]
-    clocks = sorted(
-        (c for c, kind in enumerate(kinds) if kind == CLOCKS and ":" in table.first(c)),
-        key=lambda c: abs(c - own - 0.5),  # the nearest, and rather after it
-    )
-    clocks = [c for c in clocks if all(abs(c - own - 0.5) < abs(c - d - 0.5) for d in dated)]
-    daily = len(date.cells) > 2 and changes_every_row(date.cells)
-    if daily:  # then 06:12 may be the sunrise
-        clocks = [c for c in clocks if not table.labels[c] or likeness(table.labels[c]) == SURE]
-    timed = clocks or "hour" in _named_parts(table)
-    if timed and (midnight := _MIDNIGHT.search(date.cells[0])):  # a spreadsheet's whole days
-        days, which = np.unique(date.cells, return_inverse=True)
-        if all(day.endswith(midnight[0]) for day in days if day):
-            date = Stamps(date.columns, np.array([_MIDNIGHT.sub(b"", day) for day in days])[which])
-    whole_date = len(date.columns) == 3
+    """A date with its time of day, its AM or PM and its zone, if those have their own columns."""
+    clock = _clock_column(table, date)
+    if clock is not None or "hour" in _parts_by_name(table):
+        date = _without_midnight(date)
+    if b":" not in date.cells[0]:
+        if clock is not None:
+            date = _with_clock_column(table, date, clock)
+        else:
+            date = _with_clock_parts(table, date)
     if b":" in date.cells[0]:
-        clocks, parts = [], {}
-    elif any(table.labels):
-        parts = _named_parts(table)
-    else:
-        parts = _by_values(table, max(date.columns) + 1, _CLOCK_RANGES if whole_date else {})
-    if clocks:
-        times = table.cells(clocks[0])  # a date may stand on its day's first row only
-        latest = np.maximum.accumulate(np.arange(len(times)) * (date.cells != b""))
-        days = np.where(times == b"", b"", date.cells[latest])
-        date = Stamps([*date.columns, clocks[0]], _joined([days, times]))
-    elif "hour" in parts and _whole(table, parts["hour"], 0, 24):
-        used = [parts[p] for p in ("hour", "minute", "second") if p in parts]
-        fields = [_digits(table, c, 2) for c in used] + [np.array([b"00"])] * (len(used) == 1)
-        date = Stamps(date.columns + used, _joined([date.cells, _joined(fields, "::")]))
-    for column in range(max(date.columns) + 1, len(table.kinds)):  # AM, or a zone
-        word = table.first(column)
-        known = re.fullmatch(r"[AP]M|Z|UTC|GMT|[A-Z]{1,2}[SDE]T|MES?Z|[-+]\d\d:\d\d", word)
-        if not known or b":" not in date.cells[0]:
-            break
-        date = Stamps([*date.columns, column], _joined([date.cells, table.cells(column)]))
+        for column in range(max(date.columns) + 1, len(table.kinds)):
+            if not _CLOCK_SUFFIX.fullmatch(table.first(column)):
+                break
+            date = Stamps([*date.columns, column], _joined([date.cells, table.cells(column)]))
     return date
 
 
 def _in_words(table: Table) -> Stamps | None:
-    """Split at spaces, as in 25 Jan 2024 or Jan 25, 2024."""
+    """A date that was split at its spaces, as 25 Jan 2024 or Jan 25, 2024."""
     for month, kind in enumerate(table.kinds):
         if kind != OTHER or not month_number(table.first(month)):
             continue
-        for before, after in ((1, 1), (0, 2), (0, 1), (1, 0)):
+        for before, after in ((1, 1), (0, 2), (0, 1), (1, 0)):  # columns around the month's
             columns = list(range(month - before, month + after + 1))
             if columns[0] < 0 or columns[-1] + 1 >= len(table.kinds):
                 continue
             text = " ".join(map(table.first, columns))
-            if re.search(r"\b\d{4}\b", text) and not re.search(r"\d\.\d", text) and is_date(text):
-                joined = _joined([table.cells(c) for c in columns])
+            has_year = re.search(r"\b\d{4}\b", text)
+            has_fraction = re.search(r"\d\.\d", text)
+            if has_year and not has_fraction and is_date(text):
+                joined = _joined([table.cells(column) for column in columns])
                 return _with_clock(table, Stamps(columns, joined))
     return None
 
 
+def _jumps_like_a_calendar(values: Array) -> bool:
+    """Whether numbers run one way, and jump as from one month to the next."""
+    steps = np.diff(values)
+    rising_share = np.mean(steps >= 0)
+    runs_one_way = not 0.02 < rising_share < 0.98
+    return runs_one_way and np.abs(steps).max() > 1.5 * np.median(np.abs(steps))
+
+
 def _in_numbers(table: Table, column: int) -> Stamps | None:
-    """200001 or 20240125. Without a header that says so, they must show a step of the calendar."""
+    """Dates like 200001 or 20240125; under a header that names a date, also 2000.01."""
     if table.kinds[column] != NUMBERS:
         return None
-    first, named = table.first(column), DATE_NAME.search(words(table.labels[column]))
-    digits = first.replace(".", "") if named and re.fullmatch(r"\d{4}\.\d\d", first) else first
-    if not (re.fullmatch(r"\d{6,14}", digits) and _YEARS[0] <= int(digits[:4]) <= _YEARS[1]):
+    is_named = DATE_NAME.search(words(table.labels[column]))
+    first = table.first(column)
+    has_point = is_named and re.fullmatch(r"\d{4}\.\d\d", first)
+    digits = first.replace(".", "") if has_point else first
+    if not (re.fullmatch(r"\d{6,14}", digits) and YEARS[0] <= int(digits[:4]) <= YEARS[1]):
         return None
-    values = table.values(column).real.astype(float) * (1 if digits == first else 100)
-    steps, rising = np.abs(np.diff(values)), (np.diff(values) >= 0).sum() / max(len(values) - 1, 1)
-    if not np.isfinite(values).all() or len(steps) < 2:
+    values = table.values(column).real.astype(float) * (100 if has_point else 1)
+    if len(values) < 3 or not np.isfinite(values).all():
         return None
-    if not named and (steps.max() <= 1.5 * np.median(steps) or 0.02 < rising < 0.98):
+    if not is_named and not _jumps_like_a_calendar(values):
         return None
     text = np.round(values).astype(np.int64).astype("S")
-    alike = (np.strings.str_len(text) == len(digits)).all()
-    dated = alike and are_dates(text[:: len(text) // 2000 + 1])
-    return _with_clock(table, Stamps([column], text)) if dated else None
+    if (np.strings.str_len(text) != len(digits)).any():
+        return None
+    if not are_dates(text[:: len(text) // _ROWS_TO_TEST + 1]):
+        return None
+    return _with_clock(table, Stamps([column], text))
+
+
+def _all_in_numbers(table: Table, wanted: int | None, signal: int | None) -> list[Stamps]:
+    found: list[Stamps] = []
+    for column, labels in enumerate(table.labels):
+        is_early = column == 0 or (column < _DATE_COLUMNS and labels)
+        is_likely = DATE_NAME.search(words(labels)) or column == wanted or (is_early and not found)
+        if is_likely and column != signal and (stamps := _in_numbers(table, column)):
+            found.append(stamps)
+    return found
+
+
+def _has_repeats(stamps: Stamps) -> bool:
+    first_rows = stamps.cells[:100]
+    return len(set(first_rows)) < len(first_rows)
 
 
 def find_stamps(table: Table, wanted: int | None, signal: int | None) -> list[Stamps]:
-    """The table's dates, the finest first. `wanted` is named as a column of times."""
-    dated = [c for c, kind in enumerate(table.kinds) if kind == DATES]
-    found = [_with_clock(table, Stamps([c], table.cells(c))) for c in dated]
-    if not found and (stamps := _in_fields(table) or _in_words(table)):
+    """The table's dates; those that differ in every row come first.
+
+    `wanted` and `signal` are the columns that the user has named for the times and the signal.
+    """
+    dated = [column for column, kind in enumerate(table.kinds) if kind == DATES]
+    found = [_with_clock(table, Stamps([column], table.cells(column))) for column in dated]
+    if not found and (stamps := _in_parts(table) or _in_words(table)):
         found = [stamps]
-    for column in range(len(table.kinds)) if len(table.kinds) > 1 and not found else ():
-        named = DATE_NAME.search(words(table.labels[column]))
-        first = not found and (column == 0 or (column < 4 and table.labels[column]))
-        if (named or first or column == wanted) and column != signal:
-            found += filter(None, [_in_numbers(table, column)])
-    return sorted(
-        found, key=lambda stamps: len(set(stamps.cells[:100])) < min(len(stamps.cells), 100)
-    )
+    if not found and len(table.kinds) > 1:
+        found = _all_in_numbers(table, wanted, signal)
+    return sorted(found, key=_has_repeats)

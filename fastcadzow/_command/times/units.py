@@ -21,37 +21,44 @@ _SECONDS = {
 
 _YEARS = "years?|yrs?|jahre?"
 _NO_UNIT = re.compile(r"\b(utc|gmt|[a-z]{1,2}[sd]t|local|rel\w*|abs\w*|raw|of|run|day)\b|:|yy")
+# One word, as in "ms", "elapsed seconds" or "days since launch".
+_UNIT_PHRASE = re.compile(r"(?:elapsed )?([^\W\d]+)\.?(?: (?:of|since|after|from|seit|nach)\b.*)?")
+_NOT_BEFORE_A_UNIT = ("of", "the", "per", "on", "each", "a", "des", "by", "for")  # "time of day"
+# A number in brackets or a power of ten, as in "time (10 ms)" or "t x 1e-3 s".
+_SCALED = re.compile(r"^[^(\[]*+.\D*+\d.*[)\]]|[×x*] ?10|1e[-+]?\d")
 RESULT_UNITS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "day": DAY, "year": YEAR}
 
 
-def _stated(label: str) -> list[str]:
-    """The words of a header that stand where a unit would."""
-    measured = r"(?:elapsed )?([^\W\d]+)\.?(?: (?:of|since|after|from|seit|nach)\b.*)?"
-    phrases = [
-        *re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)[::-1],
-        *re.split(r"/|\bin\b", label)[:0:-1],
-    ]
-    phrases += [label, re.sub(r"^(time|zeit|t)\b\W*", "", label)]
-    found = [match[1] for phrase in phrases if (match := re.fullmatch(measured, phrase.strip()))]
-    last = re.search(r"(\S*) ([^\W\d]+)$", label)
-    if last and last[1] not in ("of", "the", "per", "on", "each", "a", "des", "by", "for"):
-        found.append(last[2])
+def _unit_words(label: str) -> list[str]:
+    """The words of a header that stand where a unit would, the likeliest first."""
+    in_brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)
+    _, *after_a_slash = re.split(r"/|\bin\b", label)
+    after_the_name = re.sub(r"^(time|zeit|t)\b\W*", "", label)
+    phrases = [*reversed(in_brackets), *reversed(after_a_slash), label, after_the_name]
+    found = [match[1] for phrase in phrases if (match := _UNIT_PHRASE.fullmatch(phrase.strip()))]
+    last_two = re.search(r"(\S*) ([^\W\d]+)$", label)
+    if last_two and last_two[1] not in _NOT_BEFORE_A_UNIT:
+        found.append(last_two[2])
     return found
 
 
 def time_unit(label: str) -> tuple[float, str]:
-    """The factor to the results' unit, and that unit: seconds, if the header's is up to a day."""
-    scaled = re.search(
-        r"^[^(\[]*+.\D*+\d.*[)\]]|[×x*] ?10|1e[-+]?\d", re.sub(r" since [^)\]]*", "", label)
-    )
-    for word in _stated(label) if not scaled else []:
-        for pattern, factor in _SECONDS.items():
-            if re.fullmatch(pattern, word):
-                return factor, "s"
-        if re.fullmatch(_YEARS + "|months?", word):
-            return 1.0, word
-    bracketed = re.search(r"[(\[](.+?)[)\]]", label)
-    return 1.0, bracketed[1] if bracketed and not _NO_UNIT.search(bracketed[1]) else UNSTATED
+    """The factor from a header's unit to that of the results, and the latter.
+
+    Units up to a day become seconds. Longer, scaled and unknown ones stay as they are.
+    """
+    without_epoch = re.sub(r" since [^)\]]*", "", label)
+    if not _SCALED.search(without_epoch):
+        for word in _unit_words(label):
+            for pattern, factor in _SECONDS.items():
+                if re.fullmatch(pattern, word):
+                    return factor, "s"
+            if re.fullmatch(_YEARS + "|months?", word):
+                return 1.0, word
+    in_brackets = re.search(r"[(\[](.+?)[)\]]", label)
+    if in_brackets and not _NO_UNIT.search(in_brackets[1]):
+        return 1.0, in_brackets[1]
+    return 1.0, UNSTATED
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,31 +1,32 @@
-"""The library's messages in the terms of the command."""
+"""The library's messages with their remedies spelt as the command's flags."""
 
-import re
-from functools import partial
+from ..._messages import Crop, Message, Option, Sample, Term
 
-_SPELLINGS = [
-    (r"^x ", "the signal "),
-    (r"\bmax_(rank|iter)\b", r"--max-\1"),
-    (r"\bzoom=[(\[](.*?), (.*?)[)\]]", r"--zoom \1 \2"),
-    (r"Was dt given to the fit", "Are --dt and --unit right"),
-    (r"\brobust=True", "--robust"),
-    (r"\bpass rank=", "pass --rank "),
-    (r"\bto_pandas\(\)", "--format csv"),
-    (r"\bmerged\(\)", "--merge"),
-    (r"^frequencies\b", "--frequencies"),
-]
+
+def _as_flag(option: Option) -> str:
+    flag = "--" + option.name.replace("_", "-")
+    if option.value is None or option.value is True:
+        return flag
+    return " ".join([flag, *option.values()])
 
 
 def with_flags(message: object, first: int = 0) -> str:
-    """`first` is the file's sample that the library was given as its first."""
-    text = str(message)
-    for pattern, flag in _SPELLINGS:
-        text = re.sub(pattern, flag, text)
-    places = [(r"\b(sample )(\d+)", "sample "), (r"fit x(\[|\[\.\.\., )(\d+):\]", "pass --start ")]
-    for pattern, words in [*places, (r"fit x(\[:|\[\.\.\., :)(\d+)\]", "pass --stop ")]:
-        text = re.sub(pattern, partial(_shifted, words, first), text)
-    return text
+    """The text of a message, or of an exception or warning that holds one.
 
+    `first` is the file's sample that the library was given as its first.
+    """
 
-def _shifted(words: str, first: int, found: re.Match[str]) -> str:
-    return f"{words}{int(found[2]) + first}"
+    def spell(term: Term) -> str:
+        if isinstance(term, Option):
+            return _as_flag(term)
+        if isinstance(term, Sample):
+            return f"sample {first + term.index}"
+        if isinstance(term, Crop) and term.start is not None:
+            return f"pass --start {first + term.start}"
+        if isinstance(term, Crop):
+            return f"pass --stop {first + (term.stop or 0)}"
+        return term.in_command
+
+    if isinstance(message, BaseException) and len(message.args) == 1:
+        message = message.args[0] if isinstance(message.args[0], Message) else message
+    return message.spelt(spell) if isinstance(message, Message) else str(message)

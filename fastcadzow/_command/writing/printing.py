@@ -100,7 +100,7 @@ class _Table(Printer):
         if self._several:
             print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))
         modes = modes[index] if index else modes
-        lines = with_flags(modes, record.first).split("\n")
+        lines = with_flags(modes._table(), record.first).split("\n")
         at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
         units, unit = lines[at], record.shown or record.unit
         if unit == "s":

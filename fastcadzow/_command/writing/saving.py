@@ -11,6 +11,7 @@ import numpy as np
 
 import fastcadzow as fc
 
+from ..._messages import Message
 from ..record import PER_SAMPLE, UNSTATED, Array, Record, pcm_range
 from .escapes import cell, printable
 from .flags import with_flags
@@ -97,8 +98,10 @@ def check_picture(target: Path, record: Record, shared: bool) -> None:
 def picture(target: Path, record: Record, modes: fc.Modes | fc.SharedModes) -> None:
     os.environ["MPLBACKEND"] = "agg"  # no window is wanted, and there may be no screen
     figure = modes.plot(record.samples)
+    remarks = Message.joined("\n", modes._remarks())
     for text in figure.texts:
-        text.set_text(with_flags(text.get_text(), record.first))
+        if text.get_text() == remarks:
+            text.set_text(with_flags(remarks, record.first))
     if (unit := record.shown or record.unit) not in (PER_SAMPLE, UNSTATED):
         for panel in figure.axes:
             for label in (panel.xaxis.label, panel.yaxis.label):

@@ -1,4 +1,4 @@
-"""From a signal subspace to its nodes ζ: the paper's "Extracting frequencies"."""
+"""From a signal subspace to its exponents ζ: the paper's "Extracting frequencies"."""
 
 from ..compiler.jit import Array, allocating
 from ..compiler.native import in_double, parts
@@ -11,7 +11,7 @@ _ONLY_LAST = 1.0 - 1e-6  # a mode with this share in the last entry leaves no tr
 
 
 @allocating
-def shift_invariant_nodes(vectors: Array, root: Array, scratch: Array, geev: int) -> Array:
+def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev: int) -> Array:
     """The logarithms of the eigenvalues of the map that shifts the span of `vectors` by a sample.
 
     The vectors carry the factor `root` = √w, of length N. The shift equations keep that weight,
@@ -41,7 +41,9 @@ def shift_invariant_nodes(vectors: Array, root: Array, scratch: Array, geev: int
     for j in range(k):
         cholesky.forward(gram, shift[j], k)
         cholesky.backward(gram, shift[j], k)
-    nodes = log_eigenvalues(shift, geev)
+    exponents = log_eigenvalues(shift, geev)
     for j in range(k):
-        nodes[j] = complex(step * nodes[j].real, nodes[j].imag * (step if parts(gram) == 2 else 1))
-    return nodes
+        exponents[j] = complex(
+            step * exponents[j].real, exponents[j].imag * (step if parts(gram) == 2 else 1)
+        )
+    return exponents

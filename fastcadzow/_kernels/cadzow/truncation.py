@@ -12,7 +12,7 @@ from ..compiler.reference import boxed
 from ..exchange import codes
 from ..hankel.operator import ROUNDING_MARGIN, Operator, rayleigh, set_signal
 from ..linalg.vectors import REAL, dot, zeros
-from ..takagi.convergence import CERTAIN, SURVEY, Goal, uncertainty
+from ..takagi.convergence import CERTAIN, COUNTING, Goal, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
 from ..takagi.lanczos import FRESH, lanczos
 from .lowrank import LowRank, adopt, make_lowrank, shrunk, sweep
@@ -89,7 +89,7 @@ def decompose(
         if first:
             work.first_values[i] = abs(values[i])
     # One projection opens a wide gap below the k values; after that each run is like the last.
-    following = outcome.following + _RISE * outcome.doubt * (goal.care == SURVEY)
+    following = outcome.following + _RISE * outcome.doubt * (goal.care == COUNTING)
     following = following if outcome.run.m >= min(rank + 3, op.size) else math.inf
     expected = rank + 3 if first else outcome.run.steps - 2
     return Truncation(
@@ -130,7 +130,7 @@ def truncate(
             return Truncation(last.rank, energy, last.code, last.expected, last.following)
     if 0.0 < power < math.inf:  # values without a gap below them shrink to nothing anyway
         error = goal.error * (1.0 if settles else _ROUGHER)
-        goal = Goal(SURVEY, error, 0.0, goal.negligible, 0, math.inf)
+        goal = Goal(COUNTING, error, 0.0, goal.negligible, 0, math.inf)
     new = decompose(op, work, rank, norm, rounding, goal, last.rank < 0)
     if last.rank < 0 and epsilon(op.samples) > EPS and new.rank == rank and not power:
         set_signal(work.exact, f)

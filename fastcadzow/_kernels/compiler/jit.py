@@ -52,7 +52,7 @@ def primitive(uncompiled: Callable[..., Any]) -> Callable[[F], F]:
 
 
 def _link_plainly(function: Callable[..., Any], source: Callable[..., Any]) -> None:
-    overload(function, jit_options=OPTIONS, strict=False)(lambda *_: source)
+    overload(function, jit_options=OPTIONS, strict=False)(lambda *_, **__: source)
 
 
 @functools.cache

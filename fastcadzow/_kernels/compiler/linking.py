@@ -8,6 +8,7 @@ compiler classes, so `jit` uses it only if `self_test` passes, and plain `njit` 
 import contextlib
 import functools
 import gc
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -142,11 +143,15 @@ def subroutine(
         lowered.append(function.__name__)
         return result
 
+    parameters = inspect.signature(source)
+
     class Template(AbstractTemplate):
         key = function
 
         def generic(self, args: Any, kwargs: Any) -> Any:
-            return compiled(tuple(map(types.unliteral, args))).signature
+            in_order = parameters.bind(*args, **kwargs).args
+            signature = compiled(tuple(map(types.unliteral, in_order))).signature
+            return signature.replace(pysig=parameters)
 
     infer_global(function, types.Function(Template))
 

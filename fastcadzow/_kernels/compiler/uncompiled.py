@@ -7,7 +7,6 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Iterator
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,12 @@ _LARGEST = 2**17  # entries of an argument; a call with more would never finish 
 
 
 def _as_in_numba(argument: Any) -> Any:
-    """Numba reads the fields of a structured array as attributes, and adds booleans as numbers."""
-    if isinstance(argument, np.bool):
-        return bool(argument)
-    if not (isinstance(argument, np.ndarray) and argument.dtype.names):
-        return argument
-    names = argument.dtype.names
-    return [
-        SimpleNamespace(**{name: _as_in_numba(row[name]) for name in names}) for row in argument
-    ]
+    """Numba treats the fields of a structured array as attributes, as a record array does."""
+    if isinstance(argument, np.ndarray):
+        return argument.view(np.recarray) if argument.dtype.names else argument
+    if isinstance(argument, tuple) and hasattr(argument, "_make"):
+        return argument._make(map(_as_in_numba, argument))
+    return argument
 
 
 def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

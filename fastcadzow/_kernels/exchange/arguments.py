@@ -16,104 +16,123 @@ class Tools(NamedTuple):
     geev: int  # see `log_eigenvalues`
 
 
-# Settings that differ from row to row. A row with a negative rank is skipped. With `early`,
-# the iteration is only a start, and ends after so many free steps.
-ROW_SETTINGS = np.dtype(
+# The settings of Cadzow's iteration that differ from signal to signal.
+CADZOW_ROW = np.dtype(
     [
-        ("rank", np.int64),
+        ("rank", np.int64),  # a signal with a negative one is skipped
         ("tol", float),
         ("negligible", float),
         ("shrink", float),
-        ("early", np.int64),
+        ("early", np.int64),  # if not 0, the result is only a start, and so many iterations do
     ]
 )
 
 
 class Subspaces(NamedTuple):
-    """What a method finds in each row."""
+    """What a method finds in each signal."""
 
-    values: Array  # (rows, width) the data's singular values
-    nodes: Array  # (rows, width)
-    report: Array  # (rows, 3) CODE, ITERATIONS and RANK
+    values: Array  # (signals, width) the data's singular values
+    exponents: Array  # (signals, width)
+    report: Array  # (signals, 3) CODE, ITERATIONS and RANK
 
 
-# One row's first look.
-SURVEY_ROW = np.dtype(
+# What `subspace_rows` is to find in one signal.
+SUBSPACE_ROW = np.dtype(
     [
-        ("most", np.int64),  # nodes to propose
-        ("values", np.int64),  # singular values to find, or AS_PROPOSED
+        ("max_exponents", np.int64),
+        ("singular_values", np.int64),  # how many; or AS_PROPOSED
         ("negligible", float),
-        ("window", bool),
+        ("windowed", bool),
     ],
     align=True,
 )
-AS_PROPOSED = -1
+AS_PROPOSED = -1  # as many as exponents, if the rank is likely to stay that
 
-# What `search_rows` does with a row's starting nodes.
+# What `search_rows` does with a record's starting exponents.
 SKIP = 0
-COEFFICIENTS = 1  # fit their coefficients only
-FILL = 2  # find the best model of `most` nodes
-CHOOSE = 3  # find the best model of at most `most` nodes, each of which stands out from the noise
+FIT_COEFFICIENTS = 1
+FIXED_RANK = 2  # find the best model of `max_terms` terms
+CHOOSE_RANK = 3  # find the model of at most so many, whose modes all stand out from the noise
 
 
 class Task(NamedTuple):
-    """One row's fit. Rates and angles are the parts of a node ζ, per sample."""
+    """One record's fit. Rates and angles are the parts of an exponent, per sample."""
 
-    effort: int  # one of the above
-    most: int  # nodes in the zone, an offset and the known ones included
-    room: int  # nodes in all
-    fixed: int  # 1 with an offset, else 0
-    together: int  # so many nodes are solved for at once, whatever that costs
+    job: int  # one of the above
+    max_terms: int  # between the two angles, with the offset and the known lines
+    max_total_terms: int
+    offsets: int  # 1 with an offset, else 0
+    joint_terms: int  # a model of up to so many is never split into groups
     max_iter: int
-    negligible: float  # the share of the signal that its rounding explains
-    least_rate: float
-    most_rate: float
-    low: float  # the zone: the angles at which FILL adds nodes, and counts them
-    high: float
+    negligible: float  # the share of the signal's amplitude that floating-point rounding explains
+    min_rate: float
+    max_rate: float
+    min_angle: float  # the zoom
+    max_angle: float
     origin: float  # the sample that the errors of amplitude and phase refer to
-    searched: float  # the samples of the record that this one was cut from, or 0
+    parent_length: float  # the samples of the record that this band was cut from, or 0
     budget: float  # the operations that the search may spend
-    real: bool
-    window: bool  # the weights are a window on equally noisy samples
-    auto: bool  # the noise may be coloured, or change its level
-    errors: bool
-    alike: bool  # the channels have one noise level
-    decays: bool  # a node that does not clearly ring is a plain decay
+    is_real: bool
+    windowed: bool  # the weights are a window on equally noisy samples, not inverse variances
+    adaptive_noise: bool  # the noise may be coloured, or change its level
+    wants_errors: bool
+    equal_noise: bool  # the channels have one noise level
+    plain_decays: bool  # a mode that does not clearly oscillate has the angle 0
 
 
 TASK = np.dtype(list(Task.__annotations__.items()), align=True)  # as Python hands it over
 
-# The columns of `Terms.notes`; NaN stands for nothing of the kind. Pickles hold the findings.
-OUTLIERS = 0  # their number
-WORST_OUTLIER = 1
-START = 2  # of the free ringing
-PADDING = 3  # the first of the zeros that pad the record
-STRIDE = 4  # aliases are 2π/stride apart
-LEFT_OVER = 5  # the angle of a clear mode that had no room
-ZEROS = 6  # their number, if they are not one run at the end
-DOUBTFUL = 7  # the share of the samples that look like outliers, if a robust fit cannot tell
-SET_ASIDE = 8  # the number of channels that took no part in finding the modes
-FIRST_ASIDE = 9
-UNSEEN = 10  # from here on, a bit for each stretch of the record that has no sample
-STRETCHES, BITS = 128, 32  # in all, and in a column
-FINDINGS = 14
-SCORE = 14  # count·log(variance) plus the modes' prices, less what the noise's profile saves
-STRAINED = 15  # 1 if the fit shows a sign of any misfit
-STEP = 16  # that to which the samples are rounded, or 0
-SPENT = 17  # operations
-NOTES = 18
+# The record is divided into stretches, each with a bit that tells whether it has any sample.
+STRETCHES = 128
+STRETCHES_PER_WORD = 32
+
+# What a fit finds out about a record. NaN stands for "nothing of the kind". Results keep these, and
+# pickles hold them as plain numbers in this order: so add new fields at the end only.
+FINDINGS = np.dtype(
+    [
+        ("outliers", float),  # how many
+        ("worst_outlier", float),  # its sample
+        ("late_start", float),  # the sample at which the free ringing starts
+        ("padding", float),  # the first of the zeros that pad the record
+        ("alias_stride", float),  # aliases are 2π over this apart
+        ("left_over", float),  # the angle of a clear mode that is not in the model
+        ("zeros", float),  # how many pad the record, if they are not one run at its end
+        ("suspect_share", float),  # of the samples, if a robust fit cannot tell its outliers
+        ("set_aside", float),  # how many channels took no part in finding the modes
+        ("first_set_aside", float),
+        ("empty_stretches", float, (STRETCHES // STRETCHES_PER_WORD,)),  # words of bits
+    ]
+)
+# The findings, and what only the stages of a fit tell one another.
+NOTES = np.dtype(
+    [
+        *FINDINGS.descr,
+        ("cost", float),  # `penalized_cost`, less the log-likelihood ratio of the noise's profile
+        ("quantum", float),  # the step to which the samples are rounded, or 0
+        ("spent", float),  # operations
+        ("may_misfit", bool),  # there are signs of outliers, padding or a late start
+    ],
+    align=True,
+)
+
+# The standard errors of each term.
+RATE_ERROR = 0
+ANGLE_ERROR = 1
+AMPLITUDE_ERROR = 2  # of its logarithm
+PHASE_ERROR = 3
+Q_ERROR = 4  # of its logarithm
+ERRORS = 5
+EXPONENT_ERRORS = slice(RATE_ERROR, ANGLE_ERROR + 1)
+COEFFICIENT_ERRORS = slice(AMPLITUDE_ERROR, PHASE_ERROR + 1)
 
 
 class Terms(NamedTuple):
-    """Fitted terms in standard form, padded with NaN. A row's channels share their nodes."""
+    """The fitted terms of some records, in standard form and padded with NaN."""
 
-    nodes: Array  # (rows, width) per sample
-    coefficients: Array  # (rows, channels, width) at the anchors
-    errors: Array  # (rows, channels, width, ERRORS) see `standard_errors`
-    singular_values: Array  # (rows, width)
-    noise: Array  # (rows, channels)
-    report: Array  # (rows, 3) CODE, ITERATIONS and the number of terms
-    notes: Array  # (rows, NOTES)
-
-
-ERRORS = 5
+    exponents: Array  # (records, width) per sample
+    coefficients: Array  # (records, channels, width) at the anchors
+    errors: Array  # (records, channels, width, ERRORS)
+    singular_values: Array  # (records, width)
+    noise: Array  # (records, channels) standard deviations
+    report: Array  # (records, 3) CODE, ITERATIONS and RANK, which is the number of terms
+    notes: Array  # (records,) NOTES

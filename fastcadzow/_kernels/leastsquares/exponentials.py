@@ -1,9 +1,12 @@
-"""Sums of exponentials on a record that is folded into blocks.
+"""Sums of exponentials, and inner products with them, on a record that is folded into blocks.
 
-Mode j is v_j(t) = exp(ζ_j·(t - anchor_j)). The anchor is the first sample for a decaying mode and
-the last for a growing one, so |v| ≤ 1 and nothing overflows. With t = start(a) + b, it factors as
-`across[j, a]·within[j, b]`: the tables cost O(k·√n), and sums over all samples become matrix
-products.
+With t = block_start(a) + b, each exponential is a product of two short ones:
+
+    v_j(t) = exp(ζ_j·(t - anchor_j)) = across[j, a]·within[j, b].
+
+For k terms these tables cost O(k·√n), and a sum over all samples becomes a matrix product. The
+anchor is the first sample for a decaying term and the last for a growing one. So |v| ≤ 1, and
+nothing overflows. Of a real signal's conjugate pair, only the first term is tabulated.
 """
 
 import cmath
@@ -20,109 +23,148 @@ from .record import block_start, fold_shape
 
 
 class Tables(NamedTuple):
-    """Of the m leading modes: all, or those of a real signal that have no conjugate before them."""
+    """The factors of a model's m modes."""
 
-    within: Array  # (2m, block); the second half is the first times b
+    within: Array  # (2m, block); the second half is the first times b, for the derivatives
     across: Array  # (m, blocks)
-    leaders: Array  # (m,) their indices
-    real: bool
+    terms: Array  # (m,) the index of each mode's first term in the model
+    is_real: bool
 
 
 @kernel
-def anchor(node: complex, n: int) -> int:
-    return n - 1 if node.real > 0.0 else 0
+def anchor(exponent: complex, n: int) -> int:
+    return n - 1 if exponent.real > 0.0 else 0
 
 
 @kernel
 def _times(z: complex, factor: float) -> complex:
+    """z·factor in two multiplications. Numba would make the factor complex, and take four."""
     return complex(z.real * factor, z.imag * factor)
 
 
 @allocating
-def make_tables(nodes: Array, n: int, real: bool) -> Tables:
-    leaders, k = allocate(INTEGER, (len(nodes),)), 0
-    for j in range(len(nodes)):
-        leaders[k], k = j, k + (not real or nodes[j].imag >= 0.0)
-    blocks, block = fold_shape(n)
-    within, across = matrix(2 * k, block, COMPLEX), matrix(k, blocks, COMPLEX)
-    for j in range(k):
-        # Powers run away from the anchor, so they shrink.
-        grows = anchor(nodes[leaders[j]], n) > 0
-        node = -nodes[leaders[j]] if grows else nodes[leaders[j]]
-        ratio = cmath.exp(node)
-        value, following, ratio = 1.0 + 0j, ratio, ratio * ratio  # two chains, for speed
-        for i in range(0, block, 2):
-            b, c = (block - 1 - i, block - 2 - i) if grows else (i, i + 1)
-            within[j, b], within[k + j, b] = value, _times(value, b)
-            within[j, c], within[k + j, c] = following, _times(following, c)
-            value, following = value * ratio, following * ratio
-            if i % 8 == 6:
-                value, following = flush(value), flush(following)
-        last = block_start(blocks - 1, n, block)
-        across[j, blocks - 1] = 1.0 if grows else flush(cmath.exp(node * last))
-        value = cmath.exp(node * max(last - (blocks - 2) * block, 0)) if grows else 1.0 + 0j
-        ratio = cmath.exp(node * block)
-        for i in range(blocks - 1):
-            value = flush(value)
-            across[j, blocks - 2 - i if grows else i] = value
-            value *= ratio
-    return boxed(Tables(within, across, leaders[:k], real))
-
-
-@kernel
-def is_doubled(tables: Tables, node: complex) -> bool:
-    """Whether a leading mode stands for its conjugate too."""
-    return tables.real and 0.0 < node.imag < math.pi
+def _write_within(inward: complex, grows: bool, powers: Array, weighted: Array) -> None:
+    """The powers of exp(inward), counted from the block's end that is nearer to the anchor."""
+    block = len(powers)
+    ratio = cmath.exp(inward)
+    # Even and odd powers form two chains of products, which the CPU runs side by side.
+    even = 1.0 + 0j
+    odd = ratio
+    ratio *= ratio
+    for i in range(0, block, 2):
+        b, c = (block - 1 - i, block - 2 - i) if grows else (i, i + 1)
+        powers[b] = even
+        powers[c] = odd
+        weighted[b] = _times(even, b)
+        weighted[c] = _times(odd, c)
+        even *= ratio
+        odd *= ratio
+        if i % 8 == 6:
+            even = flush(even)
+            odd = flush(odd)
 
 
 @allocating
-def synthesize(tables: Tables, nodes: Array, coefficients: Array, n: int, out: Array) -> None:
-    """out = Σ c_j·v_j, folded. With 2k coefficients, the rest multiply the dv_j/dζ_j."""
-    (m, blocks), k = tables.across.shape, len(nodes)
-    slopes = len(coefficients) > k
-    if m == 0:
+def _write_across(inward: complex, grows: bool, n: int, block: int, factors: Array) -> None:
+    """Each block's factor. The last block overlaps, and so is not a whole block further on."""
+    blocks = len(factors)
+    last_start = block_start(blocks - 1, n, block)
+    if grows:
+        factors[blocks - 1] = 1.0
+        value = cmath.exp(inward * max(last_start - (blocks - 2) * block, 0))
+    else:
+        factors[blocks - 1] = flush(cmath.exp(inward * last_start))
+        value = 1.0 + 0j
+    ratio = cmath.exp(inward * block)
+    for i in range(blocks - 1):
+        value = flush(value)
+        factors[blocks - 2 - i if grows else i] = value
+        value *= ratio
+
+
+@allocating
+def make_tables(exponents: Array, n: int, real: bool) -> Tables:
+    terms = allocate(INTEGER, (len(exponents),))
+    modes = 0
+    for j in range(len(exponents)):
+        if not real or exponents[j].imag >= 0.0:
+            terms[modes] = j
+            modes += 1
+    blocks, block = fold_shape(n)
+    within = matrix(2 * modes, block, COMPLEX)
+    across = matrix(modes, blocks, COMPLEX)
+    for i in range(modes):
+        exponent = exponents[terms[i]]
+        grows = anchor(exponent, n) > 0
+        inward = -exponent if grows else exponent  # per sample away from the anchor
+        _write_within(inward, grows, within[i], within[modes + i])
+        _write_across(inward, grows, n, block, across[i])
+    return boxed(Tables(within, across, terms[:modes], real))
+
+
+@kernel
+def terms_in_row(tables: Tables, exponent: complex) -> int:
+    """The terms that one row of the tables stands for: 2 if it has a conjugate, else 1."""
+    return 2 if tables.is_real and 0.0 < exponent.imag < math.pi else 1
+
+
+@allocating
+def synthesize(tables: Tables, exponents: Array, coefficients: Array, n: int, out: Array) -> None:
+    """out = Σ c_j·v_j, folded."""
+    modes, blocks = tables.across.shape
+    if modes == 0:
         clear(out)
         return
-    weights = matrix(blocks, 2 * m, COMPLEX)
-    for i in range(m):
-        j, across = tables.leaders[i], tables.across[i]
-        times = 2.0 if is_doubled(tables, nodes[j]) else 1.0
-        own, first = _times(coefficients[j], times), anchor(nodes[j], n)
+    weights = matrix(blocks, modes, COMPLEX)
+    for i in range(modes):
+        j = tables.terms[i]
+        across = tables.across[i]
+        coefficient = _times(coefficients[j], 1.0 * terms_in_row(tables, exponents[j]))
         for a in range(blocks):
-            weights[a, i] = across[a] * own
-        for a in range(blocks if slopes else 0):
-            weights[a, m + i] = _times(across[a] * coefficients[k + j], times)
-            weights[a, i] += _times(weights[a, m + i], block_start(a, n, out.shape[1]) - first)
-    combine(weights, tables.within[: 2 * m if slopes else m], out, False, False)
-    for i in range(0, 2 * out.size if tables.real else 0, LANES):
-        whole = load(out, i)
-        store(out, i, splat(0.5) * (whole + conjugate(whole)))
+            weights[a, i] = across[a] * coefficient
+    combine(weights, tables.within[:modes], out, subtract=False, lower=False)
+    if tables.is_real:  # a pair is twice the real part of its first term
+        for i in range(0, 2 * out.size, LANES):
+            values = load(out, i)
+            store(out, i, splat(0.5) * (values + conjugate(values)))
 
 
 @allocating
 def correlate(
-    tables: Tables, nodes: Array, folded: Array, n: int, fixed: int, slopes: bool
+    tables: Tables, exponents: Array, folded: Array, n: int, offsets: int, derivatives: bool
 ) -> Array:
-    """Inner products of a folded signal with the v_j; then, with `slopes`, with the dv_j/dζ_j.
+    """The inner products of a folded signal with the k terms, and then with their derivatives.
 
-    The result has 2k - fixed entries: the offset has no slope.
+    The result has 2k - offsets entries, as an offset has no derivative. Without `derivatives`,
+    only the first k are computed.
     """
-    (m, blocks), k, block = tables.across.shape, len(nodes), folded.shape[1]
-    count, out = 2 * m if slopes else m, zeros(2 * k - fixed, COMPLEX)
-    weights, sums = matrix(count, blocks, COMPLEX), matrix(count, block, COMPLEX)
-    for i in range(m):
-        across, first = tables.across[i], anchor(nodes[tables.leaders[i]], n)
+    modes, blocks = tables.across.shape
+    block = folded.shape[1]
+    k = len(exponents)
+    rows = 2 * modes if derivatives else modes
+    weights = matrix(rows, blocks, COMPLEX)
+    for i in range(modes):
+        across = tables.across[i]
         for a in range(blocks):
             weights[i, a] = across[a].conjugate()
-        for a in range(blocks if slopes else 0):
-            weights[m + i, a] = _times(weights[i, a], block_start(a, n, block) - first)
-    combine(weights, folded, sums, False, False)
-    for i in range(m):
-        j, within = tables.leaders[i], tables.within[i]
-        other = j + is_doubled(tables, nodes[j])
-        value = dot(within, sums[i], block)
-        out[other], out[j] = value.conjugate(), value
-        if slopes and j >= fixed:
-            value = dot(tables.within[m + i], sums[i], block) + dot(within, sums[m + i], block)
-            out[k + other - fixed], out[k + j - fixed] = value.conjugate(), value
+        if derivatives:
+            origin = anchor(exponents[tables.terms[i]], n)
+            for a in range(blocks):
+                weights[modes + i, a] = _times(weights[i, a], block_start(a, n, block) - origin)
+    sums = matrix(rows, block, COMPLEX)  # over the blocks
+    combine(weights, folded, sums, subtract=False, lower=False)
+
+    out = zeros(2 * k - offsets, COMPLEX)
+    for i in range(modes):
+        j = tables.terms[i]
+        last = j + terms_in_row(tables, exponents[j]) - 1
+        within = tables.within[i]
+        product = dot(within, sums[i], block)
+        out[last] = product.conjugate()
+        out[j] = product
+        if derivatives and j >= offsets:
+            product = dot(tables.within[modes + i], sums[i], block)
+            product += dot(within, sums[modes + i], block)
+            out[k + last - offsets] = product.conjugate()
+            out[k + j - offsets] = product
     return out

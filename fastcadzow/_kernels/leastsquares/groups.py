@@ -1,253 +1,139 @@
-"""A model of many nodes, worked on a group of neighbours at a time.
+"""Dividing a model of many terms into groups of neighbours in frequency.
 
-A group is fitted to the record less all other modes, so each step is exact and lowers the residual
-(block Gauss-Seidel). Its core is a run of frequencies, and its margin the other nodes that overlap
-those most. A model of few nodes is one group, and nothing is copied for it.
+Refining k terms at once costs O(k³) a step. So a large model is worked on a group at a time, each
+fitted to the record less all other terms (block Gauss-Seidel; see `splicing`). A group has a core,
+which is a run of frequencies, and a margin of the other terms that are most strongly coupled to the
+core. A model of few terms is one group.
+
+    start = -inf
+    while start < inf:
+        group = next_group(record, exponents, start, size)
+        start = group.stop
 """
 
 import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
-from ..compiler.native import allocate, peek, poke
+from ..compiler.native import allocate
 from ..compiler.reference import boxed
-from ..exchange.control import STOP
 from ..linalg.selection import select
-from ..linalg.vectors import (
-    COMPLEX,
-    INTEGER,
-    REAL,
-    add_multiple,
-    clear,
-    matrix,
-    scale,
-    stack,
-    zeros,
-)
-from .exponentials import make_tables, synthesize
-from .gram import RIDGED, sample_operations, triangular_factor
-from .lobes import POWER, SHIFT
-from .model import Model, fit_coefficients, operations
-from .nodes import partner, wrap
-from .record import Record, altered, leads
+from ..linalg.vectors import INTEGER, REAL, scale, zeros
+from .costs import step_cost
+from .exponents import mode_angle, partner, wrap
+from .record import Record, terms_per_sinusoid
 
-NARROW, WIDE = 16, 48  # rows in a core: to search in, and to converge
-_AT_A_TIME = 128  # modes whose tables stay in cache
-_MANY_GAPS = 0.05  # of the samples
-_CHEAP = 3e7  # operations of a step, below which a model is one narrow group
-_LOBES = 4  # through which nodes are coupled
-_COUPLED = 0.003  # the least `coupling` with a core that puts a node in its margin
+# Modes in a core. Small groups are quick, and large ones need fewer passes to converge.
+SMALL_GROUP = 16
+LARGE_GROUP = 48
+
+_MANY_GAPS = 0.05  # of the samples: beyond this, the Gram matrix costs most, so cores are halved
+_CHEAP_STEP_COST = 3e7  # a model whose steps cost less is not split into small groups
+_COUPLING_LOBES = 4  # the highest side lobes, through which terms count as coupled
+_LEAST_COUPLING = 0.003  # with the core, for a term to join the margin
+_IN_CORE = 2.0  # stands for a coupling that none can exceed
 
 
 class Group(NamedTuple):
-    members: Array  # the indices of its nodes, ascending
-    low: float  # the core: the members with low <= `place` < high
-    high: float
+    members: Array  # the indices of its terms, ascending
+    start: float  # the core holds the members with start ≤ `mode_angle` < stop
+    stop: float
 
 
 @kernel
 def overlap(a: complex, b: complex, n: int) -> float:
-    """About |<u, v>|² for the unit modes of two nodes on n samples."""
-    widths = 4.0 * (max(a.real * b.real, 0.0) + (abs(a.real) + abs(b.real) + 3.0 / n) / n)
-    turn = abs(a.imag - b.imag)
-    return widths / (widths + (a.real - b.real) ** 2 + min(turn, abs(2.0 * math.pi - turn)) ** 2)
+    """About |<u, v>|², for the exponentials u and v of unit norm with these exponents.
+
+    It is a Lorentzian in their distance, whose width comes from their rates and the record's n.
+    """
+    width_squared = 4.0 * (max(a.real * b.real, 0.0) + (abs(a.real) + abs(b.real) + 3.0 / n) / n)
+    angle = abs(a.imag - b.imag)
+    angle = min(angle, abs(2.0 * math.pi - angle))
+    return width_squared / (width_squared + (a.real - b.real) ** 2 + angle**2)
 
 
 @kernel
 def coupling(record: Record, a: complex, b: complex, lobes: int) -> float:
-    """The same on a record with gaps, through so many of its side lobes too."""
+    """The `overlap` on a record with gaps: directly, and through so many of its side lobes."""
     total = overlap(a, b, record.n)
-    for i in range(min(len(record.lobes), lobes)):
-        there = complex(b.real, wrap(b.imag + record.lobes[i, SHIFT]))
-        total += record.lobes[i, POWER] * overlap(a, there, record.n)
+    for i in range(min(len(record.lobe_angles), lobes)):
+        lobe = complex(b.real, wrap(b.imag + record.lobe_angles[i]))
+        total += record.lobe_powers[i] * overlap(a, lobe, record.n)
     return total
 
 
 @kernel
-def place(record: Record, node: complex) -> float:
-    return abs(node.imag) if record.task.real else node.imag
+def in_core(record: Record, group: Group, exponent: complex) -> bool:
+    return group.start <= mode_angle(record, exponent) < group.stop
 
 
 @kernel
-def in_core(record: Record, group: Group, node: complex) -> bool:
-    return group.low <= place(record, node) < group.high
+def cost_per_term(record: Record) -> float:
+    """What a step of refinement costs for each term of a model of many groups."""
+    return step_cost(record, SMALL_GROUP) / SMALL_GROUP
 
 
 @kernel
-def step_operations(record: Record, k: int) -> float:
-    leaders = 0.5 * k if record.task.real else 1.0 * k
-    return operations(record, k) + record.explicit * sample_operations(leaders)
-
-
-@kernel
-def term_operations(record: Record) -> float:
-    """About what a step costs for each term of a model of many groups."""
-    return step_operations(record, NARROW) / NARROW
+def _core_stop(record: Record, exponents: Array, start: float, terms: int, work: Array) -> float:
+    """The angle at which a core of so many terms ends; inf if no more than those are left."""
+    count = 0
+    for exponent in exponents:
+        if mode_angle(record, exponent) >= start:
+            work[count] = mode_angle(record, exponent)
+            count += 1
+    if count <= terms:
+        return math.inf
+    stop = select(work, count, terms)
+    return max(stop, math.nextafter(select(work, count, 0), math.inf))  # no core is empty
 
 
 @allocating
-def group_from(record: Record, nodes: Array, low: float, rows: int) -> Group:
-    """The group with a core of so many rows from `low` on. The first starts at -inf."""
-    k, high, cheap = len(nodes), math.inf, _CHEAP * (rows / NARROW) ** 2
-    if record.explicit > _MANY_GAPS * record.n * len(record.data):  # then a row costs as its group
-        rows = int(rows * 0.5)
-    size = rows * (1 + record.task.real)
-    whole = k <= max(record.task.together, 2 * size) or step_operations(record, k) < cheap
-    work, couplings, count = zeros(k, REAL), zeros(k, REAL), 0
-    for node in nodes:
-        work[count], count = place(record, node), count + (place(record, node) >= low)
-    if count > size and not whole:
-        high = max(select(work, count, size), math.nextafter(select(work, count, 0), math.inf))
-    members, count = allocate(INTEGER, (k,)), 0
+def next_group(record: Record, exponents: Array, start: float, modes: int) -> Group:
+    """The group whose core has so many modes, from the angle `start` on."""
+    k = len(exponents)
+    is_cheap = step_cost(record, k) < _CHEAP_STEP_COST * (modes / SMALL_GROUP) ** 2
+    if record.weighted_samples > _MANY_GAPS * record.n * len(record.data):
+        modes //= 2
+    size = modes * terms_per_sinusoid(record)  # of the core, and of the margin
+    work = zeros(k, REAL)
+    stop = math.inf
+    if k > max(record.task.joint_terms, 2 * size) and not is_cheap:
+        stop = _core_stop(record, exponents, start, size, work)
+
+    couplings = zeros(k, REAL)  # of each term, with its nearest in the core
+    has_margin = start > -math.inf or stop < math.inf
+    core_size = 0
     for j in range(k):
-        if low <= place(record, nodes[j]) < high:
-            for i in range(k if count < k and (low > -math.inf or high < math.inf) else 0):
-                couplings[i] = max(couplings[i], coupling(record, nodes[i], nodes[j], _LOBES))
-            couplings[j], count = 2.0, count + 1
-    scale(1.0, couplings, work, k)
-    least = select(work, k, k - 1 - count - size) if k > count + size else 0.0
+        if start <= mode_angle(record, exponents[j]) < stop:
+            if has_margin:
+                for i in range(k):
+                    own = coupling(record, exponents[i], exponents[j], _COUPLING_LOBES)
+                    couplings[i] = max(couplings[i], own)
+            couplings[j] = _IN_CORE
+            core_size += 1
+    least = _LEAST_COUPLING
+    if k > core_size + size:
+        scale(1.0, couplings, work, k)
+        least = max(select(work, k, k - 1 - core_size - size), least)
+
+    members = allocate(INTEGER, (k,))
     count = 0
     for j in range(k):
-        if couplings[min(j, partner(nodes, j)) if record.task.real else j] > max(least, _COUPLED):
-            members[count], count = j, count + 1
-    return boxed(Group(members[:count], low, high))
+        if couplings[min(j, partner(record, exponents, j))] > least:  # a pair stays together
+            members[count] = j
+            count += 1
+    return boxed(Group(members[:count], start, stop))
 
 
 @allocating
-def is_grouped(record: Record, nodes: Array) -> bool:
-    return group_from(record, nodes, -math.inf, NARROW).high < math.inf
+def needs_groups(record: Record, exponents: Array) -> bool:
+    return next_group(record, exponents, -math.inf, SMALL_GROUP).stop < math.inf
 
 
 @allocating
-def pick(values: Array, members: Array) -> Array:
-    out = zeros(len(members), COMPLEX)
-    for i in range(len(members)):
-        out[i] = values[members[i]]
-    return out
-
-
-@allocating
-def spliced(model: Model, gone: Array, nodes: Array, coefficients: Array, latest: Model) -> Model:
-    """The model with these terms in place of those `gone`, and `latest`'s residual. No factors."""
-    channels, k = model.coefficients.shape
-    k += len(nodes) - len(gone)
-    joined, factors = zeros(k, COMPLEX), matrix(channels, k, COMPLEX)
-    # An offset is the first node, and stays so.
-    first = 0 if len(gone) and gone[0] == 0 else k - len(nodes)
-    at, skipped = 0 if first else len(nodes), 0
-    for j in range(len(model.nodes)):
-        if skipped < len(gone) and gone[skipped] == j:
-            skipped += 1
-            continue
-        for c in range(channels):
-            joined[at], factors[c, at] = model.nodes[j], model.coefficients[c, j]
-        at += 1
-    for j in range(len(nodes)):
-        for c in range(channels):
-            joined[first + j], factors[c, first + j] = nodes[j], coefficients[c, j]
-    return boxed(Model(
-        joined, factors, latest.rss, latest.shares, latest.residual, stack(0, 0, 0, COMPLEX),
-        matrix(0, 0, REAL), matrix(0, 0, COMPLEX), False,
-    ))  # fmt: skip
-
-
-@allocating
-def extended(model: Model, nodes: Array) -> Model:
-    """The model with more nodes, whose coefficients are still zero."""
-    coefficients = matrix(len(model.coefficients), len(nodes), COMPLEX)
-    clear(coefficients)
-    return spliced(model, allocate(INTEGER, (0,)), nodes, coefficients, model)
-
-
-@allocating
-def assembled(record: Record, empty: Model, nodes: Array, coefficients: Array) -> Model:
-    """The model of these terms as they are; zero without a coefficient. `empty` has an offset's."""
-    (channels, blocks, block), k = record.data.shape, len(nodes)
-    given, coefficients = coefficients, matrix(channels, k, COMPLEX)
-    for c in range(channels):
-        for j in range(k):
-            coefficients[c, j] = (
-                given[c, j] if j < given.shape[1] and given[c, j] == given[c, j] else 0j
-            )
-    data, part = stack(channels, blocks, block, COMPLEX), matrix(blocks, block, COMPLEX)
-    for c in range(channels):
-        scale(1.0, record.data[c], data[c], part.size)
-        first = 0
-        while first < k and not record.control[STOP]:
-            stop = min(first + _AT_A_TIME, k)
-            stop += record.task.real and partner(nodes, stop - 1) == stop
-            tables = make_tables(nodes[first:stop], record.n, record.task.real)
-            synthesize(tables, nodes[first:stop], coefficients[c][first:stop], record.n, part)
-            add_multiple(-1.0, part, data[c], part.size)
-            first = stop
-    record.spent[0] += 0.25 * channels * 40.0 * record.n * k
-    left = fit_coefficients(altered(record, data, record.weight, 0), nodes[:0], RIDGED)
-    return spliced(
-        empty, group_from(record, empty.nodes, -math.inf, WIDE).members, nodes, coefficients, left
-    )
-
-
-@kernel
-def _fixed(record: Record, members: Array) -> int:
-    return record.task.fixed if len(members) and members[0] == 0 else 0
-
-
-@allocating
-def isolated(record: Record, model: Model, members: Array) -> Record:
-    """The record less all modes but these."""
-    if len(members) == len(model.nodes):
-        return record
-    channels, blocks, block = record.data.shape
-    nodes, data = pick(model.nodes, members), stack(channels, blocks, block, COMPLEX)
-    tables = make_tables(nodes, record.n, record.task.real)
-    record.spent[0] += 0.25 * operations(record, len(nodes))
-    for c in range(channels):
-        own, weight, residual = data[c], record.weight[record.patterns[c]], model.residual[c]
-        synthesize(tables, nodes, pick(model.coefficients[c], members), record.n, own)
-        for i in range(weight.size):
-            w = peek(weight, i)
-            inverse, counted = 1.0 / max(w, 1e-300), 1.0 * (w > 0.0)
-            poke(own, 2 * i, counted * peek(own, 2 * i) + inverse * peek(residual, 2 * i))
-            poke(
-                own, 2 * i + 1, counted * peek(own, 2 * i + 1) + inverse * peek(residual, 2 * i + 1)
-            )
-    return altered(record, data, record.weight, _fixed(record, members))
-
-
-@allocating
-def without(record: Record, model: Model, members: Array) -> Model:
-    """The rest are not fitted anew."""
-    own = isolated(record, model, members)
-    none = fit_coefficients(own, zeros(0, COMPLEX), RIDGED)
-    return spliced(model, members, none.nodes, none.coefficients, none)
-
-
-@allocating
-def merged(model: Model, members: Array, part: Model) -> Model:
-    """The model with a fit to its `isolated` record in place of those members."""
-    if len(members) == len(model.nodes):
-        return part
-    return spliced(model, members, part.nodes, part.coefficients, part)
-
-
-@allocating
-def factored(record: Record, model: Model, members: Array, way: int) -> tuple[Record, Model]:
-    """These members as they are, with their factors; and a record of the right task for them."""
-    if len(members) == len(model.nodes) and len(model.lower) and not model.ridged:
-        return record, model
-    own = altered(record, record.data, record.weight, _fixed(record, members))
-    nodes, (channels, k) = pick(model.nodes, members), (len(record.data), len(members))
-    size, patterns = 2 * k - own.task.fixed, len(record.weight)
-    lower, norms = stack(patterns, size + 1, size + 1, COMPLEX), matrix(patterns, size, REAL)
-    coefficients, coordinates = matrix(channels, k, COMPLEX), matrix(channels, size, COMPLEX)
-    tables = make_tables(nodes, record.n, record.task.real)
-    clear(coordinates)
-    for c in range(channels):
-        scale(1.0, pick(model.coefficients[c], members), coefficients[c], k)
-        if leads(record.patterns, c):
-            p = record.patterns[c]
-            triangular_factor(own, c, tables, nodes, lower[p], norms[p], way)
-    return own, boxed(Model(
-        nodes, coefficients, model.rss, model.shares, model.residual, lower, norms, coordinates,
-        False,
-    ))  # fmt: skip
+def all_members(count: int) -> Array:
+    """The indices of all terms of a model of so many."""
+    members = allocate(INTEGER, (count,))
+    for j in range(count):
+        members[j] = j
+    return members

@@ -1,46 +1,74 @@
-"""The side lobes that gaps and weights give every line."""
+"""The side lobes of the spectral window |Σ w(t)·exp(-iωt)|².
+
+Gaps and weights give every line these lobes, at the same distances from it. A mode can settle on
+one by mistake, and lines that lie a lobe apart are coupled.
+"""
 
 import cmath
 import math
 
-from ..compiler.jit import Array, allocating
+from ..compiler.jit import Array, allocating, kernel
 from ..hankel.fft import Plan, execute
 from ..linalg.selection import select
 from ..linalg.vectors import COMPLEX, REAL, clear, copy, matrix, square, zeros
 
-SHIFT, POWER = range(2)  # a lobe's angle from its line, and its power over the line's
-LEAST_LOBE = 0.25  # of the line's height: a mode may sit on a higher one by mistake
-_MOST = 24  # on each side
-_FAINTEST = 1e-4
-_PROMINENT = 15.0  # times the median; what scattered gaps leak is like white noise
+HIGH_LOBE_POWER = 0.25**2  # of the line's power: least squares can settle on a higher lobe
+_MOST_LOBES = 24  # on each side of the line; regular gaps have a few that matter
+_FAINTEST_POWER = 1e-4  # of the line's power
+_ABOVE_MEDIAN = 15.0  # scattered gaps leak like white noise, which hardly peaks this high
+_OVERSAMPLING = 4  # points of the window for each bin of the FFT
 
 
 @allocating
-def side_lobes(weights: Array, plan: Plan, stride: int) -> Array:
-    """The highest peaks of the weights' spectrum beyond a plain record's own, a row for each."""
-    n, length = len(weights), plan.length
-    work, powers = matrix(2, length + 4, COMPLEX), zeros(2 * length + 2, REAL)
-    for quarter in range(4):  # the spectrum at four times its resolution
+def _spectral_window(weights: Array, plan: Plan) -> Array:
+    """The window's power from angle 0 to just beyond π."""
+    work = matrix(2, plan.length + 4, COMPLEX)
+    powers = zeros(_OVERSAMPLING * plan.length // 2 + 2, REAL)
+    for shift in range(_OVERSAMPLING):
         clear(work[0])
-        phase, turn = 1.0 + 0j, cmath.rect(1.0, -0.5 * math.pi * quarter / length)
-        for t in range(n):
-            work[0, t], phase = phase * weights[t], phase * turn
+        phase = 1.0 + 0j
+        turn = cmath.rect(1.0, -0.5 * math.pi * shift / plan.length)
+        for t in range(len(weights)):
+            work[0, t] = phase * weights[t]
+            phase *= turn
         execute(plan.forward, work[0], work[1])
-        for i in range(quarter, len(powers), 4):
-            powers[i] = square(work[1, i // 4])
-    lobes, count, ceiling = matrix(2 * _MOST, 2, REAL), 0, math.inf
-    median = select(copy(powers), len(powers), len(powers) // 2)
-    least = min(max(_FAINTEST * powers[0], _PROMINENT * median), LEAST_LOBE**2 * powers[0])
-    while count < len(lobes):
-        at, top = 0, least
-        for i in range(1, 2 * length // stride + 1):
-            peak = top < powers[i] < ceiling and powers[i - 1] < powers[i] >= powers[i + 1]
-            if peak and powers[i] * (i * n / length) ** 2 > 2.0 * powers[0]:
-                at, top = i, powers[i]
-        if at == 0:
+        for i in range(shift, len(powers), _OVERSAMPLING):
+            powers[i] = square(work[1, i // _OVERSAMPLING])
+    return powers
+
+
+@kernel
+def _highest_peak(powers: Array, stop: int, low: float, high: float, n: int, length: int) -> int:
+    """The highest peak before `stop` with a power between `low` and `high`; 0 if there is none."""
+    best = 0
+    for i in range(1, stop):
+        is_peak = low < powers[i] < high and powers[i - 1] < powers[i] >= powers[i + 1]
+        # A record without gaps has lobes too, which fall with the square of their distance.
+        if is_peak and powers[i] * (i * n / length) ** 2 > 2.0 * powers[0]:
+            best = i
+            low = powers[i]
+    return best
+
+
+@allocating
+def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
+    """Each lobe's angle from its line, and its power over the line's. The highest come first."""
+    window = _spectral_window(weights, plan)
+    median = select(copy(window), len(window), len(window) // 2)
+    low = max(_FAINTEST_POWER * window[0], _ABOVE_MEDIAN * median)
+    low = min(low, HIGH_LOBE_POWER * window[0])
+    high = math.inf
+    stop = 2 * plan.length // stride + 1  # beyond this, the window repeats
+    angles = zeros(2 * _MOST_LOBES, REAL)
+    powers = zeros(2 * _MOST_LOBES, REAL)
+    count = 0
+    while count < len(angles):
+        peak = _highest_peak(window, stop, low, high, len(weights), plan.length)
+        if peak == 0:
             break
-        for sign in (1.0, -1.0):
-            lobes[count, SHIFT] = sign * 0.5 * math.pi * at / length
-            lobes[count, POWER], count = top / powers[0], count + 1
-        ceiling = top
-    return lobes[:count]
+        angles[count] = 0.5 * math.pi * peak / plan.length
+        angles[count + 1] = -angles[count]
+        powers[count] = powers[count + 1] = window[peak] / window[0]
+        count += 2
+        high = window[peak]
+    return angles[:count], powers[:count]

@@ -1,4 +1,8 @@
-"""The least-squares fit of the coefficients for given nodes."""
+"""The coefficients that fit a record best, for given exponents.
+
+With G = L·Lᴴ the Gram matrix of the terms v, they solve c·G = <v, x>. That is repeated on the
+residual (iterative refinement), which wins back the digits that G's condition costs.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,148 +23,234 @@ from ..linalg.vectors import (
     stack,
     zeros,
 )
-from .exponentials import correlate, make_tables, synthesize
-from .gram import CHOLESKY, QR, RIDGED, triangular_factor
-from .nodes import partner
-from .record import Record, leads, pooled
+from .costs import solve_cost, spend
+from .exponentials import Tables, correlate, make_tables, synthesize
+from .exponents import conjugate_index, standard_form
+from .factor import CHOLESKY, QR, RIDGE, triangular_factor
+from .record import SMALLEST_RSS, Record, pooled, starts_pattern
 
-_CORRECTIONS = 3  # each gains the digits that the Gram matrix's condition leaves
-_CLEAN = 1e-14  # the share of the residual that may remain along the modes
-_PLAUSIBLE = 3.0  # record energies; modes that add up to more cancel one another
-_HIDES_RIDGE = 1e-9  # a residual above this share of the energy hides what a ridge costs
+_MOST_CORRECTIONS = 3  # each wins six digits or more
+_SOLVED = 1e-14  # the share of the RSS that may remain along the terms: about rounding
+_SOLVED_WITH_RIDGE = 0.01  # the same in noise variances, as a ridge never lets it vanish
+_RSS_THAT_HIDES_RIDGE = 1e-9  # of the record's energy: a thousand times the ridge on the terms
+_PLAUSIBLE_ENERGY = 3.0  # of the record's: terms that add up to more cancel one another
 
 
 class Model(NamedTuple):
-    """One that is put together from groups has no factors: its last three arrays are empty."""
+    """A sum of k terms with its residual.
 
-    nodes: Array  # (k,) in standard form, group by group
-    coefficients: Array  # (channels, k) at each mode's anchor
-    rss: float  # weighted residual sum of squares, `pooled`
-    shares: Array  # (channels,) how much a channel's sum of squares weighs in that
-    residual: Array  # (channels, blocks, block) times the weights
-    lower: Array  # (patterns, ...) see `triangular_factor`
-    norms: Array  # (patterns, 2k - fixed)
-    coordinates: Array  # (channels, 2k - fixed) of the residual, along modes and slopes
-    ridged: bool
+    The last four fields hold the factorization. A model that is put together from groups has
+    none; see `is_factored`.
+    """
 
+    exponents: Array  # (k,) in standard form, group by group
+    coefficients: Array  # (channels, k) each term's value at its anchor
+    rss: float  # pooled over the channels
+    channel_weights: Array  # (channels,) the pooled variance over each channel's own
+    residual: Array  # (channels, blocks, block), times the weights
 
-@kernel
-def _weighted_residual(data: Array, weights: Array, fitted: Array) -> float:
-    """Overwrite `fitted` with weight·(data - fitted); return the weighted sum of squares."""
-    total = splat(0.0)
-    for i in range(0, 2 * fitted.size, LANES):
-        miss = load(data, i) - load(fitted, i)
-        weighted = twice(load_some(weights, i // 2, LANES // 2)) * miss
-        store(fitted, i, weighted)
-        total = total + weighted * miss
-    return pair_total(total, total)[0]
+    lower: Array  # (patterns, size + 1, size + 1) L, where size = 2k - offsets
+    norms: Array  # (patterns, size) of the terms and derivatives
+    coordinates: Array  # (channels, size) of the residual, in the orthonormal basis of L
+    has_ridge: bool
 
 
 @kernel
-def _mirror(nodes: Array, coefficients: Array) -> None:
-    """Make the coefficients those of an exactly real signal."""
-    for j in range(len(nodes)):
-        other = partner(nodes, j)
-        mean = 0.5 * (coefficients[j] + coefficients[other].conjugate())
-        coefficients[other], coefficients[j] = mean.conjugate(), mean
+def is_factored(model: Model) -> bool:
+    return len(model.lower) > 0
 
 
 @kernel
-def cheapest_way(record: Record, rss: float) -> int:
-    """How to factor nearly dependent modes, among models that leave about this residual."""
-    return RIDGED if rss > _HIDES_RIDGE * record.energy else QR
+def is_exact(record: Record, model: Model) -> bool:
+    """Whether floating-point rounding explains the whole residual."""
+    return model.rss <= record.exact_rss
+
+
+@kernel
+def rss_or_rounding(record: Record, model: Model) -> float:
+    """The RSS as models are compared by it: below rounding, all are equally good."""
+    return max(model.rss, record.exact_rss)
 
 
 @kernel
 def variance(record: Record, model: Model) -> float:
-    return max(model.rss / record.effective, 1e-290)
+    """The residual's mean square."""
+    return max(model.rss / record.samples, SMALLEST_RSS)
 
 
 @kernel
-def operations(record: Record, k: int) -> float:
-    """About what a step of refinement costs, without gaps and QR."""
-    leaders = 0.5 * k if record.task.real else 1.0 * k
-    return len(record.data) * (40.0 * record.n * (leaders + 6.0) + 3e4 + 200.0 * k * k) + k * k * (
-        24.0 * k + 1500.0
-    )
+def _subtract_from_data(data: Array, weights: Array, fitted: Array) -> float:
+    """Overwrite `fitted` with weight·(data - fitted), and return the RSS."""
+    total = splat(0.0)
+    for i in range(0, 2 * fitted.size, LANES):
+        residual = load(data, i) - load(fitted, i)
+        weighted = twice(load_some(weights, i // 2, LANES // 2)) * residual
+        store(fitted, i, weighted)
+        total = total + weighted * residual
+    return pair_total(total, total)[0]
+
+
+@kernel
+def _make_real(exponents: Array, coefficients: Array) -> None:
+    """Make conjugate terms' coefficients exactly conjugate."""
+    for j in range(len(exponents)):
+        other = conjugate_index(exponents, j)
+        mean = 0.5 * (coefficients[j] + coefficients[other].conjugate())
+        coefficients[other] = mean.conjugate()
+        coefficients[j] = mean
 
 
 @allocating
-def fit_coefficients(record: Record, nodes: Array, way: int) -> Model:
-    """Solve for the coefficients, correcting them until the residual is free of the modes."""
-    (channels, blocks, block), patterns = record.data.shape, len(record.weight)
-    k, n, fixed = len(nodes), record.n, record.task.fixed
-    size, tables = 2 * k - fixed, make_tables(nodes, n, record.task.real)
-    lower, norms = stack(patterns, size + 1, size + 1, COMPLEX), matrix(patterns, size, REAL)
-    coefficients, coordinates = matrix(channels, k, COMPLEX), matrix(channels, size, COMPLEX)
-    residuals, sums = stack(channels, blocks, block, COMPLEX), zeros(channels, REAL)
-    clear(coefficients)
-    record.spent[0] += operations(record, k)
-    how, ridged = CHOLESKY, False
-    for c in range(channels):
-        p, residual = record.patterns[c], residuals[c]
-        first = leads(record.patterns, c)
-        if first:
-            how = triangular_factor(record, c, tables, nodes, lower[p], norms[p], way)
-            ridged |= how == RIDGED
-        direct = how == QR and first  # the factor holds this channel's coordinates
-        if k == 0 or not record.uniform:
-            clear(residual)
-            sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
-        data = record.data[c] if record.uniform else residual
-        found = lower[p][size] if direct else correlate(tables, nodes, data, n, fixed, False)
-        if not direct:
-            cholesky.forward(lower[p], found, k)
-        for _ in range(_CORRECTIONS if k else 0):
-            cholesky.backward(lower[p], found, k)
-            add_multiple(1.0, found, coefficients[c], k)
-            if record.task.real:
-                _mirror(nodes, coefficients[c])
-            synthesize(tables, nodes, coefficients[c], n, residual)
-            sums[c] = _weighted_residual(record.data[c], record.weight[p], residual)
-            if direct:
-                break
-            found = correlate(tables, nodes, residual, n, fixed, True)
-            cholesky.forward(lower[p], found, size)
-            if dot(found, found, k).real <= (_CLEAN if how != RIDGED else 0.01 / n) * sums[c]:
-                break
-        scale(1.0, found, coordinates[c], size)
-    rss = pooled(sums, record.floors, record.counts, record.effective, record.task.alike)
-    shares = zeros(channels, REAL)
-    for c in range(channels):
-        own = max(sums[c], record.floors[c]) / record.counts[c]
-        shares[c] = 1.0 if record.task.alike else rss / record.effective / own
-    return boxed(
-        Model(nodes, coefficients, rss, shares, residuals, lower, norms, coordinates, ridged)
+def _solve_channel(
+    record: Record, channel: int, tables: Tables, way: int, out: Model
+) -> tuple[float, Array]:
+    """Write a channel's coefficients and residual into `out`, whose factor was found this `way`.
+
+    Return its RSS, and its residual's coordinates.
+    """
+    exponents = out.exponents
+    k = len(exponents)
+    size = 2 * k - record.offsets
+    data = record.data[channel]
+    weight = record.weight[record.patterns[channel]]
+    lower = out.lower[record.patterns[channel]]
+    coefficients = out.coefficients[channel]
+    residual = out.residual[channel]
+
+    rss = 0.0
+    if k == 0 or not record.is_unweighted:
+        clear(residual)
+        rss = _subtract_from_data(data, weight, residual)
+    solved_by_qr = way == QR and starts_pattern(record.patterns, channel)
+    if solved_by_qr:
+        coordinates = lower[size]
+    else:
+        weighted = data if record.is_unweighted else residual
+        coordinates = correlate(
+            tables, exponents, weighted, record.n, record.offsets, derivatives=False
+        )
+        cholesky.forward(lower, coordinates, k)
+    if k == 0:
+        return rss, coordinates
+
+    tolerance = _SOLVED_WITH_RIDGE / record.n if way == RIDGE else _SOLVED
+    for _ in range(_MOST_CORRECTIONS):
+        cholesky.backward(lower, coordinates, k)
+        add_multiple(1.0, coordinates, coefficients, k)
+        if record.task.is_real:
+            _make_real(exponents, coefficients)
+        synthesize(tables, exponents, coefficients, record.n, residual)
+        rss = _subtract_from_data(data, weight, residual)
+        if solved_by_qr:
+            break
+        coordinates = correlate(
+            tables, exponents, residual, record.n, record.offsets, derivatives=True
+        )
+        cholesky.forward(lower, coordinates, size)
+        if dot(coordinates, coordinates, k).real <= tolerance * rss:
+            break
+    return rss, coordinates
+
+
+@allocating
+def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
+    """The best model with these exponents, which are in standard form.
+
+    `remedy` is as in `triangular_factor`.
+    """
+    channels, blocks, block = record.data.shape
+    patterns = len(record.weight)
+    k = len(exponents)
+    size = 2 * k - record.offsets
+    spend(record, solve_cost(record, k))
+    draft = boxed(
+        Model(
+            exponents=exponents,
+            coefficients=matrix(channels, k, COMPLEX),
+            rss=0.0,
+            channel_weights=zeros(channels, REAL),
+            residual=stack(channels, blocks, block, COMPLEX),
+            lower=stack(patterns, size + 1, size + 1, COMPLEX),
+            norms=matrix(patterns, size, REAL),
+            coordinates=matrix(channels, size, COMPLEX),
+            has_ridge=False,
+        )
     )
+    clear(draft.coefficients)
+    tables = make_tables(exponents, record.n, record.task.is_real)
+    sums = zeros(channels, REAL)
+    way = CHOLESKY
+    has_ridge = False
+    for c in range(channels):
+        if starts_pattern(record.patterns, c):
+            p = record.patterns[c]
+            lower, norms = draft.lower[p], draft.norms[p]
+            way = triangular_factor(record, c, tables, exponents, lower, norms, remedy)
+            has_ridge = has_ridge or way == RIDGE
+        sums[c], coordinates = _solve_channel(record, c, tables, way, draft)
+        scale(1.0, coordinates, draft.coordinates[c], size)
+
+    equal_noise = record.task.equal_noise
+    rss = pooled(sums, record.channel_exact_rss, record.channel_counts, record.samples, equal_noise)
+    for c in range(channels):
+        own_variance = max(sums[c], record.channel_exact_rss[c]) / record.channel_counts[c]
+        draft.channel_weights[c] = 1.0 if equal_noise else rss / record.samples / own_variance
+    return boxed(Model(
+        exponents, draft.coefficients, rss, draft.channel_weights, draft.residual,
+        draft.lower, draft.norms, draft.coordinates, has_ridge,
+    ))  # fmt: skip
 
 
 @kernel
-def worth(record: Record, model: Model, channel: int, j: int) -> float:
-    """The factor that puts a channel's coefficient on a par with the first's, whatever its gaps."""
-    seen = model.norms[record.patterns[channel], j] / model.norms[0, j] if len(model.norms) else 1.0
-    return math.sqrt(model.shares[channel]) * seen
+def cheapest_remedy(record: Record, similar: Model) -> int:
+    """For nearly dependent terms, in a model that leaves about as much as the `similar` one."""
+    return RIDGE if similar.rss > _RSS_THAT_HIDES_RIDGE * record.energy else QR
+
+
+@allocating
+def refit(record: Record, exponents: Array, similar: Model) -> Model:
+    """The best model with these exponents, in any form. It will leave about what `similar` does."""
+    remedy = cheapest_remedy(record, similar)
+    return fit_coefficients(record, standard_form(record, exponents), remedy)
+
+
+@kernel
+def channel_scale(record: Record, model: Model, channel: int, j: int) -> float:
+    """The factor that makes a channel's coefficient of term j comparable to the first channel's.
+
+    It allows for the channel's noise level, and for what its gaps hide of the term.
+    """
+    visible = 1.0
+    if is_factored(model):
+        visible = model.norms[record.patterns[channel], j] / model.norms[0, j]
+    return math.sqrt(model.channel_weights[channel]) * visible
 
 
 @kernel
 def power(record: Record, model: Model, j: int) -> float:
-    """|coefficient|² of mode j, summed over the channels by their `worth`."""
+    """|c_j|², summed over the channels on one scale."""
     total = 0.0
-    for c in range(len(model.shares)):
-        total += square(model.coefficients[c, j]) * worth(record, model, c, j) ** 2
+    for c in range(len(model.channel_weights)):
+        total += square(model.coefficients[c, j]) * channel_scale(record, model, c, j) ** 2
     return total
 
 
 @kernel
-def cancellation(record: Record, model: Model) -> float:
-    """By how much the sum of the modes' energies exceeds the plausible, in record energies."""
-    total = 0.0
-    for j in range(len(model.nodes)):
-        total += power(record, model, j) * model.norms[0, j] ** 2
-    return max(total / max(record.energy, 1e-290) - _PLAUSIBLE, 0.0)
+def term_energy(record: Record, model: Model, j: int) -> float:
+    """The weighted sum of squares of term j of a factored model."""
+    return power(record, model, j) * model.norms[0, j] ** 2
 
 
 @kernel
-def duration(model: Model, j: int, fixed: int) -> float:
-    """The root mean square of the time from mode j's anchor, weighted by its energy."""
-    return model.norms[0, len(model.nodes) + j - fixed] / model.norms[0, j]
+def cancellation(record: Record, model: Model) -> float:
+    """By how much the terms' energies together exceed the plausible, in record energies."""
+    total = 0.0
+    for j in range(len(model.exponents)):
+        total += term_energy(record, model, j)
+    return max(total / max(record.energy, SMALLEST_RSS) - _PLAUSIBLE_ENERGY, 0.0)
+
+
+@kernel
+def duration(record: Record, model: Model, j: int) -> float:
+    """The root mean square of the time from term j's anchor, weighted by the term's energy."""
+    return model.norms[0, len(model.exponents) + j - record.offsets] / model.norms[0, j]

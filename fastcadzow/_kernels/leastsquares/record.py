@@ -1,6 +1,12 @@
-"""The samples that a fit sees: one or more channels with their weights, folded into blocks.
+"""The data that a fit sees: one or more channels of n samples, with their weights.
 
-The last block overlaps its neighbour, so that no block reaches past the end.
+Each channel is folded into about √n/2 blocks, so that sums over the samples become matrix products
+(see `exponentials`). Sample t is entry b of block a, where t = block_start(a) + b. The last block
+overlaps the one before it, so that none reaches past the end. The overlap has the weight 0, as
+gaps do.
+
+Channels with unknown noise levels are combined by maximum likelihood. Their pooled RSS is
+count·Π (RSS_c / count_c)^(count_c / count), the geometric mean of their variances times the count.
 """
 
 import math
@@ -11,41 +17,53 @@ from ..compiler.native import address, allocate, like, peek, poke
 from ..compiler.reference import boxed
 from ..exchange.arguments import Task
 from ..hankel.fft import Plan
-from ..linalg.vectors import COMPLEX, INTEGER, REAL, matrix, square, stack, zeros
+from ..linalg.vectors import COMPLEX, INTEGER, REAL, TINY, matrix, square, stack, zeros
 from .lobes import side_lobes
-from .rounding import rounding_squares, step_of
+from .quantization import quantization_rss, quantum_of
 
-LONG_RUN = 128  # gaps in a row, from which their terms in a Gram matrix are a geometric sum
+# From so many gaps in a row, a geometric sum gives their share of a Gram matrix more cheaply
+# than sample by sample.
+LONG_GAP = 128
+SMALLEST_RSS = 1e-290  # keeps logarithms and quotients finite for a record of zeros
 
 
 class Record(NamedTuple):
+    """All sums of squares are weighted, and those of the whole record are pooled."""
+
     n: int
-    data: Array  # (channels, blocks, block) complex; zero where the weight is
-    weight: Array  # (patterns, blocks, block) at most 1; zero in gaps and in the overlap
-    patterns: Array  # (channels,) neighbours with the same weights share those, and a Gram matrix
-    counts: Array  # (channels,) the samples that count
-    floors: Array  # (channels,) sums of squares that rounding alone explains
-    effective: float  # the sum of the counts
-    energy: float  # the weighted sum of squares, as `pooled` has it
-    swing: float  # the same about the channels' means
-    floor: float  # the floors likewise
-    rounding: float  # what rounding to whole steps explains, likewise
-    step: float  # the greatest of the channels', or 0
-    uniform: bool  # no gaps, and all weights 1
-    explicit: float  # the samples that a Gram matrix must sum one by one, in all patterns
+    data: Array  # (channels, blocks, block), complex; zero where the weight is
+    weight: Array  # (patterns, blocks, block), at most 1
+    patterns: Array  # (channels,) each one's index in `weight`; equal neighbours share one
+    offsets: int  # 1 if models of this record start with an offset, else 0
+
+    samples: float  # those present, in all channels
+    channel_counts: Array
+    energy: float  # the data's sum of squares
+    centred_energy: float  # the same about each channel's mean
+    exact_rss: float  # what floating-point rounding explains: a model that leaves less is exact
+    channel_exact_rss: Array
+    quantization_rss: float  # what rounding to whole counts explains
+    quantum: float  # the largest of the channels' quantization steps, or 0
+
+    is_unweighted: bool  # there are no gaps, and all weights are 1
+    weighted_samples: float  # those that Gram matrices must sum one by one, in all patterns
     stride: int  # all samples present are a multiple of this apart
-    lobes: Array  # see `side_lobes`
-    known: Array  # steady nodes at the angles that are given, in standard form
+    lobe_angles: Array  # see `side_lobes`
+    lobe_powers: Array
+
+    known: Array  # steady exponents at the frequencies that the user gave, in standard form
     task: Task
     plan: Plan  # for complex signals
-    spent: Array  # (1,) floating-point operations so far, roughly
+    spent: Array  # (1,) see `costs`
     control: Array
 
 
 @kernel
 def fold_shape(n: int) -> tuple[int, int]:
+    """The number of blocks, and their length: a multiple of 8 near 2√n."""
     block = 8 * (int(math.sqrt(n)) // 4 + 1)
-    block = block if block <= n else max(n // 8 * 8, 8)
+    if block > n:
+        block = max(n // 8 * 8, 8)
     return (n + block - 1) // block, block
 
 
@@ -55,56 +73,95 @@ def block_start(a: int, n: int, block: int) -> int:
 
 
 @kernel
-def pooled(sums: Array, floors: Array, counts: Array, effective: float, alike: bool) -> float:
-    """One sum of squares for all channels: with a noise level each, their geometric mean counts."""
-    total = 0.0
-    for c in range(len(sums)):
-        total += sums[c] if alike else counts[c] * math.log(max(sums[c], floors[c]) / counts[c])
-    return total if alike else effective * math.exp(total / effective)
+def unfold(folded: Array, out: Array) -> None:
+    """Write the blocks back as a signal. A real `out` takes the real part."""
+    blocks, block = folded.shape
+    for a in range(blocks):
+        overlap = a * block - block_start(a, len(out), block)
+        source = folded[a][overlap:]
+        target = out[a * block :]
+        for b in range(len(source)):
+            target[b] = like(out, source[b])
 
 
 @kernel
-def leads(patterns: Array, channel: int) -> bool:
-    """Whether a channel is the first of its pattern."""
+def pooled(sums: Array, least: Array, counts: Array, count: float, equal_noise: bool) -> float:
+    """One sum of squares from the channels' `sums`, none of which counts as less than `least`."""
+    total = 0.0
+    if equal_noise:
+        for c in range(len(sums)):
+            total += sums[c]
+        return total
+    for c in range(len(sums)):
+        total += counts[c] * math.log(max(sums[c], least[c]) / counts[c])
+    return count * math.exp(total / count)
+
+
+@kernel
+def starts_pattern(patterns: Array, channel: int) -> bool:
+    """Whether the channel is the first with its weights, and so needs a new Gram matrix."""
     return channel == 0 or patterns[channel] != patterns[channel - 1]
 
 
 @kernel
-def _stride(weights: Array) -> int:
-    stride, last = 0, -1
-    for t in range(len(weights)):
-        if weights[t] > 0.0 and stride != 1:
-            distance, last = t - last if last >= 0 else 0, t
-            while distance:
-                stride, distance = distance, stride % distance
-    return max(stride, 1)
-
-
-@kernel
 def read_task(t: Any) -> Task:
-    """From an entry of an array of TASK."""
+    """The task in an entry of a structured array."""
     return Task(
-        t.effort, t.most, t.room, t.fixed, t.together, t.max_iter, t.negligible, t.least_rate,
-        t.most_rate, t.low, t.high, t.origin, t.searched, t.budget, t.real, t.window, t.auto,
-        t.errors, t.alike, t.decays,
+        t.job, t.max_terms, t.max_total_terms, t.offsets, t.joint_terms, t.max_iter, t.negligible,
+        t.min_rate, t.max_rate, t.min_angle, t.max_angle, t.origin, t.parent_length, t.budget,
+        t.is_real, t.windowed, t.adaptive_noise, t.wants_errors, t.equal_noise, t.plain_decays,
     )  # fmt: skip
 
 
 @kernel
-def _fold(x: Array, weights: Array, data: Array, weight: Array) -> tuple[float, float, float, int]:
-    """Return the sums of the weights, the squares, and those about the mean; and `explicit`."""
-    n, (blocks, block) = len(x), data.shape
-    mass, energy, total, lone, present, run = 1e-300, 0.0, 0j, 0, 0, 0
+def _common_stride(weights: Array) -> int:
+    """The greatest common divisor of the distances between the samples present."""
+    stride = 0
+    previous = -1
+    for t in range(len(weights)):
+        if weights[t] > 0.0:
+            distance = t - previous if previous >= 0 else 0
+            previous = t
+            while distance:
+                stride, distance = distance, stride % distance
+            if stride == 1:
+                break
+    return max(stride, 1)
+
+
+class _Sums(NamedTuple):
+    weight: float
+    energy: float
+    centred_energy: float
+    weighted_samples: int
+
+
+@kernel
+def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
+    """Write one channel's samples and weights into blocks, and sum them up."""
+    blocks, block = data.shape
+    total_weight = TINY
+    total = 0j
+    energy = 0.0
+    present = 0
+    weighted = 0
+    gap_length = 0
     for a in range(blocks):
         for b in range(block):
-            t = block_start(a, n, block) + b
-            w, value = (weights[t], x[t]) if t >= a * block and x[t] == x[t] else (0.0, 0j)
-            data[a, b], weight[a, b] = value, w
-            mass, energy, total = mass + w, energy + w * square(value), total + w * value
-            if t >= a * block:
-                present, run = present + (w > 0.0), 0 if w > 0.0 else run + 1
-                lone += w != 1.0 and run <= LONG_RUN
-    return mass, energy, energy - square(total) / mass, min(lone, present)
+            t = block_start(a, len(x), block) + b
+            is_new = t >= a * block
+            w, value = (weights[t], x[t]) if is_new and x[t] == x[t] else (0.0, 0j)
+            data[a, b] = value
+            weight[a, b] = w
+            total_weight += w
+            energy += w * square(value)
+            total += w * value
+            if is_new:
+                present += 1 if w > 0.0 else 0
+                gap_length = 0 if w > 0.0 else gap_length + 1
+                weighted += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
+    centred_energy = energy - square(total) / total_weight
+    return _Sums(total_weight, energy, centred_energy, min(weighted, present))
 
 
 @kernel
@@ -113,63 +170,122 @@ def _is_gap(x: Array, channel: int, t: int) -> bool:
 
 
 @allocating
-def make_record(
-    x: Array, weights: Array, known: Array, task: Task, plan: Plan, control: Array
-) -> Record:
-    """Fold x, (channels, n, 1 or 2 parts), whose NaN are gaps. `weights` has one row, or all."""
-    (channels, n, parts), step = x.shape, 0.0
-    (blocks, block), patterns, explicit = fold_shape(n), allocate(INTEGER, (channels,)), 0.0
-    counts, mean_weights, sums = zeros(channels, REAL), zeros(n, REAL), matrix(4, channels, REAL)
-    energies, swings, floors, roundings = sums[0], sums[1], sums[2], sums[3]
-    for c in range(channels):
-        last, differs = max(c - 1, 0), False
-        own, before = weights[min(c, len(weights) - 1)], weights[min(last, len(weights) - 1)]
-        for t in range(n if c else 0):
-            differs |= own[t] != before[t] or _is_gap(x, c, t) != _is_gap(x, last, t)
-        patterns[c] = patterns[last] + differs if c else 0
-    data, signal = stack(channels, blocks, block, COMPLEX), zeros(n, COMPLEX)
-    weight = stack(patterns[channels - 1] + 1, blocks, block, REAL)
-    for c in range(channels):
+def _weight_patterns(x: Array, weights: Array) -> Array:
+    """Number the channels, giving neighbours with the same gaps and weights the same number."""
+    patterns = allocate(INTEGER, (len(x),))
+    patterns[0] = 0
+    for c in range(1, len(x)):
         own = weights[min(c, len(weights) - 1)]
-        for t in range(n):
-            signal[t] = complex(x[c, t, 0], x[c, t, parts - 1] * (parts - 1))
-            present = signal[t] == signal[t]
-            counts[c], mean_weights[t] = counts[c] + present, mean_weights[t] + own[t] * present
-        mass, energies[c], swings[c], lone = _fold(signal, own, data[c], weight[patterns[c]])
-        counts[c] = mass if task.window else counts[c]
-        explicit += lone * leads(patterns, c)
-        floors[c] = max((2.0 * task.negligible) ** 2 * energies[c], 1e-290)
-        own_step = step_of(signal)
-        step, roundings[c] = max(step, own_step), rounding_squares(signal, own, own_step, task.real)
-    effective, stride, pools = 0.0, _stride(mean_weights), zeros(4, REAL)
-    for count in counts:
-        effective += count
-    for i in range(4):
-        pools[i] = pooled(sums[i], floors, counts, effective, task.alike)
-    plain = explicit == 0.0 or task.window
-    lobes = matrix(0, 2, REAL) if plain else side_lobes(mean_weights, plan, stride)
-    return boxed(Record(
-        n, data, weight, patterns, counts, floors, effective, pools[0], pools[1], pools[2],
-        pools[3], step, explicit == 0.0, explicit, stride, lobes, known, task, plan,
-        zeros(1, REAL), control,
-    ))  # fmt: skip
+        previous = weights[min(c - 1, len(weights) - 1)]
+        patterns[c] = patterns[c - 1]
+        for t in range(x.shape[1]):
+            if own[t] != previous[t] or _is_gap(x, c, t) != _is_gap(x, c - 1, t):
+                patterns[c] += 1
+                break
+    return patterns
+
+
+@kernel
+def _read_channel(x: Array, weights: Array, signal: Array, summed_weights: Array) -> float:
+    """Write x, (n, parts), as a complex signal, and add up its weights. Count the samples."""
+    is_complex = x.shape[1] == 2
+    count = 0.0
+    for t in range(len(signal)):
+        signal[t] = complex(x[t, 0], x[t, 1] if is_complex else 0.0)
+        if signal[t] == signal[t]:
+            count += 1.0
+            summed_weights[t] += weights[t]
+    return count
 
 
 @allocating
-def altered(r: Record, data: Array, weight: Array, fixed: int) -> Record:
-    """The record with other data or weights, for models that have `fixed` offsets."""
-    task = Task(*(r.task[:3] + (fixed,) + r.task[4:]))  # noqa: RUF005
-    uniform = r.uniform and address(weight) == address(r.weight)
+def make_record(
+    x: Array, weights: Array, known: Array, task: Task, plan: Plan, control: Array
+) -> Record:
+    """x is (channels, n, 1 or 2 real parts), with NaN for gaps. `weights` may have one row."""
+    channels, n, _ = x.shape
+    blocks, block = fold_shape(n)
+    patterns = _weight_patterns(x, weights)
+    data = stack(channels, blocks, block, COMPLEX)
+    weight = stack(patterns[-1] + 1, blocks, block, REAL)
+    signal = zeros(n, COMPLEX)
+    summed_weights = zeros(n, REAL)
+    counts, energies, centred, exact, quantized = _five_rows(channels)
+
+    count = 0.0
+    quantum = 0.0
+    weighted_samples = 0.0
+    for c in range(channels):
+        own_weights = weights[min(c, len(weights) - 1)]
+        present = _read_channel(x[c], own_weights, signal, summed_weights)
+        sums = _fold(signal, own_weights, data[c], weight[patterns[c]])
+        counts[c] = sums.weight if task.windowed else present
+        count += counts[c]
+        energies[c] = sums.energy
+        centred[c] = sums.centred_energy
+        exact[c] = max((2.0 * task.negligible) ** 2 * sums.energy, SMALLEST_RSS)
+        if starts_pattern(patterns, c):
+            weighted_samples += sums.weighted_samples
+        own_quantum = quantum_of(signal)
+        quantum = max(quantum, own_quantum)
+        quantized[c] = quantization_rss(signal, own_weights, own_quantum, task.is_real)
+
+    stride = _common_stride(summed_weights)
+    if weighted_samples == 0.0 or task.windowed:
+        lobe_angles = lobe_powers = zeros(0, REAL)
+    else:
+        lobe_angles, lobe_powers = side_lobes(summed_weights, plan, stride)
+    record = Record(
+        n=n,
+        data=data,
+        weight=weight,
+        patterns=patterns,
+        offsets=task.offsets,
+        samples=count,
+        channel_counts=counts,
+        energy=pooled(energies, exact, counts, count, task.equal_noise),
+        centred_energy=pooled(centred, exact, counts, count, task.equal_noise),
+        exact_rss=pooled(exact, exact, counts, count, task.equal_noise),
+        channel_exact_rss=exact,
+        quantization_rss=pooled(quantized, exact, counts, count, task.equal_noise),
+        quantum=quantum,
+        is_unweighted=weighted_samples == 0.0,
+        weighted_samples=weighted_samples,
+        stride=stride,
+        lobe_angles=lobe_angles,
+        lobe_powers=lobe_powers,
+        known=known,
+        task=task,
+        plan=plan,
+        spent=zeros(1, REAL),
+        control=control,
+    )
+    return boxed(record)
+
+
+@allocating
+def _five_rows(columns: int) -> tuple[Array, Array, Array, Array, Array]:
+    """Five vectors for the price of one allocation, which a short record would feel."""
+    rows = matrix(5, columns, REAL)
+    return rows[0], rows[1], rows[2], rows[3], rows[4]
+
+
+@allocating
+def altered(r: Record, data: Array, weight: Array, offsets: int) -> Record:
+    """The record with other data, weights or offsets. It shares the original's budget."""
+    is_unweighted = r.is_unweighted and address(weight) == address(r.weight)
     return boxed(Record(
-        r.n, data, weight, r.patterns, r.counts, r.floors, r.effective, r.energy, r.swing, r.floor,
-        r.rounding, r.step, uniform, r.explicit, r.stride, r.lobes, r.known, task, r.plan,
-        r.spent, r.control,
+        r.n, data, weight, r.patterns, offsets,
+        r.samples, r.channel_counts, r.energy, r.centred_energy, r.exact_rss, r.channel_exact_rss,
+        r.quantization_rss, r.quantum,
+        is_unweighted, r.weighted_samples, r.stride, r.lobe_angles, r.lobe_powers,
+        r.known, r.task, r.plan, r.spent, r.control,
     ))  # fmt: skip
 
 
 @allocating
 def complex_weights(record: Record) -> Array:
-    """The first channel's weights, as a signal to correlate with."""
+    """The first channel's weights, as a folded signal to correlate with."""
     out = matrix(record.weight.shape[1], record.weight.shape[2], COMPLEX)
     for i in range(out.size):
         poke(out, 2 * i, peek(record.weight, i))
@@ -178,11 +294,21 @@ def complex_weights(record: Record) -> Array:
 
 
 @kernel
-def unfold(folded: Array, out: Array) -> None:
-    """Write the blocks back as a signal; a real `out` takes the real part."""
-    blocks, block = folded.shape
-    for a in range(blocks):
-        start = block_start(a, len(out), block)
-        own, place = folded[a][a * block - start :], out[a * block :]
-        for t in range(len(own)):
-            place[t] = like(out, own[t])
+def has_side_lobes(record: Record) -> bool:
+    return len(record.lobe_angles) > 0
+
+
+@kernel
+def has_known_lines(record: Record) -> bool:
+    return len(record.known) > 0
+
+
+@kernel
+def has_fixed_rates(record: Record) -> bool:
+    """Whether no mode may decay or grow."""
+    return record.task.min_rate == record.task.max_rate
+
+
+@kernel
+def terms_per_sinusoid(record: Record) -> int:
+    return 2 if record.task.is_real else 1

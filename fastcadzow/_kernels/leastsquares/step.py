@@ -1,17 +1,28 @@
-"""One Levenberg-Marquardt step δ of the nodes, within the bounds on their rates and angles.
+"""One Levenberg-Marquardt step δ of the exponents, within the bounds on their rates and angles.
 
-With the coefficients c projected out, δ changes a channel's model by Σ c_j·δ_j·slope_j (Kaufman's
-Jacobian). A real signal is treated as a complex one whose nodes come in conjugate pairs, and the
-equations keep that symmetry.
+With the coefficients c projected out, δ changes a channel's model by Σ c_j·δ_j·d_j. Here d_j is the
+part of term j's derivative that is orthogonal to all terms (Kaufman's Jacobian). The step solves
+
+    δ·(N + damping) = g,
+    N[j, i] = Σ c_j·conj(c_i)·<d_i, d_j>,
+    g_j = Σ conj(c_j)·<d_j, residual>,
+
+with sums over the channels. A real signal is treated as a complex one whose exponents come in
+conjugate pairs, and the equations keep that symmetry.
+
+A rate or an angle is held by a constraint. With N = L·Lᴴ, the step is found as u = δ·L. A
+constraint is a direction in the space of u, which is projected out.
 """
 
 import math
+from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..linalg import cholesky
 from ..linalg.vectors import (
     COMPLEX,
     REAL,
+    TINY,
     add_multiple,
     clear,
     dot,
@@ -21,108 +32,141 @@ from ..linalg.vectors import (
     square,
     zeros,
 )
+from .exponents import has_fixed_angle
 from .model import Model, duration, power, variance
-from .nodes import keeps_angle
-from .record import Record, leads
+from .record import Record, has_known_lines, starts_pattern
 
-RATE, ANGLE = 1.0 + 0j, 1j  # the parts of a node
-_FAINTEST = 1e-3  # of the noise: weaker modes are damped no harder
-_REACH = 2.0  # the longest step of a node, over the time for which its mode lasts
+# The two parts of an exponent.
+RATE = 1.0 + 0j
+ANGLE = 1j
+
+_FAINTEST_DAMPED = 1e-3  # of the noise's amplitude: weaker terms are damped no harder
+# The longest step of an exponent, times its term's duration. Beyond about two radians of phase,
+# the linear model that gave the step no longer holds.
+_LONGEST_STEP = 2.0
+_LEAST_RELATIVE_DAMPING = 1e-14  # keeps N positive definite in spite of rounding
+
+
+class Step(NamedTuple):
+    change: Array  # δ, with 0 for an offset
+    promised_gain: float  # by the linear model
+    noise_variance: float  # at the frequencies and times where that gain arises
 
 
 @allocating
 def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
-    """The lower triangle of N, and g, in δ·N = g."""
-    k, fixed = len(model.nodes), record.task.fixed
-    free = k - fixed
-    normal, slopes = matrix(free, free, COMPLEX), matrix(free, free, COMPLEX)
-    gradient = zeros(free, COMPLEX)
+    """The lower triangle of N, and g."""
+    k = len(model.exponents)
+    free = k - record.offsets
+    normal = matrix(free, free, COMPLEX)
     clear(normal)
+    gradient = zeros(free, COMPLEX)
+    products = matrix(free, free, COMPLEX)  # <d_i, d_j>, for the channels of one pattern
     for c in range(len(record.data)):
-        lower, factors = model.lower[record.patterns[c]], model.coefficients[c][fixed:]
-        first = leads(record.patterns, c)
+        lower = model.lower[record.patterns[c]]
+        coefficients = model.coefficients[c][record.offsets :]
+        is_new_pattern = starts_pattern(record.patterns, c)
         for j in range(free):
-            row, weight = lower[k + j][k:], model.shares[c] * factors[j]
-            gradient[j] += weight.conjugate() * dot(row, model.coordinates[c][k:], j + 1)
+            derivative = lower[k + j][k:]  # d_j, in the orthonormal basis
+            factor = model.channel_weights[c] * coefficients[j]
+            gradient[j] += factor.conjugate() * dot(derivative, model.coordinates[c][k:], j + 1)
             for i in range(j + 1):
-                if first:
-                    slopes[j, i] = dot(lower[k + i][k:], row, i + 1)
-                normal[j, i] += weight * factors[i].conjugate() * slopes[j, i]
+                if is_new_pattern:
+                    products[j, i] = dot(lower[k + i][k:], derivative, i + 1)
+                normal[j, i] += factor * coefficients[i].conjugate() * products[j, i]
     return normal, gradient
 
 
 @kernel
-def remove_along(rows: Array, count: int, x: Array) -> None:
-    """Remove from x its real multiples of the first `count` rows, which are orthonormal."""
-    for i in range(count):
-        add_multiple(-dot(rows[i], x, len(x)).real, rows[i], x, len(x))
+def project_out(constraints: Array, u: Array) -> None:
+    """Remove from u its real multiples of these orthonormal rows."""
+    for i in range(len(constraints)):
+        add_multiple(-dot(constraints[i], u, len(u)).real, constraints[i], u, len(u))
 
 
 @kernel
-def hold(lower: Array, j: int, part: complex, rows: Array, count: int) -> None:
-    """Make rows[count] the direction, among steps δ·L, that a part of node j adds to the rest."""
-    row = rows[count]
+def add_constraint(lower: Array, j: int, part: complex, constraints: Array, count: int) -> int:
+    """Append to `count` constraints the one that holds the RATE or ANGLE of free exponent j.
+
+    Return the new count.
+    """
+    row = constraints[count]
     clear(row)
     row[j] = part
     cholesky.forward(lower, row, len(row))
     for _ in range(2):
-        remove_along(rows, count, row)
-        scale(1.0 / max(norm(row, len(row)), 1e-300), row, row, len(row))
+        project_out(constraints[:count], row)
+        scale(1.0 / max(norm(row, len(row)), TINY), row, row, len(row))
+    return count + 1
 
 
 @allocating
-def held_angles(record: Record, nodes: Array, lower: Array) -> tuple[Array, int]:
-    """The rows that `hold` the angles of those nodes that keep theirs, with room for all rates."""
-    free, count = nodes[record.task.fixed :], 0
-    rows = matrix(
-        len(free) * (1 + (record.task.decays or len(record.known) > 0)), len(free), COMPLEX
-    )
+def angle_constraints(record: Record, exponents: Array, lower: Array) -> tuple[Array, int]:
+    """The constraints for all fixed angles, and their count. There is room for the rates' too."""
+    free = exponents[record.offsets :]
+    may_fix_angles = record.task.plain_decays or has_known_lines(record)
+    constraints = matrix(2 * len(free) if may_fix_angles else len(free), len(free), COMPLEX)
+    count = 0
     for j in range(len(free)):
-        if keeps_angle(record, free[j]):
-            hold(lower, j, ANGLE, rows, count)
-            count += 1
-    return rows, count
+        if has_fixed_angle(record, free[j]):
+            count = add_constraint(lower, j, ANGLE, constraints, count)
+    return constraints, count
+
+
+@kernel
+def _add_damping(
+    record: Record, model: Model, damping: float, relative_noise: Array, normal: Array
+) -> None:
+    """Gauss-Newton leaves out a curvature of about noise/strength times the one that it keeps.
+
+    Damping each term in that proportion holds weak terms back without slowing strong ones.
+    """
+    k = len(model.exponents)
+    norms = model.norms[0]
+    for free in range(len(normal)):
+        j = record.offsets + free
+        own_power = power(record, model, j)
+        noise = math.sqrt(variance(record, model) * relative_noise[j])
+        strength = math.sqrt(own_power) * norms[j]
+        curvature = damping * own_power * norms[k + free] ** 2
+        extra = curvature * noise / (strength + _FAINTEST_DAMPED * noise)
+        normal[free, free] = normal[free, free] * (1.0 + _LEAST_RELATIVE_DAMPING) + extra
 
 
 @allocating
-def damped_step(
-    record: Record, model: Model, damping: float, noises: Array
-) -> tuple[Array, float, float]:
-    """Return δ, the fall in the residual that it promises, and the noise's variance where it does.
+def damped_step(record: Record, model: Model, damping: float, relative_noise: Array) -> Step:
+    """`relative_noise` is the noise variance that each term sees, over the residual's variance."""
+    k = len(model.exponents)
+    offsets = record.offsets
+    free = k - offsets
+    lower, u = normal_equations(record, model)
+    _add_damping(record, model, damping, relative_noise, lower)
+    cholesky.factor(lower, free, 0.0)
+    cholesky.forward(lower, u, free)
 
-    `noises` has the variance that each mode sees, over the residual's. Gauss-Newton leaves out a
-    curvature term of about noise/strength of the term that it keeps. Damping each mode in that
-    proportion holds weak modes back without slowing strong ones.
-    """
-    task, k, norms, unit = record.task, len(model.nodes), model.norms[0], variance(record, model)
-    fixed, free = task.fixed, k - task.fixed
-    normal, along = normal_equations(record, model)
-    for j in range(free):
-        size, noise = power(record, model, fixed + j), math.sqrt(unit * noises[fixed + j])
-        strength = math.sqrt(size) * norms[fixed + j]
-        extra = damping * size * norms[k + j] ** 2 * noise / (strength + _FAINTEST * noise)
-        normal[j, j] = normal[j, j] * (1.0 + 1e-14) + extra
-    cholesky.factor(normal, free, 0.0)
-    cholesky.forward(normal, along, free)
+    # Hold each rate that is at a bound and would leave it, and solve again, until none would.
+    change = zeros(k, COMPLEX)
+    is_held = zeros(k, REAL)
+    constraints, count = angle_constraints(record, model.exponents, lower)
+    previous_count = -1
+    while count > previous_count:
+        previous_count = count
+        project_out(constraints[:count], u)
+        scale(1.0, u, change[offsets:], free)
+        cholesky.backward(lower, change[offsets:], free)
+        for j in range(offsets, k):
+            bound = record.task.max_rate if change[j].real > 0.0 else record.task.min_rate
+            if model.exponents[j].real == bound and not is_held[j]:
+                count = add_constraint(lower, j - offsets, RATE, constraints, count)
+                is_held[j] = 1.0
 
-    # Rates that would leave their bounds are held, until no more would.
-    step, held, before = zeros(k, COMPLEX), zeros(k, REAL), -1
-    rows, count = held_angles(record, model.nodes, normal)
-    while count > before:
-        before = count
-        remove_along(rows, count, along)
-        scale(1.0, along, step[fixed:], free)
-        cholesky.backward(normal, step[fixed:], free)
-        for j in range(fixed, k):
-            bound = task.most_rate if step[j].real > 0.0 else task.least_rate
-            if model.nodes[j].real == bound and not held[j]:
-                hold(normal, j - fixed, RATE, rows, count)
-                held[j], count = 1.0, count + 1
-    promised, weighed = dot(along, along, free).real, 1e-300
-    for j in range(fixed, k):
-        weighed += square(along[j - fixed]) / noises[j]
-        turn = 0.0 if keeps_angle(record, model.nodes[j]) else step[j].imag
-        step[j] = complex(step[j].real - held[j] * step[j].real, turn)
-        length = math.sqrt(square(step[j])) * max(duration(model, j, fixed), 0.5)
-        step[j] *= _REACH / max(length, _REACH)
-    return step, promised, unit * (promised + 1e-300) / weighed
+    gain = dot(u, u, free).real
+    gain_over_noise = TINY
+    for j in range(offsets, k):
+        gain_over_noise += square(u[j - offsets]) / relative_noise[j]
+        rate = 0.0 if is_held[j] else change[j].real
+        angle = 0.0 if has_fixed_angle(record, model.exponents[j]) else change[j].imag
+        change[j] = complex(rate, angle)
+        length = math.sqrt(square(change[j])) * max(duration(record, model, j), 0.5)
+        change[j] *= _LONGEST_STEP / max(length, _LONGEST_STEP)
+    return Step(change, gain, variance(record, model) * (gain + TINY) / gain_over_noise)

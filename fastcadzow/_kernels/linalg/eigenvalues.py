@@ -34,8 +34,8 @@ def log_eigenvalues(a: Array, geev: int) -> Array:
         call(geev, (no, no, n, address(a), n, w, spare, w, one, w, one, work, lwork, info))
     if numbers[4] != 0:  # this read also keeps `numbers` alive through the call
         raise np.linalg.LinAlgError("the eigenvalues of the shift matrix did not converge")
-    nodes = zeros(k, COMPLEX)
+    exponents = zeros(k, COMPLEX)
     for j in range(k):
         z = found[j] if parts(a) == 2 else complex(peek(found, j), peek(found, 2 * k + j))
-        nodes[j] = complex(0.5 * math.log(max(square(z), 1e-300)), math.atan2(z.imag, z.real))
-    return nodes
+        exponents[j] = complex(0.5 * math.log(max(square(z), 1e-300)), math.atan2(z.imag, z.real))
+    return exponents

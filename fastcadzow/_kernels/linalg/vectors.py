@@ -20,6 +20,7 @@ from ..compiler.simd import (
 )
 from . import in_numpy
 
+TINY = 1e-300  # added to a divisor that may be zero
 _RUN = 1024  # real numbers that single precision sums before it hands on to double
 
 

@@ -1,1 +1,12 @@
-"""The noise, as a model's residual shows it: the test of its modes, and their errors."""
+"""The noise, as a model's residual shows it. It is used to test the modes, and for their errors.
+
+The noise is always estimated with the mode under test in the model. So it is a test of that mode,
+and never a rival explanation of it.
+
+    model      what is known of the noise, and the variance that it has for a given mode
+    estimate   finding that from a residual
+    profile    a variance that changes with frequency or with time
+    leftovers  signs that such a profile is modes that are still missing
+    channels   noise that several channels share
+    errors     standard errors
+"""

@@ -1,23 +1,43 @@
-"""Noise levels and standard errors, from the model's linearization.
+"""Standard errors, from the model's linearization.
 
-Each error is Re Σ conj(s)·w, with w the noise's coordinates in the orthonormal basis of modes and
-slopes. In white noise its variance is ‖s‖². Coloured noise scales that by what the mode sees. Where
-the level changes along the record, s meets the Gram matrix under that level: the sandwich formula.
+To first order, the error of any quantity is Re Σ conj(s)·w. Here w holds the noise's coordinates in
+the orthonormal basis of the terms and derivatives, and s is the quantity's sensitivity to them.
+
+- In white noise of variance σ², the quantity's variance is σ²·‖s‖², or half that if w is complex.
+- In coloured noise, σ² is the variance that the mode sees.
+- If the noise's level changes, or the weights are only a window, the variance is sᴴ·G⁻¹·M·G⁻¹·s:
+  the sandwich formula. M is the Gram matrix whose weights are the variances of weight·noise.
 """
 
 import math
+from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import peek
-from ..exchange.arguments import ERRORS
-from ..exchange.control import STOP
+from ..compiler.reference import boxed
+from ..exchange.arguments import (
+    AMPLITUDE_ERROR,
+    ANGLE_ERROR,
+    ERRORS,
+    PHASE_ERROR,
+    Q_ERROR,
+    RATE_ERROR,
+)
+from ..leastsquares.costs import is_cancelled, qr_cost
 from ..leastsquares.exponentials import anchor, make_tables
-from ..leastsquares.gram import QR, RIDGED, qr_operations, triangular_factor
-from ..leastsquares.groups import WIDE, factored, group_from, in_core
+from ..leastsquares.exponents import has_fixed_angle, is_second_of_pair, partner, terms_in_mode
+from ..leastsquares.factor import QR, RIDGE, triangular_factor
+from ..leastsquares.groups import LARGE_GROUP, all_members, in_core, next_group
 from ..leastsquares.model import Model
-from ..leastsquares.nodes import keeps_angle, partner, terms_of
-from ..leastsquares.record import Record, altered, block_start
-from ..leastsquares.step import RATE, held_angles, hold, normal_equations, remove_along
+from ..leastsquares.record import Record, altered, block_start, has_fixed_rates
+from ..leastsquares.splicing import factored
+from ..leastsquares.step import (
+    RATE,
+    add_constraint,
+    angle_constraints,
+    normal_equations,
+    project_out,
+)
 from ..linalg import cholesky
 from ..linalg.vectors import (
     COMPLEX,
@@ -31,209 +51,269 @@ from ..linalg.vectors import (
     stack,
     zeros,
 )
-from .common import along_shape
-from .description import Noise, seen_by
-from .profile import END, FLAT, TIME, VARIANCE
+from .channels import variance_factor
+from .model import Noise, changes_level, is_flat, peak_variance, seen_by
+from .profile import variance_at_each
 
-_EXACT = 0.05  # of the budget
+_EXACT_ERRORS_BUDGET = 0.05  # the share of the search's budget that QR and the sandwich may take
+
+
+class _Linearization(NamedTuple):
+    """What the errors of one group's modes have in common."""
+
+    exponent_factor: Array  # the triangular factor of the matrix N of `normal_equations`
+    constraints: Array  # of the rates and angles that are fixed
+    uses_sandwich: bool
+    middle_factor: Array  # the triangular factor of M, for the sandwich formula
 
 
 @allocating
-def _node_factor(record: Record, model: Model) -> Array:
-    """The triangular factor of `normal_equations`' matrix."""
-    k, fixed = len(model.nodes), record.task.fixed
+def _exponent_factor(record: Record, model: Model) -> Array:
+    k = len(model.exponents)
+    free = k - record.offsets
     factor, _ = normal_equations(record, model)
     if len(record.data) > 1:
-        cholesky.factor(factor, k - fixed, 0.0)
+        cholesky.factor(factor, free, 0.0)
         return factor
-    c = model.coefficients[0][fixed:]  # one channel's is at hand, without squaring its condition
-    for i in range(k - fixed):
-        turn = c[i].conjugate() * (1.0 / math.sqrt(square(c[i])))
-        for j in range(i, k - fixed):
-            factor[j, i] = c[j] * model.lower[0, k + j, k + i] * turn
+    # For one channel it follows from the model's own factor, without squaring the condition.
+    c = model.coefficients[0][record.offsets :]
+    for i in range(free):
+        unit_phase = c[i].conjugate() * square(c[i]) ** -0.5
+        for j in range(i, free):
+            factor[j, i] = c[j] * model.lower[0, k + j, k + i] * unit_phase
     return factor
 
 
 @allocating
-def _spread(
-    record: Record, model: Model, channel: int, factor: Array, held: Array, s: Array
-) -> None:
-    """Turn the conjugate factors of a sum of changes, as `_ask` writes them, into its s."""
-    k, fixed, lower = len(model.nodes), record.task.fixed, model.lower[record.patterns[channel]]
-    cholesky.forward(lower, s, k)
-    for j in range(k - fixed):
-        s[k + j] -= model.coefficients[channel, fixed + j].conjugate() * dot(lower[k + j], s, k)
-    cholesky.forward(factor, s[k:], k - fixed)
-    remove_along(held, len(held), s[k:])
-    scale(1.0 / math.sqrt(model.shares[channel]), s, s, k)
-
-
-@kernel
-def _affordable(record: Record, k: int) -> bool:
-    """Whether a model's Gram matrices may be taken sample by sample, or by QR."""
-    size = 2 * min(k, 3 * WIDE)
-    return len(record.weight) * qr_operations(record, size) * k < _EXACT * record.task.budget * size
-
-
-@allocating
-def _filling(record: Record, nodes: Array, noise: Noise) -> Array:
-    """The factor of the Gram matrix whose weights are the variances of weight·noise.
-
-    The samples under a window are equally noisy, of variance 1.
-    """
-    (_, blocks, block), cells, size = record.data.shape, noise.profile.cells, 2 * len(nodes)
-    weight, level, start = stack(1, blocks, block, REAL), zeros(record.n, REAL), 0
-    for cell in range(cells.shape[1]):
-        for d in range(start, int(cells[END, cell])):
-            level[d], start = cells[VARIANCE, cell] / cells[VARIANCE, 0], d + 1
+def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
+    """The factor of M, for noise whose peak variance is 1. Under a window, it is 1 everywhere."""
+    _, blocks, block = record.data.shape
+    levels = zeros(0, REAL) if record.task.windowed else variance_at_each(noise.profile)
+    weight = stack(1, blocks, block, REAL)
     for a in range(blocks):
         for b in range(block):
-            own, t = record.weight[0, a, b], max(block_start(a, record.n, block) + b, 0)
-            weight[0, a, b] = own * (
-                own if record.task.window else level[abs(t - noise.profile.centre)]
-            )
-    size -= record.task.fixed
-    lower, tables = (
-        matrix(size + 1, size + 1, COMPLEX),
-        make_tables(nodes, record.n, record.task.real),
-    )
-    other = altered(record, record.data, weight, record.task.fixed)
-    triangular_factor(other, 0, tables, nodes, lower, zeros(size, REAL), QR)
+            own = record.weight[0, a, b]
+            if record.task.windowed:
+                weight[0, a, b] = own * own
+            else:
+                t = max(block_start(a, record.n, block) + b, 0)
+                weight[0, a, b] = own * (levels[t] / peak_variance(noise))
+    size = 2 * len(exponents) - record.offsets
+    lower = matrix(size + 1, size + 1, COMPLEX)
+    tables = make_tables(exponents, record.n, record.task.is_real)
+    reweighted = altered(record, record.data, weight, record.offsets)
+    triangular_factor(reweighted, 0, tables, exponents, lower, zeros(size, REAL), QR)
     return lower
 
 
 @allocating
-def _squared_length(factors: Array, lower: Array) -> float:
-    """Of a combination of modes and slopes, whose Gram matrix has this factor."""
-    out = zeros(len(factors), COMPLEX)
-    for j in range(len(factors)):
-        add_multiple(factors[j], lower[j], out, j + 1)
-    return dot(out, out, len(out)).real
+def _linearize(record: Record, model: Model, noise: Noise, sandwich: bool) -> _Linearization:
+    factor = _exponent_factor(record, model)
+    constraints, count = angle_constraints(record, model.exponents, factor)
+    if has_fixed_rates(record):
+        for j in range(len(factor)):
+            count = add_constraint(factor, j, RATE, constraints, count)
+    middle = _middle_factor(record, model.exponents, noise) if sandwich else matrix(0, 0, COMPLEX)
+    return boxed(_Linearization(factor, constraints[:count], sandwich, middle))
 
 
 @allocating
-def _sandwich(record: Record, model: Model, factor: Array, filling: Array, s: Array) -> float:
-    """The variance of Σ conj(s)·w for one channel. Overwrites s."""
-    k, fixed, lower = len(model.nodes), record.task.fixed, model.lower[0]
-    cholesky.backward(factor, s[k:], k - fixed)
-    for j in range(k - fixed):
-        s[k + j] *= model.coefficients[0, fixed + j]
-        add_multiple(-s[k + j], lower[k + j], s, k)
-    cholesky.backward(lower, s, k)
-    return _squared_length(s, filling)
+def _squared_norm(factors: Array, lower: Array) -> float:
+    """Of a combination of the terms and derivatives, whose Gram matrix has this factor."""
+    coordinates = zeros(len(factors), COMPLEX)
+    for j in range(len(factors)):
+        add_multiple(factors[j], lower[j], coordinates, j + 1)
+    return dot(coordinates, coordinates, len(coordinates)).real
 
 
 @kernel
-def _ask(record: Record, model: Model, channel: int, j: int, column: int, s: Array) -> None:
-    """Add to s the conjugate factors of one of mode j's quantities; see `standard_errors`."""
-    k, task, node = len(model.nodes), record.task, model.nodes[j]
-    turn = 1.0 + 0j
-    if column == 1 or column == 3:
-        turn = 1j
-    elif column == 4:
-        turn = complex(node.imag, -node.real) * (1.0 / (node.real * node.imag))
-    other = partner(model.nodes, j) if task.real else j
-    for i, part in ((j, 0.5 * turn), (other, 0.5 * (turn.conjugate() if task.real else turn))):
-        lever = 1.0
-        if column == 2 or column == 3:
-            c, lever = model.coefficients[channel, i], task.origin - anchor(node, record.n)
+def _is_of_coefficient(quantity: int) -> bool:
+    """Whether each channel has its own value of this quantity."""
+    return AMPLITUDE_ERROR <= quantity <= PHASE_ERROR
+
+
+@kernel
+def _write_gradient(
+    record: Record, model: Model, channel: int, j: int, quantity: int, s: Array
+) -> None:
+    """Write the conjugate derivatives of a quantity of mode j: by each c, and then by each ζ."""
+    k = len(model.exponents)
+    exponent = model.exponents[j]
+    direction = 1.0 + 0j  # the real part of ζ, or of log c
+    if quantity == ANGLE_ERROR or quantity == PHASE_ERROR:  # noqa: SIM109
+        direction = 1j
+    elif quantity == Q_ERROR:  # log q = log angle - log rate + a constant
+        direction = complex(exponent.imag, -exponent.real) * (1.0 / (exponent.real * exponent.imag))
+    other_direction = direction.conjugate() if record.task.is_real else direction
+    clear(s)
+    # The quantity is the mean over the mode's two terms. A mode of one term has it twice.
+    for i, part in (
+        (j, 0.5 * direction),
+        (partner(record, model.exponents, j), 0.5 * other_direction),
+    ):
+        by_exponent = 1.0
+        if _is_of_coefficient(quantity):  # log c at the origin = log c + ζ·(origin - anchor)
+            c = model.coefficients[channel, i]
             s[i] += part * c * (1.0 / square(c))
-        if i >= task.fixed:
-            s[k + i - task.fixed] += part * lever
+            by_exponent = record.task.origin - anchor(exponent, record.n)
+        if i >= record.offsets:
+            s[k + i - record.offsets] += part * by_exponent
+
+
+@kernel
+def _gradient_to_sensitivity(
+    record: Record, model: Model, channel: int, linear: _Linearization, s: Array
+) -> None:
+    k = len(model.exponents)
+    free = k - record.offsets
+    lower = model.lower[record.patterns[channel]]
+    cholesky.forward(lower, s, k)
+    for j in range(free):  # a change of an exponent also changes the coefficients
+        c = model.coefficients[channel, record.offsets + j]
+        s[k + j] -= c.conjugate() * dot(lower[k + j], s, k)
+    cholesky.forward(linear.exponent_factor, s[k:], free)
+    project_out(linear.constraints, s[k:])
+    scale(1.0 / math.sqrt(model.channel_weights[channel]), s, s, k)
 
 
 @allocating
-def _write_mode(
-    record: Record, model: Model, noise: Noise, j: int, factor: Array, held: Array, filling: Array,
-    out: Array,
-) -> None:  # fmt: skip
-    """Mode j's errors in each channel, in noise of variance 1. An empty `filling` is level."""
-    task, node, s = record.task, model.nodes[j], zeros(model.norms.shape[1], COMPLEX)
-    steady = task.least_rate == task.most_rate
-    circular = not (
-        task.real or steady or len(held)
-    )  # then a quantity's two parts have the same error
-    k, together = len(model.nodes), math.sqrt(along_shape(record, model, noise.common, j, 1.0))
+def _sandwich_variance(record: Record, model: Model, linear: _Linearization, s: Array) -> float:
+    """For a record of one channel. Overwrites s."""
+    k = len(model.exponents)
+    free = k - record.offsets
+    lower = model.lower[0]
+    cholesky.backward(linear.exponent_factor, s[k:], free)
+    for j in range(free):
+        s[k + j] *= model.coefficients[0, record.offsets + j]
+        add_multiple(-s[k + j], lower[k + j], s, k)
+    cholesky.backward(lower, s, k)
+    return _squared_norm(s, linear.middle_factor)
+
+
+@allocating
+def _write_unit_errors(
+    record: Record, model: Model, noise: Noise, linear: _Linearization, j: int, out: Array
+) -> None:
+    """Write mode j's errors in each channel, (channels, ERRORS), for noise of variance 1."""
+    k = len(model.exponents)
+    exponent = model.exponents[j]
+    # A free complex number has circular errors: the same for its real and its imaginary part.
+    is_circular = not (record.task.is_real or has_fixed_rates(record) or len(linear.constraints))
+    shared_noise = math.sqrt(variance_factor(record, model, noise.correlation, j))
+    s = zeros(model.norms.shape[1], COMPLEX)
     for c in range(len(out)):
         errors = out[c]
-        for column in range(ERRORS):
-            if c > 0 and column != 2 and column != 3:
-                errors[column] = out[0, column]
-            elif column == 4 and (circular or node.real * node.imag == 0.0):
-                errors[4] = math.hypot(errors[0] / node.real, errors[1] / node.imag)
-            elif circular and column % 2:
-                errors[column] = errors[column - 1]
-            elif (steady and column == 0) or (column == 1 and keeps_angle(record, node)):
-                errors[column] = 0.0
+        for quantity in range(ERRORS):
+            if c > 0 and not _is_of_coefficient(quantity):
+                errors[quantity] = out[0, quantity]
+            elif quantity == Q_ERROR and (is_circular or exponent.real * exponent.imag == 0.0):
+                by_rate = errors[RATE_ERROR] / exponent.real
+                errors[quantity] = math.hypot(by_rate, errors[ANGLE_ERROR] / exponent.imag)
+            elif quantity == ANGLE_ERROR and is_circular:
+                errors[quantity] = errors[RATE_ERROR]
+            elif quantity == PHASE_ERROR and is_circular:
+                errors[quantity] = errors[AMPLITUDE_ERROR]
+            elif _is_fixed(record, exponent, quantity):
+                errors[quantity] = 0.0
             else:
-                clear(s)
-                _ask(record, model, c, j, column, s)
-                _spread(record, model, c, factor, held, s)
-                scale(together, s[k:], s[k:], len(s) - k)  # the node's part is from all channels
-                spread = dot(s, s, len(s)).real
-                spread = _sandwich(record, model, factor, filling, s) if len(filling) else spread
-                errors[column] = math.sqrt(spread if task.real else 0.5 * spread)
+                _write_gradient(record, model, c, j, quantity, s)
+                _gradient_to_sensitivity(record, model, c, linear, s)
+                scale(shared_noise, s[k:], s[k:], len(s) - k)  # exponents come from all channels
+                variance = dot(s, s, len(s)).real
+                if linear.uses_sandwich:
+                    variance = _sandwich_variance(record, model, linear, s)
+                errors[quantity] = math.sqrt(variance if record.task.is_real else 0.5 * variance)
+
+
+@kernel
+def _is_fixed(record: Record, exponent: complex, quantity: int) -> bool:
+    if quantity == RATE_ERROR:
+        return has_fixed_rates(record)
+    return quantity == ANGLE_ERROR and has_fixed_angle(record, exponent)
 
 
 @allocating
-def _unit(record: Record, model: Model, noise: Noise) -> float:
-    """The variance of white noise, from the degrees of freedom that the fit has left."""
-    task, k = record.task, len(model.nodes)
-    each = 0.5 if task.least_rate == task.most_rate else 1.0
-    absorbed = len(record.data) * k + each * (k - task.fixed)
-    for node in model.nodes[task.fixed :]:
-        absorbed -= 0.5 * (
-            keeps_angle(record, node) and (not task.real or terms_of(record, node) > 1)
-        )
-    if task.window:  # such a model is one group
-        model = factored(
-            record, model, group_from(record, model.nodes, -math.inf, WIDE).members, QR
-        )[1]
-        filling, s = _filling(record, model.nodes, noise), zeros(2 * k - task.fixed, COMPLEX)
-        absorbed = 0.0
-        for i in range(len(s)):
-            clear(s)
-            s[i] = 1.0
-            cholesky.backward(model.lower[0], s, len(s))
-            absorbed += _squared_length(s, filling)
-    return model.rss / (record.effective - absorbed) if record.effective > absorbed else math.nan
+def _absorbed_under_window(record: Record, model: Model, noise: Noise) -> float:
+    """The degrees of freedom that a fit under a window absorbs: the trace of G⁻¹·M."""
+    _, whole = factored(record, model, all_members(len(model.exponents)), QR)
+    middle = _middle_factor(record, whole.exponents, noise)
+    row = zeros(2 * len(whole.exponents) - record.offsets, COMPLEX)
+    absorbed = 0.0
+    for i in range(len(row)):
+        clear(row)
+        row[i] = 1.0
+        cholesky.backward(whole.lower[0], row, len(row))
+        absorbed += _squared_norm(row, middle)
+    return absorbed
+
+
+@kernel
+def _count_parameters(record: Record, model: Model) -> float:
+    """In samples: each real parameter of a complex signal counts a half."""
+    k = len(model.exponents)
+    per_exponent = 0.5 if has_fixed_rates(record) else 1.0
+    count = len(record.data) * k + per_exponent * (k - record.offsets)
+    for exponent in model.exponents[record.offsets :]:
+        has_an_angle = not record.task.is_real or terms_in_mode(record, exponent) == 2
+        if has_an_angle and has_fixed_angle(record, exponent):
+            count -= 0.5
+    return count
 
 
 @allocating
-def standard_errors(
-    record: Record, model: Model, noise: Noise, out: Array, deviations: Array
-) -> None:
-    """Write each channel's noise, and errors if the task asks.
+def unbiased_variance(record: Record, model: Model, noise: Noise) -> float:
+    """The RSS over the degrees of freedom that the fit has left; NaN if it has left none."""
+    if record.task.windowed:
+        absorbed = _absorbed_under_window(record, model, noise)
+    else:
+        absorbed = _count_parameters(record, model)
+    return model.rss / (record.samples - absorbed) if record.samples > absorbed else math.nan
 
-    out[channel, mode] holds the standard errors of Re ζ, Im ζ, log amplitude, phase and log q.
-    """
-    task, channels, unit = record.task, len(record.data), _unit(record, model, noise)
-    for c in range(channels):
-        mass, weight = 0.0, record.weight[record.patterns[c]]
+
+@kernel
+def write_noise_levels(record: Record, model: Model, variance: float, out: Array) -> None:
+    """Each channel's standard deviation at a sample of mean weight, from the pooled variance."""
+    for c in range(len(out)):
+        weight = record.weight[record.patterns[c]]
+        total = 0.0
         for i in range(weight.size):
-            mass += peek(weight, i)
-        deviations[c] = math.sqrt(unit * record.counts[c] / (model.shares[c] * mass))
-    exact = task.window or _affordable(record, len(model.nodes))
-    sandwich = task.window or (noise.profile.along == TIME and channels == 1 and exact)
-    low, errors = -math.inf if task.errors else math.inf, matrix(channels, ERRORS, REAL)
-    while low < math.inf and not record.control[STOP]:
-        group = group_from(record, model.nodes, low, WIDE)
-        own, part = factored(record, model, group.members, QR if exact else RIDGED)
-        free, low = len(part.nodes) - own.task.fixed, group.high
-        factor = _node_factor(own, part)
-        held, count = held_angles(own, part.nodes, factor)
-        for j in range(free * (task.least_rate == task.most_rate)):
-            hold(factor, j, RATE, held, count)
-            count += 1
-        filling = _filling(own, part.nodes, noise) if sandwich else matrix(0, 0, COMPLEX)
-        for j in range(len(part.nodes)):
-            node, variance = part.nodes[j], unit
-            if not in_core(record, group, node):
+            total += peek(weight, i)
+        out[c] = math.sqrt(variance * record.channel_counts[c] / (model.channel_weights[c] * total))
+
+
+@kernel
+def _can_afford_exact_errors(record: Record, terms: int) -> bool:
+    size = 2 * min(terms, 3 * LARGE_GROUP)  # of a group, with its margin
+    cost = len(record.weight) * qr_cost(record, size) * terms / size if size else 0.0
+    return size > 0 and cost < _EXACT_ERRORS_BUDGET * record.task.budget
+
+
+@allocating
+def write_standard_errors(
+    record: Record, model: Model, noise: Noise, white_variance: float, out: Array
+) -> None:
+    """Write all errors, (channels, terms, ERRORS). `white_variance` serves if the noise is flat."""
+    channels = len(record.data)
+    is_exact = record.task.windowed or _can_afford_exact_errors(record, len(model.exponents))
+    sandwich = record.task.windowed or (changes_level(noise) and channels == 1 and is_exact)
+    unit_errors = matrix(channels, ERRORS, REAL)
+    start = -math.inf
+    while start < math.inf and not is_cancelled(record):
+        group = next_group(record, model.exponents, start, LARGE_GROUP)
+        start = group.stop
+        own, part = factored(record, model, group.members, QR if is_exact else RIDGE)
+        linear = _linearize(own, part, noise, sandwich)
+        for j in range(len(part.exponents)):
+            exponent = part.exponents[j]
+            if not in_core(record, group, exponent):
                 continue
-            if not (task.real and node.imag < 0.0):  # a conjugate has the errors of the one before
-                _write_mode(own, part, noise, j, factor, held[:count], filling, errors)
-            if noise.profile.along != FLAT:
-                variance = seen_by(record, noise, node)[0]
-                variance = noise.profile.cells[VARIANCE, 0] if sandwich else variance
+            if not is_second_of_pair(record, exponent):  # which has the errors of the first
+                _write_unit_errors(own, part, noise, linear, j, unit_errors)
+            if is_flat(noise):
+                variance = white_variance
+            elif sandwich:
+                variance = peak_variance(noise)
+            else:
+                variance = seen_by(record, noise, exponent).variance
             for c in range(channels):
-                scale(math.sqrt(variance), errors[c], out[c, group.members[j]], ERRORS)
+                scale(math.sqrt(variance), unit_errors[c], out[c, group.members[j]], ERRORS)

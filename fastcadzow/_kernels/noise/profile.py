@@ -1,8 +1,12 @@
-"""A variance that falls with the distance from a centre: in frequency, or in time.
+"""A noise profile: a variance that falls with the distance from a centre, in frequency or in time.
 
-It is constant on cells, and found by isotonic regression. That has no order to choose, follows
-white noise plus a drift, and cannot have a second peak. Sums of squares and degrees of freedom add
-up to the residual's, so that costs are count·log(variance).
+The distances are divided into cells, which are narrow near the centre. Cell i holds a sum of
+squares S_i with m_i degrees of freedom. The profile is the maximum-likelihood estimate
+
+    minimize  Σ (m_i·log v_i + S_i / v_i)   subject to  v_0 ≥ v_1 ≥ ...
+
+which is isotonic regression. It has no order to choose, it follows white noise plus a drift, and
+it cannot have a second peak. The S_i and the m_i add up to those of the residual.
 """
 
 import math
@@ -10,223 +14,292 @@ from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.reference import boxed
-from ..linalg.vectors import REAL, clear, fill, matrix, zeros
+from ..linalg.vectors import REAL, TINY, clear, fill, matrix, zeros
 
-FLAT, FREQUENCY, TIME = range(3)  # what a profile runs along
-# The rows of its cells.
-END = 0  # the first distance beyond the cell, in bins or samples
-COSINE, SINE = 1, 2  # of that as an angle
-SQUARES = 3
-COUNT = 4  # degrees of freedom, before the fit
-WEIGHT = 5  # the mean of the samples' weights
-SPARE = 6  # the share of COUNT that the fit has left
-VARIANCE = 7
-SUPPORT = 8  # the degrees of freedom that VARIANCE rests on
+# What a profile runs along.
+FLAT = 0  # nothing: the noise is white, and has one level
+FREQUENCY = 1
+TIME = 2
 
-_GROWTH, _FEWEST_CELLS = 8, 48  # a cell is at most this part of its distance, and of the whole
-_ENOUGH = 16.0  # degrees of freedom, for a mean
-_SCATTER = 5.5  # such a mean's logarithm is hardly ever too low by this over their root
-_ABSORBED, _INTACT = 0.4, 0.8  # a cell with less to spare tells nothing; with more, all
+_CELL_PER_DISTANCE = 8  # a cell is at most an eighth of its distance wide: 0.2 octaves
+_FEWEST_CELLS = 48  # and at most this part of all distances
+# Shares of a cell's degrees of freedom that the model has left. With less than the first, the
+# rest is too uncertain to use. With more than the second, the cell is as good as untouched.
+_LEAST_FREE_SHARE = 0.4
+_INTACT_SHARE = 0.8
+_DERIVATIVE_RATE = 0.4  # t·exp(-rate·t) lasts about as long as a term with this share of the rate
+_STEEPEST_RISE = 2.0  # the power of frequency with which a random walk's spectrum rises
 
 
 class Profile(NamedTuple):
-    along: int
+    """Each array has one entry for each cell, the nearest to the centre first."""
+
+    axis: int
     centre: int  # a bin or a sample
-    size: int  # their number
-    cells: Array
+    size: int  # the number of bins or samples
+    ends: Array  # the first distance beyond the cell
+    cosines: Array  # of that distance as an angle, along FREQUENCY
+    sines: Array
+    weights: Array  # the mean weight of the cell's samples
+    squares: Array  # S
+    counts: Array  # degrees of freedom, before the model has taken any
+    free_shares: Array  # the share of those that it has left, so m = free_shares·counts
+    variances: Array  # v
+    support: Array  # the degrees of freedom that v rests on, with all cells of the same v
+
+
+@allocating
+def _blank_profile(axis: int, centre: int, size: int, cells: int) -> Profile:
+    a = matrix(9, cells, REAL)
+    clear(a)
+    return boxed(Profile(axis, centre, size, a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8]))
+
+
+@allocating
+def flat_profile() -> Profile:
+    return _blank_profile(FLAT, 0, 0, 0)
 
 
 @kernel
-def distance(along: int, centre: int, size: int, i: int) -> int:
-    return min(abs(i - centre), size - abs(i - centre)) if along == FREQUENCY else abs(i - centre)
+def _distance(axis: int, centre: int, size: int, i: int) -> int:
+    """From the centre to bin or sample i. Frequencies lie on a circle."""
+    straight = abs(i - centre)
+    return min(straight, size - straight) if axis == FREQUENCY else straight
 
 
 @kernel
-def _total(x: Array) -> float:
+def _sum(x: Array) -> float:
     total = 0.0
     for i in range(len(x)):
         total += x[i]
     return total
 
 
-@allocating
-def folded(along: int, centre: int, squares: Array, counts: Array, weights: Array) -> Profile:
-    """Gather each bin's or sample's squares and degrees of freedom into cells."""
-    size = len(squares)
-    reach = size // 2 + 1 if along == FREQUENCY else max(centre + 1, size - centre)
-    widest, count, end = reach // _FEWEST_CELLS, 0, 0
-    while end < reach:
-        end, count = end + max(min(end // _GROWTH, widest), 1), count + 1
-    cells, start = matrix(SUPPORT + 1, count, REAL), 0
-    clear(cells)
-    for cell in range(count):
-        end, members = min(start + max(min(start // _GROWTH, widest), 1), reach), 0
-        for side in (1, -1):  # the centre and its antipode belong to one side only
-            near = max(start, int(side < 0))
-            far = min(end, (size + 1) // 2) if side < 0 and along == FREQUENCY else end
-            first = centre + near if side > 0 else centre - far + 1
-            for turn in range(-1, 2) if along == FREQUENCY else range(1):
-                low, high = max(first + turn * size, 0), min(first + turn * size + far - near, size)
-                if low < high:
-                    cells[SQUARES, cell] += _total(squares[low:high])
-                    cells[COUNT, cell] += _total(counts[low:high])
-                    cells[WEIGHT, cell] += _total(weights[low:high])
-                    members += high - low
-        cells[END, cell], cells[SPARE, cell], start = end, 1.0, end
-        cells[WEIGHT, cell] /= members
-        if along == FREQUENCY:
-            angle = min(2.0 * math.pi * (end - 0.5) / size, math.pi)
-            cells[COSINE, cell], cells[SINE, cell] = math.cos(angle), abs(math.sin(angle))
-    return boxed(Profile(along, centre, size, cells))
+@kernel
+def _cell_width(start: int, distances: int) -> int:
+    return max(min(start // _CELL_PER_DISTANCE, distances // _FEWEST_CELLS), 1)
+
+
+class Tally(NamedTuple):
+    """The residual by bin or by sample, summed over the channels."""
+
+    squares: Array
+    counts: Array  # degrees of freedom
+    weights: Array
 
 
 @kernel
-def write_shares(profile: Profile, node: complex, n: int, out: Array) -> None:
-    """The share of a mode's energy in each cell: under its line, or over its life."""
-    cells, rate = profile.cells, abs(node.real) + 1.0 / n
-    if profile.along == FREQUENCY:  # the integral of Poisson's kernel is atan2(y, x)/π
-        r, turn = math.exp(-rate), node.imag - 2.0 * math.pi * profile.centre / profile.size
-        height, middle = 1.0 - r * r, 2.0 * r * math.cos(turn)
-        for i in range(len(out)):
-            x, y = (1.0 + r * r) * cells[COSINE, i] - middle, height * cells[SINE, i]
-            cross = abs(x) * y * (2.0 / math.pi)
-            quarter = 0.5 * (cross + y * y) / (x * x + 2.0 * cross + y * y)  # near enough to it
-            out[i] = quarter if x > 0.0 else 1.0 - quarter
+def _add_run(profile: Profile, cell: int, tally: Tally, first: int, length: int) -> int:
+    """Add a run of bins or samples to a cell. Return how many of them exist."""
+    turns = 1 if profile.axis == FREQUENCY else 0  # a run of bins may wrap at either end
+    added = 0
+    for turn in range(-turns, turns + 1):
+        start = max(first + turn * profile.size, 0)
+        stop = min(first + turn * profile.size + length, profile.size)
+        if start < stop:
+            profile.squares[cell] += _sum(tally.squares[start:stop])
+            profile.counts[cell] += _sum(tally.counts[start:stop])
+            profile.weights[cell] += _sum(tally.weights[start:stop])
+            added += stop - start
+    return added
+
+
+@allocating
+def make_profile(axis: int, centre: int, tally: Tally) -> Profile:
+    """Gather a tally into cells about this centre. `regress` then finds the variances."""
+    size = len(tally.squares)
+    distances = size // 2 + 1 if axis == FREQUENCY else max(centre + 1, size - centre)
+    cells = 0
+    end = 0
+    while end < distances:
+        end += _cell_width(end, distances)
+        cells += 1
+    profile = _blank_profile(axis, centre, size, cells)
+    fill(profile.free_shares, 1.0)
+    start = 0
+    for cell in range(cells):
+        end = min(start + _cell_width(start, distances), distances)
+        members = _add_run(profile, cell, tally, centre + start, end - start)
+        # The centre, and the bin opposite to it, belong to the upper side only.
+        near = max(start, 1)
+        far = min(end, (size + 1) // 2) if axis == FREQUENCY else end
+        members += _add_run(profile, cell, tally, centre - far + 1, far - near)
+        profile.weights[cell] /= members
+        profile.ends[cell] = end
+        if axis == FREQUENCY:
+            angle = min(2.0 * math.pi * (end - 0.5) / size, math.pi)
+            profile.cosines[cell] = math.cos(angle)
+            profile.sines[cell] = abs(math.sin(angle))
+        start = end
+    return profile
+
+
+@kernel
+def _cumulative_in_frequency(profile: Profile, exponent: complex, n: int, out: Array) -> None:
+    """The share of a term's spectrum that lies within each cell's end.
+
+    That spectrum is Poisson's kernel, whose integral is atan2(y, x)/π with the x and y below. A
+    rational function stands in for the arc tangent, as it vectorizes; it errs by under 0.2°.
+    """
+    r = math.exp(-(abs(exponent.real) + 1.0 / n))
+    from_centre = exponent.imag - 2.0 * math.pi * profile.centre / profile.size
+    height = 1.0 - r * r
+    middle = 2.0 * r * math.cos(from_centre)
+    for i in range(len(out)):
+        x = (1.0 + r * r) * profile.cosines[i] - middle
+        y = height * profile.sines[i]
+        cross = abs(x) * y * (2.0 / math.pi)
+        first_quadrant = 0.5 * (cross + y * y) / (x * x + 2.0 * cross + y * y)
+        out[i] = first_quadrant if x > 0.0 else 1.0 - first_quadrant
+
+
+@kernel
+def _cumulative_in_time(profile: Profile, exponent: complex, n: int, out: Array) -> None:
+    """In proportion to the energy that a term has within each cell's end."""
+    rate = 2.0 * max(abs(exponent.real), 1e-3 / n)  # of its energy; never quite steady
+    # Time counts from the term's anchor.
+    centre = n - 0.5 - profile.centre if exponent.real > 0.0 else profile.centre + 0.5
+    for i in range(len(out)):
+        first = max(centre - profile.ends[i] + 0.5, 0.0)
+        last = min(centre + profile.ends[i] - 0.5, n)
+        out[i] = math.exp(-rate * first) - math.exp(-rate * last)
+
+
+@kernel
+def write_energy_shares(profile: Profile, exponent: complex, n: int, out: Array) -> None:
+    """The share of a term's weighted energy that lies in each cell."""
+    if profile.axis == FREQUENCY:
+        _cumulative_in_frequency(profile, exponent, n, out)
     else:
-        rate = 2.0 * max(abs(node.real), 1e-3 / n)
-        centre = n - 0.5 - profile.centre if node.real > 0.0 else profile.centre + 0.5
-        for i in range(len(out)):
-            first, last = max(centre - cells[END, i] + 0.5, 0.0), centre + cells[END, i] - 0.5
-            out[i] = math.exp(-rate * first) - math.exp(-rate * min(last, n))
-    total = 1e-300
+        _cumulative_in_time(profile, exponent, n, out)
+    total = TINY
     for i in range(len(out) - 1, -1, -1):
-        out[i] = max(out[i] - (out[i - 1] if i else 0.0), 0.0) * cells[WEIGHT, i]
+        nearer = out[i - 1] if i > 0 else 0.0
+        out[i] = max(out[i] - nearer, 0.0) * profile.weights[i]
         total += out[i]
     for i in range(len(out)):
         out[i] *= 1.0 / total
 
 
 @allocating
-def allow_for(profile: Profile, nodes: Array, n: int, channels: int) -> None:
-    """Take off the degrees of freedom that the modes have absorbed. Else their holes look quiet."""
-    cells = profile.cells
-    taken, shares = zeros(cells.shape[1], REAL), zeros(cells.shape[1], REAL)
-    for node in nodes:
-        for slope in range(1 + (profile.along == TIME)):  # a slope outlasts its mode
-            write_shares(profile, complex(0.4**slope * node.real, node.imag), n, shares)
-            each = channels + 1.0 if profile.along == FREQUENCY else 1.0 if slope else channels
-            for i in range(len(taken)):
-                taken[i] += each * shares[i]
-    excess = 0.0
-    for i in range(len(taken)):  # what a cell cannot give comes from the next
-        excess += taken[i] - cells[COUNT, i]
-        spare = -excess / max(cells[COUNT, i], 1e-9)
-        cells[SPARE, i], excess = spare if spare > _ABSORBED else 0.0, max(excess, 0.0)
+def subtract_model_freedom(profile: Profile, exponents: Array, n: int, channels: int) -> None:
+    """Take off the degrees of freedom that a model has absorbed, or its cells would look quiet.
 
-
-@allocating
-def regress(profile: Profile, least: float) -> float:
-    """Write the likeliest falling variances, pooling adjacent violators. Return what that saves."""
-    cells, pools = profile.cells, 0
-    table = matrix(3, cells.shape[1] + 1, REAL)
-    sums, counts, firsts = table[0], table[1], table[2]
-    for i in range(cells.shape[1]):
-        if cells[SPARE, i] * cells[COUNT, i] > 0.0:
-            sums[pools], counts[pools] = cells[SQUARES, i], cells[SPARE, i] * cells[COUNT, i]
-            firsts[pools], pools = i, pools + 1
-            while (
-                pools > 1
-                and sums[pools - 1] * counts[pools - 2] >= sums[pools - 2] * counts[pools - 1]
-            ):
-                pools -= 1
-                sums[pools - 1] += sums[pools]
-                counts[pools - 1] += counts[pools]
-    firsts[pools], firsts[0] = cells.shape[1], 0
-    total, count, cost = 0.0, 1e-300, 0.0
-    for pool in range(pools):
-        variance = max(sums[pool] / counts[pool], least)
-        for i in range(int(firsts[pool]), int(firsts[pool + 1])):
-            cells[VARIANCE, i], cells[SUPPORT, i] = variance, counts[pool]
-        total, count = total + sums[pool], count + counts[pool]
-        cost += counts[pool] * math.log(variance)
-    return count * math.log(max(total / count, least)) - cost
-
-
-@allocating
-def gentle_share(profile: Profile, cliffs: bool) -> float:
-    """The share of a spectrum that is no hump, and with `cliffs` stands on none.
-
-    Pooling spreads a crowd of lines over the quiet before it. And red noise falls gently: as a
-    power of at most 2.5, where a random walk has 2.
+    Each term absorbs one for its coefficient in each channel, and one for its exponent.
     """
-    cells, count = profile.cells, profile.cells.shape[1]
-    ceilings, total, freedom, before, start = zeros(count, REAL), 0.0, 0.0, 0.0, 0
-    fill(ceilings, math.inf)
-    for i in range(count):  # what ever longer runs of cells allow their variance to be
-        total += cells[SQUARES, i] * (cells[SPARE, i] > 0.0)
-        freedom += cells[SPARE, i] * cells[COUNT, i]
-        if freedom >= max(_ENOUGH, 0.5 * before):
-            fill(ceilings[start : i + 1], math.exp(_SCATTER / math.sqrt(freedom)) * total / freedom)
-            total, freedom, before, start = 0.0, 0.0, before + freedom, i + 1
-    gentle = whole = 1e-300
-    for i in range(count):
-        least = cells[VARIANCE, i]
-        for j in range(count if cliffs else i + 1):
-            ratio = max(cells[END, j] / cells[END, i], 1.0)
-            least = min(least, ceilings[j] * ratio * ratio * math.sqrt(ratio))
-        gentle += least * cells[SPARE, i] * cells[COUNT, i]
-        whole += cells[VARIANCE, i] * cells[SPARE, i] * cells[COUNT, i]
-    return gentle / whole
+    cells = len(profile.ends)
+    absorbed = zeros(cells, REAL)
+    shares = zeros(cells, REAL)
+    for exponent in exponents:
+        write_energy_shares(profile, exponent, n, shares)
+        if profile.axis == FREQUENCY:
+            _add_shares(channels + 1.0, shares, absorbed)
+        else:  # the exponent's is absorbed by the term's derivative, which outlasts it
+            _add_shares(1.0 * channels, shares, absorbed)
+            slower = complex(_DERIVATIVE_RATE * exponent.real, exponent.imag)
+            write_energy_shares(profile, slower, n, shares)
+            _add_shares(1.0, shares, absorbed)
+    owed = 0.0  # what a cell cannot give comes from the next
+    for i in range(cells):
+        owed += absorbed[i] - profile.counts[i]
+        free_share = -owed / max(profile.counts[i], 1e-9)
+        profile.free_shares[i] = free_share if free_share > _LEAST_FREE_SHARE else 0.0
+        owed = max(owed, 0.0)
 
 
 @kernel
-def usual_variance(profile: Profile) -> float:
-    """That halfway out from the centre."""
-    cells = profile.cells
-    return _mean(cells, 0.5 * cells[END, -1], 0.6 * cells[END, -1] + 1.0)
+def _add_shares(factor: float, shares: Array, total: Array) -> None:
+    for i in range(len(total)):
+        total[i] += factor * shares[i]
+
+
+@allocating
+def regress(profile: Profile, least_variance: float) -> float:
+    """Write the variances and their support, by pooling adjacent violators.
+
+    Return how much lower Σ m·log v is than with one variance for all cells.
+    """
+    cells = len(profile.ends)
+    work = matrix(3, cells + 1, REAL)
+    sums, counts, firsts = work[0], work[1], work[2]  # of each pool of cells
+    pools = 0
+    for i in range(cells):
+        freedom = profile.free_shares[i] * profile.counts[i]
+        if not freedom > 0.0:
+            continue
+        sums[pools] = profile.squares[i]
+        counts[pools] = freedom
+        firsts[pools] = i
+        last = pools
+        while last > 0 and sums[last] * counts[last - 1] >= sums[last - 1] * counts[last]:
+            sums[last - 1] += sums[last]
+            counts[last - 1] += counts[last]
+            last -= 1
+        pools = last + 1
+    firsts[pools] = cells
+    firsts[0] = 0
+
+    total = 0.0
+    count = TINY
+    with_profile = 0.0
+    for pool in range(pools):
+        variance = max(sums[pool] / counts[pool], least_variance)
+        for i in range(int(firsts[pool]), int(firsts[pool + 1])):
+            profile.variances[i] = variance
+            profile.support[i] = counts[pool]
+        total += sums[pool]
+        count += counts[pool]
+        with_profile += counts[pool] * math.log(variance)
+    return count * math.log(max(total / count, least_variance)) - with_profile
 
 
 @kernel
-def excess_within(profile: Profile, reach: float) -> float:
-    """The share of what far exceeds the usual variance that lies this near to the centre."""
-    cells, near, total = profile.cells, 0.0, 1e-300
-    usual = usual_variance(profile)
-    for i in range(cells.shape[1]):
-        excess = max(cells[VARIANCE, i] - 1.5 * usual, 0.0) * cells[SPARE, i] * cells[COUNT, i]
-        near, total = near + excess * (cells[END, i] <= reach), total + excess
-    return near / total
-
-
-@kernel
-def _mean(cells: Array, start: float, stop: float) -> float:
-    """Of the variances in the cells that end between these distances."""
-    total = count = 1e-300
-    for i in range(cells.shape[1]):
-        if start < cells[END, i] <= stop:
-            total, count = total + cells[VARIANCE, i] * cells[COUNT, i], count + cells[COUNT, i]
+def _mean_variance(profile: Profile, start: float, stop: float) -> float:
+    """Over the cells that end between these distances."""
+    total = count = TINY
+    for i in range(len(profile.ends)):
+        if start < profile.ends[i] <= stop:
+            total += profile.variances[i] * profile.counts[i]
+            count += profile.counts[i]
     return total / count
 
 
 @kernel
-def extrapolate(profile: Profile) -> None:
-    """Slow modes absorb the lowest bins, where red noise is loudest. Let it go on rising there."""
-    cells, first = profile.cells, 0
-    while first < cells.shape[1] - 1 and cells[SPARE, first] < _INTACT:
-        first += 1
-    start = cells[END, first] - 1.0
-    if first and 9.0 * start < cells[END, -1]:
-        near, far = _mean(cells, start, 3.0 * start), _mean(cells, 3.0 * start, 9.0 * start)
-        power = min(math.log(near / far) / math.log(3.0), 2.0)
-        for i in range(first):
-            rise = (1.5 * start / max(cells[END, i] - 1.0, 0.5)) ** power
-            cells[VARIANCE, i] = max(cells[VARIANCE, i], near * rise)
+def background_variance(profile: Profile) -> float:
+    """The variance halfway out from the centre."""
+    return _mean_variance(profile, 0.5 * profile.ends[-1], 0.6 * profile.ends[-1] + 1.0)
 
 
 @kernel
-def evenness(profile: Profile) -> float:
-    """The share of its samples or bins that such noise leaves independent."""
-    cells, count, first, second = profile.cells, 0.0, 0.0, 1e-300
-    for i in range(cells.shape[1]):
-        count, first = count + cells[COUNT, i], first + cells[COUNT, i] * cells[VARIANCE, i]
-        second += cells[COUNT, i] * cells[VARIANCE, i] ** 2
-    return first * first / (second * count)
+def extrapolate_to_centre(profile: Profile) -> None:
+    """Let red noise go on rising in the lowest bins, where slow modes have absorbed it.
+
+    It rises by the power law that the two next factors of 3 in frequency show.
+    """
+    intact = 0
+    while intact < len(profile.ends) - 1 and profile.free_shares[intact] < _INTACT_SHARE:
+        intact += 1
+    start = profile.ends[intact] - 1.0
+    if intact == 0 or not 9.0 * start < profile.ends[-1]:
+        return
+    near = _mean_variance(profile, start, 3.0 * start)
+    far = _mean_variance(profile, 3.0 * start, 9.0 * start)
+    power = min(math.log(near / far) / math.log(3.0), _STEEPEST_RISE)
+    for i in range(intact):
+        rise = (1.5 * start / max(profile.ends[i] - 1.0, 0.5)) ** power
+        profile.variances[i] = max(profile.variances[i], near * rise)
+
+
+@allocating
+def variance_at_each(profile: Profile) -> Array:
+    """The variance at each bin or sample."""
+    by_distance = zeros(profile.size, REAL)
+    start = 0
+    for cell in range(len(profile.ends)):
+        end = int(profile.ends[cell])
+        fill(by_distance[start:end], profile.variances[cell])
+        start = end
+    out = zeros(profile.size, REAL)
+    for i in range(profile.size):
+        out[i] = by_distance[_distance(profile.axis, profile.centre, profile.size, i)]
+    return out

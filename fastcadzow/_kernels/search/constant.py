@@ -1,86 +1,109 @@
-"""A plain constant: a cheaper candidate than a slow decay, since nothing about it is searched for.
+"""A plain constant as a candidate mode. Its penalty is lower, as its exponent is not searched for.
 
-Too weak to pay as a mode, it would still bias the slow ones. Set free, it would chase the noise.
+A constant that is too weak to pass as a free mode would still bias the slow modes. And once in the
+model as a free mode, it would follow the noise. So a finished model is tried with its slowest mode
+held at ζ = 0, or else with a constant added.
 """
 
 import math
 
-from ..compiler.jit import allocating
+from ..compiler.jit import Array, allocating
 from ..compiler.native import peek
 from ..leastsquares.exponentials import correlate, make_tables
-from ..leastsquares.model import Model, cheapest_way, fit_coefficients, power
-from ..leastsquares.nodes import is_known, standard_form
+from ..leastsquares.exponents import is_known
+from ..leastsquares.model import Model, is_exact, power, refit
 from ..leastsquares.record import Record, altered, complex_weights
-from ..leastsquares.refine import refine
+from ..leastsquares.refine import TO_CONVERGENCE, refine
 from ..linalg import cholesky
 from ..linalg.vectors import COMPLEX, clear, dot, square, zeros
-from ..noise.description import Noise, relative_noises
-from ..noise.profile import FLAT
+from ..noise.estimate import nat
+from ..noise.model import Noise, is_flat, relative_noise
 
-# In nats.
-_PRICE = 5.5
-_PRICE_OF_MOVING = 3.3  # what a node near zero must gain over the constant, to stay where it is
-_NEAR = 8.0  # radians per record
-_DOUBT = 5.0  # a linear estimate may err by this factor
+# In nats. A real constant of noise gains the first once in 1000 records, and the second in 100.
+_CONSTANT_PENALTY = 5.5
+_FREE_EXPONENT_PENALTY = 3.3  # what a slow mode must gain over a constant, to stay as it is
+
+_SLOW_ANGLE = 8.0  # radians over the record: a complex mode this slow may be a constant
+_LOSS_MARGIN = 5.0  # the first-order estimate of a loss can be too high by this factor
+_GAIN_MARGIN = 0.7  # and that of a gain too low by this one
+_SPARE_SAMPLES = 12.0  # are not counted as free, as a short record knows its noise poorly
 
 
 @allocating
 def _gain_of_constant(record: Record, model: Model) -> float:
-    """The fall in the residual if a constant is added, to first order."""
-    k, n, ones = len(model.nodes), record.n, complex_weights(record)
-    weight, pull = 0.0, 0j
+    """The gain from adding a constant, to first order."""
+    size = 2 * len(model.exponents)
+    ones = complex_weights(record)
+    squared_norm = 0.0
+    with_residual = 0j
     for i in range(ones.size):
-        weight += peek(record.weight, i)
-        pull += complex(peek(model.residual, 2 * i), peek(model.residual, 2 * i + 1))
-    along = correlate(make_tables(model.nodes, n, False), model.nodes, ones, n, 0, True)
-    cholesky.forward(model.lower[0], along, 2 * k)
-    outside = max(weight - dot(along, along, 2 * k).real, 1e-6 * weight)
-    return square(pull - dot(along, model.coordinates[0], 2 * k)) / outside
+        squared_norm += peek(record.weight, i)
+        with_residual += complex(peek(model.residual, 2 * i), peek(model.residual, 2 * i + 1))
+    # Only the part of the constant that the terms and derivatives cannot express counts.
+    tables = make_tables(model.exponents, record.n, real=False)
+    inside = correlate(tables, model.exponents, ones, record.n, 0, derivatives=True)
+    cholesky.forward(model.lower[0], inside, size)
+    outside = max(squared_norm - dot(inside, inside, size).real, 1e-6 * squared_norm)
+    return square(with_residual - dot(inside, model.coordinates[0], size)) / outside
 
 
 @allocating
-def _nearly_constant(record: Record, model: Model) -> tuple[int, float]:
-    """The node that is cheapest to move to zero, and the rise in the residual to first order."""
-    k, nearest, least = len(model.nodes), -1, math.inf
+def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
+    """The slow term that loses least by moving to ζ = 0, or -1; and that loss to first order."""
+    k = len(model.exponents)
+    reach = 0.0 if record.task.is_real else _SLOW_ANGLE
+    best = -1
+    least_loss = math.inf
     row = zeros(2 * k, COMPLEX)
     for j in range(k):
-        near = abs(model.nodes[j].imag) * record.n <= (0.0 if record.task.real else _NEAR)
-        if near and not is_known(record, model.nodes[j]):
+        exponent = model.exponents[j]
+        if abs(exponent.imag) * record.n <= reach and not is_known(record, exponent):
             clear(row)
             row[k + j] = 1.0
             cholesky.forward(model.lower[0], row, 2 * k)
-            loss = power(record, model, j) * square(model.nodes[j]) / dot(row, row, 2 * k).real
-            if loss < least:
-                nearest, least = j, loss
-    return nearest, least
+            loss = power(record, model, j) * square(exponent) / dot(row, row, 2 * k).real
+            if loss < least_loss:
+                best = j
+                least_loss = loss
+    return best, least_loss
 
 
 @allocating
-def with_constant(record: Record, model: Model, noise: Noise, others: int) -> Model:
-    """A group with a constant, added or in place of a slow node, if that pays.
+def _offset_and_others(exponents: Array, left_out: int) -> Array:
+    out = zeros(len(exponents) + 1, COMPLEX)
+    count = 1
+    for j in range(len(exponents)):
+        if j != left_out:
+            out[count] = exponents[j]
+            count += 1
+    return out[:count]
 
-    The constant is not moved, but its standard errors are those of a free node.
+
+@allocating
+def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) -> Model:
+    """A factored group with a constant, if that pays. The model has so many other terms.
+
+    The constant is not moved, but its standard errors are those of a free mode.
     """
-    task, k = record.task, len(model.nodes)
-    if task.fixed or task.least_rate == 0.0 or model.rss <= record.floor or len(record.data) > 1:
+    task = record.task
+    if record.offsets or task.min_rate == 0.0 or is_exact(record, model) or len(record.data) > 1:
         return model
-    # One nat in the residual. Short records know their noise poorly.
-    nat = (2.0 if task.real else 1.0) * model.rss / max(record.effective - 2 * k - 12.0, 1e-9)
-    nearest, loss = _nearly_constant(record, model)
-    bar = model.rss + _PRICE_OF_MOVING * nat
-    if loss > _DOUBT * _PRICE_OF_MOVING * nat or record.effective < 2 * k + 24.0:
-        nearest, bar = -1, model.rss - _PRICE * nat
-        if k + others >= task.most or noise.profile.along != FLAT:  # coloured noise has a mean
+    k = len(model.exponents)
+    freedom = record.samples - 2 * k - _SPARE_SAMPLES
+    rss_per_nat = nat(record) * model.rss / max(freedom, 1e-9)
+
+    slow, loss = _most_nearly_constant(record, model)
+    highest_rss = model.rss + _FREE_EXPONENT_PENALTY * rss_per_nat
+    if loss > _LOSS_MARGIN * _FREE_EXPONENT_PENALTY * rss_per_nat or freedom < _SPARE_SAMPLES:
+        slow = -1  # it stays, so try to add a constant
+        highest_rss = model.rss - _CONSTANT_PENALTY * rss_per_nat
+        if k + other_terms >= task.max_terms or not is_flat(noise):  # red noise has a mean
             return model
-        if _gain_of_constant(record, model) < 0.7 * _PRICE * nat:
+        if _gain_of_constant(record, model) < _GAIN_MARGIN * _CONSTANT_PENALTY * rss_per_nat:
             return model
-    nodes, count = zeros(k + 1, COMPLEX), 1
-    for j in range(k):
-        if j != nearest:
-            nodes[count], count = model.nodes[j], count + 1
-    held, way = altered(record, record.data, record.weight, 1), cheapest_way(record, model.rss)
-    start = fit_coefficients(held, standard_form(nodes[:count], held), way)
-    pinned = refine(held, start, relative_noises(held, noise, start.nodes), task.max_iter, 0.0)[0]
-    if not pinned.rss < bar:
-        return model
-    return fit_coefficients(record, standard_form(pinned.nodes, record), way)
+
+    with_offset = altered(record, record.data, record.weight, offsets=1)
+    start = refit(with_offset, _offset_and_others(model.exponents, slow), model)
+    seen = relative_noise(with_offset, noise, start.exponents)
+    trial = refine(with_offset, start, seen, task.max_iter, TO_CONVERGENCE).model
+    return refit(record, trial.exponents, model) if trial.rss < highest_rss else model

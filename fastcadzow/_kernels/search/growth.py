@@ -1,95 +1,166 @@
-"""Growing a model by the residual's peaks, and cutting it to the task's rank."""
+"""Growing a model, in rounds.
+
+repeat:
+    find the peaks of the residual that promise to pass the test
+    add them, refine, and prune
+    if that round made no progress: try one round with peaks that the noise estimate may hide
+until that makes none either, or the rank or the budget is used up
+"""
 
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, allocating
+from ..compiler.jit import Array, allocating, kernel
 from ..exchange import codes
-from ..exchange.control import PERMILLE, STOP
-from ..leastsquares.groups import NARROW, term_operations
-from ..leastsquares.model import Model, variance
-from ..leastsquares.nodes import count_in_zone
-from ..leastsquares.record import Record
-from ..noise.description import SOME_SHARE, Noise, as_white, describe, is_white, white
-from ..noise.profile import FLAT
-from .peaks import PROMISE, Wanted, residual_peaks
+from ..exchange.control import PERMILLE
+from ..leastsquares.costs import budget_left, is_cancelled, must_stop
+from ..leastsquares.exponents import count_in_range
+from ..leastsquares.groups import SMALL_GROUP, cost_per_term
+from ..leastsquares.model import Model, is_factored, variance
+from ..leastsquares.record import Record, has_side_lobes
+from ..noise.estimate import estimate_noise
+from ..noise.leftovers import LARGE_SHARE
+from ..noise.model import Noise, is_flat, is_white, white_noise, without_profile
+from .passes import PRUNE, PRUNE_IN_FLAT_NOISE, REFINE, pass_in_white_noise, with_new_modes
+from .peaks import CLEAR, above, promising, residual_peaks
 from .pruning import without_excess
-from .sweep import IN_NOISE, IN_WHITE, MOVE, everywhere, with_nodes
-from .verdict import price, tired
+from .threshold import penalty
 
-_ROUND_STEPS = 20  # about what new terms cost until they are settled
-CLEAR = 1.8  # the merit of a peak that must not be left without a word
-_UNSETTLED = 0.7  # of the residual: what a sweep leaves, if the next is worth while
-_MANY = 64.0  # terms: a round must gain a price for every so many that the model has beyond these
-FAINT, _BY_CHANCE = 0.4, 40.0  # a merit; noise has fewer such peaks than one in so many samples
-# When growth trusts the noise's profile. Otherwise it judges as in white noise.
-NEVER, BEYOND_DOUBT, ALWAYS = range(3)
+# When growth tests modes against the noise's profile. Otherwise it takes the noise as flat.
+TRUST_NEVER = 0
+TRUST_UNLESS_SUSPECT = 1  # unless the profile `may_be_signal`
+TRUST_ALWAYS = 2
+
+FAINT = 0.4  # a strength that noise reaches at fewer than one peak in `_SAMPLES_PER_FAINT_PEAK`
+_SAMPLES_PER_FAINT_PEAK = 40.0
+_STEPS_PER_ROUND = 20  # about how many steps of refinement new terms cost until they have settled
+_STILL_SETTLING = 0.7  # a pass that leaves less than this share of the RSS is worth repeating
+# A round in a large model costs more, and so must gain more: one penalty for each so many terms
+# beyond the first so many.
+_TERMS_PER_PENALTY = 64.0
 
 
 class Found(NamedTuple):
     model: Model
     noise: Noise  # that it leaves
-    left_over: float  # the angle of a clear mode that is not in it, or NaN
-    code: int  # why not
+    left_over: float  # the angle of a clear mode that is not in the model, or NaN
+    code: int  # why that mode is not
 
 
 @allocating
-def trimmed(record: Record, model: Model) -> Model:
-    """With no more terms in the zone than the task allows."""
-    while count_in_zone(record, model.nodes) > record.task.most and not record.control[STOP]:
-        model = everywhere(record, without_excess(record, model), MOVE)
+def complete(model: Model, noise: Noise) -> Found:
+    """A result that has left nothing over."""
+    return Found(model, noise, math.nan, codes.OK)
+
+
+class Grown(NamedTuple):
+    found: Found
+    used_profile: bool  # some round tested its modes against noise that was not flat
+
+
+@allocating
+def cut_to_rank(record: Record, model: Model) -> Model:
+    """The model with no more terms in the zoom than the task allows."""
+    while count_in_range(record, model.exponents) > record.task.max_terms:
+        if is_cancelled(record):
+            break
+        model = pass_in_white_noise(record, without_excess(record, model), REFINE)
     return model
+
+
+@kernel
+def _trusts_profile(trust: int, noise: Noise) -> bool:
+    return trust == TRUST_ALWAYS or (trust == TRUST_UNLESS_SUSPECT and not noise.may_be_signal)
+
+
+@kernel
+def _room_for_terms(record: Record, model: Model) -> int:
+    """How many terms the rank and the budget allow a round to add."""
+    affordable = budget_left(record) / (_STEPS_PER_ROUND * cost_per_term(record))
+    return min(record.task.max_terms - len(model.exponents), int(affordable))
 
 
 @allocating
 def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Array:
-    """What is missing raises the noise, and may hide under it: a crowd, or one strong mode."""
-    unsure = noise.doubtful or noise.profile.along == FLAT
-    if unsure and model.rss > SOME_SHARE * record.swing:
-        nodes = residual_peaks(record, model, as_white(noise), Wanted(terms, FAINT, False)).nodes
-        if len(nodes) > max(NARROW, record.n / _BY_CHANCE):
-            return nodes
-    if unsure and (len(record.data) == 1 or is_white(noise)):
-        return model.nodes[:0]
-    return residual_peaks(record, model, white(record, model), Wanted(1, CLEAR, False)).nodes
+    """Missing modes raise the estimate of the noise, and may hide under it."""
+    was_flat_or_suspect = is_flat(noise) or noise.may_be_signal
+    if was_flat_or_suspect and model.rss > LARGE_SHARE * record.centred_energy:
+        # Many lines of similar size: none stands out, but there are more faint peaks than in noise.
+        faint = residual_peaks(record, model, without_profile(noise), above(FAINT, terms)).exponents
+        if len(faint) > max(SMALL_GROUP, record.n / _SAMPLES_PER_FAINT_PEAK):
+            return faint
+    if was_flat_or_suspect and (len(record.data) == 1 or is_white(noise)):
+        return model.exponents[:0]  # the last round has looked in white noise already
+    # One strong mode, which the profile or the channels' correlation has taken for noise.
+    return residual_peaks(record, model, white_noise(record, model), above(CLEAR, 1)).exponents
 
 
 @allocating
-def grown(record: Record, model: Model, trust: int) -> tuple[Found, bool]:
-    """Add peaks while that leads to a better model. Also return if uneven noise had a say."""
-    task, lowest, highest, failures, uneven = record.task, model.rss, len(model.nodes), 0, False
-    noise = describe(record, model)
-    while failures < 2 and model.rss > record.floor:
-        k, job = len(model.nodes), IN_NOISE if trust > noise.doubtful else IN_WHITE
-        uneven |= job == IN_NOISE and noise.profile.along != FLAT
-        against = as_white(noise) if job == IN_WHITE else noise
-        affordable = (task.budget - record.spent[0]) / (_ROUND_STEPS * term_operations(record))
-        terms, clear = min(task.most - k, int(affordable)), False
-        if failures == 0 or tired(record):
-            nodes, merit = residual_peaks(record, model, against, Wanted(terms, PROMISE, False))
-            clear = merit > CLEAR
-        elif trust == BEYOND_DOUBT or not noise.doubtful or len(record.data) > 1:
-            nodes = _hidden_peaks(record, model, against if trust == NEVER else noise, terms)
-        else:
+def _add_round(record: Record, model: Model, new: Array, noise: Noise, use_profile: bool) -> Model:
+    record.control[PERMILLE] += (1000 - record.control[PERMILLE]) // 4  # the end is not known
+    larger = with_new_modes(
+        record, model, new, noise, PRUNE if use_profile else PRUNE_IN_FLAT_NOISE
+    )
+    # Side lobes couple distant groups. Until those agree, the residual has false peaks.
+    rss_before = model.rss
+    while has_side_lobes(record) and not is_factored(larger):
+        if not larger.rss < _STILL_SETTLING * rss_before:
             break
-        if tired(record):
-            angle = nodes[0].imag if clear else math.nan
-            return Found(model, noise, angle, codes.WORK_LIMIT * clear), uneven
-        failures += 1
-        if not len(nodes):
+        rss_before = larger.rss
+        larger = pass_in_white_noise(record, larger, PRUNE_IN_FLAT_NOISE)
+    return larger
+
+
+@kernel
+def _gain_for_progress(record: Record, larger: Model, terms_before: int, most_terms: int) -> float:
+    """What a round must gain. Half a penalty, unless it has reached a new highest rank."""
+    penalties = 0.0 if len(larger.exponents) > most_terms else 0.5
+    penalties = max(penalties, terms_before / _TERMS_PER_PENALTY - 1.0)
+    return penalties * penalty(record, 3) * variance(record, larger)  # 3: past the first mode
+
+
+@allocating
+def grow(record: Record, model: Model, trust: int) -> Grown:
+    """Add modes for as long as that gives a better model."""
+    noise = estimate_noise(record, model)
+    used_profile = False
+    # Progress counts against the best so far, as the noise moves with the model and could lead the
+    # search in circles.
+    lowest_rss = model.rss
+    most_terms = len(model.exponents)
+    failed_rounds = 0
+    while failed_rounds < 2 and model.rss > record.exact_rss:
+        k = len(model.exponents)
+        use_profile = _trusts_profile(trust, noise)
+        used_profile = used_profile or (use_profile and not is_flat(noise))
+        test_noise = noise if use_profile else without_profile(noise)
+        room = _room_for_terms(record, model)
+
+        strength = 0.0
+        if failed_rounds == 0 or must_stop(record):
+            new, strength = residual_peaks(record, model, test_noise, promising(room))
+        elif trust == TRUST_UNLESS_SUSPECT or not noise.may_be_signal or len(record.data) > 1:
+            new = _hidden_peaks(record, model, test_noise if trust == TRUST_NEVER else noise, room)
+        else:  # an earlier call, which trusted only unsuspected noise, has looked under this
+            break
+        if must_stop(record):
+            if strength > CLEAR:
+                return Grown(Found(model, noise, new[0].imag, codes.WORK_LIMIT), used_profile)
+            break
+        failed_rounds += 1
+        if len(new) == 0:
             continue
-        record.control[PERMILLE] += (1000 - record.control[PERMILLE]) // 4
-        before, larger = model.rss, with_nodes(record, model, nodes, against, job)
-        while len(record.lobes) and not len(larger.lower) and larger.rss < _UNSETTLED * before:
-            # Lobes tie distant groups, and their disagreement would show as peaks.
-            before, larger = larger.rss, everywhere(record, larger, IN_WHITE)
-        if len(larger.nodes) > task.most:
-            return Found(trimmed(record, larger), noise, nodes[0].imag, codes.RANK_LIMIT), uneven
-        # Against the best so far, since the noise moves with the model and could lead in circles.
-        prices = max(0.0 if len(larger.nodes) > highest else 0.5, k / _MANY - 1.0)
-        least = prices * price(record, 3) * variance(record, larger)
-        failures *= lowest - larger.rss <= least and not tired(record)
-        lowest, highest = min(lowest, larger.rss), max(highest, len(larger.nodes))
-        if larger.rss < model.rss or (len(larger.nodes) != k and not tired(record)):
-            model, noise = larger, describe(record, larger)
-    return Found(model, noise, math.nan, codes.OK), uneven
+
+        larger = _add_round(record, model, new, test_noise, use_profile)
+        if len(larger.exponents) > record.task.max_terms:
+            found = Found(cut_to_rank(record, larger), noise, new[0].imag, codes.RANK_LIMIT)
+            return Grown(found, used_profile)
+        is_stalled = lowest_rss - larger.rss <= _gain_for_progress(record, larger, k, most_terms)
+        if not is_stalled or must_stop(record):  # out of budget, one more look tells what is left
+            failed_rounds = 0
+        lowest_rss = min(lowest_rss, larger.rss)
+        most_terms = max(most_terms, len(larger.exponents))
+        if larger.rss < model.rss or (len(larger.exponents) != k and not must_stop(record)):
+            model = larger
+            noise = estimate_noise(record, model)
+    return Grown(complete(model, noise), used_profile)

@@ -1,95 +1,133 @@
-"""Lines whose frequencies are given: they are in every model, whether or not they stand out."""
+"""Lines whose frequencies the user gave. They are in every model, even if they fail the test."""
 
 import math
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
-from ..leastsquares.groups import without
-from ..leastsquares.model import Model, cheapest_way, fit_coefficients, power
-from ..leastsquares.nodes import is_known, standard_form, terms_of
-from ..leastsquares.record import Record
+from ..leastsquares.exponents import is_known, is_second_of_pair, terms_in_mode, write_mode
+from ..leastsquares.model import Model, is_factored, power, refit, term_energy
+from ..leastsquares.record import Record, has_known_lines
+from ..leastsquares.splicing import without
 from ..linalg.vectors import COMPLEX, INTEGER, copy, scale, zeros
-from ..noise.description import Noise, seen_by
+from ..noise.model import Noise, seen_by
 
-_DECAY_SHOWS = 8.0  # noise variances that each term must hold, for its decay to mean anything
-_HOPELESS = 3.0  # times that: what a wrong decay may hold of a line
-_COVERS = 3.0  # half widths: a peak of the residual is found with too narrow a window
+_ENERGY_TO_SHOW_A_DECAY = 8.0  # noise variances; a fainter term's rate would only follow the noise
+_WRONG_DECAY_ENERGY = 3.0  # times that: about what a term with the wrong rate catches of its line
+_PEAK_REACH = 3.0  # half-widths: the window that finds a peak is often narrower than its line
+
+
+@kernel
+def _covering_term(record: Record, exponents: Array, known: complex) -> int:
+    """The nearest free term within a half-width of a known frequency; or -1."""
+    terms = terms_in_mode(record, known)
+    nearest = -1
+    least_distance = 1.0
+    for j in range(record.offsets, len(exponents)):
+        exponent = exponents[j]
+        distance = abs(exponent.imag - known.imag) / (abs(exponent.real) + math.pi / record.n)
+        is_alike = terms_in_mode(record, exponent) == terms and (terms == 1 or exponent.imag > 0.0)
+        is_free = is_alike and not is_known(record, exponent)
+        if distance == 0.0 or (is_free and distance < least_distance):
+            nearest = j
+            least_distance = distance
+    return nearest
 
 
 @allocating
-def with_known(record: Record, nodes: Array) -> Array:
-    """Each known angle goes to the nearest node that covers it, or else to a new one at the end."""
-    out, count = zeros(len(nodes) + len(record.known), COMPLEX), len(nodes)
-    scale(1.0, nodes, out, count)
+def with_known(record: Record, exponents: Array) -> Array:
+    """These exponents with each known frequency: in a term that covers it, or in a new one."""
+    count = len(exponents)
+    out = zeros(count + len(record.known), COMPLEX)
+    scale(1.0, exponents, out, count)
     for known in record.known:
-        if record.task.real and known.imag < 0.0:
+        if is_second_of_pair(record, known):
             continue
-        nearest, least, terms = -1, 1.0, terms_of(record, known)
-        for j in range(record.task.fixed, count):
-            off = abs(out[j].imag - known.imag) / (abs(out[j].real) + math.pi / record.n)
-            free = terms_of(record, out[j]) == terms and not is_known(record, out[j])
-            if off == 0.0 or (off < least and free and (terms == 1 or out[j].imag > 0.0)):
-                nearest, least = j, off
-        if nearest < 0:
-            nearest, count = count, count + terms
-        node = complex(out[nearest].real, known.imag)
-        out[nearest + terms - 1], out[nearest] = node.conjugate(), node
+        terms = terms_in_mode(record, known)
+        j = _covering_term(record, out[:count], known)
+        if j < 0:
+            j = count
+            count += terms
+        write_mode(out, j, terms, complex(out[j].real, known.imag))
     return out[:count]
 
 
 @kernel
-def is_given(record: Record, model: Model, j: int) -> bool:
-    """Whether node j must stay. Plain decays share their angle: of those, only the strongest."""
-    nodes = model.nodes
-    given, own = is_known(record, nodes[j]), 0.0
-    for i in range(record.task.fixed, len(nodes) * given):
-        if i != j and nodes[i].imag == nodes[j].imag:
-            own = power(record, model, j) * model.norms[0, j] ** 2
-            given &= own >= power(record, model, i) * model.norms[0, i] ** 2
-    return given
+def is_required(record: Record, model: Model, j: int) -> bool:
+    """Whether term j is a known line. Of several plain decays, only the strongest is."""
+    exponents = model.exponents
+    if not is_known(record, exponents[j]):
+        return False
+    for i in range(record.offsets, len(exponents)):
+        is_rival = i != j and exponents[i].imag == exponents[j].imag
+        if is_rival and not term_energy(record, model, j) >= term_energy(record, model, i):
+            return False
+    return True
 
 
 @kernel
-def _is_faint(record: Record, model: Model, j: int, variance: float) -> bool:
-    life = record.n / (1.0 + 2.0 * abs(model.nodes[j].real) * record.n)
-    energy = power(record, model, j) * life
-    if len(model.norms):
-        energy *= model.norms[0, j] ** 2 / life
-    return energy < (_DECAY_SHOWS + len(record.data) - 1) * variance
+def _is_faint(record: Record, model: Model, j: int, noise_variance: float) -> bool:
+    if is_factored(model):
+        energy = term_energy(record, model, j)
+    else:
+        lifetime = record.n / (1.0 + 2.0 * abs(model.exponents[j].real) * record.n)
+        energy = power(record, model, j) * lifetime
+    return energy < (_ENERGY_TO_SHOW_A_DECAY + len(record.data) - 1) * noise_variance
+
+
+@kernel
+def _faint_known_under(record: Record, model: Model, peak: complex, noise: Noise) -> int:
+    """The first term of a faint known line that this peak covers; or -1."""
+    terms = terms_in_mode(record, peak)
+    if is_known(record, peak) or (terms == 2 and peak.imag < 0.0):
+        return -1
+    for j in range(record.offsets, len(model.exponents)):
+        line = model.exponents[j]
+        is_alike = terms_in_mode(record, line) == terms and (terms == 1 or line.imag > 0.0)
+        is_covered = abs(line.imag - peak.imag) < _PEAK_REACH * abs(peak.real)
+        if not (is_alike and is_covered and is_known(record, line)):
+            continue
+        if _is_faint(record, model, j, _WRONG_DECAY_ENERGY * noise.mean_variance):
+            return j
+    return -1
 
 
 @allocating
-def making_way(record: Record, model: Model, new: Array, noise: Noise) -> tuple[Model, Array]:
-    """A new node that covers a faint known line is that line, which had missed its decay."""
-    new = copy(new)
-    for i in range(len(new) * (len(record.known) > 0)):
-        terms = terms_of(record, new[i])
-        for j in range(record.task.fixed, len(model.nodes)):
-            old = model.nodes[j]
-            covers = abs(old.imag - new[i].imag) < _COVERS * abs(new[i].real)
-            covers &= terms_of(record, old) == terms
-            leads = terms == 1 or min(old.imag, new[i].imag) > 0.0
-            known = covers and leads and is_known(record, old) and not is_known(record, new[i])
-            if known and _is_faint(record, model, j, _HOPELESS * noise.mean):
-                node, gone = complex(new[i].real, old.imag), allocate(INTEGER, (terms,))
-                new[i + terms - 1], new[i] = node.conjugate(), node
-                gone[0], gone[terms - 1] = j, j + terms - 1
-                model = without(record, model, gone)
-                break
-    return model, new
+def merge_with_faint_known(
+    record: Record, model: Model, peaks: Array, noise: Noise
+) -> tuple[Model, Array]:
+    """A peak that covers a faint known line is that line, which had missed its decay.
+
+    Return the model without such lines, and the peaks with those lines' frequencies.
+    """
+    if not has_known_lines(record):
+        return model, peaks
+    peaks = copy(peaks)
+    for i in range(len(peaks)):
+        j = _faint_known_under(record, model, peaks[i], noise)
+        if j >= 0:
+            terms = terms_in_mode(record, peaks[i])
+            write_mode(peaks, i, terms, complex(peaks[i].real, model.exponents[j].imag))
+            members = allocate(INTEGER, (terms,))
+            for term in range(terms):
+                members[term] = j + term
+            model = without(record, model, members)
+    return model, peaks
 
 
 @allocating
-def steadied(record: Record, model: Model, noise: Noise) -> Model:
-    """A group whose faint known lines do not decay: a free rate would only chase the noise.
+def with_faint_known_steady(record: Record, model: Model, noise: Noise) -> Model:
+    """A factored group whose faint known lines have the rate 0.
 
     Their standard errors are still those of a free rate.
     """
-    nodes, changed = copy(model.nodes), False
-    for j in range(record.task.fixed, len(nodes)):
-        moved = nodes[j].real != 0.0 and is_given(record, model, j)
-        if moved and _is_faint(record, model, j, seen_by(record, noise, nodes[j])[0]):
-            nodes[j], changed = complex(0.0, nodes[j].imag), True
-    if not changed:
+    if not has_known_lines(record):
         return model
-    return fit_coefficients(record, standard_form(nodes, record), cheapest_way(record, model.rss))
+    exponents = copy(model.exponents)
+    changed = False
+    for j in range(record.offsets, len(exponents)):
+        if exponents[j].real == 0.0 or not is_required(record, model, j):
+            continue
+        if _is_faint(record, model, j, seen_by(record, noise, exponents[j]).variance):
+            exponents[j] = complex(0.0, exponents[j].imag)
+            changed = True
+    return refit(record, exponents, model) if changed else model

@@ -1,180 +1,309 @@
-"""Where new modes may be: the peaks of the residual's spectra under exponential windows."""
+"""Where new modes may be: at the peaks of the residual's spectrum under exponential windows.
+
+Adding a term v alone would gain |<v, residual>|² / ‖v‖². For one rate, a single FFT of the windowed
+residual gives that at all angles. The rates tried are 0, and then a geometric series of growing and
+of decaying ones. A peak's strength is its expected gain over its threshold, so that 1 just passes.
+"""
 
 import cmath
 import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
-from ..exchange.control import STOP
+from ..compiler.native import allocate
+from ..compiler.reference import boxed
 from ..hankel.fft import Plan, execute
-from ..leastsquares.groups import coupling, overlap, place
-from ..leastsquares.lobes import POWER
+from ..leastsquares.costs import is_cancelled, spend
+from ..leastsquares.exponents import (
+    mode_angle,
+    must_be_plain_decay,
+    terms_in_mode,
+    wrap,
+    write_mode,
+)
+from ..leastsquares.groups import coupling, overlap
 from ..leastsquares.model import Model
-from ..leastsquares.nodes import must_not_ring, terms_of, wrap
 from ..leastsquares.record import Record, unfold
 from ..linalg.selection import descending
-from ..linalg.vectors import COMPLEX, REAL, clear, matrix, scale, square, zeros
-from ..noise.common import whiten
-from ..noise.description import Noise
-from .verdict import bar, price
+from ..linalg.vectors import COMPLEX, REAL, TINY, clear, matrix, scale, square, zeros
+from ..noise.channels import whiten
+from ..noise.model import Noise, is_coloured
+from .threshold import penalty, threshold
 
-PROMISE = 0.75  # a peak that shows less than this share of its bar is not tried
-_FIRST_RATE, _RATE_RATIO = 3.0, 5.0  # the windows' rates: per record, and from one to the next
-_FASTEST_GROWTH = 20.0  # per record
-_FADED = 1e-3  # where a window ends
-_HIDDEN = 3.0  # the most that a peak is credited for what the modes beside it have absorbed
-_LOBES = 1.5  # and above the highest side lobe of the greatest, which a crowd has everywhere
-_LEAKS = 4.0  # a lesser peak must stand this far above what the greater ones leak there
-_LEAKING = 12  # side lobes
+# Strengths.
+PROMISING = 0.75  # refinement can raise a peak's gain by a third, so this one is worth a try
+CLEAR = 1.8  # noise does not reach this, so such a peak is never left without a word
 
+# The windows' rates, in nepers over the record. A ratio of 5 between them loses under 15% of a
+# gain.
+_SLOWEST_RATE = 3.0
+_RATE_RATIO = 5.0
+_FASTEST_GROWTH = 20.0
+_FASTEST_DECAY = 1.0  # per sample
+_WINDOW_END = 1e-3  # of its height
 
-class Peaks(NamedTuple):
-    nodes: Array  # the clearest first, with a real signal's conjugates
-    merit: float  # what that one would gain, over its `bar`
+_MOST_HIDDEN = 3.0  # the highest factor on a gain, for what nearby modes have absorbed of it
+_ABOVE_LEAKAGE = 4.0  # a lesser peak must gain this many times what the greater ones leak to it
+_ABOVE_SIDE_LOBE = 1.5  # and this many times the greatest one's highest side lobe
+_LEAKING_LOBES = 12
+# A broad window over many narrow lines gains about as much as each of those. So peaks are ranked by
+# their strength over this power of their width.
+_WIDTH_DISCOUNT = 0.35
 
 
 class Wanted(NamedTuple):
-    terms: int  # as many as fit in this, and at least one row
-    merit: float  # the least
-    single: bool  # only nodes without a conjugate
+    """Which peaks to return."""
+
+    terms: int  # as many modes as fit into so many terms, but at least one
+    strength: float  # each must exceed this
+    later_strength: float  # and all but the first must reach this
+    unpaired_only: bool
+
+
+@kernel
+def above(strength: float, terms: int) -> Wanted:
+    return Wanted(terms=terms, strength=strength, later_strength=0.0, unpaired_only=False)
+
+
+@kernel
+def promising(terms: int) -> Wanted:
+    """Peaks that pass the threshold as they are. The first needs only to be PROMISING."""
+    return Wanted(terms=terms, strength=PROMISING, later_strength=1.0, unpaired_only=False)
+
+
+class Peaks(NamedTuple):
+    exponents: Array  # the best first, with a real signal's conjugates
+    strength: float  # of the first; 0 if there is none
+
+
+class _Candidates(NamedTuple):
+    """Local maxima of the spectra. The arrays have room for more than `count[0]`."""
+
+    exponents: Array
+    gains: Array
+    strengths: Array
+    hidden: Array  # see `_hidden_factor`
 
 
 @kernel
 def _write_window(rate: float, window: Array) -> int:
-    """Write exp(rate·t), at most 1, as far as it has not faded. Return that span."""
+    """Write exp(rate·t), scaled to at most 1, as far as it matters. Return that length."""
     n = len(window)
-    span = n if abs(rate) * n < 1.0 else min(n, int(-math.log(_FADED) / abs(rate)) + 1)
-    value, ratio = math.exp(-rate * span) if rate > 0.0 else 1.0, math.exp(rate)
-    for t in range(span):
-        window[t], value = value, value * ratio
-    return span
+    length = n if abs(rate) * n < 1.0 else min(n, int(-math.log(_WINDOW_END) / abs(rate)) + 1)
+    value = math.exp(-rate * length) if rate > 0.0 else 1.0
+    ratio = math.exp(rate)
+    for t in range(length):
+        window[t] = value
+        value *= ratio
+    return length
 
 
 @kernel
-def _add_spectrum(
-    plan: Plan, pull: Array, weight: Array, window: Array, work: Array, gains: Array
+def _add_gains(
+    plan: Plan, residual: Array, weight: Array, window: Array, work: Array, gains: Array
 ) -> None:
-    """Add what a node would gain at each bin; for steady tones between the bins too."""
-    span, length, samples, bins, energy = len(window), plan.length, work[0], work[1], 1e-300
-    for t in range(span):
-        samples[t] = complex(window[t] * pull[t].real, window[t] * pull[t].imag)
+    """Add what a term would gain in one channel at each bin; if there is room, between bins too."""
+    samples, bins = work[0], work[1]
+    energy = TINY
+    for t in range(len(window)):
+        samples[t] = complex(window[t] * residual[t].real, window[t] * residual[t].imag)
         energy += weight[t] * window[t] * window[t]
-    clear(samples[span:])
+    clear(samples[len(window) :])
     execute(plan.forward, samples, bins)
-    if len(gains) == length:
-        for i in range(length):
+    if len(gains) == plan.length:
+        for i in range(plan.length):
             gains[i] += square(bins[i]) * (1.0 / energy)
         return
-    half = math.pi * (span - 1) / length  # the sum of two bins is a cosine window between them
-    turn, between = cmath.rect(1.0, half), energy * 2.0 * (1.0 + math.sin(half) / half)
-    bins[length] = bins[0]
-    for i in range(length):
+    # The sum of two neighbouring bins is the bin between them, under a cosine window.
+    half_turn = math.pi * (len(window) - 1) / plan.length
+    phase = cmath.rect(1.0, half_turn)
+    energy_between = energy * 2.0 * (1.0 + math.sin(half_turn) / half_turn)
+    bins[plan.length] = bins[0]
+    for i in range(plan.length):
         gains[2 * i] += square(bins[i]) * (1.0 / energy)
-        gains[2 * i + 1] += square(bins[i] + turn * bins[i + 1]) * (1.0 / between)
+        gains[2 * i + 1] += square(bins[i] + phase * bins[i + 1]) * (1.0 / energy_between)
 
 
 @kernel
-def _unhidden(record: Record, nodes: Array, node: complex) -> float:
-    """The factor on a node's gain, as the modes and their slopes give way to it."""
-    outside = 1.0
-    for other in nodes:
-        outside *= 1.0 - overlap(node, other, record.n)
-    return 1.0 / max(outside ** (2 if len(record.data) == 1 else 1), 1.0 / _HIDDEN)
+def _hidden_factor(record: Record, exponents: Array, new: complex) -> float:
+    """The factor by which a new term gains more, once the model's terms adjust to it."""
+    visible = 1.0
+    for exponent in exponents:
+        visible *= 1.0 - overlap(new, exponent, record.n)
+    if len(record.data) == 1:  # the derivatives absorb as much again; channels share theirs
+        visible *= visible
+    return 1.0 / max(visible, 1.0 / _MOST_HIDDEN)
+
+
+@kernel
+def _peak_exponent(record: Record, gains: Array, i: int, rate: float) -> complex:
+    """The exponent of the local maximum at bin i, by a parabola through three amplitudes."""
+    size = len(gains)
+    below = math.sqrt(gains[i - 1])
+    middle = math.sqrt(gains[i])
+    beyond = math.sqrt(gains[i + 1 - size])
+    shift = 0.0
+    if not (record.task.is_real and (i == 0 or 2 * i == size)):
+        shift = 0.5 * (beyond - below) / max(2.0 * middle - beyond - below, TINY)
+    exponent = complex(rate, wrap(math.pi * (2.0 * (i + shift) / size)))
+    if not must_be_plain_decay(record, exponent):
+        return exponent
+    # The other decays absorb most of a missing one. What is left swings once, at about its rate.
+    return complex(min(rate, -abs(exponent.imag)) if record.task.min_rate else 0.0, 0.0)
+
+
+@kernel
+def _is_allowed(record: Record, exponent: complex, wanted: Wanted) -> bool:
+    task = record.task
+    is_in_range = task.min_angle <= mode_angle(record, exponent) <= task.max_angle
+    is_lowest_alias = -math.pi - 1e-9 < exponent.imag * record.stride < math.pi + 1e-9
+    is_unwanted_pair = wanted.unpaired_only and terms_in_mode(record, exponent) == 2
+    return is_in_range and is_lowest_alias and not is_unwanted_pair
 
 
 @allocating
-def _candidates(
+def _add_candidates(
+    record: Record,
+    model: Model,
+    noise: Noise,
+    wanted: Wanted,
+    rate: float,
+    gains: Array,
+    out: _Candidates,
+    count: int,
+) -> int:
+    """Append the peaks of one window's `gains` that are strong enough. Return the new count."""
+    size = len(gains)
+    order = len(model.exponents) - record.offsets + 1
+    # Noise gains one variance in each further channel. That is no part of the peak.
+    chance = (len(record.data) - 1) / penalty(record, order)
+
+    # Most bins fail a quick test. Under a mode, coloured noise is hardly below its spectrum there.
+    coloured = is_coloured(noise)
+    least_gain = threshold(record, noise, complex(rate, 1.0), order, in_model=False)
+    if coloured:
+        least_gain = 0.5 * penalty(record, order)  # in variances
+    least_gain *= chance + wanted.strength * (1.0 - chance) / _MOST_HIDDEN
+
+    for i in range(size // 2 + 1 if record.task.is_real else size):
+        gain = gains[i]
+        unit = 1.0
+        if coloured:
+            unit = min(noise.spectrum[i * record.plan.length // size], noise.mean_variance)
+        if gain < least_gain * unit or not gains[i - 1] < gain >= gains[i + 1 - size]:
+            continue
+        exponent = _peak_exponent(record, gains, i, rate)
+        if count == len(out.exponents) or not _is_allowed(record, exponent, wanted):
+            continue
+        strength = gain
+        if terms_in_mode(record, exponent) == 2:  # near its conjugate, the two gain only once
+            strength /= 1.0 + math.sqrt(overlap(exponent, exponent.conjugate(), record.n))
+        strength /= threshold(record, noise, exponent, order, in_model=False)
+        own_share = 1.0 - chance / strength
+        hidden = _hidden_factor(record, model.exponents, exponent)
+        strength *= hidden * own_share / (1.0 - chance)
+        spend(record, 100.0 * len(model.exponents) + (5e3 if coloured else 0.0))
+        if strength > wanted.strength:
+            out.exponents[count] = exponent
+            out.gains[count] = gain * own_share
+            out.strengths[count] = strength
+            out.hidden[count] = hidden
+            count += 1
+    return count
+
+
+@kernel
+def _next_rate(rate: float, n: int) -> float:
+    """From 0, first the growing windows and then the decaying ones."""
+    rate = _SLOWEST_RATE / n if rate == 0.0 else _RATE_RATIO * rate
+    return -_SLOWEST_RATE / n if rate * n > _FASTEST_GROWTH else rate
+
+
+@allocating
+def _find_candidates(
     record: Record, model: Model, noise: Noise, wanted: Wanted
-) -> tuple[Array, Array, Array, Array]:
-    """The spectra's local maxima in the zone that have the merit: nodes, gains and merits."""
-    task, n, length, channels = record.task, record.n, record.plan.length, len(record.data)
-    pulls, weights = matrix(channels, n, COMPLEX), matrix(len(record.weight), n, REAL)
+) -> tuple[_Candidates, int]:
+    n = record.n
+    length = record.plan.length
+    channels = len(record.data)
+    residuals = matrix(channels, n, COMPLEX)
     for c in range(channels):
-        unfold(model.residual[c], pulls[c])
-        scale(math.sqrt(model.shares[c]), pulls[c], pulls[c], n)
+        unfold(model.residual[c], residuals[c])
+        scale(math.sqrt(model.channel_weights[c]), residuals[c], residuals[c], n)
+    whiten(noise.correlation, residuals)
+    weights = matrix(len(record.weight), n, REAL)
     for p in range(len(weights)):
         unfold(record.weight[p], weights[p])
-    whiten(noise.common, pulls)
-    work, spectrum, window = matrix(2, length + 4, COMPLEX), zeros(2 * length, REAL), zeros(n, REAL)
-    nodes, found, count = matrix(1, 4 * length, COMPLEX)[0], matrix(3, 4 * length, REAL), 0
-    rank, rate = len(model.nodes) - task.fixed + 1, 0.0
-    cost = price(record, rank)
-    chance = (channels - 1) / cost  # the share of the bar that the other channels' noise gains
-    least = chance + wanted.merit * (1.0 - chance) / _HIDDEN
-    while rate > -1.0 and not record.control[STOP]:
-        if task.least_rate <= rate <= task.most_rate:
-            span, gains = _write_window(rate, window), spectrum[: length * (1 + (rate == 0.0))]
-            first, size = n - span if rate > 0.0 else 0, len(gains)
+
+    values = matrix(3, 4 * length, REAL)
+    out = boxed(_Candidates(allocate(COMPLEX, (4 * length,)), values[0], values[1], values[2]))
+    count = 0
+    work = matrix(2, length + 4, COMPLEX)
+    all_gains = zeros(2 * length, REAL)
+    window = zeros(n, REAL)
+    rate = 0.0
+    while rate > -_FASTEST_DECAY and not is_cancelled(record):
+        if record.task.min_rate <= rate <= record.task.max_rate:
+            span = _write_window(rate, window)
+            first = n - span if rate > 0.0 else 0
+            # A steady tone is narrow enough to fall between two bins.
+            gains = all_gains if rate == 0.0 else all_gains[:length]
             clear(gains)
             for c in range(channels):
-                pull, weight = pulls[c][first:], weights[record.patterns[c]][first:]
-                _add_spectrum(record.plan, pull, weight, window[:span], work, gains)
-            record.spent[0] += channels * (250.0 * length + 2e4)
-            # A quick test first. Coloured noise is, to a mode, hardly below its floor there.
-            quick = bar(record, noise, complex(rate, 1.0), rank, True)
-            quick = (0.5 * cost if len(noise.floor) else quick) * least
-            for i in range(size // 2 + 1 if task.real else size):
-                gain = gains[i]
-                if gain < quick * (
-                    min(noise.floor[i * length // size], noise.mean) if len(noise.floor) else 1.0
-                ):
-                    continue
-                below, above = gains[i - 1], gains[i + 1 - size]
-                if not below < gain >= above or count == len(nodes):
-                    continue
-                below, middle, above = math.sqrt(below), math.sqrt(gain), math.sqrt(above)
-                shift = 0.5 * (above - below) / (2.0 * middle - above - below)
-                shift *= not (task.real and (i == 0 or 2 * i == size))
-                node = complex(rate, wrap(math.pi * (2.0 * (i + shift) / size)))
-                if must_not_ring(record, node):  # a missing decay leaves a swing
-                    node = complex(min(rate, -abs(node.imag)) if task.least_rate else 0.0, 0.0)
-                inside = task.low <= place(record, node) <= task.high
-                inside &= -math.pi - 1e-9 < node.imag * record.stride < math.pi + 1e-9
-                if inside and not (wanted.single and terms_of(record, node) > 1):
-                    hidden, merit = _unhidden(record, model.nodes, node), gain
-                    if terms_of(record, node) > 1:  # near its conjugate, the two gain only once
-                        merit /= 1.0 + math.sqrt(overlap(node, node.conjugate(), n))
-                    merit /= bar(record, noise, node, rank, True)
-                    own = 1.0 - chance / merit  # the share of the gain that is the peak's
-                    merit *= hidden * own / (1.0 - chance)
-                    record.spent[0] += 100.0 * len(model.nodes) + 5e3 * (len(noise.floor) > 0)
-                    nodes[count], found[0, count] = node, gain * own
-                    found[1, count], found[2, count] = merit, hidden
-                    count += merit > wanted.merit
-        # 0, the growing windows, and then the decaying ones.
-        rate = _FIRST_RATE / n if rate == 0.0 else _RATE_RATIO * rate
-        rate = -_FIRST_RATE / n if rate * n > _FASTEST_GROWTH else rate
-    return nodes[:count], found[0][:count], found[1][:count], found[2][:count]
+                weight = weights[record.patterns[c]][first:]
+                _add_gains(record.plan, residuals[c][first:], weight, window[:span], work, gains)
+            spend(record, channels * (250.0 * length + 2e4))
+            count = _add_candidates(record, model, noise, wanted, rate, gains, out, count)
+        rate = _next_rate(rate, n)
+    return out, count
+
+
+@kernel
+def _leakage(record: Record, candidates: _Candidates, i: int, taken: Array) -> float:
+    """What the `taken` candidates add to the gain of candidate i; or enough to rule it out."""
+    exponent = candidates.exponents[i]
+    total = 0.0
+    for j in taken:
+        other = candidates.exponents[j]
+        share = coupling(record, exponent, other, _LEAKING_LOBES)
+        if terms_in_mode(record, other) == 2:
+            share += coupling(record, exponent, other.conjugate(), _LEAKING_LOBES)
+        total += candidates.gains[j] * share * candidates.hidden[i] * candidates.hidden[j]
+        if candidates.gains[i] < _ABOVE_LEAKAGE * total:
+            break
+    return total
 
 
 @allocating
 def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -> Peaks:
-    """The clearest peaks that are not the leaks of greater ones."""
-    nodes, gains, merits, hidden = _candidates(record, model, noise, wanted)
-    # A broad window over a crowd of narrow lines gains about as much as each of those.
-    keys, lobe, top = zeros(len(nodes), REAL), 0.0, 0.0
-    for i in range(len(nodes)):
-        keys[i] = merits[i] / (1.0 + abs(nodes[i].real) * record.n / _FIRST_RATE) ** 0.35
-    for i in range(len(record.lobes)):
-        lobe = max(lobe, min(_LOBES * record.lobes[i, POWER], 1.0))
-    order, chosen = descending(keys), zeros(max(wanted.terms, 0) + 2, COMPLEX)
-    rows = count = 0
-    for i in order:  # those taken move to the front
-        terms, leaks = terms_of(record, nodes[i]), 0.0
-        if count and count + terms > wanted.terms:
+    """The strongest peaks that are not just leakage from stronger ones."""
+    candidates, found = _find_candidates(record, model, noise, wanted)
+    priorities = zeros(found, REAL)
+    for i in range(found):
+        width = 1.0 + abs(candidates.exponents[i].real) * record.n / _SLOWEST_RATE
+        priorities[i] = candidates.strengths[i] / width**_WIDTH_DISCOUNT
+    side_lobe = 0.0  # among many lines, there is one of these everywhere
+    for power in record.lobe_powers:
+        side_lobe = max(side_lobe, min(_ABOVE_SIDE_LOBE * power, 1.0))
+
+    order = descending(priorities)
+    taken = order  # the candidates that are taken overwrite those that have been seen
+    modes = 0
+    exponents = zeros(max(wanted.terms, 0) + 2, COMPLEX)
+    count = 0
+    highest_gain = 0.0
+    for i in order:
+        terms = terms_in_mode(record, candidates.exponents[i])
+        if modes > 0 and count + terms > wanted.terms:
             break
-        if count and wanted.merit == PROMISE and merits[i] < 1.0:  # only the first gets a chance
+        if modes > 0 and candidates.strengths[i] < wanted.later_strength:
             continue
-        for j in order[:rows]:
-            leak = coupling(record, nodes[i], nodes[j], _LEAKING)
-            if terms_of(record, nodes[j]) > 1:
-                leak += coupling(record, nodes[i], nodes[j].conjugate(), _LEAKING)
-            leaks += gains[j] * leak * hidden[i] * hidden[j]
-            if gains[i] < _LEAKS * leaks:
-                break
-        record.spent[0] += 100.0 * rows * (1 + min(len(record.lobes), _LEAKING))
-        if gains[i] >= max(_LEAKS * leaks, lobe * top):
-            top = max(top, gains[i])
-            chosen[count + terms - 1], chosen[count] = nodes[i].conjugate(), nodes[i]
-            order[rows], rows, count = i, rows + 1, count + terms
-    return Peaks(chosen[:count], merits[order[0]] if rows else 0.0)
+        leakage = _leakage(record, candidates, i, taken[:modes])
+        spend(record, 100.0 * modes * (1 + min(len(record.lobe_angles), _LEAKING_LOBES)))
+        if candidates.gains[i] >= max(_ABOVE_LEAKAGE * leakage, side_lobe * highest_gain):
+            highest_gain = max(highest_gain, candidates.gains[i])
+            write_mode(exponents, count, terms, candidates.exponents[i])
+            count += terms
+            taken[modes] = i
+            modes += 1
+    return Peaks(exponents[:count], candidates.strengths[taken[0]] if modes > 0 else 0.0)

@@ -1,211 +1,192 @@
-"""Dropping the modes that do not stand out, and those for which there is no room."""
+"""Dropping the modes that fail the test of `threshold`, and those that the rank has no room for.
+
+repeat:
+    drop all modes that fail even with the other exponents held, and refine the rest
+    if there are none: refine the model without its most doubtful mode, and keep that if the
+        RSS has risen by less than the mode's threshold
+until nothing is dropped
+"""
 
 import math
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
-from ..exchange.control import STOP
-from ..leastsquares.gram import RIDGED
-from ..leastsquares.groups import NARROW, factored, group_from, in_core, without
-from ..leastsquares.model import Model, worth
-from ..leastsquares.nodes import count_in_zone, in_zone, partner, terms_of
-from ..leastsquares.record import Record, leads
+from ..leastsquares.costs import is_cancelled, must_stop
+from ..leastsquares.exponents import count_in_range, in_range, partner, terms_in_mode
+from ..leastsquares.factor import RIDGE
+from ..leastsquares.groups import SMALL_GROUP, in_core, next_group
+from ..leastsquares.model import Model, rss_or_rounding
+from ..leastsquares.record import Record, terms_per_sinusoid
+from ..leastsquares.splicing import factored, without
 from ..linalg import cholesky
 from ..linalg.selection import descending
-from ..linalg.vectors import (
-    COMPLEX,
-    INTEGER,
-    REAL,
-    add_multiple,
-    clear,
-    dot,
-    fill,
-    matrix,
-    square,
-    zeros,
-)
-from ..noise.common import along_shape
-from ..noise.description import Noise, describe, levelled
-from ..noise.profile import TIME, VARIANCE
-from .known import is_given
-from .verdict import TRIAL_STEPS, attempt, bar, tired
+from ..linalg.vectors import COMPLEX, INTEGER, REAL, dot, fill, zeros
+from ..noise.channels import threshold_factor
+from ..noise.estimate import estimate_flat_noise, estimate_noise
+from ..noise.model import Noise, changes_level, peak_variance
+from .known import is_required
+from .losses import PROTECTED, STAYS, Losses, drop_in_turn, estimate_losses
+from .threshold import threshold
+from .trial import TRIAL_STEPS, try_exponents
 
-_COUPLED = 1.3  # the factor on the variance of a coefficient
-_WORTH_A_TRY = 3.0  # a mode that seems to gain this many bars stays untested
-
-
-@kernel
-def _eliminate(coefficients: Array, rows: Array, j: int) -> None:
-    """Update the coefficients and the rows of L⁻¹, as if mode j went and the rest stayed."""
-    k = len(rows)
-    inverse = 1.0 / dot(rows[j], rows[j], k).real
-    for i in range(k):
-        if i != j:
-            ratio = dot(rows[j], rows[i], k) * inverse
-            add_multiple(-ratio, rows[j], rows[i], k)
-            for c in range(len(coefficients)):
-                coefficients[c, i] -= ratio.conjugate() * coefficients[c, j]
+# The factor by which its neighbours must inflate a coefficient's variance, to be able to replace
+# it.
+_LEAST_INFLATION = 1.3
+_SAFE_LOSS = 3.0  # thresholds: the estimate of a loss is hardly ever too high by more
 
 
 @allocating
-def _losses(
-    record: Record, model: Model, bars: Array, limit: float, most: int
-) -> tuple[Array, Array]:
-    """What dropping a mode raises the residual by, over its bar. A bar of 0 keeps a mode: inf.
-
-    First with the other nodes held: the weakest goes, then the next, below `limit` and up to `most`
-    terms; the rest are inf. That is too high, and the others' linearized move promises too much
-    where modes are close. So second, for each mode alone, a mean of the two.
-    """
-    nodes, k = model.nodes, len(model.nodes)
-    rows = matrix(k, model.norms.shape[1], COMPLEX)
-    coefficients = matrix(len(record.data), k, COMPLEX)
-    in_turn, alone, spreads, last = zeros(k, REAL), zeros(k, REAL), zeros(k, REAL), 0.0
-    for c in range(len(coefficients)):
-        for j in range(k):
-            coefficients[c, j] = model.coefficients[c, j] * worth(record, model, c, j)
-    fill(in_turn, math.inf)
-    for c in range(len(coefficients) - 1, -1, -1):  # so that the first channel's rows remain
-        lower = model.lower[record.patterns[c]]
-        fresh = c + 1 == len(coefficients) or leads(record.patterns, c + 1)
-        record.spent[0] += 16.0 * k**3 * fresh
-        for j in range(k):
-            row = rows[j]
-            if fresh:
-                clear(row)
-                row[j] = 1.0
-                cholesky.forward(lower, row, len(row))
-                spreads[j] = math.sqrt(dot(row, row, k).real * dot(row, row, len(row)).real)
-            alone[j] += model.shares[c] * square(model.coefficients[c, j]) / spreads[j]
-    for j in range(k):
-        alone[j] = alone[j] / bars[j] if bars[j] > 0.0 and j >= record.task.fixed else math.inf
-    while most > 0:
-        weakest, least = -1, limit
-        for j in range(k):
-            if alone[j] < math.inf and in_turn[j] == math.inf:
-                loss = 0.0
-                for c in range(len(coefficients)):
-                    loss += square(coefficients[c, j])
-                loss /= dot(rows[j], rows[j], k).real * bars[j]
-                if loss < least:
-                    weakest, least = j, loss
-        if weakest < 0:
-            break
-        last = max(last, least)
-        for j in (weakest, partner(nodes, weakest) if record.task.real else weakest):
-            if in_turn[j] == math.inf:
-                _eliminate(coefficients, rows, j)
-                in_turn[j], most = last, most - 1
-    return in_turn, alone
+def _losses_in_thresholds(record: Record, model: Model, noise: Noise, other_terms: int) -> Losses:
+    """For a group of a model that has so many other terms."""
+    order = other_terms + len(model.exponents) - record.offsets
+    thresholds = zeros(len(model.exponents), REAL)
+    for j in range(len(thresholds)):
+        if is_required(record, model, j):
+            thresholds[j] = PROTECTED
+        else:
+            thresholds[j] = threshold(record, noise, model.exponents[j], order, in_model=True)
+            thresholds[j] *= threshold_factor(record, model, noise.correlation, j)
+    return estimate_losses(record, model, thresholds)
 
 
 @allocating
-def _kept(nodes: Array, losses: Array) -> Array:
-    out, count = zeros(len(nodes), COMPLEX), 0
-    for j in range(len(nodes)):
-        out[count], count = nodes[j], count + (losses[j] == math.inf)
+def all_pass_safely(record: Record, model: Model, noise: Noise, members: Array) -> bool:
+    """Whether these members pass the test by so much that no trial is needed."""
+    own, part = factored(record, model, members, RIDGE)
+    losses = _losses_in_thresholds(own, part, noise, len(model.exponents) - len(members))
+    for loss in losses.alone:  # noqa: SIM110
+        if not loss >= _SAFE_LOSS:
+            return False
+    return True
+
+
+@allocating
+def _staying(exponents: Array, losses: Array) -> Array:
+    out = zeros(len(exponents), COMPLEX)
+    count = 0
+    for j in range(len(exponents)):
+        if losses[j] == STAYS:
+            out[count] = exponents[j]
+            count += 1
     return out[:count]
 
 
 @allocating
 def _has_neighbours(model: Model, j: int) -> bool:
-    """Whether other modes could take its place. If not, a new fit only shows how they converge."""
-    row = zeros(len(model.nodes), COMPLEX)
+    """Whether other terms could take term j's place. If not, its estimated loss is exact."""
+    if len(model.lower) > 1:  # under other gaps, they may
+        return True
+    row = zeros(len(model.exponents), COMPLEX)
     row[j] = 1.0
     cholesky.forward(model.lower[0], row, len(row))
-    return len(model.lower) > 1 or dot(row, row, len(row)).real * model.norms[0, j] ** 2 > _COUPLED
+    return dot(row, row, len(row)).real * model.norms[0, j] ** 2 > _LEAST_INFLATION
 
 
-@allocating
-def _bars(record: Record, model: Model, noise: Noise, others: int) -> Array:
-    bars, rank = zeros(len(model.nodes), REAL), others + len(model.nodes) - record.task.fixed
-    for j in range(len(bars)):
-        bars[j] = bar(record, noise, model.nodes[j], rank, False)
-        bars[j] *= along_shape(record, model, noise.common, j, -1.0) * (
-            not is_given(record, model, j)
-        )
-    return bars
+@kernel
+def _burst_allowance(noise: Noise) -> float:
+    """The factor on a threshold, for noise that is loudest somewhere after the start.
 
-
-@allocating
-def all_stand_out(record: Record, model: Model, noise: Noise, members: Array) -> bool:
-    """Whether these members pass the test with room to spare. That needs no samples."""
-    own, part = factored(record, model, members, RIDGED)
-    bars, passed = _bars(own, part, noise, len(model.nodes) - len(members)), True
-    for loss in _losses(own, part, bars, 0.0, 0)[1]:
-        passed &= loss >= _WORTH_A_TRY
-    return passed
-
-
-@allocating
-def sifted(
-    record: Record, model: Model, noise: Noise, others: int, auto: bool, closely: bool
-) -> Model:
-    """A group less the modes that do not stand out; `others` is the rank of the rest.
-
-    If it is the whole model, the noise is measured anew after each drop. One group of many drops
-    only the modes that fail with the others held, unless it is to look `closely`.
+    Neighbouring modes can add up to a pulse there, and so fit noise that each alone does not see.
     """
-    while len(model.nodes) > record.task.fixed and not record.control[STOP]:
-        k = len(model.nodes)
-        if not others:
-            noise = describe(record, model) if auto else levelled(record, model)
-        bars = _bars(record, model, noise, others)
-        losses, alone = _losses(record, model, bars, 1.0, k)
-        nodes, smaller = _kept(model.nodes, losses), model
-        if len(nodes) < k:
-            smaller = attempt(record, nodes, model, noise, TRIAL_STEPS * (not tired(record)))
-        # Neighbours can add up to a pulse, and so meet a burst of noise that each alone would not.
-        burst = noise.profile.along == TIME and noise.profile.centre > 0
-        room = max(0.5 * noise.profile.cells[VARIANCE, 0] / noise.mean, 1.0) if burst else 1.0
-        done = len(nodes) < k or (others and not closely) or tired(record)
-        for j in descending(alone)[::-1]:
-            if done or not alone[j] < _WORTH_A_TRY * room:
-                break
-            other = partner(model.nodes, j) if record.task.real else j
-            if other >= j and _has_neighbours(model, j):
-                fill(losses, math.inf)
-                losses[j] = losses[other] = 0.0
-                trial = attempt(record, _kept(model.nodes, losses), model, noise, TRIAL_STEPS)
-                rise = max(trial.rss, record.floor) - max(model.rss, record.floor)
-                smaller = trial if rise <= room * bars[j] * (1 + other - j) else model
-                break
-        if len(smaller.nodes) == k:
+    if changes_level(noise) and noise.profile.centre > 0:
+        return max(0.5 * peak_variance(noise) / noise.mean_variance, 1.0)
+    return 1.0
+
+
+@allocating
+def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: Losses) -> Model:
+    """The model less the weakest mode that has neighbours, if they make up for it; or unchanged."""
+    allowance = _burst_allowance(noise)
+    for j in descending(losses.alone)[::-1]:
+        if not losses.alone[j] < _SAFE_LOSS * allowance:
+            break
+        last = partner(record, model.exponents, j)
+        if last < j or not _has_neighbours(model, j):
+            continue
+        marks = zeros(len(model.exponents), REAL)
+        fill(marks, STAYS)
+        fill(marks[j : last + 1], 0.0)
+        trial = try_exponents(record, _staying(model.exponents, marks), model, noise, TRIAL_STEPS)
+        loss = rss_or_rounding(record, trial) - rss_or_rounding(record, model)
+        terms = last + 1 - j
+        return trial if loss <= allowance * losses.units[j] * terms else model
+    return model
+
+
+@allocating
+def prune(
+    record: Record, model: Model, noise: Noise, other_terms: int, use_profile: bool, thorough: bool
+) -> Model:
+    """A factored group less the modes that fail the test. The model has so many other terms.
+
+    If the group is the whole model, the noise is estimated anew each time; as flat, unless it is to
+    `use_profile`. One group of many makes no trials, unless it is to be `thorough`.
+    """
+    is_whole = other_terms == 0
+    while len(model.exponents) > record.offsets and not is_cancelled(record):
+        k = len(model.exponents)
+        if is_whole and use_profile:
+            noise = estimate_noise(record, model)
+        elif is_whole:
+            noise = estimate_flat_noise(record, model)
+        losses = _losses_in_thresholds(record, model, noise, other_terms)
+        staying = _staying(model.exponents, drop_in_turn(record, model, losses, 1.0, k))
+        if len(staying) < k:
+            steps = 0 if must_stop(record) else TRIAL_STEPS
+            smaller = try_exponents(record, staying, model, noise, steps)
+        elif (is_whole or thorough) and not must_stop(record):
+            smaller = _without_most_doubtful(record, model, noise, losses)
+        else:
+            break
+        if len(smaller.exponents) == k:
             break
         model = smaller
     return model
 
 
 @allocating
-def losses_in_zone(record: Record, model: Model, most: int) -> Array:
-    """The rise in the residual for each of the `most` weakest terms, and some more; else inf."""
-    losses, low = zeros(len(model.nodes), REAL), -math.inf
-    while low < math.inf:
-        group = group_from(record, model.nodes, low, NARROW)
-        own, part = factored(record, model, group.members, RIDGED)
-        bars, low = zeros(len(part.nodes), REAL), group.high
-        for j in range(len(bars)):
-            inside = in_core(record, group, part.nodes[j]) and in_zone(record, part.nodes[j])
-            bars[j] = inside and not is_given(own, part, j)
-        in_turn, alone = _losses(own, part, bars, math.inf, most)
-        found = alone if most <= 1 + record.task.real else in_turn
-        for j in range(len(bars)):
-            if in_core(record, group, part.nodes[j]):
-                losses[group.members[j]] = found[j]
-    return losses
+def losses_in_range(record: Record, model: Model, terms: int) -> Array:
+    """The loss of RSS for each of the so many weakest terms in the zoom, and for some more.
+
+    The others get STAYS.
+    """
+    out = zeros(len(model.exponents), REAL)
+    start = -math.inf
+    while start < math.inf:
+        group = next_group(record, model.exponents, start, SMALL_GROUP)
+        start = group.stop
+        own, part = factored(record, model, group.members, RIDGE)
+        units = zeros(len(part.exponents), REAL)
+        for j in range(len(units)):
+            is_ours = in_core(record, group, part.exponents[j]) and in_range(
+                record, part.exponents[j]
+            )
+            units[j] = 1.0 if is_ours and not is_required(own, part, j) else PROTECTED
+        losses = estimate_losses(own, part, units)
+        found = losses.alone
+        if terms > terms_per_sinusoid(record):
+            found = drop_in_turn(own, part, losses, math.inf, terms)
+        for j in range(len(units)):
+            if in_core(record, group, part.exponents[j]):
+                out[group.members[j]] = found[j]
+    return out
 
 
 @allocating
 def without_excess(record: Record, model: Model) -> Model:
-    """The model less its weakest terms beyond the task's `most`. The rest are not fitted anew."""
-    excess = count_in_zone(record, model.nodes) - record.task.most
-    losses = losses_in_zone(record, model, excess)
-    order, marks = descending(losses), zeros(len(losses), REAL)
-    for j in order[::-1]:
-        if excess > 0 and not marks[j]:
-            marks[partner(model.nodes, j) if record.task.real else j] = marks[j] = 1.0
-            excess -= terms_of(record, model.nodes[j])
-    gone, count = allocate(INTEGER, (len(marks) + 1,)), 0
-    for j in range(len(marks)):
-        gone[count], count = j, count + int(marks[j])
-    return without(record, model, gone[:count])
+    """The model less its weakest modes beyond the task's rank. The rest are not fitted anew."""
+    k = len(model.exponents)
+    excess = count_in_range(record, model.exponents) - record.task.max_terms
+    is_dropped = zeros(k, REAL)
+    for j in descending(losses_in_range(record, model, excess))[::-1]:
+        if excess > 0 and not is_dropped[j]:
+            is_dropped[j] = 1.0
+            is_dropped[partner(record, model.exponents, j)] = 1.0
+            excess -= terms_in_mode(record, model.exponents[j])
+    dropped = allocate(INTEGER, (k,))
+    count = 0
+    for j in range(k):
+        if is_dropped[j]:
+            dropped[count] = j
+            count += 1
+    return without(record, model, dropped[:count])

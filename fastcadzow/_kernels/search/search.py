@@ -1,136 +1,166 @@
-"""The search: take a proposal, let it grow, and keep the modes that stand out."""
+"""The search for the model whose modes all pass the test, and whose residual has none that would.
 
-import math
+    initialize   take the better of two starts
+    add          grow the model by the peaks of its residual
+    prune        test all modes against the noise as it turned out to be
+    check        look whether what passes for noise is more modes
+    refine       converge to the least-squares optimum
 
-from ..compiler.jit import Array, allocating
+`choose_rank` does the first four, and `converge` the last.
+"""
+
+from ..compiler.jit import Array, allocating, kernel
 from ..exchange import codes
-from ..leastsquares.gram import QR
-from ..leastsquares.groups import assembled, is_grouped, term_operations
-from ..leastsquares.model import Model, fit_coefficients, variance
-from ..leastsquares.record import Record
+from ..leastsquares.costs import must_stop, spend
+from ..leastsquares.factor import QR
+from ..leastsquares.groups import cost_per_term, needs_groups
+from ..leastsquares.model import Model, fit_coefficients, is_factored
+from ..leastsquares.record import Record, has_known_lines
+from ..leastsquares.splicing import assembled
 from ..linalg.vectors import COMPLEX, zeros
-from ..noise.description import Noise, describe, is_white, white
-from ..noise.profile import FREQUENCY, TIME, usual_variance
-from .growth import ALWAYS, BEYOND_DOUBT, FAINT, NEVER, Found, grown, trimmed
-from .peaks import Wanted, residual_peaks
-from .sweep import (
-    CLOSELY,
-    CONSTANT,
-    FINISH,
-    IN_WHITE,
-    PLACE,
-    Swept,
-    everywhere,
-    sweep,
-    with_nodes,
+from ..noise.estimate import estimate_noise
+from ..noise.model import changes_level, is_coloured, is_uneven, is_white, white_noise
+from ..noise.profile import background_variance
+from .growth import (
+    FAINT,
+    TRUST_ALWAYS,
+    TRUST_NEVER,
+    TRUST_UNLESS_SUSPECT,
+    Found,
+    Grown,
+    complete,
+    cut_to_rank,
+    grow,
 )
-from .verdict import price, tired
+from .passes import (
+    COEFFICIENTS_ONLY,
+    CONVERGE_WITH_CONSTANT,
+    PRUNE_IN_FLAT_NOISE,
+    PRUNE_THOROUGHLY,
+    Passed,
+    pass_in_white_noise,
+    repeat_passes,
+    run_pass,
+    with_new_modes,
+)
+from .peaks import above, residual_peaks
+from .threshold import penalized_cost
 
-_AFFORDABLE = 0.1  # of the budget
-_EARLY, _FLOOR, _LEVELLED = 0.2, 0.05, 0.15  # of the record, the residual's variance, its saving
-_EXACT = 1e-6
-_SETTLED = 0.05  # noise variances for each term: a sweep over groups that gains less is the last
-_MOST_SWEEPS = 30
-
-
-@allocating
-def _settled(record: Record, model: Model, noise: Noise, job: int) -> Swept:
-    """Sweep until the groups agree. One group does at once."""
-    swept = sweep(record, model, noise, job, model.nodes[:0])
-    for _ in range(_MOST_SWEEPS):
-        k, gain = len(swept.model.nodes), model.rss - swept.model.rss
-        still = k == len(model.nodes) and gain < _SETTLED * k * variance(record, swept.model)
-        if len(swept.model.lower) or still or swept.model.rss <= record.floor or tired(record):
-            break
-        model = swept.model
-        noise = describe(record, model) if job == CLOSELY else noise
-        swept = sweep(record, model, noise, job, model.nodes[:0])
-    return swept
+_FIRST_PASS_BUDGET = 0.1  # the share of the budget that a pass over the starting terms may take
+_CONCLUSIVE_RSS_RATIO = 1e-6  # a start that is this much closer wins, whatever its terms' penalty
+_FADING_CENTRE = 0.2  # of the record: noise that is loudest before this may be brief modes
+# Of the mean variance. If the noise fades to less, growth in flat noise would never end.
+_LEAST_BACKGROUND = 0.05
+_REMAINING_EVIDENCE = 0.15  # the share of the evidence for fading that new modes may leave
 
 
 @allocating
-def finished(record: Record, found: Found, chosen: bool) -> Swept:
-    """At its optimum. With a given rank, estimates are those of white noise to the last bit."""
-    noise = found.noise if chosen else white(record, found.model)
-    swept = _settled(record, found.model, noise, CONSTANT if chosen else FINISH)
-    if chosen and not len(swept.model.lower):
-        # A mode may have paid only because its neighbours had not settled.
-        model, noise = swept.model, describe(record, swept.model)
-        if not noise.doubtful:
-            model = sweep(record, model, noise, CLOSELY, model.nodes[:0]).model
-        if len(model.nodes) < len(swept.model.nodes):
-            return _settled(record, model, noise, CONSTANT)
-    return swept
+def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Array) -> Found:
+    """`start` and its `coefficients` are an earlier fit, and `proposal` exponents to try instead.
+
+    Either may hold no more than the offset.
+    """
+    first = _initialize(record, start, coefficients, proposal)
+    grown = grow(record, first, TRUST_UNLESS_SUSPECT)
+    if grown.found.code != codes.OK:
+        return grown.found
+    if is_white(grown.found.noise) and is_factored(grown.found.model):
+        return _as_if_known_white(record, first, grown)
+
+    found = _prune_in_final_noise(record, grown.found)
+    if found.code == codes.OK:
+        found = _check_fading_noise(record, found)
+    if found.code == codes.OK:
+        found = _check_dominant_peak(record, found)
+    return found
 
 
 @allocating
-def score(record: Record, model: Model) -> float:
-    """count·log(variance) plus the modes' prices: how models compare in white noise."""
-    total = record.effective * math.log(max(model.rss, record.floor) / record.effective)
-    for rank in range(1, len(model.nodes) - record.task.fixed + 1):
-        total += price(record, rank)
-    return total
+def converge(record: Record, found: Found) -> Passed:
+    """Refine what `choose_rank` has found to its optimum."""
+    done = repeat_passes(record, found.model, found.noise, CONVERGE_WITH_CONSTANT)
+    if is_factored(done.model):
+        return done
+    # In a model of many groups, a mode may have passed only because its neighbours had not settled.
+    noise = estimate_noise(record, done.model)
+    if noise.may_be_signal:
+        return done
+    pruned = run_pass(record, done.model, noise, PRUNE_THOROUGHLY).model
+    if len(pruned.exponents) < len(done.model.exponents):
+        return repeat_passes(record, pruned, noise, CONVERGE_WITH_CONSTANT)
+    return done
 
 
 @allocating
-def _first_model(record: Record, start: Array, coefficients: Array, proposal: Array) -> Model:
-    """The better of two. The coefficients of `start` spare a model of many groups a sweep."""
-    fixed = record.task.fixed
-    best = empty = fit_coefficients(record, zeros(fixed, COMPLEX), QR)
-    if len(start) > fixed:
-        best = assembled(record, empty, start, coefficients)
-        cheap = term_operations(record) * len(start) < _AFFORDABLE * record.task.budget
-        if cheap or len(record.known):
-            best = everywhere(record, best, PLACE if is_grouped(record, start) else IN_WHITE)
-    if len(proposal) > fixed:
-        record.spent[0] += (
-            30.0 * record.n * (len(proposal) - len(record.known)) ** 2
-        )  # the subspace
-        trial = with_nodes(record, empty, proposal[fixed:], white(record, empty), IN_WHITE)
-        exact = trial.rss < _EXACT * best.rss  # however few samples there are to pay with
-        best = trial if exact or score(record, trial) < score(record, best) else best
-    return trimmed(record, best)
+def _initialize(record: Record, start: Array, coefficients: Array, proposal: Array) -> Model:
+    empty = fit_coefficients(record, zeros(record.offsets, COMPLEX), QR)
+    best = empty
+    if len(start) > record.offsets:
+        best = assembled(record, start, coefficients)
+        is_cheap = cost_per_term(record) * len(start) < _FIRST_PASS_BUDGET * record.task.budget
+        if is_cheap or has_known_lines(record):  # those have no coefficients yet
+            kind = COEFFICIENTS_ONLY if needs_groups(record, start) else PRUNE_IN_FLAT_NOISE
+            best = pass_in_white_noise(record, best, kind)
+    if len(proposal) > record.offsets:
+        spend(record, 30.0 * record.n * (len(proposal) - len(record.known)) ** 2)  # its subspace
+        new = proposal[record.offsets :]
+        trial = with_new_modes(record, empty, new, white_noise(record, empty), PRUNE_IN_FLAT_NOISE)
+        is_conclusive = trial.rss < _CONCLUSIVE_RSS_RATIO * best.rss
+        if is_conclusive or penalized_cost(record, trial) < penalized_cost(record, best):
+            best = trial
+    return cut_to_rank(record, best)
 
 
 @allocating
-def _second_look(record: Record, found: Found) -> Found:
+def _as_if_known_white(record: Record, first: Model, grown: Grown) -> Found:
+    """The noise has turned out white. Give the result of `noise="white"`, if it is as good."""
+    if not grown.used_profile:
+        return grown.found
+    again = grow(record, first, TRUST_NEVER).found
+    is_no_larger = len(again.model.exponents) <= len(grown.found.model.exponents) + 2
+    return again if is_no_larger and not is_uneven(again.noise) else grown.found
+
+
+@allocating
+def _prune_in_final_noise(record: Record, found: Found) -> Found:
+    """So far, modes may have been tested in flat noise only, or in groups that made no trials."""
+    model = repeat_passes(record, found.model, found.noise, PRUNE_THOROUGHLY).model
+    if found.noise.may_be_signal or len(model.exponents) < len(found.model.exponents):
+        return grow(record, model, TRUST_ALWAYS).found
+    return complete(model, estimate_noise(record, model))
+
+
+@kernel
+def _cost_in_its_noise(record: Record, found: Found) -> float:
+    return penalized_cost(record, found.model) - found.noise.log_likelihood_ratio
+
+
+@allocating
+def _check_fading_noise(record: Record, found: Found) -> Found:
     """Brief modes that are missing look like noise that fades, and hide one another under it.
 
-    Grow as in white noise. If that all but levels the noise, and is likelier, they were.
+    So grow as if the noise were flat. Keep the result if it is likelier, and all but ends the
+    fading.
     """
-    profile, saving = found.noise.profile, found.noise.saving
-    if profile.along != TIME or profile.centre > _EARLY * record.n or tired(record):
+    noise = found.noise
+    if not changes_level(noise) or noise.profile.centre > _FADING_CENTRE * record.n:
         return found
-    if usual_variance(profile) < _FLOOR * found.noise.mean:  # growth would never end
+    has_no_background = background_variance(noise.profile) < _LEAST_BACKGROUND * noise.mean_variance
+    if has_no_background or must_stop(record):
         return found
-    other = grown(record, found.model, NEVER)[0]
-    likelier = score(record, other.model) - other.noise.saving < score(record, found.model) - saving
-    levelled = other.code == codes.OK and other.noise.saving < _LEVELLED * saving
-    return other if levelled and likelier else found
+    other = grow(record, found.model, TRUST_NEVER).found
+    is_likelier = _cost_in_its_noise(record, other) < _cost_in_its_noise(record, found)
+    is_level = other.noise.log_likelihood_ratio < _REMAINING_EVIDENCE * noise.log_likelihood_ratio
+    return other if other.code == codes.OK and is_level and is_likelier else found
 
 
 @allocating
-def choose(record: Record, start: Array, coefficients: Array, proposal: Array) -> Found:
-    """The model whose modes all stand out, from two sets of nodes to start with."""
-    first = _first_model(record, start, coefficients, proposal)
-    found, uneven = grown(record, first, BEYOND_DOUBT)
-    if found.code != codes.OK:
+def _check_dominant_peak(record: Record, found: Found) -> Found:
+    """Report a broad peak that holds much of the record, though none of its modes passes."""
+    if not (is_coloured(found.noise) and found.noise.is_dominant):
         return found
-    if is_white(found.noise) and len(found.model.lower):
-        # The noise is white after all, so the result is to be that for white noise.
-        again = grown(record, first, NEVER)[0] if uneven else found
-        same = len(again.model.nodes) <= len(found.model.nodes) + 2
-        return again if same and not again.noise.saving else found
-    # So far the test may have been that of white noise, or of a group that took no trouble.
-    model = _settled(record, found.model, found.noise, CLOSELY).model
-    if found.noise.doubtful or len(model.nodes) < len(found.model.nodes):
-        found = grown(record, model, ALWAYS)[0]
-    else:
-        found = Found(model, describe(record, model), math.nan, codes.OK)
-    found = _second_look(record, found) if found.code == codes.OK else found
-    if found.code == codes.OK and found.noise.most and found.noise.profile.along == FREQUENCY:
-        # A hump that holds much of the record is no noise, though no one mode of it stands out.
-        flat = white(record, found.model)
-        for node in residual_peaks(record, found.model, flat, Wanted(1, FAINT, False)).nodes[:1]:
-            return Found(found.model, found.noise, node.imag, codes.OK)
-    return found
+    flat = white_noise(record, found.model)
+    peaks = residual_peaks(record, found.model, flat, above(FAINT, 1)).exponents
+    if len(peaks) == 0:
+        return found
+    return Found(found.model, found.noise, peaks[0].imag, codes.OK)

@@ -11,7 +11,7 @@ from ..linalg.vectors import square
 from .krylov import Krylov, kept_on_restart
 from .tridiagonal import takagi_tridiagonal
 
-_TURN, _SURVEY_TURN = 0.03, 0.2  # radians: beyond this a vector's error is no longer r/gap
+_TURN, _COUNTING_TURN = 0.03, 0.2  # radians: beyond this a vector's error is no longer r/gap
 _BLEND = 1e-5  # values closer than this share count as repeated
 _UNSEEN_MARGIN = 4.0  # β is about the typical value outside the basis; this much more is a sign
 # Two values may be copies if they differ by this many residuals, or by rounding, up to a share.
@@ -21,7 +21,7 @@ _GLANCE = 1e-10  # of ‖A‖: the accuracy of a first look at the last pairs
 _FAINT_START = 1e-3  # a random start holds about 1/√N of any vector, and seldom this much less
 
 # How much care the caller needs.
-SURVEY = 0  # each pair is close to some true pair
+COUNTING = 0  # each pair is close to some true pair
 PROJECT = 1  # the rank-k approximation is accurate; this needs the gap below s_k resolved
 CERTAIN = 2  # the same, and repeated values are ruled out even with no sign of one
 
@@ -83,8 +83,8 @@ def _converged(
         if off <= rounding or value + off <= zero:
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
-        gap = value if care == SURVEY else value - following
-        turn = _SURVEY_TURN if care == SURVEY else _TURN
+        gap = value if care == COUNTING else value - following
+        turn = _COUNTING_TURN if care == COUNTING else _TURN
         if off * value > gap * min(allowed, turn * value):
             return False
     return True
@@ -156,7 +156,7 @@ def examine(
     if m == size or least > goal.rest or not unseen > least * least:
         return CONVERGED, allowed  # no room is left for a larger value
 
-    if goal.care != SURVEY and _may_be_blends(k, m, rank, allowed, rounding + zero):
+    if goal.care != COUNTING and _may_be_blends(k, m, rank, allowed, rounding + zero):
         return UNFINISHED, allowed
     if run.locked == 0:
         doubt = goal.care == CERTAIN or _may_hide_copies(k, m, rank, size - m, noise**2)

@@ -1,78 +1,115 @@
-"""Cutting a run of rows where its spectrum dips."""
+"""Cutting a run of close modes into lines, where the power spectrum of their sum dips.
+
+The depth of a dip is the lower of the peaks on its two sides, over the power in the dip. The run
+is cut at its deepest dip, if that is deep enough, and then each part is cut in the same way.
+"""
 
 import numpy as np
 import scipy
 
 from ..._types import Array
-from .course import Course
-from .rows import Rows
+from .envelope import Envelope
+from .modes import TINY, ModeList
 
-_DIP, _DEEP_DIP = 2.0, 30.0  # in power
-_WIDE, _SHARE = 5.0, 0.06  # a comb's dip must span so many bins, and so much of the comb
-_MAIN = 0.01  # of the power: less is the skirt of a ring-down
-_STEPS = np.arange(4) / 4  # from one row to the next
-_CANCELLING = 2.0  # the energies of two parts over that of their sum
+_MIN_DEPTH = 2.0  # 3 dB
+_STEPS = np.arange(4) / 4  # at which the spectrum is taken, from one mode to the next
+_ROUNDING = 1e-14  # of the peak power
+_MAX_CANCELLATION = 2.0  # the energies of two lines, over that of their sum
+# A cluster's spectrum is ragged. So it is smoothed, and only a deep dip counts.
+_MIN_CLUSTER_DEPTH = 30.0
+_MIN_SMOOTHING = 5.0  # bins
+_SMOOTHING_SHARE = 0.06  # of the cluster's width
+_MIN_CLUSTER_PEAK = 0.01  # of its highest power; a lower peak is the skirt of a ring-down
+# Two modes of like width have no dip between them, if they are about a half width apart.
+_UNRESOLVED_SPACING = 1.2  # half widths of the narrower
+_UNRESOLVED_WIDTH_RATIO = 4
 
 
-def are_bonded(rows: Rows, n: int) -> Array:
-    """Whether each row is so close to the next that no dip can part them."""
-    rates = np.maximum(np.abs(rows.nodes.real), 2 / n)
-    narrow, broad = np.minimum(rates[1:], rates[:-1]), np.maximum(rates[1:], rates[:-1])
-    return (np.diff(rows.nodes.imag) < 1.2 * narrow) & (broad < 4 * narrow)
+def half_widths(rates: Array, n: int) -> Array:
+    """As angles. The record's length limits how narrow a mode can be."""
+    return np.maximum(np.abs(rates), 2 / n)
 
 
-def parted(rows: Rows, run: Array, n: int, comb: bool, whole: Rows | None = None) -> list[Array]:
-    """The run's lines. A lasting comb's spectrum is ragged, so only a deep, wide dip parts it.
+def are_unresolved(modes: ModeList, n: int) -> Array:
+    """Whether each mode is so close to the next that no dip can part them."""
+    widths = half_widths(modes.rates, n)
+    narrower = np.minimum(widths[1:], widths[:-1])
+    broader = np.maximum(widths[1:], widths[:-1])
+    are_close = np.diff(modes.angles) < _UNRESOLVED_SPACING * narrower
+    return are_close & (broader < _UNRESOLVED_WIDTH_RATIO * narrower)
 
-    Other dips may also show in the `whole` that the run was cut from. Frequencies that were given
-    as two stay two.
-    """
-    own = rows.take(run)
-    angles, (given,) = own.nodes.imag, np.nonzero(own.given)
-    if len(given) > 1:
-        cut = given[0] + 1 + np.diff(angles[given[0] : given[1] + 1]).argmax()
-    elif (bonded := are_bonded(own, n)).all():
+
+def cut_at_dips(
+    modes: ModeList, run: Array, n: int, *, is_cluster: bool, whole: ModeList | None = None
+) -> list[Array]:
+    """The lines in a run of modes, each as indices. `whole` is the run that it was cut from."""
+    own = modes.take(run)
+    cut = _best_cut(own, n, is_cluster, whole)
+    if cut is None:
         return [run]
-    else:
-        depths = _depths(angles, *_smoothed(own, n), 0) / _DEEP_DIP if comb else 0.0 * bonded
-        if not comb or Course(own, n, False).rings_down:
-            for places, power in _between_rows(own, whole, n):
-                depths = np.maximum(depths, _depths(angles, places, power, comb * _MAIN) / _DIP)
-        if (depths := depths * ~bonded).max() > 1:
-            energy, interference = own.couplings(n)
-            depths *= energy - interference < _CANCELLING * energy
-        if depths.max() <= 1:
-            return [run]
-        cut = 1 + depths.argmax()
-    return [
-        line
-        for part in (run[:cut], run[cut:])
-        for line in parted(rows, part, n, comb, whole or own)
-    ]
+    whole = own if whole is None else whole
+    lower = cut_at_dips(modes, run[:cut], n, is_cluster=is_cluster, whole=whole)
+    upper = cut_at_dips(modes, run[cut:], n, is_cluster=is_cluster, whole=whole)
+    return lower + upper
 
 
-def _depths(angles: Array, places: Array, power: Array, least: float) -> Array:
-    """In each gap, the lower side's peak over the dip, if that peak has the `least` share."""
-    sides = np.minimum(np.maximum.accumulate(power), np.maximum.accumulate(power[::-1])[::-1])
-    below = sides * (sides > least * power.max()) / np.maximum(power, 1e-14 * power.max() + 1e-300)
-    depths = np.zeros(len(angles) - 1)
-    np.maximum.at(depths, np.searchsorted(angles[1:-1], places, "right"), below)
-    return depths
+def _best_cut(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None) -> int | None:
+    """The first mode of the upper part; None if the modes are one line."""
+    known = np.flatnonzero(modes.is_known)
+    if len(known) > 1:  # frequencies that were given as two stay two
+        between = modes.angles[known[0] : known[1] + 1]
+        return int(known[0] + 1 + np.diff(between).argmax())
+    unresolved = are_unresolved(modes, n)
+    if unresolved.all():
+        return None
+    scores = _dip_scores(modes, n, is_cluster, whole)
+    scores[unresolved] = 0
+    if scores.max() > 1:  # parts that cancel are no lines of their own
+        energy, cross_terms = modes.interference(n)
+        scores[energy - cross_terms >= _MAX_CANCELLATION * energy] = 0
+    return int(1 + scores.argmax()) if scores.max() > 1 else None
 
 
-def _between_rows(rows: Rows, whole: Rows | None, n: int) -> list[tuple[Array, Array]]:
-    """Angles, and the power there: of these rows, and of the whole."""
-    angles = rows.nodes.imag
-    places = np.r_[(angles[:-1] + np.outer(_STEPS, np.diff(angles))).T.ravel(), angles[-1]]
-    spectra = [some.spectrum(places, n) for some in (rows, whole) if some]
-    return [(places, (np.abs(spectrum) ** 2).sum(axis=1)) for spectrum in spectra]
+def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None) -> Array:
+    """Between each mode and the next, the depth of the dip over the depth that is needed."""
+    scores = np.zeros(modes.size - 1)
+    min_peak = 0.0
+    if is_cluster:
+        angles, power = _smoothed_spectrum(modes, n)
+        scores = _depths(modes, angles, power, min_peak) / _MIN_CLUSTER_DEPTH
+        if not Envelope(modes, n, real=False).rings_down:
+            return scores
+        min_peak = _MIN_CLUSTER_PEAK
+    steps = np.outer(np.diff(modes.angles), _STEPS)
+    angles = np.append(modes.angles[:-1, np.newaxis] + steps, modes.angles[-1])
+    for source in [modes] if whole is None else [modes, whole]:
+        power = (np.abs(source.spectrum(angles, n)) ** 2).sum(axis=1)
+        scores = np.maximum(scores, _depths(modes, angles, power, min_peak) / _MIN_DEPTH)
+    return scores
 
 
-def _smoothed(rows: Rows, n: int) -> tuple[Array, Array]:
-    """The same under a sine taper, so that one line's leaks do not fill the dip, and averaged."""
-    low, high, step = rows.nodes.imag[0], rows.nodes.imag[-1], 2 * np.pi / n
-    edges = np.arange(low - step / 2, high + 1.5 * step, step)
-    turned = rows.spectrum(edges, n) * np.exp(0.5j * (n - 1) * edges)[:, np.newaxis]
-    power = (np.abs(turned[1:] + turned[:-1]) ** 2).sum(axis=1)
-    size = 2 * int(max(_WIDE, _SHARE * len(power)) / 2) + 1
-    return edges[1:] - step / 2, scipy.ndimage.uniform_filter1d(power, size)
+def _depths(modes: ModeList, angles: Array, power: Array, min_peak: float) -> Array:
+    """The deepest dip between each mode and the next. `min_peak` is a share of the top power."""
+    peak_below = np.maximum.accumulate(power)
+    peak_above = np.maximum.accumulate(power[::-1])[::-1]
+    lower_peak = np.minimum(peak_below, peak_above)
+    lower_peak[lower_peak <= min_peak * power.max()] = 0
+    depth = lower_peak / np.maximum(power, _ROUNDING * power.max() + TINY)
+    interval = np.searchsorted(modes.angles[1:-1], angles, "right")
+    deepest = np.zeros(modes.size - 1)
+    np.maximum.at(deepest, interval, depth)
+    return deepest
+
+
+def _smoothed_spectrum(modes: ModeList, n: int) -> tuple[Array, Array]:
+    """Angles a bin apart, and a moving mean of the power there.
+
+    Adding neighbouring bins applies a sine window, so that leakage does not fill a dip.
+    """
+    step = 2 * np.pi / n
+    edges = np.arange(modes.angles[0] - step / 2, modes.angles[-1] + 1.5 * step, step)
+    about_the_middle = np.exp(0.5j * (n - 1) * edges)
+    spectrum = modes.spectrum(edges, n) * about_the_middle[:, np.newaxis]
+    power = (np.abs(spectrum[1:] + spectrum[:-1]) ** 2).sum(axis=1)
+    half_size = int(max(_MIN_SMOOTHING, _SMOOTHING_SHARE * len(power)) / 2)
+    return edges[1:] - step / 2, scipy.ndimage.uniform_filter1d(power, 2 * half_size + 1)

@@ -1,102 +1,150 @@
-"""Which rows are one line: those with no dip between them, combs, and drifts that cancel."""
+"""Which modes are one line.
+
+Each rule links pairs of modes, and a line is a connected component of those links. Pairs are
+arrays of shape (2, pairs).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ..._types import Array
 from .. import layout
-from .combs import combs, dense
-from .dips import are_bonded, parted
-from .rows import Model, Rows, members
+from .clusters import clusters, dense_triples
+from .dips import are_unresolved, cut_at_dips, half_widths
+from .modes import TINY, Model, ModeList, has_company, members
 
-_NEIGHBOURS = 3
-_LIKE_WIDTHS = 12.0  # a line this much broader than another is its background
-_WITHIN, _BESIDE = 4.0, 4.5  # half widths: of the narrower row, and of the broader
-_MENDING = 0.1  # of a row's energy
-_FAR_OVER, _OVER, _VAGUE = 10.0, 2.0, 0.2  # see `mean_nothing`
+_NEIGHBOURS = 3  # the next modes in frequency that each is compared with
+# Two modes overlap if they are no further apart than the sum of these two.
+_OVERLAP_HALF_WIDTHS = 4.0  # of the narrower
+_OVERLAP_RESOLUTION = 6  # over n: about a bin
+_MAX_WIDTH_RATIO = 12.0  # a mode this much broader than another is its background
+# A weak, growing mode corrects the end of a line beside it.
+_CORRECTION_GROWTH = 3  # the least, in nepers along the record
+_CORRECTION_SHARE = 0.1  # the most, of the other mode's energy
+_CORRECTION_HALF_WIDTHS = 4.5  # the furthest, in those of the broader
+# A mode that is larger than the sum of its line's modes is cancelled by the others.
+_SURELY_CANCELLED = 10.0  # its amplitude over the sum's peak
+_MAYBE_CANCELLED = 2.0  # the same, unless the amplitude is well determined
+_WELL_DETERMINED = 0.2  # relative standard error
 
 
-def group(model: Model, rows: Rows, width: float = 0.0) -> tuple[Array, Array]:
-    """A label for each row's line; and the rows that are in a comb. `width` is an angle."""
-    in_comb = np.zeros(len(rows.nodes), bool)
-    (close,) = np.nonzero((np.diff(rows.nodes.imag) < width) & (np.diff(rows.signal) == 0))
+class Lines(NamedTuple):
+    labels: Array  # for each mode, the number of its line
+    in_cluster: Array  # for each mode
+
+
+def group(model: Model, modes: ModeList, width: float = 0.0) -> Lines:
+    """Find the lines. Modes whose angles differ by less than `width` are one line in any case."""
+    close = np.flatnonzero((np.diff(modes.angles) < width) & (np.diff(modes.signal) == 0))
     links = [np.array([close, close + 1])]
-    if not model.merged:
-        links += [*_ringing(rows, model.n, in_comb), _cancelling(rows, model.n, model.real)]
-    return _connected(np.hstack(links), len(in_comb)), in_comb
+    in_cluster = np.zeros(modes.size, bool)
+    if not model.is_merged:
+        oscillating = np.flatnonzero(modes.oscillates)
+        for cluster in _all_clusters(modes, oscillating, model.n):
+            in_cluster[cluster] = True
+            links.append(_chain(cluster))
+
+        overlapping, corrections = _neighbours(modes.take(oscillating), model.n)
+        overlapping = oscillating[overlapping]
+        overlapping = overlapping[:, ~in_cluster[overlapping].any(axis=0)]
+        for run in members(_components(overlapping, modes.size)):
+            links += map(_chain, cut_at_dips(modes, run, model.n, is_cluster=False))
+        links.append(oscillating[corrections])
+        links.append(_trends(modes, model.n, model.real))
+    return Lines(_components(np.hstack(links), modes.size), in_cluster)
 
 
-def _ringing(rows: Rows, n: int, in_comb: Array) -> list[Array]:
-    """Pairs of ringing rows in one line. Mark those in combs."""
-    (ringing,), lines = np.nonzero(rows.rings), []
-    own = rows.take(ringing)
-    for signal in np.unique(own.signal[dense(own, n)]):
-        some = ringing[slice(*np.searchsorted(own.signal, [signal, signal + 1]))]
-        lines += [some[comb] for comb in combs(rows.take(some), n)]
-    for comb in lines:
-        in_comb[comb] = True
-    near, mending = (ringing[pairs] for pairs in _neighbours(own, n))
-    for run in members(_connected(near[:, ~in_comb[near].any(axis=0)], len(in_comb))):
-        lines += parted(rows, run, n, False)
-    return [mending, *(np.array([line[:-1], line[1:]]) for line in lines)]
+def split_signals(model: Model, modes: ModeList) -> Array:
+    """The signals that have a line of several modes."""
+    # Two unresolved modes settle it without a look at the signal, unless a cluster or a known
+    # frequency could part them.
+    settled = np.empty(0, int)
+    if not model.is_merged:
+        own = modes.take(modes.oscillates)
+        unresolved = own.signal[1:][are_unresolved(own, model.n) & (np.diff(own.signal) == 0)]
+        exceptions = [own.signal[dense_triples(own, model.n)], own.signal[own.is_known]]
+        settled = np.setdiff1d(unresolved, np.concatenate(exceptions))
+    rest = modes.take(~np.isin(modes.signal, settled))
+    is_split = has_company(group(model, rest).labels)
+    return np.concatenate([settled, rest.signal[is_split]])
 
 
-def split_signals(model: Model, rows: Rows) -> Array:
-    """Those with a line of several rows. Most are plain without a look at each."""
-    own, n = rows.take(rows.rings & (not model.merged)), model.n
-    bonded = own.signal[1:][are_bonded(own, n) & (np.diff(own.signal) == 0)]
-    plain = np.setdiff1d(bonded, np.r_[own.signal[dense(own, n)], own.signal[own.given]])
-    rest = rows.take(~np.isin(rows.signal, plain))
-    labels = group(model, rest)[0]
-    return np.r_[plain, rest.signal[np.bincount(labels)[labels] > 1]]
+def are_cancelled(over_peak: Array, relative_error: Array) -> Array:
+    """Whether modes whose amplitudes are `over_peak` times their line's peak only cancel."""
+    is_well_determined = relative_error < _WELL_DETERMINED
+    return (over_peak > _SURELY_CANCELLED) | ((over_peak > _MAYBE_CANCELLED) & ~is_well_determined)
 
 
-def mean_nothing(over: Array, doubt: Array) -> Array:
-    """Whether rows of so many times their line's peak, with these relative errors, only cancel."""
-    return (over > _FAR_OVER) | ((over > _OVER) & ~(doubt < _VAGUE))
+def _chain(line: Array) -> Array:
+    """Pairs that link these modes."""
+    return np.array([line[:-1], line[1:]])
 
 
-def _connected(links: Array, count: int) -> Array:
+def _components(links: Array, count: int) -> Array:
     if not links.size:
         return np.arange(count)
     graph = scipy.sparse.coo_array((np.ones(links.shape[1]), tuple(links)), (count, count))
-    return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1], int)
+    _, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    return np.asarray(labels, int)
 
 
-def _neighbours(rows: Rows, n: int) -> tuple[Array, Array]:
-    """Pairs, (2, pairs): within each other's width; and of a row with one that mends its end."""
-    first = np.tile(np.arange(len(rows.nodes)), _NEIGHBOURS)
-    pairs = np.array([first, first + np.arange(1, _NEIGHBOURS + 1).repeat(len(rows.nodes))])
-    pairs = pairs[:, pairs[1] < len(rows.nodes)]
-    pairs = pairs[:, rows.signal[pairs[0]] == rows.signal[pairs[1]]]
-    nodes, energies = rows.nodes[pairs], rows.energies(n)[pairs]
-    apart, rates = nodes[1].imag - nodes[0].imag, np.abs(nodes.real)
-    narrow, broad = np.sort(np.maximum(rates, 2 / n), axis=0)
-    # A weak growing row mends a line's end, and may lie further off.
-    mends = (nodes.real * n > 3) & (energies < _MENDING * energies[::-1]) & ~rows.given[pairs]
-    close = (apart < _WITHIN * rates.min(axis=0) + 6 / n) & (broad < _LIKE_WIDTHS * narrow)
-    # It mends the nearest only, so that it cannot tie two lines together.
-    mending = np.flatnonzero(mends.any(axis=0) & (apart < _BESIDE * broad))
-    mending = mending[np.argsort(apart[mending])]
-    weak = np.where(mends[0], *pairs)[mending]
-    return pairs[:, close], pairs[:, mending[np.unique(weak, return_index=True)[1]]]
+def _all_clusters(modes: ModeList, oscillating: Array, n: int) -> list[Array]:
+    """The members of each cluster, in all signals."""
+    own = modes.take(oscillating)
+    found = []
+    for signal in np.unique(own.signal[dense_triples(own, n)]):
+        start, stop = np.searchsorted(own.signal, [signal, signal + 1])
+        of_signal = oscillating[start:stop]
+        found += [of_signal[cluster] for cluster in clusters(modes.take(of_signal), n)]
+    return found
 
 
-def _cancelling(rows: Rows, n: int, real: bool) -> Array:
-    """Pairs among the slow rows. Plain decays are no line, but a trend's rows are."""
-    (slow,) = np.nonzero(rows.slow)
-    slow = slow[np.bincount(rows.signal[slow])[rows.signal[slow]] > 1]
-    if not len(slow):
+def _neighbours(modes: ModeList, n: int) -> tuple[Array, Array]:
+    """The pairs that overlap; and those in which one mode corrects the other's end."""
+    lower = np.tile(np.arange(modes.size), _NEIGHBOURS)
+    upper = lower + np.arange(1, _NEIGHBOURS + 1).repeat(modes.size)
+    pairs = np.array([lower, upper])[:, upper < modes.size]
+    pairs = pairs[:, modes.signal[pairs[0]] == modes.signal[pairs[1]]]
+    spacing = modes.angles[pairs[1]] - modes.angles[pairs[0]]
+    rates = modes.rates[pairs]
+    narrower, broader = np.sort(half_widths(rates, n), axis=0)
+
+    reach = _OVERLAP_HALF_WIDTHS * np.abs(rates).min(axis=0) + _OVERLAP_RESOLUTION / n
+    overlap = (spacing < reach) & (broader < _MAX_WIDTH_RATIO * narrower)
+
+    energies = modes.energies(n)[pairs]
+    is_weak = energies < _CORRECTION_SHARE * energies[::-1]
+    is_correction = (rates * n > _CORRECTION_GROWTH) & is_weak & ~modes.is_known[pairs]
+    is_near = spacing < _CORRECTION_HALF_WIDTHS * broader
+    candidates = np.flatnonzero(is_correction.any(axis=0) & is_near)
+    # A correction is linked to the nearest mode only, so that it cannot tie two lines together.
+    candidates = candidates[np.argsort(spacing[candidates])]
+    corrections = np.where(is_correction[0], pairs[0], pairs[1])[candidates]
+    _, nearest = np.unique(corrections, return_index=True)
+    return pairs[:, overlap], pairs[:, candidates[nearest]]
+
+
+def _trends(modes: ModeList, n: int, real: bool) -> Array:
+    """Pairs of slow modes that cancel, as those of a trend do. Plain decays do not."""
+    slow = np.flatnonzero(modes.is_slow)
+    slow = slow[has_company(modes.signal[slow])]
+    if len(slow) == 0:
         return np.empty((2, 0), int)
-    own = rows.take(slow)
+    own = modes.take(slow)
     _, starts, signal = np.unique(own.signal, return_index=True, return_inverse=True)
-    anchors, peaks = layout.anchors(own.nodes, n), np.zeros(len(starts))
+
+    # The peak of each signal's sum of slow modes, from times that also catch quick decays.
+    anchors = layout.anchors(own.exponents, n)
+    peaks = np.zeros(len(starts))
     for t in np.r_[0, np.geomspace(1, n - 1, 16), np.linspace(0.1, 0.9, 8) * n]:
-        terms = own.coefficients * np.exp(own.nodes * (t - anchors))[:, np.newaxis]
+        terms = own.coefficients * np.exp(own.exponents * (t - anchors))[:, np.newaxis]
         sums = np.add.reduceat(terms.real if real else terms, starts)
         peaks = np.maximum(peaks, np.linalg.norm(sums, axis=1))
-    over = own.sizes / (peaks[signal] + 1e-300)
-    cancels = np.logical_or.reduceat(mean_nothing(over, own.doubt), starts)
-    joined = cancels[signal] & (over > 1)
-    slow, signal = slow[joined], signal[joined]
-    return np.array([slow[:-1], slow[1:]])[:, signal[:-1] == signal[1:]]
+
+    over_peak = own.amplitudes / (peaks[signal] + TINY)
+    has_trend = np.logical_or.reduceat(are_cancelled(over_peak, own.relative_error), starts)
+    in_trend = has_trend[signal] & (over_peak > 1)
+    is_same_signal = np.diff(signal[in_trend]) == 0
+    return _chain(slow[in_trend])[:, is_same_signal]

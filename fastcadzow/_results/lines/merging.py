@@ -1,106 +1,144 @@
-"""Models with one row for each line."""
+"""Models with one mode in the place of each line that has several."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.exchange.arguments import ANGLE_ERROR
 from ..._types import Array
 from .. import layout
-from .course import Course
-from .grouping import group, mean_nothing, split_signals
-from .rows import Model, Rows, members, rows_of
+from .envelope import Envelope, OneMode
+from .grouping import are_cancelled, group, split_signals
+from .modes import Model, ModeList, has_company, members, modes_of
 
-_OVER_THE_PEAK = 1.5  # rows this much larger than their line would mislead a table's reader
-_DRIVEN_ROWS, _NOTABLE = 6, 0.03  # and the share of the energy, from which that is said
+_MISLEADING_AMPLITUDE = 1.5  # over the line's peak: a table does not show such modes one by one
+_MIN_DRIVEN_MODES = 6  # fewer can beat like a driven line
+_MIN_DRIVEN_SHARE = 0.03  # of the strongest split line's energy; a weaker one is not worth a word
+_OFF_AXIS = 1e-15  # keeps a pair's angle from 0 and π, where it would be read as a single term
 
 
-class Split(NamedTuple):
-    """A line of several rows."""
+class SplitLine(NamedTuple):
+    """A line of several modes."""
 
     angle: float
-    rows: int
-    driven: bool  # it looks like a resonance that noise keeps ringing
+    modes: int
+    looks_driven: bool  # like a resonance that noise keeps ringing
 
 
-def any_split(model: Model) -> Array:
-    """For each signal, whether `merged` would join rows."""
-    split = np.zeros(len(model.nodes), bool)
-    split[split_signals(model, rows_of(model))] = True
-    return split
+def has_split_line(model: Model) -> Array:
+    """For each signal, whether `merged` would join modes."""
+    is_split = np.zeros(len(model.exponents), bool)
+    is_split[split_signals(model, modes_of(model))] = True
+    return is_split
 
 
-def splits(model: Model) -> list[Split]:
-    """One signal's, the strongest first."""
-    rows, found = rows_of(model), []
-    lines = [rows.take(line) for line in members(group(model, rows)[0])]
-    courses = [Course(line, model.n, model.real) for line in lines]
-    least = _NOTABLE * max((course.energy for course in courses), default=0)
-    for line, course in sorted(zip(lines, courses, strict=True), key=lambda pair: -pair[1].energy):
-        many = len(line.nodes) >= _DRIVEN_ROWS and course.energy > least and not course.plain
-        found.append(
-            Split(_one_row(model, line)[0].imag, len(line.nodes), many and course.is_driven)
+def split_lines(model: Model) -> list[SplitLine]:
+    """Those of one signal, the strongest first."""
+    modes = modes_of(model)
+    lines = [modes.take(line) for line in members(group(model, modes).labels)]
+    envelopes = [Envelope(line, model.n, model.real) for line in lines]
+    energies = np.array([envelope.energy for envelope in envelopes])
+    found = []
+    for i in np.argsort(-energies, kind="stable"):
+        looks_driven = (
+            lines[i].size >= _MIN_DRIVEN_MODES
+            and energies[i] > _MIN_DRIVEN_SHARE * energies.max()
+            and not envelopes[i].is_trend
+            and envelopes[i].looks_driven
         )
+        angle = _as_one_term(model, lines[i]).exponent.imag
+        found.append(SplitLine(angle, lines[i].size, bool(looks_driven)))
     return found
 
 
 def merged(model: Model, width: float) -> Model:
-    rows = rows_of(model)
-    return _joined(model, rows, members(group(model, rows, width)[0]))[0]._replace(merged=True)
+    """Merge every line. Modes whose angles differ by less than `width` are one line too."""
+    modes = modes_of(model)
+    lines = members(group(model, modes, width).labels)
+    model, _ = _with_lines(model, modes, lines)
+    return model._replace(is_merged=True)
 
 
 def for_a_table(model: Model) -> tuple[Model, Array]:
-    """With only the combs merged, and the rows that cancel. Also the rows in each term, or 0.
+    """Merge only the lines whose modes would mislead a reader.
 
-    A real signal's slow row can cancel with its own conjugate.
+    Also return how many modes each term stands for, or 0 if it is unchanged.
     """
-    rows, lines = rows_of(model), []
-    labels, in_comb = group(model, rows)
-    slow = rows.slow & model.real & (rows.nodes.imag != 0) & (np.bincount(labels)[labels] == 1)
-    for line in [*members(labels), *np.argwhere(slow)]:
-        own = rows.take(line)
-        over = own.sizes / Course(own, model.n, model.real).peak
-        many = len(line) > 2 and over.max() > _OVER_THE_PEAK
-        if many or in_comb[line].any() or mean_nothing(over, own.doubt).any():
-            lines.append(line)
-    model, kept = _joined(model, rows, lines)
-    counts = np.zeros(kept.shape)
+    modes = modes_of(model)
+    labels, in_cluster = group(model, modes)
+    candidates = members(labels)
+    if model.real:  # a slow mode can cancel with its own conjugate
+        candidates += list(np.argwhere(modes.is_slow & (modes.angles != 0) & ~has_company(labels)))
+    lines = [
+        line for line in candidates if in_cluster[line].any() or _misleads(model, modes.take(line))
+    ]
+    model, is_kept = _with_lines(model, modes, lines)
+    counts = np.zeros(is_kept.shape)
     for line in lines:
-        counts[rows.signal[line], rows.term[line]] = len(line)
-    return model, layout.compact(kept, counts)[0]
+        counts[modes.signal[line], modes.term[line]] = len(line)
+    return model, layout.compact(is_kept, counts)[0]
 
 
-def _one_row(model: Model, line: Rows) -> tuple[complex, Array, Array]:
-    """A line that wanders about a known frequency keeps it, and plain decays keep theirs."""
-    course, angles = Course(line, model.n, model.real), model.nodes[line.signal, line.term].imag
-    node, coefficients, errors = course.as_one_row(None)
-    angle = float(np.angle(np.exp(1j * node.imag)))
-    near = line.given & (np.abs(line.nodes.imag - node.imag) < errors[0, 1])
-    if near.sum() == 1 or not angles.any():
-        node, coefficients, errors = course.as_one_row(line.nodes[near.argmax()].imag)
-        angle = angles[near.argmax()]
+def _misleads(model: Model, line: ModeList) -> bool:
+    """Whether the modes are much larger than their sum."""
+    over_peak = line.amplitudes / Envelope(line, model.n, model.real).peak
+    if line.size > 2 and over_peak.max() > _MISLEADING_AMPLITUDE:
+        return True
+    return bool(are_cancelled(over_peak, line.relative_error).any())
+
+
+def _as_one_term(model: Model, line: ModeList) -> OneMode:
+    """The term that stands for a line, in the model's form. Of a pair, it is the upper one."""
+    envelope = Envelope(line, model.n, model.real)
+    mode = envelope.as_one_mode(None)
+    angle = float(np.angle(np.exp(1j * mode.exponent.imag)))
+
+    # A line that wanders about a known frequency keeps it, and plain decays keep theirs.
+    angles_in_model = model.exponents[line.signal, line.term].imag
+    is_within_spread = np.abs(line.angles - mode.exponent.imag) < mode.errors[0, ANGLE_ERROR]
+    known = np.flatnonzero(line.is_known & is_within_spread)
+    if len(known) == 1 or not angles_in_model.any():
+        held = known[0] if len(known) else 0
+        mode = envelope.as_one_mode(line.angles[held])
+        angle = angles_in_model[held]
+
+    coefficients = mode.coefficients
     if model.real:
-        single = course.plain or not layout.paired(line.nodes).any()
-        angle = float(np.clip(abs(angle), 1e-15, np.pi - 1e-15))
-        angle = np.pi * round(angle / np.pi) if single else angle
-        coefficients = coefficients.real if single else coefficients / 2
-    unknown = np.isnan(model.coefficients[line.signal, line.term]).any(axis=0)
-    return complex(node.real, angle), np.where(unknown, np.nan, coefficients * line.unit[0]), errors
+        angle = float(np.clip(abs(angle), _OFF_AXIS, np.pi - _OFF_AXIS))
+        if envelope.is_trend or not layout.paired(line.exponents).any():
+            angle = np.pi * round(angle / np.pi)
+            coefficients = coefficients.real
+        else:
+            coefficients = coefficients / 2
+    is_unknown = np.isnan(model.coefficients[line.signal, line.term]).any(axis=0)
+    coefficients = np.where(is_unknown, np.nan, coefficients * line.unit[0])
+    return OneMode(complex(mode.exponent.real, angle), coefficients, mode.errors)
 
 
-def _joined(model: Model, rows: Rows, lines: list[Array]) -> tuple[Model, Array]:
-    """Each line takes the place of one of its rows. Also return the terms that are kept."""
-    nodes, coefficients, errors = (array.copy() for array in model[:3])
-    kept = ~np.isnan(nodes)
-    for line in lines:
-        own = rows.take(line)
-        signal = own.signal[0]
-        pairs = own.term[layout.paired(nodes[signal, own.term])] if model.real else own.term[:0]
-        kept[signal, own.term] = kept[signal, pairs + 1] = False
-        at = signal, (host := np.r_[pairs, own.term][0])
-        (nodes[at], coefficients[at], errors[at]), kept[at] = _one_row(model, own), True
-        if model.real and layout.paired(nodes[at]):
-            then = signal, host + 1
-            nodes[then], coefficients[then] = nodes[at].conjugate(), coefficients[at].conj()
-            errors[then], kept[then] = errors[at], True
-    nodes, coefficients, errors = layout.compact(kept, nodes, coefficients, errors)
-    return model._replace(nodes=nodes, coefficients=coefficients, errors=errors), kept
+def _with_lines(model: Model, modes: ModeList, lines: list[Array]) -> tuple[Model, Array]:
+    """Put each line in the place of one of its modes. Also return which terms are kept."""
+    exponents = model.exponents.copy()
+    coefficients = model.coefficients.copy()
+    errors = model.errors.copy()
+    is_kept = ~np.isnan(exponents)
+
+    def put(signal: int, term: int, mode: OneMode) -> None:
+        exponents[signal, term] = mode.exponent
+        coefficients[signal, term] = mode.coefficients
+        errors[signal, term] = mode.errors
+        is_kept[signal, term] = True
+
+    for members_of_line in lines:
+        line = modes.take(members_of_line)
+        signal = line.signal[0]
+        pairs = line.term[layout.paired(model.exponents[signal, line.term]) & model.real]
+        is_kept[signal, line.term] = False
+        is_kept[signal, pairs + 1] = False  # their conjugates
+        place = pairs[0] if len(pairs) else line.term[0]
+        mode = _as_one_term(model, line)
+        put(signal, place, mode)
+        if model.real and layout.paired(exponents[signal, place]):
+            conjugate = OneMode(mode.exponent.conjugate(), mode.coefficients.conj(), mode.errors)
+            put(signal, place + 1, conjugate)
+    exponents, coefficients, errors = layout.compact(is_kept, exponents, coefficients, errors)
+    return model._replace(exponents=exponents, coefficients=coefficients, errors=errors), is_kept

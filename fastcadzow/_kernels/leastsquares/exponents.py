@@ -1,0 +1,234 @@
+"""The exponents ζ = rate + i·angle of a model, and their standard form.
+
+In standard form:
+
+- each rate lies within the task's bounds, and each angle is the lowest of its aliases;
+- no two exponents coincide;
+- the offset's ζ = 0, if there is one, comes first;
+- for a real signal, the conjugate pairs follow, each as (ζ, conj ζ) with a positive angle first.
+  The unpaired exponents come last, in ascending order. Their angle is exactly 0 or π.
+
+A line whose frequency the user gave is recognized by its exact angle, which nothing changes. So it
+needs no mark as models are cut and joined.
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..linalg.vectors import COMPLEX, square, zeros
+from .record import Record, has_fixed_rates
+
+FASTEST_RATE = 36.0  # per sample; exp(-36) is below rounding, so a faster term is a spike
+# A repeated pole is represented by two exponents this far apart, over n. That balances the error
+# of the model against that of their cancellation.
+_LEAST_DISTANCE = 2e-5
+_LEAST_DISTANCE_FROM_OFFSET = 1e-7  # smaller, as the offset's own exponent has no rounding error
+_FAR_ENOUGH = 0.9  # of those distances, so that exponents once pushed apart are not pushed again
+RINGING_RATIO = 4.0  # angle over rate, from which a mode clearly oscillates: a Q of 2
+_OFF_THE_AXIS = 1e-15  # the least angle between a pair and the real axis, so that it stays a pair
+
+
+@kernel
+def wrap(angle: float) -> float:
+    """The same angle within (-π, π]."""
+    return angle - 2.0 * math.pi * math.ceil(angle / (2.0 * math.pi) - 0.5)
+
+
+@kernel
+def pair_angle(angle: float) -> float:
+    """The positive angle of a conjugate pair, strictly between 0 and π."""
+    return min(max(abs(wrap(angle)), _OFF_THE_AXIS), math.pi - _OFF_THE_AXIS)
+
+
+@kernel
+def conjugate_index(exponents: Array, j: int) -> int:
+    """In a real signal's model, the index of the conjugate of exponent j; j if it is unpaired."""
+    angle = exponents[j].imag
+    if angle == 0.0 or abs(angle) == math.pi:
+        return j
+    return j + 1 if angle > 0.0 else j - 1
+
+
+@kernel
+def partner(record: Record, exponents: Array, j: int) -> int:
+    """The index of the other term of the same mode; j if the mode has only one."""
+    return conjugate_index(exponents, j) if record.task.is_real else j
+
+
+@kernel
+def terms_in_mode(record: Record, exponent: complex) -> int:
+    return 2 if record.task.is_real and 0.0 < abs(exponent.imag) < math.pi else 1
+
+
+@kernel
+def is_second_of_pair(record: Record, exponent: complex) -> bool:
+    return record.task.is_real and exponent.imag < 0.0
+
+
+@kernel
+def write_mode(exponents: Array, j: int, terms: int, exponent: complex) -> None:
+    """Write the exponent at j, and its conjugate after it if the mode has two `terms`."""
+    exponents[j] = exponent
+    if terms == 2:
+        exponents[j + 1] = exponent.conjugate()
+
+
+@kernel
+def mode_angle(record: Record, exponent: complex) -> float:
+    """The angle of the exponent's mode: both terms of a pair have the positive one."""
+    return abs(exponent.imag) if record.task.is_real else exponent.imag
+
+
+@kernel
+def is_known(record: Record, exponent: complex) -> bool:
+    """Whether it has a frequency that the user gave."""
+    for known in record.known:  # noqa: SIM110  (Numba has no generators for `any`)
+        if known.imag == exponent.imag:
+            return True
+    return False
+
+
+@kernel
+def must_be_plain_decay(record: Record, exponent: complex) -> bool:
+    """Whether the task asks for plain decays, and this is not clearly a line outside the zoom."""
+    if not record.task.plain_decays or (exponent.imag != 0.0 and is_known(record, exponent)):
+        return False
+    return abs(exponent.imag) < RINGING_RATIO * (abs(exponent.real) + math.pi / record.n)
+
+
+@kernel
+def has_fixed_angle(record: Record, exponent: complex) -> bool:
+    return is_known(record, exponent) or (record.task.plain_decays and exponent.imag == 0.0)
+
+
+@kernel
+def in_range(record: Record, exponent: complex) -> bool:
+    """Whether it counts towards the rank: it lies in the zoom, or is known."""
+    task = record.task
+    inside = task.min_angle <= mode_angle(record, exponent) <= task.max_angle
+    return inside or is_known(record, exponent)
+
+
+@kernel
+def count_in_range(record: Record, exponents: Array) -> int:
+    count = 0
+    for exponent in exponents:
+        if in_range(record, exponent):
+            count += 1
+    return count
+
+
+@kernel
+def make_offset_first(record: Record, exponents: Array) -> None:
+    """Replace the exponent nearest to zero by an exact zero, and move it to the front."""
+    nearest = 0
+    for j in range(len(exponents)):
+        if square(exponents[j]) < square(exponents[nearest]):
+            nearest = j
+    if record.task.is_real:  # its conjugate is left unpaired
+        other = conjugate_index(exponents, nearest)
+        exponents[other] = exponents[other].real
+    for j in range(nearest, 0, -1):
+        exponents[j] = exponents[j - 1]
+    exponents[0] = 0.0
+
+
+@kernel
+def _push_apart(record: Record, exponents: Array) -> None:
+    """Separate exponents that coincide, by changing their rates within the bounds."""
+    max_rate = record.task.max_rate
+    for j in range(record.offsets, len(exponents)):
+        for i in range(j):
+            is_offset = i < record.offsets
+            least = (_LEAST_DISTANCE_FROM_OFFSET if is_offset else _LEAST_DISTANCE) / record.n
+            distance = exponents[j] - exponents[i]
+            if not square(distance) < (_FAR_ENOUGH * least) ** 2:
+                continue
+            if is_offset:
+                direction = distance.real if max_rate > 0.0 else -1.0
+                exponents[j] = complex(math.copysign(least, direction), exponents[j].imag)
+            else:
+                middle = min(0.5 * (exponents[i] + exponents[j]).real, max_rate - 0.5 * least)
+                half = math.copysign(0.5 * least, distance.real)
+                exponents[j] = complex(middle + half, exponents[j].imag)
+                exponents[i] = complex(middle - half, exponents[i].imag)
+
+
+@kernel
+def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tuple[complex, bool]:
+    """One exponent within its bounds; and whether a real signal's is now unpaired.
+
+    Both terms of a pair get the positive angle.
+    """
+    task = record.task
+    rate = exponent.real
+    angle = exponent.imag
+    if not is_known(record, exponent):
+        if not unpaired:
+            angle = wrap(angle * record.stride) / record.stride
+        elif record.stride % 2 == 0:  # on every other sample, π is an alias of 0
+            angle = 0.0
+        else:
+            angle = abs(angle)
+        is_paired = task.is_real and not unpaired
+        if must_be_plain_decay(record, complex(rate, angle)):
+            if is_paired:  # the pair becomes two decays, one on either side of its rate
+                rate += angle
+            angle = 0.0
+            unpaired = task.is_real
+        elif is_paired:
+            margin = 0.5 * _LEAST_DISTANCE / record.n
+            angle = min(max(abs(angle), margin), math.pi / record.stride - margin)
+    return complex(min(max(rate, task.min_rate), task.max_rate), angle), unpaired
+
+
+@kernel
+def _contains(exponents: Array, wanted: complex) -> bool:
+    for exponent in exponents:  # noqa: SIM110
+        if exponent == wanted:
+            return True
+    return False
+
+
+@kernel
+def _insert_in_order(exponents: Array, first: int, stop: int, new: complex) -> None:
+    """Insert it among those from `first` to `stop`, which ascend by angle and then by rate."""
+    at = stop
+    while at > first:
+        before = exponents[at - 1]
+        if not (new.imag < before.imag or (new.imag == before.imag and new.real < before.real)):
+            break
+        exponents[at] = before
+        at -= 1
+    exponents[at] = new
+
+
+@allocating
+def standard_form(record: Record, exponents: Array) -> Array:
+    """A copy in standard form. Where rates are fixed, unpaired exponents that coincide are one."""
+    task = record.task
+    fixed_rates = has_fixed_rates(record)
+    out = zeros(len(exponents), COMPLEX)
+    count = record.offsets
+    last = zeros(len(exponents), COMPLEX)  # the unpaired ones, which come last
+    last_count = 0
+    for j in range(record.offsets, len(exponents)):
+        unpaired = task.is_real and conjugate_index(exponents, j) == j
+        exponent, unpaired = _standard_exponent(record, exponents[j], unpaired)
+        if unpaired or (fixed_rates and task.plain_decays and exponent.imag == 0.0):
+            last[last_count] = exponent
+            last_count += 1
+        elif not task.is_real:
+            out[count] = exponent
+            count += 1
+        elif conjugate_index(exponents, j) > j:
+            write_mode(out, count, 2, exponent)
+            count += 2
+    first_unpaired = count
+    for exponent in last[:last_count]:
+        if not (fixed_rates and _contains(out[:count], exponent)):
+            _insert_in_order(out, first_unpaired, count, exponent)
+            count += 1
+    if not fixed_rates:
+        _push_apart(record, out[:count])
+    return out[:count]

@@ -1,0 +1,155 @@
+"""The triangular factor L of the Gram matrix G = L·Lᴴ of a model's terms and derivatives.
+
+Cholesky's method is the cheapest, but it squares the condition number. Where terms are too nearly
+dependent for that, there are two remedies. A small ridge on G's diagonal is cheap, and does no harm
+where noise hides its effect. A QR factorization of the samples is exact, and costs O(n·k²).
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..linalg import cholesky
+from ..linalg.blocks import combine, inner
+from ..linalg.vectors import COMPLEX, add_multiple, clear, matrix, norm, scale
+from .costs import is_cancelled, qr_cost, spend
+from .exponentials import Tables, anchor, terms_in_row
+from .gram import write_gram
+from .record import Record, block_start
+
+# The ways to a factor.
+CHOLESKY = 0
+RIDGE = 1
+QR = 2
+
+_LEAST_PIVOT = 1e-10  # of its diagonal entry, which leaves Cholesky's method six digits
+_ROUNDING_LENGTH = 1000  # samples, beyond which the rounding of G grows in proportion to n
+# Ridges, relative to the diagonal. That on the terms limits how far they can cancel one another.
+# That on the derivatives only slows the refinement's steps, and so can be larger.
+_TERM_RIDGE = 1e-12
+_DERIVATIVE_RIDGE = 1e-9
+_RIDGE_GROWTH = 30.0  # from one attempt to the next, should rounding exceed the ridge
+_RIDGE_ATTEMPTS = 3
+_QR_RIDGE = 1e-15  # keeps L invertible when terms are exactly dependent
+_QR_CHUNK = 512  # samples that QR takes at a time, at least
+
+
+@kernel
+def _write_term(within: Array, factor: complex, sign: float, roots: Array, out: Array) -> None:
+    """One block of a term, times √weight. With `sign` = -1, its conjugate."""
+    for b in range(len(within)):
+        value = factor * within[b]
+        out[b] = complex(roots[b].real * value.real, sign * roots[b].real * value.imag)
+
+
+@kernel
+def _write_rows(
+    record: Record,
+    channel: int,
+    tables: Tables,
+    exponents: Array,
+    first_block: int,
+    first_column: int,
+    rows: Array,
+) -> None:
+    """Write the terms, the derivatives and the data, times √weight, as far as there is room."""
+    _, blocks, block = record.data.shape
+    derivative = len(exponents) - record.offsets
+    stop = min(first_block + (rows.shape[1] - first_column) // block, blocks)
+    clear(rows)
+    for a in range(first_block, stop):
+        column = first_column + (a - first_block) * block
+        roots = rows[-1][column:]  # the data's row holds the √weight at first
+        for b in range(block):
+            roots[b] = math.sqrt(record.weight[record.patterns[channel], a, b])
+        for i in range(len(tables.terms)):
+            first = tables.terms[i]
+            elapsed = block_start(a, record.n, block) - anchor(exponents[first], record.n)
+            for j in range(first, first + terms_in_row(tables, exponents[first])):
+                term = rows[j][column:]
+                sign = 1.0 if j == first else -1.0
+                _write_term(tables.within[i], tables.across[i, a], sign, roots, term)
+                if j >= record.offsets:
+                    out = rows[derivative + j][column:]
+                    for b in range(block):
+                        out[b] = complex((elapsed + b) * term[b].real, (elapsed + b) * term[b].imag)
+        for b in range(block):
+            roots[b] *= record.data[channel, a, b]
+
+
+@allocating
+def _factor_by_qr(
+    record: Record, channel: int, tables: Tables, exponents: Array, lower: Array
+) -> None:
+    """Overwrite `lower`, which holds a ridge on its diagonal, with L.
+
+    Each chunk of samples is appended to the factor so far, so that memory does not grow with n.
+    The rows are then made orthonormal by Gram-Schmidt, twice.
+    """
+    size = len(lower)
+    _, blocks, block = record.data.shape
+    chunk_blocks = min(blocks, max(_QR_CHUNK, 4 * size) // block + 1)
+    factor_columns = (size + 7) // 8 * 8
+    rows = matrix(size, factor_columns + chunk_blocks * block, COMPLEX)
+    products = matrix(size, size, COMPLEX)
+    spend(record, qr_cost(record, size))
+    for first_block in range(0, blocks, chunk_blocks):
+        if is_cancelled(record):
+            return
+        _write_rows(record, channel, tables, exponents, first_block, factor_columns, rows)
+        for j in range(size):
+            scale(1.0, lower[j], rows[j], j + 1)
+            clear(lower[j])
+            if j > 0:
+                for _ in range(2):
+                    inner(rows[:j], rows[j : j + 1], products, lower=False)
+                    combine(products, rows[:j], rows[j : j + 1], subtract=True, lower=False)
+                    add_multiple(1.0, products[0], lower[j], j)
+            length = max(norm(rows[j], rows.shape[1]), 1e-150)
+            lower[j, j] = length
+            scale(1.0 / length, rows[j], rows[j], rows.shape[1])
+
+
+@kernel
+def _factor_with_ridge(gram: Array, terms: int, rounding: float, lower: Array) -> bool:
+    size = len(gram) - 1
+    for attempt in range(_RIDGE_ATTEMPTS):
+        for j in range(size):
+            scale(1.0, gram[j], lower[j], j + 1)
+            ridge = _TERM_RIDGE if j < terms else _DERIVATIVE_RIDGE
+            lower[j, j] *= 1.0 + ridge * rounding * _RIDGE_GROWTH**attempt
+        if cholesky.factor(lower, size, 0.5 * _TERM_RIDGE * rounding * _RIDGE_GROWTH**attempt):
+            return True
+    return False
+
+
+@allocating
+def triangular_factor(
+    record: Record,
+    channel: int,
+    tables: Tables,
+    exponents: Array,
+    lower: Array,
+    norms: Array,
+    remedy: int,
+) -> int:
+    """Write L, and the norms of the terms and derivatives. Return the way that gave L.
+
+    `remedy` is RIDGE or QR. `lower` has one more row than L, which QR alone fills: with the data's
+    coordinates in its orthonormal basis.
+    """
+    size = len(norms)
+    rounding = max(1.0, record.n / _ROUNDING_LENGTH)
+    gram = matrix(size + 1, size + 1, COMPLEX)
+    write_gram(record, channel, tables, exponents, gram)
+    for j in range(size):
+        norms[j] = math.sqrt(max(gram[j, j].real, 1e-200))
+        scale(1.0, gram[j], lower[j], j + 1)
+    if cholesky.factor(lower, size, _LEAST_PIVOT * rounding):
+        return CHOLESKY
+    if remedy == RIDGE and _factor_with_ridge(gram, len(exponents), rounding, lower):
+        return RIDGE
+    clear(lower)
+    for j in range(size):
+        lower[j, j] = _QR_RIDGE * norms[j]
+    _factor_by_qr(record, channel, tables, exponents, lower)
+    return QR

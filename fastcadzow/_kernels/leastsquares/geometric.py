@@ -1,0 +1,120 @@
+"""The Gram matrix of exponentials and their derivatives over a run of samples, in closed form.
+
+Each entry is a sum Σ tᵖ·qᵗ with p = 0, 1 or 2, so the matrix costs O(k²) however long the run is.
+Only the lower triangle is written. Rows 0 to k - 1 belong to the terms, and the rest to the
+derivatives of all but the offset.
+"""
+
+import cmath
+
+from ..compiler.jit import Array, allocating, kernel
+from ..linalg.vectors import COMPLEX, REAL, flush, matrix, square, zeros
+from .exponentials import anchor
+
+_UNDERFLOW = -300.0  # the logarithm of a term's far end, below which a product of two underflows
+
+
+@kernel
+def _sums_by_doubling(q: complex, n: int) -> tuple[complex, complex, complex]:
+    """Σ tᵖ·qᵗ over t < n for p = 0, 1, 2. The range m grows by the binary digits of n."""
+    s0 = s1 = s2 = 0j
+    power = 1.0 + 0j  # qᵐ
+    m = 0.0
+    digit = 1
+    while 2 * digit <= n:
+        digit *= 2
+    while digit:
+        s2 += power * (s2 + 2.0 * m * s1 + m * m * s0)
+        s1 += power * (s1 + m * s0)
+        s0 += power * s0
+        power *= power
+        m *= 2.0
+        if n & digit:
+            s0 += power
+            s1 += m * power
+            s2 += m * m * power
+            power *= q
+            m += 1.0
+        digit //= 2
+    return s0, s1, s2
+
+
+@kernel
+def _power_sums(
+    q: complex, first: complex, last: complex, n: int
+) -> tuple[complex, complex, complex]:
+    """Σ tᵖ·f(t) over t < n for p = 0, 1, 2, where f runs from `first` to `last` with ratio q."""
+    rest = 1.0 - q
+    if not square(rest) * n * n > 4.0:  # the closed form would cancel
+        s0, s1, s2 = _sums_by_doubling(q, n)
+        return first * s0, first * s1, first * s2
+    inverse = rest.conjugate() * (1.0 / square(rest))
+    after_first = q * (first - last) * inverse
+    end = (n - 1.0) * q * last
+    s1 = (after_first - end) * inverse
+    s2 = (2.0 * s1 - after_first - (n - 1.0) * end) * inverse
+    return first + after_first, s1, s2
+
+
+@allocating
+def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) -> None:
+    """The Gram matrix over n samples of weight 1."""
+    k = len(exponents)
+    ratios = zeros(k, COMPLEX)  # from one sample to the next, away from the anchor
+    far_ends = zeros(k, COMPLEX)
+    for j in range(k):
+        inward = -exponents[j] if anchor(exponents[j], n) else exponents[j]
+        ratios[j] = cmath.exp(inward)
+        if inward.real * n > _UNDERFLOW:
+            far_ends[j] = cmath.exp(inward * (n - 1))
+    derivative = k - offsets  # from a term's row to that of its derivative
+    for j in range(k):
+        direction = -1.0 if anchor(exponents[j], n) else 1.0  # time counts from j's anchor
+        for i in range(j + 1):
+            other = ratios[i].conjugate()
+            if anchor(exponents[i], n) == anchor(exponents[j], n):
+                q = ratios[j] * other
+                first = 1.0 + 0j
+                last = far_ends[j] * far_ends[i].conjugate()
+                between_anchors = 0.0
+            else:
+                q = ratios[j] * ratios[i] * (1.0 / square(other))
+                first = far_ends[i].conjugate()
+                last = far_ends[j]
+                between_anchors = n - 1.0
+            s0, s1, s2 = _power_sums(q, first, last, n)
+            gram[j, i] = s0
+            if j >= offsets:
+                gram[derivative + j, i] = direction * s1
+            if i >= offsets:
+                gram[derivative + i, j] = direction * (s1 - between_anchors * s0).conjugate()
+                gram[derivative + j, derivative + i] = s2 - between_anchors * s1
+
+
+@allocating
+def subtract_gap(
+    exponents: Array, n: int, offsets: int, start: int, stop: int, gram: Array
+) -> None:
+    """Take the samples from `start` to `stop` out of the Gram matrix of a record of n samples."""
+    k = len(exponents)
+    gap = matrix(2 * k, 2 * k, COMPLEX)  # with the terms anchored within the gap
+    write_geometric_gram(exponents, stop - start, 0, gap)
+    shifts = zeros(k, REAL)  # from each term's anchor in the record to that in the gap
+    factors = zeros(k, COMPLEX)
+    for j in range(k):
+        shifts[j] = start + anchor(exponents[j], stop - start) - anchor(exponents[j], n)
+        factors[j] = flush(cmath.exp(exponents[j] * shifts[j]))
+    derivative = k - offsets
+    for j in range(k):
+        for i in range(k):
+            factor = factors[j] * factors[i].conjugate()
+            of_terms = gap[j, i] if i <= j else gap[i, j].conjugate()
+            mixed = gap[k + j, i] + shifts[j] * of_terms
+            if i <= j:
+                gram[j, i] -= factor * of_terms
+            if j >= offsets:
+                gram[derivative + j, i] -= factor * mixed
+            if offsets <= i <= j:
+                of_derivatives = gap[k + j, k + i] + shifts[j] * gap[k + i, j].conjugate()
+                of_derivatives += shifts[i] * mixed
+                gram[derivative + j, derivative + i] -= factor * of_derivatives

@@ -1,0 +1,116 @@
+"""Applying a step δ to the exponents. Close ones do not move in straight lines.
+
+A model is smooth in the coefficients of the polynomial P(z) = Π(z - ζ_j), but not in its roots
+where they are close. So the step is applied to the polynomial, which becomes
+
+    P(z)·(1 - Σ δ_j / (z - ζ_j)),
+
+and the new exponents are its roots. For distant exponents that is just ζ + δ.
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..linalg.vectors import COMPLEX, TINY, add_multiple, copy, square, zeros
+from .exponents import conjugate_index, has_fixed_angle, pair_angle, standard_form, write_mode
+from .model import Model, duration
+from .record import Record, has_fixed_rates, has_known_lines
+
+# Exponents count as close if their distance, times a term's duration, is below this. A step is at
+# most 2 in that unit, so more distant ones would bend it by under 2%.
+_CLOSE = 100.0
+_MOST_ROOT_ITERATIONS = 12
+_ROOT_TOLERANCE = 0.03  # of the step, which is itself only a linear estimate
+
+
+@allocating
+def _step_of_the_roots(record: Record, model: Model, step: Array) -> Array:
+    """How far the roots move, by Weierstrass's iteration. If that fails, the step as it is."""
+    if has_fixed_rates(record) or record.task.plain_decays or has_known_lines(record):
+        return step  # a curve would break the constraints
+    exponents = model.exponents
+    k = len(exponents)
+    moves = copy(step)
+    corrections = zeros(k, COMPLEX)
+    for _ in range(_MOST_ROOT_ITERATIONS):
+        worst = 0.0
+        for j in range(record.offsets, k):
+            reach = (_CLOSE / duration(record, model, j)) ** 2
+            others_sum = 0j  # Σ δ_i / (z - ζ_i) over the other close exponents, at root j
+            ratio = 1.0 + 0j  # Π (z - ζ_i) / (z - root_i)
+            for i in range(record.offsets, k):
+                distance = exponents[j] - exponents[i]
+                if square(distance) < reach and i != j:
+                    to_old = distance + moves[j]
+                    to_new = distance + moves[j] - moves[i]
+                    others_sum += step[i] * to_old.conjugate() * (1.0 / square(to_old))
+                    ratio *= to_old * to_new.conjugate() * (1.0 / square(to_new))
+            corrections[j] = (step[j] - moves[j] + moves[j] * others_sum) * ratio
+            worst = max(worst, square(corrections[j]) / (square(step[j]) + TINY))
+        add_multiple(1.0, corrections, moves, k)
+        if worst < _ROOT_TOLERANCE**2:
+            return moves
+    return step
+
+
+@kernel
+def _nearest_axis(exponent: complex) -> float:
+    """The angle, 0 or π, at which a real signal's pair can turn into two unpaired exponents."""
+    return 0.0 if abs(exponent.imag) < 0.5 * math.pi else math.pi
+
+
+@kernel
+def _move_pair(record: Record, model: Model, step: Array, j: int, moved: Array) -> None:
+    """Move the pair m ± i·d at j. If the step takes d² below zero, it becomes m ± |d|."""
+    exponent = model.exponents[j]
+    straight = exponent + step[j]
+    axis = _nearest_axis(exponent)
+    d = exponent.imag - axis
+    new_square = d * (d + 2.0 * step[j].imag)
+    is_close = abs(d) * duration(record, model, j) <= 1.0
+    if new_square < 0.0 and is_close and not has_fixed_rates(record):
+        moved[j] = complex(straight.real - math.sqrt(-new_square), axis)
+        moved[j + 1] = complex(straight.real + math.sqrt(-new_square), axis)
+    else:
+        write_mode(moved, j, 2, complex(straight.real, pair_angle(straight.imag)))
+
+
+@kernel
+def _move_unpaired(record: Record, model: Model, step: Array, j: int, moved: Array) -> int:
+    """Move the unpaired exponent at j, and return the number of exponents that this has moved.
+
+    If it and the next are m ± d, and the step takes d² below zero, they become m ± i·|d|.
+    """
+    exponents = model.exponents
+    moved[j] = exponents[j] + step[j].real
+    if j + 1 == len(exponents) or has_fixed_angle(record, exponents[j]):
+        return 1
+    axis = _nearest_axis(exponents[j])
+    d = 0.5 * (exponents[j + 1] - exponents[j]).real
+    change = 0.5 * (step[j + 1] - step[j]).real
+    new_square = d * (d + 2.0 * change)
+    is_far = exponents[j + 1].imag != axis or abs(d) * duration(record, model, j) > 1.0
+    if new_square >= 0.0 or is_far:
+        return 1
+    rate = 0.5 * (exponents[j] + exponents[j + 1] + step[j] + step[j + 1]).real
+    write_mode(moved, j, 2, complex(rate, pair_angle(axis + math.sqrt(-new_square))))
+    return 2
+
+
+@allocating
+def moved_exponents(record: Record, model: Model, step: Array) -> Array:
+    """The model's exponents after the step, in standard form."""
+    step = _step_of_the_roots(record, model, step)
+    exponents = model.exponents
+    moved = zeros(len(exponents), COMPLEX)
+    j = record.offsets
+    while j < len(exponents):
+        if not record.task.is_real:
+            moved[j] = exponents[j] + step[j]
+            j += 1
+        elif conjugate_index(exponents, j) == j:
+            j += _move_unpaired(record, model, step, j, moved)
+        else:
+            _move_pair(record, model, step, j, moved)
+            j += 2
+    return standard_form(record, moved)

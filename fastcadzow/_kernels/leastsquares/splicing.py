@@ -1,0 +1,193 @@
+"""Taking a group of terms out of a model, and putting it back.
+
+The record less all other terms is the residual plus the group's own terms. A fit to that changes
+the whole model's RSS by exactly what it changes its own. A model that is put together so has no
+factorization. If the group is the whole model, nothing is copied.
+"""
+
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import peek, poke
+from ..compiler.reference import boxed
+from ..linalg.vectors import COMPLEX, REAL, TINY, add_multiple, clear, matrix, scale, stack, zeros
+from .costs import is_cancelled, solve_cost, spend
+from .exponentials import make_tables, synthesize
+from .exponents import partner
+from .factor import RIDGE, triangular_factor
+from .groups import all_members
+from .model import Model, fit_coefficients, is_factored
+from .record import Record, altered, starts_pattern
+
+_TERMS_AT_A_TIME = 128  # so that their tables stay in cache
+
+
+@allocating
+def pick(values: Array, members: Array) -> Array:
+    """values[members]"""
+    out = zeros(len(members), COMPLEX)
+    for i in range(len(members)):
+        out[i] = values[members[i]]
+    return out
+
+
+@allocating
+def _spliced(
+    model: Model, removed: Array, exponents: Array, coefficients: Array, latest: Model
+) -> Model:
+    """The model with these terms in place of the `removed` ones, and with `latest`'s residual."""
+    channels, k = model.coefficients.shape
+    kept = k - len(removed)
+    joined = zeros(kept + len(exponents), COMPLEX)
+    joined_coefficients = matrix(channels, len(joined), COMPLEX)
+    # The new terms go last, unless they replace the first: that may be the offset.
+    replaces_first = len(removed) > 0 and removed[0] == 0
+    first_new = 0 if replaces_first else kept
+    at = len(exponents) if replaces_first else 0
+    skipped = 0
+    for j in range(k):
+        if skipped < len(removed) and removed[skipped] == j:
+            skipped += 1
+            continue
+        joined[at] = model.exponents[j]
+        for c in range(channels):
+            joined_coefficients[c, at] = model.coefficients[c, j]
+        at += 1
+    for j in range(len(exponents)):
+        joined[first_new + j] = exponents[j]
+        for c in range(channels):
+            joined_coefficients[c, first_new + j] = coefficients[c, j]
+    unfactored = Model(
+        exponents=joined,
+        coefficients=joined_coefficients,
+        rss=latest.rss,
+        channel_weights=latest.channel_weights,
+        residual=latest.residual,
+        lower=stack(0, 0, 0, COMPLEX),
+        norms=matrix(0, 0, REAL),
+        coordinates=matrix(0, 0, COMPLEX),
+        has_ridge=False,
+    )
+    return boxed(unfactored)
+
+
+@allocating
+def extended(model: Model, exponents: Array) -> Model:
+    """The model with more terms, whose coefficients are still zero."""
+    coefficients = matrix(len(model.coefficients), len(exponents), COMPLEX)
+    clear(coefficients)
+    return _spliced(model, all_members(0), exponents, coefficients, model)
+
+
+@allocating
+def unfactored(model: Model) -> Model:
+    """The same model, but marked as one that has not been refined as a whole."""
+    return extended(model, model.exponents[:0])
+
+
+@allocating
+def _subtract_terms(record: Record, exponents: Array, coefficients: Array, data: Array) -> None:
+    """Subtract these terms from one channel's folded data."""
+    some_terms = matrix(data.shape[0], data.shape[1], COMPLEX)
+    first = 0
+    while first < len(exponents) and not is_cancelled(record):
+        stop = min(first + _TERMS_AT_A_TIME, len(exponents))
+        if partner(record, exponents, stop - 1) == stop:  # a pair stays together
+            stop += 1
+        tables = make_tables(exponents[first:stop], record.n, record.task.is_real)
+        synthesize(tables, exponents[first:stop], coefficients[first:stop], record.n, some_terms)
+        add_multiple(-1.0, some_terms, data, data.size)
+        first = stop
+
+
+@allocating
+def assembled(record: Record, exponents: Array, given: Array) -> Model:
+    """The model of these terms with the `given` coefficients. A missing or NaN one is zero."""
+    channels, blocks, block = record.data.shape
+    k = len(exponents)
+    coefficients = matrix(channels, k, COMPLEX)
+    clear(coefficients)
+    residual = stack(channels, blocks, block, COMPLEX)
+    for c in range(channels):
+        for j in range(min(k, given.shape[1])):
+            if given[c, j] == given[c, j]:
+                coefficients[c, j] = given[c, j]
+        scale(1.0, record.data[c], residual[c], blocks * block)
+        _subtract_terms(record, exponents, coefficients[c], residual[c])
+    spend(record, 10.0 * channels * record.n * k)
+    left = fit_coefficients(altered(record, residual, record.weight, 0), exponents[:0], RIDGE)
+    return _spliced(left, all_members(0), exponents, coefficients, left)
+
+
+@kernel
+def _offsets_among(record: Record, members: Array) -> int:
+    return record.offsets if len(members) > 0 and members[0] == 0 else 0
+
+
+@allocating
+def isolated(record: Record, model: Model, members: Array) -> Record:
+    """The record less all of the model's terms but these."""
+    if len(members) == len(model.exponents):
+        return record
+    channels, blocks, block = record.data.shape
+    exponents = pick(model.exponents, members)
+    tables = make_tables(exponents, record.n, record.task.is_real)
+    data = stack(channels, blocks, block, COMPLEX)
+    spend(record, 0.25 * solve_cost(record, len(exponents)))
+    for c in range(channels):
+        own = data[c]
+        weight = record.weight[record.patterns[c]]
+        residual = model.residual[c]  # times the weights
+        synthesize(tables, exponents, pick(model.coefficients[c], members), record.n, own)
+        for i in range(weight.size):
+            inverse = 1.0 / max(peek(weight, i), TINY)
+            present = 1.0 if peek(weight, i) > 0.0 else 0.0
+            for part in (2 * i, 2 * i + 1):
+                poke(own, part, present * peek(own, part) + inverse * peek(residual, part))
+    return altered(record, data, record.weight, _offsets_among(record, members))
+
+
+@allocating
+def without(record: Record, model: Model, members: Array) -> Model:
+    """The model less these terms. The others are not fitted anew."""
+    empty = fit_coefficients(isolated(record, model, members), zeros(0, COMPLEX), RIDGE)
+    return _spliced(model, members, empty.exponents, empty.coefficients, empty)
+
+
+@allocating
+def replaced(model: Model, members: Array, part: Model) -> Model:
+    """The model with `part`, a fit to their `isolated` record, in place of these members."""
+    if len(members) == len(model.exponents):
+        return part
+    return _spliced(model, members, part.exponents, part.coefficients, part)
+
+
+@allocating
+def factored(record: Record, model: Model, members: Array, remedy: int) -> tuple[Record, Model]:
+    """These members as a factored model, though not fitted anew; and a record to go with it."""
+    if len(members) == len(model.exponents) and is_factored(model) and not model.has_ridge:
+        return record, model
+    own = altered(record, record.data, record.weight, _offsets_among(record, members))
+    channels = len(record.data)
+    patterns = len(record.weight)
+    k = len(members)
+    size = 2 * k - own.offsets
+    part = boxed(
+        Model(
+            exponents=pick(model.exponents, members),
+            coefficients=matrix(channels, k, COMPLEX),
+            rss=model.rss,
+            channel_weights=model.channel_weights,
+            residual=model.residual,
+            lower=stack(patterns, size + 1, size + 1, COMPLEX),
+            norms=matrix(patterns, size, REAL),
+            coordinates=matrix(channels, size, COMPLEX),
+            has_ridge=False,
+        )
+    )
+    clear(part.coordinates)
+    tables = make_tables(part.exponents, record.n, record.task.is_real)
+    for c in range(channels):
+        scale(1.0, pick(model.coefficients[c], members), part.coefficients[c], k)
+        if starts_pattern(record.patterns, c):
+            p = record.patterns[c]
+            triangular_factor(own, c, tables, part.exponents, part.lower[p], part.norms[p], remedy)
+    return own, part

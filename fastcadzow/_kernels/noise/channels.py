@@ -1,0 +1,218 @@
+"""Noise that channels share, and bands in which one channel is noisier than the rest.
+
+The residuals' correlation matrix is modelled by its few principal components e:
+
+    R = Σ λ·e·eᴴ + rest·(I - Σ e·eᴴ).
+
+A component counts if its variance λ exceeds what chance gives. No matrix over all pairs of channels
+is formed. Gaps count as zeros, which makes R the correlation of the channels' coefficients,
+whatever gaps each one has.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import allocate
+from ..compiler.reference import boxed
+from ..leastsquares.exponents import wrap
+from ..leastsquares.model import Model, channel_scale
+from ..leastsquares.record import Record
+from ..linalg.vectors import (
+    COMPLEX,
+    INTEGER,
+    REAL,
+    TINY,
+    add_multiple,
+    clear,
+    dot,
+    matrix,
+    norm,
+    scale,
+    square,
+    zeros,
+)
+
+_MOST_COMPONENTS = 32  # each costs a pass over all channels at every use
+_SAMPLES_PER_COMPONENT = 4.0  # at least
+_POWER_ITERATIONS = 6  # components that so few leave mixed have nearly the same variance
+_EDGE_MARGIN = 3.0  # standard errors beyond the Marchenko-Pastur edge, which chance seldom reaches
+_LEAST_REST = 0.01  # of the mean variance: no direction is trusted to be quieter
+_BANDS = 12  # on each side of zero frequency. They widen away from it, as red noise is steep there
+
+
+class Correlation(NamedTuple):
+    components: Array  # (count, channels) the e
+    variances: Array  # (count,) the λ
+    rest: float
+    band_excess: Array  # (channels, bands) variance over the usual; see `has_band_excess`
+
+
+@allocating
+def independent() -> Correlation:
+    return boxed(Correlation(matrix(0, 0, COMPLEX), zeros(0, REAL), 1.0, matrix(0, 0, REAL)))
+
+
+@kernel
+def has_band_excess(correlation: Correlation) -> bool:
+    return len(correlation.band_excess) > 0
+
+
+@kernel
+def is_independent(correlation: Correlation) -> bool:
+    return len(correlation.variances) == 0 and not has_band_excess(correlation)
+
+
+@kernel
+def largest_variance(correlation: Correlation) -> float:
+    """That of the leading component: the most noise that any mode shape can see."""
+    return correlation.variances[0] if len(correlation.variances) > 0 else 1.0
+
+
+@kernel
+def _project(component: Array, signals: Array, out: Array) -> None:
+    """out = Σ conj(e)·signal over the channels."""
+    clear(out)
+    for c in range(len(signals)):
+        add_multiple(component[c].conjugate(), signals[c], out, len(out))
+
+
+@kernel
+def _normalize(x: Array) -> None:
+    scale(1.0 / max(norm(x, len(x)), 1e-150), x, x, len(x))
+
+
+@kernel
+def _band(angle: float) -> int:
+    index = min(int(_BANDS * math.sqrt(abs(angle) / math.pi)), _BANDS - 1)
+    return index + _BANDS if angle < 0.0 else index
+
+
+@allocating
+def _band_excess(spectra: Array, freedom: float) -> Array:
+    """Each channel's variance in each band where chance does not explain it, and else 1.
+
+    The spectra have unit norm. The result has no rows if it would be 1 throughout.
+    """
+    channels, length = spectra.shape
+    bands = allocate(INTEGER, (length,))
+    widths = zeros(2 * _BANDS, REAL)  # as shares of the spectrum
+    for i in range(length):
+        bands[i] = _band(wrap(2.0 * math.pi * i / length))
+        widths[bands[i]] += 1.0 / length
+    excess = matrix(channels, 2 * _BANDS, REAL)
+    clear(excess)
+    found = False
+    for c in range(channels):
+        for i in range(length):
+            excess[c, bands[i]] += square(spectra[c, i])
+        for b in range(2 * _BANDS):
+            # A mean of m exponential variates hardly ever exceeds 1 + 5/√m + 8/m.
+            m = widths[b] * freedom + 1e-9
+            by_chance = 1.0 + 5.0 / math.sqrt(m) + 8.0 / m
+            if excess[c, b] > by_chance * widths[b] + 1e-30:
+                excess[c, b] /= widths[b]
+                found = True
+            else:
+                excess[c, b] = 1.0
+    return excess if found else excess[:0]
+
+
+@kernel
+def _next_component(spectra: Array, components: Array, count: int, projection: Array) -> float:
+    """Find component number `count` by the power method, and return its variance."""
+    channels, length = spectra.shape
+    e = components[count]
+    for c in range(channels):  # a fixed, irregular start
+        e[c] = 0.5 + math.cos(2.4 * (count + 1) * c * c)
+    for iteration in range(_POWER_ITERATIONS + 1):
+        if iteration > 0:
+            for c in range(channels):
+                e[c] = dot(projection, spectra[c], length)
+        for earlier in range(count):
+            add_multiple(-dot(components[earlier], e, channels), components[earlier], e, channels)
+        _normalize(e)
+        _project(e, spectra, projection)
+    return dot(projection, projection, length).real
+
+
+@allocating
+def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Correlation:
+    """From the residuals' spectra, of so many degrees of freedom each. They are overwritten.
+
+    If the noise had a profile, the channels may share it only in places. Then the directions
+    outside the components are not taken to be any quieter for it.
+    """
+    channels, length = spectra.shape
+    for c in range(channels):
+        _normalize(spectra[c])
+    band_excess = _band_excess(spectra, freedom)
+
+    most = int(min(channels - 1, _MOST_COMPONENTS, freedom / _SAMPLES_PER_COMPONENT))
+    components = matrix(most, channels, COMPLEX)
+    variances = zeros(most, REAL)
+    projection = zeros(length, COMPLEX)
+    least_rest = _LEAST_REST if is_flat else 1.0
+    remaining = 1.0 * channels  # the trace of R, less the components so far
+    count = 0
+    while count < most:
+        variances[count] = _next_component(spectra, components, count, projection)
+        directions = channels - count
+        edge = (1.0 + (math.sqrt(directions) + _EDGE_MARGIN) / math.sqrt(freedom)) ** 2
+        if variances[count] < max(edge * remaining / directions, least_rest):
+            break
+        remaining -= variances[count]
+        count += 1
+    rest = 1.0
+    if is_flat:
+        rest = max(remaining / (channels - count) / (1.0 - count / freedom), _LEAST_REST)
+    return boxed(Correlation(components[:count], variances[:count], rest, band_excess))
+
+
+@allocating
+def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, p: float) -> float:
+    """(uᴴ·Rᵖ·u)^(1/p) for p = ±1, where u is term j's shape across the channels, of unit norm."""
+    if is_independent(correlation):
+        return 1.0
+    channels = len(record.data)
+    shape = zeros(channels, COMPLEX)
+    for c in range(channels):
+        shape[c] = model.coefficients[c, j] * channel_scale(record, model, c, j)
+    squared_norm = norm(shape, channels) ** 2 + TINY
+    if has_band_excess(correlation):
+        band = _band(model.exponents[j].imag)
+        for c in range(channels):
+            shape[c] *= correlation.band_excess[c, band] ** (0.5 * p)
+    total = norm(shape, channels) ** 2 * correlation.rest**p + TINY
+    for i in range(len(correlation.variances)):
+        along = square(dot(correlation.components[i], shape, channels))
+        total += along * (correlation.variances[i] ** p - correlation.rest**p)
+    return float((total / squared_norm) ** p)
+
+
+@allocating
+def variance_factor(record: Record, model: Model, correlation: Correlation, j: int) -> float:
+    """The factor by which the correlation changes the variance of exponent j."""
+    return _power_mean(record, model, correlation, j, 1.0)
+
+
+@allocating
+def threshold_factor(record: Record, model: Model, correlation: Correlation, j: int) -> float:
+    """The factor by which the correlation changes what term j must gain."""
+    return _power_mean(record, model, correlation, j, -1.0)
+
+
+@allocating
+def whiten(correlation: Correlation, signals: Array) -> None:
+    """Multiply the channels of a residual, which have one level, by R^(-1/2)."""
+    if len(correlation.variances) == 0:
+        return
+    n = signals.shape[1]
+    overall = 1.0 / math.sqrt(correlation.rest)
+    projection = zeros(n, COMPLEX)
+    for i in range(len(correlation.variances)):
+        _project(correlation.components[i], signals, projection)
+        change = 1.0 / (overall * math.sqrt(correlation.variances[i])) - 1.0
+        for c in range(len(signals)):
+            add_multiple(change * correlation.components[i, c], projection, signals[c], n)
+    scale(overall, signals, signals, signals.size)

@@ -1,0 +1,133 @@
+"""The search for the model of a given rank that has the least RSS.
+
+for each start:
+    cut it to the rank, and move its modes off side lobes
+    repeat:
+        add the residual's strongest peaks, refine, and drop the weakest modes beyond the rank
+    until that gains nothing
+take the better result, and look for a clear mode that it has no room for
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..exchange import codes
+from ..leastsquares.costs import is_cancelled, must_stop
+from ..leastsquares.exponents import count_in_range, terms_in_mode
+from ..leastsquares.model import Model, is_factored, variance
+from ..leastsquares.record import Record, terms_per_sinusoid
+from ..noise.channels import largest_variance
+from ..noise.estimate import estimate_noise
+from ..noise.model import Noise, is_white, white_noise
+from .growth import Found, cut_to_rank
+from .passes import REFINE, with_new_modes
+from .peaks import CLEAR, PROMISING, Wanted, above, promising, residual_peaks
+from .pruning import losses_in_range
+from .side_lobes import move_off_side_lobes
+from .threshold import penalty, threshold
+from .trial import TRIAL_STEPS, try_exponents
+
+_ANY_STRENGTH = 0.1  # noise always has a peak this strong
+_MANY_MODES = 8  # among more, some only fit noise, and it does not pay to chase its peaks
+_LEAST_GAIN = 0.5  # noise variances: less moves no parameter by a standard error
+
+
+@kernel
+def _free_terms(record: Record, model: Model) -> int:
+    in_zoom = record.task.max_terms - count_in_range(record, model.exponents)
+    return min(in_zoom, record.task.max_total_terms - len(model.exponents))
+
+
+@allocating
+def _worth_exchanging(record: Record, model: Model, free_terms: int) -> Wanted:
+    """The peaks that could gain more than the weakest mode of a full model would lose."""
+    if len(model.exponents) > _MANY_MODES * terms_per_sinusoid(record):
+        return promising(free_terms)
+    unit = penalty(record, len(model.exponents) + 1) * variance(record, model)
+    strength = PROMISING
+    for loss in losses_in_range(record, model, 1):
+        strength = min(strength, _ANY_STRENGTH + loss / unit)
+    return above(strength, free_terms) if strength < PROMISING else promising(free_terms)
+
+
+@allocating
+def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
+    """Also return whether the last residual had a peak that would pass the test."""
+    has_peak = False
+    unpaired_only = False  # a real signal with one free term, after a pair has failed
+    while best.rss > record.exact_rss and not is_cancelled(record):
+        free_terms = _free_terms(record, best)
+        noise = white_noise(record, best)
+        if unpaired_only:
+            wanted = Wanted(terms=free_terms, strength=0.0, later_strength=0.0, unpaired_only=True)
+        elif free_terms > 0:
+            wanted = above(_ANY_STRENGTH, free_terms)
+        else:
+            wanted = _worth_exchanging(record, best, free_terms)
+        peaks = residual_peaks(record, best, noise, wanted)
+        if not unpaired_only:
+            has_peak = peaks.strength > 1.0
+        if (
+            len(peaks.exponents) == 0
+            or record.task.max_terms == record.offsets
+            or must_stop(record)
+        ):
+            break
+
+        trial = cut_to_rank(record, with_new_modes(record, best, peaks.exponents, noise, REFINE))
+        if len(trial.exponents) > record.task.max_total_terms:
+            break
+        gain = (best.rss - trial.rss) / variance(record, best)
+        is_fuller = _free_terms(record, trial) < free_terms
+        if gain > _LEAST_GAIN or (is_fuller and gain >= 0.0):
+            best = trial
+            unpaired_only = False
+        elif record.task.is_real and free_terms == 1 and not unpaired_only:
+            unpaired_only = True
+        else:
+            break
+    return best, has_peak and best.rss > record.exact_rss
+
+
+@allocating
+def _search_from(record: Record, start: Model, noise: Noise) -> tuple[Model, bool]:
+    model = cut_to_rank(record, start)
+    if is_factored(model):
+        model, _ = move_off_side_lobes(record, model, noise, thorough=True)
+    return _fill_and_exchange(record, model)
+
+
+@allocating
+def _clear_mode(record: Record, model: Model, noise: Noise, peaks_in: Noise) -> float:
+    """The angle of the strongest peak in that noise, if its mode clearly passes; or NaN."""
+    new = residual_peaks(record, model, peaks_in, above(1.0, 1)).exponents
+    if len(new) == 0:
+        return math.nan
+    larger = with_new_modes(record, model, new, noise, REFINE)
+    left = estimate_noise(record, larger)
+    order = len(model.exponents) + len(new) - record.offsets
+    needed = threshold(record, left, new[0], order, in_model=True)
+    needed *= largest_variance(left.correlation)
+    is_clear = model.rss - larger.rss > CLEAR * terms_in_mode(record, new[0]) * needed
+    return new[0].imag if is_clear else math.nan
+
+
+@allocating
+def best_of_rank(record: Record, start: Model, proposal: Array) -> Found:
+    """`start` as it is, unless the search beats it. `proposal` holds a second start's exponents."""
+    white = white_noise(record, start)
+    best, has_peak = _search_from(record, start, white)
+    if len(proposal) > record.offsets:
+        second_start = try_exponents(record, proposal, start, white, TRIAL_STEPS)
+        other, other_has_peak = _search_from(record, second_start, white)
+        if other.rss < best.rss - _LEAST_GAIN * variance(record, best):
+            best = other
+            has_peak = other_has_peak
+
+    noise = estimate_noise(record, best)
+    left_over = math.nan
+    if not is_white(noise):
+        left_over = _clear_mode(record, best, noise, peaks_in=noise)
+    if math.isnan(left_over) and has_peak:
+        left_over = _clear_mode(record, best, noise, peaks_in=white_noise(record, best))
+    return Found(best, noise, left_over, codes.OK)

@@ -1,0 +1,121 @@
+"""Estimates of a term's loss: by how much the RSS would rise without it. They need no samples.
+
+With all exponents held, dropping term j costs |c_j|² / (G⁻¹)_jj, where G = L·Lᴴ is the Gram matrix
+of the terms. That is too high, as the other exponents would move to make up for it. With G taken
+over the derivatives too, it allows for their linearized move, which promises too much where modes
+are close. The estimate for one term is the geometric mean of the two.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..leastsquares.costs import spend
+from ..leastsquares.exponents import partner
+from ..leastsquares.model import Model, channel_scale
+from ..leastsquares.record import Record, starts_pattern
+from ..linalg import cholesky
+from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, dot, fill, matrix, square, zeros
+
+PROTECTED = 0.0  # as the unit of a term that must not be dropped
+STAYS = math.inf  # as the loss of a term that is not dropped
+
+
+class Losses(NamedTuple):
+    """Each term's loss is in its own unit, such as its threshold."""
+
+    alone: Array  # if only that term is dropped
+    units: Array
+    inverse: Array  # the rows of L⁻¹ of the first channel
+
+
+@kernel
+def _write_inverse(lower: Array, inverse: Array, diagonal: Array) -> None:
+    """Write the terms' rows of L⁻¹, and the geometric mean of the two diagonals of G⁻¹."""
+    k, size = inverse.shape
+    for j in range(k):
+        row = inverse[j]
+        clear(row)
+        row[j] = 1.0
+        cholesky.forward(lower, row, size)
+        diagonal[j] = math.sqrt(dot(row, row, k).real * dot(row, row, size).real)
+
+
+@allocating
+def estimate_losses(record: Record, model: Model, units: Array) -> Losses:
+    """For a factored model."""
+    k = len(model.exponents)
+    channels = len(record.data)
+    inverse = matrix(k, model.norms.shape[1], COMPLEX)
+    diagonal = zeros(k, REAL)
+    alone = zeros(k, REAL)
+    for c in range(channels - 1, -1, -1):  # backwards, so that the first channel's rows remain
+        if c + 1 == channels or starts_pattern(record.patterns, c + 1):
+            _write_inverse(model.lower[record.patterns[c]], inverse, diagonal)
+            spend(record, 16.0 * k**3)
+        for j in range(k):
+            alone[j] += model.channel_weights[c] * square(model.coefficients[c, j]) / diagonal[j]
+    for j in range(k):
+        may_go = units[j] > PROTECTED and j >= record.offsets
+        alone[j] = alone[j] / units[j] if may_go else STAYS
+    return Losses(alone, units, inverse)
+
+
+@kernel
+def _eliminate(coefficients: Array, inverse: Array, j: int) -> None:
+    """Update the other terms' coefficients and rows of L⁻¹, as term j is dropped."""
+    k = len(inverse)
+    reciprocal = 1.0 / dot(inverse[j], inverse[j], k).real
+    for i in range(k):
+        if i != j:
+            ratio = dot(inverse[j], inverse[i], k) * reciprocal
+            add_multiple(-ratio, inverse[j], inverse[i], k)
+            for c in range(len(coefficients)):
+                coefficients[c, i] -= ratio.conjugate() * coefficients[c, j]
+
+
+@kernel
+def _weakest(
+    losses: Losses, coefficients: Array, in_turn: Array, limit: float
+) -> tuple[int, float]:
+    """Of the terms that are left, the one with the least loss below `limit`; or -1."""
+    k = len(in_turn)
+    weakest = -1
+    for j in range(k):
+        if losses.alone[j] < STAYS and in_turn[j] == STAYS:
+            loss = 0.0
+            for c in range(len(coefficients)):
+                loss += square(coefficients[c, j])
+            loss /= dot(losses.inverse[j], losses.inverse[j], k).real * losses.units[j]
+            if loss < limit:
+                weakest = j
+                limit = loss
+    return weakest, limit
+
+
+@allocating
+def drop_in_turn(record: Record, model: Model, losses: Losses, limit: float, terms: int) -> Array:
+    """Backward elimination with the exponents held: drop the weakest mode, then the next.
+
+    It ends after so many `terms`, or when no loss is below `limit`. Return for each dropped term
+    the highest loss up to its turn, and STAYS for the others. This uses up `losses.inverse`.
+    """
+    k = len(model.exponents)
+    coefficients = matrix(len(record.data), k, COMPLEX)
+    for c in range(len(coefficients)):
+        for j in range(k):
+            coefficients[c, j] = model.coefficients[c, j] * channel_scale(record, model, c, j)
+    in_turn = zeros(k, REAL)
+    fill(in_turn, STAYS)
+    highest = 0.0
+    while terms > 0:
+        weakest, loss = _weakest(losses, coefficients, in_turn, limit)
+        if weakest < 0:
+            break
+        highest = max(highest, loss)
+        for j in (weakest, partner(record, model.exponents, weakest)):
+            if in_turn[j] == STAYS:
+                _eliminate(coefficients, losses.inverse, j)
+                in_turn[j] = highest
+                terms -= 1
+    return in_turn

@@ -1,0 +1,196 @@
+"""One pass over a model's groups (block Gauss-Seidel). A small model is one group.
+
+    for each group, fitted to the record less all other terms:
+        refine its exponents
+        move its modes off side lobes
+        drop those that fail the test
+
+`Pass` says which of these steps are taken.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..exchange import codes
+from ..leastsquares.costs import budget_left, is_cancelled, must_stop, step_cost
+from ..leastsquares.groups import LARGE_GROUP, SMALL_GROUP, Group, in_core, needs_groups, next_group
+from ..leastsquares.model import Model, is_exact, is_factored, variance
+from ..leastsquares.record import Record, has_side_lobes
+from ..leastsquares.refine import TO_CONVERGENCE, Refined, refine
+from ..leastsquares.splicing import extended, isolated, pick, replaced, unfactored
+from ..noise.estimate import estimate_flat_noise, estimate_noise
+from ..noise.model import Noise, relative_noise, white_noise
+from .constant import with_constant
+from .known import merge_with_faint_known, with_faint_known_steady
+from .pruning import all_pass_safely, prune
+from .side_lobes import move_off_side_lobes
+from .trial import TRIAL_STEPS, try_exponents
+
+
+class Pass(NamedTuple):
+    """What a pass does, beyond fitting the coefficients."""
+
+    refines_roughly: bool = False  # far enough to compare models
+    prunes: bool = False
+    uses_profile: bool = False  # it tests against the noise as it is, and not as if it were flat
+    is_thorough: bool = False  # even one group of many makes trials without its doubtful modes
+    converges: bool = False
+    tries_constant: bool = False
+
+
+COEFFICIENTS_ONLY = Pass()
+REFINE = Pass(refines_roughly=True)
+PRUNE_IN_FLAT_NOISE = Pass(refines_roughly=True, prunes=True)
+PRUNE = Pass(refines_roughly=True, prunes=True, uses_profile=True)
+PRUNE_THOROUGHLY = Pass(refines_roughly=True, prunes=True, uses_profile=True, is_thorough=True)
+CONVERGE = Pass(converges=True)
+CONVERGE_WITH_CONSTANT = Pass(converges=True, tries_constant=True)
+
+# One group of many gains little from more steps, as its neighbours are still to move.
+_GROUP_STEPS = 5
+_GROUP_TOLERANCE_PER_TERM = 0.01  # noise variances
+_URGENT_LOBE_POWER = 0.3  # with so high a lobe, even one group of many looks at it in every pass
+_SETTLED_GAIN_PER_TERM = 0.05  # noise variances: a pass that gains less is the last
+_MOST_PASSES = 30
+
+
+class Passed(NamedTuple):
+    model: Model
+    alias_distance: float  # see `move_off_side_lobes`
+    steps: int  # the most that a group took to converge
+    code: int
+
+
+@kernel
+def _holds_any(record: Record, group: Group, exponents: Array) -> bool:
+    for exponent in exponents:  # noqa: SIM110
+        if in_core(record, group, exponent):
+            return True
+    return False
+
+
+@allocating
+def _can_skip(record: Record, model: Model, noise: Noise, group: Group, kind: Pass) -> bool:
+    """Whether one group of many is left as it is, to save work."""
+    if kind.is_thorough and all_pass_safely(record, model, noise, group.members):
+        return True
+    return (kind.is_thorough or kind.converges) and must_stop(record)
+
+
+@kernel
+def _looks_at_side_lobes(record: Record, kind: Pass, is_whole: bool) -> bool:
+    is_urgent = has_side_lobes(record) and record.lobe_powers[0] > _URGENT_LOBE_POWER
+    return kind.converges or (kind.refines_roughly and (is_whole or is_urgent))
+
+
+@allocating
+def _converge(record: Record, part: Model, noise: Noise, is_whole: bool) -> Refined:
+    max_iter = record.task.max_iter
+    k = len(part.exponents)
+    if is_whole:
+        affordable = int(budget_left(record) / step_cost(record, k))
+        steps = min(max_iter, max(_GROUP_STEPS, affordable))
+        tolerance = TO_CONVERGENCE
+    else:
+        steps = min(max_iter, _GROUP_STEPS)
+        tolerance = _GROUP_TOLERANCE_PER_TERM * k
+    refined = refine(record, part, relative_noise(record, noise, part.exponents), steps, tolerance)
+    code = refined.code if steps == max_iter else codes.OK  # only the user's limit is reported
+    return Refined(with_faint_known_steady(record, refined.model, noise), refined.steps, code)
+
+
+@allocating
+def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kind: Pass) -> Passed:
+    """The result holds the group's terms only."""
+    other_terms = len(model.exponents) - len(group.members)
+    is_whole = other_terms == 0
+    own = isolated(record, model, group.members)
+    part = model
+    if not (is_whole and is_factored(model)):
+        steps = 0
+        if kind.refines_roughly and not must_stop(record):
+            steps = TRIAL_STEPS if is_whole else _GROUP_STEPS
+        part = try_exponents(own, pick(model.exponents, group.members), model, noise, steps)
+
+    alias_distance = 0.0
+    if _looks_at_side_lobes(record, kind, is_whole):
+        thorough = kind.converges and is_whole
+        part, alias_distance = move_off_side_lobes(own, part, noise, thorough)
+    if kind.prunes:
+        part = prune(own, part, noise, other_terms, kind.uses_profile, kind.is_thorough)
+    if not kind.converges:
+        return Passed(part, 0.0, 0, codes.OK)
+
+    part, steps, code = _converge(own, part, noise, is_whole)
+    if kind.tries_constant and group.start <= 0.0 < group.stop:
+        part = with_constant(own, part, noise, other_terms)
+    return Passed(part, alias_distance, steps, code)
+
+
+@allocating
+def _run_pass_near(record: Record, model: Model, noise: Noise, kind: Pass, near: Array) -> Passed:
+    """Work on the groups that hold any of the exponents in `near`; on all, if it is empty."""
+    size = SMALL_GROUP if kind.refines_roughly else LARGE_GROUP
+    alias_distance = 0.0
+    steps = 0
+    code = codes.OK
+    start = -math.inf
+    while start < math.inf and not is_cancelled(record):
+        group = next_group(record, model.exponents, start, size)
+        start = group.stop
+        if len(near) > 0 and not _holds_any(record, group, near):
+            continue
+        is_whole = len(group.members) == len(model.exponents)
+        if not is_whole and _can_skip(record, model, noise, group, kind):
+            continue
+        done = _work_on_group(record, model, noise, group, kind)
+        model = replaced(model, group.members, done.model)
+        alias_distance = max(alias_distance, done.alias_distance)
+        steps = max(steps, done.steps)
+        code = max(code, done.code)
+    return Passed(model, alias_distance, steps, code)
+
+
+@allocating
+def run_pass(record: Record, model: Model, noise: Noise, kind: Pass) -> Passed:
+    return _run_pass_near(record, model, noise, kind, model.exponents[:0])
+
+
+@allocating
+def pass_in_white_noise(record: Record, model: Model, kind: Pass) -> Model:
+    return run_pass(record, model, white_noise(record, model), kind).model
+
+
+@allocating
+def repeat_passes(record: Record, model: Model, noise: Noise, kind: Pass) -> Passed:
+    """Run passes until the groups agree. A model of one group needs only one."""
+    done = run_pass(record, model, noise, kind)
+    for _ in range(_MOST_PASSES):
+        k = len(done.model.exponents)
+        gain = model.rss - done.model.rss
+        is_small = gain < _SETTLED_GAIN_PER_TERM * k * variance(record, done.model)
+        is_settled = is_factored(done.model) or (k == len(model.exponents) and is_small)
+        if is_settled or is_exact(record, done.model) or must_stop(record):
+            break
+        model = done.model
+        if kind.uses_profile:
+            noise = estimate_noise(record, model)
+        done = run_pass(record, model, noise, kind)
+    return done
+
+
+@allocating
+def with_new_modes(record: Record, model: Model, new: Array, noise: Noise, kind: Pass) -> Model:
+    """The model with these exponents too, after a pass over the groups that they fall into."""
+    model, new = merge_with_faint_known(record, model, new, noise)
+    model = extended(model, new)
+    if needs_groups(record, model.exponents) and len(new) > SMALL_GROUP:
+        # Give all of them coefficients first, or the first groups would bend to make up for the
+        # last.
+        model = unfactored(_run_pass_near(record, model, noise, COEFFICIENTS_ONLY, new).model)
+        if kind.uses_profile:
+            noise = estimate_noise(record, model)
+        else:
+            noise = estimate_flat_noise(record, model)
+    return _run_pass_near(record, model, noise, kind, new).model

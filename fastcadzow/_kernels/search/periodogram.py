@@ -1,0 +1,114 @@
+"""What a signal's periodogram shows before any fit: its noise floor, and about how many lines.
+
+The floor comes from geometric means over stretches of bins, which a few lines barely raise. The
+taper is (u·(1 - u))² for u from 0 to 1, whose side lobes fall with the cube of their distance.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import parts
+from ..hankel.operator import Operator, transform_samples
+from ..linalg.vectors import REAL, TINY, square, zeros
+
+_EULER = 0.5772  # white noise's periodogram has a geometric mean of exp(-_EULER) times its mean
+_STRETCHES = 32  # each has a floor of its own, so that coloured noise can be followed
+_LONGEST_STRETCH = 256  # bins
+# The overall floor errs high, by this in its logarithm, plus several standard errors over √bins.
+_FLOOR_BIAS = 0.2
+_FLOOR_SCATTER = 8.0
+_STEEPEST_RISE = 2.0  # the power of frequency with which a random walk's spectrum rises
+_LINE_PROMINENCE = 4.0  # noise amplitudes, by which a line rises above its surroundings
+_SIDE_LOBE_HEIGHT = 30.0  # the taper's lobes are below this over the cube of their distance in bins
+_MAIN_LOBE = 3.5  # bins
+
+
+class Periodogram(NamedTuple):
+    floor: float  # a generous noise variance
+    coloured_peak: float  # the most that coloured noise can have, where it is loudest
+    terms: int  # the complex exponentials in the lines that stand out
+
+
+@kernel
+def _is_side_lobe(bins: Array, peak: int, height: float, reach: int, resolution: float) -> bool:
+    """Whether a bin within `reach` is high enough to have caused this peak."""
+    for j in range(max(peak - reach, 0), min(peak + reach, len(bins))):
+        ratio = max(abs(j - peak) * resolution, _MAIN_LOBE) ** 3 / _SIDE_LOBE_HEIGHT
+        if abs(j - peak) >= 3 and not square(bins[j]) < (height * ratio) ** 2:
+            return True
+    return False
+
+
+@kernel
+def _count_lines(bins: Array, floors: Array, stretch: int, resolution: float) -> int:
+    """The peaks that rise and fall by far more than the noise. `resolution` is n over the bins."""
+    lines = 0
+    valley = math.inf
+    summit = 0.0
+    peak = 0
+    for i in range(len(floors) * stretch):
+        amplitude = math.sqrt(square(bins[i]))
+        prominence = _LINE_PROMINENCE * math.sqrt(floors[i // stretch])
+        if amplitude < summit - prominence and summit > valley + prominence:
+            if not _is_side_lobe(bins, peak, summit, stretch, resolution):
+                lines += 1
+            valley = math.inf
+        if amplitude < valley:
+            valley = summit = amplitude
+        elif amplitude > summit:
+            summit = amplitude
+            peak = i
+    return lines
+
+
+@kernel
+def _coloured_peak(floors: Array, is_complex: bool) -> float:
+    """The lowest bound that any stretch sets, if noise rises no faster than a random walk.
+
+    A real signal's noise peaks at zero frequency, and a complex one's in its loudest stretch.
+    """
+    loudest = 0
+    if is_complex:
+        for s in range(len(floors)):
+            if floors[s] > floors[loudest]:
+                loudest = s
+    bound = math.inf
+    for s in range(len(floors)):
+        distance = abs(s - loudest)
+        if is_complex:
+            distance = min(distance, len(floors) - distance)
+        bound = min(bound, floors[s] * (2 * distance + 1) ** _STEEPEST_RISE)
+    return bound
+
+
+@allocating
+def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
+    n = len(f)
+    taper_energy = 0.0
+    for t in range(n):
+        u = (t + 0.5) / n
+        taper = (u * (1.0 - u)) ** 2
+        op.samples[t] = taper * f[t]
+        taper_energy += taper * taper
+    transform_samples(op, n, op.bins)
+
+    is_complex = parts(f) == 2
+    bins = op.plan.length if is_complex else op.plan.length // 2
+    stretch = max(min(bins // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
+    floors = zeros(bins // stretch, REAL)
+    all_logs = 0.0
+    for s in range(len(floors)):
+        logs = 0.0
+        for i in range(s * stretch, (s + 1) * stretch, 2):  # in twos, to halve the logarithms
+            logs += math.log(float(square(op.bins[i]) * square(op.bins[i + 1])) + TINY)
+        floors[s] = math.exp(logs / stretch + _EULER)
+        all_logs += logs
+    mean_log = all_logs / (stretch * len(floors))
+    floor = math.exp(mean_log + _EULER + _FLOOR_BIAS + _FLOOR_SCATTER / math.sqrt(bins))
+    lines = _count_lines(op.bins[:bins], floors, stretch, n / op.plan.length)
+    return Periodogram(
+        floor=floor / taper_energy,
+        coloured_peak=_coloured_peak(floors, is_complex) / taper_energy,
+        terms=lines if is_complex else 2 * lines,
+    )

@@ -1,0 +1,166 @@
+"""Moving modes off side lobes.
+
+Gaps give each line side lobes, and least squares stays on whichever lobe it starts from. So each
+mode is tried at the distance of each high lobe, the most promising move first. Two places that fit
+equally well and overlap almost wholly are aliases: the lower is taken, and the user is told.
+"""
+
+import math
+
+from ..compiler.jit import Array, allocating, kernel
+from ..leastsquares.costs import must_stop, solve_cost, spend
+from ..leastsquares.exponentials import correlate, make_tables
+from ..leastsquares.exponents import has_fixed_angle, pair_angle, partner, wrap, write_mode
+from ..leastsquares.lobes import HIGH_LOBE_POWER
+from ..leastsquares.model import Model, power, rss_or_rounding, variance
+from ..leastsquares.record import Record, complex_weights
+from ..leastsquares.step import damped_step
+from ..linalg.vectors import COMPLEX, REAL, clear, copy, matrix, square, zeros
+from ..noise.model import Noise, relative_noise
+from .trial import TRIAL_STEPS, try_exponents
+
+_RULED_OUT = math.inf  # as a move's loss
+# A mode that is moved off its true line loses a known amount. A move that seems to lose less than
+# this share of that amount is always tried.
+_PROMISING_LOSS = 0.7
+_THOROUGH_BUDGET = 1.5e8  # operations for the other moves: some tens of milliseconds
+_ALIAS_OVERLAP = 0.96  # |<u, v>|², from which two places that fit alike count as aliases
+_TIE = 4.0  # noise variances: a smaller difference in the RSS does not decide between two places
+_PROMISE_MARGIN = 1.5  # refinement seldom gains more than this many times its first promise
+
+
+@kernel
+def _may_move(record: Record, model: Model, j: int, shift: float) -> bool:
+    exponent = model.exponents[j]
+    if j < record.offsets or has_fixed_angle(record, exponent):
+        return False
+    if record.task.is_real and partner(record, model.exponents, j) <= j:
+        return False  # a pair is moved by its first term, and an unpaired term not at all
+    return not abs(shift) < abs(exponent.real)  # else the lobe lies within the line
+
+
+@allocating
+def _rate_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Array]:
+    """For each shift and term: the move's loss, and |<u, v>|² between the two places.
+
+    The loss is with all other terms held, over what it would be if the term were on its true line.
+    """
+    k = len(model.exponents)
+    n = record.n
+    unit = variance(record, model)
+    weight = complex_weights(record)
+    losses = matrix(len(shifts), k, REAL)
+    clear(losses)
+    overlaps = matrix(len(shifts), k, REAL)
+    moved = zeros(k, COMPLEX)
+    products = zeros(k, COMPLEX)  # the exponents of moved·conj(unmoved)
+    for s in range(len(shifts)):
+        spend(record, 0.5 * solve_cost(record, k))
+        for j in range(k):
+            moved[j] = model.exponents[j] + 1j * shifts[s]
+            products[j] = complex(2.0 * model.exponents[j].real, shifts[s])
+        tables = make_tables(products, n, real=False)
+        with_unmoved = correlate(tables, products, weight, n, 0, derivatives=False)
+        tables = make_tables(moved, n, real=False)
+        for c in range(len(record.data)):
+            with_residual = correlate(tables, moved, model.residual[c], n, 0, derivatives=False)
+            for j in range(k):
+                coefficient = model.coefficients[c, j]
+                squared_norm = model.norms[0, j] ** 2
+                regained = square(with_residual[j] + coefficient * with_unmoved[j]) / squared_norm
+                loss = square(coefficient) * squared_norm - regained
+                losses[s, j] += model.channel_weights[c] * loss
+        for j in range(k):
+            squared_norm = model.norms[0, j] ** 2
+            overlaps[s, j] = square(with_unmoved[j]) / squared_norm**2
+            expected = power(record, model, j) * squared_norm * max(1.0 - overlaps[s, j], 0.0)
+            losses[s, j] = (losses[s, j] - _TIE * unit) / (expected + unit)
+            if overlaps[s, j] < HIGH_LOBE_POWER or not _may_move(record, model, j, shifts[s]):
+                losses[s, j] = _RULED_OUT
+    return losses, overlaps
+
+
+@kernel
+def _best_move(losses: Array) -> tuple[int, int, float]:
+    """Its shift, its term and its loss."""
+    best_shift = best_term = 0
+    least = _RULED_OUT
+    for s in range(losses.shape[0]):
+        for j in range(losses.shape[1]):
+            if losses[s, j] < least:
+                best_shift = s
+                best_term = j
+                least = losses[s, j]
+    return best_shift, best_term, least
+
+
+@allocating
+def _with_move(record: Record, exponents: Array, j: int, shift: float) -> Array:
+    moved = copy(exponents)
+    angle = exponents[j].imag + shift
+    if record.task.is_real:
+        write_mode(moved, j, 2, complex(exponents[j].real, pair_angle(angle)))
+    else:
+        moved[j] = complex(exponents[j].real, wrap(angle))
+    return moved
+
+
+@allocating
+def _is_hopeless(record: Record, exponents: Array, best: Model, noise: Noise) -> bool:
+    """Whether refining these exponents is unlikely even to tie with the best model."""
+    start = try_exponents(record, exponents, best, noise, 0)
+    seen = relative_noise(record, noise, start.exponents)
+    promised = damped_step(record, start, 0.0, seen).promised_gain
+    return start.rss - _PROMISE_MARGIN * promised > best.rss * (1.0 + _TIE / record.samples)
+
+
+@allocating
+def move_off_side_lobes(
+    record: Record, best: Model, noise: Noise, thorough: bool
+) -> tuple[Model, float]:
+    """Improve a factored model. Also return the angle between two aliases that tie, or 0.
+
+    Unless it is to be `thorough`, only promising moves are tried.
+    """
+    high_lobes = 0  # they are sorted by their power
+    while high_lobes < len(record.lobe_powers) and record.lobe_powers[high_lobes] > HIGH_LOBE_POWER:
+        high_lobes += 1
+    if high_lobes == 0:
+        return best, 0.0
+    shifts = record.lobe_angles[:high_lobes]
+    spent_at_most = record.spent[0] + (_THOROUGH_BUDGET if thorough else 0.0)
+
+    alias_distance = 0.0
+    losses = overlaps = matrix(0, 0, REAL)
+    needs_rating = True
+    moves = 0
+    while moves <= 2 * len(best.exponents) and not must_stop(record):
+        if needs_rating:
+            losses, overlaps = _rate_moves(record, best, shifts)
+            needs_rating = False
+        s, j, loss = _best_move(losses)
+        if loss == _RULED_OUT or (loss > _PROMISING_LOSS and record.spent[0] >= spent_at_most):
+            break
+        losses[s, j] = _RULED_OUT
+        exponents = _with_move(record, best.exponents, j, shifts[s])
+        if _is_hopeless(record, exponents, best, noise):
+            continue
+
+        trial = try_exponents(record, exponents, best, noise, TRIAL_STEPS)
+        gain = record.samples * math.log(
+            rss_or_rounding(record, best) / rss_or_rounding(record, trial)
+        )
+        before = best.exponents[j].imag
+        after = trial.exponents[min(j, len(trial.exponents) - 1)].imag
+        has_moved = abs(wrap(after - before)) > 0.5 * abs(shifts[s])  # else it has slid back
+        if has_moved and overlaps[s, j] > _ALIAS_OVERLAP and abs(gain) < _TIE:
+            alias_distance = abs(shifts[s])
+            is_better_place = abs(after) < abs(before)
+        else:
+            is_better_place = has_moved and gain > 1.0
+        if is_better_place or gain > _TIE:
+            best = trial
+        if is_better_place:
+            needs_rating = True
+            moves += 1
+    return best, alias_distance

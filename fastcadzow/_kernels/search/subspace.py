@@ -1,0 +1,198 @@
+"""Starting exponents from the signal subspace, when the rank is not known.
+
+    find the Hankel matrix's leading singular values by Lanczos, more and more of them,
+        until some no longer exceed the largest that noise would give
+    take the exponents from the vectors of those that do, by ESPRIT
+
+The N×N Hankel matrix of white noise of variance σ² has singular values whose squares have the mean
+N·σ². The largest exceeds that by a factor of about log N.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from ..cadzow.esprit import shift_invariant_exponents
+from ..cadzow.tolerance import WEAKEST
+from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.native import epsilon
+from ..exchange import codes
+from ..exchange.arguments import AS_PROPOSED
+from ..exchange.control import STOP
+from ..hankel.operator import ROOT, ROUNDING_MARGIN, Operator, rayleigh, set_signal
+from ..linalg.blocks import padded
+from ..linalg.vectors import dot, matrix, scale, stack
+from ..takagi.convergence import COUNTING, PROJECT, Goal, Progress, uncertainty
+from ..takagi.krylov import Krylov, make_krylov
+from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
+from .periodogram import Periodogram, summarize_periodogram
+
+_FIRST_VALUES = 6  # to find at first, and at least to add each time
+_FIRST_CAPACITY = 27  # values, which is what the fourth round asks for
+# Beyond so many values, go on only while they stay above a share of the largest. Noise that fades
+# gives ever more values that stand out, but those fall away.
+_MANY_VALUES = 64
+_SIMILAR_VALUE = 0.1
+_CLEAR_GAP = 3.0  # the ratio of two neighbouring values
+_FEW_TERMS = 16  # so few never count as too many to propose
+_FEWEST_ROWS_FOR_COLOUR = 16  # with fewer, the periodogram's stretches are too short to show it
+_VECTOR_ACCURACY = 0.25  # of the error that the noise gives the vectors anyway
+# Single precision must resolve a value whose square is this far above the noise's mean square. In a
+# short record that is less: the second factor times N.
+_RESOLVED_ABOVE_NOISE = 10.0
+_RESOLVED_PER_ROW = 2.5e-3
+
+
+class _Matrix(NamedTuple):
+    """What `set_signal` tells of the Hankel matrix."""
+
+    norm: float
+    rounding: float
+
+
+class _Leading(NamedTuple):
+    """The leading singular values so far. They stand in `krylov.t.values`."""
+
+    krylov: Krylov
+    run: Progress
+    found: int
+    above_noise: int
+    tail_energy: float  # the sum of the squares of all other values
+
+
+@kernel
+def _count_above_noise(
+    values: Array, size: int, tail_energy: float, periodogram: Periodogram, least: float
+) -> int:
+    """How many of these leading values exceed `least`, and the largest value of noise."""
+    # The largest square of noise over its mean square, as simulations bound it.
+    peak_ratio = max(0.55 * (math.log(2 * size) + 6.0), 1.15 * math.log(size))
+    for count in range(len(values), 0, -1):
+        energy = values[count - 1] ** 2
+        # Many equal lines raise the tail's mean, but not the periodogram's floor.
+        noise = min(tail_energy / (size - count), size * periodogram.floor)
+        noise = max(noise, size * periodogram.coloured_peak)
+        if energy > max(peak_ratio * noise, least * least):
+            return count
+        tail_energy += energy
+    return 0
+
+
+@allocating
+def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) -> _Leading:
+    size = op.size
+    kind = op.samples
+    most = row.max_exponents
+    capacity = max(min(most, _FIRST_CAPACITY), row.singular_values)
+    krylov = make_krylov(size, capacity, kind)
+    run = FRESH
+    goal = Goal(COUNTING, 0.0, _VECTOR_ACCURACY / math.sqrt(size), row.negligible, 0, math.inf)
+    no_vectors = matrix(0, 0, kind)
+    wanted = min(_FIRST_VALUES, most)
+    above_noise = 0
+    tail = 0.0
+    while wanted > 0 and not op.control[STOP]:
+        _, run, following, _ = lanczos(
+            op, krylov, wanted, a.norm, a.rounding, goal, no_vectors, run
+        )
+        values = krylov.t.values[:wanted]
+        tail = (1.0 + uncertainty(kind)) * a.norm * a.norm - dot(values, values, wanted)
+        tail = min(max(tail, 0.0), (size - wanted) * following**2)
+        least = max(row.negligible * abs(values[0]), ROUNDING_MARGIN * a.rounding)
+        above_noise = _count_above_noise(values, size, tail, periodogram, least)
+        falls_away = wanted >= _MANY_VALUES and abs(values[-1]) < _SIMILAR_VALUE * abs(values[0])
+        if above_noise < wanted - 1 or wanted == most or falls_away:
+            break
+        limit = min(_MANY_VALUES, most) if wanted < _MANY_VALUES else most
+        wanted = min(wanted + max(wanted // 2, _FIRST_VALUES), limit)
+        if wanted > capacity:
+            capacity = limit
+            krylov = make_krylov(size, capacity, kind)
+            run = FRESH
+    return _Leading(krylov, run, wanted, above_noise, tail)
+
+
+@allocating
+def _write_exponents(op: Operator, a: _Matrix, leading: _Leading, geev: int, out: Array) -> None:
+    count = leading.above_noise
+    work = stack(2, count, padded(op.size, op.samples), op.samples)
+    error = _VECTOR_ACCURACY / math.sqrt(op.size) * math.sqrt(leading.tail_energy)
+    ritz_vectors(leading.krylov, leading.run.m, count, error, a.norm, work[0])
+    exponents = shift_invariant_exponents(work[0], op.weights[ROOT][: op.size], work[1], geev)
+    scale(1.0, exponents, out, count)
+
+
+@kernel
+def _values_worth_finding(leading: _Leading) -> int:
+    """Those above the noise, if a gap follows. Else the search will end at another rank."""
+    count = leading.above_noise
+    values = leading.krylov.t.values
+    if count == leading.found or abs(values[count - 1]) > _CLEAR_GAP * abs(values[count]):
+        return count
+    return 0
+
+
+@allocating
+def _write_values(
+    op: Operator, exact: Operator, f: Array, a: _Matrix, leading: _Leading, out: Array
+) -> int:
+    """Fill `out` with singular values to full accuracy, and return a code."""
+    is_single = epsilon(op.samples) > EPS
+    count = len(out)
+    goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
+    vectors = matrix(count if is_single else 0, padded(op.size, op.samples), op.samples)
+    lanczos(op, leading.krylov, count, a.norm, a.rounding, goal, vectors, leading.run)
+    values = leading.krylov.t.values
+    if not is_single:
+        scale(1.0, values, out, count)
+        return codes.OK
+    if leading.above_noise == 0 and abs(values[count - 1]) < WEAKEST * abs(values[0]):
+        return codes.NEEDS_DOUBLE
+    set_signal(exact, f)
+    for i in range(count):
+        out[i] = rayleigh(exact, vectors[i])
+    return codes.OK
+
+
+@allocating
+def propose(
+    op: Operator, exact: Operator, geev: int, f: Array, row: Any, exponents: Array, values: Array
+) -> tuple[int, int]:
+    """Write exponents and singular values as the SUBSPACE_ROW asks. Return a code and a count.
+
+    The count is of the exponents; or with the code CROWDED, of the terms that the periodogram
+    shows. `exact` is `op` in double precision.
+    """
+    size = op.size
+    is_single = epsilon(op.samples) > EPS
+    periodogram = Periodogram(0.0, 0.0, 0)
+    if row.max_exponents > 0 or is_single:
+        periodogram = summarize_periodogram(op, f)
+    a = _Matrix(*set_signal(op, f))
+    resolved = periodogram.floor * size * min(_RESOLVED_ABOVE_NOISE, size * _RESOLVED_PER_ROW)
+    if is_single and resolved < (WEAKEST * a.norm) ** 2:
+        return codes.NEEDS_DOUBLE, 0
+    if row.max_exponents > 0 and periodogram.terms > max(row.max_exponents, _FEW_TERMS):
+        return codes.CROWDED, periodogram.terms
+
+    usable = Periodogram(
+        floor=math.inf if row.windowed else periodogram.floor,  # it knows nothing of the window
+        coloured_peak=periodogram.coloured_peak if size > _FEWEST_ROWS_FOR_COLOUR else 0.0,
+        terms=periodogram.terms,
+    )
+    leading = _find_leading(op, a, usable, row)
+    if op.control[STOP]:
+        return codes.OK, 0
+    if is_single and leading.found > 0:
+        found = leading.krylov.t.values
+        first_of_noise = found[min(leading.above_noise, leading.found - 1)]
+        if abs(first_of_noise) < WEAKEST * abs(found[0]):  # the floor was the lines' own skirts
+            return codes.NEEDS_DOUBLE, 0
+    if leading.above_noise > 0:
+        _write_exponents(op, a, leading, geev, exponents)
+
+    wanted = row.singular_values
+    if wanted == AS_PROPOSED:
+        wanted = _values_worth_finding(leading)
+    if wanted > 0 and _write_values(op, exact, f, a, leading, values[:wanted]) != codes.OK:
+        return codes.NEEDS_DOUBLE, 0
+    return codes.OK, leading.above_noise

@@ -1,0 +1,132 @@
+"""The one test of a mode: does it lower the RSS by more than a peak of noise would?
+
+Fitted to n samples of white noise, the best exponential gains about log(n) noise variances. So each
+term of a mode must have a log-likelihood ratio above
+
+    penalty = (log n + margin)·n / (n - parameters),
+
+where the last factor allows for a short record. With a noise variance σ² that rests on m degrees of
+freedom, that ratio is m·log(1 + gain / (m·σ²)). The threshold is the gain at which it meets the
+penalty. σ² is what the mode sees of the noise that is left with the mode in the model.
+"""
+
+import math
+
+from ..compiler.jit import allocating, kernel
+from ..leastsquares.exponents import terms_in_mode
+from ..leastsquares.model import Model, rss_or_rounding
+from ..leastsquares.record import Record, terms_per_sinusoid
+from ..noise.model import Noise, is_coloured, is_flat, is_uneven, seen_by
+
+# All of these are in nats.
+PENALTY_MARGIN = 6.5  # a noise peak gains this much beyond log(n) in about 1 record of 700
+_FIRST_MODE_MARGIN = 1.75  # on top of that, so that noise alone seldom gives any mode
+_MOST_BROAD_LINE_RELIEF = 4.5  # see `_broad_line_relief`
+# For each channel beyond the first, where the noise is uneven. Among many channels chance has
+# little play, so the penalty per channel is low, and an error in the noise's level matters more.
+_UNEVEN_NOISE_PENALTY = 1.0
+_IGNORED_PROFILE_PENALTY = 10.0  # the same, while such noise is taken as flat
+
+# A real signal's unpaired term has 2 real parameters to itself, but not its own frequency to
+# choose.
+_UNPAIRED_FACTOR = 1.5
+_CONCLUSIVE_DROP = 11.5  # in log(RSS): a factor of 10⁵ counts, in however few samples
+_PRIOR_FREEDOM = 24.0  # degrees of freedom added to a profile's support: in doubt, keep the mode
+_NEARLY_EXACT = 1e12  # times the RSS of rounding: a repeated pole leaves as much
+
+
+@kernel
+def _gamma_quantile(shape: int, rarity: float) -> float:
+    """What a gamma variate exceeds with the probability exp(-rarity), by Wilson and Hilferty."""
+    normal = math.sqrt(2.0 * rarity - math.log(4.0 * math.pi * rarity))
+    return shape * (1.0 - 1.0 / (9 * shape) + normal / math.sqrt(9 * shape)) ** 3
+
+
+@kernel
+def penalty(record: Record, order: int) -> float:
+    """The log-likelihood ratio that is needed to accept term number `order`, counted from 1."""
+    channels = len(record.data)
+    count = record.samples / channels
+    freedom = count - (1.0 + 1.0 / channels) * order - record.offsets
+    if freedom <= 0.0:
+        return math.inf
+    # A band was picked out of a longer record, all of whose frequencies had their chance.
+    ratio = math.log(max(count, record.task.parent_length)) + PENALTY_MARGIN
+    if order <= terms_per_sinusoid(record):
+        ratio += _FIRST_MODE_MARGIN
+    if channels > 1:  # noise gains in each of them
+        ratio = _gamma_quantile(channels, ratio)
+    return ratio * count / freedom
+
+
+@kernel
+def penalized_cost(record: Record, model: Model) -> float:
+    """count·log(variance) plus each term's penalty. In white noise, the lower model is better."""
+    total = record.samples * math.log(rss_or_rounding(record, model) / record.samples)
+    for order in range(1, len(model.exponents) - record.offsets + 1):
+        total += penalty(record, order)
+    return total
+
+
+@kernel
+def _gain_for(ratio: float, variance: float, freedom: float, in_model: bool) -> float:
+    """The gain that has this log-likelihood ratio.
+
+    Unless the mode is `in_model`, the variance still holds the gain: the ratio is then
+    -m·log(1 - gain / (m·σ²)).
+    """
+    if in_model:
+        return variance * freedom * math.expm1(min(ratio / freedom, _CONCLUSIVE_DROP))
+    return -(variance * freedom * math.expm1(-ratio / freedom))
+
+
+@kernel
+def _mode_penalty(record: Record, noise: Noise, exponent: complex, order: int) -> float:
+    ratio = penalty(record, order)
+    if record.task.is_real and terms_in_mode(record, exponent) == 1:
+        ratio *= _UNPAIRED_FACTOR
+    if is_uneven(noise):
+        each = _IGNORED_PROFILE_PENALTY if is_flat(noise) else _UNEVEN_NOISE_PENALTY
+        ratio += (len(record.data) - 1) * each
+    return ratio
+
+
+@kernel
+def _broad_line_relief(record: Record, exponent: complex, order: int) -> float:
+    """By how much a broad line's penalty is lower in coloured noise.
+
+    Noise has fewer independent places for a broad peak. And many broad lines raise the estimate of
+    the noise themselves, so the relief grows with the order.
+    """
+    by_width = 3.0 * math.log1p(abs(exponent.real) * record.n / 3.0)
+    return min(by_width, _MOST_BROAD_LINE_RELIEF, order / 4.0)
+
+
+@allocating
+def threshold(record: Record, noise: Noise, exponent: complex, order: int, in_model: bool) -> float:
+    """The gain that each term of a mode needs, in a model of so many free terms with it.
+
+    `in_model` tells whether `noise` was estimated with the mode in the model, or without it.
+    """
+    terms = terms_in_mode(record, exponent)
+    rss = noise.mean_variance * record.samples
+    ratio = _mode_penalty(record, noise, exponent, order)
+    in_white_noise = _gain_for(ratio, noise.mean_variance, record.samples, in_model)
+
+    # No mode may describe what quantization explains, unless the fit is exact.
+    if _NEARLY_EXACT * record.exact_rss < rss < record.quantization_rss:
+        if not in_model:
+            return math.inf
+        return max(in_white_noise, (record.quantization_rss - rss) / terms)
+    if is_flat(noise):
+        return in_white_noise
+
+    seen = seen_by(record, noise, exponent)
+    if is_coloured(noise):
+        ratio -= _broad_line_relief(record, exponent, order)
+    in_this_noise = _gain_for(ratio, seen.variance, seen.support + _PRIOR_FREEDOM, in_model)
+    # A mode that gains more than all that it leaves is never noise. Before it is added, that is
+    # half of the RSS. But an impact at the start has many such modes, one after the other, so
+    # noise that changes its level gets no such allowance.
+    left = 0.5 * rss if is_coloured(noise) and not in_model else rss
+    return min(in_this_noise, max(in_white_noise, left / terms))

@@ -1,0 +1,143 @@
+"""Clusters: modes so dense that they could describe anything in their band.
+
+A wandering line needs such a cluster. A mode has two complex parameters, so it takes one mode for
+every two bins. Separate lines can be as dense, so a cluster must also show that its modes mean
+nothing by themselves: see `_is_one_line`.
+"""
+
+import numpy as np
+
+from ..._types import Array
+from .dips import cut_at_dips
+from .envelope import Envelope
+from .modes import ModeList
+
+_DENSE_SPACING = 2.5  # bins: the most between modes, as a mean over three
+_MAX_GAP = 4.5  # bins: a wider one ends a run of modes
+
+# The modes' own energies over that of their sum. Few modes reach 1 + _BY_CHANCE/count by chance.
+_MIN_CANCELLATION = 1.4
+_BY_CHANCE = 3.0
+_GROWING = 1  # nepers along the record
+_MAX_GROWING_SHARE = 0.1  # of the modes' energies
+_MAX_GROWING_MODES = 2
+_DECAYED = -2  # nepers along the record
+_PACKED_MODES = 12  # so many modes, ...
+_PACKED_SPACING = 2.3  # ... so few bins apart, need no other sign
+_SMOOTH_RISE = 0.2  # see `Envelope.largest_rise`
+_MODES_PER_BEAT = 5  # separate lines beat more often than this
+
+# Where a cluster sinks into the noise, only some of its modes are found. Those are its skirt.
+_SKIRT_SHARE = 0.05  # the most energy of a piece of the skirt, over the cluster's
+_SKIRT_REACH = 0.25  # of the cluster's width
+_SKIRT_OVER_NEAREST = 100.0  # the most energy of one of its modes, over the cluster's nearest
+_SKIRT_OVER_NOISE = 400.0  # or else, over the noise's
+_NEAREST_MODES = 4
+
+
+def dense_triples(modes: ModeList, n: int) -> Array:
+    """The first of every three modes of one signal that are dense enough for a cluster."""
+    widths = modes.angles[2:] - modes.angles[:-2]
+    is_dense = widths < 2 * _DENSE_SPACING * 2 * np.pi / n
+    return np.flatnonzero(is_dense & (modes.signal[2:] == modes.signal[:-2]))
+
+
+def clusters(modes: ModeList, n: int) -> list[Array]:
+    """The members of each cluster among one signal's oscillating modes."""
+    starts_triple = np.zeros(modes.size, bool)
+    starts_triple[dense_triples(modes, n)] = True
+    wide_gaps = np.flatnonzero(np.diff(modes.angles) > _MAX_GAP * 2 * np.pi / n)
+    pieces = []
+    is_cluster: list[bool] = []
+    for run in np.split(np.arange(modes.size), wide_gaps + 1):
+        if starts_triple[run[:-2]].any() and _is_one_line(modes.take(run), n):
+            for part in cut_at_dips(modes, run, n, is_cluster=True):
+                pieces.append(part)
+                is_cluster.append(bool(starts_triple[part[:-2]].any()))
+        else:
+            pieces.append(run)
+            is_cluster.append(False)
+    if not any(is_cluster):
+        return []
+
+    skirts = _Skirts(modes, n, pieces)
+    found = []
+    for i in np.argsort(-skirts.piece_energies):
+        if is_cluster[i] and skirts.is_free[i]:
+            found.append(skirts.grow(i))
+    return found
+
+
+def _is_one_line(modes: ModeList, n: int) -> bool:
+    """Whether dense modes are a cluster. Separate lines neither cancel nor grow, and they beat."""
+    energies = modes.energies(n)
+    nepers = modes.rates * n
+    if energies.sum() > max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size) * modes.energy(n):
+        return True
+    grows = nepers > _GROWING
+    if energies[grows].sum() > _MAX_GROWING_SHARE * energies.sum():
+        return True
+    if np.count_nonzero(grows) > _MAX_GROWING_MODES:
+        return True
+    if nepers.max() < _DECAYED:
+        return False
+    spacing = np.median(np.diff(modes.angles)) * n / (2 * np.pi)
+    if modes.size >= _PACKED_MODES and spacing < _PACKED_SPACING:
+        return True
+    envelope = Envelope(modes, n, real=False)
+    return envelope.largest_rise < _SMOOTH_RISE or envelope.beats < modes.size // _MODES_PER_BEAT
+
+
+class _Skirts:
+    """Hands out the pieces of a signal's modes to the clusters beside them."""
+
+    def __init__(self, modes: ModeList, n: int, pieces: list[Array]) -> None:
+        self._modes = modes
+        self._n = n
+        self._pieces = pieces
+        self._energies = modes.energies(n)
+        self._lowest = modes.angles[[piece[0] for piece in pieces]]
+        self._highest = modes.angles[[piece[-1] for piece in pieces]]
+        self.piece_energies = np.array([modes.take(piece).energy(n) for piece in pieces])
+        self.is_free = np.ones(len(pieces), bool)
+
+    def grow(self, core: int) -> Array:
+        """The modes of the piece `core` and of all free pieces that belong to it."""
+        cluster = self._pieces[core]
+        self.is_free[core] = False
+        may_join = np.array([not self._modes.is_known[piece].any() for piece in self._pieces])
+        while (piece := self._next_piece(cluster, core, may_join)) is not None:
+            cluster = self._union(cluster, piece)
+            self.is_free[piece] = False
+        return cluster
+
+    def _union(self, cluster: Array, piece: int) -> Array:
+        return np.sort(np.concatenate([cluster, self._pieces[piece]]))
+
+    def _next_piece(self, cluster: Array, core: int, may_join: Array) -> int | None:
+        """A piece that joins the cluster. Those that never will are struck from `may_join`."""
+        low = self._modes.angles[cluster[0]]
+        high = self._modes.angles[cluster[-1]]
+        gaps = np.maximum(self._lowest - high, low - self._highest) / (high - low + 1 / self._n)
+        for piece in np.flatnonzero(self.is_free & may_join & (gaps < 1)).tolist():
+            is_near = gaps[piece] < _SKIRT_REACH
+            if self.piece_energies[piece] < _SKIRT_SHARE * self.piece_energies[core]:
+                if self._is_skirt(piece, cluster, is_near):
+                    return piece
+            elif is_near:  # it is the rest of the cluster, unless a deep and wide dip parts them
+                both = self._union(cluster, piece)
+                if len(cut_at_dips(self._modes, both, self._n, is_cluster=True)) == 1:
+                    return piece
+                may_join[piece] = False
+        return None
+
+    def _is_skirt(self, piece: int, cluster: Array, is_near: bool) -> bool:
+        """Whether a weak piece's modes are like the cluster's nearest, or close to the noise."""
+        mean_energy = self.piece_energies[piece] / len(self._pieces[piece])
+        distances = np.abs(self._modes.angles[cluster] - self._lowest[piece])
+        nearest = cluster[np.argsort(distances)[:_NEAREST_MODES]]
+        if is_near and mean_energy < _SKIRT_OVER_NEAREST * np.median(self._energies[nearest]):
+            return True
+        both = self._union(cluster, piece)
+        noise = np.fmin.reduce(self._energies[both] * self._modes.relative_error[both] ** 2)
+        return bool(mean_energy < _SKIRT_OVER_NOISE * noise)

@@ -1,0 +1,176 @@
+"""The complex envelope of one line, and the one mode that stands for it.
+
+The envelope is z(t) = Σ_k c_k·exp((ζ_k - iω)·t), where ω is the angle of the line's strongest
+mode. The power |z|² weighs every mean along the record. The mode that stands for the line has the
+mean of the instantaneous frequency, and the decay that gives its power the same mean time.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._kernels.exchange.arguments import (
+    AMPLITUDE_ERROR,
+    ANGLE_ERROR,
+    ERRORS,
+    PHASE_ERROR,
+    Q_ERROR,
+    RATE_ERROR,
+    STRETCHES,
+    STRETCHES_PER_WORD,
+)
+from ..._types import Array
+from .. import layout
+from .modes import TINY, ModeList
+
+_MIN_POINTS = 256  # at which the envelope is sampled
+_MAX_POINTS = 4096
+_LIFETIME = 12.0  # nepers, after which the slowest mode has died away
+_MIN_SPAN = 4  # samples
+_BEAT_DEPTH = 0.2  # of the peak amplitude
+_RING_DOWN_START = 0.2  # the least power at the start, over the peak
+_RING_DOWN_END = 1e-3  # the most at the end
+# A resonance that noise drives has a Rayleigh envelope, whose power has a kurtosis of 2.
+_DRIVEN_KURTOSIS = 1.3  # the least that is taken for it; a level envelope has 1
+_BURST_KURTOSIS = 1 / 0.35  # above this, a line fills too little of the record to have a mean level
+_PARTS = 3  # of the record, in each of which a driven line is present
+_MIN_PART_POWER = 0.03  # of the strongest part's
+
+
+class OneMode(NamedTuple):
+    exponent: complex
+    coefficients: Array  # (channels,)
+    errors: Array  # (channels, ERRORS) how far the line strays from it, as a root mean square
+
+
+def _in_empty_stretch(t: Array, words: Array, n: int) -> Array:
+    bits = np.nan_to_num(words).astype(np.int64)[:, np.newaxis] >> np.arange(STRETCHES_PER_WORD)
+    is_empty = (bits & 1).ravel() == 1
+    return is_empty[(t * (STRETCHES / n)).astype(int)]
+
+
+class Envelope:
+    """The envelope of these modes, sampled as finely as the line is wide. Times are in samples."""
+
+    def __init__(self, modes: ModeList, n: int, real: bool) -> None:
+        self.n = n
+        self.is_trend = real and bool(modes.is_slow.all())  # then it is the real sum itself
+        self.centre = 0.0 if self.is_trend else modes.angles[modes.energies(n).argmax()]
+        self._exponents = modes.exponents - 1j * self.centre
+
+        slowest_decay = max(-modes.rates.max(), 1 / n)
+        self.span = min(n - 1, max(_LIFETIME / slowest_decay, _MIN_SPAN))
+        count = int(np.clip(np.abs(self._exponents).max() * self.span, _MIN_POINTS, _MAX_POINTS))
+        self.t = (np.arange(count) + 0.5) * (self.span / count)
+        self.t[0] = 0
+        self.t[-1] = self.span
+        has_data = ~_in_empty_stretch(self.t, modes.empty_stretches[0], n)
+        if has_data.sum() > 2:  # in a long gap the modes may do anything
+            self.t = self.t[has_data]
+
+        shifts = modes.exponents * layout.anchors(modes.exponents, n)
+        self._exponentials = np.exp(np.outer(self.t, self._exponents) - shifts)
+        self._unit = modes.amplitudes.max() + TINY
+        self._coefficients = modes.coefficients / self._unit
+        self.values = self._sum(self._coefficients)  # (times, channels)
+        self.power: Array = (np.abs(self.values) ** 2).sum(axis=1) + TINY
+
+    def _sum(self, coefficients: Array) -> Array:
+        values: Array = self._exponentials @ coefficients
+        return values.real if self.is_trend else values
+
+    def _mean(self, values: Array) -> float:
+        return float(self.power @ values / self.power.sum())
+
+    @property
+    def _relative_amplitude(self) -> Array:
+        return np.asarray(np.sqrt(self.power / self.power.max()))
+
+    @property
+    def peak(self) -> float:
+        """The largest amplitude, as a norm over the channels."""
+        return float(self._unit * np.sqrt(self.power.max()))
+
+    @property
+    def energy(self) -> float:
+        return float(self._unit**2 * self.power.mean() * self.span)
+
+    @cached_property
+    def kurtosis(self) -> float:
+        """The mean of |z|⁴ over the squared mean of |z|², in the whole record."""
+        return float(self._mean(self.power) / self.power.mean() * (self.n - 1) / self.span)
+
+    @property
+    def largest_rise(self) -> float:
+        """The most that the amplitude rises above an earlier value, over its peak."""
+        amplitude = self._relative_amplitude
+        return float((amplitude - np.minimum.accumulate(amplitude)).max())
+
+    @property
+    def rings_down(self) -> bool:
+        first, last = self.power[[0, -1]] / self.power.max()
+        return bool(first > _RING_DOWN_START and last < _RING_DOWN_END)
+
+    @property
+    def beats(self) -> int:
+        """How often the amplitude dips markedly."""
+        dips, _ = scipy.signal.find_peaks(-self._relative_amplitude, prominence=_BEAT_DEPTH)
+        return len(dips)
+
+    @property
+    def looks_driven(self) -> bool:
+        """Whether it rises and fades again all along the record."""
+        powers = np.array([part.mean() for part in np.array_split(self.power, _PARTS)])
+        lasts = self.span == self.n - 1 and powers.min() > _MIN_PART_POWER * powers.max()
+        return bool(lasts and self.beats >= _PARTS and self.kurtosis > _DRIVEN_KURTOSIS)
+
+    def _rate(self) -> float:
+        """The rate of the exponential whose power has the same mean time."""
+        time = self.t / self.span
+        mean_time = self._mean(time)
+
+        def excess(nepers: float) -> float:
+            peak_time = 1 if nepers > 0 else 0
+            power = np.exp(2 * nepers * (time - peak_time))
+            return float(power @ time / power.sum() - mean_time)
+
+        steepest = len(time)  # a neper from point to point
+        if excess(-steepest) * excess(steepest) >= 0:
+            return float(np.copysign(steepest, mean_time - 0.5) / self.span)
+        return float(scipy.optimize.brentq(excess, -steepest, steepest, xtol=1e-9) / self.span)
+
+    def as_one_mode(self, angle: float | None) -> OneMode:
+        """The mode that stands for the line, at this angle if one is given."""
+        slopes = self._sum(self._coefficients * self._exponents[:, np.newaxis])
+        instantaneous = (slopes * self.values.conj()).sum(axis=1) / self.power  # z'/z
+        detuning = self._mean(instantaneous.imag) if angle is None else angle - self.centre
+        rate = self._rate()
+        exponent = complex(rate, self.centre + detuning)
+        shift = exponent * layout.anchors(np.asarray(exponent), self.n)
+        mode = np.exp(complex(rate, detuning) * self.t - shift)
+
+        if abs(rate) * self.n > 1 or self.kurtosis > _BURST_KURTOSIS:
+            amplitude = np.sqrt(self.power.max())
+        else:  # a lasting line keeps its energy
+            amplitude = np.sqrt(self.power.sum() / np.vdot(mode, mode).real)
+
+        # Each channel is taken to have the strongest one's envelope, times a constant.
+        energies = (np.abs(self.values) ** 2).sum(axis=0) + TINY
+        strongest = self.values[:, energies.argmax()]
+        projection = np.vdot(mode, strongest)
+        phases = np.angle(projection) + np.angle(strongest.conj() @ self.values)
+        shape = np.sqrt(energies / energies.sum()) * np.exp(1j * phases)
+
+        deviations = {
+            RATE_ERROR: instantaneous.real - rate,
+            ANGLE_ERROR: instantaneous.imag - detuning,
+            AMPLITUDE_ERROR: np.sqrt(self.power) / amplitude - np.abs(mode),
+            PHASE_ERROR: np.angle(strongest * (mode * projection).conj()),
+        }
+        errors = np.empty((len(shape), ERRORS))
+        for column, deviation in deviations.items():
+            errors[:, column] = np.sqrt(self._mean(deviation**2))
+        errors[:, Q_ERROR] = layout.q_error(np.asarray(exponent), errors)
+        return OneMode(exponent, self._unit * amplitude * shape, errors)

@@ -1,0 +1,177 @@
+"""The modes of a batch in one flat list, sorted by signal and then by frequency."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._kernels.exchange.arguments import AMPLITUDE_ERROR
+from ..._types import Array
+from .. import layout
+
+TINY = 1e-300  # keeps a divisor above 0
+_BLOCK = 256  # modes whose products with all others are held at a time
+# A known line counts as absent if its amplitude is both this uncertain and this small.
+_ABSENT_ERROR = 0.3  # relative standard error
+_ABSENT_SHARE = 0.02  # of the largest amplitude
+
+
+class Model(NamedTuple):
+    """The terms of signals, as `layout` describes them. A single signal has one channel."""
+
+    exponents: Array  # (signals, terms)
+    coefficients: Array  # (signals, terms, channels)
+    errors: Array  # (signals, terms, channels, ERRORS)
+    n: int
+    real: bool
+    known_angles: Array
+    empty_stretches: Array  # (signals, words) as in FINDINGS
+    is_merged: bool  # each mode is a line already
+
+
+class ModeList(NamedTuple):
+    """Each array has an entry for each mode. A real signal's conjugate pair is one mode."""
+
+    signal: Array
+    term: Array  # its place in the model
+    exponents: Array  # angles ascend within a signal, so some may be shifted by 2π
+    coefficients: Array  # (modes, channels) at the anchors; a pair's is that of its cosine
+    relative_error: Array  # of its amplitude, in the channel where that is least
+    is_slow: Array  # it has under a cycle in the record, or under a radian before it decays
+    oscillates: Array  # it may be part of a line: it is no plain decay, nor a real signal's drift
+    is_known: Array  # it oscillates at a frequency that the user gave
+    empty_stretches: Array  # those of its signal
+    unit: Array  # of its signal's coefficients, whose squares could otherwise overflow
+
+    def take(self, which: Any) -> "ModeList":
+        return ModeList(*(array[which] for array in self))
+
+    @property
+    def size(self) -> int:
+        return len(self.exponents)
+
+    @property
+    def angles(self) -> Array:
+        return self.exponents.imag
+
+    @property
+    def rates(self) -> Array:
+        return self.exponents.real
+
+    @property
+    def amplitudes(self) -> Array:
+        """Each mode's largest value in the record, as a norm over the channels."""
+        return np.asarray(np.linalg.norm(self.coefficients, axis=1))
+
+    def energies(self, n: int) -> Array:
+        """The energy of each mode by itself."""
+        return self.amplitudes**2 * layout.geometric_sum(-2 * np.abs(self.rates), n)
+
+    def energy(self, n: int) -> float:
+        """The energy of their sum."""
+        return self.interference(n)[0]
+
+    def interference(self, n: int) -> tuple[float, Array]:
+        """The energy of their sum; and for each cut between neighbours, the cross term in it."""
+        index = np.arange(self.size)
+        shifts = self.exponents * layout.anchors(self.exponents, n)
+        energy = 0.0
+        changes = []  # of half the cross term, as the cut moves past each mode
+        for block, sums in self._inner_products(self.exponents.conj(), shifts.conj(), n):
+            products = (sums * (self.coefficients[block].conj() @ self.coefficients.T)).real
+            side = np.sign(index - index[block, np.newaxis])
+            changes.append((products * side).sum(axis=1))
+            energy += products.sum()
+        return energy, 2 * np.cumsum(np.concatenate(changes))[:-1]
+
+    def spectrum(self, angles: Array, n: int) -> Array:
+        """The Fourier transform of their sum, (angles, channels)."""
+        blocks = self._inner_products(-1j * angles, np.zeros(len(angles)), n)
+        return np.concatenate([sums @ self.coefficients for _, sums in blocks])
+
+    def _inner_products(
+        self, exponents: Array, shifts: Array, n: int
+    ) -> Iterator[tuple[slice, Array]]:
+        """Σ_t exp(exponent·t - shift)·mode(t), (exponents, modes), in blocks of exponents.
+
+        Each is a geometric series: (first term - term after the last) / (1 - ratio).
+        """
+        own_shifts = self.exponents * layout.anchors(self.exponents, n)
+        own_first = np.exp(-own_shifts)
+        own_after = np.exp(self.exponents * n - own_shifts)
+        own_ratio = np.exp(self.exponents)
+        for start in range(0, len(exponents), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            first = np.outer(np.exp(-shifts[block]), own_first)
+            after = np.outer(np.exp(exponents[block] * n - shifts[block]), own_after)
+            ratio = np.outer(np.exp(exponents[block]), own_ratio)
+            i, j = np.nonzero(np.abs(1 - ratio) * n < 1)  # where that formula would cancel
+            ratio[i, j] = 0
+            sums = (first - after) / (1 - ratio)
+            total_exponents = exponents[block][i] + self.exponents[j]
+            sums[i, j] = first[i, j] * layout.geometric_sum(total_exponents, n)
+            yield block, sums
+
+
+def _unwrapped(angles: Array) -> Array:
+    """Cut each signal's circle of angles at its widest gap, so that no line lies across the cut."""
+    ascending = np.sort(angles, axis=1)  # padding comes last
+    gaps = np.diff(ascending, axis=1, append=np.nan)
+    around_to_first = ascending[:, :1] + 2 * np.pi - ascending
+    gaps = np.where(np.isnan(gaps), around_to_first, gaps)
+    widest = np.nan_to_num(gaps).argmax(axis=1)
+    cut = np.take_along_axis(ascending, widest[:, np.newaxis], 1)
+    return np.where(angles > cut, angles - 2 * np.pi, angles)
+
+
+def modes_of(model: Model) -> ModeList:
+    angles = model.exponents.imag
+    if model.real:
+        angles = np.where(angles < 0, np.nan, angles)
+    elif angles.size:
+        angles = _unwrapped(angles)
+    order = np.argsort(angles, axis=1, kind="stable")
+    signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
+    term = order[signal, place]
+    exponents = model.exponents[signal, term]
+
+    amplitudes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2, initial=0)
+    unit = amplitudes.max(axis=1, initial=TINY)[signal]
+    coefficients = np.nan_to_num(model.coefficients[signal, term]) / unit[:, np.newaxis]
+    relative_error = np.fmin.reduce(model.errors[signal, term, :, AMPLITUDE_ERROR], axis=1)
+
+    is_slow = np.abs(exponents.imag) <= np.abs(exponents.real) + 2 * np.pi / model.n
+    oscillates = exponents.imag != 0
+    if model.real:
+        is_pair = layout.paired(exponents)
+        coefficients[is_pair] *= 2
+        oscillates = is_pair & ~is_slow
+    is_known = np.isin(exponents.imag, model.known_angles) & oscillates
+    is_absent = (relative_error > _ABSENT_ERROR) & (amplitudes[signal, term] < _ABSENT_SHARE * unit)
+    oscillates &= ~(is_known & is_absent)  # so that it joins no other line
+    return ModeList(
+        signal=signal,
+        term=term,
+        exponents=exponents.real + 1j * angles[signal, term],
+        coefficients=coefficients,
+        relative_error=relative_error,
+        is_slow=is_slow,
+        oscillates=oscillates,
+        is_known=is_known,
+        empty_stretches=model.empty_stretches[signal],
+        unit=unit,
+    )
+
+
+def has_company(labels: Array) -> Array:
+    """Whether each entry shares its label with another."""
+    return np.bincount(labels)[labels] > 1
+
+
+def members(labels: Array) -> list[Array]:
+    """For each label that several modes have, those modes."""
+    shared = np.flatnonzero(has_company(labels))
+    if len(shared) == 0:
+        return []
+    shared = shared[np.argsort(labels[shared], kind="stable")]
+    return np.split(shared, np.flatnonzero(np.diff(labels[shared])) + 1)

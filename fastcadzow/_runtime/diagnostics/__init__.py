@@ -1,0 +1,1 @@
+"""How a record departs from its model: outliers, padding and late starts."""

@@ -1,0 +1,154 @@
+"""A free ringing that starts after the record does: after quiet samples, a delay or an impact.
+
+find where the signal, or its prediction error, rises suddenly: the onset
+fit the tail, from just after the onset
+follow that model backwards, to the sample before which it fails
+report that sample if two models, for the head and the tail, describe the record at less cost
+"""
+
+import math
+
+import numpy as np
+
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.codes import RANK
+from ..._kernels.misfit_rows import onset_rows
+from ..._kernels.search.threshold import PENALTY_MARGIN
+from ..._types import Array
+from ..fit.terms import extrapolate
+from .outliers import baseline, median
+from .parts import LAWFUL_MISS, LONG_RECORD, PART_RANK, WINDOW, Misfit, PartFitter, Signal
+
+NEAR_ONSET = 64  # samples that count as belonging to an impact
+FIRST_SAMPLES = 32  # an outlier among these may be a late start instead
+_SETTLING = 8  # samples after an onset, from which the tail is fitted
+_MOST_ADVANCES = 5  # times that the tail's start may move on
+_IMPACT_DECAY = 0.5  # nepers within the settling time: a faster mode belongs to the impact
+_MISFIT_VARIANCES = 2.2  # a mean squared miss above so many noise variances is a misfit
+_LOUDER = 2.0  # in power
+# The median of a squared standard normal variate, real or complex.
+_REAL_MEDIAN = 0.455
+_COMPLEX_MEDIAN = 0.693
+
+
+def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
+    """Where the ringing may start, the latest first."""
+    # Differences and the residual may both hold signal too, but hardly less than the noise.
+    estimates = np.abs(np.diff(signal.x)) ** 2 / 2, np.abs(residual) ** 2
+    present = [squares[~np.isnan(squares)] for squares in estimates]
+    typical = min(median(squares[np.newaxis]).item() for squares in present if len(squares))
+    least = max(1e3 * fitter.negligible, signal.quantum / 2) ** 2
+    noise = max(typical / (_REAL_MEDIAN if signal.real else _COMPLEX_MEDIAN), least)
+
+    x = signal.x[np.newaxis]
+    centred = (x - baseline(x)).astype(complex)
+    onsets = np.zeros((1, 2), np.int64)  # one by each of the two signs, or 0
+    onset_rows(fitter.control, centred, signal.real, np.full(1, noise), onsets)
+    return sorted(set(onsets[0].tolist()) - {0}, reverse=True)
+
+
+def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | None, int]:
+    """The fit from `cut` on, or from later if that sheds modes of the impact; and that cut."""
+    tail = fitter.fit(signal.part(cut))
+    for _ in range(_MOST_ADVANCES):
+        if tail is None or not (tail.exponents.real * _SETTLING < -_IMPACT_DECAY).any():
+            break
+        later_cut = cut + max(_SETTLING, cut // 4)
+        later = fitter.fit(signal.part(later_cut))
+        if later is None or later.report[0, RANK] >= tail.report[0, RANK]:
+            break
+        tail = later
+        cut = later_cut
+    return tail, cut
+
+
+def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int:
+    """The sample back to which the model of the tail holds; 0 unless it fails before that."""
+    t = np.arange(max(cut - 4 * NEAR_ONSET, 0), min(cut + NEAR_ONSET, len(signal.x)))
+    t = t[signal.present[t]]
+    in_tail = t >= cut
+    if not in_tail.any():
+        return 0
+    model = extrapolate(tail, len(signal.x) - cut, signal.real, t - cut)
+    squares = signal.w[t] * np.abs(signal.x[t] - model) ** 2
+    noise = max(squares[in_tail].mean(), max(negligible, LAWFUL_MISS, signal.quantum / 2) ** 2)
+
+    # A change-point test, backwards from the cut. Each sample earns an allowance and pays its miss.
+    # The louder the ringing, the larger a miss must be to speak against it.
+    snr = np.var(model[in_tail]) * signal.w[t][in_tail].mean() / noise
+    allowance = _MISFIT_VARIANCES + 0.7 * math.log1p(snr)
+    misses = np.minimum(squares[~in_tail] / noise, 4 * allowance)  # so that no spike decides
+    held = int(np.argmax(np.r_[0, np.cumsum(allowance - misses[::-1])]))
+    first_held = len(misses) - held
+    before = np.sort(misses[:first_held][-NEAR_ONSET:])[:-1]  # a single miss is only an outlier
+    return int(t[first_held]) if len(before) and before.mean() > _MISFIT_VARIANCES else 0
+
+
+def _cost_in_two_parts(
+    signal: Signal, start: int, tail: Terms, cut: int, fitter: PartFitter
+) -> float:
+    """The cost of a head up to `start`, of the tail's model from there, and of the break."""
+    per_sample = tail.notes["cost"][0] / signal.present[cut:].sum()
+    head_count = signal.present[:start].sum()
+    head = fitter.fit(signal.part(0, start))
+    if head is None:
+        variance = np.nanmean(np.abs(signal.x[:start] - baseline(signal.x[np.newaxis])[0]) ** 2)
+        head_cost = head_count * math.log(max(variance, 1e-290))
+    else:
+        head_cost = head.notes["cost"][0]
+    head_cost = max(head_cost, head_count * per_sample)  # it is no quieter than the tail's noise
+    terms_in_a_mode = 2 if signal.real else 1  # the break costs as much as a mode
+    break_cost = terms_in_a_mode * (math.log(len(signal.x)) + PENALTY_MARGIN)
+    return float(head_cost + signal.present[start:].sum() * per_sample + break_cost)
+
+
+def _test_onset(
+    signal: Signal, onset: int, whole_cost: float | None, fitter: PartFitter
+) -> Misfit | None:
+    """The late start near this onset, with the outliers after it; or None."""
+    if len(signal.x) > LONG_RECORD:
+        first = max(onset - WINDOW // 4, 0)
+        found = _test_onset(signal.part(first, first + WINDOW), onset - first, None, fitter)
+        return found and found.shifted(first)
+
+    tail, cut = _fit_tail(signal, onset + _SETTLING, fitter)
+    if tail is None or tail.report[0, RANK] <= fitter.offsets:
+        return None
+    start = _holds_from(signal, tail, cut, fitter.negligible)
+    if start == 0:
+        return None
+    # What noise keeps ringing is as loud before as after, and its tail has no model either.
+    if start > NEAR_ONSET and not np.isnan(tail.notes["left_over"][0]):  # noqa: SIM102
+        if _LOUDER * signal.part(0, start).variance > signal.part(start).variance:
+            return None
+    found, _ = fitter.find_outliers(signal.x[cut:], signal.w[cut:], tail)
+    if found.worst_outlier < FIRST_SAMPLES:  # the tail does not start with free ringing either
+        return None
+
+    split_cost = _cost_in_two_parts(signal, start, tail, cut, fitter)
+    if whole_cost is None and (whole := fitter.fit(signal)):
+        whole_cost = whole.notes["cost"][0]
+    if whole_cost is None or split_cost > whole_cost:
+        return None
+    return found.shifted(cut)._replace(late_start=start)
+
+
+def _is_plain_impact(signal: Signal, onset: int) -> bool:
+    before = signal.part(max(onset - NEAR_ONSET, 0), onset)
+    after = signal.part(onset, onset + NEAR_ONSET)
+    return onset >= 2 * _SETTLING and not after.variance < _LOUDER * before.variance
+
+
+def find_late_start(
+    signal: Signal, residual: Array, rank: int, whole_cost: float | None, fitter: PartFitter
+) -> Misfit | None:
+    """`residual`, `rank` and, if it is known, `whole_cost` are those of the whole signal's fit."""
+    for onset in _onsets(signal, residual, fitter):
+        # A window of a long record knows less than its whole model does.
+        knows_less = onset > NEAR_ONSET or rank > PART_RANK
+        needs_plain_impact = whole_cost is not None and len(signal.x) > LONG_RECORD and knows_less
+        if needs_plain_impact and not _is_plain_impact(signal, onset):
+            continue
+        if found := _test_onset(signal, onset, whole_cost, fitter):
+            return found
+    return None

@@ -1,0 +1,66 @@
+"""Inspecting fitted records for outliers, padding and a late start.
+
+Only records for which the search has seen a sign of these are looked at.
+"""
+
+import numpy as np
+
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.codes import RANK
+from ..._kernels.exchange.control import STOP
+from ..._types import Array
+from ..fit.terms import by_channel, fitted, take
+from ..inputs.request import Request
+from .late_start import FIRST_SAMPLES, NEAR_ONSET, find_late_start
+from .padding import find_padding
+from .parts import LAWFUL_MISS, Misfit, PartFitter, Signal
+
+
+class Inspector:
+    def __init__(self, request: Request, negligible: float, control: Array) -> None:
+        self._request = request
+        self._fitter = PartFitter(request.offsets, negligible, control)
+
+    def add_findings(self, x: Array, w: Array | None, terms: Terms) -> None:
+        """Write what is found in the records x into their terms' notes."""
+        notes = terms.notes
+        for i in np.flatnonzero(notes["may_misfit"] | ~np.isnan(notes["left_over"])):
+            if self._fitter.control[STOP]:
+                return
+            weights = np.ones(x.shape[1:]) if w is None else w[i]
+            found = self._inspect(x[i], weights, take(terms, slice(i, i + 1)))._asdict()
+            if notes["outliers"][i] > 0:  # a robust fit has counted them, and left them out
+                del found["outliers"], found["worst_outlier"]
+            for name, value in found.items():
+                notes[name][i] = value
+
+    def _is_fitted_like_a_part(self, channels: int) -> bool:
+        """Whether the record's own cost can be compared with those of its parts."""
+        request = self._request
+        is_free = request.rank is None and not (request.known_angles or request.plain_decays)
+        return is_free and request.has_default_method and request.adaptive_noise and channels == 1
+
+    def _inspect(self, x: Array, w: Array, terms: Terms) -> Misfit:
+        """One record, (channels, n). Padding and late starts are sought in its clearest channel."""
+        channels, n = x.shape
+        fitter = self._fitter
+        outliers, is_outlier = fitter.find_outliers(x, w, terms)
+        c = 0
+        if channels > 1:
+            c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
+        signal = Signal(x[c], w[c], terms.notes["quantum"][0])
+        if terms.noise[0, c] > LAWFUL_MISS and (padded := find_padding(signal, fitter)):
+            return padded
+
+        is_outlier[:, :FIRST_SAMPLES] = False
+        signal = signal._replace(x=np.where(is_outlier[c], np.nan, x[c]))
+        whole_cost = None
+        if self._is_fitted_like_a_part(channels) and not is_outlier.any():
+            whole_cost = terms.notes["cost"][0]
+        model = fitted(take(by_channel(terms), slice(c, c + 1)), n, signal.real, fitter.control)[0]
+        late = find_late_start(signal, signal.x - model, terms.report[0, RANK], whole_cost, fitter)
+        if late is None:
+            return outliers
+        if outliers.worst_outlier > late.late_start + NEAR_ONSET:
+            return outliers._replace(late_start=late.late_start)
+        return late  # the outliers were the impact

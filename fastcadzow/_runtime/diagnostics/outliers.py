@@ -1,0 +1,107 @@
+"""How far each sample lies outside the noise, in standard deviations of the noise around it."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.misfit.signs import STUCK_RUN
+from ..._kernels.misfit_rows import deviation_rows
+from ..._types import Array
+from ..fit.terms import fitted, ranks_of, sum_terms
+
+OUTLIER = 6.5  # robust standard deviations: Gaussian noise gets this far once in 10⁹ samples
+
+# The samples over which the local level is followed. With a longer memory, it rises more slowly, so
+# that a run of outliers stands out too.
+NO_MEMORY = 0.0
+SIGNAL_MEMORY = 4.0  # for the data themselves, whose level changes fast
+NOISE_MEMORY = 16.0
+
+_BRIEF_RATE = 0.1  # per sample
+_VISIBLE = 3.0  # standard deviations
+_SAMPLES_PER_TERM = 1.5  # brief terms that show in fewer samples than this each only rebuild those
+_ROUNDING_MARGIN = 1e3  # times the data's rounding: no noise counts as less
+_FAINT_NOISE = 1e-6  # of the signal: a repeated pole can leave as much
+_FEW_FREE_SAMPLES = 16  # with so few, the noise's estimate is uncertain enough to halve a deviation
+
+
+def median(x: Array) -> Array:
+    """Each row's, as a column. A short call would feel the overhead of NumPy's own."""
+    if np.count_nonzero(np.isnan(x)):
+        return np.nanmedian(x, axis=1, keepdims=True)
+    ordered = np.sort(x, axis=1)
+    low, high = (x.shape[1] - 1) // 2, x.shape[1] // 2
+    return (ordered[:, low : low + 1] + ordered[:, high : high + 1]) / 2
+
+
+def baseline(x: Array) -> Array:
+    """Each row's median; for complex rows, part by part."""
+    return median(x.real) + 1j * median(x.imag) if x.dtype.kind == "c" else median(x)
+
+
+def deviations(
+    x: Array, residual: Array, negligible: float, memory: float, control: Array
+) -> Array:
+    """The residual of the signals x, in standard deviations of the noise at each sample."""
+    residual = residual - baseline(residual)  # outliers of one sign shift the model
+    least_noise = min(_ROUNDING_MARGIN * negligible, _FAINT_NOISE)
+    real = x.dtype.kind == "f"
+    out = np.empty(x.shape)
+    as_complex = x.astype(complex, "C"), residual.astype(complex, "C")
+    deviation_rows(control, *as_complex, real, least_noise, memory, out)
+    return out
+
+
+def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> Any:
+    """The sum of each signal's brief terms, if there is about one for each sample that shows it."""
+    rates = np.nan_to_num(np.abs(terms.exponents.real))
+    # Slower terms count as brief too, if they are as many as the samples that they last.
+    descending = -np.sort(-rates, axis=1)
+    outnumber_samples = descending * np.arange(1, rates.shape[1] + 1) > 1
+    slowest = descending.min(axis=1, where=outnumber_samples, initial=_BRIEF_RATE, keepdims=True)
+    is_brief = rates >= slowest
+    if not is_brief.any():
+        return 0.0
+    coefficients = np.where(is_brief, terms.coefficients[:, 0], 0)
+    total = sum_terms(terms.exponents, coefficients, unused.shape[1], real, control)
+    sizes = np.where(unused, 0, np.abs(total))
+    visible = sizes > _VISIBLE * terms.noise + 1e-12 * sizes.max(axis=1, keepdims=True)
+    are_spikes = np.count_nonzero(visible, axis=1) <= _SAMPLES_PER_TERM * is_brief.sum(axis=1)
+    return total * are_spikes[:, np.newaxis]
+
+
+def _stuck_samples(x: Array, noise: Array, quantum: Array) -> Array:
+    """Runs of one value, which this noise would have moved. Zeros are left to `padding`."""
+    noise_would_show = noise > np.maximum(_VISIBLE * quantum, _FAINT_NOISE)
+    repeats = (x[:, 1:] == x[:, :-1]) & (x[:, 1:] != 0) & noise_would_show
+    stuck = np.zeros(x.shape, bool)
+    if repeats.any():
+        stuck[:, 1:] = scipy.ndimage.binary_opening(repeats, np.ones((1, STUCK_RUN - 1)))
+        stuck[:, :-1] |= stuck[:, 1:]  # the run's first sample
+    return stuck
+
+
+def deviations_from_model(
+    x: Array,
+    w: Array | None,
+    terms: Terms,
+    negligible: float,
+    control: Array,
+    memory: float = NO_MEMORY,
+    excluded: Any = False,
+) -> Array:
+    """The `deviations` of each signal from its model, which was fitted without the `excluded`."""
+    real = x.dtype.kind == "f"
+    missing = np.isnan(x)
+    residual = x - fitted(terms, x.shape[1], real, control)
+    residual += _rebuilt_spikes(terms, missing | excluded, real, control)
+    if w is not None:
+        residual = np.sqrt(w) * residual
+    out = deviations(x, residual, negligible, memory, control)
+    out[_stuck_samples(x, terms.noise, terms.notes["quantum"][:, np.newaxis])] = np.inf
+    # With few samples to spare, the residual understates the noise, and tells it only roughly.
+    count = np.count_nonzero(~missing, axis=1)
+    freedom = np.maximum(count - 2 * ranks_of(terms), 1e-9)
+    return out * (np.sqrt(freedom / count) / (1 + _FEW_FREE_SAMPLES / freedom))[:, np.newaxis]

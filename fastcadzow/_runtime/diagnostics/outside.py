@@ -1,0 +1,45 @@
+"""A residual without what lies outside a zoom, for plots."""
+
+import numpy as np
+import scipy.fft
+
+from ..._kernels.leastsquares.exponents import RINGING_RATIO
+from ..._types import Array
+from ..fit.fitter import fit_terms
+from ..fit.terms import fitted, in_range, only
+from ..inputs.request import check_request
+from ..inputs.signals import Signals
+from ..inputs.weights import weights_for
+
+_TRANSITION = 0.2  # of the range, over which the filter falls to zero on each side
+
+
+def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
+    """Fit and subtract them. A filter would let them leak in at the ends and at gaps."""
+    n = len(residual)
+    signals = Signals(residual, -1)
+    request = check_request(n, signals.real, rank=None, wants_statistics=False)
+    terms = fit_terms(signals, request, weights_for(n, None, fitting=True), 1, False)
+    exponents = terms.exponents
+    outside = ~in_range(exponents, *zoom, signals.real) & ~np.isnan(exponents)
+    if zoom[0] == zoom[1]:  # plain decays: one that is missing is a misfit, and must show
+        outside &= np.abs(exponents.imag) > RINGING_RATIO * (np.abs(exponents.real) + np.pi / n)
+    return np.asarray(residual - fitted(only(terms, outside), n, signals.real)[0])
+
+
+def filtered(residual: Array, zoom: tuple[float, float]) -> tuple[Array, float]:
+    """Its part in the range, with the gaps kept; and the filter's gain on white noise."""
+    low, high = zoom
+    if low == high:
+        return residual, 1.0
+    n = len(residual)
+    real = np.isrealobj(residual)
+    angles = 2 * np.pi * scipy.fft.fftfreq(2 * n)
+    from_range = np.abs((np.abs(angles) if real else angles) - (low + high) / 2) - (high - low) / 2
+    transition = _TRANSITION * (high - low) + np.pi / n
+    response = np.cos(np.pi / 2 * np.clip(from_range / transition, 0, 1)) ** 2
+    missing = np.isnan(residual)
+    spectrum = scipy.fft.fft(np.where(missing, 0, residual), 2 * n)
+    part = scipy.fft.ifft(spectrum * response)[:n]
+    part = np.where(missing, np.nan, part.real if real else part)
+    return part, float(np.sqrt(np.mean(response**2)))

@@ -1,0 +1,73 @@
+"""Exact zeros that stand for missing samples.
+
+Zeros count as padding if a model of the other samples is well above the noise there. They may be
+one run at the end, or scattered. Zeros at the start are a delay, which `late_start` finds.
+"""
+
+import numpy as np
+
+from ..._kernels.exchange.arguments import Terms
+from ..._types import Array
+from ..fit.terms import extrapolate
+from .parts import FEWEST_SAMPLES, LONG_RECORD, WINDOW, Misfit, PartFitter, Signal
+
+_FEWEST_ZEROS = 4
+_BEYOND_QUANTIZATION = 2.5  # quantization steps: a larger value is not rounded to zero
+_UNEXPLAINED_VARIANCES = 25.0  # that the model must put where the zeros are, in all
+_EXTRAPOLATION = 1.25  # times the fitted part's length: the model is trusted so far
+
+
+def _are_scattered(sizes: Array, is_large: Array, inner_zeros: Array, quantum: float) -> bool:
+    """Whether zeros lie beside large values more often than quantization explains.
+
+    Counts and coarse converters give true zeros, but about as often as values of ±1 step.
+    """
+    beside_large = np.r_[is_large[1:], False] | np.r_[False, is_large[:-1]]
+    is_one_step = (sizes > 0) & (sizes < 1.5 * quantum)
+    by_chance = 2 * np.count_nonzero(beside_large & is_one_step) + 1
+    suspect = np.count_nonzero(beside_large[inner_zeros])
+    return bool(len(inner_zeros) >= _FEWEST_ZEROS and suspect > by_chance)
+
+
+def _contradicts_zeros(part: Signal, terms: Terms, zeros: Array, scattered: bool) -> bool:
+    """Whether the model of this part is well above the noise at these of its samples."""
+    noise = terms.noise[0, 0]
+    expected = np.abs(extrapolate(terms, len(part.x), part.real, zeros))
+    if scattered and part.quantum == 0:  # among other samples, noise would not be zero either
+        expected = np.hypot(expected, _UNEXPLAINED_VARIANCES * noise)
+    expected = expected[expected > _BEYOND_QUANTIZATION * part.quantum]
+    return bool(expected @ expected > _UNEXPLAINED_VARIANCES * noise**2)
+
+
+def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
+    """With the outliers among the other samples."""
+    sizes = np.abs(signal.x)
+    nonzero = np.flatnonzero(sizes > 0)
+    zeros = np.flatnonzero(sizes == 0)
+    if len(nonzero) < FEWEST_SAMPLES or np.count_nonzero(zeros > nonzero[0]) < _FEWEST_ZEROS:
+        return None
+    end = nonzero[-1] + 1
+    inner_zeros = zeros[(nonzero[0] < zeros) & (zeros < end)]
+    is_large = sizes > _BEYOND_QUANTIZATION * signal.quantum
+    scattered = _are_scattered(sizes, is_large, inner_zeros, signal.quantum)
+    ends_abruptly = is_large[nonzero[-_FEWEST_ZEROS:]].any()
+    if not (scattered or ends_abruptly):
+        return None
+
+    first_suspect = inner_zeros[0] if scattered else end
+    start = max(first_suspect - WINDOW, 0) if end > LONG_RECORD else 0
+    part = signal.part(start, min(end, start + LONG_RECORD))
+    if scattered:
+        part = part._replace(x=np.where(part.x == 0, np.nan, part.x))
+    terms = fitter.fit(part)
+    reach = start + len(part.x) * _EXTRAPOLATION + FEWEST_SAMPLES
+    tested = zeros[(max(start, first_suspect) <= zeros) & (zeros < reach)]
+    if terms is None or len(tested) < _FEWEST_ZEROS:
+        return None
+    if not _contradicts_zeros(part, terms, tested - start, scattered):
+        return None
+
+    found = fitter.find_outliers(part.x, part.w, terms)[0].shifted(start)
+    if scattered:
+        return found._replace(padding=zeros[0], zeros=len(zeros))
+    return found._replace(padding=end)

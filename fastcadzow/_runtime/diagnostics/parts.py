@@ -1,0 +1,92 @@
+"""Fitting a part of a signal anew, to test whether the rest of it departs from the model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.exchange.arguments import Terms
+from ..._types import Array
+from ..fit.solver import Solver
+from ..fit.tasks import task_for
+from ..fit.terms import by_channel
+from ..inputs.request import check_request
+from ..inputs.weights import weights_for
+from .outliers import OUTLIER, deviations_from_model
+
+FEWEST_SAMPLES = 8  # of a part
+# Of a record longer than the first, only a window of about the second length is fitted anew.
+LONG_RECORD = 4096
+WINDOW = 2000
+PART_RANK = 32  # at most, to bound the cost
+LAWFUL_MISS = 1e-6  # of the signal: a repeated pole leaves as much without any noise
+
+
+class Misfit(NamedTuple):
+    """Those of the kernels' FINDINGS that an inspection makes."""
+
+    outliers: float = math.nan
+    worst_outlier: float = math.nan
+    late_start: float = math.nan
+    padding: float = math.nan
+    zeros: float = math.nan
+
+    def shifted(self, samples: int) -> "Misfit":
+        """The same for a record that starts so much earlier."""
+        return self._replace(
+            worst_outlier=self.worst_outlier + samples, late_start=self.late_start + samples
+        )
+
+
+class Signal(NamedTuple):
+    x: Array
+    w: Array
+    quantum: float  # the step to which it is rounded, or 0
+
+    def part(self, start: int, stop: int | None = None) -> "Signal":
+        return Signal(self.x[start:stop], self.w[start:stop], self.quantum)
+
+    @property
+    def real(self) -> bool:
+        return self.x.dtype.kind == "f"
+
+    @property
+    def present(self) -> Array:
+        return ~np.isnan(self.x)
+
+    @property
+    def variance(self) -> float:
+        samples = self.x[self.present]
+        return float(samples.var()) if len(samples) else 0.0
+
+
+class PartFitter(NamedTuple):
+    offsets: int
+    negligible: float
+    control: Array
+
+    def fit(self, signal: Signal) -> Terms | None:
+        """With a rank that is chosen. None if there are too few samples."""
+        if np.count_nonzero(signal.present) < FEWEST_SAMPLES:
+            return None
+        n = len(signal.x)
+        request = check_request(
+            n,
+            signal.real,
+            rank=None,
+            max_rank=PART_RANK,
+            offset=bool(self.offsets),
+            wants_statistics=False,
+        )
+        task = task_for(request, n, 1, signal.real, self.negligible)
+        solver = Solver(weights_for(n, None, fitting=True), request, task)
+        return solver(np.array(signal.x, ndmin=3), np.array(signal.w, ndmin=3), self.control)
+
+    def find_outliers(self, x: Array, w: Array, terms: Terms) -> tuple[Misfit, Array]:
+        """Those of one signal, or of one record's channels; and which samples they are."""
+        x, w = np.atleast_2d(x, w)
+        distances = deviations_from_model(x, w, by_channel(terms), self.negligible, self.control)
+        is_outlier = distances > OUTLIER
+        if not is_outlier.any():
+            return Misfit(), is_outlier
+        return Misfit(is_outlier.sum(), distances.max(axis=0).argmax()), is_outlier

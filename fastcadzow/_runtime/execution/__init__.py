@@ -1,0 +1,1 @@
+"""Running the kernels: compiling, FFT plans, memory, threads and Dask."""

@@ -1,0 +1,59 @@
+"""How much memory a job needs, and refusing one that cannot fit."""
+
+from ..._kernels.takagi import krylov
+from ..._machine import free_memory
+from .fft.plans import fft_length
+
+_ALWAYS_FITS = 2**26  # bytes: below this, asking the system costs more than it is worth
+_COMPLEX_BYTES = 16
+_SIGNAL_COPIES = 12  # the arrays as long as the signal that a worker holds at its peak
+_SMALL_MATRICES = 12  # those of rank × rank
+# For each channel of a shared fit.
+_SAMPLE_BYTES = 176  # the data, and the residuals of the models that are compared
+_PADDING = 8  # samples
+_TERM_BYTES = 56
+_MODELS_HELD = 4
+_MAX_FACTORED_TERMS = 192  # a larger model is factored in groups
+
+
+def workspace_bytes(n: int, rank: int, real: bool, channels: int = 1) -> int:
+    """The most memory that one worker needs."""
+    if channels > 1:
+        return channels * (_SAMPLE_BYTES * (n + _PADDING) + _TERM_BYTES * rank)
+    size = (n + 1) // 2
+    capacity = krylov.basis_capacity(size, rank)
+    vectors = (capacity + rank) * size  # the Lanczos basis, and the singular vectors
+    spectra = rank * fft_length(n)
+    lanczos = (vectors + spectra + 2 * capacity**2) * (8 if real else 16)
+    return lanczos + _COMPLEX_BYTES * (_SIGNAL_COPIES * n + _SMALL_MATRICES * rank**2)
+
+
+def _text(size: float) -> str:
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:.0f} MiB"
+
+
+def require_workspace(n: int, rank: int, real: bool, held: int | None = None) -> None:
+    """Raise MemoryError unless one worker fits. It handles `held` terms at a time, or all."""
+    workspace = workspace_bytes(n, rank if held is None else held, real)
+    workers_that_fit(1, workspace, 0, f"rank {rank} on {n:,} samples")
+
+
+def require_factors(channels: int, n: int, rank: int) -> None:
+    """The same for channels with gaps or weights of their own, which have a Gram matrix each."""
+    size = 2 * min(rank, _MAX_FACTORED_TERMS) + 1  # the terms, their derivatives and the data
+    factors = channels * _MODELS_HELD * _COMPLEX_BYTES * size**2
+    job = f"rank {rank} on {channels:,} channels with gaps or weights of their own"
+    workers_that_fit(1, workspace_bytes(n, rank, False, channels) + factors, 0, job)
+
+
+def workers_that_fit(workers: int, workspace: int, output: int, job: str) -> int:
+    """Up to `workers`, as memory allows. Raises MemoryError if not even one fits."""
+    if workers * workspace + output < _ALWAYS_FITS:
+        return workers
+    free = free_memory()
+    if workspace + output > free:
+        raise MemoryError(
+            f"{job} needs {_text(workspace)} of workspace and {_text(output)} for the result, "
+            f"but {_text(free)} is available. Lower the rank, or pass fewer samples at a time"
+        )
+    return min(workers, int((free - output) // workspace))

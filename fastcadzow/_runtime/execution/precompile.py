@@ -1,0 +1,157 @@
+"""Compiling ahead and side by side: each variant of an entry point, as a call would type it."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..._kernels.cadzow_rows import cadzow_rows
+from ..._kernels.compiler import entry, helpers, store, uncompiled
+from ..._kernels.exchange.arguments import CADZOW_ROW, SUBSPACE_ROW, TASK, Subspaces
+from ..._kernels.exchange.control import new_control
+from ..._kernels.fit_rows import search_rows, subspace_rows, synthesize_rows
+from ..._kernels.misfit_rows import deviation_rows, onset_rows
+from ..._kernels.operator_rows import multiply_rows, screen_rows, takagi_rows
+from ..._machine import free_memory, usable_cores
+from ..fit.terms import blank_terms
+from ..inputs.weights import weights_for
+from .fft.plans import plan_for
+from .toolkit import Toolkit
+
+_HELPER_BYTES = 2**30
+_MOST_HELPERS = 4
+_LEAST_SECONDS = 10  # that any helper may take
+
+
+def _in_double(dtype: str) -> str:
+    jobs = "subspace", "cadzow", "takagi", "multiply", "synthesize", "screen"
+    return " ".join(f"{job}_rows:{dtype}" for job in jobs)
+
+
+# A variant is named by its entry point and its dtype's character.
+# What is compiled in one process shares its kernels. With the seconds that it takes, roughly.
+_GROUPS = {
+    "search_rows:d deviation_rows:D onset_rows:D": 32,
+    _in_double("D"): 25,
+    _in_double("d"): 22,
+    "subspace_rows:F cadzow_rows:F": 20,
+    "subspace_rows:f cadzow_rows:f": 18,
+}
+
+
+@functools.cache
+def _variants() -> dict[str, entry.Variant]:
+    """By name. Only the types of the arguments count."""
+    n = 9
+    integers = np.empty(1, np.int64)
+    report = np.empty((1, 3), np.int64)
+    reals = np.empty((1, n))
+    complexes = np.empty((1, n), complex)
+    weights = weights_for(n, None, fitting=True)
+    found = Subspaces(reals, complexes, report)
+    calls: list[tuple[Any, ...]] = []  # an entry point, and its arguments after the control array
+    for x, single in ((reals, np.float32), (complexes, np.complex64)):
+        tools = Toolkit(weights, x is reals).tools
+        for kind in (np.empty(0, single), x[0]):
+            calls.append((subspace_rows, kind, x, tools, np.empty(1, SUBSPACE_ROW), found))
+            calls.append((cadzow_rows, kind, x, x, tools, np.empty(1, CADZOW_ROW), 1, True, found))
+        calls.append((takagi_rows, x, tools, integers, reals, x))
+        calls.append((multiply_rows, x, tools, x[0]))
+        calls.append((synthesize_rows, x, complexes, complexes, integers))
+        calls.append((screen_rows, x, 1, reals[0], report))
+    record = np.empty((1, 1, n, 1)), reals[np.newaxis], plan_for(n, False).addresses
+    task = np.empty(1, TASK)
+    calls.append((search_rows, *record, task, complexes[0], complexes, blank_terms(1, 1)))
+    calls.append((deviation_rows, complexes, complexes, True, 0.0, 0.0, reals))
+    calls.append((onset_rows, complexes, True, reals[0], report))
+    control = new_control()
+    variants = [entry.Variant(function, (control, *arguments)) for function, *arguments in calls]
+    return {variant.name: variant for variant in variants}
+
+
+def _missing(names: str) -> list[entry.Variant]:
+    return [v for v in map(_variants().__getitem__, names.split()) if not v.is_at_hand()]
+
+
+def _spare_processes() -> int:
+    if not store.supported() or store.writable_folder() is None:
+        return 0
+    return int(min(usable_cores() - 1, free_memory() // _HELPER_BYTES - 1, _MOST_HELPERS))
+
+
+def compile_for_another(names: list[str]) -> None:
+    """What a helper does."""
+    entry.build([_variants()[name] for name in names], new_control(), quiet=True)
+
+
+def _start_helper(variants: list[entry.Variant]) -> None:
+    names = [variant.name for variant in variants]
+    seconds = sum(cost for group, cost in _GROUPS.items() if set(names) & set(group.split()))
+    if names:
+        helpers.start(__name__, names, max(seconds, _LEAST_SECONDS))
+
+
+def foresee_a_fit(real: bool, by_method: bool) -> None:
+    """If the search has to be compiled, another process compiles the rest of a fit meanwhile."""
+    if search_rows.variants or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return
+    search = _missing("search_rows:d")
+    if not search or helpers.are_at(search[0].name):
+        return
+    single, double = "fd" if real else "FD"
+    first = "cadzow_rows" if by_method else "subspace_rows"
+    needed = _missing(f"screen_rows:{double} {first}:{single}")
+    likely = _missing(f"{first}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D")
+    spare = _spare_processes()
+    allowance = uncompiled.open_allowance()
+    if allowance is None:
+        if spare > 0:
+            _start_helper(needed + likely)
+        entry.build(search + needed, new_control())
+    elif spare > 0:
+        _start_helper(search)
+        if spare > 1:
+            _start_helper(needed + likely)
+        else:  # this process needs the last core until it gives up
+            allowance.on_closing.append(functools.partial(_start_helper, needed + likely))
+
+
+@contextlib.contextmanager
+def uncompiled_at_first(seconds: float) -> Iterator[uncompiled.Allowance]:
+    """Within this, code that is missing runs uncompiled for so long, while helpers compile it."""
+    try:
+        with uncompiled.allowed(seconds) as allowance:
+            yield allowance
+    finally:
+        helpers.stop()
+
+
+def _share_out(processes: int) -> list[list[entry.Variant]]:
+    """The missing variants for each process. Each group goes to the one that has least to do."""
+    shares: list[list[entry.Variant]] = [[] for _ in range(processes)]
+    loads = [0] * processes
+    for names, seconds in _GROUPS.items():
+        if missing := _missing(names):
+            lightest = loads.index(min(loads))
+            shares[lightest] += missing
+            loads[lightest] += seconds
+    return shares
+
+
+def compile_and_save() -> bool:
+    """Return whether all the code is on disk. With nowhere to keep it, none is compiled."""
+    if numba.config.DISABLE_JIT:
+        return True
+    folder = store.writable_folder()
+    if folder is None and not store.has_current_code():
+        return False
+    own, *others = _share_out(1 + max(_spare_processes(), 0))
+    for share in others:
+        _start_helper(share)
+    entry.build(own + [variant for share in others for variant in share], new_control())
+    if folder is not None:
+        store.clear_stale(folder)
+    return not entry.unsaved

@@ -1,0 +1,180 @@
+"""A quick route for one short signal without gaps, whose set-up would take as long as its fit.
+
+The checks and the set-up are cached for each length, dtype and set of options. Anything out of the
+ordinary gives None, and is left to the general route. The results are the same to the last bit.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import CADZOW_ROW, FIXED_RANK, Subspaces, Terms
+from ..._kernels.exchange.codes import CODE
+from ..._kernels.exchange.control import new_control
+from ..._kernels.fit_rows import search_rows, subspace_rows
+from ..._kernels.hankel.operator import METRIC
+from ..._kernels.operator_rows import screen_rows
+from ..._types import Array
+from ..diagnostics.misfit import Inspector
+from ..fit.fitter import Fitter
+from ..fit.tasks import PAIR
+from ..fit.terms import NO_TERM, blank_terms, has_findings
+from ..inputs import checks
+from ..inputs.labels import LAST
+from ..inputs.request import DEFAULT_MAX_ITER, check_request
+from ..inputs.signals import Signals
+from ..inputs.weights import weights_for
+from ..projection import iterating
+from ..projection.iterating import DOUBLE, NO_EXPONENTS, SINGLE, may_be_single
+from .fft.plans import Plan, plan_for
+from .toolkit import Toolkit
+
+T = TypeVar("T")
+FIT_OPTIONS = ("rank", "dt", "method", "refine", "offset", "max_iter", "noise", "robust", "decay")
+_LONGEST = 1024  # samples
+_SAFE_SCALE = 1e-100  # nothing overflows if the samples are within this factor of 1
+_NO_KNOWN_LINES = np.empty(0, complex)
+
+
+def has_default_batch_options(axis: Any, workers: Any, progress: Any) -> bool:
+    is_last_axis = axis is LAST or (type(axis) is int and axis == -1)
+    has_one_worker = workers is None or (type(workers) is int and workers == 1)
+    return is_last_axis and has_one_worker and progress is False
+
+
+def prepared(route: Callable[..., T], x: Any, *options: Any) -> T | None:
+    """The cached `route` for signals like x with these options; None if it does not apply."""
+    if type(x) is not np.ndarray or x.ndim != 1 or not 3 <= len(x) <= _LONGEST:
+        return None
+    try:
+        return _prepare(route, plan_for(len(x), False), len(x), x.dtype, *options)
+    except TypeError:  # an option cannot be hashed, or is wrong
+        return None
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _prepare(route: Any, plan: Plan, n: int, dtype: Any, *options: Any) -> Any:
+    """The plan is part of the key, so that the result goes out of use when that is replaced."""
+    try:
+        call = route(Signals(np.zeros(n, dtype), -1), *options)
+    except ValueError:  # the general route raises it again, at the right place
+        return None
+    return call if call.applies and not plan.calls_python else None
+
+
+class ShortCadzow:
+    """The steps of `iterating.iterate`, for one signal."""
+
+    def __init__(self, signals: Signals, rank: Any, tol: Any, max_iter: Any) -> None:
+        n = signals.n
+        tol = checks.tolerance(tol)
+        self._rank = checks.rank("rank", rank, (n - 1) // 2, "")
+        self._max_iter = checks.integer("max_iter", max_iter, 1)
+        self.applies = may_be_single(tol) and self._max_iter <= DEFAULT_MAX_ITER
+        self._toolkit = Toolkit(weights_for(n, None, fitting=False), signals.real, single=True)
+        self._settings = np.array([(self._rank, tol, signals.negligible, 0, 0)], CADZOW_ROW)
+        self._no_guesses = np.empty((0, n), float if signals.real else complex)
+        self._result_dtype = signals.dtype
+
+    def __call__(self, x: Any) -> tuple[Array, Array, int] | None:
+        """The signal, the singular values and the iterations."""
+        signal = x.astype(self._no_guesses.dtype)
+        control = new_control()
+        found = Subspaces(np.empty((1, self._rank)), NO_EXPONENTS, np.zeros((1, 3), np.int64))
+        data = signal[np.newaxis], self._no_guesses
+        arguments = *data, self._toolkit.tools, self._settings, self._max_iter, False, found
+        iterating.cadzow_rows(control, SINGLE[signal.dtype.char], *arguments)
+        if found.report.item(CODE) == codes.NEEDS_DOUBLE and not np.isnan(signal).any():
+            iterating.cadzow_rows(control, DOUBLE[signal.dtype.char], *arguments)
+        code, iterations, _ = found.report.tolist()[0]
+        if code != codes.OK:
+            return None
+        return signal.astype(self._result_dtype, copy=False), found.values[0], iterations
+
+
+class ShortFit:
+    """The steps of `Fitter` and `Solver`, for one signal and no options but FIT_OPTIONS."""
+
+    def __init__(self, signals: Signals, *options: Any) -> None:
+        n = signals.n
+        request = check_request(n, signals.real, **dict(zip(FIT_OPTIONS, options, strict=True)))
+        self.signals = signals
+        self.request = request
+        self.applies = (
+            request.has_default_method
+            and request.rank_limit > 0
+            and request.max_iter == DEFAULT_MAX_ITER
+            and not (request.offsets or request.robust)
+        )
+        weights = weights_for(n, None, fitting=True)
+        solver = Fitter(signals, request, weights).solver
+        self._subspace = solver.subspace
+        self._weights = weights.table[METRIC:][np.newaxis]
+        self._plan = plan_for(n, False)
+        self._dtype = np.dtype(float if signals.real else complex)
+        self._single = SINGLE[self._dtype.char]
+        self._blank = blank_terms(1, request.max_terms)
+        self._task = solver.task.copy()
+        if request.rank is None:
+            self._no_proposals = np.full((1, request.max_proposed), NO_TERM)
+            self._settings = self._subspace.subspace_settings(self._task, 1.0, wants_values=True)
+        else:
+            self._no_proposals = np.full((1, 0), NO_TERM)
+            self._settings = self._subspace.method_settings(self._task["max_terms"], 1.0)
+            self._task["job"] = FIXED_RANK
+            self._task["joint_terms"] = request.max_terms + PAIR
+
+    def __call__(self, x: Any) -> tuple[Terms, bool] | None:
+        """The terms, and whether there may be findings to announce."""
+        x = x.astype(self._dtype)[np.newaxis]
+        control = new_control()
+        terms = Terms._make(map(np.ndarray.copy, self._blank))
+        units = np.empty(1)
+        screen_rows(control, x, x.shape[1], units, terms.report)
+        unit = units.item()
+        if terms.report.item(CODE) != codes.OK or not _SAFE_SCALE < unit < 1 / _SAFE_SCALE:
+            return None
+        proposals = self._start(x, terms, control)
+        if proposals is None:
+            return None
+
+        parts = x.view(float).reshape(1, 1, x.shape[1], -1)
+        record = parts, self._weights, self._plan.addresses
+        search_rows(control, *record, self._task, _NO_KNOWN_LINES, proposals, terms)
+        code, _, rank = terms.report.tolist()[0]
+        if code != codes.OK:
+            return None
+        is_noted = terms.notes["may_misfit"].item() or has_findings(terms.notes)
+        if is_noted:
+            inspector = Inspector(self.request, self.signals.negligible, control)
+            inspector.add_findings(x[np.newaxis], None, terms)
+        width = self.request.rank or rank
+        if width and math.isnan(terms.singular_values.item(width - 1)):
+            self._subspace.complete_values(x, terms, control)
+        scaled_back = Terms(
+            exponents=terms.exponents[:, :width],
+            coefficients=terms.coefficients[:, :, :width] * unit,
+            errors=terms.errors[:, :, :width].copy(),
+            singular_values=np.abs(terms.singular_values[:, :width]) * unit,
+            noise=terms.noise * unit,
+            report=terms.report,
+            notes=terms.notes,
+        )
+        return scaled_back, is_noted
+
+    def _start(self, x: Array, terms: Terms, control: Array) -> Array | None:
+        """Write the method's exponents, or return the subspace's. None if that needs double."""
+        tools = self._subspace.toolkit.tools
+        proposals = self._no_proposals.copy()
+        if self.request.rank is None:
+            found = Subspaces(terms.singular_values, proposals, terms.report.copy())
+            subspace_rows(control, self._single, x, tools, self._settings, found)
+        else:
+            found = Subspaces(terms.singular_values, terms.exponents, terms.report)
+            settings = tools, self._settings, DEFAULT_MAX_ITER, False
+            iterating.cadzow_rows(control, self._single, x.copy(), x[:0], *settings, found)
+        return None if found.report.item(CODE) == codes.NEEDS_DOUBLE else proposals

@@ -1,0 +1,166 @@
+"""Frequency bands of a record: short records that need no model of what lies outside them.
+
+Shifting, filtering and decimating leave an exponential an exponential, wherever the filter lies
+wholly on the record. The filter here is a Kaiser low-pass. It is flat over the middle half of a
+band, and falls to zero over as much again on each side. What folds back lands outside that middle
+half, and leaves white noise nearly white.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from ..._kernels.exchange.arguments import ANGLE_ERROR, EXPONENT_ERRORS, Q_ERROR, RATE_ERROR, Terms
+from ..._kernels.exchange.codes import RANK
+from ..._types import Array
+from .terms import blank_terms
+
+# The filter, in cycles per sample of a band.
+_CUTOFF = 0.53
+_TRANSITION = 0.44
+_OVERSAMPLING = 8  # taps to a band's sample, at which the filter's response is evaluated
+# What it rejects, in dB: the ratio of all lines to the noise, plus a margin, within two bounds.
+_REJECTION_MARGIN = 35.0
+_LEAST_REJECTION = 50.0
+_MOST_REJECTION = 260.0  # rounding leaves as much
+
+# A band has hardly seen a mode that decays by so many nepers before the band's first sample, or
+# whose angle in the band lies this far out on the filter's slope.
+_MOST_EARLY_DECAY = 5.0
+_WIDEST_ANGLE = 2.2
+_ON_THE_AXIS = 0.01  # radians over the record: noise moves an unpaired exponent less than this
+
+
+def _rejection(half_length: float) -> float:
+    """In dB, for a filter of this half-length in a band's samples (Kaiser's formula)."""
+    return 8 + 2.285 * 2 * np.pi * _TRANSITION * 2 * half_length
+
+
+def half_length(spectrum: Array) -> int:
+    """Of a filter that puts the sum of all lines of a record with this FFT below its noise."""
+    windows = np.lib.stride_tricks.sliding_window_view(spectrum, 5)[:: len(spectrum) // 2**14 + 1]
+    # This convolution is a cos⁴ taper, under which the noise floor is free of the lines' skirts.
+    noise_floor = np.quantile(np.abs(windows @ np.array([1, -4, 6, -4, 1])), 0.25) / 8
+    ratio = max(np.linalg.norm(spectrum) / max(noise_floor, 1e-150), 1)
+    wanted = np.clip(20 * np.log10(ratio) + _REJECTION_MARGIN, _LEAST_REJECTION, _MOST_REJECTION)
+    return math.ceil((wanted - _rejection(0)) / (_rejection(1) - _rejection(0)))
+
+
+@functools.lru_cache(maxsize=32)
+def _impulse_response(half_length: int) -> tuple[Array, Array]:
+    """Times in a band's samples, and the filter's taps there."""
+    t = np.arange(-_OVERSAMPLING * half_length, _OVERSAMPLING * half_length + 1) / _OVERSAMPLING
+    beta = 0.1102 * (_rejection(half_length) - 8.7)  # Kaiser's formula
+    taps = np.sinc(2 * _CUTOFF * t) * np.kaiser(len(t), beta)
+    return t, taps / taps.sum()
+
+
+def _frequency_response(half_length: int, size: int) -> Array:
+    """At the bins from -size to size - 1 about a band's centre."""
+    t, taps = _impulse_response(half_length)
+    padded = np.zeros(_OVERSAMPLING * size)
+    padded[np.round(_OVERSAMPLING * t).astype(int)] = taps
+    return np.asarray(scipy.fft.fft(padded)[np.arange(-size, size)].real)
+
+
+class Bands:
+    """The bands of `size` bins about these `centres`, from the FFTs of a record's channels.
+
+    Their samples `x` are (bands, channels, samples). Sample q of a band is the record's sample
+    (half_length + q)·stride.
+    """
+
+    def __init__(self, spectra: Array, size: int, centres: Array, half_length: int) -> None:
+        n = spectra.shape[1]
+        self.half_length = half_length
+        self.stride = n / size
+        self._n = n
+        self._size = size
+        self._centres = centres
+
+        response = _frequency_response(half_length, size)
+        indices = (centres[:, np.newaxis] + np.arange(-size, size)) % n
+        bins = spectra[:, indices].swapaxes(0, 1) * response
+        decimated = scipy.fft.ifft(bins[..., :size] + bins[..., size:], overwrite_x=True)
+        self.x: Array = np.ascontiguousarray(decimated[..., half_length:-half_length]) / self.stride
+
+        self._noise_gain = math.sqrt(response @ response / n)
+        record_norm = np.linalg.norm(spectra) / n * math.sqrt(size)  # at the band's length
+        band_norms = np.linalg.norm(self.x, axis=(1, 2)) + 1e-150
+        self._record_over_band = np.maximum(record_norm / band_norms, 1)
+
+    def tasks(self, template: Array) -> Array:
+        """The record's TASK for each band, which is a complex signal."""
+        tasks = template.repeat(len(self.x))
+        tasks["is_real"] = False
+        tasks["origin"] = -self.half_length
+        # The record's rounding, and what the filter lets through, are no less in a faint band.
+        leakage = 10 ** (1 - _rejection(self.half_length) / 20)
+        negligible = (4 * tasks["negligible"] + leakage) * self._record_over_band
+        tasks["negligible"] = np.minimum(negligible, 1)
+        return tasks
+
+    def record_angles(self, angles: Array, band: Any = 0) -> Array:
+        """Angles in a band as those of the record. They may lie beyond ±π."""
+        return 2 * np.pi * self._centres[band] / self._n + angles / self.stride
+
+    def record_terms(self, terms: Terms) -> tuple[Terms, Array]:
+        """The terms of all bands as those of one record, and the band of each.
+
+        Modes that their band has hardly seen are left out.
+        """
+        lasts = np.abs(terms.exponents.real) * self.half_length < _MOST_EARLY_DECAY
+        band, column = np.nonzero(lasts & (np.abs(terms.exponents.imag) < _WIDEST_ANGLE))
+        in_band = terms.exponents[band, column]
+        exponents = in_band.real / self.stride + 1j * self.record_angles(in_band.imag, band)
+
+        # Move each coefficient from the band's anchor to the record's, and undo the filter's gain.
+        grows = in_band.real > 0
+        band_anchors = np.where(grows, self._size - self.half_length - 1, self.half_length)
+        factors = np.exp(in_band * band_anchors - exponents * np.where(grows, self._n - 1, 0))
+        t, taps = _impulse_response(self.half_length)
+        factors *= np.cosh(in_band[:, np.newaxis] * t) @ taps
+
+        out = blank_terms(1, len(band), terms.noise.shape[1])
+        out.exponents[0] = exponents
+        out.coefficients[0] = terms.coefficients[band, :, column].T / factors
+        out.errors[0] = terms.errors[band, :, column].swapaxes(0, 1)
+        out.errors[..., EXPONENT_ERRORS] /= self.stride
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by_rate = out.errors[..., RATE_ERROR] / exponents.real
+            out.errors[..., Q_ERROR] = np.hypot(
+                by_rate, out.errors[..., ANGLE_ERROR] / exponents.imag
+            )
+        out.noise[0] = terms.noise[0] / self._noise_gain
+        out.notes[0] = terms.notes[0]
+        out.report[0] = terms.report[0]
+        out.report[0, RANK] = len(band)
+        return out, band
+
+
+def in_standard_form(terms: Terms, kept: Array, real: bool, n: int) -> Terms:
+    """The `kept` terms of `Bands.record_terms`, with angles within ±π and with their conjugates."""
+    exponents = terms.exponents[0].copy()
+    exponents.imag -= 2 * np.pi * np.ceil(exponents.imag / (2 * np.pi) - 0.5)
+    index = np.flatnonzero(kept)
+    if real:
+        axis = np.pi * np.round(np.abs(exponents.imag) / np.pi)
+        unpaired = np.abs(np.abs(exponents.imag) - axis) < _ON_THE_AXIS / n
+        exponents.imag[unpaired] = axis[unpaired]
+        copies = np.select([unpaired, exponents.imag > 0], [1, 2], 0)
+        index = np.repeat(index, copies[index])
+    exponents = exponents[np.newaxis, index]
+    coefficients = terms.coefficients[:, :, index]
+    second_of_pair = np.flatnonzero(index[1:] == index[:-1]) + 1
+    for array in (exponents, coefficients):
+        array[..., second_of_pair] = array[..., second_of_pair].conj()
+    terms.report[0, RANK] = len(index)
+    return terms._replace(
+        exponents=exponents,
+        coefficients=coefficients,
+        errors=terms.errors[:, :, index],
+        singular_values=np.full(exponents.shape, np.nan),
+    )

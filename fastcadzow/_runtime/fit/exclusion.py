@@ -1,0 +1,179 @@
+"""Fitting one record until it shows exactly the outliers that it was fitted without.
+
+    exclude the samples that jump out of the data
+    repeat:
+        fit the rest; at first roughly, with few terms, since many could rebuild a spike
+        exclude the samples that lie far from that model
+    until they stay the same
+
+`robust` runs this from one or more starts, which a `Strategy` describes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.exchange.control import STOP
+from ..._kernels.misfit.outliers import LEFT_OUT
+from ..._types import Array
+from ..diagnostics.outliers import (
+    NO_MEMORY,
+    NOISE_MEMORY,
+    OUTLIER,
+    SIGNAL_MEMORY,
+    deviations,
+    deviations_from_model,
+)
+from .solver import Solver
+from .terms import by_channel, fitted
+
+_MOST_ROUNDS = 16
+_FULL_ROUNDS = 4  # the last so many are never rough
+# Shares of a channel's samples. A median breaks down at a half, and tells less well before that.
+_MOST_EXCLUDED_SURELY = 0.36
+_MOST_EXCLUDED = 0.6
+_MOST_UNSETTLED = 0.02  # that may still come and go at the end
+# Within a run of outliers, some are small by chance. A sample is excluded with its neighbours if
+# this share of so many of them is.
+_NEIGHBOURS = 21
+_RUN_SHARE = 0.75
+_ROUGH_RUN_SHARE = 0.55  # in the rough rounds
+_STRICT_FACTOR = 1.5  # on the deviations
+_EXCLUSION_PENALTY = 2.0  # in log(variance), for each sample: in doubt, it is signal
+
+
+class Strategy(NamedTuple):
+    """What is excluded in the rough rounds."""
+
+    # Only lone samples, and not the first ones: a fast decay starts with a jump too.
+    is_lenient: bool = False
+    # Also what exceeds the residual's usual level, however loud the residual is there.
+    is_strict: bool = False
+
+
+USUAL = Strategy()
+LENIENT = Strategy(is_lenient=True)
+STRICT = Strategy(is_strict=True)
+
+
+class Outcome(NamedTuple):
+    terms: Terms
+    excluded: Array  # (channels, n)
+    cost: float  # the model's, plus count·log(variance) of the excluded samples
+
+    @property
+    def rank(self) -> int:
+        return int(self.terms.report[0, RANK])
+
+
+def leading(x: Array, excluded: Array) -> Array:
+    """The excluded samples before each channel's first good one."""
+    return excluded & np.logical_and.accumulate(excluded | np.isnan(x), axis=1)
+
+
+class _Judge:
+    """Tells which samples of one record, (channels, n), to exclude."""
+
+    def __init__(self, solver: Solver, x: Array, w: Array | None, control: Array) -> None:
+        self._x = x
+        self._w = w
+        self._negligible = solver.negligible
+        self._control = control
+        self.present = np.count_nonzero(~np.isnan(x), axis=1)
+        to_spare = self.present - solver.request.samples_needed
+        self._limit = np.minimum(_MOST_EXCLUDED * self.present, to_spare)[:, np.newaxis]
+
+    def _far(self, distances: Array, rough: bool) -> Array:
+        """The samples to exclude; none in a channel that would lose too many."""
+        far = distances > LEFT_OUT
+        if far.any():
+            share_nearby = scipy.ndimage.uniform_filter1d(1.0 * far, _NEIGHBOURS)
+            in_a_run = share_nearby > (_ROUGH_RUN_SHARE if rough else _RUN_SHARE)
+            far |= in_a_run & ~np.isnan(self._x)
+        return np.asarray(far & (far.sum(axis=1, keepdims=True) <= self._limit))
+
+    def _distances(self, terms: Terms, memory: float, excluded: Array) -> Array:
+        return deviations_from_model(
+            self._x, self._w, by_channel(terms), self._negligible, self._control, memory, excluded
+        )
+
+    def in_data(self, strategy: Strategy) -> Array:
+        memory = NO_MEMORY if strategy.is_lenient else SIGNAL_MEMORY
+        jumps = deviations(self._x, self._x, self._negligible, memory, self._control)
+        far = self._far(jumps, rough=True)
+        return far & ~leading(self._x, far) if strategy.is_lenient else far
+
+    def in_residual(
+        self, terms: Terms, excluded: Array, strategy: Strategy, rough: bool
+    ) -> tuple[Array, Array]:
+        """For a model that was fitted without the `excluded`. Also return the deviations."""
+        memory = NO_MEMORY if rough and strategy.is_lenient else NOISE_MEMORY
+        distances = self._distances(terms, memory, excluded)
+        far = self._far(distances, rough)
+        if rough and strategy.is_strict:
+            far |= self._far(_STRICT_FACTOR * self._distances(terms, np.inf, excluded), rough=True)
+        return far, distances
+
+
+def _note_outliers(
+    terms: Terms, excluded: Array, distances: Array, changed: Array, present: Array
+) -> None:
+    notes = terms.notes[0]
+    share = (np.count_nonzero(changed | (distances > LEFT_OUT), axis=1) / present).max()
+    is_unsettled = changed.sum() > _MOST_UNSETTLED * present.sum() + 1
+    if share > _MOST_EXCLUDED_SURELY or is_unsettled:
+        notes["suspect_share"] = share
+    worst = np.where(excluded, distances, 0).max(axis=0)
+    if worst.max() > OUTLIER or not np.isnan(notes["suspect_share"]):
+        notes["outliers"] = excluded.sum()
+        notes["worst_outlier"] = worst.argmax()
+
+
+def _cost_of_excluded(x: Array, model: Array, excluded: Array) -> float:
+    counts = excluded.sum(axis=1)
+    variances = np.sum(np.abs(x - model) ** 2, axis=1, where=excluded) / np.maximum(counts, 1)
+    return float(counts @ (np.log(variances + 1e-30) + _EXCLUSION_PENALTY))
+
+
+def fit_excluding(
+    solver: Solver,
+    x: Array,
+    w: Array | None,
+    strategy: Strategy,
+    control: Array,
+    max_terms: float = np.inf,
+) -> Outcome:
+    """Fit one record, (channels, n). A fit that comes to need more than `max_terms` is given up."""
+    judge = _Judge(solver, x, w, control)
+    weights = None if w is None else w[np.newaxis]
+    far = judge.in_data(strategy)
+    terms = None
+    rough = True
+    spent = 0.0
+    for rounds_left in range(_MOST_ROUNDS, 0, -1):
+        excluded = far
+        rough = rough and rounds_left > _FULL_ROUNDS
+        fit = solver.rough_fit if rough else solver
+        terms = fit(np.where(excluded, np.nan, x)[np.newaxis], weights, control, terms)
+        if control[STOP] or terms.report[0, RANK] > max_terms:
+            return Outcome(terms, excluded, np.inf)
+        spent += terms.notes["spent"][0]
+
+        far, distances = judge.in_residual(terms, excluded, strategy, rough)
+        # Samples near the limit come and go, and change nothing.
+        is_clear = (distances < LEFT_OUT - 1) | (distances > OUTLIER)
+        changed = (far != excluded) & is_clear
+        if not (rough or changed.any()):
+            break
+        wants_more_terms = terms.report[0, CODE] == codes.RANK_LIMIT
+        rough = rough and bool((changed & far).any() or wants_more_terms)
+
+    assert terms is not None
+    _note_outliers(terms, excluded, distances, changed, judge.present)
+    terms.notes["spent"] = spent
+    model = fitted(by_channel(terms), x.shape[1], solver.real, control)
+    return Outcome(terms, excluded, terms.notes["cost"][0] + _cost_of_excluded(x, model, excluded))

@@ -1,0 +1,49 @@
+"""Sums of modulated Gaussian pulses of known width.
+
+With s the time from the record's middle, exp(-α(s - m)²) = exp(-αs²)·exp(2αms)·constant. So
+x·exp(αs²) is a sum of exponentials. Fitting that with the sample weights exp(-2αs²) is a plain fit
+of x. The row weights exp(-4αs²) of the Hankel matrix induce nearly those sample weights.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.hankel.operator import METRIC
+from ..._types import Array
+from ..inputs.signals import Signals
+from ..inputs.weights import Weights, weighted
+
+# The most α·T², T being half the record. The ends are magnified by its exponential, and with them
+# the FFT's rounding: ε·exp(26) is 4e-5 of the signal there.
+_MAX_STEEPNESS = 26.0
+
+
+class Flattened(Signals):
+    """The signals divided by a Gaussian at the record's middle, with the weights for their fit."""
+
+    def __init__(self, x: Any, axis: Any, alpha: float, dt: float) -> None:
+        super().__init__(x, axis)
+        n = self.n
+        alpha_in_samples = alpha * dt * dt
+        middle = (n - 1) / 2
+        steepness = alpha_in_samples * middle**2
+        if steepness > _MAX_STEEPNESS:
+            longest = 2 * int((_MAX_STEEPNESS / alpha_in_samples) ** 0.5) + 1
+            raise ValueError(
+                f"alpha={alpha:g} is too large for this record: alpha·T² = {steepness:.4g}, with T "
+                f"half its duration, and above {_MAX_STEEPNESS:g} rounding would spoil the result. "
+                f"Fit pieces of at most {longest} samples"
+            )
+        self._gaussian = np.exp(-alpha_in_samples * (np.arange(n) - middle) ** 2)
+        from_middle_row = np.arange((n + 1) // 2) - middle / 2
+        table = weighted(n, np.exp(-4 * alpha_in_samples * from_middle_row**2))
+        table[METRIC] = self._gaussian**2
+        self.weights = Weights(table, 1.0)
+
+    def read(self, start: int, stop: int) -> Array:
+        rows = super().read(start, stop)
+        parts = rows.view(float).reshape(*rows.shape, 1 if self.real else 2)
+        factor = self._gaussian[0] / self._gaussian  # at most 1, so that nothing overflows
+        parts *= factor[:, np.newaxis]
+        return rows

@@ -1,0 +1,153 @@
+"""A fit without the outliers.
+
+Short signals with a few lone spikes are fitted all at once. Any other record goes through
+`exclusion`, which can err in two ways. It may exclude a part of the signal, such as a fast decay:
+then a lenient start is tried too. Or the model may rebuild some outliers: then a strict one is. The
+likeliest result is kept.
+"""
+
+import numpy as np
+import scipy
+
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.control import STOP
+from ..._kernels.misfit.outliers import LEFT_OUT
+from ..._types import Array
+from ..diagnostics.outliers import (
+    NO_MEMORY,
+    NOISE_MEMORY,
+    OUTLIER,
+    SIGNAL_MEMORY,
+    deviations,
+    deviations_from_model,
+)
+from .exclusion import LENIENT, STRICT, USUAL, Outcome, fit_excluding, leading
+from .solver import Solver
+from .terms import blank_terms, place
+
+_LONGEST_AT_ONCE = (
+    2048  # samples: for so few, rounds signal by signal would be mostly Python's time
+)
+_FEW_SPIKES = 0.2  # of the samples that the fit can spare
+_LONG_RUN = 8  # excluded samples in a row, which may be a part of the signal
+_LONE_SHARE = 0.6  # spikes are lone if they are under this share of any `_LONG_RUN` samples
+_PREDICTABLE = 0.3  # the share of a run's amplitude that a prediction may miss, if it is one mode
+# The samples that each further term must win back. Spikes can be rebuilt too, but only with a term
+# for each one or two of them.
+_SAMPLES_PER_TERM_IN_A_RUN = 4
+_SAMPLES_PER_TERM_AT_THE_START = 2
+# The terms that another start may take: in any case, and at most.
+_FEWEST_TERMS = 8
+_MOST_TERMS = 64
+
+
+def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
+    """Also return the records with NaN in place of their outliers."""
+    records, channels, n = x.shape
+    terms = blank_terms(records, 0, channels)
+    cleaned = x.copy()
+    is_done = np.zeros(records, bool)
+    if channels == 1 and n <= _LONGEST_AT_ONCE:
+        signals = x[:, 0]
+        spikes = deviations(signals, signals, solver.negligible, SIGNAL_MEMORY, control) > OUTLIER
+        easy = _are_few_and_lone(signals, spikes, solver.request.samples_needed)
+        if easy.any():
+            weights = None if w is None else w[easy]
+            part, is_done[easy] = _fit_at_once(solver, x[easy], weights, spikes[easy], control)
+            terms = place(terms, easy, part)
+            cleaned[:, 0][spikes & is_done[:, np.newaxis]] = np.nan
+    for i in np.flatnonzero(~is_done):
+        if not control[STOP]:
+            best = _best_outcome(solver, x[i], None if w is None else w[i], control)
+            terms = place(terms, slice(i, i + 1), best.terms)
+            cleaned[i, best.excluded] = np.nan
+    return terms, cleaned
+
+
+def _are_few_and_lone(signals: Array, spikes: Array, samples_needed: int) -> Array:
+    to_spare = np.count_nonzero(~np.isnan(signals), axis=1) - samples_needed
+    are_few = spikes.sum(axis=1) <= _FEW_SPIKES * to_spare
+    are_lone = (scipy.ndimage.uniform_filter1d(1.0 * spikes, _LONG_RUN) < _LONE_SHARE).all(axis=1)
+    return np.asarray(are_few & are_lone & ~leading(signals, spikes).any(axis=1))
+
+
+def _fit_at_once(
+    solver: Solver, x: Array, w: Array | None, spikes: Array, control: Array
+) -> tuple[Terms, Array]:
+    """One fit of all signals without their spikes. Also return which ones that has settled."""
+    terms = solver(np.where(spikes[:, np.newaxis], np.nan, x), w, control)
+    weights = None if w is None else w[:, 0]
+    distances = deviations_from_model(
+        x[:, 0], weights, terms, solver.negligible, control, NOISE_MEMORY, spikes
+    )
+    has_spikes = spikes.any(axis=1)
+    terms.notes["outliers"][has_spikes] = spikes[has_spikes].sum(axis=1)
+    terms.notes["worst_outlier"][has_spikes] = distances[has_spikes].argmax(axis=1)
+    is_confirmed = np.where(spikes, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
+    return terms, is_confirmed & ~terms.notes["may_misfit"]
+
+
+def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> Outcome:
+    best = fit_excluding(solver, x, w, USUAL, control)
+    best = _or_lenient(solver, x, w, best, control)
+    is_cheap = best.rank <= _MOST_TERMS and solver.was_cheap(best.terms)[0]
+    if is_cheap and best.terms.notes["may_misfit"][0]:
+        strict = fit_excluding(solver, x, w, STRICT, control, max(best.rank, _FEWEST_TERMS))
+        if strict.cost < best.cost:
+            return strict
+    return best
+
+
+def _or_lenient(
+    solver: Solver, x: Array, w: Array | None, usual: Outcome, control: Array
+) -> Outcome:
+    """If the usual start may have excluded signal: the lenient outcome, where that is better."""
+    run = _longest_run(x, usual.excluded)
+    is_long_run = len(run) >= _LONG_RUN
+    is_unsure = not np.isnan(usual.terms.notes["suspect_share"][0])
+    if not (is_long_run or is_unsure or leading(x, usual.excluded).any()):
+        return usual
+
+    run_rings = is_long_run and _is_one_mode(run, solver, control)
+    if is_unsure or run_rings:
+        samples_per_term = 0
+        extra_terms: float = _MOST_TERMS
+    else:
+        samples_per_term = (
+            _SAMPLES_PER_TERM_IN_A_RUN if is_long_run else _SAMPLES_PER_TERM_AT_THE_START
+        )
+        extra_terms = min(usual.excluded.any(axis=0).sum() / samples_per_term + 1, _MOST_TERMS)
+    lenient = fit_excluding(solver, x, w, LENIENT, control, usual.rank + extra_terms)
+    won_back = (usual.excluded & ~lenient.excluded).any(axis=0).sum()
+    if lenient.cost < usual.cost and samples_per_term * (lenient.rank - usual.rank) <= won_back:
+        return lenient
+    if run_rings:  # tell the user that signal may have been excluded
+        usual.terms.notes["outliers"] = usual.excluded.sum()
+        usual.terms.notes["suspect_share"] = usual.excluded.mean()
+    return usual
+
+
+def _longest_run(x: Array, excluded: Array) -> Array:
+    """The samples of the longest run of excluded ones, in any channel and across its gaps."""
+    present = ~np.isnan(x)
+    edges = np.flatnonzero(np.diff(excluded[present], prepend=False, append=False))
+    if len(edges) == 0:
+        return x[0, :0]
+    starts, stops = edges[::2], edges[1::2]
+    longest = np.argmax(stops - starts)
+    return np.asarray(x[present][starts[longest] : stops[longest]])
+
+
+def _is_one_mode(run: Array, solver: Solver, control: Array) -> bool:
+    """Whether each sample, but for lone spikes, follows linearly from the two before it."""
+    row = run[np.newaxis]
+    is_spike = deviations(row, row, solver.negligible, NO_MEMORY, control)[0] > LEFT_OUT
+    run = np.where(is_spike, np.nan, run)
+    triples = np.lib.stride_tricks.sliding_window_view(run - np.nanmean(run), 3)
+    triples = triples[~np.isnan(triples).any(axis=1)]
+    before, following = triples[:, :2], triples[:, 2]
+    error = following - before @ np.linalg.lstsq(before, following)[0]
+    has_samples_to_spare = len(triples) > 4
+    return has_samples_to_spare and bool(
+        np.linalg.norm(error) < _PREDICTABLE * np.linalg.norm(following)
+    )

@@ -1,0 +1,265 @@
+"""From records to their terms: get starting exponents, and hand them to the search.
+
+    a rank is given, and is low:   the method's exponents   -> search at that rank
+    no rank, or a high one:        the subspace's exponents -> search for the rank
+                                   -> fill or cut to a given rank, or run the method asked for
+
+A record with gaps or weights is no Hankel matrix. It is first searched from nothing, and that model
+fills its gaps for the subspace.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import FIT_COEFFICIENTS, FIXED_RANK, SKIP, Terms
+from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.hankel.operator import METRIC
+from ..._types import Array
+from ..inputs.request import SPARE_SAMPLES, Request, default_max_rank, most_terms
+from ..inputs.weights import Weights
+from .many_lines import LEAST_LENGTH, propose_by_bands
+from .proposals import Subspace, across_channels
+from .tasks import PAIR, search
+from .terms import NO_TERM, blank_terms, fitted, in_range, only, place, ranks_of
+
+# A first model of a record with gaps gets a second start from the subspace, if it has no more than
+# so many terms and has taken no more than this share of one channel's budget.
+_MOST_TERMS_FOR_SECOND_START = 48
+_CHEAP_SHARE = 0.2
+_EXTRA_PROPOSALS = 16  # beyond the first model's terms
+_FIRST_ROUGH_TERMS = 6
+_FEW_SAMPLES = 64  # so short a channel shows little by itself, so many of them are taken together
+
+
+class _Batch(NamedTuple):
+    """Some records, and what follows from their gaps."""
+
+    x: Array
+    w: Array
+    is_weighted: Array  # whether each has gaps or weights
+    possible_terms: Array  # the most that its samples can determine
+
+
+class Solver:
+    """Fits records. Threads may share it."""
+
+    def __init__(self, weights: Weights, request: Request, task: Array) -> None:
+        self.request = request
+        self.task = task
+        self.real = bool(task["is_real"][0])
+        self.negligible = float(task["negligible"][0])
+        self.subspace = Subspace(weights, request, self.real, self.negligible)
+        self._default_weights = weights.table[METRIC][np.newaxis, np.newaxis]
+        self._known = 1j * np.array(request.known_angles, float)
+
+    def __call__(
+        self, x: Array, w: Array | None, control: Array, start: Terms | None = None
+    ) -> Terms:
+        """All the terms that the records need: with a zoom, also those outside it.
+
+        `start` is a fit of nearly the same records.
+        """
+        request = self.request
+        batch, tasks = self._prepare(x, w)
+        if request.starts_from_method and request.rank is not None:
+            return self._from_method(batch, tasks, None, control)
+
+        free_tasks = self._at_all_frequencies(tasks, batch.possible_terms, x.shape[2])
+        terms = self._starting_terms(batch, free_tasks, start)
+        terms = self._choose_rank(batch, free_tasks, terms, control)
+        at_limit = terms.report[:, CODE] == codes.RANK_LIMIT
+        if np.count_nonzero(at_limit):  # a record that can hold no more has no limit to raise
+            at_limit &= tasks["max_terms"] >= batch.possible_terms
+            terms.report[at_limit, CODE] = codes.OK
+            terms.notes["left_over"][at_limit] = np.nan
+
+        if request.starts_from_method:
+            return self._from_method(batch, tasks, terms, control)
+        if request.rank is not None or request.zoom is not None:
+            self._meet_rank(batch, tasks, terms, control)
+        return terms
+
+    def rough_fit(self, x: Array, w: Array | None, control: Array, start: Terms | None) -> Terms:
+        """A fit from the residual's peaks alone, with about twice the terms that `start` has.
+
+        More terms would go on to rebuild the outliers. RANK_LIMIT tells that it has not finished.
+        """
+        batch, tasks = self._prepare(x, w)
+        tasks = self._at_all_frequencies(tasks, batch.possible_terms, x.shape[2])
+        terms = self._starting_terms(batch, tasks, start)
+        limit = (
+            _FIRST_ROUGH_TERMS + len(self._known) + (0 if start is None else 2 * ranks_of(start))
+        )
+        is_last = limit >= tasks["max_terms"]
+        tasks["max_terms"] = np.minimum(tasks["max_terms"], limit)
+        tasks["wants_errors"] = False
+        search(control, x, batch.w, tasks, terms, self._known)
+        terms.report[is_last, CODE] = codes.OK
+        return terms
+
+    def was_cheap(self, terms: Terms) -> Array:
+        """Whether each record's search has left ample budget for another."""
+        share = _CHEAP_SHARE / terms.noise.shape[1]
+        return np.asarray(terms.notes["spent"] < share * self.task["budget"])
+
+    def in_zoom(self, terms: Terms) -> Terms:
+        """Without the terms outside it."""
+        return terms if self.request.zoom is None else only(terms, self._is_in_zoom(terms))
+
+    def _is_in_zoom(self, terms: Terms) -> Array:
+        low, high = self.request.zoom or (-np.pi, np.pi)
+        inside = in_range(terms.exponents, low, high, self.real)
+        if self.request.known_angles:
+            inside |= np.isin(terms.exponents.imag, self.request.known_angles)
+        return inside
+
+    def _prepare(self, x: Array, w: Array | None) -> tuple[_Batch, Array]:
+        """Also return each record's task, with a rank that its samples allow."""
+        request = self.request
+        records, channels, n = x.shape
+        tasks = self.task.repeat(records)
+        missing = np.isnan(x)
+        is_weighted = np.asarray(missing.any(axis=(1, 2)))
+        possible = np.full(records, (n - 1) // 2)
+        if np.count_nonzero(is_weighted) or channels > 1 or request.max_terms > (n - 1) // 2:
+            counts = n - missing.sum(axis=2)
+            possible = most_terms(counts)
+            tasks["equal_noise"] = request.share_noise_level(counts, n) | (channels == 1)
+            # A channel with a noise level of its own needs samples to spare for that.
+            with_spare = np.maximum(counts.min(axis=1) - SPARE_SAMPLES, request.reserved_terms)
+            limit = np.where(tasks["equal_noise"], possible, np.minimum(possible, with_spare))
+            tasks["max_terms"] = tasks["max_total_terms"] = np.minimum(request.max_terms, limit)
+        if w is None:
+            return _Batch(x, self._default_weights, is_weighted, possible), tasks
+        return _Batch(x, w, is_weighted | (w != 1).any(axis=(1, 2)), possible), tasks
+
+    def _at_all_frequencies(self, tasks: Array, possible_terms: Array, n: int) -> Array:
+        """A copy of the tasks without the zoom, and with room for the lines outside it."""
+        tasks = tasks.copy()
+        if self.request.zoom is not None:
+            tasks["max_terms"] = np.minimum(
+                tasks["max_terms"] + default_max_rank(n), possible_terms
+            )
+        tasks["max_total_terms"] = tasks["max_terms"]
+        tasks["min_angle"] = -np.pi
+        tasks["max_angle"] = np.pi
+        return tasks
+
+    def _starting_terms(self, batch: _Batch, tasks: Array, start: Terms | None) -> Terms:
+        """Room for these tasks' results, which holds the terms of `start` if they fit."""
+        records, channels, _ = batch.x.shape
+        width = max(tasks["max_terms"].max(), self.request.max_terms)
+        if self.request.zoom is not None:  # which may be filled up afterwards
+            width += self.request.max_terms + PAIR
+        terms = blank_terms(records, width, channels)
+        if start is not None and (k := ranks_of(start).max()) <= tasks["max_terms"].min():
+            terms.exponents[:, :k] = start.exponents[:, :k]
+            terms.coefficients[..., :k] = start.coefficients[..., :k]
+        return terms
+
+    def _choose_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> Terms:
+        """Do these tasks, with proposals from the subspace. This changes the tasks."""
+        request = self.request
+        x = batch.x
+        records, channels, n = x.shape
+        is_whole = ~batch.is_weighted
+        if np.count_nonzero(batch.is_weighted):
+            signals, subspace_tasks = self._fill_gaps(batch, tasks, terms, control)
+        else:
+            loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
+            signals = x[np.arange(records), loudest]
+            subspace_tasks = tasks
+        # Only for a plain signal is this the matrix whose singular values are reported.
+        is_plain = channels == 1 and not (request.offsets or request.zoom)
+        wants_values = is_whole & (request.wants_statistics and is_plain)
+        proposed = self.subspace.propose(
+            signals, subspace_tasks, control, terms.singular_values, wants_values
+        )
+
+        if channels >= 2 * n and n <= _FEW_SAMPLES:
+            for i in np.flatnonzero(is_whole):
+                exponents = across_channels(x[i])
+                proposed.exponents[i] = NO_TERM
+                proposed.exponents[i, : len(exponents)] = exponents
+        if n >= LEAST_LENGTH:
+            has_many_lines = proposed.report[:, RANK] >= request.max_proposed
+            for i in np.flatnonzero(has_many_lines & is_whole):
+                from_bands = propose_by_bands(x[i], request, tasks[i : i + 1], control)
+                terms = place(terms, slice(i, i + 1), from_bands)
+                tasks["budget"][i] -= from_bands.notes["spent"][0]
+        search(control, x, batch.w, tasks, terms, self._known, proposed.exponents)
+        return terms
+
+    def _fill_gaps(
+        self, batch: _Batch, tasks: Array, terms: Terms, control: Array
+    ) -> tuple[Array, Array]:
+        """Fit the weighted records into `terms`, and skip in `tasks` those that need no more.
+
+        Return each record's first channel with that model in its gaps, and the subspace's tasks.
+        """
+        x, w, is_weighted, _ = batch
+        first_tasks = tasks.copy()
+        first_tasks["job"][~is_weighted] = SKIP
+        search(control, x, w, first_tasks, terms, self._known)
+        is_done = (ranks_of(terms) > _MOST_TERMS_FOR_SECOND_START) | ~self.was_cheap(terms)
+        tasks["job"][is_weighted & is_done] = SKIP
+
+        subspace_tasks = tasks.copy()
+        limit = np.minimum(ranks_of(terms) + _EXTRA_PROPOSALS, tasks["max_terms"])
+        subspace_tasks["max_terms"][is_weighted] = limit[is_weighted]
+
+        model = fitted(terms, x.shape[2], self.real, control)
+        residual = np.where(np.isnan(x[:, 0]), 0, x[:, 0] - model)
+        if not self.request.windowed:  # noisy samples are drawn towards the model
+            residual *= np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
+        return np.where(is_weighted[:, np.newaxis], model + residual, x[:, 0]), subspace_tasks
+
+    def _meet_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> None:
+        """Fill the terms in the zoom up to the rank that is given, or cut them to `max_rank`."""
+        inside = self._is_in_zoom(terms).sum(axis=1)
+        needs_search = (inside > tasks["max_terms"]) | (self.request.rank is not None)
+        if not np.count_nonzero(needs_search):
+            return
+        tasks["job"] = np.where(needs_search, FIXED_RANK, SKIP)
+        if self.request.zoom is not None:
+            outside = ranks_of(terms) - inside
+            total = outside + tasks["max_terms"] + PAIR
+            tasks["max_total_terms"] = np.minimum(total, batch.possible_terms)
+        search(control, batch.x, batch.w, tasks, terms, self._known)
+        if self.request.rank is None:
+            terms.report[needs_search, CODE] = codes.RANK_LIMIT
+
+    def _second_start(self, batch: _Batch, tasks: Array, control: Array) -> Array:
+        """Exponents from the search, for the weighted records: the method sees little of those."""
+        tasks = self._at_all_frequencies(tasks, tasks["max_terms"], batch.x.shape[2])
+        tasks["job"][~batch.is_weighted] = SKIP
+        tasks["adaptive_noise"] = False
+        tasks["wants_errors"] = False
+        terms = self._starting_terms(batch, tasks, None)
+        return self._choose_rank(batch, tasks, terms, control).exponents
+
+    def _from_method(
+        self, batch: _Batch, tasks: Array, chosen: Terms | None, control: Array
+    ) -> Terms:
+        """Run the method at the given rank, or at that of the `chosen` terms, and refine that."""
+        request = self.request
+        proposals = None
+        if chosen is not None:
+            proposals = chosen.exponents
+            tasks["max_terms"] = ranks_of(chosen)
+        elif request.refine and np.count_nonzero(batch.is_weighted):
+            proposals = self._second_start(batch, tasks, control)
+
+        terms = blank_terms(len(batch.x), request.max_terms)
+        self.subspace.run_method(batch.x[:, 0], tasks["max_terms"], terms, control)
+        tasks["job"] = FIXED_RANK if request.refine else FIT_COEFFICIENTS
+        tasks["joint_terms"] = request.max_terms + PAIR
+        search(control, batch.x, batch.w, tasks, terms, self._known, proposals)
+
+        if chosen is not None:  # what the choice of the rank ran into still holds
+            terms.notes["left_over"] = chosen.notes["left_over"]
+            at_limit = np.isin(chosen.report[:, CODE], (codes.RANK_LIMIT, codes.WORK_LIMIT))
+            terms.report[at_limit, CODE] = chosen.report[at_limit, CODE]
+        return terms

@@ -1,0 +1,54 @@
+"""Singular values from a model, where those of the data would cost too much or hold other lines.
+
+The model's Hankel matrix is V·C·Vᵀ, with the terms as the columns of V and the coefficients on the
+diagonal of C. With Vᴴ·V = Rᴴ·R, it has the singular values of the small matrix R·C·Rᵀ. Terms that
+lie far apart are nearly orthogonal, so this is done for one group of neighbours at a time.
+"""
+
+import numpy as np
+
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.codes import RANK
+from ..._types import Array
+
+_GROUP = 48  # terms, at most
+
+
+def _gram(exponents: Array, size: int) -> Array:
+    """Vᴴ·V for columns of so many samples, each of which is 1 at its larger end."""
+    anchors = np.where(exponents.real > 0, size - 1, 0)
+    left = exponents[:, np.newaxis].conj()
+    sums = left + exponents - 1e-30  # never exactly zero
+    # Each geometric sum starts at its own larger end.
+    grows = sums.real > 0
+    start = np.where(grows, size - 1, 0)
+    inward = np.where(grows, -sums, sums)
+    first = np.exp(left * (start - anchors[:, np.newaxis]) + exponents * (start - anchors))
+    return np.asarray(first * np.expm1(size * inward) / np.expm1(inward))
+
+
+def _group_values(exponents: Array, coefficients: Array, n: int) -> Array:
+    size = (n + 1) // 2
+    eigenvalues, vectors = np.linalg.eigh(_gram(exponents, size))
+    root = np.sqrt(np.maximum(eigenvalues, 0))[:, np.newaxis] * vectors.conj().T
+    # A growing term's anchor is the record's last sample, which an even length leaves out of H.
+    grows = exponents.real > 0
+    diagonal = coefficients * np.exp(np.where(grows, exponents, 0) * (2 * size - 1 - n))
+    return np.asarray(np.linalg.svd(root * diagonal @ root.T, compute_uv=False))
+
+
+def model_values(terms: Terms, n: int) -> Array:
+    """For one signal of n samples, the largest first."""
+    order = np.argsort(terms.exponents[0, : terms.report[0, RANK]].imag)
+    exponents = terms.exponents[0, order]
+    coefficients = terms.coefficients[0, 0, order]
+    found = [np.empty(0)]
+    start = 0
+    while start < len(exponents):
+        stop = len(exponents)
+        if stop - start > _GROUP:  # cut at the widest spacing in the group's second half
+            middle = start + _GROUP // 2
+            stop = middle + 1 + int(np.diff(exponents.imag[middle : start + _GROUP]).argmax())
+        found.append(_group_values(exponents[start:stop], coefficients[start:stop], n))
+        start = stop
+    return np.sort(np.concatenate(found))[::-1]

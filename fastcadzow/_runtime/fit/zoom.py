@@ -1,0 +1,180 @@
+"""A model of one range of frequencies.
+
+Lines outside the range leak into it, so they are fitted too and then dropped. If they are too many
+for that, a band around the range is cut out, and fitted in place of the record. The band's filter
+uses up the first samples, so a line that dies within those sends the fit back to the whole record.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import Terms
+from ..._kernels.exchange.codes import CODE
+from ..._kernels.exchange.control import STOP
+from ..._types import Array
+from ..execution.fft.plans import fft_length
+from ..inputs.request import most_proposed
+from ..inputs.weights import weights_for
+from .bands import Bands, half_length, in_standard_form
+from .solver import Solver
+from .terms import blank_terms, by_channel, fitted, place
+
+_AFFORDABLE_SIZE = 5e5  # lines times samples: up to this, the whole record takes under a second
+_BAND_OVER_RANGE = 2.05  # in bins, as only a band's middle half is flat
+_FEWEST_BINS = 512  # a narrower band has a longer filter, which uses up more of the start
+_MOST_EARLY_DECAY = 1.0  # nepers that a line may decay before the band's first sample
+_EARLY_PEAK_RATIO = 8.0  # in power, over the spectrum beside the range: noise seldom reaches this
+
+# Takes a solver, records, weights and the control array. Returns the terms, and the records as
+# fitted.
+Fit = Callable[[Solver, Array, Array | None, Array], tuple[Terms, Array]]
+
+
+def fit_in_zoom(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
+    """The terms in the solver's zoom, from `fit` of each record or of its band."""
+    terms = blank_terms(len(x), solver.request.reserved_terms, x.shape[1])
+    for i in range(len(x)):
+        if not control[STOP]:
+            one = slice(i, i + 1)
+            part = _fit_record(solver, fit, x[one], None if w is None else w[one], control)
+            terms = place(terms, one, part)
+    return terms
+
+
+def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
+    """Gaps would let lines leak through the filter, and exact frequencies would not survive it."""
+    request = solver.request
+    if request.robust or request.known_angles or request.plain_decays:
+        return False
+    return not np.isnan(x).any() and (w is None or bool((w == 1).all()))
+
+
+def _has_too_many_lines(solver: Solver, x: Array, control: Array) -> bool:
+    task = solver.task.copy()
+    task["max_terms"] = 1  # so that the lines are counted, and not proposed
+    loudest = x[[x.std(axis=1).argmax()]]
+    code, _, lines = solver.subspace.propose(loudest, task, control).report[0]
+    return bool(code == codes.CROWDED and lines * x.size > _AFFORDABLE_SIZE)
+
+
+def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
+    can_use_band = _can_use_band(solver, x, w)
+    in_band = None
+    if can_use_band and _has_too_many_lines(solver, x[0], control):
+        in_band = _fit_band(solver, fit, x[0], control)
+        if in_band is not None and in_band.is_complete:
+            return in_band.terms
+    whole = solver.in_zoom(fit(solver, x, w, control)[0])
+    if can_use_band and whole.report[0, CODE] == codes.WORK_LIMIT:
+        in_band = in_band or _fit_band(solver, fit, x[0], control)
+        if in_band is not None:
+            return in_band.terms
+    return whole
+
+
+def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: float) -> bool:
+    """Whether a line in the zoom dies within the first samples, which the band leaves out."""
+    if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
+        return True
+    # Look at the spectrum of the residual's start, under a window as brief as such a line.
+    t = np.arange(min(int(3 * unused), x.shape[1]))
+    residual = x[:, t] - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")[:, t]
+    spectra = scipy.fft.fft(residual * np.exp(-2 * t / unused), 4 * len(t))
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    low, high = zoom
+    angles = 2 * np.pi * np.arange(len(power)) / len(power)
+    from_range = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2)))) - (high - low) / 2
+    inside = from_range <= 1 / unused
+    beside = (2 / unused < from_range) & (from_range < max(high - low, 12 / unused))
+    return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
+
+
+class _Placement(NamedTuple):
+    """Where a band lies, in the record's bins."""
+
+    centre: int
+    size: int
+    is_real: bool
+    zoom: tuple[float, float]  # as angles in the band
+
+
+def _place_band(zoom: tuple[float, float], real: bool, n: int) -> _Placement | None:
+    """None if the range is too wide, or too near to a real signal's highest frequency."""
+    low, high = (angle / (2 * np.pi) * n for angle in zoom)
+    margin = (high - low) / 4
+    # A band about zero frequency keeps an offset as it is, and a real record real.
+    stays_real = real and low < margin
+    centre = 0 if stays_real or low <= 0 <= high else round((low + high) / 2)
+    reach = max(high - centre, centre - low)
+    size = fft_length(math.ceil(max(2 * _BAND_OVER_RANGE * reach, _FEWEST_BINS)))
+    if 2 * size > n or (real and not stays_real and n / 2 - high < margin):
+        return None
+    angles = 2 * np.pi * (low - centre) / size, 2 * np.pi * (high - centre) / size
+    return _Placement(centre, size, stays_real, angles)
+
+
+def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
+    samples = band.x.shape[2]
+    rank_limit = solver.request.rank_limit
+    if solver.real and not placement.is_real:  # the band holds one term of each pair
+        rank_limit //= 2
+    rank_limit = min(rank_limit, (samples - 1) // 3)
+    request = replace(
+        solver.request,
+        zoom=placement.zoom,
+        rank=None if solver.request.rank is None else rank_limit,
+        rank_limit=rank_limit,
+        max_proposed=most_proposed(samples),
+    )
+    task = band.tasks(solver.task)
+    task["min_angle"], task["max_angle"] = placement.zoom
+    task["max_terms"] = request.max_terms
+    task["is_real"] = placement.is_real
+    return Solver(weights_for(samples, None, fitting=True), request, task)
+
+
+def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
+    notes = terms.notes[0]
+    notes["left_over"] = band.record_angles(notes["left_over"])
+    notes["padding"] = np.nan
+    # The outer half of the filter is too faint to show what lies under it.
+    notes["late_start"] = np.ceil((notes["late_start"] + band.half_length / 2) * band.stride)
+    if notes["outliers"] > 0:  # the band has blurred them: name the sharpest kink near there
+        middle = (notes["worst_outlier"] + band.half_length) * band.stride
+        start = max(int(middle - 2 * band.stride), 1)
+        near = np.arange(start, min(int(middle + 2 * band.stride), x.shape[1] - 1))
+        kinks = np.abs(2 * x[:, near] - x[:, near - 1] - x[:, near + 1]).max(axis=0)
+        notes["outliers"] = 1
+        notes["worst_outlier"] = near[kinks.argmax()]
+
+
+class _InBand(NamedTuple):
+    terms: Terms
+    is_complete: bool  # no line is too brief for the band
+
+
+def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | None:
+    """For one record, (channels, n). None if no band suits the zoom."""
+    zoom = solver.request.zoom
+    assert zoom is not None
+    n = x.shape[1]
+    placement = _place_band(zoom, solver.real, n)
+    if placement is None:
+        return None
+    spectra = scipy.fft.fft(x)
+    band = Bands(
+        spectra, placement.size, np.array([placement.centre]), max(map(half_length, spectra))
+    )
+    samples = np.ascontiguousarray(band.x.real) if placement.is_real else band.x
+    band_solver = _band_solver(solver, band, placement)
+    terms, _ = fit(band_solver, samples, None, control)
+    terms, _ = band.record_terms(band_solver.in_zoom(terms))
+    _refer_findings_to_record(terms, band, x)
+    terms = in_standard_form(terms, np.ones(terms.exponents.shape[1], bool), solver.real, n)
+    return _InBand(terms, not _has_brief_line(x, terms, zoom, band.half_length * band.stride))

@@ -1,0 +1,137 @@
+"""The axes of pandas and xarray objects, and how surely each is time.
+
+Neither library is imported here: an object of theirs shows that it is loaded.
+"""
+
+import sys
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._times.names import NAMED, likeness, runs_evenly, runs_one_way
+
+
+class Axis(NamedTuple):
+    """An axis under one set of its labels: its own, or those of a coordinate along it."""
+
+    number: int
+    dimension: Any
+    name: Any
+    labels: Any  # a pandas index, or None
+
+    @property
+    def dated(self) -> bool:
+        """Whether the labels are dates or durations."""
+        kind = getattr(self.labels, "inferred_type", "")
+        dates = getattr(getattr(self.labels, "dtype", None), "kind", "O") in "mM"
+        dates |= kind.startswith(("date", "timedelta", "period"))
+        return dates or hasattr(self.labels, "calendar")
+
+    @property
+    def likeness(self) -> int:
+        """How surely this is time. Dates count for less than the name: each shot may have one."""
+        if self.labels is not None and len(self.labels) < 3:
+            return 0
+        named = max(likeness([str(self.name)]), likeness([str(self.dimension)]))
+        return max(named, NAMED) if self.dated else named
+
+    @property
+    def is_index(self) -> bool:
+        """Whether these are the dimension's own labels, and not a coordinate beside them."""
+        return bool(self.name == self.dimension)
+
+    @property
+    def holds_times(self) -> bool:
+        """Dates do. So do numbers that are the index or named like time, unless they count."""
+        if self.dated:
+            return self.is_index or len(self.labels.unique()) > 1
+        if self.labels is None or self.labels.dtype.kind not in "iuf":
+            return False
+        if self.labels.dtype.kind != "f" and (np.diff(self.labels) == 1).all():
+            return False  # a counter, which may well be named time
+        return self.is_index or likeness([str(self.name)]) >= NAMED
+
+    @property
+    def claim(self) -> tuple[bool, bool, int]:
+        """Among the labels of one axis that hold times, the highest claim wins."""
+        return self.dated, self.is_index, likeness([str(self.name)])
+
+
+def labellings(x: Any) -> list[Axis]:
+    """Each axis with its own labels, in order; then the others. Empty for a plain array."""
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(x, xarray.DataArray):
+        axes = [Axis(i, name, name, x.indexes.get(name)) for i, name in enumerate(x.dims)]
+        for name, coordinate in x.coords.items():
+            if coordinate.ndim == 1 and name not in x.dims:
+                (dimension,) = coordinate.dims
+                labels = coordinate.variable.to_index()
+                axes.append(Axis(x.dims.index(dimension), dimension, name, labels))
+        return axes
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
+        names = [i.name or name for i, name in zip(x.axes, ("index", "columns"), strict=False)]
+        return [Axis(i, name, name, x.axes[i]) for i, name in enumerate(names)]
+    return []
+
+
+def likeliest(axes: list[Axis]) -> list[Axis]:
+    """Those that are most surely time."""
+    most = max(axis.likeness for axis in axes)
+    return [axis for axis in axes if axis.likeness == most]
+
+
+def along(axes: list[Axis], number: int) -> list[Axis]:
+    """The labels that may be the times of this axis, the likeliest first. Else its own labels."""
+    labels = [axis for axis in axes if axis.number == number]
+    times = [axis for axis in labels if axis.holds_times]
+    if not times:  # whole milliseconds that are named so beat a bare counter
+        times = [axis for axis in labels[1:] if likeness([str(axis.name)]) >= NAMED]
+    times.sort(key=lambda axis: axis.claim, reverse=True)
+    if not times:
+        return labels[:1]
+    index = labels[0]
+    best = times[0]
+    is_better_named = likeness([str(index.name)]) > likeness([str(best.name)])
+    if index.labels is not None and is_better_named and not best.dated:
+        return [index, *(axis for axis in times if axis is not index)]  # though it only counts
+    return times
+
+
+def each_axis(x: Any, axes: list[Axis]) -> list[Axis]:
+    """Each axis of x, with the labels that are most likely its times."""
+    return [along(axes, number)[0] for number in range(x.ndim)]
+
+
+def misplaced(x: Any, axis: Axis, auto: bool) -> str:
+    """If x has times that are not the labels of one axis, what to do about them; else "".
+
+    `auto` tells whether the call has dt="auto".
+    """
+    if hasattr(x, "columns") and axis.number == 0:
+        for name in _time_columns(x, axis, auto):
+            return f"the column {name!r} holds times, not a signal; pass x.set_index({name!r})"
+    if hasattr(x, "coords") and not axis.holds_times:
+        for name, coordinate in x.coords.items():
+            is_time = coordinate.dtype.kind in "mM" or likeness([str(name)]) >= NAMED
+            if is_time and coordinate.ndim > 1 and axis.dimension in coordinate.dims:
+                return f"each signal has times of its own in {name!r}; fit them one by one"
+    return ""
+
+
+def _time_columns(frame: Any, index: Axis, auto: bool) -> Iterator[Any]:
+    """The names of a frame's columns that hold times."""
+    likenesses = [likeness([str(name)]) for name in frame.columns]
+    # If most columns are named like time, they are samples or sensors: t1, t2, t3.
+    are_few = 2 * np.count_nonzero(likenesses) <= len(likenesses) + 1
+    lacks_times = auto and hasattr(index.labels, "step")  # the index is a range
+    for i, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind in "mM":
+            yield name
+        elif dtype.kind in "iuf" and are_few and (likenesses[i] or lacks_times):
+            values = frame.iloc[:, i].to_numpy(float, na_value=np.nan)
+            is_best_named = likenesses[i] >= NAMED and not index.likeness
+            looks_like_times = runs_one_way if is_best_named else runs_evenly
+            if looks_like_times(values):
+                yield name

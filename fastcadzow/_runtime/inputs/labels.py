@@ -1,0 +1,233 @@
+"""The labels of pandas and xarray objects.
+
+With dt="auto" they give the time axis and its step, and the samples are put on their even grid.
+With any other dt they change nothing, but the user is warned if they contradict the call.
+"""
+
+import contextlib
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..._times.calendar import DAY, YEAR, Dates, clock_change, date_grids, spread
+from ..._times.doubts import TimesError, find_carry, uneven
+from ..._times.grid import Grid, find_grids, same_step
+from ..._times.names import NAMED, likeness
+from ..._types import Array
+from . import checks
+from .axes import Axis, along, each_axis, labellings, likeliest, misplaced
+
+
+class _Last(int):
+    """The default axis, which labels may overrule."""
+
+
+LAST = _Last(-1)
+_REINDEX = "reindex it, so that missing rows are NaN"
+_UNITS = 1e-9, 1e-6, 1e-3, 1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR  # that numbers may count in
+
+
+def _times(axis: Axis) -> Dates | Array | None:
+    """Dates, or numbers with durations in seconds; None if the labels are neither."""
+    labels = axis.labels
+    pandas = sys.modules["pandas"]
+    if not axis.dated:
+        numeric = labels is not None and labels.dtype.kind in "iuf"
+        return labels.to_numpy(float, na_value=np.nan) if numeric else None
+    if hasattr(labels, "calendar"):  # of a climate model
+        return np.asarray((labels - labels[0]).total_seconds())
+    if labels.dtype.kind == "m" or labels.inferred_type.startswith("timedelta"):
+        return np.asarray(pandas.TimedeltaIndex(labels) / pandas.Timedelta(1, "s"))
+    if labels.inferred_type == "period":
+        labels = labels.to_timestamp()
+    zones = labels.dtype == object and getattr(labels[0], "tzinfo", None) is not None
+    labels = pandas.to_datetime(labels, utc=True) if zones else pandas.DatetimeIndex(labels)
+    wall = labels.tz_localize(None).to_numpy()
+    if labels.tz is None:
+        return Dates(wall)
+    return Dates(wall, (wall - labels.tz_convert(None).to_numpy()) / np.timedelta64(1, "s"))
+
+
+def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
+    """The even grid of these times, in the labels' order; and the words of a warning, if any."""
+    seconds = times.seconds() if isinstance(times, Dates) else times
+    subject = f"the times of {axis.name!r}"
+    if not np.isfinite(seconds).all():
+        raise ValueError(f"the labels of {axis.name!r} hold a missing time; drop that row")
+    rows = np.arange(len(seconds))
+    if seconds[-1] < seconds[0]:
+        rows = rows[::-1]
+    doubt = ""
+    if isinstance(times, Dates):
+        grids = date_grids(times.some(rows), None)
+        if (row := clock_change(times.some(rows))) is not None:
+            when = times.wall[rows[row]]
+            doubt = f"the clocks may have changed at {when}; if so, use tz_localize"
+    else:
+        grids = find_grids(seconds[rows])
+        if not axis.dated and (carry := find_carry(seconds[rows])):
+            if carry.certain:
+                raise TimesError(
+                    f"{subject} {carry.description}",
+                    "convert them with pandas.to_datetime, or if they are plain numbers, reindex "
+                    "so that missing rows are NaN",
+                )
+            doubt = f"{subject} {carry.description}; those jumps are gaps"
+    if not grids:
+        remedy = doubt or "sort or resample the signal"
+        raise uneven(seconds[rows], subject, lambda row: f"row {rows[row]}", remedy)
+    if len(grids) > 1:
+        doubt = (
+            f"{subject} are taken as steps of {grids[0].step:g} with rows missing; if they are "
+            f"rounded steps of {grids[1].step:g}, give dt as a number"
+        )
+    return grids[0]._replace(positions=grids[0].positions[rows]), doubt
+
+
+def _step(axis: Axis) -> float | None:
+    """The step of the labels; None if they lie on no grid."""
+    times = _times(axis)
+    if times is not None:
+        with contextlib.suppress(ValueError):
+            return _grid(times, axis)[0].step
+    return None
+
+
+def _own_grid(axes: list[Axis]) -> tuple[Grid, str]:
+    """As `_grid`, for the labels of one axis that may be its times. The first are used."""
+    own, *others = axes
+    times = _times(own)
+    if times is None:
+        raise ValueError(
+            f'dt="auto" needs dates, durations or numbers as the labels of {own.name!r}; '
+            f"convert them, or give dt as a number"
+        )
+    grid, doubt = _grid(times, own)
+    for other in others:
+        step = _step(other)
+        units = _UNITS if own.dated and not other.dated else (1.0,)
+        if step is None or any(same_step(step * unit, grid.step) for unit in units):
+            continue
+        if other.is_index and likeness([str(other.name)]) >= NAMED and own.dated:
+            return _own_grid([other, own])  # the dates are those of something else
+        if other.claim == own.claim and not own.is_index:
+            raise ValueError(
+                f'dt="auto" cannot tell whether {own.name!r} or {other.name!r} is time; name one '
+                f"as axis"
+            )
+        doubt = doubt or (
+            f"the times are taken from {own.name!r}; for those of {other.name!r}, which differ, "
+            f"pass axis={other.name!r}"
+        )
+    return grid, doubt
+
+
+def _on_grid(x: Any, positions: Array, axis: int) -> Any:
+    """x with its samples at these positions along the axis, and NaN between them."""
+    if positions[0] == 0 and positions[-1] == len(positions) - 1:
+        return x
+    chunked = checks.dask_array(x)
+    if chunked is None:
+        return spread(np.ma.filled(checks.numeric_array("x", x) * 1.0, np.nan), positions, axis)
+    source = spread(np.arange(len(positions)), positions)
+    taken = np.take(chunked, np.nan_to_num(source).astype(int), axis)
+    is_gap = np.isnan(source).reshape((-1,) + (1,) * (chunked.ndim - 1 - axis))
+    return np.where(is_gap, np.nan, taken)
+
+
+def _named(axis: Any, axes: list[Axis]) -> Any:
+    """The number of an axis that is given by name. Anything else is left to be checked."""
+    if not isinstance(axis, str):
+        return int(axis) if axis is LAST else axis
+    names = [candidate.name for candidate in axes]
+    if axis not in names:
+        choice = f"one of {names}" if axes else "an integer, as x has no named dimensions"
+        raise (ValueError if axes else TypeError)(f"axis must be {choice}, got {axis!r}")
+    return axes[names.index(axis)].number
+
+
+def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
+    """How the labels speak against an even record along this axis, if they do."""
+    axis = axes[number]
+    likely = likeliest(axes)[0]
+    if not axis.likeness and likely.likeness >= NAMED:
+        return (
+            f"time seems to run along {likely.dimension!r}, but axis={number} "
+            f"({axis.dimension!r}) is taken for it; pass axis={likely.number}"
+        )
+    if hasattr(x, "columns") and (words := misplaced(x, axes[0], auto=False)):
+        return words
+    try:
+        times = _times(axis)
+        if times is None:
+            return ""
+        grid, doubt = _grid(times, axis)
+    except ValueError as error:
+        return f"{error}. They were taken as even" if axis.likeness else ""
+    if missing := grid.positions.max() + 1 - len(grid.positions):
+        return f"the labels of {axis.name!r} skip {missing} of their steps; {doubt or remedy}"
+    backwards = grid.positions[0] > 0 and axis.likeness
+    return f"the times of {axis.name!r} run backwards; {remedy}" if backwards else ""
+
+
+def time_axis(x: Any, axis: Any, remedy: str = _REINDEX, stacklevel: int = 3) -> Any:
+    """`axis` with a name resolved. Warns where x's labels contradict it."""
+    axes = [] if type(x) is np.ndarray else labellings(x)
+    axis = _named(axis, axes)
+    number = checks.time_axis(axis, x.shape) if axes else 0
+    if axes and (words := _contradiction(x, each_axis(x, axes), number, remedy)):
+        warnings.warn(words, UserWarning, stacklevel=stacklevel)
+    return axis
+
+
+def _aligned(weights: Any, axis: Axis) -> Array | None:
+    """If the weights have this axis' labels in another order: where each of them is."""
+    for own in labellings(weights) if axis.labels is not None else ():
+        if own.dimension == axis.dimension and own.labels is not None and own.labels.is_unique:
+            rows = own.labels.get_indexer(axis.labels)
+            return rows if len(rows) == len(own.labels) and (rows >= 0).all() else None
+    return None
+
+
+def _likeliest_axis(x: Any, axes: list[Axis]) -> int:
+    likely = likeliest(each_axis(x, axes))
+    likely = [one for one in likely if one.is_index] or likely
+    if len(likely) > 1 and not hasattr(x, "columns"):  # a frame's rows are its samples
+        names = [one.dimension for one in likely]
+        raise ValueError(f'dt="auto" cannot tell which of {names} is time; pass axis')
+    return likely[0].number
+
+
+def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, Any, Any]:
+    """Return x, dt, axis and weights as they would be for a plain array on an even grid."""
+    if not (isinstance(dt, str) and dt == "auto"):
+        return x, dt, time_axis(x, axis, 'pass dt="auto"', stacklevel=4), weights
+    axes = labellings(x)
+    if not axes:
+        raise ValueError('dt="auto" needs the labels of pandas or xarray; give dt as a number')
+    if axis is LAST:
+        axis = _likeliest_axis(x, axes)
+    coordinates = axes[x.ndim :]
+    chosen = [one for one in coordinates if isinstance(axis, str) and one.name == axis]
+    axis = checks.time_axis(_named(axis, axes), x.shape)
+    own = chosen or along(axes, axis)
+    if not chosen and (words := misplaced(x, own[0], auto=True)):
+        if not own[0].holds_times:
+            raise ValueError(words)
+        warnings.warn(words, UserWarning, stacklevel=3)
+    grid, doubt = _own_grid(own)
+    if doubt:
+        warnings.warn(doubt, UserWarning, stacklevel=3)
+    if weights is not None:
+        rows = _aligned(weights, axes[axis])
+        weights = checks.weights_shape(checks.numeric_array("weights", weights), x.shape, axis)
+        weights = weights if rows is None else np.take(weights, rows, axis)
+        weights = _on_grid(weights, grid.positions, axis)
+    return _on_grid(x, grid.positions, axis), grid.step, axis, weights
+
+
+def axis_number(x: Any, axis: Any) -> Any:
+    """`axis` with a name resolved."""
+    return _named(axis, labellings(x))

@@ -1,0 +1,120 @@
+"""The table of weights that the kernels take; `hankel.operator` describes its rows.
+
+Row weights w turn the Hankel matrix A into √w·A·√w. That weighs sample t by ω[t], where ω is the
+convolution of w with itself.
+"""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..._kernels.hankel.operator import COLUMNS, METRIC, ROOT, SHARE, SQUARE
+from ..._types import Array
+from . import checks
+
+# The FFT's rounding is relative to the largest ω. A sample of the signal gets ε·max(ω)/ω of it,
+# and a fit, which weighs that sample by √ω, the square root of this ratio.
+WIDEST_FOR_SIGNAL = 1e10
+WIDEST_FOR_FIT = 1e25
+
+_DIRECT_LENGTH = 2048  # fewer weights are convolved directly
+_LEVEL_RATIO = 100.0  # the range of the weights that share an FFT
+_LOWEST_LEVEL = 22  # products below _LEVEL_RATIO**-22 cannot add to any ω that is allowed
+
+
+class Weights(NamedTuple):
+    table: Array  # as the kernels take it, for row weights scaled to at most 1
+    scale: float  # the largest row weight, by which the kernels' singular values fall short
+    even: bool = False  # there are no row weights
+    grid: bool = False
+
+
+@functools.lru_cache(maxsize=4)
+def uniform(n: int) -> Array:
+    """The table for w = 1. It is shared: do not write to it."""
+    t = np.arange(n)
+    size = (n + 1) // 2
+    table = np.ones((4, n))
+    table[SQUARE] = np.minimum(t + 1, 2 * size - 1 - t)
+    table[SHARE] = 1 / np.minimum(t + 1, n - t)
+    return table
+
+
+def _self_convolution(w: Array) -> Array:
+    """w * w for 0 ≤ w ≤ 1, with each sum accurate relative to itself.
+
+    One FFT would drown the small sums. So w is cut into levels of like magnitude, and the products
+    of each magnitude are summed apart, and kept only where there are any.
+    """
+    if len(w) < _DIRECT_LENGTH:
+        return np.convolve(w, w)
+    count = 2 * len(w) - 1
+    length = scipy.fft.next_fast_len(2 * len(w), real=True)
+    levels = np.maximum(np.ceil(-np.log(np.maximum(w, 1e-300)) / np.log(_LEVEL_RATIO)) - 1, 0)
+    spectra = {}  # of each level's weights, and of the ones that mark their places
+    for level in np.unique(levels[levels <= _LOWEST_LEVEL]):
+        spectra[int(level)] = scipy.fft.rfft([w * (levels == level), levels == level], length)
+    omega = np.zeros(count)
+    for total in range(_LOWEST_LEVEL + 1):
+        firsts = [level for level in spectra if total - level in spectra]
+        if firsts:
+            product = sum(spectra[level] * spectra[total - level] for level in firsts)
+            sums, term_counts = scipy.fft.irfft(product, length)[:, :count]
+            omega += np.where(term_counts > 0.5, sums, 0)
+    return omega
+
+
+def weighted(n: int, w: Array) -> Array:
+    """The table for row weights w."""
+    w = w / w.max()
+    size = len(w)
+    table = np.ones((4, n))
+    table[ROOT, :size] = np.sqrt(w)
+    table[SQUARE] = 0
+    table[SQUARE, : 2 * size - 1] = _self_convolution(w)
+    omega = table[SQUARE].copy()
+    if n % 2 == 0:  # the matrix has one more column, which takes the last weight
+        omega[size:] += w * w[-1]
+    with np.errstate(divide="ignore", over="ignore"):
+        table[SHARE] = 1 / omega
+    return table
+
+
+def weights_for(n: int, row_weights: Any, *, fitting: bool) -> Weights:
+    """For the user's `row_weights`. With `fitting`, the samples are weighted by ω."""
+    if row_weights is None:
+        return Weights(uniform(n), 1.0, even=True)
+    w = checks.row_weights(row_weights, n)
+    table = weighted(n, w)
+    omega = table[SHARE].min() / table[SHARE]
+    least = 1 / (WIDEST_FOR_FIT if fitting else WIDEST_FOR_SIGNAL)
+    if omega.min() < least:
+        raise ValueError(
+            f"row_weights span too wide a range: the sample weights that they induce run from "
+            f"{omega.min():.1e} to 1, and below {least:.0e} rounding would spoil the result. "
+            f"Raise the smallest weights, or cut off the samples that they suppress"
+        )
+    if fitting:
+        table[METRIC] = omega
+    return Weights(table, float(w.max()))
+
+
+def grid_weights(shape: tuple[int, ...]) -> Weights:
+    """Those that make the flattened grid's Hankel matrix its multilevel one."""
+
+    def flat(factors: Iterable[Array]) -> Array:
+        return functools.reduce(np.multiply.outer, factors).ravel()
+
+    rows = [np.arange(n) < (n + 1) // 2 for n in shape]
+    columns = [np.arange(n) <= n // 2 for n in shape]
+    is_square = all(n % 2 for n in shape)  # then it needs no row for the columns
+    table = np.ones((COLUMNS if is_square else COLUMNS + 1, math.prod(shape)))
+    table[ROOT] = flat(rows)
+    table[COLUMNS:] = flat(columns)
+    table[SQUARE] = flat(uniform(n)[SQUARE] for n in shape)
+    table[SHARE] = flat(uniform(n)[SHARE] for n in shape)
+    return Weights(table, 1.0, grid=True)

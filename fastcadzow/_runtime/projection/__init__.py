@@ -1,0 +1,1 @@
+"""Cadzow's iteration and the Hankel operator, for signals and for grids."""

@@ -1,0 +1,66 @@
+"""Gaps so regular that the samples present lie on a coarser lattice.
+
+If the lattice has the basis B, the samples cannot tell a frequency f from f + B⁻¹·k for any integer
+vector k. So each frequency has |det B| aliases, itself included. The gaps are filled from the
+lowest of them by an ideal low-pass filter.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+import scipy.fft
+
+from ..._types import Array
+
+_COMMON_LAG = 0.15  # the fewest pairs of samples at a lag that counts, over those at the commonest
+
+
+def _basis(vectors: Array) -> Array:
+    """A triangular basis of the lattice that these integer rows span, by Euclid's algorithm."""
+    basis = np.eye(vectors.shape[1], dtype=int)
+    for axis in range(len(basis)):
+        while (steps := np.abs(vectors[:, axis])).any():
+            shortest = vectors[np.where(steps > 0, steps, steps.max() + 1).argmin()].copy()
+            vectors = vectors - np.outer(vectors[:, axis] // shortest[axis], shortest)
+            if vectors[:, axis].any():  # remainders are left, which must divide it in turn
+                vectors = np.vstack([vectors, shortest])
+            basis[axis] = shortest
+    return basis
+
+
+@functools.lru_cache(maxsize=1)  # the slices of a seismic cube all have the same gaps
+def _lattice(present: bytes, shape: tuple[int, ...]) -> Array:
+    """The basis for the lags that many pairs of samples have. A stray sample tells too little."""
+    mask = np.frombuffer(present, bool).reshape(shape)
+    padded = [2 * n for n in shape]
+    pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(mask, padded)) ** 2, padded)  # at each lag
+    pairs.flat[0] = 0
+    lags = np.argwhere(pairs > max(_COMMON_LAG * pairs.max(), 0.5))
+    signed_lags = (lags + shape) % padded - shape
+    return _basis(signed_lags)
+
+
+def lowest_alias(x: Array) -> tuple[Array, int] | None:
+    """A signal or grid with its gaps filled from the lowest aliases, and the number of aliases.
+
+    None if the samples present have none.
+    """
+    basis = _lattice((~np.isnan(x)).tobytes(), x.shape)
+    steps = np.abs(basis.diagonal())
+    aliases = int(steps.prod())
+    if aliases == 1:
+        return None
+
+    padded = [2 * n for n in x.shape]  # so that the ends do not wrap around
+    frequencies = np.stack(np.meshgrid(*map(scipy.fft.fftfreq, padded), indexing="ij"), axis=-1)
+    distance = (frequencies**2).sum(axis=-1)  # from 0, squared
+    is_lowest = np.ones(padded, bool)
+    for k in itertools.product(*map(range, steps)):
+        alias = frequencies + np.linalg.solve(basis, k)
+        is_lowest &= distance <= ((alias - np.round(alias)) ** 2).sum(axis=-1) + 1e-12
+
+    mean = np.nanmean(x)
+    spectrum = scipy.fft.fftn(np.where(np.isnan(x), 0, x - mean), padded)
+    filled = scipy.fft.ifftn(spectrum * is_lowest * aliases)[tuple(map(slice, x.shape))] + mean
+    return filled.real if x.dtype.kind == "f" else filled, aliases

@@ -1,0 +1,99 @@
+"""Cadzow's iteration on a batch."""
+
+import numpy as np
+
+from ..._kernels.cadzow.tolerance import AUTOMATIC, LEAST_SINGLE_TOL
+from ..._kernels.cadzow_rows import cadzow_rows
+from ..._kernels.exchange import codes
+from ..._kernels.exchange.arguments import CADZOW_ROW, Subspaces
+from ..._kernels.exchange.codes import CODE
+from ..._types import Array
+from ..execution.batch import Runner
+from ..execution.toolkit import Toolkit
+from ..inputs.signals import Signals
+from ..inputs.weights import Weights
+from .aliases import lowest_alias
+
+_LEAST_MISSING_FOR_ALIASES = 0.3  # of the samples: a lattice lacks at least about half
+SKIPPED_RANK = -1
+NO_EXPONENTS = np.empty((0, 0), complex)
+# Values for the kernel's `kind`.
+SINGLE = {"d": np.empty(0, np.float32), "D": np.empty(0, np.complex64)}
+DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
+
+
+def may_be_single(tol: float) -> bool:
+    return tol == AUTOMATIC or tol >= LEAST_SINGLE_TOL
+
+
+def run_cadzow(
+    control: Array,
+    x: Array,
+    toolkit: Toolkit,
+    rows: Array,
+    max_iter: int,
+    once: bool,
+    out: Subspaces,
+    guesses: Array | None = None,
+) -> None:
+    """Call `cadzow_rows`: in single precision, and in double for the signals that need it.
+
+    This changes `rows`.
+    """
+    arguments = x, x[:0] if guesses is None else guesses, toolkit.tools, rows, max_iter, once, out
+    if toolkit.single and not once:
+        cadzow_rows(control, SINGLE[x.dtype.char], *arguments)
+        needs_double = out.report[:, CODE] == codes.NEEDS_DOUBLE
+        if not np.count_nonzero(needs_double):
+            return
+        rows["rank"][~needs_double] = SKIPPED_RANK
+    cadzow_rows(control, DOUBLE[x.dtype.char], *arguments)
+
+
+def _guesses_from_aliases(x: Array, shape: tuple[int, ...]) -> tuple[Array | None, dict[int, int]]:
+    """Values for the gaps of signals whose samples lie on a lattice, and their alias counts."""
+    missing = np.isnan(x)
+    if not np.count_nonzero(missing):
+        return None, {}
+    guesses = x.copy()
+    counts = {}
+    for i in np.flatnonzero(missing.mean(axis=1) > _LEAST_MISSING_FOR_ALIASES).tolist():
+        if found := lowest_alias(x[i].reshape(shape)):
+            filled, counts[i] = found
+            guesses[i] = filled.ravel()
+    return guesses, counts
+
+
+def iterate(
+    signals: Signals,
+    rank: int,
+    weights: Weights,
+    tol: float,
+    max_iter: int,
+    runner: Runner,
+    shrink: float = 0.0,
+) -> tuple[Array, Subspaces, dict[int, int]]:
+    """Run Cadzow's iteration on all signals.
+
+    Return the last iterates, shaped like the input; the singular values and the report; and the
+    number of aliases of each signal whose gaps leave any.
+    """
+    toolkit = Toolkit(weights, signals.real, single=may_be_single(tol))
+    out = np.empty((signals.count, signals.n), signals.dtype)
+    values = np.empty((signals.count, rank))
+    report = np.zeros((signals.count, 3), np.int64)
+    aliases: dict[int, int] = {}
+
+    def job(start: int, stop: int, control: Array) -> None:
+        x = signals.read(start, stop)
+        rows = np.array([(rank, tol, signals.negligible, shrink, 0)], CADZOW_ROW).repeat(len(x))
+        guesses, counts = _guesses_from_aliases(x, signals.shape)
+        aliases.update({start + i: count for i, count in counts.items()})
+        found = Subspaces(values[start:stop], NO_EXPONENTS, report[start:stop])
+        run_cadzow(control, x, toolkit, rows, max_iter, False, found, guesses)
+        out[start:stop] = x
+
+    runner.run(job, toolkit, steps=max_iter)
+    if weights.scale != 1:
+        values *= weights.scale
+    return signals.restore(out), Subspaces(values, NO_EXPONENTS, report), aliases

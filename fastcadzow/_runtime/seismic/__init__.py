@@ -1,0 +1,1 @@
+"""Denoising seismic data, one frequency slice at a time."""

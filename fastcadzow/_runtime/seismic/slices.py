@@ -1,0 +1,114 @@
+"""Seismic f-x filtering: each frequency's slice of the traces is a grid of low rank.
+
+The traces are cut into patches that overlap by half. Each patch is transformed along time, its
+slices are reduced in rank, and the patches are added again under tapers that sum to one.
+"""
+
+import functools
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..._types import Array
+from ..execution.batch import Runner
+from ..inputs.weights import grid_weights
+from ..projection.grids import Grids
+from ..projection.iterating import iterate
+
+_TOLERANCE = 3e-3  # far below the noise of any slice that is worth filtering
+_FILL_ITERATIONS = 12  # to rebuild missing traces
+_SAMPLES_AT_A_TIME = 2**21  # of patches, which bounds the memory
+
+
+class SliceFilter(NamedTuple):
+    rank: int
+    zoom: tuple[float, float]  # the angles to keep
+    shrink: float
+    workers: Any
+    progress: bool
+
+
+class _Patch(NamedTuple):
+    place: tuple[slice, ...]
+    tapers: tuple[Array, ...]  # one along each axis
+
+
+def _starts(n: int, size: int) -> list[int]:
+    """Where patches start along an axis. They overlap by half, or by more at the end."""
+    return [*range(0, n - size, max(size // 2, 1)), n - size]
+
+
+def tapers(n: int, size: int) -> list[Array]:
+    """One for each patch along an axis: a Hann window, scaled so that they sum to one."""
+    window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
+    total = np.zeros(n)
+    for start in _starts(n, size):
+        total[start : start + size] += window
+    return [window / total[start : start + size] for start in _starts(n, size)]
+
+
+def _patches(shape: tuple[int, ...], patch_shape: tuple[int, ...]) -> list[_Patch]:
+    places = []
+    windows = []
+    for n, size in zip(shape, patch_shape, strict=True):
+        places.append([slice(start, start + size) for start in _starts(n, size)])
+        windows.append(tapers(n, size))
+    return list(map(_Patch, itertools.product(*places), itertools.product(*windows)))
+
+
+def in_zoom(n: int, real: bool, zoom: tuple[float, float]) -> Array:
+    """Which frequencies of n samples lie between these angles."""
+    angles = 2 * np.pi * (scipy.fft.rfftfreq(n) if real else scipy.fft.fftfreq(n))
+    return np.asarray((zoom[0] - 1e-12 <= angles) & (angles <= zoom[1] + 1e-12))
+
+
+def _filter(patches: Array, how: SliceFilter) -> tuple[Array, int]:
+    """Filter patches, (count, time, space...). The result is as that of `filter_slices`."""
+    n = patches.shape[1]
+    real = patches.dtype.kind == "f"
+    spectra = scipy.fft.rfft(patches, axis=1) if real else scipy.fft.fft(patches, axis=1)
+    wanted = in_zoom(n, real, how.zoom)
+    slices = Grids(spectra[:, wanted], range(2, patches.ndim))
+    runner = Runner(slices, how.rank, spectra.itemsize * slices.n, how.workers, how.progress)
+    weights = grid_weights(slices.shape)
+    filtered, _, aliases = iterate(
+        slices, how.rank, weights, _TOLERANCE, _FILL_ITERATIONS, runner, how.shrink
+    )
+    spectra[:, wanted] = filtered
+    spectra[:, ~wanted] = 0
+    clean = scipy.fft.irfft(spectra, n, axis=1) if real else scipy.fft.ifft(spectra, axis=1)
+    return clean, max(aliases.values(), default=1)
+
+
+def filter_slices(x: Array, patch_shape: tuple[int, ...], how: SliceFilter) -> tuple[Array, int]:
+    """Filter x, which has time first and NaN for its missing traces.
+
+    Traces whose patches all have too few others come back as NaN. Also return the most aliases
+    that the missing traces leave.
+    """
+    if patch_shape == x.shape:
+        whole, aliases = _filter(x[np.newaxis], how)
+        return whole[0], aliases
+    from tqdm.auto import tqdm
+
+    patches = _patches(x.shape, patch_shape)
+    step = max(_SAMPLES_AT_A_TIME // math.prod(patch_shape), 1)
+    has_own_bar = how.progress and len(patches) > step
+    if has_own_bar:
+        how = how._replace(progress=False)
+    total = np.zeros_like(x)
+    weight = np.zeros(x.shape)
+    most_aliases = 1
+    for first in tqdm(range(0, len(patches), step), disable=not has_own_bar):
+        some = patches[first : first + step]
+        filtered, aliases = _filter(np.array([x[patch.place] for patch in some]), how)
+        most_aliases = max(most_aliases, aliases)
+        for patch, clean in zip(some, filtered, strict=True):
+            if not np.isnan(clean).any():
+                taper = functools.reduce(np.multiply.outer, patch.tapers)
+                total[patch.place] += taper * clean
+                weight[patch.place] += taper
+    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0), most_aliases
