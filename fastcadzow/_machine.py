@@ -66,11 +66,13 @@ def usable_cores() -> int:
 def free_memory() -> float:
     """Bytes that this process can still take."""
     process = psutil.Process()
-    own, free = process.memory_info(), float(psutil.virtual_memory().available)
+    own = process.memory_info()
+    free = float(psutil.virtual_memory().available)
     for folder in _groups("memory"):
         for limit_name, use_name, cache_names in _MEMORY_FILES:
             with contextlib.suppress(ValueError, IndexError):  # no such file, or "max"
-                limit, use = int(_words(folder / limit_name)[0]), _words(folder / use_name)
+                limit = int(_words(folder / limit_name)[0])
+                use = _words(folder / use_name)
                 stat = _words(folder / "memory.stat")
                 cache = sum(int(b) for a, b in itertools.pairwise(stat) if a in cache_names)
                 free = min(free, limit - (int(use[0]) - cache if use else own.rss))

@@ -1,4 +1,4 @@
-"""The array type of every floor's annotations."""
+"""The array type of every layer's annotations."""
 
 from typing import Any
 

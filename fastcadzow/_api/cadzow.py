@@ -78,7 +78,8 @@ def cadzow(
     else:
         signals = Signals(x, labels.time_axis(x, axis))
         rank = checks.rank("rank", rank, (signals.n - 1) // 2, f"a {signals.n}-sample signal")
-    n, shape = signals.n, signals.batch_shape
+    n = signals.n
+    shape = signals.batch_shape
     tol = checks.tolerance(tol)
     max_iter = checks.integer("max_iter", max_iter, 1)
     runner = Runner(signals, rank, n * signals.dtype.itemsize, workers, progress)

@@ -213,20 +213,27 @@ def denoise(
 
 def _checked(
     x: Any, axis: Any, row_weights: Any, weights: Any, **options: Any
-) -> tuple[Any, Signals, Request, Weights]:
-    """x and its weights as Dask arrays, or None; its signals, the request and the table."""
-    chunked = checks.dask_array(x)
-    signals = (
-        Signals(x, axis, weights) if chunked is None else Signals(lazy.stand_in(chunked), axis)
-    )
+) -> tuple[list[Any] | None, Signals, Request, Weights]:
+    """Check the arguments, and put them in the runtime's form.
+
+    The first result is None unless x is a Dask array. Then it lists x and any weights, in chunks of
+    whole signals, and the `Signals` give only the shape and the dtype.
+    """
+    dask_array = checks.dask_array(x)
+    if dask_array is None:
+        signals = Signals(x, axis, weights)
+    else:
+        signals = Signals(lazy.stand_in(dask_array), axis)
     request = check_request(
         signals.n, signals.real, row_weights=row_weights, weights=weights, **options
     )
-    if chunked is None:  # before the table of weights takes its share
+    if dask_array is None:
+        chunked = None
+        # A signal that is too long must be refused before its table of weights is allocated.
         terms = request.terms_in_memory
         memory.require_workspace(signals.n, request.rank or terms, signals.real, terms)
     else:
-        chunked = lazy.with_weights(chunked, weights, signals.axis)
+        chunked = lazy.with_weights(dask_array, weights, signals.axis)
     return chunked, signals, request, weights_for(signals.n, row_weights, fitting=True)
 
 

@@ -55,8 +55,10 @@ def fit_gaussians(
     (array([0.8]), array([7.]))
     """
     x, dt, axis, _ = labels.timed(x, dt, axis)
-    alpha, dt = checks.positive("alpha", alpha), checks.time_step(dt)
-    signals, rank = Flattened(x, axis, alpha, dt), checks.integer("rank", rank)
+    alpha = checks.positive("alpha", alpha)
+    dt = checks.time_step(dt)
+    signals = Flattened(x, axis, alpha, dt)
+    rank = checks.integer("rank", rank)
     request = check_request(
         signals.n,
         signals.real,

@@ -40,7 +40,8 @@ class Hankel(LinearOperator):
                 f"x must be one signal with an odd number of samples, at least 3, for a square "
                 f"matrix; got shape {self._x.shape}"
             )
-        n, size = len(self._x), (len(self._x) + 1) // 2
+        n = len(self._x)
+        size = (len(self._x) + 1) // 2
         self._w = None if row_weights is None else checks.row_weights(row_weights, n)
         self._matrix = HankelMatrix(self._x, self._w)
         super().__init__(self._x.dtype, (size, size))

@@ -132,7 +132,8 @@ def _add_common(parser: Any) -> None:
 
     parser.set_defaults(for_weights=False)  # the file of --weights skips the flags not meant for it
     reading = parser.add_argument_group("reading")
-    step, add = reading.add_mutually_exclusive_group().add_argument, reading.add_argument
+    step = reading.add_mutually_exclusive_group().add_argument
+    add = reading.add_argument
     step("--dt", type=_POSITIVE, help="time between samples (default: the file's, or 1)")
     step("--fs", type=_POSITIVE, help="samples per unit of time")
     add("--column", metavar="C", help="the column or channel: its name, or its number from 1")

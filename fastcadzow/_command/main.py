@@ -79,7 +79,8 @@ def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
 
 
 def _fit(record: Record, options: Namespace) -> Any:
-    given, function = _fit_options(record, options), fc.fit_shared if options.shared else fc.fit
+    given = _fit_options(record, options)
+    function = fc.fit_shared if options.shared else fc.fit
     if options.shared:
         given = {k: v for k, v in given.items() if k in inspect.signature(function).parameters}
     modes = function(record.samples, **given)

@@ -15,7 +15,7 @@ from .exchange.codes import CODE, ITERATIONS, RANK
 from .exchange.control import STOP
 from .hankel.operator import ROOT, make_operators
 from .linalg.screening import largest, screen
-from .linalg.vectors import fill, scale, zeros
+from .linalg.vectors import TINY, fill, scale, zeros
 
 
 @entry
@@ -35,34 +35,45 @@ def cadzow_rows(
     `rows` holds CADZOW_ROW. With `once`, only fill the gaps and decompose: ESPRIT. The solver
     works in the precision of `kind`. `guesses` is empty, or like x with NaN for no guess.
     """
-    n, report, single = x.shape[1], out.report, epsilon(kind) > EPS
+    n = x.shape[1]
+    report = out.report
     op, exact = make_operators(tools, control, kind)
-    room, data = max(rows[0].rank, 1) if len(x) else 1, zeros(n, x)
+    data = zeros(n, x)
     iterate = zeros(n, x)
-    work = make_workspace(op, exact, room)
+    work_rank = max(rows[0].rank, 1) if len(x) else 1
+    work = make_workspace(op, exact, work_rank)
     for row in range(len(x)):
-        f, rank = x[row], rows[row].rank
+        signal = x[row]
+        rank = rows[row].rank
         if rank < 0 or control[STOP]:
             continue
-        report[row, CODE], unit = screen(f, 2 * rank + 1)
-        if rank == 0 or report[row, CODE] != codes.OK:
-            fill(f, 0.0 if report[row, CODE] == codes.OK else math.nan)
+        code, unit = screen(signal, 2 * rank + 1)
+        report[row, CODE] = code
+        if rank == 0 or code != codes.OK:
+            fill(signal, 0.0 if code == codes.OK else math.nan)
             fill(out.values[row][:rank], math.nan)
             continue
-        if rank != room:  # a roomier basis would restart elsewhere, and change the last bits
-            room, work = rank, make_workspace(op, exact, rank)
-        scale(1.0 / unit, f, data, n)
-        top = largest(data) if single else 1.0  # so that the rounding does not depend on the scale
-        scale(1.0 / max(top, 1e-300), data, data, n)
-        scale(1.0 / unit, guesses[row] if len(guesses) else f, iterate, n)
+        if rank != work_rank:  # a roomier basis would restart elsewhere, and change the last bits
+            work_rank = rank
+            work = make_workspace(op, exact, rank)
+
+        # In single precision, scale to a peak of 1, so that rounding does not depend on the scale.
+        scale(1.0 / unit, signal, data, n)
+        peak = largest(data) if epsilon(kind) > EPS else 1.0
+        scale(1.0 / max(peak, TINY), data, data, n)
+        scale(1.0 / unit, guesses[row] if len(guesses) else signal, iterate, n)
+
         settings = Settings(rows[row].tol, max_iter, rows[row].negligible, rows[row].shrink)
         last = cadzow(op, work, data, iterate, rank, settings, once, rows[row].early)
-        report[row, CODE], report[row, ITERATIONS], report[row, RANK] = last
+        report[row, CODE] = last.code
+        report[row, ITERATIONS] = last.iterations
+        report[row, RANK] = last.rank
         if last.code == codes.NEEDS_DOUBLE:
             continue
-        scale(unit * top, iterate, f, n)
-        scale(unit * top, work.first_values, out.values[row], rank)
+        scale(unit * peak, iterate, signal, n)
+        scale(unit * peak, work.first_values, out.values[row], rank)
         if out.exponents.shape[1] and not control[STOP]:
-            vectors, root = work.low.vectors[: last.rank], tools.weights[ROOT][: op.size]
-            found = shift_invariant_exponents(vectors, root, work.krylov.basis, tools.geev)
+            vectors = work.low.vectors[: last.rank]
+            root_weights = tools.weights[ROOT][: op.size]
+            found = shift_invariant_exponents(vectors, root_weights, work.krylov.basis, tools.geev)
             scale(1.0, found, out.exponents[row], last.rank)

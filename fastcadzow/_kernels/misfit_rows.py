@@ -1,4 +1,4 @@
-"""The entry points that look for outliers and blows. Signals are complex in dtype."""
+"""The entry points that look for outliers and late starts. Signals are complex in dtype."""
 
 from .compiler.entry import entry
 from .compiler.jit import Array
@@ -9,11 +9,17 @@ from .misfit.outliers import deviations
 
 @entry
 def deviation_rows(
-    control: Array, x: Array, residual: Array, real: bool, floor: float, memory: float, out: Array
+    control: Array,
+    x: Array,
+    residual: Array,
+    real: bool,
+    min_level: float,
+    memory: float,
+    out: Array,
 ) -> None:
     for row in range(len(x)):
         if not control[STOP]:
-            deviations(x[row], residual[row], real, floor, memory, out[row])
+            deviations(x[row], residual[row], real, min_level, memory, out[row])
 
 
 @entry

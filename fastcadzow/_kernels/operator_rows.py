@@ -30,7 +30,8 @@ def takagi_rows(
 
     If `vectors` has rows it gets the last signal's, and the pairs are accurate to rounding.
     """
-    op, code = make_operator(tools.plan, control, tools.weights, x), codes.OK
+    op = make_operator(tools.plan, control, tools.weights, x)
+    code = codes.OK
     care, error = (CERTAIN, 0.0) if len(vectors) else (PROJECT, VALUES_ERROR)
     for row in range(len(x)):
         if ranks[row] > 0 and not control[STOP]:

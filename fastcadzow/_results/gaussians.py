@@ -49,9 +49,9 @@ class Gaussians(Frozen):
         values = np.zeros(self.center.shape[:-1] + times.shape, complex)
         for j in range(self.center.shape[-1]):
             at = (..., j, *[np.newaxis] * times.ndim)
-            bell = self._peaks[at] - self._alpha * (times - self.center[at]) ** 2
+            log_envelope = self._peaks[at] - self._alpha * (times - self.center[at]) ** 2
             with np.errstate(invalid="ignore"):
-                term = np.exp(bell + 2j * np.pi * self.frequency[at] * times)
+                term = np.exp(log_envelope + 2j * np.pi * self.frequency[at] * times)
             values += np.where(np.isnan(self.center[at]), 0, term)
         values[np.asarray(self.status) == Status.INVALID] = np.nan
         values = values.real if self._dtype.startswith("float") else values
@@ -68,7 +68,8 @@ class Gaussians(Frozen):
         rows = layout.compact(
             ~np.isnan(self.center[where]), *(getattr(self, a)[where] for a in names)
         )
-        status, ndim = self.status[where], where[0].ndim
+        status = self.status[where]
+        ndim = where[0].ndim
         return self._replace(
             **dict(zip(names, rows, strict=True)),
             status=status if ndim else Status(int(status)),
@@ -81,17 +82,20 @@ class Gaussians(Frozen):
 
 
 def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> Gaussians:
-    """From the exponentials that were fitted to `Flattened` signals."""
+    """The pulses that the exponentials of `Flattened` signals stand for."""
     n = signals.n
-    width, middle = alpha * dt * dt, (n - 1) / 2  # in samples
+    alpha_in_samples = alpha * dt * dt
     exponents = terms.exponents
-    center = middle + exponents.real / (2 * width)
-    peaks = layout.logarithms(exponents, terms.coefficients[:, 0], n) + width * center**2
+    center = (n - 1) / 2 + exponents.real / (2 * alpha_in_samples)
+    peaks = layout.logarithms(exponents, terms.coefficients[:, 0], n) + alpha_in_samples * center**2
     keep = ~np.isnan(exponents)
-    if signals.real:
-        peaks, keep = peaks + np.log(2) * layout.paired(exponents), exponents.imag >= 0
-    beyond = center - np.clip(center, 0, n - 1)
-    order = np.argsort(width * beyond**2 - peaks.real, axis=-1, kind="stable")
+    if signals.real:  # a conjugate pair becomes one pulse of twice the size
+        peaks = peaks + np.log(2) * layout.paired(exponents)
+        keep = exponents.imag >= 0
+
+    outside_by = center - np.clip(center, 0, n - 1)
+    peak_in_record = peaks.real - alpha_in_samples * outside_by**2
+    order = np.argsort(-peak_in_record, axis=-1, kind="stable")
     columns = (np.take_along_axis(a, order, -1) for a in (keep, center, exponents.imag, peaks))
     shape = signals.batch_shape
     center, angle, peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))

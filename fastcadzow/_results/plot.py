@@ -14,7 +14,9 @@ from .table import summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DATA, FIT, RESIDUAL = "#9aa0a6", "#0b62b8", "#d9730d"
+DATA = "#9aa0a6"
+FIT = "#0b62b8"
+RESIDUAL = "#d9730d"
 _CAVEAT = "#b3261e"
 _MOST_VALUES = 80  # singular values to draw
 
@@ -37,30 +39,34 @@ def add_titles(figure: "Figure", modes: Any) -> None:
 
 
 def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] | None) -> "Figure":
-    data, fitted = checks.numeric_array("x", x), modes.evaluate()
+    data = checks.numeric_array("x", x)
+    fitted = modes.evaluate()
     if data.shape != (n,):
         raise ValueError(f"x must be the signal that was fitted, of shape ({n},), got {data.shape}")
     if not np.isfinite(fitted).all():
         raise ValueError("this signal's status is INVALID: there is no fit to draw")
     data = np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan)
-    lines, noise, shown = modes._for_a_table()[0] if len(modes) else modes, modes.noise_std, data
-    if zoom is not None:
+    lines = modes._for_a_table()[0] if len(modes) else modes
+    noise = modes.noise_std
+    shown = data
+    if zoom is not None:  # the fit is not meant to follow what lies outside
         data = fitted + outside.without_lines_outside(data - fitted, zoom)
         part, share = outside.filtered(data - fitted, zoom)
-        shown, noise = fitted + part, noise * share
+        shown = fitted + part
+        noise = noise * share
     filled = np.where(np.isnan(data), fitted, data)
 
     figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
     add_titles(figure, modes)
-    tame = _tame(lines, fitted, dt)
+    in_view = _sets_the_axes(lines, fitted, dt)
     residual.sharex(signal)
     amplitude.sharex(spectrum)
     decay.sharex(spectrum)
     unit = "sample" if dt == 1 else "unit of dt"
     _in_time(signal, residual, shown, fitted, dt, noise)
-    _draw_spectra(spectrum, filled, fitted, dt, lines.frequency[tame])
-    _parameters(amplitude, decay, lines, tame, n * dt)
+    _draw_spectra(spectrum, filled, fitted, dt, lines.frequency[in_view])
+    _parameters(amplitude, decay, lines, in_view, n * dt)
     if zoom is not None:
         signal.set_title(signal.get_title("left") + ", within the zoom", loc="left")
         show_range(spectrum, zoom, lines.frequency, dt)
@@ -78,20 +84,25 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
 
 
 def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -> None:
-    """Known frequencies may lie outside it."""
+    """Limit a panel to the zoom, and to any known frequencies outside it."""
     ends = np.r_[np.array(zoom) / (2 * np.pi * dt), lines]
     if zoom[0] < zoom[1]:
         panel.set_xlim(ends.min() - 0.02 * np.ptp(ends), ends.max() + 0.02 * np.ptp(ends))
 
 
-def _tame(modes: Any, fitted: Array, dt: float) -> Array:
-    """The rows that may set the axes: no spikes, nothing that cancels or all but vanishes."""
-    top = np.abs(fitted).max()
-    tame = (modes.amplitude <= 30 * top) & (modes.amplitude > 1e-12 * top)
-    tame &= ~(modes.amplitude < 1e-3 * modes.noise_std / len(fitted) ** 0.5)
-    rates = np.maximum(np.abs(modes.decay), 1 / (len(fitted) * dt))
-    tame &= (rates * dt < 2) & (rates <= 1000 * rates[tame][:1].sum())
-    return tame if tame.any() else ~tame
+def _sets_the_axes(modes: Any, fitted: Array, dt: float) -> Array:
+    """Which modes the axes must show. Those of extreme size or decay would flatten the rest."""
+    n = len(fitted)
+    peak = np.abs(fitted).max()
+    cancels = ~(modes.amplitude <= 30 * peak)
+    vanishes = modes.amplitude <= 1e-12 * peak
+    is_buried = modes.amplitude < 1e-3 * modes.noise_std / n**0.5
+    is_plain = ~(cancels | vanishes | is_buried)
+    rates = np.maximum(np.abs(modes.decay), 1 / (n * dt))
+    leading_rate = rates[is_plain][0] if is_plain.any() else 0
+    is_spike = (rates * dt >= 2) | (rates > 1000 * leading_rate)
+    is_plain &= ~is_spike
+    return is_plain if is_plain.any() else np.ones_like(is_plain)
 
 
 def add_legend(panel: Any) -> None:
@@ -103,16 +114,18 @@ def add_legend(panel: Any) -> None:
 
 
 def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise: float) -> None:
-    t, parts = np.arange(len(data)) * dt, 2 if np.iscomplexobj(data) else 1
+    t = np.arange(len(data)) * dt
+    parts = 2 if np.iscomplexobj(data) else 1
     thin = 1.0 if len(data) < 3000 else 0.4
     top.plot(t, data.real, color=DATA, linewidth=2.2 * thin, label="data")
     top.plot(t, fitted.real, color=FIT, linewidth=0.9 * thin, label="fit")
-    top.set_title("Signal" + ", real part" * (parts - 1), loc="left")
+    which = ", real part" if parts == 2 else ""
+    top.set_title("Signal" + which, loc="left")
     top.set_xlim(t[0], t[-1])
     bottom.plot(t, (data - fitted).real, color=RESIDUAL, linewidth=0.7 * thin)
     for sign, label in ((1, "±2σ of the noise"), (-1, None)):
         bottom.axhline(sign * 2 * noise / parts**0.5, color="black", ls="--", lw=0.8, label=label)
-    bottom.set_title("Residual" + ", real part" * (parts - 1), loc="left")
+    bottom.set_title("Residual" + which, loc="left")
     # A wild sample must not flatten the rest.
     misses = np.abs(data - fitted)[~np.isnan(data)]
     reach = 8 * np.quantile(misses, 0.95)
@@ -134,7 +147,8 @@ def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
 
 def spectra(data: Array, fitted: Array, dt: float) -> tuple[Array, Array]:
     """Frequencies, and the amplitudes there of the data, the fit and the residual."""
-    n, signals = data.shape[-1], np.array([data, fitted, data - fitted])
+    n = data.shape[-1]
+    signals = np.array([data, fitted, data - fitted])
     if np.isrealobj(data):
         return np.fft.rfftfreq(n, dt), np.abs(np.fft.rfft(signals)) * (2 / n)
     frequency, bins = (np.fft.fftshift(a, -1) for a in (np.fft.fftfreq(n, dt), np.fft.fft(signals)))
@@ -155,18 +169,20 @@ def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Arra
         panel.set_ylim(
             max(np.median(residual_size) / 10, data_size.max() * 1e-17), data_size.max() * 2
         )
-    low, high = frequency[0], frequency[-1]
+    low = frequency[0]
+    high = frequency[-1]
     if len(lines):  # close in on the modes
         margin = max(0.15 * np.ptp(lines), 40 / (n * dt))
-        low, high = max(low, lines.min() - margin), min(high, lines.max() + margin)
+        low = max(low, lines.min() - margin)
+        high = min(high, lines.max() + margin)
     panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
     panel.set_title("Spectrum", loc="left")
     panel.set_ylabel("magnitude")
     add_legend(panel)
 
 
-def _parameters(top: Any, bottom: Any, modes: Any, tame: Array, duration: float) -> None:
-    bars = ", with 95% intervals" * bool(np.isfinite(modes.frequency_std).any())
+def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: float) -> None:
+    bars = ", with 95% intervals" if np.isfinite(modes.frequency_std).any() else ""
     for panel, name in ((top, "amplitude"), (bottom, "decay")):
         values = getattr(modes, name)
         spread = [
@@ -179,12 +195,14 @@ def _parameters(top: Any, bottom: Any, modes: Any, tame: Array, duration: float)
         panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
     top.set_ylabel("amplitude")
     # The limits follow the values: one wide interval must not flatten the rest.
-    visible = modes.amplitude[tame & (modes.amplitude > 0)]
+    visible = modes.amplitude[in_view & (modes.amplitude > 0)]
     if len(visible):
         top.set_yscale("log")
         top.set_ylim(visible.min() / 3, visible.max() * 3)
-    linear, decays = 1 / duration, modes.decay[tame]
-    lowest, highest = decays.min(initial=0), decays.max(initial=0)
+    linear = 1 / duration
+    decays = modes.decay[in_view]
+    lowest = decays.min(initial=0)
+    highest = decays.max(initial=0)
     if max(-lowest, highest) > 20 * linear:
         bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)))
     bottom.set_ylim(2 * lowest - 0.3 * linear, 2 * highest + 0.3 * linear)

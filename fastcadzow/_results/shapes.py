@@ -10,7 +10,8 @@ from .plot import DATA, FIT, RESIDUAL, add_legend, add_titles, load_pyplot, show
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_SHAPES, _IN_A_ROW = 8, 4
+_MOST_SHAPES = 8
+_IN_A_ROW = 4
 
 
 def draw_shapes(
@@ -19,7 +20,8 @@ def draw_shapes(
     """`data` and `fitted` are (channels, n)."""
     lines = modes._for_a_table()[0] if len(modes) else modes
     shown = _leading(lines, data.shape[1] * dt)
-    rows, columns = -(-len(shown) // _IN_A_ROW), min(max(len(shown), 1), _IN_A_ROW)
+    rows = -(-len(shown) // _IN_A_ROW)
+    columns = min(max(len(shown), 1), _IN_A_ROW)
     figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
     add_titles(figure, modes)
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
@@ -60,7 +62,8 @@ def _spectrum(panel: Any, data: Array, fitted: Array, dt: float) -> None:
 def _shape(panel: Any, modes: Any, row: int) -> None:
     shape = modes.mode_shape[row]
     shape = shape * np.exp(-0.5j * np.angle(np.nansum(shape**2)))  # as nearly real as it gets
-    spread, channels = 1.96 * np.nan_to_num(modes.amplitude_std[row]), np.arange(len(shape))
+    spread = 1.96 * np.nan_to_num(modes.amplitude_std[row])
+    channels = np.arange(len(shape))
     panel.fill_between(channels, shape.real - spread, shape.real + spread, fc=FIT, alpha=0.2)
     panel.plot(channels, shape.real, ".-", color=FIT, label="in phase")
     panel.plot(channels, shape.imag, color=RESIDUAL, lw=0.8, label="out of phase")

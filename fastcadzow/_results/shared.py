@@ -173,7 +173,8 @@ class SharedModes(Frozen):
             raise ValueError(
                 "plot draws one set of channels, and this is a batch: use modes[i].plot(x[i])"
             )
-        data, fitted = checks.numeric_array("x", x), self._channels.evaluate()
+        data = checks.numeric_array("x", x)
+        fitted = self._channels.evaluate()
         data = data.T if self._axis == 0 else data
         if data.shape != fitted.shape:
             raise ValueError(f"x must be the channels that were fitted, got shape {np.shape(x)}")

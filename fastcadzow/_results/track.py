@@ -1,4 +1,4 @@
-"""`Track`, the course of a line along the record."""
+"""`Track`, how a line changes along the record."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ _IN_RANGE = 100.0  # nepers along the record, within which no sum underflows
 
 
 class Track(NamedTuple):
-    """The instantaneous values of a sum of rows, in the units of `Modes`."""
+    """The instantaneous values of a sum of modes, in the units of `Modes`."""
 
     time: Array
     amplitude: Array
@@ -26,27 +26,29 @@ Track.__module__ = "fastcadzow"
 def instantaneous(
     exponents: Array, coefficients: Array, n: int, real: bool, samples: Array | None
 ) -> tuple[Array, Array]:
-    """The size and the exponent of each signal's sum at these samples, by default the record's.
+    """|z| and z'/z, where z is each signal's sum of terms; at these samples, or the record's.
 
-    Of a real signal's conjugate terms only one counts, twice. Terms are (signals, terms).
+    A real signal is replaced by its analytic signal. The terms are (signals, terms).
     """
     if real:
-        doubled = coefficients * (1 + layout.paired(exponents))
+        doubled = np.where(layout.paired(exponents), 2 * coefficients, coefficients)
         exponents, coefficients = layout.compact(exponents.imag >= 0, exponents, doubled)
     slowest = np.fmin.reduce(np.abs(exponents.real), axis=1, initial=np.inf)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if samples is None and (slowest * n < _IN_RANGE).all():
-            values, slopes = (
-                sum_terms(exponents, c, n, False) for c in (coefficients, coefficients * exponents)
-            )
+            values = sum_terms(exponents, coefficients, n, real=False)
+            slopes = sum_terms(exponents, coefficients * exponents, n, real=False)
             return np.abs(values), slopes / values
+
+        # The sum may underflow, so take the largest term out of it at each sample.
         samples = np.arange(n) if samples is None else samples
-        top = np.full((len(exponents), *samples.shape), -np.inf)
+        largest = np.full((len(exponents), *samples.shape), -np.inf)  # its logarithm
         for logs in layout.term_logarithms(exponents, coefficients, n, samples):
-            top = np.maximum(top, logs.real)
-        values, slopes = np.zeros((2, *top.shape), complex)
+            largest = np.maximum(largest, logs.real)
+        values, slopes = np.zeros((2, *largest.shape), complex)
         for j, logs in enumerate(layout.term_logarithms(exponents, coefficients, n, samples)):
-            term = np.exp(logs - top)
+            term = np.exp(logs - largest)
             values += term
             slopes += np.nan_to_num(exponents[:, j]).reshape(-1, *[1] * samples.ndim) * term
-        return np.where(top == -np.inf, 0, np.abs(values) * np.exp(top)), slopes / values
+        amplitude = np.where(largest == -np.inf, 0, np.abs(values) * np.exp(largest))
+        return amplitude, slopes / values

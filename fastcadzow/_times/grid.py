@@ -6,7 +6,8 @@ import numpy as np
 
 from .._types import Array
 
-_WORST_JITTER, _TYPICAL_JITTER = 0.3, 0.1  # of a step: the largest miss, and the root mean square
+_WORST_JITTER = 0.3  # the largest distance of a time from the grid, in steps
+_TYPICAL_JITTER = 0.1  # the largest root mean square of those
 _SPARSEST = 50  # grid points for each row
 
 
@@ -24,12 +25,14 @@ def same_step(one: float, other: float) -> bool:
 
 def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
     """The least-squares grid, and each time's distance from it in steps."""
-    centred, offsets = positions - positions.mean(), times - times[0]
+    centred = positions - positions.mean()
+    offsets = times - times[0]
     step = float(centred @ offsets / (centred @ centred))
     start = offsets.mean() - step * positions.mean()
     misses = np.abs(offsets - start - step * positions) / step
     if misses.max() < 1e-6:  # exact times deserve their round figures
-        step, start = float(f"{step:.12g}"), 0.0
+        step = float(f"{step:.12g}")
+        start = 0.0
     return Grid(positions, step, float(times[0] + start), float(misses.max())), misses
 
 
@@ -70,7 +73,8 @@ def last_places(times: Array) -> Array:
     with np.errstate(over="ignore"):
         single = times.astype(np.float32)
     blur = np.spacing(np.abs(single if (single == times).all() else times)).astype(float)
-    places, usual = blur.copy(), (times[-1] - times[0]) / len(times)
+    places = blur.copy()
+    usual = (times[-1] - times[0]) / len(times)
     for place in 10.0 ** (np.floor(np.log10(usual)) + np.arange(-3, 4)):
         whole = np.abs(times - np.round(times / place) * place) <= 2 * blur
         places[whole & (place > 8 * blur)] = place

@@ -8,7 +8,10 @@ import numpy as np
 from .._types import Array
 from .grid import find_grids
 
-MAYBE, NAMED, SURE = 1, 2, 3  # like T; like date or lead time; like time (s) or t
+# How surely a name means time.
+MAYBE = 1  # like T
+NAMED = 2  # like date, or lead time
+SURE = 3  # like time (s), or t
 _TIME = r"(date)?time(stamp)?s?|zeit(stempel)?|temps|tiempo|tijd"
 CLOCK_NAME = re.compile("clock|clk", re.I)  # times if they are even; else a digital signal
 _TEMPERATURE = re.compile(r"°|º|℃|\b(deg\w*|[kcf]|mk|kelvin|celsius)\b")
@@ -21,7 +24,8 @@ def words(labels: Sequence[str]) -> str:
 
 def likeness(labels: Sequence[str]) -> int:
     """How surely these header cells name time; 0 if they do not."""
-    label, written = words(labels), " ".join(labels).replace("_", " ")
+    label = words(labels)
+    written = " ".join(labels).replace("_", " ")
     if re.match(rf"({_TIME})(?![a-z])", label):
         return SURE
     if re.search(rf"(?<![a-z])({_TIME}|dates?)(?![a-z])", label):
@@ -38,7 +42,8 @@ def runs_one_way(values: Array) -> bool:
     if np.iscomplexobj(values):
         return False
     steps = np.diff(values[values == values].astype(float))
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rising = np.count_nonzero(steps > 0)
+    falling = np.count_nonzero(steps < 0)
     moving = rising + falling
     return bool(moving >= max(2, len(steps) / 20) and min(rising, falling) <= 0.05 * moving)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import re
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -18,17 +17,23 @@ from ..times.roles import check_is_no_time
 from .columns import table_of
 from .tabular import from_table
 
-_FEW = 64
+_FEW = 64  # so few rows or samples may be a table's columns
 _FEWEST_SAMPLES = 16  # a 2-D array with fewer along its last axis may well be a table of columns
+
+
+class _Refused(Exception):
+    """A reason not to load a file that NumPy would try to."""
 
 
 @contextlib.contextmanager
 def _decoding() -> Iterator[None]:
+    """Turn whatever NumPy raises for a damaged file into one clear error."""
     try:
         yield
+    except _Refused as error:
+        raise ValueError(f"cannot read this .npy file: {error}") from error
     except (ValueError, EOFError, SyntaxError, TokenError, RecursionError) as error:
-        ours = re.match(r"its? |the shape", str(error))
-        cause = error if ours else f"it is damaged ({str(error)[:100]})"
+        cause = f"it is damaged ({str(error)[:100]})"
         raise ValueError(f"cannot read this .npy file: {cause}") from error
 
 
@@ -37,21 +42,22 @@ def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
         version = np.lib.format.read_magic(stream)
         length = int.from_bytes(stream.read(2 if version == (1, 0) else 4), "little")
         if length > limits.LONGEST_NPY_HEADER:
-            raise ValueError(f"its header is over {limits.LONGEST_NPY_HEADER:,} bytes long")
+            raise _Refused(f"its header is over {limits.LONGEST_NPY_HEADER:,} bytes long")
         stream.seek(np.lib.format.MAGIC_LEN)
-        old, new = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
+        old = np.lib.format.read_array_header_1_0
+        new = np.lib.format.read_array_header_2_0
         shape, _, dtype = (old if version == (1, 0) else new)(stream)
     return shape, dtype
 
 
 def _check_shape(shape: tuple[int, ...], dtype: np.dtype[Any], room: int) -> None:
-    """Refuse one that the file's own size does not bear out, before anything is allocated."""
+    """Refuse a shape that the file's own size does not bear out, before anything is allocated."""
     if dtype.hasobject:
-        raise ValueError("it holds pickled objects, which are never loaded")
+        raise _Refused("it holds pickled objects, which are never loaded")
     if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) > room:
-        raise ValueError(f"it is damaged: {room:,} bytes of data cannot hold the shape {shape}")
+        raise _Refused(f"it is damaged: {room:,} bytes of data cannot hold the shape {shape}")
     if 0 in shape and math.prod(filter(None, shape)) > limits.WIDEST_EMPTY:
-        raise ValueError(
+        raise _Refused(
             f"the shape {shape} holds no samples, and its other axes may then span at most "
             f"{limits.WIDEST_EMPTY:,} entries"
         )

@@ -1,6 +1,5 @@
 """The bulk of a long file, through NumPy's reader, a piece at a time."""
 
-import contextlib
 import io
 import warnings
 from collections.abc import Iterator
@@ -13,10 +12,11 @@ from .columns import NUMBERS, Block
 
 PIECE = 2**20  # bytes
 _WIDEST = 48  # bytes of a cell that is kept as text
+_TEXT = f"S{_WIDEST}"
 
 
 def pieces(content: bytes) -> Iterator[bytes]:
-    """Whole lines."""
+    """Cut the content into pieces of whole lines."""
     start = 0
     while start < len(content):
         stop = content.find(b"\n", start + PIECE) + 1 or len(content)
@@ -39,38 +39,56 @@ def _numbers(column: Any, decimal: str) -> Array:
 def read_piece(
     piece: bytes, first: int, kinds: list[str], delimiter: str, decimal: str
 ) -> Block | None:
-    """None if the lines, of which `first` is the first, need a closer look."""
-    count, text = piece.count(b"\n"), f"S{_WIDEST}"
-    width = (
-        len(kinds)
-        if delimiter == " "
-        else piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
-    )
+    """Read whole lines, of which the first has the number `first`.
+
+    None if they are not plain enough for NumPy, and must be split cell by cell.
+    """
+    count = piece.count(b"\n")
+    width = len(kinds)
+    if delimiter != " ":
+        width = piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
     if not piece.isascii() or (width > len(kinds) and b'"' not in piece):
         return None
-    lacking = [
-        np.full(count, np.nan) if k == NUMBERS else np.zeros(count, "S1") for k in kinds[width:]
-    ]
-    kinds = kinds[:width]
     if decimal == "," and delimiter != "," and b"." not in piece:
-        piece, decimal = piece.replace(b",", b"."), "."
-    for numeric in (float, text) if decimal == "." else (text,):
-        fields = np.dtype(
-            [(str(c), numeric if kind == NUMBERS else text) for c, kind in enumerate(kinds)]
-        )
-        with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-            rows = np.loadtxt(
-                io.BytesIO(piece), fields, comments=None, quotechar='"', ndmin=1, encoding="ascii",
-                delimiter=None if delimiter == " " else delimiter,
-            )  # fmt: skip
-            columns = [rows[name] for name in fields.names or ()]
-            lengths = [np.strings.str_len(c).max() if c.dtype.kind == "S" else 0 for c in columns]
-            if len(rows) != count or max(lengths) == _WIDEST:
-                return None
-            for c, kind in enumerate(kinds):
-                if columns[c].dtype.kind == "S":
-                    short = np.strings.strip(columns[c].astype(f"S{max(lengths[c], 1)}"))
-                    columns[c] = _numbers(short, decimal) if kind == NUMBERS else short
-            columns = [np.ascontiguousarray(c) for c in columns]
-            return Block(np.arange(first, first + count), columns + lacking)
+        piece = piece.replace(b",", b".")
+        decimal = "."
+    # NumPy parses numbers fastest, but only with a decimal point and with no empty cells.
+    for number_type in (float, _TEXT) if decimal == "." else (_TEXT,):
+        try:
+            with warnings.catch_warnings(action="error"):
+                columns = _columns(piece, kinds[:width], delimiter, decimal, number_type)
+        except (ValueError, Warning):
+            continue
+        if len(columns[0]) != count:  # NumPy has skipped blank lines
+            return None
+        for kind in kinds[width:]:
+            columns.append(np.full(count, np.nan) if kind == NUMBERS else np.zeros(count, "S1"))
+        return Block(np.arange(first, first + count), columns)
     return None
+
+
+def _columns(
+    piece: bytes, kinds: list[str], delimiter: str, decimal: str, number_type: Any
+) -> list[Array]:
+    fields = [(str(c), number_type if kind == NUMBERS else _TEXT) for c, kind in enumerate(kinds)]
+    rows = np.loadtxt(
+        io.BytesIO(piece),
+        np.dtype(fields),
+        delimiter=None if delimiter == " " else delimiter,
+        comments=None,
+        quotechar='"',
+        ndmin=1,
+        encoding="ascii",
+    )
+    columns = []
+    for c, kind in enumerate(kinds):
+        column = rows[str(c)]
+        if column.dtype.kind == "S":
+            longest = np.strings.str_len(column).max()
+            if longest == _WIDEST:
+                raise ValueError("a cell may have been cut")
+            column = np.strings.strip(column.astype(f"S{max(longest, 1)}"))
+            if kind == NUMBERS:
+                column = _numbers(column, decimal)
+        columns.append(np.ascontiguousarray(column))
+    return columns

@@ -28,11 +28,13 @@ def is_missing(cell: str) -> bool:
 
 @cache
 def _patterns(decimal: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """For a real and a complex number. The other mark may only group thousands."""
-    mark, group = re.escape(decimal), "[,' ]" if decimal == "." else "[.' ]"
+    """Patterns for a real and a complex number. The other mark may only group thousands."""
+    mark = re.escape(decimal)
+    group = "[,' ]" if decimal == "." else "[.' ]"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
     size = rf"(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
-    real, both = rf"[-+]?{size}", rf"\(?(?:[-+]?{size} ?[-+] ?|[-+]?){size}[ij]\)?"
+    real = rf"[-+]?{size}"
+    both = rf"\(?(?:[-+]?{size} ?[-+] ?|[-+]?){size}[ij]\)?"
     return re.compile(real, re.I | re.A), re.compile(both, re.I | re.A)
 
 
@@ -53,18 +55,20 @@ def number(cell: str, decimal: str) -> float | complex | None:
 
 
 def seconds(cell: str) -> float | None:
-    """A time of day or a duration; None for anything else."""
+    """The seconds in a time of day or a duration; None for anything else."""
     if re.match(r"-\d+:", cell) and (after := seconds(cell[1:])) is not None:
         return -after
-    cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)
+    cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)  # 1:02:03,5 and 1:02:03:500
     if duration := _DURATION.fullmatch(cell):
         return float(duration[1]) * (seconds_in(duration[2]) or 0)
     clock = _CLOCK.fullmatch(re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell))
     if not (clock and (clock[2] or "." in clock[4])):  # 12:30 alone could be hours or minutes
         return None
     days, hours, minutes, rest, half = clock.groups("")
-    on_dial = int(hours or 0) % 12 + 12 * (half.lower() == "p") if half else int(hours or 0)
-    return 86400 * int(days or 0) + 3600 * on_dial + 60 * int(minutes) + float(rest)
+    hour = int(hours or 0)
+    if half:  # AM or PM
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
+    return 86400 * int(days or 0) + 3600 * hour + 60 * int(minutes) + float(rest)
 
 
 def clock_text(total: float) -> str:
@@ -78,4 +82,5 @@ def last_place(cell: str) -> float:
     """The value of one unit in the last digit written."""
     mantissa, _, exponent = cell.lower().replace("d", "e").partition("e")
     fraction = re.match(r".*[.,](\d*)", mantissa)
-    return 10.0 ** min(max(int(exponent or 0) - len(fraction[1] if fraction else ""), -300), 300)
+    decimals = len(fraction[1]) if fraction else 0
+    return 10.0 ** min(max(int(exponent or 0) - decimals, -300), 300)

@@ -16,6 +16,7 @@ _IMAGINARY = r"(\w+[ _])?(im|imag|imaginary|imaginär\w*|quadrature)(?![a-z])"
 def pick(
     names: list[str], usable: list[str], wanted: str | None, noun: str = "variable", flag: str = ""
 ) -> str:
+    """The name that `wanted` gives, also by its number from 1; or else the only `usable` one."""
     listed = ", ".join(names[:20]) or "none"
     if wanted is None and len(usable) == 1:
         return usable[0]
@@ -33,24 +34,28 @@ def pick(
 
 
 def find_column(wanted: str, table: Table, flag: str) -> int:
-    """By a header cell, or a part of one. A number counts from 1."""
-    key, labels = wanted.strip().casefold(), table.labels
-    if key.isdecimal() and 1 <= int(key) <= len(labels):
-        return int(key) - 1
-    for form in (
-        lambda label: key if label == wanted.strip() else "",
-        lambda label: key if re.split(r"[(\[]", label)[0].strip() == wanted.strip() else "",
-        str.casefold,
-        lambda label: re.split(r"[(\[]", label.casefold())[0].strip(),
-        lambda label: (
-            key if re.search(rf"(?<!\w){re.escape(key)}(?![^\W_])", label.casefold()) else ""
-        ),
+    """The column with this number, counted from 1; or the one whose header matches most exactly."""
+    name = wanted.strip()
+    if name.isdecimal() and 1 <= int(name) <= len(table.labels):
+        return int(name) - 1
+    folded = name.casefold()
+    as_a_word = re.compile(rf"(?<!\w){re.escape(folded)}(?![^\W_])")
+    for is_match in (
+        lambda label: label == name,
+        lambda label: _without_unit(label) == name,
+        lambda label: label.casefold() == folded,
+        lambda label: _without_unit(label.casefold()) == folded,
+        lambda label: as_a_word.search(label.casefold()),
     ):
-        matches = [i for i, cells in enumerate(labels) if key in map(form, cells)]
+        matches = [i for i, labels in enumerate(table.labels) if any(map(is_match, labels))]
         if len(matches) == 1:
             return matches[0]
-    titles = table.title(range(min(len(labels), 12)))
+    titles = table.title(range(min(len(table.labels), 12)))
     raise ValueError(f"{flag} {wanted} does not name exactly one column; there are {titles}")
+
+
+def _without_unit(label: str) -> str:
+    return re.split(r"[(\[]", label)[0].strip()
 
 
 def weights_in_file(options: Namespace) -> bool:
@@ -72,7 +77,8 @@ def choose_columns(
     usable: list[int], table: Table, named: int | None, as_complex: bool
 ) -> list[int]:
     """One column, or the two parts of a complex signal, out of the `usable` ones."""
-    count, titles = 1 + as_complex, table.title(usable[:12]) if usable else "none"
+    count = 2 if as_complex else 1
+    titles = table.title(usable[:12]) if usable else "none"
     imaginary = {c for c in usable if any(re.match(_IMAGINARY, a, re.I) for a in table.labels[c])}
     if named is not None:
         if named not in usable:
@@ -80,12 +86,13 @@ def choose_columns(
                 f"{table.title([named])} holds times or text; values are in {titles}. If it is no "
                 f"time column, pass --time-column none"
             )
-        at = usable.index(named)
-        # The real part was named, and only the column before it is headed as imaginary.
-        before = as_complex and at > 0 and usable[at - 1] in imaginary
-        usable = usable[at - (before and imaginary.isdisjoint(usable[at : at + 2])) :][:count]
+        first = usable.index(named)
+        follows_imaginary = as_complex and first > 0 and usable[first - 1] in imaginary
+        if follows_imaginary and imaginary.isdisjoint(usable[first : first + 2]):
+            first -= 1  # the real part was named, and it comes second
+        usable = usable[first : first + count]
     if len(usable) > count:
-        pair = ", or pass --complex if they are real and imaginary part" * (len(usable) == 2)
+        pair = ", or pass --complex if they are real and imaginary part" if len(usable) == 2 else ""
         raise ValueError(f"there is a choice of signals: {titles}. Choose with --column{pair}")
     if not usable:
         raise ValueError(

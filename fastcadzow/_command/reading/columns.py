@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,9 +13,17 @@ from ..record import Array
 from ..times.spelling import is_date
 from . import cells
 
-NUMBERS, CLOCKS, DATES, OTHER = "numbers", "times of day", "dates", "other"
+# The kinds of column.
+NUMBERS = "numbers"
+CLOCKS = "times of day"
+DATES = "dates"
+OTHER = "other"
 NOTES = "a few numbers beside the table"
 _NEAR_THE_TOP = 50  # lines
+_MOST_LABELS = 8  # a column with more different values holds data, not labels
+# Numbers that cannot be read: with a unit or a currency, in brackets, or a spreadsheet's error.
+_BAD_DECIMAL = re.compile(r"\W{0,2}\d+[.,]\d|#[A-Z/0]+[!?]")
+_BAD_INTEGER = re.compile(r"\W{0,2}\d+ ?[^\s\d).]{1,6}|\(\d+\)")
 
 
 def if_header(line: int, first: int) -> str:
@@ -32,22 +40,20 @@ def kind_of(column: Sequence[str], decimal: str) -> str:
     """What most of these cells hold."""
     present = [cell for cell in column if not cells.is_missing(cell)]
 
-    def usual(found: Iterable[object]) -> bool:
-        return 2 * sum(one is not None for one in found) > len(present)
+    def mostly(test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(cell)) for cell in present) > len(present)
 
-    if usual(cells.number(cell, decimal) for cell in present):
+    if mostly(lambda cell: cells.number(cell, decimal) is not None):
         return NUMBERS
-    many = len(set(present)) > min(8, len(present) / 2)
-    if usual(map(cells.CLOCK_LIKE.fullmatch, present)):
-        return CLOCKS if many or ":" in present[0] else OTHER
-    if usual(is_dated(cell) or None for cell in present):
+    is_varied = len(set(present)) > min(_MOST_LABELS, len(present) / 2)
+    if mostly(cells.CLOCK_LIKE.fullmatch):
+        return CLOCKS if is_varied or ":" in present[0] else OTHER
+    if mostly(is_dated):
         return DATES
-    # Unreadable numbers: better an error than another column. A label has few values, or counts.
-    measured = usual(re.match(r"\W{0,2}\d+[.,]\d|#[A-Z/0]+[!?]", cell) for cell in present)
-    counted = many and usual(
-        re.fullmatch(r"\W{0,2}\d+ ?[^\s\d).]{1,6}|\(\d+\)", c) for c in present
-    )
-    return NUMBERS if measured or counted else OTHER
+    # Numbers that cannot be read must give an error, or another column would be taken for them.
+    if mostly(_BAD_DECIMAL.match) or (is_varied and mostly(_BAD_INTEGER.fullmatch)):
+        return NUMBERS
+    return OTHER
 
 
 class Block(NamedTuple):
@@ -59,8 +65,9 @@ class Block(NamedTuple):
         columns = []
         for kind, column in zip(kinds, self.columns, strict=True):
             if isinstance(column, list):
-                found = [cells.number(c, decimal) for c in column] if kind == NUMBERS else [None]
-                column = _encoded(column) if None in found else np.array(found)
+                numbers = [cells.number(c, decimal) for c in column] if kind == NUMBERS else None
+                all_read = numbers is not None and None not in numbers
+                column = np.array(numbers) if all_read else _encoded(column)
             columns.append(column)
         return Block(self.lines, columns)
 
@@ -104,23 +111,28 @@ class Table:
         return f"{'line' if self.written else 'row'} {self.lines[row]}"
 
     def if_header(self, row: int) -> str:
-        return if_header(self.lines[row], self.lines[0]) * self.written
+        return if_header(self.lines[row], self.lines[0]) if self.written else ""
 
     def title(self, columns: Sequence[int]) -> str:
-        names = [f"{c + 1}" + "".join(f" ({a})" for a in self.labels[c][:1]) for c in columns]
-        names = [self.labels[c][0] for c in columns] if self.noun == "variable" else names
-        return f"{self.noun}{'s' * (len(names) > 1)} {', '.join(names)}"
+        """Words for these columns, such as "column 2 (force)"."""
+        names = []
+        for column in columns:
+            labels = self.labels[column]
+            if self.noun == "variable":
+                names.append(labels[0])
+            else:
+                names.append(f"{column + 1} ({labels[0]})" if labels else f"{column + 1}")
+        noun = self.noun + "s" if len(names) > 1 else self.noun
+        return f"{noun} {', '.join(names)}"
 
     def first(self, column: int) -> str:
         """The first cell that holds anything."""
         for part in (block.columns[column] for block in self.blocks):
-            some = (
-                part
-                if isinstance(part, list)
-                else [a.decode(errors="replace") for a in _encoded(part[:100])]
-            )
-            if found := next((cell for cell in some if not cells.is_missing(cell)), ""):
-                return found
+            if not isinstance(part, list):
+                part = [cell.decode(errors="replace") for cell in _encoded(part[:100])]
+            for cell in part:
+                if not cells.is_missing(cell):
+                    return cell
         return ""
 
     def cells(self, column: int, count: int | None = None) -> Array:
@@ -132,6 +144,7 @@ class Table:
         return np.concatenate(parts)
 
     def rewrite(self, column: int, kind: str, written: Array) -> None:
+        """Replace a column by these cells, as bytes."""
         ends = np.cumsum([len(block.lines) for block in self.blocks])
         for block, part in zip(self.blocks, np.split(written, ends), strict=False):
             block.columns[column] = part
@@ -152,7 +165,8 @@ class Table:
         return self._parsed[column]
 
     def _parse(self, block: Block, column: int) -> Array:
-        part, found = block.columns[column], []
+        part = block.columns[column]
+        found = []
         if not isinstance(part, list):
             if part.dtype.kind != "S":
                 return part
@@ -171,20 +185,23 @@ class Table:
 
 
 def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "column") -> Table:
-    """Of vectors of one length: numbers, dates, durations or text."""
+    """A table of vectors of one length: numbers, dates, durations or text."""
     if len(arrays) > limits.MOST_COLUMNS:
         raise ValueError(
             f"there are over {limits.MOST_COLUMNS:,} {noun}s; does time run along them?"
         )
-    columns, kinds = list(arrays), [NUMBERS] * len(arrays)
+    columns = list(arrays)
+    kinds = [NUMBERS] * len(arrays)
     labels = [[name] for name in names] or [[] for _ in arrays]
     for c, array in enumerate(arrays):
         if array.dtype.kind == "m":
-            columns[c], labels[c] = array / np.timedelta64(1, "s"), [*labels[c], "(s)"]
+            columns[c] = array / np.timedelta64(1, "s")
+            labels[c] = [*labels[c], "(s)"]
         elif array.dtype.kind == "M":
             unit: Any = "s" if np.datetime_data(array.dtype)[0] == "h" else None
             text = np.datetime_as_string(array.astype(np.result_type(array, "M8[D]")), unit)
-            columns[c], kinds[c] = np.where(np.isnat(array), "", text).astype("S"), DATES
+            columns[c] = np.where(np.isnat(array), "", text).astype("S")
+            kinds[c] = DATES
         elif array.dtype.kind in "SU":
             columns[c] = np.strings.strip(
                 array if array.dtype.kind == "S" else np.strings.encode(array)
@@ -192,6 +209,7 @@ def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "co
             sample = columns[c][:: len(array) // 300 + 1]
             kinds[c] = kind_of([cell.decode(errors="replace") for cell in sample], ".")
         elif array.dtype.kind not in "biufc" or array.ndim != 1:
-            columns[c], kinds[c] = np.zeros(len(array), "S1"), OTHER
+            columns[c] = np.zeros(len(array), "S1")
+            kinds[c] = OTHER
     lines = np.arange(1, len(arrays[0]) + 1 if len(arrays) else 0)
     return Table([Block(lines, columns)], kinds, labels, noun=noun, written=False)

@@ -22,7 +22,11 @@ _PART = r"([-+]?[\d.]++(?:[eE][-+]?\d++)?)"
 _PAIR = re.compile(rf"\({_PART}, ?{_PART}\)")  # (re,im)
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _TALLEST = 20  # lines of one row
-_ALONG = 8  # cells from which a lone line is a signal
+_ALONG = 8  # cells from which a single line is a signal
+_MOST_LINES_AROUND = 200  # such a line
+_TITLE_LINES = 3  # among those, that have digits
+_SAMPLED_LINES = 500
+_SAMPLED_ROWS = 2000
 CUT = "\u2026"
 _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|!|//)")  # but not a spreadsheet's #DIV/0!
@@ -34,7 +38,7 @@ _WORD = re.compile(
 
 
 def as_bytes(content: bytes) -> bytes:
-    """In an encoding that leaves ASCII as it is."""
+    """The content in an encoding that leaves ASCII as it is."""
     head = content[:400]
     encoding = next(
         (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None
@@ -45,7 +49,7 @@ def as_bytes(content: bytes) -> bytes:
 
 
 def lines(content: bytes) -> list[str]:
-    """From `as_bytes`."""
+    """Decode the result of `as_bytes`, and split it into lines."""
     try:
         decoded = content.decode()
     except UnicodeDecodeError:
@@ -60,14 +64,19 @@ def lines(content: bytes) -> list[str]:
     if strays:
         warn("NUL or other control characters are read as spaces; the file may be damaged")
     if "(" in decoded:
-        decoded = _PAIR.sub(
-            lambda pair: f"{pair[1]}{'+' * (pair[2][0] not in '+-')}{pair[2]}j", decoded
-        )
+        decoded = _PAIR.sub(_as_complex, decoded)
     found = re.split(r"\r{0,2}\n|\r", decoded)
-    for i in range(len(found)) if '"' in decoded else ():
-        if found[i].count('"') % 2 and _OPEN_CELL.search(found[i][-limits.LONGEST_CELL :]):
-            _join_cell(found, i)
+    if '"' in decoded:
+        for i, line in enumerate(found):
+            if line.count('"') % 2 and _OPEN_CELL.search(line[-limits.LONGEST_CELL :]):
+                _join_cell(found, i)
     return found
+
+
+def _as_complex(pair: re.Match[str]) -> str:
+    real, imaginary = pair.groups()
+    sign = "" if imaginary[0] in "+-" else "+"
+    return f"{real}{sign}{imaginary}j"
 
 
 def _join_cell(found: list[str], first: int) -> None:
@@ -97,7 +106,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """At least as many as it takes to tell that there are too many."""
+    """Split a line. Splitting stops once there are more cells than the limit allows."""
     if delimiter == " ":
         words = itertools.islice(_WORD.finditer(line), limits.MOST_COLUMNS + 1)
         return [word[0].strip('"') for word in words]
@@ -112,39 +121,47 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def _mostly(pattern: str, some_lines: list[str]) -> bool:
+    return 2 * sum(bool(re.search(pattern, line)) for line in some_lines) > len(some_lines)
+
+
 def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
+    """The delimiter that most lines of data have. " " stands for any run of white space."""
     stated = re.fullmatch(r'"?sep=(.)"?', all_lines[0].strip(" "), re.I)
     if stated:
         return stated[1]
     filled = [line[:_GLIMPSE] for line in all_lines if line.strip()]
     body = [line for line in filled if uncomment(line) is None and re.search(r"\d", line)]
     body = body[len(body) // 3 :]  # clear of any title
-    body = body[:: len(body) // 500 + 1]
-    bare = [re.sub(r'"[^"]*"', "0.0", line) for line in body]
-
-    def usual(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in bare) > len(bare)
-
-    for delimiter in ";|\t":
-        if usual(re.escape(delimiter)) and not (delimiter == "\t" and usual(r",\s*\t")):
+    body = body[:: len(body) // _SAMPLED_LINES + 1]
+    body = [re.sub(r'"[^"]*"', "0.0", line) for line in body]  # quotes may hold anything
+    for delimiter in ";|":
+        if _mostly(re.escape(delimiter), body):
             return delimiter
-    bare = [re.sub(r"([a-z] \d\d?),( ?\d{4}\s)", r"\1\2", line) for line in bare]  # Jan 25, 2024
-    words = [word for line in bare for word in split(line, " ") if "," in word]
-    if not words or decimal == ",":
+    if _mostly("\t", body) and not _mostly(r",\s*\t", body):
+        return "\t"
+    return _comma_or_space(filled, body, decimal)
+
+
+def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> str:
+    """A comma may part cells, be a decimal mark, or group thousands."""
+    body = [re.sub(r"([a-z] \d\d?),( ?\d{4}\s)", r"\1\2", line) for line in body]  # Jan 25, 2024
+    with_commas = [word for line in body for word in split(line, " ") if "," in word]
+    if not with_commas or decimal == ",":
         return " "
-    decimals = sum(
-        cells.number(word, ",") is not None or cells.seconds(word) is not None for word in words
+    commas_are_rare = not _mostly(",", body)
+    not_decimals = sum(
+        cells.number(word, ",") is None and cells.seconds(word) is None for word in with_commas
     )
-    if (
-        decimal == "."
-        or decimals < len(words) - (len(words) > 20)
-        or any(re.search(r"\.|,$", word) for word in words)
-    ):
-        grouped = all(cells.number(word, ".") is not None for word in words)
-        return " " if grouped and (usual(r"\d\s+[-+\d]") or not usual(",")) else ","
-    if usual(r"\S\s+\S") or not usual(","):
+    allowed = 1 if len(with_commas) > 20 else 0  # the last line may be cut short
+    has_points = decimal == "." or any(re.search(r"\.|,$", word) for word in with_commas)
+    if has_points or not_decimals > allowed:
+        group_thousands = all(cells.number(word, ".") is not None for word in with_commas)
+        has_spaced_numbers = _mostly(r"\d\s+[-+\d]", body)
+        return " " if group_thousands and (has_spaced_numbers or commas_are_rare) else ","
+    if _mostly(r"\S\s+\S", body) or commas_are_rare:
         return " "
-    return _lone_comma(filled, words)
+    return _lone_comma(filled, with_commas)
 
 
 def _lone_comma(filled: list[str], words: list[str]) -> str:
@@ -161,19 +178,20 @@ def _lone_comma(filled: list[str], words: list[str]) -> str:
 
 
 def find_decimal(rows: list[list[str]], delimiter: str) -> str:
-    marked = {
-        cell for row in rows[:: len(rows) // 2000 + 1] for cell in row if "," in cell or "." in cell
-    }
-    point, comma = (
-        {cell for cell in marked if cells.number(cell, mark) is not None} for mark in ".,"
-    )
-    if point != comma:
-        return "." if len(point - comma) >= len(comma - point) else ","
-    # Every such cell is like 1,234 or 1.234. A point is decimal unless semicolons raise doubt.
-    doubtful = sorted(cell for cell in point if "," in cell or delimiter == ";")
-    for column in itertools.islice(zip(*rows[len(rows) // 3 :][:2000], strict=False), 100):
-        if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):  # 3.003 beside 518
-            doubtful += sorted(point.intersection(column))
+    """The decimal mark under which more cells are numbers."""
+    sampled = rows[:: len(rows) // _SAMPLED_ROWS + 1]
+    marked = {cell for row in sampled for cell in row if "," in cell or "." in cell}
+    with_point = {cell for cell in marked if cells.number(cell, ".") is not None}
+    with_comma = {cell for cell in marked if cells.number(cell, ",") is not None}
+    if with_point != with_comma:
+        return "." if len(with_point) >= len(with_comma) else ","
+    # Every such cell is like 1,234 or 1.234. A point is decimal, unless the file has semicolons, or
+    # the column also has whole numbers, as in 3.003 beside 518.
+    doubtful = sorted(cell for cell in with_point if "," in cell or delimiter == ";")
+    body = rows[len(rows) // 3 :][:_SAMPLED_ROWS]
+    for column in itertools.islice(zip(*body, strict=False), 100):
+        if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):
+            doubtful += sorted(with_point.intersection(column))
     if doubtful:
         raise ValueError(
             f"in {doubtful[0]!r} the mark may be decimal or may group thousands; "
@@ -182,32 +200,38 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
     return "."
 
 
+def _separator_along(line: str, decimal: str | None) -> str:
+    """A pattern for what parts the samples along this line."""
+    for mark in ";|\t":
+        if mark in line:
+            return re.escape(mark)
+    words = line[:_GLIMPSE].split()[:-1]  # the last may be cut
+    has_decimal_commas = len(words) > 2 and all(cells.number(w, ",") is not None for w in words)
+    if decimal == "," or has_decimal_commas or "," not in line:
+        return r"\s+"
+    return ","
+
+
+def _has_many_numbers(line: str) -> bool:
+    return len(re.findall(r"\d[^,;|\s]*[,;|\s]", line[:_GLIMPSE])) >= _ALONG - 1
+
+
 def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
     """If a signal runs along one line, or two with its times: the same down tab-separated lines."""
-    live = [line for line in all_lines[:200] if re.search(r"\d", line) and uncomment(line) is None]
-    long = [
-        line.strip()
-        for line in live[:8]
-        if len(re.findall(r"\d[^,;|\s]*[,;|\s]", line[:_GLIMPSE])) >= _ALONG - 1
-    ]
-    if not 0 < len(long) <= 2 or len(live) > len(long) + 3 or len(all_lines) > 200:
+    if len(all_lines) > _MOST_LINES_AROUND:
         return None
-    words = long[0][:_GLIMPSE].split()[:-1]
-    commas = decimal == "," or (
-        len(words) > 2 and all(cells.number(word, ",") is not None for word in words)
-    )
-    marks = next(
-        (mark for mark in ";|\t" if mark in long[0]),
-        r"\s+" if commas or "," not in long[0] else ",",
-    )
-    rows = [
-        re.split(re.escape(marks) if len(marks) == 1 else marks, line.strip("[]").rstrip(",;"))
-        for line in long
-    ]
+    with_digits = [line for line in all_lines if re.search(r"\d", line) and uncomment(line) is None]
+    if len(with_digits) > 2 + _TITLE_LINES:
+        return None
+    long = [line.strip() for line in with_digits if _has_many_numbers(line)]
+    if not 0 < len(long) <= 2 or len(with_digits) > len(long) + _TITLE_LINES:
+        return None
+    separator = _separator_along(long[0], decimal)
+    rows = [re.split(separator, line.strip("[]").rstrip(",;")) for line in long]
     if len(rows[0]) > limits.MOST_LOOSE_LINES:
         raise ValueError(
             f"a line has over {limits.MOST_LOOSE_LINES:,} samples; write one on each line"
         )
-    if len({len(row) for row in rows}) > 1 or min(map(len, rows)) < _ALONG:
+    if len(rows[0]) != len(rows[-1]) or len(rows[0]) < _ALONG:
         return None
     return ["\t".join(cell.strip(' "') for cell in column) for column in zip(*rows, strict=True)]

@@ -27,7 +27,10 @@ from .tabular import from_table
 from .variables import from_variables
 from .wav import read_wav
 
-_NPY, _ZIP, _GZIP, _WAV = b"\x93NUMPY", b"PK\x03\x04", b"\x1f\x8b", (b"RIFF", b"RIFX", b"RF64")
+_NPY = b"\x93NUMPY"
+_ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
+_WAV = (b"RIFF", b"RIFX", b"RF64")
 _OTHER_FORMATS = {b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls)", b"\x89HDF": "an HDF5 file"}
 _BLOCK = 2**20
 _FLAGS = {  # that only some formats take
@@ -60,7 +63,7 @@ def _warn_of_unused_flags(options: Namespace, form: str) -> None:
 
 
 def _weights(record: Record, options: Namespace) -> Array:
-    """From their own file, with one for each row of the signal's, or for each sample."""
+    """Read the weights' own file. It has one for each row of the signal's, or for each sample."""
     plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
     plain |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
     plain |= {"shared": False, "for_weights": True}
@@ -80,6 +83,7 @@ def _weights(record: Record, options: Namespace) -> Array:
 
 
 def read(path: str, options: Namespace) -> Record:
+    """Read a file, or standard input for "-", and apply the flags that hold for every format."""
     if path == "-" and sys.stdin is None:
         raise ValueError("standard input is closed")
     with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
@@ -97,33 +101,43 @@ def read(path: str, options: Namespace) -> Record:
             f"--weights {options.weights} is no file, and this input has no such column"
         )
     if options.dt is not None:
-        if record.unit == PER_SAMPLE:
-            record.unit = UNSTATED
-        elif not np.isclose(options.dt / record.dt, 1, rtol=1e-3):
-            record.notes.append(f"the file's own dt of {record.dt:.9g} is overridden")
-            record.unit = UNSTATED
-        record.origin *= options.dt / record.dt
-        record.dt = options.dt
+        _override_step(record, options.dt)
     if options.unit:
         _show_in(options.unit, record, options)
     if options.start or options.stop is not None:
-        n = record.samples.shape[-1]
-        stop = n if options.stop is None else min(options.stop, n)
-        if options.start >= stop:
-            raise ValueError(f"--start {options.start} leaves none of the samples before {stop}")
-        record.samples = record.samples[..., options.start : stop]
-        if record.weights is not None:
-            record.weights = record.weights[..., options.start : stop]
-        record.dates = None if record.dates is None else record.dates[options.start : stop]
-        record.first = options.start
-        record.origin += options.start * record.dt
-        record.notes.append(f"samples {options.start} to {stop - 1} of {n}")
+        _crop(record, options.start, options.stop)
     return record
+
+
+def _override_step(record: Record, dt: float) -> None:
+    if record.unit == PER_SAMPLE:
+        record.unit = UNSTATED
+    elif not np.isclose(dt / record.dt, 1, rtol=1e-3):
+        record.notes.append(f"the file's own dt of {record.dt:.9g} is overridden")
+        record.unit = UNSTATED
+    record.origin *= dt / record.dt
+    record.dt = dt
+
+
+def _crop(record: Record, start: int, stop: int | None) -> None:
+    n = record.samples.shape[-1]
+    stop = n if stop is None else min(stop, n)
+    if start >= stop:
+        raise ValueError(f"--start {start} leaves none of the samples before {stop}")
+    record.samples = record.samples[..., start:stop]
+    if record.weights is not None:
+        record.weights = record.weights[..., start:stop]
+    if record.dates is not None:
+        record.dates = record.dates[start:stop]
+    record.first = start
+    record.origin += start * record.dt
+    record.notes.append(f"samples {start} to {stop - 1} of {n}")
 
 
 def _text(head: bytes, stream: BinaryIO) -> bytes:
     """The whole stream; but an endless line is refused as soon as it shows."""
-    blocks, line = [], 0
+    blocks = []
+    line = 0
     for block in itertools.chain([head], iter(functools.partial(stream.read, _BLOCK), b"")):
         first = re.search(rb"[\r\n]|$", block)
         line += first.start() if first else 0
@@ -203,4 +217,5 @@ def _show_in(unit: str, record: Record, options: Namespace) -> None:
         raise ValueError(
             f"--unit {unit} needs to know the file's unit of time; pass --dt in seconds"
         )
-    record.shown, record.shown_size = unit, units.RESULT_UNITS[unit] / known
+    record.shown = unit
+    record.shown_size = units.RESULT_UNITS[unit] / known

@@ -8,16 +8,22 @@ from ..times import units
 from . import cells
 
 _END = "***End_of_Header***"
+_MOST_HEADER_ROWS = 3
 
 
 def instrument_header(
     lines: list[str],
 ) -> tuple[int, list[list[str]], tuple[str | None, str | None]]:
-    """The lines to skip; the rows in them that state steps; the delimiter and the decimal mark."""
+    """Read a LabVIEW header, if there is one.
+
+    Return the lines to skip, the rows among them that state the step, and the delimiter and the
+    decimal mark.
+    """
     ends = [i for i, line in enumerate(lines[:200]) if line.startswith(_END)]
     if not lines[0].startswith("LabVIEW Measurement") or not ends:
         return 0, [], (None, None)
-    if any(line.startswith(_END) for line in lines[ends[min(1, len(ends) - 1)] + 1 :]):
+    end_of_header = ends[:2][-1]  # the file has a header, and so has each segment
+    if any(line.startswith(_END) for line in lines[end_of_header + 1 :]):
         raise ValueError("this LabVIEW file has several segments; save it with one header only")
     delimiter = "\t" if "\t" in lines[1] else ","
     stated = {row[0]: row for row in (line.split(delimiter) for line in lines[: ends[-1]])}
@@ -29,19 +35,15 @@ def instrument_header(
 def column_labels(
     above: list[list[str]], used: list[int], width: int, spaced: bool
 ) -> list[list[str]]:
-    """From the line above the block; from the few before it too, if it has units and not names.
+    """Each column's header cells, from the rows `above` the data. `used` are the data's columns.
 
-    Split at spaces, a line whose words are not as many as the columns would mislabel them.
+    `spaced` tells that cells were split at spaces.
     """
-    rows = list(takewhile(lambda row: len(row) > used[-1], above[:-4:-1]))
-    if spaced:
+    nearest_first = above[::-1][:_MOST_HEADER_ROWS]
+    rows = list(takewhile(lambda row: len(row) > used[-1], nearest_first))
+    if spaced:  # a line with more or fewer words than there are columns would mislabel them
         rows = [row for row in rows if len(row) == width and not _states_a_value(row)] or rows[:1]
-    timed = [any(likeness([row[c][:200]]) >= NAMED for c in used) for row in rows]
-    count = 1 + (len(rows) > 1 and units.is_unit_row([rows[0][c] for c in used]))
-    if any(timed) and not any(map(_states_a_value, rows[: timed.index(True) + 1])):
-        full = all(rows[timed.index(True)][c] for c in used[1:])
-        count = max(count, full * (timed.index(True) + 1))
-    header = rows[:count][::-1]
+    header = rows[: _header_height(rows, used)][::-1]
     if any(len(row[c]) > limits.LONGEST_CELL for row in header for c in used):
         raise ValueError(
             f"a column's name is longer than the limit of {limits.LONGEST_CELL:,} characters; "
@@ -50,7 +52,25 @@ def column_labels(
     return [[row[c] for row in header if c < len(row) and row[c]] for c in range(width)]
 
 
+def _header_height(rows: list[list[str]], used: list[int]) -> int:
+    """How many of these rows, the nearest to the data first, make the header.
+
+    It is one row, or two if the nearest has units. It reaches further up to a row that names time.
+    """
+    height = 1
+    if len(rows) > 1 and units.is_unit_row([rows[0][c] for c in used]):
+        height = 2
+    for i, row in enumerate(rows):
+        if _states_a_value(row):
+            break
+        if any(likeness([row[c][:200]]) >= NAMED for c in used):
+            names_all_columns = all(row[c] for c in used[1:])
+            return max(height, i + 1) if names_all_columns else height
+    return height
+
+
 def _states_a_value(row: list[str]) -> bool:
+    """Whether the row is like "Rate: 100", and so no header."""
     return any(cell.endswith((":", "=")) for cell in row[:1]) or (
         len(row) == 2 and bool(cells.NUMBER_LIKE.match(row[1]))
     )

@@ -19,21 +19,28 @@ from ..doubts import warn
 from ..times.variables import Variable
 from .packed import inflated
 
-_HEADER, _GLIMPSE = 128, 4096  # bytes: of the file, and to tell a variable's name and shape
+_HEADER = 128  # bytes
+_GLIMPSE = 4096  # bytes that tell a variable's name and shape
 _TAG = 8  # bytes before each variable, which give its type and size
 _MOST_MEMBERS = 10_000  # a larger cell array holds a table's cells, and no signals
-_PACKED, _OPAQUE = 15, 17  # a type of element, and a class of array
+_PACKED = 15  # a type of element
+_OPAQUE = 17  # a class of array
 _KINDS = {"char": "U", "cell": "O", "struct": "O", "object": "V", "sparse": "V", "function": "V"}
 
 
 def is_mat(head: bytes) -> bool:
     """Version 4 has no mark, but its first 20 bytes are small numbers."""
-    for order, machine in (("<", 0), (">", 1)) if len(head) >= 20 else ():
-        form, rows, columns, imaginary, name = struct.unpack(f"{order}5I", head[:20])
-        known = form // 100 == 10 * machine and form // 10 % 10 <= 5 and form % 10 <= 2
-        if known and imaginary <= 1 and 1 < name <= 64 and max(rows, columns) < 2**31:
+    if head.startswith((b"MATLAB 5", b"MATLAB 7")):
+        return True
+    if len(head) < 20:
+        return False
+    for order, machine in (("<", 0), (">", 1)):
+        form, rows, columns, imaginary, name_length = struct.unpack(f"{order}5I", head[:20])
+        # The form's decimal digits are the byte order, 0, the precision and the kind of matrix.
+        is_known = form // 100 == 10 * machine and form // 10 % 10 <= 5 and form % 10 <= 2
+        if is_known and imaginary <= 1 and 1 < name_length <= 64 and max(rows, columns) < 2**31:
             return True
-    return head.startswith((b"MATLAB 5", b"MATLAB 7"))
+    return False
 
 
 @contextlib.contextmanager
@@ -67,7 +74,7 @@ def _flattened(name: str, value: Any, in_cell: bool = False) -> Iterator[tuple[s
 
 
 def _unpacked_size(stream: Any, name: str, packed_size: int) -> int:
-    """Of the packed variable that comes next. The format does not state it reliably."""
+    """The size of the packed variable that comes next. The format does not state it reliably."""
     room = limits.Room(f"variable {name}")
     blocks = inflated(stream, packed_size)
     size = 0
@@ -95,6 +102,7 @@ def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: in
 
 
 def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
+    """The variables of a version 5 file, from the first bytes of each. None is loaded yet."""
     order = "<" if header[-2:] == b"IM" else ">"
     start = _HEADER
     end = stream.seek(0, io.SEEK_END)
@@ -137,7 +145,8 @@ def _is_needed(name: str, container: Variable, options: Namespace) -> bool:
 
 def mat_variables(stream: Any, options: Namespace) -> dict[str, Variable]:
     """The file's variables, with the members of those structures and cells that are needed."""
-    header, _ = stream.read(_HEADER), stream.seek(0)
+    header = stream.read(_HEADER)
+    stream.seek(0)
     if header.startswith(b"MATLAB 7"):
         raise ValueError("MATLAB's format 7.3 is not read; save the signal with -v7")
     if not header.startswith(b"MATLAB 5"):  # nothing in version 4 is packed

@@ -5,6 +5,7 @@ that a stray cell costs gigabytes, and they fail on styles that have no bearing 
 """
 
 import datetime
+import functools
 import itertools
 import posixpath
 import re
@@ -22,7 +23,9 @@ from .packed import Archive
 from .table import parse
 from .tabular import from_table
 
-_DATE, _CLOCK, _DURATION = "date", "clock", "duration"
+_DATE = "date"
+_CLOCK = "clock"
+_DURATION = "duration"
 _BUILT_IN = dict.fromkeys([*range(14, 18), 22, *range(27, 37), *range(50, 59)], _DATE)
 _BUILT_IN |= dict.fromkeys([*range(18, 22), 32, 33, 45, 47], _CLOCK) | {46: _DURATION}
 _EARLIEST_DATE = 1000  # days; a clock that shows more than this is a date in a short format
@@ -36,11 +39,12 @@ Row = dict[int, float | int | str]  # by column: a number, the index of a shared
 
 
 def _local(name: str) -> str:
-    """Without its namespace, which differs in the strict form of the standard."""
+    """A tag without its namespace, which differs in the strict form of the standard."""
     return name.rpartition("}")[2]
 
 
 def _elements(archive: Archive, part: str | None, *names: str) -> Iterator[Any]:
+    """Stream the elements with these tags from one XML file. Each is cleared after its turn."""
     if part is None:
         return
     member = archive.find(part)
@@ -78,13 +82,14 @@ def _one_cell(text: str) -> str:
 
 
 def _text(element: Any) -> str:
-    """Of a string, whose runs may have fonts of their own."""
+    """The text of a string element, whose runs may have fonts of their own."""
     runs = [element, *(run for run in element if _local(run.tag) == "r")]
     parts = (part.text or "" for run in runs for part in run if _local(part.tag) == "t")
     return _one_cell("".join(parts))
 
 
 def _format_kind(code: str) -> str | None:
+    """What a number format such as "dd/mm/yy" shows; None for a plain number."""
     if re.search(r"\[[hms]+\]", code, re.I):
         return _DURATION
     letters = set(_LITERAL.sub("", code).lower())
@@ -94,12 +99,24 @@ def _format_kind(code: str) -> str | None:
 
 
 def _clock(days: float) -> str:
-    """Days in a double are good to a microsecond; as many as a date has, to a millisecond."""
+    """As hh:mm:ss, rounded to what a double holds: microseconds, or for many days milliseconds."""
     seconds = round(abs(days) * DAY, 3 if abs(days) > _EARLIEST_DATE else 6)
-    return "-" * (days < 0) + cells.clock_text(seconds)
+    sign = "-" if days < 0 else ""
+    return sign + cells.clock_text(seconds)
+
+
+@functools.lru_cache(maxsize=2**15)
+def _column_index(letters: str) -> int:
+    """0 for A, and 26 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
 
 
 class _Book:
+    """A workbook's sheets, with the styles that tell which of its numbers are dates."""
+
     def __init__(self, archive: Archive, workbook: str) -> None:
         self._archive = archive
         links = list(_links(archive, workbook))
@@ -124,20 +141,29 @@ class _Book:
                     self._styles[str(i)] = formats.get(entry.get("numFmtId"))
 
     def _value(self, cell: Any) -> float | int | str:
-        kind, text, formula = cell.get("t", "n"), "", False
+        """A cell's entry in a `Row`. The letters are the tags and types of SpreadsheetML."""
+        kind = cell.get("t", "n")
+        text = ""
+        formula = False
         for part in cell:
             name = _local(part.tag)
             if name == "is":
                 return _text(part)
-            text, formula = part.text or "" if name == "v" else text, formula or name == "f"
+            if name == "v":
+                text = part.text or ""
+            elif name == "f":
+                formula = True
         if not text:
             return _UNCALCULATED if formula and kind != "str" else ""
         if kind == "s":
             return int(text)
+        if kind == "b":
+            return "TRUE" if text == "1" else "FALSE"
         if kind != "n":
-            return ["FALSE", "TRUE"][text == "1"] if kind == "b" else _one_cell(text)
-        style, number = self._styles.get(cell.get("s", "0")), float(text)
-        if style is None or not -600_000 < number < 2_900_000:
+            return _one_cell(text)
+        style = self._styles.get(cell.get("s", "0"))
+        number = float(text)
+        if style is None or not -600_000 < number < 2_900_000:  # the days that Python's dates span
             return number
         if style == _DURATION or (style == _CLOCK and number < _EARLIEST_DATE):
             return _clock(number)
@@ -145,19 +171,17 @@ class _Book:
         return moment.isoformat(" ", "milliseconds")
 
     def rows(self, sheet: str) -> Iterator[tuple[int, Row]]:
-        """Those that hold anything, with their numbers."""
-        number, columns = 0, dict[str, int]()
+        """The rows that hold anything, with their numbers."""
+        number = 0
         elements = _elements(self._archive, self.sheets[sheet], "row")
         for count, element in enumerate(elements, 1):
-            row, column = {}, -1
+            row = {}
+            column = -1
             try:
                 number = int(element.get("r", number + 1))
                 for cell in element:
                     letters = cell.get("r", "").rstrip("0123456789")[:3]
-                    if letters and letters not in columns:
-                        digits = (26**i * (ord(a) - 64) for i, a in enumerate(letters[::-1]))
-                        columns[letters] = sum(digits) - 1
-                    column = columns.get(letters, column + 1)
+                    column = _column_index(letters) if letters else column + 1
                     if len(cell) and (value := self._value(cell)) != "":
                         row[column] = value
             except ValueError as error:
@@ -175,19 +199,21 @@ class _Book:
         return sum(float in map(type, values) for values in rows) >= 3
 
     def cells(self, sheet: str) -> dict[int, Row]:
-        """With the shared strings that they use put in."""
+        """A sheet's rows by number, with each index of a shared string replaced by its text."""
         rows = dict(self.rows(sheet))
         used = {value for row in rows.values() for value in row.values() if type(value) is int}
         shared = itertools.islice(
             _elements(self._archive, self._strings, "si"), max(used, default=-1) + 1
         )
         strings = {i: _text(element) for i, element in enumerate(shared) if i in used}
-        for row in rows.values() if used else ():
-            row.update({c: strings[value] for c, value in row.items() if type(value) is int})
+        if used:
+            for row in rows.values():
+                row.update({c: strings[value] for c, value in row.items() if type(value) is int})
         return rows
 
 
 def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
+    """The sheet as tab-separated lines, each at its own row's number."""
     used = sorted({column for row in rows.values() for column in row if column >= 0})
     places = {column: min(column, _IN_PLACE + i) for i, column in enumerate(used)}
     width = max(places.values(), default=0) + 1
@@ -195,12 +221,14 @@ def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
         raise ValueError(
             "the sheet's cells lie too far apart; copy the table to a sheet of its own"
         )
-    lines = ["\t" * (width > 1)] * max(rows, default=0)
+    empty_line = "\t" if width > 1 else ""
+    lines = [empty_line] * max(rows, default=0)
     for number, row in rows.items():
         line = [""] * width
         for column, value in row.items():
-            text = value if isinstance(value, str) else repr(value).removesuffix(".0")
-            line[places[column]] = text if text is value else text.replace(".", decimal)
+            if not isinstance(value, str):
+                value = repr(value).removesuffix(".0").replace(".", decimal)
+            line[places[column]] = value
         lines[number - 1] = "\t".join(line)
     return "\n".join([*lines, ""]).encode(errors="replace")
 

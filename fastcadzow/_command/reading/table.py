@@ -1,7 +1,6 @@
 """From a text file to a table: its lines, split and gathered in blocks."""
 
 import re
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from itertools import pairwise
@@ -17,8 +16,10 @@ from .contents import column_kinds, extent, holds_number, judge_sparse_columns
 from .header import column_labels, instrument_header
 
 _SPARSEST = 8  # cells of the table for each byte of the file, once short lines are padded
-_HEAD, _TAIL = 2**15, 2**13  # bytes of a long file from which its layout is worked out
+_HEAD = 2**15  # bytes of a long file from which its layout is worked out
+_TAIL = 2**13
 _HEAD_LINES = 250
+_LEAST_HEAD_ROWS = 100  # of the table, among those
 _MOST_BESIDE = 64  # columns that only some lines have
 _BLANK = b" \t\r\n,;"
 _RULER = re.compile(r"|[-=_+|: ]*(?:---|===|___)[-=_+|: ]*")
@@ -104,6 +105,90 @@ def _bulk(content: bytes, skipped: int) -> tuple[int, int]:
     return (start, stop) if len(content) > 4 * _HEAD and start < stop else (0, 0)
 
 
+class _Lines(NamedTuple):
+    """The lines that the layout is worked out from: all, or a long file's head and tail."""
+
+    rows: list[list[str]]  # each line's cells
+    comments: list[bool]
+    skipped: int  # lines of the file before the first row
+    stated: list[list[str]]  # what an instrument's header says
+    delimiter: str
+    decimal: str
+    transposed: bool  # the samples ran along a line
+
+    def live(self) -> list[int]:
+        """The rows that are neither comments nor empty."""
+        return [i for i, row in enumerate(self.rows) if not self.comments[i] and any(row)]
+
+
+def _read_lines(
+    content: bytes, options: Namespace, form: tuple[str, str] | None, is_whole: bool
+) -> _Lines:
+    """Split the lines. A format, a flag or a header settles the dialect, or else it is guessed."""
+    lines = dialect.lines(content)
+    skipped, stated, form_in_header = instrument_header(lines)
+    skipped = max(skipped, options.skip_lines)
+    lines = lines[skipped:] or [""]
+    delimiter, decimal = form or form_in_header
+    decimal = options.decimal or decimal
+    flagged = None if form else options.delimiter
+    transposed = dialect.as_columns(lines, decimal) if is_whole and not flagged else None
+    if transposed:
+        lines = transposed
+        delimiter = "\t"
+    else:
+        delimiter = flagged or delimiter or dialect.find_delimiter(lines, decimal)
+    rows, comments = _split(lines, delimiter)
+    found = _Lines(rows, comments, skipped, stated, delimiter, decimal or "", bool(transposed))
+    if decimal:
+        return found
+    return found._replace(decimal=dialect.find_decimal([rows[i] for i in found.live()], delimiter))
+
+
+def _empty_table(
+    lines: _Lines, kinds: list[str], first: int, kept: list[int]
+) -> tuple[Table, _Layout]:
+    """The columns and their labels, with no rows yet. The data start at the row `first`."""
+    above = [row for row in lines.rows[:first] if not _RULER.fullmatch("".join(row))]
+    used = [column for column, kind in enumerate(kinds) if kind != OTHER]
+    width = len(kinds)
+    if lines.delimiter != " ":
+        # The header may name more columns than most rows fill, and rows may have notes beside them.
+        has_header = above and all(above[-1][1 : len(kinds)])
+        header_width = _filled_width(above[-1]) if has_header else 0
+        widest = max(header_width, *(_filled_width(lines.rows[i]) for i in kept))
+        width = max(header_width, len(kinds))
+        kinds = kinds + [OTHER] * min(widest - len(kinds), _MOST_BESIDE)
+    labels = column_labels(above, used, len(kinds), lines.delimiter == " ")
+    table = Table([], kinds, labels, lines.stated + above, lines.decimal)
+    return table, _Layout(lines.delimiter, width)
+
+
+def _notes(lines: _Lines, first: int, last: int, kept: list[int], hidden: int) -> list[str]:
+    """What the user should know of how the file was read. `hidden` lines lie in its middle."""
+    notes = []
+    if lines.decimal == ",":
+        notes.append("decimal comma")
+    if lines.transposed:
+        notes.append("samples along a line")
+    elif first > 0:
+        notes.append(f"data from line {first + lines.skipped + 1}")
+    if not all(lines.rows[i] for i in kept):
+        notes.append("blank lines are gaps")
+    if lines.live()[-1] > last:
+        notes.append(f"text after line {last + lines.skipped + 1 + hidden} is ignored")
+    return notes
+
+
+def _plain_lines(content: bytes) -> bytes:
+    content = dialect.as_bytes(content)
+    if b"\n" not in content[:_HEAD]:
+        content = content.replace(b"\r", b"\n")
+    if not content[-_TAIL:].strip(_BLANK):  # a spreadsheet may write a million empty rows
+        content = content.rstrip(_BLANK) + b"\n"
+    return content
+
+
 def parse(
     content: bytes, options: Namespace, form: tuple[str, str] | None = None, *, whole: bool = False
 ) -> Table:
@@ -111,67 +196,44 @@ def parse(
 
     `form` is the delimiter and the decimal mark, where the format settles them.
     """
-    content = dialect.as_bytes(content)
-    if b"\n" not in content[:_HEAD]:
-        content = content.replace(b"\r", b"\n")
-    if not content[-_TAIL:].strip(_BLANK):  # a spreadsheet may write a million empty rows
-        content = content.rstrip(_BLANK) + b"\n"
+    content = _plain_lines(content)
     start, stop = (0, 0) if whole else _bulk(content, options.skip_lines)
-    if not start and content.count(b"\n") > limits.MOST_LOOSE_LINES:
+    has_middle = start > 0
+    if not has_middle and content.count(b"\n") > limits.MOST_LOOSE_LINES:
         raise ValueError(
             f"there are over {limits.MOST_LOOSE_LINES:,} lines, and the first or the last of them "
             f"hold no table; remove those, or pass --skip-lines"
         )
-    lines = dialect.lines(content[:start] + content[stop:])
-    seam = content.count(b"\n", 0, start) if start else sys.maxsize  # the tail's first line
-    skipped, stated, own = instrument_header(lines)
-    delimiter, decimal = form or own
-    skipped = max(skipped, options.skip_lines)
-    lines, decimal = lines[skipped:] or [""], options.decimal or decimal
-    flagged = None if form else options.delimiter
-    along = None if start or flagged else dialect.as_columns(lines, decimal)
-    delimiter = "\t" if along else flagged or delimiter
-    delimiter = delimiter or dialect.find_delimiter(lines, decimal)
-    rows, comments = _split(along or lines, delimiter)
-    live = [i for i, row in enumerate(rows) if not comments[i] and any(row)]
-    filled = [rows[i] for i in live]
-    decimal = decimal or dialect.find_decimal(filled, delimiter)
-    if start and not (live and live[0] + 100 < seam - skipped <= live[-1]):
+    lines = _read_lines(content[:start] + content[stop:], options, form, is_whole=not has_middle)
+    hidden = content.count(b"\n", start, stop)
+    head_lines = content.count(b"\n", 0, start)
+    first_of_tail = head_lines - lines.skipped if has_middle else len(lines.rows)
+
+    # The middle can be read in bulk only if the table runs well into the head, and into the tail.
+    live = lines.live()
+    if has_middle and not (live and live[0] + _LEAST_HEAD_ROWS < first_of_tail <= live[-1]):
         return parse(content, options, form, whole=True)
-    kinds = column_kinds(filled, decimal)
-    first, last = (live[i] for i in extent(filled, kinds, decimal))
-    if start and not first + 100 < seam - skipped <= last:
+    filled = [lines.rows[i] for i in live]
+    kinds = column_kinds(filled, lines.decimal)
+    first, last = (live[i] for i in extent(filled, kinds, lines.decimal))
+    if has_middle and not first + _LEAST_HEAD_ROWS < first_of_tail <= last:
         return parse(content, options, form, whole=True)
 
-    kept = _drop_blank_lines(
-        [i for i in range(first, last + 1) if not comments[i]], rows, len(kinds) == 1
-    )
-    hidden = content.count(b"\n", start, stop)
-    above = [row for row in rows[:first] if not _RULER.fullmatch("".join(row))]
-    notes = ["decimal comma"] * (decimal == ",") + ["samples along a line"] * bool(along)
-    if first > 0 and not along:
-        notes.append(f"data from line {first + skipped + 1}")
-    if not all(rows[i] for i in kept):
-        notes.append("blank lines are gaps")
-    if live[-1] > last:
-        notes.append(f"text after line {last + skipped + 1 + hidden} is ignored")
-    used, single = [c for c, kind in enumerate(kinds) if kind != OTHER], len(kinds) == 1
-    layout = _Layout(delimiter, len(kinds))
-    if delimiter != " ":
-        headed = _filled_width(above[-1]) if above and all(above[-1][1 : len(kinds)]) else 0
-        layout = _Layout(delimiter, max(headed, len(kinds)))
-        widest = min(max(_filled_width(rows[i]) for i in kept), len(kinds) + _MOST_BESIDE)
-        kinds += [OTHER] * (max(widest, min(headed, len(kinds) + _MOST_BESIDE)) - len(kinds))
-    labels = column_labels(above, used, len(kinds), delimiter == " ")
-    table = Table([], kinds, labels, stated + above, decimal, notes)
-    for part, shift in (
-        ([i for i in kept if i + skipped < seam], 0),
-        ([i for i in kept if i + skipped >= seam], hidden),
-    ):
-        if shift:
-            gaps = single and kept[1] - kept[0] == 1
-            table.blocks += _middle(content[start:stop], seam + 1, table, layout, gaps)
-        numbers = [i + skipped + 1 + shift for i in part]
-        table.blocks.append(_block([rows[i] for i in part], numbers, table, layout, len(content)))
+    is_single = len(kinds) == 1
+    kept = [i for i in range(first, last + 1) if not lines.comments[i]]
+    kept = _drop_blank_lines(kept, lines.rows, is_single)
+    table, layout = _empty_table(lines, kinds, first, kept)
+    table.notes += _notes(lines, first, last, kept, hidden)
+
+    def add_rows(part: list[int], lines_before: int) -> None:
+        numbers = [i + lines_before + 1 for i in part]
+        rows = [lines.rows[i] for i in part]
+        table.blocks.append(_block(rows, numbers, table, layout, len(content)))
+
+    add_rows([i for i in kept if i < first_of_tail], lines.skipped)
+    if has_middle:
+        blanks_are_gaps = is_single and kept[1] - kept[0] == 1
+        table.blocks += _middle(content[start:stop], head_lines + 1, table, layout, blanks_are_gaps)
+    add_rows([i for i in kept if i >= first_of_tail], lines.skipped + hidden)
     judge_sparse_columns(table)
     return table

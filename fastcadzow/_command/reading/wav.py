@@ -44,11 +44,14 @@ def _is_metadata(stream: BinaryIO, at: int, end: int, order: str) -> bool:
         at = start + size + size % 2
     stream.seek(at)
     head = stream.read(4)
-    return end - at < 8 or head in (b"ID3\3", b"ID3\4") or (head[:3], end - at) == (b"TAG", 128)
+    is_padding = end - at < 8
+    is_id3v1 = head.startswith(b"TAG") and end - at == 128
+    return is_padding or is_id3v1 or head in (b"ID3\3", b"ID3\4")
 
 
 def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) -> int:
-    stops = (start + stated, start + stated + 1)
+    """The bytes of samples: as stated if only metadata follow, or else up to the metadata."""
+    stops = (start + stated, start + stated + 1)  # without and with a byte of padding
     if stops[0] <= end and any(_is_metadata(stream, stop, end, order) for stop in stops):
         return stated
     first = stream.seek(max(start, end - _LONGEST_TRAILER))
@@ -60,15 +63,18 @@ def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) 
 
 def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
     """The file itself if its sizes are right; else its format and all its samples, anew."""
-    head, end = stream.read(36), stream.seek(0, io.SEEK_END)
-    order, found = ">" if head[:4] == b"RIFX" else "<", {}
+    head = stream.read(36)
+    end = stream.seek(0, io.SEEK_END)
+    order = ">" if head[:4] == b"RIFX" else "<"
+    found = {}
     for name, start, size in _chunks(stream, 12, order):
         found[name] = start, size
         if name == b"data":
             break
     if b"fmt " not in found or b"data" not in found:
         raise ValueError("it has no format or no data")
-    (start, stated), (whole,) = found[b"data"], struct.unpack(f"{order}I", head[4:8])
+    start, stated = found[b"data"]
+    (whole,) = struct.unpack(f"{order}I", head[4:8])  # the file's stated size, less 8 bytes
     if head[:4] == b"RF64":
         whole, stated = struct.unpack("<QQ", head[20:36])
     size = _true_size(stream, start, stated, end, order)
@@ -77,7 +83,7 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
         return stream
     stream.seek(found[b"fmt "][0])
     form = stream.read(min(found[b"fmt "][1], 40) // 2 * 2)
-    (frame,) = struct.unpack(f"{order}H", form[12:14])
+    (frame,) = struct.unpack(f"{order}H", form[12:14])  # the bytes of one sample of all channels
     if size != stated:
         warnings.warn(
             f"the header states {stated // frame:,} samples and the file holds {size // frame:,}; "
@@ -86,7 +92,8 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
         )
     size -= size % frame
     layout = f"{order}4sI4s4sI{len(form)}s4sI"
-    kind, whole = b"RIFX" if order == ">" else b"RIFF", 20 + len(form) + size
+    kind = b"RIFX" if order == ">" else b"RIFF"
+    whole = 20 + len(form) + size
     header = struct.pack(layout, kind, whole, b"WAVE", b"fmt ", len(form), form, b"data", size)
     stream.seek(start)
     return io.BytesIO(header + stream.read(size))
@@ -110,6 +117,8 @@ def read_wav(stream: BinaryIO, options: Namespace) -> Record:
         record = from_table(table, Namespace(**vars(options) | {"time_column": "none"}))
     else:
         record = Record(samples.T)
-    record.dt, record.unit, record.pcm = 1 / rate, "s", data.dtype
+    record.dt = 1 / rate
+    record.unit = "s"
+    record.pcm = data.dtype
     record.notes.append("full scale is 1")
     return record

@@ -54,7 +54,8 @@ class TimeChooser:
         """Whether both can place a signal, but with another step or other gaps."""
         if one.column == other.column:
             return False
-        first, second = self._sampling(one), self._sampling(other)
+        first = self._sampling(one)
+        second = self._sampling(other)
         return first is not None and second is not None and not first.agrees_with(second)
 
     def _sampling(self, times: Times) -> Sampling | None:

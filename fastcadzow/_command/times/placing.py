@@ -233,7 +233,8 @@ def _by_numbers(table: Table, where: str, column: int, options: Namespace, recor
     earliest, latest = _SPREADSHEET_DAYS
     named_date = label_of(table, column) in ("date", "datum", "month", "monat")
     if named_date and earliest < times[0] < latest:
-        factor, unit = DAY, "s"
+        factor = DAY
+        unit = "s"
     if unit != "s" or factor > 1:  # seconds or less are surely plain numbers
         _check_digits(table, where, rows, times, options)
     _refuse_interleaved_signals(table, where, rows, times)

@@ -200,13 +200,15 @@ def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> t
     if stop - start == 2:
         year = year + np.where(year >= pivot, 1900, 2000)
     if "week" in fields or "day_of_year" in fields:
-        first, following = _first_days(12 * year), _first_days(12 * year + 12)
+        first = _first_days(12 * year)
+        following = _first_days(12 * year + 12)
     else:
         month = fields.get("m", layout.month or 1)
         if "quarter" in fields:
             month = 3 * fields["quarter"] - 2
         months = 12 * year + month - 1
-        first, following = _first_days(months), _first_days(months + 1)
+        first = _first_days(months)
+        following = _first_days(months + 1)
     if "week" in fields:  # a week belongs to the year of its Thursday, as 1970-01-01 was one
         thursday = first + -first % 7 + 7 * (fields["week"] - 1)
         exists = (first <= thursday) & (thursday < following)
@@ -266,7 +268,8 @@ def orders_for(cell: str) -> tuple[tuple[str, ...], bool]:
         return orders, found[2] == "." and len(found[4]) == 4
     if _NO_YEAR.fullmatch(day):
         return ORDERS[:2], "." in day
-    numbers, own = re.findall(r"\d+", day), "mdy" if re.match(r"\W*[^\W\d]", day) else "dmy"
+    numbers = re.findall(r"\d+", day)
+    own = "mdy" if re.match(r"\W*[^\W\d]", day) else "dmy"
     if max(map(len, numbers), default=4) > 2:
         return ("ymd",) if re.match(r"\d{4}", day) else (own,), True
     certain = ":" in cell if len(numbers) == 1 else own == "mdy"
@@ -318,12 +321,14 @@ def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
     moments = quarters.astype("datetime64[s]").tolist()
     offsets = [[m.replace(tzinfo=zone, fold=fold).utcoffset() for m in moments] for fold in (0, 1)]
     early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, which]
-    twice, wall = np.flatnonzero(early > late), Dates(dates.wall).seconds()
+    twice = np.flatnonzero(early > late)
+    wall = Dates(dates.wall).seconds()
     for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
         back = np.flatnonzero(np.diff(dates.wall[run]) <= np.timedelta64(0))
         second = run[back[0] + 1 :] if len(back) else run[:0]
         if len(run) and run[0] and not len(back):  # it is passed once: at the usual step, if any
-            row, usual = run[0], max(np.median(np.diff(wall)), 1e-9)
+            row = run[0]
+            usual = max(np.median(np.diff(wall)), 1e-9)
             step = wall[row] - wall[row - 1] + early[row - 1]
             second = (
                 run if (step - early[row]) % usual and not (step - late[row]) % usual else second

@@ -102,7 +102,8 @@ class _Table(Printer):
         modes = modes[index] if index else modes
         lines = with_flags(modes._table(), record.first).split("\n")
         at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
-        units, unit = lines[at], record.shown or record.unit
+        units = lines[at]
+        unit = record.shown or record.unit
         if unit == "s":
             units = "frequency in Hz, decay in 1/s, phase in radians"
         elif unit not in (PER_SAMPLE, UNSTATED):

@@ -25,17 +25,21 @@ def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> N
     parts = {"real": rows.real, "imag": rows.imag} if np.iscomplexobj(rows) else {"value": rows}
     names = [name + f"_{i}" * (signal.ndim > 1) for i in range(len(rows)) for name in parts]
     columns = [part[i] for i in range(len(rows)) for part in parts.values()]
-    formats, unit = ["%.17g"] * len(names), record.shown or record.unit
+    formats = ["%.17g"] * len(names)
+    unit = record.shown or record.unit
     if record.dates is not None:
         dates = np.array([cell(date.decode(errors="replace")) for date in record.dates], object)
-        names, columns, formats = ["date", *names], [dates, *columns], ["%s", *formats]
+        names = ["date", *names]
+        columns = [dates, *columns]
+        formats = ["%s", *formats]
     elif unit != PER_SAMPLE:
         names.insert(0, "time" if unit == UNSTATED else f"time ({unit})")
         columns.insert(
             0, (record.origin + record.dt * np.arange(rows.shape[1])) / record.shown_size
         )
         formats.insert(0, "%.15g")
-    table, header = np.column_stack(columns), delimiter.join(map(cell, names))
+    table = np.column_stack(columns)
+    header = delimiter.join(map(cell, names))
     np.savetxt(stream, table, formats, delimiter, header=header, comments="", encoding="utf-8")
 
 
@@ -55,7 +59,8 @@ def _write_wav(stream: Any, record: Record, signal: Array) -> None:
 
 
 def _check_wav(record: Record) -> None:
-    rate, samples = 1 / record.dt, record.samples
+    rate = 1 / record.dt
+    samples = record.samples
     if record.unit == PER_SAMPLE or not rate < 2**28 or abs(rate - round(rate)) > 1e-6 * rate:
         raise ValueError("WAV needs a whole number of samples per second; pass --fs, or write .npy")
     if samples.ndim + np.iscomplexobj(samples) > 2 or samples.size > 64 * samples.shape[-1]:
@@ -66,7 +71,8 @@ def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array]
     """Check now, before any work, that the result can be written; return what writes it."""
     if name == "-":
         return lambda signal: _write_text(sys.stdout, record, signal, ",")
-    target, suffix = Path(name), Path(name).suffix.lower()
+    target = Path(name)
+    suffix = Path(name).suffix.lower()
     check_target(target, force=force)
     if suffix not in (".npy", ".wav", *_DELIMITERS):
         raise ValueError(f"OUT must end in .npy, .wav, {', '.join(_DELIMITERS)}, got {name}")

@@ -31,12 +31,16 @@ def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) ->
     for t in range(count):
         first = last = like(sums, 0.0)
         for j in range(rank):
-            z, head, tail = low.vectors[j], like(sums, 0.0), like(sums, 0.0)
+            z = low.vectors[j]
+            head = like(sums, 0.0)
+            tail = like(sums, 0.0)
             for i in range(t + 1):
                 head += z[i] * z[t - i]
                 tail += z[size - 1 - i] * z[size - 1 - t + i]
-            first, last = first + low.values[j] * head, last + low.values[j] * tail
-        sums[t], sums[2 * size - 2 - t] = first, last
+            first += low.values[j] * head
+            last += low.values[j] * tail
+        sums[t] = first
+        sums[2 * size - 2 - t] = last
 
 
 @kernel
@@ -48,23 +52,50 @@ def average(
     An even record f has one more column than the square matrix. Its projection on the z joins
     the average, with the last weight. `scratch` has two padded rows.
     """
-    size, root, share = op.size, op.weights[ROOT], op.weights[SHARE]
+    size = op.size
+    root = op.weights[ROOT]
+    share = op.weights[SHARE]
     sum_antidiagonals(op, low.values, low.spectra[:rank], sums)
     if epsilon(op.samples) > EPS:
         _sum_corners(low, rank, size, short_sums(op.weights), sums)
     for t in range(len(f)):
         out[t] = sums[t] * share[t]
-    if len(f) % 2 == 0 and rank > 0 and len(op.weights) <= COLUMNS:
-        column, tail, tail_out, tail_share = scratch[0], f[size:], out[size:], share[size:]
+    is_grid = len(op.weights) > COLUMNS
+    if len(f) % 2 == 0 and rank > 0 and not is_grid:
+        column = scratch[0]
+        tail = f[size:]
         for i in range(size):
             column[i] = root[i] * tail[i]
-        inner(low.vectors[:rank], scratch[:1], low.core, False)
+        inner(low.vectors[:rank], scratch[:1], low.core, lower=False)
         cholesky.forward(low.gram, low.core[0], rank)
         cholesky.backward(low.gram, low.core[0], rank)
-        combine(low.core, low.vectors[:rank], scratch[1:2], False, False)
-        column, last = scratch[1], root[size - 1] ** 2
+        combine(low.core, low.vectors[:rank], scratch[1:2], subtract=False, lower=False)
+        projection = scratch[1]
+        last_weight = root[size - 1] ** 2
+        tail_out = out[size:]
+        tail_share = share[size:]
         for i in range(size):
-            tail_out[i] += column[i] * (root[i] * last * tail_share[i])
+            tail_out[i] += projection[i] * (root[i] * last_weight * tail_share[i])
+
+
+@kernel
+def _subspace_step(
+    op: Operator, rows: Array, column: Array, j: int, reach: int, spectra: Array, scratch: Array
+) -> None:
+    """rows[j] = Aᵀ·conj(column), orthonormal to the earlier rows; then column = A·conj(rows[j]).
+
+    A's columns lie within the first `reach` samples. spectra[0] is left as the row's transform.
+    """
+    mask = op.weights[COLUMNS]
+    transform(op, column, spectra[1])
+    multiply(op, spectra[1], column)  # which leaves the whole product in `op.samples`
+    for t in range(reach):
+        rows[j, t] = op.samples[t] * mask[t]
+    size, _ = orthogonalize(rows, j, j, norm(rows[j], reach), scratch)
+    scale(1.0 / size if size > 0.0 else 0.0, rows[j], rows[j], reach)
+    scale(1.0, rows[j], op.samples, reach)
+    transform_samples(op, reach, spectra[0])
+    multiply(op, spectra[0], column)
 
 
 @allocating
@@ -76,50 +107,45 @@ def average_rectangle(
 
     The z of that part give Aᵀ·conj(z), close to A's leading rows. A's rows are projected on those,
     so that every sample counts, and the anti-diagonals of the result are averaged. `following`
-    and `power` are as for `shrunk`.
+    and `power` are as for `shrunk`, and `last` tells that no other projection will follow.
     """
-    n, length, mask, share = len(f), op.plan.length, op.weights[COLUMNS], op.weights[SHARE]
+    n = len(f)
+    mask = op.weights[COLUMNS]
     reach = n
     while not mask[reach - 1]:
         reach -= 1
-    # A filter has one `last` pass, so it pays to come close. One more vector finds the next value.
-    steps = _FILTER_STEPS if power and last else 1
-    count = rank + (0.0 < power < math.inf)
-    spectra, rows = (
-        matrix(3, len(op.bins), op.bins),
-        matrix(count, padded(reach, op.samples), op.samples),
-    )
+    steps = _FILTER_STEPS if power != 0.0 and last else 1
+    count = rank + 1 if 0.0 < power < math.inf else rank  # one more finds the next value
+    widening = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
+    following = following * widening**0.25 if following < math.inf else 0.0  # as noise's values do
+
+    spectra = matrix(3, len(op.bins), op.bins)
+    rows = matrix(count, padded(reach, op.samples), op.samples)
     columns = matrix(count, low.vectors.shape[1], op.samples)
-    clear(columns)
-    # Noise's values grow with the matrix.
-    wider = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
-    following = following * wider**0.25 if following < math.inf else 0.0
-    sums, across, down = spectra[0], spectra[1], spectra[2]
     clear(spectra)
     clear(rows)
-    convert(1.0 / length, f, op.samples, n)
+    clear(columns)
+    of_row = spectra[0]
+    of_column = spectra[1]
+    of_sums = spectra[2]
+    convert(1.0 / op.plan.length, f, op.samples, n)
     transform_samples(op, n, op.spectrum)
     for j in range(count):
-        randomize(columns[j], op.size, j)
         if j < rank:
             scale(1.0, low.vectors[j], columns[j], op.size)
+        else:
+            randomize(columns[j], op.size, j)
+
     for steps_left in range(steps - 1, -1, -1):
         for j in range(count if steps_left else rank):
-            transform(op, columns[j], down)
-            multiply(op, down, columns[j])  # which leaves the whole product in `op.samples`
-            for t in range(reach):
-                rows[j, t] = op.samples[t] * mask[t]
-            size, _ = orthogonalize(rows, j, j, norm(rows[j], reach), low.core)
-            scale(1.0 / size if size > 0.0 else 0.0, rows[j], rows[j], reach)
-            scale(1.0, rows[j], op.samples, reach)
-            transform_samples(op, reach, across)
-            multiply(op, across, columns[j])
+            _subspace_step(op, rows, columns[j], j, reach, spectra, low.core)
             if j == rank:
                 following = max(following, norm(columns[j], op.size))
             elif steps_left == 0:
-                transform(op, columns[j], down)
+                transform(op, columns[j], of_column)
                 kept = shrunk(norm(columns[j], op.size), following, power)
-                fft.add_product(kept / length, across, down, sums)
-    fft.inverse(op.plan, op.halves, sums, op.samples)
+                fft.add_product(kept / op.plan.length, of_row, of_column, of_sums)
+    fft.inverse(op.plan, op.halves, of_sums, op.samples)
+    share = op.weights[SHARE]
     for t in range(n):
         out[t] = op.samples[t] * share[t]

@@ -17,12 +17,14 @@ def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev:
     The vectors carry the factor `root` = √w, of length N. The shift equations keep that weight,
     since dividing by it would magnify rounding. `scratch` has a padded row for each vector.
     """
-    k, size = len(vectors), len(root)
+    k = len(vectors)
+    size = len(root)
     if k == 0:
         return zeros(0, COMPLEX)
     first = last = 0.0
     for j in range(k):
-        first, last = first + square(vectors[j, 0]), last + square(vectors[j, size - 1])
+        first = first + square(vectors[j, 0])
+        last = last + square(vectors[j, size - 1])
     step = -1 if last > max(first, _ONLY_LAST) else 1  # then shift back
     dropped = size - 1 if step == 1 else 0
     for j in range(k):
@@ -30,7 +32,8 @@ def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev:
         for i in range(size):
             if i != dropped:
                 scratch[j, i] = vectors[j, i + step] * (root[i] / root[i + step])
-    gram, shift = matrix(k, k, in_double(vectors)), matrix(k, k, in_double(vectors))
+    gram = matrix(k, k, in_double(vectors))
+    shift = matrix(k, k, in_double(vectors))
     inner(vectors, vectors, gram, True)
     inner(vectors, scratch[:k], shift, False)
     for j in range(k):

@@ -30,7 +30,8 @@ class LowRank(NamedTuple):
 
 @allocating
 def make_lowrank(op: Operator, rank: int) -> LowRank:
-    kind, small = op.samples, in_double(op.samples)
+    kind = op.samples
+    small = in_double(op.samples)
     spectra = matrix(rank, len(op.bins), op.bins)
     for i in range(rank):
         clear(spectra[i][-8:])  # padding, where a real signal's transform does not reach
@@ -73,7 +74,8 @@ def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> 
     Y·M⁻¹·Yᵀ. If `rest` bounds A's singular values beyond `rank`, L differs from A's truncation by
     about r·rest/(s - rest) for each vector with residual r. Returns that error.
     """
-    core, mix = low.core, low.mix
+    core = low.core
+    mix = low.mix
     for i in range(rank):
         multiply(op, low.spectra[i], images[i])
     inner(low.vectors[:rank], images[:rank], core, True)

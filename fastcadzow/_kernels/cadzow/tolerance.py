@@ -9,15 +9,15 @@ from ..takagi.convergence import CERTAIN, PROJECT, Goal
 
 AUTOMATIC = -1.0  # `tol` for the paper's rule
 _NOISE_SHARE = 0.01  # that rule: stop at a step this much smaller than the noise
-_ROUNDING_TOL = 1e-13  # and its floor
+_ROUNDING_TOL = 1e-13  # or at this relative step, which is close to rounding
 _FIRST_SHARE = 0.1 * _NOISE_SHARE  # the first decomposition also gives the values that are reported
 _SOLVER_SHARE = 0.4  # of the tolerance, for the error of one projection
-_SINGLE = 2.0**-23  # its ε
-# Single precision needs this tolerance, and one this many times what rounding does to an average.
-LEAST_SINGLE_TOL, _ABOVE_JITTER = 3e-5, 8.0
-_SCATTERED = 0.55  # of the bound on that, as it is met
-WEAKEST = 5e-5  # of the largest singular value, in single precision
-_FEW = 10.0  # iterations
+_SINGLE = 2.0**-23  # the ε of single precision
+LEAST_SINGLE_TOL = 3e-5  # the finest tolerance that single precision can meet
+_ABOVE_JITTER = 8.0  # the tolerance must also be this many times what rounding does to an average
+_SCATTERED = 0.55  # the share of the bound on that rounding which is seen in practice
+WEAKEST = 5e-5  # the least singular value that single precision resolves, over the largest
+_FEW = 10.0  # iterations, beyond which their errors add up enough to matter
 _SLOWEST_FILL = 0.02  # the least share of its way that a step of the fill is taken to cover
 
 
@@ -35,12 +35,22 @@ class Step(NamedTuple):
 
 
 @kernel
+def is_filter(settings: Settings) -> bool:
+    """Whether this is the seismic filter, and not Cadzow's iteration."""
+    return settings.shrink != 0.0
+
+
+@kernel
 def _jitter(weights: Array) -> float:
     """The relative change that rounding alone makes in an average: each sample gets ε·max(ω)/ω."""
-    metric, share = weights[METRIC], weights[SHARE]
-    spread, total, least = 0.0, 0.0, math.inf
+    metric = weights[METRIC]
+    share = weights[SHARE]
+    spread = 0.0
+    total = 0.0
+    least = math.inf
     for t in range(len(metric)):
-        spread, total = spread + metric[t] * share[t] ** 2, total + metric[t]
+        spread += metric[t] * share[t] ** 2
+        total += metric[t]
         least = share[t] if share[t] < least else least
     return EPS * math.sqrt(spread / total) / least
 
@@ -63,10 +73,10 @@ def first_goal(settings: Settings) -> Goal:
 
 
 @kernel
-def step_limit(settings: Settings, floor: float, step: Step) -> float:
+def step_limit(settings: Settings, least_step: float, step: Step) -> float:
     """A step no longer than this ends the iteration."""
     if settings.tol == AUTOMATIC:
-        return max(_NOISE_SHARE * step.misfit, floor * step.size)
+        return max(_NOISE_SHARE * step.misfit, least_step * step.size)
     return settings.tol * step.size
 
 
@@ -74,7 +84,7 @@ def step_limit(settings: Settings, floor: float, step: Step) -> float:
 def next_goal(
     settings: Settings, goal: Goal, limit: float, step: Step, expected: int, done: int
 ) -> Goal:
-    """After `done` iterations. Over many of them errors add up, so each gets less."""
+    """The goal for the projection after `done` others. Their errors add up, so it gets stricter."""
     error = _SOLVER_SHARE * settings.tol
     if settings.tol == AUTOMATIC:
         error = _SOLVER_SHARE * limit / max(step.size, step.misfit, 1e-300)
@@ -83,15 +93,19 @@ def next_goal(
 
 @kernel
 def way_left(length: float, before: float) -> float:
-    """What a step and its successors add up to at this rate. A fill moves too slowly for less."""
+    """The sum of this step and all later ones, if they go on shrinking as this one has.
+
+    Gaps fill slowly, so one step alone would understate how far they still have to move.
+    """
     return length / max(1.0 - length / before, _SLOWEST_FILL) if length > 0.0 else length
 
 
 @kernel
 def short_sums(weights: Array) -> int:
-    """The anti-diagonals at each end that single precision sums directly; none of a grid's."""
+    """How many anti-diagonals at each end single precision sums directly, and not by FFT."""
     size = (weights.shape[1] + 1) // 2
-    return int(math.sqrt(size) / 6.0) if weights[SQUARE, size - 1] == size else 0
+    is_grid = weights[SQUARE, size - 1] != size
+    return 0 if is_grid else int(math.sqrt(size) / 6.0)  # which costs little beside the FFT
 
 
 @kernel
@@ -105,7 +119,9 @@ def single_jitter(weights: Array) -> float:
 @kernel
 def single_will_do(tol: float, jitter: float, values: Array) -> bool:
     """Whether this relative tolerance and these singular values leave room for single rounding."""
-    least, most = math.inf, 0.0
+    least = math.inf
+    most = 0.0
     for value in values:
-        least, most = min(least, value), max(most, value)
+        least = min(least, value)
+        most = max(most, value)
     return tol >= max(LEAST_SINGLE_TOL, _ABOVE_JITTER * jitter) and least >= WEAKEST * most

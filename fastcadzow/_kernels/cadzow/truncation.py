@@ -1,6 +1,7 @@
 """The projection on matrices of rank k: keep the k leading pairs (Eckart-Young).
 
-Lanczos finds them afresh. Where the last iterate's pairs are nearly right, sweeps update them.
+Lanczos finds them afresh. Where the last iterate's pairs are nearly right, one or two sweeps, or
+steps of subspace iteration, update them more cheaply.
 """
 
 import math
@@ -17,6 +18,8 @@ from ..takagi.krylov import Krylov, make_krylov
 from ..takagi.lanczos import FRESH, lanczos
 from .lowrank import LowRank, adopt, make_lowrank, shrunk, sweep
 
+NO_RANK_YET = -1
+_FAILED = -1.0  # in place of an energy
 _MOST_SWEEPS = 2  # more would cost as much as Lanczos
 _SWEEP_MARGIN = 4.0  # by which `sweep` typically overestimates its error
 # Sweeps that are unlikely to succeed are not started.
@@ -39,7 +42,7 @@ class Workspace(NamedTuple):
 class Truncation(NamedTuple):
     """Of the approximation L that stands in `Workspace.low`."""
 
-    rank: int  # numerical rank: the pairs in use; -1 before the first projection
+    rank: int  # numerical rank: the pairs in use; or NO_RANK_YET
     energy: float  # ‖L‖²
     code: int  # the worst that any Lanczos run has reported
     expected: int  # the steps that the next Lanczos run is likely to need
@@ -48,7 +51,8 @@ class Truncation(NamedTuple):
 
 @allocating
 def make_workspace(op: Operator, exact: Operator, rank: int) -> Workspace:
-    n, kind = op.weights.shape[1], op.samples
+    n = op.weights.shape[1]
+    kind = op.samples
     return boxed(Workspace(
         make_krylov(op.size, rank, kind), make_lowrank(op, rank),
         zeros(n, in_double(kind)), zeros(n, in_double(kind)), zeros(rank, REAL), exact,
@@ -57,7 +61,10 @@ def make_workspace(op: Operator, exact: Operator, rank: int) -> Workspace:
 
 @kernel
 def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float) -> float:
-    """Try to update the approximation without Lanczos. Return ‖L‖², or -1 if that fails."""
+    """Try to update the approximation without Lanczos. Return ‖L‖², or _FAILED.
+
+    `rest` bounds the singular values that are left out, and `allowed` the error.
+    """
     low = work.low
     for sweeps_left in range(_MOST_SWEEPS - 1, -1, -1):
         least = math.inf
@@ -72,7 +79,7 @@ def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float
         energy = adopt(op, low, rank)
         if error <= allowed:
             return energy
-    return -1.0
+    return _FAILED
 
 
 @allocating
@@ -81,20 +88,24 @@ def decompose(
 ) -> Truncation:
     """Find the values and vectors of `work.low` by Lanczos. The energy is left to `adopt`."""
     outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors, FRESH)
-    values, found = work.krylov.t.values, 0
+    values = work.krylov.t.values
+    found = 0
     cut = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
     for i in range(rank):
         work.low.values[i] = values[i]
-        found += abs(values[i]) > cut
+        if abs(values[i]) > cut:
+            found += 1
         if first:
             work.first_values[i] = abs(values[i])
+    following = outcome.following
+    if outcome.run.m < min(rank + 3, op.size):  # too few steps to have seen the next value
+        following = math.inf
+    elif goal.care == COUNTING:
+        following += _RISE * outcome.doubt
     # One projection opens a wide gap below the k values; after that each run is like the last.
-    following = outcome.following + _RISE * outcome.doubt * (goal.care == COUNTING)
-    following = following if outcome.run.m >= min(rank + 3, op.size) else math.inf
     expected = rank + 3 if first else outcome.run.steps - 2
-    return Truncation(
-        found, 0.0, codes.OK if outcome.converged else codes.SOLVER_STALLED, expected, following
-    )
+    code = codes.OK if outcome.converged else codes.SOLVER_STALLED
+    return Truncation(found, 0.0, code, expected, following)
 
 
 @allocating
@@ -114,25 +125,30 @@ def truncate(
     the values are `shrunk`.
     """
     norm, rounding = set_signal(op, f)
-    # A fill may bring a lost pair back.
-    if not power and (last.rank == rank or (last.rank > 0 and settles)):
+    is_first = last.rank == NO_RANK_YET
+    is_filter = power != 0.0
+    # Below the full rank, sweeps could miss a pair that the filling of gaps has brought back.
+    may_sweep = last.rank == rank or (last.rank > 0 and settles)
+    if may_sweep and not is_filter:
         # ‖A - L‖ bounds A's singular values beyond those of L (Weyl).
         distance = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
         rest = math.sqrt(max(distance, 0.0) + uncertainty(op.samples) * norm * norm)
         # That bound is loose, and projections shrink the next value: the last one seen is closer.
         margin = _SWEEP_MARGIN
         if settles and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
-            rest, margin = _NEXT_MARGIN * last.following, 0.5 * _SWEEP_MARGIN
+            rest = _NEXT_MARGIN * last.following
+            margin = 0.5 * _SWEEP_MARGIN
         goal = Goal(goal.care, goal.error, goal.noise_share, goal.negligible, goal.expected, rest)
         allowed = max(margin * goal.error * norm, rounding)
         energy = _track(op, work, last.rank, rest, allowed)
-        if not energy < 0.0:
+        if energy != _FAILED:
             return Truncation(last.rank, energy, last.code, last.expected, last.following)
     if 0.0 < power < math.inf:  # values without a gap below them shrink to nothing anyway
         error = goal.error * (1.0 if settles else _ROUGHER)
         goal = Goal(COUNTING, error, 0.0, goal.negligible, 0, math.inf)
-    new = decompose(op, work, rank, norm, rounding, goal, last.rank < 0)
-    if last.rank < 0 and epsilon(op.samples) > EPS and new.rank == rank and not power:
+    new = decompose(op, work, rank, norm, rounding, goal, is_first)
+    if is_first and epsilon(op.samples) > EPS and new.rank == rank and not is_filter:
+        # These values are reported, so get them to double precision as Rayleigh quotients.
         set_signal(work.exact, f)
         for i in range(rank):
             work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])

@@ -56,7 +56,8 @@ class Variant:
     """An entry point for arguments of these types."""
 
     def __init__(self, entry: Entry, arguments: tuple[Any, ...]) -> None:
-        self.entry, self._dtype = entry, arguments[1].dtype
+        self.entry = entry
+        self._dtype = arguments[1].dtype
         self._signature = tuple(map(numba.typeof, arguments))
         self.name = f"{entry.function.__name__}:{self._dtype.char}"
 
@@ -97,7 +98,8 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
     """Load these in turn, wait for a helper that is at them, or compile them."""
     failures: list[BaseException] = []
     notices: list[Notice] = []
-    done, abandoned = threading.Event(), threading.Event()
+    done = threading.Event()
+    abandoned = threading.Event()
 
     def announce() -> None:
         if not (notices or quiet) and store.supported():

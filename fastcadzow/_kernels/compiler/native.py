@@ -140,7 +140,9 @@ def prefer_huge_pages(start: Any, size: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         if sys.platform == "linux":
-            word, integer, madv_hugepage = args[0].type, ir.IntType(32), 14
+            word = args[0].type
+            integer = ir.IntType(32)
+            madv_hugepage = 14
             prototype = ir.FunctionType(integer, [word, word, integer])
             madvise = declare(builder.module, prototype, "madvise")
             builder.call(

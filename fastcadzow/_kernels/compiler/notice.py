@@ -20,7 +20,8 @@ _logged = False
 
 def _reachable(function: Callable[..., Any]) -> int:
     """The kernels that it may call: about so many get compiled."""
-    found, waiting = {function}, [function]
+    found = {function}
+    waiting = [function]
     while waiting:
         caller = waiting.pop()
         named = [caller.__globals__.get(name) for name in caller.__code__.co_names]
@@ -37,7 +38,9 @@ class Notice:
 
     def __init__(self, functions: Iterable[Callable[..., Any]]) -> None:
         global _logged
-        self._total, self._shown, self._seen = sum(map(_reachable, functions)), 0, False
+        self._total = sum(map(_reachable, functions))
+        self._shown = 0
+        self._seen = False
         self._first = len(jit.lowered)
         with contextlib.suppress(AttributeError, OSError, ValueError):  # standard error may be gone
             self._seen = "ipykernel" in sys.modules or sys.stderr.isatty()

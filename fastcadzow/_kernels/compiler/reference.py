@@ -47,7 +47,8 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
-    index, layout = kind.target.fields.index(name), context.get_value_type(kind.target)
+    index = kind.target.fields.index(name)
+    layout = context.get_value_type(kind.target)
     fields = builder.bitcast(builder.extract_value(value, 1), layout.as_pointer())
     field = builder.load(cgutils.gep_inbounds(builder, fields, 0, index))
     field.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops can hoist it
@@ -67,7 +68,8 @@ def _boxed(record: Any) -> Any:
     """The named tuple, moved to the heap. Its fields read as before."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        layout, word = context.get_value_type(record), context.get_value_type(types.intp)
+        layout = context.get_value_type(record)
+        word = context.get_value_type(types.intp)
         free, inner = _private(
             builder.module, ir.VoidType(), [cgutils.voidptr_t, word, cgutils.voidptr_t]
         )

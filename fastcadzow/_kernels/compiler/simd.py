@@ -22,7 +22,8 @@ _INDEX = ir.IntType(32)
 
 class _Vector(types.Type):
     def __init__(self, part: Any) -> None:
-        self.part, self.lanes = part, LANES * 64 // part.bitwidth
+        self.part = part
+        self.lanes = LANES * 64 // part.bitwidth
         super().__init__(name=f"fastcadzow.vector{self.lanes}x{part.bitwidth}")
 
     @property

@@ -100,7 +100,9 @@ def _own_name(function: Any, signature: tuple[Any, ...]) -> str:
 
 def _usable(function: Any, signature: tuple[Any, ...]) -> Iterator[bytes]:
     """Sound copies that this CPU can run: its own first, then by the instructions that they use."""
-    own, present, found = _own_name(function, signature), cpu.instructions(*_machine()[1:]), []
+    own = _own_name(function, signature)
+    present = cpu.instructions(*_machine()[1:])
+    found = []
     for folder in folders():
         for path in (
             folder.glob(f"{_stem(function, signature)}-*.nbc") if os.path.isdir(folder) else ()

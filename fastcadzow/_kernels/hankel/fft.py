@@ -36,8 +36,10 @@ def execute(direction: tuple[int, int], source: Array, target: Array) -> None:
 @allocating
 def make_halves(plan: Plan, kind: Array) -> Array:
     """Two rows for a halved plan: the factors a_k = (1 - i·exp(-2πi·k/length))/2, and scratch."""
-    half, turn = plan.length // 2 * plan.halved, -2.0 * math.pi / plan.length
-    halves, fine = matrix(2, half + _FINE, kind), zeros(_FINE, COMPLEX)
+    half = plan.length // 2 * plan.halved
+    turn = -2.0 * math.pi / plan.length
+    halves = matrix(2, half + _FINE, kind)
+    fine = zeros(_FINE, COMPLEX)
     clear(halves)
     for i in range(_FINE):
         fine[i] = cmath.rect(0.5, turn * i - 0.5 * math.pi)
@@ -52,10 +54,12 @@ def make_halves(plan: Plan, kind: Array) -> Array:
 def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> None:
     """out_k = c + a_k·(z_k - c), with c = conj(z_{half-k}). `back` gives twice the inverse."""
     step = lanes(out)
-    sign, gain = splat_like(out, -1.0 if back else 1.0), splat_like(out, 2.0 if back else 1.0)
+    sign = splat_like(out, -1.0 if back else 1.0)
+    gain = splat_like(out, 2.0 if back else 1.0)
     for i in range(0, 2 * half, step):
         c = conjugate(backwards(load(z, 2 * half + 2 - step - i)))
-        a, rest = load(factors, i), load(z, i) - c
+        a = load(factors, i)
+        rest = load(z, i) - c
         store(out, i, gain * (c + rest * reals(a) - sign * conjugate(swap(rest) * imags(a))))
 
 
@@ -64,7 +68,8 @@ def forward(plan: Plan, halves: Array, samples: Array, bins: Array) -> None:
     if parts(samples) == 2 or not plan.halved:
         execute(plan.forward, samples, bins)
         return
-    half, z = plan.length // 2, halves[1]
+    half = plan.length // 2
+    z = halves[1]
     execute(plan.forward, samples, z)
     z[half] = z[0]
     _untangle(halves[0], z, half, False, bins)
@@ -85,7 +90,8 @@ def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
 def times_conjugate(a: Array, b: Array, out: Array) -> None:
     """out = a·conj(b)"""
     for i in range(0, 2 * len(out), lanes(out)):
-        u, v = load(a, i), load(b, i)
+        u = load(a, i)
+        v = load(b, i)
         store(out, i, u * reals(v) + conjugate(swap(u) * imags(v)))
 
 
@@ -93,6 +99,7 @@ def times_conjugate(a: Array, b: Array, out: Array) -> None:
 def add_product(weight: float, a: Array, b: Array, out: Array) -> None:
     """out += weight·a·b"""
     for i in range(0, 2 * len(out), lanes(out)):
-        u, v = load(a, i), load(b, i)
+        u = load(a, i)
+        v = load(b, i)
         product = u * reals(v) - conjugate(swap(u) * imags(v))
         store(out, i, load(out, i) + splat_like(out, weight) * product)

@@ -51,13 +51,15 @@ class Operator(NamedTuple):
 
 @allocating
 def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -> Operator:
-    size, length = (weights.shape[1] + 1) // 2, plan.length
+    size = (weights.shape[1] + 1) // 2
+    length = plan.length
     width = padded(size, kind)
     root = zeros(width * parts(kind), real_kind(kind))
     for i in range(size * parts(kind)):
         poke(root, i, weights[ROOT, i // parts(kind)])
     bins = length if parts(kind) == 2 else (length // 2 + 8) // 8 * 8
-    span, bin_kind = max(length, width), complex_kind(kind)
+    span = max(length, width)
+    bin_kind = complex_kind(kind)
     return boxed(Operator(
         size, plan, control, weights, root,
         zeros(bins, bin_kind), zeros(bins, bin_kind), zeros(span, kind), zeros(span, kind),
@@ -85,7 +87,8 @@ def transform_samples(op: Operator, count: int, out: Array) -> None:
 def set_signal(op: Operator, f: Array) -> tuple[float, float]:
     """Make `op` the matrix of f. Return its Frobenius norm and the rounding error of a product."""
     count = 2 * op.size - 1
-    omega, eps = op.weights[SQUARE], epsilon(op.samples)
+    omega = op.weights[SQUARE]
+    eps = epsilon(op.samples)
     weighted = plain = 0.0
     for t in range(count):
         weighted += omega[t] * square(f[t])
@@ -135,7 +138,9 @@ def rayleigh(op: Operator, z: Array) -> float:
     """|zᴴ·A·conj(z)| / ‖z‖², for a z of any precision. This is s, with the square of z's error."""
     convert(1.0, z, op.samples, op.size)
     clear(op.samples[op.size :])
-    size, bins, length = dot(op.samples, op.samples, op.size).real, op.bins, op.plan.length
+    size = dot(op.samples, op.samples, op.size).real
+    bins = op.bins
+    length = op.plan.length
     transform(op, op.samples, bins)
     total = 0j
     for i in range(len(bins)):

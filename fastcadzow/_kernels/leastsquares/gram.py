@@ -85,7 +85,8 @@ def _add_complex_products(
                 signs[derivative + j] = signs[j]
     for j in range(k + derivative):
         for i in range(j + 1):
-            p, q = real_rows[j], real_rows[i]
+            p = real_rows[j]
+            q = real_rows[i]
             real = sums[p, q] + signs[j] * signs[i] * sums[p + 1, q + 1]
             imaginary = signs[j] * sums[p + 1, q] - signs[i] * sums[max(p, q + 1), min(p, q + 1)]
             gram[j, i] += complex(real, imaginary)

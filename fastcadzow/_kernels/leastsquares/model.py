@@ -184,7 +184,8 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
     for c in range(channels):
         if starts_pattern(record.patterns, c):
             p = record.patterns[c]
-            lower, norms = draft.lower[p], draft.norms[p]
+            lower = draft.lower[p]
+            norms = draft.norms[p]
             way = triangular_factor(record, c, tables, exponents, lower, norms, remedy)
             has_ridge = has_ridge or way == RIDGE
         sums[c], coordinates = _solve_channel(record, c, tables, way, draft)

@@ -2,6 +2,10 @@
 
 Rows have the width that `padded` gives, with zeros in the padding. Weights and results of inner
 products may be more precise than the rows.
+
+The innermost loops are unrolled by hand over four SIMD vectors, with the sums in registers p0 to
+p3. q0 to q3 hold the crossed products of complex rows, as in `vectors`. `in_numpy` has the same
+functions in plain form, and the tests check that both agree.
 """
 
 from ..compiler.jit import Array, kernel, primitive
@@ -11,7 +15,8 @@ from . import in_numpy
 
 _SPAN = 128  # vectors of a row that `inner` handles at a time
 # Vectors by rows: the tile that `combine` keeps in the first cache.
-_BREADTH, _DEPTH = 96 // LANES, 32
+_BREADTH = 96 // LANES
+_DEPTH = 32
 
 
 @kernel
@@ -54,12 +59,14 @@ def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
 
 @kernel
 def _deposit(out: Array, j: int, i: int, p: Array, q: Array, add: bool) -> None:
+    """Sum the lanes of `inner`'s registers into out[j, i], or with `add`, on top of it."""
     value = like(out, complex(*pair_total(p if parts(out) == 2 else p + q, q)))
     out[j, i] = out[j, i] + value if add else value
 
 
 @kernel
 def _finish(out: Array, at: int, p: Array, q: Array, sign: Array, add: bool) -> None:
+    """Store `combine`'s registers at the real number `at`; or with `add`, add sign times them."""
     p = p - conjugate(swap(q)) if parts(out) == 2 else p
     store(out, at, load(out, at) + sign * p if add else p)
 

@@ -19,19 +19,29 @@ def geev_address(real: bool) -> int:
 
 @allocating
 def log_eigenvalues(a: Array, geev: int) -> Array:
-    """Overwrites a. `geev` is `geev_address` for its dtype."""
+    """The logarithms of a's eigenvalues. Overwrites a. `geev` is `geev_address` for its dtype."""
     k = len(a)
     room = 40 * k  # enough for LAPACK's blocked algorithm
-    # "N", n, 1, lwork, info. Little-endian, these read the same as 32-bit integers.
+    # Fortran takes every argument by address. Little-endian, these also read as 32-bit integers.
     numbers = np.empty(5, np.int64)
-    numbers[0], numbers[1], numbers[2], numbers[3], numbers[4] = ord("N"), k, 1, room, 0
+    numbers[0] = ord("N")  # no eigenvectors
+    numbers[1] = k
+    numbers[2] = 1
+    numbers[3] = room
+    numbers[4] = 0  # gets the error code
+    no = address(numbers)
+    n = address(numbers[1:])
+    one = address(numbers[2:])
+    lwork = address(numbers[3:])
+    info = address(numbers[4:])
     found = zeros(2 * k + room, COMPLEX)
-    no, w = address(numbers), address(found)
-    n, one, lwork, info, spare, work = no + 8, no + 16, no + 24, no + 32, w + 16 * k, w + 32 * k
+    w = address(found)  # the eigenvalues, or their real parts; it also stands in for the vectors
+    second = address(found[k:])  # zgeev's real workspace, or dgeev's imaginary parts
+    work = address(found[2 * k :])
     if parts(a) == 2:
-        call(geev, (no, no, n, address(a), n, w, w, one, w, one, work, lwork, spare, info))
+        call(geev, (no, no, n, address(a), n, w, w, one, w, one, work, lwork, second, info))
     else:
-        call(geev, (no, no, n, address(a), n, w, spare, w, one, w, one, work, lwork, info))
+        call(geev, (no, no, n, address(a), n, w, second, w, one, w, one, work, lwork, info))
     if numbers[4] != 0:  # this read also keeps `numbers` alive through the call
         raise np.linalg.LinAlgError("the eigenvalues of the shift matrix did not converge")
     exponents = zeros(k, COMPLEX)

@@ -20,10 +20,12 @@ def largest(x: Array) -> float:
 @kernel
 def screen(x: Array, needed: int) -> tuple[int, float]:
     """Return a code, and a power of two near the largest magnitude in x."""
-    top, missing = largest(x), 0
+    top = largest(x)
+    present = 0
     for t in range(len(x)):
-        missing += x[t] != x[t]
+        present += x[t] == x[t]
     if top == math.inf:
         return codes.INFINITE, 1.0
     unit = math.ldexp(1.0, min(max(math.frexp(top)[1], -1000), 1000))
-    return codes.TOO_FEW if len(x) - missing < needed else codes.OK, unit
+    code = codes.OK if present >= needed else codes.TOO_FEW
+    return code, unit

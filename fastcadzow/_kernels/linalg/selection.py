@@ -8,9 +8,12 @@ from .vectors import INTEGER
 @kernel
 def select(x: Array, count: int, place: int) -> float:
     """The entry that sorting the first `count` would put at `place`. Reorders them (Hoare)."""
-    low, high = 0, count - 1
+    low = 0
+    high = count - 1
     while low < high:
-        pivot, i, j = x[place], low, high
+        pivot = x[place]
+        i = low
+        j = high
         while i <= j:
             while x[i] < pivot:
                 i += 1
@@ -18,22 +21,29 @@ def select(x: Array, count: int, place: int) -> float:
                 j -= 1
             if i <= j:
                 x[i], x[j] = x[j], x[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < place else low, j if place < i else high
+                i += 1
+                j -= 1
+        if j < place:
+            low = i
+        if place < i:
+            high = j
     return x[place]
 
 
 @allocating
 def descending(x: Array) -> Array:
     """The indices that sort x, the largest first (Shell's sort)."""
-    order, gap = allocate(INTEGER, (len(x),)), len(x)
+    order = allocate(INTEGER, (len(x),))
+    gap = len(x)
     for i in range(len(x)):
         order[i] = i
     while gap > 1:
         gap = max(gap * 5 // 11, 1)
         for i in range(gap, len(x)):
-            own, j = order[i], i
+            own = order[i]
+            j = i
             while j >= gap and x[order[j - gap]] < x[own]:
-                order[j], j = order[j - gap], j - gap
+                order[j] = order[j - gap]
+                j -= gap
             order[j] = own
     return order

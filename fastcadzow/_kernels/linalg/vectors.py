@@ -1,4 +1,9 @@
-"""Operations on single vectors, real or complex."""
+"""Operations on single vectors, real or complex.
+
+The loops see an array as a flat run of real numbers, and take `lanes` of them in each SIMD vector.
+A complex product is the sum of a "straight" one, re·re and im·im, and a "crossed" one, in which
+`swap` has exchanged the real and imaginary parts of one factor. The last, partial vector is masked.
+"""
 
 import math
 
@@ -21,6 +26,7 @@ from ..compiler.simd import (
 from . import in_numpy
 
 TINY = 1e-300  # added to a divisor that may be zero
+_HUGE_PAGES_FROM = 2**22  # bytes, as in NumPy
 _RUN = 1024  # real numbers that single precision sums before it hands on to double
 
 
@@ -36,7 +42,7 @@ def zeros(count: int, kind: Array) -> Array:
 def matrix(rows: int, columns: int, kind: Array) -> Array:
     """An uninitialized matrix in the dtype of `kind`; memory never written costs nothing."""
     out = allocate(kind, (rows, columns))
-    if out.nbytes >= 2**22:
+    if out.nbytes >= _HUGE_PAGES_FROM:
         prefer_huge_pages(address(out), out.nbytes)
     return out
 
@@ -80,7 +86,7 @@ def square(z: Scalar) -> float:
 
 @primitive(in_numpy.dot)
 def dot(a: Array, b: Array, count: int) -> Scalar:
-    """Σ conj(a)·b over the first `count` entries."""
+    """Σ conj(a)·b over the first `count` entries. Two sets of sums hide the adder's latency."""
     step, end = lanes(a), count * parts(a)
     bulk, total = end // (2 * step) * 2 * step, 0j
     straight0 = straight1 = crossed0 = crossed1 = zero = splat_like(a, 0.0)
@@ -88,7 +94,8 @@ def dot(a: Array, b: Array, count: int) -> Scalar:
         a0, a1, b0, b1 = load(a, i), load(a, i + step), load(b, i), load(b, i + step)
         straight0, straight1 = straight0 + a0 * b0, straight1 + a1 * b1
         crossed0, crossed1 = crossed0 + a0 * swap(b0), crossed1 + a1 * swap(b1)
-        if step > LANES and (i + 2 * step) & (_RUN - 1) == 0:
+        is_single = step > LANES
+        if is_single and (i + 2 * step) & (_RUN - 1) == 0:
             total += complex(*pair_total(straight0 + straight1, crossed0 + crossed1))
             straight0 = straight1 = crossed0 = crossed1 = zero
     for i in range(bulk, end, step):
@@ -100,9 +107,11 @@ def dot(a: Array, b: Array, count: int) -> Scalar:
 @primitive(in_numpy.add_multiple)
 def add_multiple(factor: Scalar, x: Array, y: Array, count: int) -> None:
     """y += factor·x over the first `count` entries."""
-    step, end = lanes(x), count * parts(x)
+    step = lanes(x)
+    end = count * parts(x)
     bulk = end // step * step
-    re, im = splat_like(x, factor.real), conjugate(splat_like(x, -factor.imag))
+    re = splat_like(x, factor.real)
+    im = conjugate(splat_like(x, -factor.imag))
     for i in range(0, bulk, step):
         v = load(x, i)
         out = load(y, i) + re * v
@@ -116,7 +125,9 @@ def add_multiple(factor: Scalar, x: Array, y: Array, count: int) -> None:
 @primitive(in_numpy.scale)
 def scale(factor: float, x: Array, y: Array, count: int) -> None:
     """y = factor·x over the first `count` entries; y may be x."""
-    step, end, times = lanes(x), count * parts(x), splat_like(x, factor)
+    step = lanes(x)
+    end = count * parts(x)
+    times = splat_like(x, factor)
     bulk = end // step * step
     for i in range(0, bulk, step):
         store(y, i, times * load(x, i))
@@ -139,6 +150,7 @@ def norm(x: Array, count: int) -> float:
 @kernel
 def randomize(x: Array, count: int, seed: int) -> None:
     """Fill the first `count` entries with numbers in (-1, 1) that depend on `seed` alone."""
+    # Knuth's 64-bit linear congruential generator, with the seed spread by the golden ratio.
     state = np.uint64(seed + 1) * np.uint64(0x9E3779B97F4A7C15)
     for i in range(count * parts(x)):
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)

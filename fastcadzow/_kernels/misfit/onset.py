@@ -1,96 +1,145 @@
-"""Where a blow may have struck: a rise in the signal after silence, or in its innovations.
+"""Where the free ringing may start: after a silence, or after an impact.
 
-Free ringing follows a linear recurrence, whose errors only fall. A blow breaks it.
+Both show as a step up in a mean power: a silence in that of the signal, and an impact in that of
+its prediction errors. Free ringing obeys a linear recurrence, whose errors an impact makes jump. A
+step at sample s has the log-likelihood ratio of two variances, before and after s, over one.
 """
 
 import math
 
-from ..compiler.jit import Array, allocating
-from ..linalg.vectors import COMPLEX, REAL, add_multiple, copy, dot, scale, square, zeros
+from ..compiler.jit import Array, allocating, kernel
+from ..linalg.vectors import COMPLEX, REAL, TINY, add_multiple, copy, dot, scale, square, zeros
 
-_SHORTEST, _LONGEST, _RATIO = 4, 256, 4  # the windows after a rise
-_BEFORE = 32  # innovations that a rise is measured against
-_EVIDENCE = 14.0  # in nats, beyond log n
-_LESSER = 0.25  # of the best rise's evidence: a later one with this much is a further blow
-_QUIET = 3.0  # noise variances
-_FAINT = 0.02  # or this share of the power that follows
-_MOST_ORDER, _SAMPLES_PER_ORDER = 32, 8  # of the recurrence
+# The windows after a step, in samples.
+_SHORTEST_WINDOW = 4
+_LONGEST_WINDOW = 256
+_WINDOW_RATIO = 4
+_WINDOW_BEFORE = 32
+_LEAST_STEP = 2.0  # in power
+_MARGIN = 14.0  # nats beyond log n, which a step needs
+_FURTHER_IMPACT = 0.25  # of the best step's ratio: a later step with as much counts too
+# A silence has at most so many noise variances, or this share of the power that follows it.
+_SILENT_OVER_NOISE = 3.0
+_SILENT_SHARE = 0.02
+_MAX_ORDER = 32  # of the predictor
+_SAMPLES_PER_ORDER = 8
+_REGULARIZATION = 1e-10  # of the signal's energy: keeps reflection coefficients below 1
 
 
 @allocating
-def _innovations(x: Array, present: Array) -> tuple[Array, Array]:
-    """The errors of Burg's best predictor, and where they are known. x is zero in its gaps."""
-    n, forward, backward, spare, valid = len(x), copy(x), copy(x), copy(x), copy(present)
-    best, known, cost, least = copy(x), copy(present), 0.0, 0.0
-    floor = 1e-10 * dot(x, x, n).real + 1e-300
-    for m in range(1, _MOST_ORDER + 1):
-        size, ahead = n - m, forward[m:]  # entry t of `backward` belongs to sample t + m - 1
+def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
+    """The errors of Burg's predictor, and where they are known. x is zero in its gaps.
+
+    The order is chosen by the Bayesian information criterion.
+    """
+    n = len(x)
+    forward = copy(x)
+    backward = copy(x)  # at order m, entry t belongs to sample t + m - 1
+    previous = copy(x)
+    is_known = copy(present)
+    best_errors = copy(x)
+    best_known = copy(present)
+    criterion = 0.0
+    best_criterion = 0.0
+    ridge = _REGULARIZATION * dot(x, x, n).real + TINY
+    for m in range(1, _MAX_ORDER + 1):
+        size = n - m
+        ahead = forward[m:]
         for t in range(size):
-            valid[m + t] *= present[t]
-            ahead[t], backward[t] = ahead[t] * valid[m + t], backward[t] * valid[m + t]
-        count = dot(valid[m:], valid[m:], size)
+            is_known[m + t] *= present[t]
+            ahead[t] *= is_known[m + t]
+            backward[t] *= is_known[m + t]
+        count = dot(is_known[m:], is_known[m:], size)
         if count < _SAMPLES_PER_ORDER * m:
             break
         energy = (dot(ahead, ahead, size) + dot(backward, backward, size)).real
-        reflection = dot(backward, ahead, size) * (2.0 / (energy + floor))
-        scale(1.0, ahead, spare, size)
+        reflection = dot(backward, ahead, size) * (2.0 / (energy + ridge))
+        scale(1.0, ahead, previous, size)
         add_multiple(-reflection, backward, ahead, size)
-        add_multiple(-reflection.conjugate(), spare, backward, size)
-        cost += count * math.log(1.0 - square(reflection)) + math.log(n)
-        if cost < least:
-            best, known, least = copy(forward), copy(valid), cost
-    return best, known
+        add_multiple(-reflection.conjugate(), previous, backward, size)
+        criterion += count * math.log(1.0 - square(reflection)) + math.log(n)
+        if criterion < best_criterion:
+            best_criterion = criterion
+            best_errors = copy(forward)
+            best_known = copy(is_known)
+    return best_errors, best_known
+
+
+@kernel
+def _step_ratio(sums: Array, counts: Array, s: int, noise: float, from_silence: bool) -> float:
+    """For a step at s, with the best window after it. `sums` and `counts` are cumulative."""
+    first = 0 if from_silence else max(s - _WINDOW_BEFORE, 0)
+    count_before = counts[s] - counts[first]
+    if count_before == 0.0:
+        return 0.0
+    before = max((sums[s] - sums[first]) / count_before, noise)
+    if from_silence:  # the noise is known, so a short silence counts as much as a longer one
+        count_before = max(count_before, _WINDOW_BEFORE)
+    best = 0.0
+    window = _SHORTEST_WINDOW
+    while window <= _LONGEST_WINDOW and s + window < len(sums):
+        count_after = counts[s + window] - counts[s]
+        after = (sums[s + window] - sums[s]) / count_after
+        is_silent = before <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * after)
+        if after > _LEAST_STEP * before and (is_silent or not from_silence):
+            mean = (count_before * before + count_after * after) / (count_before + count_after)
+            ratio = count_before * math.log(mean / before) + count_after * math.log(mean / after)
+            best = max(best, ratio)
+        window *= _WINDOW_RATIO
+    return best
+
+
+@kernel
+def _highest(ratios: Array, start: int, stop: int, best: int) -> int:
+    """The place of the highest ratio in this range, if it beats that at `best`."""
+    for s in range(start, stop):
+        if ratios[s] > ratios[best]:
+            best = s
+    return best
 
 
 @allocating
-def _last_rise(powers: Array, present: Array, noise: float, unit: float, silent: bool) -> int:
-    """Where the mean of `powers` steps up, or 0. With `silent`, from silence since the start."""
+def _last_step(powers: Array, present: Array, noise: float, real: bool, from_silence: bool) -> int:
+    """Where the mean of `powers` last steps up, or 0. It must lie in the first three quarters."""
     n = len(powers)
-    sums, counts, evidence = zeros(n + 1, REAL), zeros(n + 1, REAL), zeros(n, REAL)
+    sums = zeros(n + 1, REAL)
+    counts = zeros(n + 1, REAL)
     for t in range(n):
-        sums[t + 1], counts[t + 1] = sums[t] + powers[t], counts[t] + present[t]
-    best = 0
+        sums[t + 1] = sums[t] + powers[t]
+        counts[t + 1] = counts[t] + present[t]
+    ratios = zeros(n, REAL)  # in nats
     for s in range(1, 3 * n // 4):
-        first = 0 if silent else max(s - _BEFORE, 0)
-        past = counts[s] - counts[first]
-        before, span = max((sums[s] - sums[first]) / max(past, 1.0), noise), _SHORTEST
-        while span <= _LONGEST and s + span <= n and past > 0.0 and present[s]:
-            future = counts[s + span] - counts[s]
-            after = (sums[s + span] - sums[s]) / future
-            too_loud = silent and before > max(_QUIET * noise, _FAINT * after)
-            if after > 2.0 * before and not too_loud:
-                # The noise is known, so a short silence counts as much as `_BEFORE` samples do.
-                known = max(past, _BEFORE) if silent else past
-                mean = (known * before + future * after) / (known + future)
-                gain = known * math.log(mean / before) + future * math.log(mean / after)
-                evidence[s] = max(evidence[s], gain / unit)
-            span *= _RATIO
-        best = s if evidence[s] > evidence[best] else best
-    least = max(_EVIDENCE + math.log(n), _LESSER * evidence[best])
-    if evidence[best] < least:
+        if present[s]:
+            ratios[s] = _step_ratio(sums, counts, s, noise, from_silence) * (0.5 if real else 1.0)
+    best = _highest(ratios, 1, n, 0)
+    needed = max(_MARGIN + math.log(n), _FURTHER_IMPACT * ratios[best])
+    if ratios[best] < needed:
         return 0
-    for s in range(n - 1, best + _BEFORE if not silent else n, -1):
-        if evidence[s] > least:
-            best = s
-            for t in range(s - _BEFORE, s):
-                best = t if evidence[t] > evidence[best] else best
-            break
+    if not from_silence:
+        for s in range(n - 1, best + _WINDOW_BEFORE, -1):
+            if ratios[s] > needed:
+                return _highest(ratios, s - _WINDOW_BEFORE, s, s)
     return best
 
 
 @allocating
 def onsets(x: Array, real: bool, noise: float, out: Array) -> None:
-    """Write the end of a silent start, and the place of the last blow; 0 for none.
+    """Write the end of a silent start, and the sample of the last impact; 0 for none.
 
     x has its baseline removed, and `noise` is a variance that its noise does not fall below.
     """
-    n, unit = len(x), 2.0 if real else 1.0
-    filled, present, powers = zeros(n, COMPLEX), zeros(n, REAL), zeros(n, REAL)
+    n = len(x)
+    filled = zeros(n, COMPLEX)
+    present = zeros(n, REAL)
+    powers = zeros(n, REAL)
     for t in range(n):
         if x[t] == x[t]:
-            filled[t], present[t], powers[t] = x[t], 1.0, square(x[t])
-    out[0] = _last_rise(powers, present, noise, unit, True)
-    innovations, present = _innovations(filled, present)
+            filled[t] = x[t]
+            present[t] = 1.0
+            powers[t] = square(x[t])
+    out[0] = _last_step(powers, present, noise, real, from_silence=True)
+
+    errors, is_known = _prediction_errors(filled, present)
     for t in range(n):
-        powers[t] = square(innovations[t])
-    out[1] = _last_rise(powers, present, noise, unit, False)
+        powers[t] = square(errors[t])
+    out[1] = _last_step(powers, is_known, noise, real, from_silence=False)

@@ -1,110 +1,143 @@
-"""How far each sample lies outside the noise around it."""
+"""How far each sample lies outside the noise around it.
+
+    deviation[t] = |residual[t]| / level[t]
+
+The level is a robust standard deviation of one real part of the noise. It is estimated in one of
+two ways: from local medians, so that single samples stand out; or by a running mean from the
+record's end backwards, so that runs of samples stand out too.
+"""
 
 import math
 
 from ..compiler.jit import Array, allocating
 from ..linalg.selection import select
-from ..linalg.vectors import REAL, copy, fill, square, zeros
+from ..linalg.vectors import REAL, TINY, copy, fill, square, zeros
 
-LEFT_OUT = 4.25  # deviations, from which a robust fit takes a sample for a gap
-_EARLY = 0.3  # of the record: the part that says nothing of the level at its end
-_CLIPPINGS = 10
+LEFT_OUT = 4.25  # the deviation from which a robust fit takes a sample for a gap
+_SUSPECT = 3.0  # the deviation from which a sample may not be noise
+# The median magnitude of Gaussian noise whose real parts have the standard deviation 1.
+_REAL_MEDIAN = 0.6745
+_COMPLEX_MEDIAN = 1.1774
+_LOUDER = 1.5  # a local level counts only from this many times the record's
+
 _BLOCK = 32  # samples that share a local median
-_LOUDER = 1.5  # a local median counts from this many times the record's
 _NEIGHBOURS = 8
-_LONE = 1.5  # the deviation of its neighbours counts against a sample at one part in this many
-_SUSPECT = 3.0  # deviations, from which the neighbours are looked at
+_NEIGHBOUR_QUANTILE = 0.4
+_NEIGHBOUR_DISCOUNT = 1.5  # so few samples give a rough level, which must not hide a true outlier
+
+_FIRST_QUANTILE = 0.3  # low enough to lie in the noise, even if half of the samples are outliers
+_CLIPPINGS = 10
+_CLIPPING_BIAS = 1.02  # makes up for the tails of the noise that are clipped
+_EARLY_SHARE = 0.3  # of the record: the part that says nothing of the level at its end
 
 
 @allocating
-def _sizes(x: Array, residual: Array, places: Array) -> tuple[Array, float]:
-    """|residual| at the samples present, and the least step of x. Write each sample's index.
+def _magnitudes(x: Array, residual: Array, places: Array) -> tuple[Array, float]:
+    """|residual| at the samples present, and the least step of x.
 
-    A run of one value in x counts as one sample, so that fill values stay lone.
+    A run of one value in x counts as one sample, so that placeholders like -999 stay single.
+    `places` gets each sample's index among the magnitudes.
     """
-    sizes, count, quantum, last = zeros(len(x), REAL), 0, math.inf, complex(math.nan, 0.0)
+    magnitudes = zeros(len(x), REAL)
+    count = 0
+    least_step = math.inf
+    last = complex(math.nan, 0.0)
     for t in range(len(x)):
-        if x[t] == x[t]:
-            if x[t] != last:
-                step = math.sqrt(square(x[t] - last))
-                quantum = step if step < quantum else quantum
-                sizes[count], count = math.sqrt(square(residual[t])), count + 1
+        if x[t] == x[t] and x[t] != last:
+            step = math.sqrt(square(x[t] - last))
+            if step < least_step:  # not so for the first, which is NaN
+                least_step = step
+            magnitudes[count] = math.sqrt(square(residual[t]))
+            count += 1
             last = x[t]
         places[t] = count - 1
-    return sizes[:count], quantum
+    return magnitudes[:count], least_step
 
 
 @allocating
-def _quantile(sizes: Array, share: float) -> float:
-    return select(copy(sizes), len(sizes), int(share * len(sizes)))
+def _quantile(values: Array, share: float) -> float:
+    return select(copy(values), len(values), int(share * len(values)))
 
 
 @allocating
-def _among_neighbours(sizes: Array, usual: float) -> Array:
-    """Deviations that follow the median around each sample, so that only lone ones exceed them."""
-    count, overall, blocks = len(sizes), _quantile(sizes, 0.5), max(len(sizes) // _BLOCK, 1)
-    medians, out = zeros(blocks, REAL), zeros(count, REAL)
+def _levels_by_medians(magnitudes: Array, real: bool) -> Array:
+    """Levels that follow the median around each sample."""
+    unit_median = _REAL_MEDIAN if real else _COMPLEX_MEDIAN
+    count = len(magnitudes)
+    overall = _quantile(magnitudes, 0.5)
+    blocks = max(count // _BLOCK, 1)
+    medians = zeros(blocks, REAL)
     for b in range(blocks):
-        medians[b] = _quantile(sizes[b * count // blocks : (b + 1) * count // blocks], 0.5)
+        medians[b] = _quantile(magnitudes[b * count // blocks : (b + 1) * count // blocks], 0.5)
+    levels = zeros(count, REAL)
     for i in range(count):
         b = i * blocks // count
         local = max(medians[max(b - 1, 0)], medians[b], medians[min(b + 1, blocks - 1)])
-        out[i] = (local if local > _LOUDER * overall else overall) / usual
-        if sizes[i] > _SUSPECT * out[i]:
+        levels[i] = (local if local > _LOUDER * overall else overall) / unit_median
+        if magnitudes[i] > _SUSPECT * levels[i]:  # it is no outlier if its neighbours are as large
             first = min(max(i - _NEIGHBOURS // 2, 0), count - _NEIGHBOURS - 1)
-            around = _quantile(sizes[first : first + _NEIGHBOURS + 1], 0.4)
-            out[i] = max(out[i], around / (usual * _LONE))
-    return out
+            around = _quantile(magnitudes[first : first + _NEIGHBOURS + 1], _NEIGHBOUR_QUANTILE)
+            levels[i] = max(levels[i], around / (unit_median * _NEIGHBOUR_DISCOUNT))
+    return levels
 
 
 @allocating
-def _inner_level(sizes: Array, parts: float, floor: float) -> float:
-    """The deviation of the innermost cluster: from below, the mean square within three of it."""
-    level = max(_quantile(sizes, 0.3), floor)
+def _clipped_level(magnitudes: Array, parts: float, min_level: float) -> float:
+    """One level for all, by sigma clipping from a low start. A sample has so many real `parts`."""
+    level = max(_quantile(magnitudes, _FIRST_QUANTILE), min_level)
     for _ in range(_CLIPPINGS):
-        total, count = 0.0, 1e-300
-        for size in sizes:
-            inside = size <= _SUSPECT * level
-            total, count = total + size * size * inside, count + inside
-        level = max(1.02 * math.sqrt(total / count / parts), floor)
+        total = 0.0
+        count = TINY
+        for magnitude in magnitudes:
+            is_inside = magnitude <= _SUSPECT * level
+            total += magnitude * magnitude * is_inside  # with no branch, the loop is vectorized
+            count += is_inside
+        level = max(_CLIPPING_BIAS * math.sqrt(total / count / parts), min_level)
     return level
 
 
 @allocating
-def _from_the_end(sizes: Array, parts: float, floor: float, memory: float) -> Array:
-    """Deviations that follow the samples after each, but for their outliers.
+def _levels_from_the_end(magnitudes: Array, real: bool, min_level: float, memory: float) -> Array:
+    """Levels that follow the samples after each one, but for their outliers.
 
-    Backwards, a ring-down swells smoothly. A run of spikes of any length starts with a jump.
+    Backwards, a ring-down grows smoothly, and a run of spikes of any length starts with a jump.
     """
-    out, least = zeros(len(sizes), REAL), _inner_level(sizes, parts, floor)
-    level, lately = _inner_level(sizes[int(_EARLY * len(sizes)) :], parts, least) ** 2, 0.0
-    for i in range(len(sizes) - 1, -1, -1):
-        out[i] = math.sqrt(level) if level > (_LOUDER * least) ** 2 else least
-        far = sizes[i] > LEFT_OUT * out[i]
-        lately += (far - lately) / _NEIGHBOURS  # the share of outliers
-        if not far and lately < 0.5:  # among those, a small one is no sign of the level
-            level += (min(sizes[i], _SUSPECT * out[i]) ** 2 / parts - level) / memory
-    return out
+    parts = 1.0 if real else 2.0
+    overall = _clipped_level(magnitudes, parts, min_level)
+    late = magnitudes[int(_EARLY_SHARE * len(magnitudes)) :]
+    variance = _clipped_level(late, parts, overall) ** 2
+    outlier_share = 0.0  # among the latest samples
+    levels = zeros(len(magnitudes), REAL)
+    for i in range(len(magnitudes) - 1, -1, -1):
+        levels[i] = math.sqrt(variance) if variance > (_LOUDER * overall) ** 2 else overall
+        is_outlier = magnitudes[i] > LEFT_OUT * levels[i]
+        outlier_share += ((1.0 if is_outlier else 0.0) - outlier_share) / _NEIGHBOURS
+        if not is_outlier and outlier_share < 0.5:  # a small sample within a run says nothing
+            clipped = min(magnitudes[i], _SUSPECT * levels[i])
+            variance += (clipped**2 / parts - variance) / memory
+    return levels
 
 
 @allocating
 def deviations(
-    x: Array, residual: Array, real: bool, floor: float, memory: float, out: Array
+    x: Array, residual: Array, real: bool, min_level: float, memory: float, out: Array
 ) -> None:
-    """Write |residual| in robust standard deviations of one real part; 0 in the gaps.
+    """Write each sample's deviation; 0 in the gaps.
 
-    With a `memory`, in samples, runs stand out too. The deviation is at least `floor`, and half
-    the least step of x, below which counts are no noise.
+    `memory` is the running mean's length in samples, or 0 to use medians.
     """
-    sizes, quantum = _sizes(x, residual, out)
-    if len(sizes) <= _NEIGHBOURS:
+    places = out  # until each is replaced by its deviation
+    magnitudes, least_step = _magnitudes(x, residual, places)
+    if len(magnitudes) <= _NEIGHBOURS:
         fill(out, 0.0)
         return
-    usual, floor = 0.6745 if real else 1.1774, max(floor, 0.5 * quantum)  # the median size
-    if memory:
-        levels = _from_the_end(sizes, 1.0 if real else 2.0, floor, memory)
+    min_level = max(min_level, 0.5 * least_step)  # in whole counts, one count is no outlier
+    if memory > 0.0:
+        levels = _levels_from_the_end(magnitudes, real, min_level, memory)
     else:
-        levels = _among_neighbours(sizes, usual)
+        levels = _levels_by_medians(magnitudes, real)
     for t in range(len(x)):
-        miss = math.sqrt(square(residual[t]))
-        out[t] = miss / max(levels[int(out[t])], floor) if x[t] == x[t] else 0.0
+        if x[t] == x[t]:
+            out[t] = math.sqrt(square(residual[t])) / max(levels[int(places[t])], min_level)
+        else:
+            out[t] = 0.0

@@ -72,7 +72,8 @@ def _tally(record: Record, model: Model) -> _Tallies:
 
     work = matrix(2, length + 4, COMPLEX)
     clear(work)
-    residual, spectrum = work[0], work[1]
+    residual = work[0]
+    spectrum = work[1]
     weight = zeros(n, REAL)
     spend(record, len(record.data) * (400.0 * length + 1e5))
     for c in range(len(record.data)):
@@ -175,7 +176,8 @@ def _flattened_spectra(record: Record, model: Model, profile: Profile) -> Array:
         factors[i] = 1.0 / math.sqrt(factors[i])
     work = matrix(2, length + 4, COMPLEX)
     clear(work)
-    residual, spectrum = work[0], work[1]
+    residual = work[0]
+    spectrum = work[1]
     out = matrix(len(record.data), length, COMPLEX)
     for c in range(len(out)):
         unfold(model.residual[c], residual[:n])

@@ -221,7 +221,10 @@ def regress(profile: Profile, least_variance: float) -> float:
     """
     cells = len(profile.ends)
     work = matrix(3, cells + 1, REAL)
-    sums, counts, firsts = work[0], work[1], work[2]  # of each pool of cells
+    # of each pool of cells
+    sums = work[0]
+    counts = work[1]
+    firsts = work[2]
     pools = 0
     for i in range(cells):
         freedom = profile.free_shares[i] * profile.counts[i]

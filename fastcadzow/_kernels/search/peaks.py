@@ -103,7 +103,8 @@ def _add_gains(
     plan: Plan, residual: Array, weight: Array, window: Array, work: Array, gains: Array
 ) -> None:
     """Add what a term would gain in one channel at each bin; if there is room, between bins too."""
-    samples, bins = work[0], work[1]
+    samples = work[0]
+    bins = work[1]
     energy = TINY
     for t in range(len(window)):
         samples[t] = complex(window[t] * residual[t].real, window[t] * residual[t].imag)

@@ -10,7 +10,8 @@ from ..compiler.jit import EPS, Array, kernel
 from ..compiler.native import parts
 from ..compiler.simd import LANES, if_less, load, magnitude, splat, store
 
-# Rows of the `lanes` table; column i belongs to the i-th largest value.
+# Rows of the `lanes` table; column i belongs to the i-th largest value. _P, _G and _H hold p, Re γ
+# and Im γ of the last pivot's inverse, times β².
 LOW, HIGH, SHIFT, COUNT, POSITIVE, _P, _G, _H = range(8)
 LANE_ROWS = 8
 _LOWEST_MARK = 1e-3  # of ‖T‖; smaller values take a few more halvings
@@ -19,9 +20,16 @@ _LOWEST_MARK = 1e-3  # of ‖T‖; smaller values take a few more halvings
 @kernel
 def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
     """COUNT = singular values above SHIFT; for real T, POSITIVE = eigenvalues above it."""
-    shift, count, positive = lanes[SHIFT], lanes[COUNT], lanes[POSITIVE]
-    ps, gs, hs = lanes[_P], lanes[_G], lanes[_H]
-    zero, one, two, tiny = splat(0.0), splat(1.0), splat(2.0), splat(1e-100)
+    shift = lanes[SHIFT]
+    count = lanes[COUNT]
+    positive = lanes[POSITIVE]
+    ps = lanes[_P]
+    gs = lanes[_G]
+    hs = lanes[_H]
+    zero = splat(0.0)
+    one = splat(1.0)
+    two = splat(2.0)
+    tiny = splat(1e-100)
     for i in range(0, width, LANES):
         store(count, i, zero)
         store(positive, i, zero)
@@ -29,12 +37,16 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
         store(gs, i, zero)
         store(hs, i, zero)
     for j in range(m):
-        re, im, coupling = splat(alpha[j].real), splat(alpha[j].imag), splat(beta[j] * beta[j])
+        re = splat(alpha[j].real)
+        im = splat(alpha[j].imag)
+        coupling = splat(beta[j] * beta[j])
         for i in range(0, width, LANES):
             if parts(alpha) == 2:
                 p = zero - load(shift, i) - load(ps, i)
-                g, h = re + load(gs, i), im - load(hs, i)
-                det, least = p * p - g * g - h * h, splat(EPS) * p * p + tiny
+                g = re + load(gs, i)
+                h = im - load(hs, i)
+                det = p * p - g * g - h * h
+                least = splat(EPS) * p * p + tiny
                 det = if_less(magnitude(det), least, zero - least, det)
                 ratio = coupling / det
                 store(ps, i, ratio * p)
@@ -42,7 +54,8 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
                 store(hs, i, ratio * h)
                 found = if_less(det, zero, one, if_less(zero, p, two, zero))
             else:
-                p, g = re - load(shift, i) - load(ps, i), zero - re - load(shift, i) - load(gs, i)
+                p = re - load(shift, i) - load(ps, i)
+                g = zero - re - load(shift, i) - load(gs, i)
                 p = if_less(magnitude(p), tiny, zero - tiny, p)
                 g = if_less(magnitude(g), tiny, zero - tiny, g)
                 store(ps, i, coupling / p)
@@ -58,7 +71,10 @@ def _bracket(
     alpha: Array, beta: Array, m: int, lanes: Array, skip: int, wanted: int, width: int
 ) -> None:
     """A first count at shifts on a logarithmic scale, each of which tells of every value."""
-    low, high, shift, count = lanes[LOW], lanes[HIGH], lanes[SHIFT], lanes[COUNT]
+    low = lanes[LOW]
+    high = lanes[HIGH]
+    shift = lanes[SHIFT]
+    count = lanes[COUNT]
     ratio = _LOWEST_MARK ** (1.0 / width)
     for j in range(width):
         shift[j] = ratio * (shift[j - 1] if j else 1.0)
@@ -67,7 +83,9 @@ def _bracket(
     for i in range(wanted):
         while j < width and count[j] <= skip + i:
             j += 1
-        low[i], high[i] = shift[j] if j < width else 0.0, shift[j - 1] if j else high[i]
+        low[i] = shift[j] if j < width else 0.0
+        if j > 0:
+            high[i] = shift[j - 1]
 
 
 @kernel
@@ -78,7 +96,10 @@ def bisect(
 
     `values` gets the upper ends. For real T they carry the eigenvalue's sign.
     """
-    low, high, shift, count = lanes[LOW], lanes[HIGH], lanes[SHIFT], lanes[COUNT]
+    low = lanes[LOW]
+    high = lanes[HIGH]
+    shift = lanes[SHIFT]
+    count = lanes[COUNT]
     wanted = len(values)
     width = (wanted + LANES - 1) // LANES * LANES
     if low[0] == 0.0:
@@ -90,8 +111,9 @@ def bisect(
         _count(alpha, beta, m, lanes, width)
         wide = False
         for i in range(wanted):
-            above = count[i] > skip + i
-            low[i], high[i] = shift[i] if above else low[i], high[i] if above else shift[i]
+            above = count[i] > skip + i  # no branch follows, as it could not be predicted
+            low[i] = shift[i] if above else low[i]
+            high[i] = high[i] if above else shift[i]
             wide |= high[i] - low[i] > relative * high[i] + EPS
     for i in range(wanted):
         values[i] = high[i]

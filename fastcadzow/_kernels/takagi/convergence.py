@@ -11,13 +11,15 @@ from ..linalg.vectors import square
 from .krylov import Krylov, kept_on_restart
 from .tridiagonal import takagi_tridiagonal
 
-_TURN, _COUNTING_TURN = 0.03, 0.2  # radians: beyond this a vector's error is no longer r/gap
+_TURN = 0.03  # radians: beyond this a vector's error is no longer r/gap
+_COUNTING_TURN = 0.2
 _BLEND = 1e-5  # values closer than this share count as repeated
 _UNSEEN_MARGIN = 4.0  # β is about the typical value outside the basis; this much more is a sign
-# Two values may be copies if they differ by this many residuals, or by rounding, up to a share.
-_BLUR, _ROUNDING_BLUR, _WIDEST_BLUR = 10.0, 1e-12, 1e-4
+_BLUR = 10.0  # two values may be copies if they differ by this many residuals
+_ROUNDING_BLUR = 1e-12  # or by this share of the largest value
+_WIDEST_BLUR = 1e-4  # but never by more than this share of their own
 _SOLVE_SHARE = 1e-3  # of the allowed error, for the pairs of T
-_GLANCE = 1e-10  # of ‖A‖: the accuracy of a first look at the last pairs
+_FIRST_LOOK = 1e-10  # of ‖A‖: the accuracy of a first look at the last pairs
 _FAINT_START = 1e-3  # a random start holds about 1/√N of any vector, and seldom this much less
 
 # How much care the caller needs.
@@ -79,7 +81,8 @@ def _converged(
     # Until the next pair has settled too, it may be a blend that hides a larger value.
     following = abs(values[rank]) + residual(k, m, rank) if rank < m else 0.0
     for i in range(rank):
-        value, off = abs(values[i]), residual(k, m, i)
+        value = abs(values[i])
+        off = residual(k, m, i)
         if off <= rounding or value + off <= zero:
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
@@ -134,22 +137,26 @@ def examine(
 
     If the basis is full, all the pairs that a restart keeps are solved for.
     """
-    t, m, capacity = k.t, run.m, len(k.t.alpha)
+    t = k.t
+    m = run.m
+    capacity = len(k.t.alpha)
     outside = _outside(k, m, norm)
     noise = math.sqrt(max(outside - uncertainty(k.basis) * norm * norm, 0.0))
     allowed = goal.error * norm + goal.noise_share * noise
     if rank >= 2 * LANES and m < capacity:
         # The last pairs converge last, and solving for them alone is several times cheaper.
-        rough = max(_SOLVE_SHARE * allowed, _GLANCE * norm)
+        rough = max(_SOLVE_SHARE * allowed, _FIRST_LOOK * norm)
         takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, rough)
-        blur, zero = max(10.0 * _GLANCE * norm, rounding), goal.negligible * norm
+        blur = max(10.0 * _FIRST_LOOK * norm, rounding)
+        zero = goal.negligible * norm
         if not _converged(k, m, LANES - 1, goal.care, allowed, blur, zero):
             return UNFINISHED, allowed
 
     full = m == capacity and m < size
     wanted = kept_on_restart(capacity, rank) if full else min(rank + 1, m)
     solved = takagi_tridiagonal(t, m, 0, wanted, 0.0 if full else _SOLVE_SHARE * allowed)
-    least, zero = abs(t.values[rank - 1]), goal.negligible * abs(t.values[0])
+    least = abs(t.values[rank - 1])
+    zero = goal.negligible * abs(t.values[0])
     if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
         return UNFINISHED, allowed
     unseen = outside + uncertainty(k.basis) * norm * norm
@@ -160,9 +167,9 @@ def examine(
         return UNFINISHED, allowed
     if run.locked == 0:
         doubt = goal.care == CERTAIN or _may_hide_copies(k, m, rank, size - m, noise**2)
-        return PROBE if doubt else CONVERGED, allowed
+        return (PROBE if doubt else CONVERGED), allowed
     if value_sum(k, rank) > run.locked_sum + allowed + ROUNDING_MARGIN * rank * rounding:
         return PROBE, allowed  # the last probe found something, and may have left a copy of it
     margin = _FAINT_START * (least - abs(t.values[rank])) / math.sqrt(size)
     settled = residual(k, m, rank) <= max(margin, rounding, zero)
-    return CONVERGED if settled else UNFINISHED, allowed
+    return (CONVERGED if settled else UNFINISHED), allowed

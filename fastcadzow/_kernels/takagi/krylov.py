@@ -49,7 +49,8 @@ def kept_on_restart(capacity: int, rank: int) -> int:
 
 @allocating
 def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
-    capacity, small = basis_capacity(size, rank), in_double(kind)
+    capacity = basis_capacity(size, rank)
+    small = in_double(kind)
     return boxed(
         Krylov(
             matrix(capacity + 1, padded(size, kind), kind),
@@ -92,8 +93,11 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     the next step's `owed`: the three-term recurrence carries a loss over unless two successive
     vectors are cleaned.
     """
-    alpha, beta, size = k.t.alpha, k.t.beta, op.size
-    q, w = k.basis[j], k.basis[j + 1]
+    alpha = k.t.alpha
+    beta = k.t.beta
+    size = op.size
+    q = k.basis[j]
+    w = k.basis[j + 1]
     op.control[STEPS] += 1
 
     # β_j·q_{j+1} = A·conj(q_j) - β_{j-1}·q_{j-1} - α_j·q_j
@@ -143,7 +147,8 @@ def straighten(k: Krylov, m: int, count: int) -> None:
 @allocating
 def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
     """basis[:count] = weights·basis[:m], in place."""
-    old, new = matrix(m, _STRIP, k.basis), matrix(count, _STRIP, k.basis)
+    old = matrix(m, _STRIP, k.basis)
+    new = matrix(count, _STRIP, k.basis)
     width = k.basis.shape[1]
     clear(old)
     for start in range(0, width, _STRIP):

@@ -38,9 +38,11 @@ def _steps_to_next_test(size: int, m: int, rank: int) -> int:
 @kernel
 def _extend(op: Operator, k: Krylov, run: Progress, target: int, rounding: float) -> Progress:
     """Take Lanczos steps until there are `target` vectors: at least one, unless stopped."""
-    m, owed = run.m, run.owed
+    m = run.m
+    owed = run.owed
     while True:
-        owed, m = expand(op, k, m, rounding, run.locked, owed), m + 1
+        owed = expand(op, k, m, rounding, run.locked, owed)
+        m = m + 1
         if m >= target or op.control[STOP]:
             steps = run.steps + m - run.m
             return Progress(m, steps, owed, run.locked, run.locked_sum, run.restarts)
@@ -52,7 +54,8 @@ def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
     straighten(k, run.m, rank)
     rotate(k, run.m, k.t.vectors, rank)
     for i in range(rank):
-        k.t.alpha[i], k.t.beta[i] = k.t.values[i], 0.0
+        k.t.alpha[i] = k.t.values[i]
+        k.t.beta[i] = 0.0
     begin(op, k, rank, run.steps)
     return Progress(rank, run.steps, 0, rank, value_sum(k, rank), run.restarts + 1)
 

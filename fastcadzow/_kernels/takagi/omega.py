@@ -34,16 +34,19 @@ def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: flo
     Rounding is added away from zero, not at random: results repeat, and most estimates err high.
     The margins are for the rest.
     """
-    now, new = omega[j % 2], omega[1 - j % 2]
+    now = omega[j % 2]
+    new = omega[1 - j % 2]
     inverse = 1.0 / beta[j]
-    worst, behind = (rounding * inverse) ** 2, like(now, 0.0)
+    worst = (rounding * inverse) ** 2
+    behind = like(now, 0.0)
     for i in range(j):
         here = now[i].conjugate()
         w = behind + alpha[i] * here - alpha[j] * now[i]
         if i < j - 1:  # at i = j - 1 both terms are β_{j-1}, and cancel
             w += beta[i] * now[i + 1].conjugate() - beta[j - 1] * new[i]
         w += like(now, complex(math.copysign(rounding, w.real), math.copysign(rounding, w.imag)))
-        new[i], behind = w * inverse, beta[i] * here
+        new[i] = w * inverse
+        behind = beta[i] * here
         worst = max(worst, square(new[i]))
     new[j] = rounding * inverse
     return math.sqrt(worst)

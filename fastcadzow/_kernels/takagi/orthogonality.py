@@ -7,7 +7,8 @@ from ..linalg.vectors import norm
 
 _PASSES = 3
 # A pass leaves √ε of what it removes: from this share of the vector, about rounding.
-_SMALL_CORRECTION, _IN_SINGLE = 1e-5, 2e-3
+_SMALL_CORRECTION = 1e-5
+_IN_SINGLE = 2e-3
 
 
 @kernel
@@ -22,7 +23,8 @@ def orthogonalize(basis: Array, count: int, j: int, size: float, work: Array) ->
     for passes in range(1, _PASSES + 1):
         inner(basis[:count], basis[j : j + 1], work, False)
         combine(work, basis[:count], basis[j : j + 1], True, False)
-        before, size = size, norm(basis[j], basis.shape[1])
+        before = size
+        size = norm(basis[j], basis.shape[1])
         if norm(work[0], count) <= small * before:
             return size, passes * count
     return 0.0, _PASSES * count

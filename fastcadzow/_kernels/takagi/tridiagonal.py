@@ -28,9 +28,10 @@ from ..linalg.vectors import (
 from .bisection import HIGH, LANE_ROWS, LOW, SHIFT, bisect
 
 _CLUSTER = 1e-3  # vectors of values closer than this times ‖T‖ are orthogonalized explicitly
-_COARSE = 2.0**-24  # two inverse iterations square this error
+_COARSE = 2.0**-24  # the bisection's relative error, which two inverse iterations square
 _COARSE_ENOUGH = 1e-11  # for residuals above this share of ‖T‖
-_ROUGH, _ROUGH_ENOUGH = 2.0**-17, 3e-9
+_ROUGH = 2.0**-17  # the same two, for a still coarser target
+_ROUGH_ENOUGH = 3e-9
 _ACCEPTABLE = 1e-12  # a residual that counts as solved whatever was asked
 _ITERATIONS = 8
 _SHARPEN_AT = 2  # if this many inverse iterations fall short, bisect on to rounding
@@ -66,28 +67,38 @@ def make_tridiagonal(capacity: int, most: int, kind: Array) -> Tridiagonal:
 @kernel
 def _embed(t: Tridiagonal, m: int) -> float:
     """Scale T to norm at most 1 and write its real form. Return the scale."""
-    bound, before = 1e-300, 0.0
+    bound = 1e-300
+    before = 0.0
     for j in range(m):
         after = t.beta[j] if j < m - 1 else 0.0
-        bound, before = max(bound, math.sqrt(square(t.alpha[j])) + before + after), after
+        bound = max(bound, math.sqrt(square(t.alpha[j])) + before + after)  # Gershgorin
+        before = after
     scale(1.0 / bound, t.alpha, t.scaled_alpha, m)
     scale(1.0 / bound, t.beta, t.scaled_beta, m - 1)
     t.scaled_beta[m - 1] = 0.0
     band = t.band
     clear(band[: parts(t.alpha) * m + 4])
     for j in range(m):
-        a, b = t.scaled_alpha[j], t.scaled_beta[j]
+        a = t.scaled_alpha[j]
+        b = t.scaled_beta[j]
         if parts(t.alpha) == 2:
-            band[2 * j, 0], band[2 * j, 1], band[2 * j, 2] = a.real, a.imag, b
-            band[2 * j + 1, 0], band[2 * j + 1, 2] = -a.real, -b
+            band[2 * j, 0] = a.real
+            band[2 * j, 1] = a.imag
+            band[2 * j, 2] = b
+            band[2 * j + 1, 0] = -a.real
+            band[2 * j + 1, 2] = -b
         else:
-            band[j, 0], band[j, 1] = a.real, b
+            band[j, 0] = a.real
+            band[j, 1] = b
     return bound
 
 
 @kernel
 def _eliminate(a: Row, b: Row) -> tuple[Row, Row]:
-    """The row with the larger lead, and the other with its lead removed and shifted left."""
+    """The row with the larger lead, and the other with its lead removed and shifted left.
+
+    Each lane chooses for itself, so `if_less` stands in for a branch.
+    """
     x, y, least = magnitude(a[0]), magnitude(b[0]), splat(0.125 * EPS)
     lead = if_less(x, y, b[0], a[0])
     lead = if_less(magnitude(lead), least, least, lead)
@@ -137,7 +148,9 @@ def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Arr
 
 @kernel
 def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
-    order, sides = parts(t.alpha) * m, t.sides
+    """Replace each vector y by (T - shift)⁻¹·y, with one vector in each SIMD lane."""
+    order = parts(t.alpha) * m
+    sides = t.sides
     for first in range(0, wanted, LANES):
         used = min(LANES, wanted - first)
         clear(sides[: (order + 2) * LANES])
@@ -154,21 +167,30 @@ def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
 
 @kernel
 def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
-    """Within clusters; against all earlier vectors where that cancels most of a vector."""
-    high, cluster = t.lanes[HIGH], 0
+    """Gram-Schmidt within each cluster of values.
+
+    If that cancels most of a vector, it is repeated against all earlier vectors. A vector that has
+    vanished or overflowed is replaced by a random one.
+    """
+    high = t.lanes[HIGH]
+    cluster = 0
     for j in range(wanted):
         y = t.vectors[j]
         while high[cluster] - high[j] > _CLUSTER:
             cluster += 1
-        size, first = norm(y, m), cluster
+        size = norm(y, m)
+        first = cluster
         for attempt in range(5):
             if not 0.0 < size < math.inf:
                 randomize(y, m, wanted + j + attempt)
-                size, first = norm(y, m), 0
+                size = norm(y, m)
+                first = 0
             before = size
             for i in range(first, j):
                 add_multiple(-dot(t.vectors[i], y, m), t.vectors[i], y, m)
-            size, first = norm(y, m) if first < j else size, 0
+            if first < j:
+                size = norm(y, m)
+            first = 0
             if size > 0.5 * before:
                 break
         scale(1.0 / size, y, y, m)
@@ -177,16 +199,21 @@ def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
 @kernel
 def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
     """Set the values to yᴴ·T·conj(y), turning y to make that real; return the worst residual."""
-    worst, image = 0.0, t.sides
-    alpha, beta = t.scaled_alpha, t.scaled_beta
+    worst = 0.0
+    image = t.sides
+    alpha = t.scaled_alpha
+    beta = t.scaled_beta
     for j in range(wanted):
         y = t.vectors[j]
-        quotient, behind = like(y, 0.0), like(y, 0.0)
+        quotient = like(y, 0.0)
+        behind = like(y, 0.0)
         for i in range(m):
             here = y[i].conjugate()
             v = alpha[i] * here + behind + beta[i] * y[min(i + 1, m - 1)].conjugate()
-            quotient, behind = quotient + here * v, beta[i] * here
-            image[2 * i], image[2 * i + 1] = v.real, v.imag
+            quotient += here * v
+            behind = beta[i] * here
+            image[2 * i] = v.real
+            image[2 * i + 1] = v.imag
         residual = 0.0
         for i in range(m):
             residual += square(complex(image[2 * i], image[2 * i + 1]) - quotient * y[i])
@@ -208,10 +235,14 @@ def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: 
     """
     bound = _embed(t, m)
     target = max(allowed / bound, 16.0 * EPS)
-    relative = _COARSE if target > _COARSE_ENOUGH else 0.0
-    relative = _ROUGH if target > _ROUGH_ENOUGH else relative
+    relative = 0.0
+    if target > _ROUGH_ENOUGH:
+        relative = _ROUGH
+    elif target > _COARSE_ENOUGH:
+        relative = _COARSE
     for j in range(wanted):
-        t.lanes[LOW, j], t.lanes[HIGH, j] = 0.0, 1.0 + 4.0 * EPS
+        t.lanes[LOW, j] = 0.0
+        t.lanes[HIGH, j] = 1.0 + 4.0 * EPS
         randomize(t.vectors[j], m, j)
     residual = math.inf
     for attempt in range(_ITERATIONS):

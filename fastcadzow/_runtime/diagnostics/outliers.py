@@ -32,7 +32,8 @@ def median(x: Array) -> Array:
     if np.count_nonzero(np.isnan(x)):
         return np.nanmedian(x, axis=1, keepdims=True)
     ordered = np.sort(x, axis=1)
-    low, high = (x.shape[1] - 1) // 2, x.shape[1] // 2
+    low = (x.shape[1] - 1) // 2
+    high = x.shape[1] // 2
     return (ordered[:, low : low + 1] + ordered[:, high : high + 1]) / 2
 
 

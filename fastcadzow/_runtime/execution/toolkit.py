@@ -14,6 +14,7 @@ class Toolkit:
         n = weights.table.shape[1]
         self.single = single and (weights.even or weights.grid)
         self._plans = plans.plan_for(n, real), plans.plan_for(n, real, self.single)
-        self.value_scale, self.calls_python = weights.scale, self._plans[0].calls_python
+        self.value_scale = weights.scale
+        self.calls_python = self._plans[0].calls_python
         addresses = self._plans[0].addresses, self._plans[1].addresses
         self.tools = Tools(*addresses, weights.table, geev_address(real))

@@ -133,7 +133,8 @@ def _longest_run(x: Array, excluded: Array) -> Array:
     edges = np.flatnonzero(np.diff(excluded[present], prepend=False, append=False))
     if len(edges) == 0:
         return x[0, :0]
-    starts, stops = edges[::2], edges[1::2]
+    starts = edges[::2]
+    stops = edges[1::2]
     longest = np.argmax(stops - starts)
     return np.asarray(x[present][starts[longest] : stops[longest]])
 
@@ -145,7 +146,8 @@ def _is_one_mode(run: Array, solver: Solver, control: Array) -> bool:
     run = np.where(is_spike, np.nan, run)
     triples = np.lib.stride_tricks.sliding_window_view(run - np.nanmean(run), 3)
     triples = triples[~np.isnan(triples).any(axis=1)]
-    before, following = triples[:, :2], triples[:, 2]
+    before = triples[:, :2]
+    following = triples[:, 2]
     error = following - before @ np.linalg.lstsq(before, following)[0]
     has_samples_to_spare = len(triples) > 4
     return has_samples_to_spare and bool(

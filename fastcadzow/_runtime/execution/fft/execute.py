@@ -59,7 +59,8 @@ def installed_slot() -> int | None:
 
 def direct(fftw: Any) -> tuple[int, int] | None:
     """The addresses of FFTW's own execute function and plan, or None if they cannot be trusted."""
-    slot, capsule = installed_slot(), getattr(pyfftw.FFTW, "__pyx_vtable__", None)
+    slot = installed_slot()
+    capsule = getattr(pyfftw.FFTW, "__pyx_vtable__", None)
     if slot is None or capsule is None:
         return None
     get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -70,10 +71,12 @@ def direct(fftw: Any) -> tuple[int, int] | None:
     except ValueError:  # a capsule with a name is no plain method table
         return None
     exe = ctypes.PYFUNCTYPE(_Exe, ctypes.py_object)(table[slot])(fftw)
-    source, target = fftw.input_array, fftw.output_array
+    source = fftw.input_array
+    target = fftw.output_array
     if (exe.input, exe.output) != (source.ctypes.data, target.ctypes.data):
         return None
-    source[:], target[:] = 0, 0
+    source[:] = 0
+    target[:] = 0
     source[0] = 1  # an impulse becomes all ones, in either direction
     _Execute(exe.execute)(exe.plan, exe.input, exe.output)
     return (exe.execute, exe.plan) if np.allclose(target, 1) else None
@@ -81,7 +84,9 @@ def direct(fftw: Any) -> tuple[int, int] | None:
 
 def callback(fftw: Any) -> Any:
     """The slow route through pyFFTW's public interface. The caller keeps the result alive."""
-    source, target, lock = fftw.input_array, fftw.output_array, threading.Lock()
+    source = fftw.input_array
+    target = fftw.output_array
+    lock = threading.Lock()
 
     def execute(_plan: int, source_address: int, target_address: int) -> None:
         with lock:
