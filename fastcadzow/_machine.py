@@ -28,27 +28,37 @@ def _words(path: Path) -> list[str]:
         return []
 
 
+def _own_group(controller: str, version_2: bool) -> list[Path]:
+    """The path of this process's group, if it has one. Version 2 names no controllers."""
+    paths = []
+    for line in (PROC / "cgroup").read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        is_ours = controllers == "" if version_2 else controller in controllers.split(",")
+        if is_ours:
+            paths.append(Path(path))
+    return paths
+
+
 def _groups(controller: str) -> list[Path]:
     """The folders of this process's group and of all groups above it: each one's limit applies."""
     found = []
     with contextlib.suppress(OSError, ValueError, IndexError):
-        members = [line.split(":", 2) for line in (PROC / "cgroup").read_text().splitlines()]
-        for line in (PROC / "mountinfo").read_text().splitlines():
-            mount, (kind, *_, options) = line.split(), line.partition(" - ")[2].split()
-            if kind != "cgroup2" and (kind != "cgroup" or controller not in options.split(",")):
+        for line in (PROC / "mountinfo").read_text().splitlines():  # see proc(5)
+            root, mount_point = line.split()[3:5]
+            kind, *_, options = line.partition(" - ")[2].split()
+            is_version_1 = kind == "cgroup" and controller in options.split(",")
+            if not (is_version_1 or kind == "cgroup2"):
                 continue
-            for _, names, path in members:
-                if names == "" if kind == "cgroup2" else controller in names.split(","):
-                    # A container may see only its own group, mounted as the root.
-                    inside = Path(path).is_relative_to(mount[3])
-                    below = Path(path).relative_to(mount[3]) if inside else Path()
-                    found += [mount[4] / folder for folder in (below, *below.parents)]
+            for path in _own_group(controller, version_2=not is_version_1):
+                # A container may see only its own group, mounted as the root.
+                below = path.relative_to(root) if path.is_relative_to(root) else Path()
+                found += [mount_point / folder for folder in (below, *below.parents)]
     return found
 
 
 @functools.cache
 def _cpu_quota() -> float:
-    """In cores."""
+    """The cores' worth of time that the control groups allow."""
     quota = math.inf
     for folder in _groups("cpu"):
         old = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
@@ -63,19 +73,27 @@ def usable_cores() -> int:
     return math.ceil(min(cores or 1, _cpu_quota()))
 
 
+def _free_in_group(folder: Path, own_use: int) -> float:
+    """A group's limit less its use. The page cache does not count, since it can be dropped."""
+    free = math.inf
+    for limit_name, use_name, cache_names in _MEMORY_FILES:
+        with contextlib.suppress(ValueError, IndexError):  # no such file, or "max"
+            limit = int(_words(folder / limit_name)[0])
+            stated_use = _words(folder / use_name)
+            statistics = itertools.pairwise(_words(folder / "memory.stat"))
+            cache = sum(int(value) for name, value in statistics if name in cache_names)
+            use = int(stated_use[0]) - cache if stated_use else own_use
+            free = min(free, limit - use)
+    return free
+
+
 def free_memory() -> float:
     """Bytes that this process can still take."""
     process = psutil.Process()
     own = process.memory_info()
     free = float(psutil.virtual_memory().available)
     for folder in _groups("memory"):
-        for limit_name, use_name, cache_names in _MEMORY_FILES:
-            with contextlib.suppress(ValueError, IndexError):  # no such file, or "max"
-                limit = int(_words(folder / limit_name)[0])
-                use = _words(folder / use_name)
-                stat = _words(folder / "memory.stat")
-                cache = sum(int(b) for a, b in itertools.pairwise(stat) if a in cache_names)
-                free = min(free, limit - (int(use[0]) - cache if use else own.rss))
+        free = min(free, _free_in_group(folder, own.rss))
     if hasattr(process, "rlimit"):
         for kind, used in ((psutil.RLIMIT_AS, own.vms), (psutil.RLIMIT_DATA, own.data)):
             limit = process.rlimit(kind)[0]

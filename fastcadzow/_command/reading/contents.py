@@ -6,74 +6,100 @@ from collections import Counter
 from . import cells
 from .columns import NOTES, NUMBERS, OTHER, Table, is_dated, kind_of
 
+_SAMPLE = 300  # about so many rows decide a column's kind
+_SPOILT_NUMBER = re.compile(r"^#|\d[.,]\d|^\W*+\d++\W*+$")  # like #REF!, 1.5x or *12
+_LONGEST_NUMBER = 20  # characters
+
 
 def holds_number(cell: str, decimal: str) -> bool:
     return not cells.is_missing(cell) and cells.number(cell, decimal) is not None
 
 
 def column_kinds(rows: list[list[str]], decimal: str) -> list[str]:
-    """Judged on a sample of the rows, clear of any title. Mostly empty columns are left open."""
-    sample = rows[len(rows) // 3 :: len(rows) // 300 + 1]
+    """Judge the columns on a sample of the rows, from the last two thirds to be clear of any title.
+
+    A column that is mostly empty is left as OTHER, for `judge_sparse_columns`.
+    """
+    sample = rows[len(rows) // 3 :: len(rows) // _SAMPLE + 1]
     sample = [row for row in sample if any(holds_number(cell, decimal) for cell in row)]
     if not sample:
         raise ValueError("there are no numbers in this file" if rows else "this file is empty")
     width = Counter(map(len, sample)).most_common(1)[0][0]
     columns = [[row[c] for row in sample if c < len(row) and row[c]] for c in range(width)]
     kinds = [kind_of(column, decimal) for column in columns]
-    most = max(
-        (len(a) for a, kind in zip(columns, kinds, strict=True) if kind == NUMBERS), default=0
-    )
-    return [k if 2 * len(a) >= most else OTHER for a, k in zip(columns, kinds, strict=True)]
+    fullest = max((len(columns[c]) for c in range(width) if kinds[c] == NUMBERS), default=0)
+    return [kinds[c] if 2 * len(columns[c]) >= fullest else OTHER for c in range(width)]
 
 
 def judge_sparse_columns(table: Table) -> None:
-    """On all their cells: a channel may start late, and a note may stand beside the table."""
-    texts = 0
-    for c, kind in enumerate(table.kinds):
-        present = (written := table.cells(c))[written != b""] if kind == OTHER else []
-        sample = [cell.decode(errors="replace") for cell in present[:: len(present) // 300 + 1]]
+    """Judge the columns of kind OTHER again, on all their cells.
+
+    Numbers there may be a channel that starts late. They are only notes if each has a caption in
+    the column before it, as in "mean, 3.2".
+    """
+    captions = 0  # the cells of text in the column before
+    for column in range(len(table.kinds)):
+        if table.kinds[column] != OTHER:
+            captions = 0
+            continue
+        written = table.cells(column)
+        present = written[written != b""]
+        sample = [cell.decode(errors="replace") for cell in present[:: len(present) // _SAMPLE + 1]]
         kind = kind_of(sample, table.decimal) if len(sample) >= 3 else OTHER
-        if kind == NUMBERS and 2 * texts < len(table.lines) and len(present) <= texts + 2 > 2:
-            kind = NOTES  # each has its caption
-            table.notes.append(f"{table.title([c])} is taken for notes")
-        if kind == NUMBERS:
-            table.sparse.add(c)
-        texts = len(present) * (kind == OTHER)
-        table.kinds[c] = kind if len(present) else table.kinds[c]
+        has_captions = 0 < captions < len(table.lines) / 2 and len(present) <= captions + 2
+        if kind == NUMBERS and has_captions:
+            kind = NOTES
+            table.notes.append(f"{table.title([column])} is taken for notes")
+        elif kind == NUMBERS:
+            table.sparse.add(column)
+        table.kinds[column] = kind
+        captions = len(present) if kind == OTHER else 0
+
+
+def _telling_columns(rows: list[list[str]], kinds: list[str], decimal: str) -> list[int]:
+    """The columns by which a row of data can be recognized."""
+    used = [column for column, kind in enumerate(kinds) if kind != OTHER]
+    if len(used) > 1 and kinds[used[0]] == NUMBERS:
+        sample = rows[len(rows) // 3 :: len(rows) // 30 + 1]
+        leading = [row[used[0]] for row in sample if len(row) > used[0]]
+        if not any(holds_number(cell, decimal) for cell in leading):
+            return used[1:]  # the first one's numbers cannot be read, and so tell nothing
+    return used
+
+
+def _is_data(row: list[str], used: list[int], kinds: list[str], decimal: str) -> bool:
+    own = [row[column] for column in used if column < len(row)]
+    is_title = len(row) == 1 and any(column > 0 for column in used)
+    if not own or is_title:
+        return False
+    if kinds[used[0]] != NUMBERS:  # dates; their first column may end before the others
+        return is_dated(next(filter(None, own), ""))
+    if not any(own):  # only a sparse column has a value here
+        own = row
+    if holds_number(own[0], decimal):
+        return True
+    are_numbers_or_gaps = all(cells.number(cell, decimal) is not None for cell in own)
+    is_ruler = not any(cell.strip("-") for cell in own)
+    return are_numbers_or_gaps and not is_ruler
+
+
+def _is_damaged_data(row: list[str], used: list[int], decimal: str) -> bool:
+    """Whether only the first cell is spoilt. Such a row must not pass for the header."""
+    if len(row) <= used[-1]:
+        return False
+    first = row[used[0]]
+    is_spoilt = len(first) < _LONGEST_NUMBER and bool(_SPOILT_NUMBER.search(first))
+    return is_spoilt and all(holds_number(row[column], decimal) for column in used[1:])
 
 
 def extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int, int]:
     """The first and last of `rows` that are data, and not a title, a header or a summary."""
-    used = [c for c, kind in enumerate(kinds) if kind != OTHER]
-    some = rows[len(rows) // 3 :: len(rows) // 30 + 1]
-    leading = [row[used[0]] for row in some if used and len(row) > used[0]]
-    if (
-        used[1:]
-        and kinds[used[0]] == NUMBERS
-        and not any(holds_number(a, decimal) for a in leading)
-    ):
-        used = used[1:]  # its cells cannot be read, and so tell nothing
-
-    def is_data(row: list[str]) -> bool:
-        shown = [row[c] for c in used if c < len(row)]
-        if not shown or (len(row) == 1 and used[-1] > 0):
-            return False
-        if kinds[used[0]] != NUMBERS:  # the first of several runs may end before the others
-            return is_dated(next(filter(None, shown), ""))
-        shown = shown if any(shown) else row
-        readable = all(cells.number(cell, decimal) is not None for cell in shown)
-        return holds_number(shown[0], decimal) or (readable and any(c.strip("-") for c in shown))
-
-    def is_damaged(row: list[str]) -> bool:
-        """A data row with a spoilt first cell must not pass for the header."""
-        if len(row) <= used[-1] or not re.search(r"^#|\d[.,]\d|^\W*+\d++\W*+$", row[used[0]]):
-            return False
-        return all(holds_number(row[c], decimal) for c in used[1:]) and len(row[used[0]]) < 20
-
-    first = next((i for i, row in enumerate(rows) if is_data(row)), None)
+    used = _telling_columns(rows, kinds, decimal)
+    first = next((i for i, row in enumerate(rows) if _is_data(row, used, kinds, decimal)), None)
     if first is None or NUMBERS not in kinds:
         raise ValueError("no column holds numbers throughout")
-    last = next(i for i in reversed(range(len(rows))) if is_data(rows[i]))
-    while first > (len(used) == 1) and is_damaged(rows[first - 1]):
+    last = next(i for i in reversed(range(len(rows))) if _is_data(rows[i], used, kinds, decimal))
+    earliest = 1 if len(used) == 1 else 0  # a single column's first line may be any name
+    while first > earliest and _is_damaged_data(rows[first - 1], used, decimal):
         first -= 1
     return first, last
