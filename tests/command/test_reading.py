@@ -223,3 +223,24 @@ def test_instrument_files(read, name, flags, n, dt, first):
     record = read(records.path(f"files/{name}").read_bytes(), *flags)
     assert (len(record.samples), record.samples[0]) == (n, first)
     assert record.dt == pytest.approx(dt, rel=1e-7)
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+@pytest.mark.parametrize("form", ["%b %d, %Y", "%b %d,%Y", "%A, %d %B %Y", "%Y-%m-%d, %H:%M:%S,5"])
+def test_dates_keep_their_commas_in_a_long_file_with_decimal_commas(read, form, delimiter):
+    days = np.datetime64("1990-01-01T12:00:00") + np.arange(12_000).astype("timedelta64[D]")
+    dates = [day.strftime(form) for day in days.tolist()]
+    x = np.round(np.cos(np.arange(len(dates))), 4)
+    values = [f"{value:.4f}".replace(".", ",") for value in x]
+    record = read(csv(f"date{delimiter}signal", f"{{t}}{delimiter}{{x}}", dates, values))
+    assert record.dt == 86400
+    np.testing.assert_array_equal(record.samples, x)
+    assert record.dates.astype(str).tolist() == dates
+
+
+def test_a_sparse_column_in_a_long_file_with_decimal_commas(read):
+    t = np.arange(20_000) * 0.5
+    x = np.round(np.cos(t), 4)
+    x[np.arange(len(x)) % 7 > 0] = np.nan
+    content = european(csv("time (s),full,sparse,empty", "{t},0.25,{x},", t, x)).replace("nan", "")
+    np.testing.assert_array_equal(read(content, "--column", "sparse").samples, x)

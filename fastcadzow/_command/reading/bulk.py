@@ -49,10 +49,12 @@ def read_piece(
         width = piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
     if not piece.isascii() or (width > len(kinds) and b'"' not in piece):
         return None
-    if decimal == "," and delimiter != "," and b"." not in piece:
+    # NumPy parses numbers fastest, but only with a decimal point and with no empty cells.
+    # If the piece has no point of its own, its text columns can get their commas back afterwards.
+    commas_as_points = decimal == "," and delimiter != "," and b"." not in piece
+    if commas_as_points:
         piece = piece.replace(b",", b".")
         decimal = "."
-    # NumPy parses numbers fastest, but only with a decimal point and with no empty cells.
     for number_type in (float, _TEXT) if decimal == "." else (_TEXT,):
         try:
             with warnings.catch_warnings(action="error"):
@@ -61,6 +63,10 @@ def read_piece(
             continue
         if len(columns[0]) != count:  # NumPy has skipped blank lines
             return None
+        if commas_as_points:
+            for c, kind in enumerate(kinds[:width]):
+                if kind != NUMBERS:
+                    columns[c] = np.strings.replace(columns[c], b".", b",")
         for kind in kinds[width:]:
             columns.append(np.full(count, np.nan) if kind == NUMBERS else np.zeros(count, "S1"))
         return Block(np.arange(first, first + count), columns)
