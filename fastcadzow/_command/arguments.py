@@ -18,11 +18,18 @@ _NOT_SHARED = ("column", "method", "window")
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose error messages have their control characters escaped."""
+
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))
 
 
 def _number(kind: type, least: float, rule: str) -> Any:
+    """Return an argparse type for a finite int or float of at least `least`.
+
+    `rule` says that in words, for the error.
+    """
+
     def parse(text: str) -> Any:
         try:
             if least <= (value := kind(text)) < math.inf:
@@ -35,6 +42,8 @@ def _number(kind: type, least: float, rule: str) -> Any:
 
 
 def _named(choices: dict[str, str]) -> Any:
+    """Return an argparse type that takes a name in `choices` or its value, and gives the value."""
+
     def parse(text: str) -> str:
         if choices.get(text, text) not in choices.values():
             raise argparse.ArgumentTypeError(f"must be one of {', '.join(choices)}, got {text!r}")
@@ -53,6 +62,7 @@ def _zone(text: str) -> ZoneInfo:
 
 
 def _numbers(text: str) -> list[float]:
+    """Parse a list of numbers that are separated by commas or spaces."""
     try:
         return [float(part) for part in re.split(r"[,\s]+", text.strip(", "))]
     except ValueError:
@@ -60,13 +70,18 @@ def _numbers(text: str) -> list[float]:
 
 
 def _with_numbers_attached(argv: list[str]) -> list[str]:
-    """--frequencies and --merge take only the numbers after them, so that a file may follow."""
+    """Join --frequencies and --merge with the numbers after them, so that a file may follow.
+
+    So `--frequencies 1 2 a.csv` becomes `--frequencies=1,2 a.csv`, and a bare `--merge` becomes
+    `--merge=0`.
+    """
     out: list[str] = []
     for word in argv:
         flag = out[-1] if out else ""
         number = re.fullmatch(r"[-+.]*\d[-+.,\deE]*", word)
         if number and flag.startswith("--frequencies"):
-            out[-1] += ("," if "=" in flag else "=") + word
+            separator = "," if "=" in flag else "="
+            out[-1] += separator + word
         elif number and flag == "--merge":
             out[-1] += "=" + word
         else:
@@ -80,6 +95,7 @@ _NATURAL = _number(int, 1, "a whole number, 1 or more")
 
 
 def _add_common(parser: Any) -> None:
+    """Add the flags that `fit` and `denoise` share to the parser of either."""
     # argparse alone would take -1e3 or -inf for an option.
     parser._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
     add = parser.add_argument_group("the fit").add_argument
@@ -164,6 +180,10 @@ def _add_common(parser: Any) -> None:
 
 
 def parse(argv: list[str] | None) -> argparse.Namespace:
+    """Parse and check the command line; None stands for that of the process.
+
+    --fs also sets `dt`, so other code needs to look at `dt` only. A bad line exits with status 2.
+    """
     parser = _Parser(
         prog="fastcadzow", description="Find the damped exponentials in a signal, or denoise it."
     )

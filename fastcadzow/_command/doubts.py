@@ -4,5 +4,5 @@ import warnings
 
 
 def warn(message: str) -> None:
-    """`main` prints it on standard error, after the file's name."""
+    """Issue a warning, which `main` prints on standard error after the file's name."""
     warnings.warn(message, UserWarning, stacklevel=2)

@@ -41,6 +41,7 @@ class Room:
 
 
 def check_times(count: int) -> None:
+    """Refuse a file in which `count` columns or variables may be times, if that is too many."""
     if count > MOST_TIMES:
         raise ValueError(
             f"over {MOST_TIMES:,} columns or variables are named like time; pass --time-column"

@@ -33,7 +33,11 @@ _AS_GIVEN = (
 
 
 def _attempt(name: str, work: Callable[[], bool], first: int = 0) -> bool:
-    """Do one file's work and report its warnings and errors. Return whether all of it succeeded."""
+    """Do one file's work and report its warnings and errors. Return whether all of it succeeded.
+
+    `name` starts each message. `first` is the value of --start, which is added to sample numbers in
+    warnings.
+    """
     with warnings.catch_warnings(action="always", category=RuntimeWarning):
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say(
@@ -51,11 +55,12 @@ def _attempt(name: str, work: Callable[[], bool], first: int = 0) -> bool:
 
 
 def _is_debugging() -> bool:
-    """Then a debugger must see the exceptions."""
+    """Whether NUMBA_DISABLE_JIT is set. Exceptions are then raised, for a debugger to see."""
     return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
 def _explanation(error: Exception, name: str) -> str:
+    """The error in words for the user. It does not repeat the file's `name`."""
     if isinstance(error, MemoryError):
         return str(error) or "there is not enough memory for this file"
     if isinstance(error, OSError):
@@ -67,18 +72,21 @@ def _explanation(error: Exception, name: str) -> str:
 
 
 def _read(path: str, options: Namespace) -> Record:
+    """Read a file, and say on standard error how it was read."""
     record = files.read(path, options)
     say(record.name, record.describe())
     return record
 
 
 def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
+    """The keyword arguments for `fit` or `denoise`, with dt in the unit of the results."""
     progress = (record.samples.ndim > 1 or record.samples.size > _LONG) and sys.stderr.isatty()
     own = {"dt": record.dt / record.shown_size, "weights": record.weights, "progress": progress}
     return {name: getattr(options, name) for name in _AS_GIVEN} | own
 
 
 def _fit(record: Record, options: Namespace) -> Any:
+    """Fit the record. With --shared, options that `fit_shared` does not take are left out."""
     given = _fit_options(record, options)
     function = fc.fit_shared if options.shared else fc.fit
     if options.shared:
@@ -107,20 +115,22 @@ def _check_ranges(modes: Any, record: Record, options: Namespace) -> None:
 
 
 def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
+    """Fit one file, print its modes and draw any plot. Return whether no signal was INVALID."""
     record = _read(path, options)
     if options.plot:
         saving.check_picture(Path(options.plot), record, options.shared)
     modes = _fit(record, options)
-    lines = _in_band(modes if options.merge is None else modes.merged(options.merge), options)
+    lines = modes if options.merge is None else modes.merged(options.merge)
+    lines = _in_band(lines, options)
     printer.add(record, lines)
-    if options.plot:  # the curve is that of all the rows
-        saving.picture(
-            Path(options.plot), record, lines if options.merge is None else _in_band(modes, options)
-        )
+    if options.plot:
+        unmerged = lines if options.merge is None else _in_band(modes, options)
+        saving.picture(Path(options.plot), record, unmerged)
     return not np.any(modes.status == fc.Status.INVALID)
 
 
 def _denoise_file(options: Namespace) -> bool:
+    """Denoise one file and save it. Return whether no signal failed, which leaves it NaN."""
     record = _read(options.source, options)
     save = saving.signal_writer(options.target, record, force=options.force)
     if options.band:
@@ -132,6 +142,7 @@ def _denoise_file(options: Namespace) -> bool:
 
 
 def _prepare(options: Namespace) -> bool:
+    """Run `prepare` and print its warnings. Return False if one says that saving failed."""
     with warnings.catch_warnings(record=True) as caught:
         fc.prepare(*options.lengths)
     for warning in caught:
@@ -140,6 +151,7 @@ def _prepare(options: Namespace) -> bool:
 
 
 def _run(options: Namespace) -> bool:
+    """Run the subcommand, and return whether all of it succeeded."""
     if options.command == "prepare":
         return _attempt("fastcadzow", partial(_prepare, options))
     with uncompiled_at_first(_UNCOMPILED_SECONDS) as allowance:
@@ -150,6 +162,7 @@ def _run(options: Namespace) -> bool:
 
 
 def _process_files(options: Namespace) -> bool:
+    """Denoise the one file, or fit each file in turn. Return whether all succeeded."""
     if options.command == "denoise":
         return _attempt(
             files.display_name(options.source), partial(_denoise_file, options), options.start
@@ -166,7 +179,11 @@ def _process_files(options: Namespace) -> bool:
 
 
 def main(argv: list[str] | None = None) -> int:
-    """The exit status: 0, 1 if any file or signal failed, 2 for a bad command line."""
+    """Run the command with these arguments, or those of the process, and return the exit status.
+
+    It is 0, or 1 if any file or signal failed, 130 after Ctrl-C, and 141 for a broken pipe. A bad
+    command line raises SystemExit(2).
+    """
     try:
         with guarded_output():
             return 0 if _run(arguments.parse(argv)) else 1

@@ -19,14 +19,17 @@ class Placed(NamedTuple):
 
     total: int  # their number
     rows: Array  # those that have a time, in the order of time
-    positions: Array
+    positions: Array  # of each of those on the grid, in steps from the first
 
     def spread(self, values: Array) -> Array:
+        """Move values, one for each row along the last axis, to the grid. Gaps are NaN."""
         return spread(values[..., self.rows], self.positions, values.ndim - 1)
 
 
 @dataclass
 class Record:
+    """The samples of one file on an even grid, with what is known of their times."""
+
     samples: Array  # time last
     notes: list[str] = field(default_factory=list)  # how the file was read
     dt: float = 1.0
@@ -44,15 +47,17 @@ class Record:
     pcm: np.dtype[Any] | None = None  # the sample type of a WAV file
 
     def frequency_unit(self) -> str:
-        """That of the results, and of the frequencies in flags."""
+        """The unit of the frequencies in the results and in flags, such as "Hz"."""
         unit = self.shown or self.unit
         return "Hz" if unit == "s" else f"cycles per {unit}"
 
     def describe(self) -> str:
+        """The line that tells the user how the file was read: the notes, the size and the step."""
         *batch, n = self.samples.shape
-        size = f"{n} {'complex ' * np.iscomplexobj(self.samples)}samples"
+        size = f"{n} complex samples" if np.iscomplexobj(self.samples) else f"{n} samples"
         if batch:
-            size = f"{np.prod(batch)} signal{'s' * (batch != [1])} of {size}"
+            noun = "signal" if batch == [1] else "signals"
+            size = f"{np.prod(batch)} {noun} of {size}"
         elif gaps := np.isnan(self.samples).sum():
             size += f", {gaps} of them gaps"
         step = {
@@ -65,4 +70,5 @@ class Record:
 def pcm_range(dtype: np.dtype[np.generic]) -> tuple[float, float]:
     """The silence and the full scale of a WAV sample type."""
     full = 1.0 if dtype.kind == "f" else 2.0 ** (8 * dtype.itemsize - 1)
-    return full if dtype.kind == "u" else 0.0, full
+    silence = full if dtype.kind == "u" else 0.0
+    return silence, full

@@ -14,23 +14,30 @@ _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 
 class Dates(NamedTuple):
+    """A column of dates, each as a local time and its offset from UTC."""
+
     wall: Array  # datetime64, as a clock on the spot shows them
     offsets: Array | None = None  # of that clock from UTC, in seconds; None if unknown
     yearless: bool = False  # the year is made up
 
     def seconds(self) -> Array:
-        """Elapsed since the first."""
+        """The seconds from the first date to each, allowing for changes of the offset."""
         whole = self.wall.astype("datetime64[s]")  # in nanoseconds, 293 years would overflow
         part = (self.wall - whole) / np.timedelta64(1, "s")
         wall = (whole - whole[0]).astype(float) + (part - part[0])
         return wall if self.offsets is None else wall - (self.offsets - self.offsets[0])
 
     def some(self, rows: Array) -> "Dates":
+        """The dates in these rows, in their order."""
         offsets = None if self.offsets is None else self.offsets[rows]
         return self._replace(wall=self.wall[rows], offsets=offsets)
 
 
 def _by_months(wall: Array) -> Grid | None:
+    """Return a grid of whole months for rising dates, with its step in seconds of mean months.
+
+    Return None unless each date is in a later month than the last, at about the same day.
+    """
     months = wall.astype("datetime64[M]")
     counts = (months - months[0]).astype(np.int64)
     within = (wall - months) / np.timedelta64(1, "s")
@@ -41,8 +48,10 @@ def _by_months(wall: Array) -> Grid | None:
 
 
 def date_grids(dates: Dates, resolution: float | None = 0.0) -> list[Grid]:
-    """As `find_grids`, in seconds from the first date. They were written to this resolution;
-    with None, to that which they show.
+    """Return the grids that rising dates may lie on, as `find_grids` does.
+
+    The grids count seconds from the first date. `resolution` is the value in seconds of the last
+    digit written: 0 for exact dates, and None to judge it from the dates.
     """
     seconds = dates.seconds()
     if seconds[1] > 27 * DAY and (grid := _by_months(dates.wall)):

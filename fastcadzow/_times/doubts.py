@@ -27,7 +27,10 @@ class TimesError(ValueError):
 
 
 def uneven(times: Array, subject: str, row_name: Callable[[int], str], remedy: str) -> TimesError:
-    """The error for rising times that lie on no grid."""
+    """The error for rising times that lie on no grid.
+
+    `subject` names the times, and `row_name` gives words for the row with an index into them.
+    """
     row, odd, usual = worst_step(times)
     cause = f"the step to {row_name(row)} is {odd:g}, and the usual one {usual:g}"
     return TimesError(f"{subject} are uneven: {cause}", remedy)
@@ -41,7 +44,10 @@ class Carry(NamedTuple):
 
 
 def find_carry(times: Array) -> Carry | None:
-    """Whether rising numbers are spelt like hhmm or yyyyww, and so are not evenly spaced."""
+    """Find a jump that shows rising numbers to be spelt like hhmm or yyyyww; else return None.
+
+    An example is the step from 1059 to 1100 among steps of 1.
+    """
     steps = np.diff(times)
     rising = steps > 0
     if not rising.any():
@@ -51,11 +57,14 @@ def find_carry(times: Array) -> Carry | None:
         return None
     # Try each digit above the step's own as the one that is carried into.
     for place in 10.0 ** (np.floor(np.log10(usual) + 1e-6) + np.arange(1, 5)):
+        # With a place of 100, 1059 has the upper part 10 and the lower part 0.59. `rows` are those
+        # after which the upper part changes.
         upper, lower = np.divmod(times / place + 1e-6, 1)
         rows = np.flatnonzero(rising & (np.diff(upper) > 0))
         jumps = steps[rows] - usual > 0.25 * place
         if len(rows) == 0 or jumps.mean() < 0.9:
             continue
+        # After the jump the lower part should start again, and before it have reached its base.
         restarts = lower[rows + 1] < usual / place + _SLACK
         base = lower[rows] + usual / place
         like_a_clock = np.isclose(base[:, None], _CLOCK_BASES, atol=_SLACK).any(axis=1)

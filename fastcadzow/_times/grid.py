@@ -12,6 +12,8 @@ _SPARSEST = 50  # grid points for each row
 
 
 class Grid(NamedTuple):
+    """Even times, origin + step * positions, that a column of times lies on."""
+
     positions: Array  # of each row, in steps from the first
     step: float
     origin: float
@@ -24,7 +26,10 @@ def same_step(one: float, other: float) -> bool:
 
 
 def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
-    """The least-squares grid, and each time's distance from it in steps."""
+    """Fit a straight line to the times against their `positions` on a grid, by least squares.
+
+    Return that grid, and each time's distance from it in steps.
+    """
     centred = positions - positions.mean()
     offsets = times - times[0]
     step = float(centred @ offsets / (centred @ centred))
@@ -37,6 +42,10 @@ def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
 
 
 def _with_gaps(times: Array) -> Grid | None:
+    """Return the grid on which each long step is missing rows; None if the times fit none.
+
+    The times must rise strictly, and may be jittered.
+    """
     steps = np.diff(times)
     if steps.min() <= 0:
         return None
@@ -44,6 +53,7 @@ def _with_gaps(times: Array) -> Grid | None:
         grid = _line(times, np.arange(len(times)))[0]
         if grid.miss < 0.01:
             return grid
+    # Guess the step as the median one; or a shorter one, in case most steps span a gap.
     for guess in np.quantile(steps, [0.5, 0.2], method="lower"):
         step = steps[np.abs(steps / guess - 1) < 0.5].mean()
         counts = np.maximum(np.round(steps / step), 1)
@@ -55,20 +65,25 @@ def _with_gaps(times: Array) -> Grid | None:
 
 
 def _as_rounded(times: Array, places: Array) -> Grid | None:
-    """The grid without gaps, if no time is further from it than rounding explains."""
+    """The grid without gaps, if no time is further from it than rounding explains.
+
+    Otherwise return None. `places` is the value of each time's last digit.
+    """
     grid, misses = _line(times, np.arange(len(times)))
     # Where zeros are dropped, "1" may be as exact as "1.001": judge by the most digits seen,
     # after the point or in all.
     significant = 10 * (places / np.maximum(np.abs(times), places)).min()
     rounding = np.minimum(places, np.maximum(places.min(), significant * np.abs(times)))
+    # Rounding moves a time by half of its last digit at most; the rest is slack.
     fits = (misses <= 0.52 * rounding / grid.step + 0.03).all()
     return grid if fits and grid.miss < len(times) / 20 else None
 
 
 def last_places(times: Array) -> Array:
-    """For numbers that were not read from text: the last decimal place that each one uses.
+    """Return the value of the last decimal place that each rising time uses: 0.01 for 1.25.
 
-    If all have passed through single precision, it is no finer than that.
+    This is for numbers whose text is not at hand. If all have passed through single precision, the
+    place is no finer than that.
     """
     with np.errstate(over="ignore"):
         single = times.astype(np.float32)
@@ -90,9 +105,11 @@ def find_grids(times: Array, places: Array | None = None) -> list[Grid]:
     if times[-1] <= times[0] or np.diff(times).min() < 0:
         return []
     gappy = _with_gaps(times)
+    # Up to three long steps are taken as missing rows.
     if gappy is not None and np.count_nonzero(np.diff(gappy.positions) > 1) < 4:
         return [gappy]
     rounded = _as_rounded(times, last_places(times) if places is None else places)
+    # Missing rows alone would leave the other times exactly on the grid.
     if rounded is not None and gappy is not None and gappy.miss > 0.01:
         return [rounded]
     return [grid for grid in (gappy, rounded) if grid is not None]

@@ -23,7 +23,7 @@ def words(labels: Sequence[str]) -> str:
 
 
 def likeness(labels: Sequence[str]) -> int:
-    """How surely these header cells name time; 0 if they do not."""
+    """How surely these header cells name time: SURE, NAMED, MAYBE, or 0 if they do not."""
     label = words(labels)
     written = " ".join(labels).replace("_", " ")
     if re.match(rf"({_TIME})(?![a-z])", label):
@@ -32,16 +32,23 @@ def likeness(labels: Sequence[str]) -> int:
         return NAMED
     if _TEMPERATURE.search(label):
         return 0
+    # From here on the case counts, since T may be a temperature. First: t, t2, tt, tout or tvec.
     if re.match(r"t(\d*|t|out|vec|axis)\b", written):
         return SURE
-    return NAMED if re.search(r"[ :]t( ?[(\[]|$)", written) else bool(re.match(r"T\d*\b", written))
+    if re.search(r"[ :]t( ?[(\[]|$)", written):  # like probe t (s)
+        return NAMED
+    return MAYBE if re.match(r"T\d*\b", written) else 0
 
 
 def runs_one_way(values: Array) -> bool:
-    """But for a few steps, so that spoilt times are still found, and then refused."""
+    """Whether the values only rise or only fall. NaN and repeated values are passed over.
+
+    A few steps may go the other way, so that spoilt times are still found, and then refused. Values
+    that hardly ever change do not count.
+    """
     if np.iscomplexobj(values):
         return False
-    steps = np.diff(values[values == values].astype(float))
+    steps = np.diff(values[values == values].astype(float))  # NaN differs from itself
     rising = np.count_nonzero(steps > 0)
     falling = np.count_nonzero(steps < 0)
     moving = rising + falling
@@ -49,11 +56,12 @@ def runs_one_way(values: Array) -> bool:
 
 
 def rises(values: Array) -> bool:
+    """Whether the median step between the values is zero or more."""
     return bool(np.nanmedian(np.diff(values.astype(float))) >= 0)
 
 
 def runs_evenly(values: Array) -> bool:
-    """Whether they lie on a grid as closely as times do, and hardly any signal."""
+    """Whether the values lie on a grid that they fill by over half, as hardly any signal does."""
     if not runs_one_way(values) or len(times := values[np.isfinite(values)].astype(float)) < 4:
         return False
     grids = find_grids(times if times[0] < times[-1] else times[::-1])
@@ -61,7 +69,11 @@ def runs_evenly(values: Array) -> bool:
 
 
 def namesakes(signal: str, names: Sequence[str]) -> list[int]:
-    """The names that share most with the signal's of what sets them apart: t2 for x2. Or none."""
+    """Return the indices of the `names` that share the most words with the signal's: t2 for x2.
+
+    A number counts as a word. Words for time, units in brackets, and words that all `names` have do
+    not count. The list is empty if nothing else is shared.
+    """
     own, *others = (
         set(re.findall(r"\d+|[^\W\d]+", re.sub(r"[(\[]\D*?[)\]]|\.\d+$", "", words([name]))))
         for name in (signal, *names)

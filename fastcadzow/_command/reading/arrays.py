@@ -38,9 +38,11 @@ def _decoding() -> Iterator[None]:
 
 
 def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """Return the shape and the dtype of a .npy stream, which is left at the start of its data."""
     with _decoding():
         version = np.lib.format.read_magic(stream)
-        length = int.from_bytes(stream.read(2 if version == (1, 0) else 4), "little")
+        length_bytes = stream.read(2 if version == (1, 0) else 4)
+        length = int.from_bytes(length_bytes, "little")
         if length > limits.LONGEST_NPY_HEADER:
             raise _Refused(f"its header is over {limits.LONGEST_NPY_HEADER:,} bytes long")
         stream.seek(np.lib.format.MAGIC_LEN)
@@ -51,7 +53,10 @@ def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 
 def _check_shape(shape: tuple[int, ...], dtype: np.dtype[Any], room: int) -> None:
-    """Refuse a shape that the file's own size does not bear out, before anything is allocated."""
+    """Refuse a shape that the file's own size does not bear out, before anything is allocated.
+
+    `room` is the number of bytes after the header.
+    """
     if dtype.hasobject:
         raise _Refused("it holds pickled objects, which are never loaded")
     if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) > room:
@@ -64,7 +69,7 @@ def _check_shape(shape: tuple[int, ...], dtype: np.dtype[Any], room: int) -> Non
 
 
 def load_npy(stream: IO[bytes], size: int, path: str | None = None) -> Array:
-    """`size` is the stream's. With a `path`, the file is mapped."""
+    """Load the array in a .npy stream of `size` bytes. Given its `path`, it is memory-mapped."""
     shape, dtype = read_header(stream)
     with _decoding():
         _check_shape(shape, dtype, size - stream.tell())
@@ -74,21 +79,30 @@ def load_npy(stream: IO[bytes], size: int, path: str | None = None) -> Array:
 
 
 def _as_table(array: Array, options: Namespace) -> Record:
-    """Time runs down the columns, unless there are only a few long rows."""
+    """Read a 2-D array, or one with named fields, as a table.
+
+    Time runs down the columns, unless there are only a few long rows or --axis says otherwise.
+    """
     if array.dtype.names and array.ndim == 1:
         return from_table(
             table_of([array[k] for k in array.dtype.names], array.dtype.names), options
         )
     if array.ndim != 2:
         raise ValueError(f"--column and --complex need a 2-D array, got shape {array.shape}")
-    along = len(array) < _FEWEST_SAMPLES < array.shape[1]
-    along = along if options.axis is None else options.axis in (1, -1)
+    if options.axis is None:
+        along = len(array) < _FEWEST_SAMPLES < array.shape[1]
+    else:
+        along = options.axis in (1, -1)
     record = from_table(table_of(array if along else array.T), options)  # type: ignore[arg-type]
     record.axis = -1 if along else 0
     return record
 
 
 def from_array(array: Array, options: Namespace) -> Record:
+    """Return the array as a record: one signal, or a batch with time moved to the last axis.
+
+    It is read as a table if it has named fields, or if flags choose among its columns.
+    """
     if (array.dtype.kind not in "biufc" and not array.dtype.names) or array.ndim == 0:
         raise ValueError(f"an array of numbers is needed, got {array.dtype} of shape {array.shape}")
     if options.axis is not None and not -array.ndim <= options.axis < array.ndim:
@@ -118,6 +132,7 @@ def from_array(array: Array, options: Namespace) -> Record:
         )
     rows = np.moveaxis(array, axis, -1)
     unsettled = options.time_column is None and options.axis is None
+    # One of a few rows may be the times of the others.
     if unsettled and rows.ndim == 2 and 1 < len(rows) <= _FEW:
         for number, row in enumerate(rows, 1):
             remedy = f"pass --time-column {number}, or to fit it all the same, --time-column none"

@@ -25,12 +25,16 @@ def pieces(content: bytes) -> Iterator[bytes]:
 
 
 def _numbers(column: Any, decimal: str) -> Array:
-    """Raises ValueError for all but plain numbers and empty cells."""
+    """Convert a column of cells, as bytes, to floats. An empty cell or N/A becomes NaN.
+
+    Raises ValueError for any other cell that is not a plain number.
+    """
     column = np.strings.strip(column)
     if decimal == ",":
         if (np.strings.find(column, b".") >= 0).any():
             raise ValueError
         column = np.strings.replace(column, b",", b".")
+    # NumPy would read 1_000 as a number, as Python does.
     if (np.strings.find(column, b"_") >= 0).any():
         raise ValueError
     return np.where(np.isin(column, [b"", b"NA", b"N/A", b"#N/A"]), b"nan", column).astype(float)
@@ -39,15 +43,19 @@ def _numbers(column: Any, decimal: str) -> Array:
 def read_piece(
     piece: bytes, first: int, kinds: list[str], delimiter: str, decimal: str
 ) -> Block | None:
-    """Read whole lines, of which the first has the number `first`.
+    """Read whole lines with NumPy, and return them as a block with a column for each of `kinds`.
 
-    None if they are not plain enough for NumPy, and must be split cell by cell.
+    `first` is the number of the first line in the file. Return None if the lines are not plain
+    enough for NumPy; the caller then splits them cell by cell.
     """
     count = piece.count(b"\n")
     width = len(kinds)
     if delimiter != " ":
+        # The first line gives the number of cells. NumPy refuses a line with another number.
         width = piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
-    if not piece.isascii() or (width > len(kinds) and b'"' not in piece):
+    # A delimiter inside quotes is counted too, so with quotes the line may fit after all.
+    is_too_wide = width > len(kinds) and b'"' not in piece
+    if not piece.isascii() or is_too_wide:
         return None
     # NumPy parses numbers fastest, but only with a decimal point and with no empty cells.
     # If the piece has no point of its own, its text columns can get their commas back afterwards.
@@ -55,7 +63,8 @@ def read_piece(
     if commas_as_points:
         piece = piece.replace(b",", b".")
         decimal = "."
-    for number_type in (float, _TEXT) if decimal == "." else (_TEXT,):
+    number_types = (float, _TEXT) if decimal == "." else (_TEXT,)
+    for number_type in number_types:
         try:
             with warnings.catch_warnings(action="error"):
                 columns = _columns(piece, kinds[:width], delimiter, decimal, number_type)
@@ -67,6 +76,8 @@ def read_piece(
             for c, kind in enumerate(kinds[:width]):
                 if kind != NUMBERS:
                     columns[c] = np.strings.replace(columns[c], b".", b",")
+        # The table may have more columns than these lines, such as notes beside its first rows.
+        # Those columns are empty here.
         for kind in kinds[width:]:
             columns.append(np.full(count, np.nan) if kind == NUMBERS else np.zeros(count, "S1"))
         return Block(np.arange(first, first + count), columns)
@@ -76,6 +87,11 @@ def read_piece(
 def _columns(
     piece: bytes, kinds: list[str], delimiter: str, decimal: str, number_type: Any
 ) -> list[Array]:
+    """Split the piece into one array for each column: floats for NUMBERS, and bytes otherwise.
+
+    NumPy reads the numbers as `number_type`: float, or _TEXT to have `_numbers` convert them.
+    Raises ValueError if a line or a cell does not fit.
+    """
     fields = [(str(c), number_type if kind == NUMBERS else _TEXT) for c, kind in enumerate(kinds)]
     rows = np.loadtxt(
         io.BytesIO(piece),

@@ -9,20 +9,26 @@ from ..times.units import seconds_in
 _MISSING = {
     "", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "\u2013", "\u2014",
 }  # fmt: skip
+# Like 13:45:00, 1:45:00 PM, 45:00.5 or 2 days 06:00:00. The groups are the days, hours, minutes,
+# seconds, and the a or p of AM or PM.
 _CLOCK = re.compile(
     r"(?:(\d+) days?[,.]? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I
 )
 _DURATION = re.compile(r"(\d+(?:[.,]\d+)?) ?(ms|s|sec|min|h|days?)")
+# Looks like a time of day or a duration (13:45, 13:45:00Z, 5 min), though `seconds` may not be able
+# to read it.
 CLOCK_LIKE = re.compile(
     r"(\d+ days?,? |-)?\d+:\d\d(:\d\d(:\d{3})?)?([.,]\d+)? ?([ap]m|z|[-+]\d\d:?\d\d|[a-z]{3,4})?"
     rf"|(?-i:{_DURATION.pattern})",
     re.I,
 )
 NUMBER_LIKE = re.compile(r"\W{0,2}\d|#[A-Z/0]+[!?]")  # also 5 V, (5) and #DIV/0!
+# Like 25.01.2024 or 25-Jan-24, or anything with a clock time in it.
 DATE_LIKE = re.compile(r"(?<!\d)\d+[-/.]\w+[-/.]\d+|\d:\d\d")
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell marks a gap: it is empty, or like NaN, N/A or a dash."""
     return cell.casefold() in _MISSING
 
 
@@ -38,6 +44,7 @@ def _patterns(decimal: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
     return re.compile(real, re.I | re.A), re.compile(both, re.I | re.A)
 
 
+# For each decimal mark: to Python's spelling, with no grouping and with e for Fortran's d.
 _CANONICAL = {
     ".": str.maketrans("dD", "ee", ",' "),
     ",": str.maketrans("dD,", "ee.", ".' "),
@@ -45,7 +52,10 @@ _CANONICAL = {
 
 
 def number(cell: str, decimal: str) -> float | complex | None:
-    """None if the cell is no number; NaN if it is empty or marks a missing one."""
+    """Return the real or complex number in the cell, given the decimal mark.
+
+    Return NaN if the cell is empty or marks a gap, and None if it holds anything else.
+    """
     real, both = _patterns(decimal)
     if real.fullmatch(cell):
         return float(cell.translate(_CANONICAL[decimal]))
@@ -61,7 +71,8 @@ def seconds(cell: str) -> float | None:
     cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)  # 1:02:03,5 and 1:02:03:500
     if duration := _DURATION.fullmatch(cell):
         return float(duration[1]) * (seconds_in(duration[2]) or 0)
-    clock = _CLOCK.fullmatch(re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell))
+    cell = re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell)  # 1:45 PM is 1:45:00 PM
+    clock = _CLOCK.fullmatch(cell)
     if not (clock and (clock[2] or "." in clock[4])):  # 12:30 alone could be hours or minutes
         return None
     days, hours, minutes, rest, half = clock.groups("")
@@ -79,7 +90,7 @@ def clock_text(total: float) -> str:
 
 
 def last_place(cell: str) -> float:
-    """The value of one unit in the last digit written."""
+    """The value of one unit in the last digit written: 0.01 for 1.25, and 100 for 1.2e3."""
     mantissa, _, exponent = cell.lower().replace("d", "e").partition("e")
     fraction = re.match(r".*[.,](\d*)", mantissa)
     decimals = len(fraction[1]) if fraction else 0

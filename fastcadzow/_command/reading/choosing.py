@@ -16,7 +16,11 @@ _IMAGINARY = r"(\w+[ _])?(im|imag|imaginary|imaginär\w*|quadrature)(?![a-z])"
 def pick(
     names: list[str], usable: list[str], wanted: str | None, noun: str = "variable", flag: str = ""
 ) -> str:
-    """The name that `wanted` gives, also by its number from 1; or else the only `usable` one."""
+    """The name that `wanted` gives, also by its number from 1; or else the only `usable` one.
+
+    Raises ValueError if there is no such name. `noun` and `flag` word that message; the flag is
+    --`noun` by default.
+    """
     listed = ", ".join(names[:20]) or "none"
     if wanted is None and len(usable) == 1:
         return usable[0]
@@ -34,7 +38,10 @@ def pick(
 
 
 def find_column(wanted: str, table: Table, flag: str) -> int:
-    """The column with this number, counted from 1; or the one whose header matches most exactly."""
+    """Return the index of the column that `wanted` names, by its number from 1 or by its header.
+
+    Ever looser matches are tried until just one column fits. `flag` is for the error if none does.
+    """
     name = wanted.strip()
     if name.isdecimal() and 1 <= int(name) <= len(table.labels):
         return int(name) - 1
@@ -55,6 +62,7 @@ def find_column(wanted: str, table: Table, flag: str) -> int:
 
 
 def _without_unit(label: str) -> str:
+    """The header up to its first bracket: force for force (N)."""
     return re.split(r"[(\[]", label)[0].strip()
 
 
@@ -68,6 +76,7 @@ def weights_in_file(options: Namespace) -> bool:
 
 
 def weights_column(options: Namespace, table: Table) -> int | None:
+    """The index of the column that --weights names; None if it is not given, or names a file."""
     if options.weights is None or weights_in_file(options):
         return None
     return find_column(options.weights, table, "--weights")
@@ -76,7 +85,11 @@ def weights_column(options: Namespace, table: Table) -> int | None:
 def choose_columns(
     usable: list[int], table: Table, named: int | None, as_complex: bool
 ) -> list[int]:
-    """One column, or the two parts of a complex signal, out of the `usable` ones."""
+    """Return one of the `usable` columns; or with `as_complex` two, the real part first.
+
+    `named` is the column that --column names. Without it, there must be no choice. The imaginary
+    part is the second of the two, unless the first is headed like imag.
+    """
     count = 2 if as_complex else 1
     titles = table.title(usable[:12]) if usable else "none"
     imaginary = {c for c in usable if any(re.match(_IMAGINARY, a, re.I) for a in table.labels[c])}
@@ -110,4 +123,5 @@ def join_parts(columns: Sequence[Array]) -> Array:
         return columns[0]
     if any(map(np.iscomplexobj, columns)):
         raise ValueError("the columns are complex already; leave out --complex")
+    # Unlike real + 1j * imaginary, this leaves one part intact where the other is not finite.
     return np.column_stack(columns).astype(float).view(complex)[:, 0]

@@ -27,17 +27,21 @@ _BAD_INTEGER = re.compile(r"\W{0,2}\d+ ?[^\s\d).]{1,6}|\(\d+\)")
 
 
 def if_header(line: int, first: int) -> str:
-    """Advice for a bad line, if skipping it could help."""
+    """Return the advice to pass --skip-lines, as the end of a message about a bad `line`.
+
+    It is "" unless that line is near `first`, the table's first line, and so may be a header.
+    """
     advice = f", or pass --skip-lines {line} if the data start later"
     return advice if line - first < _NEAR_THE_TOP else ""
 
 
 def is_dated(cell: str) -> bool:
+    """Whether the cell looks like a date, a time of day or a duration."""
     return bool(cells.DATE_LIKE.search(cell) or cells.CLOCK_LIKE.fullmatch(cell)) or is_date(cell)
 
 
 def kind_of(column: Sequence[str], decimal: str) -> str:
-    """What most of these cells hold."""
+    """Return what most of these cells hold: NUMBERS, CLOCKS, DATES or OTHER. Gaps do not count."""
     present = [cell for cell in column if not cells.is_missing(cell)]
 
     def mostly(test: Callable[[str], object]) -> bool:
@@ -47,6 +51,7 @@ def kind_of(column: Sequence[str], decimal: str) -> str:
         return NUMBERS
     is_varied = len(set(present)) > min(_MOST_LABELS, len(present) / 2)
     if mostly(cells.CLOCK_LIKE.fullmatch):
+        # A few durations that repeat, like 5 min, are labels.
         return CLOCKS if is_varied or ":" in present[0] else OTHER
     if mostly(is_dated):
         return DATES
@@ -61,7 +66,10 @@ class Block(NamedTuple):
     columns: list[Any]  # each a list of cells, or an array of numbers or of bytes
 
     def packed(self, kinds: list[str], decimal: str) -> "Block":
-        """With arrays in place of lists, which take far more memory."""
+        """Return the block with arrays in place of lists, which take far more memory.
+
+        A column of NUMBERS stays text if a cell is unreadable, so that an error can quote it later.
+        """
         columns = []
         for kind, column in zip(kinds, self.columns, strict=True):
             if isinstance(column, list):
@@ -82,6 +90,7 @@ def _encoded(column: list[str] | Array) -> Array:
 
 
 def _places(column: list[str] | Array) -> Array:
+    """As `Table.places`, for one block's column."""
     if isinstance(column, list):
         return np.array([cells.last_place(cell) for cell in column])
     return np.full(len(column), 1e300)
@@ -89,6 +98,8 @@ def _places(column: list[str] | Array) -> Array:
 
 @dataclass
 class Table:
+    """The columns of a file, with their headers. Rows and columns are indexed from 0."""
+
     blocks: list[Block]
     kinds: list[str]  # of each column
     labels: list[list[str]]  # each column's header cells: its name, then perhaps its unit
@@ -102,15 +113,18 @@ class Table:
 
     @functools.cached_property
     def lines(self) -> Array:
+        """Each row's number in the file, counted from 1."""
         return np.concatenate([block.lines for block in self.blocks])
 
     def of_kind(self, kind: str) -> list[int]:
         return [column for column, own in enumerate(self.kinds) if own == kind]
 
     def at(self, row: int) -> str:
+        """Words for this row in a message, such as "line 12"."""
         return f"{'line' if self.written else 'row'} {self.lines[row]}"
 
     def if_header(self, row: int) -> str:
+        """As the function `if_header`, for a bad row. Arrays have no lines to skip."""
         return if_header(self.lines[row], self.lines[0]) if self.written else ""
 
     def title(self, columns: Sequence[int]) -> str:
@@ -126,7 +140,7 @@ class Table:
         return f"{noun} {', '.join(names)}"
 
     def first(self, column: int) -> str:
-        """The first cell that holds anything."""
+        """The column's first cell that is no gap, or "". Of an array, 100 rows a block count."""
         for part in (block.columns[column] for block in self.blocks):
             if not isinstance(part, list):
                 part = [cell.decode(errors="replace") for cell in _encoded(part[:100])]
@@ -136,7 +150,7 @@ class Table:
         return ""
 
     def cells(self, column: int, count: int | None = None) -> Array:
-        """As bytes: all, or the first so many."""
+        """Return the column's cells as an array of bytes: all, or the first `count`."""
         parts = []
         for block in self.blocks:
             parts.append(_encoded(block.columns[column][:count]))
@@ -152,12 +166,19 @@ class Table:
         self._parsed.pop(column, None)
 
     def places(self, column: int) -> Array | None:
-        """The value of one unit in each cell's last digit; huge where the cell was not kept."""
+        """Return the value of one unit in each cell's last digit, such as 0.01 for 1.25.
+
+        It is huge for rows whose text was not kept, in the middle of a long file. Return None if
+        the table came as arrays, or the column was rewritten.
+        """
         parts = [block.columns[column] for block in self.blocks]
         return np.concatenate([*map(_places, parts)]) if isinstance(parts[0], list) else None
 
     def values(self, column: int) -> Array:
-        """NaN where a cell is empty. Times of day are in seconds. Do not write to the result."""
+        """Return the column as numbers, with NaN for gaps and times of day in seconds.
+
+        Raises ValueError at a cell that is no number. The result is cached, so do not write to it.
+        """
         if column not in self._parsed:
             self._parsed[column] = np.concatenate(
                 [self._parse(block, column) for block in self.blocks]
@@ -165,6 +186,7 @@ class Table:
         return self._parsed[column]
 
     def _parse(self, block: Block, column: int) -> Array:
+        """As `values`, for one block."""
         part = block.columns[column]
         found = []
         if not isinstance(part, list):
@@ -199,7 +221,8 @@ def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "co
             labels[c] = [*labels[c], "(s)"]
         elif array.dtype.kind == "M":
             unit: Any = "s" if np.datetime_data(array.dtype)[0] == "h" else None
-            text = np.datetime_as_string(array.astype(np.result_type(array, "M8[D]")), unit)
+            days_or_finer = array.astype(np.result_type(array, "M8[D]"))
+            text = np.datetime_as_string(days_or_finer, unit)
             columns[c] = np.where(np.isnat(array), "", text).astype("S")
             kinds[c] = DATES
         elif array.dtype.kind in "SU":

@@ -12,6 +12,7 @@ _LONGEST_NUMBER = 20  # characters
 
 
 def holds_number(cell: str, decimal: str) -> bool:
+    """Whether the cell is a number, and not a gap."""
     return not cells.is_missing(cell) and cells.number(cell, decimal) is not None
 
 
@@ -46,6 +47,7 @@ def judge_sparse_columns(table: Table) -> None:
         present = written[written != b""]
         sample = [cell.decode(errors="replace") for cell in present[:: len(present) // _SAMPLE + 1]]
         kind = kind_of(sample, table.decimal) if len(sample) >= 3 else OTHER
+        # Captions fill under half of the rows, and nearly every number has one.
         has_captions = 0 < captions < len(table.lines) / 2 and len(present) <= captions + 2
         if kind == NUMBERS and has_captions:
             kind = NOTES
@@ -57,7 +59,10 @@ def judge_sparse_columns(table: Table) -> None:
 
 
 def _telling_columns(rows: list[list[str]], kinds: list[str], decimal: str) -> list[int]:
-    """The columns by which a row of data can be recognized."""
+    """The columns by which a row of data can be recognized.
+
+    They are those of any kind but OTHER.
+    """
     used = [column for column, kind in enumerate(kinds) if kind != OTHER]
     if len(used) > 1 and kinds[used[0]] == NUMBERS:
         sample = rows[len(rows) // 3 :: len(rows) // 30 + 1]
@@ -68,6 +73,11 @@ def _telling_columns(rows: list[list[str]], kinds: list[str], decimal: str) -> l
 
 
 def _is_data(row: list[str], used: list[int], kinds: list[str], decimal: str) -> bool:
+    """Whether the row is data, and not a title, a header, a ruler like --- or a summary.
+
+    The first of the `used` columns decides: it must hold a date or a number, as its kind says. If
+    that number is a gap, the other cells must be numbers or gaps.
+    """
     own = [row[column] for column in used if column < len(row)]
     is_title = len(row) == 1 and any(column > 0 for column in used)
     if not own or is_title:
@@ -84,7 +94,10 @@ def _is_data(row: list[str], used: list[int], kinds: list[str], decimal: str) ->
 
 
 def _is_damaged_data(row: list[str], used: list[int], decimal: str) -> bool:
-    """Whether only the first cell is spoilt. Such a row must not pass for the header."""
+    """Whether the row is data with a spoilt first cell, like #REF!,0.5.
+
+    Such a row must not pass for the header.
+    """
     if len(row) <= used[-1]:
         return False
     first = row[used[0]]
@@ -93,7 +106,10 @@ def _is_damaged_data(row: list[str], used: list[int], decimal: str) -> bool:
 
 
 def extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int, int]:
-    """The first and last of `rows` that are data, and not a title, a header or a summary."""
+    """Return the indices of the first and the last of the `rows` that are data.
+
+    Titles and headers come before them, and summaries after.
+    """
     used = _telling_columns(rows, kinds, decimal)
     first = next((i for i, row in enumerate(rows) if _is_data(row, used, kinds, decimal)), None)
     if first is None or NUMBERS not in kinds:

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = {
 _PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b\x1a")
 _PART = r"([-+]?[\d.]++(?:[eE][-+]?\d++)?)"
 _PAIR = re.compile(rf"\({_PART}, ?{_PART}\)")  # (re,im)
+# A line that ends inside a quoted cell, like 1,2,"on
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _TALLEST = 20  # lines of one row
 _ALONG = 8  # cells from which a single line is a signal
@@ -32,24 +33,31 @@ _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|!|//)")  # but not a spreadsheet's #DIV/0!
 _CONTROL = re.compile(r"[\x00-\x08]+")
 _STRAY_SHARE = 0.005  # of the characters; random bytes have seven times as many runs of those
+# One cell of a line that is split at spaces. These keep their spaces: "a b" in quotes, 2024-01-25
+# 13:45, 1 + 2j, and a name with its unit, like time (ms).
 _WORD = re.compile(
     r'"[^"]*"|\d{4}-\d\d-\d\d \d\d:\S+|\S+ [-+] \S+[ij](?!\S)|\S+(?: ?[(\[][^\d(\[]*[)\]])?'
 )
 
 
 def as_bytes(content: bytes) -> bytes:
-    """The content in an encoding that leaves ASCII as it is."""
+    """Return the content with UTF-16 or UTF-32 recoded as UTF-8, so that ASCII is single bytes."""
     head = content[:400]
     encoding = next(
         (name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None
     )
+    # UTF-16 with no byte order mark shows by the zero byte of each ASCII character.
     if encoding is None and head.count(0) > len(head) // 3:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     return content.decode(encoding, "replace").encode() if encoding else content
 
 
 def lines(content: bytes) -> list[str]:
-    """Decode the result of `as_bytes`, and split it into lines."""
+    """Decode the result of `as_bytes`, and split it into lines.
+
+    A pair like (1,2) becomes 1+2j, and a quoted cell that spans lines is joined into one line.
+    Raises ValueError if there are too many control characters for the content to be text.
+    """
     try:
         decoded = content.decode()
     except UnicodeDecodeError:
@@ -74,13 +82,18 @@ def lines(content: bytes) -> list[str]:
 
 
 def _as_complex(pair: re.Match[str]) -> str:
+    """Rewrite a match of `_PAIR`, like (1.5,-2), as 1.5-2j."""
     real, imaginary = pair.groups()
     sign = "" if imaginary[0] in "+-" else "+"
     return f"{real}{sign}{imaginary}j"
 
 
 def _join_cell(found: list[str], first: int) -> None:
-    """A quoted cell goes on over the next lines. Empty comments keep the others' numbers."""
+    """Join, in place, the line `first` with those over which its quoted cell continues.
+
+    Each line that is used up becomes an empty comment, so that later lines keep their numbers.
+    Nothing changes if the quote is not closed within `_TALLEST` lines.
+    """
     quotes = itertools.accumulate(line.count('"') for line in found[first : first + _TALLEST])
     count = next((i for i, total in enumerate(quotes, 1) if total % 2 == 0), 1)
     found[first : first + count] = [" ".join(found[first : first + count])] + ["#"] * (count - 1)
@@ -122,11 +135,15 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _mostly(pattern: str, some_lines: list[str]) -> bool:
+    """Whether the pattern occurs in more than half of the lines."""
     return 2 * sum(bool(re.search(pattern, line)) for line in some_lines) > len(some_lines)
 
 
 def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
-    """The delimiter that most lines of data have. " " stands for any run of white space."""
+    """The delimiter that most lines of data have. " " stands for any run of white space.
+
+    A first line like sep=; settles it. `decimal` is the decimal mark, if that is known.
+    """
     stated = re.fullmatch(r'"?sep=(.)"?', all_lines[0].strip(" "), re.I)
     if stated:
         return stated[1]
@@ -138,13 +155,18 @@ def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     for delimiter in ";|":
         if _mostly(re.escape(delimiter), body):
             return delimiter
+    # In a line like 1,<tab>2 the comma is the delimiter, and the tab is padding.
     if _mostly("\t", body) and not _mostly(r",\s*\t", body):
         return "\t"
     return _comma_or_space(filled, body, decimal)
 
 
 def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> str:
-    """A comma may part cells, be a decimal mark, or group thousands."""
+    """Return the delimiter, "," or " ", of a file that has no semicolons, bars or tabs as one.
+
+    A comma may separate cells (1.5,2.5), be a decimal mark (1,5 2,5) or group thousands (1,234.5
+    2.5). `filled` are all lines that are not blank, and `body` is a sample of the data lines.
+    """
     body = [re.sub(r"([a-z] \d\d?),( ?\d{4}\s)", r"\1\2", line) for line in body]  # Jan 25, 2024
     with_commas = [word for line in body for word in split(line, " ") if "," in word]
     if not with_commas or decimal == ",":
@@ -155,6 +177,7 @@ def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> 
     )
     allowed = 1 if len(with_commas) > 20 else 0  # the last line may be cut short
     has_points = decimal == "." or any(re.search(r"\.|,$", word) for word in with_commas)
+    # Then the commas are no decimal marks: they group thousands, or else separate cells.
     if has_points or not_decimals > allowed:
         group_thousands = all(cells.number(word, ".") is not None for word in with_commas)
         has_spaced_numbers = _mostly(r"\d\s+[-+\d]", body)
@@ -165,11 +188,22 @@ def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> 
 
 
 def _lone_comma(filled: list[str], words: list[str]) -> str:
-    """Every line is like 12,34: two whole numbers, or one with a decimal comma."""
-    if any(re.match(r"-0,|.*,0\d|.*[eEij]", word) for word in words):
+    """Return the delimiter of a file whose lines are like 12,34.
+
+    It is "," if they are two whole numbers, and " " if they are one number with a decimal comma.
+    `filled` are the lines that are not blank, and `words` a sample of the data. Raises ValueError
+    if nothing tells which.
+    """
+    signs_of_one_number = (
+        r"^-0,",  # -0,5: a whole number is not written -0
+        r",0\d",  # 1,05: nor with a leading zero
+        r"[eEij]",  # 1,5e3 or 1,5j: nor with an exponent or an imaginary unit
+    )
+    if any(re.search(sign, word) for sign in signs_of_one_number for word in words):
         return " "
     first = next((i for i, line in enumerate(filled) if re.match(r"\s*[-+]?\d", line)), 0)
-    if first > 0 and filled[first - 1].count(",") == 1:
+    header_has_two_names = first > 0 and filled[first - 1].count(",") == 1
+    if header_has_two_names:
         return ","
     raise ValueError(
         f"lines like {words[0]!r} may be two columns or one number with a decimal comma; "
@@ -178,7 +212,10 @@ def _lone_comma(filled: list[str], words: list[str]) -> str:
 
 
 def find_decimal(rows: list[list[str]], delimiter: str) -> str:
-    """The decimal mark under which more cells are numbers."""
+    """The decimal mark under which more cells are numbers.
+
+    Raises ValueError if the mark could as well group thousands.
+    """
     sampled = rows[:: len(rows) // _SAMPLED_ROWS + 1]
     marked = {cell for row in sampled for cell in row if "," in cell or "." in cell}
     with_point = {cell for cell in marked if cells.number(cell, ".") is not None}
@@ -213,11 +250,16 @@ def _separator_along(line: str, decimal: str | None) -> str:
 
 
 def _has_many_numbers(line: str) -> bool:
+    """Whether the line starts with about `_ALONG` or more cells that hold digits."""
     return len(re.findall(r"\d[^,;|\s]*[,;|\s]", line[:_GLIMPSE])) >= _ALONG - 1
 
 
 def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
-    """If a signal runs along one line, or two with its times: the same down tab-separated lines."""
+    """Transpose a file whose samples run along one line, or along two if one holds the times.
+
+    Return tab-separated lines, one for each sample, without any title. Return None if the file has
+    another layout.
+    """
     if len(all_lines) > _MOST_LINES_AROUND:
         return None
     with_digits = [line for line in all_lines if re.search(r"\d", line) and uncomment(line) is None]

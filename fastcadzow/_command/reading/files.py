@@ -47,10 +47,12 @@ def display_name(path: str) -> str:
 
 
 def _spelt(flag: str) -> str:
+    """The flag as the user types it, from its name in the options: --skip-lines for skip_lines."""
     return "--variable or --sheet" if flag == "variable" else "--" + flag.replace("_", "-")
 
 
 def _warn_of_unused_flags(options: Namespace, form: str) -> None:
+    """Warn of each given flag that does not apply to this format. `form` is a key of `_FLAGS`."""
     if options.for_weights:
         return
     unused = set.union(*_FLAGS.values()) - _FLAGS[form]
@@ -58,12 +60,19 @@ def _warn_of_unused_flags(options: Namespace, form: str) -> None:
         unused -= {"decimal", "delimiter", "axis"}
     for flag in sorted(unused):
         value = getattr(options, flag)
-        if value not in (None, "none") and (value or flag == "axis"):
+        # 0 is the default of --skip-lines, but a choice for --axis.
+        is_given = value not in (None, "none") and (value or flag == "axis")
+        if is_given:
             warn(f"{_spelt(flag)} is ignored, as it does not apply to {form}")
 
 
 def _weights(record: Record, options: Namespace) -> Array:
-    """Read the weights' own file. It has one for each row of the signal's, or for each sample."""
+    """Read the file that --weights names, and return a weight for each of the record's samples.
+
+    A file with no times of its own may instead have a weight for each row of the signal's file.
+    Those are moved to where the rows have gone.
+    """
+    # The flags that choose or crop the signal are not meant for this file.
     plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
     plain |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
     plain |= {"shared": False, "for_weights": True}
@@ -110,6 +119,10 @@ def read(path: str, options: Namespace) -> Record:
 
 
 def _override_step(record: Record, dt: float) -> None:
+    """Give the record the step `dt` of --dt or --fs, and scale its origin to match.
+
+    The file's unit of time is kept only if its own step agrees.
+    """
     if record.unit == PER_SAMPLE:
         record.unit = UNSTATED
     elif not np.isclose(dt / record.dt, 1, rtol=1e-3):
@@ -120,6 +133,7 @@ def _override_step(record: Record, dt: float) -> None:
 
 
 def _crop(record: Record, start: int, stop: int | None) -> None:
+    """Keep the samples from `start` to `stop` - 1, with their weights and dates, in place."""
     n = record.samples.shape[-1]
     stop = n if stop is None else min(stop, n)
     if start >= stop:
@@ -135,9 +149,12 @@ def _crop(record: Record, start: int, stop: int | None) -> None:
 
 
 def _text(head: bytes, stream: BinaryIO) -> bytes:
-    """The whole stream; but an endless line is refused as soon as it shows."""
+    """Return the whole stream, of which `head` was already read.
+
+    A line over the limit is refused as soon as it shows, as the stream may be endless.
+    """
     blocks = []
-    line = 0
+    line = 0  # bytes since the last line end
     for block in itertools.chain([head], iter(functools.partial(stream.read, _BLOCK), b"")):
         first = re.search(rb"[\r\n]|$", block)
         line += first.start() if first else 0
@@ -153,16 +170,20 @@ def _text(head: bytes, stream: BinaryIO) -> bytes:
 
 
 def _npz_variable(archive: Archive, name: str) -> Variable:
+    """Describe the archive's member `name` from its header. Its data are loaded on demand."""
+
     def load() -> Array:
         with archive.open(name) as member:
             return load_npy(member, archive.sizes[name])
 
     with archive.open_start(name) as member:
         shape, dtype = read_header(member)
+    # An array with named fields is a table, so it passes for numbers and may be the signal.
     return Variable(shape, "f" if dtype.names else dtype.kind, load)
 
 
 def _read_zip(stream: Any, options: Namespace) -> Record:
+    """Read a zip archive as an .xlsx workbook or as an .npz file."""
     with open_zip(stream) as archive:
         if workbook := find_workbook(archive):
             _warn_of_unused_flags(options, "a workbook")
@@ -174,6 +195,7 @@ def _read_zip(stream: Any, options: Namespace) -> Record:
 
 
 def _is_binary(head: bytes) -> bool:
+    """Whether a file with these first bytes is .npy, zip, WAV or .mat."""
     return head.startswith((_NPY, _ZIP, *_WAV)) or is_mat(head)
 
 
@@ -185,7 +207,11 @@ def _copies_for(head: bytes) -> int:
 def _read_stream(
     stream: Any, path: str | None, options: Namespace, *, from_gzip: bool = False
 ) -> Record:
-    """`path` is None for a pipe, which can be neither rewound nor mapped."""
+    """Tell the format from the first bytes, and read the stream as that.
+
+    `path` is None for a pipe, which can be neither rewound nor mapped. `from_gzip` says that the
+    stream was unpacked, which is done only once.
+    """
     head = stream.read(20)
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
@@ -212,6 +238,10 @@ def _read_stream(
 
 
 def _show_in(unit: str, record: Record, options: Namespace) -> None:
+    """Have the results shown in the `unit` of --unit. The record's own dt does not change.
+
+    Where the record has no unit, --dt counts as seconds.
+    """
     known = units.seconds_in("s" if record.unit == UNSTATED and options.dt else record.unit)
     if known is None:
         raise ValueError(

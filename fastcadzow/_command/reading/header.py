@@ -16,8 +16,8 @@ def instrument_header(
 ) -> tuple[int, list[list[str]], tuple[str | None, str | None]]:
     """Read a LabVIEW header, if there is one.
 
-    Return the lines to skip, the rows among them that state the step, and the delimiter and the
-    decimal mark.
+    Return the number of lines to skip, the rows among them that state the step, and the pair of the
+    delimiter and the decimal mark. With no such header, return 0, [] and (None, None).
     """
     ends = [i for i, line in enumerate(lines[:200]) if line.startswith(_END)]
     if not lines[0].startswith("LabVIEW Measurement") or not ends:
@@ -28,6 +28,7 @@ def instrument_header(
     delimiter = "\t" if "\t" in lines[1] else ","
     stated = {row[0]: row for row in (line.split(delimiter) for line in lines[: ends[-1]])}
     decimal = "," if "," in stated.get("Decimal_Separator", [])[1:2] else "."
+    # Delta_X is a time step unless X_Dimension names something other than time.
     timed = "Delta_X" in stated and "Time" in stated.get("X_Dimension", ["Time"])
     return ends[-1] + 1, [stated["Delta_X"]] if timed else [], (delimiter, decimal)
 
@@ -40,6 +41,7 @@ def column_labels(
     `spaced` tells that cells were split at spaces.
     """
     nearest_first = above[::-1][:_MOST_HEADER_ROWS]
+    # A line too short to reach the last column of data is a title, and ends the header.
     rows = list(takewhile(lambda row: len(row) > used[-1], nearest_first))
     if spaced:  # a line with more or fewer words than there are columns would mislabel them
         rows = [row for row in rows if len(row) == width and not _states_a_value(row)] or rows[:1]

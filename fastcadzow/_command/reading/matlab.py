@@ -29,7 +29,10 @@ _KINDS = {"char": "U", "cell": "O", "struct": "O", "object": "V", "sparse": "V",
 
 
 def is_mat(head: bytes) -> bool:
-    """Version 4 has no mark, but its first 20 bytes are small numbers."""
+    """Whether a file with these first 20 bytes is a MATLAB file.
+
+    Version 4 has no signature, but starts with five small whole numbers.
+    """
     if head.startswith((b"MATLAB 5", b"MATLAB 7")):
         return True
     if len(head) < 20:
@@ -45,6 +48,7 @@ def is_mat(head: bytes) -> bool:
 
 @contextlib.contextmanager
 def _decoding() -> Iterator[Any]:
+    """Yield scipy.io, with its warnings silenced and its errors turned into a ValueError."""
     import scipy.io
 
     try:
@@ -57,7 +61,11 @@ def _decoding() -> Iterator[Any]:
 
 
 def _flattened(name: str, value: Any, in_cell: bool = False) -> Iterator[tuple[str, Variable]]:
-    """Fields are named outer.inner, and the members of an array of them outer(2).inner."""
+    """Yield the name and the variable of each array within a loaded structure or cell array.
+
+    Fields are named outer.inner, and the members of an array of structures outer(2).inner. A cell
+    array of nothing but strings, such as dates, is one variable.
+    """
     if isinstance(value, dict) or hasattr(value, "_fieldnames"):
         for field in value if isinstance(value, dict) else value._fieldnames:
             member = value[field] if isinstance(value, dict) else getattr(value, field)
@@ -88,7 +96,11 @@ def _unpacked_size(stream: Any, name: str, packed_size: int) -> int:
 
 
 def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: int) -> Any:
-    """The variable in these bytes, which has `count` entries."""
+    """Load one variable, by giving SciPy a file of just the header and that variable.
+
+    Its tag is at the offset `start`, and `size` bytes follow the tag. `count` is the number of
+    entries that its shape claims.
+    """
     stream.seek(start + _TAG)
     unpacked = _unpacked_size(stream, name, size) if packed else size
     stream.seek(0)
@@ -115,6 +127,7 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
                 raise ValueError("it is cut short")
             packed = kind == _PACKED
             head = next(inflated(stream, size)) if packed else tag + stream.read(_GLIMPSE)
+            # The array's class is the low byte of its flags, which follow two tags.
             opaque = struct.unpack(f"{order}I", head[16:20])[0] & 0xFF == _OPAQUE
             listed = [] if opaque else scipy_io.whosmat(io.BytesIO(header + head[:_GLIMPSE]))
         if opaque:
@@ -130,6 +143,7 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape without its axes of length 1, as SciPy will load the variable."""
     return tuple(n for n in shape if n != 1)
 
 

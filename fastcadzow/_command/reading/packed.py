@@ -30,7 +30,7 @@ def open_gzip(stream: Any, copies_for: Callable[[bytes], int]) -> Any:
 
 
 def inflated(stream: Any, packed: int) -> Iterator[bytes]:
-    """The zlib data in the next bytes of the stream, a block at a time."""
+    """Unpack the zlib data in the stream's next `packed` bytes, and yield a block at a time."""
     inflater = zlib.decompressobj()
     while packed > 0 and not inflater.eof and (rest := stream.read(min(packed, 2**16))):
         packed -= len(rest)
@@ -65,6 +65,7 @@ class Archive:
 
 @contextlib.contextmanager
 def open_zip(stream: Any) -> Iterator[Archive]:
+    """Open a zip archive. Errors from damage, also in the `with` block, become a ValueError."""
     try:
         yield Archive(stream)
     except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, SyntaxError) as error:

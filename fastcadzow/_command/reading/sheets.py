@@ -26,9 +26,12 @@ from .tabular import from_table
 _DATE = "date"
 _CLOCK = "clock"
 _DURATION = "duration"
+# The number formats that a workbook names by their id alone, with no format code.
 _BUILT_IN = dict.fromkeys([*range(14, 18), 22, *range(27, 37), *range(50, 59)], _DATE)
 _BUILT_IN |= dict.fromkeys([*range(18, 22), 32, 33, 45, 47], _CLOCK) | {46: _DURATION}
 _EARLIEST_DATE = 1000  # days; a clock that shows more than this is a date in a short format
+# Parts of a format code whose letters are no fields of a date: "text", a character after a
+# backslash, _ or *, anything in brackets like [Red], General, and AM/PM.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm', re.I)
 _UNCALCULATED = "#FORMULA!"
 _IN_PLACE = 256  # beyond so many columns, empty ones are left out
@@ -89,17 +92,26 @@ def _text(element: Any) -> str:
 
 
 def _format_kind(code: str) -> str | None:
-    """What a number format such as "dd/mm/yy" shows; None for a plain number."""
+    """Return what a number format shows: _DATE, _CLOCK, _DURATION, or None for a plain number.
+
+    Examples are dd/mm/yy for a date, h:mm for a clock, and [h]:mm for a duration.
+    """
     if re.search(r"\[[hms]+\]", code, re.I):
         return _DURATION
     letters = set(_LITERAL.sub("", code).lower())
-    if letters & set("yd") or letters & set("hms0#") == {"m"}:
+    # An m is the minute beside h or s. Beside 0 or #, which stand for digits, the format is a
+    # number's, as in 0.0 m. Otherwise it is the month, as in mmm.
+    shows_month = "m" in letters and letters.isdisjoint("hs0#")
+    if letters & set("yd") or shows_month:
         return _DATE
     return _CLOCK if letters & set("hs") else None
 
 
 def _clock(days: float) -> str:
-    """As hh:mm:ss, rounded to what a double holds: microseconds, or for many days milliseconds."""
+    """Write a number of days as hh:mm:ss.
+
+    It is rounded to what a double holds: microseconds, or for many days milliseconds.
+    """
     seconds = round(abs(days) * DAY, 3 if abs(days) > _EARLIEST_DATE else 6)
     sign = "-" if days < 0 else ""
     return sign + cells.clock_text(seconds)
@@ -131,6 +143,8 @@ class _Book:
                 self._epoch = datetime.datetime(1904, 1, 1)
             if stated.get("id") in worksheets:
                 self.sheets[stated["name"]] = worksheets[stated["id"]]
+        # A cell names its style by its index in cellXfs, and a style names its number format by id.
+        # numFmts has the workbook's own formats.
         formats: dict[Any, str | None] = {str(key): kind for key, kind in _BUILT_IN.items()}
         self._styles: dict[str, str | None] = {}
         for group in _elements(archive, kinds.get("styles"), "numFmts", "cellXfs"):
@@ -141,7 +155,12 @@ class _Book:
                     self._styles[str(i)] = formats.get(entry.get("numFmtId"))
 
     def _value(self, cell: Any) -> float | int | str:
-        """A cell's entry in a `Row`. The letters are the tags and types of SpreadsheetML."""
+        """Return the entry in a `Row` for this cell's XML element. Dates and times become text.
+
+        The cell's attribute t is its type: n for a number, s for a shared string, b for a boolean,
+        and str for a formula's text. Its attribute s is its style. Its children are v for the
+        value, f for a formula, and `is` for an inline string.
+        """
         kind = cell.get("t", "n")
         text = ""
         formula = False
@@ -180,6 +199,7 @@ class _Book:
             try:
                 number = int(element.get("r", number + 1))
                 for cell in element:
+                    # r is the cell's address, like B12. A cell without one follows the last.
                     letters = cell.get("r", "").rstrip("0123456789")[:3]
                     column = _column_index(letters) if letters else column + 1
                     if len(cell) and (value := self._value(cell)) != "":
@@ -195,6 +215,7 @@ class _Book:
                 yield number, row
 
     def holds_numbers(self, sheet: str) -> bool:
+        """Whether at least three of the sheet's first rows hold a number."""
         rows = (row.values() for _, row in itertools.islice(self.rows(sheet), _GLIMPSE))
         return sum(float in map(type, values) for values in rows) >= 3
 
@@ -215,6 +236,7 @@ class _Book:
 def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
     """The sheet as tab-separated lines, each at its own row's number."""
     used = sorted({column for row in rows.values() for column in row if column >= 0})
+    # Far columns are moved together, so that a stray cell does not widen every line much.
     places = {column: min(column, _IN_PLACE + i) for i, column in enumerate(used)}
     width = max(places.values(), default=0) + 1
     if width * len(rows) > 2**22 + 16 * sum(map(len, rows.values())):
@@ -234,10 +256,15 @@ def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
 
 
 def read_workbook(archive: Archive, workbook: str, options: Namespace) -> Record:
+    """Read the sheet that --sheet names, or else the only one that holds numbers.
+
+    `workbook` is the path that `find_workbook` gave. If reading fails for formulas that have no
+    stored results, the error says so.
+    """
     book = _Book(archive, workbook)
     names = list(book.sheets)
-    choice = options.variable is None and len(names) > 1
-    usable = [name for name in names if book.holds_numbers(name)] if choice else []
+    must_choose = options.variable is None and len(names) > 1
+    usable = [name for name in names if book.holds_numbers(name)] if must_choose else []
     name = pick(names, usable or names[:1], options.variable, "sheet")
     rows = book.cells(name)
     # Only numbers that are stored as text leave the decimal mark open.
@@ -249,6 +276,7 @@ def read_workbook(archive: Archive, workbook: str, options: Namespace) -> Record
     stale = [number for number, row in rows.items() if _UNCALCULATED in row.values()]
     try:
         table = parse(_as_text(rows, decimal), options, ("\t", decimal))
+        # Many such formulas below the table are more of its rows, and not a footer.
         if sum(number > table.lines[-1] for number in stale) > _FOOTER:
             raise ValueError(_UNCALCULATED)
         record = from_table(table, options)

@@ -26,12 +26,17 @@ _RULER = re.compile(r"|[-=_+|: ]*(?:---|===|___)[-=_+|: ]*")
 
 
 def _drop_blank_lines(block: list[int], rows: list[list[str]], single: bool) -> list[int]:
-    """In a single column a blank line is an empty cell, unless the file is double-spaced."""
+    """Return the indices in `block`, without those of blank `rows`.
+
+    In a table with a `single` column, blank lines are gaps and are kept, unless the file is
+    double-spaced.
+    """
     filled = [i for i in block if rows[i]]
     return block if single and any(b - a == 1 for a, b in pairwise(filled)) else filled
 
 
 def _filled_width(row: list[str]) -> int:
+    """The number of cells up to the last one that is not empty."""
     return next((c + 1 for c in reversed(range(len(row))) if row[c]), 0)
 
 
@@ -51,7 +56,11 @@ class _Layout(NamedTuple):
 
 
 def _check_widths(rows: list[list[str]], numbers: list[int], layout: _Layout, decimal: str) -> None:
-    """Cells beyond the table are notes, unless they could be numbers that have slipped there."""
+    """Raise ValueError for a row whose cells may be in the wrong columns.
+
+    Cells beyond the table's width pass as notes, unless the first is a number, which may have
+    slipped there. `numbers` are the rows' line numbers.
+    """
     delimiter, width = layout
     for row, number in zip(rows, numbers, strict=True):
         long = len(row) > width and holds_number(row[width], decimal)
@@ -66,7 +75,11 @@ def _check_widths(rows: list[list[str]], numbers: list[int], layout: _Layout, de
 def _block(
     rows: list[list[str]], numbers: list[int], table: Table, layout: _Layout, size: int
 ) -> Block:
-    """`numbers` are the rows' lines, and `size` their bytes."""
+    """Turn rows of cells into a block of the table's columns. Short rows get empty cells.
+
+    `numbers` are the rows' line numbers. `size` is the bytes of the text that they come from, which
+    limits how much padding is allowed.
+    """
     _check_widths(rows, numbers, layout, table.decimal)
     width = len(table.kinds)
     if len(rows) * width > _SPARSEST * size + 10**5:
@@ -78,7 +91,11 @@ def _block(
 def _middle(
     content: bytes, first: int, table: Table, layout: _Layout, gaps: bool
 ) -> Iterator[Block]:
-    """The lines between a long file's head and tail, from line `first` on: quickly, if possible."""
+    """Yield the blocks of the lines between a long file's head and tail.
+
+    Each piece is read by NumPy if possible, and else cell by cell. `first` is the number of the
+    first line. With `gaps`, blank lines are kept as rows.
+    """
     for piece in pieces(content):
         block = read_piece(piece, first, table.kinds, layout.delimiter, table.decimal)
         if block is None and len(piece) >= PIECE and not re.search(rb"\d", piece):
@@ -96,7 +113,11 @@ def _middle(
 
 
 def _bulk(content: bytes, skipped: int) -> tuple[int, int]:
-    """The bytes between a long file's head and its tail; (0, 0) for a short file."""
+    """Return the byte offsets where a long file's head ends and where its tail starts.
+
+    Both are at the start of a line. The head reaches `_HEAD_LINES` or more beyond the `skipped`
+    lines. For a short file, return (0, 0).
+    """
     start = 0
     for _ in range(min(_HEAD_LINES + skipped, limits.MOST_LOOSE_LINES)):
         start = content.find(b"\n", start) + 1 or len(content)
@@ -124,7 +145,11 @@ class _Lines(NamedTuple):
 def _read_lines(
     content: bytes, options: Namespace, form: tuple[str, str] | None, is_whole: bool
 ) -> _Lines:
-    """Split the lines. A format, a flag or a header settles the dialect, or else it is guessed."""
+    """Split the lines. A format, a flag or a header settles the dialect, or else it is guessed.
+
+    `form` is as for `parse`. `is_whole` says that the content is the whole file; only then may the
+    samples run along a line.
+    """
     lines = dialect.lines(content)
     skipped, stated, form_in_header = instrument_header(lines)
     skipped = max(skipped, options.skip_lines)
@@ -148,7 +173,10 @@ def _read_lines(
 def _empty_table(
     lines: _Lines, kinds: list[str], first: int, kept: list[int]
 ) -> tuple[Table, _Layout]:
-    """The columns and their labels, with no rows yet. The data start at the row `first`."""
+    """The columns and their labels, with no rows yet. The data start at the row `first`.
+
+    `kept` are the indices of the rows of data.
+    """
     above = [row for row in lines.rows[:first] if not _RULER.fullmatch("".join(row))]
     used = [column for column, kind in enumerate(kinds) if kind != OTHER]
     width = len(kinds)
@@ -165,7 +193,11 @@ def _empty_table(
 
 
 def _notes(lines: _Lines, first: int, last: int, kept: list[int], hidden: int) -> list[str]:
-    """What the user should know of how the file was read. `hidden` lines lie in its middle."""
+    """Return notes for the user on how the file was read.
+
+    `first`, `last` and `kept` index the rows of data in `lines`. `hidden` is the number of lines in
+    the middle of a long file, which `lines` leaves out.
+    """
     notes = []
     if lines.decimal == ",":
         notes.append("decimal comma")
@@ -181,6 +213,11 @@ def _notes(lines: _Lines, first: int, last: int, kept: list[int], hidden: int) -
 
 
 def _plain_lines(content: bytes) -> bytes:
+    """Prepare the content for being cut at line feeds.
+
+    UTF-16 and UTF-32 are recoded, line ends that are a lone CR become LF, and a long run of empty
+    rows at the end is dropped.
+    """
     content = dialect.as_bytes(content)
     if b"\n" not in content[:_HEAD]:
         content = content.replace(b"\r", b"\n")
@@ -192,9 +229,11 @@ def _plain_lines(content: bytes) -> bytes:
 def parse(
     content: bytes, options: Namespace, form: tuple[str, str] | None = None, *, whole: bool = False
 ) -> Table:
-    """A long file's layout is worked out from its head and tail, unless `whole`.
+    """Read the content of a text file as a table.
 
-    `form` is the delimiter and the decimal mark, where the format settles them.
+    A long file's layout is worked out from its head and tail, and its middle is then read in bulk.
+    With `whole`, all lines count for the layout, as in a short file. `form` is the delimiter and
+    the decimal mark, where the format settles them.
     """
     content = _plain_lines(content)
     start, stop = (0, 0) if whole else _bulk(content, options.skip_lines)
@@ -232,6 +271,7 @@ def parse(
 
     add_rows([i for i in kept if i < first_of_tail], lines.skipped)
     if has_middle:
+        # As in `_drop_blank_lines`: not if the file is double-spaced.
         blanks_are_gaps = is_single and kept[1] - kept[0] == 1
         table.blocks += _middle(content[start:stop], head_lines + 1, table, layout, blanks_are_gaps)
     add_rows([i for i in kept if i >= first_of_tail], lines.skipped + hidden)

@@ -23,7 +23,10 @@ Parts = list[int]  # the column of a signal, or those of its real and its imagin
 def _placed(
     table: Table, signals: list[Parts], times: Times | None, weights: int | None, options: Namespace
 ) -> Record:
-    """A record of signals that share their times."""
+    """Return a record of these signals, one in each row, on the grid of the `times` they share.
+
+    `weights` is the column of their weights. A step that the header states is applied too.
+    """
     record = Record(np.array([join_parts([table.values(c) for c in parts]) for parts in signals]))
     if weights is not None:
         record.weights = table.values(weights).real
@@ -35,14 +38,17 @@ def _placed(
 
 
 def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> Record:
-    """Join channels that were placed one by one. Some may end earlier."""
+    """Join the `records`, one for each of the `signals`, as the channels of one record.
+
+    Shorter ones are padded with gaps. Raises ValueError if they differ in step, start or unit.
+    """
     first = records[0]
     longest = max(records, key=lambda record: record.samples.shape[1])
     n = longest.samples.shape[1]
     for parts, other in zip(signals, records, strict=True):
         both = f"{table.title(signals[0])} and {table.title(parts)}"
-        drift = abs(other.dt - first.dt) * n / first.dt
-        skew = abs(other.origin - first.origin) / first.dt
+        drift = abs(other.dt - first.dt) * n / first.dt  # in steps, by the last sample
+        skew = abs(other.origin - first.origin) / first.dt  # in steps, at the first sample
         first_dates = {None if r.dates is None else r.dates[0] for r in (first, other)}
         if drift > _LARGEST_SKEW or skew >= 1 or other.unit != first.unit or len(first_dates) > 1:
             raise ValueError(
@@ -60,7 +66,10 @@ def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> R
 
 
 def _without_side_columns(table: Table, usable: list[int], count: int) -> list[int]:
-    """Set aside columns that are mostly empty or named like time, if that leaves no choice."""
+    """Return the `usable` columns without those that are mostly empty or named like time.
+
+    They are dropped, with a warning, only if that leaves just the `count` that one signal needs.
+    """
     aside = [c for c in usable if c in table.sparse or likeness(table.labels[c])]
     if not aside or len(usable) - len(aside) != count:
         return usable
@@ -71,7 +80,10 @@ def _without_side_columns(table: Table, usable: list[int], count: int) -> list[i
 def _choose_signals(
     table: Table, usable: list[int], named: int | None, options: Namespace
 ) -> tuple[list[Parts], str]:
-    """The signals to fit, and a note that says so."""
+    """Return the columns of each signal to fit, and a note that names them.
+
+    With --shared, all `usable` columns are fitted. `named` is the column that --column names.
+    """
     count = 2 if options.complex else 1
     if options.shared and usable:
         groups = (usable[i : i + count] for i in range(0, len(usable), count))
@@ -87,6 +99,10 @@ def _choose_signals(
 def _check_are_no_times(
     table: Table, columns: list[int], has_times: bool, options: Namespace
 ) -> None:
+    """Refuse, or warn of, any of the signals' `columns` that runs as evenly as times do.
+
+    A single signal that has times beside it is not checked.
+    """
     if has_times and len(columns) == 1:
         return
     for column in columns:
@@ -98,6 +114,7 @@ def _check_are_no_times(
 
 
 def from_table(table: Table, options: Namespace) -> Record:
+    """Choose the table's signals and their times, and return them as a record on an even grid."""
     weights = weights_column(options, table)
     named = None if options.column is None else find_column(options.column, table, "--column")
     candidates, no_signal = find_times(table, options, named, weights)
@@ -119,6 +136,7 @@ def from_table(table: Table, options: Namespace) -> Record:
             raise ValueError(
                 f"the two parts were taken at different times: {table.title(imaginary)}"
             )
+    # Channels are placed one by one if each may have its own stated step or its own times.
     has_own_steps = options.shared and states_steps(table.above)
     if has_own_steps or any(times is not own[0] for times in own):
         each = [
@@ -132,6 +150,7 @@ def from_table(table: Table, options: Namespace) -> Record:
     if not options.shared:
         record.samples = record.samples[0]
     record.notes[:0] = [note, *table.notes]
+    # --column 2 means the second column, even if another is headed 2. Point that out.
     for other, labels in enumerate(table.labels):
         if other not in signals[0] and options.column in labels:
             record.notes.append(

@@ -30,7 +30,11 @@ def _with_names(variables: dict[str, Variable], options: Namespace) -> Namespace
 
 
 def _choose_signal(variables: dict[str, Variable], taken: set[str | None]) -> str:
-    """The one variable that holds a signal, besides those that flags have `taken`."""
+    """Return the name of the one variable that holds a signal, besides those that are `taken`.
+
+    Arrays that are named like time count only if there is no other. A lone array outside of cell
+    arrays wins over their members, with a warning.
+    """
     arrays = {
         name: variable
         for name, variable in variables.items()
@@ -53,6 +57,7 @@ def _choose_signal(variables: dict[str, Variable], taken: set[str | None]) -> st
 
 
 def from_variables(variables: dict[str, Variable], options: Namespace) -> Record:
+    """Choose the signal among the variables, and return it as a record with its times."""
     options = _with_names(variables, options)
     weights = None
     if options.weights in variables and not weights_in_file(options):
@@ -63,6 +68,8 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
 
     times = TimeVariables(variables, name, options)
     array = np.asarray(variables[name].load())
+    # Where other variables give the times or the weights, `from_array` must not look for them among
+    # the array's columns.
     settled: dict[str, Any] = {}
     if times.names:
         settled |= {"axis": times.axis, "time_column": "none"}

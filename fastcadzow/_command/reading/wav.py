@@ -25,7 +25,10 @@ _MOST_CHUNKS = 1000
 
 
 def _chunks(stream: BinaryIO, at: int, order: str) -> Iterator[tuple[bytes, int, int]]:
-    """The name, start and stated size of each chunk's content, from `at` on."""
+    """Yield the name, start and stated size of each chunk's content, from the offset `at` on.
+
+    `order` is the byte order, as `struct` writes it. A chunk of odd size has one byte of padding.
+    """
     for _ in range(_MOST_CHUNKS):
         stream.seek(at)
         head = stream.read(8)
@@ -50,7 +53,11 @@ def _is_metadata(stream: BinaryIO, at: int, end: int, order: str) -> bool:
 
 
 def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) -> int:
-    """The bytes of samples: as stated if only metadata follow, or else up to the metadata."""
+    """Return the number of bytes of samples, which begin at `start` in a file of `end` bytes.
+
+    The `stated` size holds if only metadata follow it. Otherwise the samples run up to the metadata
+    at the end of the file, or to the end itself.
+    """
     stops = (start + stated, start + stated + 1)  # without and with a byte of padding
     if stops[0] <= end and any(_is_metadata(stream, stop, end, order) for stop in stops):
         return stated
@@ -62,7 +69,11 @@ def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) 
 
 
 def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
-    """The file itself if its sizes are right; else its format and all its samples, anew."""
+    """Return the stream, rewound, if the sizes in its header are right.
+
+    Otherwise return a new WAV file in memory, with the same format and all samples that are
+    present.
+    """
     head = stream.read(36)
     end = stream.seek(0, io.SEEK_END)
     order = ">" if head[:4] == b"RIFX" else "<"
@@ -75,13 +86,14 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
         raise ValueError("it has no format or no data")
     start, stated = found[b"data"]
     (whole,) = struct.unpack(f"{order}I", head[4:8])  # the file's stated size, less 8 bytes
-    if head[:4] == b"RF64":
+    if head[:4] == b"RF64":  # it has both sizes in its first chunk, in 64 bits
         whole, stated = struct.unpack("<QQ", head[20:36])
     size = _true_size(stream, start, stated, end, order)
     if size == stated and start + size <= whole + 8 <= end:
         stream.seek(0)
         return stream
     stream.seek(found[b"fmt "][0])
+    # The format chunk, of an even length and at most the 40 bytes of its extensible form.
     form = stream.read(min(found[b"fmt "][1], 40) // 2 * 2)
     (frame,) = struct.unpack(f"{order}H", form[12:14])  # the bytes of one sample of all channels
     if size != stated:
@@ -100,6 +112,7 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
 
 
 def read_wav(stream: BinaryIO, options: Namespace) -> Record:
+    """Read all channels, or those of --column or --complex, scaled so that full scale is 1."""
     from scipy.io import wavfile
 
     try:

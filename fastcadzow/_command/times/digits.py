@@ -19,6 +19,7 @@ from .stamps import DATE_NAME, YEARS
 
 WEEK_NAME = re.compile(r"week|woche|\bkw\b|yy\W?ww")
 _SHORT_DATE_NAME = re.compile(r"\b(yymmdd|ddmmyy|mmddyy)\b")
+# By the form that a header names. Under hh.mm, 13.45 times 1e4 is 134500.
 _FACTOR_TO_HHMMSS = {
     r"hh?\W?mm\W?ss": 1,
     r"hh?\.mm": 1e4,
@@ -41,11 +42,17 @@ def _may_be_weeks(values: Array) -> bool:
 
 
 def _jump_at_carries(values: Array) -> bool:
+    """Whether the numbers, rising or falling, jump where a digit carries, as from 1059 to 1100."""
     return find_carry(values if rises(values) else values[::-1]) is not None
 
 
 def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool) -> float | None:
-    """None unless the numbers are times of day. Four digits alone could be hhmm or mmss."""
+    """Return the factor that turns these numbers into hhmmss, such as 100 for hhmm.
+
+    Return None unless they are times of day. If the header `label` names no form, the column must
+    hold times (`is_time`), and its values must show the form. Four digits could be hhmm or mmss, so
+    they count only if the table `has_dates` and they start again each day.
+    """
     for form, factor in _FACTOR_TO_HHMMSS.items():
         if re.search(rf"\b{form}", label):
             return factor
@@ -53,6 +60,7 @@ def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool)
         return None
     steps = np.diff(values)
     if has_dates and (steps < 0).any() and (steps > 0).any():  # they start again each day
+        # Of hh, hhmm and hhmmss, take the one by which the latest time is in the evening.
         return next((f for f in (1e4, 100, 1) if _EVENING <= f * values.max() <= _MIDNIGHT), None)
     # The last two digits must show that they are seconds, and not days or weeks.
     are_round = not (values % 5).any() and np.ptp(values % _ONE_HOUR) > 0
@@ -63,6 +71,10 @@ def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool)
 
 
 def _as_clocks(values: Array, label: str, is_time: bool, has_dates: bool) -> list[str] | None:
+    """Write numbers like 134500 as 13:45:00; None if they are no times of day.
+
+    The arguments are those of `_factor_to_hhmmss`.
+    """
     factor = _factor_to_hhmmss(values, label, is_time, has_dates)
     if factor is None:
         return None
@@ -76,6 +88,11 @@ def _as_clocks(values: Array, label: str, is_time: bool, has_dates: bool) -> lis
 
 
 def _as_dates(values: Array, label: str) -> list[str] | None:
+    """Write numbers as dates, as the header `label` suggests; None if they are no dates.
+
+    Under week, 202329 becomes 2023-W29. Under yymmdd, 991231 becomes 31-dec-99, and under date,
+    99-12-31.
+    """
     if WEEK_NAME.search(label) and _may_be_weeks(values):
         return [f"{value // 100:.0f}-W{value % 100:02.0f}" for value in values]
     if values.min() <= 100 or values.max() >= 1e6 or (values % 1).any():
@@ -98,6 +115,10 @@ def _spell_weeks(table: Table, column: int) -> None:
 
 
 def _spell_numbers(table: Table, column: int, label: str, is_time: bool, has_dates: bool) -> None:
+    """Rewrite a column of numbers as dates or clock times if it holds those, and add a note.
+
+    The last three arguments are those of `_factor_to_hhmmss`.
+    """
     values = table.values(column).real
     is_present = np.isfinite(values)
     present = values[is_present].astype(float)
@@ -114,7 +135,10 @@ def _spell_numbers(table: Table, column: int, label: str, is_time: bool, has_dat
 
 
 def spell_out(table: Table, signal: int | None) -> None:
-    """Rewrite every such column but that of the `signal`."""
+    """Rewrite, in the table, times like 134500 or 202329 as clock times or dates.
+
+    The column `signal`, which --column names, is left alone.
+    """
     labels = [words(cells) for cells in table.labels]
     has_dates = DATES in table.kinds or any(map(DATE_NAME.search, labels))
     for column, label in enumerate(labels):

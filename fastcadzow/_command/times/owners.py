@@ -59,6 +59,7 @@ class TimeChooser:
         return first is not None and second is not None and not first.agrees_with(second)
 
     def _sampling(self, times: Times) -> Sampling | None:
+        """The result of `sampling` for these times, cached. None if they cannot place a signal."""
         if times.column not in self._samplings:
             self._samplings[times.column] = sampling(self._table, times, self._options)
         return self._samplings[times.column]
@@ -67,12 +68,14 @@ class TimeChooser:
         return " ".join(self._table.labels[times.column])
 
     def _headed_alike(self, one: Times, other: Times) -> bool:
+        """Whether both are of one kind, with headers that differ only as t1 and t2 do."""
         kinds = {self._table.kinds[times.column] for times in (one, other)}
         patterns = {heading_pattern(self._table, t.column).casefold() for t in (one, other)}
         return len(kinds) == len(patterns) == 1
 
     @functools.cached_property
     def _main(self) -> Times:
+        """The times for every signal with none of its own: as a rule, the first candidate."""
         first = self._candidates[0]
         leftmost = min(self._candidates, key=lambda times: times.column)
         if leftmost is not first and not self._sampling(first) and self._sampling(leftmost):
@@ -93,10 +96,14 @@ class TimeChooser:
         return {self._candidates[i].column for i in found}
 
     def _on_its_side(self, candidates: list[Times], signal: int) -> list[Times]:
-        """Those that stand before the signal; or after it, if the table ends with times."""
+        """Return the `candidates` that stand next to the signal's group of columns.
+
+        They are those before it if the table starts with times (t, x, t, y), also after a counter;
+        else those after it if the table ends with times (x, t, y, t); else those on both sides.
+        """
         taken = {times.column for times in candidates}
         signals = [c for c in self._signals if c not in taken]
-        # Times with no signal between them share a slot.
+        # A slot is the number of signals to the left, so times side by side share one.
         slots = np.searchsorted(signals, [times.column for times in candidates]).tolist()
         own_slot = np.searchsorted(signals, signal)
         before = max((slot for slot in slots if slot <= own_slot), default=None)
@@ -110,7 +117,10 @@ class TimeChooser:
         return [times for times, slot in zip(candidates, slots, strict=True) if slot in wanted]
 
     def _claimants(self, signal: int, namesakes: set[int]) -> list[Times]:
-        """The times that have the best claim on the signal, by their name and their place."""
+        """The times that have the best claim on the signal, by their name and their place.
+
+        `namesakes` are the columns of the times that share its name. The list is never empty.
+        """
         considered = [
             times
             for times in self._candidates
@@ -124,8 +134,14 @@ class TimeChooser:
         return [times for times in considered if times.column in best] or [self._main]
 
     def _displaces_main(self, other: Times, is_namesake: bool) -> bool:
-        """Whether the table gives the main times to other signals, and these to theirs."""
+        """Whether the signal takes the `other` times in place of the main ones.
+
+        It does if the table gives each signal its own times. `is_namesake` says that `other` shares
+        the signal's name.
+        """
         headers = [" ".join(self._table.labels[c]) for c in self._signals[:_NEARBY]]
+        # The main times are a signal's by name, as in t1, x1, t2, x2. `namesakes` ignores words
+        # that all names share, so the "" lets it match even a single signal.
         if namesakes(self._header(self._main), [*headers, ""]):
             return True
         if not self._headed_alike(other, self._main):
@@ -139,6 +155,7 @@ class TimeChooser:
     def _neighbours(self, signal: int, own: Times) -> list[Times]:
         """Other columns on the signal's side that could be its times, headed so or not."""
         table = self._table
+        # The column right after the first times is a signal, however evenly it runs.
         first = max(min(self._time_columns) + 2, signal - _NEARBY)
         ramps = [
             Times([c])
@@ -159,6 +176,10 @@ class TimeChooser:
         ]
 
     def _has_equal_claim(self, own: Times, rival: Times) -> bool:
+        """Whether the `rival` is as likely as `own` to be the signal's times, and would differ.
+
+        It must be headed like `own`, or as a clock. With one signal only, or no header, `own` wins.
+        """
         if len(self._signals) < 2 or not self._header(own):
             return False
         if CLOCK_NAME.fullmatch(self._header(rival)):
@@ -168,7 +189,11 @@ class TimeChooser:
         return self._sampling(own) is None or self.disagree(own, rival)
 
     def _check_rivals(self, signal: int, own: Times, rivals: list[Times], by_name: bool) -> None:
-        """Warn of other times that disagree, or refuse them. A given step ends the doubt."""
+        """Raise ValueError for a rival with an equal claim; else warn of one that disagrees.
+
+        `by_name` says that the signal has a namesake among the times. With --dt or --fs, nothing is
+        checked.
+        """
         if self._options.dt is not None:
             return
         title = self._table.title
@@ -189,4 +214,5 @@ class TimeChooser:
 
 
 def warn_of_other_times(used: str, other: str) -> None:
+    """Warn that two sets of times disagree. Each is given in words, such as "column 1 (t)"."""
     warn(f"the times are taken from {used}; for those in {other}, which differ, pass --time-column")

@@ -24,7 +24,7 @@ _FIRST_ROWS = 600  # are enough to show whether the times repeat
 
 
 def _how_to_ignore(table: Table, rows: Array) -> str:
-    """The flags that take the rows as evenly spaced."""
+    """Advice for a message: the flags that take the `rows` as evenly spaced."""
     flag = "--variable" if table.noun == "variable" else "--column"
     remedy = f"pass --time-column none with {flag} and --dt"
     if rows[0] > rows[-1]:
@@ -35,7 +35,11 @@ def _how_to_ignore(table: Table, rows: Array) -> str:
 def _choose_grid(
     grids: list[Grid], times: Array, table: Table, where: str, rows: Array, step: float | None
 ) -> Grid:
-    """The one grid that rising times lie on. `step` is the user's, and decides between two."""
+    """Return the one of the `grids` that the rising `times` lie on, or raise TimesError.
+
+    `step` is the user's, in the unit of the times, and decides between two grids. For the message,
+    `where` names the columns, and `rows` has the table's row of each time.
+    """
     subject = f"the times in {where}"
     if not grids:
         remedy = "resample the signal, or name other times with --time-column; or to do without, "
@@ -55,7 +59,10 @@ def _choose_grid(
 
 
 def _rows_with_a_time(table: Table, has_time: Array, where: str, record: Record) -> Array:
-    """The others must hold no value."""
+    """Return the indices of the rows where `has_time` is true. There must be at least three.
+
+    Raises TimesError if any other row has a value in the record. `where` names the time columns.
+    """
     values = np.atleast_2d(record.samples[..., ~has_time])
     has_value = ~np.isnan(values).all(axis=tuple(range(values.ndim - 1)))
     lost = np.flatnonzero(~has_time)[has_value]
@@ -77,6 +84,7 @@ def _refuse_interleaved_signals(table: Table, where: str, rows: Array, times: Ar
         return
     rows_per_time = 1 / (1 - repeats.mean() + 1e-9)
     most_sensors = min(2 * rows_per_time, len(rows) / 3)
+    # A column that names the sensor has few different entries, and changes wherever a time repeats.
     for column in range(min(len(table.kinds), _FIRST_ROWS)):
         entries = table.cells(column, rows.max() + 1)[rows]
         changes = entries[1:] != entries[:-1]
@@ -89,6 +97,10 @@ def _refuse_interleaved_signals(table: Table, where: str, rows: Array, times: Ar
 
 
 def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
+    """Move the record's samples and weights to their places on the grid, and add a note.
+
+    `rows` are the table's rows that have a time, in the order of time. `where` names their columns.
+    """
     falling = rows[0] > rows[-1]
     if falling:
         record.notes.append("rows reversed, as their times fall")
@@ -105,6 +117,7 @@ def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
 
 
 def _unreadable(where: str, example: str) -> TimesError:
+    """The error for the times in the columns `where`, of which `example` is a cell."""
     return TimesError(
         f"the times in {where}, like {example!r}, cannot be read with certainty",
         "write them as 2024-01-31 12:00:00, or pass --dt if the rows rise in time and none is "
@@ -113,7 +126,10 @@ def _unreadable(where: str, example: str) -> TimesError:
 
 
 def _dates_of_grid(written: Array, dates: Dates, grid: Grid) -> Array | None:
-    """The date of each place on the grid: the file's own if none is missing, else in ISO 8601."""
+    """The date of each place on the grid: the file's own if none is missing, else in ISO 8601.
+
+    Return None if rows are missing and the dates have no year.
+    """
     count = grid.positions[-1] + 1
     if count == len(written):
         return written
@@ -136,6 +152,10 @@ def _dates_of_grid(written: Array, dates: Dates, grid: Grid) -> Array | None:
 
 
 def _by_dates(table: Table, where: str, written: Array, options: Namespace, record: Record) -> None:
+    """Place the record's samples by the dates `written` in each row, and set its dt in seconds.
+
+    `where` names their columns. Raises TimesError if they are unreadable or uneven.
+    """
     rows = _rows_with_a_time(table, np.strings.strip(written) != b"", where, record)
     example = written[rows[0]].decode(errors="replace")
     if not is_date(example) or (written[rows] == written[rows[0]]).all():
@@ -176,6 +196,7 @@ def _two_field_clocks(table: Table, column: int) -> tuple[Array, float] | None:
     form = re.search(r"hh?:mm|mm:ss", label_of(table, column))
     if form and form[0] == "mm:ss":
         return 60 * first + second, 3600
+    # A first field that reaches 23 and then starts again counts hours.
     passes_midnight = np.nanmax(first, initial=0) == 23 and (np.abs(np.diff(first)) > 19).any()
     if form or passes_midnight:
         return 3600 * first + 60 * second, DAY
@@ -183,7 +204,10 @@ def _two_field_clocks(table: Table, column: int) -> tuple[Array, float] | None:
 
 
 def _clock_seconds(table: Table, column: int) -> Array | None:
-    """Times of day, going on past midnight; None if they cannot be read."""
+    """Return a column of clock times or durations in seconds; None if they cannot be read.
+
+    Where the clock starts again, at midnight or for mm:ss at the hour, the seconds go on rising.
+    """
     first = table.first(column)
     if cells.seconds(first) is not None:
         times = table.values(column).copy()
@@ -199,7 +223,10 @@ def _clock_seconds(table: Table, column: int) -> Array | None:
 
 
 def _check_digits(table: Table, where: str, rows: Array, times: Array, options: Namespace) -> None:
-    """Refuse numbers that are the digits of a clock or a calendar."""
+    """Refuse times that jump like the digits of a clock or a calendar, as from 1059 to 1100.
+
+    Only warn if that is not certain, or if both --time-column and a step were given.
+    """
     carry = find_carry(times)
     if carry is None:
         return
@@ -216,6 +243,11 @@ def _check_digits(table: Table, where: str, rows: Array, times: Array, options: 
 
 
 def _by_numbers(table: Table, where: str, column: int, options: Namespace, record: Record) -> None:
+    """Place the record's samples by a column of numbers or clock times, and set its origin.
+
+    Its dt and unit are set too, unless the column only counts the rows. `where` names the column.
+    Raises TimesError if the times are unreadable or uneven.
+    """
     kind = table.kinds[column]
     times = None
     if kind == NUMBERS:
@@ -239,6 +271,7 @@ def _by_numbers(table: Table, where: str, column: int, options: Namespace, recor
         _check_digits(table, where, rows, times, options)
     _refuse_interleaved_signals(table, where, rows, times)
 
+    # The value of each time's last digit, which tells how far rounding may have moved it.
     places = None
     if kind == NUMBERS and (written := table.places(column)) is not None:
         places = written[rows]
@@ -254,6 +287,7 @@ def _by_numbers(table: Table, where: str, column: int, options: Namespace, recor
 
 
 def _place(table: Table, times: Times, options: Namespace, record: Record) -> None:
+    """As `place`, but always raise TimesError if the times cannot place the samples."""
     where = table.title(times.columns)
     if times.dates is None:
         _by_numbers(table, where, times.column, options, record)
@@ -271,6 +305,7 @@ def place(table: Table, times: Times, options: Namespace, record: Record) -> Non
     except TimesError as error:
         if options.dt is None and not times.guessed:
             raise
+        # No warning is due if the times were a guess and the user gave the step as well.
         if options.dt is None or not times.guessed:
             warn(
                 f"{error.cause}. They are not used: the rows are taken as evenly spaced, so "
@@ -290,7 +325,10 @@ class Sampling(NamedTuple):
 
 
 def sampling(table: Table, times: Times, options: Namespace) -> Sampling | None:
-    """Try the times out, in silence. None if they cannot place any signal."""
+    """Return the step, the unit and the number of gaps that these times would give a signal.
+
+    Return None if they cannot place one. --dt is ignored, and no warning is issued.
+    """
     record = Record(np.full(len(table.lines), np.nan))
     with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
         _place(table, times, Namespace(**vars(options) | {"dt": None}), record)

@@ -25,6 +25,8 @@ _NEW_CENTURY = -50 * YEAR  # the same, in dates with two-digit years
 
 
 class Reading(NamedTuple):
+    """One way to read a column of dates, and how well it fits a grid."""
+
     dates: Dates  # rising
     falls: bool  # the rows were in the opposite order
     order: str  # such as "dmy"
@@ -58,7 +60,10 @@ def _judged(dates: Dates, falls: bool, order: str) -> Reading:
 
 
 def _through_the_years(dates: Dates) -> list[Dates]:
-    """Give years to rising dates that have none, starting at each place in the leap cycle."""
+    """Give years to rising dates that have none, starting at each place in the leap cycle.
+
+    Return one set of dates for each start that has all their days, or else the dates unchanged.
+    """
     months = dates.wall.astype("datetime64[M]")
     years_passed = np.r_[0, np.cumsum(np.diff(dates.seconds()) < _NEW_YEAR)]
     found = []
@@ -71,7 +76,11 @@ def _through_the_years(dates: Dates) -> list[Dates]:
 
 
 def _rising_dates(written: Array, order: str, zoned: bool) -> tuple[list[Dates], bool]:
-    """The dates that the cells may mean in this order; and whether the rows fall."""
+    """The dates that the cells may mean in this order; and whether the rows fall.
+
+    Each set of dates rises. There are several only if no year is written. `zoned` says that
+    --timezone was given.
+    """
     dates = read_dates(written, order, zoned)
     steps = np.diff(dates.seconds())
     falls = bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
@@ -87,7 +96,7 @@ def _rising_dates(written: Array, order: str, zoned: bool) -> tuple[list[Dates],
 
 
 def _merit(reading: Reading) -> tuple[float, float, bool]:
-    """The fullest grid is best; then the most exact one; then one with years."""
+    """A key to sort by: the fullest grid is best, then the most exact, then one with years."""
     miss = reading.grid.miss if reading.grid else 0
     return reading.fullness, -miss, not reading.dates.yearless
 
@@ -150,7 +159,8 @@ def interpret(
 
     readings = []
     bad_row = 0  # the furthest that any order came
-    for order in [given] if given and has_choice else orders:
+    orders_to_try = [given] if given and has_choice else orders
+    for order in orders_to_try:
         try:
             candidates, falls = _rising_dates(written, order, options.timezone is not None)
         except UnknownZones as error:

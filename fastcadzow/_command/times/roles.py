@@ -50,7 +50,11 @@ def heading_pattern(table: Table, column: int) -> str:
 
 
 def unit_of(table: Table, column: int) -> tuple[float, str]:
-    """As `units.time_unit`. The unit may stand on any line of the header."""
+    """Return the factor that converts the column's times, and the unit that they then have.
+
+    It is (0.001, "s") for time (ms), and (1, UNSTATED) for no unit. The unit may stand on any line
+    of the header.
+    """
     if table.kinds[column] == CLOCKS:
         return 1.0, "s"
     whole = units.time_unit(label_of(table, column))
@@ -77,7 +81,11 @@ def counts_rows(table: Table, column: int) -> bool:
 
 
 def check_is_no_time(values: Array, subject: str, remedy: str, *, step_is_known: bool) -> None:
-    """Doubt a signal that runs as evenly as times do. If it may be the missing times, refuse it."""
+    """Doubt a signal that runs as evenly as times do. If it may be the missing times, refuse it.
+
+    That is so if it rises and no step is known; otherwise this only warns. `subject` and `remedy`
+    word the message.
+    """
     if not runs_evenly(values):
         return
     way = "rises" if rises(values) else "falls"
@@ -88,6 +96,7 @@ def check_is_no_time(values: Array, subject: str, remedy: str, *, step_is_known:
 
 
 def _starts_with_times(table: Table, numeric: list[int]) -> bool:
+    """Whether the first of the `numeric` columns runs evenly, and is no row counter."""
     return any(runs_evenly(table.values(c)) and not counts_rows(table, c) for c in numeric[:1])
 
 
@@ -122,6 +131,8 @@ def _headed_as_time(
             warn(f"{table.title(found)} is taken for time; if it is not, pass --time-column")
     if not found and not has_other_times and not _starts_with_times(table, numeric):
         found = named[:1]  # spoilt times are refused later, with their cause
+    # Add the other channels' times, like t2 beside t1, and even columns with a unit of time that
+    # stand further left.
     patterns = {heading_pattern(table, c) for c in found}
     headed_alike = [c for c in monotonic if heading_pattern(table, c) in patterns]
     leading = [c for c in even_with_unit if found and c < min(found)]
@@ -132,7 +143,10 @@ def _headed_as_time(
 
 
 def _unreadable_times(table: Table) -> list[Times]:
-    """A column of text that is headed as time. Placing by it fails, which the user is told."""
+    """A column of text that is headed as time. Placing by it fails, which the user is told.
+
+    Return the first such column that starts with a cell with a digit, or an empty list.
+    """
     for column, kind in enumerate(table.kinds):
         if kind != OTHER:
             continue
@@ -145,7 +159,11 @@ def _unreadable_times(table: Table) -> list[Times]:
 def _times_by_position(
     table: Table, columns: list[int], signal: int | None, options: Namespace
 ) -> list[Times]:
-    """With no header to go by: a monotonic first column, and even ones between the signals."""
+    """Find times among `columns` of numbers where no header names any.
+
+    The first column is times if it runs one way. Then so is any even column between the signals, as
+    in t, x, t, y. `signal` is the column that --column names, which is never taken.
+    """
     first = columns[0]
     if first == signal or not runs_one_way(table.values(first)):
         return []
@@ -164,7 +182,10 @@ def _times_by_position(
 
 
 def _flagged_column(table: Table, options: Namespace, signal: int | None) -> int | None:
-    """The column that --time-column names."""
+    """Return the column that --time-column names, which must not be that of the `signal`.
+
+    Without the flag, return None, after checking that not too many columns are named like time.
+    """
     if options.time_column is None:
         limits.check_times(sum(bool(likeness(labels)) for labels in table.labels))
         return None
@@ -175,10 +196,12 @@ def _flagged_column(table: Table, options: Namespace, signal: int | None) -> int
 
 
 def _is_constant(times: Times) -> bool:
+    """Whether these are dates, and the same in every row."""
     return times.dates is not None and bool((times.dates == times.dates[0]).all())
 
 
 def _is_surely_time(table: Table, column: int) -> bool:
+    """Whether the column is named as time and runs evenly, or is a row counter."""
     named = likeness(table.labels[column]) >= NAMED
     return (named and runs_evenly(table.values(column))) or counts_rows(table, column)
 
@@ -186,9 +209,13 @@ def _is_surely_time(table: Table, column: int) -> bool:
 def find_times(
     table: Table, options: Namespace, signal: int | None, weights: int | None
 ) -> tuple[list[Times], set[int]]:
-    """The table's sets of times, the most exact first; and all columns that are no signal.
+    """Return the table's sets of times, the most exact first, and the columns that are no signal.
 
-    `signal` and `weights` are the columns that flags name.
+    The first of these that exists is taken: the column of --time-column; columns headed as time,
+    dates and clock times; times by their position; a row counter; text headed as time. Numbers like
+    134500 may be rewritten in the table as clock times or dates.
+
+    `signal` and `weights` are the columns that --column and --weights name.
     """
     if options.time_column == "none":
         return [], set()
@@ -223,6 +250,7 @@ def find_times(
     elif all(map(_is_constant, found)) and _starts_with_times(table, numeric):
         found = []  # the day of the measurement, beside its times
     if found:
+        # Beside the times, a column that rises by one is no signal, even if not headed like n.
         for c in numeric[:_FIRST_FEW]:
             if c in no_signal or c == signal:
                 continue

@@ -35,13 +35,14 @@ _ZONES = {
     "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
 _OFFSET = r"(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?\b"
+# Like 13:45, 1:45:00.5 p.m. or 13:45:00 UTC+01:00. A month's name is not taken for a zone.
 _CLOCK = re.compile(
     r"(?:(?<![\d:])|(?<=\d{4}:))(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?:(?P<half>[ap])\.?m\b\.?)?"
     rf" ?(?P<zone>z\b|(?!(?:{'|'.join(_NUMBERS)})\b)[a-z]{{3,5}}\b)? ?(?:{_OFFSET})?",
     re.I,
 )
-_COMPACT = re.compile(
+_COMPACT = re.compile(  # like 20240125 or 20240125T134500Z
     r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"
     r"(?:[T_ -]?(?P<hour>\d\d)(?P<minute>\d\d)?(?:(?P<second>\d\d)(?:\.(?P<fraction>\d+))?)?)?"
     rf"(?:(?P<zone>Z)|(?=.{{5}}$){_OFFSET})?"
@@ -51,18 +52,18 @@ _YEAR_FIRST = re.compile(
     r"(?P<y>\d{4})[:年년-] ?(?P<m>\d\d?)[:月월-] ?(?P<d>\d\d?)(?:[日일]|(?=[T ]\d\d(?:$|:.*:)))"
     r"(?:[T ](?P<hour>\d\d)$)?"
 )
-_NUMERIC = re.compile(r"(\d+) ?([-/.]) ?(\d+) ?\2 ?(\d+)\.?")
-_NO_YEAR = re.compile(r"(\d\d?)(?:/|(?<=\d\d)-(?=\d\d)|\.(?=\d\d?\.$))(\d\d?)\.?")
+_NUMERIC = re.compile(r"(\d+) ?([-/.]) ?(\d+) ?\2 ?(\d+)\.?")  # like 25.01.2024 or 1/25/24
+_NO_YEAR = re.compile(r"(\d\d?)(?:/|(?<=\d\d)-(?=\d\d)|\.(?=\d\d?\.$))(\d\d?)\.?")  # 1/25, 25.01.
 _FIXED_ORDER = [
     re.compile(pattern)
     for pattern in (
-        r"(?P<y>\d{4})[- ]?[Ww](?P<week>\d\d?)(?:-?(?P<weekday>\d))?",
-        r"(?P<y>\d{4})-?(?P<day_of_year>\d{3})",
-        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
-        r"(?P<y>\d{4})(?:[-/. ]?M|[-/. ]|(?=\d\d$))(?P<m>\d\d?)",
-        r"(?P<m>\d\d?)[-/.](?P<y>\d{4})",
-        r"(?P<y>\d{4})[- ]?[Qq](?P<quarter>\d)",
-        r"[Qq](?P<quarter>\d)[- /](?P<y>\d{4})",
+        r"(?P<y>\d{4})[- ]?[Ww](?P<week>\d\d?)(?:-?(?P<weekday>\d))?",  # 2024-W04-4
+        r"(?P<y>\d{4})-?(?P<day_of_year>\d{3})",  # 2024-025
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",  # 20240125
+        r"(?P<y>\d{4})(?:[-/. ]?M|[-/. ]|(?=\d\d$))(?P<m>\d\d?)",  # 2024M01, 2024-01, 202401
+        r"(?P<m>\d\d?)[-/.](?P<y>\d{4})",  # 01/2024
+        r"(?P<y>\d{4})[- ]?[Qq](?P<quarter>\d)",  # 2024-Q1
+        r"[Qq](?P<quarter>\d)[- /](?P<y>\d{4})",  # Q1 2024
     )
 ]
 _RANGES = {
@@ -107,7 +108,7 @@ def _spans(found: re.Match[str]) -> Spans:
 
 
 def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
-    """The fields of a date with no clock, and the month if that is a word."""
+    """Return the spans of a date with no clock, and any month in words; or raise ValueError."""
     stop = len(text.rstrip("T ").rstrip(" ,:_"))
     start = stop - len(text[:stop].lstrip(" ,:_"))
     for pattern in _FIXED_ORDER:
@@ -136,7 +137,7 @@ def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
 
 @functools.lru_cache(maxsize=4096)
 def _layout(text: str, order: str) -> Layout:
-    """Raises ValueError if the text is no date in this order, whatever its digits."""
+    """Return the layout of a date in this order, or raise ValueError. Its digits do not matter."""
     month = None
     if found := _COMPACT.fullmatch(text):
         spans = _spans(found)
@@ -194,7 +195,7 @@ def _first_days(months: Array) -> Array:
 
 
 def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> tuple[Array, Array]:
-    """Each row's day since 1970, and whether the calendar has such a day."""
+    """Return each row's day since 1970, and whether it exists. `pivot` is as in `read_dates`."""
     year = fields.get("y", np.full(count, LEAP_YEAR))
     start, stop = layout.spans.get("y", (0, 4))
     if stop - start == 2:
@@ -225,6 +226,7 @@ class _Moments(NamedTuple):
 
 
 def _moments(digits: Array, layout: Layout, pivot: int) -> _Moments:
+    """Convert cells of one layout, given as `digits` by `_by_layout`, to moments in time."""
     fields = _numbers(digits, layout)
     days, valid = _days(fields, layout, pivot, len(digits))
     for field, (low, high) in _RANGES.items():
@@ -251,6 +253,7 @@ def are_dates(cells: Array) -> bool:
 
 
 def is_date(cell: str) -> bool:
+    """Whether the cell is a date in any order of day, month and year."""
     if not 2 < len(cell) < 60:
         return False
     for order in ORDERS:
@@ -261,25 +264,32 @@ def is_date(cell: str) -> bool:
 
 
 def orders_for(cell: str) -> tuple[tuple[str, ...], bool]:
-    """Those in which a date spelt like this may be written, and whether the first is the custom."""
+    """Return the orders that a date like this may have, and whether the first is customary.
+
+    25.01.2024 may be dmy or mdy, and dmy is customary. 1/25/24 may have any order, and none is.
+    """
     day = _CLOCK.sub(" ", cell).rstrip("T ").strip(" ,:_")
     if found := _NUMERIC.fullmatch(day):
         orders = ("ymd",) if len(found[1]) == 4 else ORDERS[: 2 if len(found[4]) == 4 else 3]
         return orders, found[2] == "." and len(found[4]) == 4
     if _NO_YEAR.fullmatch(day):
         return ORDERS[:2], "." in day
+    # The rest have a month's name, or a fixed order.
     numbers = re.findall(r"\d+", day)
     own = "mdy" if re.match(r"\W*[^\W\d]", day) else "dmy"
     if max(map(len, numbers), default=4) > 2:
         return ("ymd",) if re.match(r"\d{4}", day) else (own,), True
+    # Jan 25 12:00 and Jan 25 24 are certain. In Jan-01 and 25-Jan-24, a year may come first.
     certain = ":" in cell if len(numbers) == 1 else own == "mdy"
-    return (own,) if certain else (own, "ymd"), len(numbers) == 2
+    orders = (own,) if certain else (own, "ymd")
+    return orders, len(numbers) == 2
 
 
 def read_dates(cells: Array, order: str, zoned: bool, pivot: int = PIVOT) -> Dates:
-    """Raises ValueError(row) at the first cell that is no date in this order.
+    """Read cells, as bytes, as dates in this order. Raises ValueError(row) at the first bad one.
 
-    One zone of an unknown name is as good as none. With `zoned`, the caller knows it anyway.
+    One zone of an unknown name is as good as none. Among several it raises UnknownZones, unless
+    `zoned` says that the caller knows the zone. Two-digit years from `pivot` on are of the 1900s.
     """
     seconds, nanoseconds = np.zeros((2, len(cells)), np.int64)
     offsets = np.zeros(len(cells))
@@ -308,7 +318,7 @@ def read_dates(cells: Array, order: str, zoned: bool, pivot: int = PIVOT) -> Dat
 
 
 def _as_datetimes(seconds: Array, nanoseconds: Array) -> Array:
-    """In microseconds, unless they are finer and few enough years from 1970."""
+    """Join both parts as datetime64: in ns if that is needed and the years fit, and else in us."""
     earliest, latest = ((year - 1970) * YEAR for year in _YEARS_IN_NANOSECONDS)
     if (nanoseconds % 1000).any() and earliest < seconds.min() and seconds.max() < latest:
         return (seconds * 10**9 + nanoseconds).view("datetime64[ns]")
@@ -316,10 +326,11 @@ def _as_datetimes(seconds: Array, nanoseconds: Array) -> Array:
 
 
 def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
-    """Rising dates as those of this zone. Where an hour comes twice, the rows tell which."""
+    """Give rising dates this zone's offsets. Where an hour comes twice, the rows tell which."""
     quarters, which = np.unique(dates.wall.astype("datetime64[15m]"), return_inverse=True)
     moments = quarters.astype("datetime64[s]").tolist()
     offsets = [[m.replace(tzinfo=zone, fold=fold).utcoffset() for m in moments] for fold in (0, 1)]
+    # Each row's offset if it is the first, or the second, time that the clock shows this.
     early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, which]
     twice = np.flatnonzero(early > late)
     wall = Dates(dates.wall).seconds()
@@ -330,8 +341,7 @@ def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
             row = run[0]
             usual = max(np.median(np.diff(wall)), 1e-9)
             step = wall[row] - wall[row - 1] + early[row - 1]
-            second = (
-                run if (step - early[row]) % usual and not (step - late[row]) % usual else second
-            )
+            if (step - early[row]) % usual and not (step - late[row]) % usual:
+                second = run
         early[second] = late[second]
     return Dates(dates.wall, early)

@@ -30,6 +30,7 @@ YEARS = 1600, 2200  # outside these, a number is not taken for a year
 _CLOCK_RANGES = {"hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _RANGES = {"month": (1, 12), "day": (1, 31)} | _CLOCK_RANGES
 _MIDNIGHT = re.compile(rb"[T ]00?:00(:00(\.0*)?)?$")
+# What may follow a clock time in a column of its own: PM, a zone like CET, or +01:00.
 _CLOCK_SUFFIX = re.compile(r"[AP]M|Z|UTC|GMT|[A-Z]{1,2}[SDE]T|MES?Z|[-+]\d\d:\d\d")
 _ROWS_TO_TEST = 2000  # enough to tell whether numbers are dates
 _DATE_COLUMNS = 4  # an unnamed date is expected in the first few
@@ -87,7 +88,11 @@ def _parts_by_name(table: Table) -> dict[str, int]:
 
 
 def _parts_by_value(table: Table, first: int, ranges: dict[str, tuple[int, int]]) -> dict[str, int]:
-    """The columns from `first` on that hold these parts in turn. The last column is the signal."""
+    """Return the column of each part of a date, for the columns from `first` on.
+
+    They must hold the parts of `ranges` in turn; the search ends at the first that does not. The
+    last column is left for the signal.
+    """
     found = {}
     for column, (part, limits) in enumerate(ranges.items(), first):
         if column + 1 >= len(table.kinds) or not _is_whole(table, column, *limits):
@@ -97,7 +102,10 @@ def _parts_by_value(table: Table, first: int, ranges: dict[str, tuple[int, int]]
 
 
 def _in_parts(table: Table) -> Stamps | None:
-    """The year, the month and so on in a column each: by their names, or else by their values."""
+    """Find a date whose year, month and so on have a column each; None if there is none.
+
+    The parts are found by their names, or in a table with no header by their values.
+    """
     parts = _parts_by_name(table)
     if not any(table.labels) and _is_whole(table, 0, *YEARS):
         parts = {"year": 0} | _parts_by_value(table, 1, _RANGES)
@@ -147,6 +155,7 @@ def _without_midnight(date: Stamps) -> Stamps:
 
 
 def _with_clock_column(table: Table, date: Stamps, column: int) -> Stamps:
+    """Return the date joined with the time of day in this column."""
     times = table.cells(column)
     # A date may stand on its day's first row only.
     dated_rows = np.where(date.cells != b"", np.arange(len(times)), 0)
@@ -189,7 +198,7 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
 
 
 def _in_words(table: Table) -> Stamps | None:
-    """A date that was split at its spaces, as 25 Jan 2024 or Jan 25, 2024."""
+    """Find a date that was split at its spaces, as 25 Jan 2024 or Jan 25, 2024; else None."""
     for month, kind in enumerate(table.kinds):
         if kind != OTHER or not month_number(table.first(month)):
             continue
@@ -215,7 +224,11 @@ def _jumps_like_a_calendar(values: Array) -> bool:
 
 
 def _in_numbers(table: Table, column: int) -> Stamps | None:
-    """Dates like 200001 or 20240125; under a header that names a date, also 2000.01."""
+    """Read a column of numbers like 200001 or 20240125 as dates; None if they are none.
+
+    Under a header that names a date, 2000.01 counts too. Under any other, the numbers must jump as
+    a calendar does.
+    """
     if table.kinds[column] != NUMBERS:
         return None
     is_named = DATE_NAME.search(words(table.labels[column]))
@@ -238,6 +251,11 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
 
 
 def _all_in_numbers(table: Table, wanted: int | None, signal: int | None) -> list[Stamps]:
+    """Find the dates that are written as plain numbers. The arguments are as for `find_stamps`.
+
+    Tried are the columns headed like a date and the `wanted` one; and until dates are found, the
+    first column and the next few that have a header.
+    """
     found: list[Stamps] = []
     for column, labels in enumerate(table.labels):
         is_early = column == 0 or (column < _DATE_COLUMNS and labels)
@@ -248,6 +266,7 @@ def _all_in_numbers(table: Table, wanted: int | None, signal: int | None) -> lis
 
 
 def _has_repeats(stamps: Stamps) -> bool:
+    """Whether a date occurs twice in the first 100 rows."""
     first_rows = stamps.cells[:100]
     return len(set(first_rows)) < len(first_rows)
 

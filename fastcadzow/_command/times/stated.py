@@ -20,6 +20,7 @@ from . import units
 _RATE = r"sampl(?:e|ing) ?(?:rate|freq(?:uency)?)|fs|srate|sr"
 _IN_SECONDS = r"sampl(?:e|ing) ?(?:interval|period)|delta x|increment|tinterval|tinc"  # by custom
 _KEY = rf"(?:(?P<rate>{_RATE})|(?P<seconds>{_IN_SECONDS})|(?-i:dt|DT)|delta ?(?-i:t)|time ?step)"
+# A key with any unit, like Sample Rate (kHz) or dt.
 _NAME = re.compile(rf"{_KEY} ?[(\[]?(?P<unit>[^\W\d]+(?:/s)?)?[)\]]?", re.I)
 # A value must stand alone, or before its unit, or before the next key: not in 5 % or 1 min 30 s.
 _STATEMENT = re.compile(
@@ -48,11 +49,16 @@ class Stated(NamedTuple):
 
 
 def _step(key: re.Match[str], value: float, unit: str | None) -> Step | None:
-    """None if the value or its unit is not that of a step or a rate."""
+    """Return the step that a statement like fs = 10 kHz gives. `key` is a match of `_KEY`.
+
+    With no unit, a rate is in Hz. Return None if the value or the unit cannot be a step's or a
+    rate's.
+    """
     if not 0 < value < math.inf:
         return None
     if unit is None and key["rate"]:
-        return Step(1 / value, "s", key["rate"] if len(key["rate"]) == 2 else "")
+        abbreviation = key["rate"] if len(key["rate"]) == 2 else ""  # fs or sr
+        return Step(1 / value, "s", abbreviation)
     if unit is None:
         return Step(value, "s" if key["seconds"] else UNSTATED)
     if rate := _PER_SECOND.fullmatch(unit.lower()):
@@ -70,22 +76,31 @@ def _key_in(name: str) -> re.Match[str] | None:
 
 
 def names_a_step(name: str) -> bool:
+    """Whether a variable is named like a step or a rate, as dt, Ts or acc_fs."""
     return _key_in(name) is not None
 
 
 def step_in_variable(name: str, value: float) -> Step | None:
+    """Return the step that a variable like fs or dt_ms states; None if it states none.
+
+    A last word that is no unit, as in fs_raw, is ignored.
+    """
     key = _key_in(name)
     step = key and (_step(key, value, key["unit"]) or _step(key, value, None))
     return step and step._replace(abbreviation="")  # as a variable, FS is a rate
 
 
 def _number(cell: str, decimal: str) -> float:
+    """The real number in the cell; NaN for anything else."""
     found = cells.number(cell, decimal)
     return found if isinstance(found, float) else math.nan
 
 
 def _steps_by_column(row: list[str], decimal: str) -> list[Step | None]:
-    """If the row is a key and several values: the step in each of its cells."""
+    """Return the step in each cell of a row like Delta X, 0.1, 0.2; for any other row, [].
+
+    The row must be a key and at least two values. A cell that gives no step has None.
+    """
     key = _NAME.fullmatch(row[0]) if row else None
     values = [_number(cell, decimal) for cell in row]
     if key is None or sum(value > 0 for value in values) < 2:
@@ -94,7 +109,10 @@ def _steps_by_column(row: list[str], decimal: str) -> list[Step | None]:
 
 
 def _steps_for_all(rows: list[list[str]], decimal: str) -> Iterator[Step | None]:
-    """Those whose value follows its key, or stands under it."""
+    """Yield the steps that header `rows` state for all columns, or None for an unusable value.
+
+    A value follows its key, as in fs = 10 kHz, or stands under it in the next row.
+    """
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         if _steps_by_column(row, decimal):
             continue
@@ -109,7 +127,10 @@ def _steps_for_all(rows: list[list[str]], decimal: str) -> Iterator[Step | None]
 
 
 def _start(rows: list[list[str]], decimal: str) -> float:
-    """Rigol's oscilloscopes put the first time under Start."""
+    """Return the time of the first sample that the header `rows` state, or else 0.
+
+    Rigol's oscilloscopes put it in the last row, under Start.
+    """
     if len(rows) < 2:
         return 0.0
     stated = dict(zip(map(str.casefold, rows[-2]), rows[-1], strict=False))
@@ -123,6 +144,10 @@ def states_steps(rows: list[list[str]]) -> bool:
 
 
 def stated_in_header(table: Table, column: int) -> Stated:
+    """Return what the lines above the table state of the step of the signal in this column.
+
+    A step for this very column wins over those for all.
+    """
     rows = [
         [cell[:_MOST_READ].replace("_", " ") for cell in row[:_MOST_READ]]
         for row in table.above[:_MOST_READ]
@@ -136,7 +161,11 @@ def stated_in_header(table: Table, column: int) -> Stated:
 
 
 def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> None:
-    """The record has a step from its times. A stated one may add the unit."""
+    """Check the step that the record has from its times against the stated ones.
+
+    One that agrees may add the unit. If none does, the times win with a warning, unless they are
+    those of another channel.
+    """
     for step in stated.steps:
         if same_step(step.size, record.dt):
             if record.unit == UNSTATED:
@@ -156,7 +185,10 @@ def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> N
 
 
 def _credible_step(steps: Sequence[Step], options: Namespace) -> Step | None:
-    """The one step that these statements give, if they give one."""
+    """Return the one step that these statements give; None if they conflict or are not credible.
+
+    Any doubt gives a warning, unless --dt or --fs settles it.
+    """
     # In capitals and with no unit, FS is as often a full scale, and SR a slew rate.
     plain = [step for step in steps if not step.abbreviation]
     credible = plain or [step for step in steps if not step.abbreviation.isupper()]

@@ -20,6 +20,7 @@ _SECONDS = {
 
 
 _YEARS = "years?|yrs?|jahre?"
+# Words in brackets that are no unit, as in time (UTC), time (local) or time (hh:mm).
 _NO_UNIT = re.compile(r"\b(utc|gmt|[a-z]{1,2}[sd]t|local|rel\w*|abs\w*|raw|of|run|day)\b|:|yy")
 # One word, as in "ms", "elapsed seconds" or "days since launch".
 _UNIT_PHRASE = re.compile(r"(?:elapsed )?([^\W\d]+)\.?(?: (?:of|since|after|from|seit|nach)\b.*)?")
@@ -30,7 +31,10 @@ RESULT_UNITS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "day": DAY, "yea
 
 
 def _unit_words(label: str) -> list[str]:
-    """The words of a header that stand where a unit would, the likeliest first."""
+    """The words of a header that stand where a unit would, the likeliest first.
+
+    For example, ms is found in each of time (ms), t / ms, time in ms and time ms.
+    """
     in_brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)
     _, *after_a_slash = re.split(r"/|\bin\b", label)
     after_the_name = re.sub(r"^(time|zeit|t)\b\W*", "", label)
@@ -43,9 +47,11 @@ def _unit_words(label: str) -> list[str]:
 
 
 def time_unit(label: str) -> tuple[float, str]:
-    """The factor from a header's unit to that of the results, and the latter.
+    """Return the factor that converts times under this header, and the unit that they then have.
 
-    Units up to a day become seconds. Longer, scaled and unknown ones stay as they are.
+    Units up to a day become seconds: time (ms) gives (0.001, "s"). Longer, scaled and unknown ones
+    stay as they are: time (years) gives (1, "years"). With none, the unit is UNSTATED. `label` must
+    be in lower case.
     """
     without_epoch = re.sub(r" since [^)\]]*", "", label)
     if not _SCALED.search(without_epoch):
@@ -63,12 +69,12 @@ def time_unit(label: str) -> tuple[float, str]:
 
 @functools.lru_cache(maxsize=64)
 def seconds_in(unit: str) -> float | None:
-    """The length of a unit of time, as a header spells it; None for one that is not known."""
+    """The seconds in a unit of time, as a header spells it; None for one that is not known."""
     lengths = _SECONDS | {_YEARS: YEAR, "months?": YEAR / 12}
     return next((size for pattern, size in lengths.items() if re.fullmatch(pattern, unit)), None)
 
 
 def is_unit_row(cells: list[str]) -> bool:
-    """Whether these header cells are units, and not names."""
+    """Whether these header cells are units, and not names: one is a unit, or the first is empty."""
     forms = [*_SECONDS, r"[(\[].*[)\]]", r"-|sequence|samples?|yrs?|years?|months?|volts?|utc"]
     return not cells[0] or any(re.fullmatch(f, cell.casefold()) for f in forms for cell in cells)

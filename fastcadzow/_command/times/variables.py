@@ -25,6 +25,8 @@ _FEWEST_SAMPLES = 16  # a shorter axis more likely counts shots or channels
 
 
 class Variable(NamedTuple):
+    """An array in a file. Its shape and kind are known; `load` reads its values."""
+
     shape: tuple[int, ...]
     kind: str  # of its dtype
     load: Callable[[], Any]
@@ -36,7 +38,7 @@ class Variable(NamedTuple):
 
     @property
     def length(self) -> int:
-        """Of a vector, in any shape; else 0."""
+        """The number of entries of a vector, also of shape (n, 1) or (1, n); else 0."""
         longest = max(self.shape, default=0)
         return longest if 1 < longest == math.prod(self.shape) else 0
 
@@ -62,7 +64,11 @@ def can_only_be_time(name: str) -> bool:
 
 
 def time_likeness(name: str, variable: Variable) -> int:
-    """As `likeness`, for a variable that could hold times; else 0."""
+    """How surely the variable holds times, from 0 to SURE as for `likeness`.
+
+    Its name decides, but dates and durations are at least NAMED. It is 0 if the variable is too
+    short, or of a kind that cannot hold times.
+    """
     if max(variable.shape, default=0) < 3 or variable.kind not in "iufmMSU":
         return 0
     by_name = likeness([_field(name)])
@@ -70,7 +76,10 @@ def time_likeness(name: str, variable: Variable) -> int:
 
 
 def _plainest(names: list[str]) -> list[str]:
-    """Those with the fewest numbers and suffixes."""
+    """Return the names with the fewest numbers and underscores: t out of t, t2 and t_raw.
+
+    If any has a plain time name, only those are considered.
+    """
     names = list(filter(has_plain_time_name, names)) or names
     marks = {name: len(re.findall(r"\d+|_", name)) for name in names}
     return [name for name in names if marks[name] == min(marks.values())]
@@ -88,21 +97,23 @@ class TimeVariables:
         self._shape = variables[signal].shape
         self._options = options
         self._steps = self._closest(self._step_variables())
-        self._unused: list[str] = []
+        # All variables but the signal that look like times, chosen or not. `_candidates` sets it.
+        self._time_like: list[str] = []
         self.names, self.axis = self._along_one_axis(self._candidates())
 
     def apply(self, record: Record) -> None:
         """Put the record's samples on their grid, and give it its step."""
         if self.names:
             self._place(record)
-        elif self._unused:
-            record.notes.append(f"variable {self._unused[0]} is not taken for its times")
+        elif self._time_like:
+            record.notes.append(f"variable {self._time_like[0]} is not taken for its times")
         values = {name: np.asarray(self._variables[name].load()).item() for name in self._steps}
         steps = [step_in_variable(_field(name), value) for name, value in values.items()]
         stated = Stated([step for step in steps if step])
         use_stated_step(stated, self._options, record, named_times=bool(self.names))
 
     def _step_variables(self) -> list[str]:
+        """The names of the single numbers that are named like a step or a rate, as dt or fs."""
         return [
             name
             for name, variable in self._variables.items()
@@ -111,7 +122,10 @@ class TimeVariables:
         ]
 
     def _closest(self, names: list[str]) -> list[str]:
-        """Those that go with the signal by their names; else the plainest, like t or fs."""
+        """Return the `names` that go with the signal, like t2 with x2; else the plainest, like t.
+
+        For the signal a.x, b.t is left out if there is a b.x.
+        """
 
         def belongs_to_another_structure(name: str) -> bool:
             twin = name.removesuffix(_field(name)) + _field(self._signal)
@@ -123,21 +137,31 @@ class TimeVariables:
         return [names[i] for i in namesakes(self._signal, names)] or _plainest(names)
 
     def _displaces(self, namesake: str, main: str) -> bool:
-        """Whether the file gives the `main` times to other signals, and these to this one."""
-        if "." in namesake:
+        """Whether the signal's `namesake` is its times, rather than the file's `main` times.
+
+        That is so if the file gives each signal its own times. Otherwise the shared word may be
+        chance, as for cpu_load and cpu_time beside time.
+        """
+        if "." in namesake:  # a field of a structure, as run.t for run.x, beside t
             return True
         signals = [
             name
             for name, variable in self._variables.items()
-            if variable.shape and variable.kind in "iufc" and name not in self._unused
+            if variable.shape and variable.kind in "iufc" and name not in self._time_like
         ]
+        # The main times are another signal's by name, as t_a in t_a, a, t_b_raw, b. `namesakes`
+        # ignores words that all names share, so the "" lets it match even a single signal.
         if namesakes(main, [*signals, ""]):
             return True
+        # The two are of one series, and there are several signals, as in t, x, t2, x2.
         stems = {re.split(r"[\d_]", name.lower())[0] for name in (namesake, main)}
         return len(stems) == 1 and len(signals) > 1
 
     def _named_as_time(self, names: list[str]) -> list[str]:
-        """The signal's own times, and then any that it must be warned of."""
+        """Choose among `names`, which look like times, and return the signal's own first.
+
+        Any that follow are rivals, of which the user is warned if they disagree.
+        """
         own = sorted(self._closest(names), key=self._claim, reverse=True)
         main = [name for name in _plainest(names) if has_plain_time_name(name) and "." not in name]
         if not own or len(main) != 1 or main[0] in own:
@@ -145,11 +169,15 @@ class TimeVariables:
         return own if self._displaces(own[0], main[0]) else main + own
 
     def _fits(self, name: str) -> bool:
+        """Whether the variable is a vector as long as an axis of the signal, or has its shape."""
         variable = self._variables[name]
         return variable.length in self._shape or variable.shape == self._shape
 
     def _flagged(self) -> list[str]:
-        """The variable that --time-column names, unless that is a column of the signal's array."""
+        """Return the variable that --time-column names, as a list of one.
+
+        The list is empty for "none", and for the number of a column of the signal's array.
+        """
         wanted = self._options.time_column
         if wanted == "none" or (wanted.isdecimal() and wanted not in self._variables):
             return []
@@ -187,12 +215,13 @@ class TimeVariables:
         ]
 
     def _candidates(self) -> list[str]:
+        """Return the names of the variables that may be the signal's times, the likeliest first."""
         if self._options.time_column is not None:
             return self._flagged()
         rank = {name: time_likeness(name, variable) for name, variable in self._variables.items()}
-        self._unused = [name for name in rank if rank[name] and name != self._signal]
-        limits.check_times(len(self._unused))
-        named = [name for name in self._unused if self._fits(name) and self._may_be_times(name)]
+        self._time_like = [name for name in rank if rank[name] and name != self._signal]
+        limits.check_times(len(self._time_like))
+        named = [name for name in self._time_like if self._fits(name) and self._may_be_times(name)]
         # A T counts only for want of a surer name, as it may be a temperature.
         named = [name for name in named if rank[name] > MAYBE] or named
         found = self._named_after_signal(with_axes=not (named or self._steps))
@@ -204,15 +233,20 @@ class TimeVariables:
         return found
 
     def _claim(self, name: str) -> tuple[bool, int]:
+        """A key to sort by, which is larger the more surely the variable is the times."""
         return has_plain_time_name(name), time_likeness(name, self._variables[name])
 
     def _axes_of(self, name: str) -> list[int]:
-        """Those of the signal that are as long as this variable."""
+        """The signal's axes that are as long as this vector; for a matrix, the longest axes."""
         length = self._variables[name].length or max(self._shape)
         return [axis for axis, n in enumerate(self._shape) if n == length]
 
     def _likeliest_axis(self, names: list[str]) -> int:
-        """The last that the likeliest times fit. Those of a few shots do not turn the array."""
+        """Return the signal's time axis: the last one that the likeliest of `names` fit.
+
+        Vaguely named times along a shorter axis may only say when each shot was taken. If they are
+        few, or a step is given, the last axis is kept. Any doubt gives a warning.
+        """
         last = len(self._shape) - 1
         best = [name for name in names if self._claim(name) == self._claim(names[0])]
         axes = {axis for name in best for axis in self._axes_of(name)}
@@ -229,7 +263,7 @@ class TimeVariables:
         return axis
 
     def _along_one_axis(self, names: list[str]) -> tuple[list[str], int]:
-        """The time axis, and those of the variables that run along it."""
+        """Return those of `names` that run along the signal's time axis, and that axis."""
         if not names:
             return [], -1
         axis = self._options.axis
@@ -251,6 +285,10 @@ class TimeVariables:
         return None
 
     def _place(self, record: Record) -> None:
+        """Put the record on the grid of the likeliest times.
+
+        If others disagree, warn; and unless the likeliest have a plain time name, use neither.
+        """
         vectors = {name: v for name in self.names if (v := self._vector(name)) is not None}
         if not vectors:
             return
@@ -268,7 +306,10 @@ class TimeVariables:
         place(table, own, self._options, record)
 
     def _rival(self, table: Table, own: Times, others: list[Times]) -> Times | None:
-        """Other times that disagree. Those of a vague name are compared in one unit only."""
+        """Return the first of the `others` that gives another step or other gaps than `own`.
+
+        If `own` has no plain time name, only those in its unit count. Return None if all agree.
+        """
         used = sampling(table, own, self._options)
         is_plain = has_plain_time_name(table.labels[own.column][0])
         for other in others:
@@ -281,7 +322,10 @@ class TimeVariables:
 
 
 def _sets_of_times(table: Table) -> list[Times]:
-    """In a table of nothing but times. Numbers come first, as they are more exact than dates."""
+    """Return the usable times in a table of time variables; failing that, its first column.
+
+    Numbers come first, as they are more exact than dates.
+    """
     spell_out(table, None)
     found = [Times([c]) for c in table.of_kind(NUMBERS) if runs_one_way(table.values(c))]
     found += [Times([c], table.cells(c)) for c in table.of_kind(DATES)]

@@ -7,7 +7,7 @@ import unicodedata
 
 
 def printable(text: object) -> str:
-    """With control characters, line breaks and stray bytes spelled as in Python."""
+    """Return the text with control characters, line breaks and stray bytes escaped as in Python."""
     return "".join(
         c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1]
         for c in str(text)
@@ -15,9 +15,12 @@ def printable(text: object) -> str:
 
 
 def cell(text: str) -> str:
-    """One cell, under whichever delimiter a spreadsheet may assume."""
+    """Return the text as one CSV cell, under whichever delimiter a spreadsheet may assume."""
     text = printable(text)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;|"]|\s[-=+@]', text) else text
+    # Split at a space, the part after it would be a formula if it started with one of -=+@.
+    if re.search(r'[,;|"]|\s[-=+@]', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def say(name: str, message: object) -> None:

@@ -4,6 +4,7 @@ from ..._messages import Crop, Message, Option, Sample, Term
 
 
 def _as_flag(option: Option) -> str:
+    """Spell a library option as a flag with any values, such as --max-rank 8."""
     flag = "--" + option.name.replace("_", "-")
     if option.value is None or option.value is True:
         return flag

@@ -13,10 +13,13 @@ class OutputError(Exception):
 
 
 class _Guarded:
+    """A stream whose failures are raised as OutputError. `stream` is None if it is closed."""
+
     def __init__(self, stream: Any) -> None:
         self._stream = stream
 
     def _attempt(self, method: str, *arguments: Any) -> Any:
+        """Call this method of the stream. If it fails, further output goes to the null device."""
         if self._stream is None:
             raise OutputError("it is closed")
         try:
@@ -37,6 +40,10 @@ class _Guarded:
 
 @contextlib.contextmanager
 def guarded_output() -> Iterator[None]:
+    """Within this context, a failed write to standard output raises OutputError.
+
+    The output is flushed on leaving.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names may hold anything
     stream = sys.stdout

@@ -26,13 +26,17 @@ _DERIVED = ("q_std", "period", "linewidth", "damping_ratio")
 
 
 def _by_channel(modes: fc.SharedModes) -> Any:
-    """With the attributes of a batch whose signals are the channels."""
+    """Return shared modes with the attributes of a batch whose signals are the channels.
+
+    Each value for a mode gets the shape (..., channels, modes). What the channels share is
+    repeated.
+    """
     shape = modes.amplitude.swapaxes(-1, -2).shape
     channels = types.SimpleNamespace(noise_std=modes.noise_std)
     for name in _PER_MODE + _DERIVED:
         values = getattr(modes, name)
-        own = values.ndim == len(shape)
-        values = values.swapaxes(-1, -2) if own else values[..., np.newaxis, :]
+        is_per_channel = values.ndim == len(shape)
+        values = values.swapaxes(-1, -2) if is_per_channel else values[..., np.newaxis, :]
         setattr(channels, name, np.broadcast_to(values, shape))
     for name in ("rank", "status", "caveats"):
         values = np.expand_dims(getattr(modes, name), -1)
@@ -48,6 +52,7 @@ class Printer:
         self._started = False
 
     def add(self, record: Record, modes: Any) -> None:
+        """Print the modes of one file: of each of its signals, or shared channels, in turn."""
         modes = _by_channel(modes) if isinstance(modes, fc.SharedModes) else modes
         self._several |= record.samples.ndim > 1
         for row, index in enumerate(np.ndindex(record.samples.shape[:-1])):
@@ -55,15 +60,21 @@ class Printer:
             self._started = True
 
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        """Print one signal. `index` is its place in the batch, and `row` its number from 0."""
         raise NotImplementedError
 
     def close(self) -> None:
+        """End the output, after the last file."""
         pass
 
 
 def _columns(
     modes: fc.Modes, index: tuple[int, ...], names: tuple[str, ...]
 ) -> Iterator[list[float]]:
+    """Yield a list of values for each attribute in `names`, for the signal at `index` of a batch.
+
+    The NaN that pads a signal with fewer modes than others is left out.
+    """
     present = ~np.isnan(modes.frequency[index])
     return (getattr(modes, name)[index][present].tolist() for name in names)
 
@@ -73,7 +84,11 @@ def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
 
 
 def _add_periods(lines: list[str], periods: Array, unit: float | None) -> None:
-    """A column for the table, if the leading frequency is hard to read. `unit` is in seconds."""
+    """Append a column of periods to the table's `lines`, if the first frequency is hard to read.
+
+    That is so if its period is at least `_LONG_PERIOD` units and a minute. `unit` is the seconds in
+    the unit of `periods`, or None if unknown. `lines[1]` is the table's header.
+    """
     finite = periods[np.isfinite(periods)]
     if unit is None or len(finite) == 0 or finite[0] < _LONG_PERIOD or finite[0] * unit < 60:
         return
@@ -83,13 +98,16 @@ def _add_periods(lines: list[str], periods: Array, unit: float | None) -> None:
         name = max(fitting, key=RESULT_UNITS.__getitem__, default="s")
         column.append(f"{seconds / RESULT_UNITS[name]:.6g} {name}" if np.isfinite(seconds) else "-")
     width = max(map(len, column))
+    table_width = len(lines[1])
     for i, entry in enumerate(column, 1):
-        if len(lines[i]) != len(lines[1]) - (width + 2) * (i > 1):  # the table has ended
+        if len(lines[i]) != table_width:  # the table has ended
             break
         lines[i] += "  " + entry.rjust(width)
 
 
 class _Table(Printer):
+    """Prints the library's table for each fit, with the file's units. Shared channels get one."""
+
     def add(self, record: Record, modes: Any) -> None:
         self._several |= np.ndim(modes.status) > 0
         for row, index in enumerate(np.ndindex(np.shape(modes.status))):
@@ -98,9 +116,13 @@ class _Table(Printer):
 
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if self._several:
-            print("\n" * self._started + printable(record.name) + f", row {row}" * bool(index))
+            title = printable(record.name)
+            if index:
+                title += f", row {row}"
+            print(f"\n{title}" if self._started else title)
         modes = modes[index] if index else modes
         lines = with_flags(modes._table(), record.first).split("\n")
+        # The library's line of units does not know the file's unit of time, so it is replaced.
         at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
         units = lines[at]
         unit = record.shown or record.unit
@@ -114,13 +136,17 @@ class _Table(Printer):
 
 
 class _Csv(Printer):
+    """Prints one header, and a row for each mode. With several signals, rows name their source."""
+
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
         if not self._started:
-            print(*["file", "row"] * self._several, *_PER_MODE, "status", sep=",")
+            source_names = ["file", "row"] if self._several else []
+            print(*source_names, *_PER_MODE, "status", sep=",")
         # A spreadsheet would take such a name for a formula, a number or a date. With ./ in front
         # it is text, and still the same path.
         risky = re.match(r"[-=+@\s]|[\d.,:/eE%-]+$", record.name) and record.name[0] != "/"
-        source = [cell("./" * bool(risky) + record.name), row] * self._several
+        name = f"./{record.name}" if risky else record.name
+        source = [cell(name), row] if self._several else []
         for values in zip(*_columns(modes, index, _PER_MODE), strict=True):
             print(*source, *values, _status(modes, index), sep=",")
 

@@ -21,9 +21,15 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
 
 
 def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> None:
+    """Write a header, and a line for each sample: its date or time if known, then each signal.
+
+    A complex signal takes two columns. In a batch the names are numbered, as value_0.
+    """
     rows = signal.reshape(-1, signal.shape[-1])
     parts = {"real": rows.real, "imag": rows.imag} if np.iscomplexobj(rows) else {"value": rows}
-    names = [name + f"_{i}" * (signal.ndim > 1) for i in range(len(rows)) for name in parts]
+    names = list(parts)
+    if signal.ndim > 1:
+        names = [f"{name}_{i}" for i in range(len(rows)) for name in parts]
     columns = [part[i] for i in range(len(rows)) for part in parts.values()]
     formats = ["%.17g"] * len(names)
     unit = record.shown or record.unit
@@ -34,9 +40,8 @@ def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> N
         formats = ["%s", *formats]
     elif unit != PER_SAMPLE:
         names.insert(0, "time" if unit == UNSTATED else f"time ({unit})")
-        columns.insert(
-            0, (record.origin + record.dt * np.arange(rows.shape[1])) / record.shown_size
-        )
+        times = record.origin + record.dt * np.arange(rows.shape[1])
+        columns.insert(0, times / record.shown_size)
         formats.insert(0, "%.15g")
     table = np.column_stack(columns)
     header = delimiter.join(map(cell, names))
@@ -44,6 +49,11 @@ def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> N
 
 
 def _write_wav(stream: Any, record: Record, signal: Array) -> None:
+    """Write a channel for each signal, or two for a complex one.
+
+    The sample type is that of a WAV input. It is float32 for other input, or if the signal would
+    clip.
+    """
     from scipy.io import wavfile
 
     channels = np.column_stack([signal.real, signal.imag]) if np.iscomplexobj(signal) else signal.T
@@ -59,11 +69,13 @@ def _write_wav(stream: Any, record: Record, signal: Array) -> None:
 
 
 def _check_wav(record: Record) -> None:
+    """Raise ValueError unless the record's sample rate and shape suit a WAV file."""
     rate = 1 / record.dt
     samples = record.samples
     if record.unit == PER_SAMPLE or not rate < 2**28 or abs(rate - round(rate)) > 1e-6 * rate:
         raise ValueError("WAV needs a whole number of samples per second; pass --fs, or write .npy")
-    if samples.ndim + np.iscomplexobj(samples) > 2 or samples.size > 64 * samples.shape[-1]:
+    most_axes = 1 if np.iscomplexobj(samples) else 2  # the two parts take up the channels
+    if samples.ndim > most_axes or samples.size > 64 * samples.shape[-1]:
         raise ValueError(f"WAV cannot hold a batch of shape {samples.shape}; write .npy")
 
 
@@ -91,10 +103,15 @@ def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array]
 
 
 def check_picture(target: Path, record: Record, shared: bool) -> None:
+    """Check before the fit that --plot can be drawn: the path, its ending, and one signal only.
+
+    With `shared`, the channels count as one signal.
+    """
     check_target(target, force=True)
     if target.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
         raise ValueError(f"--plot must end in .png, .svg, .pdf or .jpg, got {target}")
-    if record.samples.ndim > 1 + shared:
+    most_axes = 2 if shared else 1
+    if record.samples.ndim > most_axes:
         raise ValueError(
             f"--plot draws one signal, and this is a batch of shape {record.samples.shape}; choose "
             f"one with --column (for a row of a .npy file, with --axis 1 too)"
@@ -102,6 +119,10 @@ def check_picture(target: Path, record: Record, shared: bool) -> None:
 
 
 def picture(target: Path, record: Record, modes: fc.Modes | fc.SharedModes) -> None:
+    """Draw the fit and save it to `target`, replacing any file there.
+
+    The library's remarks are respelt with the command's flags, and its axes get the file's unit.
+    """
     os.environ["MPLBACKEND"] = "agg"  # no window is wanted, and there may be no screen
     figure = modes.plot(record.samples)
     remarks = Message.joined("\n", modes._remarks())

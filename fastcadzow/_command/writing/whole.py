@@ -20,6 +20,10 @@ class _Checked(io.BufferedWriter):
 
 
 def check_target(target: Path, *, force: bool) -> None:
+    """Raise an error unless the target's folder exists and its name is free.
+
+    With `force`, a regular file may have that name.
+    """
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "no such folder", str(target.parent))
     if os.path.lexists(target) and not force:
@@ -29,6 +33,11 @@ def check_target(target: Path, *, force: bool) -> None:
 
 
 def atomically(target: Path, write: Callable[[Any], None], *, force: bool) -> None:
+    """Have `write` fill a temporary file beside the target, and then give it the target's name.
+
+    `write` gets a binary stream. An existing file is replaced only with `force`, and its
+    permissions are kept.
+    """
     place = target.resolve() if force else target  # replace the file behind a link, not the link
     draft = create_unique(place.parent, prefix=".fastcadzow-")
     try:
