@@ -87,6 +87,8 @@ class Message(str):
         return cls(*parts[1:])
 
     def spelt(self, spell: Callable[[Term], str]) -> str:
+        """The text, with each part that is no plain string written by `spell`."""
+
         def of_part(part: str | Term) -> str:
             if isinstance(part, Message):
                 return part.spelt(spell)

@@ -64,7 +64,7 @@ def fit(
     method : {"cadzow", "esprit", "root-music"}
         How the exponents are first estimated.
     refine
-        False returns the method's own estimates, without least squares or standard errors.
+        False returns the method's own exponents, with no search and no standard errors.
     offset
         Add a constant to the model. It does not count in `rank`.
     max_rank
@@ -250,6 +250,7 @@ def _fit_block(
     block: Array,
     weights: Array | None = None,
 ) -> Terms:
+    """Fit one chunk of a Dask array, where it lives."""
     return fit_terms(Signals(block, axis, weights), request, table, workers, False)
 
 
@@ -262,6 +263,7 @@ def _denoise_block(
     weights: Array | None = None,
     block_info: Any = None,
 ) -> Array:
+    """Denoise one chunk of a Dask array, and give its warnings. Dask fills in `block_info`."""
     signals = Signals(block, axis, weights)
     clean, report, notes = denoise_signals(signals, request, table, workers, False)
     announce_fit(report, notes, signals, request, lazy.corner(block_info, signals.axis))

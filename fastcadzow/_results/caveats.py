@@ -62,6 +62,7 @@ class Circumstances(NamedTuple):
 
 
 def _outliers(found: Any, given: Circumstances) -> Message:
+    """A robust fit that is unsure of its outliers has a `suspect_share`; otherwise that is NaN."""
     if found["suspect_share"] >= 0:
         return Message(
             f"{found['suspect_share']:.0%} of the samples look like outliers, and the fit cannot "
@@ -88,6 +89,7 @@ def _late_start(found: Any, given: Circumstances) -> Message:
 
 
 def _padded(found: Any, given: Circumstances) -> Message:
+    """Scattered zeros are counted in `zeros`. That is NaN for one run at the record's end."""
     first = int(found["padding"])
     if found["zeros"] > 0:
         subject = Message(f"{found['zeros']:.0f} samples, from ", Sample(first), " on,")
@@ -124,6 +126,7 @@ def _split_line(found: Any, given: Circumstances) -> Message:
 
 
 def _underfit(found: Any, given: Circumstances) -> Message:
+    """The remedy depends on what kept the mode at the angle `left_over` out of the model."""
     angle = found["left_over"]
     left_over = f"near frequency {given.frequency(angle):.4g} is left over"
     mode = f"a clear mode {left_over}"

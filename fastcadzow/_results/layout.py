@@ -68,10 +68,11 @@ def log_norms(exponents: Array, coefficients: Array, n: int, real: bool) -> Arra
     """The logarithm of each term's norm in the record. Conjugates both have that of their sum."""
     with np.errstate(invalid="ignore", divide="ignore"):
         size = np.abs(coefficients)
+        # Seen from its anchor, every term decays.
         inward = np.where(exponents.real > 0, -exponents, exponents)
         energy = geometric_sum(2 * inward.real, n)
         if real:  # |z + conj z|² = 2|z|² + 2·Re z²
-            lower = exponents.imag < 0
+            lower = exponents.imag < 0  # it takes the energy of its partner, just before it
             turn = np.exp(2j * np.angle(coefficients)) * geometric_sum(2 * inward, n)
             energy = np.where(paired(exponents), 2 * np.abs(energy + turn.real), energy)
             energy = np.where(lower, np.roll(energy, 1, axis=-1), energy)

@@ -32,6 +32,7 @@ def load_pyplot() -> Any:
 
 
 def add_titles(figure: "Figure", modes: Any) -> None:
+    """Put the table's summary above the figure, and its caveats below."""
     figure.suptitle(summary(modes))
     if modes.caveats:
         notes = "\n".join(modes._remarks())
@@ -39,6 +40,9 @@ def add_titles(figure: "Figure", modes: Any) -> None:
 
 
 def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] | None) -> "Figure":
+    """Six panels: the signal, the residual, the spectrum, and the amplitudes, decays and singular
+    values.
+    """
     data = checks.numeric_array("x", x)
     fitted = modes.evaluate()
     if data.shape != (n,):
@@ -114,6 +118,7 @@ def add_legend(panel: Any) -> None:
 
 
 def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise: float) -> None:
+    """Draw the data and the fit in the top panel, and the residual in the bottom one."""
     t = np.arange(len(data)) * dt
     parts = 2 if np.iscomplexobj(data) else 1
     thin = 1.0 if len(data) < 3000 else 0.4
@@ -137,7 +142,11 @@ def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise
 
 
 def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
-    """The residual's root mean square in stretches, from medians, which lines barely raise."""
+    """The residual's root mean square in stretches of frequency.
+
+    It is taken from medians, which lines barely raise. A Rayleigh variate's median is √(log 2) of
+    it.
+    """
     count = max(min(len(sizes) // 12, 100), 1)
     middles, medians = (
         [np.median(part) for part in np.array_split(a, count)] for a in (frequency, sizes)
@@ -156,6 +165,7 @@ def spectra(data: Array, fitted: Array, dt: float) -> tuple[Array, Array]:
 
 
 def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) -> None:
+    """Draw the spectra of the data, the fit and the residual, around the frequencies `lines`."""
     n = len(data)
     frequency, (data_size, fit_size, residual_size) = spectra(data, fitted, dt)
     panel.plot(frequency, data_size, color=DATA, linewidth=2, label="data")
@@ -182,6 +192,7 @@ def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Arra
 
 
 def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: float) -> None:
+    """Draw each mode's amplitude in the top panel, and its decay in the bottom one."""
     bars = ", with 95% intervals" if np.isfinite(modes.frequency_std).any() else ""
     for panel, name in ((top, "amplitude"), (bottom, "decay")):
         values = getattr(modes, name)
@@ -215,6 +226,7 @@ def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: flo
 
 
 def _singular_values(panel: Any, data: Array, terms: int) -> None:
+    """Draw the data's singular values: those of the model's terms, and a few more."""
     from matplotlib.ticker import MaxNLocator
 
     size = (len(data) + 1) // 2

@@ -46,6 +46,7 @@ def _leading(modes: Any, duration: float) -> Array:
 
 
 def _spectrum(panel: Any, data: Array, fitted: Array, dt: float) -> None:
+    """Draw the root mean square over the channels of the spectra of data, fit and residual."""
     frequency, sizes = spectra(data, fitted, dt)
     data_size, fit_size, residual_size = np.sqrt(np.mean(sizes**2, axis=1))
     panel.plot(frequency, data_size, color=DATA, lw=2, label="data")
@@ -60,6 +61,7 @@ def _spectrum(panel: Any, data: Array, fitted: Array, dt: float) -> None:
 
 
 def _shape(panel: Any, modes: Any, row: int) -> None:
+    """Draw one mode's shape along the channels, with the 95% intervals of its amplitudes."""
     shape = modes.mode_shape[row]
     shape = shape * np.exp(-0.5j * np.angle(np.nansum(shape**2)))  # as nearly real as it gets
     spread = 1.96 * np.nan_to_num(modes.amplitude_std[row])

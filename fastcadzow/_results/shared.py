@@ -29,6 +29,7 @@ class _InOneOrder(Modes):
     """A batch whose last axis is the channels, with modes in the order of their total energy."""
 
     def _log_norms(self) -> Array:
+        """The logarithm of each term's energy in all channels, repeated for each channel."""
         logs = super()._log_norms()
         logs = np.where(
             np.isnan(logs) & ~np.isnan(self._exponents), -np.inf, logs

@@ -99,6 +99,7 @@ class Stored(Frozen):
 
     @cached_property
     def _sorted(self) -> _SortedTerms:
+        """The terms by falling energy, with their coefficients at the first sample."""
         order = self._order()
         coefficients = layout.at_start(self._exponents, self._coefficients, self._n)
         if self._real:

@@ -25,17 +25,21 @@ _LEADING_ROWS = 25  # all that a longer table shows
 
 
 def _number(value: float, error: float) -> str:
-    """With the digits that its standard error supports, up to ten; seven if there is none."""
+    """Format a value with two digits of its standard error, but at most ten digits in all.
+
+    With no standard error, it gets seven.
+    """
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
         return f"{value:.7g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    whole = math.floor(math.log10(abs(value))) + 1
-    digits = min(max(digits, 2, whole if whole < 7 else 0), 10)
-    return f"{value:#.{digits}g}".rstrip(".")
+    before_point = math.floor(math.log10(abs(value))) + 1
+    digits = max(before_point - math.floor(math.log10(error)) + 1, 2)
+    if before_point < 7:  # write 12345, and not 1.2e+04
+        digits = max(digits, before_point)
+    return f"{value:#.{min(digits, 10)}g}".rstrip(".")
 
 
 def _cells(modes: Any, counts: Array) -> list[list[str]]:
-    """The heading, then a row per line."""
+    """The table's cells: a heading, and a row for each mode. `counts` fill the column "rows"."""
     columns = []
     shown = slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
     shared = hasattr(modes, "mode_shape")
@@ -135,6 +139,7 @@ def html(modes: Any, dt: float) -> str:
 
 
 def frame(columns: dict[str, Array]) -> "pandas.DataFrame":
+    """A data frame of these columns, (..., modes), without the padding of a batch."""
     try:
         import pandas
     except ImportError as error:

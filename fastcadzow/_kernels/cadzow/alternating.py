@@ -64,6 +64,7 @@ def _advance(metric: Array, x: Array, f: Array, following: Array, hold: bool) ->
 def _needs_double(
     work: Workspace, low: Truncation, rank: int, tol: float, single_rounding: float
 ) -> bool:
+    """Whether single precision has failed, or is too coarse for the relative tolerance `tol`."""
     if low.rank != rank or low.code != codes.OK:
         return True
     # Only the data's own weak values can be lines. Later ones are noise that has shrunk.

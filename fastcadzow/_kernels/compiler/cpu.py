@@ -21,6 +21,7 @@ _SETTINGS = (
 
 
 def _has_wide_vectors() -> bool:
+    """Whether Numba compiles for this very CPU, and that has AVX-512."""
     config = numba.config
     if config.CPU_NAME or config.CPU_FEATURES is not None or not config.ENABLE_AVX:
         return False
@@ -38,12 +39,15 @@ def short_hash(value: Any) -> str:
 
 
 def settings() -> str:
-    """A hash of those that change the code."""
+    """A hash of the Numba settings that change the compiled code."""
     return short_hash([llvmlite.__version__, *(getattr(numba.config, s, None) for s in _SETTINGS)])
 
 
 def instructions(name: str, features: str) -> set[str]:
-    """That code for this CPU may use. With no features listed, only its name tells."""
+    """The instruction sets that code for this CPU may use, from LLVM's list like "+avx2,-sha".
+
+    If no features are listed, the CPU's name stands for them.
+    """
     if not features:
         return set() if name == "generic" else {name}
     return {f[1:] for f in features.split(",") if f[0] == "+" and not _UNUSED.fullmatch(f[1:])}

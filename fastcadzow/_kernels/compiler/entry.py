@@ -40,6 +40,10 @@ class Entry:
         return (compiled or self._without_code)(*arguments)
 
     def _without_code(self, *arguments: Any) -> Any:
+        """Handle a call for which no code is loaded: run it uncompiled, or load or compile it.
+
+        It runs uncompiled when debugging, and while the command's `Allowance` of time lasts.
+        """
         if numba.config.DISABLE_JIT:
             return uncompiled.run(self.function, arguments)
         variant = Variant(self, arguments)
@@ -62,11 +66,13 @@ class Variant:
         self.name = f"{entry.function.__name__}:{self._dtype.char}"
 
     def is_at_hand(self) -> bool:
+        """Whether its code is loaded, or can be loaded from disk."""
         return self._dtype in self.entry.variants or store.holds(
             self.entry.function, self._signature
         )
 
     def load(self) -> bool:
+        """Load its code from disk if need be. Return whether it is now loaded."""
         if self._dtype not in self.entry.variants and store.supported():
             dispatcher = numba.njit(**jit.OPTIONS)(self.entry.function)
             if store.load(dispatcher, self._signature):
@@ -74,6 +80,7 @@ class Variant:
         return self._dtype in self.entry.variants
 
     def compile(self) -> None:
+        """Compile it, and store the code for later processes."""
         if not store.supported():  # Numba's own cache, for as long as that works
             with contextlib.suppress(Exception):
                 self._keep(self._compiled(cache=True))
@@ -95,13 +102,19 @@ class Variant:
 
 
 def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> None:
-    """Load these in turn, wait for a helper that is at them, or compile them."""
+    """Make these variants callable: load each, wait for a helper that is compiling it, or compile
+    it.
+
+    That work runs in a daemon thread. This thread only waits, shows the progress unless it is to be
+    `quiet`, and stays free to be interrupted.
+    """
     failures: list[BaseException] = []
     notices: list[Notice] = []
     done = threading.Event()
     abandoned = threading.Event()
 
     def announce() -> None:
+        """Start the notice of compiling, once."""
         if not (notices or quiet) and store.supported():
             own = [variant for variant in variants if not helpers.are_at(variant.name)]
             notices.append(Notice(variant.entry.function for variant in own))
@@ -140,6 +153,7 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
 
 
 def entry(function: F) -> F:
+    """Mark a function that Python calls. See `Entry`."""
     return cast(F, Entry(function))
 
 

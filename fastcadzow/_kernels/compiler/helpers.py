@@ -37,7 +37,7 @@ class _Helper:
         self._last_progress = time.monotonic()
 
     def is_working(self) -> bool:
-        """A helper that hangs, or takes far too long, is ended."""
+        """Whether it is still at work. One that hangs, or takes far too long, is ended here."""
         if self._process.poll() is not None:
             return False
         used = self._cpu_time()
@@ -68,16 +68,18 @@ _running: list[_Helper] = []
 
 
 def _search_path() -> list[str]:
-    """This process's, but not whatever folder is the current one: it holds the user's files."""
+    """The helper's `sys.path`: ours, less the current folder, which holds the user's files."""
     folders = [str(folder) for folder in sys.path if folder]
     above_package = str(Path(__file__).parents[3])
     return folders if above_package in folders else [*folders, above_package]
 
 
 def start(module: str, names: list[str], seconds: float) -> bool:
-    """Have `compile_for_another` of that module run on these names. Return whether it is.
+    """Start a helper that calls `compile_for_another(names)` in that module.
 
-    `seconds` is about how long that takes.
+    Return whether it started.
+
+    `seconds` is about how long its work takes.
     """
     program = Path(sys.executable or "").name.lower()
     if getattr(sys, "frozen", False) or not program.startswith("python"):
@@ -107,6 +109,7 @@ def end_with(parent_id: int) -> None:
 
 
 def are_at(name: str) -> bool:
+    """Whether some helper is still compiling this variant."""
     return any(name in helper.names and helper.is_working() for helper in _running)
 
 

@@ -32,6 +32,8 @@ _BATCH = 16  # modules: the cost of linking one in grows with what is there alre
 
 
 class _Lean(compiler.CompilerBase):
+    """Numba's compiler without the passes that kernels do not need."""
+
     def define_pipelines(self) -> Any:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.passes = [step for step in passes.passes if step[0].name() not in _NEEDLESS]
@@ -57,6 +59,7 @@ class _Deferred(JITCodeLibrary):
         self.below |= getattr(library, "below", {}) | {library: None}
 
     def add_ir_module(self, module: Any) -> None:
+        """Take the code. If it is to be compact, tell LLVM not to inline or unroll it."""
         for function in module.functions:
             if self._compact and not function.is_declaration and "_kernels" in function.name:
                 function.attributes.add("optsize")
@@ -87,6 +90,7 @@ class _Whole(JITCodeLibrary):
         self._below |= getattr(library, "below", {}) | {library: None}
 
     def finalize(self) -> None:
+        """Link in all kernels that it calls, make them private, and only then optimize."""
         own = [library._final_module for library in self._below if isinstance(library, _Deferred)]
         for first in range(0, len(own), _BATCH):
             batch = own[first].clone()
@@ -130,6 +134,7 @@ def subroutine(
 
     @functools.cache
     def compiled(argument_types: tuple[Any, ...]) -> Any:
+        """Compile the function to unoptimized LLVM code, once for each set of argument types."""
         flags = compiler.Flags()
         cpu_target.options.parse_as_flags(flags, options | {"_nrt": allocates})
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True

@@ -42,16 +42,19 @@ def _empty_array(array: Any, is_complex: bool, is_double: bool) -> Any:
 
 @intrinsic(in_numpy.in_double)
 def in_double(array: Any) -> Any:
+    """An empty array that stands for this array's dtype in double precision."""
     return _empty_array(array, isinstance(array.dtype, types.Complex), is_double=True)
 
 
 @intrinsic(in_numpy.real_kind)
 def real_kind(array: Any) -> Any:
+    """An empty array that stands for the real dtype of this array's precision."""
     return _empty_array(array, is_complex=False, is_double=part_type(array) == types.float64)
 
 
 @intrinsic(in_numpy.complex_kind)
 def complex_kind(array: Any) -> Any:
+    """An empty array that stands for the complex dtype of this array's precision."""
     return _empty_array(array, is_complex=True, is_double=part_type(array) == types.float64)
 
 
@@ -64,7 +67,7 @@ def allocate(kind: Any, shape: Any) -> Any:
         sizes = [builder.extract_value(args[1], i) for i in range(len(shape))]
         entry = context.get_data_type(kind.dtype)
         strides = [sizes[0].type(context.get_abi_sizeof(entry))]
-        for size in reversed(sizes):
+        for size in reversed(sizes):  # in the end, strides[0] is the whole array's size
             strides.insert(0, builder.mul(strides[0], size))
         meminfo = context.nrt.meminfo_alloc_aligned(builder, strides[0], 64)
         data = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), entry.as_pointer())
@@ -145,9 +148,8 @@ def prefer_huge_pages(start: Any, size: Any) -> Any:
             madv_hugepage = 14
             prototype = ir.FunctionType(integer, [word, word, integer])
             madvise = declare(builder.module, prototype, "madvise")
-            builder.call(
-                madvise, [builder.and_(args[0], word(-4096)), args[1], integer(madv_hugepage)]
-            )
+            page_start = builder.and_(args[0], word(-4096))
+            builder.call(madvise, [page_start, args[1], integer(madv_hugepage)])
 
     return types.none(types.intp, types.intp), emit
 

@@ -19,7 +19,7 @@ _logged = False
 
 
 def _reachable(function: Callable[..., Any]) -> int:
-    """The kernels that it may call: about so many get compiled."""
+    """Count the kernels that it may call, directly or not. About so many will be compiled."""
     found = {function}
     waiting = [function]
     while waiting:
@@ -55,6 +55,7 @@ class Notice:
                 print(text, end="", file=sys.stderr, flush=True)
 
     def advance(self) -> None:
+        """Show the progress in steps of 10%, judged by how many kernels have been compiled."""
         done = len(jit.lowered) - self._first
         while self._shown + 10 <= _FRONT_END * min(done / max(self._total, 1), 1):
             self._shown += 10

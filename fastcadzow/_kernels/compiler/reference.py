@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 
 class _Reference(types.Type):
+    """The Numba type of a pointer to a named tuple."""
+
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(name=f"&{target}")
@@ -31,6 +33,8 @@ class _Reference(types.Type):
 
 @register_model(_Reference)
 class _Model(models.StructModel):
+    """A reference is the owner of its memory, which Numba counts, and the tuple's address."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         members = [("meminfo", types.MemInfoPointer(types.voidptr)), ("data", types.voidptr)]
         super().__init__(manager, kind, members)
@@ -47,15 +51,19 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
+    """Emit the code that reads `reference.name`."""
     index = kind.target.fields.index(name)
     layout = context.get_value_type(kind.target)
-    fields = builder.bitcast(builder.extract_value(value, 1), layout.as_pointer())
+    data = builder.extract_value(value, 1)  # the second member of `_Model`
+    fields = builder.bitcast(data, layout.as_pointer())
     field = builder.load(cgutils.gep_inbounds(builder, fields, 0, index))
-    field.set_metadata("invariant.load", builder.module.add_metadata([]))  # so loops can hoist it
+    # A tuple never changes once it is made. Saying so lets LLVM move this load out of loops.
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))
     return impl_ret_borrowed(context, builder, kind.target[index], field)
 
 
 def _private(module: Any, result: Any, arguments: list[Any]) -> tuple[Any, Any]:
+    """Start a function that only this module can call. Return it, and a builder for its body."""
     function = ir.Function(
         module, ir.FunctionType(result, arguments), module.get_unique_name("box")
     )
@@ -68,8 +76,11 @@ def _boxed(record: Any) -> Any:
     """The named tuple, moved to the heap. Its fields read as before."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit two small functions, to make the heap copy and to free it, and call the first."""
         layout = context.get_value_type(record)
         word = context.get_value_type(types.intp)
+
+        # free(data, size, info) releases the tuple's arrays, when its last reference is gone.
         free, inner = _private(
             builder.module, ir.VoidType(), [cgutils.voidptr_t, word, cgutils.voidptr_t]
         )
@@ -78,6 +89,7 @@ def _boxed(record: Any) -> Any:
         )
         inner.ret_void()
 
+        # make(tuple) allocates memory with that destructor, and copies the tuple there.
         make, inner = _private(
             builder.module, context.get_value_type(signature.return_type), [layout]
         )

@@ -21,6 +21,8 @@ _INDEX = ir.IntType(32)
 
 
 class _Vector(types.Type):
+    """The Numba type of a SIMD vector of floats or doubles."""
+
     def __init__(self, part: Any) -> None:
         self.part = part
         self.lanes = LANES * 64 // part.bitwidth
@@ -41,6 +43,7 @@ register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kin
 
 
 def _define_arithmetic(function: Any, instruction: str) -> None:
+    """Make a Python operator on two vectors of one type compile to this LLVM instruction."""
     type_callable(function)(lambda _: lambda a, b: a if isinstance(a, _Vector) and a == b else None)
     lower_builtin(function, _Vector, _Vector)(
         lambda context, builder, signature, args: getattr(builder, instruction)(*args)
@@ -54,11 +57,14 @@ _define_arithmetic(operator.truediv, "fdiv")
 
 
 def _permute(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
+    """Emit a vector whose lane i is the lane source(i) of this one."""
     order = [source(i) % vector.type.count for i in range(vector.type.count)]
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(order))(order))
 
 
 def _permutation(uncompiled: Callable[..., Any], source: Callable[[int], int]) -> Any:
+    """Define an intrinsic that permutes a vector's lanes, as `_permute` does."""
+
     def permute(vector: Any) -> Any:
         return vector(vector), lambda _, builder, __, args: _permute(builder, args[0], source)
 
@@ -74,6 +80,7 @@ twice = _permutation(in_numpy.twice, lambda i: i // 2)  # each of the first half
 
 
 def _repeat(builder: Any, value: Any, lanes: int) -> Any:
+    """Emit a vector with this value in every lane."""
     first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _INDEX(0))
     return _permute(builder, first, lambda _: 0)
 
@@ -86,6 +93,7 @@ def lanes(array: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, array: Any, args: Any) -> tuple[Any, Any]:
+    """Emit a pointer to the vector at (array, offset) in `args`. Also return the vector's type."""
     kind = _Vector(part_type(array))
     pointer = part_pointer(context, builder, array, *args[:2])
     return builder.bitcast(pointer, kind.layout.as_pointer()), kind
@@ -93,6 +101,8 @@ def _address(context: Any, builder: Any, array: Any, args: Any) -> tuple[Any, An
 
 @intrinsic(in_numpy.load)
 def load(array: Any, offset: Any) -> Any:
+    """The vector that starts at this offset."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, args)[0], align=4)
 
@@ -101,6 +111,8 @@ def load(array: Any, offset: Any) -> Any:
 
 @intrinsic(in_numpy.store)
 def store(array: Any, offset: Any, vector: Any) -> Any:
+    """Write the vector at this offset."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, args)[0], align=4)
 
@@ -108,6 +120,7 @@ def store(array: Any, offset: Any, vector: Any) -> Any:
 
 
 def _masked(builder: Any, name: str, kind: Any, result: Any, args: list[Any]) -> Any:
+    """Emit a call of LLVM's masked "load" or "store"."""
     prototype = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(
         declare(builder.module, prototype, f"llvm.masked.{name}.{kind.suffix}.p0"), args
@@ -115,6 +128,7 @@ def _masked(builder: Any, name: str, kind: Any, result: Any, args: list[Any]) ->
 
 
 def _first(builder: Any, count: Any, lanes: int) -> Any:
+    """Emit a mask that selects the first `count` lanes."""
     places = ir.VectorType(_INDEX, lanes)(list(range(lanes)))
     return builder.icmp_signed("<", places, _repeat(builder, builder.trunc(count, _INDEX), lanes))
 
@@ -135,6 +149,8 @@ def load_some(array: Any, offset: Any, count: Any) -> Any:
 
 @intrinsic(in_numpy.store_some)
 def store_some(array: Any, offset: Any, count: Any, vector: Any) -> Any:
+    """Write only the first `count` lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer, kind = _address(context, builder, array, args)
         mask = _first(builder, args[2], kind.lanes)
@@ -171,7 +187,11 @@ def conjugate(vector: Any) -> Any:
 
 @intrinsic(in_numpy.pair_total)
 def pair_total(straight: Any, crossed: Any) -> Any:
-    """A complex number: the sum of the first's lanes, and the second's even less its odd ones."""
+    """Finish a complex dot product from the vectors of its straight and crossed products.
+
+    The real part is the sum of all lanes of `straight`. The imaginary part is the sum of the even
+    lanes of `crossed`, less that of its odd ones.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         count = straight.lanes
@@ -180,6 +200,8 @@ def pair_total(straight: Any, crossed: Any) -> Any:
             order = [i - i % 2 + first + i % 2 * count for i in range(count)]
             return builder.shuffle_vector(*args, ir.VectorType(_INDEX, count)(order))
 
+        # Interleave both vectors' pair sums as (real, imaginary), then add halves until one is
+        # left.
         signs = straight.layout([1.0, -1.0] * (count // 2))
         sums = builder.fadd(
             every_other(0),
@@ -201,6 +223,8 @@ def pair_total(straight: Any, crossed: Any) -> Any:
 
 @intrinsic(in_numpy.magnitude)
 def magnitude(vector: Any) -> Any:
+    """The absolute value of each lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         prototype = ir.FunctionType(vector.layout, [vector.layout])
         return builder.call(declare(builder.module, prototype, f"llvm.fabs.{vector.suffix}"), args)

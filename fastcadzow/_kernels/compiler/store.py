@@ -44,7 +44,7 @@ DIGEST = source_digest(KERNELS)
 
 
 def folder_name() -> str:
-    """That of this install, in a cache that others share."""
+    """The name of this installation's own folder, in a cache that others share."""
     return f"{KERNELS.name}_{hashlib.sha1(os.fsencode(KERNELS.absolute())).hexdigest()}"
 
 
@@ -57,6 +57,7 @@ def folders() -> list[Path]:
 
 
 def writable_folder() -> Path | None:
+    """The first of the `folders` in which a file can really be created."""
     for folder in folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -88,6 +89,7 @@ def _machine() -> tuple[str, str, str]:
 
 
 def _stem(function: Any, signature: tuple[Any, ...]) -> str:
+    """A variant's file name, without the part that names the CPU."""
     python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     return (
         f"{function.__qualname__}-{cpu.short_hash((_machine()[0], python, *map(str, signature)))}"
@@ -95,18 +97,23 @@ def _stem(function: Any, signature: tuple[Any, ...]) -> str:
 
 
 def _own_name(function: Any, signature: tuple[Any, ...]) -> str:
+    """The name of a variant's file for this CPU."""
     return f"{_stem(function, signature)}-{cpu.short_hash(_machine())}.nbc"
 
 
 def _usable(function: Any, signature: tuple[Any, ...]) -> Iterator[bytes]:
-    """Sound copies that this CPU can run: its own first, then by the instructions that they use."""
+    """The stored copies of a variant that are undamaged, and that this CPU can run.
+
+    The one that was compiled for this CPU comes first, then those that use the most instructions. A
+    file holds a checksum, a line that lists the instructions needed, and the pickled code.
+    """
     own = _own_name(function, signature)
     present = cpu.instructions(*_machine()[1:])
     found = []
     for folder in folders():
-        for path in (
-            folder.glob(f"{_stem(function, signature)}-*.nbc") if os.path.isdir(folder) else ()
-        ):
+        if not os.path.isdir(folder):
+            continue
+        for path in folder.glob(f"{_stem(function, signature)}-*.nbc"):
             with contextlib.suppress(OSError, ValueError):
                 content = path.read_bytes()
                 if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
@@ -153,6 +160,7 @@ def save(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
 
 
 def clear_stale(folder: Path) -> None:
+    """Delete the code of other versions, and drafts (.nbd) that no process is still writing."""
     for path in folder.glob("*.nb[icd]*"):
         with contextlib.suppress(OSError):
             being_written = (

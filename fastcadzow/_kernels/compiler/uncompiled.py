@@ -65,6 +65,7 @@ class Allowance:
     def _run_against_the_clock(
         self, function: Callable[..., Any], control: Array, others: list[Any]
     ) -> Any:
+        """Run it, and cancel it through `control` when the time is up. That raises TimeoutError."""
         alarm = threading.Timer(max(self._left, 0.0), control.__setitem__, (STOP, 1))
         alarm.daemon = True
         start = time.monotonic()

@@ -35,8 +35,11 @@ def execute(direction: tuple[int, int], source: Array, target: Array) -> None:
 
 @allocating
 def make_halves(plan: Plan, kind: Array) -> Array:
-    """Two rows for a halved plan: the factors a_k = (1 - i·exp(-2πi·k/length))/2, and scratch."""
-    half = plan.length // 2 * plan.halved
+    """Two rows for a halved plan: the factors a_k = (1 - i·exp(-2πi·k/length))/2, and scratch.
+
+    Each factor is a coarse rotation times a fine one, which saves most sines and cosines.
+    """
+    half = plan.length // 2 if plan.halved else 0
     turn = -2.0 * math.pi / plan.length
     halves = matrix(2, half + _FINE, kind)
     fine = zeros(_FINE, COMPLEX)
@@ -52,7 +55,11 @@ def make_halves(plan: Plan, kind: Array) -> Array:
 
 @kernel
 def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> None:
-    """out_k = c + a_k·(z_k - c), with c = conj(z_{half-k}). `back` gives twice the inverse."""
+    """Turn z, the FFT of a real signal read as complex pairs, into the signal's own spectrum.
+
+    out_k = c + a_k·(z_k - c), with c = conj(z_{half-k}) and the `factors` a. With `back`, it goes
+    the other way, times two.
+    """
     step = lanes(out)
     sign = splat_like(out, -1.0 if back else 1.0)
     gain = splat_like(out, 2.0 if back else 1.0)
@@ -65,6 +72,7 @@ def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> No
 
 @kernel
 def forward(plan: Plan, halves: Array, samples: Array, bins: Array) -> None:
+    """bins = FFT(samples). `halves` is from `make_halves`."""
     if parts(samples) == 2 or not plan.halved:
         execute(plan.forward, samples, bins)
         return
@@ -73,12 +81,14 @@ def forward(plan: Plan, halves: Array, samples: Array, bins: Array) -> None:
     execute(plan.forward, samples, z)
     z[half] = z[0]
     _untangle(halves[0], z, half, False, bins)
+    # The bin at the Nyquist frequency.
     poke(bins, 2 * half, peek(z, 0) - peek(z, 1))
     poke(bins, 2 * half + 1, 0.0)
 
 
 @kernel
 def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
+    """samples = length·IFFT(bins). `halves` is from `make_halves`."""
     if parts(samples) == 2 or not plan.halved:
         execute(plan.inverse, bins, samples)
         return

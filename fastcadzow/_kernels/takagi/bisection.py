@@ -70,7 +70,11 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
 def _bracket(
     alpha: Array, beta: Array, m: int, lanes: Array, skip: int, wanted: int, width: int
 ) -> None:
-    """A first count at shifts on a logarithmic scale, each of which tells of every value."""
+    """Give each wanted value its first interval [LOW, HIGH].
+
+    One count, at shifts that fall geometrically from 1, serves all values: each lies between the
+    last shift that has too few values above it and the next.
+    """
     low = lanes[LOW]
     high = lanes[HIGH]
     shift = lanes[SHIFT]

@@ -76,7 +76,11 @@ def residual(k: Krylov, m: int, i: int) -> float:
 def _converged(
     k: Krylov, m: int, rank: int, care: int, allowed: float, rounding: float, zero: float
 ) -> bool:
-    """Whether the first `rank` pairs solved for are accurate, or no larger than `zero`."""
+    """Whether the first `rank` Ritz pairs have an error below `allowed`.
+
+    A pair also passes if its residual is only `rounding`, or if its value is below `zero`, which is
+    negligible.
+    """
     values = k.t.values
     # Until the next pair has settled too, it may be a blend that hides a larger value.
     following = abs(values[rank]) + residual(k, m, rank) if rank < m else 0.0
@@ -95,9 +99,12 @@ def _converged(
 
 @kernel
 def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float) -> bool:
-    """A pair with residual r can stand for two whose values are about r apart.
+    """Whether a Ritz vector may still be a mixture of two singular vectors, so that Lanczos must go
+    on.
 
-    The second would displace the last pair, which matters if their values differ.
+    With a residual r, it can stand for two whose singular values are about r apart. If so, the
+    `rank` leading values should hold that value twice, and not their present last one. That matters
+    if the two differ by more than the `allowed` error. A residual below `rounding` counts as zero.
     """
     values = k.t.values
     for i in range(rank - 1):
@@ -109,7 +116,11 @@ def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float
 
 @kernel
 def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) -> bool:
-    """One start vector reveals at most two copies of a value. Look for the signs of more."""
+    """Whether a singular value may have more copies than were found.
+
+    One start vector reveals at most two. The signs of more are two equal values, or more energy
+    `outside` the basis than its `unseen` dimensions would hold at the size of the last β.
+    """
     if outside > unseen * (_UNSEEN_MARGIN * k.t.beta[m - 1]) ** 2:
         return True  # more is left than the recurrence sees
     values = k.t.values

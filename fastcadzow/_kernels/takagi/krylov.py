@@ -38,17 +38,23 @@ class Krylov(NamedTuple):
 
 @kernel
 def basis_capacity(size: int, rank: int) -> int:
-    """Room for a restart to make progress; if memory is no concern, for most runs to need none."""
+    """The most vectors that the basis holds.
+
+    It is enough for a restart to make progress. If memory is no concern, it is enough for most runs
+    to need no restart.
+    """
     return min(size, max(2 * rank + 16, min(_ROOMY // size, 4 * rank + 80)))
 
 
 @kernel
 def kept_on_restart(capacity: int, rank: int) -> int:
+    """The Ritz vectors that a restart keeps: those wanted, and a third of the rest."""
     return min(capacity, rank + 1 + (capacity - rank) // 3)
 
 
 @allocating
 def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
+    """Room for a run that finds `rank` pairs of a size × size matrix, in the dtype of `kind`."""
     capacity = basis_capacity(size, rank)
     small = in_double(kind)
     return boxed(
@@ -109,6 +115,7 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     add_multiple(-alpha[j], q, w, size)
     beta[j] = norm(w, size) if j + 1 < size else 0.0
 
+    # Partial reorthogonalization: only when the estimates ω show that orthogonality is being lost.
     due = 0
     if beta[j] > rounding:
         omega = k.omega[1 - j % 2]

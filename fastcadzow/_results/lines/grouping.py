@@ -37,21 +37,25 @@ class Lines(NamedTuple):
 
 def group(model: Model, modes: ModeList, width: float = 0.0) -> Lines:
     """Find the lines. Modes whose angles differ by less than `width` are one line in any case."""
-    close = np.flatnonzero((np.diff(modes.angles) < width) & (np.diff(modes.signal) == 0))
+    is_close = (np.diff(modes.angles) < width) & (np.diff(modes.signal) == 0)
+    close = np.flatnonzero(is_close)  # to the next mode, as the list is sorted by frequency
     links = [np.array([close, close + 1])]
     in_cluster = np.zeros(modes.size, bool)
     if not model.is_merged:
+        # Dense clusters.
         oscillating = np.flatnonzero(modes.oscillates)
         for cluster in _all_clusters(modes, oscillating, model.n):
             in_cluster[cluster] = True
             links.append(_chain(cluster))
 
-        overlapping, corrections = _neighbours(modes.take(oscillating), model.n)
-        overlapping = oscillating[overlapping]
+        # Runs of overlapping modes, cut where their spectrum dips. Clusters have been cut already.
+        overlapping, corrections = _neighbours(modes, oscillating, model.n)
         overlapping = overlapping[:, ~in_cluster[overlapping].any(axis=0)]
         for run in members(_components(overlapping, modes.size)):
             links += map(_chain, cut_at_dips(modes, run, model.n, is_cluster=False))
-        links.append(oscillating[corrections])
+
+        # Weak modes that correct the end of a line, and slow modes that form a trend.
+        links.append(corrections)
         links.append(_trends(modes, model.n, model.real))
     return Lines(_components(np.hstack(links), modes.size), in_cluster)
 
@@ -83,6 +87,7 @@ def _chain(line: Array) -> Array:
 
 
 def _components(links: Array, count: int) -> Array:
+    """A label for each of so many modes, which is the same for modes that the links connect."""
     if not links.size:
         return np.arange(count)
     graph = scipy.sparse.coo_array((np.ones(links.shape[1]), tuple(links)), (count, count))
@@ -101,8 +106,9 @@ def _all_clusters(modes: ModeList, oscillating: Array, n: int) -> list[Array]:
     return found
 
 
-def _neighbours(modes: ModeList, n: int) -> tuple[Array, Array]:
-    """The pairs that overlap; and those in which one mode corrects the other's end."""
+def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array]:
+    """Of the modes with these indices, the pairs that overlap; and those of a correction."""
+    modes = all_modes.take(among)
     lower = np.tile(np.arange(modes.size), _NEIGHBOURS)
     upper = lower + np.arange(1, _NEIGHBOURS + 1).repeat(modes.size)
     pairs = np.array([lower, upper])[:, upper < modes.size]
@@ -123,7 +129,7 @@ def _neighbours(modes: ModeList, n: int) -> tuple[Array, Array]:
     candidates = candidates[np.argsort(spacing[candidates])]
     corrections = np.where(is_correction[0], pairs[0], pairs[1])[candidates]
     _, nearest = np.unique(corrections, return_index=True)
-    return pairs[:, overlap], pairs[:, candidates[nearest]]
+    return among[pairs[:, overlap]], among[pairs[:, candidates[nearest]]]
 
 
 def _trends(modes: ModeList, n: int, real: bool) -> Array:

@@ -125,6 +125,7 @@ def _unwrapped(angles: Array) -> Array:
 
 
 def modes_of(model: Model) -> ModeList:
+    """List the model's modes. A real signal's conjugate pair gives one, of positive frequency."""
     angles = model.exponents.imag
     if model.real:
         angles = np.where(angles < 0, np.nan, angles)

@@ -48,7 +48,10 @@ def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
 
 
 def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | None, int]:
-    """The fit from `cut` on, or from later if that sheds modes of the impact; and that cut."""
+    """Fit the signal from `cut` on. Return that fit, or None, and the cut that was used.
+
+    While the fit has very brief modes, which belong to the impact, a later cut is tried.
+    """
     tail = fitter.fit(signal.part(cut))
     for _ in range(_MOST_ADVANCES):
         if tail is None or not (tail.exponents.real * _SETTLING < -_IMPACT_DECAY).any():
@@ -87,7 +90,11 @@ def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int
 def _cost_in_two_parts(
     signal: Signal, start: int, tail: Terms, cut: int, fitter: PartFitter
 ) -> float:
-    """The cost of a head up to `start`, of the tail's model from there, and of the break."""
+    """The penalized cost of the record as two parts that meet at `start`.
+
+    The head gets a fit of its own. The rest is charged at the rate of `tail`, which was fitted from
+    `cut` on.
+    """
     per_sample = tail.notes["cost"][0] / signal.present[cut:].sum()
     head_count = signal.present[:start].sum()
     head = fitter.fit(signal.part(0, start))
@@ -134,6 +141,7 @@ def _test_onset(
 
 
 def _is_plain_impact(signal: Signal, onset: int) -> bool:
+    """Whether the power at least doubles at the onset, which is not among the first samples."""
     before = signal.part(max(onset - NEAR_ONSET, 0), onset)
     after = signal.part(onset, onset + NEAR_ONSET)
     return onset >= 2 * _SETTLING and not after.variance < _LOUDER * before.variance
@@ -142,7 +150,11 @@ def _is_plain_impact(signal: Signal, onset: int) -> bool:
 def find_late_start(
     signal: Signal, residual: Array, rank: int, whole_cost: float | None, fitter: PartFitter
 ) -> Misfit | None:
-    """`residual`, `rank` and, if it is known, `whole_cost` are those of the whole signal's fit."""
+    """The latest start of a free ringing that passes the test; or None.
+
+    `residual`, `rank` and `whole_cost` are those of the whole signal's fit. That cost is None if it
+    cannot be compared with the costs of parts.
+    """
     for onset in _onsets(signal, residual, fitter):
         # A window of a long record knows less than its whole model does.
         knows_less = onset > NEAR_ONSET or rank > PART_RANK

@@ -52,6 +52,7 @@ class Inspector:
         if terms.noise[0, c] > LAWFUL_MISS and (padded := find_padding(signal, fitter)):
             return padded
 
+        # Outliers would pass for impacts, so leave them out; but not the first samples.
         is_outlier[:, :FIRST_SAMPLES] = False
         signal = signal._replace(x=np.where(is_outlier[c], np.nan, x[c]))
         whole_cost = None

@@ -28,7 +28,7 @@ _FEW_FREE_SAMPLES = 16  # with so few, the noise's estimate is uncertain enough 
 
 
 def median(x: Array) -> Array:
-    """Each row's, as a column. A short call would feel the overhead of NumPy's own."""
+    """Each row's median, as a column. Sorting is quicker than `np.median` for short rows."""
     if np.count_nonzero(np.isnan(x)):
         return np.nanmedian(x, axis=1, keepdims=True)
     ordered = np.sort(x, axis=1)
@@ -56,7 +56,11 @@ def deviations(
 
 
 def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> Any:
-    """The sum of each signal's brief terms, if there is about one for each sample that shows it."""
+    """The part of each signal's model that only reproduces spikes; or 0.
+
+    That is the sum of its brief terms, if they are about as many as the samples in which they show.
+    `unused` marks the samples that the fit did not see.
+    """
     rates = np.nan_to_num(np.abs(terms.exponents.real))
     # Slower terms count as brief too, if they are as many as the samples that they last.
     descending = -np.sort(-rates, axis=1)

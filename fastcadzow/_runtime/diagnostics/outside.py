@@ -15,7 +15,10 @@ _TRANSITION = 0.2  # of the range, over which the filter falls to zero on each s
 
 
 def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
-    """Fit and subtract them. A filter would let them leak in at the ends and at gaps."""
+    """The residual less its lines outside the zoom.
+
+    They are fitted and subtracted, since a filter would let them leak in at the ends and at gaps.
+    """
     n = len(residual)
     signals = Signals(residual, -1)
     request = check_request(n, signals.real, rank=None, wants_statistics=False)
@@ -28,7 +31,7 @@ def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
 
 
 def filtered(residual: Array, zoom: tuple[float, float]) -> tuple[Array, float]:
-    """Its part in the range, with the gaps kept; and the filter's gain on white noise."""
+    """The residual filtered to the zoom, gaps kept; and the filter's gain on white noise."""
     low, high = zoom
     if low == high:
         return residual, 1.0

@@ -40,7 +40,7 @@ def _contradicts_zeros(part: Signal, terms: Terms, zeros: Array, scattered: bool
 
 
 def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
-    """With the outliers among the other samples."""
+    """The zeros that pad the signal, and any outliers among its other samples; or None."""
     sizes = np.abs(signal.x)
     nonzero = np.flatnonzero(sizes > 0)
     zeros = np.flatnonzero(sizes == 0)
@@ -54,6 +54,7 @@ def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
     if not (scattered or ends_abruptly):
         return None
 
+    # Fit the samples before the zeros, or among them, and see what that model puts there.
     first_suspect = inner_zeros[0] if scattered else end
     start = max(first_suspect - WINDOW, 0) if end > LONG_RECORD else 0
     part = signal.part(start, min(end, start + LONG_RECORD))

@@ -66,7 +66,7 @@ class PartFitter(NamedTuple):
     control: Array
 
     def fit(self, signal: Signal) -> Terms | None:
-        """With a rank that is chosen. None if there are too few samples."""
+        """Fit the signal with no rank given. None if it has too few samples."""
         if np.count_nonzero(signal.present) < FEWEST_SAMPLES:
             return None
         n = len(signal.x)
@@ -83,7 +83,7 @@ class PartFitter(NamedTuple):
         return solver(np.array(signal.x, ndmin=3), np.array(signal.w, ndmin=3), self.control)
 
     def find_outliers(self, x: Array, w: Array, terms: Terms) -> tuple[Misfit, Array]:
-        """Those of one signal, or of one record's channels; and which samples they are."""
+        """The outliers of one signal, or of one record's channels: as findings, and as a mask."""
         x, w = np.atleast_2d(x, w)
         distances = deviations_from_model(x, w, by_channel(terms), self.negligible, self.control)
         is_outlier = distances > OUTLIER

@@ -27,6 +27,7 @@ _LEAST_SECONDS = 10  # that any helper may take
 
 
 def _in_double(dtype: str) -> str:
+    """The names of the variants for one double-precision dtype, separated by spaces."""
     jobs = "subspace", "cadzow", "takagi", "multiply", "synthesize", "screen"
     return " ".join(f"{job}_rows:{dtype}" for job in jobs)
 
@@ -44,7 +45,7 @@ _GROUPS = {
 
 @functools.cache
 def _variants() -> dict[str, entry.Variant]:
-    """By name. Only the types of the arguments count."""
+    """All variants by name. Each is made from dummy arguments, since only their types count."""
     n = 9
     integers = np.empty(1, np.int64)
     report = np.empty((1, 3), np.int64)
@@ -73,21 +74,24 @@ def _variants() -> dict[str, entry.Variant]:
 
 
 def _missing(names: str) -> list[entry.Variant]:
+    """Those of the named variants that are neither loaded nor on disk."""
     return [v for v in map(_variants().__getitem__, names.split()) if not v.is_at_hand()]
 
 
 def _spare_processes() -> int:
+    """How many helpers the cores and the memory allow. They need a cache to deliver through."""
     if not store.supported() or store.writable_folder() is None:
         return 0
     return int(min(usable_cores() - 1, free_memory() // _HELPER_BYTES - 1, _MOST_HELPERS))
 
 
 def compile_for_another(names: list[str]) -> None:
-    """What a helper does."""
+    """Compile these variants into the cache. A helper process runs this."""
     entry.build([_variants()[name] for name in names], new_control(), quiet=True)
 
 
 def _start_helper(variants: list[entry.Variant]) -> None:
+    """Have another process compile these variants, if there are any."""
     names = [variant.name for variant in variants]
     seconds = sum(cost for group, cost in _GROUPS.items() if set(names) & set(group.split()))
     if names:
@@ -95,7 +99,12 @@ def _start_helper(variants: list[entry.Variant]) -> None:
 
 
 def foresee_a_fit(real: bool, by_method: bool) -> None:
-    """If the search has to be compiled, another process compiles the rest of a fit meanwhile."""
+    """Before a fit whose search is not yet compiled, share the compiling among processes.
+
+    The search takes longest, so this process compiles it and a helper the rest. But while the
+    command runs uncompiled, helpers compile all of it. `by_method` tells that the fit starts from
+    Cadzow's iteration or another method, and not from the subspace's proposals.
+    """
     if search_rows.variants or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
     search = _missing("search_rows:d")
@@ -142,7 +151,10 @@ def _share_out(processes: int) -> list[list[entry.Variant]]:
 
 
 def compile_and_save() -> bool:
-    """Return whether all the code is on disk. With nowhere to keep it, none is compiled."""
+    """Compile all variants, and return whether they are on disk.
+
+    If there is nowhere to keep the code, none is compiled.
+    """
     if numba.config.DISABLE_JIT:
         return True
     folder = store.writable_folder()

@@ -81,7 +81,10 @@ class ShortCadzow:
         self._result_dtype = signals.dtype
 
     def __call__(self, x: Any) -> tuple[Array, Array, int] | None:
-        """The signal, the singular values and the iterations."""
+        """Return the denoised signal, its singular values and the iterations.
+
+        None if it has gaps or does not converge: the general route then deals with that.
+        """
         signal = x.astype(self._no_guesses.dtype)
         control = new_control()
         found = Subspaces(np.empty((1, self._rank)), NO_EXPONENTS, np.zeros((1, 3), np.int64))
@@ -129,7 +132,11 @@ class ShortFit:
             self._task["joint_terms"] = request.max_terms + PAIR
 
     def __call__(self, x: Any) -> tuple[Terms, bool] | None:
-        """The terms, and whether there may be findings to announce."""
+        """Return the terms, and whether there may be findings to announce.
+
+        None if the signal has gaps or an extreme scale, or if any stage ends with another code than
+        OK.
+        """
         x = x.astype(self._dtype)[np.newaxis]
         control = new_control()
         terms = Terms._make(map(np.ndarray.copy, self._blank))

@@ -10,11 +10,19 @@ class Toolkit:
     """The addresses in `tools` are valid for as long as this object lives."""
 
     def __init__(self, weights: Weights, real: bool, *, single: bool = False) -> None:
-        """With `single`, the kernels may try single precision."""
+        """With `single`, the kernels try single precision first, where the weights allow it."""
         n = weights.table.shape[1]
+        # The user's row weights would magnify the rounding. Those of a grid are only 0 and 1.
         self.single = single and (weights.even or weights.grid)
-        self._plans = plans.plan_for(n, real), plans.plan_for(n, real, self.single)
-        self.value_scale = weights.scale
-        self.calls_python = self._plans[0].calls_python
-        addresses = self._plans[0].addresses, self._plans[1].addresses
-        self.tools = Tools(*addresses, weights.table, geev_address(real))
+        self._double_plan = plans.plan_for(n, real)
+        self._single_plan = (
+            plans.plan_for(n, real, single=True) if self.single else self._double_plan
+        )
+        self.value_scale = weights.scale  # see `Weights`
+        self.calls_python = self._double_plan.calls_python
+        self.tools = Tools(
+            plan=self._double_plan.addresses,
+            single=self._single_plan.addresses,
+            weights=weights.table,
+            geev=geev_address(real),
+        )

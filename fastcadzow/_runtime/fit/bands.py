@@ -35,12 +35,12 @@ _ON_THE_AXIS = 0.01  # radians over the record: noise moves an unpaired exponent
 
 
 def _rejection(half_length: float) -> float:
-    """In dB, for a filter of this half-length in a band's samples (Kaiser's formula)."""
+    """The stopband rejection in dB, by Kaiser's formula. The half-length is in a band's samples."""
     return 8 + 2.285 * 2 * np.pi * _TRANSITION * 2 * half_length
 
 
 def half_length(spectrum: Array) -> int:
-    """Of a filter that puts the sum of all lines of a record with this FFT below its noise."""
+    """The half-length of a filter that puts all lines in this spectrum below its noise."""
     windows = np.lib.stride_tricks.sliding_window_view(spectrum, 5)[:: len(spectrum) // 2**14 + 1]
     # This convolution is a cos⁴ taper, under which the noise floor is free of the lines' skirts.
     noise_floor = np.quantile(np.abs(windows @ np.array([1, -4, 6, -4, 1])), 0.25) / 8
@@ -59,7 +59,7 @@ def _impulse_response(half_length: int) -> tuple[Array, Array]:
 
 
 def _frequency_response(half_length: int, size: int) -> Array:
-    """At the bins from -size to size - 1 about a band's centre."""
+    """The filter's gain at the bins from -size to size - 1 about a band's centre."""
     t, taps = _impulse_response(half_length)
     padded = np.zeros(_OVERSAMPLING * size)
     padded[np.round(_OVERSAMPLING * t).astype(int)] = taps
@@ -84,6 +84,7 @@ class Bands:
         response = _frequency_response(half_length, size)
         indices = (centres[:, np.newaxis] + np.arange(-size, size)) % n
         bins = spectra[:, indices].swapaxes(0, 1) * response
+        # Adding the two halves of the bins is the aliasing that decimation brings.
         decimated = scipy.fft.ifft(bins[..., :size] + bins[..., size:], overwrite_x=True)
         self.x: Array = np.ascontiguousarray(decimated[..., half_length:-half_length]) / self.stride
 
@@ -142,7 +143,11 @@ class Bands:
 
 
 def in_standard_form(terms: Terms, kept: Array, real: bool, n: int) -> Terms:
-    """The `kept` terms of `Bands.record_terms`, with angles within ±π and with their conjugates."""
+    """The `kept` terms of `Bands.record_terms`, with their angles wrapped to within ±π.
+
+    For a real record, each term of positive frequency is followed by its conjugate, and terms of
+    negative frequency are dropped. A term very near to 0 or π is moved there, and stays single.
+    """
     exponents = terms.exponents[0].copy()
     exponents.imag -= 2 * np.pi * np.ceil(exponents.imag / (2 * np.pi) - 0.5)
     index = np.flatnonzero(kept)

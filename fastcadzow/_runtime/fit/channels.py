@@ -37,7 +37,7 @@ def fit_with_channels(
     counts = np.count_nonzero(present, axis=2)
     first_values = np.take_along_axis(x, present.argmax(axis=2)[..., np.newaxis], 2)
     varies = np.count_nonzero(x == first_values, axis=2) < counts
-    if request.reserved_terms:
+    if request.reserved_terms:  # then the memory needed is known, and can be checked now
         has_own_gaps = (counts != counts[:, :1]).any()
         if has_own_gaps or (w is not None and np.ptp(w, axis=1).any()):
             memory.require_factors(channels, n, request.reserved_terms)
@@ -55,12 +55,16 @@ def fit_with_channels(
 
 
 def _has_enough(counts: Array, rank: int) -> Array:
+    """Which channels, of so many samples each, can take part in a fit of this rank."""
     needed = min(max(_SAMPLES_PER_TERM * rank, _FEWEST_SAMPLES), counts.max() // 2 + 1)
     return np.asarray(counts >= needed)
 
 
 def _fit_record(fit: Fit, request: Request, x: Array, w: Array | None, counts: Array) -> Terms:
-    """Set aside more channels for as long as the modes prove too many for the shortest."""
+    """Fit one record from the channels that have enough samples, as given in `counts`.
+
+    If the rank found is too high for the shortest of them, set that aside too and fit again.
+    """
     rank = request.reserved_terms
     while True:
         used = np.flatnonzero(_has_enough(counts, rank))
@@ -82,7 +86,7 @@ def _fit_record(fit: Fit, request: Request, x: Array, w: Array | None, counts: A
 
 
 def _for_all_channels(part: Terms, used: Array, x: Array, w: Array) -> Terms:
-    """From the terms of the `used` channels of one record, (channels, n), those of all."""
+    """Extend a fit of the `used` channels to all channels of one record, (channels, n)."""
     k = part.report[0, RANK]
     blank = blank_terms(1, part.exponents.shape[1], len(x))
     terms = part._replace(coefficients=blank.coefficients, errors=blank.errors, noise=blank.noise)

@@ -23,6 +23,7 @@ _RIDGE_ITERATIONS = 5
 
 
 def _operator(x: Array, window: int, control: Array) -> LinearOperator:
+    """The Hankel matrix of x with `window` rows, as products by FFT."""
     real = np.isrealobj(x)
     length = scipy.fft.next_fast_len(len(x), real=real)
     forward = scipy.fft.rfft if real else scipy.fft.fft

@@ -88,7 +88,10 @@ class _Judge:
         self._limit = np.minimum(_MOST_EXCLUDED * self.present, to_spare)[:, np.newaxis]
 
     def _far(self, distances: Array, rough: bool) -> Array:
-        """The samples to exclude; none in a channel that would lose too many."""
+        """Which samples to exclude, given their deviations.
+
+        A channel that would lose too many loses none.
+        """
         far = distances > LEFT_OUT
         if far.any():
             share_nearby = scipy.ndimage.uniform_filter1d(1.0 * far, _NEIGHBOURS)
@@ -102,6 +105,7 @@ class _Judge:
         )
 
     def in_data(self, strategy: Strategy) -> Array:
+        """The samples to exclude before any fit: those that stand out from the data's own level."""
         memory = NO_MEMORY if strategy.is_lenient else SIGNAL_MEMORY
         jumps = deviations(self._x, self._x, self._negligible, memory, self._control)
         far = self._far(jumps, rough=True)
@@ -110,11 +114,13 @@ class _Judge:
     def in_residual(
         self, terms: Terms, excluded: Array, strategy: Strategy, rough: bool
     ) -> tuple[Array, Array]:
-        """For a model that was fitted without the `excluded`. Also return the deviations."""
+        """The samples to exclude next, and all deviations, for a model fitted without the
+        `excluded`.
+        """
         memory = NO_MEMORY if rough and strategy.is_lenient else NOISE_MEMORY
         distances = self._distances(terms, memory, excluded)
         far = self._far(distances, rough)
-        if rough and strategy.is_strict:
+        if rough and strategy.is_strict:  # with an endless memory, the level never rises
             far |= self._far(_STRICT_FACTOR * self._distances(terms, np.inf, excluded), rough=True)
         return far, distances
 
@@ -122,6 +128,7 @@ class _Judge:
 def _note_outliers(
     terms: Terms, excluded: Array, distances: Array, changed: Array, present: Array
 ) -> None:
+    """Write the findings about outliers. `changed` marks the samples that had not settled."""
     notes = terms.notes[0]
     share = (np.count_nonzero(changed | (distances > LEFT_OUT), axis=1) / present).max()
     is_unsettled = changed.sum() > _MOST_UNSETTLED * present.sum() + 1
@@ -134,6 +141,7 @@ def _note_outliers(
 
 
 def _cost_of_excluded(x: Array, model: Array, excluded: Array) -> float:
+    """count·log(variance) of the excluded samples, as noise of their own, plus their penalty."""
     counts = excluded.sum(axis=1)
     variances = np.sum(np.abs(x - model) ** 2, axis=1, where=excluded) / np.maximum(counts, 1)
     return float(counts @ (np.log(variances + 1e-30) + _EXCLUSION_PENALTY))
@@ -170,6 +178,7 @@ def fit_excluding(
         if not (rough or changed.any()):
             break
         wants_more_terms = terms.report[0, CODE] == codes.RANK_LIMIT
+        # Rough rounds go on while they find new outliers, or the model is still growing.
         rough = rough and bool((changed & far).any() or wants_more_terms)
 
     assert terms is not None

@@ -105,12 +105,14 @@ class Fitter:
             )
 
     def _fit(self, x: Array, w: Array | None, control: Array) -> Terms:
+        """Fit records. Of several channels, those that cannot help are set aside first."""
         if x.shape[1] == 1:
             return self._fit_all_channels(x, w, control)
         fit = functools.partial(self._fit_all_channels, control=control)
         return fit_with_channels(fit, self._request, x, w, control)
 
     def _fit_all_channels(self, x: Array, w: Array | None, control: Array) -> Terms:
+        """Fit records within any zoom, and add the singular values that the result reports."""
         if self._request.zoom is None:
             terms, x = _solve_and_inspect(self.solver, x, w, control)
         else:
@@ -136,6 +138,7 @@ def _solve_and_inspect(
 def fit_terms(
     signals: Signals, request: Request, weights: Weights, workers: Any, progress: Any
 ) -> Terms:
+    """Fit all signals, on as many threads as `workers` allows."""
     result_bytes = TERM_BYTES * (1 + request.reserved_terms) * signals.channels
     runner = Runner(signals, request.terms_in_memory, result_bytes, workers, progress)
     fitter = Fitter(signals, request, weights)

@@ -42,6 +42,7 @@ class Flattened(Signals):
         self.weights = Weights(table, 1.0)
 
     def read(self, start: int, stop: int) -> Array:
+        """Those signals divided by the Gaussian, up to a constant factor."""
         rows = super().read(start, stop)
         parts = rows.view(float).reshape(*rows.shape, 1 if self.real else 2)
         factor = self._gaussian[0] / self._gaussian  # at most 1, so that nothing overflows

@@ -44,7 +44,7 @@ def _in_threads(job: Callable[[slice], None], count: int, helpers: int) -> None:
 def _search_bands(
     bands: Bands, tasks: Array, subspace: Subspace, loudest: int, control: Array
 ) -> Terms:
-    """`loudest` is the channel that proposes the exponents."""
+    """Search each band as a short record. `loudest` is the channel that proposes the exponents."""
     count, channels, samples = bands.x.shape
     found = blank_terms(count, tasks["max_total_terms"][0], channels)
     weights = np.ones((1, 1, samples))
@@ -60,6 +60,7 @@ def _search_bands(
 
 
 def _band_task(task: Array, samples: int, n: int) -> Array:
+    """The record's task, adapted to bands of so many samples that only propose modes."""
     task = task.copy()
     task["max_terms"] = task["max_total_terms"] = (samples - 1) // 3
     task["offsets"] = 0
@@ -81,7 +82,7 @@ def _is_in_middle(terms: Terms, band: Array, centres: Array, real: bool, n: int)
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
-    """The terms of one record, (channels, n), but for lines that are too broad for a band."""
+    """Starting terms for one record, (channels, n). Lines too broad for a band are missed."""
     channels, n = x.shape
     real = x.dtype.kind == "f"
     means = x.mean(axis=1, keepdims=True)

@@ -61,7 +61,11 @@ class Subspace:
         self._n = weights.table.shape[1]
 
     def _with_large_constant(self, x: Array) -> tuple[Array, Any]:
-        """Also return each signal's size over that of its replacement, to scale tolerances by."""
+        """With an offset, replace each signal's mean by a large constant.
+
+        Also return the norm of each signal over that of its replacement. Relative tolerances are
+        multiplied by it, so that they still refer to the signal.
+        """
         if not self._request.offsets:
             return x, 1.0
         raised = x - np.nanmean(x, axis=1, keepdims=True)
@@ -95,6 +99,7 @@ class Subspace:
         return found
 
     def subspace_settings(self, tasks: Array, relative_size: Any, wants_values: Any) -> Array:
+        """A SUBSPACE_ROW for each task. `relative_size` is from `_with_large_constant`."""
         limit = min(self._request.max_proposed, (self._n - 1) // 2)
         rows = np.zeros(len(tasks), SUBSPACE_ROW)
         rows["max_exponents"] = np.where(
@@ -106,6 +111,7 @@ class Subspace:
         return rows
 
     def method_settings(self, ranks: Array, relative_size: Any) -> Array:
+        """A CADZOW_ROW for each rank. `relative_size` is from `_with_large_constant`."""
         tol = self._request.tol
         rows = np.zeros(len(ranks), CADZOW_ROW)
         rows["rank"] = ranks
@@ -116,7 +122,7 @@ class Subspace:
         return rows
 
     def _decompose(self, x: Array, rows: Array, found: Subspaces, control: Array) -> None:
-        """In single precision, and again in double for the signals that need it."""
+        """Call `subspace_rows` in single precision, and again in double where that is needed."""
         arguments = np.ascontiguousarray(x), self.toolkit.tools, rows, found
         if self.toolkit.single:
             subspace_rows(control, SINGLE[x.dtype.char], *arguments)
@@ -146,6 +152,7 @@ class Subspace:
     def _run_with_window(
         self, x: Array, ranks: Array, negligible: Array, terms: Terms, control: Array
     ) -> None:
+        """Run the classical method on each signal's rectangular Hankel matrix, through SciPy."""
         from . import classical  # which imports much of SciPy
 
         request = self._request
@@ -184,6 +191,7 @@ class Subspace:
             self._find_data_values(x, counts, terms, control)
 
     def _find_data_values(self, x: Array, counts: Array, terms: Terms, control: Array) -> None:
+        """Write so many singular values of each signal, with the model in its gaps."""
         missing = np.isnan(x)
         if np.count_nonzero(missing):
             x = np.where(missing, fitted(terms, self._n, self._real, control), x)

@@ -25,9 +25,7 @@ from .exclusion import LENIENT, STRICT, USUAL, Outcome, fit_excluding, leading
 from .solver import Solver
 from .terms import blank_terms, place
 
-_LONGEST_AT_ONCE = (
-    2048  # samples: for so few, rounds signal by signal would be mostly Python's time
-)
+_LONGEST_AT_ONCE = 2048  # samples: shorter signals, one by one, would be mostly Python's time
 _FEW_SPIKES = 0.2  # of the samples that the fit can spare
 _LONG_RUN = 8  # excluded samples in a row, which may be a part of the signal
 _LONE_SHARE = 0.6  # spikes are lone if they are under this share of any `_LONG_RUN` samples
@@ -42,7 +40,7 @@ _MOST_TERMS = 64
 
 
 def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
-    """Also return the records with NaN in place of their outliers."""
+    """Return the terms of the records x, and a copy of x with NaN in place of the outliers."""
     records, channels, n = x.shape
     terms = blank_terms(records, 0, channels)
     cleaned = x.copy()
@@ -65,6 +63,7 @@ def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> t
 
 
 def _are_few_and_lone(signals: Array, spikes: Array, samples_needed: int) -> Array:
+    """Which signals have only a few scattered spikes, and none at their start."""
     to_spare = np.count_nonzero(~np.isnan(signals), axis=1) - samples_needed
     are_few = spikes.sum(axis=1) <= _FEW_SPIKES * to_spare
     are_lone = (scipy.ndimage.uniform_filter1d(1.0 * spikes, _LONG_RUN) < _LONE_SHARE).all(axis=1)
@@ -74,7 +73,10 @@ def _are_few_and_lone(signals: Array, spikes: Array, samples_needed: int) -> Arr
 def _fit_at_once(
     solver: Solver, x: Array, w: Array | None, spikes: Array, control: Array
 ) -> tuple[Terms, Array]:
-    """One fit of all signals without their spikes. Also return which ones that has settled."""
+    """Fit all signals once, without their spikes.
+
+    Also return which of them are done: their residuals show just those spikes, and no other flaw.
+    """
     terms = solver(np.where(spikes[:, np.newaxis], np.nan, x), w, control)
     weights = None if w is None else w[:, 0]
     distances = deviations_from_model(
@@ -88,6 +90,7 @@ def _fit_at_once(
 
 
 def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> Outcome:
+    """Fit one record from the usual start, and from others if its outcome is doubtful."""
     best = fit_excluding(solver, x, w, USUAL, control)
     best = _or_lenient(solver, x, w, best, control)
     is_cheap = best.rank <= _MOST_TERMS and solver.was_cheap(best.terms)[0]
@@ -101,7 +104,10 @@ def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> 
 def _or_lenient(
     solver: Solver, x: Array, w: Array | None, usual: Outcome, control: Array
 ) -> Outcome:
-    """If the usual start may have excluded signal: the lenient outcome, where that is better."""
+    """Try the lenient start if the usual one may have excluded signal. Return the better outcome.
+
+    Signs of that are a long excluded run, excluded first samples, or doubt about the outliers.
+    """
     run = _longest_run(x, usual.excluded)
     is_long_run = len(run) >= _LONG_RUN
     is_unsure = not np.isnan(usual.terms.notes["suspect_share"][0])
@@ -109,6 +115,7 @@ def _or_lenient(
         return usual
 
     run_rings = is_long_run and _is_one_mode(run, solver, control)
+    # Unless there is reason to think it signal, what is won back must pay for the further terms.
     if is_unsure or run_rings:
         samples_per_term = 0
         extra_terms: float = _MOST_TERMS

@@ -57,9 +57,11 @@ class Solver:
     def __call__(
         self, x: Array, w: Array | None, control: Array, start: Terms | None = None
     ) -> Terms:
-        """All the terms that the records need: with a zoom, also those outside it.
+        """Fit the records x, with the weights w.
 
-        `start` is a fit of nearly the same records.
+        With a zoom, the terms outside it are returned too.
+
+        `start` is an earlier fit of nearly the same data. It is given for a single record only.
         """
         request = self.request
         batch, tasks = self._prepare(x, w)
@@ -82,16 +84,17 @@ class Solver:
         return terms
 
     def rough_fit(self, x: Array, w: Array | None, control: Array, start: Terms | None) -> Terms:
-        """A fit from the residual's peaks alone, with about twice the terms that `start` has.
+        """A quick fit for `exclusion`, from the residual's peaks alone.
 
-        More terms would go on to rebuild the outliers. RANK_LIMIT tells that it has not finished.
+        It may have about twice the terms of `start`, since more would go on to reproduce the
+        outliers. The code RANK_LIMIT tells that it wanted more.
         """
         batch, tasks = self._prepare(x, w)
         tasks = self._at_all_frequencies(tasks, batch.possible_terms, x.shape[2])
         terms = self._starting_terms(batch, tasks, start)
-        limit = (
-            _FIRST_ROUGH_TERMS + len(self._known) + (0 if start is None else 2 * ranks_of(start))
-        )
+        limit = _FIRST_ROUGH_TERMS + len(self._known)
+        if start is not None:
+            limit = limit + 2 * ranks_of(start)
         is_last = limit >= tasks["max_terms"]
         tasks["max_terms"] = np.minimum(tasks["max_terms"], limit)
         tasks["wants_errors"] = False
@@ -105,10 +108,11 @@ class Solver:
         return np.asarray(terms.notes["spent"] < share * self.task["budget"])
 
     def in_zoom(self, terms: Terms) -> Terms:
-        """Without the terms outside it."""
+        """The terms without those outside the zoom."""
         return terms if self.request.zoom is None else only(terms, self._is_in_zoom(terms))
 
     def _is_in_zoom(self, terms: Terms) -> Array:
+        """Which terms belong in the result. Known lines do, wherever they lie."""
         low, high = self.request.zoom or (-np.pi, np.pi)
         inside = in_range(terms.exponents, low, high, self.real)
         if self.request.known_angles:
@@ -116,7 +120,10 @@ class Solver:
         return inside
 
     def _prepare(self, x: Array, w: Array | None) -> tuple[_Batch, Array]:
-        """Also return each record's task, with a rank that its samples allow."""
+        """Return the records with what follows from their gaps, and a task for each.
+
+        A task's rank is lowered to what its record's samples can determine.
+        """
         request = self.request
         records, channels, n = x.shape
         tasks = self.task.repeat(records)
@@ -136,7 +143,7 @@ class Solver:
         return _Batch(x, w, is_weighted | (w != 1).any(axis=(1, 2)), possible), tasks
 
     def _at_all_frequencies(self, tasks: Array, possible_terms: Array, n: int) -> Array:
-        """A copy of the tasks without the zoom, and with room for the lines outside it."""
+        """A copy of the tasks without the zoom, and with more terms for the lines outside it."""
         tasks = tasks.copy()
         if self.request.zoom is not None:
             tasks["max_terms"] = np.minimum(
@@ -148,10 +155,13 @@ class Solver:
         return tasks
 
     def _starting_terms(self, batch: _Batch, tasks: Array, start: Terms | None) -> Terms:
-        """Room for these tasks' results, which holds the terms of `start` if they fit."""
+        """Allocate the arrays for these tasks' results, and copy `start` into them.
+
+        A start with more terms than the tasks allow is ignored.
+        """
         records, channels, _ = batch.x.shape
         width = max(tasks["max_terms"].max(), self.request.max_terms)
-        if self.request.zoom is not None:  # which may be filled up afterwards
+        if self.request.zoom is not None:  # `_meet_rank` may add modes inside it
             width += self.request.max_terms + PAIR
         terms = blank_terms(records, width, channels)
         if start is not None and (k := ranks_of(start).max()) <= tasks["max_terms"].min():
@@ -160,7 +170,11 @@ class Solver:
         return terms
 
     def _choose_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> Terms:
-        """Do these tasks, with proposals from the subspace. This changes the tasks."""
+        """Get proposals, and let the search choose each record's modes. This changes the tasks.
+
+        The proposals come from the Hankel matrix of the loudest channel. Two kinds of record get
+        better ones in another way.
+        """
         request = self.request
         x = batch.x
         records, channels, n = x.shape
@@ -178,11 +192,13 @@ class Solver:
             signals, subspace_tasks, control, terms.singular_values, wants_values
         )
 
+        # Many short channels: use the subspace that they span together.
         if channels >= 2 * n and n <= _FEW_SAMPLES:
             for i in np.flatnonzero(is_whole):
                 exponents = across_channels(x[i])
                 proposed.exponents[i] = NO_TERM
                 proposed.exponents[i, : len(exponents)] = exponents
+        # A long record with too many lines for one subspace: start from a search of its bands.
         if n >= LEAST_LENGTH:
             has_many_lines = proposed.report[:, RANK] >= request.max_proposed
             for i in np.flatnonzero(has_many_lines & is_whole):
@@ -217,7 +233,10 @@ class Solver:
         return np.where(is_weighted[:, np.newaxis], model + residual, x[:, 0]), subspace_tasks
 
     def _meet_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> None:
-        """Fill the terms in the zoom up to the rank that is given, or cut them to `max_rank`."""
+        """Bring the number of terms in the zoom to the given rank, or down to `max_rank`.
+
+        The search so far has chosen freely, at all frequencies. It now adds or drops modes.
+        """
         inside = self._is_in_zoom(terms).sum(axis=1)
         needs_search = (inside > tasks["max_terms"]) | (self.request.rank is not None)
         if not np.count_nonzero(needs_search):
@@ -232,7 +251,10 @@ class Solver:
             terms.report[needs_search, CODE] = codes.RANK_LIMIT
 
     def _second_start(self, batch: _Batch, tasks: Array, control: Array) -> Array:
-        """Exponents from the search, for the weighted records: the method sees little of those."""
+        """Exponents that the search finds by itself, for records with gaps or weights.
+
+        The method's own start is poor for those, as the Hankel matrix knows nothing of either.
+        """
         tasks = self._at_all_frequencies(tasks, tasks["max_terms"], batch.x.shape[2])
         tasks["job"][~batch.is_weighted] = SKIP
         tasks["adaptive_noise"] = False

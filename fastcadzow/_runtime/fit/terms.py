@@ -33,6 +33,7 @@ def blank_notes(records: int) -> Array:
 
 
 def blank_terms(records: int, width: int, channels: int = 1) -> Terms:
+    """Room for the results of so many records, with up to `width` terms each. All are NaN."""
     return Terms(
         exponents=_filled_with_nan((records, width), complex),
         coefficients=_filled_with_nan((records, channels, width), complex),
@@ -60,6 +61,7 @@ def ranks_of(terms: Terms) -> Array:
 
 
 def take(terms: Terms, records: Any) -> Terms:
+    """The terms of some records, chosen by any NumPy index."""
     return Terms(*(array[records] for array in terms))
 
 
@@ -80,7 +82,7 @@ def in_range(exponents: Array, low: float, high: float, real: bool) -> Array:
 
 
 def only(terms: Terms, kept: Array) -> Terms:
-    """The terms that are marked in `kept`, (records, width). Singular values are not kept."""
+    """Keep the terms that are marked in `kept`, (records, width). Singular values are dropped."""
     counts = kept.sum(axis=1)
     out = blank_terms(len(kept), counts.max(initial=0), terms.noise.shape[1])
     front = np.arange(out.exponents.shape[1]) < counts[:, np.newaxis]
@@ -95,7 +97,10 @@ def only(terms: Terms, kept: Array) -> Terms:
 
 
 def place(terms: Terms, records: Any, part: Terms) -> Terms:
-    """`terms` with `part` in place of those records. It is changed itself, unless it must widen."""
+    """Write `part` into those records of `terms`, and return the result.
+
+    If `part` is wider, that is a widened copy. Otherwise `terms` itself is changed.
+    """
     count, channels, width = terms.coefficients.shape
     if part.exponents.shape[1] > width:
         terms = place(blank_terms(count, part.exponents.shape[1], channels), slice(None), terms)

@@ -38,7 +38,7 @@ def _group_values(exponents: Array, coefficients: Array, n: int) -> Array:
 
 
 def model_values(terms: Terms, n: int) -> Array:
-    """For one signal of n samples, the largest first."""
+    """The singular values of one signal's model of n samples, the largest first."""
     order = np.argsort(terms.exponents[0, : terms.report[0, RANK]].imag)
     exponents = terms.exponents[0, order]
     coefficients = terms.coefficients[0, 0, order]

@@ -56,6 +56,7 @@ def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
 
 
 def _has_too_many_lines(solver: Solver, x: Array, control: Array) -> bool:
+    """Whether the loudest channel's periodogram shows so many lines that fitting all is slow."""
     task = solver.task.copy()
     task["max_terms"] = 1  # so that the lines are counted, and not proposed
     loudest = x[[x.std(axis=1).argmax()]]
@@ -64,6 +65,11 @@ def _has_too_many_lines(solver: Solver, x: Array, control: Array) -> bool:
 
 
 def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
+    """Fit one record in a band if it has very many lines, and otherwise as a whole.
+
+    Each way falls back on the other: the band if it misses a brief line, and the whole record if it
+    runs out of budget.
+    """
     can_use_band = _can_use_band(solver, x, w)
     in_band = None
     if can_use_band and _has_too_many_lines(solver, x[0], control):
@@ -79,7 +85,10 @@ def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
 
 
 def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: float) -> bool:
-    """Whether a line in the zoom dies within the first samples, which the band leaves out."""
+    """Whether a line in the zoom dies within the `unused` first samples, which the band drops.
+
+    It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start.
+    """
     if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
         return True
     # Look at the spectrum of the residual's start, under a window as brief as such a line.
@@ -90,7 +99,7 @@ def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: f
     low, high = zoom
     angles = 2 * np.pi * np.arange(len(power)) / len(power)
     from_range = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2)))) - (high - low) / 2
-    inside = from_range <= 1 / unused
+    inside = from_range <= 1 / unused  # the window's peaks are about that wide
     beside = (2 / unused < from_range) & (from_range < max(high - low, 12 / unused))
     return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
 
@@ -105,7 +114,10 @@ class _Placement(NamedTuple):
 
 
 def _place_band(zoom: tuple[float, float], real: bool, n: int) -> _Placement | None:
-    """None if the range is too wide, or too near to a real signal's highest frequency."""
+    """Choose a band whose flat middle half holds the zoom.
+
+    None if it would be over half of the spectrum, or too near to a real signal's highest frequency.
+    """
     low, high = (angle / (2 * np.pi) * n for angle in zoom)
     margin = (high - low) / 4
     # A band about zero frequency keeps an offset as it is, and a real record real.
@@ -120,6 +132,7 @@ def _place_band(zoom: tuple[float, float], real: bool, n: int) -> _Placement | N
 
 
 def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
+    """A solver like the record's, with the rank and the zoom translated to the band."""
     samples = band.x.shape[2]
     rank_limit = solver.request.rank_limit
     if solver.real and not placement.is_real:  # the band holds one term of each pair
@@ -140,9 +153,10 @@ def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
 
 
 def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
+    """Translate the frequencies and the sample numbers in a band's findings to the record's."""
     notes = terms.notes[0]
     notes["left_over"] = band.record_angles(notes["left_over"])
-    notes["padding"] = np.nan
+    notes["padding"] = np.nan  # filtering leaves no exact zeros
     # The outer half of the filter is too faint to show what lies under it.
     notes["late_start"] = np.ceil((notes["late_start"] + band.half_length / 2) * band.stride)
     if notes["outliers"] > 0:  # the band has blurred them: name the sharpest kink near there
@@ -160,7 +174,7 @@ class _InBand(NamedTuple):
 
 
 def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | None:
-    """For one record, (channels, n). None if no band suits the zoom."""
+    """Fit the band around the zoom, of one record, (channels, n). None if no band suits it."""
     zoom = solver.request.zoom
     assert zoom is not None
     n = x.shape[1]

@@ -218,6 +218,7 @@ def weights_shape(weights: Any, shape: tuple[int, ...], axis: int) -> Any:
 
 
 def symmetric_matrix(a: Any) -> Array:
+    """The matrix, made exactly symmetric. It must be so already to within its rounding."""
     matrix = finite_array("a", a)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"a must be a square matrix or a Hankel, got shape {matrix.shape}")

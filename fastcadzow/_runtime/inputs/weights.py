@@ -30,7 +30,7 @@ class Weights(NamedTuple):
     table: Array  # as the kernels take it, for row weights scaled to at most 1
     scale: float  # the largest row weight, by which the kernels' singular values fall short
     even: bool = False  # there are no row weights
-    grid: bool = False
+    grid: bool = False  # the row weights are the 0 and 1 that select a grid's matrix
 
 
 @functools.lru_cache(maxsize=4)

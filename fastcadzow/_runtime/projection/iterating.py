@@ -23,6 +23,7 @@ DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
 
 
 def may_be_single(tol: float) -> bool:
+    """Whether this tolerance is coarse enough to try single precision."""
     return tol == AUTOMATIC or tol >= LEAST_SINGLE_TOL
 
 

@@ -58,7 +58,11 @@ def installed_slot() -> int | None:
 
 
 def direct(fftw: Any) -> tuple[int, int] | None:
-    """The addresses of FFTW's own execute function and plan, or None if they cannot be trusted."""
+    """The addresses of FFTW's own execute function and plan, or None if they cannot be trusted.
+
+    They come from pyFFTW's `get_fftw_exe`, which is called through Cython's table of methods. They
+    are trusted if they name the right arrays, and transform an impulse correctly.
+    """
     slot = installed_slot()
     capsule = getattr(pyfftw.FFTW, "__pyx_vtable__", None)
     if slot is None or capsule is None:

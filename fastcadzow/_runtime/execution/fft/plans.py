@@ -13,8 +13,10 @@ import pyfftw
 from ...._kernels.hankel import fft
 from . import execute, wisdom
 
-# In double and in single precision. Beyond this FFTW's real transforms win; see `hankel.fft`.
-_LONGEST_HALVED = 2**13, 2**16
+# Up to this length, a real transform is quicker as a complex one of half the length; see
+# `hankel.fft`.
+_LONGEST_HALVED_IN_DOUBLE = 2**13
+_LONGEST_HALVED_IN_SINGLE = 2**16
 
 # FFTW's planner and wisdom are global, and pyFFTW does not lock the wisdom calls.
 _lock = threading.RLock()
@@ -26,15 +28,27 @@ _load_wisdom_once = functools.cache(wisdom.load)
 
 @functools.lru_cache(maxsize=256)
 def fft_length(n: int) -> int:
-    """The least fast length that holds n samples. The Hankel product needs no more: none wraps."""
-    return min(odd << max(3, (-(-n // odd) - 1).bit_length()) for odd in (1, 3, 5, 7, 9, 15))
+    """The least fast FFT length that holds n samples: a small odd number times a power of two.
+
+    The Hankel product needs no more padding, as the part of the convolution that it uses never
+    wraps.
+    """
+    lengths = []
+    for odd in (1, 3, 5, 7, 9, 15):
+        length = 8 * odd  # a whole number of SIMD vectors
+        while length < n:
+            length *= 2
+        lengths.append(length)
+    return min(lengths)
 
 
 def _fftw(length: int, real: bool, single: bool, effort: str, forward: bool) -> Any:
+    """A pyFFTW plan for one direction."""
     # Measuring overwrites these, and the fallback works in them, so each plan has its own.
     # Kernels bring other buffers, aligned alike.
-    samples = pyfftw.empty_aligned(length, ("dD", "fF")[single][not real])
-    bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, "DF"[single])
+    real_dtype, complex_dtype = ("float32", "complex64") if single else ("float64", "complex128")
+    samples = pyfftw.empty_aligned(length, real_dtype if real else complex_dtype)
+    bins = pyfftw.empty_aligned(length // 2 + 1 if real else length, complex_dtype)
     arrays, direction = ((samples, bins), "FORWARD") if forward else ((bins, samples), "BACKWARD")
     # One thread: threaded plans hang after a fork.
     return pyfftw.FFTW(*arrays, direction=f"FFTW_{direction}", flags=[effort], threads=1)
@@ -44,10 +58,12 @@ class Plan:
     """Both transforms of one length. `addresses` are valid for as long as this object lives."""
 
     def __init__(self, length: int, real: bool, single: bool, effort: str) -> None:
-        halved = real and length % 16 == 0 and length <= _LONGEST_HALVED[single]
+        longest = _LONGEST_HALVED_IN_SINGLE if single else _LONGEST_HALVED_IN_DOUBLE
+        halved = real and length % 16 == 0 and length <= longest
         shape = (length // 2, False) if halved else (length, real)
         with _lock:
             _load_wisdom_once()
+            # Free the pyFFTW objects of plans that have died.
             _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
             kept = [_fftw(*shape, single, effort, forward) for forward in (True, False)]
             _owned.append((weakref.ref(self), kept))
@@ -67,7 +83,7 @@ class Plan:
 
 @functools.lru_cache(maxsize=32)
 def _cached(length: int, real: bool, single: bool) -> Plan:
-    """This takes a measured plan from the wisdom, if there is one."""
+    """Estimating a plan costs little, and it still takes a measured one from the wisdom."""
     return Plan(length, real, single, "FFTW_ESTIMATE")
 
 
