@@ -76,6 +76,7 @@ def _starting_exponents(record: Record, padded: Array) -> Array:
 
 @allocating
 def _report(found: Found, converged: Passed, report: Array, notes: Any) -> Model:
+    """Write the search's code, steps and findings into `report` and `notes`. Return its model."""
     report[CODE] = max(converged.code, found.code)
     report[ITERATIONS] = max(report[ITERATIONS], converged.steps, 1)
     notes.left_over = found.left_over
@@ -86,7 +87,11 @@ def _report(found: Found, converged: Passed, report: Array, notes: Any) -> Model
 
 @allocating
 def _converge_at_rank(record: Record, found: Found, report: Array, notes: Any) -> Model:
-    """With a given rank, the estimates are those of white noise, to the last bit."""
+    """Refine a model of a given rank to its optimum, report on it, and return it.
+
+    The noise is taken as white whatever the search found, so that the estimates are those of white
+    noise to the last bit.
+    """
     converged = repeat_passes(record, found.model, white_noise(record, found.model), CONVERGE)
     return _report(found, converged, report, notes)
 
@@ -95,14 +100,21 @@ def _converge_at_rank(record: Record, found: Found, report: Array, notes: Any) -
 def _do_job(
     record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Any
 ) -> Model:
+    """Do the task's job on one record, fill in `report` and `notes`, and return the model.
+
+    `start` and `coefficients` are the terms to start from, and `proposal` the exponents of a second
+    start.
+    """
     task = record.task
     if task.job == CHOOSE_RANK:
         found = choose_rank(record, start, coefficients, proposal)
         return _report(found, converge(record, found), report, notes)
+    # The rank is given. A start of more than `joint_terms` is refined group by group.
     if len(start) > max(task.joint_terms, record.offsets):
         model = pass_in_white_noise(record, assembled(record, start, coefficients), REFINE)
         return _converge_at_rank(record, best_of_rank(record, model, proposal), report, notes)
 
+    # A smaller one is fitted and refined as a whole, before the search tries to beat it.
     model = fit_coefficients(record, standard_form(record, start), QR)
     if task.job == FIT_COEFFICIENTS:
         return model
@@ -113,6 +125,7 @@ def _do_job(
     if code != codes.OK and task.max_iter < TRIAL_STEPS:  # too few steps to compare any models
         return model
     found = best_of_rank(record, model, proposal)
+    # An unchanged model is refined already. Only side lobes and known lines need a last pass.
     is_unchanged = found.model.rss == model.rss
     if is_unchanged and not (has_side_lobes(record) or has_known_lines(record)):
         notes.left_over = found.left_over
@@ -122,6 +135,7 @@ def _do_job(
 
 @allocating
 def _write_result(record: Record, model: Model, out: Terms, i: int) -> None:
+    """Write the model into row i of `out`, with its noise levels, standard errors and notes."""
     k = len(model.exponents)
     out.report[i, RANK] = k
     for j in range(out.exponents.shape[1]):
@@ -140,6 +154,7 @@ def _write_result(record: Record, model: Model, out: Terms, i: int) -> None:
     notes.cost = penalized_cost(record, model) - noise.log_likelihood_ratio
     notes.quantum = record.quantum
     notes.spent = record.spent[0]
+    # If the samples present are all a stride apart, each frequency that was fitted has aliases.
     has_free_modes = k > record.offsets + len(record.known)
     if has_free_modes and record.stride > 1 and math.isnan(notes.alias_stride):
         notes.alias_stride = record.stride

@@ -11,11 +11,13 @@ from .record import Record
 
 @kernel
 def spend(record: Record, operations: float) -> None:
+    """Charge so many floating-point operations to the search's budget."""
     record.spent[0] += operations
 
 
 @kernel
 def budget_left(record: Record) -> float:
+    """The operations that the search may still spend. This is negative once it has overspent."""
     return record.task.budget - record.spent[0]
 
 
@@ -33,6 +35,7 @@ def must_stop(record: Record) -> bool:
 
 @kernel
 def _mode_count(record: Record, terms: int) -> float:
+    """About how many modes so many terms make. A real signal's are taken as conjugate pairs."""
     return 0.5 * terms if record.task.is_real else 1.0 * terms
 
 
@@ -60,5 +63,5 @@ def step_cost(record: Record, terms: int) -> float:
 
 @kernel
 def qr_cost(record: Record, size: int) -> float:
-    """The cost of a QR factorization of so many terms and derivatives."""
+    """The cost of a QR factorization of `size` terms and derivatives over all samples."""
     return 24.0 * record.n * size * (size + 16)

@@ -23,7 +23,7 @@ from .record import block_start, fold_shape
 
 
 class Tables(NamedTuple):
-    """The factors of a model's m modes."""
+    """A model's m modes. At entry b of block a, mode j is across[j, a]·within[j, b]."""
 
     within: Array  # (2m, block); the second half is the first times b, for the derivatives
     across: Array  # (m, blocks)
@@ -33,6 +33,7 @@ class Tables(NamedTuple):
 
 @kernel
 def anchor(exponent: complex, n: int) -> int:
+    """The sample at which a term is largest: the last if it grows, and else the first."""
     return n - 1 if exponent.real > 0.0 else 0
 
 
@@ -44,7 +45,11 @@ def _times(z: complex, factor: float) -> complex:
 
 @allocating
 def _write_within(inward: complex, grows: bool, powers: Array, weighted: Array) -> None:
-    """The powers of exp(inward), counted from the block's end that is nearer to the anchor."""
+    """Write one mode's values within a block: the powers of exp(inward).
+
+    `inward` is the exponent per sample away from the anchor, so the powers count from the block's
+    end if the mode `grows`. `weighted` gets each power times its index, for the derivatives.
+    """
     block = len(powers)
     ratio = cmath.exp(inward)
     # Even and odd powers form two chains of products, which the CPU runs side by side.
@@ -59,6 +64,7 @@ def _write_within(inward: complex, grows: bool, powers: Array, weighted: Array) 
         weighted[c] = _times(odd, c)
         even *= ratio
         odd *= ratio
+        # After every eight powers, keep clear of subnormal numbers, which are slow.
         if i % 8 == 6:
             even = flush(even)
             odd = flush(odd)
@@ -66,7 +72,11 @@ def _write_within(inward: complex, grows: bool, powers: Array, weighted: Array) 
 
 @allocating
 def _write_across(inward: complex, grows: bool, n: int, block: int, factors: Array) -> None:
-    """Each block's factor. The last block overlaps, and so is not a whole block further on."""
+    """Write one mode's value in each block, at the block's end that is nearer to the anchor.
+
+    `inward` is the exponent per sample away from the anchor. The last block overlaps the one before
+    it, and so is not a whole block further on.
+    """
     blocks = len(factors)
     last_start = block_start(blocks - 1, n, block)
     if grows:
@@ -84,6 +94,10 @@ def _write_across(inward: complex, grows: bool, n: int, block: int, factors: Arr
 
 @allocating
 def make_tables(exponents: Array, n: int, real: bool) -> Tables:
+    """Tabulate these exponents' terms for a record of n samples.
+
+    If the signal is `real`, a conjugate pair gets one row, for its term of positive angle.
+    """
     terms = allocate(INTEGER, (len(exponents),))
     modes = 0
     for j in range(len(exponents)):
@@ -110,7 +124,7 @@ def terms_in_row(tables: Tables, exponent: complex) -> int:
 
 @allocating
 def synthesize(tables: Tables, exponents: Array, coefficients: Array, n: int, out: Array) -> None:
-    """out = Σ c_j·v_j, folded."""
+    """Write the sum of the terms, Σ c_j·v_j, into `out` as a folded signal."""
     modes, blocks = tables.across.shape
     if modes == 0:
         clear(out)
@@ -142,6 +156,8 @@ def correlate(
     block = folded.shape[1]
     k = len(exponents)
     rows = 2 * modes if derivatives else modes
+    # Sum over the blocks first. A derivative's t - anchor is split into the block's start less the
+    # anchor, which is applied here, and the index in the block, which is in the tables.
     weights = matrix(rows, blocks, COMPLEX)
     for i in range(modes):
         across = tables.across[i]
@@ -154,6 +170,8 @@ def correlate(
     sums = matrix(rows, block, COMPLEX)  # over the blocks
     combine(weights, folded, sums, subtract=False, lower=False)
 
+    # Then sum within the block. For a conjugate pair, `last` is the second term. Otherwise it is j,
+    # and the conjugate is overwritten.
     out = zeros(2 * k - offsets, COMPLEX)
     for i in range(modes):
         j = tables.terms[i]

@@ -57,11 +57,13 @@ def partner(record: Record, exponents: Array, j: int) -> int:
 
 @kernel
 def terms_in_mode(record: Record, exponent: complex) -> int:
+    """The number of terms in this exponent's mode: 2 for a real signal's oscillation, else 1."""
     return 2 if record.task.is_real and 0.0 < abs(exponent.imag) < math.pi else 1
 
 
 @kernel
 def is_second_of_pair(record: Record, exponent: complex) -> bool:
+    """Whether this is the term of negative angle in a real signal's conjugate pair."""
     return record.task.is_real and exponent.imag < 0.0
 
 
@@ -93,11 +95,13 @@ def must_be_plain_decay(record: Record, exponent: complex) -> bool:
     """Whether the task asks for plain decays, and this is not clearly a line outside the zoom."""
     if not record.task.plain_decays or (exponent.imag != 0.0 and is_known(record, exponent)):
         return False
+    # The π/n is half a Fourier bin, the width that the record's length gives any line.
     return abs(exponent.imag) < RINGING_RATIO * (abs(exponent.real) + math.pi / record.n)
 
 
 @kernel
 def has_fixed_angle(record: Record, exponent: complex) -> bool:
+    """Whether the fit must hold this angle: it is a known line's, or a plain decay's 0."""
     return is_known(record, exponent) or (record.task.plain_decays and exponent.imag == 0.0)
 
 
@@ -111,6 +115,7 @@ def in_range(record: Record, exponent: complex) -> bool:
 
 @kernel
 def count_in_range(record: Record, exponents: Array) -> int:
+    """The number of terms that count towards the rank: those in the zoom, and known lines."""
     count = 0
     for exponent in exponents:
         if in_range(record, exponent):
@@ -144,10 +149,10 @@ def _push_apart(record: Record, exponents: Array) -> None:
             distance = exponents[j] - exponents[i]
             if not square(distance) < (_FAR_ENOUGH * least) ** 2:
                 continue
-            if is_offset:
+            if is_offset:  # the offset stays at 0, so only the other moves
                 direction = distance.real if max_rate > 0.0 else -1.0
                 exponents[j] = complex(math.copysign(least, direction), exponents[j].imag)
-            else:
+            else:  # both move away from their middle, which is kept below the highest rate
                 middle = min(0.5 * (exponents[i] + exponents[j]).real, max_rate - 0.5 * least)
                 half = math.copysign(0.5 * least, distance.real)
                 exponents[j] = complex(middle + half, exponents[j].imag)
@@ -156,14 +161,15 @@ def _push_apart(record: Record, exponents: Array) -> None:
 
 @kernel
 def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tuple[complex, bool]:
-    """One exponent within its bounds; and whether a real signal's is now unpaired.
+    """Return the exponent within its bounds, and whether it is now a real signal's unpaired one.
 
-    Both terms of a pair get the positive angle.
+    Both terms of a conjugate pair get the positive angle. A known line keeps its angle.
     """
     task = record.task
     rate = exponent.real
     angle = exponent.imag
     if not is_known(record, exponent):
+        # Take the lowest alias. Samples a stride apart cannot tell angles 2π/stride apart.
         if not unpaired:
             angle = wrap(angle * record.stride) / record.stride
         elif record.stride % 2 == 0:  # on every other sample, π is an alias of 0
@@ -177,6 +183,7 @@ def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tup
             angle = 0.0
             unpaired = task.is_real
         elif is_paired:
+            # Keep the term at least _LEAST_DISTANCE / n from its conjugate.
             margin = 0.5 * _LEAST_DISTANCE / record.n
             angle = min(max(abs(angle), margin), math.pi / record.stride - margin)
     return complex(min(max(rate, task.min_rate), task.max_rate), angle), unpaired
@@ -192,7 +199,10 @@ def _contains(exponents: Array, wanted: complex) -> bool:
 
 @kernel
 def _insert_in_order(exponents: Array, first: int, stop: int, new: complex) -> None:
-    """Insert it among those from `first` to `stop`, which ascend by angle and then by rate."""
+    """Insert `new` into exponents[first:stop], which ascend by angle and then by rate.
+
+    The array must have room at `stop`.
+    """
     at = stop
     while at > first:
         before = exponents[at - 1]
@@ -205,7 +215,11 @@ def _insert_in_order(exponents: Array, first: int, stop: int, new: complex) -> N
 
 @allocating
 def standard_form(record: Record, exponents: Array) -> Array:
-    """A copy in standard form. Where rates are fixed, unpaired exponents that coincide are one."""
+    """A copy of the exponents in the standard form that this module's docstring describes.
+
+    Where rates are fixed, exponents cannot be pushed apart. Unpaired ones that coincide then become
+    one, so the copy may be shorter.
+    """
     task = record.task
     fixed_rates = has_fixed_rates(record)
     out = zeros(len(exponents), COMPLEX)
@@ -221,7 +235,7 @@ def standard_form(record: Record, exponents: Array) -> Array:
         elif not task.is_real:
             out[count] = exponent
             count += 1
-        elif conjugate_index(exponents, j) > j:
+        elif conjugate_index(exponents, j) > j:  # the first of a conjugate pair writes both
             write_mode(out, count, 2, exponent)
             count += 2
     first_unpaired = count

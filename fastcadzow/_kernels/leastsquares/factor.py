@@ -34,10 +34,13 @@ _QR_CHUNK = 512  # samples that QR takes at a time, at least
 
 
 @kernel
-def _write_term(within: Array, factor: complex, sign: float, roots: Array, out: Array) -> None:
-    """One block of a term, times √weight. With `sign` = -1, its conjugate."""
+def _write_term(within: Array, across: complex, sign: float, roots: Array, out: Array) -> None:
+    """Write one block of a term, across·within, times the √weight in `roots`.
+
+    With `sign` = -1, write its conjugate.
+    """
     for b in range(len(within)):
-        value = factor * within[b]
+        value = across * within[b]
         out[b] = complex(roots[b].real * value.real, sign * roots[b].real * value.imag)
 
 
@@ -51,9 +54,14 @@ def _write_rows(
     first_column: int,
     rows: Array,
 ) -> None:
-    """Write the terms, the derivatives and the data, times √weight, as far as there is room."""
+    """Write the terms, the derivatives and the data as rows, all times √weight.
+
+    The samples start at `first_block`, and fill the columns from `first_column` on with as many
+    blocks as fit. All else in `rows` is cleared.
+    """
     _, blocks, block = record.data.shape
-    derivative = len(exponents) - record.offsets
+    # From a term's row to that of its derivative.
+    to_derivative = len(exponents) - record.offsets
     stop = min(first_block + (rows.shape[1] - first_column) // block, blocks)
     clear(rows)
     for a in range(first_block, stop):
@@ -69,7 +77,7 @@ def _write_rows(
                 sign = 1.0 if j == first else -1.0
                 _write_term(tables.within[i], tables.across[i, a], sign, roots, term)
                 if j >= record.offsets:
-                    out = rows[derivative + j][column:]
+                    out = rows[to_derivative + j][column:]
                     for b in range(block):
                         out[b] = complex((elapsed + b) * term[b].real, (elapsed + b) * term[b].imag)
         for b in range(block):
@@ -88,6 +96,7 @@ def _factor_by_qr(
     size = len(lower)
     _, blocks, block = record.data.shape
     chunk_blocks = min(blocks, max(_QR_CHUNK, 4 * size) // block + 1)
+    # The first columns hold L so far, padded to a multiple of 8. The chunk's samples follow.
     factor_columns = (size + 7) // 8 * 8
     rows = matrix(size, factor_columns + chunk_blocks * block, COMPLEX)
     products = matrix(size, size, COMPLEX)
@@ -111,6 +120,11 @@ def _factor_by_qr(
 
 @kernel
 def _factor_with_ridge(gram: Array, terms: int, rounding: float, lower: Array) -> bool:
+    """Write the Cholesky factor of G plus a ridge into `lower`. Return whether that succeeded.
+
+    The first `terms` rows of G belong to the terms. `rounding` scales the ridge for a long record.
+    Each failed attempt is repeated with a larger ridge.
+    """
     size = len(gram) - 1
     for attempt in range(_RIDGE_ATTEMPTS):
         for j in range(size):
@@ -148,6 +162,7 @@ def triangular_factor(
         return CHOLESKY
     if remedy == RIDGE and _factor_with_ridge(gram, len(exponents), rounding, lower):
         return RIDGE
+    # QR was asked for, or no ridge was large enough.
     clear(lower)
     for j in range(size):
         lower[j, j] = _QR_RIDGE * norms[j]

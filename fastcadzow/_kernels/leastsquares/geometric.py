@@ -24,11 +24,13 @@ def _sums_by_doubling(q: complex, n: int) -> tuple[complex, complex, complex]:
     while 2 * digit <= n:
         digit *= 2
     while digit:
+        # Double the range: its second half is the first, with t + m for t and times qᵐ.
         s2 += power * (s2 + 2.0 * m * s1 + m * m * s0)
         s1 += power * (s1 + m * s0)
         s0 += power * s0
         power *= power
         m *= 2.0
+        # A binary digit of 1 adds the one sample t = m.
         if n & digit:
             s0 += power
             s1 += m * power
@@ -58,7 +60,7 @@ def _power_sums(
 
 @allocating
 def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) -> None:
-    """The Gram matrix over n samples of weight 1."""
+    """Write the lower triangle of the Gram matrix over n samples of weight 1."""
     k = len(exponents)
     ratios = zeros(k, COMPLEX)  # from one sample to the next, away from the anchor
     far_ends = zeros(k, COMPLEX)
@@ -72,6 +74,8 @@ def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) ->
         direction = -1.0 if anchor(exponents[j], n) else 1.0  # time counts from j's anchor
         for i in range(j + 1):
             other = ratios[i].conjugate()
+            # The product of the two terms is a geometric series from `first` to `last`, with ratio
+            # q. If their anchors are at opposite ends, term i rises as term j falls.
             if anchor(exponents[i], n) == anchor(exponents[j], n):
                 q = ratios[j] * other
                 first = 1.0 + 0j
@@ -104,7 +108,9 @@ def subtract_gap(
     for j in range(k):
         shifts[j] = start + anchor(exponents[j], stop - start) - anchor(exponents[j], n)
         factors[j] = flush(cmath.exp(exponents[j] * shifts[j]))
-    derivative = k - offsets
+    # Anchored in the record, a term is its factor times the term in the gap. Its derivative is that
+    # factor times (the derivative in the gap + shift·term).
+    derivative = k - offsets  # from a term's row to that of its derivative
     for j in range(k):
         for i in range(k):
             factor = factors[j] * factors[i].conjugate()

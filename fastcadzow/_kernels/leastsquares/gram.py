@@ -26,7 +26,11 @@ _LEAST_REMAINING = 0.03
 def _gather(
     tables: Tables, exponents: Array, n: int, times: Array, places: Array, roots: Array, rows: Array
 ) -> None:
-    """The loop of `_write_parts`. `places` holds each sample's block, and its index in that."""
+    """Write each mode's real and imaginary part, and their derivatives, at these times as rows.
+
+    `places` holds each sample's block and its index in that block. Each sample is multiplied by its
+    entry of `roots`, which is √|weight|.
+    """
     modes = len(tables.terms)
     derivatives = rows[2 * modes :]
     for i in range(modes):
@@ -88,6 +92,7 @@ def _add_complex_products(
             p = real_rows[j]
             q = real_rows[i]
             real = sums[p, q] + signs[j] * signs[i] * sums[p + 1, q + 1]
+            # Only the lower triangle of `sums` is filled, hence the max and min.
             imaginary = signs[j] * sums[p + 1, q] - signs[i] * sums[max(p, q + 1), min(p, q + 1)]
             gram[j, i] += complex(real, imaginary)
 
@@ -123,13 +128,19 @@ def _add_samples(
 def _correct_closed_form(
     record: Record, weight: Array, tables: Tables, exponents: Array, gram: Array
 ) -> bool:
-    """Turn the closed form into G. Return False if the samples had better be summed instead."""
+    """Turn the Gram matrix for weights of 1, in `gram`, into that for these weights.
+
+    Return False if the samples present had better be summed instead, as that is quicker or more
+    accurate. `gram` is then of no use.
+    """
     n = record.n
     size = len(gram) - 1
     without_gaps = zeros(size, REAL)
     for j in range(size):
         without_gaps[j] = gram[j, j].real
 
+    # List the samples whose weight is not 1. A long gap is subtracted in closed form instead, and
+    # taken off the list again.
     times = allocate(INTEGER, (n + 1,))
     corrections = allocate(REAL, (n + 1,))
     count = 0
@@ -147,9 +158,11 @@ def _correct_closed_form(
         count += int(own != 1.0)
         present += int(own > 0.0)
         gap_length = 0 if own > 0.0 else gap_length + 1
+    # There are no fewer corrections than samples. The 1 is the step beyond the end.
     if count >= present - 1:
         return False
     _add_samples(record, tables, exponents, times[:count], corrections[:count], gram)
+    # If the weights leave little of a term's energy, the subtraction has lost too many digits.
     for j in range(size):  # noqa: SIM110
         if not gram[j, j].real > _LEAST_REMAINING * without_gaps[j]:
             return False

@@ -64,6 +64,7 @@ def coupling(record: Record, a: complex, b: complex, lobes: int) -> float:
 
 @kernel
 def in_core(record: Record, group: Group, exponent: complex) -> bool:
+    """Whether the exponent's mode lies in the range of angles that is the group's core."""
     return group.start <= mode_angle(record, exponent) < group.stop
 
 
@@ -89,8 +90,12 @@ def _core_stop(record: Record, exponents: Array, start: float, terms: int, work:
 
 @allocating
 def next_group(record: Record, exponents: Array, start: float, modes: int) -> Group:
-    """The group whose core has so many modes, from the angle `start` on."""
+    """The group whose core has about so many modes, from the angle `start` on.
+
+    The core takes all remaining modes if the model is small or cheap enough to treat at once.
+    """
     k = len(exponents)
+    # Find where the core ends.
     is_cheap = step_cost(record, k) < _CHEAP_STEP_COST * (modes / SMALL_GROUP) ** 2
     if record.weighted_samples > _MANY_GAPS * record.n * len(record.data):
         modes //= 2
@@ -100,6 +105,7 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
     if k > max(record.task.joint_terms, 2 * size) and not is_cheap:
         stop = _core_stop(record, exponents, start, size, work)
 
+    # Find how strongly each other term is coupled to the core.
     couplings = zeros(k, REAL)  # of each term, with its nearest in the core
     has_margin = start > -math.inf or stop < math.inf
     core_size = 0
@@ -111,6 +117,7 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
                     couplings[i] = max(couplings[i], own)
             couplings[j] = _IN_CORE
             core_size += 1
+    # The margin takes the most strongly coupled terms, at most about `size` of them.
     least = _LEAST_COUPLING
     if k > core_size + size:
         scale(1.0, couplings, work, k)
@@ -127,6 +134,7 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
 
 @allocating
 def needs_groups(record: Record, exponents: Array) -> bool:
+    """Whether a model with these exponents is split when it is worked on in small groups."""
     return next_group(record, exponents, -math.inf, SMALL_GROUP).stop < math.inf
 
 

@@ -21,9 +21,10 @@ _OVERSAMPLING = 4  # points of the window for each bin of the FFT
 
 @allocating
 def _spectral_window(weights: Array, plan: Plan) -> Array:
-    """The window's power from angle 0 to just beyond π."""
+    """The spectral window's power from angle 0 to just beyond π, at four points for each bin."""
     work = matrix(2, plan.length + 4, COMPLEX)
     powers = zeros(_OVERSAMPLING * plan.length // 2 + 2, REAL)
+    # Each FFT gives every fourth point, as the weights are first shifted by quarters of a bin.
     for shift in range(_OVERSAMPLING):
         clear(work[0])
         phase = 1.0 + 0j
@@ -39,11 +40,15 @@ def _spectral_window(weights: Array, plan: Plan) -> Array:
 
 @kernel
 def _highest_peak(powers: Array, stop: int, low: float, high: float, n: int, length: int) -> int:
-    """The highest peak before `stop` with a power between `low` and `high`; 0 if there is none."""
+    """The index of the highest peak before `stop` with a power between `low` and `high`, or 0.
+
+    `powers` is the spectral window of n weights, from FFTs of this `length`.
+    """
     best = 0
     for i in range(1, stop):
         is_peak = low < powers[i] < high and powers[i - 1] < powers[i] >= powers[i + 1]
         # A record without gaps has lobes too, which fall with the square of their distance.
+        # They reach 16/π² on this scale, so the 2 keeps them out.
         if is_peak and powers[i] * (i * n / length) ** 2 > 2.0 * powers[0]:
             best = i
             low = powers[i]
@@ -52,9 +57,14 @@ def _highest_peak(powers: Array, stop: int, low: float, high: float, n: int, len
 
 @allocating
 def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
-    """Each lobe's angle from its line, and its power over the line's. The highest come first."""
+    """Return each lobe's angle from its line, and its power over the line's.
+
+    The highest come first, each at its positive and then its negative angle. All samples present
+    are a multiple of `stride` apart.
+    """
     window = _spectral_window(weights, plan)
     median = select(copy(window), len(window), len(window) // 2)
+    # A lobe must stand out from the leakage of scattered gaps, unless it is high in any case.
     low = max(_FAINTEST_POWER * window[0], _ABOVE_MEDIAN * median)
     low = min(low, HIGH_LOBE_POWER * window[0])
     high = math.inf
@@ -70,5 +80,6 @@ def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
         angles[count + 1] = -angles[count]
         powers[count] = powers[count + 1] = window[peak] / window[0]
         count += 2
+        # The next lobe is the highest one below this.
         high = window[peak]
     return angles[:count], powers[:count]

@@ -57,6 +57,10 @@ class Model(NamedTuple):
 
 @kernel
 def is_factored(model: Model) -> bool:
+    """Whether the model holds the factor L of all its terms, as one fitted in one piece does.
+
+    A model that was put together from groups, or had terms added or removed since, does not.
+    """
     return len(model.lower) > 0
 
 
@@ -117,10 +121,13 @@ def _solve_channel(
     coefficients = out.coefficients[channel]
     residual = out.residual[channel]
 
+    # Start from a model of zero, whose residual is the weighted data.
     rss = 0.0
     if k == 0 or not record.is_unweighted:
         clear(residual)
         rss = _subtract_from_data(data, weight, residual)
+    # Find the data's coordinates. QR has left them in L's last row, but only for the channel that
+    # it was run on: the first of its pattern.
     solved_by_qr = way == QR and starts_pattern(record.patterns, channel)
     if solved_by_qr:
         coordinates = lower[size]
@@ -133,6 +140,7 @@ def _solve_channel(
     if k == 0:
         return rss, coordinates
 
+    # Solve, and correct by the residual until next to nothing of it lies along the terms.
     tolerance = _SOLVED_WITH_RIDGE / record.n if way == RIDGE else _SOLVED
     for _ in range(_MOST_CORRECTIONS):
         cholesky.backward(lower, coordinates, k)
@@ -163,6 +171,7 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
     k = len(exponents)
     size = 2 * k - record.offsets
     spend(record, solve_cost(record, k))
+    # The draft's arrays are filled in place. Its scalars are known only at the end.
     draft = boxed(
         Model(
             exponents=exponents,
@@ -191,6 +200,7 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
         sums[c], coordinates = _solve_channel(record, c, tables, way, draft)
         scale(1.0, coordinates, draft.coordinates[c], size)
 
+    # Pool the channels' RSS, and weigh each channel by the inverse of its variance.
     equal_noise = record.task.equal_noise
     rss = pooled(sums, record.channel_exact_rss, record.channel_counts, record.samples, equal_noise)
     for c in range(channels):
@@ -204,7 +214,10 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
 
 @kernel
 def cheapest_remedy(record: Record, similar: Model) -> int:
-    """For nearly dependent terms, in a model that leaves about as much as the `similar` one."""
+    """RIDGE or QR: how to factor nearly dependent terms, in a model like the `similar` one.
+
+    A ridge is cheaper, and serves if the RSS is large enough to hide its effect.
+    """
     return RIDGE if similar.rss > _RSS_THAT_HIDES_RIDGE * record.energy else QR
 
 

@@ -45,6 +45,7 @@ def _step_of_the_roots(record: Record, model: Model, step: Array) -> Array:
                     to_new = distance + moves[j] - moves[i]
                     others_sum += step[i] * to_old.conjugate() * (1.0 / square(to_old))
                     ratio *= to_old * to_new.conjugate() * (1.0 / square(to_new))
+            # The new polynomial at root j, over the product of its distances to the other roots.
             corrections[j] = (step[j] - moves[j] + moves[j] * others_sum) * ratio
             worst = max(worst, square(corrections[j]) / (square(step[j]) + TINY))
         add_multiple(1.0, corrections, moves, k)
@@ -61,11 +62,16 @@ def _nearest_axis(exponent: complex) -> float:
 
 @kernel
 def _move_pair(record: Record, model: Model, step: Array, j: int, moved: Array) -> None:
-    """Move the pair m ± i·d at j. If the step takes d² below zero, it becomes m ± |d|."""
+    """Write into `moved` where the step takes the conjugate pair at j and j + 1.
+
+    The pair is m ± i·d about the nearer of the angles 0 and π. If its terms are close and the step
+    takes d² below zero, it becomes the two unpaired exponents m ± |d|.
+    """
     exponent = model.exponents[j]
     straight = exponent + step[j]
     axis = _nearest_axis(exponent)
     d = exponent.imag - axis
+    # This is d² after the step, to first order.
     new_square = d * (d + 2.0 * step[j].imag)
     is_close = abs(d) * duration(record, model, j) <= 1.0
     if new_square < 0.0 and is_close and not has_fixed_rates(record):
@@ -88,6 +94,7 @@ def _move_unpaired(record: Record, model: Model, step: Array, j: int, moved: Arr
     axis = _nearest_axis(exponents[j])
     d = 0.5 * (exponents[j + 1] - exponents[j]).real
     change = 0.5 * (step[j + 1] - step[j]).real
+    # This is d² after the step, to first order.
     new_square = d * (d + 2.0 * change)
     is_far = exponents[j + 1].imag != axis or abs(d) * duration(record, model, j) > 1.0
     if new_square >= 0.0 or is_far:

@@ -20,10 +20,13 @@ _ERROR_LIFETIME = 1.5  # times the stretch in which they move
 @kernel
 def quantum_of(x: Array) -> float:
     """The step q of a complex signal's real and imaginary parts, or 0 if they have none."""
+    # The candidate is the least change between neighbouring samples. `peek` reads real and
+    # imaginary parts in turn, so i - 2 is the same part of the sample before.
     quantum = math.inf
     for i in range(2, 2 * len(x)):
         change = abs(peek(x, i) - peek(x, i - 2))
         quantum = change if 0.0 < change < quantum else quantum
+    # All other changes must be whole multiples of it.
     for i in range(2, 2 * len(x)):
         steps = abs(peek(x, i) - peek(x, i - 2)) / quantum
         if abs(steps - np.floor(steps + 0.5)) > _OFF_GRID:  # false at a gap, which is NaN
@@ -36,14 +39,16 @@ def quantization_rss(x: Array, weights: Array, quantum: float, real: bool) -> fl
     """The weighted sum of squares that rounding to this step explains."""
     if quantum == 0.0:
         return 0.0
+    # Sum the weights of the samples present, and of those that are not in a flat run.
     moving = 0.0
     present = 0.0
     repeats = 0
     for t in range(1, len(x)):
-        if x[t] == x[t]:
+        if x[t] == x[t]:  # not a gap, which is NaN
             repeats = repeats + 1 if x[t] == x[t - 1] else 0
             present += weights[t]
             if repeats < _FLAT_RUN:
                 moving += weights[t]
     samples = min(_ERROR_LIFETIME * moving, present)
+    # A complex sample has two parts, each with an error of variance q²/12.
     return samples * quantum**2 / (12.0 if real else 6.0)

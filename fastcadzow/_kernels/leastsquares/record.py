@@ -69,6 +69,7 @@ def fold_shape(n: int) -> tuple[int, int]:
 
 @kernel
 def block_start(a: int, n: int, block: int) -> int:
+    """The first sample of block a. The last starts early, to end with the record."""
     return min(a * block, n - block)
 
 
@@ -86,7 +87,11 @@ def unfold(folded: Array, out: Array) -> None:
 
 @kernel
 def pooled(sums: Array, least: Array, counts: Array, count: float, equal_noise: bool) -> float:
-    """One sum of squares from the channels' `sums`, none of which counts as less than `least`."""
+    """Combine the channels' sums of squares into one.
+
+    With `equal_noise`, that is their total. Otherwise it is `count` times the geometric mean of
+    their variances, weighted by their `counts`, and no sum counts as less than its `least`.
+    """
     total = 0.0
     if equal_noise:
         for c in range(len(sums)):
@@ -138,7 +143,7 @@ class _Sums(NamedTuple):
 
 @kernel
 def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
-    """Write one channel's samples and weights into blocks, and sum them up."""
+    """Write one channel's samples and weights into the blocks `data` and `weight`. Return sums."""
     blocks, block = data.shape
     total_weight = TINY
     total = 0j
@@ -149,6 +154,7 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
     for a in range(blocks):
         for b in range(block):
             t = block_start(a, len(x), block) + b
+            # The last block repeats some samples. Those get the weight 0, as gaps (NaN) do.
             is_new = t >= a * block
             w, value = (weights[t], x[t]) if is_new and x[t] == x[t] else (0.0, 0j)
             data[a, b] = value
@@ -159,6 +165,7 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
             if is_new:
                 present += 1 if w > 0.0 else 0
                 gap_length = 0 if w > 0.0 else gap_length + 1
+                # A longer gap is handled in closed form, so its further samples cost nothing.
                 weighted += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
     centred_energy = energy - square(total) / total_weight
     return _Sums(total_weight, energy, centred_energy, min(weighted, present))
@@ -166,6 +173,7 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
 
 @kernel
 def _is_gap(x: Array, channel: int, t: int) -> bool:
+    """Whether the sample's real or imaginary part is NaN. x is (channels, n, 1 or 2 parts)."""
     return math.isnan(x[channel, t, 0] + x[channel, t, -1])
 
 
@@ -187,7 +195,10 @@ def _weight_patterns(x: Array, weights: Array) -> Array:
 
 @kernel
 def _read_channel(x: Array, weights: Array, signal: Array, summed_weights: Array) -> float:
-    """Write x, (n, parts), as a complex signal, and add up its weights. Count the samples."""
+    """Write x, (n, 1 or 2 parts), into the complex `signal`. Count the samples present.
+
+    The weights of those samples are added to `summed_weights`.
+    """
     is_complex = x.shape[1] == 2
     count = 0.0
     for t in range(len(signal)):
@@ -202,7 +213,11 @@ def _read_channel(x: Array, weights: Array, signal: Array, summed_weights: Array
 def make_record(
     x: Array, weights: Array, known: Array, task: Task, plan: Plan, control: Array
 ) -> Record:
-    """x is (channels, n, 1 or 2 real parts), with NaN for gaps. `weights` may have one row."""
+    """Fold the samples into a record, and work out what every fit to them needs.
+
+    x is (channels, n, 1 or 2 real parts), with NaN for gaps. `weights` has a row for each channel,
+    or one for all.
+    """
     channels, n, _ = x.shape
     blocks, block = fold_shape(n)
     patterns = _weight_patterns(x, weights)
@@ -295,11 +310,13 @@ def complex_weights(record: Record) -> Array:
 
 @kernel
 def has_side_lobes(record: Record) -> bool:
+    """Whether gaps or weights give each line side lobes that matter."""
     return len(record.lobe_angles) > 0
 
 
 @kernel
 def has_known_lines(record: Record) -> bool:
+    """Whether the user gave the frequencies of any lines."""
     return len(record.known) > 0
 
 
@@ -311,4 +328,5 @@ def has_fixed_rates(record: Record) -> bool:
 
 @kernel
 def terms_per_sinusoid(record: Record) -> int:
+    """The terms of an oscillating mode: a conjugate pair in a real signal, and else one."""
     return 2 if record.task.is_real else 1

@@ -49,7 +49,11 @@ class Refined(NamedTuple):
 
 @kernel
 def _damping_factor(gain: float, promised_gain: float) -> float:
-    """Nielsen's rule: from 2 for a step that barely gained, down to `_MOST_RELIEF`."""
+    """The multiplier of the damping after a step that gained, by Nielsen's rule.
+
+    It runs from 2 for a step that barely gained, down to `_MOST_RELIEF` for one that kept its
+    promise.
+    """
     kept = min(gain / promised_gain, 1.0)
     return max(_MOST_RELIEF, 1.0 - (2.0 * kept - 1.0) ** 3)
 
@@ -61,7 +65,8 @@ def refine(
     """Improve a factored model, until a step gains less than `tolerance` noise variances.
 
     With TO_CONVERGENCE, go on to rounding while convergence is fast, and else to a gain that is
-    statistically meaningless. `relative_noise` is as in `damped_step`.
+    statistically meaningless. `relative_noise` is the noise variance that each term sees, over the
+    residual's. Return the model, the steps accepted, and OK or ITERATION_LIMIT.
     """
     free = len(model.exponents) - record.offsets
     is_rough = tolerance > TO_CONVERGENCE
@@ -70,6 +75,7 @@ def refine(
     last_gain = math.inf
     steps = 0
     while free > 0 and not is_cancelled(record):
+        # Propose a step, and stop if it promises too little.
         step = damped_step(record, model, damping, relative_noise)
         promised = step.promised_gain
         unit = step.noise_variance
@@ -79,10 +85,12 @@ def refine(
         if not is_rough:
             enough = _CONVERGED_GAIN * free * (1.0 + (steps / _PATIENCE) ** 2)
         if steps == max_iter:
+            # The limit is no failure if the next step would have counted as converged.
             if promised <= enough * unit or is_exact(record, model):
                 break
             return Refined(model, steps, codes.ITERATION_LIMIT)
 
+        # Try the step. If the RSS does not fall, damp harder and propose another.
         exponents = moved_exponents(record, model, step.change)
         trial = fit_coefficients(record, exponents, cheapest_remedy(record, model))
         gain = model.rss - trial.rss
@@ -97,6 +105,8 @@ def refine(
         damping *= _damping_factor(gain, promised)
         raise_factor = _FIRST_RAISE
 
+        # Stop at a small gain. But on the way to full convergence, go on while gains shrink fast,
+        # or while steps cost next to nothing.
         is_cheap = steps < _CHEAP_STEPS and solve_cost(record, free) < _CHEAP_STEP_COST
         is_worth_polishing = is_cheap and gain > _FINE_GAIN * unit
         is_slow = gain > _LINEAR_RATE * last_gain and not is_worth_polishing

@@ -22,7 +22,7 @@ _TERMS_AT_A_TIME = 128  # so that their tables stay in cache
 
 @allocating
 def pick(values: Array, members: Array) -> Array:
-    """values[members]"""
+    """A new complex array that holds values[members]."""
     out = zeros(len(members), COMPLEX)
     for i in range(len(members)):
         out[i] = values[members[i]]
@@ -33,7 +33,10 @@ def pick(values: Array, members: Array) -> Array:
 def _spliced(
     model: Model, removed: Array, exponents: Array, coefficients: Array, latest: Model
 ) -> Model:
-    """The model with these terms in place of the `removed` ones, and with `latest`'s residual."""
+    """The model with these terms in place of the `removed` ones, and with `latest`'s residual.
+
+    `removed` holds ascending indices. Nothing is fitted, and the result has no factorization.
+    """
     channels, k = model.coefficients.shape
     kept = k - len(removed)
     joined = zeros(kept + len(exponents), COMPLEX)
@@ -113,12 +116,14 @@ def assembled(record: Record, exponents: Array, given: Array) -> Model:
         scale(1.0, record.data[c], residual[c], blocks * block)
         _subtract_terms(record, exponents, coefficients[c], residual[c])
     spend(record, 10.0 * channels * record.n * k)
+    # A fit of no terms to what is left gives its RSS, weighted residual and channel weights.
     left = fit_coefficients(altered(record, residual, record.weight, 0), exponents[:0], RIDGE)
     return _spliced(left, all_members(0), exponents, coefficients, left)
 
 
 @kernel
 def _offsets_among(record: Record, members: Array) -> int:
+    """1 if these ascending indices include the model's offset, which is term 0; else 0."""
     return record.offsets if len(members) > 0 and members[0] == 0 else 0
 
 
@@ -137,6 +142,7 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
         weight = record.weight[record.patterns[c]]
         residual = model.residual[c]  # times the weights
         synthesize(tables, exponents, pick(model.coefficients[c], members), record.n, own)
+        # Add the residual, with its weights divided out, to the members' sum. Gaps stay zero.
         for i in range(weight.size):
             inverse = 1.0 / max(peek(weight, i), TINY)
             present = 1.0 if peek(weight, i) > 0.0 else 0.0
@@ -148,6 +154,7 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
 @allocating
 def without(record: Record, model: Model, members: Array) -> Model:
     """The model less these terms. The others are not fitted anew."""
+    # A fit of no terms to their isolated record leaves the residual plus these terms.
     empty = fit_coefficients(isolated(record, model, members), zeros(0, COMPLEX), RIDGE)
     return _spliced(model, members, empty.exponents, empty.coefficients, empty)
 
@@ -162,7 +169,12 @@ def replaced(model: Model, members: Array, part: Model) -> Model:
 
 @allocating
 def factored(record: Record, model: Model, members: Array, remedy: int) -> tuple[Record, Model]:
-    """These members as a factored model, though not fitted anew; and a record to go with it."""
+    """Return a record and a factored model of these members, which are not fitted anew.
+
+    The model keeps the whole model's coefficients and residual, and its `coordinates` may be left
+    zero. The record has an offset only if the members include it. `remedy` is RIDGE or QR, for
+    nearly dependent terms.
+    """
     if len(members) == len(model.exponents) and is_factored(model) and not model.has_ridge:
         return record, model
     own = altered(record, record.data, record.weight, _offsets_among(record, members))

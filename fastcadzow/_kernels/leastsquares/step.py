@@ -55,7 +55,10 @@ class Step(NamedTuple):
 
 @allocating
 def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
-    """The lower triangle of N, and g."""
+    """Return the lower triangle of N, and g, of the equations δ·N = g for an undamped step δ.
+
+    They have a row for each exponent but the offset's. The model must be factored.
+    """
     k = len(model.exponents)
     free = k - record.offsets
     normal = matrix(free, free, COMPLEX)
@@ -68,12 +71,12 @@ def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
         is_new_pattern = starts_pattern(record.patterns, c)
         for j in range(free):
             derivative = lower[k + j][k:]  # d_j, in the orthonormal basis
-            factor = model.channel_weights[c] * coefficients[j]
-            gradient[j] += factor.conjugate() * dot(derivative, model.coordinates[c][k:], j + 1)
+            weighted = model.channel_weights[c] * coefficients[j]
+            gradient[j] += weighted.conjugate() * dot(derivative, model.coordinates[c][k:], j + 1)
             for i in range(j + 1):
                 if is_new_pattern:
                     products[j, i] = dot(lower[k + i][k:], derivative, i + 1)
-                normal[j, i] += factor * coefficients[i].conjugate() * products[j, i]
+                normal[j, i] += weighted * coefficients[i].conjugate() * products[j, i]
     return normal, gradient
 
 
@@ -102,7 +105,10 @@ def add_constraint(lower: Array, j: int, part: complex, constraints: Array, coun
 
 @allocating
 def angle_constraints(record: Record, exponents: Array, lower: Array) -> tuple[Array, int]:
-    """The constraints for all fixed angles, and their count. There is room for the rates' too."""
+    """Return the constraints that hold all fixed angles, as orthonormal rows, and their count.
+
+    `lower` is the triangular factor of N. There are spare rows, for constraints on all rates.
+    """
     free = exponents[record.offsets :]
     may_fix_angles = record.task.plain_decays or has_known_lines(record)
     constraints = matrix(2 * len(free) if may_fix_angles else len(free), len(free), COMPLEX)
@@ -117,9 +123,10 @@ def angle_constraints(record: Record, exponents: Array, lower: Array) -> tuple[A
 def _add_damping(
     record: Record, model: Model, damping: float, relative_noise: Array, normal: Array
 ) -> None:
-    """Gauss-Newton leaves out a curvature of about noise/strength times the one that it keeps.
+    """Add the Levenberg-Marquardt damping to the diagonal of `normal`, which holds N.
 
-    Damping each term in that proportion holds weak terms back without slowing strong ones.
+    Gauss-Newton leaves out a curvature of about noise/strength times the one that it keeps. Damping
+    each term in that proportion holds weak terms back without slowing strong ones.
     """
     k = len(model.exponents)
     norms = model.norms[0]
@@ -135,10 +142,14 @@ def _add_damping(
 
 @allocating
 def damped_step(record: Record, model: Model, damping: float, relative_noise: Array) -> Step:
-    """`relative_noise` is the noise variance that each term sees, over the residual's variance."""
+    """Find one step of a factored model's exponents, and the gain that it promises.
+
+    `relative_noise` is the noise variance that each term sees, over the residual's variance.
+    """
     k = len(model.exponents)
     offsets = record.offsets
     free = k - offsets
+    # N is overwritten with its factor L, and g with u = δ·L.
     lower, u = normal_equations(record, model)
     _add_damping(record, model, damping, relative_noise, lower)
     cholesky.factor(lower, free, 0.0)
@@ -160,6 +171,8 @@ def damped_step(record: Record, model: Model, damping: float, relative_noise: Ar
                 count = add_constraint(lower, j - offsets, RATE, constraints, count)
                 is_held[j] = 1.0
 
+    # Shorten each exponent's step to where the linear model holds. Also average the noise that the
+    # terms see, by their shares of the gain.
     gain = dot(u, u, free).real
     gain_over_noise = TINY
     for j in range(offsets, k):

@@ -50,22 +50,25 @@ class Correlation(NamedTuple):
 
 @allocating
 def independent() -> Correlation:
+    """The correlation of channels that share no noise: R is the identity."""
     return boxed(Correlation(matrix(0, 0, COMPLEX), zeros(0, REAL), 1.0, matrix(0, 0, REAL)))
 
 
 @kernel
 def has_band_excess(correlation: Correlation) -> bool:
+    """Whether some channel is noisier in some band of frequencies than chance explains."""
     return len(correlation.band_excess) > 0
 
 
 @kernel
 def is_independent(correlation: Correlation) -> bool:
+    """Whether the channels share no component, and none has a noisy band."""
     return len(correlation.variances) == 0 and not has_band_excess(correlation)
 
 
 @kernel
 def largest_variance(correlation: Correlation) -> float:
-    """That of the leading component: the most noise that any mode shape can see."""
+    """The leading component's variance, or 1 if there is none: the most that any shape sees."""
     return correlation.variances[0] if len(correlation.variances) > 0 else 1.0
 
 
@@ -84,6 +87,7 @@ def _normalize(x: Array) -> None:
 
 @kernel
 def _band(angle: float) -> int:
+    """The index of the band that holds this angle. Those of negative angles come second."""
     index = min(int(_BANDS * math.sqrt(abs(angle) / math.pi)), _BANDS - 1)
     return index + _BANDS if angle < 0.0 else index
 
@@ -120,7 +124,10 @@ def _band_excess(spectra: Array, freedom: float) -> Array:
 
 @kernel
 def _next_component(spectra: Array, components: Array, count: int, projection: Array) -> float:
-    """Find component number `count` by the power method, and return its variance."""
+    """Write component number `count`, found by the power method, and return its variance.
+
+    It is orthogonal to the earlier rows of `components`. `projection` is work space.
+    """
     channels, length = spectra.shape
     e = components[count]
     for c in range(channels):  # a fixed, irregular start
@@ -138,10 +145,11 @@ def _next_component(spectra: Array, components: Array, count: int, projection: A
 
 @allocating
 def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Correlation:
-    """From the residuals' spectra, of so many degrees of freedom each. They are overwritten.
+    """Find what the channels share, from their residuals' spectra, which are overwritten.
 
-    If the noise had a profile, the channels may share it only in places. Then the directions
-    outside the components are not taken to be any quieter for it.
+    Each spectrum has `freedom` degrees of freedom. Unless the noise `is_flat`, the channels may
+    share it only in places. Then the directions outside the components are not taken to be any
+    quieter for it.
     """
     channels, length = spectra.shape
     for c in range(channels):
@@ -158,11 +166,13 @@ def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Corre
     while count < most:
         variances[count] = _next_component(spectra, components, count, projection)
         directions = channels - count
+        # The largest variance that chance gives among so many directions, over their mean.
         edge = (1.0 + (math.sqrt(directions) + _EDGE_MARGIN) / math.sqrt(freedom)) ** 2
         if variances[count] < max(edge * remaining / directions, least_rest):
             break
         remaining -= variances[count]
         count += 1
+    # The other directions share the variance that the components have left.
     rest = 1.0
     if is_flat:
         rest = max(remaining / (channels - count) / (1.0 - count / freedom), _LEAST_REST)
@@ -204,10 +214,11 @@ def threshold_factor(record: Record, model: Model, correlation: Correlation, j: 
 
 @allocating
 def whiten(correlation: Correlation, signals: Array) -> None:
-    """Multiply the channels of a residual, which have one level, by R^(-1/2)."""
+    """Multiply a residual by R^(-1/2) in place. Its channels must be scaled to one noise level."""
     if len(correlation.variances) == 0:
         return
     n = signals.shape[1]
+    # Each component is scaled by √(rest/λ), and then everything by 1/√rest.
     overall = 1.0 / math.sqrt(correlation.rest)
     projection = zeros(n, COMPLEX)
     for i in range(len(correlation.variances)):

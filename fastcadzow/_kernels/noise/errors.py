@@ -69,24 +69,29 @@ class _Linearization(NamedTuple):
 
 @allocating
 def _exponent_factor(record: Record, model: Model) -> Array:
+    """The triangular factor of the normal matrix N of the exponents, from `normal_equations`."""
     k = len(model.exponents)
     free = k - record.offsets
-    factor, _ = normal_equations(record, model)
+    lower, _ = normal_equations(record, model)
     if len(record.data) > 1:
-        cholesky.factor(factor, free, 0.0)
-        return factor
+        cholesky.factor(lower, free, 0.0)
+        return lower
     # For one channel it follows from the model's own factor, without squaring the condition.
     c = model.coefficients[0][record.offsets :]
     for i in range(free):
+        # Turning a column by this phase leaves N as it is, and makes the diagonal real.
         unit_phase = c[i].conjugate() * square(c[i]) ** -0.5
         for j in range(i, free):
-            factor[j, i] = c[j] * model.lower[0, k + j, k + i] * unit_phase
-    return factor
+            lower[j, i] = c[j] * model.lower[0, k + j, k + i] * unit_phase
+    return lower
 
 
 @allocating
 def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
-    """The factor of M, for noise whose peak variance is 1. Under a window, it is 1 everywhere."""
+    """The triangular factor of M, the middle of the sandwich formula, for the first channel.
+
+    The noise is scaled to a peak variance of 1. Under a window, its variance is 1 everywhere.
+    """
     _, blocks, block = record.data.shape
     levels = zeros(0, REAL) if record.task.windowed else variance_at_each(noise.profile)
     weight = stack(1, blocks, block, REAL)
@@ -108,21 +113,22 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
 
 @allocating
 def _linearize(record: Record, model: Model, noise: Noise, sandwich: bool) -> _Linearization:
-    factor = _exponent_factor(record, model)
-    constraints, count = angle_constraints(record, model.exponents, factor)
+    """Factor the matrices and collect the constraints that all errors of this model need."""
+    lower = _exponent_factor(record, model)
+    constraints, count = angle_constraints(record, model.exponents, lower)
     if has_fixed_rates(record):
-        for j in range(len(factor)):
-            count = add_constraint(factor, j, RATE, constraints, count)
+        for j in range(len(lower)):
+            count = add_constraint(lower, j, RATE, constraints, count)
     middle = _middle_factor(record, model.exponents, noise) if sandwich else matrix(0, 0, COMPLEX)
-    return boxed(_Linearization(factor, constraints[:count], sandwich, middle))
+    return boxed(_Linearization(lower, constraints[:count], sandwich, middle))
 
 
 @allocating
-def _squared_norm(factors: Array, lower: Array) -> float:
-    """Of a combination of the terms and derivatives, whose Gram matrix has this factor."""
-    coordinates = zeros(len(factors), COMPLEX)
-    for j in range(len(factors)):
-        add_multiple(factors[j], lower[j], coordinates, j + 1)
+def _squared_norm(multiples: Array, lower: Array) -> float:
+    """‖Σ multiples[j]·u_j‖², for terms and derivatives u whose Gram matrix is lower·lowerᴴ."""
+    coordinates = zeros(len(multiples), COMPLEX)
+    for j in range(len(multiples)):
+        add_multiple(multiples[j], lower[j], coordinates, j + 1)
     return dot(coordinates, coordinates, len(coordinates)).real
 
 
@@ -164,6 +170,10 @@ def _write_gradient(
 def _gradient_to_sensitivity(
     record: Record, model: Model, channel: int, linear: _Linearization, s: Array
 ) -> None:
+    """Turn s from a quantity's gradient into its sensitivity to the noise, in place.
+
+    The first k entries belong to this channel's coefficients, and the rest to the free exponents.
+    """
     k = len(model.exponents)
     free = k - record.offsets
     lower = model.lower[record.patterns[channel]]
@@ -178,10 +188,11 @@ def _gradient_to_sensitivity(
 
 @allocating
 def _sandwich_variance(record: Record, model: Model, linear: _Linearization, s: Array) -> float:
-    """For a record of one channel. Overwrites s."""
+    """The variance of a quantity with the sensitivity s, in one channel. It overwrites s."""
     k = len(model.exponents)
     free = k - record.offsets
     lower = model.lower[0]
+    # Go back from the orthonormal basis to multiples of the terms and derivatives, as M needs.
     cholesky.backward(linear.exponent_factor, s[k:], free)
     for j in range(free):
         s[k + j] *= model.coefficients[0, record.offsets + j]
@@ -207,6 +218,7 @@ def _write_unit_errors(
             if c > 0 and not _is_of_coefficient(quantity):
                 errors[quantity] = out[0, quantity]
             elif quantity == Q_ERROR and (is_circular or exponent.real * exponent.imag == 0.0):
+                # q is angle over rate. Their errors are independent, or log q has no gradient.
                 by_rate = errors[RATE_ERROR] / exponent.real
                 errors[quantity] = math.hypot(by_rate, errors[ANGLE_ERROR] / exponent.imag)
             elif quantity == ANGLE_ERROR and is_circular:
@@ -227,6 +239,7 @@ def _write_unit_errors(
 
 @kernel
 def _is_fixed(record: Record, exponent: complex, quantity: int) -> bool:
+    """Whether the quantity is a rate or an angle that the fit holds, and so has no error."""
     if quantity == RATE_ERROR:
         return has_fixed_rates(record)
     return quantity == ANGLE_ERROR and has_fixed_angle(record, exponent)
@@ -249,7 +262,7 @@ def _absorbed_under_window(record: Record, model: Model, noise: Noise) -> float:
 
 @kernel
 def _count_parameters(record: Record, model: Model) -> float:
-    """In samples: each real parameter of a complex signal counts a half."""
+    """Count the model's parameters, in samples. In a complex signal, a real one counts a half."""
     k = len(model.exponents)
     per_exponent = 0.5 if has_fixed_rates(record) else 1.0
     count = len(record.data) * k + per_exponent * (k - record.offsets)
@@ -283,6 +296,7 @@ def write_noise_levels(record: Record, model: Model, variance: float, out: Array
 
 @kernel
 def _can_afford_exact_errors(record: Record, terms: int) -> bool:
+    """Whether QR factorizations of all groups would take only a small share of the budget."""
     size = 2 * min(terms, 3 * LARGE_GROUP)  # of a group, with its margin
     cost = len(record.weight) * qr_cost(record, size) * terms / size if size else 0.0
     return size > 0 and cost < _EXACT_ERRORS_BUDGET * record.task.budget
@@ -294,21 +308,23 @@ def write_standard_errors(
 ) -> None:
     """Write all errors, (channels, terms, ERRORS). `white_variance` serves if the noise is flat."""
     channels = len(record.data)
-    is_exact = record.task.windowed or _can_afford_exact_errors(record, len(model.exponents))
-    sandwich = record.task.windowed or (changes_level(noise) and channels == 1 and is_exact)
+    uses_qr = record.task.windowed or _can_afford_exact_errors(record, len(model.exponents))
+    sandwich = record.task.windowed or (changes_level(noise) and channels == 1 and uses_qr)
     unit_errors = matrix(channels, ERRORS, REAL)
     start = -math.inf
     while start < math.inf and not is_cancelled(record):
         group = next_group(record, model.exponents, start, LARGE_GROUP)
         start = group.stop
-        own, part = factored(record, model, group.members, QR if is_exact else RIDGE)
+        own, part = factored(record, model, group.members, QR if uses_qr else RIDGE)
         linear = _linearize(own, part, noise, sandwich)
         for j in range(len(part.exponents)):
             exponent = part.exponents[j]
+            # A term in the margin gets its errors from the group that has it in its core.
             if not in_core(record, group, exponent):
                 continue
             if not is_second_of_pair(record, exponent):  # which has the errors of the first
                 _write_unit_errors(own, part, noise, linear, j, unit_errors)
+            # Scale the errors from noise of variance 1 to the noise that this mode sees.
             if is_flat(noise):
                 variance = white_variance
             elif sandwich:

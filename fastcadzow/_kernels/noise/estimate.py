@@ -57,7 +57,10 @@ class _Tallies(NamedTuple):
 
 @allocating
 def _tally(record: Record, model: Model) -> _Tallies:
-    """The residual's squares, with each sample scaled to the variance of a sample of weight 1."""
+    """Sum the residual's squares over the channels, by frequency bin and by sample.
+
+    Each sample is first scaled to the variance of a sample of weight 1.
+    """
     n = record.n
     length = record.plan.length
     bins = matrix(4, length, REAL)
@@ -82,6 +85,7 @@ def _tally(record: Record, model: Model) -> _Tallies:
         unfold(model.residual[c], residual[:n])
         if not record.is_unweighted:
             for t in range(n):
+                # The model holds weight·residual, and √weight·residual has one variance.
                 residual[t] *= 1.0 / math.sqrt(max(weight[t], TINY))
         for t in range(n):
             by_sample.squares[t] += channel_weight * square(residual[t])
@@ -97,7 +101,10 @@ def _tally(record: Record, model: Model) -> _Tallies:
 
 @kernel
 def _loudest_place(tally: Tally) -> int:
-    """The middle of the loudest stretch. Each consists of two halves, which it shares."""
+    """The bin or sample in the middle of the stretch that has the highest mean square.
+
+    Stretches overlap by half, so each is two neighbouring halves.
+    """
     size = len(tally.squares)
     halves = 2 * _STRETCHES
     place = 0
@@ -127,7 +134,10 @@ class _Candidate(NamedTuple):
 def _fit_profile(
     record: Record, model: Model, axis: int, centre: int, tally: Tally, penalty: float
 ) -> _Candidate:
-    """`penalty` is in nats."""
+    """Fit a profile about this centre. Return it with its log-likelihood ratio less `penalty`.
+
+    `penalty` is in nats, and the result in units of count·log(variance).
+    """
     least = _LEAST_VARIANCE * (model.rss / record.samples)
     penalty *= nat(record)
     profile = make_profile(axis, centre, tally)
@@ -140,12 +150,17 @@ def _fit_profile(
 
 @allocating
 def _better(best: _Candidate, other: _Candidate) -> _Candidate:
+    """The candidate with the higher net ratio. A tie goes to `best`."""
     return other if other.net_ratio > best.net_ratio else best
 
 
 @allocating
 def _likeliest_profile(record: Record, model: Model, tallies: _Tallies) -> tuple[_Candidate, float]:
-    """Also return the log-likelihood ratio of noise that fades from the start."""
+    """Return the best profile, which is flat if none earns its penalty, and a ratio for fading.
+
+    The second value is the log-likelihood ratio, without penalty, of noise that fades from the
+    first sample. It is -inf if that profile was too weak to work out.
+    """
     at_an_end = _PROFILE_PENALTY
     anywhere = _PROFILE_PENALTY + math.log(_STRETCHES)
     best = _Candidate(flat_profile(), 0.0)
@@ -192,6 +207,7 @@ def _flattened_spectra(record: Record, model: Model, profile: Profile) -> Array:
 
 @allocating
 def _correlation(record: Record, model: Model, profile: Profile, freedom: float) -> Correlation:
+    """The noise that the channels share, once the profile is divided out of their residuals."""
     channels = len(record.data)
     if channels == 1:
         return independent()
@@ -203,7 +219,12 @@ def _correlation(record: Record, model: Model, profile: Profile, freedom: float)
 
 @allocating
 def estimate_noise(record: Record, model: Model) -> Noise:
+    """Estimate the noise's level, profile and correlation from the model's residual.
+
+    It is taken as white if the task says so, or if the residual is too short or too small to tell.
+    """
     channels = len(record.data)
+    # Each term takes a degree of freedom in each channel, and one for its exponent.
     freedom = (record.samples - (channels + 1) * len(model.exponents)) / channels  # of each
     is_mostly_rounding = model.rss < _LEAST_RSS_OVER_ROUNDING * record.exact_rss
     is_informative = freedom >= _FEWEST_FREE_SAMPLES and not is_mostly_rounding
@@ -218,6 +239,7 @@ def estimate_noise(record: Record, model: Model) -> Noise:
     if profile.axis == FLAT:
         return flat_noise(mean_variance, correlation, 0.0)
 
+    # There is a profile. Look for signs that it is modes that the model lacks.
     share = leftovers.residual_share(record, model)
     is_notable = share > leftovers.NOTABLE_SHARE
     is_dominant = share > leftovers.DOMINANT_SHARE

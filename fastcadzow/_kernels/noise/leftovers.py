@@ -78,7 +78,10 @@ def _peak_share_within(spectrum: Profile, bins: float) -> float:
 
 @allocating
 def _variance_ceilings(spectrum: Profile) -> Array:
-    """The most that each cell's variance can be, judged on ever longer runs of cells."""
+    """An upper bound on each cell's variance, from the squares in ever longer runs of cells.
+
+    Cells after the last complete run get inf.
+    """
     ceilings = zeros(len(spectrum.ends), REAL)
     fill(ceilings, math.inf)
     start = 0
@@ -89,6 +92,7 @@ def _variance_ceilings(spectrum: Profile) -> Array:
         if spectrum.free_shares[i] > 0.0:
             squares += spectrum.squares[i]
         freedom += spectrum.free_shares[i] * spectrum.counts[i]
+        # A run ends once it is long enough for the bound, and half as long as all before it.
         if freedom >= max(_FEWEST_IN_A_MEAN, 0.5 * freedom_before):
             ceiling = math.exp(_LOW_TAIL / math.sqrt(freedom)) * squares / freedom
             fill(ceilings[start : i + 1], ceiling)
@@ -113,6 +117,7 @@ def _red_noise_share(spectrum: Profile, limit_slope: bool) -> float:
     for i in range(cells):
         allowed = spectrum.variances[i]
         for j in range(cells if limit_slope else i + 1):
+            # Cell j bounds a cell beyond it as it is, and a nearer one by the power law.
             ratio = max(spectrum.ends[j] / spectrum.ends[i], 1.0)
             allowed = min(allowed, ceilings[j] * ratio * ratio * math.sqrt(ratio))
         red += allowed * spectrum.free_shares[i] * spectrum.counts[i]
@@ -124,6 +129,7 @@ def _red_noise_share(spectrum: Profile, limit_slope: bool) -> float:
 def has_suspect_peak(record: Record, model: Model, spectrum: Profile) -> bool:
     """Whether the spectrum has a peak that is large, narrow or steep, and so unlike red noise."""
     is_large = residual_share(record, model) > LARGE_SHARE
+    # The ends are zero frequency and the Nyquist frequency.
     is_off_the_ends = 0 < spectrum.centre != spectrum.size // 2
     if is_off_the_ends and (
         is_large or _peak_share_within(spectrum, _NARROW_PEAK_BINS) > _MAJORITY
@@ -134,9 +140,11 @@ def has_suspect_peak(record: Record, model: Model, spectrum: Profile) -> bool:
 
 @kernel
 def _count_strong_slow_modes(record: Record, model: Model) -> int:
+    """Count the modes near zero frequency that each hold a notable share of the variance."""
     count = 0
     for j in range(record.offsets, len(model.exponents)):
         exponent = model.exponents[j]
+        # The power times about the number of samples that the term lasts.
         energy = power(record, model, j) * record.n / (1.0 + 2.0 * abs(exponent.real) * record.n)
         is_strong = energy > _STRONG_MODE_SHARE * record.centred_energy
         is_slow = abs(exponent.imag) * record.n < 2.0 * math.pi * _NEAR_ZERO_BINS

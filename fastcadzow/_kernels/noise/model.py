@@ -38,6 +38,7 @@ class Noise(NamedTuple):
 
 @allocating
 def flat_noise(mean_variance: float, correlation: Correlation, ratio: float) -> Noise:
+    """Noise without a profile. `ratio` is the log-likelihood ratio of one set aside, or 0."""
     noise = Noise(
         mean_variance=mean_variance,
         profile=flat_profile(),
@@ -74,16 +75,19 @@ def is_uneven(noise: Noise) -> bool:
 
 @kernel
 def is_flat(noise: Noise) -> bool:
+    """Whether the variance is the same at all frequencies and times. Channels may correlate."""
     return noise.profile.axis == FLAT
 
 
 @kernel
 def is_coloured(noise: Noise) -> bool:
+    """Whether the variance depends on frequency."""
     return noise.profile.axis == FREQUENCY
 
 
 @kernel
 def changes_level(noise: Noise) -> bool:
+    """Whether the variance depends on time."""
     return noise.profile.axis == TIME
 
 
@@ -106,7 +110,11 @@ class SeenNoise(NamedTuple):
 
 @kernel
 def _seen_directly(profile: Profile, exponent: complex, n: int, shares: Array) -> SeenNoise:
-    """The support is Satterthwaite's, with cells of equal variance as one estimate."""
+    """The profile's mean variance where this term's energy lies, without leakage through gaps.
+
+    The support is Satterthwaite's effective degrees of freedom, with each run of cells of equal
+    variance as one estimate. `shares` is work space.
+    """
     write_energy_shares(profile, exponent, n, shares)
     total = 0.0
     uncertainty = 0.0

@@ -38,7 +38,7 @@ class Profile(NamedTuple):
     centre: int  # a bin or a sample
     size: int  # the number of bins or samples
     ends: Array  # the first distance beyond the cell
-    cosines: Array  # of that distance as an angle, along FREQUENCY
+    cosines: Array  # of the angle from the centre to the cell's outer edge, along FREQUENCY
     sines: Array
     weights: Array  # the mean weight of the cell's samples
     squares: Array  # S
@@ -50,6 +50,7 @@ class Profile(NamedTuple):
 
 @allocating
 def _blank_profile(axis: int, centre: int, size: int, cells: int) -> Profile:
+    """A profile whose nine arrays are zero. They are the rows of one allocation."""
     a = matrix(9, cells, REAL)
     clear(a)
     return boxed(Profile(axis, centre, size, a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8]))
@@ -57,6 +58,7 @@ def _blank_profile(axis: int, centre: int, size: int, cells: int) -> Profile:
 
 @allocating
 def flat_profile() -> Profile:
+    """The profile of white noise of one level. It has no cells."""
     return _blank_profile(FLAT, 0, 0, 0)
 
 
@@ -77,6 +79,7 @@ def _sum(x: Array) -> float:
 
 @kernel
 def _cell_width(start: int, distances: int) -> int:
+    """The width of the cell that begins at the distance `start`, of so many `distances` in all."""
     return max(min(start // _CELL_PER_DISTANCE, distances // _FEWEST_CELLS), 1)
 
 
@@ -90,7 +93,7 @@ class Tally(NamedTuple):
 
 @kernel
 def _add_run(profile: Profile, cell: int, tally: Tally, first: int, length: int) -> int:
-    """Add a run of bins or samples to a cell. Return how many of them exist."""
+    """Add `length` bins or samples from `first` on to a cell. Return how many of them exist."""
     turns = 1 if profile.axis == FREQUENCY else 0  # a run of bins may wrap at either end
     added = 0
     for turn in range(-turns, turns + 1):
@@ -109,6 +112,7 @@ def make_profile(axis: int, centre: int, tally: Tally) -> Profile:
     """Gather a tally into cells about this centre. `regress` then finds the variances."""
     size = len(tally.squares)
     distances = size // 2 + 1 if axis == FREQUENCY else max(centre + 1, size - centre)
+    # Count the cells first, to size the arrays.
     cells = 0
     end = 0
     while end < distances:
@@ -119,6 +123,8 @@ def make_profile(axis: int, centre: int, tally: Tally) -> Profile:
     start = 0
     for cell in range(cells):
         end = min(start + _cell_width(start, distances), distances)
+        # A cell holds the distances from `start` to `end` - 1 on both sides of the centre: one run
+        # above it, and the mirror image of that run below it.
         members = _add_run(profile, cell, tally, centre + start, end - start)
         # The centre, and the bin opposite to it, belong to the upper side only.
         near = max(start, 1)
@@ -127,6 +133,7 @@ def make_profile(axis: int, centre: int, tally: Tally) -> Profile:
         profile.weights[cell] /= members
         profile.ends[cell] = end
         if axis == FREQUENCY:
+            # The cell's edge lies halfway between its last bin, `end` - 1, and the next.
             angle = min(2.0 * math.pi * (end - 0.5) / size, math.pi)
             profile.cosines[cell] = math.cos(angle)
             profile.sines[cell] = abs(math.sin(angle))
@@ -155,9 +162,9 @@ def _cumulative_in_frequency(profile: Profile, exponent: complex, n: int, out: A
 
 @kernel
 def _cumulative_in_time(profile: Profile, exponent: complex, n: int, out: Array) -> None:
-    """In proportion to the energy that a term has within each cell's end."""
+    """Write a term's energy from the centre out to each cell's end, up to a common scale."""
     rate = 2.0 * max(abs(exponent.real), 1e-3 / n)  # of its energy; never quite steady
-    # Time counts from the term's anchor.
+    # Time counts from the term's anchor. Sample t spans t to t + 1, so its middle is t + 0.5.
     centre = n - 0.5 - profile.centre if exponent.real > 0.0 else profile.centre + 0.5
     for i in range(len(out)):
         first = max(centre - profile.ends[i] + 0.5, 0.0)
@@ -167,12 +174,13 @@ def _cumulative_in_time(profile: Profile, exponent: complex, n: int, out: Array)
 
 @kernel
 def write_energy_shares(profile: Profile, exponent: complex, n: int, out: Array) -> None:
-    """The share of a term's weighted energy that lies in each cell."""
+    """Write the share of a term's weighted energy that lies in each cell. The shares sum to 1."""
     if profile.axis == FREQUENCY:
         _cumulative_in_frequency(profile, exponent, n, out)
     else:
         _cumulative_in_time(profile, exponent, n, out)
     total = TINY
+    # Take differences of the cumulative values, from the outside in so as to do it in place.
     for i in range(len(out) - 1, -1, -1):
         nearer = out[i - 1] if i > 0 else 0.0
         out[i] = max(out[i] - nearer, 0.0) * profile.weights[i]
@@ -221,7 +229,7 @@ def regress(profile: Profile, least_variance: float) -> float:
     """
     cells = len(profile.ends)
     work = matrix(3, cells + 1, REAL)
-    # of each pool of cells
+    # A pool is a run of cells with one variance. Each has its Σ S, its Σ m and its first cell.
     sums = work[0]
     counts = work[1]
     firsts = work[2]
@@ -234,12 +242,14 @@ def regress(profile: Profile, least_variance: float) -> float:
         counts[pools] = freedom
         firsts[pools] = i
         last = pools
+        # The variance must fall outwards, so merge a pool that is as loud as the one before it.
         while last > 0 and sums[last] * counts[last - 1] >= sums[last - 1] * counts[last]:
             sums[last - 1] += sums[last]
             counts[last - 1] += counts[last]
             last -= 1
         pools = last + 1
     firsts[pools] = cells
+    # Cells without freedom belong to the pool before them, or else to the first.
     firsts[0] = 0
 
     total = 0.0
@@ -258,7 +268,7 @@ def regress(profile: Profile, least_variance: float) -> float:
 
 @kernel
 def _mean_variance(profile: Profile, start: float, stop: float) -> float:
-    """Over the cells that end between these distances."""
+    """The mean variance of the cells that end beyond the distance `start`, and up to `stop`."""
     total = count = TINY
     for i in range(len(profile.ends)):
         if start < profile.ends[i] <= stop:
@@ -283,12 +293,14 @@ def extrapolate_to_centre(profile: Profile) -> None:
     while intact < len(profile.ends) - 1 and profile.free_shares[intact] < _INTACT_SHARE:
         intact += 1
     start = profile.ends[intact] - 1.0
+    # Either nothing was absorbed, or the spectrum is too short to measure a slope.
     if intact == 0 or not 9.0 * start < profile.ends[-1]:
         return
     near = _mean_variance(profile, start, 3.0 * start)
     far = _mean_variance(profile, 3.0 * start, 9.0 * start)
     power = min(math.log(near / far) / math.log(3.0), _STEEPEST_RISE)
     for i in range(intact):
+        # `near` is taken as the variance at 1.5·start. Distance 0 counts as half a bin.
         rise = (1.5 * start / max(profile.ends[i] - 1.0, 0.5)) ** power
         profile.variances[i] = max(profile.variances[i], near * rise)
 

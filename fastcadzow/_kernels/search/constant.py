@@ -31,7 +31,7 @@ _SPARE_SAMPLES = 12.0  # are not counted as free, as a short record knows its no
 
 @allocating
 def _gain_of_constant(record: Record, model: Model) -> float:
-    """The gain from adding a constant, to first order."""
+    """The gain from adding a constant, to first order. The model has one channel and no offset."""
     size = 2 * len(model.exponents)
     ones = complex_weights(record)
     squared_norm = 0.0
@@ -49,7 +49,10 @@ def _gain_of_constant(record: Record, model: Model) -> float:
 
 @allocating
 def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
-    """The slow term that loses least by moving to ζ = 0, or -1; and that loss to first order."""
+    """Return the slow term that loses least by moving to ζ = 0, and that loss to first order.
+
+    They are -1 and inf if no term is slow. For a real signal, only a term of angle 0 counts.
+    """
     k = len(model.exponents)
     reach = 0.0 if record.task.is_real else _SLOW_ANGLE
     best = -1
@@ -58,6 +61,7 @@ def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
     for j in range(k):
         exponent = model.exponents[j]
         if abs(exponent.imag) * record.n <= reach and not is_known(record, exponent):
+            # Row k + j of L⁻¹ gives the variance of c_j·ζ_j, in noise variances.
             clear(row)
             row[k + j] = 1.0
             cholesky.forward(model.lower[0], row, 2 * k)
@@ -70,6 +74,7 @@ def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
 
 @allocating
 def _offset_and_others(exponents: Array, left_out: int) -> Array:
+    """An exponent of 0, followed by these without number `left_out`. With -1, all are kept."""
     out = zeros(len(exponents) + 1, COMPLEX)
     count = 1
     for j in range(len(exponents)):
@@ -81,17 +86,21 @@ def _offset_and_others(exponents: Array, left_out: int) -> Array:
 
 @allocating
 def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) -> Model:
-    """A factored group with a constant, if that pays. The model has so many other terms.
+    """Return this factored group with a constant if that pays, and else unchanged.
 
-    The constant is not moved, but its standard errors are those of a free mode.
+    The constant replaces a slow mode, or is added. It is not moved, but its standard errors are
+    those of a free mode. The whole model has `other_terms` terms outside the group.
     """
     task = record.task
+    # This is only for one noisy channel that has no offset, and whose modes may decay.
     if record.offsets or task.min_rate == 0.0 or is_exact(record, model) or len(record.data) > 1:
         return model
     k = len(model.exponents)
     freedom = record.samples - 2 * k - _SPARE_SAMPLES
     rss_per_nat = nat(record) * model.rss / max(freedom, 1e-9)
 
+    # `highest_rss` is what the trial must beat. A constant that replaces a mode may fit a little
+    # worse, and one that is added must fit better.
     slow, loss = _most_nearly_constant(record, model)
     highest_rss = model.rss + _FREE_EXPONENT_PENALTY * rss_per_nat
     if loss > _LOSS_MARGIN * _FREE_EXPONENT_PENALTY * rss_per_nat or freedom < _SPARE_SAMPLES:
@@ -102,6 +111,7 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
         if _gain_of_constant(record, model) < _GAIN_MARGIN * _CONSTANT_PENALTY * rss_per_nat:
             return model
 
+    # As an offset, the constant stays at ζ = 0 while the other terms are refined.
     with_offset = altered(record, record.data, record.weight, offsets=1)
     start = refit(with_offset, _offset_and_others(model.exponents, slow), model)
     seen = relative_noise(with_offset, noise, start.exponents)

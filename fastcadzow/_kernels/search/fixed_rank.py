@@ -34,6 +34,7 @@ _LEAST_GAIN = 0.5  # noise variances: less moves no parameter by a standard erro
 
 @kernel
 def _free_terms(record: Record, model: Model) -> int:
+    """How many more terms the model has room for, both in the zoom and in all."""
     in_zoom = record.task.max_terms - count_in_range(record, model.exponents)
     return min(in_zoom, record.task.max_total_terms - len(model.exponents))
 
@@ -52,7 +53,10 @@ def _worth_exchanging(record: Record, model: Model, free_terms: int) -> Wanted:
 
 @allocating
 def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
-    """Also return whether the last residual had a peak that would pass the test."""
+    """Fill the model up to its rank, and exchange weak modes for peaks while that gains.
+
+    Return the model, and whether its last residual had a peak that would pass the test.
+    """
     has_peak = False
     unpaired_only = False  # a real signal with one free term, after a pair has failed
     while best.rss > record.exact_rss and not is_cancelled(record):
@@ -75,6 +79,7 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
             break
 
         trial = cut_to_rank(record, with_new_modes(record, best, peaks.exponents, noise, REFINE))
+        # `cut_to_rank` counts only the terms in the zoom, so the total can still be too high.
         if len(trial.exponents) > record.task.max_total_terms:
             break
         gain = (best.rss - trial.rss) / variance(record, best)
@@ -91,6 +96,7 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
 
 @allocating
 def _search_from(record: Record, start: Model, noise: Noise) -> tuple[Model, bool]:
+    """Search from one start. Return the model, and whether it leaves a peak that would pass."""
     model = cut_to_rank(record, start)
     if is_factored(model):
         model, _ = move_off_side_lobes(record, model, noise, thorough=True)
@@ -99,7 +105,11 @@ def _search_from(record: Record, start: Model, noise: Noise) -> tuple[Model, boo
 
 @allocating
 def _clear_mode(record: Record, model: Model, noise: Noise, peaks_in: Noise) -> float:
-    """The angle of the strongest peak in that noise, if its mode clearly passes; or NaN."""
+    """The angle of a mode that the model lacks and that clearly passes the test; or NaN.
+
+    The candidate is the residual's strongest peak against the noise `peaks_in`. It is refined with
+    the model in `noise`, and then tested against the noise that this larger model leaves.
+    """
     new = residual_peaks(record, model, peaks_in, above(1.0, 1)).exponents
     if len(new) == 0:
         return math.nan
@@ -114,7 +124,11 @@ def _clear_mode(record: Record, model: Model, noise: Noise, peaks_in: Noise) -> 
 
 @allocating
 def best_of_rank(record: Record, start: Model, proposal: Array) -> Found:
-    """`start` as it is, unless the search beats it. `proposal` holds a second start's exponents."""
+    """Search for the model of the task's rank with the least RSS, and note any mode left over.
+
+    `start` is returned as it is, unless the search beats it. `proposal` holds the exponents of a
+    second start, if it has any beyond the offset.
+    """
     white = white_noise(record, start)
     best, has_peak = _search_from(record, start, white)
     if len(proposal) > record.offsets:
@@ -124,6 +138,7 @@ def best_of_rank(record: Record, start: Model, proposal: Array) -> Found:
             best = other
             has_peak = other_has_peak
 
+    # Look for a clear mode that the rank has no room for: in the noise as it is, then as white.
     noise = estimate_noise(record, best)
     left_over = math.nan
     if not is_white(noise):

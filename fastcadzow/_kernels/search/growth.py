@@ -60,7 +60,7 @@ class Grown(NamedTuple):
 
 @allocating
 def cut_to_rank(record: Record, model: Model) -> Model:
-    """The model with no more terms in the zoom than the task allows."""
+    """Drop the weakest modes and refine the rest, until the zoom has no more terms than allowed."""
     while count_in_range(record, model.exponents) > record.task.max_terms:
         if is_cancelled(record):
             break
@@ -70,6 +70,7 @@ def cut_to_rank(record: Record, model: Model) -> Model:
 
 @kernel
 def _trusts_profile(trust: int, noise: Noise) -> bool:
+    """Whether to test modes against this noise's profile, under one of the TRUST settings."""
     return trust == TRUST_ALWAYS or (trust == TRUST_UNLESS_SUSPECT and not noise.may_be_signal)
 
 
@@ -82,7 +83,11 @@ def _room_for_terms(record: Record, model: Model) -> int:
 
 @allocating
 def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Array:
-    """Missing modes raise the estimate of the noise, and may hide under it."""
+    """The exponents of peaks to try once a normal round has failed. There may be none.
+
+    Missing modes raise the estimate of the noise, and may hide under it. So look either for many
+    faint peaks, up to so many `terms`, or for one clear peak in white noise.
+    """
     was_flat_or_suspect = is_flat(noise) or noise.may_be_signal
     if was_flat_or_suspect and model.rss > LARGE_SHARE * record.centred_energy:
         # Many lines of similar size: none stands out, but there are more faint peaks than in noise.
@@ -97,6 +102,7 @@ def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Arr
 
 @allocating
 def _add_round(record: Record, model: Model, new: Array, noise: Noise, use_profile: bool) -> Model:
+    """Add the `new` exponents, refine and prune. Return that model, which need not be larger."""
     record.control[PERMILLE] += (1000 - record.control[PERMILLE]) // 4  # the end is not known
     larger = with_new_modes(
         record, model, new, noise, PRUNE if use_profile else PRUNE_IN_FLAT_NOISE
@@ -113,7 +119,11 @@ def _add_round(record: Record, model: Model, new: Array, noise: Noise, use_profi
 
 @kernel
 def _gain_for_progress(record: Record, larger: Model, terms_before: int, most_terms: int) -> float:
-    """What a round must gain. Half a penalty, unless it has reached a new highest rank."""
+    """What a round must gain to count as progress, given the `larger` model that it ended with.
+
+    That is half a penalty, or nothing if the rank exceeds the `most_terms` so far. A model that had
+    many `terms_before` must gain more.
+    """
     penalties = 0.0 if len(larger.exponents) > most_terms else 0.5
     penalties = max(penalties, terms_before / _TERMS_PER_PENALTY - 1.0)
     return penalties * penalty(record, 3) * variance(record, larger)  # 3: past the first mode
@@ -121,13 +131,17 @@ def _gain_for_progress(record: Record, larger: Model, terms_before: int, most_te
 
 @allocating
 def grow(record: Record, model: Model, trust: int) -> Grown:
-    """Add modes for as long as that gives a better model."""
+    """Add modes for as long as that gives a better model. `trust` is one of the TRUST settings.
+
+    If the rank or the budget ends the growth with a mode left over, the result's code says which.
+    """
     noise = estimate_noise(record, model)
     used_profile = False
     # Progress counts against the best so far, as the noise moves with the model and could lead the
     # search in circles.
     lowest_rss = model.rss
     most_terms = len(model.exponents)
+    # After one failed round, the next looks for hidden peaks. A second failure ends the growth.
     failed_rounds = 0
     while failed_rounds < 2 and model.rss > record.exact_rss:
         k = len(model.exponents)
@@ -136,6 +150,7 @@ def grow(record: Record, model: Model, trust: int) -> Grown:
         test_noise = noise if use_profile else without_profile(noise)
         room = _room_for_terms(record, model)
 
+        # Find the peaks to add.
         strength = 0.0
         if failed_rounds == 0 or must_stop(record):
             new, strength = residual_peaks(record, model, test_noise, promising(room))
@@ -147,6 +162,7 @@ def grow(record: Record, model: Model, trust: int) -> Grown:
             if strength > CLEAR:
                 return Grown(Found(model, noise, new[0].imag, codes.WORK_LIMIT), used_profile)
             break
+        # The round counts as failed until it shows progress.
         failed_rounds += 1
         if len(new) == 0:
             continue
@@ -160,6 +176,7 @@ def grow(record: Record, model: Model, trust: int) -> Grown:
             failed_rounds = 0
         lowest_rss = min(lowest_rss, larger.rss)
         most_terms = max(most_terms, len(larger.exponents))
+        # A model of another rank is taken even if it fits worse, unless the budget has run out.
         if larger.rss < model.rss or (len(larger.exponents) != k and not must_stop(record)):
             model = larger
             noise = estimate_noise(record, model)

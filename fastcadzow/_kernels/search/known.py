@@ -18,13 +18,18 @@ _PEAK_REACH = 3.0  # half-widths: the window that finds a peak is often narrower
 
 @kernel
 def _covering_term(record: Record, exponents: Array, known: complex) -> int:
-    """The nearest free term within a half-width of a known frequency; or -1."""
+    """The index of the term that is to take this known frequency; or -1 if none can.
+
+    That is a term at exactly that frequency, or else the nearest within its own half-width that is
+    not a known line already. `distance` is in half-widths.
+    """
     terms = terms_in_mode(record, known)
     nearest = -1
     least_distance = 1.0
     for j in range(record.offsets, len(exponents)):
         exponent = exponents[j]
         distance = abs(exponent.imag - known.imag) / (abs(exponent.real) + math.pi / record.n)
+        # A conjugate pair matches only a pair, and is represented by its first term.
         is_alike = terms_in_mode(record, exponent) == terms and (terms == 1 or exponent.imag > 0.0)
         is_free = is_alike and not is_known(record, exponent)
         if distance == 0.0 or (is_free and distance < least_distance):
@@ -53,7 +58,10 @@ def with_known(record: Record, exponents: Array) -> Array:
 
 @kernel
 def is_required(record: Record, model: Model, j: int) -> bool:
-    """Whether term j is a known line. Of several plain decays, only the strongest is."""
+    """Whether term j is a known line, and so must not be dropped.
+
+    If several terms have the same known angle, as plain decays do, only the strongest is required.
+    """
     exponents = model.exponents
     if not is_known(record, exponents[j]):
         return False
@@ -66,11 +74,14 @@ def is_required(record: Record, model: Model, j: int) -> bool:
 
 @kernel
 def _is_faint(record: Record, model: Model, j: int, noise_variance: float) -> bool:
+    """Whether term j has too little energy to show its decay, in noise of this variance."""
     if is_factored(model):
         energy = term_energy(record, model, j)
     else:
+        # Without a factorization there are no norms, so estimate how long the term lasts.
         lifetime = record.n / (1.0 + 2.0 * abs(model.exponents[j].real) * record.n)
         energy = power(record, model, j) * lifetime
+    # Noise alone gives the term one variance in each further channel.
     return energy < (_ENERGY_TO_SHOW_A_DECAY + len(record.data) - 1) * noise_variance
 
 
@@ -78,6 +89,7 @@ def _is_faint(record: Record, model: Model, j: int, noise_variance: float) -> bo
 def _faint_known_under(record: Record, model: Model, peak: complex, noise: Noise) -> int:
     """The first term of a faint known line that this peak covers; or -1."""
     terms = terms_in_mode(record, peak)
+    # Skip a peak that is a known line already, and the second term of a conjugate pair.
     if is_known(record, peak) or (terms == 2 and peak.imag < 0.0):
         return -1
     for j in range(record.offsets, len(model.exponents)):
@@ -116,9 +128,9 @@ def merge_with_faint_known(
 
 @allocating
 def with_faint_known_steady(record: Record, model: Model, noise: Noise) -> Model:
-    """A factored group whose faint known lines have the rate 0.
+    """Return this factored group with the rates of its faint known lines set to 0.
 
-    Their standard errors are still those of a free rate.
+    Such a rate would only follow the noise. The standard errors are still those of a free rate.
     """
     if not has_known_lines(record):
         return model

@@ -43,13 +43,17 @@ def _write_inverse(lower: Array, inverse: Array, diagonal: Array) -> None:
 
 @allocating
 def estimate_losses(record: Record, model: Model, units: Array) -> Losses:
-    """For a factored model."""
+    """Estimate the loss from dropping each term of a factored model alone, over its `units`.
+
+    The offset, and terms whose unit is PROTECTED, get STAYS.
+    """
     k = len(model.exponents)
     channels = len(record.data)
     inverse = matrix(k, model.norms.shape[1], COMPLEX)
     diagonal = zeros(k, REAL)
     alone = zeros(k, REAL)
     for c in range(channels - 1, -1, -1):  # backwards, so that the first channel's rows remain
+        # Channels with the same gaps and weights share L, so invert it once for each pattern.
         if c + 1 == channels or starts_pattern(record.patterns, c + 1):
             _write_inverse(model.lower[record.patterns[c]], inverse, diagonal)
             spend(record, 16.0 * k**3)
@@ -78,7 +82,10 @@ def _eliminate(coefficients: Array, inverse: Array, j: int) -> None:
 def _weakest(
     losses: Losses, coefficients: Array, in_turn: Array, limit: float
 ) -> tuple[int, float]:
-    """Of the terms that are left, the one with the least loss below `limit`; or -1."""
+    """Return the remaining term with the least loss below `limit`, or -1; and that loss.
+
+    A term remains while its entry of `in_turn` is STAYS. Protected terms are passed over.
+    """
     k = len(in_turn)
     weakest = -1
     for j in range(k):
@@ -113,6 +120,7 @@ def drop_in_turn(record: Record, model: Model, losses: Losses, limit: float, ter
         if weakest < 0:
             break
         highest = max(highest, loss)
+        # A conjugate pair goes together. An unpaired term is its own partner, and goes once.
         for j in (weakest, partner(record, model.exponents, weakest)):
             if in_turn[j] == STAYS:
                 _eliminate(coefficients, losses.inverse, j)

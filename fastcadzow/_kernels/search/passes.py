@@ -64,6 +64,7 @@ class Passed(NamedTuple):
 
 @kernel
 def _holds_any(record: Record, group: Group, exponents: Array) -> bool:
+    """Whether any of these exponents lies in the group's core."""
     for exponent in exponents:  # noqa: SIM110
         if in_core(record, group, exponent):
             return True
@@ -80,12 +81,21 @@ def _can_skip(record: Record, model: Model, noise: Noise, group: Group, kind: Pa
 
 @kernel
 def _looks_at_side_lobes(record: Record, kind: Pass, is_whole: bool) -> bool:
+    """Whether this pass tries moving a group's modes off side lobes.
+
+    `is_whole` tells that the group is the whole model.
+    """
     is_urgent = has_side_lobes(record) and record.lobe_powers[0] > _URGENT_LOBE_POWER
     return kind.converges or (kind.refines_roughly and (is_whole or is_urgent))
 
 
 @allocating
 def _converge(record: Record, part: Model, noise: Noise, is_whole: bool) -> Refined:
+    """Refine a group for a converging pass, and set the rates of its faint known lines to 0.
+
+    The whole model is refined to convergence, as far as the budget allows. One group of many gets
+    only a few steps, as its neighbours are still to move.
+    """
     max_iter = record.task.max_iter
     k = len(part.exponents)
     if is_whole:
@@ -102,11 +112,12 @@ def _converge(record: Record, part: Model, noise: Noise, is_whole: bool) -> Refi
 
 @allocating
 def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kind: Pass) -> Passed:
-    """The result holds the group's terms only."""
+    """Take the steps of this `kind` of pass on one group. The result holds its terms only."""
     other_terms = len(model.exponents) - len(group.members)
     is_whole = other_terms == 0
     own = isolated(record, model, group.members)
     part = model
+    # Fit the group to the record less all other terms. A whole, factored model is such a fit.
     if not (is_whole and is_factored(model)):
         steps = 0
         if kind.refines_roughly and not must_stop(record):
@@ -123,6 +134,7 @@ def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kin
         return Passed(part, 0.0, 0, codes.OK)
 
     part, steps, code = _converge(own, part, noise, is_whole)
+    # A constant belongs to the group whose core holds the angle 0.
     if kind.tries_constant and group.start <= 0.0 < group.stop:
         part = with_constant(own, part, noise, other_terms)
     return Passed(part, alias_distance, steps, code)
@@ -154,11 +166,13 @@ def _run_pass_near(record: Record, model: Model, noise: Noise, kind: Pass, near:
 
 @allocating
 def run_pass(record: Record, model: Model, noise: Noise, kind: Pass) -> Passed:
+    """Run one pass of this `kind` over all groups of the model."""
     return _run_pass_near(record, model, noise, kind, model.exponents[:0])
 
 
 @allocating
 def pass_in_white_noise(record: Record, model: Model, kind: Pass) -> Model:
+    """The model after one pass over all its groups, starting with its residual taken as white."""
     return run_pass(record, model, white_noise(record, model), kind).model
 
 
@@ -170,6 +184,7 @@ def repeat_passes(record: Record, model: Model, noise: Noise, kind: Pass) -> Pas
         k = len(done.model.exponents)
         gain = model.rss - done.model.rss
         is_small = gain < _SETTLED_GAIN_PER_TERM * k * variance(record, done.model)
+        # A factored model was fitted as one group, so there is nothing to agree with.
         is_settled = is_factored(done.model) or (k == len(model.exponents) and is_small)
         if is_settled or is_exact(record, done.model) or must_stop(record):
             break

@@ -62,12 +62,13 @@ class Wanted(NamedTuple):
 
 @kernel
 def above(strength: float, terms: int) -> Wanted:
+    """Ask for the peaks that exceed this strength, up to so many terms."""
     return Wanted(terms=terms, strength=strength, later_strength=0.0, unpaired_only=False)
 
 
 @kernel
 def promising(terms: int) -> Wanted:
-    """Peaks that pass the threshold as they are. The first needs only to be PROMISING."""
+    """Ask for peaks that pass the threshold as they are. The first need only be PROMISING."""
     return Wanted(terms=terms, strength=PROMISING, later_strength=1.0, unpaired_only=False)
 
 
@@ -77,7 +78,7 @@ class Peaks(NamedTuple):
 
 
 class _Candidates(NamedTuple):
-    """Local maxima of the spectra. The arrays have room for more than `count[0]`."""
+    """Local maxima of the spectra. The arrays have spare room, so a count goes with them."""
 
     exponents: Array
     gains: Array
@@ -102,7 +103,10 @@ def _write_window(rate: float, window: Array) -> int:
 def _add_gains(
     plan: Plan, residual: Array, weight: Array, window: Array, work: Array, gains: Array
 ) -> None:
-    """Add what a term would gain in one channel at each bin; if there is room, between bins too."""
+    """Add to `gains` what a term shaped like `window` would gain in one channel, at each bin.
+
+    If `gains` is twice as long as the FFT, its odd entries are for the angles between the bins.
+    """
     samples = work[0]
     bins = work[1]
     energy = TINY
@@ -142,8 +146,10 @@ def _peak_exponent(record: Record, gains: Array, i: int, rate: float) -> complex
     size = len(gains)
     below = math.sqrt(gains[i - 1])
     middle = math.sqrt(gains[i])
+    # This is bin i + 1. The negative index wraps from the last bin to the first.
     beyond = math.sqrt(gains[i + 1 - size])
     shift = 0.0
+    # A real signal's spectrum is symmetric about 0 and π, so a peak there is exactly there.
     if not (record.task.is_real and (i == 0 or 2 * i == size)):
         shift = 0.5 * (beyond - below) / max(2.0 * middle - beyond - below, TINY)
     exponent = complex(rate, wrap(math.pi * (2.0 * (i + shift) / size)))
@@ -155,6 +161,7 @@ def _peak_exponent(record: Record, gains: Array, i: int, rate: float) -> complex
 
 @kernel
 def _is_allowed(record: Record, exponent: complex, wanted: Wanted) -> bool:
+    """Whether the exponent is in the zoom, is its lowest alias, and is of a wanted kind."""
     task = record.task
     is_in_range = task.min_angle <= mode_angle(record, exponent) <= task.max_angle
     is_lowest_alias = -math.pi - 1e-9 < exponent.imag * record.stride < math.pi + 1e-9
@@ -181,6 +188,7 @@ def _add_candidates(
 
     # Most bins fail a quick test. Under a mode, coloured noise is hardly below its spectrum there.
     coloured = is_coloured(noise)
+    # The angle 1 stands for any mode that oscillates.
     least_gain = threshold(record, noise, complex(rate, 1.0), order, in_model=False)
     if coloured:
         least_gain = 0.5 * penalty(record, order)  # in variances
@@ -191,11 +199,13 @@ def _add_candidates(
         unit = 1.0
         if coloured:
             unit = min(noise.spectrum[i * record.plan.length // size], noise.mean_variance)
+        # Keep local maxima only. The index i + 1 - size is that of the next bin, wrapped around.
         if gain < least_gain * unit or not gains[i - 1] < gain >= gains[i + 1 - size]:
             continue
         exponent = _peak_exponent(record, gains, i, rate)
         if count == len(out.exponents) or not _is_allowed(record, exponent, wanted):
             continue
+        # Turn the gain into a strength: over the threshold, less chance, plus what is hidden.
         strength = gain
         if terms_in_mode(record, exponent) == 2:  # near its conjugate, the two gain only once
             strength /= 1.0 + math.sqrt(overlap(exponent, exponent.conjugate(), record.n))
@@ -215,7 +225,7 @@ def _add_candidates(
 
 @kernel
 def _next_rate(rate: float, n: int) -> float:
-    """From 0, first the growing windows and then the decaying ones."""
+    """The rate of the next window. From 0, first come the growing ones and then the decaying."""
     rate = _SLOWEST_RATE / n if rate == 0.0 else _RATE_RATIO * rate
     return -_SLOWEST_RATE / n if rate * n > _FASTEST_GROWTH else rate
 
@@ -224,9 +234,11 @@ def _next_rate(rate: float, n: int) -> float:
 def _find_candidates(
     record: Record, model: Model, noise: Noise, wanted: Wanted
 ) -> tuple[_Candidates, int]:
+    """Return the strong enough peaks under all windows, and their count. A line may recur."""
     n = record.n
     length = record.plan.length
     channels = len(record.data)
+    # Bring the channels to one noise level, and take out the noise that they share.
     residuals = matrix(channels, n, COMPLEX)
     for c in range(channels):
         unfold(model.residual[c], residuals[c])
@@ -236,6 +248,7 @@ def _find_candidates(
     for p in range(len(weights)):
         unfold(record.weight[p], weights[p])
 
+    # Scan the spectrum under each window whose rate the task allows.
     values = matrix(3, 4 * length, REAL)
     out = boxed(_Candidates(allocate(COMPLEX, (4 * length,)), values[0], values[1], values[2]))
     count = 0
@@ -246,6 +259,7 @@ def _find_candidates(
     while rate > -_FASTEST_DECAY and not is_cancelled(record):
         if record.task.min_rate <= rate <= record.task.max_rate:
             span = _write_window(rate, window)
+            # A growing window lies at the record's end, and any other at its start.
             first = n - span if rate > 0.0 else 0
             # A steady tone is narrow enough to fall between two bins.
             gains = all_gains if rate == 0.0 else all_gains[:length]
@@ -277,7 +291,7 @@ def _leakage(record: Record, candidates: _Candidates, i: int, taken: Array) -> f
 
 @allocating
 def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -> Peaks:
-    """The strongest peaks that are not just leakage from stronger ones."""
+    """Return the residual's strongest peaks that are not just leakage from stronger ones."""
     candidates, found = _find_candidates(record, model, noise, wanted)
     priorities = zeros(found, REAL)
     for i in range(found):
@@ -290,6 +304,7 @@ def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -
     order = descending(priorities)
     taken = order  # the candidates that are taken overwrite those that have been seen
     modes = 0
+    # The 2 is room for the first mode, which is taken even if it exceeds `wanted.terms`.
     exponents = zeros(max(wanted.terms, 0) + 2, COMPLEX)
     count = 0
     highest_gain = 0.0

@@ -32,9 +32,14 @@ class Periodogram(NamedTuple):
 
 @kernel
 def _is_side_lobe(bins: Array, peak: int, height: float, reach: int, resolution: float) -> bool:
-    """Whether a bin within `reach` is high enough to have caused this peak."""
+    """Whether a bin within `reach` is high enough to have this peak as a side lobe of the taper.
+
+    `height` is the peak's amplitude, and `resolution` is n over the FFT's length.
+    """
     for j in range(max(peak - reach, 0), min(peak + reach, len(bins))):
+        # A line is at least this many times as high as its side lobe at that distance.
         ratio = max(abs(j - peak) * resolution, _MAIN_LOBE) ** 3 / _SIDE_LOBE_HEIGHT
+        # Nearer bins belong to the peak itself.
         if abs(j - peak) >= 3 and not square(bins[j]) < (height * ratio) ** 2:
             return True
     return False
@@ -42,7 +47,11 @@ def _is_side_lobe(bins: Array, peak: int, height: float, reach: int, resolution:
 
 @kernel
 def _count_lines(bins: Array, floors: Array, stretch: int, resolution: float) -> int:
-    """The peaks that rise and fall by far more than the noise. `resolution` is n over the bins."""
+    """Count the peaks that rise and fall by far more than the noise, and are not side lobes.
+
+    `floors` holds the noise's power in each `stretch` of bins. `resolution` is n over the FFT's
+    length.
+    """
     lines = 0
     valley = math.inf
     summit = 0.0
@@ -50,6 +59,7 @@ def _count_lines(bins: Array, floors: Array, stretch: int, resolution: float) ->
     for i in range(len(floors) * stretch):
         amplitude = math.sqrt(square(bins[i]))
         prominence = _LINE_PROMINENCE * math.sqrt(floors[i // stretch])
+        # `summit` is the highest point since `valley`. It is a peak once the spectrum has fallen.
         if amplitude < summit - prominence and summit > valley + prominence:
             if not _is_side_lobe(bins, peak, summit, stretch, resolution):
                 lines += 1
@@ -64,9 +74,11 @@ def _count_lines(bins: Array, floors: Array, stretch: int, resolution: float) ->
 
 @kernel
 def _coloured_peak(floors: Array, is_complex: bool) -> float:
-    """The lowest bound that any stretch sets, if noise rises no faster than a random walk.
+    """The most power that coloured noise can have where it is loudest, given these floors.
 
-    A real signal's noise peaks at zero frequency, and a complex one's in its loudest stretch.
+    Each stretch sets a bound, if noise rises no faster than a random walk's, and the lowest is
+    returned. A real signal's noise peaks at zero frequency, and a complex one's in its loudest
+    stretch.
     """
     loudest = 0
     if is_complex:
@@ -78,12 +90,17 @@ def _coloured_peak(floors: Array, is_complex: bool) -> float:
         distance = abs(s - loudest)
         if is_complex:
             distance = min(distance, len(floors) - distance)
+        # A stretch's middle is 2·distance + 1 half-stretches from the loudest one's far edge.
         bound = min(bound, floors[s] * (2 * distance + 1) ** _STEEPEST_RISE)
     return bound
 
 
 @allocating
 def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
+    """Estimate the noise floor of the signal f, and count the terms of its clear lines.
+
+    This overwrites `op.samples` and `op.bins`.
+    """
     n = len(f)
     taper_energy = 0.0
     for t in range(n):
@@ -96,6 +113,7 @@ def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
     is_complex = parts(f) == 2
     bins = op.plan.length if is_complex else op.plan.length // 2
     stretch = max(min(bins // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
+    # Each stretch's floor is the geometric mean of its bins, corrected to a mean.
     floors = zeros(bins // stretch, REAL)
     all_logs = 0.0
     for s in range(len(floors)):

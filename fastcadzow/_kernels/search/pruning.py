@@ -37,7 +37,11 @@ _SAFE_LOSS = 3.0  # thresholds: the estimate of a loss is hardly ever too high b
 
 @allocating
 def _losses_in_thresholds(record: Record, model: Model, noise: Noise, other_terms: int) -> Losses:
-    """For a group of a model that has so many other terms."""
+    """Each term's loss over its threshold, so that a term below 1 fails the test.
+
+    `model` is a factored group, and the whole model has `other_terms` terms outside it.
+    """
+    # The threshold depends on the number of free terms in the whole model.
     order = other_terms + len(model.exponents) - record.offsets
     thresholds = zeros(len(model.exponents), REAL)
     for j in range(len(thresholds)):
@@ -62,6 +66,7 @@ def all_pass_safely(record: Record, model: Model, noise: Noise, members: Array) 
 
 @allocating
 def _staying(exponents: Array, losses: Array) -> Array:
+    """The exponents whose loss is marked STAYS, in their order."""
     out = zeros(len(exponents), COMPLEX)
     count = 0
     for j in range(len(exponents)):
@@ -74,8 +79,9 @@ def _staying(exponents: Array, losses: Array) -> Array:
 @allocating
 def _has_neighbours(model: Model, j: int) -> bool:
     """Whether other terms could take term j's place. If not, its estimated loss is exact."""
-    if len(model.lower) > 1:  # under other gaps, they may
+    if len(model.lower) > 1:  # channels differ in their gaps, and only the first is examined
         return True
+    # (G⁻¹)_jj·G_jj is the variance inflation factor: 1 if j is orthogonal to all other terms.
     row = zeros(len(model.exponents), COMPLEX)
     row[j] = 1.0
     cholesky.forward(model.lower[0], row, len(row))
@@ -95,12 +101,17 @@ def _burst_allowance(noise: Noise) -> float:
 
 @allocating
 def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: Losses) -> Model:
-    """The model less the weakest mode that has neighbours, if they make up for it; or unchanged."""
+    """Try the model without its weakest mode that has neighbours to make up for it.
+
+    Return that trial if the RSS has risen by no more than the mode's threshold, and else the model
+    unchanged. At most one trial is made.
+    """
     allowance = _burst_allowance(noise)
     for j in descending(losses.alone)[::-1]:
         if not losses.alone[j] < _SAFE_LOSS * allowance:
             break
         last = partner(record, model.exponents, j)
+        # A conjugate pair is tried at its first term.
         if last < j or not _has_neighbours(model, j):
             continue
         marks = zeros(len(model.exponents), REAL)
@@ -117,10 +128,11 @@ def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: L
 def prune(
     record: Record, model: Model, noise: Noise, other_terms: int, use_profile: bool, thorough: bool
 ) -> Model:
-    """A factored group less the modes that fail the test. The model has so many other terms.
+    """Return this factored group less the modes that fail the test.
 
-    If the group is the whole model, the noise is estimated anew each time; as flat, unless it is to
-    `use_profile`. One group of many makes no trials, unless it is to be `thorough`.
+    The whole model has `other_terms` terms outside the group. If it has none, the noise is
+    estimated anew each time; as flat, unless it is to `use_profile`. One group of many makes no
+    trials without its doubtful modes, unless it is to be `thorough`.
     """
     is_whole = other_terms == 0
     while len(model.exponents) > record.offsets and not is_cancelled(record):
@@ -130,6 +142,7 @@ def prune(
         elif is_whole:
             noise = estimate_flat_noise(record, model)
         losses = _losses_in_thresholds(record, model, noise, other_terms)
+        # Losses are in thresholds, so the limit of 1 drops the modes that fail.
         staying = _staying(model.exponents, drop_in_turn(record, model, losses, 1.0, k))
         if len(staying) < k:
             steps = 0 if must_stop(record) else TRIAL_STEPS
@@ -158,12 +171,13 @@ def losses_in_range(record: Record, model: Model, terms: int) -> Array:
         own, part = factored(record, model, group.members, RIDGE)
         units = zeros(len(part.exponents), REAL)
         for j in range(len(units)):
-            is_ours = in_core(record, group, part.exponents[j]) and in_range(
+            is_counted = in_core(record, group, part.exponents[j]) and in_range(
                 record, part.exponents[j]
             )
-            units[j] = 1.0 if is_ours and not is_required(own, part, j) else PROTECTED
+            units[j] = 1.0 if is_counted and not is_required(own, part, j) else PROTECTED
         losses = estimate_losses(own, part, units)
         found = losses.alone
+        # If several modes are to go, each one's loss depends on those dropped before it.
         if terms > terms_per_sinusoid(record):
             found = drop_in_turn(own, part, losses, math.inf, terms)
         for j in range(len(units)):

@@ -56,15 +56,21 @@ _REMAINING_EVIDENCE = 0.15  # the share of the evidence for fading that new mode
 
 @allocating
 def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Array) -> Found:
-    """`start` and its `coefficients` are an earlier fit, and `proposal` exponents to try instead.
+    """Find the model whose modes all pass the test. `converge` then refines it to its optimum.
 
-    Either may hold no more than the offset.
+    `start` and its `coefficients` are an earlier fit, and `proposal` holds exponents to try
+    instead. Either may hold no more than the offset.
     """
     first = _initialize(record, start, coefficients, proposal)
     grown = grow(record, first, TRUST_UNLESS_SUSPECT)
+    # The rank or the budget ran out, with a mode left over.
     if grown.found.code != codes.OK:
         return grown.found
-    if is_white(grown.found.noise) and is_factored(grown.found.model):
+    # Only a model that was last fitted as one group is factored. A round of growth prunes such a
+    # model with trials, so in white noise there is no stricter test left to make. And both checks
+    # act only on noise that has a profile.
+    is_one_group = is_factored(grown.found.model)
+    if is_white(grown.found.noise) and is_one_group:
         return _as_if_known_white(record, first, grown)
 
     found = _prune_in_final_noise(record, grown.found)
@@ -79,10 +85,12 @@ def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Arr
 def converge(record: Record, found: Found) -> Passed:
     """Refine what `choose_rank` has found to its optimum."""
     done = repeat_passes(record, found.model, found.noise, CONVERGE_WITH_CONSTANT)
+    # A factored model was refined as one group.
     if is_factored(done.model):
         return done
     # In a model of many groups, a mode may have passed only because its neighbours had not settled.
     noise = estimate_noise(record, done.model)
+    # A profile that may be missing modes is no ground for dropping any.
     if noise.may_be_signal:
         return done
     pruned = run_pass(record, done.model, noise, PRUNE_THOROUGHLY).model
@@ -93,12 +101,16 @@ def converge(record: Record, found: Found) -> Passed:
 
 @allocating
 def _initialize(record: Record, start: Array, coefficients: Array, proposal: Array) -> Model:
+    """The model to grow from: the better of `start` and `proposal`, cut to the task's rank.
+
+    If neither has any terms beyond the offset, it is the offset alone, or empty.
+    """
     empty = fit_coefficients(record, zeros(record.offsets, COMPLEX), QR)
     best = empty
     if len(start) > record.offsets:
         best = assembled(record, start, coefficients)
         is_cheap = cost_per_term(record) * len(start) < _FIRST_PASS_BUDGET * record.task.budget
-        if is_cheap or has_known_lines(record):  # those have no coefficients yet
+        if is_cheap or has_known_lines(record):  # known lines have no coefficients yet
             kind = COEFFICIENTS_ONLY if needs_groups(record, start) else PRUNE_IN_FLAT_NOISE
             best = pass_in_white_noise(record, best, kind)
     if len(proposal) > record.offsets:
@@ -113,7 +125,11 @@ def _initialize(record: Record, start: Array, coefficients: Array, proposal: Arr
 
 @allocating
 def _as_if_known_white(record: Record, first: Model, grown: Grown) -> Found:
-    """The noise has turned out white. Give the result of `noise="white"`, if it is as good."""
+    """The noise has turned out white. Give the result of `noise="white"`, if it is as good.
+
+    If any round trusted a profile, grow again from the `first` model in flat noise. That result is
+    taken if it has at most two more terms, and leaves no profile.
+    """
     if not grown.used_profile:
         return grown.found
     again = grow(record, first, TRUST_NEVER).found
@@ -123,7 +139,11 @@ def _as_if_known_white(record: Record, first: Model, grown: Grown) -> Found:
 
 @allocating
 def _prune_in_final_noise(record: Record, found: Found) -> Found:
-    """So far, modes may have been tested in flat noise only, or in groups that made no trials."""
+    """Test every mode against the noise that growth has left, and return what passes.
+
+    So far, modes may have been tested in flat noise only, or in groups that made no trials. If any
+    is dropped, or growth had set the profile aside as suspect, grow again trusting the profile.
+    """
     model = repeat_passes(record, found.model, found.noise, PRUNE_THOROUGHLY).model
     if found.noise.may_be_signal or len(model.exponents) < len(found.model.exponents):
         return grow(record, model, TRUST_ALWAYS).found
@@ -132,6 +152,7 @@ def _prune_in_final_noise(record: Record, found: Found) -> Found:
 
 @kernel
 def _cost_in_its_noise(record: Record, found: Found) -> float:
+    """The penalized cost, less the credit for the noise's profile. The lower is the likelier."""
     return penalized_cost(record, found.model) - found.noise.log_likelihood_ratio
 
 
@@ -156,7 +177,10 @@ def _check_fading_noise(record: Record, found: Found) -> Found:
 
 @allocating
 def _check_dominant_peak(record: Record, found: Found) -> Found:
-    """Report a broad peak that holds much of the record, though none of its modes passes."""
+    """Report a broad peak that holds much of the record, though none of its modes passes.
+
+    The model stays as it is. The peak's angle is returned as `left_over`.
+    """
     if not (is_coloured(found.noise) and found.noise.is_dominant):
         return found
     flat = white_noise(record, found.model)

@@ -31,6 +31,7 @@ _PROMISE_MARGIN = 1.5  # refinement seldom gains more than this many times its f
 
 @kernel
 def _may_move(record: Record, model: Model, j: int, shift: float) -> bool:
+    """Whether term j may be moved by the angle `shift`. The offset and fixed angles may not."""
     exponent = model.exponents[j]
     if j < record.offsets or has_fixed_angle(record, exponent):
         return False
@@ -41,9 +42,11 @@ def _may_move(record: Record, model: Model, j: int, shift: float) -> bool:
 
 @allocating
 def _rate_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Array]:
-    """For each shift and term: the move's loss, and |<u, v>|² between the two places.
+    """Judge moving each term by each of these angles. Return two (shifts, terms) matrices.
 
-    The loss is with all other terms held, over what it would be if the term were on its true line.
+    The first holds the move's loss with all other terms held, over what it would be if the term
+    were on its true line; or _RULED_OUT. The second holds |<u, v>|² between the term's old and new
+    place, both of unit norm.
     """
     k = len(model.exponents)
     n = record.n
@@ -67,6 +70,7 @@ def _rate_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Arr
             for j in range(k):
                 coefficient = model.coefficients[c, j]
                 squared_norm = model.norms[0, j] ** 2
+                # Removing the term loses its energy, and fitting the moved one wins some back.
                 regained = square(with_residual[j] + coefficient * with_unmoved[j]) / squared_norm
                 loss = square(coefficient) * squared_norm - regained
                 losses[s, j] += model.channel_weights[c] * loss
@@ -82,7 +86,7 @@ def _rate_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Arr
 
 @kernel
 def _best_move(losses: Array) -> tuple[int, int, float]:
-    """Its shift, its term and its loss."""
+    """Return the move with the least loss: the index of its shift, its term, and that loss."""
     best_shift = best_term = 0
     least = _RULED_OUT
     for s in range(losses.shape[0]):
@@ -96,6 +100,7 @@ def _best_move(losses: Array) -> tuple[int, int, float]:
 
 @allocating
 def _with_move(record: Record, exponents: Array, j: int, shift: float) -> Array:
+    """A copy of the exponents, with the angle of term j and of its conjugate moved by `shift`."""
     moved = copy(exponents)
     angle = exponents[j].imag + shift
     if record.task.is_real:
@@ -118,9 +123,10 @@ def _is_hopeless(record: Record, exponents: Array, best: Model, noise: Noise) ->
 def move_off_side_lobes(
     record: Record, best: Model, noise: Noise, thorough: bool
 ) -> tuple[Model, float]:
-    """Improve a factored model. Also return the angle between two aliases that tie, or 0.
+    """Move a factored model's modes to side lobes of theirs, wherever they fit better there.
 
-    Unless it is to be `thorough`, only promising moves are tried.
+    Return the model, and the angle between two aliases that tie, or 0. Unless it is to be
+    `thorough`, only promising moves are tried.
     """
     high_lobes = 0  # they are sorted by their power
     while high_lobes < len(record.lobe_powers) and record.lobe_powers[high_lobes] > HIGH_LOBE_POWER:
@@ -132,27 +138,30 @@ def move_off_side_lobes(
 
     alias_distance = 0.0
     losses = overlaps = matrix(0, 0, REAL)
-    needs_rating = True
+    losses_are_stale = True
     moves = 0
     while moves <= 2 * len(best.exponents) and not must_stop(record):
-        if needs_rating:
+        if losses_are_stale:
             losses, overlaps = _rate_moves(record, best, shifts)
-            needs_rating = False
+            losses_are_stale = False
         s, j, loss = _best_move(losses)
         if loss == _RULED_OUT or (loss > _PROMISING_LOSS and record.spent[0] >= spent_at_most):
             break
+        # Strike the move off the list, whatever comes of it.
         losses[s, j] = _RULED_OUT
         exponents = _with_move(record, best.exponents, j, shifts[s])
         if _is_hopeless(record, exponents, best, noise):
             continue
 
         trial = try_exponents(record, exponents, best, noise, TRIAL_STEPS)
+        # This log-likelihood ratio is about the gain in noise variances.
         gain = record.samples * math.log(
             rss_or_rounding(record, best) / rss_or_rounding(record, trial)
         )
         before = best.exponents[j].imag
         after = trial.exponents[min(j, len(trial.exponents) - 1)].imag
         has_moved = abs(wrap(after - before)) > 0.5 * abs(shifts[s])  # else it has slid back
+        # The data cannot tell two aliases apart, so the lower frequency is taken.
         if has_moved and overlaps[s, j] > _ALIAS_OVERLAP and abs(gain) < _TIE:
             alias_distance = abs(shifts[s])
             is_better_place = abs(after) < abs(before)
@@ -161,6 +170,6 @@ def move_off_side_lobes(
         if is_better_place or gain > _TIE:
             best = trial
         if is_better_place:
-            needs_rating = True
+            losses_are_stale = True
             moves += 1
     return best, alias_distance

@@ -63,7 +63,11 @@ class _Leading(NamedTuple):
 def _count_above_noise(
     values: Array, size: int, tail_energy: float, periodogram: Periodogram, least: float
 ) -> int:
-    """How many of these leading values exceed `least`, and the largest value of noise."""
+    """How many of these leading values exceed `least`, and the largest value of noise.
+
+    The matrix has `size` rows, and `tail_energy` is the sum of the squares of its other values. The
+    values are tested from the smallest up, and each that fails joins the tail as noise.
+    """
     # The largest square of noise over its mean square, as simulations bound it.
     peak_ratio = max(0.55 * (math.log(2 * size) + 6.0), 1.15 * math.log(size))
     for count in range(len(values), 0, -1):
@@ -79,6 +83,10 @@ def _count_above_noise(
 
 @allocating
 def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) -> _Leading:
+    """Find more and more leading singular values, until they reach down into the noise.
+
+    `row` is the signal's SUBSPACE_ROW, whose `max_exponents` limits their number.
+    """
     size = op.size
     kind = op.samples
     most = row.max_exponents
@@ -95,15 +103,18 @@ def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) 
             op, krylov, wanted, a.norm, a.rounding, goal, no_vectors, run
         )
         values = krylov.t.values[:wanted]
+        # The squares of all singular values add up to the squared Frobenius norm.
         tail = (1.0 + uncertainty(kind)) * a.norm * a.norm - dot(values, values, wanted)
         tail = min(max(tail, 0.0), (size - wanted) * following**2)
         least = max(row.negligible * abs(values[0]), ROUNDING_MARGIN * a.rounding)
         above_noise = _count_above_noise(values, size, tail, periodogram, least)
         falls_away = wanted >= _MANY_VALUES and abs(values[-1]) < _SIMILAR_VALUE * abs(values[0])
+        # The noise counts as reached once at least two of the values lie in it.
         if above_noise < wanted - 1 or wanted == most or falls_away:
             break
         limit = min(_MANY_VALUES, most) if wanted < _MANY_VALUES else most
         wanted = min(wanted + max(wanted // 2, _FIRST_VALUES), limit)
+        # The Krylov basis is too small, so start afresh with a larger one.
         if wanted > capacity:
             capacity = limit
             krylov = make_krylov(size, capacity, kind)
@@ -113,6 +124,10 @@ def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) 
 
 @allocating
 def _write_exponents(op: Operator, a: _Matrix, leading: _Leading, geev: int, out: Array) -> None:
+    """Write ESPRIT's exponents, from the singular vectors whose values are above the noise.
+
+    `geev` is the address of LAPACK's routine for eigenvalues.
+    """
     count = leading.above_noise
     work = stack(2, count, padded(op.size, op.samples), op.samples)
     error = _VECTOR_ACCURACY / math.sqrt(op.size) * math.sqrt(leading.tail_energy)
@@ -123,7 +138,11 @@ def _write_exponents(op: Operator, a: _Matrix, leading: _Leading, geev: int, out
 
 @kernel
 def _values_worth_finding(leading: _Leading) -> int:
-    """Those above the noise, if a gap follows. Else the search will end at another rank."""
+    """How many singular values to find to full accuracy: those above the noise, or none.
+
+    It is none if the next value is known and no clear gap precedes it, as the search will then end
+    at another rank.
+    """
     count = leading.above_noise
     values = leading.krylov.t.values
     if count == leading.found or abs(values[count - 1]) > _CLEAR_GAP * abs(values[count]):
@@ -135,7 +154,11 @@ def _values_worth_finding(leading: _Leading) -> int:
 def _write_values(
     op: Operator, exact: Operator, f: Array, a: _Matrix, leading: _Leading, out: Array
 ) -> int:
-    """Fill `out` with singular values to full accuracy, and return a code."""
+    """Fill `out` with singular values to full accuracy. Return OK, or NEEDS_DOUBLE.
+
+    In single precision, each is recomputed as a Rayleigh quotient of `exact`, which is `op` in
+    double precision. That squares the error of its vector.
+    """
     is_single = epsilon(op.samples) > EPS
     count = len(out)
     goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
@@ -168,6 +191,7 @@ def propose(
     if row.max_exponents > 0 or is_single:
         periodogram = summarize_periodogram(op, f)
     a = _Matrix(*set_signal(op, f))
+    # Give up early if the noise is too faint for single precision, or the lines are too many.
     resolved = periodogram.floor * size * min(_RESOLVED_ABOVE_NOISE, size * _RESOLVED_PER_ROW)
     if is_single and resolved < (WEAKEST * a.norm) ** 2:
         return codes.NEEDS_DOUBLE, 0

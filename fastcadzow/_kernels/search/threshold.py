@@ -47,6 +47,7 @@ def penalty(record: Record, order: int) -> float:
     """The log-likelihood ratio that is needed to accept term number `order`, counted from 1."""
     channels = len(record.data)
     count = record.samples / channels
+    # In each channel, a term takes one coefficient and a share of the common exponent.
     freedom = count - (1.0 + 1.0 / channels) * order - record.offsets
     if freedom <= 0.0:
         return math.inf
@@ -70,10 +71,10 @@ def penalized_cost(record: Record, model: Model) -> float:
 
 @kernel
 def _gain_for(ratio: float, variance: float, freedom: float, in_model: bool) -> float:
-    """The gain that has this log-likelihood ratio.
+    """The gain that has this log-likelihood `ratio`, for a variance σ² of m = `freedom`.
 
-    Unless the mode is `in_model`, the variance still holds the gain: the ratio is then
-    -m·log(1 - gain / (m·σ²)).
+    If the mode is `in_model`, the ratio is m·log(1 + gain / (m·σ²)). Otherwise the variance still
+    holds the gain, and the ratio is -m·log(1 - gain / (m·σ²)).
     """
     if in_model:
         return variance * freedom * math.expm1(min(ratio / freedom, _CONCLUSIVE_DROP))
@@ -82,6 +83,7 @@ def _gain_for(ratio: float, variance: float, freedom: float, in_model: bool) -> 
 
 @kernel
 def _mode_penalty(record: Record, noise: Noise, exponent: complex, order: int) -> float:
+    """The `penalty` of term number `order`, raised for an unpaired term and for uneven noise."""
     ratio = penalty(record, order)
     if record.task.is_real and terms_in_mode(record, exponent) == 1:
         ratio *= _UNPAIRED_FACTOR
@@ -104,7 +106,7 @@ def _broad_line_relief(record: Record, exponent: complex, order: int) -> float:
 
 @allocating
 def threshold(record: Record, noise: Noise, exponent: complex, order: int, in_model: bool) -> float:
-    """The gain that each term of a mode needs, in a model of so many free terms with it.
+    """The gain that each term of a mode needs, in a model of `order` free terms with it.
 
     `in_model` tells whether `noise` was estimated with the mode in the model, or without it.
     """

@@ -16,7 +16,11 @@ _TOLERANCE_PER_TERM = 0.04
 def try_exponents(
     record: Record, exponents: Array, similar: Model, noise: Noise, steps: int
 ) -> Model:
-    """The model that so many steps reach from these exponents. See `refit` for `similar`."""
+    """Fit these exponents, and refine them for at most so many steps. Return that model.
+
+    `similar` is a model that leaves about the same RSS. It only decides how nearly dependent terms
+    are factored.
+    """
     start = refit(record, exponents, similar)
     seen = relative_noise(record, noise, start.exponents)
     tolerance = max(_TOLERANCE, _TOLERANCE_PER_TERM * len(exponents))
