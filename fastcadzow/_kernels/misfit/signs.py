@@ -21,6 +21,7 @@ _BRIEF_RATE_TIMES_RANK = 2.0  # and many terms together can at a lower rate
 
 @kernel
 def _has_brief_mode(model: Model) -> bool:
+    """Whether a term is so brief that it may only reproduce a spike or an edge."""
     k = len(model.exponents)
     for exponent in model.exponents:
         if abs(exponent.real) > min(_BRIEF_RATE, _BRIEF_RATE_TIMES_RANK / k):
@@ -44,7 +45,7 @@ def _largest_square(record: Record, model: Model, channel: int) -> float:
 
 @kernel
 def _count_dead_samples(record: Record, channel: int) -> int:
-    """Those of a channel that are exactly zero, or are stuck at one value."""
+    """Count a channel's samples that are exactly zero, or are stuck at one value."""
     data = record.data[channel]
     weight = record.weight[record.patterns[channel]]
     count = 0
@@ -62,7 +63,12 @@ def _count_dead_samples(record: Record, channel: int) -> int:
 
 @kernel
 def may_misfit(record: Record, model: Model, noise: Noise) -> bool:
-    if noise.profile.centre != 0 or noise.may_be_signal or _has_brief_mode(model):
+    """Whether the fit shows any sign of outliers, padding or a late start.
+
+    The test is quick and errs towards yes. Only such records are then inspected in full.
+    """
+    peaks_late_or_high = noise.profile.centre != 0  # unlike fading or red noise
+    if peaks_late_or_high or noise.may_be_signal or _has_brief_mode(model):
         return True
     largest = 0.0
     dead_samples = 0
