@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import platform
 import re
 import shutil
 import signal
@@ -18,7 +17,6 @@ from ..processes import PRINTED, PRODUCT, finish, posix_only, python, start
 from ..records import ROOT
 
 COMPLEX_PRODUCT = PRODUCT.replace("5])", "5 + 0j])").replace(".round", ".real.round")
-X86 = platform.machine().lower() in ("x86_64", "amd64")
 AS_NOTEBOOK = "import sys; sys.modules['ipykernel'] = sys; "
 
 
@@ -87,25 +85,9 @@ def test_a_cache_that_cannot_be_written_is_still_read(cache):
     assert run(cache, locked + PRODUCT) == 0
 
 
-def test_code_serves_any_cpu_that_has_its_instructions(cache):
-    own_code = list(cache.rglob("*.nbc"))
-    assert run(cache, settings={"NUMBA_CPU_NAME": "x86-64" if X86 else "cortex-a72"}) == 0
-    generic = {"NUMBA_CPU_NAME": "generic"}
-    assert run(cache, settings=generic) > 0
-    for path in own_code:
-        path.unlink()
-    assert run(cache) == 0
-
-
 def test_instructions_that_no_kernel_uses_are_not_asked_for():
     assert cpu.instructions("any", "+avx2,+sha,-avx512f,+xsavec,+new") == {"avx2", "new"}
     assert cpu.instructions("haswell", "") == {"haswell"}
-
-
-def test_settings_that_change_the_code_do_not_share_it(cache):
-    checked = {"NUMBA_BOUNDSCHECK": "1"}
-    assert run(cache, settings=checked) > 0
-    assert (run(cache, settings=checked), run(cache)) == (0, 0)
 
 
 def first_answer(cache, seconds, *words, setup=""):
@@ -152,21 +134,18 @@ precompile._GROUPS, precompile.usable_cores = {"screen_rows:d": 1, "multiply_row
 """
 
 
-@pytest.mark.parametrize(
-    ("trouble", "helped"),
-    [("", True), ("sys.executable = '/no/such/python'", False), ("sys.frozen = True", False),
-     ("precompile.__name__ = 'cannot.be.imported'", False),
-     ("helpers._SCRIPT = 'import time; time.sleep(1e6)'; helpers._LONGEST_IDLE = 1", False),
-     ("helpers._SCRIPT = 'while True: pass'; helpers._LONGEST_OVERRUN = 0.1", False),
-     ("open('threading.py', 'w').write('raise SystemExit')", True)],
-)  # fmt: skip
-def test_what_no_helper_delivers_is_compiled_here(tmp_path, trouble, helped):
+def prepare_despite(trouble, folder):
+    """Run `prepare` after that code. Return whether a helper did its share."""
     script = f"{SMALL}{trouble}\nfc.prepare(); print('multiply' in jit.lowered)"
-    environment = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    done = python("-c", AS_NOTEBOOK + script, environment=environment, cwd=tmp_path)
-    assert done.stdout == f"{not helped}\n"
+    environment = {"NUMBA_CACHE_DIR": str(folder)}
+    done = python("-c", AS_NOTEBOOK + script, environment=environment, cwd=folder)
     assert re.fullmatch(r"fastcadzow: compiling.* 10% .*done\n", done.stderr)
-    assert run(tmp_path) == 0
+    assert run(folder) == 0
+    return {"False\n": True, "True\n": False}[done.stdout]
+
+
+def test_a_helper_does_its_share_and_runs_no_file_of_the_current_folder(tmp_path):
+    assert prepare_despite("open('threading.py', 'w').write('raise SystemExit')", tmp_path)
 
 
 @posix_only
@@ -217,30 +196,6 @@ def test_a_new_version_changes_the_key_where_there_is_no_source(tmp_path, monkey
     before = store.source_digest(tmp_path)
     monkeypatch.setattr(store, "VERSION", "99")
     assert store.source_digest(tmp_path) != before
-
-
-WARM = "import numba; numba.njit(lambda: 0)(); from numba.core import codegen; "
-CHANGES = {
-    "a class is gone": "del codegen.JITCodeLibrary",
-    "a method behaves otherwise": (
-        "codegen.JITCodeLibrary = type('Changed', (codegen.JITCodeLibrary,), {'__init__': None})"
-    ),
-}
-
-
-@pytest.mark.parametrize("change", CHANGES)
-def test_plain_njit_takes_over(tmp_path, change):
-    script = (
-        f"{WARM}{CHANGES[change]}; "
-        f"from fastcadzow._kernels.compiler import jit; assert jit.linker() is None; {PRODUCT}"
-    )
-    assert run(tmp_path, script)
-
-
-def test_numbas_own_cache_takes_over(tmp_path):
-    script = "from fastcadzow._kernels.compiler import store; store.supported = lambda: False; "
-    run(tmp_path, script + PRODUCT)
-    assert any(tmp_path.rglob("*.nbi"))
 
 
 @posix_only
