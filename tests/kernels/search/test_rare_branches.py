@@ -1,5 +1,6 @@
 """Branches that neither whole fits nor the sweep reach; `bench.branches` lists such branches."""
 
+import ctypes
 from copy import deepcopy
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastcadzow._kernels.leastsquares.factor import QR
 from fastcadzow._kernels.leastsquares.model import fit_coefficients
 from fastcadzow._kernels.leastsquares.splicing import assembled
 from fastcadzow._kernels.linalg import cholesky
+from fastcadzow._kernels.linalg.eigenvalues import log_eigenvalues
 from fastcadzow._kernels.noise.estimate import estimate_noise
 from fastcadzow._kernels.search import known, search
 from fastcadzow._kernels.search.growth import complete, cut_to_rank
@@ -167,3 +169,12 @@ def test_every_entry_point_ends_soon_after_it_is_cancelled(rng, monkeypatch, pat
     fc.takagi(fc.Hankel(x[1:]), 2)
     assert {"search_rows", "cadzow_rows", "deviation_rows", "onset_rows"} <= set(looks)
     assert max(looks.values()) < 20
+
+
+def test_a_failure_of_lapack_is_raised():
+    def failing(*addresses):
+        ctypes.c_int32.from_address(addresses[-1]).value = 1  # its argument `info`
+
+    geev = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 14)(failing)
+    with pytest.raises(np.linalg.LinAlgError, match="did not converge"):
+        log_eigenvalues(np.eye(2, dtype=complex), ctypes.cast(geev, ctypes.c_void_p).value)
