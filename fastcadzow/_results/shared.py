@@ -187,6 +187,7 @@ class SharedModes(Frozen):
         return self._first._explanations(self._model)
 
     def _remarks(self) -> list[str]:
+        """The lines below the table: the caveats, and which channels took no part in the fit."""
         remarks = self._first._remarks(self._model)
         found = by_name(self._first._findings)
         if found["set_aside"] > 0:

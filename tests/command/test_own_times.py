@@ -221,6 +221,12 @@ def test_a_cooling_curve_is_no_time(read, header, flags):
     assert (record.dt, record.samples.tolist()) == (0.5, COOLING.tolist())
 
 
+def test_a_height_in_millimetres_is_no_clock(read):
+    heights = np.arange(60) * 7 % 50
+    record = read(table("t (s),snow_h_mm", T, heights))
+    assert (record.dt, record.samples.tolist()) == (0.5, heights.tolist())
+
+
 EVEN = "--time-column none --column 2 --dt 2"
 QUESTIONS = {
     "two times": (

@@ -146,8 +146,8 @@ def spell_out(table: Table, signal: int | None) -> None:
             continue
         is_time = likeness(table.labels[column]) >= NAMED or (column == 0 and not label)
         names_weeks = WEEK_NAME.search(label)
-        # "mm" alone is a length.
-        names_a_form = (names_weeks or "mm" in label) and re.search("hh|ss|yy|w", label)
+        # Like hhmm, mmss or yymmdd. "mm" alone is a length.
+        names_a_form = names_weeks or ("mm" in label and re.search("hh|ss|yy", label))
         if table.kinds[column] != NUMBERS:
             if names_weeks:
                 _spell_weeks(table, column)

@@ -155,11 +155,11 @@ def interpret(
     orders, first_is_customary = orders_for(example)
     has_choice = len(orders) > 1
     given = _given_order(options.date_order, orders, example)
-    is_forced = given is not None and has_choice
+    forced = given if has_choice else None
 
     readings = []
     bad_row = 0  # the furthest that any order came
-    orders_to_try = [given] if given and has_choice else orders
+    orders_to_try = [forced] if forced else orders
     for order in orders_to_try:
         try:
             candidates, falls = _rising_dates(written, order, options.timezone is not None)
@@ -167,7 +167,7 @@ def interpret(
             raise TimesError(
                 f"the dates name the zones {error}", "pass --timezone, like Europe/Berlin"
             ) from None
-        except ValueError as error:
+        except ValueError as error:  # `read_dates` gives the row that it could not read
             bad_row = max(bad_row, error.args[0])
             continue
         if len(candidates) == 1 and not has_choice:  # there is nothing to judge
@@ -176,7 +176,7 @@ def interpret(
             readings.append(max((_judged(dates, falls, order) for dates in candidates), key=_merit))
     if not readings:
         cell = written[bad_row].decode(errors="replace")[:40]
-        like = f"in the order {given}" if is_forced else "like those before it"
+        like = f"in the order {forced}" if forced else "like those before it"
         raise TimesError(f"{place(bad_row)}: {cell!r} is no date {like}", "mend it")
 
     best = _best(readings, orders[0] if first_is_customary else None, example)

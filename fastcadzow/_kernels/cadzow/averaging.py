@@ -1,4 +1,7 @@
-"""The projection on Hankel matrices: the weighted mean of each anti-diagonal, the paper's H*."""
+"""The projection on Hankel matrices: the weighted mean of each anti-diagonal, the paper's H*.
+
+The matrix to be averaged is L = Σ s·z·zᵀ, which `lowrank` holds as its values s and vectors z.
+"""
 
 import math
 
@@ -56,7 +59,8 @@ def average(
     root = op.weights[ROOT]
     share = op.weights[SHARE]
     sum_antidiagonals(op, low.values, low.spectra[:rank], sums)
-    if epsilon(op.samples) > EPS:
+    is_single = epsilon(op.samples) > EPS
+    if is_single:
         _sum_corners(low, rank, size, short_sums(op.weights), sums)
     for t in range(len(f)):
         out[t] = sums[t] * share[t]
@@ -66,6 +70,7 @@ def average(
         tail = f[size:]
         for i in range(size):
             column[i] = root[i] * tail[i]
+        # The z are not quite orthonormal, so solve with their Gram matrix. `low.core` is scratch.
         inner(low.vectors[:rank], scratch[:1], low.core, lower=False)
         cholesky.forward(low.gram, low.core[0], rank)
         cholesky.backward(low.gram, low.core[0], rank)

@@ -315,19 +315,20 @@ def write_standard_errors(
     while start < math.inf and not is_cancelled(record):
         group = next_group(record, model.exponents, start, LARGE_GROUP)
         start = group.stop
-        own, part = factored(record, model, group.members, QR if uses_qr else RIDGE)
-        linear = _linearize(own, part, noise, sandwich)
-        for j in range(len(part.exponents)):
-            exponent = part.exponents[j]
+        group_record, group_model = factored(record, model, group.members, QR if uses_qr else RIDGE)
+        linear = _linearize(group_record, group_model, noise, sandwich)
+        for j in range(len(group_model.exponents)):
+            exponent = group_model.exponents[j]
             # A term in the margin gets its errors from the group that has it in its core.
             if not in_core(record, group, exponent):
                 continue
-            if not is_second_of_pair(record, exponent):  # which has the errors of the first
-                _write_unit_errors(own, part, noise, linear, j, unit_errors)
+            # A pair's second term follows the first, and keeps the `unit_errors` written for that.
+            if not is_second_of_pair(record, exponent):
+                _write_unit_errors(group_record, group_model, noise, linear, j, unit_errors)
             # Scale the errors from noise of variance 1 to the noise that this mode sees.
             if is_flat(noise):
                 variance = white_variance
-            elif sandwich:
+            elif sandwich:  # its middle matrix holds the variances relative to their peak
                 variance = peak_variance(noise)
             else:
                 variance = seen_by(record, noise, exponent).variance

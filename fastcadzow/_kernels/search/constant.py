@@ -33,16 +33,17 @@ _SPARE_SAMPLES = 12.0  # are not counted as free, as a short record knows its no
 def _gain_of_constant(record: Record, model: Model) -> float:
     """The gain from adding a constant, to first order. The model has one channel and no offset."""
     size = 2 * len(model.exponents)
-    ones = complex_weights(record)
+    ones = complex_weights(record)  # the constant 1 times the weights, as the residual is stored
     squared_norm = 0.0
     with_residual = 0j
-    for i in range(ones.size):
+    for i in range(ones.size):  # `peek` reads an array as flat real numbers
         squared_norm += peek(record.weight, i)
         with_residual += complex(peek(model.residual, 2 * i), peek(model.residual, 2 * i + 1))
     # Only the part of the constant that the terms and derivatives cannot express counts.
     tables = make_tables(model.exponents, record.n, real=False)
     inside = correlate(tables, model.exponents, ones, record.n, 0, derivatives=True)
     cholesky.forward(model.lower[0], inside, size)
+    # The lower bound keeps rounding from giving a huge gain, if the model holds a constant already.
     outside = max(squared_norm - dot(inside, inside, size).real, 1e-6 * squared_norm)
     return square(with_residual - dot(inside, model.coordinates[0], size)) / outside
 

@@ -46,8 +46,8 @@ class Progress(NamedTuple):
     m: int  # vectors in the factorization
     steps: int  # products with A so far
     owed: int  # see `expand`
-    locked: int  # leading vectors that are converged pairs, beyond which a probe runs
-    locked_sum: float  # of their values
+    locked: int  # during a probe, the leading vectors that span the converged pairs; else 0
+    locked_sum: float  # of those pairs' singular values
     restarts: int
 
 

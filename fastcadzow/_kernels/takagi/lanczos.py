@@ -84,7 +84,8 @@ def lanczos(
     `norm` and `rounding` are `set_signal`'s. When a larger value may have been missed, the pairs
     found are locked and a new sequence probes the rest, until one finds nothing to add.
 
-    `run` is FRESH, or that of an earlier call on the same matrix, whose steps then count.
+    `run` is FRESH, or that of an earlier call on the same matrix. That call's basis is then
+    extended, unless it was restarted: a restart keeps only what the earlier `rank` needed.
     """
     capacity = len(k.t.alpha)
     test_at = max(rank + 1, goal.expected)
@@ -106,15 +107,26 @@ def lanczos(
         elif run.m == capacity:
             kept = kept_on_restart(capacity, rank)
             shrink(op, k, run.m, kept, rounding)
-            locked = kept if run.locked else 0  # they are now spread over all that was kept
-            run = Progress(kept, run.steps, kept, locked, run.locked_sum, run.restarts + 1)
+            # A restart mixes the locked vectors into all that are kept. So during a probe, new
+            # vectors must now be kept orthogonal to all of those. `locked_sum` stays what the
+            # probe has to beat.
+            run = Progress(
+                m=kept,
+                steps=run.steps,
+                owed=kept,
+                locked=kept if run.locked else 0,
+                locked_sum=run.locked_sum,
+                restarts=run.restarts + 1,
+            )
         test_at = run.m + _steps_to_next_test(op.size, run.m, rank)
 
     if len(vectors):
         ritz_vectors(k, run.m, rank, allowed, norm, vectors)
+    # With PROBE the pairs are accurate too, though no restart was left to look for larger ones.
+    converged = verdict != UNFINISHED
     if rank >= run.m:
-        return Outcome(verdict != UNFINISHED, run, 0.0, 0.0)
-    return Outcome(verdict != UNFINISHED, run, abs(k.t.values[rank]), residual(k, run.m, rank))
+        return Outcome(converged, run, 0.0, 0.0)
+    return Outcome(converged, run, abs(k.t.values[rank]), residual(k, run.m, rank))
 
 
 @allocating

@@ -49,7 +49,8 @@ class Inspector:
         if channels > 1:
             c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
         signal = Signal(x[c], w[c], terms.notes["quantum"][0])
-        if terms.noise[0, c] > LAWFUL_MISS and (padded := find_padding(signal, fitter)):
+        is_exact_fit = not terms.noise[0, c] > LAWFUL_MISS  # then the model explains any zeros
+        if not is_exact_fit and (padded := find_padding(signal, fitter)):
             return padded
 
         # Outliers would pass for impacts, so leave them out; but not the first samples.
@@ -62,6 +63,7 @@ class Inspector:
         late = find_late_start(signal, signal.x - model, terms.report[0, RANK], whole_cost, fitter)
         if late is None:
             return outliers
+        # Both are sample numbers. With no outliers the first is NaN, and so is not later.
         if outliers.worst_outlier > late.late_start + NEAR_ONSET:
             return outliers._replace(late_start=late.late_start)
         return late  # the outliers were the impact

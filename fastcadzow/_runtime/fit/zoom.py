@@ -48,7 +48,11 @@ def fit_in_zoom(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
 
 
 def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
-    """Gaps would let lines leak through the filter, and exact frequencies would not survive it."""
+    """Whether a filtered band may stand in for the record.
+
+    Gaps and weights would let lines leak through the filter, and it would smear outliers over many
+    samples. Known frequencies would not stay exact, and the zoom (0, 0) has no width to filter.
+    """
     request = solver.request
     if request.robust or request.known_angles or request.plain_decays:
         return False
