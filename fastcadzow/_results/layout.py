@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.exchange.arguments import ANGLE_ERROR, RATE_ERROR
 from .._runtime.inputs import checks
 from .._types import Array
 
@@ -48,14 +47,6 @@ def term_logarithms(
 def paired(exponents: Array) -> Array:
     """Which of a real signal's terms have a conjugate partner."""
     return (exponents.imag != 0) & (np.abs(exponents.imag) < np.pi)
-
-
-def q_error(exponents: Array, errors: Array) -> Array:
-    """The relative error of Q, if those of the rate and the angle are independent."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        of_rate = errors[..., RATE_ERROR] / exponents.real
-        of_angle = errors[..., ANGLE_ERROR] / exponents.imag
-    return np.asarray(np.hypot(of_rate, of_angle))
 
 
 def geometric_sum(exponent: Array, n: int) -> Array:

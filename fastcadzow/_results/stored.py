@@ -14,7 +14,7 @@ from .._kernels.exchange.arguments import (
     Q_ERROR,
     RATE_ERROR,
 )
-from .._runtime.fit.terms import FINDING_COLUMNS
+from .._runtime.fit.terms import FINDING_COLUMNS, q_error
 from .._runtime.inputs.request import known_angles
 from .._types import Array
 from . import layout
@@ -62,9 +62,9 @@ class Stored(Frozen):
         if state["format"] == 1:  # it had no caveats, and no correlation of frequency and decay
             exponents = state["_nodes"]
             errors = state["_errors"]
-            q_error = layout.q_error(exponents, errors)
+            of_q = q_error(exponents, errors)
             state = state | {
-                "_errors": np.concatenate([errors, q_error[..., np.newaxis]], axis=-1),
+                "_errors": np.concatenate([errors, of_q[..., np.newaxis]], axis=-1),
                 "_findings": np.empty((*exponents.shape[:-1], 0)),
                 "_robust": False,
                 "_given_rank": None,

@@ -21,6 +21,7 @@ from ..._kernels.exchange.arguments import (
     STRETCHES,
     STRETCHES_PER_WORD,
 )
+from ..._runtime.fit.terms import q_error
 from ..._types import Array
 from .. import layout
 from .modes import TINY, ModeList
@@ -172,5 +173,5 @@ class Envelope:
         errors = np.empty((len(shape), ERRORS))
         for column, deviation in deviations.items():
             errors[:, column] = np.sqrt(self._mean(deviation**2))
-        errors[:, Q_ERROR] = layout.q_error(np.asarray(exponent), errors)
+        errors[:, Q_ERROR] = q_error(np.asarray(exponent), errors)
         return OneMode(exponent, self._unit * amplitude * shape, errors)

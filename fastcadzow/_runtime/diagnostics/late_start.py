@@ -16,8 +16,8 @@ from ..._kernels.misfit_rows import onset_rows
 from ..._kernels.search.threshold import PENALTY_MARGIN
 from ..._types import Array
 from ..fit.terms import extrapolate
-from .outliers import baseline, median
-from .parts import LAWFUL_MISS, LONG_RECORD, PART_RANK, WINDOW, Misfit, PartFitter, Signal
+from .outliers import FAINT_NOISE, baseline, median
+from .parts import LONG_RECORD, PART_RANK, WINDOW, Misfit, PartFitter, Signal
 
 NEAR_ONSET = 64  # samples that count as belonging to an impact
 FIRST_SAMPLES = 32  # an outlier among these may be a late start instead
@@ -74,7 +74,7 @@ def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int
         return 0
     model = extrapolate(tail, len(signal.x) - cut, signal.real, t - cut)
     squares = signal.w[t] * np.abs(signal.x[t] - model) ** 2
-    noise = max(squares[in_tail].mean(), max(negligible, LAWFUL_MISS, signal.quantum / 2) ** 2)
+    noise = max(squares[in_tail].mean(), max(negligible, FAINT_NOISE, signal.quantum / 2) ** 2)
 
     # A change-point test, backwards from the cut. Each sample earns an allowance and pays its miss.
     # The louder the ringing, the larger a miss must be to speak against it.

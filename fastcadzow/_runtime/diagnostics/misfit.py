@@ -12,8 +12,9 @@ from ..._types import Array
 from ..fit.terms import by_channel, fitted, take
 from ..inputs.request import Request
 from .late_start import FIRST_SAMPLES, NEAR_ONSET, find_late_start
+from .outliers import FAINT_NOISE
 from .padding import find_padding
-from .parts import LAWFUL_MISS, Misfit, PartFitter, Signal
+from .parts import Misfit, PartFitter, Signal
 
 
 class Inspector:
@@ -49,7 +50,7 @@ class Inspector:
         if channels > 1:
             c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
         signal = Signal(x[c], w[c], terms.notes["quantum"][0])
-        is_exact_fit = not terms.noise[0, c] > LAWFUL_MISS  # then the model explains any zeros
+        is_exact_fit = not terms.noise[0, c] > FAINT_NOISE  # then the model explains any zeros
         if not is_exact_fit and (padded := find_padding(signal, fitter)):
             return padded
 

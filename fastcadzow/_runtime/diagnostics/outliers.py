@@ -23,7 +23,7 @@ _BRIEF_RATE = 0.1  # per sample
 _VISIBLE = 3.0  # standard deviations
 _SAMPLES_PER_TERM = 1.5  # brief terms that show in fewer samples than this each only rebuild those
 _ROUNDING_MARGIN = 1e3  # times the data's rounding: no noise counts as less
-_FAINT_NOISE = 1e-6  # of the signal: a repeated pole can leave as much
+FAINT_NOISE = 1e-6  # of the signal: a repeated pole can leave as much
 _FEW_FREE_SAMPLES = 16  # with so few, the noise's estimate is uncertain enough to halve a deviation
 
 
@@ -47,7 +47,7 @@ def deviations(
 ) -> Array:
     """The residual of the signals x, in standard deviations of the noise at each sample."""
     residual = residual - baseline(residual)  # outliers of one sign shift the model
-    least_noise = min(_ROUNDING_MARGIN * negligible, _FAINT_NOISE)
+    least_noise = min(_ROUNDING_MARGIN * negligible, FAINT_NOISE)
     real = x.dtype.kind == "f"
     out = np.empty(x.shape)
     as_complex = x.astype(complex, "C"), residual.astype(complex, "C")
@@ -79,7 +79,7 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
 
 def _stuck_samples(x: Array, noise: Array, quantum: Array) -> Array:
     """Runs of one value, which this noise would have moved. Zeros are left to `padding`."""
-    noise_would_show = noise > np.maximum(_VISIBLE * quantum, _FAINT_NOISE)
+    noise_would_show = noise > np.maximum(_VISIBLE * quantum, FAINT_NOISE)
     repeats = (x[:, 1:] == x[:, :-1]) & (x[:, 1:] != 0) & noise_would_show
     stuck = np.zeros(x.shape, bool)
     if repeats.any():

@@ -19,7 +19,6 @@ FEWEST_SAMPLES = 8  # of a part
 LONG_RECORD = 4096
 WINDOW = 2000
 PART_RANK = 32  # at most, to bound the cost
-LAWFUL_MISS = 1e-6  # of the signal: a repeated pole leaves as much without any noise
 
 
 class Misfit(NamedTuple):

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from ..._kernels.exchange.arguments import ANGLE_ERROR, EXPONENT_ERRORS, Q_ERROR, RATE_ERROR, Terms
+from ..._kernels.exchange.arguments import EXPONENT_ERRORS, Q_ERROR, Terms
 from ..._kernels.exchange.codes import RANK
 from ..._types import Array
-from .terms import blank_terms
+from .terms import blank_terms, q_error
 
 # The filter, in cycles per sample of a band.
 _CUTOFF = 0.53
@@ -130,11 +130,7 @@ class Bands:
         out.coefficients[0] = terms.coefficients[band, :, column].T / factors
         out.errors[0] = terms.errors[band, :, column].swapaxes(0, 1)
         out.errors[..., EXPONENT_ERRORS] /= self.stride
-        with np.errstate(divide="ignore", invalid="ignore"):
-            by_rate = out.errors[..., RATE_ERROR] / exponents.real
-            out.errors[..., Q_ERROR] = np.hypot(
-                by_rate, out.errors[..., ANGLE_ERROR] / exponents.imag
-            )
+        out.errors[..., Q_ERROR] = q_error(exponents, out.errors)
         out.noise[0] = terms.noise[0] / self._noise_gain
         out.notes[0] = terms.notes[0]
         out.report[0] = terms.report[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels.exchange.arguments import ERRORS, FINDINGS, NOTES, Terms
+from ..._kernels.exchange.arguments import ANGLE_ERROR, ERRORS, FINDINGS, NOTES, RATE_ERROR, Terms
 from ..._kernels.exchange.codes import RANK
 from ..._kernels.exchange.control import new_control
 from ..._kernels.fit_rows import synthesize_rows
@@ -58,6 +58,14 @@ def has_findings(notes: Array) -> bool:
 
 def ranks_of(terms: Terms) -> Array:
     return terms.report[:, RANK]
+
+
+def q_error(exponents: Array, errors: Array) -> Array:
+    """The relative error of Q, if those of the rate and the angle are independent."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_rate = errors[..., RATE_ERROR] / exponents.real
+        of_angle = errors[..., ANGLE_ERROR] / exponents.imag
+    return np.asarray(np.hypot(of_rate, of_angle))
 
 
 def take(terms: Terms, records: Any) -> Terms:
