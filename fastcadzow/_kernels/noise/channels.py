@@ -181,7 +181,13 @@ def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Corre
 
 @allocating
 def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, p: float) -> float:
-    """(uᴴ·Rᵖ·u)^(1/p) for p = ±1, where u is term j's shape across the channels, of unit norm."""
+    """Return (uᴴ·Rᵖ·u)^(1/p) for p = ±1, where u is term j's shape across the channels, of unit
+    norm.
+
+    That is the noise variance along u, relative to independent channels. With p = 1 it is the
+    variance that plain least squares suffers. With p = -1 it is what remains if the shared noise is
+    cancelled first.
+    """
     if is_independent(correlation):
         return 1.0
     channels = len(record.data)
@@ -193,6 +199,7 @@ def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, 
         band = _band(model.exponents[j].imag)
         for c in range(channels):
             shape[c] *= correlation.band_excess[c, band] ** (0.5 * p)
+    # Rᵖ is restᵖ in all directions, but λᵖ along each component.
     total = norm(shape, channels) ** 2 * correlation.rest**p + TINY
     for i in range(len(correlation.variances)):
         along = square(dot(correlation.components[i], shape, channels))

@@ -97,12 +97,12 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
     weight = stack(1, blocks, block, REAL)
     for a in range(blocks):
         for b in range(block):
-            own = record.weight[0, a, b]
+            w = record.weight[0, a, b]
             if record.task.windowed:
-                weight[0, a, b] = own * own
+                weight[0, a, b] = w * w
             else:
                 t = max(block_start(a, record.n, block) + b, 0)
-                weight[0, a, b] = own * (levels[t] / peak_variance(noise))
+                weight[0, a, b] = w * (levels[t] / peak_variance(noise))
     size = 2 * len(exponents) - record.offsets
     lower = matrix(size + 1, size + 1, COMPLEX)
     tables = make_tables(exponents, record.n, record.task.is_real)
@@ -142,10 +142,16 @@ def _is_of_coefficient(quantity: int) -> bool:
 def _write_gradient(
     record: Record, model: Model, channel: int, j: int, quantity: int, s: Array
 ) -> None:
-    """Write the conjugate derivatives of a quantity of mode j: by each c, and then by each ζ."""
+    """Write into s the gradient of one quantity of mode j, such as its RATE_ERROR or PHASE_ERROR.
+
+    The first k entries are for the coefficients c, and the rest for the free exponents ζ. A small
+    change d of those changes the quantity by Re Σ conj(s)·d.
+    """
     k = len(model.exponents)
     exponent = model.exponents[j]
-    direction = 1.0 + 0j  # the real part of ζ, or of log c
+    # Each quantity is Re(conj(direction)·z), where z is ζ or log c. So 1 picks the rate or the log
+    # of the amplitude, and i picks the angle or the phase.
+    direction = 1.0 + 0j
     if quantity == ANGLE_ERROR or quantity == PHASE_ERROR:  # noqa: SIM109
         direction = 1j
     elif quantity == Q_ERROR:  # log q = log angle - log rate + a constant
@@ -296,8 +302,13 @@ def write_noise_levels(record: Record, model: Model, variance: float, out: Array
 
 @kernel
 def _can_afford_exact_errors(record: Record, terms: int) -> bool:
-    """Whether QR factorizations of all groups would take only a small share of the budget."""
+    """Whether QR factorizations of all groups would take only a small share of the budget.
+
+    Otherwise the errors come from Cholesky factors with a ridge, which understate those of nearly
+    dependent terms.
+    """
     size = 2 * min(terms, 3 * LARGE_GROUP)  # of a group, with its margin
+    # There are about terms / size groups, and each is factored once for each pattern of gaps.
     cost = len(record.weight) * qr_cost(record, size) * terms / size if size else 0.0
     return size > 0 and cost < _EXACT_ERRORS_BUDGET * record.task.budget
 

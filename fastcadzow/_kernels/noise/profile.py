@@ -207,7 +207,9 @@ def subtract_model_freedom(profile: Profile, exponents: Array, n: int, channels:
             slower = complex(_DERIVATIVE_RATE * exponent.real, exponent.imag)
             write_energy_shares(profile, slower, n, shares)
             _add_shares(1.0, shares, absorbed)
-    owed = 0.0  # what a cell cannot give comes from the next
+    # A cell cannot give more than it has, so the rest is `owed` by the next. If `owed` is negative
+    # after a cell has given its count, the cell has that much left.
+    owed = 0.0
     for i in range(cells):
         owed += absorbed[i] - profile.counts[i]
         free_share = -owed / max(profile.counts[i], 1e-9)

@@ -98,6 +98,7 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
         return model
     k = len(model.exponents)
     freedom = record.samples - 2 * k - _SPARE_SAMPLES
+    # The penalties are in nats, and this turns them into amounts of RSS.
     rss_per_nat = nat(record) * model.rss / max(freedom, 1e-9)
 
     # `highest_rss` is what the trial must beat. A constant that replaces a mode may fit a little

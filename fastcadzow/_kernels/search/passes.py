@@ -73,7 +73,11 @@ def _holds_any(record: Record, group: Group, exponents: Array) -> bool:
 
 @allocating
 def _can_skip(record: Record, model: Model, noise: Noise, group: Group, kind: Pass) -> bool:
-    """Whether one group of many is left as it is, to save work."""
+    """Whether one group of many is left as it is, to save work.
+
+    A thorough pass skips a group whose modes all pass by a wide margin. Thorough and converging
+    passes only improve a usable model, so they skip all groups once the budget is spent.
+    """
     if kind.is_thorough and all_pass_safely(record, model, noise, group.members):
         return True
     return (kind.is_thorough or kind.converges) and must_stop(record)
@@ -90,14 +94,14 @@ def _looks_at_side_lobes(record: Record, kind: Pass, is_whole: bool) -> bool:
 
 
 @allocating
-def _converge(record: Record, part: Model, noise: Noise, is_whole: bool) -> Refined:
+def _converge(record: Record, group_model: Model, noise: Noise, is_whole: bool) -> Refined:
     """Refine a group for a converging pass, and set the rates of its faint known lines to 0.
 
     The whole model is refined to convergence, as far as the budget allows. One group of many gets
     only a few steps, as its neighbours are still to move.
     """
     max_iter = record.task.max_iter
-    k = len(part.exponents)
+    k = len(group_model.exponents)
     if is_whole:
         affordable = int(budget_left(record) / step_cost(record, k))
         steps = min(max_iter, max(_GROUP_STEPS, affordable))
@@ -105,7 +109,9 @@ def _converge(record: Record, part: Model, noise: Noise, is_whole: bool) -> Refi
     else:
         steps = min(max_iter, _GROUP_STEPS)
         tolerance = _GROUP_TOLERANCE_PER_TERM * k
-    refined = refine(record, part, relative_noise(record, noise, part.exponents), steps, tolerance)
+    refined = refine(
+        record, group_model, relative_noise(record, noise, group_model.exponents), steps, tolerance
+    )
     code = refined.code if steps == max_iter else codes.OK  # only the user's limit is reported
     return Refined(with_faint_known_steady(record, refined.model, noise), refined.steps, code)
 
@@ -115,34 +121,43 @@ def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kin
     """Take the steps of this `kind` of pass on one group. The result holds its terms only."""
     other_terms = len(model.exponents) - len(group.members)
     is_whole = other_terms == 0
-    own = isolated(record, model, group.members)
-    part = model
+    group_record = isolated(record, model, group.members)
+    group_model = model
     # Fit the group to the record less all other terms. A whole, factored model is such a fit.
     if not (is_whole and is_factored(model)):
         steps = 0
         if kind.refines_roughly and not must_stop(record):
             steps = TRIAL_STEPS if is_whole else _GROUP_STEPS
-        part = try_exponents(own, pick(model.exponents, group.members), model, noise, steps)
+        group_model = try_exponents(
+            group_record, pick(model.exponents, group.members), model, noise, steps
+        )
 
     alias_distance = 0.0
     if _looks_at_side_lobes(record, kind, is_whole):
         thorough = kind.converges and is_whole
-        part, alias_distance = move_off_side_lobes(own, part, noise, thorough)
+        group_model, alias_distance = move_off_side_lobes(
+            group_record, group_model, noise, thorough
+        )
     if kind.prunes:
-        part = prune(own, part, noise, other_terms, kind.uses_profile, kind.is_thorough)
+        group_model = prune(
+            group_record, group_model, noise, other_terms, kind.uses_profile, kind.is_thorough
+        )
     if not kind.converges:
-        return Passed(part, 0.0, 0, codes.OK)
+        return Passed(group_model, 0.0, 0, codes.OK)
 
-    part, steps, code = _converge(own, part, noise, is_whole)
+    group_model, steps, code = _converge(group_record, group_model, noise, is_whole)
     # A constant belongs to the group whose core holds the angle 0.
     if kind.tries_constant and group.start <= 0.0 < group.stop:
-        part = with_constant(own, part, noise, other_terms)
-    return Passed(part, alias_distance, steps, code)
+        group_model = with_constant(group_record, group_model, noise, other_terms)
+    return Passed(group_model, alias_distance, steps, code)
 
 
 @allocating
 def _run_pass_near(record: Record, model: Model, noise: Noise, kind: Pass, near: Array) -> Passed:
-    """Work on the groups that hold any of the exponents in `near`; on all, if it is empty."""
+    """Work on the groups that hold any of the exponents in `near`; on all, if it is empty.
+
+    Return the updated model, with the largest alias distance, steps and code of any group.
+    """
     size = SMALL_GROUP if kind.refines_roughly else LARGE_GROUP
     alias_distance = 0.0
     steps = 0

@@ -119,7 +119,8 @@ def _add_gains(
         for i in range(plan.length):
             gains[i] += square(bins[i]) * (1.0 / energy)
         return
-    # The sum of two neighbouring bins is the bin between them, under a cosine window.
+    # The sum of two neighbouring bins is the bin between them, under a cosine window. `phase`
+    # centres that window on the samples, and `energy_between` is its squared norm.
     half_turn = math.pi * (len(window) - 1) / plan.length
     phase = cmath.rect(1.0, half_turn)
     energy_between = energy * 2.0 * (1.0 + math.sin(half_turn) / half_turn)
@@ -131,7 +132,11 @@ def _add_gains(
 
 @kernel
 def _hidden_factor(record: Record, exponents: Array, new: complex) -> float:
-    """The factor by which a new term gains more, once the model's terms adjust to it."""
+    """The factor by which a new term gains more, once the model's terms adjust to it.
+
+    The residual shows only the part of a missing term that the model's `exponents` have not
+    absorbed. Each absorbs its `overlap` with the new term.
+    """
     visible = 1.0
     for exponent in exponents:
         visible *= 1.0 - overlap(new, exponent, record.n)
@@ -183,10 +188,12 @@ def _add_candidates(
     """Append the peaks of one window's `gains` that are strong enough. Return the new count."""
     size = len(gains)
     order = len(model.exponents) - record.offsets + 1
-    # Noise gains one variance in each further channel. That is no part of the peak.
+    # Noise gains one variance in each further channel, which is no part of the peak. `chance` is
+    # that gain as a share of the threshold.
     chance = (len(record.data) - 1) / penalty(record, order)
 
-    # Most bins fail a quick test. Under a mode, coloured noise is hardly below its spectrum there.
+    # The exact threshold is costly, so bins are first screened by a lower bound on it. In coloured
+    # noise that bound is half the penalty, times the noise's variance in that bin.
     coloured = is_coloured(noise)
     # The angle 1 stands for any mode that oscillates.
     least_gain = threshold(record, noise, complex(rate, 1.0), order, in_model=False)
@@ -275,7 +282,10 @@ def _find_candidates(
 
 @kernel
 def _leakage(record: Record, candidates: _Candidates, i: int, taken: Array) -> float:
-    """What the `taken` candidates add to the gain of candidate i; or enough to rule it out."""
+    """Return the gain that the `taken` candidates could cause at candidate i, by leaking to it.
+
+    The sum stops early once it is large enough to rule candidate i out.
+    """
     exponent = candidates.exponents[i]
     total = 0.0
     for j in taken:

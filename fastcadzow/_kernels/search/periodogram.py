@@ -112,6 +112,7 @@ def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
 
     is_complex = parts(f) == 2
     bins = op.plan.length if is_complex else op.plan.length // 2
+    # The length of a stretch is even, as its bins are taken in twos.
     stretch = max(min(bins // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
     # Each stretch's floor is the geometric mean of its bins, corrected to a mean.
     floors = zeros(bins // stretch, REAL)
@@ -122,6 +123,7 @@ def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
             logs += math.log(float(square(op.bins[i]) * square(op.bins[i + 1])) + TINY)
         floors[s] = math.exp(logs / stretch + _EULER)
         all_logs += logs
+    # The overall floor is the geometric mean of all bins, raised so that it errs high.
     mean_log = all_logs / (stretch * len(floors))
     floor = math.exp(mean_log + _EULER + _FLOOR_BIAS + _FLOOR_SCATTER / math.sqrt(bins))
     lines = _count_lines(op.bins[:bins], floors, stretch, n / op.plan.length)

@@ -56,8 +56,10 @@ def _losses_in_thresholds(record: Record, model: Model, noise: Noise, other_term
 @allocating
 def all_pass_safely(record: Record, model: Model, noise: Noise, members: Array) -> bool:
     """Whether these members pass the test by so much that no trial is needed."""
-    own, part = factored(record, model, members, RIDGE)
-    losses = _losses_in_thresholds(own, part, noise, len(model.exponents) - len(members))
+    group_record, group_model = factored(record, model, members, RIDGE)
+    losses = _losses_in_thresholds(
+        group_record, group_model, noise, len(model.exponents) - len(members)
+    )
     for loss in losses.alone:  # noqa: SIM110
         if not loss >= _SAFE_LOSS:
             return False
@@ -114,7 +116,7 @@ def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: L
         # A conjugate pair is tried at its first term.
         if last < j or not _has_neighbours(model, j):
             continue
-        marks = zeros(len(model.exponents), REAL)
+        marks = zeros(len(model.exponents), REAL)  # STAYS for all terms but this mode's
         fill(marks, STAYS)
         fill(marks[j : last + 1], 0.0)
         trial = try_exponents(record, _staying(model.exponents, marks), model, noise, TRIAL_STEPS)
@@ -159,29 +161,32 @@ def prune(
 
 @allocating
 def losses_in_range(record: Record, model: Model, terms: int) -> Array:
-    """The loss of RSS for each of the so many weakest terms in the zoom, and for some more.
+    """Return for each term the RSS that dropping it would cost, as far as that is needed.
 
-    The others get STAYS.
+    The result is enough to pick the weakest `terms` terms in the zoom. Terms outside the zoom,
+    required ones, and those too strong to be picked get STAYS.
     """
     out = zeros(len(model.exponents), REAL)
     start = -math.inf
     while start < math.inf:
         group = next_group(record, model.exponents, start, SMALL_GROUP)
         start = group.stop
-        own, part = factored(record, model, group.members, RIDGE)
-        units = zeros(len(part.exponents), REAL)
+        group_record, group_model = factored(record, model, group.members, RIDGE)
+        # Only this core's terms in the zoom may go. A unit of 1 leaves their losses in RSS.
+        units = zeros(len(group_model.exponents), REAL)
         for j in range(len(units)):
-            is_counted = in_core(record, group, part.exponents[j]) and in_range(
-                record, part.exponents[j]
+            exponent = group_model.exponents[j]
+            is_counted = in_core(record, group, exponent) and in_range(record, exponent)
+            units[j] = (
+                1.0 if is_counted and not is_required(group_record, group_model, j) else PROTECTED
             )
-            units[j] = 1.0 if is_counted and not is_required(own, part, j) else PROTECTED
-        losses = estimate_losses(own, part, units)
+        losses = estimate_losses(group_record, group_model, units)
         found = losses.alone
         # If several modes are to go, each one's loss depends on those dropped before it.
         if terms > terms_per_sinusoid(record):
-            found = drop_in_turn(own, part, losses, math.inf, terms)
+            found = drop_in_turn(group_record, group_model, losses, math.inf, terms)
         for j in range(len(units)):
-            if in_core(record, group, part.exponents[j]):
+            if in_core(record, group, group_model.exponents[j]):
                 out[group.members[j]] = found[j]
     return out
 
@@ -192,6 +197,7 @@ def without_excess(record: Record, model: Model) -> Model:
     k = len(model.exponents)
     excess = count_in_range(record, model.exponents) - record.task.max_terms
     is_dropped = zeros(k, REAL)
+    # Mark whole modes, from the least loss upwards, until no term is in excess.
     for j in descending(losses_in_range(record, model, excess))[::-1]:
         if excess > 0 and not is_dropped[j]:
             is_dropped[j] = 1.0

@@ -114,7 +114,8 @@ def _initialize(record: Record, start: Array, coefficients: Array, proposal: Arr
             kind = COEFFICIENTS_ONLY if needs_groups(record, start) else PRUNE_IN_FLAT_NOISE
             best = pass_in_white_noise(record, best, kind)
     if len(proposal) > record.offsets:
-        spend(record, 30.0 * record.n * (len(proposal) - len(record.known)) ** 2)  # its subspace
+        # Charge the budget for the subspace that the proposal came from.
+        spend(record, 30.0 * record.n * (len(proposal) - len(record.known)) ** 2)
         new = proposal[record.offsets :]
         trial = with_new_modes(record, empty, new, white_noise(record, empty), PRUNE_IN_FLAT_NOISE)
         is_conclusive = trial.rss < _CONCLUSIVE_RSS_RATIO * best.rss

@@ -88,17 +88,25 @@ def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) 
     `row` is the signal's SUBSPACE_ROW, whose `max_exponents` limits their number.
     """
     size = op.size
-    kind = op.samples
+    kind = op.samples  # stands for the dtype to work in
     most = row.max_exponents
     capacity = max(min(most, _FIRST_CAPACITY), row.singular_values)
     krylov = make_krylov(size, capacity, kind)
     run = FRESH
-    goal = Goal(COUNTING, 0.0, _VECTOR_ACCURACY / math.sqrt(size), row.negligible, 0, math.inf)
+    goal = Goal(
+        care=COUNTING,
+        error=0.0,
+        noise_share=_VECTOR_ACCURACY / math.sqrt(size),
+        negligible=row.negligible,
+        expected=0,
+        rest=math.inf,
+    )
     no_vectors = matrix(0, 0, kind)
     wanted = min(_FIRST_VALUES, most)
     above_noise = 0
     tail = 0.0
     while wanted > 0 and not op.control[STOP]:
+        # `following` bounds the largest value beyond those wanted.
         _, run, following, _ = lanczos(
             op, krylov, wanted, a.norm, a.rounding, goal, no_vectors, run
         )
@@ -129,6 +137,7 @@ def _write_exponents(op: Operator, a: _Matrix, leading: _Leading, geev: int, out
     `geev` is the address of LAPACK's routine for eigenvalues.
     """
     count = leading.above_noise
+    # The first matrix is for the singular vectors, and the second is ESPRIT's work space.
     work = stack(2, count, padded(op.size, op.samples), op.samples)
     error = _VECTOR_ACCURACY / math.sqrt(op.size) * math.sqrt(leading.tail_energy)
     ritz_vectors(leading.krylov, leading.run.m, count, error, a.norm, work[0])
@@ -161,7 +170,14 @@ def _write_values(
     """
     is_single = epsilon(op.samples) > EPS
     count = len(out)
-    goal = Goal(PROJECT, VALUES_ERROR, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
+    goal = Goal(
+        care=PROJECT,
+        error=VALUES_ERROR,
+        noise_share=0.0,
+        negligible=VALUES_NEGLIGIBLE,
+        expected=0,
+        rest=math.inf,
+    )
     vectors = matrix(count if is_single else 0, padded(op.size, op.samples), op.samples)
     lanczos(op, leading.krylov, count, a.norm, a.rounding, goal, vectors, leading.run)
     values = leading.krylov.t.values
@@ -187,7 +203,7 @@ def propose(
     """
     size = op.size
     is_single = epsilon(op.samples) > EPS
-    periodogram = Periodogram(0.0, 0.0, 0)
+    periodogram = Periodogram(floor=0.0, coloured_peak=0.0, terms=0)
     if row.max_exponents > 0 or is_single:
         periodogram = summarize_periodogram(op, f)
     a = _Matrix(*set_signal(op, f))
