@@ -41,14 +41,15 @@ def read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     """Return the shape and the dtype of a .npy stream, which is left at the start of its data."""
     with _decoding():
         version = np.lib.format.read_magic(stream)
+        # NumPy reads a header of any stated length, so check that length first.
         length_bytes = stream.read(2 if version == (1, 0) else 4)
         length = int.from_bytes(length_bytes, "little")
         if length > limits.LONGEST_NPY_HEADER:
             raise _Refused(f"its header is over {limits.LONGEST_NPY_HEADER:,} bytes long")
         stream.seek(np.lib.format.MAGIC_LEN)
-        old = np.lib.format.read_array_header_1_0
-        new = np.lib.format.read_array_header_2_0
-        shape, _, dtype = (old if version == (1, 0) else new)(stream)
+        read_version_1 = np.lib.format.read_array_header_1_0
+        read_version_2 = np.lib.format.read_array_header_2_0
+        shape, _, dtype = (read_version_1 if version == (1, 0) else read_version_2)(stream)
     return shape, dtype
 
 
@@ -61,6 +62,7 @@ def _check_shape(shape: tuple[int, ...], dtype: np.dtype[Any], room: int) -> Non
         raise _Refused("it holds pickled objects, which are never loaded")
     if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) > room:
         raise _Refused(f"it is damaged: {room:,} bytes of data cannot hold the shape {shape}")
+    # An empty array, such as one of shape (10**9, 0), passes the check above at any width.
     if 0 in shape and math.prod(filter(None, shape)) > limits.WIDEST_EMPTY:
         raise _Refused(
             f"the shape {shape} holds no samples, and its other axes may then span at most "
@@ -90,11 +92,11 @@ def _as_table(array: Array, options: Namespace) -> Record:
     if array.ndim != 2:
         raise ValueError(f"--column and --complex need a 2-D array, got shape {array.shape}")
     if options.axis is None:
-        along = len(array) < _FEWEST_SAMPLES < array.shape[1]
+        time_runs_along_rows = len(array) < _FEWEST_SAMPLES < array.shape[1]
     else:
-        along = options.axis in (1, -1)
-    record = from_table(table_of(array if along else array.T), options)  # type: ignore[arg-type]
-    record.axis = -1 if along else 0
+        time_runs_along_rows = options.axis in (1, -1)
+    record = from_table(table_of(array if time_runs_along_rows else array.T), options)  # type: ignore[arg-type]
+    record.axis = -1 if time_runs_along_rows else 0
     return record
 
 
@@ -107,11 +109,11 @@ def from_array(array: Array, options: Namespace) -> Record:
         raise ValueError(f"an array of numbers is needed, got {array.dtype} of shape {array.shape}")
     if options.axis is not None and not -array.ndim <= options.axis < array.ndim:
         raise ValueError(f"--axis {options.axis} is out of range for the shape {array.shape}")
-    timed = options.time_column not in (None, "none")
-    if timed and array.ndim != 2 and not array.dtype.names:
+    names_time_column = options.time_column not in (None, "none")
+    if names_time_column and array.ndim != 2 and not array.dtype.names:
         warn(f"--time-column is ignored, as an array of shape {array.shape} has no columns")
-        timed = False
-    if options.column is not None or options.complex or timed or array.dtype.names:
+        names_time_column = False
+    if options.column is not None or options.complex or names_time_column or array.dtype.names:
         return _as_table(array, options)
     if (
         options.axis is None
@@ -123,6 +125,7 @@ def from_array(array: Array, options: Namespace) -> Record:
             f"or --complex, or say with --axis 0 or --axis 1 where time runs"
         )
     axis = -1 if options.axis is None else options.axis
+    # A short last axis beside a much longer one, as in (1000, 32), may well not be time.
     if options.axis is None and array.shape[-1] <= _FEW and max(array.shape) > 4 * array.shape[-1]:
         warnings.warn(
             f"shape {array.shape} is taken as signals of {array.shape[-1]} samples; if time runs "
@@ -131,9 +134,9 @@ def from_array(array: Array, options: Namespace) -> Record:
             stacklevel=1,
         )
     rows = np.moveaxis(array, axis, -1)
-    unsettled = options.time_column is None and options.axis is None
+    layout_is_guessed = options.time_column is None and options.axis is None
     # One of a few rows may be the times of the others.
-    if unsettled and rows.ndim == 2 and 1 < len(rows) <= _FEW:
+    if layout_is_guessed and rows.ndim == 2 and 1 < len(rows) <= _FEW:
         for number, row in enumerate(rows, 1):
             remedy = f"pass --time-column {number}, or to fit it all the same, --time-column none"
             subject = f"signal {number} of {len(rows)}"

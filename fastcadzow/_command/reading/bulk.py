@@ -16,7 +16,10 @@ _TEXT = f"S{_WIDEST}"
 
 
 def pieces(content: bytes) -> Iterator[bytes]:
-    """Cut the content into pieces of whole lines."""
+    """Cut the content into pieces of whole lines.
+
+    Each but the last is just over `PIECE` bytes long.
+    """
     start = 0
     while start < len(content):
         stop = content.find(b"\n", start + PIECE) + 1 or len(content)
@@ -48,7 +51,7 @@ def read_piece(
     `first` is the number of the first line in the file. Return None if the lines are not plain
     enough for NumPy; the caller then splits them cell by cell.
     """
-    count = piece.count(b"\n")
+    line_count = piece.count(b"\n")
     width = len(kinds)
     if delimiter != " ":
         # The first line gives the number of cells. NumPy refuses a line with another number.
@@ -70,7 +73,7 @@ def read_piece(
                 columns = _columns(piece, kinds[:width], delimiter, decimal, number_type)
         except (ValueError, Warning):
             continue
-        if len(columns[0]) != count:  # NumPy has skipped blank lines
+        if len(columns[0]) != line_count:  # NumPy has skipped blank lines
             return None
         if commas_as_points:
             for c, kind in enumerate(kinds[:width]):
@@ -79,8 +82,10 @@ def read_piece(
         # The table may have more columns than these lines, such as notes beside its first rows.
         # Those columns are empty here.
         for kind in kinds[width:]:
-            columns.append(np.full(count, np.nan) if kind == NUMBERS else np.zeros(count, "S1"))
-        return Block(np.arange(first, first + count), columns)
+            columns.append(
+                np.full(line_count, np.nan) if kind == NUMBERS else np.zeros(line_count, "S1")
+            )
+        return Block(np.arange(first, first + line_count), columns)
     return None
 
 

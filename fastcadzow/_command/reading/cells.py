@@ -14,6 +14,7 @@ _MISSING = {
 _CLOCK = re.compile(
     r"(?:(\d+) days?[,.]? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I
 )
+# Like 5 min or 1,5h. The groups are the number and the unit.
 _DURATION = re.compile(r"(\d+(?:[.,]\d+)?) ?(ms|s|sec|min|h|days?)")
 # Looks like a time of day or a duration (13:45, 13:45:00Z, 5 min), though `seconds` may not be able
 # to read it.
@@ -34,14 +35,19 @@ def is_missing(cell: str) -> bool:
 
 @cache
 def _patterns(decimal: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """Patterns for a real and a complex number. The other mark may only group thousands."""
+    """Return the patterns for a real and for a complex number, given the decimal mark.
+
+    The other mark may only group thousands, as may an apostrophe or a space.
+    """
     mark = re.escape(decimal)
-    group = "[,' ]" if decimal == "." else "[.' ]"
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
-    size = rf"(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
-    real = rf"[-+]?{size}"
-    both = rf"\(?(?:[-+]?{size} ?[-+] ?|[-+]?){size}[ij]\)?"
-    return re.compile(real, re.I | re.A), re.compile(both, re.I | re.A)
+    thousands_mark = "[,' ]" if decimal == "." else "[.' ]"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands_mark}\d{{3}})+)"  # 1234 or 1,234
+    # Like 12, 1.5, .5, 1e-3, Fortran's 1d-3, inf or nan.
+    unsigned = rf"(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)"
+    real = rf"[-+]?{unsigned}"
+    # Like 2j, 1+2i or (1 - 2j).
+    complex_number = rf"\(?(?:[-+]?{unsigned} ?[-+] ?|[-+]?){unsigned}[ij]\)?"
+    return re.compile(real, re.I | re.A), re.compile(complex_number, re.I | re.A)
 
 
 # For each decimal mark: to Python's spelling, with no grouping and with e for Fortran's d.
@@ -56,34 +62,38 @@ def number(cell: str, decimal: str) -> float | complex | None:
 
     Return NaN if the cell is empty or marks a gap, and None if it holds anything else.
     """
-    real, both = _patterns(decimal)
-    if real.fullmatch(cell):
+    real_pattern, complex_pattern = _patterns(decimal)
+    if real_pattern.fullmatch(cell):
         return float(cell.translate(_CANONICAL[decimal]))
-    if both.fullmatch(cell):
+    if complex_pattern.fullmatch(cell):
         return complex(cell.strip("()")[:-1].translate(_CANONICAL[decimal]) + "j")
     return math.nan if is_missing(cell) else None
 
 
 def seconds(cell: str) -> float | None:
-    """The seconds in a time of day or a duration; None for anything else."""
-    if re.match(r"-\d+:", cell) and (after := seconds(cell[1:])) is not None:
-        return -after
+    """The seconds in a time of day or a duration; None for anything else.
+
+    For example, 1:02:03 gives 3723, 45:00.5 gives 2700.5, and 5 min gives 300.
+    """
+    if re.match(r"-\d+:", cell) and (magnitude := seconds(cell[1:])) is not None:
+        return -magnitude
     cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)  # 1:02:03,5 and 1:02:03:500
     if duration := _DURATION.fullmatch(cell):
         return float(duration[1]) * (seconds_in(duration[2]) or 0)
     cell = re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell)  # 1:45 PM is 1:45:00 PM
     clock = _CLOCK.fullmatch(cell)
-    if not (clock and (clock[2] or "." in clock[4])):  # 12:30 alone could be hours or minutes
+    # 12:30 could be hh:mm or mm:ss, so the hours (group 2) or a fraction (in group 4) must show.
+    if not (clock and (clock[2] or "." in clock[4])):
         return None
-    days, hours, minutes, rest, half = clock.groups("")
+    days, hours, minutes, second_field, am_or_pm = clock.groups("")
     hour = int(hours or 0)
-    if half:  # AM or PM
-        hour = hour % 12 + (12 if half.lower() == "p" else 0)
-    return 86400 * int(days or 0) + 3600 * hour + 60 * int(minutes) + float(rest)
+    if am_or_pm:
+        hour = hour % 12 + (12 if am_or_pm.lower() == "p" else 0)
+    return 86400 * int(days or 0) + 3600 * hour + 60 * int(minutes) + float(second_field)
 
 
 def clock_text(total: float) -> str:
-    """So many seconds as hh:mm:ss, with up to six decimals."""
+    """Write `total` seconds as hh:mm:ss, with up to six decimals: 3723.5 gives 01:02:03.5."""
     minutes, rest = divmod(round(total, 6), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours:02.0f}:{minutes:02.0f}:{rest:09.6f}".rstrip("0").rstrip(".")
@@ -94,4 +104,5 @@ def last_place(cell: str) -> float:
     mantissa, _, exponent = cell.lower().replace("d", "e").partition("e")
     fraction = re.match(r".*[.,](\d*)", mantissa)
     decimals = len(fraction[1]) if fraction else 0
+    # The exponent is clipped, so that the result neither overflows nor becomes 0.
     return 10.0 ** min(max(int(exponent or 0) - decimals, -300), 300)

@@ -10,16 +10,20 @@ import numpy as np
 from ..record import Array
 from .columns import Table
 
+# The start of a header like im, Imag (V) or S21_imag, but not like impedance.
 _IMAGINARY = r"(\w+[ _])?(im|imag|imaginary|imaginär\w*|quadrature)(?![a-z])"
 
 
 def pick(
     names: list[str], usable: list[str], wanted: str | None, noun: str = "variable", flag: str = ""
 ) -> str:
-    """The name that `wanted` gives, also by its number from 1; or else the only `usable` one.
+    """Choose one of the `names` of a file's variables or sheets, and return it.
 
-    Raises ValueError if there is no such name. `noun` and `flag` word that message; the flag is
-    --`noun` by default.
+    `wanted` is the user's choice: a name, or its number from 1. If it is None, `usable`, the names
+    that may hold a signal, must have just one entry.
+
+    Raises ValueError if that fails. `noun` and `flag` word the message; the flag is --`noun` by
+    default.
     """
     listed = ", ".join(names[:20]) or "none"
     if wanted is None and len(usable) == 1:
@@ -46,6 +50,7 @@ def find_column(wanted: str, table: Table, flag: str) -> int:
     if name.isdecimal() and 1 <= int(name) <= len(table.labels):
         return int(name) - 1
     folded = name.casefold()
+    # So force matches "peak force" and "force_x", but not "forced".
     as_a_word = re.compile(rf"(?<!\w){re.escape(folded)}(?![^\W_])")
     for is_match in (
         lambda label: label == name,

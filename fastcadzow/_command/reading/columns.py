@@ -62,6 +62,8 @@ def kind_of(column: Sequence[str], decimal: str) -> str:
 
 
 class Block(NamedTuple):
+    """Consecutive rows of a table, held by column."""
+
     lines: Array  # each row's number in the file
     columns: list[Any]  # each a list of cells, or an array of numbers or of bytes
 
@@ -81,7 +83,10 @@ class Block(NamedTuple):
 
 
 def _encoded(column: list[str] | Array) -> Array:
-    """A block's column as bytes."""
+    """Return a block's column as an array of bytes.
+
+    Numbers are written out, and cells in a list are cut to 64 characters.
+    """
     if not isinstance(column, list):
         if column.dtype.kind == "S":
             return column
@@ -90,7 +95,11 @@ def _encoded(column: list[str] | Array) -> Array:
 
 
 def _places(column: list[str] | Array) -> Array:
-    """As `Table.places`, for one block's column."""
+    """Return the value of each cell's last digit, for one block's column of `Table.places`.
+
+    An array no longer shows how its numbers were written, so it gets a huge value, which sets no
+    bound on their rounding.
+    """
     if isinstance(column, list):
         return np.array([cells.last_place(cell) for cell in column])
     return np.full(len(column), 1e300)
@@ -105,11 +114,11 @@ class Table:
     labels: list[list[str]]  # each column's header cells: its name, then perhaps its unit
     above: list[list[str]] = field(default_factory=list)  # the cells of the lines above the first
     decimal: str = "."
-    notes: list[str] = field(default_factory=list)
-    noun: str = "column"
+    notes: list[str] = field(default_factory=list)  # for the user, on how the file was read
+    noun: str = "column"  # in messages; also "variable" or "channel"
     written: bool = True  # as text; else the columns came as arrays
     sparse: set[int] = field(default_factory=set)  # columns of numbers that are mostly empty
-    _parsed: dict[int, Array] = field(default_factory=dict)
+    _parsed: dict[int, Array] = field(default_factory=dict)  # the cache of `values`
 
     @functools.cached_property
     def lines(self) -> Array:
@@ -117,7 +126,8 @@ class Table:
         return np.concatenate([block.lines for block in self.blocks])
 
     def of_kind(self, kind: str) -> list[int]:
-        return [column for column, own in enumerate(self.kinds) if own == kind]
+        """Return the indices of the columns of this kind, such as NUMBERS."""
+        return [column for column, its_kind in enumerate(self.kinds) if its_kind == kind]
 
     def at(self, row: int) -> str:
         """Words for this row in a message, such as "line 12"."""
@@ -140,11 +150,14 @@ class Table:
         return f"{noun} {', '.join(names)}"
 
     def first(self, column: int) -> str:
-        """The column's first cell that is no gap, or "". Of an array, 100 rows a block count."""
-        for part in (block.columns[column] for block in self.blocks):
-            if not isinstance(part, list):
-                part = [cell.decode(errors="replace") for cell in _encoded(part[:100])]
-            for cell in part:
+        """Return the column's first cell that is no gap, or "" if there is none.
+
+        In a block that holds the column as an array, only the first 100 rows are searched.
+        """
+        for entries in (block.columns[column] for block in self.blocks):
+            if not isinstance(entries, list):
+                entries = [cell.decode(errors="replace") for cell in _encoded(entries[:100])]
+            for cell in entries:
                 if not cells.is_missing(cell):
                     return cell
         return ""
@@ -154,11 +167,12 @@ class Table:
         parts = []
         for block in self.blocks:
             parts.append(_encoded(block.columns[column][:count]))
+            # `count` is the number of cells that are still wanted.
             count = None if count is None else count - len(parts[-1])
         return np.concatenate(parts)
 
     def rewrite(self, column: int, kind: str, written: Array) -> None:
-        """Replace a column by these cells, as bytes."""
+        """Replace a column by the cells `written`, as bytes, and give it this `kind`."""
         ends = np.cumsum([len(block.lines) for block in self.blocks])
         for block, part in zip(self.blocks, np.split(written, ends), strict=False):
             block.columns[column] = part
@@ -186,14 +200,14 @@ class Table:
         return self._parsed[column]
 
     def _parse(self, block: Block, column: int) -> Array:
-        """As `values`, for one block."""
-        part = block.columns[column]
-        found = []
-        if not isinstance(part, list):
-            if part.dtype.kind != "S":
-                return part
-            part = [cell.decode(errors="replace") for cell in part]
-        for cell, line in zip(part, block.lines, strict=True):
+        """Return one block's share of the column as numbers, for `values`."""
+        entries = block.columns[column]
+        numbers = []
+        if not isinstance(entries, list):
+            if entries.dtype.kind != "S":
+                return entries
+            entries = [cell.decode(errors="replace") for cell in entries]
+        for cell, line in zip(entries, block.lines, strict=True):
             value = cells.number(cell, self.decimal)
             if value is None and self.kinds[column] == CLOCKS:
                 value = cells.seconds(cell)
@@ -202,12 +216,16 @@ class Table:
                     f"line {line}, column {column + 1}: {cell[:40]!r} is not a number. "
                     f"Empty the cell to make it a gap{if_header(line, self.lines[0])}"
                 )
-            found.append(value)
-        return np.array(found)
+            numbers.append(value)
+        return np.array(numbers)
 
 
 def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "column") -> Table:
-    """A table of vectors of one length: numbers, dates, durations or text."""
+    """Make a table whose columns are these `arrays`, all of one length.
+
+    They may hold numbers, dates, durations or text; any other array gives an empty column. `names`
+    are their headers, and `noun` is what messages call a column.
+    """
     if len(arrays) > limits.MOST_COLUMNS:
         raise ValueError(
             f"there are over {limits.MOST_COLUMNS:,} {noun}s; does time run along them?"
@@ -216,16 +234,17 @@ def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "co
     kinds = [NUMBERS] * len(arrays)
     labels = [[name] for name in names] or [[] for _ in arrays]
     for c, array in enumerate(arrays):
-        if array.dtype.kind == "m":
+        if array.dtype.kind == "m":  # durations become seconds
             columns[c] = array / np.timedelta64(1, "s")
             labels[c] = [*labels[c], "(s)"]
-        elif array.dtype.kind == "M":
+        elif array.dtype.kind == "M":  # dates become ISO 8601 text
+            # Whole hours are written as 13:00:00, and not as a bare 13.
             unit: Any = "s" if np.datetime_data(array.dtype)[0] == "h" else None
             days_or_finer = array.astype(np.result_type(array, "M8[D]"))
             text = np.datetime_as_string(days_or_finer, unit)
             columns[c] = np.where(np.isnat(array), "", text).astype("S")
             kinds[c] = DATES
-        elif array.dtype.kind in "SU":
+        elif array.dtype.kind in "SU":  # text is judged on at most 300 cells
             columns[c] = np.strings.strip(
                 array if array.dtype.kind == "S" else np.strings.encode(array)
             )

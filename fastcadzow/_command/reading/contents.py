@@ -17,9 +17,11 @@ def holds_number(cell: str, decimal: str) -> bool:
 
 
 def column_kinds(rows: list[list[str]], decimal: str) -> list[str]:
-    """Judge the columns on a sample of the rows, from the last two thirds to be clear of any title.
+    """Return the kind of each column, such as NUMBERS or DATES.
 
-    A column that is mostly empty is left as OTHER, for `judge_sparse_columns`.
+    It is judged on a sample of the rows, from the last two thirds to be clear of any title. A
+    column that is under half as full as the fullest column of numbers is left as OTHER, for
+    `judge_sparse_columns`.
     """
     sample = rows[len(rows) // 3 :: len(rows) // _SAMPLE + 1]
     sample = [row for row in sample if any(holds_number(cell, decimal) for cell in row)]
@@ -38,30 +40,33 @@ def judge_sparse_columns(table: Table) -> None:
     Numbers there may be a channel that starts late. They are only notes if each has a caption in
     the column before it, as in "mean, 3.2".
     """
-    captions = 0  # the cells of text in the column before
+    caption_count = 0  # the cells of text in the column before
     for column in range(len(table.kinds)):
         if table.kinds[column] != OTHER:
-            captions = 0
+            caption_count = 0
             continue
         written = table.cells(column)
         present = written[written != b""]
         sample = [cell.decode(errors="replace") for cell in present[:: len(present) // _SAMPLE + 1]]
         kind = kind_of(sample, table.decimal) if len(sample) >= 3 else OTHER
         # Captions fill under half of the rows, and nearly every number has one.
-        has_captions = 0 < captions < len(table.lines) / 2 and len(present) <= captions + 2
+        has_captions = (
+            0 < caption_count < len(table.lines) / 2 and len(present) <= caption_count + 2
+        )
         if kind == NUMBERS and has_captions:
             kind = NOTES
             table.notes.append(f"{table.title([column])} is taken for notes")
         elif kind == NUMBERS:
             table.sparse.add(column)
         table.kinds[column] = kind
-        captions = len(present) if kind == OTHER else 0
+        caption_count = len(present) if kind == OTHER else 0
 
 
 def _telling_columns(rows: list[list[str]], kinds: list[str], decimal: str) -> list[int]:
-    """The columns by which a row of data can be recognized.
+    """Return the indices of the columns by which a row of data can be recognized.
 
-    They are those of any kind but OTHER.
+    They are those of any kind but OTHER. The first is left out if it is of kind NUMBERS, but a
+    sample of its cells cannot be read, as with 5 V.
     """
     used = [column for column, kind in enumerate(kinds) if kind != OTHER]
     if len(used) > 1 and kinds[used[0]] == NUMBERS:
@@ -78,18 +83,18 @@ def _is_data(row: list[str], used: list[int], kinds: list[str], decimal: str) ->
     The first of the `used` columns decides: it must hold a date or a number, as its kind says. If
     that number is a gap, the other cells must be numbers or gaps.
     """
-    own = [row[column] for column in used if column < len(row)]
+    entries = [row[column] for column in used if column < len(row)]
     is_title = len(row) == 1 and any(column > 0 for column in used)
-    if not own or is_title:
+    if not entries or is_title:
         return False
     if kinds[used[0]] != NUMBERS:  # dates; their first column may end before the others
-        return is_dated(next(filter(None, own), ""))
-    if not any(own):  # only a sparse column has a value here
-        own = row
-    if holds_number(own[0], decimal):
+        return is_dated(next(filter(None, entries), ""))
+    if not any(entries):  # only a sparse column has a value here
+        entries = row
+    if holds_number(entries[0], decimal):
         return True
-    are_numbers_or_gaps = all(cells.number(cell, decimal) is not None for cell in own)
-    is_ruler = not any(cell.strip("-") for cell in own)
+    are_numbers_or_gaps = all(cells.number(cell, decimal) is not None for cell in entries)
+    is_ruler = not any(cell.strip("-") for cell in entries)
     return are_numbers_or_gaps and not is_ruler
 
 

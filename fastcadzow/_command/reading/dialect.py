@@ -63,8 +63,10 @@ def lines(content: bytes) -> list[str]:
     except UnicodeDecodeError:
         # Numbers are ASCII in every legacy code page, so only the spelling of a header is at stake.
         decoded = content.decode("cp1252", "replace")
+    # NFKC turns characters like full-width digits and no-break spaces into plain ones.
     decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
     decoded, strays = _CONTROL.subn(" ", decoded)
+    # A few stray characters are damage. Many, or other control characters too, mean binary data.
     if strays > 1 + _STRAY_SHARE * len(decoded) or (strays and re.search(r"[\x0e-\x19]", decoded)):
         raise ValueError(
             "this is not text, nor any format that is read here; save it as CSV or .npy"
@@ -73,12 +75,14 @@ def lines(content: bytes) -> list[str]:
         warn("NUL or other control characters are read as spaces; the file may be damaged")
     if "(" in decoded:
         decoded = _PAIR.sub(_as_complex, decoded)
-    found = re.split(r"\r{0,2}\n|\r", decoded)
+    # A line ends in LF, CR LF, CR CR LF or a lone CR.
+    all_lines = re.split(r"\r{0,2}\n|\r", decoded)
     if '"' in decoded:
-        for i, line in enumerate(found):
+        for i, line in enumerate(all_lines):
+            # An odd number of quotes may leave a cell open.
             if line.count('"') % 2 and _OPEN_CELL.search(line[-limits.LONGEST_CELL :]):
-                _join_cell(found, i)
-    return found
+                _join_cell(all_lines, i)
+    return all_lines
 
 
 def _as_complex(pair: re.Match[str]) -> str:
@@ -88,15 +92,19 @@ def _as_complex(pair: re.Match[str]) -> str:
     return f"{real}{sign}{imaginary}j"
 
 
-def _join_cell(found: list[str], first: int) -> None:
+def _join_cell(all_lines: list[str], first: int) -> None:
     """Join, in place, the line `first` with those over which its quoted cell continues.
 
     Each line that is used up becomes an empty comment, so that later lines keep their numbers.
     Nothing changes if the quote is not closed within `_TALLEST` lines.
     """
-    quotes = itertools.accumulate(line.count('"') for line in found[first : first + _TALLEST])
-    count = next((i for i, total in enumerate(quotes, 1) if total % 2 == 0), 1)
-    found[first : first + count] = [" ".join(found[first : first + count])] + ["#"] * (count - 1)
+    quotes_so_far = itertools.accumulate(
+        line.count('"') for line in all_lines[first : first + _TALLEST]
+    )
+    count = next((i for i, total in enumerate(quotes_so_far, 1) if total % 2 == 0), 1)
+    all_lines[first : first + count] = [" ".join(all_lines[first : first + count])] + ["#"] * (
+        count - 1
+    )
 
 
 def uncomment(line: str) -> str | None:
@@ -107,15 +115,15 @@ def uncomment(line: str) -> str | None:
 
 def split(line: str, delimiter: str) -> list[str]:
     """The line's cells. One that is too long is cut, and ends in `CUT`."""
-    found = _cells(line, delimiter)
+    row = _cells(line, delimiter)
     if len(line) <= limits.LONGEST_CELL:
-        return found
-    if len(found) > limits.MOST_COLUMNS:
+        return row
+    if len(row) > limits.MOST_COLUMNS:
         raise ValueError(
             f"a line has more than the limit of {limits.MOST_COLUMNS:,} cells; write one sample "
             f"on each line, or save the signals as .npy"
         )
-    return [c if len(c) <= limits.LONGEST_CELL else c[: limits.LONGEST_CELL] + CUT for c in found]
+    return [c if len(c) <= limits.LONGEST_CELL else c[: limits.LONGEST_CELL] + CUT for c in row]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -123,6 +131,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         words = itertools.islice(_WORD.finditer(line), limits.MOST_COLUMNS + 1)
         return [word[0].strip('"') for word in words]
+    # The csv module cannot stop early, so it gets only lines with quotes and of a bounded width.
     if '"' not in line or line.count(delimiter) > 2 * limits.MOST_COLUMNS:
         return [cell.strip() for cell in line.split(delimiter, limits.MOST_COLUMNS)]
     try:
@@ -182,6 +191,7 @@ def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> 
         group_thousands = all(cells.number(word, ".") is not None for word in with_commas)
         has_spaced_numbers = _mostly(r"\d\s+[-+\d]", body)
         return " " if group_thousands and (has_spaced_numbers or commas_are_rare) else ","
+    # The commas may be decimal marks. They are if spaces part the cells, or if few lines have one.
     if _mostly(r"\S\s+\S", body) or commas_are_rare:
         return " "
     return _lone_comma(filled, with_commas)
@@ -212,9 +222,9 @@ def _lone_comma(filled: list[str], words: list[str]) -> str:
 
 
 def find_decimal(rows: list[list[str]], delimiter: str) -> str:
-    """The decimal mark under which more cells are numbers.
+    """Return the decimal mark, "." or ",", under which more cells of the `rows` are numbers.
 
-    Raises ValueError if the mark could as well group thousands.
+    Raises ValueError if the mark could as well group thousands, as in 1,234.
     """
     sampled = rows[:: len(rows) // _SAMPLED_ROWS + 1]
     marked = {cell for row in sampled for cell in row if "," in cell or "." in cell}
@@ -227,6 +237,7 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
     doubtful = sorted(cell for cell in with_point if "," in cell or delimiter == ";")
     body = rows[len(rows) // 3 :][:_SAMPLED_ROWS]
     for column in itertools.islice(zip(*body, strict=False), 100):
+        # A whole number of two or more digits suggests that 1.234 beside it is 1234.
         if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):
             doubtful += sorted(with_point.intersection(column))
     if doubtful:
@@ -238,7 +249,11 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
 
 
 def _separator_along(line: str, decimal: str | None) -> str:
-    """A pattern for what parts the samples along this line."""
+    """Return a regular expression for the separator in a line that holds a whole signal.
+
+    That is a semicolon, a bar or a tab if the line has one. Otherwise it is the comma in 1.5,2.5,
+    and white space in 1.5 2.5 or 1,5 2,5.
+    """
     for mark in ";|\t":
         if mark in line:
             return re.escape(mark)
@@ -265,11 +280,11 @@ def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
     with_digits = [line for line in all_lines if re.search(r"\d", line) and uncomment(line) is None]
     if len(with_digits) > 2 + _TITLE_LINES:
         return None
-    long = [line.strip() for line in with_digits if _has_many_numbers(line)]
-    if not 0 < len(long) <= 2 or len(with_digits) > len(long) + _TITLE_LINES:
+    long_lines = [line.strip() for line in with_digits if _has_many_numbers(line)]
+    if not 0 < len(long_lines) <= 2 or len(with_digits) > len(long_lines) + _TITLE_LINES:
         return None
-    separator = _separator_along(long[0], decimal)
-    rows = [re.split(separator, line.strip("[]").rstrip(",;")) for line in long]
+    separator = _separator_along(long_lines[0], decimal)
+    rows = [re.split(separator, line.strip("[]").rstrip(",;")) for line in long_lines]
     if len(rows[0]) > limits.MOST_LOOSE_LINES:
         raise ValueError(
             f"a line has over {limits.MOST_LOOSE_LINES:,} samples; write one on each line"

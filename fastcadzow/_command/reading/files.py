@@ -43,6 +43,7 @@ _FLAGS = {  # that only some formats take
 
 
 def display_name(path: str) -> str:
+    """The name of the input in messages: its path, or <stdin> for "-"."""
     return "<stdin>" if path == "-" else path
 
 
@@ -53,7 +54,7 @@ def _spelt(flag: str) -> str:
 
 def _warn_of_unused_flags(options: Namespace, form: str) -> None:
     """Warn of each given flag that does not apply to this format. `form` is a key of `_FLAGS`."""
-    if options.for_weights:
+    if options.for_weights:  # the flags are meant for the signal's file
         return
     unused = set.union(*_FLAGS.values()) - _FLAGS[form]
     if weights_in_file(options):  # these may be meant for the weights' file
@@ -73,15 +74,19 @@ def _weights(record: Record, options: Namespace) -> Array:
     Those are moved to where the rows have gone.
     """
     # The flags that choose or crop the signal are not meant for this file.
-    plain = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
-    plain |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
-    plain |= {"shared": False, "for_weights": True}
+    overrides = {"column": None, "complex": False, "weights": None, "start": 0, "stop": None}
+    overrides |= {"time_column": None, "skip_lines": 0, "dt": None, "unit": None, "variable": None}
+    overrides |= {"shared": False, "for_weights": True}
     try:
-        own = read(options.weights, Namespace(**vars(options) | plain))
+        weights_record = read(options.weights, Namespace(**vars(options) | overrides))
     except ValueError as error:
         raise ValueError(f"--weights {options.weights}: {error}") from error
-    weights = own.samples
-    if record.placed and own.unit == PER_SAMPLE and weights.shape[-1] == record.placed.total:
+    weights = weights_record.samples
+    if (
+        record.placed
+        and weights_record.unit == PER_SAMPLE
+        and weights.shape[-1] == record.placed.total
+    ):
         return record.placed.spread(weights)
     if weights.shape[-1] != record.samples.shape[-1]:
         raise ValueError(
@@ -96,9 +101,8 @@ def read(path: str, options: Namespace) -> Record:
     if path == "-" and sys.stdin is None:
         raise ValueError("standard input is closed")
     with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-        record = _read_stream(
-            stream, path if path != "-" and Path(path).is_file() else None, options
-        )
+        is_regular_file = path != "-" and Path(path).is_file()  # and not a pipe
+        record = _read_stream(stream, path if is_regular_file else None, options)
     record.name = display_name(path)
     for flag in ("timezone", "date_order"):
         if getattr(options, flag) and not (record.dated or options.for_weights):
@@ -154,17 +158,17 @@ def _text(head: bytes, stream: BinaryIO) -> bytes:
     A line over the limit is refused as soon as it shows, as the stream may be endless.
     """
     blocks = []
-    line = 0  # bytes since the last line end
+    line_length = 0  # bytes since the last line end
     for block in itertools.chain([head], iter(functools.partial(stream.read, _BLOCK), b"")):
-        first = re.search(rb"[\r\n]|$", block)
-        line += first.start() if first else 0
-        if line > limits.LONGEST_LINE:
+        first_end = re.search(rb"[\r\n]|$", block)
+        line_length += first_end.start() if first_end else 0
+        if line_length > limits.LONGEST_LINE:
             raise ValueError(
                 f"a line is longer than the limit of {limits.LONGEST_LINE >> 20} MiB; write one "
                 f"sample on each line, or save the signal as .npy"
             )
-        if (last := max(block.rfind(b"\n"), block.rfind(b"\r"))) >= 0:
-            line = len(block) - last - 1
+        if (last_end := max(block.rfind(b"\n"), block.rfind(b"\r"))) >= 0:
+            line_length = len(block) - last_end - 1
         blocks.append(block)
     return b"".join(blocks)
 
@@ -191,7 +195,10 @@ def _read_zip(stream: Any, options: Namespace) -> Record:
         if not archive.sizes or not all(name.endswith(".npy") for name in archive.sizes):
             raise ValueError("this zip archive is no .npz or .xlsx file; unpack it")
         _warn_of_unused_flags(options, "a .npz or .mat file")
-        return from_variables({k[:-4]: _npz_variable(archive, k) for k in archive.sizes}, options)
+        variables = {
+            name.removesuffix(".npy"): _npz_variable(archive, name) for name in archive.sizes
+        }
+        return from_variables(variables, options)
 
 
 def _is_binary(head: bytes) -> bool:
@@ -200,7 +207,10 @@ def _is_binary(head: bytes) -> bool:
 
 
 def _copies_for(head: bytes) -> int:
-    """Bytes of memory for each byte of a stream. A binary one is held beside its arrays."""
+    """Return the bytes of memory that reading takes for each byte of a file that starts so.
+
+    A binary file takes two, as it is held in memory beside its arrays.
+    """
     return 2 if _is_binary(head) else limits.TEXT_COPIES
 
 
@@ -212,7 +222,7 @@ def _read_stream(
     `path` is None for a pipe, which can be neither rewound nor mapped. `from_gzip` says that the
     stream was unpacked, which is done only once.
     """
-    head = stream.read(20)
+    head = stream.read(20)  # as many bytes as `is_mat` needs
     for magic, kind in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise ValueError(f"this is {kind}; save the signal as CSV, .xlsx, .npy or WAV")
@@ -220,6 +230,7 @@ def _read_stream(
     if not (is_gzip or _is_binary(head)):
         _warn_of_unused_flags(options, "text")
         return from_table(parse(_text(head, stream), options), options)
+    # These formats need to seek, so a pipe is read into memory.
     stream = stream if path else io.BytesIO(head + stream.read())
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
@@ -242,10 +253,12 @@ def _show_in(unit: str, record: Record, options: Namespace) -> None:
 
     Where the record has no unit, --dt counts as seconds.
     """
-    known = units.seconds_in("s" if record.unit == UNSTATED and options.dt else record.unit)
-    if known is None:
+    seconds_per_unit = units.seconds_in(
+        "s" if record.unit == UNSTATED and options.dt else record.unit
+    )
+    if seconds_per_unit is None:
         raise ValueError(
             f"--unit {unit} needs to know the file's unit of time; pass --dt in seconds"
         )
     record.shown = unit
-    record.shown_size = units.RESULT_UNITS[unit] / known
+    record.shown_size = units.RESULT_UNITS[unit] / seconds_per_unit

@@ -26,6 +26,7 @@ def instrument_header(
     if any(line.startswith(_END) for line in lines[end_of_header + 1 :]):
         raise ValueError("this LabVIEW file has several segments; save it with one header only")
     delimiter = "\t" if "\t" in lines[1] else ","
+    # Each line of the header is a key and its values, like Delta_X,0.001,0.001.
     stated = {row[0]: row for row in (line.split(delimiter) for line in lines[: ends[-1]])}
     decimal = "," if "," in stated.get("Decimal_Separator", [])[1:2] else "."
     # Delta_X is a time step unless X_Dimension names something other than time.
@@ -36,9 +37,10 @@ def instrument_header(
 def column_labels(
     above: list[list[str]], used: list[int], width: int, spaced: bool
 ) -> list[list[str]]:
-    """Each column's header cells, from the rows `above` the data. `used` are the data's columns.
+    """Return each column's header cells from the top down, like [["time", "s"], ["x", "V"]].
 
-    `spaced` tells that cells were split at spaces.
+    `above` are the rows above the data. The table has `width` columns, of which those in `used`
+    hold data. `spaced` says that the cells were split at spaces.
     """
     nearest_first = above[::-1][:_MOST_HEADER_ROWS]
     # A line too short to reach the last column of data is a title, and ends the header.
@@ -73,6 +75,6 @@ def _header_height(rows: list[list[str]], used: list[int]) -> int:
 
 def _states_a_value(row: list[str]) -> bool:
     """Whether the row is like "Rate: 100", and so no header."""
-    return any(cell.endswith((":", "=")) for cell in row[:1]) or (
-        len(row) == 2 and bool(cells.NUMBER_LIKE.match(row[1]))
-    )
+    starts_with_a_key = any(cell.endswith((":", "=")) for cell in row[:1])
+    is_name_and_number = len(row) == 2 and bool(cells.NUMBER_LIKE.match(row[1]))
+    return starts_with_a_key or is_name_and_number

@@ -25,6 +25,7 @@ _TAG = 8  # bytes before each variable, which give its type and size
 _MOST_MEMBERS = 10_000  # a larger cell array holds a table's cells, and no signals
 _PACKED = 15  # a type of element
 _OPAQUE = 17  # a class of array
+# The kind of NumPy dtype for each MATLAB class. Any other class is numeric, and counts as "f".
 _KINDS = {"char": "U", "cell": "O", "struct": "O", "object": "V", "sparse": "V", "function": "V"}
 
 
@@ -37,7 +38,7 @@ def is_mat(head: bytes) -> bool:
         return True
     if len(head) < 20:
         return False
-    for order, machine in (("<", 0), (">", 1)):
+    for order, machine in (("<", 0), (">", 1)):  # little-endian, then big-endian
         form, rows, columns, imaginary, name_length = struct.unpack(f"{order}5I", head[:20])
         # The form's decimal digits are the byte order, 0, the precision and the kind of matrix.
         is_known = form // 100 == 10 * machine and form // 10 % 10 <= 5 and form % 10 <= 2
@@ -82,7 +83,11 @@ def _flattened(name: str, value: Any, in_cell: bool = False) -> Iterator[tuple[s
 
 
 def _unpacked_size(stream: Any, name: str, packed_size: int) -> int:
-    """The size of the packed variable that comes next. The format does not state it reliably."""
+    """The size of the packed variable that comes next. The format does not state it reliably.
+
+    So its `packed_size` bytes are unpacked and counted. Raises ValueError as soon as they would not
+    fit in memory.
+    """
     room = limits.Room(f"variable {name}")
     blocks = inflated(stream, packed_size)
     size = 0
@@ -100,6 +105,8 @@ def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: in
 
     Its tag is at the offset `start`, and `size` bytes follow the tag. `count` is the number of
     entries that its shape claims.
+
+    `packed` says that those bytes are compressed.
     """
     stream.seek(start + _TAG)
     unpacked = _unpacked_size(stream, name, size) if packed else size
@@ -107,6 +114,7 @@ def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: in
     header = stream.read(_HEADER)
     stream.seek(start)
     with _decoding() as scipy_io:
+        # Each entry takes at least a byte. This is checked before SciPy allocates the array.
         if count > unpacked:
             raise ValueError(f"{name} cannot hold its shape")
         alone = io.BytesIO(header + stream.read(_TAG + size))
@@ -115,6 +123,7 @@ def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: in
 
 def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
     """The variables of a version 5 file, from the first bytes of each. None is loaded yet."""
+    # The header ends in the letters MI, which a little-endian file shows as IM.
     order = "<" if header[-2:] == b"IM" else ">"
     start = _HEADER
     end = stream.seek(0, io.SEEK_END)
@@ -122,10 +131,10 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
         stream.seek(start)
         with _decoding() as scipy_io:
             tag = stream.read(_TAG)
-            kind, size = struct.unpack(f"{order}2I", tag)
+            element_type, size = struct.unpack(f"{order}2I", tag)
             if start + size > end:  # libsndfile counts the tag in the size, so allow for that
                 raise ValueError("it is cut short")
-            packed = kind == _PACKED
+            packed = element_type == _PACKED
             head = next(inflated(stream, size)) if packed else tag + stream.read(_GLIMPSE)
             # The array's class is the low byte of its flags, which follow two tags.
             opaque = struct.unpack(f"{order}I", head[16:20])[0] & 0xFF == _OPAQUE
@@ -135,10 +144,10 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
                 "objects such as datetime, table and timeseries are not read; if they hold the "
                 "times or the signal, save them as numbers"
             )
-        for name, shape, what in listed[:1]:
+        for name, shape, matlab_class in listed[:1]:
             load = functools.partial(_load, stream, name, start, size, packed, math.prod(shape))
-            if not name.startswith("__"):
-                yield name, Variable(_squeezed(shape), _KINDS.get(what, "f"), load)
+            if not name.startswith("__"):  # SciPy's name for MATLAB's internal data
+                yield name, Variable(_squeezed(shape), _KINDS.get(matlab_class, "f"), load)
         start += _TAG + size
 
 
@@ -150,6 +159,7 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
 def _is_needed(name: str, container: Variable, options: Namespace) -> bool:
     """Whether a structure or a cell array may hold the signal, its times or its weights."""
     flagged = filter(None, (options.variable, options.time_column, options.weights))
+    # A flag like --variable run.x or run(2).x names a member of run.
     if likeness([name]) or any(re.split(r"[.(]", flag)[0] == name for flag in flagged):
         return True
     if options.variable is None:
@@ -172,9 +182,9 @@ def mat_variables(stream: Any, options: Namespace) -> dict[str, Variable]:
         with _decoding() as scipy_io:
             return {
                 name: Variable(
-                    _squeezed(shape), _KINDS.get(what, "f"), functools.partial(load, name)
+                    _squeezed(shape), _KINDS.get(matlab_class, "f"), functools.partial(load, name)
                 )
-                for name, shape, what in scipy_io.whosmat(stream)
+                for name, shape, matlab_class in scipy_io.whosmat(stream)
             }
     found: dict[str, Variable] = {}
     for name, variable in list(_listed(stream, header)):

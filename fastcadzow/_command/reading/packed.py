@@ -32,11 +32,11 @@ def open_gzip(stream: Any, copies_for: Callable[[bytes], int]) -> Any:
 def inflated(stream: Any, packed: int) -> Iterator[bytes]:
     """Unpack the zlib data in the stream's next `packed` bytes, and yield a block at a time."""
     inflater = zlib.decompressobj()
-    while packed > 0 and not inflater.eof and (rest := stream.read(min(packed, 2**16))):
-        packed -= len(rest)
-        while rest and not inflater.eof:
-            yield inflater.decompress(rest, _BLOCK)
-            rest = inflater.unconsumed_tail
+    while packed > 0 and not inflater.eof and (pending := stream.read(min(packed, 2**16))):
+        packed -= len(pending)
+        while pending and not inflater.eof:
+            yield inflater.decompress(pending, _BLOCK)
+            pending = inflater.unconsumed_tail
 
 
 class Archive:
@@ -47,7 +47,10 @@ class Archive:
         self.sizes = {member.filename: member.file_size for member in self._zip.infolist()}
 
     def find(self, name: str) -> str | None:
-        """The member of this name in any case, as the standard for workbooks asks."""
+        """Return the member's name as the archive spells it, or None if there is no such member.
+
+        Upper and lower case are alike, as the standard for workbooks asks.
+        """
         return next((known for known in self.sizes if known.lower() == name.lower()), None)
 
     def open(self, name: str, copies: int = 1) -> IO[bytes]:

@@ -42,12 +42,19 @@ Row = dict[int, float | int | str]  # by column: a number, the index of a shared
 
 
 def _local(name: str) -> str:
-    """A tag without its namespace, which differs in the strict form of the standard."""
+    """Return an XML tag without its namespace: row for {http://...}row.
+
+    The namespace cannot be relied on, as it differs in the strict form of the standard.
+    """
     return name.rpartition("}")[2]
 
 
 def _elements(archive: Archive, part: str | None, *names: str) -> Iterator[Any]:
-    """Stream the elements with these tags from one XML file. Each is cleared after its turn."""
+    """Stream the elements with these tags from one XML file. Each is cleared after its turn.
+
+    `part` is that file's path in the archive; None yields nothing. A missing file raises
+    SyntaxError, as bad XML does, which `open_zip` reports as damage.
+    """
     if part is None:
         return
     member = archive.find(part)
@@ -61,7 +68,11 @@ def _elements(archive: Archive, part: str | None, *names: str) -> Iterator[Any]:
 
 
 def _links(archive: Archive, part: str) -> Iterator[tuple[str, str, str]]:
-    """The id, the kind and the path of each part that this one refers to. "" is the package."""
+    """Yield the id, the kind and the path of each XML file that `part` refers to.
+
+    An example is ("rId1", "worksheet", "xl/worksheets/sheet1.xml"). The links of xl/workbook.xml
+    are listed in xl/_rels/workbook.xml.rels. The part "" is the archive itself.
+    """
     folder, name = posixpath.split(part)
     for link in _elements(archive, posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship"):
         path = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))[1:]
@@ -80,12 +91,19 @@ def find_workbook(archive: Archive) -> str | None:
 
 
 def _one_cell(text: str) -> str:
-    """The text without the characters that would end a cell of tab-separated text."""
+    """The text without the characters that would end a cell of tab-separated text.
+
+    It is cut just beyond the limit for a cell, so that a name that is too long is still noticed.
+    """
     return re.sub(r'[\t\r\n"]', " ", text[: limits.LONGEST_CELL + 1])
 
 
 def _text(element: Any) -> str:
-    """The text of a string element, whose runs may have fonts of their own."""
+    """Return the text of a string element.
+
+    It is in the children t, either of the element itself or of its runs r, which are stretches with
+    a font of their own.
+    """
     runs = [element, *(run for run in element if _local(run.tag) == "r")]
     parts = (part.text or "" for run in runs for part in run if _local(part.tag) == "t")
     return _one_cell("".join(parts))
@@ -133,21 +151,22 @@ class _Book:
         self._archive = archive
         links = list(_links(archive, workbook))
         worksheets = {key: path for key, kind, path in links if kind == "worksheet"}
-        kinds = {kind: path for _, kind, path in links if archive.find(path)}
-        self._strings = kinds.get("sharedStrings")
-        self.sheets = {}
+        path_by_kind = {kind: path for _, kind, path in links if archive.find(path)}
+        self._strings = path_by_kind.get("sharedStrings")
+        self.sheets = {}  # the path of each sheet, by its name
+        # A date is stored as the days since the epoch, which a workbook may move to 1904.
         self._epoch = datetime.datetime(1899, 12, 30)
         for element in _elements(archive, workbook, "sheet", "workbookPr"):
-            stated = {_local(key): value for key, value in element.items()}
-            if stated.get("date1904") in ("1", "true"):
+            attributes = {_local(key): value for key, value in element.items()}
+            if attributes.get("date1904") in ("1", "true"):
                 self._epoch = datetime.datetime(1904, 1, 1)
-            if stated.get("id") in worksheets:
-                self.sheets[stated["name"]] = worksheets[stated["id"]]
+            if attributes.get("id") in worksheets:
+                self.sheets[attributes["name"]] = worksheets[attributes["id"]]
         # A cell names its style by its index in cellXfs, and a style names its number format by id.
         # numFmts has the workbook's own formats.
         formats: dict[Any, str | None] = {str(key): kind for key, kind in _BUILT_IN.items()}
         self._styles: dict[str, str | None] = {}
-        for group in _elements(archive, kinds.get("styles"), "numFmts", "cellXfs"):
+        for group in _elements(archive, path_by_kind.get("styles"), "numFmts", "cellXfs"):
             for i, entry in enumerate(group):
                 if _local(group.tag) == "numFmts":
                     formats[entry.get("numFmtId")] = _format_kind(entry.get("formatCode", ""))
@@ -164,12 +183,12 @@ class _Book:
         kind = cell.get("t", "n")
         text = ""
         formula = False
-        for part in cell:
-            name = _local(part.tag)
+        for child in cell:
+            name = _local(child.tag)
             if name == "is":
-                return _text(part)
+                return _text(child)
             if name == "v":
-                text = part.text or ""
+                text = child.text or ""
             elif name == "f":
                 formula = True
         if not text:
@@ -190,7 +209,7 @@ class _Book:
         return moment.isoformat(" ", "milliseconds")
 
     def rows(self, sheet: str) -> Iterator[tuple[int, Row]]:
-        """The rows that hold anything, with their numbers."""
+        """Yield the number, from 1, and the cells of each row of the sheet that holds anything."""
         number = 0
         elements = _elements(self._archive, self.sheets[sheet], "row")
         for count, element in enumerate(elements, 1):
@@ -205,6 +224,7 @@ class _Book:
                     if len(cell) and (value := self._value(cell)) != "":
                         row[column] = value
             except ValueError as error:
+                # `open_zip` reports a SyntaxError as a damaged file.
                 raise SyntaxError(f"row {number}: {error}") from error
             if count > limits.MOST_SHEET_ROWS or (row and not 0 < number <= limits.MOST_SHEET_ROWS):
                 raise ValueError(
@@ -222,12 +242,14 @@ class _Book:
     def cells(self, sheet: str) -> dict[int, Row]:
         """A sheet's rows by number, with each index of a shared string replaced by its text."""
         rows = dict(self.rows(sheet))
-        used = {value for row in rows.values() for value in row.values() if type(value) is int}
+        used_indices = {
+            value for row in rows.values() for value in row.values() if type(value) is int
+        }
         shared = itertools.islice(
-            _elements(self._archive, self._strings, "si"), max(used, default=-1) + 1
+            _elements(self._archive, self._strings, "si"), max(used_indices, default=-1) + 1
         )
-        strings = {i: _text(element) for i, element in enumerate(shared) if i in used}
-        if used:
+        strings = {i: _text(element) for i, element in enumerate(shared) if i in used_indices}
+        if used_indices:
             for row in rows.values():
                 row.update({c: strings[value] for c, value in row.items() if type(value) is int})
         return rows
@@ -239,6 +261,7 @@ def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
     # Far columns are moved together, so that a stray cell does not widen every line much.
     places = {column: min(column, _IN_PLACE + i) for i, column in enumerate(used)}
     width = max(places.values(), default=0) + 1
+    # Refuse a large sheet whose text would have over 16 cells for each one that is filled.
     if width * len(rows) > 2**22 + 16 * sum(map(len, rows.values())):
         raise ValueError(
             "the sheet's cells lie too far apart; copy the table to a sheet of its own"
@@ -273,19 +296,20 @@ def read_workbook(archive: Archive, workbook: str, options: Namespace) -> Record
     ]
     texts = [row for row in texts[options.skip_lines :] if any(map(cells.NUMBER_LIKE.match, row))]
     decimal = options.decimal or dialect.find_decimal(texts, "\t")
-    stale = [number for number, row in rows.items() if _UNCALCULATED in row.values()]
+    # The numbers of the rows that have a formula with no stored result.
+    uncalculated = [number for number, row in rows.items() if _UNCALCULATED in row.values()]
     try:
         table = parse(_as_text(rows, decimal), options, ("\t", decimal))
         # Many such formulas below the table are more of its rows, and not a footer.
-        if sum(number > table.lines[-1] for number in stale) > _FOOTER:
+        if sum(number > table.lines[-1] for number in uncalculated) > _FOOTER:
             raise ValueError(_UNCALCULATED)
         record = from_table(table, options)
     except ValueError as error:
-        if not (stale and re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error))):
+        if not (uncalculated and re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error))):
             raise
         raise ValueError(
-            f"the formulas from row {stale[0]} on have no stored results; open the workbook in a "
-            f"spreadsheet program and save it"
+            f"the formulas from row {uncalculated[0]} on have no stored results; open the workbook "
+            f"in a spreadsheet program and save it"
         ) from error
     record.notes.insert(0, f"sheet {name}")
     return record

@@ -22,6 +22,7 @@ _HEAD_LINES = 250
 _LEAST_HEAD_ROWS = 100  # of the table, among those
 _MOST_BESIDE = 64  # columns that only some lines have
 _BLANK = b" \t\r\n,;"
+# An empty line, or one like |---|---| or =====.
 _RULER = re.compile(r"|[-=_+|: ]*(?:---|===|___)[-=_+|: ]*")
 
 
@@ -51,6 +52,8 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[bool
 
 
 class _Layout(NamedTuple):
+    """How the lines of a table are split, and how many cells they should have."""
+
     delimiter: str
     width: int  # of most lines, or of the header
 
@@ -63,9 +66,9 @@ def _check_widths(rows: list[list[str]], numbers: list[int], layout: _Layout, de
     """
     delimiter, width = layout
     for row, number in zip(rows, numbers, strict=True):
-        long = len(row) > width and holds_number(row[width], decimal)
+        has_extra_number = len(row) > width and holds_number(row[width], decimal)
         # With spaces between the cells, nothing shows which of them a line lacks or adds.
-        if long or (delimiter == " " and 0 < len(row) != width):
+        if has_extra_number or (delimiter == " " and 0 < len(row) != width):
             raise ValueError(
                 f"line {number} has {len(row)} cells where most have {width}; "
                 f"mend it{if_header(number, numbers[0])}"
@@ -120,6 +123,7 @@ def _bulk(content: bytes, skipped: int) -> tuple[int, int]:
     """
     start = 0
     for _ in range(min(_HEAD_LINES + skipped, limits.MOST_LOOSE_LINES)):
+        # Move on by one line; to the end if there is no further line feed.
         start = content.find(b"\n", start) + 1 or len(content)
     start = max(start, content.rfind(b"\n", 0, _HEAD) + 1)
     stop = content.find(b"\n", len(content) - _TAIL) + 1
@@ -138,7 +142,7 @@ class _Lines(NamedTuple):
     transposed: bool  # the samples ran along a line
 
     def live(self) -> list[int]:
-        """The rows that are neither comments nor empty."""
+        """Return the indices of the rows that are neither comments nor empty."""
         return [i for i, row in enumerate(self.rows) if not self.comments[i] and any(row)]
 
 
@@ -156,15 +160,23 @@ def _read_lines(
     lines = lines[skipped:] or [""]
     delimiter, decimal = form or form_in_header
     decimal = options.decimal or decimal
-    flagged = None if form else options.delimiter
-    transposed = dialect.as_columns(lines, decimal) if is_whole and not flagged else None
+    given_delimiter = None if form else options.delimiter
+    transposed = dialect.as_columns(lines, decimal) if is_whole and not given_delimiter else None
     if transposed:
         lines = transposed
         delimiter = "\t"
     else:
-        delimiter = flagged or delimiter or dialect.find_delimiter(lines, decimal)
+        delimiter = given_delimiter or delimiter or dialect.find_delimiter(lines, decimal)
     rows, comments = _split(lines, delimiter)
-    found = _Lines(rows, comments, skipped, stated, delimiter, decimal or "", bool(transposed))
+    found = _Lines(
+        rows=rows,
+        comments=comments,
+        skipped=skipped,
+        stated=stated,
+        delimiter=delimiter,
+        decimal=decimal or "",
+        transposed=bool(transposed),
+    )
     if decimal:
         return found
     return found._replace(decimal=dialect.find_decimal([rows[i] for i in found.live()], delimiter))
@@ -173,9 +185,9 @@ def _read_lines(
 def _empty_table(
     lines: _Lines, kinds: list[str], first: int, kept: list[int]
 ) -> tuple[Table, _Layout]:
-    """The columns and their labels, with no rows yet. The data start at the row `first`.
+    """Return a table with its kinds and labels but no rows yet, and the layout of its lines.
 
-    `kept` are the indices of the rows of data.
+    `first` is the index in `lines` of the first row of data, and `kept` are those of all such rows.
     """
     above = [row for row in lines.rows[:first] if not _RULER.fullmatch("".join(row))]
     used = [column for column, kind in enumerate(kinds) if kind != OTHER]
@@ -188,15 +200,17 @@ def _empty_table(
         width = max(header_width, len(kinds))
         kinds = kinds + [OTHER] * min(widest - len(kinds), _MOST_BESIDE)
     labels = column_labels(above, used, len(kinds), lines.delimiter == " ")
-    table = Table([], kinds, labels, lines.stated + above, lines.decimal)
+    table = Table(
+        blocks=[], kinds=kinds, labels=labels, above=lines.stated + above, decimal=lines.decimal
+    )
     return table, _Layout(lines.delimiter, width)
 
 
-def _notes(lines: _Lines, first: int, last: int, kept: list[int], hidden: int) -> list[str]:
+def _notes(lines: _Lines, first: int, last: int, kept: list[int], middle_lines: int) -> list[str]:
     """Return notes for the user on how the file was read.
 
-    `first`, `last` and `kept` index the rows of data in `lines`. `hidden` is the number of lines in
-    the middle of a long file, which `lines` leaves out.
+    `first`, `last` and `kept` index the rows of data in `lines`. `middle_lines` counts the lines
+    in the middle of a long file, which `lines` leaves out.
     """
     notes = []
     if lines.decimal == ",":
@@ -208,7 +222,7 @@ def _notes(lines: _Lines, first: int, last: int, kept: list[int], hidden: int) -
     if not all(lines.rows[i] for i in kept):
         notes.append("blank lines are gaps")
     if lines.live()[-1] > last:
-        notes.append(f"text after line {last + lines.skipped + 1 + hidden} is ignored")
+        notes.append(f"text after line {last + lines.skipped + 1 + middle_lines} is ignored")
     return notes
 
 
@@ -244,8 +258,9 @@ def parse(
             f"hold no table; remove those, or pass --skip-lines"
         )
     lines = _read_lines(content[:start] + content[stop:], options, form, is_whole=not has_middle)
-    hidden = content.count(b"\n", start, stop)
+    middle_lines = content.count(b"\n", start, stop)
     head_lines = content.count(b"\n", 0, start)
+    # The index in `lines.rows` at which the tail starts.
     first_of_tail = head_lines - lines.skipped if has_middle else len(lines.rows)
 
     # The middle can be read in bulk only if the table runs well into the head, and into the tail.
@@ -262,11 +277,15 @@ def parse(
     kept = [i for i in range(first, last + 1) if not lines.comments[i]]
     kept = _drop_blank_lines(kept, lines.rows, is_single)
     table, layout = _empty_table(lines, kinds, first, kept)
-    table.notes += _notes(lines, first, last, kept, hidden)
+    table.notes += _notes(lines, first, last, kept, middle_lines)
 
-    def add_rows(part: list[int], lines_before: int) -> None:
-        numbers = [i + lines_before + 1 for i in part]
-        rows = [lines.rows[i] for i in part]
+    def add_rows(indices: list[int], lines_before: int) -> None:
+        """Add these rows of `lines` as a block.
+
+        Row i is line i + `lines_before` + 1 of the file.
+        """
+        numbers = [i + lines_before + 1 for i in indices]
+        rows = [lines.rows[i] for i in indices]
         table.blocks.append(_block(rows, numbers, table, layout, len(content)))
 
     add_rows([i for i in kept if i < first_of_tail], lines.skipped)
@@ -274,6 +293,6 @@ def parse(
         # As in `_drop_blank_lines`: not if the file is double-spaced.
         blanks_are_gaps = is_single and kept[1] - kept[0] == 1
         table.blocks += _middle(content[start:stop], head_lines + 1, table, layout, blanks_are_gaps)
-    add_rows([i for i in kept if i >= first_of_tail], lines.skipped + hidden)
+    add_rows([i for i in kept if i >= first_of_tail], lines.skipped + middle_lines)
     judge_sparse_columns(table)
     return table

@@ -32,8 +32,10 @@ def _placed(
         record.weights = table.values(weights).real
     if times is not None:
         place(table, times, options, record)
-    named = times is not None and bool(likeness(table.labels[times.column]))
-    use_stated_step(stated_in_header(table, signals[0][0]), options, record, named_times=named)
+    has_named_times = times is not None and bool(likeness(table.labels[times.column]))
+    use_stated_step(
+        stated_in_header(table, signals[0][0]), options, record, named_times=has_named_times
+    )
     return record
 
 
@@ -57,6 +59,7 @@ def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> R
             )
         if skew > _LARGEST_SKEW:
             warn(f"{both} start {skew:.2g} steps apart; each phase refers to its own first sample")
+    # Multiplying by 1.0 turns integers into floats, which can hold NaN.
     padded = [
         np.pad(r.samples * 1.0, ((0, 0), (0, n - r.samples.shape[1])), constant_values=np.nan)
         for r in records
@@ -118,6 +121,7 @@ def from_table(table: Table, options: Namespace) -> Record:
     weights = weights_column(options, table)
     named = None if options.column is None else find_column(options.column, table, "--column")
     candidates, no_signal = find_times(table, options, named, weights)
+    # Signals are columns of numbers. Clock times or notes count only if --column names them.
     usable = [
         c
         for c, kind in enumerate(table.kinds)
@@ -130,22 +134,23 @@ def from_table(table: Table, options: Namespace) -> Record:
         _check_are_no_times(table, columns, bool(candidates), options)
 
     chooser = TimeChooser(table, candidates, options)
-    own = [chooser.times_of(parts[0]) for parts in signals]
-    for times, (_, *imaginary) in zip(own, signals, strict=True):
+    times_by_signal = [chooser.times_of(parts[0]) for parts in signals]
+    # The imaginary part of a complex signal must have the times of its real part.
+    for times, (_, *imaginary) in zip(times_by_signal, signals, strict=True):
         if times and imaginary and chooser.disagree(times, chooser.times_of(*imaginary) or times):
             raise ValueError(
                 f"the two parts were taken at different times: {table.title(imaginary)}"
             )
     # Channels are placed one by one if each may have its own stated step or its own times.
     has_own_steps = options.shared and states_steps(table.above)
-    if has_own_steps or any(times is not own[0] for times in own):
-        each = [
+    if has_own_steps or any(times is not times_by_signal[0] for times in times_by_signal):
+        records = [
             _placed(table, [parts], times, weights, options)
-            for parts, times in zip(signals, own, strict=True)
+            for parts, times in zip(signals, times_by_signal, strict=True)
         ]
-        record = _as_channels(table, signals, each)
+        record = _as_channels(table, signals, records)
     else:
-        record = _placed(table, signals, own[0], weights, options)
+        record = _placed(table, signals, times_by_signal[0], weights, options)
 
     if not options.shared:
         record.samples = record.samples[0]

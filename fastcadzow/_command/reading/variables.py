@@ -18,7 +18,10 @@ _NUMERIC = "biufc"
 
 
 def _with_names(variables: dict[str, Variable], options: Namespace) -> Namespace:
-    """The options, with names in place of the numbers of variables."""
+    """Return a copy of the options in which variables are given by name, and not by number.
+
+    So --variable 2 becomes the name of the file's second variable.
+    """
     names = list(variables)
     options = Namespace(**vars(options))
     if options.variable is not None:
@@ -77,6 +80,7 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
         settled |= {"weights": None}
     record = from_array(array, Namespace(**vars(options) | settled))
     record.notes.insert(0, f"variable {name}")
+    # A vector that we chose, and that has no times, may itself be the times.
     if options.variable is None and array.ndim == 1 and not times.names:
         known = options.dt is not None
         check_is_no_time(array, f"variable {name}", f"pass --variable {name}", step_is_known=known)

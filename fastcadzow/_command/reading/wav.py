@@ -40,7 +40,7 @@ def _chunks(stream: BinaryIO, at: int, order: str) -> Iterator[tuple[bytes, int,
 
 
 def _is_metadata(stream: BinaryIO, at: int, end: int, order: str) -> bool:
-    """Whether all from `at` on is whole chunks, an ID3 tag or a little padding."""
+    """Whether the bytes from `at` to `end` are only whole chunks, an ID3 tag or some padding."""
     for _, start, size in _chunks(stream, at, order):
         if start + size > end:
             break
@@ -61,10 +61,10 @@ def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) 
     stops = (start + stated, start + stated + 1)  # without and with a byte of padding
     if stops[0] <= end and any(_is_metadata(stream, stop, end, order) for stop in stops):
         return stated
-    first = stream.seek(max(start, end - _LONGEST_TRAILER))
+    search_start = stream.seek(max(start, end - _LONGEST_TRAILER))
     for match in itertools.islice(_TRAILERS.finditer(stream.read()), _MOST_CHUNKS):
-        if _is_metadata(stream, first + match.start(), end, order):
-            return first + match.start() - start
+        if _is_metadata(stream, search_start + match.start(), end, order):
+            return search_start + match.start() - start
     return end - start
 
 
@@ -77,36 +77,40 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
     head = stream.read(36)
     end = stream.seek(0, io.SEEK_END)
     order = ">" if head[:4] == b"RIFX" else "<"
-    found = {}
+    chunks = {}
+    # The chunks follow 12 bytes: RIFF, the size, and WAVE.
     for name, start, size in _chunks(stream, 12, order):
-        found[name] = start, size
+        chunks[name] = start, size
         if name == b"data":
             break
-    if b"fmt " not in found or b"data" not in found:
+    if b"fmt " not in chunks or b"data" not in chunks:
         raise ValueError("it has no format or no data")
-    start, stated = found[b"data"]
-    (whole,) = struct.unpack(f"{order}I", head[4:8])  # the file's stated size, less 8 bytes
+    start, stated = chunks[b"data"]
+    (riff_size,) = struct.unpack(f"{order}I", head[4:8])  # the file's stated size, less 8 bytes
     if head[:4] == b"RF64":  # it has both sizes in its first chunk, in 64 bits
-        whole, stated = struct.unpack("<QQ", head[20:36])
+        riff_size, stated = struct.unpack("<QQ", head[20:36])
     size = _true_size(stream, start, stated, end, order)
-    if size == stated and start + size <= whole + 8 <= end:
+    if size == stated and start + size <= riff_size + 8 <= end:
         stream.seek(0)
         return stream
-    stream.seek(found[b"fmt "][0])
+    stream.seek(chunks[b"fmt "][0])
     # The format chunk, of an even length and at most the 40 bytes of its extensible form.
-    form = stream.read(min(found[b"fmt "][1], 40) // 2 * 2)
-    (frame,) = struct.unpack(f"{order}H", form[12:14])  # the bytes of one sample of all channels
+    format_chunk = stream.read(min(chunks[b"fmt "][1], 40) // 2 * 2)
+    (frame_size,) = struct.unpack(f"{order}H", format_chunk[12:14])  # bytes, of all channels
     if size != stated:
         warnings.warn(
-            f"the header states {stated // frame:,} samples and the file holds {size // frame:,}; "
-            f"all that it holds are read",
+            f"the header states {stated // frame_size:,} samples and the file holds "
+            f"{size // frame_size:,}; all that it holds are read",
             stacklevel=1,
         )
-    size -= size % frame
-    layout = f"{order}4sI4s4sI{len(form)}s4sI"
+    size -= size % frame_size
+    layout = f"{order}4sI4s4sI{len(format_chunk)}s4sI"
     kind = b"RIFX" if order == ">" else b"RIFF"
-    whole = 20 + len(form) + size
-    header = struct.pack(layout, kind, whole, b"WAVE", b"fmt ", len(form), form, b"data", size)
+    # The 20 bytes are WAVE, and the name and size of both chunks.
+    riff_size = 20 + len(format_chunk) + size
+    header = struct.pack(
+        layout, kind, riff_size, b"WAVE", b"fmt ", len(format_chunk), format_chunk, b"data", size
+    )
     stream.seek(start)
     return io.BytesIO(header + stream.read(size))
 
@@ -119,6 +123,7 @@ def read_wav(stream: BinaryIO, options: Namespace) -> Record:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", wavfile.WavFileWarning)
             rate, data = wavfile.read(_with_true_sizes(stream))
+    # A damaged header can also make the reader divide by zero, or SciPy use an unset variable.
     except (ValueError, struct.error, UnboundLocalError, ZeroDivisionError) as error:
         raise ValueError(f"cannot read this WAV file, damaged or compressed: {error}") from error
     if rate <= 0:
