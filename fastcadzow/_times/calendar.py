@@ -22,9 +22,10 @@ class Dates(NamedTuple):
 
     def seconds(self) -> Array:
         """The seconds from the first date to each, allowing for changes of the offset."""
-        whole = self.wall.astype("datetime64[s]")  # in nanoseconds, 293 years would overflow
-        part = (self.wall - whole) / np.timedelta64(1, "s")
-        wall = (whole - whole[0]).astype(float) + (part - part[0])
+        # Subtract the fractions apart, since in nanoseconds a span of 293 years would overflow.
+        whole_seconds = self.wall.astype("datetime64[s]")
+        fractions = (self.wall - whole_seconds) / np.timedelta64(1, "s")
+        wall = (whole_seconds - whole_seconds[0]).astype(float) + (fractions - fractions[0])
         return wall if self.offsets is None else wall - (self.offsets - self.offsets[0])
 
     def some(self, rows: Array) -> "Dates":
@@ -39,12 +40,17 @@ def _by_months(wall: Array) -> Grid | None:
     Return None unless each date is in a later month than the last, at about the same day.
     """
     months = wall.astype("datetime64[M]")
-    counts = (months - months[0]).astype(np.int64)
-    within = (wall - months) / np.timedelta64(1, "s")
-    if np.diff(counts).min() < 1 or np.ptp(within) > _MONTH_JITTER:
+    months_elapsed = (months - months[0]).astype(np.int64)
+    seconds_into_month = (wall - months) / np.timedelta64(1, "s")
+    if np.diff(months_elapsed).min() < 1 or np.ptp(seconds_into_month) > _MONTH_JITTER:
         return None
-    step = int(np.gcd.reduce(counts))
-    return Grid(counts // step, step * YEAR / 12, 0.0, 0.0)
+    months_per_step = int(np.gcd.reduce(months_elapsed))
+    return Grid(
+        positions=months_elapsed // months_per_step,
+        step=months_per_step * YEAR / 12,
+        origin=0.0,
+        miss=0.0,
+    )
 
 
 def date_grids(dates: Dates, resolution: float | None = 0.0) -> list[Grid]:
@@ -54,6 +60,7 @@ def date_grids(dates: Dates, resolution: float | None = 0.0) -> list[Grid]:
     digit written: 0 for exact dates, and None to judge it from the dates.
     """
     seconds = dates.seconds()
+    # Months differ in length, so a first step of about a month or more may be one of months.
     if seconds[1] > 27 * DAY and (grid := _by_months(dates.wall)):
         return [grid]
     if resolution is None:  # clocks are cut to seconds or less; whole minutes are exact
@@ -67,10 +74,15 @@ def date_grids(dates: Dates, resolution: float | None = 0.0) -> list[Grid]:
 
 
 def clock_change(dates: Dates) -> int | None:
-    """The row after zoneless dates jump by an hour, early on a Sunday in spring or autumn."""
+    """Return the first row after a change to or from daylight saving time; None if none shows.
+
+    It shows as a step that is off by an hour, early on a Sunday in spring or autumn. Only dates
+    with no zone, and with a usual step of at most three hours, are searched.
+    """
     steps = np.diff(dates.seconds())
     if dates.offsets is not None or not 0 < (usual := np.median(steps)) <= 3 * 3600:
         return None
+    # Look at the first 100 steps that differ from the usual one by an hour.
     for row in np.flatnonzero(np.abs(np.abs(steps - usual) - 3600) < 1)[:100] + 1:
         moment = dates.wall[row].astype("datetime64[s]").item()
         sunday = dates.yearless or moment.weekday() == 6
@@ -80,8 +92,12 @@ def clock_change(dates: Dates) -> int | None:
 
 
 def spread(values: Array, positions: Array, axis: int = 0) -> Array:
-    """The values at their positions along the axis, with NaN between."""
+    """Return the values at their `positions` along the axis, with NaN between them.
+
+    The values [5, 6, 7] at the positions [0, 1, 3] give [5, 6, NaN, 7].
+    """
     shape = (*values.shape[:axis], int(positions.max()) + 1, *values.shape[axis + 1 :])
     out = np.full(shape, np.nan, values.dtype if values.dtype.kind in "fc" else float)
+    # For axis 1, this is out[:, positions].
     out[(slice(None),) * axis + (positions,)] = values
     return out

@@ -53,6 +53,7 @@ def find_carry(times: Array) -> Carry | None:
     if not rising.any():
         return None
     usual = np.median(steps[rising])
+    # No step is long enough to be a jump.
     if steps.max() < 1.3 * usual:
         return None
     # Try each digit above the step's own as the one that is carried into.
@@ -61,6 +62,7 @@ def find_carry(times: Array) -> Carry | None:
         # after which the upper part changes.
         upper, lower = np.divmod(times / place + 1e-6, 1)
         rows = np.flatnonzero(rising & (np.diff(upper) > 0))
+        # Nearly every carry must come with a step that is too long by a quarter of the place.
         jumps = steps[rows] - usual > 0.25 * place
         if len(rows) == 0 or jumps.mean() < 0.9:
             continue

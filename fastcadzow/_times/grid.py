@@ -38,7 +38,8 @@ def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
     if misses.max() < 1e-6:  # exact times deserve their round figures
         step = float(f"{step:.12g}")
         start = 0.0
-    return Grid(positions, step, float(times[0] + start), float(misses.max())), misses
+    grid = Grid(positions, step=step, origin=float(times[0] + start), miss=float(misses.max()))
+    return grid, misses
 
 
 def _with_gaps(times: Array) -> Grid | None:
@@ -49,16 +50,19 @@ def _with_gaps(times: Array) -> Grid | None:
     steps = np.diff(times)
     if steps.min() <= 0:
         return None
+    # The usual case: all steps are alike, and no row is missing.
     if steps.max() < 1.01 * steps.min():
         grid = _line(times, np.arange(len(times)))[0]
         if grid.miss < 0.01:
             return grid
     # Guess the step as the median one; or a shorter one, in case most steps span a gap.
     for guess in np.quantile(steps, [0.5, 0.2], method="lower"):
+        # Refine the guess as the mean of the steps near it, and count how many each step spans.
         step = steps[np.abs(steps / guess - 1) < 0.5].mean()
-        counts = np.maximum(np.round(steps / step), 1)
-        if counts.sum() <= _SPARSEST * len(times):
-            grid, misses = _line(times, np.r_[0, np.cumsum(counts)].astype(int))
+        grid_steps = np.maximum(np.round(steps / step), 1)
+        if grid_steps.sum() <= _SPARSEST * len(times):
+            positions = np.r_[0, np.cumsum(grid_steps)].astype(int)
+            grid, misses = _line(times, positions)
             if grid.miss <= _WORST_JITTER and np.sqrt(np.mean(misses**2)) <= _TYPICAL_JITTER:
                 return grid
     return None
@@ -72,10 +76,11 @@ def _as_rounded(times: Array, places: Array) -> Grid | None:
     grid, misses = _line(times, np.arange(len(times)))
     # Where zeros are dropped, "1" may be as exact as "1.001": judge by the most digits seen,
     # after the point or in all.
-    significant = 10 * (places / np.maximum(np.abs(times), places)).min()
-    rounding = np.minimum(places, np.maximum(places.min(), significant * np.abs(times)))
+    relative_place = 10 * (places / np.maximum(np.abs(times), places)).min()
+    rounding = np.minimum(places, np.maximum(places.min(), relative_place * np.abs(times)))
     # Rounding moves a time by half of its last digit at most; the rest is slack.
     fits = (misses <= 0.52 * rounding / grid.step + 0.03).all()
+    # Very coarse times would fit anything, so no miss may reach a twentieth of the record.
     return grid if fits and grid.miss < len(times) / 20 else None
 
 
@@ -87,12 +92,13 @@ def last_places(times: Array) -> Array:
     """
     with np.errstate(over="ignore"):
         single = times.astype(np.float32)
-    blur = np.spacing(np.abs(single if (single == times).all() else times)).astype(float)
-    places = blur.copy()
+    float_spacing = np.spacing(np.abs(single if (single == times).all() else times)).astype(float)
+    places = float_spacing.copy()
     usual = (times[-1] - times[0]) / len(times)
+    # Try the powers of ten around the usual step. Each time gets the largest that divides it.
     for place in 10.0 ** (np.floor(np.log10(usual)) + np.arange(-3, 4)):
-        whole = np.abs(times - np.round(times / place) * place) <= 2 * blur
-        places[whole & (place > 8 * blur)] = place
+        is_multiple = np.abs(times - np.round(times / place) * place) <= 2 * float_spacing
+        places[is_multiple & (place > 8 * float_spacing)] = place
     return places
 
 
@@ -101,6 +107,9 @@ def find_grids(times: Array, places: Array | None = None) -> list[Grid]:
 
     There are two when long steps recur so regularly that coarse rounding explains them as well
     as missing rows do.
+
+    For example, 0, 1, 3, 4, 5, 7, 8, 9, 11, ... may be steps of 1 with gaps, or rounded steps of
+    4/3. The grid with gaps then comes first. The list is empty if the times lie on no grid.
     """
     if times[-1] <= times[0] or np.diff(times).min() < 0:
         return []
@@ -116,9 +125,13 @@ def find_grids(times: Array, places: Array | None = None) -> list[Grid]:
 
 
 def worst_step(times: Array) -> tuple[int, float, float]:
-    """The row after the step that fits a grid least; that step, and the usual one."""
+    """Find the step that is furthest from a whole multiple of the usual, median step.
+
+    Return the index of the time after it, its size, and the usual step.
+    """
     steps = np.diff(times)
     usual = float(np.median(steps))
     ratio = steps / usual if usual > 0 else steps
-    row = int(np.argmax(np.abs(ratio - np.clip(np.round(ratio), 1, _SPARSEST))))
+    nearest_multiple = np.clip(np.round(ratio), 1, _SPARSEST)
+    row = int(np.argmax(np.abs(ratio - nearest_multiple)))
     return row + 1, float(steps[row]), usual

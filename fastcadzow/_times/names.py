@@ -18,7 +18,7 @@ _TEMPERATURE = re.compile(r"°|º|℃|\b(deg\w*|[kcf]|mk|kelvin|celsius)\b")
 
 
 def words(labels: Sequence[str]) -> str:
-    """Header cells in lower case, with time_ms and timeMs taken apart."""
+    """Join header cells as lower-case words: time_ms and timeMs both give "time ms"."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", " ".join(labels)).casefold()
 
 
@@ -52,7 +52,8 @@ def runs_one_way(values: Array) -> bool:
     rising = np.count_nonzero(steps > 0)
     falling = np.count_nonzero(steps < 0)
     moving = rising + falling
-    return bool(moving >= max(2, len(steps) / 20) and min(rising, falling) <= 0.05 * moving)
+    changes_enough = moving >= max(2, len(steps) / 20)
+    return bool(changes_enough and min(rising, falling) <= 0.05 * moving)
 
 
 def rises(values: Array) -> bool:
@@ -68,16 +69,20 @@ def runs_evenly(values: Array) -> bool:
     return any(g.miss <= 0.5 and g.positions[-1] < 2 * len(times) for g in grids)
 
 
+def _word_set(name: str) -> set[str]:
+    """The words and numbers in a name: {"acc", "x", "2"} for acc_x2 (g)."""
+    # Drop units in brackets, and an ending like .1, by which pandas tells equal headers apart.
+    bare = re.sub(r"[(\[]\D*?[)\]]|\.\d+$", "", words([name]))
+    return set(re.findall(r"\d+|[^\W\d]+", bare))
+
+
 def namesakes(signal: str, names: Sequence[str]) -> list[int]:
     """Return the indices of the `names` that share the most words with the signal's: t2 for x2.
 
     A number counts as a word. Words for time, units in brackets, and words that all `names` have do
     not count. The list is empty if nothing else is shared.
     """
-    own, *others = (
-        set(re.findall(r"\d+|[^\W\d]+", re.sub(r"[(\[]\D*?[)\]]|\.\d+$", "", words([name]))))
-        for name in (signal, *names)
-    )
-    own = {word for word in own if not re.fullmatch(f"t|date|{_TIME}", word)}
-    shared = [len(own & other - set.intersection(*others)) for other in others]
+    of_signal = {word for word in _word_set(signal) if not re.fullmatch(f"t|date|{_TIME}", word)}
+    of_names = [_word_set(name) for name in names]
+    shared = [len(of_signal & (of_name - set.intersection(*of_names))) for of_name in of_names]
     return [i for i, count in enumerate(shared) if count == max(shared) > 0]

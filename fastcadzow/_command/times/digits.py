@@ -56,6 +56,7 @@ def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool)
     for form, factor in _FACTOR_TO_HHMMSS.items():
         if re.search(rf"\b{form}", label):
             return factor
+    # A column with a unit, like time (s), holds plain numbers.
     if not is_time or units.time_unit(label)[1] != UNSTATED or _may_be_weeks(values):
         return None
     steps = np.diff(values)
@@ -95,6 +96,7 @@ def _as_dates(values: Array, label: str) -> list[str] | None:
     """
     if WEEK_NAME.search(label) and _may_be_weeks(values):
         return [f"{value // 100:.0f}-W{value % 100:02.0f}" for value in values]
+    # A date of six digits is a whole number, and at least 000101.
     if values.min() <= 100 or values.max() >= 1e6 or (values % 1).any():
         return None
     pairs_of_digits = (re.findall("..", f"{value:06.0f}") for value in values)

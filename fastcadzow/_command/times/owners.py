@@ -22,7 +22,13 @@ _NEARBY = 64  # columns that are compared with a signal's, of the thousands that
 
 
 class TimeChooser:
-    """Chooses among the `candidates`, of which the most exact comes first."""
+    """Chooses the times of each signal in a table.
+
+    The `candidates` are the sets of times that `find_times` gives, the most exact first. The terms
+    used here are: the main times, which serve every signal that has none of its own; a namesake,
+    which shares a word or number with the signal's header; and a rival, which could be the signal's
+    times but is not chosen.
+    """
 
     def __init__(self, table: Table, candidates: list[Times], options: Namespace) -> None:
         self._table = table
@@ -33,22 +39,27 @@ class TimeChooser:
         self._samplings: dict[int, Sampling | None] = {}
 
     def times_of(self, signal: int) -> Times | None:
-        """The times of the signal in this column; None if the table has none."""
+        """Return the times of the signal in this column; None if the table has none.
+
+        If other times could be the signal's and disagree, this warns or raises ValueError.
+        """
         if not self._candidates:
             return None
         if self._options.time_column is not None:
             return self._candidates[0]
         namesakes = self._namesakes(signal)
-        own, *rivals = self._claimants(signal, namesakes)
-        if own is not self._main and not self._displaces_main(own, bool(namesakes)):
-            if self._sampling(own) is None and self._options.dt is None:
-                warn_of_other_times(*(self._table.title(t.columns) for t in (self._main, own)))
-            rivals.append(own)
-            own = self._main
+        chosen, *rivals = self._claimants(signal, namesakes)
+        # The best claimant gives way to the main times, unless each signal has its own.
+        if chosen is not self._main and not self._displaces_main(chosen, bool(namesakes)):
+            # `_check_rivals` passes over times that cannot place a signal, so warn of those here.
+            if self._sampling(chosen) is None and self._options.dt is None:
+                warn_of_other_times(*(self._table.title(t.columns) for t in (self._main, chosen)))
+            rivals.append(chosen)
+            chosen = self._main
         if not namesakes:
-            rivals += self._neighbours(signal, own)
-        self._check_rivals(signal, own, rivals, by_name=bool(namesakes))
-        return own
+            rivals += self._neighbours(signal, chosen)
+        self._check_rivals(signal, chosen, rivals, by_name=bool(namesakes))
+        return chosen
 
     def disagree(self, one: Times, other: Times) -> bool:
         """Whether both can place a signal, but with another step or other gaps."""
@@ -65,6 +76,7 @@ class TimeChooser:
         return self._samplings[times.column]
 
     def _header(self, times: Times) -> str:
+        """The header cells of the first column of these times, joined by spaces."""
         return " ".join(self._table.labels[times.column])
 
     def _headed_alike(self, one: Times, other: Times) -> bool:
@@ -130,6 +142,7 @@ class TimeChooser:
         by_name = namesakes
         if max(by_place, default=0) < signal:  # then a namesake further right is one by chance
             by_name = {c for c in namesakes if c in by_place or c < signal}
+        # Times that have both claims win; failing that, either claim will do.
         best = (by_name & by_place) or (by_name | by_place)
         return [times for times in considered if times.column in best] or [self._main]
 
@@ -152,8 +165,12 @@ class TimeChooser:
         left, right = sorted((self._main.column, other.column))
         return is_namesake and any(left < c < right for c in self._signals)
 
-    def _neighbours(self, signal: int, own: Times) -> list[Times]:
-        """Other columns on the signal's side that could be its times, headed so or not."""
+    def _neighbours(self, signal: int, chosen: Times) -> list[Times]:
+        """Other columns on the signal's side that could be its times, headed so or not.
+
+        These are the rivals of the `chosen` times. Among them are ramps: columns before the signal
+        that run evenly, though nothing marks them as time.
+        """
         table = self._table
         # The column right after the first times is a signal, however evenly it runs.
         first = max(min(self._time_columns) + 2, signal - _NEARBY)
@@ -165,30 +182,31 @@ class TimeChooser:
             if not counts(table, c)
         ]
         near = self._on_its_side(self._candidates + ramps, signal)
-        if not any(times is own for times in near):
+        if not any(times is chosen for times in near):
             return near
         # Side by side, times in another unit or of another kind are no contradiction.
         return [
             times
             for times in near
-            if times is not own and times.dates is own.dates
-            if unit_of(table, times.column)[1] == unit_of(table, own.column)[1]
+            if times is not chosen and times.dates is chosen.dates
+            if unit_of(table, times.column)[1] == unit_of(table, chosen.column)[1]
         ]
 
-    def _has_equal_claim(self, own: Times, rival: Times) -> bool:
-        """Whether the `rival` is as likely as `own` to be the signal's times, and would differ.
+    def _has_equal_claim(self, chosen: Times, rival: Times) -> bool:
+        """Whether the `rival` is as likely as `chosen` to be the signal's times, and would differ.
 
-        It must be headed like `own`, or as a clock. With one signal only, or no header, `own` wins.
+        It must be headed like `chosen`, or as a clock. With one signal only, or no header, `chosen`
+        wins.
         """
-        if len(self._signals) < 2 or not self._header(own):
+        if len(self._signals) < 2 or not self._header(chosen):
             return False
         if CLOCK_NAME.fullmatch(self._header(rival)):
-            return self.disagree(own, rival)
-        if not self._headed_alike(own, rival) or self._sampling(rival) is None:
+            return self.disagree(chosen, rival)
+        if not self._headed_alike(chosen, rival) or self._sampling(rival) is None:
             return False
-        return self._sampling(own) is None or self.disagree(own, rival)
+        return self._sampling(chosen) is None or self.disagree(chosen, rival)
 
-    def _check_rivals(self, signal: int, own: Times, rivals: list[Times], by_name: bool) -> None:
+    def _check_rivals(self, signal: int, chosen: Times, rivals: list[Times], by_name: bool) -> None:
         """Raise ValueError for a rival with an equal claim; else warn of one that disagrees.
 
         `by_name` says that the signal has a namesake among the times. With --dt or --fs, nothing is
@@ -198,18 +216,18 @@ class TimeChooser:
             return
         title = self._table.title
         for rival in rivals:
-            if self._has_equal_claim(own, rival):
+            if self._has_equal_claim(chosen, rival):
                 raise ValueError(
-                    f"the times of {title([signal])} may be those in {title(own.columns)} or in "
+                    f"the times of {title([signal])} may be those in {title(chosen.columns)} or in "
                     f"{title(rival.columns)}; choose with --time-column"
                 )
         # Times that only their place gives to the signal may be a ramp.
-        same_header = self._header(own) and self._header(own) == self._header(self._main)
+        same_header = self._header(chosen) and self._header(chosen) == self._header(self._main)
         if not (by_name or same_header):
             rivals = [*rivals, self._main]
         for rival in rivals:
-            if self.disagree(own, rival):
-                warn_of_other_times(title(own.columns), title(rival.columns))
+            if self.disagree(chosen, rival):
+                warn_of_other_times(title(chosen.columns), title(rival.columns))
                 return
 
 

@@ -49,6 +49,7 @@ def _choose_grid(
         return grids[0]
     if step is not None:
         nearest = min(grids, key=lambda grid: abs(grid.step - step))
+        # The user's step must be within 2% of that grid's.
         if abs(nearest.step / step - 1) < 0.02:
             return nearest
     raise TimesError(
@@ -77,9 +78,14 @@ def _rows_with_a_time(table: Table, has_time: Array, where: str, record: Record)
 
 
 def _refuse_interleaved_signals(table: Table, where: str, rows: Array, times: Array) -> None:
-    """Refuse a table with a row for each time and sensor. Coarse times may repeat, though."""
+    """Raise TimesError for a table that has one row for each time and sensor.
+
+    Its rows are like 0,A,1.5 and 0,B,2.5. Times that repeat only because they are coarsely rounded
+    pass. `rows` has the table's row of each of the `times`, and `where` names their columns.
+    """
     rows = rows[:_FIRST_ROWS]
     repeats = np.diff(times[:_FIRST_ROWS]) == 0
+    # With two or more sensors, about half of the times or more would repeat.
     if repeats.mean() <= 0.3:
         return
     rows_per_time = 1 / (1 - repeats.mean() + 1e-9)
@@ -105,8 +111,9 @@ def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
     if falling:
         record.notes.append("rows reversed, as their times fall")
     row_count = record.samples.shape[-1]
+    # Nothing needs to move if the times rise, every row has one, and the grid has no gap.
     if falling or not len(rows) == grid.positions[-1] + 1 == row_count:
-        record.placed = Placed(row_count, rows, grid.positions)
+        record.placed = Placed(total=row_count, rows=rows, positions=grid.positions)
         record.samples = record.placed.spread(record.samples)
         if record.weights is not None:
             record.weights = record.placed.spread(record.weights)
@@ -129,6 +136,8 @@ def _dates_of_grid(written: Array, dates: Dates, grid: Grid) -> Array | None:
     """The date of each place on the grid: the file's own if none is missing, else in ISO 8601.
 
     Return None if rows are missing and the dates have no year.
+
+    `written` are the cells, as bytes, and `dates` their values; both are in the order of time.
     """
     count = grid.positions[-1] + 1
     if count == len(written):
@@ -136,15 +145,18 @@ def _dates_of_grid(written: Array, dates: Dates, grid: Grid) -> Array | None:
     if dates.yearless:
         return None
     first = dates.wall[0]
-    months = grid.step * 12 / YEAR
-    if months >= 1 and months == round(months):
-        return (first.astype("datetime64[M]") + round(months) * np.arange(count)).astype("S")
+    months_per_step = grid.step * 12 / YEAR
+    if months_per_step >= 1 and months_per_step == round(months_per_step):
+        return (first.astype("datetime64[M]") + round(months_per_step) * np.arange(count)).astype(
+            "S"
+        )
     seconds = grid.step * np.arange(count)
     zone: Any = "naive"
     if dates.offsets is not None:
         seconds -= dates.offsets[0]
         zone = "UTC"
     moments = first + np.round(1e6 * seconds).astype("timedelta64[us]")
+    # Write as much as the step needs: microseconds, seconds, or just the day.
     unit: Any = "us" if grid.step % 1 else "s"
     if grid.step % DAY == 0 and zone == "naive" and first == first.astype("datetime64[D]"):
         unit = "D"
@@ -169,10 +181,11 @@ def _by_dates(table: Table, where: str, written: Array, options: Namespace, reco
     if resolution(example) == DAY:  # whole days are exact, and weekends are no rounding
         grids = date_grids(dates) or grids
 
+    # A step that is off by an hour may be the start or the end of daylight saving time.
     change = clock_change(dates)
     if change is not None:
-        steps = "write the year, and pass --timezone" if dates.yearless else "pass --timezone"
-        remedy = f"if the clocks changed at {table.at(rows[change])}, {steps}, like Europe/Berlin"
+        advice = "write the year, and pass --timezone" if dates.yearless else "pass --timezone"
+        remedy = f"if the clocks changed at {table.at(rows[change])}, {advice}, like Europe/Berlin"
         if not grids:
             raise uneven(seconds, f"the times in {where}", lambda row: table.at(rows[row]), remedy)
         message = f"a step that is off by an hour is taken as written; {remedy}"
@@ -187,9 +200,10 @@ def _by_dates(table: Table, where: str, written: Array, options: Namespace, reco
 
 
 def _two_field_clocks(table: Table, column: int) -> tuple[Array, float] | None:
-    """Cells like 12:30 in seconds, and the period of that clock.
+    """Read cells like 12:30. Return their seconds, and the period at which that clock restarts.
 
-    None if nothing tells hours and minutes from minutes and seconds.
+    The period is an hour for mm:ss, and a day for hh:mm. Return None if neither the header nor the
+    values tell which form it is.
     """
     numbers = (re.findall(rb"\d+", cell) for cell in table.cells(column))
     first, second = np.array([n if len(n) == 2 else [b"nan"] * 2 for n in numbers], float).T
@@ -211,12 +225,14 @@ def _clock_seconds(table: Table, column: int) -> Array | None:
     first = table.first(column)
     if cells.seconds(first) is not None:
         times = table.values(column).copy()
+        # A cell with one colon, like 45:00.5, is mm:ss.
         period = 3600 if re.fullmatch(r"\d+:[\d.,]+", first) else DAY
     elif found := _two_field_clocks(table, column):
         times, period = found
     else:
         return None
     known = np.isfinite(times)
+    # Durations like 5 min, or beyond one period like 25:00:00, never start again.
     if times[known].max(initial=0) <= period and re.match(r"\d+:", first):
         times[known] = np.unwrap(times[known], period=period)
     return times
@@ -226,6 +242,8 @@ def _check_digits(table: Table, where: str, rows: Array, times: Array, options: 
     """Refuse times that jump like the digits of a clock or a calendar, as from 1059 to 1100.
 
     Only warn if that is not certain, or if both --time-column and a step were given.
+
+    `rows` has the table's row of each of the rising `times`, and `where` names their column.
     """
     carry = find_carry(times)
     if carry is None:
@@ -257,11 +275,13 @@ def _by_numbers(table: Table, where: str, column: int, options: Namespace, recor
     if times is None:
         raise _unreadable(where, table.first(column))
     rows = _rows_with_a_time(table, np.isfinite(times), where, record)
+    # Reverse falling times. The first rows are enough to tell.
     if np.median(np.diff(times[rows[:999]])) < 0:
         rows = rows[::-1]
     times = times[rows]
 
     factor, unit = unit_of(table, column)
+    # Under a header like date, a number like 45316 is a spreadsheet's count of days.
     earliest, latest = _SPREADSHEET_DAYS
     named_date = label_of(table, column) in ("date", "datum", "month", "monat")
     if named_date and earliest < times[0] < latest:
@@ -321,6 +341,7 @@ class Sampling(NamedTuple):
     gaps: int
 
     def agrees_with(self, other: "Sampling") -> bool:
+        """Whether both have the same step and number of gaps. The units are not compared."""
         return same_step(self.dt, other.dt) and self.gaps == other.gaps
 
 
@@ -333,5 +354,5 @@ def sampling(table: Table, times: Times, options: Namespace) -> Sampling | None:
     with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
         _place(table, times, Namespace(**vars(options) | {"dt": None}), record)
         gaps = record.samples.size - len(record.placed.rows) if record.placed else 0
-        return Sampling(record.dt, record.unit, gaps)
+        return Sampling(dt=record.dt, unit=record.unit, gaps=gaps)
     return None

@@ -35,10 +35,13 @@ class Reading(NamedTuple):
 
 
 def resolution(cell: str) -> float:
-    """The smallest step, in seconds, that a date written like this can show."""
+    """The smallest step, in seconds, that a date written like this can show.
+
+    It is a day for 2024-01-25, 60 for 2024-01-25 13:45, and 0.1 for 2024-01-25 13:45:00.5.
+    """
     clock = re.search(r":\d\d(?P<seconds>:\d\d(?:[.,](?P<fraction>\d+))?)?", cell)
     if clock is None:
-        if re.search(r"-\d\d[T ]\d\d$", cell):
+        if re.search(r"-\d\d[T ]\d\d$", cell):  # a bare hour, as in 2024-01-25 13
             return 3600.0
         return _SECONDS_BY_DIGITS.get(len(cell), DAY) if cell.isdecimal() else DAY
     if clock["fraction"]:
@@ -47,16 +50,19 @@ def resolution(cell: str) -> float:
 
 
 def _judged(dates: Dates, falls: bool, order: str) -> Reading:
-    """Find the grid of these dates, and how full it is."""
+    """Return these dates as a `Reading`, with their grid and how full it is.
+
+    `falls` and `order` are only passed on. Dates that do not rise get a fullness of 0.
+    """
     steps = np.diff(dates.seconds())
     if (steps < -3600).any() or not (steps > 0).any():  # clocks go back by an hour at most
-        return Reading(dates, falls, order, None, 0.0)
+        return Reading(dates, falls, order, grid=None, fullness=0.0)
     if grids := date_grids(dates):
         places = grids[0].positions[-1] + 1
-        return Reading(dates, falls, order, grids[0], len(dates.wall) / places)
+        return Reading(dates, falls, order, grid=grids[0], fullness=len(dates.wall) / places)
     # Uneven dates are judged by their usual step, and lose against a full grid.
     fullness = np.median(steps[steps > 0]) * np.count_nonzero(steps) / max(steps.sum(), 1e-9)
-    return Reading(dates, falls, order, None, min(float(fullness), 0.99))
+    return Reading(dates, falls, order, grid=None, fullness=min(float(fullness), 0.99))
 
 
 def _through_the_years(dates: Dates) -> list[Dates]:
@@ -68,6 +74,7 @@ def _through_the_years(dates: Dates) -> list[Dates]:
     years_passed = np.r_[0, np.cumsum(np.diff(dates.seconds()) < _NEW_YEAR)]
     found = []
     for years_after_leap in range(1, 5):
+        # `read_dates` has put all these dates in one leap year.
         moved = months + 12 * (years_after_leap + years_passed)
         wall = moved + (dates.wall - months)
         if (wall.astype("datetime64[M]") == moved).all():  # no 29 February has become 1 March
@@ -92,7 +99,8 @@ def _rising_dates(written: Array, order: str, zoned: bool) -> tuple[list[Dates],
         first_year = dates.wall[rows[0]].astype("datetime64[Y]").astype(int) + 1970
         dates = read_dates(written, order, zoned, int(first_year) % 100)
     dates = dates.some(rows)
-    return _through_the_years(dates) if dates.yearless else [dates], falls
+    candidates = _through_the_years(dates) if dates.yearless else [dates]
+    return candidates, falls
 
 
 def _merit(reading: Reading) -> tuple[float, float, bool]:
@@ -110,7 +118,11 @@ def _agree(a: Reading, b: Reading) -> bool:
 
 
 def _best(readings: list[Reading], customary: str | None, example: str) -> Reading:
-    """Choose a reading. The `customary` order wins a tie; any other tie raises an error."""
+    """Choose a reading. The `customary` order wins a tie; any other tie raises an error.
+
+    Readings tie unless one's grid is `_DECISIVE` times as full. A tie between readings that give
+    the same fit is harmless. `example` is a cell, for the message.
+    """
     best = max(readings, key=_merit)
     tied = [reading for reading in readings if _DECISIVE * reading.fullness > best.fullness]
     for reading in tied:
@@ -131,7 +143,11 @@ def _best(readings: list[Reading], customary: str | None, example: str) -> Readi
 
 
 def _in_given_zone(dates: Dates, zone: ZoneInfo, example: str) -> Dates:
-    """Apply --timezone. Dates that name their own zone keep it."""
+    """Return the dates with the offsets of the `zone` of --timezone.
+
+    Dates that have no year, or that name their own zone, are returned unchanged. `example` is a
+    cell, for the warning.
+    """
     ignored = f"--timezone is ignored, as dates like {example!r}"
     if dates.yearless:
         warn(f"{ignored} have no year")
@@ -139,17 +155,20 @@ def _in_given_zone(dates: Dates, zone: ZoneInfo, example: str) -> Dates:
     local = in_zone(dates, zone)
     if dates.offsets is None:
         return local
+    # Warn only if the dates' own zone differs from the given one in over a tenth of the rows.
     if np.mean(dates.offsets == local.offsets) < 0.9:
         warn(f"{ignored} name another zone")
     return dates
 
 
 def interpret(
-    written: Array, place: Callable[[int], str], options: Namespace
+    written: Array, row_name: Callable[[int], str], options: Namespace
 ) -> tuple[Dates, bool, str]:
-    """The dates in these cells, rising; whether the rows fall; and a note on any choice made.
+    """Read the cells `written` as dates, in the order of day and month that fits best.
 
-    `place` names a row for a message.
+    Return the dates, rising; whether the rows fall; and the end of a note on any choice made, like
+    ", read as dmy". `row_name` gives words for a row, for the TimesError that is raised if a cell
+    is no date.
     """
     example = written[0].decode()
     orders, first_is_customary = orders_for(example)
@@ -171,13 +190,13 @@ def interpret(
             bad_row = max(bad_row, error.args[0])
             continue
         if len(candidates) == 1 and not has_choice:  # there is nothing to judge
-            readings.append(Reading(candidates[0], falls, order, None, 1.0))
+            readings.append(Reading(candidates[0], falls, order, grid=None, fullness=1.0))
         else:
             readings.append(max((_judged(dates, falls, order) for dates in candidates), key=_merit))
     if not readings:
         cell = written[bad_row].decode(errors="replace")[:40]
         like = f"in the order {forced}" if forced else "like those before it"
-        raise TimesError(f"{place(bad_row)}: {cell!r} is no date {like}", "mend it")
+        raise TimesError(f"{row_name(bad_row)}: {cell!r} is no date {like}", "mend it")
 
     best = _best(readings, orders[0] if first_is_customary else None, example)
     dates = best.dates
@@ -190,7 +209,11 @@ def interpret(
 
 
 def _given_order(given: str | None, orders: Sequence[str], example: str) -> str | None:
-    """The order of --date-order, unless a year of four digits rules it out."""
+    """Return the order `given` by --date-order, or None if there is none or it cannot apply.
+
+    It cannot if the cell `example` has a year of four digits, and it is none of the `orders` that
+    the cell allows. So dmy is ignored for 2024-01-25, with a warning.
+    """
     if given and given not in orders and re.match(r"\d{4}|\d+\W\d+\W\d{4}", example):
         warn(f"--date-order {given} is ignored, as it does not apply to dates like {example!r}")
         return None

@@ -29,6 +29,7 @@ class Times(NamedTuple):
 
     @property
     def column(self) -> int:
+        """The first of the columns, which stands for the whole set."""
         return self.columns[0]
 
 
@@ -43,7 +44,10 @@ def label_of(table: Table, column: int) -> str:
 
 
 def heading_pattern(table: Table, column: int) -> str:
-    """The header without what numbers the channels, so that t1 matches t2, and time a time b."""
+    """Return the column's header without digits, a channel's letter, spaces and punctuation.
+
+    So t1 and t2 both give "t", and "time a (s)" and "time b (s)" both give "times".
+    """
     header = " ".join(table.labels[column])
     unnumbered = re.sub(r"[\d.]|(?<=[ _])[a-zA-Z](?![\w)\]])", "", header)
     return re.sub(r"[\W_]", "", unnumbered)
@@ -57,11 +61,11 @@ def unit_of(table: Table, column: int) -> tuple[float, str]:
     """
     if table.kinds[column] == CLOCKS:
         return 1.0, "s"
-    whole = units.time_unit(label_of(table, column))
-    if whole[1] != UNSTATED:
-        return whole
+    by_header = units.time_unit(label_of(table, column))
+    if by_header[1] != UNSTATED:
+        return by_header
     by_line = (units.time_unit(words([cell])) for cell in table.labels[column])
-    return next((unit for unit in by_line if unit[1] == "s"), whole)
+    return next((unit for unit in by_line if unit[1] == "s"), by_header)
 
 
 def counts(table: Table, column: int) -> bool:
@@ -75,7 +79,10 @@ def counts(table: Table, column: int) -> bool:
 
 
 def counts_rows(table: Table, column: int) -> bool:
-    """Whether the column is a row counter, and not times that happen to be whole."""
+    """Whether the column is a row counter, and not times that happen to be whole.
+
+    It must rise by one, and have no header or one like index, sample or n.
+    """
     label = label_of(table, column)
     return bool(not label or _INDEX_NAME.search(label)) and counts(table, column)
 
@@ -101,7 +108,7 @@ def _starts_with_times(table: Table, numeric: list[int]) -> bool:
 
 
 def _may_be_a_temperature(table: Table, column: int) -> bool:
-    """Whether it is headed t, and goes up and down."""
+    """Whether the column is headed like t or T2, but goes up and down as times do not."""
     short_name = re.match(r"t\d*\b", label_of(table, column))
     return bool(short_name) and not runs_one_way(table.values(column))
 
@@ -113,21 +120,27 @@ def _headed_as_time(
 
     Also return those that are no signal either: they repeat the times, or one constant time.
     A header like T or delay (ms) may be a signal's, so it counts only for want of a surer one.
+
+    `numeric` are the columns to consider. `has_other_times` says that the table has dates or clock
+    times, or that --time-column was given.
     """
-    rank = {c: likeness(table.labels[c]) for c in numeric}
+    sureness = {c: likeness(table.labels[c]) for c in numeric}
     has_unit = {
         c for c in numeric if (table.labels[c] or c == numeric[0]) and unit_of(table, c)[1] == "s"
     }
-    named = [c for c in numeric if rank[c] >= NAMED]
-    monotonic = [c for c in numeric if (rank[c] or c in has_unit) and runs_one_way(table.values(c))]
+    named = [c for c in numeric if sureness[c] >= NAMED]
+    monotonic = [
+        c for c in numeric if (sureness[c] or c in has_unit) and runs_one_way(table.values(c))
+    ]
     even_with_unit = [c for c in monotonic if c in has_unit and runs_evenly(table.values(c))]
 
+    # Take the columns that are named as time and run one way. Failing those, make do with less.
     found = [c for c in monotonic if c in named]
     if not found and has_other_times:
         found = even_with_unit
     elif not found:
         found = monotonic[:1]
-        if found and rank[found[0]] == MAYBE and found[0] != numeric[0]:
+        if found and sureness[found[0]] == MAYBE and found[0] != numeric[0]:
             warn(f"{table.title(found)} is taken for time; if it is not, pass --time-column")
     if not found and not has_other_times and not _starts_with_times(table, numeric):
         found = named[:1]  # spoilt times are refused later, with their cause
@@ -136,7 +149,7 @@ def _headed_as_time(
     patterns = {heading_pattern(table, c) for c in found}
     headed_alike = [c for c in monotonic if heading_pattern(table, c) in patterns]
     leading = [c for c in even_with_unit if found and c < min(found)]
-    found = sorted({*found, *headed_alike, *leading}, key=lambda c: (-rank[c], c))
+    found = sorted({*found, *headed_alike, *leading}, key=lambda c: (-sureness[c], c))
 
     constant = [c for c in named if np.unique(table.values(c)).size == 1]
     return found, {*even_with_unit, *constant}
@@ -233,9 +246,11 @@ def find_times(
     counters = [
         c for c in numeric if (c == numeric[0] or table.labels[c]) and counts_rows(table, c)
     ]
+    # The column of --column is no candidate for the times, unless it plainly holds them.
     if signal in numeric and (flagged is not None or not _is_surely_time(table, signal)):
         numeric.remove(signal)
         counters = [c for c in counters if c != signal]
+    # With --time-column, a very wide table is not searched for further times.
     if flagged is not None and len(numeric) > limits.MOST_TIMES:
         numeric = []
 
@@ -260,6 +275,7 @@ def find_times(
         return found, no_signal
 
     rest = [c for c in table.of_kind(NUMBERS) if c not in no_signal and c != weights]
+    # Times can be among these only if the signal, of one or two columns, leaves one over.
     if len(rest) > 1 + options.complex:
         found = _times_by_position(table, rest, signal, options)
         no_signal |= {times.column for times in found}

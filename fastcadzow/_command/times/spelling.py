@@ -78,14 +78,16 @@ class UnknownZones(Exception):
 
 
 def month_number(word: str) -> int | None:
+    """Return the number of a month from its name: 1 for Jan. or Januar; None for other words."""
     return _NUMBERS.get(word.strip(".,").lower())
 
 
 def month_name(number: int) -> str:
+    """Return the short English name of a month: jan for 1, and "?" if there is no such month."""
     return _MONTHS[number - 1].split()[0] if 1 <= number <= 12 else "?"
 
 
-Spans = dict[str, tuple[int, int]]
+Spans = dict[str, tuple[int, int]]  # the start and stop of each field, such as "y" or "hour"
 
 
 class Layout(NamedTuple):
@@ -104,11 +106,17 @@ class Layout(NamedTuple):
 
 
 def _spans(found: re.Match[str]) -> Spans:
+    """Return the start and stop of each named group that has matched some text."""
     return {name: found.span(name) for name, text in found.groupdict().items() if text}
 
 
 def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
-    """Return the spans of a date with no clock, and any month in words; or raise ValueError."""
+    """Return the spans of a date with no clock, and any month in words; or raise ValueError.
+
+    For 25.01.2024 in the order "dmy", the spans are {"d": (0, 2), "m": (3, 5), "y": (6, 10)} and
+    the month is None. For 25 Jan 2024 there is no span "m", and the month is 1.
+    """
+    # Leave out what joined the date to its clock, like the T in 2024-01-25T13:45.
     stop = len(text.rstrip("T ").rstrip(" ,:_"))
     start = stop - len(text[:stop].lstrip(" ,:_"))
     for pattern in _FIXED_ORDER:
@@ -122,6 +130,7 @@ def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
         fields = "dm" if order == "dmy" else "md"
     else:
         words = re.findall(r"[^\W\d]+", text.lower())
+        # One word must remain, the month. Otherwise the unpacking raises ValueError.
         (word,) = (word for word in words if not _FILLER.fullmatch(word))
         if word not in _NUMBERS or not 0 < len(numbers) <= 2:
             raise ValueError(text)
@@ -145,6 +154,7 @@ def _layout(text: str, order: str) -> Layout:
         day = _YEAR_FIRST.match(text)
         clock = _CLOCK.search(text, day.end() if day else 0)
         start, stop = clock.span() if clock else (0, 0)
+        # Blank the clock out, so that the other fields keep their positions.
         rest = text[:start] + " " * (stop - start) + text[stop:]
         if day and not rest[day.end() :].strip("T ,:_"):
             spans = _spans(day)
@@ -156,25 +166,36 @@ def _layout(text: str, order: str) -> Layout:
         field: (len(text[:start].encode()), len(text[:stop].encode()))
         for field, (start, stop) in spans.items()
     }
-    return Layout(in_bytes, month, half.lower(), zone, sign)
+    return Layout(spans=in_bytes, month=month, half=half.lower(), zone=zone, sign=sign)
 
 
 def _by_layout(cells: Array) -> Iterator[tuple[str, Array, Array]]:
-    """For each layout: a cell of it with 1 for every digit, its rows, and their bytes less "0"."""
+    """Group the cells, as bytes, by their layout. Yield three things for each group.
+
+    The first is a cell with 1 for every digit, like "11.11.1111" for 25.01.2024. The second is the
+    indices of the group's rows. The third has a row for each of those and a column for each byte,
+    which holds the digit's value wherever the cell has a digit.
+    """
     codes = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)
+    # Bytes below "0" wrap around, so only digits end up under 10.
     digits = codes - np.uint8(ord("0"))
     masked = np.where(digits < 10, np.uint8(ord("1")), codes).view(cells.dtype)[:, 0]
     # Neighbours mostly share their layout, so only the first cell of each run needs sorting.
-    starts = np.flatnonzero(np.r_[True, masked[1:] != masked[:-1]])
-    examples, of_run = np.unique(masked[starts], return_inverse=True)
-    of_row = np.repeat(of_run, np.diff(starts, append=len(cells)))
-    groups = np.split(np.argsort(of_row, kind="stable"), np.cumsum(np.bincount(of_row))[:-1])
+    run_starts = np.flatnonzero(np.r_[True, masked[1:] != masked[:-1]])
+    examples, layout_of_run = np.unique(masked[run_starts], return_inverse=True)
+    layout_of_row = np.repeat(layout_of_run, np.diff(run_starts, append=len(cells)))
+    groups = np.split(
+        np.argsort(layout_of_row, kind="stable"), np.cumsum(np.bincount(layout_of_row))[:-1]
+    )
     for example, rows in zip(examples, groups, strict=True):
         yield example.decode(errors="replace"), rows, digits[rows]
 
 
 def _numbers(digits: Array, layout: Layout) -> dict[str, Array]:
-    """The value of each field in each row. The fraction of a second is in nanoseconds."""
+    """Return the value of each field in each row, like {"d": [25, 26], "m": [1, 1], ...}.
+
+    `digits` comes from `_by_layout`. The fraction of a second is in nanoseconds.
+    """
     fields = {}
     for field, (start, stop) in layout.spans.items():
         if field == "fraction":
@@ -188,18 +209,26 @@ def _numbers(digits: Array, layout: Layout) -> dict[str, Array]:
 
 
 def _first_days(months: Array) -> Array:
-    """In days since 1970, of months that count from the year 0."""
+    """Return the first day of each month, in days since 1970.
+
+    A month is given as 12 * year + month - 1. Each month in their range is converted only once, and
+    then looked up.
+    """
     earliest = months.min()
     table = np.arange(earliest - 12 * 1970, months.max() - 12 * 1970 + 1).astype("datetime64[M]")
     return np.asarray(table.astype("datetime64[D]").astype(np.int64)[months - earliest])
 
 
 def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> tuple[Array, Array]:
-    """Return each row's day since 1970, and whether it exists. `pivot` is as in `read_dates`."""
+    """Return each row's day since 1970, and whether it exists. `pivot` is as in `read_dates`.
+
+    `fields` come from `_numbers`, and `count` is the number of rows.
+    """
     year = fields.get("y", np.full(count, LEAP_YEAR))
     start, stop = layout.spans.get("y", (0, 4))
     if stop - start == 2:
         year = year + np.where(year >= pivot, 1900, 2000)
+    # `first` and `following` are the first days of the year or month, and of the next one.
     if "week" in fields or "day_of_year" in fields:
         first = _first_days(12 * year)
         following = _first_days(12 * year + 12)
@@ -219,6 +248,8 @@ def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> t
 
 
 class _Moments(NamedTuple):
+    """The dates in some cells, as numbers. `valid` tells for each whether there is such a date."""
+
     seconds: Array  # since 1970, on the wall clock
     nanoseconds: Array | int
     offsets: Array | float  # from UTC, in seconds; NaN if not known
@@ -240,7 +271,9 @@ def _moments(digits: Array, layout: Layout, pivot: int) -> _Moments:
     if layout.sign:
         size = 3600 * fields["zone_hour"] + 60 * fields.get("zone_minute", 0)
         offsets = -size if layout.sign == "-" else size
-    return _Moments(seconds, fields.get("fraction", 0), offsets, valid)
+    return _Moments(
+        seconds=seconds, nanoseconds=fields.get("fraction", 0), offsets=offsets, valid=valid
+    )
 
 
 def are_dates(cells: Array) -> bool:
@@ -270,18 +303,21 @@ def orders_for(cell: str) -> tuple[tuple[str, ...], bool]:
     """
     day = _CLOCK.sub(" ", cell).rstrip("T ").strip(" ,:_")
     if found := _NUMERIC.fullmatch(day):
-        orders = ("ymd",) if len(found[1]) == 4 else ORDERS[: 2 if len(found[4]) == 4 else 3]
-        return orders, found[2] == "." and len(found[4]) == 4
+        first_number, separator, _, last_number = found.groups()
+        ends_in_year = len(last_number) == 4
+        possible = ORDERS[:2] if ends_in_year else ORDERS
+        orders = ("ymd",) if len(first_number) == 4 else possible
+        return orders, separator == "." and ends_in_year
     if _NO_YEAR.fullmatch(day):
         return ORDERS[:2], "." in day
     # The rest have a month's name, or a fixed order.
     numbers = re.findall(r"\d+", day)
-    own = "mdy" if re.match(r"\W*[^\W\d]", day) else "dmy"
+    as_written = "mdy" if re.match(r"\W*[^\W\d]", day) else "dmy"
     if max(map(len, numbers), default=4) > 2:
-        return ("ymd",) if re.match(r"\d{4}", day) else (own,), True
+        return ("ymd",) if re.match(r"\d{4}", day) else (as_written,), True
     # Jan 25 12:00 and Jan 25 24 are certain. In Jan-01 and 25-Jan-24, a year may come first.
-    certain = ":" in cell if len(numbers) == 1 else own == "mdy"
-    orders = (own,) if certain else (own, "ymd")
+    certain = ":" in cell if len(numbers) == 1 else as_written == "mdy"
+    orders = (as_written,) if certain else (as_written, "ymd")
     return orders, len(numbers) == 2
 
 
@@ -326,22 +362,32 @@ def _as_datetimes(seconds: Array, nanoseconds: Array) -> Array:
 
 
 def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
-    """Give rising dates this zone's offsets. Where an hour comes twice, the rows tell which."""
-    quarters, which = np.unique(dates.wall.astype("datetime64[15m]"), return_inverse=True)
-    moments = quarters.astype("datetime64[s]").tolist()
+    """Return the rising dates with the offsets from UTC that they have in this zone.
+
+    When the clocks go back, an hour comes twice. Its rows belong to the second pass from where
+    their times stop rising.
+    """
+    # Offsets change on a quarter of an hour, so each of those is looked up only once.
+    quarter_hours, quarter_of_row = np.unique(
+        dates.wall.astype("datetime64[15m]"), return_inverse=True
+    )
+    moments = quarter_hours.astype("datetime64[s]").tolist()
     offsets = [[m.replace(tzinfo=zone, fold=fold).utcoffset() for m in moments] for fold in (0, 1)]
     # Each row's offset if it is the first, or the second, time that the clock shows this.
-    early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, which]
+    early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, quarter_of_row]
     twice = np.flatnonzero(early > late)
     wall = Dates(dates.wall).seconds()
+    # Each run of consecutive rows is one such hour.
     for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
-        back = np.flatnonzero(np.diff(dates.wall[run]) <= np.timedelta64(0))
-        second = run[back[0] + 1 :] if len(back) else run[:0]
-        if len(run) and run[0] and not len(back):  # it is passed once: at the usual step, if any
+        steps_back = np.flatnonzero(np.diff(dates.wall[run]) <= np.timedelta64(0))
+        second_pass = run[steps_back[0] + 1 :] if len(steps_back) else run[:0]
+        # If the rows pass the hour only once, it is the second pass only if that alone puts them a
+        # whole number of usual steps after the row before.
+        if len(run) and run[0] and not len(steps_back):
             row = run[0]
             usual = max(np.median(np.diff(wall)), 1e-9)
             step = wall[row] - wall[row - 1] + early[row - 1]
             if (step - early[row]) % usual and not (step - late[row]) % usual:
-                second = run
-        early[second] = late[second]
+                second_pass = run
+        early[second_pass] = late[second_pass]
     return Dates(dates.wall, early)

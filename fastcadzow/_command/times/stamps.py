@@ -37,11 +37,14 @@ _DATE_COLUMNS = 4  # an unnamed date is expected in the first few
 
 
 class Stamps(NamedTuple):
+    """A date for each row, and the columns that it was put together from."""
+
     columns: list[int]
     cells: Array  # bytes: each row's date, its columns joined
 
 
 def changes_every_row(dates: Array) -> bool:
+    """Whether each date differs from the one in the row before."""
     return bool((dates[1:] != dates[:-1]).all())
 
 
@@ -67,7 +70,10 @@ def _is_whole(table: Table, column: int, low: float, high: float) -> bool:
 
 
 def _digits(table: Table, column: int, width: int = 2) -> Array:
-    """A column of whole numbers, or of the names of months, as digits."""
+    """Return a column of whole numbers as text, padded with zeros to `width`: 7 gives b"07".
+
+    Names of months give their numbers, unpadded, and any other text gives b"0".
+    """
     if table.kinds[column] != NUMBERS:
         names, which = np.unique(table.cells(column), return_inverse=True)
         return np.array([str(month_number(name.decode()) or 0).encode() for name in names])[which]
@@ -75,10 +81,14 @@ def _digits(table: Table, column: int, width: int = 2) -> Array:
 
 
 def _parts_by_name(table: Table) -> dict[str, int]:
-    """The column of each part of a date that a header names. A second "mm" is the minute."""
+    """Return the column of each part of a date that a header names, like {"year": 0, "day": 2}.
+
+    The first "mm" is the month, and a second one the minute.
+    """
     found: dict[str, int] = {}
     for column, labels in enumerate(table.labels):
         for label in labels[:2]:  # the name, or the unit below it
+            # Drop anything in brackets: "hour (UTC)" becomes "hour".
             name = re.sub(r" *[(\[].*", "", words([label]))
             for part, pattern in _PART_NAMES.items():
                 is_open = part not in found and column not in found.values()
@@ -123,13 +133,16 @@ def _in_parts(table: Table) -> Stamps | None:
 
 
 def _clock_column(table: Table, date: Stamps) -> int | None:
-    """The column like 13:45 that is nearer to this date than to any other."""
-    own = date.columns[0]
+    """Return the column of times like 13:45 that goes with this date; None if there is none.
+
+    It is the nearest one among those that are nearer to this date than to any other.
+    """
+    this_date = date.columns[0]
 
     def distance(clock: int, date_column: int) -> float:
         return abs(clock - date_column - 0.5)  # a clock rather follows its date
 
-    other_dates = [c for c, kind in enumerate(table.kinds) if kind == DATES and c != own]
+    other_dates = [c for c, kind in enumerate(table.kinds) if kind == DATES and c != this_date]
     is_daily = len(date.cells) > 2 and changes_every_row(date.cells)
     clocks = []
     for column, kind in enumerate(table.kinds):
@@ -138,9 +151,9 @@ def _clock_column(table: Table, date: Stamps) -> int | None:
         labels = table.labels[column]
         if is_daily and labels and likeness(labels) != SURE:  # 06:12 may be the sunrise
             continue
-        if all(distance(column, own) < distance(column, other) for other in other_dates):
+        if all(distance(column, this_date) < distance(column, other) for other in other_dates):
             clocks.append(column)
-    return min(clocks, key=lambda column: distance(column, own), default=None)
+    return min(clocks, key=lambda column: distance(column, this_date), default=None)
 
 
 def _without_midnight(date: Stamps) -> Stamps:
@@ -174,7 +187,7 @@ def _with_clock_parts(table: Table, date: Stamps) -> Stamps:
         return date
     used = [parts[part] for part in _CLOCK_RANGES if part in parts]
     fields = [_digits(table, column) for column in used]
-    if len(fields) == 1:
+    if len(fields) == 1:  # an hour alone gets its minutes, as 13:00
         fields.append(np.array([b"00"]))
     return Stamps(date.columns + used, _joined([date.cells, _joined(fields, b":")]))
 
@@ -184,6 +197,7 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
     clock = _clock_column(table, date)
     if clock is not None or "hour" in _parts_by_name(table):
         date = _without_midnight(date)
+    # A colon shows that the date has its time of day already.
     if b":" not in date.cells[0]:
         if clock is not None:
             date = _with_clock_column(table, date, clock)
@@ -219,6 +233,7 @@ def _jumps_like_a_calendar(values: Array) -> bool:
     """Whether numbers run one way, and jump as from one month to the next."""
     steps = np.diff(values)
     rising_share = np.mean(steps >= 0)
+    # Up to 2% of the steps may go the other way.
     runs_one_way = not 0.02 < rising_share < 0.98
     return runs_one_way and np.abs(steps).max() > 1.5 * np.median(np.abs(steps))
 

@@ -35,6 +35,8 @@ _MOST_READ = 200  # lines of a header, cells of a line, and characters of a cell
 
 
 class Step(NamedTuple):
+    """A time between samples, as a file states it. Its `unit` is "s" or UNSTATED."""
+
     size: float
     unit: str
     abbreviation: str = ""  # the key, if it is as short as fs and no unit bears it out
@@ -62,14 +64,19 @@ def _step(key: re.Match[str], value: float, unit: str | None) -> Step | None:
     if unit is None:
         return Step(value, "s" if key["seconds"] else UNSTATED)
     if rate := _PER_SECOND.fullmatch(unit.lower()):
+        # In any other spelling, such as MHz or mhz, an m means mega.
         prefix = 1e-3 if unit == "mHz" else _PREFIXES[rate[1]]
         return Step(1 / (value * prefix), "s")
-    factor, known = units.time_unit(f"({unit.lower()})")
-    return Step(value * factor, "s") if known == "s" else None
+    factor, converted_unit = units.time_unit(f"({unit.lower()})")
+    return Step(value * factor, "s") if converted_unit == "s" else None
 
 
 def _key_in(name: str) -> re.Match[str] | None:
-    """The key that a variable's name starts or ends with, as in fs2 or acc_fs, and any unit."""
+    """Find a key like fs or dt among the words of a variable's name; None if there is none.
+
+    So fs2, acc_fs and dt_ms all match, and Ts counts as dt. The match has the groups of `_KEY`, and
+    the group "unit" for a last word after the key, like ms.
+    """
     label = words([re.sub(r"^Ts(?![a-z])", "dt", name)])
     label = re.sub(r"\d+", " ", label).strip()
     return re.search(rf"(?<![a-z]){_KEY}(?![a-z])(?: (?P<unit>[a-z]+)$)?", label)
@@ -154,10 +161,12 @@ def stated_in_header(table: Table, column: int) -> Stated:
     ]
     start = _start(table.above, table.decimal)
     by_column = [_steps_by_column(row, table.decimal) for row in rows]
-    own = [step for steps in by_column for step in steps[column : column + 1] if step]
-    if own:
-        return Stated(own, [step for steps in by_column for step in steps if step], start)
-    return Stated([step for step in _steps_for_all(rows, table.decimal) if step], (), start)
+    for_this_column = [step for steps in by_column for step in steps[column : column + 1] if step]
+    if for_this_column:
+        of_each_channel = [step for steps in by_column for step in steps if step]
+        return Stated(steps=for_this_column, of_each_channel=of_each_channel, start=start)
+    for_all_columns = [step for step in _steps_for_all(rows, table.decimal) if step]
+    return Stated(steps=for_all_columns, start=start)
 
 
 def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> None:
@@ -172,12 +181,14 @@ def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> N
                 record.unit = step.unit
             return
     step = stated.steps[0]
-    are_anothers = any(same_step(other.size, record.dt) for other in stated.of_each_channel)
-    if are_anothers and record.unit == UNSTATED and not options.time_column:
+    times_of_other_channel = any(
+        same_step(other.size, record.dt) for other in stated.of_each_channel
+    )
+    if times_of_other_channel and record.unit == UNSTATED and not options.time_column:
         record.dt = step.size  # LabVIEW writes the first channel's times only
         record.unit = step.unit
         record.notes.append("the step as stated for this channel")
-    elif options.dt is None and not step.abbreviation.isupper():
+    elif options.dt is None and not step.abbreviation.isupper():  # FS may be a full scale
         warn(
             f"the file states a step of {step.size:g}, but its times have one of {record.dt:g}, "
             "which is used; to use another, pass --dt or --fs"
@@ -190,21 +201,23 @@ def _credible_step(steps: Sequence[Step], options: Namespace) -> Step | None:
     Any doubt gives a warning, unless --dt or --fs settles it.
     """
     # In capitals and with no unit, FS is as often a full scale, and SR a slew rate.
-    plain = [step for step in steps if not step.abbreviation]
-    credible = plain or [step for step in steps if not step.abbreviation.isupper()]
+    unambiguous = [step for step in steps if not step.abbreviation]
+    credible = unambiguous or [step for step in steps if not step.abbreviation.isupper()]
     step = (credible or steps)[0]
-    other = next((one for one in credible if not same_step(one.size, step.size)), None)
+    conflicting = next((one for one in credible if not same_step(one.size, step.size)), None)
     bare_rate = f"{step.abbreviation} = {1 / step.size:g} has no unit"
     doubt = ""
-    if other is not None:
-        doubt = f"the file states steps of {step.size:g} and {other.size:g}, so neither is used"
+    if conflicting is not None:
+        doubt = (
+            f"the file states steps of {step.size:g} and {conflicting.size:g}, so neither is used"
+        )
     elif not credible:
         doubt = f"{bare_rate}, and is not taken for the sample rate"
-    elif not plain:
+    elif not unambiguous:
         doubt = f"{bare_rate}, and is taken for the sample rate in Hz"
     if doubt and options.dt is None:
         warn(f"{doubt}; to settle it, pass --dt or --fs")
-    return step if credible and other is None else None
+    return step if credible and conflicting is None else None
 
 
 def use_stated_step(

@@ -40,6 +40,7 @@ def _unit_words(label: str) -> list[str]:
     after_the_name = re.sub(r"^(time|zeit|t)\b\W*", "", label)
     phrases = [*reversed(in_brackets), *reversed(after_a_slash), label, after_the_name]
     found = [match[1] for phrase in phrases if (match := _UNIT_PHRASE.fullmatch(phrase.strip()))]
+    # The last word may be a unit too, as in "run time ms", but not in "time of day".
     last_two = re.search(r"(\S*) ([^\W\d]+)$", label)
     if last_two and last_two[1] not in _NOT_BEFORE_A_UNIT:
         found.append(last_two[2])
@@ -53,6 +54,7 @@ def time_unit(label: str) -> tuple[float, str]:
     stay as they are: time (years) gives (1, "years"). With none, the unit is UNSTATED. `label` must
     be in lower case.
     """
+    # The digits in "time (s since 1970)" are no scale factor.
     without_epoch = re.sub(r" since [^)\]]*", "", label)
     if not _SCALED.search(without_epoch):
         for word in _unit_words(label):

@@ -34,6 +34,7 @@ class Variable(NamedTuple):
 
     @classmethod
     def of(cls, array: Array, in_cell: bool = False) -> "Variable":
+        """Wrap an array that is loaded already."""
         return cls(array.shape, array.dtype.kind, lambda: array, in_cell)
 
     @property
@@ -43,13 +44,13 @@ class Variable(NamedTuple):
         return longest if 1 < longest == math.prod(self.shape) else 0
 
     def first_row(self) -> Array:
-        """The first values along the longest axis."""
+        """Load the array, and return one vector along its longest axis: a[:, 0] if it is tall."""
         values = np.asarray(self.load())
         return np.moveaxis(values, np.argmax(values.shape), -1).flat[: max(values.shape)]
 
 
 def _field(name: str) -> str:
-    """The name without those of the structures that hold it."""
+    """The name without those of the structures that hold it: t for run.data.t."""
     return name.rpartition(".")[2]
 
 
@@ -69,6 +70,7 @@ def time_likeness(name: str, variable: Variable) -> int:
     Its name decides, but dates and durations are at least NAMED. It is 0 if the variable is too
     short, or of a kind that cannot hold times.
     """
+    # Times are real numbers (iuf), durations and dates (mM), or text (SU).
     if max(variable.shape, default=0) < 3 or variable.kind not in "iufmMSU":
         return 0
     by_name = likeness([_field(name)])
@@ -86,9 +88,14 @@ def _plainest(names: list[str]) -> list[str]:
 
 
 class TimeVariables:
-    """The variables that time one signal. `names` holds the likeliest first, and may be empty."""
+    """The variables that time one signal. `names` holds the likeliest first, and may be empty.
+
+    `axis` is the signal's time axis, if there are any `names`. The times and the step are chosen on
+    construction, and `apply` then puts a record on their grid.
+    """
 
     def __init__(self, variables: dict[str, Variable], signal: str, options: Namespace) -> None:
+        # The choice may look at a variable several times, but loads it only once.
         self._variables = {
             name: variable._replace(load=functools.cache(variable.load))
             for name, variable in variables.items()
@@ -162,11 +169,11 @@ class TimeVariables:
 
         Any that follow are rivals, of which the user is warned if they disagree.
         """
-        own = sorted(self._closest(names), key=self._claim, reverse=True)
+        closest = sorted(self._closest(names), key=self._claim, reverse=True)
         main = [name for name in _plainest(names) if has_plain_time_name(name) and "." not in name]
-        if not own or len(main) != 1 or main[0] in own:
-            return own
-        return own if self._displaces(own[0], main[0]) else main + own
+        if not closest or len(main) != 1 or main[0] in closest:
+            return closest
+        return closest if self._displaces(closest[0], main[0]) else main + closest
 
     def _fits(self, name: str) -> bool:
         """Whether the variable is a vector as long as an axis of the signal, or has its shape."""
@@ -200,7 +207,11 @@ class TimeVariables:
         return not is_sibling and runs_one_way(self._variables[name].first_row())
 
     def _named_after_signal(self, *, with_axes: bool) -> list[str]:
-        """Even vectors like ty for y, or clock2 for y2; `with_axes`, also like x2 for y2."""
+        """Return the evenly running vectors that are named after the signal, and fit its length.
+
+        For the signal y2, those are ty2, y2t and clock2. With `with_axes`, x2 counts too, as the x
+        axis of a plot.
+        """
         signal = _field(self._signal).lower()
         forms = [re.escape(f"t{signal}"), re.escape(f"{signal}t")]
         if number := re.search(r"\d+$", signal):
@@ -218,14 +229,17 @@ class TimeVariables:
         """Return the names of the variables that may be the signal's times, the likeliest first."""
         if self._options.time_column is not None:
             return self._flagged()
-        rank = {name: time_likeness(name, variable) for name, variable in self._variables.items()}
-        self._time_like = [name for name in rank if rank[name] and name != self._signal]
+        sureness = {
+            name: time_likeness(name, variable) for name, variable in self._variables.items()
+        }
+        self._time_like = [name for name in sureness if sureness[name] and name != self._signal]
         limits.check_times(len(self._time_like))
         named = [name for name in self._time_like if self._fits(name) and self._may_be_times(name)]
         # A T counts only for want of a surer name, as it may be a temperature.
-        named = [name for name in named if rank[name] > MAYBE] or named
+        named = [name for name in named if sureness[name] > MAYBE] or named
         found = self._named_after_signal(with_axes=not (named or self._steps))
         found = found or self._named_as_time(named)
+        # This is "run." for the signal run.x, and "" outside of a structure.
         structure = self._signal.removesuffix(_field(self._signal))
         if structure and any(name.startswith(structure) for name in self._steps):
             # The step in the signal's own structure beats times outside it.
@@ -293,25 +307,27 @@ class TimeVariables:
         if not vectors:
             return
         table = table_of(list(vectors.values()), list(vectors), "variable")
-        own, *others = _sets_of_times(table)
-        rival = self._rival(table, own, others) if others and self._options.dt is None else None
-        if rival is not None and has_plain_time_name(table.labels[own.column][0]):
-            warn_of_other_times(table.title(own.columns), table.title(rival.columns))
+        likeliest, *others = _sets_of_times(table)
+        rival = (
+            self._rival(table, likeliest, others) if others and self._options.dt is None else None
+        )
+        if rival is not None and has_plain_time_name(table.labels[likeliest.column][0]):
+            warn_of_other_times(table.title(likeliest.columns), table.title(rival.columns))
         elif rival is not None:
             warn(
-                f"the times may be those in {table.title(own.columns)} or in "
+                f"the times may be those in {table.title(likeliest.columns)} or in "
                 f"{table.title(rival.columns)}, so neither is used; choose with --time-column"
             )
             return
-        place(table, own, self._options, record)
+        place(table, likeliest, self._options, record)
 
-    def _rival(self, table: Table, own: Times, others: list[Times]) -> Times | None:
-        """Return the first of the `others` that gives another step or other gaps than `own`.
+    def _rival(self, table: Table, chosen: Times, others: list[Times]) -> Times | None:
+        """Return the first of the `others` that gives another step or other gaps than `chosen`.
 
-        If `own` has no plain time name, only those in its unit count. Return None if all agree.
+        If `chosen` has no plain time name, only those in its unit count. Return None if all agree.
         """
-        used = sampling(table, own, self._options)
-        is_plain = has_plain_time_name(table.labels[own.column][0])
+        used = sampling(table, chosen, self._options)
+        is_plain = has_plain_time_name(table.labels[chosen.column][0])
         for other in others:
             tried = sampling(table, other, self._options)
             if not (used and tried) or tried.agrees_with(used):
