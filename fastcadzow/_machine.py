@@ -22,6 +22,7 @@ _MEMORY_FILES = (
 
 
 def _words(path: Path) -> list[str]:
+    """The file's text, split at white space; an empty list if it cannot be read."""
     try:
         return path.read_text().split()
     except (OSError, UnicodeError):
@@ -29,7 +30,11 @@ def _words(path: Path) -> list[str]:
 
 
 def _own_group(controller: str, version_2: bool) -> list[Path]:
-    """The path of this process's group, if it has one. Version 2 names no controllers."""
+    """Return the path of this process's control group in a list, which is empty if it has none.
+
+    A line of /proc/self/cgroup is like 4:cpu,cpuacct:/path in version 1, where it must name the
+    `controller`. In version 2 it is like 0::/path.
+    """
     paths = []
     for line in (PROC / "cgroup").read_text().splitlines():
         _, controllers, path = line.split(":", 2)
@@ -40,7 +45,10 @@ def _own_group(controller: str, version_2: bool) -> list[Path]:
 
 
 def _groups(controller: str) -> list[Path]:
-    """The folders of this process's group and of all groups above it: each one's limit applies."""
+    """The folders of this process's group and of all groups above it: each one's limit applies.
+
+    `controller` is "cpu" or "memory". The list is empty on a system with no control groups.
+    """
     found = []
     with contextlib.suppress(OSError, ValueError, IndexError):
         for line in (PROC / "mountinfo").read_text().splitlines():  # see proc(5)
@@ -58,23 +66,32 @@ def _groups(controller: str) -> list[Path]:
 
 @functools.cache
 def _cpu_quota() -> float:
-    """The cores' worth of time that the control groups allow."""
+    """The cores' worth of time that the control groups allow.
+
+    It is infinite if they set no limit.
+    """
     quota = math.inf
     for folder in _groups("cpu"):
-        old = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
-        words = _words(folder / "cpu.max") or old
+        version_1 = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        words = _words(folder / "cpu.max") or version_1
+        # The words are the quota and its period. With no limit, the quota is "max" or -1.
         if len(words) == 2 and all(word.isdecimal() and int(word) for word in words):
             quota = min(quota, int(words[0]) / int(words[1]))
     return quota
 
 
 def usable_cores() -> int:
+    """The number of cores that this process may run on, limited by its CPU quota, rounded up."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(cores or 1, _cpu_quota()))
 
 
 def _free_in_group(folder: Path, own_use: int) -> float:
-    """A group's limit less its use. The page cache does not count, since it can be dropped."""
+    """A group's limit less its use. The page cache does not count, since it can be dropped.
+
+    All sizes are in bytes. `own_use`, that of this process, stands in if the group does not state
+    its use. With no limit, the result is infinite.
+    """
     free = math.inf
     for limit_name, use_name, cache_names in _MEMORY_FILES:
         with contextlib.suppress(ValueError, IndexError):  # no such file, or "max"
@@ -90,12 +107,12 @@ def _free_in_group(folder: Path, own_use: int) -> float:
 def free_memory() -> float:
     """Bytes that this process can still take."""
     process = psutil.Process()
-    own = process.memory_info()
+    usage = process.memory_info()
     free = float(psutil.virtual_memory().available)
     for folder in _groups("memory"):
-        free = min(free, _free_in_group(folder, own.rss))
+        free = min(free, _free_in_group(folder, usage.rss))
     if hasattr(process, "rlimit"):
-        for kind, used in ((psutil.RLIMIT_AS, own.vms), (psutil.RLIMIT_DATA, own.data)):
+        for kind, used in ((psutil.RLIMIT_AS, usage.vms), (psutil.RLIMIT_DATA, usage.data)):
             limit = process.rlimit(kind)[0]
             free = min(free, math.inf if limit == psutil.RLIM_INFINITY else limit - used)
     return max(free, 0.0)

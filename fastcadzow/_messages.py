@@ -25,6 +25,7 @@ class Option:
         return f"{self.name}={self.value}"
 
     def values(self) -> list[str]:
+        """The value as text, with one entry for each number of a tuple."""
         if isinstance(self.value, tuple):
             return [f"{number:g}" for number in self.value]
         return [str(self.value)]
@@ -42,7 +43,10 @@ class Sample:
 
 @dataclass(frozen=True)
 class Crop:
-    """The advice to fit the record from `start` on, or up to `stop`."""
+    """The advice to fit the record from `start` on, or up to `stop`.
+
+    It reads like "fit x[100:]", or "fit x[..., 100:]" for channels.
+    """
 
     start: int | None
     stop: int | None
@@ -71,6 +75,12 @@ ALL_ROWS = Phrase("to_pandas()", "--format csv")
 
 
 class Message(str):
+    """A string that keeps the `parts` it was joined from.
+
+    `Message("pass ", Option("robust", True))` equals "pass robust=True". A part may itself be a
+    message. Joining with + or an f-string gives a plain string, and loses the parts.
+    """
+
     parts: tuple[str | Term, ...]
 
     def __new__(cls, *parts: str | Term) -> "Message":
@@ -83,6 +93,7 @@ class Message(str):
 
     @classmethod
     def joined(cls, separator: str, messages: Iterable[str]) -> "Message":
+        """As `separator.join(messages)`, but the messages keep their parts."""
         parts = [part for message in messages for part in (separator, message)]
         return cls(*parts[1:])
 

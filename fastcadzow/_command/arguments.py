@@ -14,6 +14,7 @@ from .writing.escapes import printable
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
+# The flags that do not apply together with --shared.
 _NOT_SHARED = ("column", "method", "window")
 
 
@@ -31,6 +32,7 @@ def _number(kind: type, least: float, rule: str) -> Any:
     """
 
     def parse(text: str) -> Any:
+        """Convert an argument, or raise the error that argparse reports."""
         try:
             if least <= (value := kind(text)) < math.inf:
                 return value
@@ -53,6 +55,7 @@ def _named(choices: dict[str, str]) -> Any:
 
 
 def _zone(text: str) -> ZoneInfo:
+    """The argparse type of --timezone: the zone with a name like Europe/Berlin."""
     try:
         return ZoneInfo(text)
     except (KeyError, ValueError, OSError):
@@ -75,18 +78,19 @@ def _with_numbers_attached(argv: list[str]) -> list[str]:
     So `--frequencies 1 2 a.csv` becomes `--frequencies=1,2 a.csv`, and a bare `--merge` becomes
     `--merge=0`.
     """
-    out: list[str] = []
+    joined: list[str] = []
     for word in argv:
-        flag = out[-1] if out else ""
-        number = re.fullmatch(r"[-+.]*\d[-+.,\deE]*", word)
-        if number and flag.startswith("--frequencies"):
-            separator = "," if "=" in flag else "="
-            out[-1] += separator + word
-        elif number and flag == "--merge":
-            out[-1] += "=" + word
+        previous = joined[-1] if joined else ""
+        # Like 5, -1e3 or 1,2.5.
+        is_number = re.fullmatch(r"[-+.]*\d[-+.,\deE]*", word)
+        if is_number and previous.startswith("--frequencies"):
+            separator = "," if "=" in previous else "="
+            joined[-1] += separator + word
+        elif is_number and previous == "--merge":
+            joined[-1] += "=" + word
         else:
-            out.append(word)
-    return ["--merge=0" if word == "--merge" else word for word in out]
+            joined.append(word)
+    return ["--merge=0" if word == "--merge" else word for word in joined]
 
 
 _POSITIVE = _number(float, 1e-300, "a positive number")

@@ -16,7 +16,10 @@ _ALWAYS_FITS = 2**24  # bytes; for fewer, asking the system costs more than it i
 
 
 class Room:
-    """The room for unpacked data, each byte of which will take `copies` bytes of memory."""
+    """The room for unpacked data, each byte of which will take `copies` bytes of memory.
+
+    `subject` names the data in messages. The free memory is looked up once, on first need.
+    """
 
     def __init__(self, subject: str, copies: int = 1) -> None:
         self._subject = subject

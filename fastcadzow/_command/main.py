@@ -26,6 +26,7 @@ from .writing.output import OutputError, guarded_output
 
 _LONG = 100_000  # samples, from which one signal gets a progress bar
 _UNCOMPILED_SECONDS = 4.0  # about a tenth of what compiling takes
+# The options that go to the library unchanged, under the same name.
 _AS_GIVEN = (
     "rank", "offset", "method", "window", "max_rank", "max_iter", "workers",
     "noise", "robust", "decay", "zoom", "frequencies",
@@ -81,8 +82,12 @@ def _read(path: str, options: Namespace) -> Record:
 def _fit_options(record: Record, options: Namespace) -> dict[str, Any]:
     """The keyword arguments for `fit` or `denoise`, with dt in the unit of the results."""
     progress = (record.samples.ndim > 1 or record.samples.size > _LONG) and sys.stderr.isatty()
-    own = {"dt": record.dt / record.shown_size, "weights": record.weights, "progress": progress}
-    return {name: getattr(options, name) for name in _AS_GIVEN} | own
+    from_record = {
+        "dt": record.dt / record.shown_size,
+        "weights": record.weights,
+        "progress": progress,
+    }
+    return {name: getattr(options, name) for name in _AS_GIVEN} | from_record
 
 
 def _fit(record: Record, options: Namespace) -> Any:
@@ -97,21 +102,22 @@ def _fit(record: Record, options: Namespace) -> Any:
 
 
 def _in_band(modes: Any, options: Namespace) -> Any:
+    """Return the modes within --band; without that flag, all of them."""
     return modes.band(*options.band) if options.band else modes
 
 
 def _check_ranges(modes: Any, record: Record, options: Namespace) -> None:
-    """Warn of a range that holds no mode, as it may have been meant in another unit."""
-    found = np.asarray(modes.frequency)
-    found = found[np.isfinite(found)]
-    unit = f"it counts in {record.frequency_unit()}"
-    if options.zoom and found.size == 0:
-        warn("--zoom {:g} {:g} holds no mode; ".format(*options.zoom) + unit)
-    if options.band and found.size > 0:
+    """Warn if --zoom or --band holds no mode, as it may have been meant in another unit."""
+    frequencies = np.asarray(modes.frequency)
+    frequencies = frequencies[np.isfinite(frequencies)]
+    unit_hint = f"it counts in {record.frequency_unit()}"
+    if options.zoom and frequencies.size == 0:
+        warn("--zoom {:g} {:g} holds no mode; ".format(*options.zoom) + unit_hint)
+    if options.band and frequencies.size > 0:
         low, high = options.band
-        if not ((low <= found) & (found <= high)).any():
-            nearest = found[np.argmin(np.abs(found - low))]
-            warn(f"--band {low:g} {high:g} holds no mode; {unit}, and one is at {nearest:.4g}")
+        if not ((low <= frequencies) & (frequencies <= high)).any():
+            nearest = frequencies[np.argmin(np.abs(frequencies - low))]
+            warn(f"--band {low:g} {high:g} holds no mode; {unit_hint}, and one is at {nearest:.4g}")
 
 
 def _fit_file(path: str, options: Namespace, printer: printing.Printer) -> bool:
@@ -147,6 +153,7 @@ def _prepare(options: Namespace) -> bool:
         fc.prepare(*options.lengths)
     for warning in caught:
         say("fastcadzow", f"warning: {warning.message}")
+    # These words are those of the warnings in `_api/prepare.py`.
     return not any("cannot be saved" in str(warning.message) for warning in caught)
 
 
@@ -156,6 +163,8 @@ def _run(options: Namespace) -> bool:
         return _attempt("fastcadzow", partial(_prepare, options))
     with uncompiled_at_first(_UNCOMPILED_SECONDS) as allowance:
         succeeded = _process_files(options)
+    # An allowance that is still open means that the run ended before it had to wait for the
+    # compiler.
     if allowance.was_used and allowance.is_open:
         say("fastcadzow", "this ran uncompiled; `fastcadzow prepare` makes later runs faster")
     return succeeded
@@ -168,14 +177,14 @@ def _process_files(options: Namespace) -> bool:
             files.display_name(options.source), partial(_denoise_file, options), options.start
         )
     printer = printing.FORMATS[options.format](several_files=len(options.files) > 1)
-    done = [
+    successes = [
         _attempt(
             files.display_name(path), partial(_fit_file, path, options, printer), options.start
         )
         for path in options.files
     ]
     printer.close()
-    return all(done)
+    return all(successes)
 
 
 def main(argv: list[str] | None = None) -> int:

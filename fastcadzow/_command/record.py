@@ -10,6 +10,7 @@ from .._times.calendar import spread
 
 Array = NDArray[Any]
 
+# The values of `Record.unit` where the step is unknown, and where only its unit is.
 PER_SAMPLE = "sample"
 UNSTATED = "unit of time"
 
@@ -38,11 +39,11 @@ class Record:
     name: str = ""
     axis: int = -1  # where the file had its time
     weights: Array | None = None  # broadcast against the samples
-    placed: Placed | None = None  # unless each row is the sample of its number
+    placed: Placed | None = None  # None if no row had to move
     dated: bool = False  # dates have placed the samples
     dates: Array | None = None  # of each sample, as bytes
-    shown: str | None = None  # the unit chosen for the results
-    shown_size: float = 1.0  # in the unit of dt
+    shown: str | None = None  # the unit of the results, if --unit gives one
+    shown_size: float = 1.0  # the length of that unit, in the unit of dt
     first: int = 0  # the file's sample that is the record's first
     pcm: np.dtype[Any] | None = None  # the sample type of a WAV file
 
@@ -68,7 +69,10 @@ class Record:
 
 
 def pcm_range(dtype: np.dtype[np.generic]) -> tuple[float, float]:
-    """The silence and the full scale of a WAV sample type."""
+    """Return the value of silence in a WAV sample type, and the distance from it to full scale.
+
+    They are (0, 32768) for int16, (128, 128) for uint8, and (0, 1) for floats.
+    """
     full = 1.0 if dtype.kind == "f" else 2.0 ** (8 * dtype.itemsize - 1)
     silence = full if dtype.kind == "u" else 0.0
     return silence, full

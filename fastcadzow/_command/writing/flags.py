@@ -12,9 +12,10 @@ def _as_flag(option: Option) -> str:
 
 
 def with_flags(message: object, first: int = 0) -> str:
-    """The text of a message, or of an exception or warning that holds one.
+    """Return a message in the command's spelling: --robust in place of robust=True.
 
-    `first` is the file's sample that the library was given as its first.
+    `message` may also be an exception or a warning that holds one. `first` is the value of --start.
+    It is added to sample numbers, since the library counted from there.
     """
 
     def spell(term: Term) -> str:

@@ -49,7 +49,14 @@ def guarded_output() -> Iterator[None]:
     stream = sys.stdout
     # With no buffer, as under `python -u`, a write that is cut short would go unnoticed.
     if isinstance(getattr(stream, "buffer", None), io.FileIO):
-        stream = open(stream.fileno(), "w", 1, stream.encoding, stream.errors, closefd=False)  # noqa: SIM115
+        stream = open(  # noqa: SIM115
+            stream.fileno(),
+            "w",
+            buffering=1,  # by lines
+            encoding=stream.encoding,
+            errors=stream.errors,
+            closefd=False,
+        )
     guarded: Any = _Guarded(stream)
     with contextlib.redirect_stdout(guarded):
         try:

@@ -45,11 +45,14 @@ def _by_channel(modes: fc.SharedModes) -> Any:
 
 
 class Printer:
-    """Prints each file's result as it arrives."""
+    """Prints each file's result as it arrives.
+
+    A subclass for each format defines `_signal`.
+    """
 
     def __init__(self, *, several_files: bool) -> None:
-        self._several = several_files
-        self._started = False
+        self._several = several_files  # signals, so that each must be named
+        self._started = False  # whether a signal has been printed
 
     def add(self, record: Record, modes: Any) -> None:
         """Print the modes of one file: of each of its signals, or shared channels, in turn."""
@@ -80,20 +83,27 @@ def _columns(
 
 
 def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
+    """The name of the status, such as "OK", of the signal at `index` of a batch."""
     return fc.Status(int(np.asarray(modes.status)[index])).name
 
 
-def _add_periods(lines: list[str], periods: Array, unit: float | None) -> None:
+def _add_periods(lines: list[str], periods: Array, seconds_per_unit: float | None) -> None:
     """Append a column of periods to the table's `lines`, if the first frequency is hard to read.
 
-    That is so if its period is at least `_LONG_PERIOD` units and a minute. `unit` is the seconds in
-    the unit of `periods`, or None if unknown. `lines[1]` is the table's header.
+    That is so if its period is at least `_LONG_PERIOD` units and a minute. `seconds_per_unit` is
+    for the unit of `periods`, and None if that is unknown. `lines[1]` is the table's header.
     """
     finite = periods[np.isfinite(periods)]
-    if unit is None or len(finite) == 0 or finite[0] < _LONG_PERIOD or finite[0] * unit < 60:
+    if (
+        seconds_per_unit is None
+        or len(finite) == 0
+        or finite[0] < _LONG_PERIOD
+        or finite[0] * seconds_per_unit < 60
+    ):
         return
     column = ["period"]
-    for seconds in periods * unit:
+    for seconds in periods * seconds_per_unit:
+        # Each period is written in the largest unit that suits it, like 12.42 h or 27.3 day.
         fitting = [k for k, size in RESULT_UNITS.items() if seconds >= _IN_UNITS.get(k, 2) * size]
         name = max(fitting, key=RESULT_UNITS.__getitem__, default="s")
         column.append(f"{seconds / RESULT_UNITS[name]:.6g} {name}" if np.isfinite(seconds) else "-")
@@ -109,12 +119,14 @@ class _Table(Printer):
     """Prints the library's table for each fit, with the file's units. Shared channels get one."""
 
     def add(self, record: Record, modes: Any) -> None:
+        """Print one table for each signal, or for each set of shared channels."""
         self._several |= np.ndim(modes.status) > 0
         for row, index in enumerate(np.ndindex(np.shape(modes.status))):
             self._signal(record, row, modes, index)
             self._started = True
 
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        """Print one table, under a title if there are several."""
         if self._several:
             title = printable(record.name)
             if index:
@@ -123,22 +135,25 @@ class _Table(Printer):
         modes = modes[index] if index else modes
         lines = with_flags(modes._table(), record.first).split("\n")
         # The library's line of units does not know the file's unit of time, so it is replaced.
-        at = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
-        units = lines[at]
+        # That line is made by `_units` in `_results/table.py`.
+        units_index = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
+        units_line = lines[units_index]
         unit = record.shown or record.unit
         if unit == "s":
-            units = "frequency in Hz, decay in 1/s, phase in radians"
+            units_line = "frequency in Hz, decay in 1/s, phase in radians"
         elif unit not in (PER_SAMPLE, UNSTATED):
-            units = f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
+            units_line = f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
         if len(modes):
-            _add_periods(lines, modes._for_a_table()[0].period, seconds_in(unit))
-        print(*lines[:at], printable(units), *lines[at + 1 :], sep="\n")
+            as_printed, _ = modes._for_a_table()
+            _add_periods(lines, as_printed.period, seconds_in(unit))
+        print(*lines[:units_index], printable(units_line), *lines[units_index + 1 :], sep="\n")
 
 
 class _Csv(Printer):
     """Prints one header, and a row for each mode. With several signals, rows name their source."""
 
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        """Print a row for each of one signal's modes; before the first signal, the header."""
         if not self._started:
             source_names = ["file", "row"] if self._several else []
             print(*source_names, *_PER_MODE, "status", sep=",")
@@ -155,6 +170,7 @@ class _Json(Printer):
     """A list with an object per signal. JSON has no NaN or infinity: they become null."""
 
     def _signal(self, record: Record, row: int, modes: fc.Modes, index: tuple[int, ...]) -> None:
+        """Print one signal's object, after the bracket or the comma that must precede it."""
         names = _PER_MODE + _DERIVED
         columns = ([_finite(value) for value in column] for column in _columns(modes, index, names))
         fields = {
@@ -172,6 +188,7 @@ class _Json(Printer):
 
 
 def _finite(value: float) -> float | None:
+    """The value, or None, which JSON writes as null, for NaN and infinity."""
     return value if math.isfinite(value) else None
 
 

@@ -18,6 +18,7 @@ from .flags import with_flags
 from .whole import atomically, check_target
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
+_MOST_WAV_CHANNELS = 64
 
 
 def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> None:
@@ -31,6 +32,7 @@ def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> N
     if signal.ndim > 1:
         names = [f"{name}_{i}" for i in range(len(rows)) for name in parts]
     columns = [part[i] for i in range(len(rows)) for part in parts.values()]
+    # 17 digits give a double back exactly.
     formats = ["%.17g"] * len(names)
     unit = record.shown or record.unit
     if record.dates is not None:
@@ -72,15 +74,21 @@ def _check_wav(record: Record) -> None:
     """Raise ValueError unless the record's sample rate and shape suit a WAV file."""
     rate = 1 / record.dt
     samples = record.samples
+    # The header holds the rate as a whole number, and the bytes per second in 32 bits.
     if record.unit == PER_SAMPLE or not rate < 2**28 or abs(rate - round(rate)) > 1e-6 * rate:
         raise ValueError("WAV needs a whole number of samples per second; pass --fs, or write .npy")
     most_axes = 1 if np.iscomplexobj(samples) else 2  # the two parts take up the channels
-    if samples.ndim > most_axes or samples.size > 64 * samples.shape[-1]:
+    has_too_many_channels = samples.size > _MOST_WAV_CHANNELS * samples.shape[-1]
+    if samples.ndim > most_axes or has_too_many_channels:
         raise ValueError(f"WAV cannot hold a batch of shape {samples.shape}; write .npy")
 
 
 def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array], None]:
-    """Check now, before any work, that the result can be written; return what writes it."""
+    """Check now, before any work, that the result can be written; return what writes it.
+
+    `name` is the path to write to, or "-" for CSV on standard output. The function that is returned
+    takes the denoised samples, with time last.
+    """
     if name == "-":
         return lambda signal: _write_text(sys.stdout, record, signal, ",")
     target = Path(name)
@@ -92,6 +100,7 @@ def signal_writer(name: str, record: Record, *, force: bool) -> Callable[[Array]
         _check_wav(record)
 
     def write(stream: Any, signal: Array) -> None:
+        """Write the signal in the format that the suffix names."""
         if suffix == ".npy":
             np.save(stream, np.moveaxis(signal, -1, record.axis))
         elif suffix == ".wav":
@@ -132,6 +141,7 @@ def picture(target: Path, record: Record, modes: fc.Modes | fc.SharedModes) -> N
     if (unit := record.shown or record.unit) not in (PER_SAMPLE, UNSTATED):
         for panel in figure.axes:
             for label in (panel.xaxis.label, panel.yaxis.label):
+                # `_results/plot.py` and `shapes.py` write these words, as in "time (unit of dt)".
                 named = re.sub("unit of dt|sample", lambda _: unit[:40], label.get_text())
                 label.set(text=printable(named.replace("cycles per s)", "Hz)")), parse_math=False)
     atomically(

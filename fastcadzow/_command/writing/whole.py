@@ -13,7 +13,10 @@ from ..._files import create_unique
 
 
 class _Checked(io.BufferedWriter):
-    """Hides its descriptor. NumPy and Pillow would write to that, and miss a failed last block."""
+    """A binary stream that hides its file descriptor, so that every failed write raises.
+
+    NumPy and Pillow would otherwise write to the descriptor itself, and miss a failed last block.
+    """
 
     def fileno(self) -> int:
         raise io.UnsupportedOperation("fileno")
@@ -38,24 +41,28 @@ def atomically(target: Path, write: Callable[[Any], None], *, force: bool) -> No
     `write` gets a binary stream. An existing file is replaced only with `force`, and its
     permissions are kept.
     """
-    place = target.resolve() if force else target  # replace the file behind a link, not the link
-    draft = create_unique(place.parent, prefix=".fastcadzow-")
+    # Replace the file behind a symbolic link, and not the link.
+    destination = target.resolve() if force else target
+    draft = create_unique(destination.parent, prefix=".fastcadzow-")
     try:
-        if place.is_file():  # before any content, which may be as private as the old
-            shutil.copymode(place, draft)
+        # Set the permissions before writing, as the new content may be as private as the old.
+        if destination.is_file():
+            shutil.copymode(destination, draft)
             draft.chmod(draft.stat().st_mode | stat.S_IWUSR)
         with io.FileIO(draft, "w") as raw, _Checked(raw) as stream:
             write(stream)
             stream.flush()
             os.fsync(raw.fileno())
         if not force:
+            # Unlike a rename, a link fails if the target has appeared meanwhile. It also fails on a
+            # file system with no links; then the check passes, and the draft is renamed below.
             try:
-                os.link(draft, place)  # fails, unlike a rename, if the target has appeared since
+                os.link(draft, destination)
                 return
-            except OSError:  # or if the file system has no links
+            except OSError:
                 check_target(target, force=False)
-        if place.is_file():
-            shutil.copymode(place, draft)
-        draft.replace(place)
+        if destination.is_file():
+            shutil.copymode(destination, draft)
+        draft.replace(destination)
     finally:
         draft.unlink(missing_ok=True)
