@@ -46,7 +46,7 @@ SEE_DRIVEN_RECORDS = "see 'Records driven by noise' in the guide"
 
 
 class Circumstances(NamedTuple):
-    """What the words depend on, beside the findings."""
+    """What the wording of a caveat depends on, beside the record's findings."""
 
     dt: float
     real: bool
@@ -58,11 +58,15 @@ class Circumstances(NamedTuple):
     split_lines: Sequence[SplitLine] = ()  # the strongest first
 
     def frequency(self, angle: float) -> float:
+        """Convert an angle in radians per sample to cycles per unit of dt."""
         return angle / (2 * math.pi * self.dt)
 
 
 def _outliers(found: Any, given: Circumstances) -> Message:
-    """A robust fit that is unsure of its outliers has a `suspect_share`; otherwise that is NaN."""
+    """Explain OUTLIERS: how many there are, the worst one, and the remedy.
+
+    A robust fit that is unsure of its outliers has a `suspect_share`; otherwise that is NaN.
+    """
     if found["suspect_share"] >= 0:
         return Message(
             f"{found['suspect_share']:.0%} of the samples look like outliers, and the fit cannot "
@@ -83,13 +87,17 @@ def _outliers(found: Any, given: Circumstances) -> Message:
 
 
 def _late_start(found: Any, given: Circumstances) -> Message:
+    """Explain LATE_START: where the free ringing starts, and how to fit from there."""
     start = int(found["late_start"])
     remedy = Crop(start, None, given.has_channels)
     return Message("the free ringing starts at ", Sample(start), "; ", remedy)
 
 
 def _padded(found: Any, given: Circumstances) -> Message:
-    """Scattered zeros are counted in `zeros`. That is NaN for one run at the record's end."""
+    """Explain PADDED: where the zeros start, and the remedy.
+
+    Scattered zeros are counted in the finding `zeros`. That is NaN for one run at the record's end.
+    """
     first = int(found["padding"])
     if found["zeros"] > 0:
         subject = Message(f"{found['zeros']:.0f} samples, from ", Sample(first), " on,")
@@ -99,6 +107,7 @@ def _padded(found: Any, given: Circumstances) -> Message:
 
 
 def _aliased(found: Any, given: Circumstances) -> Message:
+    """Explain ALIASED: the spacing of the frequencies that the samples cannot tell apart."""
     spacing = 1 / (found["alias_stride"] * given.dt)
     return Message(
         f"the samples present cannot tell frequencies {spacing:.6g} apart, and the lowest are "
@@ -107,7 +116,8 @@ def _aliased(found: Any, given: Circumstances) -> Message:
 
 
 def _split_line(found: Any, given: Circumstances) -> Message:
-    """Name a line that looks driven by noise, or else the strongest."""
+    """Explain SPLIT_LINE, for a line that looks driven by noise, or else for the strongest."""
+    # Among equals `max` takes the first, which is the strongest.
     line = max(given.split_lines, key=lambda line: line.looks_driven)
     words = f"{line.modes} rows near frequency {given.frequency(line.angle):.4g} describe "
     if line.looks_driven:
@@ -126,7 +136,7 @@ def _split_line(found: Any, given: Circumstances) -> Message:
 
 
 def _underfit(found: Any, given: Circumstances) -> Message:
-    """The remedy depends on what kept the mode at the angle `left_over` out of the model."""
+    """Explain UNDERFIT: where a mode is left over, and the remedy for what kept it out."""
     angle = found["left_over"]
     left_over = f"near frequency {given.frequency(angle):.4g} is left over"
     mode = f"a clear mode {left_over}"
@@ -144,29 +154,37 @@ def _underfit(found: Any, given: Circumstances) -> Message:
 
 
 class _Entry(NamedTuple):
+    """How one caveat is detected and reported."""
+
     field: str | None  # of FINDINGS, which is NaN without the caveat; None if the modes show it
     warns: bool  # it can spoil the result, so it is also a MisfitWarning
     explain: Callable[[Any, Circumstances], Message]  # the cause, its place and the remedy
 
 
 CAVEATS = {
-    Caveat.OUTLIERS: _Entry("outliers", True, _outliers),
-    Caveat.LATE_START: _Entry("late_start", True, _late_start),
-    Caveat.PADDED: _Entry("padding", True, _padded),
-    Caveat.ALIASED: _Entry("alias_stride", True, _aliased),
-    Caveat.SPLIT_LINE: _Entry(None, False, _split_line),
-    Caveat.UNDERFIT: _Entry("left_over", False, _underfit),
+    Caveat.OUTLIERS: _Entry(field="outliers", warns=True, explain=_outliers),
+    Caveat.LATE_START: _Entry(field="late_start", warns=True, explain=_late_start),
+    Caveat.PADDED: _Entry(field="padding", warns=True, explain=_padded),
+    Caveat.ALIASED: _Entry(field="alias_stride", warns=True, explain=_aliased),
+    Caveat.SPLIT_LINE: _Entry(field=None, warns=False, explain=_split_line),
+    Caveat.UNDERFIT: _Entry(field="left_over", warns=False, explain=_underfit),
 }
 WARNED_OF = Caveat(sum(flag for flag, entry in CAVEATS.items() if entry.warns))
 
 
 def by_name(findings: Array) -> Array:
-    """Findings that are stored as plain numbers, (..., FINDING_COLUMNS), with their field names."""
+    """View findings that are stored as plain numbers as records of the dtype FINDINGS.
+
+    The shape (..., FINDING_COLUMNS) becomes (...), with fields like ["outliers"].
+    """
     return np.ascontiguousarray(findings).view(FINDINGS)[..., 0]
 
 
 def flags_of(found: Array) -> Array:
-    """The caveats of records with these findings, as integers."""
+    """Return the `Caveat` flags of records with these findings, as an array of integers.
+
+    SPLIT_LINE is never among them, as it is found from the modes.
+    """
     flags = np.zeros(found.shape, np.int64)
     for flag, entry in CAVEATS.items():
         if entry.field is not None:
@@ -175,10 +193,12 @@ def flags_of(found: Array) -> Array:
 
 
 def explain(flag: Caveat, found: Any, given: Circumstances) -> Message:
+    """Return the cause and the remedy of one caveat. `found` is one record's FINDINGS."""
     return CAVEATS[flag].explain(found, given)
 
 
 def explain_set_aside(found: Any) -> str:
+    """Say which channels took no part in a shared fit. `found` is the record's FINDINGS."""
     first = f"channel {found['first_set_aside']:.0f}"
     if found["set_aside"] == 1:
         subject = f"{first} has"

@@ -48,11 +48,14 @@ class Gaussians(Frozen):
         times = np.arange(self._n) * self._dt if t is None else layout.times(t)
         values = np.zeros(self.center.shape[:-1] + times.shape, complex)
         for j in range(self.center.shape[-1]):
-            at = (..., j, *[np.newaxis] * times.ndim)
-            log_envelope = self._peaks[at] - self._alpha * (times - self.center[at]) ** 2
+            # Pulse j of each signal, with new axes to broadcast against the times.
+            term_index = (..., j, *[np.newaxis] * times.ndim)
+            log_envelope = (
+                self._peaks[term_index] - self._alpha * (times - self.center[term_index]) ** 2
+            )
             with np.errstate(invalid="ignore"):
-                term = np.exp(log_envelope + 2j * np.pi * self.frequency[at] * times)
-            values += np.where(np.isnan(self.center[at]), 0, term)
+                term = np.exp(log_envelope + 2j * np.pi * self.frequency[term_index] * times)
+            values += np.where(np.isnan(self.center[term_index]), 0, term)
         values[np.asarray(self.status) == Status.INVALID] = np.nan
         values = values.real if self._dtype.startswith("float") else values
         return layout.place_time(values.astype(self._dtype), times.ndim, self._axis)
@@ -66,14 +69,15 @@ class Gaussians(Frozen):
         where = layout.batch_index(self.status.shape, index)
         names = ("center", "frequency", "coefficient", "_peaks")
         rows = layout.compact(
-            ~np.isnan(self.center[where]), *(getattr(self, a)[where] for a in names)
+            ~np.isnan(self.center[where]), *(getattr(self, name)[where] for name in names)
         )
         status = self.status[where]
-        ndim = where[0].ndim
+        batch_axes = where[0].ndim
         return self._replace(
             **dict(zip(names, rows, strict=True)),
-            status=status if ndim else Status(int(status)),
-            _axis=self._axis if ndim == self.status.ndim else ndim,
+            status=status if batch_axes else Status(int(status)),
+            # If the number of axes has changed, time goes last.
+            _axis=self._axis if batch_axes == self.status.ndim else batch_axes,
         )
 
     def __repr__(self) -> str:
@@ -82,27 +86,35 @@ class Gaussians(Frozen):
 
 
 def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> Gaussians:
-    """The pulses that the exponentials of `Flattened` signals stand for."""
+    """Convert the exponentials that were fitted to `Flattened` signals into Gaussian pulses.
+
+    Those signals were divided by a Gaussian at the record's middle, m. With t and α in samples,
+    that turns a pulse at the center c into an exponential of the rate 2α·(c - m). The center
+    follows from this rate, and the pulse's peak is exp(α·c²) times the term at t = 0.
+    """
     n = signals.n
     alpha_in_samples = alpha * dt * dt
     exponents = terms.exponents
     center = (n - 1) / 2 + exponents.real / (2 * alpha_in_samples)
-    peaks = layout.logarithms(exponents, terms.coefficients[:, 0], n) + alpha_in_samples * center**2
+    log_peaks = (
+        layout.logarithms(exponents, terms.coefficients[:, 0], n) + alpha_in_samples * center**2
+    )
     keep = ~np.isnan(exponents)
     if signals.real:  # a conjugate pair becomes one pulse of twice the size
-        peaks = peaks + np.log(2) * layout.paired(exponents)
+        log_peaks = log_peaks + np.log(2) * layout.paired(exponents)
         keep = exponents.imag >= 0
 
+    # Sort the pulses by the largest value that each takes within the record.
     outside_by = center - np.clip(center, 0, n - 1)
-    peak_in_record = peaks.real - alpha_in_samples * outside_by**2
+    peak_in_record = log_peaks.real - alpha_in_samples * outside_by**2
     order = np.argsort(-peak_in_record, axis=-1, kind="stable")
-    columns = (np.take_along_axis(a, order, -1) for a in (keep, center, exponents.imag, peaks))
+    columns = (np.take_along_axis(a, order, -1) for a in (keep, center, exponents.imag, log_peaks))
     shape = signals.batch_shape
-    center, angle, peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))
+    center, angle, log_peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))
     with np.errstate(over="ignore", invalid="ignore"):
-        coefficient = np.exp(peaks)
+        coefficient = np.exp(log_peaks)
     return Gaussians(
         center=center * dt, frequency=angle / (2 * np.pi * dt), coefficient=coefficient,
         status=statuses(terms.report[:, CODE].reshape(shape)),
-        _peaks=peaks, _alpha=alpha, _n=n, _dt=dt, _dtype=signals.dtype.name, _axis=signals.axis,
+        _peaks=log_peaks, _alpha=alpha, _n=n, _dt=dt, _dtype=signals.dtype.name, _axis=signals.axis,
     )  # fmt: skip

@@ -38,6 +38,7 @@ _DOUBT_DT = Phrase("Was dt given to the fit?", "Are --dt and --unit right?")
 
 
 def _column(name: str, doc: str) -> Any:
+    """Make a property that returns this entry of `Stored._columns`, with `doc` as its docstring."""
     return property(lambda modes: modes._columns[name], doc=doc)
 
 
@@ -87,6 +88,7 @@ class Modes(Stored):
     def rank(self) -> Any:
         """The number of complex exponentials, not counting an offset or known frequencies."""
         rank = np.count_nonzero(~np.isnan(self._exponents), axis=-1) - self._has_offset
+        # Take off the terms of each known line that is present. An offset is no line at angle 0.
         for angle in set(self._known_angles):
             at_angle = np.count_nonzero(self._exponents.imag == angle, axis=-1)
             if angle == 0:
@@ -116,18 +118,29 @@ class Modes(Stored):
         return self._caveats(self._model())
 
     def _caveats(self, model: Model) -> Any:
+        """Return the caveats: those in the findings, and SPLIT_LINE if the `model` has such a line.
+
+        `SharedModes` passes the model of all its channels.
+        """
         flags = flags_of(by_name(self._findings))
         flags[merging.has_split_line(model).reshape(flags.shape)] |= Caveat.SPLIT_LINE.value
         return read_only(flags) if flags.ndim else Caveat(int(flags))
 
     def _for_a_table(self) -> tuple["Modes", Array]:
-        """One signal's lines as they are printed, and how many modes each stands for."""
+        """Return one signal's modes as a table shows them, and a count for each row.
+
+        Modes that would mislead one by one are merged into their line. The count is the number of
+        modes that the row stands for, or 0 if it is unchanged.
+        """
         model, counts = merging.for_a_table(self._model())
         shown = self._with(model)
         return shown, shown._by_mode(counts[0])
 
     def _explanations(self, channels: Model | None = None) -> dict[Caveat, Message]:
-        """The words for each caveat of one signal, or of the channels whose first it is."""
+        """Return the explanation of each caveat of one signal.
+
+        For a shared fit, this is called on the first channel, with the model of all `channels`.
+        """
         model = self._model() if channels is None else channels
         caveats = self.caveats if channels is None else self._caveats(model)
         given = Circumstances(
@@ -143,12 +156,18 @@ class Modes(Stored):
         return {flag: explain(flag, by_name(self._findings), given) for flag in caveats}
 
     def _remarks(self, channels: Model | None = None) -> list[str]:
-        """What a table or a plot says below one signal's modes."""
+        """Return the lines below a table or a plot: each caveat's name with its explanation.
+
+        `channels` is as for `_explanations`.
+        """
         explanations = self._explanations(channels)
         return [Message(f"{flag.name}: ", words) for flag, words in explanations.items()]
 
     def _looks_driven(self, *, channels: bool = False) -> bool:
-        """Whether this is one record, and its strongest split line looks driven by noise."""
+        """Whether this is one record, and its strongest split line looks driven by noise.
+
+        With `channels`, the last batch axis holds the channels of a record.
+        """
         model = self._model(channels=channels)
         if len(model.exponents) != 1:
             return False
@@ -196,12 +215,14 @@ class Modes(Stored):
             raise ValueError(f"low must not exceed high, got low={low} and high={high}")
         highest = 0.5 / self._dt
         lowest = 0 if self._real else -highest
+        # The margin lets the highest frequency pass, though 0.5/dt is rounded.
         if low > highest * (1 + 1e-12) or high < lowest:
             cause = (
                 f"no mode can lie from {low:g} to {high:g}: with dt={self._dt:g}, frequencies run "
                 f"from {lowest:g} to {highest:g}. "
             )
             warnings.warn(UserWarning(Message(cause, _DOUBT_DT)), stacklevel=2)
+        # A real signal's conjugate term is kept or dropped with its partner.
         exponents = 1j * np.abs(self._exponents.imag) if self._real else self._exponents
         frequency = self._frequencies(exponents)
         keep = (low <= frequency) & (frequency <= high)
@@ -224,6 +245,7 @@ class Modes(Stored):
         return self._with(merging.merged(self._model(), self._angle(width)))
 
     def _angle(self, width: float | None) -> float:
+        """Check the `width` of `merged`, and convert it to radians per sample. None gives 0."""
         width = 0 if width is None else checks.positive("width", width, or_zero=True)
         return 2 * np.pi * self._dt * width
 
@@ -246,6 +268,7 @@ class Modes(Stored):
         amplitude[self._status.ravel() == Status.INVALID] = np.nan
 
         def shaped(values: Array) -> Array:
+            """Give values, (signals, times...), the batch's shape and the input's time axis."""
             values = values.reshape(self._status.shape + times.shape)
             return layout.place_time(values, times.ndim, self._axis)
 
@@ -253,6 +276,7 @@ class Modes(Stored):
             time=times[()],
             amplitude=shaped(amplitude),
             frequency=shaped(exponents.imag / (2 * np.pi * self._dt)),
+            # Subtracting from 0.0, unlike negating, never gives -0.
             decay=shaped((0.0 - exponents.real) / self._dt),
         )
 
@@ -268,7 +292,8 @@ class Modes(Stored):
                 f"use modes[i].plot(x[i])"
             )
         if np.shape(x) != (self._n,) and (hasattr(x, "iloc") or hasattr(x, "dims")):
-            x = labels.timed(x, "auto", LAST)[0]  # it has missing rows
+            # A pandas or xarray signal with missing rows is put on its grid, as in the fit.
+            x = labels.timed(x, "auto", LAST)[0]
         return plot.draw(self, x, self._n, self._dt, self._zoom)
 
     def __len__(self) -> int:
@@ -287,10 +312,12 @@ class Modes(Stored):
         fields = {name: np.array(getattr(self, name)[where]) for name in PER_TERM + PER_SIGNAL}
         values = fields["singular_values"]
         fields["singular_values"] = layout.compact(~np.isnan(values), values)[0]
-        ndim = where[0].ndim
-        return self._replace(**fields, _axis=self._axis if ndim == len(shape) else ndim)
+        batch_axes = where[0].ndim
+        # If the number of axes has changed, time goes last.
+        return self._replace(**fields, _axis=self._axis if batch_axes == len(shape) else batch_axes)
 
     def _require_batch(self) -> None:
+        """Raise TypeError if these are the modes of one signal."""
         if not self._status.ndim:
             raise TypeError(
                 "these are the modes of one signal, and only a batch can be indexed; "
@@ -301,6 +328,7 @@ class Modes(Stored):
         return str(self._table())
 
     def _table(self) -> Message:
+        """The printed table, as a `Message`, so that the command can respell its remedies."""
         return table.text(self, self._dt)
 
     def _repr_html_(self) -> str:
@@ -308,20 +336,27 @@ class Modes(Stored):
 
 
 def _per_signal(values: Any) -> Any:
+    """Return a batch's values as a read-only array, and one signal's as a plain number."""
     return read_only(values) if np.ndim(values) else values.item()
 
 
 def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool = False) -> Modes:
-    """The result of a fit. With `channels`, these make a last batch axis."""
-    count = terms.noise.shape[1]
-    shape = (*signals.batch_shape, count) if channels else signals.batch_shape
+    """Wrap the `terms` that were fitted to the `signals` as a `Modes`, in the batch's shape.
+
+    With `channels`, the channels become a last batch axis, along which all that they share is
+    repeated. That is the form that `SharedModes` holds.
+    """
+    channel_count = terms.noise.shape[1]
+    shape = (*signals.batch_shape, channel_count) if channels else signals.batch_shape
 
     def of_record(array: Array) -> Array:
+        """Reshape an array, (records, ...), to the batch. It is repeated for any channels."""
         if channels:
-            array = array.repeat(count, axis=0)
+            array = array.repeat(channel_count, axis=0)
         return array.reshape(shape + array.shape[1:])
 
     def of_channel(array: Array) -> Array:
+        """Reshape an array, (records, channels, ...), to the batch."""
         return array.reshape(shape + array.shape[2:])
 
     report = of_record(terms.report)

@@ -22,6 +22,7 @@ _MOST_VALUES = 80  # singular values to draw
 
 
 def load_pyplot() -> Any:
+    """Import and return pyplot. Matplotlib is optional, so the error says how to install it."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -40,8 +41,11 @@ def add_titles(figure: "Figure", modes: Any) -> None:
 
 
 def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] | None) -> "Figure":
-    """Six panels: the signal, the residual, the spectrum, and the amplitudes, decays and singular
-    values.
+    """Draw the fit of one signal x of n samples, and return the figure.
+
+    The left panels show the signal, the residual and the singular values. The right ones show the
+    spectrum, and the modes' amplitudes and decays. `zoom` is the range of the fit, as angles per
+    sample, or None.
     """
     data = checks.numeric_array("x", x)
     fitted = modes.evaluate()
@@ -55,9 +59,9 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     shown = data
     if zoom is not None:  # the fit is not meant to follow what lies outside
         data = fitted + outside.without_lines_outside(data - fitted, zoom)
-        part, share = outside.filtered(data - fitted, zoom)
-        shown = fitted + part
-        noise = noise * share
+        in_zoom, noise_gain = outside.filtered(data - fitted, zoom)
+        shown = fitted + in_zoom
+        noise = noise * noise_gain
     filled = np.where(np.isnan(data), fitted, data)
 
     figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
@@ -67,6 +71,7 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     residual.sharex(signal)
     amplitude.sharex(spectrum)
     decay.sharex(spectrum)
+    # The command replaces these words with the unit of its file.
     unit = "sample" if dt == 1 else "unit of dt"
     _in_time(signal, residual, shown, fitted, dt, noise)
     _draw_spectra(spectrum, filled, fitted, dt, lines.frequency[in_view])
@@ -88,28 +93,38 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
 
 
 def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -> None:
-    """Limit a panel to the zoom, and to any known frequencies outside it."""
+    """Limit a panel's frequency axis to the zoom, widened to take in the frequencies `lines`.
+
+    `zoom` is in angles per sample. The zoom (0, 0), for plain decays, sets no limits.
+    """
     ends = np.r_[np.array(zoom) / (2 * np.pi * dt), lines]
     if zoom[0] < zoom[1]:
         panel.set_xlim(ends.min() - 0.02 * np.ptp(ends), ends.max() + 0.02 * np.ptp(ends))
 
 
 def _sets_the_axes(modes: Any, fitted: Array, dt: float) -> Array:
-    """Which modes the axes must show. Those of extreme size or decay would flatten the rest."""
+    """Return a mask of the modes that the axes must show.
+
+    Modes of extreme size or decay are left out, as they would flatten the rest; unless that leaves
+    none. `fitted` is the model's signal.
+    """
     n = len(fitted)
     peak = np.abs(fitted).max()
+    # A mode far larger than the whole signal is cancelled by others.
     cancels = ~(modes.amplitude <= 30 * peak)
     vanishes = modes.amplitude <= 1e-12 * peak
     is_buried = modes.amplitude < 1e-3 * modes.noise_std / n**0.5
     is_plain = ~(cancels | vanishes | is_buried)
     rates = np.maximum(np.abs(modes.decay), 1 / (n * dt))
     leading_rate = rates[is_plain][0] if is_plain.any() else 0
+    # A spike is over within a sample, or far faster than the strongest plain mode.
     is_spike = (rates * dt >= 2) | (rates > 1000 * leading_rate)
     is_plain &= ~is_spike
     return is_plain if is_plain.any() else np.ones_like(is_plain)
 
 
 def add_legend(panel: Any) -> None:
+    """Put the legend in one row above the panel's right corner, with lines thick enough to see."""
     legend = panel.legend(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
     )
@@ -118,19 +133,23 @@ def add_legend(panel: Any) -> None:
 
 
 def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise: float) -> None:
-    """Draw the data and the fit in the top panel, and the residual in the bottom one."""
+    """Draw the data and the fit in the top panel, and the residual in the bottom one.
+
+    `noise` is the standard deviation of a sample's noise. Of a complex signal, only the real part
+    is drawn, which has half of the variance.
+    """
     t = np.arange(len(data)) * dt
     parts = 2 if np.iscomplexobj(data) else 1
-    thin = 1.0 if len(data) < 3000 else 0.4
-    top.plot(t, data.real, color=DATA, linewidth=2.2 * thin, label="data")
-    top.plot(t, fitted.real, color=FIT, linewidth=0.9 * thin, label="fit")
-    which = ", real part" if parts == 2 else ""
-    top.set_title("Signal" + which, loc="left")
+    width_factor = 1.0 if len(data) < 3000 else 0.4
+    top.plot(t, data.real, color=DATA, linewidth=2.2 * width_factor, label="data")
+    top.plot(t, fitted.real, color=FIT, linewidth=0.9 * width_factor, label="fit")
+    title_suffix = ", real part" if parts == 2 else ""
+    top.set_title("Signal" + title_suffix, loc="left")
     top.set_xlim(t[0], t[-1])
-    bottom.plot(t, (data - fitted).real, color=RESIDUAL, linewidth=0.7 * thin)
+    bottom.plot(t, (data - fitted).real, color=RESIDUAL, linewidth=0.7 * width_factor)
     for sign, label in ((1, "±2σ of the noise"), (-1, None)):
         bottom.axhline(sign * 2 * noise / parts**0.5, color="black", ls="--", lw=0.8, label=label)
-    bottom.set_title("Residual" + which, loc="left")
+    bottom.set_title("Residual" + title_suffix, loc="left")
     # A wild sample must not flatten the rest.
     misses = np.abs(data - fitted)[~np.isnan(data)]
     reach = 8 * np.quantile(misses, 0.95)
@@ -142,25 +161,30 @@ def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise
 
 
 def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
-    """The residual's root mean square in stretches of frequency.
+    """Estimate the noise's spectrum from the magnitudes `sizes` of the residual's spectrum.
 
-    It is taken from medians, which lines barely raise. A Rayleigh variate's median is √(log 2) of
-    it.
+    Return the middles of up to 100 stretches of frequency, and the root mean square in each. That
+    is taken from the median, which lines barely raise. The magnitudes of noise have a Rayleigh
+    distribution, whose median is √(log 2) times its root mean square.
     """
     count = max(min(len(sizes) // 12, 100), 1)
-    middles, medians = (
-        [np.median(part) for part in np.array_split(a, count)] for a in (frequency, sizes)
-    )
+    middles = [np.median(stretch) for stretch in np.array_split(frequency, count)]
+    medians = [np.median(stretch) for stretch in np.array_split(sizes, count)]
     return np.array(middles), np.array(medians) / np.sqrt(np.log(2))
 
 
 def spectra(data: Array, fitted: Array, dt: float) -> tuple[Array, Array]:
-    """Frequencies, and the amplitudes there of the data, the fit and the residual."""
+    """Return the frequencies, and the amplitude spectra of the data, the fit and the residual.
+
+    The three are stacked on a first axis. They are scaled so that an undamped mode on a bin shows
+    its own amplitude.
+    """
     n = data.shape[-1]
     signals = np.array([data, fitted, data - fitted])
     if np.isrealobj(data):
         return np.fft.rfftfreq(n, dt), np.abs(np.fft.rfft(signals)) * (2 / n)
-    frequency, bins = (np.fft.fftshift(a, -1) for a in (np.fft.fftfreq(n, dt), np.fft.fft(signals)))
+    frequency = np.fft.fftshift(np.fft.fftfreq(n, dt), -1)
+    bins = np.fft.fftshift(np.fft.fft(signals), -1)
     return frequency, np.abs(bins) / n
 
 
@@ -182,7 +206,7 @@ def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Arra
     low = frequency[0]
     high = frequency[-1]
     if len(lines):  # close in on the modes
-        margin = max(0.15 * np.ptp(lines), 40 / (n * dt))
+        margin = max(0.15 * np.ptp(lines), 40 / (n * dt))  # at least 40 bins
         low = max(low, lines.min() - margin)
         high = min(high, lines.max() + margin)
     panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
@@ -192,16 +216,21 @@ def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Arra
 
 
 def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: float) -> None:
-    """Draw each mode's amplitude in the top panel, and its decay in the bottom one."""
+    """Draw each mode's amplitude in the top panel, and its decay in the bottom one.
+
+    The mask `in_view` marks the modes that set the limits; one beyond them is drawn as a triangle
+    at the edge. `duration` is the record's length in time.
+    """
     bars = ", with 95% intervals" if np.isfinite(modes.frequency_std).any() else ""
     for panel, name in ((top, "amplitude"), (bottom, "decay")):
         values = getattr(modes, name)
-        spread = [
-            1.96 * np.nan_to_num(e, posinf=0)
-            for e in (getattr(modes, f"{name}_std"), modes.frequency_std)
+        # The vertical and the horizontal bars. A 95% interval is ±1.96 standard errors.
+        error_bars = [
+            1.96 * np.nan_to_num(std, posinf=0)
+            for std in (getattr(modes, f"{name}_std"), modes.frequency_std)
         ]
         panel.errorbar(
-            modes.frequency, values, *spread, "o", color=FIT, ms=4, elinewidth=0.7, capsize=2
+            modes.frequency, values, *error_bars, "o", color=FIT, ms=4, elinewidth=0.7, capsize=2
         )
         panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
     top.set_ylabel("amplitude")
@@ -210,29 +239,40 @@ def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: flo
     if len(visible):
         top.set_yscale("log")
         top.set_ylim(visible.min() / 3, visible.max() * 3)
-    linear = 1 / duration
+    # This decay loses one neper along the record. Far faster ones call for a logarithmic axis.
+    slow_decay = 1 / duration
     decays = modes.decay[in_view]
     lowest = decays.min(initial=0)
     highest = decays.max(initial=0)
-    if max(-lowest, highest) > 20 * linear:
-        bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(linear)))
-    bottom.set_ylim(2 * lowest - 0.3 * linear, 2 * highest + 0.3 * linear)
+    if max(-lowest, highest) > 20 * slow_decay:
+        bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(slow_decay)))
+    bottom.set_ylim(2 * lowest - 0.3 * slow_decay, 2 * highest + 0.3 * slow_decay)
     bottom.axhline(0, color="black", linewidth=0.6)
     for panel, values in ((top, modes.amplitude), (bottom, modes.decay)):
         low, high = panel.get_ylim()
-        for off, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
-            if off.any():  # off the scale
-                panel.plot(modes.frequency[off], np.full(off.sum(), edge), marker, color=_CAVEAT)
+        for is_off_scale, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
+            if is_off_scale.any():
+                panel.plot(
+                    modes.frequency[is_off_scale],
+                    np.full(is_off_scale.sum(), edge),
+                    marker,
+                    color=_CAVEAT,
+                )
 
 
 def _singular_values(panel: Any, data: Array, terms: int) -> None:
-    """Draw the data's singular values: those of the model's terms, and a few more."""
+    """Draw the data's singular values: those of the model's terms, and a few more.
+
+    `terms` is the number of exponentials in the model. `data` must have no gaps.
+    """
     from matplotlib.ticker import MaxNLocator
 
     size = (len(data) + 1) // 2
+    # A square Hankel matrix takes an odd number of samples.
     matrix = HankelMatrix(checks.finite_array("x", data[: 2 * size - 1]))
-    values = matrix.pairs(min(terms + max(6, min(terms // 2, 20)), size, _MOST_VALUES))[0]
-    values = np.maximum(values, values[0] * 1e-17)
+    further = max(6, min(terms // 2, 20))
+    values = matrix.pairs(min(terms + further, size, _MOST_VALUES))[0]
+    values = np.maximum(values, values[0] * 1e-17)  # a logarithmic axis cannot show 0
     index = np.arange(1, len(values) + 1)
     panel.plot(index[:terms], values[:terms], "o", color=FIT, ms=4, label=f"kept: {terms}")
     panel.plot(index[terms:], values[terms:], "o", color=DATA, ms=4, label="left out")

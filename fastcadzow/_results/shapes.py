@@ -17,21 +17,25 @@ _IN_A_ROW = 4
 def draw_shapes(
     modes: Any, data: Array, fitted: Array, dt: float, zoom: tuple[float, float] | None
 ) -> "Figure":
-    """`data` and `fitted` are (channels, n)."""
+    """Draw a shared fit: the spectrum on top, and below it a panel for each leading mode's shape.
+
+    `modes` is a `SharedModes`, and `data` and `fitted` are (channels, n). `zoom` is the range of
+    the fit, as angles per sample, or None.
+    """
     lines = modes._for_a_table()[0] if len(modes) else modes
     shown = _leading(lines, data.shape[1] * dt)
-    rows = -(-len(shown) // _IN_A_ROW)
+    rows = -(-len(shown) // _IN_A_ROW)  # rounded up
     columns = min(max(len(shown), 1), _IN_A_ROW)
     figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
     add_titles(figure, modes)
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
-    known = ~np.isnan(fitted).any(axis=1)
+    is_fitted = ~np.isnan(fitted).any(axis=1)
     filled = np.where(np.isnan(data), fitted, data)
-    _spectrum(figure.add_subplot(grid[0, :]), filled[known], fitted[known], dt)
+    _spectrum(figure.add_subplot(grid[0, :]), filled[is_fitted], fitted[is_fitted], dt)
     if zoom is not None:
         show_range(figure.axes[0], zoom, lines.frequency, dt)
-    for i, row in enumerate(shown):
-        _shape(figure.add_subplot(grid[1 + i // columns, i % columns]), lines, row)
+    for i, mode_index in enumerate(shown):
+        _shape(figure.add_subplot(grid[1 + i // columns, i % columns]), lines, mode_index)
     if len(shown):
         figure.axes[1].legend(frameon=False, fontsize=8)
     for panel in figure.axes:
@@ -40,7 +44,11 @@ def draw_shapes(
 
 
 def _leading(modes: Any, duration: float) -> Array:
-    """The strongest rows first. Drifts can outweigh the modes in energy, and come last."""
+    """Return the indices of the modes whose shapes are drawn, the strongest first.
+
+    Drifts can outweigh the modes that ring, so they come last. A mode rings if it has over one
+    cycle in the record's `duration`, and a Q above 2.
+    """
     rings = (np.abs(modes.frequency) * duration > 1) & (np.abs(modes.q) > 2)
     return np.argsort(~rings, kind="stable")[:_MOST_SHAPES]
 
@@ -63,7 +71,8 @@ def _spectrum(panel: Any, data: Array, fitted: Array, dt: float) -> None:
 def _shape(panel: Any, modes: Any, row: int) -> None:
     """Draw one mode's shape along the channels, with the 95% intervals of its amplitudes."""
     shape = modes.mode_shape[row]
-    shape = shape * np.exp(-0.5j * np.angle(np.nansum(shape**2)))  # as nearly real as it gets
+    # A shape's common phase is arbitrary, so turn it to be as nearly real as it can.
+    shape = shape * np.exp(-0.5j * np.angle(np.nansum(shape**2)))
     spread = 1.96 * np.nan_to_num(modes.amplitude_std[row])
     channels = np.arange(len(shape))
     panel.fill_between(channels, shape.real - spread, shape.real + spread, fc=FIT, alpha=0.2)

@@ -31,22 +31,23 @@ class _InOneOrder(Modes):
     def _log_norms(self) -> Array:
         """The logarithm of each term's energy in all channels, repeated for each channel."""
         logs = super()._log_norms()
-        logs = np.where(
-            np.isnan(logs) & ~np.isnan(self._exponents), -np.inf, logs
-        )  # unknown shapes
+        # A channel in which a term's coefficient is unknown adds no energy to it.
+        is_unknown = np.isnan(logs) & ~np.isnan(self._exponents)
+        logs = np.where(is_unknown, -np.inf, logs)
         with np.errstate(invalid="ignore"):
-            return np.broadcast_to(
-                np.logaddexp.reduce(2 * logs, axis=-2, keepdims=True), logs.shape
-            )
+            log_energies = np.logaddexp.reduce(2 * logs, axis=-2, keepdims=True)
+        return np.broadcast_to(log_energies, logs.shape)
 
 
 def _shared(name: str) -> Any:
+    """Make a property for an attribute of `Modes` that is the same in every channel."""
     return property(
         lambda modes: getattr(modes._each, name)[..., 0, :], doc=f"(..., modes): as `Modes.{name}`."
     )
 
 
-def _own(name: str) -> Any:
+def _per_channel(name: str) -> Any:
+    """Make a property for an attribute of `Modes` that differs by channel. Channels come last."""
     return property(
         lambda modes: getattr(modes._each, name).swapaxes(-1, -2),
         doc=f"(..., modes, channels): as `Modes.{name}`.",
@@ -54,6 +55,7 @@ def _own(name: str) -> Any:
 
 
 def _per_set(name: str) -> Any:
+    """Make a property for an attribute of `Modes` that has one value for each set of channels."""
     return property(lambda modes: getattr(modes._first, name), doc=f"As `Modes.{name}`.")
 
 
@@ -68,8 +70,8 @@ class SharedModes(Frozen):
     _stored = ("_channels", "_channel_axis", "_axis")
 
     _channels: Modes  # with the channels as its last batch axis
-    _channel_axis: int
-    _axis: int
+    _channel_axis: int  # where the input had its channels
+    _axis: int  # where it had its time
 
     frequency: Array = _shared("frequency")
     frequency_std: Array = _shared("frequency_std")
@@ -81,25 +83,28 @@ class SharedModes(Frozen):
     period: Array = _shared("period")
     linewidth: Array = _shared("linewidth")
     exponents: Array = _shared("exponents")
-    amplitude: Array = _own("amplitude")
-    amplitude_std: Array = _own("amplitude_std")
-    phase: Array = _own("phase")
-    phase_std: Array = _own("phase_std")
-    coefficients: Array = _own("coefficients")
+    amplitude: Array = _per_channel("amplitude")
+    amplitude_std: Array = _per_channel("amplitude_std")
+    phase: Array = _per_channel("phase")
+    phase_std: Array = _per_channel("phase_std")
+    coefficients: Array = _per_channel("coefficients")
     rank: Any = _per_set("rank")
     status: Any = _per_set("status")
     iterations: Any = _per_set("iterations")
 
     @cached_property
     def _each(self) -> Modes:
+        """The channels as a batch in which all list their modes in the same order."""
         return _InOneOrder(**{name: vars(self._channels)[name] for name in Modes._stored})
 
     @cached_property
     def _first(self) -> Modes:
+        """The first channel of each set. It has all that the channels share, such as the status."""
         return self._channels[..., 0]
 
     @cached_property
     def _model(self) -> Model:
+        """The terms of all channels, in the form that the package `lines` takes."""
         return self._channels._model(channels=True)
 
     @cached_property
@@ -120,6 +125,7 @@ class SharedModes(Frozen):
     @cached_property
     def damping_ratio_std(self) -> Array:
         """(..., modes): standard error."""
+        # The ratio is 1/√(1 + 4q²) in size, so its relative error is 1 - ratio² times that of q.
         ratio = self.damping_ratio
         angular_frequency = 2 * np.pi * np.abs(self.frequency)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -141,6 +147,7 @@ class SharedModes(Frozen):
         """Move the axes of values, (batch..., channels, times...), to where the input had them."""
         batch_axes = self._channels.status.ndim - 1
         time_axes = values.ndim - batch_axes - 1
+        # The channels are moved first, while time is still last and takes up no place before them.
         place_without_time = self._channel_axis
         if self._channel_axis > self._axis:
             place_without_time -= 1
@@ -157,6 +164,7 @@ class SharedModes(Frozen):
         return self._replace(_channels=self._channels._with(model))
 
     def _for_a_table(self) -> tuple["SharedModes", Array]:
+        """The modes as a table shows them, and their counts: see `Modes._for_a_table`."""
         model, counts = merging.for_a_table(self._model)
         shown = self._replace(_channels=self._channels._with(model))
         return shown, shown._each._by_mode(counts[0])
@@ -184,6 +192,7 @@ class SharedModes(Frozen):
         )
 
     def _explanations(self) -> dict[Caveat, Message]:
+        """Return the explanation of each caveat of one set of channels."""
         return self._first._explanations(self._model)
 
     def _remarks(self) -> list[str]:
@@ -219,6 +228,7 @@ class SharedModes(Frozen):
         return str(self._table())
 
     def _table(self) -> Message:
+        """The printed table, as a `Message`, so that the command can respell its remedies."""
         return table.text(self, self._channels._dt)
 
     def _repr_html_(self) -> str:

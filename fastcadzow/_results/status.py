@@ -57,14 +57,21 @@ def statuses(code: Array) -> Any:
 
 
 def _count_and_first(where: Array, size: int, corner: tuple[int, ...]) -> tuple[str, list[int]]:
-    """How many of the signals these indices are, in words; and the first one's in the batch."""
+    """Return words like "2 of 10 signals", and the batch index of the first of those signals.
+
+    `where` has their indices, as from `np.argwhere`, among `size` signals. If these are a chunk of
+    a larger batch, `corner` is the index of its first signal; otherwise it is empty.
+    """
     if corner:
         return f"{len(where)} of {size} signals of a chunk", (where[0] + corner).tolist()
     return f"{len(where)} of {size} signals", where[0].tolist()
 
 
 def _causes(samples_needed: int, max_iter: int, rank_limit: str) -> dict[int, str]:
-    """What each code says about a signal."""
+    """Return the words for each of the kernels' codes, as a sentence without its subject.
+
+    The arguments fill in the messages, and are those of `announce`.
+    """
     limit = Option("max_iter", max_iter)
     remedy = Message("raise ", Option("max_iter"))
     return {
@@ -93,10 +100,11 @@ def announce(
 ) -> None:
     """Raise for a single unusable signal; otherwise give at most one warning for the whole call.
 
-    `needed` is the fewest samples that will do, and `rank_limit` names what bounds the rank. If the
-    signals are a chunk of a larger batch, `corner` is the index of the first.
+    `code` has the kernels' code for each signal, in the batch's shape. `needed` is the fewest
+    samples that will do, and `rank_limit` names what bounds the rank. If the signals are a chunk of
+    a larger batch, `corner` is the index of the first.
     """
-    if not (np.count_nonzero(code) if code.ndim else code.item()):
+    if not (np.count_nonzero(code) if code.ndim else code.item()):  # every code is OK, which is 0
         return
     causes = _causes(needed, max_iter, rank_limit)
     if code.ndim == 0:
@@ -116,7 +124,10 @@ def announce(
 
 
 def _misfits(flags: Array, found: Array, given: Circumstances, corner: tuple[int, ...]) -> Message:
-    """A sentence for each caveat that any signal has, about the first that has it."""
+    """Return a sentence for each caveat in `flags`, about the first signal that has it.
+
+    `flags` and the findings `found` have the batch's shape. `corner` is as for `announce`.
+    """
     sentences = []
     for flag in Caveat(int(np.bitwise_or.reduce(flags, axis=None))):
         where = np.argwhere(flags & flag)
@@ -131,7 +142,11 @@ def _misfits(flags: Array, found: Array, given: Circumstances, corner: tuple[int
 def _rank_limit(
     code: Array, flags: Array, found: Array, request: Request, given: Circumstances
 ) -> str:
-    """What stopped the rank in the first signal that met its limit, and the remedy."""
+    """Return the end of the sentence "x may hold more modes than ...": the limit, and the remedy.
+
+    If the first signal that met the limit has a caveat, that is given as the cause. `code`, `flags`
+    and the findings `found` have the batch's shape.
+    """
     limit = Option("max_rank", request.rank_limit)
     where = np.argwhere(code == codes.RANK_LIMIT)
     if len(where):
@@ -147,6 +162,7 @@ def _rank_limit(
 
 
 def _flags_to_warn_of(found: Array, robust: bool) -> Array:
+    """Return, for each record's findings, the caveats that call for a `MisfitWarning`."""
     flags = flags_of(found)
     flags &= WARNED_OF.value
     if robust:  # outliers that were surely found have been left out, as the user asked
@@ -162,14 +178,25 @@ def announce_fit(
     corner: tuple[int, ...] = (),
     looks_driven: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Give at most one `ConvergenceWarning` and one `MisfitWarning` for a call."""
+    """Give at most one `ConvergenceWarning` and one `MisfitWarning` for a call.
+
+    `report` and `notes` are those of the fit's `Terms`, and `corner` is as for `announce`.
+    `looks_driven` is called only if a single record has met a limit. A single record that is
+    INVALID raises ValueError.
+    """
     if not np.count_nonzero(report[:, CODE]) and not has_findings(notes):
         return
     code = report[:, CODE].reshape(signals.batch_shape)
     found = notes.reshape(signals.batch_shape)
     flags = _flags_to_warn_of(found, request.robust)
     has_channels = isinstance(signals, Channels)
-    given = Circumstances(request.dt, signals.real, request.robust, request.rank, has_channels)
+    given = Circumstances(
+        dt=request.dt,
+        real=signals.real,
+        robust=request.robust,
+        rank=request.rank,
+        has_channels=has_channels,
+    )
 
     is_batch = code.ndim > 0
     if not is_batch and code in (codes.RANK_LIMIT, codes.WORK_LIMIT) and looks_driven():
@@ -196,7 +223,11 @@ def announce_fit(
 
 
 def announce_aliases(counts: Array) -> None:
-    """`counts` has the aliases of each signal's frequencies, itself included."""
+    """Warn if the gaps of any signal are so regular that its frequencies have aliases.
+
+    `counts` has, for each signal, the number of frequencies that cannot be told apart: 1 if there
+    are no aliases.
+    """
     where = np.argwhere(counts > 1)
     if len(where) == 0:
         return

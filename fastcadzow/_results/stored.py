@@ -28,6 +28,8 @@ _SHARED = ("_n", "_dt", "_dtype", "_axis", "_robust", "_given_rank", "_known", "
 
 
 class _SortedTerms(NamedTuple):
+    """The terms by falling energy. Each array is (..., terms); `errors` has a further axis."""
+
     exponents: Array  # per sample
     coefficients: Array  # at the first sample
     phases: Array  # of those, which are known even where they underflow
@@ -35,6 +37,12 @@ class _SortedTerms(NamedTuple):
 
 
 class Stored(Frozen):
+    """The base class of `Modes`: the fitted terms, and the arrays that follow from them.
+
+    A term is one complex exponential. A real signal's mode is a conjugate pair of terms, unless its
+    frequency is 0 or Nyquist's.
+    """
+
     _stored = PER_TERM + PER_SIGNAL + _SHARED
     _pickled_as: ClassVar = {"_exponents": "_nodes"}
 
@@ -59,6 +67,7 @@ class Stored(Frozen):
 
     @staticmethod
     def _migrated(state: dict[str, Any]) -> dict[str, Any]:
+        """Return the fields of a pickle of any format, with those that it lacks filled in."""
         if state["format"] == 1:  # it had no caveats, and no correlation of frequency and decay
             exponents = state["_nodes"]
             errors = state["_errors"]
@@ -77,24 +86,33 @@ class Stored(Frozen):
 
     @property
     def _real(self) -> bool:
+        """Whether the signal was real."""
         return self._dtype.startswith("float")
 
     @property
     def _known_angles(self) -> Array:
+        """The frequencies that were given to the fit, in radians per sample."""
         return known_angles(np.array(self._known), self._dt)
 
     def _frequencies(self, exponents: Array) -> Array:
-        """Those of these exponents. A known frequency comes back as it was given, to the bit."""
+        """Return the frequency of each of these exponents, in cycles per unit of dt.
+
+        A known frequency comes back as it was given, to the bit.
+        """
         frequency = exponents.imag / (2 * np.pi * self._dt)
         for given, angle in zip(self._known, self._known_angles, strict=True):
             frequency[exponents.imag == angle] = given
         return frequency
 
     def _log_norms(self) -> Array:
+        """The logarithm of each term's norm, by which the terms are sorted.
+
+        `SharedModes` overrides this, to sort all its channels alike.
+        """
         return layout.log_norms(self._exponents, self._coefficients, self._n, self._real)
 
     def _order(self) -> Array:
-        """The terms by falling energy. Padding stays last."""
+        """The indices that sort the terms by falling energy. Padding stays last."""
         return np.argsort(-self._log_norms(), axis=-1, kind="stable")
 
     @cached_property
@@ -133,7 +151,9 @@ class Stored(Frozen):
         decay = rate / self._dt
         with np.errstate(divide="ignore", invalid="ignore"):
             q = np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay)
+            # The stored errors of q and of the amplitude are relative ones.
             q_std = np.where(np.isinf(q), np.nan, errors[..., Q_ERROR] * abs(q))
+            # Where q is 0, so is its error; or NaN, if the fit gave no standard errors.
             zero_or_unknown = 0 * errors[..., RATE_ERROR]
             columns = {
                 "frequency": frequency,
@@ -153,7 +173,11 @@ class Stored(Frozen):
         return {name: read_only(values) for name, values in columns.items()}
 
     def _by_mode(self, values: Array) -> Array:
-        """From a value for each term of the first signal, one for each mode, in their order."""
+        """Turn a value for each stored term of the first signal into one for each of its modes.
+
+        The result is in the public order, by falling energy. A conjugate pair keeps its first
+        value.
+        """
         order = self._order().reshape(-1, len(values))[0]
         if self._real:
             angles = self._exponents.imag.reshape(-1, len(values))[0]
@@ -161,8 +185,12 @@ class Stored(Frozen):
         return values[order]
 
     def _model(self, *, channels: bool = False) -> Model:
-        """The terms as `lines` takes them. With `channels`, the last batch axis holds those."""
-        *batch_shape, channel_count = self._status.shape if channels else (*self._status.shape, 1)
+        """Return the terms as a `Model`, the form that the package `lines` takes.
+
+        The batch is flattened. With `channels`, its last axis holds the channels of each record.
+        """
+        shape_with_channels = self._status.shape if channels else (*self._status.shape, 1)
+        *batch_shape, channel_count = shape_with_channels
         records = math.prod(batch_shape)
         shape = records, channel_count, self._exponents.shape[-1]
         found = by_name(self._findings).reshape(records, channel_count)

@@ -28,6 +28,8 @@ def _number(value: float, error: float) -> str:
     """Format a value with two digits of its standard error, but at most ten digits in all.
 
     With no standard error, it gets seven.
+
+    So 1.23456 with the error 0.012 gives 1.235.
     """
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
         return f"{value:.7g}"
@@ -39,7 +41,11 @@ def _number(value: float, error: float) -> str:
 
 
 def _cells(modes: Any, counts: Array) -> list[list[str]]:
-    """The table's cells: a heading, and a row for each mode. `counts` fill the column "rows"."""
+    """Return the table's cells, row by row: the headings, and then a row for each mode.
+
+    `modes` are those of one signal or one set of channels. `counts` comes from `_for_a_table`; if
+    any modes were merged, it fills the column "rows".
+    """
     columns = []
     shown = slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
     shared = hasattr(modes, "mode_shape")
@@ -60,6 +66,7 @@ def _cells(modes: Any, counts: Array) -> list[list[str]]:
 
 
 def summary(modes: Any) -> str:
+    """The line above one record's table, like "2 modes, rank 4, noise_std 0.1, status OK"."""
     count = len(modes.frequency)
     noise = modes.noise_std
     levels = f"noise_std {np.fmin.reduce(noise, axis=None):.3g}"
@@ -70,13 +77,21 @@ def summary(modes: Any) -> str:
 
 
 def _units(dt: float) -> str:
+    """The line below the table that gives the units.
+
+    The command finds this line by its last words, "phase in radians", and replaces it.
+    """
     if dt == 1:
         return "frequency in cycles per sample, decay per sample, phase in radians"
     return f"dt = {dt:g}; if that is in seconds: frequency in Hz, decay in 1/s, phase in radians"
 
 
 def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
-    """Titles with their cells: one signal, or a batch's overview and its first signals."""
+    """Return the parts of the table, each as a title and its rows of cells.
+
+    One signal gives its summary with its modes, and then any footnotes, which have no cells. A
+    batch gives an overview, and then the parts of its first few signals.
+    """
     if isinstance(modes.status, Status):
         if not len(modes):
             return [(summary(modes), [])]
@@ -102,7 +117,7 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
 
 
 def _caveats(modes: Any) -> list[str]:
-    """A line for each; in a batch, for the first signal that has it."""
+    """A line of explanation for each caveat; in a batch, for the first signal that has it."""
     if isinstance(modes.status, Status):
         return modes._remarks()
     lines: list[str] = []
@@ -117,6 +132,7 @@ def _caveats(modes: Any) -> list[str]:
 
 
 def text(modes: Any, dt: float) -> Message:
+    """The table as plain text: its sections in aligned columns, the units and the caveats."""
     lines: list[str] = []
     for title, cells in _sections(modes):
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -125,8 +141,10 @@ def text(modes: Any, dt: float) -> Message:
 
 
 def html(modes: Any, dt: float) -> str:
+    """The table as HTML, for a notebook. It has the same content as `text`."""
     parts = []
     for title, cells in _sections(modes):
+        # The first row of cells is the heading.
         rows = [
             "".join(f"<{tag}>{escape(cell).replace('+/-', '&plusmn;')}</{tag}>" for cell in row)
             for tag, row in zip(["th"] + ["td"] * len(cells), cells, strict=False)

@@ -26,13 +26,16 @@ Track.__module__ = "fastcadzow"
 def instantaneous(
     exponents: Array, coefficients: Array, n: int, real: bool, samples: Array | None
 ) -> tuple[Array, Array]:
-    """|z| and z'/z, where z is each signal's sum of terms; at these samples, or the record's.
+    """Return the instantaneous amplitude |z| and exponent z'/z of each signal's sum of terms, z.
 
-    A real signal is replaced by its analytic signal. The terms are (signals, terms).
+    `exponents` and `coefficients` are (signals, terms). Both results are (signals, samples...), at
+    these `samples`, or for None at the record's n. The exponent is per sample. A real signal is
+    replaced by its analytic signal.
     """
     if real:
         doubled = np.where(layout.paired(exponents), 2 * coefficients, coefficients)
         exponents, coefficients = layout.compact(exponents.imag >= 0, exponents, doubled)
+    # Each signal's slowest term keeps its sum from underflowing, if that term lasts.
     slowest = np.fmin.reduce(np.abs(exponents.real), axis=1, initial=np.inf)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if samples is None and (slowest * n < _IN_RANGE).all():

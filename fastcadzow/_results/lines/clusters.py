@@ -36,14 +36,21 @@ _NEAREST_MODES = 4
 
 
 def dense_triples(modes: ModeList, n: int) -> Array:
-    """The first of every three modes of one signal that are dense enough for a cluster."""
+    """Return each index i for which the modes i, i + 1 and i + 2 are dense enough for a cluster.
+
+    All three must belong to one signal, of n samples.
+    """
     widths = modes.angles[2:] - modes.angles[:-2]
     is_dense = widths < 2 * _DENSE_SPACING * 2 * np.pi / n
     return np.flatnonzero(is_dense & (modes.signal[2:] == modes.signal[:-2]))
 
 
 def clusters(modes: ModeList, n: int) -> list[Array]:
-    """The members of each cluster among one signal's oscillating modes."""
+    """Return, for each cluster among one signal's oscillating modes, the indices of its modes.
+
+    The modes are first cut into pieces, at wide gaps and at deep dips. Each piece that is a cluster
+    then takes in the pieces beside it that belong to it, the strongest cluster first.
+    """
     starts_triple = np.zeros(modes.size, bool)
     starts_triple[dense_triples(modes, n)] = True
     wide_gaps = np.flatnonzero(np.diff(modes.angles) > _MAX_GAP * 2 * np.pi / n)
@@ -69,10 +76,16 @@ def clusters(modes: ModeList, n: int) -> list[Array]:
 
 
 def _is_one_line(modes: ModeList, n: int) -> bool:
-    """Whether dense modes are a cluster. Separate lines neither cancel nor grow, and they beat."""
+    """Whether these dense modes describe one line, and are not separate lines.
+
+    Separate lines neither cancel nor grow, and they beat. So the modes are one line if they cancel,
+    or if they grow. Failing that, they are separate if all have decayed by the record's end.
+    Otherwise they are one line if they are tightly packed, or if their envelope is smooth.
+    """
     energies = modes.energies(n)
     nepers = modes.rates * n
-    if energies.sum() > max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size) * modes.energy(n):
+    cancellation_needed = max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size)
+    if energies.sum() > cancellation_needed * modes.energy(n):
         return True
     grows = nepers > _GROWING
     if energies[grows].sum() > _MAX_GROWING_SHARE * energies.sum():
@@ -81,7 +94,7 @@ def _is_one_line(modes: ModeList, n: int) -> bool:
         return True
     if nepers.max() < _DECAYED:
         return False
-    spacing = np.median(np.diff(modes.angles)) * n / (2 * np.pi)
+    spacing = np.median(np.diff(modes.angles)) * n / (2 * np.pi)  # in bins
     if modes.size >= _PACKED_MODES and spacing < _PACKED_SPACING:
         return True
     envelope = Envelope(modes, n, real=False)
@@ -89,7 +102,11 @@ def _is_one_line(modes: ModeList, n: int) -> bool:
 
 
 class _Skirts:
-    """Hands out the pieces of a signal's modes to the clusters beside them."""
+    """Hands out the pieces of a signal's modes to the clusters beside them.
+
+    A piece is an array of the indices of neighbouring modes. It is free until a cluster takes it. A
+    skirt is the weak edge of a cluster, where that sinks into the noise.
+    """
 
     def __init__(self, modes: ModeList, n: int, pieces: list[Array]) -> None:
         self._modes = modes
@@ -102,7 +119,10 @@ class _Skirts:
         self.is_free = np.ones(len(pieces), bool)
 
     def grow(self, core: int) -> Array:
-        """The modes of the piece `core` and of all free pieces that belong to it."""
+        """Return the modes of the piece `core` and of all free pieces that belong to it.
+
+        Those pieces are then no longer free. A piece with a known frequency never joins.
+        """
         cluster = self._pieces[core]
         self.is_free[core] = False
         may_join = np.array([not self._modes.is_known[piece].any() for piece in self._pieces])
@@ -112,12 +132,18 @@ class _Skirts:
         return cluster
 
     def _union(self, cluster: Array, piece: int) -> Array:
+        """The indices of the cluster's modes and of this piece's, in ascending order."""
         return np.sort(np.concatenate([cluster, self._pieces[piece]]))
 
     def _next_piece(self, cluster: Array, core: int, may_join: Array) -> int | None:
-        """A piece that joins the cluster. Those that never will are struck from `may_join`."""
+        """Return the index of a free piece that joins the cluster; None if there is none.
+
+        `cluster` has the indices of the modes so far, and `core` is the piece that it grew from. A
+        piece that a dip parts from the cluster is struck from the mask `may_join`, in place.
+        """
         low = self._modes.angles[cluster[0]]
         high = self._modes.angles[cluster[-1]]
+        # Each piece's distance from the cluster, as a share of the cluster's width.
         gaps = np.maximum(self._lowest - high, low - self._highest) / (high - low + 1 / self._n)
         for piece in np.flatnonzero(self.is_free & may_join & (gaps < 1)).tolist():
             is_near = gaps[piece] < _SKIRT_REACH
@@ -132,12 +158,17 @@ class _Skirts:
         return None
 
     def _is_skirt(self, piece: int, cluster: Array, is_near: bool) -> bool:
-        """Whether a weak piece's modes are like the cluster's nearest, or close to the noise."""
+        """Whether a weak piece's modes are like the cluster's nearest, or close to the noise.
+
+        The first counts only for a piece that `is_near` the cluster.
+        """
         mean_energy = self.piece_energies[piece] / len(self._pieces[piece])
         distances = np.abs(self._modes.angles[cluster] - self._lowest[piece])
         nearest = cluster[np.argsort(distances)[:_NEAREST_MODES]]
         if is_near and mean_energy < _SKIRT_OVER_NEAREST * np.median(self._energies[nearest]):
             return True
         both = self._union(cluster, piece)
+        # A mode's energy times its squared relative error is about the energy that noise gives a
+        # mode.
         noise = np.fmin.reduce(self._energies[both] * self._modes.relative_error[both] ** 2)
         return bool(mean_energy < _SKIRT_OVER_NOISE * noise)

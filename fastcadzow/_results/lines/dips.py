@@ -26,7 +26,10 @@ _UNRESOLVED_WIDTH_RATIO = 4
 
 
 def half_widths(rates: Array, n: int) -> Array:
-    """As angles. The record's length limits how narrow a mode can be."""
+    """Return the half width at half power of modes with these rates, in radians per sample.
+
+    It is at least 2/n, as the record's length limits how narrow a mode can be.
+    """
     return np.maximum(np.abs(rates), 2 / n)
 
 
@@ -42,19 +45,26 @@ def are_unresolved(modes: ModeList, n: int) -> Array:
 def cut_at_dips(
     modes: ModeList, run: Array, n: int, *, is_cluster: bool, whole: ModeList | None = None
 ) -> list[Array]:
-    """The lines in a run of modes, each as indices. `whole` is the run that it was cut from."""
-    own = modes.take(run)
-    cut = _best_cut(own, n, is_cluster, whole)
+    """Cut a run of close modes into lines, and return the indices of each line's modes.
+
+    `run` has indices into `modes`. With `is_cluster`, only deep dips count. `whole` is for the
+    recursion: it holds the modes of the first run, of which this one is a part.
+    """
+    run_modes = modes.take(run)
+    cut = _best_cut(run_modes, n, is_cluster, whole)
     if cut is None:
         return [run]
-    whole = own if whole is None else whole
+    whole = run_modes if whole is None else whole
     lower = cut_at_dips(modes, run[:cut], n, is_cluster=is_cluster, whole=whole)
     upper = cut_at_dips(modes, run[cut:], n, is_cluster=is_cluster, whole=whole)
     return lower + upper
 
 
 def _best_cut(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None) -> int | None:
-    """The first mode of the upper part; None if the modes are one line."""
+    """Return the index k at which to cut these modes, into [:k] and [k:]; None for one line.
+
+    `is_cluster` and `whole` are as for `cut_at_dips`.
+    """
     known = np.flatnonzero(modes.is_known)
     if len(known) > 1:  # frequencies that were given as two stay two
         between = modes.angles[known[0] : known[1] + 1]
@@ -66,12 +76,18 @@ def _best_cut(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None)
     scores[unresolved] = 0
     if scores.max() > 1:  # parts that cancel are no lines of their own
         energy, cross_terms = modes.interference(n)
-        scores[energy - cross_terms >= _MAX_CANCELLATION * energy] = 0
+        energies_of_parts = energy - cross_terms
+        scores[energies_of_parts >= _MAX_CANCELLATION * energy] = 0
     return int(1 + scores.argmax()) if scores.max() > 1 else None
 
 
 def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None) -> Array:
-    """Between each mode and the next, the depth of the dip over the depth that is needed."""
+    """Return a score for the gap between each mode and the next. Above 1, a dip parts them.
+
+    The score is the depth of the dip over the depth that is needed. A cluster is judged on its
+    smoothed spectrum, and on the plain one only if it rings down. The plain spectrum is that of
+    these modes, or of the `whole` run if that dips more.
+    """
     scores = np.zeros(modes.size - 1)
     min_peak = 0.0
     if is_cluster:
@@ -89,12 +105,18 @@ def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | Non
 
 
 def _depths(modes: ModeList, angles: Array, power: Array, min_peak: float) -> Array:
-    """The deepest dip between each mode and the next. `min_peak` is a share of the top power."""
+    """Return the depth of the deepest dip between each mode and the next.
+
+    `power` is the spectrum at the ascending `angles`. A dip counts only if the peaks on both sides
+    exceed the share `min_peak` of the highest power.
+    """
+    # At each angle, the highest power up to there, and from there on.
     peak_below = np.maximum.accumulate(power)
     peak_above = np.maximum.accumulate(power[::-1])[::-1]
     lower_peak = np.minimum(peak_below, peak_above)
     lower_peak[lower_peak <= min_peak * power.max()] = 0
     depth = lower_peak / np.maximum(power, _ROUNDING * power.max() + TINY)
+    # Interval i lies between the modes i and i + 1.
     interval = np.searchsorted(modes.angles[1:-1], angles, "right")
     deepest = np.zeros(modes.size - 1)
     np.maximum.at(deepest, interval, depth)
@@ -108,6 +130,7 @@ def _smoothed_spectrum(modes: ModeList, n: int) -> tuple[Array, Array]:
     """
     step = 2 * np.pi / n
     edges = np.arange(modes.angles[0] - step / 2, modes.angles[-1] + 1.5 * step, step)
+    # Refer the phases to the record's middle, so that the window is centred there.
     about_the_middle = np.exp(0.5j * (n - 1) * edges)
     spectrum = modes.spectrum(edges, n) * about_the_middle[:, np.newaxis]
     power = (np.abs(spectrum[1:] + spectrum[:-1]) ** 2).sum(axis=1)

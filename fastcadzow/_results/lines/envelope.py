@@ -41,19 +41,31 @@ _MIN_PART_POWER = 0.03  # of the strongest part's
 
 
 class OneMode(NamedTuple):
+    """One mode that stands for a whole line."""
+
     exponent: complex
     coefficients: Array  # (channels,)
     errors: Array  # (channels, ERRORS) how far the line strays from it, as a root mean square
 
 
 def _in_empty_stretch(t: Array, words: Array, n: int) -> Array:
+    """Whether each time `t` lies in a stretch of the record that has no samples.
+
+    The n samples are divided into STRETCHES equal stretches. `words` is the finding
+    `empty_stretches`: floats whose bits, from the lowest on, mark the empty ones.
+    """
     bits = np.nan_to_num(words).astype(np.int64)[:, np.newaxis] >> np.arange(STRETCHES_PER_WORD)
     is_empty = (bits & 1).ravel() == 1
     return is_empty[(t * (STRETCHES / n)).astype(int)]
 
 
 class Envelope:
-    """The envelope of these modes, sampled as finely as the line is wide. Times are in samples."""
+    """The envelope of these modes, sampled as finely as the line is wide. Times are in samples.
+
+    `centre` is the angle ω that is taken out. The times `t` cover the `span` from the record's
+    start until the slowest mode has died away, or the record ends. `values` and `power` are z and
+    |z|² at those times, in a unit of the largest mode's amplitude.
+    """
 
     def __init__(self, modes: ModeList, n: int, real: bool) -> None:
         self.n = n
@@ -63,6 +75,7 @@ class Envelope:
 
         slowest_decay = max(-modes.rates.max(), 1 / n)
         self.span = min(n - 1, max(_LIFETIME / slowest_decay, _MIN_SPAN))
+        # About one point for each radian or neper of the fastest mode.
         count = int(np.clip(np.abs(self._exponents).max() * self.span, _MIN_POINTS, _MAX_POINTS))
         self.t = (np.arange(count) + 0.5) * (self.span / count)
         self.t[0] = 0
@@ -71,6 +84,7 @@ class Envelope:
         if has_data.sum() > 2:  # in a long gap the modes may do anything
             self.t = self.t[has_data]
 
+        # A growing mode's coefficient refers to the last sample; see `layout.anchors`.
         shifts = modes.exponents * layout.anchors(modes.exponents, n)
         self._exponentials = np.exp(np.outer(self.t, self._exponents) - shifts)
         self._unit = modes.amplitudes.max() + TINY
@@ -79,14 +93,17 @@ class Envelope:
         self.power: Array = (np.abs(self.values) ** 2).sum(axis=1) + TINY
 
     def _sum(self, coefficients: Array) -> Array:
+        """The sum of the modes with these coefficients at the times `t`, (times, channels)."""
         values: Array = self._exponentials @ coefficients
         return values.real if self.is_trend else values
 
     def _mean(self, values: Array) -> float:
+        """The mean of values at the times `t`, weighted by the power."""
         return float(self.power @ values / self.power.sum())
 
     @property
     def _relative_amplitude(self) -> Array:
+        """The amplitude at the times `t`, over its peak."""
         return np.asarray(np.sqrt(self.power / self.power.max()))
 
     @property
@@ -96,6 +113,7 @@ class Envelope:
 
     @property
     def energy(self) -> float:
+        """The integral of the power over the span, summed over the channels."""
         return float(self._unit**2 * self.power.mean() * self.span)
 
     @cached_property
@@ -111,6 +129,7 @@ class Envelope:
 
     @property
     def rings_down(self) -> bool:
+        """Whether the line is strong at the start, and has died away by the end."""
         first, last = self.power[[0, -1]] / self.power.max()
         return bool(first > _RING_DOWN_START and last < _RING_DOWN_END)
 
@@ -128,12 +147,17 @@ class Envelope:
         return bool(lasts and self.beats >= _PARTS and self.kurtosis > _DRIVEN_KURTOSIS)
 
     def _rate(self) -> float:
-        """The rate of the exponential whose power has the same mean time."""
+        """Return the rate, per sample, of the exponential whose power has the line's mean time.
+
+        It is found by a search for the root of `excess`. A line that is steeper than the times `t`
+        can show gets the steepest rate that they can.
+        """
         time = self.t / self.span
         mean_time = self._mean(time)
 
         def excess(nepers: float) -> float:
-            peak_time = 1 if nepers > 0 else 0
+            """The mean time of an exponential that grows by so many nepers, less the line's."""
+            peak_time = 1 if nepers > 0 else 0  # so that the power cannot overflow
             power = np.exp(2 * nepers * (time - peak_time))
             return float(power @ time / power.sum() - mean_time)
 
@@ -143,7 +167,10 @@ class Envelope:
         return float(scipy.optimize.brentq(excess, -steepest, steepest, xtol=1e-9) / self.span)
 
     def as_one_mode(self, angle: float | None) -> OneMode:
-        """The mode that stands for the line, at this angle if one is given."""
+        """Return the one mode that stands for the line. Its errors say how far the line strays.
+
+        Its angle is the mean instantaneous one, unless `angle` gives it, in radians per sample.
+        """
         slopes = self._sum(self._coefficients * self._exponents[:, np.newaxis])
         instantaneous = (slopes * self.values.conj()).sum(axis=1) / self.power  # z'/z
         detuning = self._mean(instantaneous.imag) if angle is None else angle - self.centre
@@ -152,6 +179,7 @@ class Envelope:
         shift = exponent * layout.anchors(np.asarray(exponent), self.n)
         mode = np.exp(complex(rate, detuning) * self.t - shift)
 
+        # A line that decays, grows or comes as a burst keeps its peak.
         if abs(rate) * self.n > 1 or self.kurtosis > _BURST_KURTOSIS:
             amplitude = np.sqrt(self.power.max())
         else:  # a lasting line keeps its energy

@@ -31,6 +31,8 @@ _WELL_DETERMINED = 0.2  # relative standard error
 
 
 class Lines(NamedTuple):
+    """How the modes of a `ModeList` are grouped into lines."""
+
     labels: Array  # for each mode, the number of its line
     in_cluster: Array  # for each mode
 
@@ -61,28 +63,34 @@ def group(model: Model, modes: ModeList, width: float = 0.0) -> Lines:
 
 
 def split_signals(model: Model, modes: ModeList) -> Array:
-    """The signals that have a line of several modes."""
+    """Return the indices of the signals that have a line of several modes. Some may repeat."""
     # Two unresolved modes settle it without a look at the signal, unless a cluster or a known
     # frequency could part them.
     settled = np.empty(0, int)
     if not model.is_merged:
-        own = modes.take(modes.oscillates)
-        unresolved = own.signal[1:][are_unresolved(own, model.n) & (np.diff(own.signal) == 0)]
-        exceptions = [own.signal[dense_triples(own, model.n)], own.signal[own.is_known]]
-        settled = np.setdiff1d(unresolved, np.concatenate(exceptions))
+        oscillating = modes.take(modes.oscillates)
+        is_same_signal = np.diff(oscillating.signal) == 0
+        unresolved = oscillating.signal[1:][are_unresolved(oscillating, model.n) & is_same_signal]
+        may_have_cluster = oscillating.signal[dense_triples(oscillating, model.n)]
+        has_known_line = oscillating.signal[oscillating.is_known]
+        settled = np.setdiff1d(unresolved, np.concatenate([may_have_cluster, has_known_line]))
     rest = modes.take(~np.isin(modes.signal, settled))
     is_split = has_company(group(model, rest).labels)
     return np.concatenate([settled, rest.signal[is_split]])
 
 
 def are_cancelled(over_peak: Array, relative_error: Array) -> Array:
-    """Whether modes whose amplitudes are `over_peak` times their line's peak only cancel."""
+    """Whether each mode is so much larger than its line that the others must cancel it.
+
+    `over_peak` is its amplitude over the line's peak, and `relative_error` that amplitude's
+    relative standard error.
+    """
     is_well_determined = relative_error < _WELL_DETERMINED
     return (over_peak > _SURELY_CANCELLED) | ((over_peak > _MAYBE_CANCELLED) & ~is_well_determined)
 
 
 def _chain(line: Array) -> Array:
-    """Pairs that link these modes."""
+    """The pairs that link each of these modes to the next: [[3, 4], [4, 7]] for [3, 4, 7]."""
     return np.array([line[:-1], line[1:]])
 
 
@@ -96,19 +104,27 @@ def _components(links: Array, count: int) -> Array:
 
 
 def _all_clusters(modes: ModeList, oscillating: Array, n: int) -> list[Array]:
-    """The members of each cluster, in all signals."""
-    own = modes.take(oscillating)
+    """Return the indices of each cluster's modes, for all signals.
+
+    Only the modes with the indices `oscillating` are considered.
+    """
+    candidates = modes.take(oscillating)
     found = []
-    for signal in np.unique(own.signal[dense_triples(own, n)]):
-        start, stop = np.searchsorted(own.signal, [signal, signal + 1])
+    for signal in np.unique(candidates.signal[dense_triples(candidates, n)]):
+        start, stop = np.searchsorted(candidates.signal, [signal, signal + 1])
         of_signal = oscillating[start:stop]
         found += [of_signal[cluster] for cluster in clusters(modes.take(of_signal), n)]
     return found
 
 
 def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array]:
-    """Of the modes with these indices, the pairs that overlap; and those of a correction."""
+    """Compare each of the modes with the indices `among` to the next few in frequency.
+
+    Return two arrays of pairs, as indices into `all_modes`. In the first, the two modes overlap. In
+    the second, one is a correction: a weak, growing mode that mends the end of the other's line.
+    """
     modes = all_modes.take(among)
+    # All pairs (i, i + 1) to (i, i + _NEIGHBOURS) within one signal.
     lower = np.tile(np.arange(modes.size), _NEIGHBOURS)
     upper = lower + np.arange(1, _NEIGHBOURS + 1).repeat(modes.size)
     pairs = np.array([lower, upper])[:, upper < modes.size]
@@ -121,6 +137,7 @@ def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array
     overlap = (spacing < reach) & (broader < _MAX_WIDTH_RATIO * narrower)
 
     energies = modes.energies(n)[pairs]
+    # Reversing the first axis compares each mode of a pair with the other.
     is_weak = energies < _CORRECTION_SHARE * energies[::-1]
     is_correction = (rates * n > _CORRECTION_GROWTH) & is_weak & ~modes.is_known[pairs]
     is_near = spacing < _CORRECTION_HALF_WIDTHS * broader
@@ -133,24 +150,35 @@ def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array
 
 
 def _trends(modes: ModeList, n: int, real: bool) -> Array:
-    """Pairs of slow modes that cancel, as those of a trend do. Plain decays do not."""
+    """Return pairs that link the slow modes of each signal that has a trend.
+
+    A trend, such as a ramp, is fitted by slow modes that are far larger than their sum. Plain
+    decays do not cancel like that, and stay apart.
+    """
     slow = np.flatnonzero(modes.is_slow)
     slow = slow[has_company(modes.signal[slow])]
     if len(slow) == 0:
         return np.empty((2, 0), int)
-    own = modes.take(slow)
-    _, starts, signal = np.unique(own.signal, return_index=True, return_inverse=True)
+    slow_modes = modes.take(slow)
+    # The list is sorted by signal, so each signal's slow modes are one consecutive group.
+    _, group_starts, group_of_mode = np.unique(
+        slow_modes.signal, return_index=True, return_inverse=True
+    )
 
     # The peak of each signal's sum of slow modes, from times that also catch quick decays.
-    anchors = layout.anchors(own.exponents, n)
-    peaks = np.zeros(len(starts))
+    anchors = layout.anchors(slow_modes.exponents, n)
+    peaks = np.zeros(len(group_starts))
     for t in np.r_[0, np.geomspace(1, n - 1, 16), np.linspace(0.1, 0.9, 8) * n]:
-        terms = own.coefficients * np.exp(own.exponents * (t - anchors))[:, np.newaxis]
-        sums = np.add.reduceat(terms.real if real else terms, starts)
+        terms = (
+            slow_modes.coefficients * np.exp(slow_modes.exponents * (t - anchors))[:, np.newaxis]
+        )
+        sums = np.add.reduceat(terms.real if real else terms, group_starts)
         peaks = np.maximum(peaks, np.linalg.norm(sums, axis=1))
 
-    over_peak = own.amplitudes / (peaks[signal] + TINY)
-    has_trend = np.logical_or.reduceat(are_cancelled(over_peak, own.relative_error), starts)
-    in_trend = has_trend[signal] & (over_peak > 1)
-    is_same_signal = np.diff(signal[in_trend]) == 0
+    over_peak = slow_modes.amplitudes / (peaks[group_of_mode] + TINY)
+    has_trend = np.logical_or.reduceat(
+        are_cancelled(over_peak, slow_modes.relative_error), group_starts
+    )
+    in_trend = has_trend[group_of_mode] & (over_peak > 1)
+    is_same_signal = np.diff(group_of_mode[in_trend]) == 0
     return _chain(slow[in_trend])[:, is_same_signal]

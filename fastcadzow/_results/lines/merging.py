@@ -20,8 +20,8 @@ _OFF_AXIS = 1e-15  # keeps a pair's angle from 0 and π, where it would be read 
 class SplitLine(NamedTuple):
     """A line of several modes."""
 
-    angle: float
-    modes: int
+    angle: float  # radians per sample
+    modes: int  # how many
     looks_driven: bool  # like a resonance that noise keeps ringing
 
 
@@ -33,7 +33,7 @@ def has_split_line(model: Model) -> Array:
 
 
 def split_lines(model: Model) -> list[SplitLine]:
-    """Those of one signal, the strongest first."""
+    """Return the lines of several modes in the model of one signal, the strongest first."""
     modes = modes_of(model)
     lines = [modes.take(line) for line in members(group(model, modes).labels)]
     envelopes = [Envelope(line, model.n, model.real) for line in lines]
@@ -47,7 +47,7 @@ def split_lines(model: Model) -> list[SplitLine]:
             and envelopes[i].looks_driven
         )
         angle = _as_one_term(model, lines[i]).exponent.imag
-        found.append(SplitLine(angle, lines[i].size, bool(looks_driven)))
+        found.append(SplitLine(angle=angle, modes=lines[i].size, looks_driven=bool(looks_driven)))
     return found
 
 
@@ -68,7 +68,8 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
     labels, in_cluster = group(model, modes)
     candidates = members(labels)
     if model.real:  # a slow mode can cancel with its own conjugate
-        candidates += list(np.argwhere(modes.is_slow & (modes.angles != 0) & ~has_company(labels)))
+        is_lone_slow_pair = modes.is_slow & (modes.angles != 0) & ~has_company(labels)
+        candidates += list(np.argwhere(is_lone_slow_pair))  # each as a line of one mode
     lines = [
         line for line in candidates if in_cluster[line].any() or _misleads(model, modes.take(line))
     ]
@@ -80,7 +81,7 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
 
 
 def _misleads(model: Model, line: ModeList) -> bool:
-    """Whether the modes are much larger than their sum."""
+    """Whether the line's modes are so much larger than their sum that they would mislead."""
     over_peak = line.amplitudes / Envelope(line, model.n, model.real).peak
     if line.size > 2 and over_peak.max() > _MISLEADING_AMPLITUDE:
         return True
@@ -88,10 +89,14 @@ def _misleads(model: Model, line: ModeList) -> bool:
 
 
 def _as_one_term(model: Model, line: ModeList) -> OneMode:
-    """The term that stands for a line, in the model's form. Of a pair, it is the upper one."""
+    """Return the term that stands for a line, in the form that `Model` holds.
+
+    So its angle is between -π and π, and its coefficients are in the signal's own unit. If the line
+    of a real signal needs a conjugate pair, this is the term of positive angle.
+    """
     envelope = Envelope(line, model.n, model.real)
     mode = envelope.as_one_mode(None)
-    angle = float(np.angle(np.exp(1j * mode.exponent.imag)))
+    angle = float(np.angle(np.exp(1j * mode.exponent.imag)))  # wrapped to -π..π
 
     # A line that wanders about a known frequency keeps it, and plain decays keep theirs.
     angles_in_model = model.exponents[line.signal, line.term].imag
@@ -106,23 +111,29 @@ def _as_one_term(model: Model, line: ModeList) -> OneMode:
     if model.real:
         angle = float(np.clip(abs(angle), _OFF_AXIS, np.pi - _OFF_AXIS))
         if envelope.is_trend or not layout.paired(line.exponents).any():
-            angle = np.pi * round(angle / np.pi)
+            angle = np.pi * round(angle / np.pi)  # a single real term, at 0 or π
             coefficients = coefficients.real
         else:
-            coefficients = coefficients / 2
+            coefficients = coefficients / 2  # each term of a pair has half of the cosine's
+    # A channel in which any of the modes has no coefficient gets none for the line.
     is_unknown = np.isnan(model.coefficients[line.signal, line.term]).any(axis=0)
     coefficients = np.where(is_unknown, np.nan, coefficients * line.unit[0])
     return OneMode(complex(mode.exponent.real, angle), coefficients, mode.errors)
 
 
 def _with_lines(model: Model, modes: ModeList, lines: list[Array]) -> tuple[Model, Array]:
-    """Put each line in the place of one of its modes. Also return which terms are kept."""
+    """Return the model with one mode for each of the `lines`, and a mask of the kept terms.
+
+    Each line is an array of indices into `modes`. Its new mode takes the place of one of the old.
+    The mask is (signals, terms), for the terms of the model that was passed in.
+    """
     exponents = model.exponents.copy()
     coefficients = model.coefficients.copy()
     errors = model.errors.copy()
     is_kept = ~np.isnan(exponents)
 
     def put(signal: int, term: int, mode: OneMode) -> None:
+        """Write the mode into this term of this signal, and keep that term."""
         exponents[signal, term] = mode.exponent
         coefficients[signal, term] = mode.coefficients
         errors[signal, term] = mode.errors

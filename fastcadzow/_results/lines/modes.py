@@ -44,18 +44,22 @@ class ModeList(NamedTuple):
     unit: Array  # of its signal's coefficients, whose squares could otherwise overflow
 
     def take(self, which: Any) -> "ModeList":
+        """The modes that this index array or mask selects."""
         return ModeList(*(array[which] for array in self))
 
     @property
     def size(self) -> int:
+        """The number of modes. `len` would count the tuple's fields."""
         return len(self.exponents)
 
     @property
     def angles(self) -> Array:
+        """The frequencies, in radians per sample."""
         return self.exponents.imag
 
     @property
     def rates(self) -> Array:
+        """The growth in nepers per sample, which is negative for a decay."""
         return self.exponents.real
 
     @property
@@ -72,13 +76,20 @@ class ModeList(NamedTuple):
         return self.interference(n)[0]
 
     def interference(self, n: int) -> tuple[float, Array]:
-        """The energy of their sum; and for each cut between neighbours, the cross term in it."""
+        """Return the energy of the modes' sum, and the cross term of each cut between neighbours.
+
+        Cut k divides the modes into those up to k, with the sum a, and the rest, with the sum b.
+        The energy is then |a|² + |b|² + 2·Re⟨a, b⟩, and the last of these is the cross term. It is
+        negative where the two parts cancel.
+        """
         index = np.arange(self.size)
         shifts = self.exponents * layout.anchors(self.exponents, n)
         energy = 0.0
         changes = []  # of half the cross term, as the cut moves past each mode
         for block, sums in self._inner_products(self.exponents.conj(), shifts.conj(), n):
             products = (sums * (self.coefficients[block].conj() @ self.coefficients.T)).real
+            # As the cut passes a mode, its products with later modes enter, and those with earlier
+            # ones leave.
             side = np.sign(index - index[block, np.newaxis])
             changes.append((products * side).sum(axis=1))
             energy += products.sum()
@@ -95,16 +106,19 @@ class ModeList(NamedTuple):
         """Σ_t exp(exponent·t - shift)·mode(t), (exponents, modes), in blocks of exponents.
 
         Each is a geometric series: (first term - term after the last) / (1 - ratio).
+
+        The sum is over the n samples, and mode(t) is a mode with the coefficient 1 at its anchor.
+        Each block is yielded with its slice of `exponents`.
         """
-        own_shifts = self.exponents * layout.anchors(self.exponents, n)
-        own_first = np.exp(-own_shifts)
-        own_after = np.exp(self.exponents * n - own_shifts)
-        own_ratio = np.exp(self.exponents)
+        mode_shifts = self.exponents * layout.anchors(self.exponents, n)
+        mode_first = np.exp(-mode_shifts)
+        mode_after = np.exp(self.exponents * n - mode_shifts)
+        mode_ratio = np.exp(self.exponents)
         for start in range(0, len(exponents), _BLOCK):
             block = slice(start, start + _BLOCK)
-            first = np.outer(np.exp(-shifts[block]), own_first)
-            after = np.outer(np.exp(exponents[block] * n - shifts[block]), own_after)
-            ratio = np.outer(np.exp(exponents[block]), own_ratio)
+            first = np.outer(np.exp(-shifts[block]), mode_first)
+            after = np.outer(np.exp(exponents[block] * n - shifts[block]), mode_after)
+            ratio = np.outer(np.exp(exponents[block]), mode_ratio)
             i, j = np.nonzero(np.abs(1 - ratio) * n < 1)  # where that formula would cancel
             ratio[i, j] = 0
             sums = (first - after) / (1 - ratio)
@@ -114,7 +128,11 @@ class ModeList(NamedTuple):
 
 
 def _unwrapped(angles: Array) -> Array:
-    """Cut each signal's circle of angles at its widest gap, so that no line lies across the cut."""
+    """Return the angles, (signals, terms), with those above each signal's widest gap less 2π.
+
+    This cuts the circle of angles at that gap, and not at ±π, so that no line lies across the cut.
+    For example, 3.1 and -3.1 become the neighbours -3.18 and -3.1.
+    """
     ascending = np.sort(angles, axis=1)  # padding comes last
     gaps = np.diff(ascending, axis=1, append=np.nan)
     around_to_first = ascending[:, :1] + 2 * np.pi - ascending
@@ -131,11 +149,13 @@ def modes_of(model: Model) -> ModeList:
         angles = np.where(angles < 0, np.nan, angles)
     elif angles.size:
         angles = _unwrapped(angles)
+    # List the signal and the term of each mode, by signal and then by angle. NaN sorts last.
     order = np.argsort(angles, axis=1, kind="stable")
     signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
     term = order[signal, place]
     exponents = model.exponents[signal, term]
 
+    # Scale each signal's coefficients by its largest one.
     amplitudes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2, initial=0)
     unit = amplitudes.max(axis=1, initial=TINY)[signal]
     coefficients = np.nan_to_num(model.coefficients[signal, term]) / unit[:, np.newaxis]
@@ -170,7 +190,10 @@ def has_company(labels: Array) -> Array:
 
 
 def members(labels: Array) -> list[Array]:
-    """For each label that several modes have, those modes."""
+    """Return, for each label that several modes have, the indices of those modes.
+
+    The labels [0, 1, 0, 2, 2] give [0, 2] and [3, 4].
+    """
     shared = np.flatnonzero(has_company(labels))
     if len(shared) == 0:
         return []
