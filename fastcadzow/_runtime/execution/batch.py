@@ -26,6 +26,8 @@ _POLL_SECONDS = 0.2
 
 
 class _Chunk(NamedTuple):
+    """The signals from `start` to `stop` - 1, with the control array of the job that has them."""
+
     start: int
     stop: int
     control: Array
@@ -37,7 +39,11 @@ class Runner:
     def __init__(
         self, signals: Signals, rank: int, row_bytes: int, workers: Any = 1, progress: Any = False
     ) -> None:
-        """`row_bytes` is the size of one signal's result."""
+        """Choose the number of threads. Raises MemoryError if not even one has room.
+
+        `rank` is that for which a worker's memory is estimated, and `row_bytes` is the size of one
+        signal's result. `workers` and `progress` are the user's arguments, still unchecked.
+        """
         self._count = signals.count
         self._samples = signals.n * signals.channels  # of one record
         self._progress = checks.flag("progress", progress)
@@ -74,20 +80,24 @@ class Runner:
             return self._run_pool(job, lambda done: bar.update(max(done - bar.n, 0)))
 
     def _chunk_size(self) -> int:
-        """In signals."""
+        """The number of signals in a chunk: few enough for the cache, the workers and any bar."""
         min_chunks = _CHUNKS_PER_WORKER * self._workers if self._workers > 1 else 1
         if self._progress:
             min_chunks = max(min_chunks, _CHUNKS_FOR_A_BAR)
         return max(1, min(_CHUNK_SAMPLES // self._samples, self._count // min_chunks))
 
     def _run_pool(self, job: Job[T], show_progress: Callable[[float], object]) -> list[T]:
-        """`show_progress` is told how many signals are done."""
+        """Run the job on every chunk in a pool of threads, and return the results in order.
+
+        `show_progress` is told how many signals are done; for a single one, which share of it.
+        After an error or Ctrl-C, the running kernels are told to stop, and are not waited for.
+        """
         size = self._chunk_size()
         starts = range(0, self._count, size)
         waiting = list(reversed(starts))
         running: dict[Any, _Chunk] = {}
         results: dict[int, T] = {}
-        done = 0
+        signals_done = 0
         pool = ThreadPoolExecutor(self._workers, thread_name_prefix="fastcadzow")
         try:
             while waiting or running:
@@ -96,15 +106,16 @@ class Runner:
                     chunk = _Chunk(start, min(start + size, self._count), new_control())
                     chunk.control[HELPERS] = self._helpers
                     running[pool.submit(job, *chunk)] = chunk
+                # The timeout keeps the bar moving while a long chunk runs.
                 for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                     chunk = running.pop(future)
                     results[chunk.start] = future.result()
-                    done += chunk.stop - chunk.start
+                    signals_done += chunk.stop - chunk.start
                 if self._count == 1 and running:  # the kernel tells how far it has come
                     (chunk,) = running.values()
                     show_progress(chunk.control[PERMILLE] / 1000)
                 else:
-                    show_progress(done)
+                    show_progress(signals_done)
         finally:
             for chunk in running.values():
                 chunk.control[STOP] = 1

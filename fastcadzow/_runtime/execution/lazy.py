@@ -33,11 +33,15 @@ def whole_signals(x: Any, axis: int) -> Any:
 
 
 def _with_bar(tasks: list[Any]) -> Any:
-    """Compute the tasks. A cluster runs no local callbacks, so there the futures move the bar."""
+    """Compute Dask's delayed `tasks` under a progress bar, and return their results.
+
+    A cluster runs no local callbacks, so there the futures move the bar.
+    """
     import dask
     from tqdm.auto import tqdm
     from tqdm.dask import TqdmCallback
 
+    # On a cluster, the scheduler is a method of the client, which is then its `__self__`.
     client: Any = getattr(dask.base.get_scheduler(collections=tasks), "__self__", None)
     if not hasattr(client, "gather"):
         with TqdmCallback():
@@ -47,7 +51,7 @@ def _with_bar(tasks: list[Any]) -> Any:
     futures = client.compute(tasks)
     for future in tqdm(as_completed(futures, loop=client.loop), total=len(tasks), unit="chunk"):
         if future.status == "error":
-            future.result()
+            future.result()  # raises the error now, before the other chunks end
     return client.gather(futures)
 
 
@@ -57,7 +61,7 @@ def corner(block_info: Any, axis: int) -> tuple[int, ...]:
 
 
 def with_weights(x: Any, weights: Any, axis: int) -> list[Any]:
-    """x in chunks of whole signals, and its weights likewise if it has any."""
+    """Return [x], or [x, weights], as Dask arrays in the same chunks of whole signals."""
     import dask.array
 
     x = whole_signals(x, axis)
@@ -70,7 +74,11 @@ def with_weights(x: Any, weights: Any, axis: int) -> list[Any]:
 
 
 def gather(arrays: list[Any], axis: int, fit_block: Callable[..., Terms], progress: bool) -> Terms:
-    """Fit every chunk where it lives, and collect the terms in the batch's order."""
+    """Fit every chunk where it lives, and collect the terms in the batch's order.
+
+    `arrays` comes from `with_weights`, and `axis` is their time axis. `fit_block` is called with
+    one chunk of each array.
+    """
     import dask
 
     task = dask.delayed(fit_block, pure=False)
@@ -82,7 +90,11 @@ def gather(arrays: list[Any], axis: int, fit_block: Callable[..., Terms], progre
 
 
 def _places_in_batch(chunk_sizes: list[tuple[int, ...]]) -> Array:
-    """For the signals of one chunk after another, their flat indices in the whole batch."""
+    """Return each signal's flat index in the whole batch, for one chunk after another.
+
+    `chunk_sizes` has the sizes of the chunks along each batch axis. A 2×2 batch that is cut into
+    its columns, [(2,), (1, 1)], gives [0, 2, 1, 3].
+    """
     shape = [sum(sizes) for sizes in chunk_sizes]
     places = np.arange(math.prod(shape)).reshape(shape)
     slices = [

@@ -17,29 +17,36 @@ _MAX_FACTORED_TERMS = 192  # a larger model is factored in groups
 
 
 def workspace_bytes(n: int, rank: int, real: bool, channels: int = 1) -> int:
-    """The most memory that one worker needs."""
+    """Estimate the most bytes that one worker needs for a record of n samples at this rank."""
     if channels > 1:
         return channels * (_SAMPLE_BYTES * (n + _PADDING) + _TERM_BYTES * rank)
     size = (n + 1) // 2
     capacity = krylov.basis_capacity(size, rank)
     vectors = (capacity + rank) * size  # the Lanczos basis, and the singular vectors
     spectra = rank * fft_length(n)
-    lanczos = (vectors + spectra + 2 * capacity**2) * (8 if real else 16)
+    lanczos = (vectors + spectra + 2 * capacity**2) * (8 if real else _COMPLEX_BYTES)
     return lanczos + _COMPLEX_BYTES * (_SIGNAL_COPIES * n + _SMALL_MATRICES * rank**2)
 
 
 def _text(size: float) -> str:
+    """A number of bytes in words, like "512 MiB" or "1.5 GiB"."""
     return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:.0f} MiB"
 
 
 def require_workspace(n: int, rank: int, real: bool, held: int | None = None) -> None:
-    """Raise MemoryError unless one worker fits. It handles `held` terms at a time, or all."""
+    """Raise MemoryError unless there is room for one worker on a signal of n samples.
+
+    `held` is the number of terms that it handles at a time, if that is not the whole `rank`.
+    """
     workspace = workspace_bytes(n, rank if held is None else held, real)
     workers_that_fit(1, workspace, 0, f"rank {rank} on {n:,} samples")
 
 
 def require_factors(channels: int, n: int, rank: int) -> None:
-    """The same for channels with gaps or weights of their own, which have a Gram matrix each."""
+    """Raise MemoryError unless there is room for channels with gaps or weights of their own.
+
+    Each such channel needs its own Gram matrix, beside the usual workspace.
+    """
     size = 2 * min(rank, _MAX_FACTORED_TERMS) + 1  # the terms, their derivatives and the data
     factors = channels * _MODELS_HELD * _COMPLEX_BYTES * size**2
     job = f"rank {rank} on {channels:,} channels with gaps or weights of their own"
@@ -47,7 +54,11 @@ def require_factors(channels: int, n: int, rank: int) -> None:
 
 
 def workers_that_fit(workers: int, workspace: int, output: int, job: str) -> int:
-    """Up to `workers`, as memory allows. Raises MemoryError if not even one fits."""
+    """Return how many of the `workers` the free memory allows. Raises MemoryError if none.
+
+    Each needs `workspace` bytes, and the whole result needs `output` bytes. `job` describes the
+    work, for the error.
+    """
     if workers * workspace + output < _ALWAYS_FITS:
         return workers
     free = free_memory()

@@ -45,17 +45,22 @@ _GROUPS = {
 
 @functools.cache
 def _variants() -> dict[str, entry.Variant]:
-    """All variants by name. Each is made from dummy arguments, since only their types count."""
+    """All variants by name. Each is made from dummy arguments, since only their types count.
+
+    The arguments below must have the types of those in the real calls. Otherwise `prepare` compiles
+    a variant that no call uses.
+    """
     n = 9
     integers = np.empty(1, np.int64)
     report = np.empty((1, 3), np.int64)
     reals = np.empty((1, n))
     complexes = np.empty((1, n), complex)
     weights = weights_for(n, None, fitting=True)
-    found = Subspaces(reals, complexes, report)
+    found = Subspaces(values=reals, exponents=complexes, report=report)
     calls: list[tuple[Any, ...]] = []  # an entry point, and its arguments after the control array
     for x, single in ((reals, np.float32), (complexes, np.complex64)):
         tools = Toolkit(weights, x is reals).tools
+        # The dtype of `kind` sets the precision in which the solver works: single, then double.
         for kind in (np.empty(0, single), x[0]):
             calls.append((subspace_rows, kind, x, tools, np.empty(1, SUBSPACE_ROW), found))
             calls.append((cadzow_rows, kind, x, x, tools, np.empty(1, CADZOW_ROW), 1, True, found))
@@ -74,14 +79,21 @@ def _variants() -> dict[str, entry.Variant]:
 
 
 def _missing(names: str) -> list[entry.Variant]:
-    """Those of the named variants that are neither loaded nor on disk."""
+    """Return the variants that are neither loaded nor on disk, among these `names`.
+
+    The names are separated by spaces, as in "search_rows:d onset_rows:D".
+    """
     return [v for v in map(_variants().__getitem__, names.split()) if not v.is_at_hand()]
 
 
 def _spare_processes() -> int:
-    """How many helpers the cores and the memory allow. They need a cache to deliver through."""
+    """Return how many helper processes the cores and the memory allow; it may be negative.
+
+    Helpers deliver their code through the cache, so without one there are none.
+    """
     if not store.supported() or store.writable_folder() is None:
         return 0
+    # One core, and one share of the memory, stay with this process.
     return int(min(usable_cores() - 1, free_memory() // _HELPER_BYTES - 1, _MOST_HELPERS))
 
 
@@ -93,6 +105,7 @@ def compile_for_another(names: list[str]) -> None:
 def _start_helper(variants: list[entry.Variant]) -> None:
     """Have another process compile these variants, if there are any."""
     names = [variant.name for variant in variants]
+    # The helper is given the time of every group that it has a share in.
     seconds = sum(cost for group, cost in _GROUPS.items() if set(names) & set(group.split()))
     if names:
         helpers.start(__name__, names, max(seconds, _LEAST_SECONDS))
@@ -110,10 +123,13 @@ def foresee_a_fit(real: bool, by_method: bool) -> None:
     search = _missing("search_rows:d")
     if not search or helpers.are_at(search[0].name):
         return
-    single, double = "fd" if real else "FD"
-    first = "cadzow_rows" if by_method else "subspace_rows"
-    needed = _missing(f"screen_rows:{double} {first}:{single}")
-    likely = _missing(f"{first}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D")
+    single, double = "fd" if real else "FD"  # the characters of NumPy's dtypes
+    first_stage = "cadzow_rows" if by_method else "subspace_rows"
+    # The fit starts with the `needed` variants, and may go on to the `likely` ones.
+    needed = _missing(f"screen_rows:{double} {first_stage}:{single}")
+    likely = _missing(
+        f"{first_stage}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D"
+    )
     spare = _spare_processes()
     allowance = uncompiled.open_allowance()
     if allowance is None:
@@ -130,7 +146,10 @@ def foresee_a_fit(real: bool, by_method: bool) -> None:
 
 @contextlib.contextmanager
 def uncompiled_at_first(seconds: float) -> Iterator[uncompiled.Allowance]:
-    """Within this, code that is missing runs uncompiled for so long, while helpers compile it."""
+    """Within this context, missing kernels run as plain Python for up to so many `seconds`.
+
+    Meanwhile helper processes may compile them. Those are stopped on leaving.
+    """
     try:
         with uncompiled.allowed(seconds) as allowance:
             yield allowance
@@ -160,10 +179,12 @@ def compile_and_save() -> bool:
     folder = store.writable_folder()
     if folder is None and not store.has_current_code():
         return False
-    own, *others = _share_out(1 + max(_spare_processes(), 0))
-    for share in others:
+    for_this_process, *for_helpers = _share_out(1 + max(_spare_processes(), 0))
+    for share in for_helpers:
         _start_helper(share)
-    entry.build(own + [variant for share in others for variant in share], new_control())
+    entry.build(
+        for_this_process + [variant for share in for_helpers for variant in share], new_control()
+    )
     if folder is not None:
         store.clear_stale(folder)
     return not entry.unsaved

@@ -41,13 +41,18 @@ _NO_KNOWN_LINES = np.empty(0, complex)
 
 
 def has_default_batch_options(axis: Any, workers: Any, progress: Any) -> bool:
+    """Whether the call is for the last axis, one thread and no bar, as the quick route needs."""
     is_last_axis = axis is LAST or (type(axis) is int and axis == -1)
     has_one_worker = workers is None or (type(workers) is int and workers == 1)
     return is_last_axis and has_one_worker and progress is False
 
 
 def prepared(route: Callable[..., T], x: Any, *options: Any) -> T | None:
-    """The cached `route` for signals like x with these options; None if it does not apply."""
+    """Return the cached quick route for signals like x, or None if it does not apply.
+
+    `route` is the class `ShortFit` or `ShortCadzow`, and `options` are the user's arguments in the
+    order that it takes them. The result is called with x.
+    """
     if type(x) is not np.ndarray or x.ndim != 1 or not 3 <= len(x) <= _LONGEST:
         return None
     try:
@@ -58,7 +63,11 @@ def prepared(route: Callable[..., T], x: Any, *options: Any) -> T | None:
 
 @functools.lru_cache(maxsize=64, typed=True)
 def _prepare(route: Any, plan: Plan, n: int, dtype: Any, *options: Any) -> Any:
-    """The plan is part of the key, so that the result goes out of use when that is replaced."""
+    """Set up the `route` for signals of this length and dtype; None if it does not apply.
+
+    The FFT `plan` is part of the cache's key, so that the set-up goes out of use when `prepare`
+    replaces the plan.
+    """
     try:
         call = route(Signals(np.zeros(n, dtype), -1), *options)
     except ValueError:  # the general route raises it again, at the right place
@@ -70,12 +79,17 @@ class ShortCadzow:
     """The steps of `iterating.iterate`, for one signal."""
 
     def __init__(self, signals: Signals, rank: Any, tol: Any, max_iter: Any) -> None:
+        """Check the options, and set up all that does not depend on the samples.
+
+        `applies` then tells whether this route can serve the options.
+        """
         n = signals.n
         tol = checks.tolerance(tol)
         self._rank = checks.rank("rank", rank, (n - 1) // 2, "")
         self._max_iter = checks.integer("max_iter", max_iter, 1)
         self.applies = may_be_single(tol) and self._max_iter <= DEFAULT_MAX_ITER
         self._toolkit = Toolkit(weights_for(n, None, fitting=False), signals.real, single=True)
+        # The last two fields, `shrink` and `early`, are not used here.
         self._settings = np.array([(self._rank, tol, signals.negligible, 0, 0)], CADZOW_ROW)
         self._no_guesses = np.empty((0, n), float if signals.real else complex)
         self._result_dtype = signals.dtype
@@ -87,9 +101,15 @@ class ShortCadzow:
         """
         signal = x.astype(self._no_guesses.dtype)
         control = new_control()
-        found = Subspaces(np.empty((1, self._rank)), NO_EXPONENTS, np.zeros((1, 3), np.int64))
+        found = Subspaces(
+            values=np.empty((1, self._rank)),
+            exponents=NO_EXPONENTS,
+            report=np.zeros((1, 3), np.int64),
+        )
         data = signal[np.newaxis], self._no_guesses
-        arguments = *data, self._toolkit.tools, self._settings, self._max_iter, False, found
+        once = False
+        arguments = *data, self._toolkit.tools, self._settings, self._max_iter, once, found
+        # The kernel denoises `signal` in place. Single precision is tried first.
         iterating.cadzow_rows(control, SINGLE[signal.dtype.char], *arguments)
         if found.report.item(CODE) == codes.NEEDS_DOUBLE and not np.isnan(signal).any():
             iterating.cadzow_rows(control, DOUBLE[signal.dtype.char], *arguments)
@@ -103,6 +123,11 @@ class ShortFit:
     """The steps of `Fitter` and `Solver`, for one signal and no options but FIT_OPTIONS."""
 
     def __init__(self, signals: Signals, *options: Any) -> None:
+        """Check the `options`, in the order of FIT_OPTIONS, and set up the fit.
+
+        `applies` then tells whether this route can serve them. Only the length and the dtype of the
+        `signals` are used.
+        """
         n = signals.n
         request = check_request(n, signals.real, **dict(zip(FIT_OPTIONS, options, strict=True)))
         self.signals = signals
@@ -141,6 +166,7 @@ class ShortFit:
         control = new_control()
         terms = Terms._make(map(np.ndarray.copy, self._blank))
         units = np.empty(1)
+        # Scale x to about 1, in place. All its samples are asked for, so a gap gives another code.
         screen_rows(control, x, x.shape[1], units, terms.report)
         unit = units.item()
         if terms.report.item(CODE) != codes.OK or not _SAFE_SCALE < unit < 1 / _SAFE_SCALE:
@@ -149,6 +175,7 @@ class ShortFit:
         if proposals is None:
             return None
 
+        # The search takes (records, channels, n, parts), with 1 part if real and 2 if complex.
         parts = x.view(float).reshape(1, 1, x.shape[1], -1)
         record = parts, self._weights, self._plan.addresses
         search_rows(control, *record, self._task, _NO_KNOWN_LINES, proposals, terms)
@@ -160,6 +187,7 @@ class ShortFit:
             inspector = Inspector(self.request, self.signals.negligible, control)
             inspector.add_findings(x[np.newaxis], None, terms)
         width = self.request.rank or rank
+        # The first stage may have found fewer singular values than the model has terms.
         if width and math.isnan(terms.singular_values.item(width - 1)):
             self._subspace.complete_values(x, terms, control)
         scaled_back = Terms(
@@ -174,14 +202,25 @@ class ShortFit:
         return scaled_back, is_noted
 
     def _start(self, x: Array, terms: Terms, control: Array) -> Array | None:
-        """Write the method's exponents, or return the subspace's. None if that needs double."""
+        """Find the starting exponents in single precision, and return the search's proposals.
+
+        If the rank is to be chosen, the subspace gives the proposals. With a given rank, Cadzow's
+        iteration writes its exponents into `terms`, and there are no proposals. Return None if the
+        signal needs double precision.
+        """
         tools = self._subspace.toolkit.tools
         proposals = self._no_proposals.copy()
         if self.request.rank is None:
-            found = Subspaces(terms.singular_values, proposals, terms.report.copy())
+            found = Subspaces(
+                values=terms.singular_values, exponents=proposals, report=terms.report.copy()
+            )
             subspace_rows(control, self._single, x, tools, self._settings, found)
         else:
-            found = Subspaces(terms.singular_values, terms.exponents, terms.report)
-            settings = tools, self._settings, DEFAULT_MAX_ITER, False
-            iterating.cadzow_rows(control, self._single, x.copy(), x[:0], *settings, found)
+            found = Subspaces(
+                values=terms.singular_values, exponents=terms.exponents, report=terms.report
+            )
+            no_guesses = x[:0]
+            once = False
+            settings = tools, self._settings, DEFAULT_MAX_ITER, once
+            iterating.cadzow_rows(control, self._single, x.copy(), no_guesses, *settings, found)
         return None if found.report.item(CODE) == codes.NEEDS_DOUBLE else proposals

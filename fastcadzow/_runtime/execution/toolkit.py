@@ -7,7 +7,10 @@ from .fft import plans
 
 
 class Toolkit:
-    """The addresses in `tools` are valid for as long as this object lives."""
+    """Holds the `tools` that the kernels take, and the FFT plans that those point into.
+
+    The addresses in `tools` are valid only for as long as this object lives.
+    """
 
     def __init__(self, weights: Weights, real: bool, *, single: bool = False) -> None:
         """With `single`, the kernels try single precision first, where the weights allow it."""

@@ -15,9 +15,9 @@ from ..._times.names import NAMED, likeness, runs_evenly, runs_one_way
 class Axis(NamedTuple):
     """An axis under one set of its labels: its own, or those of a coordinate along it."""
 
-    number: int
-    dimension: Any
-    name: Any
+    number: int  # of the axis in the array
+    dimension: Any  # the axis' name
+    name: Any  # that of the labels
     labels: Any  # a pandas index, or None
 
     @property
@@ -26,11 +26,15 @@ class Axis(NamedTuple):
         kind = getattr(self.labels, "inferred_type", "")
         dates = getattr(getattr(self.labels, "dtype", None), "kind", "O") in "mM"
         dates |= kind.startswith(("date", "timedelta", "period"))
-        return dates or hasattr(self.labels, "calendar")
+        return dates or hasattr(self.labels, "calendar")  # as xarray's CFTimeIndex has
 
     @property
     def likeness(self) -> int:
-        """How surely this is time. Dates count for less than the name: each shot may have one."""
+        """How surely this is time, from 0 to SURE as for the function `likeness`.
+
+        Dates alone reach only NAMED, and so lose against a name like time: along an axis of shots,
+        each shot may have its date.
+        """
         if self.labels is not None and len(self.labels) < 3:
             return 0
         named = max(likeness([str(self.name)]), likeness([str(self.dimension)]))
@@ -43,7 +47,11 @@ class Axis(NamedTuple):
 
     @property
     def holds_times(self) -> bool:
-        """Dates do. So do numbers that are the index or named like time, unless they count."""
+        """Whether the labels may be the samples' times.
+
+        Dates may, unless they are a coordinate with one value throughout. Numbers may if they are
+        the index or are named like time, unless they are integers that rise by one.
+        """
         if self.dated:
             return self.is_index or len(self.labels.unique()) > 1
         if self.labels is None or self.labels.dtype.kind not in "iuf":
@@ -54,36 +62,57 @@ class Axis(NamedTuple):
 
     @property
     def claim(self) -> tuple[bool, bool, int]:
-        """Among the labels of one axis that hold times, the highest claim wins."""
+        """A key to sort by. Among the labels of one axis that hold times, the highest wins."""
         return self.dated, self.is_index, likeness([str(self.name)])
 
 
 def labellings(x: Any) -> list[Axis]:
-    """Each axis with its own labels, in order; then the others. Empty for a plain array."""
+    """Return an `Axis` for each set of labels of a pandas or xarray object; else an empty list.
+
+    The first x.ndim entries are the axes with their own labels, in order. After them come xarray's
+    other one-dimensional coordinates.
+    """
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(x, xarray.DataArray):
-        axes = [Axis(i, name, name, x.indexes.get(name)) for i, name in enumerate(x.dims)]
+        axes = [
+            Axis(number=i, dimension=name, name=name, labels=x.indexes.get(name))
+            for i, name in enumerate(x.dims)
+        ]
         for name, coordinate in x.coords.items():
             if coordinate.ndim == 1 and name not in x.dims:
                 (dimension,) = coordinate.dims
                 labels = coordinate.variable.to_index()
-                axes.append(Axis(x.dims.index(dimension), dimension, name, labels))
+                axes.append(
+                    Axis(
+                        number=x.dims.index(dimension),
+                        dimension=dimension,
+                        name=name,
+                        labels=labels,
+                    )
+                )
         return axes
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
-        names = [i.name or name for i, name in zip(x.axes, ("index", "columns"), strict=False)]
-        return [Axis(i, name, name, x.axes[i]) for i, name in enumerate(names)]
+        defaults = "index", "columns"
+        names = [index.name or default for index, default in zip(x.axes, defaults, strict=False)]
+        return [
+            Axis(number=i, dimension=name, name=name, labels=x.axes[i])
+            for i, name in enumerate(names)
+        ]
     return []
 
 
 def likeliest(axes: list[Axis]) -> list[Axis]:
-    """Those that are most surely time."""
+    """Return those of the axes that have the highest likeness to time."""
     most = max(axis.likeness for axis in axes)
     return [axis for axis in axes if axis.likeness == most]
 
 
 def along(axes: list[Axis], number: int) -> list[Axis]:
-    """The labels that may be the times of this axis, the likeliest first. Else its own labels."""
+    """Return the sets of labels that may be the times of the axis `number`, the likeliest first.
+
+    `axes` comes from `labellings`. If none may be times, the list has just the axis' own labels.
+    """
     labels = [axis for axis in axes if axis.number == number]
     times = [axis for axis in labels if axis.holds_times]
     if not times:  # whole milliseconds that are named so beat a bare counter
@@ -105,9 +134,10 @@ def each_axis(x: Any, axes: list[Axis]) -> list[Axis]:
 
 
 def misplaced(x: Any, axis: Axis, auto: bool) -> str:
-    """If x has times that are not the labels of one axis, what to do about them; else "".
+    """Return advice if x has times elsewhere than in the labels of this `axis`; else "".
 
-    `auto` tells whether the call has dt="auto".
+    They may be in a column of a data frame, or in a coordinate with several dimensions. `auto` says
+    that the call has dt="auto".
     """
     if hasattr(x, "columns") and axis.number == 0:
         for name in _time_columns(x, axis, auto):
@@ -121,7 +151,12 @@ def misplaced(x: Any, axis: Axis, auto: bool) -> str:
 
 
 def _time_columns(frame: Any, index: Axis, auto: bool) -> Iterator[Any]:
-    """The names of a frame's columns that hold times."""
+    """Yield the names of a data frame's columns that hold times.
+
+    Dates and durations do. Numbers do if they are named like time and run as times do. If the call
+    has dt="auto" (`auto`) and the `index` only counts the rows, evenly spaced numbers need no such
+    name.
+    """
     likenesses = [likeness([str(name)]) for name in frame.columns]
     # If most columns are named like time, they are samples or sensors: t1, t2, t3.
     are_few = 2 * np.count_nonzero(likenesses) <= len(likenesses) + 1

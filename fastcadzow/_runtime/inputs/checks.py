@@ -17,6 +17,10 @@ from ..._types import Array
 
 
 def integer(name: str, value: Any, least: int | None = None) -> int:
+    """Return the argument `name` as an int. It must be at least `least`, and no bool.
+
+    It must also be below 2**62, to fit the kernels' 64-bit integers with room to spare.
+    """
     if type(value) is int and (least is None or value >= least) and value < 2**62:
         return value  # the usual case; the checks below would slow a short call
     try:
@@ -38,7 +42,8 @@ def integer(name: str, value: Any, least: int | None = None) -> int:
 
 
 def real_number(name: str, value: Any) -> float:
-    if type(value) is float and value == value:
+    """Return the argument `name` as a float. It may be infinite, but not NaN or a bool."""
+    if type(value) is float and value == value:  # the usual case: a float, and not NaN
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
@@ -50,6 +55,7 @@ def real_number(name: str, value: Any) -> float:
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """Return the argument `name` as a finite float above 0; with `or_zero`, 0 will do."""
     number = real_number(name, value)
     if not 0 <= number < math.inf or (number == 0 and not or_zero):
         rule = "zero or positive" if or_zero else "positive"
@@ -58,7 +64,8 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
 
 
 def time_step(dt: Any) -> float:
-    """A duration counts in seconds."""
+    """Return dt as a positive float. A duration, such as a timedelta, is converted to seconds."""
+    # NumPy does not convert years and months to seconds, so the mean year is used.
     if isinstance(dt, np.timedelta64) and np.datetime_data(dt)[0] in "YM":
         dt = dt / np.timedelta64(1, "Y") * YEAR
     elif isinstance(dt, np.timedelta64) and np.datetime_data(dt)[0] != "generic":
@@ -69,24 +76,30 @@ def time_step(dt: Any) -> float:
 
 
 def tolerance(tol: Any) -> float:
-    """`tol` as the kernels take it."""
+    """Return `tol` as the kernels take it: a float of 0 or more, or AUTOMATIC for None."""
     return AUTOMATIC if tol is None else positive("tol", tol, or_zero=True)
 
 
 def flag(name: str, value: Any) -> bool:
+    """Return the argument `name` as a bool. Other values, such as 0 and 1, are refused."""
     if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
 
 def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """Return the argument `name`, which must be one of the `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return value
 
 
 def frequency_range(name: str, value: Any, dt: float, real: bool) -> tuple[float, float]:
-    """(low, high) as angles per sample, cut to those that the samples can hold."""
+    """Check a pair of frequencies (low, high), and return it in radians per sample.
+
+    The range is cut to what the samples can hold: 0 to π for a real signal, and else -π to π.
+    Raises ValueError if nothing is left of it.
+    """
     if isinstance(value, str) or np.shape(value) != (2,):
         raise TypeError(f"{name} must be a pair of frequencies (low, high), got {value!r}")
     low, high = (real_number(name, part) for part in value)
@@ -115,7 +128,11 @@ def dask_array(x: Any) -> Any:
 
 
 def _with_masks(value: Any) -> Array:
-    """`np.asarray`, but a mask survives: in a list at any depth, or of what computes to one."""
+    """Convert the value as `np.asarray` does, but keep any mask.
+
+    Masked arrays may be nested in lists, or be the chunks of a Dask array, which is computed here.
+    Missing values of pandas become NaN.
+    """
     chunked = dask_array(value)
     if chunked is not None:
         return np.asanyarray(chunked.compute())
@@ -158,10 +175,12 @@ def finite_array(name: str, value: Any) -> Array:
     if not np.isfinite(array).all():
         where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
         raise ValueError(f"{name} must be finite, got {array[where]} at index {list(where)}")
+    # The reshape undoes the axis that `ascontiguousarray` gives a scalar.
     return np.ascontiguousarray(array).reshape(array.shape)
 
 
 def axis_index(name: str, axis: Any, shape: tuple[int, ...]) -> int:
+    """Return the argument `name` as an axis of this shape, counted from 0: -1 gives the last."""
     index = integer(name, axis)
     if not -len(shape) <= index < len(shape):
         raise ValueError(f"{name}={index} is out of range for x of shape {shape}")
@@ -181,6 +200,10 @@ def time_axis(axis: Any, shape: tuple[int, ...]) -> int:
 
 
 def rank(name: str, value: Any, most: int, subject: str) -> int:
+    """Return the argument `name` as a rank from 0 to `most`.
+
+    `subject` says in the error what sets that limit, as in "a 100-sample signal".
+    """
     number = integer(name, value, 0)
     if number > most:
         raise ValueError(f"{name}={number} is too large: {subject} allows at most {most}")
@@ -188,6 +211,7 @@ def rank(name: str, value: Any, most: int, subject: str) -> int:
 
 
 def row_weights(value: Any, n: int) -> Array:
+    """Return the row weights for a signal of n samples: (n + 1) // 2 positive floats."""
     w = finite_array("row_weights", value)
     size = (n + 1) // 2
     if w.dtype.kind == "c":
@@ -203,7 +227,10 @@ def row_weights(value: Any, n: int) -> Array:
 
 
 def weights_shape(weights: Any, shape: tuple[int, ...], axis: int) -> Any:
-    """The weights, NumPy's or Dask's, broadcast to x's shape. One row of them runs along time."""
+    """Return the weights, NumPy's or Dask's, broadcast to the `shape` of x.
+
+    A vector as long as the time `axis` is laid along that axis, wherever it is.
+    """
     if weights.dtype.kind == "c":
         raise TypeError("weights must be real, got complex numbers")
     given = weights.shape
@@ -222,11 +249,12 @@ def symmetric_matrix(a: Any) -> Array:
     matrix = finite_array("a", a)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"a must be a square matrix or a Hankel, got shape {matrix.shape}")
-    skew = np.abs(matrix - matrix.T).max(initial=0)
+    asymmetry = np.abs(matrix - matrix.T).max(initial=0)
     largest = np.abs(matrix).max(initial=0)
-    single = np.asarray(a).dtype.char in "fF"
-    if skew > (1e-5 if single else 1e-12) * largest:
+    is_single_precision = np.asarray(a).dtype.char in "fF"
+    if asymmetry > (1e-5 if is_single_precision else 1e-12) * largest:
         raise ValueError(
-            f"a must equal its transpose, not conjugated, but they differ by {skew:.3g}"
+            f"a must equal its transpose, not conjugated, but they differ by {asymmetry:.3g}"
         )
+    # Halving first keeps the sum from overflowing.
     return matrix / 2 + matrix.T / 2

@@ -21,7 +21,10 @@ from .axes import Axis, along, each_axis, labellings, likeliest, misplaced
 
 
 class _Last(int):
-    """The default axis, which labels may overrule."""
+    """The type of `LAST`, the default of `axis`.
+
+    It equals -1, but `axis is LAST` tells that the user gave no axis, so that labels may choose it.
+    """
 
 
 LAST = _Last(-1)
@@ -30,7 +33,10 @@ _UNITS = 1e-9, 1e-6, 1e-3, 1, 60, 3600, DAY, 7 * DAY, YEAR / 12, YEAR  # that nu
 
 
 def _times(axis: Axis) -> Dates | Array | None:
-    """Dates, or numbers with durations in seconds; None if the labels are neither."""
+    """Return the axis' labels as `Dates`, or as an array of floats; None if they are neither.
+
+    Durations, and dates in a climate model's calendar, become floats in seconds.
+    """
     labels = axis.labels
     pandas = sys.modules["pandas"]
     if not axis.dated:
@@ -42,16 +48,22 @@ def _times(axis: Axis) -> Dates | Array | None:
         return np.asarray(pandas.TimedeltaIndex(labels) / pandas.Timedelta(1, "s"))
     if labels.inferred_type == "period":
         labels = labels.to_timestamp()
-    zones = labels.dtype == object and getattr(labels[0], "tzinfo", None) is not None
-    labels = pandas.to_datetime(labels, utc=True) if zones else pandas.DatetimeIndex(labels)
+    # Date objects may each have another offset, which only UTC can hold in one index.
+    has_zones = labels.dtype == object and getattr(labels[0], "tzinfo", None) is not None
+    labels = pandas.to_datetime(labels, utc=True) if has_zones else pandas.DatetimeIndex(labels)
     wall = labels.tz_localize(None).to_numpy()
     if labels.tz is None:
         return Dates(wall)
-    return Dates(wall, (wall - labels.tz_convert(None).to_numpy()) / np.timedelta64(1, "s"))
+    utc = labels.tz_convert(None).to_numpy()
+    return Dates(wall, offsets=(wall - utc) / np.timedelta64(1, "s"))
 
 
 def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
-    """The even grid of these times, in the labels' order; and the words of a warning, if any."""
+    """Return the even grid of these times, and the text of a warning, or "".
+
+    The grid's positions are in the order of the labels, so they fall if the times do. `axis` names
+    the times in messages. Raises ValueError if they lie on no grid.
+    """
     seconds = times.seconds() if isinstance(times, Dates) else times
     subject = f"the times of {axis.name!r}"
     if not np.isfinite(seconds).all():
@@ -61,7 +73,7 @@ def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
         rows = rows[::-1]
     doubt = ""
     if isinstance(times, Dates):
-        grids = date_grids(times.some(rows), None)
+        grids = date_grids(times.some(rows), resolution=None)
         if (row := clock_change(times.some(rows))) is not None:
             when = times.wall[rows[row]]
             doubt = f"the clocks may have changed at {when}; if so, use tz_localize"
@@ -96,29 +108,35 @@ def _step(axis: Axis) -> float | None:
 
 
 def _own_grid(axes: list[Axis]) -> tuple[Grid, str]:
-    """As `_grid`, for the labels of one axis that may be its times. The first are used."""
-    own, *others = axes
-    times = _times(own)
+    """Return the grid and the warning, as `_grid` does, for the likeliest times of one axis.
+
+    `axes` are the sets of labels that may be its times, the likeliest first. Another set with a
+    different step gives a warning, or an error if its claim is as good. But an index that is named
+    like time wins over dates that disagree with it.
+    """
+    chosen, *others = axes
+    times = _times(chosen)
     if times is None:
         raise ValueError(
-            f'dt="auto" needs dates, durations or numbers as the labels of {own.name!r}; '
+            f'dt="auto" needs dates, durations or numbers as the labels of {chosen.name!r}; '
             f"convert them, or give dt as a number"
         )
-    grid, doubt = _grid(times, own)
+    grid, doubt = _grid(times, chosen)
     for other in others:
         step = _step(other)
-        units = _UNITS if own.dated and not other.dated else (1.0,)
+        # Numbers beside dates may count in any unit of time.
+        units = _UNITS if chosen.dated and not other.dated else (1.0,)
         if step is None or any(same_step(step * unit, grid.step) for unit in units):
             continue
-        if other.is_index and likeness([str(other.name)]) >= NAMED and own.dated:
-            return _own_grid([other, own])  # the dates are those of something else
-        if other.claim == own.claim and not own.is_index:
+        if other.is_index and likeness([str(other.name)]) >= NAMED and chosen.dated:
+            return _own_grid([other, chosen])  # the dates are those of something else
+        if other.claim == chosen.claim and not chosen.is_index:
             raise ValueError(
-                f'dt="auto" cannot tell whether {own.name!r} or {other.name!r} is time; name one '
-                f"as axis"
+                f'dt="auto" cannot tell whether {chosen.name!r} or {other.name!r} is time; '
+                f"name one as axis"
             )
         doubt = doubt or (
-            f"the times are taken from {own.name!r}; for those of {other.name!r}, which differ, "
+            f"the times are taken from {chosen.name!r}; for those of {other.name!r}, which differ, "
             f"pass axis={other.name!r}"
         )
     return grid, doubt
@@ -131,6 +149,7 @@ def _on_grid(x: Any, positions: Array, axis: int) -> Any:
     chunked = checks.dask_array(x)
     if chunked is None:
         return spread(np.ma.filled(checks.numeric_array("x", x) * 1.0, np.nan), positions, axis)
+    # For Dask, take for each place on the grid the sample that belongs there, then blank the gaps.
     source = spread(np.arange(len(positions)), positions)
     taken = np.take(chunked, np.nan_to_num(source).astype(int), axis)
     is_gap = np.isnan(source).reshape((-1,) + (1,) * (chunked.ndim - 1 - axis))
@@ -138,7 +157,10 @@ def _on_grid(x: Any, positions: Array, axis: int) -> Any:
 
 
 def _named(axis: Any, axes: list[Axis]) -> Any:
-    """The number of an axis that is given by name. Anything else is left to be checked."""
+    """Return `axis` as a number if it is the name of one of the `axes`, and -1 for `LAST`.
+
+    Any other string is an error. Other values are returned as they are, for the caller to check.
+    """
     if not isinstance(axis, str):
         return int(axis) if axis is LAST else axis
     names = [candidate.name for candidate in axes]
@@ -149,7 +171,12 @@ def _named(axis: Any, axes: list[Axis]) -> Any:
 
 
 def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
-    """How the labels speak against an even record along this axis, if they do."""
+    """Return a warning if the labels speak against even samples along this axis; else "".
+
+    They do if time seems to run along another axis or to be in a column, or if the times are
+    uneven, skip steps or run backwards. `axes` has one entry for each axis of x, and `number`
+    indexes it. `remedy` ends the warning in the last two cases.
+    """
     axis = axes[number]
     likely = likeliest(axes)[0]
     if not axis.likeness and likely.likeness >= NAMED:
@@ -173,7 +200,10 @@ def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
 
 
 def time_axis(x: Any, axis: Any, remedy: str = _REINDEX, stacklevel: int = 3) -> Any:
-    """`axis` with a name resolved. Warns where x's labels contradict it."""
+    """Return `axis`, as a number if it was a name. Warn if x's labels contradict it.
+
+    `remedy` is the advice for labels that skip steps or run backwards.
+    """
     axes = [] if type(x) is np.ndarray else labellings(x)
     axis = _named(axis, axes)
     number = checks.time_axis(axis, x.shape) if axes else 0
@@ -183,15 +213,27 @@ def time_axis(x: Any, axis: Any, remedy: str = _REINDEX, stacklevel: int = 3) ->
 
 
 def _aligned(weights: Any, axis: Axis) -> Array | None:
-    """If the weights have this axis' labels in another order: where each of them is."""
-    for own in labellings(weights) if axis.labels is not None else ():
-        if own.dimension == axis.dimension and own.labels is not None and own.labels.is_unique:
-            rows = own.labels.get_indexer(axis.labels)
-            return rows if len(rows) == len(own.labels) and (rows >= 0).all() else None
+    """Return the indices that put labelled weights in the order of this axis' labels.
+
+    Return None unless the weights have the same dimension, with the same labels, each once. They
+    are then taken in the order in which they stand.
+    """
+    for of_weights in labellings(weights) if axis.labels is not None else ():
+        if (
+            of_weights.dimension == axis.dimension
+            and of_weights.labels is not None
+            and of_weights.labels.is_unique
+        ):
+            rows = of_weights.labels.get_indexer(axis.labels)
+            return rows if len(rows) == len(of_weights.labels) and (rows >= 0).all() else None
     return None
 
 
 def _likeliest_axis(x: Any, axes: list[Axis]) -> int:
+    """Return the number of the axis that is most surely time. Raises ValueError for a tie.
+
+    In a data frame, the rows win a tie.
+    """
     likely = likeliest(each_axis(x, axes))
     likely = [one for one in likely if one.is_index] or likely
     if len(likely) > 1 and not hasattr(x, "columns"):  # a frame's rows are its samples
@@ -201,7 +243,12 @@ def _likeliest_axis(x: Any, axes: list[Axis]) -> int:
 
 
 def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, Any, Any]:
-    """Return x, dt, axis and weights as they would be for a plain array on an even grid."""
+    """Return x, dt, axis and weights as they would be for a plain array on an even grid.
+
+    With dt="auto", the labels give dt and, unless the user did, the axis. The samples and the
+    weights are put in the order of time, with NaN for missing rows. With any other dt, only a name
+    for the axis is resolved.
+    """
     if not (isinstance(dt, str) and dt == "auto"):
         return x, dt, time_axis(x, axis, 'pass dt="auto"', stacklevel=4), weights
     axes = labellings(x)
@@ -210,14 +257,16 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     if axis is LAST:
         axis = _likeliest_axis(x, axes)
     coordinates = axes[x.ndim :]
-    chosen = [one for one in coordinates if isinstance(axis, str) and one.name == axis]
+    named_coordinate = [
+        entry for entry in coordinates if isinstance(axis, str) and entry.name == axis
+    ]
     axis = checks.time_axis(_named(axis, axes), x.shape)
-    own = chosen or along(axes, axis)
-    if not chosen and (words := misplaced(x, own[0], auto=True)):
-        if not own[0].holds_times:
+    candidates = named_coordinate or along(axes, axis)
+    if not named_coordinate and (words := misplaced(x, candidates[0], auto=True)):
+        if not candidates[0].holds_times:
             raise ValueError(words)
         warnings.warn(words, UserWarning, stacklevel=3)
-    grid, doubt = _own_grid(own)
+    grid, doubt = _own_grid(candidates)
     if doubt:
         warnings.warn(doubt, UserWarning, stacklevel=3)
     if weights is not None:
@@ -229,5 +278,5 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
 
 
 def axis_number(x: Any, axis: Any) -> Any:
-    """`axis` with a name resolved."""
+    """Return `axis`, as a number if it was a name. Unlike `time_axis`, this never warns."""
     return _named(axis, labellings(x))

@@ -25,6 +25,12 @@ _ROUNDING = 1 + 1e-12  # lets the highest frequency pass, though 0.5/dt is round
 
 @dataclass(frozen=True)
 class Request:
+    """The checked options of one fit, as `check_request` makes them.
+
+    A term is one complex exponential of the model. The rank counts all terms but the offset and
+    those of the known lines.
+    """
+
     rank: int | None  # None: choose it
     rank_limit: int  # the rank, or the highest that may be chosen
     method: str
@@ -47,11 +53,12 @@ class Request:
 
     @property
     def extra_terms(self) -> int:
-        """Those that do not count in the rank: the offset and the known lines."""
+        """The number of terms that do not count in the rank: the offset and the known lines."""
         return self.offsets + len(self.known_angles)
 
     @property
     def max_terms(self) -> int:
+        """The most terms that a signal's model may have."""
         return self.rank_limit + self.extra_terms
 
     @property
@@ -68,11 +75,15 @@ class Request:
 
     @property
     def samples_needed(self) -> int:
+        """The fewest samples that a signal must have present: two for each term, and one more.
+
+        If the rank is to be chosen, only the extra terms count. It is never under 3.
+        """
         return max(3, 2 * ((self.rank or 0) + self.extra_terms) + 1)
 
     @property
     def plain_decays(self) -> bool:
-        """Whether the zoom is (0, 0)."""
+        """Whether the zoom is (0, 0), which asks for modes that do not oscillate."""
         return self.zoom is not None and self.zoom[0] == self.zoom[1]
 
     @property
@@ -81,42 +92,57 @@ class Request:
         return _is_default_method(self.method, self.refine, self.tol)
 
     def share_noise_level(self, counts: Array, n: int) -> Array:
-        """Whether channels of so many samples, (records, channels), are too short for one each."""
+        """Whether each record's channels are too short to have a noise level each.
+
+        `counts` has the samples present in each channel, (records, channels), out of n. A level can
+        be estimated only from samples beyond those that the terms use up.
+        """
         needed_each = max(2 * SPARE_SAMPLES, self.reserved_terms + SPARE_SAMPLES)
         are_short = counts.sum(axis=1) < needed_each * np.count_nonzero(counts, axis=1)
         return np.asarray(are_short | (n < self.max_terms + SPARE_SAMPLES))
 
 
 def _is_default_method(method: str, refine: bool, tol: float) -> bool:
+    """Whether `method`, `refine` and `tol` all have their defaults."""
     return refine and method == "cadzow" and tol == AUTOMATIC
 
 
 def most_proposed(n: int) -> int:
-    """The exponents that the subspace of a whole record may propose: fewer, the more they cost."""
+    """Return the most exponents that the subspace of a record of n samples may propose.
+
+    The longer the record, the more each costs. So the number falls from 256 to 32 as n grows.
+    """
     return min(max(_PROPOSAL_WORK // n, _HANKEL_RANK // 2), 4 * _HANKEL_RANK)
 
 
 def most_terms(counts: Array) -> Any:
-    """The terms that channels of so many samples, (..., channels), determine with one to spare.
+    """Return the most terms that a set of channels determines, with a sample to spare.
 
-    Each term has one exponent, and a coefficient in each channel.
+    `counts` has the samples present in each channel, (..., channels). Each term has one exponent
+    and a coefficient in each channel, so it uses up channels + 1 samples in all, and one in each
+    channel.
     """
     channels = counts.shape[-1]
     return np.minimum(counts.min(axis=-1) - 1, (counts.sum(axis=-1) - 1) // (channels + 1))
 
 
 def default_max_rank(n: int) -> int:
+    """The default of `max_rank` for n samples: 64, or n/8 if that is more."""
     return max(_HANKEL_RANK, n // _SAMPLES_PER_TERM)
 
 
 def _refuse_unused(reason: str, **options: Any) -> None:
-    """Raise for the first of these options that is given, and so is neither None nor False."""
+    """Raise for the first of these options that is given, and so is neither None nor False.
+
+    `reason` completes the message, as in "max_rank does not apply when the rank is given".
+    """
     for name, value in options.items():
         if value is not None and value is not False:
             raise ValueError(Message(Option(name), f" does not apply {reason}; leave it out"))
 
 
 def _window(value: Any, n: int, method: str) -> int:
+    """Check the `window`, the Hankel matrix's number of rows, for n samples and this method."""
     window = checks.integer("window", value, 2)
     if window > n - 1:
         raise ValueError(
@@ -131,7 +157,10 @@ def _window(value: Any, n: int, method: str) -> int:
 
 
 def _zoom(value: Any, dt: float, real: bool, offsets: int) -> tuple[float, float]:
-    """As angles per sample."""
+    """Check the `zoom`, and return it in radians per sample. (0, 0) stands for plain decays.
+
+    With an offset (`offsets` is 1), the range must include frequency 0.
+    """
     if not isinstance(value, str) and np.shape(value) == (2,) and all(end == 0 for end in value):
         return 0.0, 0.0
     low, high = checks.frequency_range("zoom", value, dt, real)
@@ -142,7 +171,7 @@ def _zoom(value: Any, dt: float, real: bool, offsets: int) -> tuple[float, float
 
 
 def _frequencies(value: Any, dt: float, real: bool) -> Array:
-    """In ascending order, each once."""
+    """Check the known `frequencies`, and return them in ascending order, each once."""
     given = checks.finite_array("frequencies", value)
     if given.dtype.kind == "c" or given.ndim > 1:
         raise TypeError(f"frequencies must be a list of real numbers, got {value!r}")
@@ -159,12 +188,19 @@ def _frequencies(value: Any, dt: float, real: bool) -> Array:
 
 
 def known_angles(frequencies: Array, dt: float) -> Array:
-    """Per sample. A known line's exponent has exactly this angle."""
+    """Convert known frequencies to radians per sample. Nyquist's, of either sign, becomes π.
+
+    A known line's exponent has exactly this angle, and the results recognize the line by that.
+    """
     angles = 2 * np.pi * dt * frequencies
     return np.where(np.abs(angles) * _ROUNDING > np.pi, np.pi, angles)
 
 
 def _angles_of_terms(frequencies: Array, dt: float, real: bool) -> tuple[float, ...]:
+    """Return the angle of each term that the known frequencies need.
+
+    In a real signal, a line takes a conjugate pair, +angle and -angle, unless it is at 0 or π.
+    """
     angles = []
     for angle in np.unique(known_angles(frequencies, dt)).tolist():
         angles += [angle, -angle] if real and 0 < angle < np.pi else [angle]
@@ -174,7 +210,11 @@ def _angles_of_terms(frequencies: Array, dt: float, real: bool) -> tuple[float, 
 def _highest_rank(
     n: int, channels: int | None, window: int | None, offsets: int, known_terms: int
 ) -> tuple[int, str]:
-    """The highest rank that the samples allow, and words for what limits it."""
+    """Return the highest rank that the samples allow, and words for what limits it.
+
+    The words are like "a 100-sample signal and an offset". The offset and the `known_terms` of the
+    known lines each take a term away. Raises ValueError if the known lines alone need too many.
+    """
     limit = (n - 1) // 2
     subject = f"a {n}-sample signal"
     if channels is not None and channels > 1:
@@ -242,8 +282,8 @@ def check_request(
 
     if zoom is not None:
         zoom = _zoom(zoom, dt, real, offsets)
-        others = {"method": method != "cadzow", "refine=False": not refine}
-        _refuse_unused("together with zoom", **others, tol=tol, row_weights=row_weights)
+        conflicts = {"method": method != "cadzow", "refine=False": not refine}
+        _refuse_unused("together with zoom", **conflicts, tol=tol, row_weights=row_weights)
     known = np.empty(0)
     angles: tuple[float, ...] = ()
     if frequencies is not None:
@@ -265,6 +305,7 @@ def check_request(
     elif max_rank is not None:
         rank_limit = min(checks.integer("max_rank", max_rank, 1), highest)
     else:
+        # A rank above `_HANKEL_RANK` is chosen only where the search can fit the modes in groups.
         may_use_groups = is_default_method and not windowed
         rank_limit = min(default_max_rank(n) if may_use_groups else _HANKEL_RANK, highest)
         if n >= 2 * SPARE_SAMPLES:  # leave some samples to tell the noise by

@@ -19,14 +19,18 @@ _SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 @functools.cache
 def result_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The dtype in which signals come back."""
+    """The dtype of returned signals: single precision for floats of at most that, else double."""
     if dtype.kind == "c":
         return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
 class Signals:
-    """Reads a few rows at a time, so that no layout or memory map is ever copied whole."""
+    """The user's array as a batch of `count` signals of n samples, read a few rows at a time.
+
+    A row is one signal, and the rows are numbered through the flattened batch. Reading them in
+    chunks means that no transposed array or memory map is ever copied whole.
+    """
 
     channels = 1  # rows that make one record
 
@@ -50,7 +54,11 @@ class Signals:
             self._weights = Signals(checks.weights_shape(weights, array.shape, self.axis), axis)
 
     def read_weighted(self, start: int, stop: int) -> tuple[Array, Array | None]:
-        """Those rows, with gaps where the weight is 0; and their weights, scaled to at most 1."""
+        """Return the rows from `start` to `stop` - 1, and their weights, or None without any.
+
+        Each row's weights are scaled to at most 1. A sample whose weight is 0, or negligible,
+        becomes NaN. Every gap then gets the weight 1.
+        """
         x = self.read(start, stop)
         if self._weights is None:
             return x, None
@@ -70,7 +78,10 @@ class Signals:
         return x, w
 
     def read(self, start: int, stop: int) -> Array:
-        """A writable copy of those rows, with NaN for masked samples."""
+        """Return a copy of the rows from `start` to `stop` - 1, (rows, n), in double precision.
+
+        Masked samples become NaN.
+        """
         array = self._array
         if array.ndim == 1:
             rows = array[np.newaxis]
@@ -92,7 +103,11 @@ class Signals:
 
 
 class Channels(Signals):
-    """Each record is a set of channels."""
+    """A batch in which each record is a set of channels.
+
+    `count` and `batch_shape` are those of the records. `read` still counts rows: record i has the
+    `channels` rows from i * channels on.
+    """
 
     def __init__(self, x: Any, channel_axis: Any, axis: Any, weights: Any = None) -> None:
         array = checks.numeric_array("x", x)
@@ -106,11 +121,12 @@ class Channels(Signals):
         self.channels = array.shape[self.channel_axis]
         if self.channels == 0:
             raise ValueError(Message(SIGNAL, f" has no channels: its shape is {array.shape}"))
-        axes = (self.channel_axis, time), (-2, -1)
+        # The source and the destination for `moveaxis`: channels and time become the last two axes.
+        moves = (self.channel_axis, time), (-2, -1)
         if weights is not None:
             weights = np.ma.filled(checks.numeric_array("weights", weights), 0)
-            weights = np.moveaxis(checks.weights_shape(weights, array.shape, time), *axes)
-        super().__init__(np.moveaxis(array, *axes), -1, weights)
+            weights = np.moveaxis(checks.weights_shape(weights, array.shape, time), *moves)
+        super().__init__(np.moveaxis(array, *moves), -1, weights)
         self.time_axis = time
         self.batch_shape = self.batch_shape[:-1]
         self.count = math.prod(self.batch_shape)
@@ -118,6 +134,7 @@ class Channels(Signals):
 
 def _release_pages(array: Any) -> None:
     """Keep a read-only file's pages from piling up in this process. They stay in the cache."""
+    # Follow the chain of views back to the memory map.
     while isinstance(array, np.ndarray):
         array = array.base
     if isinstance(array, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):

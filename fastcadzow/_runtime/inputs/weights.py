@@ -27,6 +27,8 @@ _LOWEST_LEVEL = 22  # products below _LEVEL_RATIO**-22 cannot add to any ω that
 
 
 class Weights(NamedTuple):
+    """The kernels' table of weights, and what kind of row weights it was made from."""
+
     table: Array  # as the kernels take it, for row weights scaled to at most 1
     scale: float  # the largest row weight, by which the kernels' singular values fall short
     even: bool = False  # there are no row weights
@@ -39,6 +41,7 @@ def uniform(n: int) -> Array:
     t = np.arange(n)
     size = (n + 1) // 2
     table = np.ones((4, n))
+    # With equal weights, ω[t] is the length of the anti-diagonal that holds sample t.
     table[SQUARE] = np.minimum(t + 1, 2 * size - 1 - t)
     table[SHARE] = 1 / np.minimum(t + 1, n - t)
     return table
@@ -54,11 +57,13 @@ def _self_convolution(w: Array) -> Array:
         return np.convolve(w, w)
     count = 2 * len(w) - 1
     length = scipy.fft.next_fast_len(2 * len(w), real=True)
+    # Level 0 has the weights from 1 down to 1/_LEVEL_RATIO, level 1 the next such range, and so on.
     levels = np.maximum(np.ceil(-np.log(np.maximum(w, 1e-300)) / np.log(_LEVEL_RATIO)) - 1, 0)
     spectra = {}  # of each level's weights, and of the ones that mark their places
     for level in np.unique(levels[levels <= _LOWEST_LEVEL]):
         spectra[int(level)] = scipy.fft.rfft([w * (levels == level), levels == level], length)
     omega = np.zeros(count)
+    # Products whose two levels add up to the same total are of like magnitude.
     for total in range(_LOWEST_LEVEL + 1):
         firsts = [level for level in spectra if total - level in spectra]
         if firsts:
@@ -69,7 +74,10 @@ def _self_convolution(w: Array) -> Array:
 
 
 def weighted(n: int, w: Array) -> Array:
-    """The table for row weights w."""
+    """Return the table for a signal of n samples and its (n + 1) // 2 row weights w.
+
+    The row METRIC is left at 1.
+    """
     w = w / w.max()
     size = len(w)
     table = np.ones((4, n))
@@ -85,11 +93,16 @@ def weighted(n: int, w: Array) -> Array:
 
 
 def weights_for(n: int, row_weights: Any, *, fitting: bool) -> Weights:
-    """For the user's `row_weights`. With `fitting`, the samples are weighted by ω."""
+    """Check the user's `row_weights`, which may be None, and return the weights for n samples.
+
+    With `fitting`, a least-squares fit follows, so the row METRIC gets the sample weights ω. Raises
+    ValueError if those span so wide a range that rounding would spoil the result.
+    """
     if row_weights is None:
-        return Weights(uniform(n), 1.0, even=True)
+        return Weights(uniform(n), scale=1.0, even=True)
     w = checks.row_weights(row_weights, n)
     table = weighted(n, w)
+    # SHARE holds 1/ω, so this is ω over its largest value.
     omega = table[SHARE].min() / table[SHARE]
     least = 1 / (WIDEST_FOR_FIT if fitting else WIDEST_FOR_SIGNAL)
     if omega.min() < least:
@@ -100,13 +113,18 @@ def weights_for(n: int, row_weights: Any, *, fitting: bool) -> Weights:
         )
     if fitting:
         table[METRIC] = omega
-    return Weights(table, float(w.max()))
+    return Weights(table, scale=float(w.max()))
 
 
 def grid_weights(shape: tuple[int, ...]) -> Weights:
-    """Those that make the flattened grid's Hankel matrix its multilevel one."""
+    """Return the weights that turn a flattened grid's Hankel matrix into its multilevel one.
+
+    They are 1 at the points whose index along every axis is that of a row of the axis' own Hankel
+    matrix, and 0 elsewhere. `shape` is the grid's.
+    """
 
     def flat(factors: Iterable[Array]) -> Array:
+        """The outer product of one vector for each axis, flattened as the grid is."""
         return functools.reduce(np.multiply.outer, factors).ravel()
 
     rows = [np.arange(n) < (n + 1) // 2 for n in shape]
@@ -117,4 +135,4 @@ def grid_weights(shape: tuple[int, ...]) -> Weights:
     table[COLUMNS:] = flat(columns)
     table[SQUARE] = flat(uniform(n)[SQUARE] for n in shape)
     table[SHARE] = flat(uniform(n)[SHARE] for n in shape)
-    return Weights(table, 1.0, grid=True)
+    return Weights(table, scale=1.0, grid=True)

@@ -25,6 +25,8 @@ _Execute = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_voi
 
 
 class _Exe(ctypes.Structure):
+    """pyFFTW's struct `fftw_exe`: the addresses of an execute function and of its arguments."""
+
     _fields_ = [(name, ctypes.c_void_p) for name in ("execute", "plan", "input", "output")]
 
 
@@ -33,24 +35,29 @@ def slot_in(declarations: str) -> int | None:
 
     Cython fills that table with a class's cdef and cpdef methods, in their declared order.
     """
-    text = re.sub(r"#.*", "", declarations)
-    body = re.search(r"^cdef class FFTW:\s*\n((?:[ \t].*\n|\n)*)", text + "\n", re.M)
+    text = re.sub(r"#.*", "", declarations)  # without comments
+    # The indented or blank lines under "cdef class FFTW:".
+    class_body = re.search(r"^cdef class FFTW:\s*\n((?:[ \t].*\n|\n)*)", text + "\n", re.M)
+    # The text in the form of `_EXPECTED`.
     dense = re.sub(r"\s", "", re.sub(r"\n(?=\S)", "|", text))
-    if body is None or not all(part in dense for part in _EXPECTED):
+    if class_body is None or not all(part in dense for part in _EXPECTED):
         return None
-    calls = [line.strip() for line in body[1].splitlines() if re.match(r"\s+cp?def\b.*\(", line)]
+    methods = [
+        line.strip() for line in class_body[1].splitlines() if re.match(r"\s+cp?def\b.*\(", line)
+    ]
     # Function pointers, and final or static methods, would not count as plain methods do.
     if (
-        _GETTER not in calls
-        or "@" in body[1]
-        or not all(re.search(r"\w\(self\b", c) for c in calls)
+        _GETTER not in methods
+        or "@" in class_body[1]
+        or not all(re.search(r"\w\(self\b", method) for method in methods)
     ):
         return None
-    return calls.index(_GETTER)
+    return methods.index(_GETTER)
 
 
 @functools.cache
 def installed_slot() -> int | None:
+    """The result of `slot_in` for the installed pyFFTW; None if its .pxd file cannot be read."""
     try:
         return slot_in(Path(pyfftw.__file__).with_name("pyfftw.pxd").read_text(encoding="utf-8"))
     except (OSError, UnicodeError):
@@ -74,7 +81,8 @@ def direct(fftw: Any) -> tuple[int, int] | None:
         table = ctypes.cast(get_pointer(capsule, None), ctypes.POINTER(ctypes.c_void_p))
     except ValueError:  # a capsule with a name is no plain method table
         return None
-    exe = ctypes.PYFUNCTYPE(_Exe, ctypes.py_object)(table[slot])(fftw)
+    get_fftw_exe = ctypes.PYFUNCTYPE(_Exe, ctypes.py_object)(table[slot])
+    exe = get_fftw_exe(fftw)
     source = fftw.input_array
     target = fftw.output_array
     if (exe.input, exe.output) != (source.ctypes.data, target.ctypes.data):
@@ -87,7 +95,11 @@ def direct(fftw: Any) -> tuple[int, int] | None:
 
 
 def callback(fftw: Any) -> Any:
-    """The slow route through pyFFTW's public interface. The caller keeps the result alive."""
+    """Return a C function that runs this plan through pyFFTW's public interface: the slow route.
+
+    It copies the kernel's data into the plan's own arrays and back, one thread at a time. The
+    caller must keep the result alive for as long as kernels may call it.
+    """
     source = fftw.input_array
     target = fftw.output_array
     lock = threading.Lock()
@@ -102,7 +114,7 @@ def callback(fftw: Any) -> Any:
 
 
 def warn_of_slow_route() -> None:
-    """Once in a process."""
+    """Warn that the FFTs go through `callback`, unless this process has done so already."""
     if _warned.is_set():
         return
     _warned.set()

@@ -43,7 +43,7 @@ def fft_length(n: int) -> int:
 
 
 def _fftw(length: int, real: bool, single: bool, effort: str, forward: bool) -> Any:
-    """A pyFFTW plan for one direction."""
+    """Make a pyFFTW plan for one direction. `effort` is FFTW_ESTIMATE or FFTW_MEASURE."""
     # Measuring overwrites these, and the fallback works in them, so each plan has its own.
     # Kernels bring other buffers, aligned alike.
     real_dtype, complex_dtype = ("float32", "complex64") if single else ("float64", "complex128")
@@ -55,21 +55,27 @@ def _fftw(length: int, real: bool, single: bool, effort: str, forward: bool) -> 
 
 
 class Plan:
-    """Both transforms of one length. `addresses` are valid for as long as this object lives."""
+    """Both transforms of one length. `addresses` are valid for as long as this object lives.
+
+    `calls_python` says that the kernels cannot call FFTW directly, and go through pyFFTW.
+    """
 
     def __init__(self, length: int, real: bool, single: bool, effort: str) -> None:
         longest = _LONGEST_HALVED_IN_SINGLE if single else _LONGEST_HALVED_IN_DOUBLE
         halved = real and length % 16 == 0 and length <= longest
-        shape = (length // 2, False) if halved else (length, real)
+        planned_length, planned_real = (length // 2, False) if halved else (length, real)
         with _lock:
             _load_wisdom_once()
             # Free the pyFFTW objects of plans that have died.
             _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
-            kept = [_fftw(*shape, single, effort, forward) for forward in (True, False)]
+            kept = [
+                _fftw(planned_length, planned_real, single, effort, forward)
+                for forward in (True, False)
+            ]
             _owned.append((weakref.ref(self), kept))
         self.calls_python = False
         directions = []
-        for fftw in kept[:]:
+        for fftw in kept[:]:  # a copy, as callbacks are added to keep them alive
             addresses = execute.direct(fftw)
             if addresses is None:
                 self.calls_python = True
@@ -83,11 +89,16 @@ class Plan:
 
 @functools.lru_cache(maxsize=32)
 def _cached(length: int, real: bool, single: bool) -> Plan:
-    """Estimating a plan costs little, and it still takes a measured one from the wisdom."""
+    """Return the shared plan for this FFT length and type.
+
+    It is only estimated, which costs little. FFTW still takes a measured plan from its wisdom, if
+    there is one.
+    """
     return Plan(length, real, single, "FFTW_ESTIMATE")
 
 
 def plan_for(n: int, real: bool, single: bool = False) -> Plan:
+    """Return the cached plan for signals of n samples. Its length is `fft_length(n)`."""
     return _cached(fft_length(n), real, single)
 
 
@@ -101,6 +112,7 @@ def measure(n: int) -> None:
 
 
 def _in_child() -> None:
+    """After a fork, release the lock that was taken for it, and forget the parent's plans."""
     _lock.release()
     _cached.cache_clear()  # a callback's lock may be held by a thread that no longer exists
 

@@ -11,6 +11,7 @@ from ...._files import create_unique
 
 
 def path() -> Path:
+    """The wisdom's file: in FASTCADZOW_CACHE_DIR if that is set, and else in the user's cache."""
     folder = os.environ.get("FASTCADZOW_CACHE_DIR") or platformdirs.user_cache_dir("fastcadzow")
     return Path(folder) / "fftw-wisdom"
 
@@ -18,6 +19,7 @@ def path() -> Path:
 def load() -> None:
     """Add the file's wisdom to FFTW's. FFTW rejects text that is damaged or from another build."""
     with contextlib.suppress(OSError):
+        # pyFFTW takes the wisdom for double, single and long double. The file holds the first only.
         pyfftw.import_wisdom((path().read_bytes(), b"", b""))
 
 
