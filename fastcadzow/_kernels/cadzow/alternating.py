@@ -2,6 +2,8 @@
 
     repeat:   L = the k leading pairs of H·f;   f = H*·L, the means of L's anti-diagonals
 
+H·f is the Hankel matrix of the iterate f, and x is the data, with NaN in its gaps.
+
 A signal with gaps is first iterated with its known samples held, so that only the gaps move. The
 seismic filter is a variant that shrinks the singular values, and takes a single free step.
 """
@@ -40,31 +42,44 @@ _STEEP_SHRINK = 1e3  # a power that shrinks only the values that have no gap bel
 
 
 class Report(NamedTuple):
-    code: int
+    """How the iteration on one signal ended."""
+
+    code: int  # from `exchange.codes`
     iterations: int
     rank: int  # numerical rank: rows of `low.vectors` in use
 
 
 @kernel
 def _advance(metric: Array, x: Array, f: Array, following: Array, hold: bool) -> Step:
-    """Move f to `following`, only in the gaps of x if `hold`."""
-    step = size = misfit = 0.0
+    """Overwrite the iterate f with the next one, `following`; if `hold`, only in the gaps of x.
+
+    Return the norms that the stopping rule needs. `metric` holds the samples' weights in them.
+    """
+    step_squared = size_squared = misfit_squared = 0.0
     for t in range(len(f)):  # with no branches, the loop is vectorized
         distance = square(x[t] - following[t])
-        is_known = distance == distance
-        misfit += metric[t] * (distance if is_known else 0.0)
+        is_known = distance == distance  # false in a gap, where x is NaN
+        misfit_squared += metric[t] * (distance if is_known else 0.0)
         new = f[t] if is_known & hold else following[t]
-        step += metric[t] * square(new - f[t])
-        size += metric[t] * square(new)
+        step_squared += metric[t] * square(new - f[t])
+        size_squared += metric[t] * square(new)
         f[t] = new
-    return Step(math.sqrt(step), math.sqrt(size), math.sqrt(misfit))
+    return Step(
+        length=math.sqrt(step_squared),
+        size=math.sqrt(size_squared),
+        misfit=math.sqrt(misfit_squared),
+    )
 
 
 @kernel
 def _needs_double(
     work: Workspace, low: Truncation, rank: int, tol: float, single_rounding: float
 ) -> bool:
-    """Whether single precision has failed, or is too coarse for the relative tolerance `tol`."""
+    """Whether single precision has failed, or is too coarse for the relative tolerance `tol`.
+
+    `low` is the latest truncation, which should have reached `rank`. `single_rounding` is from
+    `single_jitter`.
+    """
     if low.rank != rank or low.code != codes.OK:
         return True
     # Only the data's own weak values can be lines. Later ones are noise that has shrunk.
@@ -75,16 +90,21 @@ def _needs_double(
 def alternate(
     op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings, hold: bool
 ) -> Report:
-    """Project f back and forth, in place. x is the data; with `hold`, only its gaps change."""
+    """Project f back and forth, in place. x is the data; with `hold`, only its gaps change.
+
+    The last approximation of this `rank` is left in `work.low`. A `settings.tol` of 0 runs all
+    `max_iter` iterations, and reaching that limit is then no failure. If single precision will not
+    do, the code is NEEDS_DOUBLE and f is of no use.
+    """
     least_step = rounding_floor(op.weights, settings)
     is_single = epsilon(op.samples) > EPS
     single_rounding = single_jitter(op.weights) if is_single else 0.0
     goal = first_goal(settings)
-    low = Truncation(NO_RANK_YET, 0.0, codes.OK, 0, math.inf)
+    low = Truncation(rank=NO_RANK_YET, energy=0.0, code=codes.OK, expected=0, following=math.inf)
     last_length = math.inf
     for iteration in range(1, settings.max_iter + 1):
         # L = Σ s·z·zᵀ, from the k leading pairs of H·f
-        low = truncate(op, work, f, rank, goal, low, not hold, settings.shrink)
+        low = truncate(op, work, f, rank, goal, low, settles=not hold, power=settings.shrink)
         if op.control[STOP]:
             break
 
@@ -98,11 +118,13 @@ def alternate(
 
         limit = step_limit(settings, least_step, step)
         if is_single:
+            # The filter's tolerance is fixed, so in a clean signal the noise is finer still.
             accuracy = min(limit, step.misfit) if is_filter(settings) else limit
             if _needs_double(work, low, rank, accuracy / max(step.size, TINY), single_rounding):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
-        left = way_left(step.length, last_length) if hold else step.length
-        has_converged = left <= limit and settings.tol != 0.0
+        distance_left = way_left(step.length, last_length) if hold else step.length
+        has_converged = distance_left <= limit and settings.tol != 0.0
+        # With no samples held, the filter takes a single step.
         if has_converged or (is_filter(settings) and not hold):
             return Report(low.code, iteration, low.rank)
         goal = next_goal(settings, goal, limit, step, low.expected, iteration)
@@ -113,7 +135,11 @@ def alternate(
 
 @kernel
 def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
-    """Copy x to f. In its gaps, f keeps any guess, or gets the mean. Return whether x has gaps."""
+    """Copy x to f. In its gaps, f keeps any guess, or gets the mean. Return whether x has gaps.
+
+    The mean is that of the samples present, under these `weights`. NaN marks a gap in x, and the
+    lack of a guess in f.
+    """
     total = like(x, 0.0)
     weight = 0.0
     has_gaps = False
@@ -135,21 +161,29 @@ def _fill_with_mean(x: Array, weights: Array, f: Array) -> bool:
 def _fill_at_lower_ranks(
     op: Operator, work: Workspace, x: Array, f: Array, rank: int, settings: Settings
 ) -> None:
-    """At full rank, the first projections would reproduce the gaps.
+    """Fill the gaps of x in the iterate f roughly, by a few iterations at each of several ranks.
 
-    Raising the rank by about half at a time lets the strong components fill them first.
+    At the full `rank`, the first projections would reproduce the gaps. Raising the rank by about
+    half at a time lets the strong components fill them first.
     """
     if is_filter(settings):
         tol = _FILTER_SLACK * settings.tol
-        rough = Settings(tol, _FILTER_ITERATIONS, settings.negligible, _STEEP_SHRINK)
+        rough = Settings(
+            tol=tol,
+            max_iter=_FILTER_ITERATIONS,
+            negligible=settings.negligible,
+            shrink=_STEEP_SHRINK,
+        )
     else:
         steps = min(settings.max_iter, _ROUGH_ITERATIONS)
-        rough = Settings(AUTOMATIC, steps, settings.negligible, 0.0)
+        rough = Settings(tol=AUTOMATIC, max_iter=steps, negligible=settings.negligible, shrink=0.0)
     one_sinusoid = 2 if parts(x) == 1 else 1
-    stage = one_sinusoid
-    while stage < rank:
-        alternate(op, work, x, f, stage, rough, hold=True)
-        stage += max(one_sinusoid, stage // 4 * 2)
+    lower_rank = one_sinusoid
+    while lower_rank < rank:
+        alternate(op, work, x, f, lower_rank, rough, hold=True)
+        lower_rank += max(
+            one_sinusoid, lower_rank // 4 * 2
+        )  # half of it, rounded down to whole pairs
 
 
 @allocating
@@ -168,22 +202,27 @@ def cadzow(
     f comes with a first guess for the gaps, or NaN. With `once`, decompose the filled signal
     instead, and leave that in f. If `early` is not 0, it limits the free iterations.
     """
-    filled = Report(codes.OK, 0, 0)
-    has_guess = not math.isnan(dot(f, f, len(f)).real)
+    filled = Report(codes.OK, iterations=0, rank=0)
+    has_guess = not math.isnan(dot(f, f, len(f)).real)  # any NaN in f makes this sum NaN
     has_gaps = _fill_with_mean(x, op.weights[METRIC], f)
     if has_gaps:
-        if epsilon(op.samples) > EPS and not is_filter(settings):  # a long fill adds up rounding
-            return Report(codes.NEEDS_DOUBLE, 0, 0)
+        is_single = epsilon(op.samples) > EPS
+        if is_single and not is_filter(settings):  # a long fill adds up rounding
+            return Report(codes.NEEDS_DOUBLE, iterations=0, rank=0)
         if not has_guess:
             _fill_at_lower_ranks(op, work, x, f, rank, settings)
         filled = alternate(op, work, x, f, rank, settings, hold=True)
     if once:
         norm, rounding = set_signal(op, f)
-        goal = first_goal(Settings(_ESPRIT_TOL, 1, settings.negligible, 0.0))
+        goal = first_goal(
+            Settings(tol=_ESPRIT_TOL, max_iter=1, negligible=settings.negligible, shrink=0.0)
+        )
         low = decompose(op, work, rank, norm, rounding, goal, first=True)
-        last = Report(low.code, 1, low.rank)
+        last = Report(low.code, iterations=1, rank=low.rank)
     else:
         steps = min(early, settings.max_iter) if early else settings.max_iter
-        free = Settings(settings.tol, steps, settings.negligible, settings.shrink)
+        free = Settings(
+            tol=settings.tol, max_iter=steps, negligible=settings.negligible, shrink=settings.shrink
+        )
         last = alternate(op, work, x, f, rank, free, hold=False)
     return Report(max(filled.code, last.code), max(filled.iterations, last.iterations), last.rank)

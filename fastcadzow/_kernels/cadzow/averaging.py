@@ -30,7 +30,11 @@ _FILTER_STEPS = 4  # of subspace iteration, from the square part to the rectangl
 
 @kernel
 def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) -> None:
-    """Sum the shortest anti-diagonals directly, as the FFT's rounding drowns them. w is 1."""
+    """Overwrite the first and last `count` anti-diagonal `sums` of L with sums taken directly.
+
+    In single precision, the FFT's rounding drowns these shortest anti-diagonals. L has `rank` pairs
+    and `size` rows. The row weights must all be 1.
+    """
     for t in range(count):
         first = last = like(sums, 0.0)
         for j in range(rank):
@@ -50,10 +54,14 @@ def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) ->
 def average(
     op: Operator, low: LowRank, rank: int, f: Array, sums: Array, out: Array, scratch: Array
 ) -> None:
-    """out = the signal nearest to L; sums = L's weighted anti-diagonal sums.
+    """Write the signal whose Hankel matrix is nearest to L into `out`.
 
-    An even record f has one more column than the square matrix. Its projection on the z joins
-    the average, with the last weight. `scratch` has two padded rows.
+    L is made of the first `rank` pairs of `low`, and approximates the matrix of the iterate f.
+    `sums` gets L's weighted anti-diagonal sums, which `truncate` reads in the next iteration.
+    `scratch` has two padded rows.
+
+    An even record f has one more column than the square matrix. Its projection on the z joins the
+    average, with the last weight.
     """
     size = op.size
     root = op.weights[ROOT]
@@ -64,8 +72,8 @@ def average(
         _sum_corners(low, rank, size, short_sums(op.weights), sums)
     for t in range(len(f)):
         out[t] = sums[t] * share[t]
-    is_grid = len(op.weights) > COLUMNS
-    if len(f) % 2 == 0 and rank > 0 and not is_grid:
+    is_rectangle = len(op.weights) > COLUMNS  # a grid that `average_rectangle` deals with
+    if len(f) % 2 == 0 and rank > 0 and not is_rectangle:
         column = scratch[0]
         tail = f[size:]
         for i in range(size):
@@ -87,17 +95,21 @@ def average(
 def _subspace_step(
     op: Operator, rows: Array, column: Array, j: int, reach: int, spectra: Array, scratch: Array
 ) -> None:
-    """rows[j] = Aᵀ·conj(column), orthonormal to the earlier rows; then column = A·conj(rows[j]).
+    """One step of subspace iteration on the rectangular matrix A, for its j-th singular vectors.
 
-    A's columns lie within the first `reach` samples. spectra[0] is left as the row's transform.
+        rows[j] = Aᵀ·conj(column), made orthonormal to the earlier rows
+        column  = A·conj(rows[j])
+
+    The mask COLUMNS picks A's columns among the first `reach` samples. spectra[0] is left as the
+    row's transform, and spectra[1] and `scratch` are overwritten.
     """
     mask = op.weights[COLUMNS]
     transform(op, column, spectra[1])
     multiply(op, spectra[1], column)  # which leaves the whole product in `op.samples`
     for t in range(reach):
         rows[j, t] = op.samples[t] * mask[t]
-    size, _ = orthogonalize(rows, j, j, norm(rows[j], reach), scratch)
-    scale(1.0 / size if size > 0.0 else 0.0, rows[j], rows[j], reach)
+    length, _ = orthogonalize(rows, j, j, norm(rows[j], reach), scratch)
+    scale(1.0 / length if length > 0.0 else 0.0, rows[j], rows[j], reach)
     scale(1.0, rows[j], op.samples, reach)
     transform_samples(op, reach, spectra[0])
     multiply(op, spectra[0], column)
@@ -108,22 +120,29 @@ def average_rectangle(
     op: Operator, low: LowRank, rank: int, f: Array, following: float, power: float, last: bool,
     out: Array,
 ) -> None:  # fmt: skip
-    """For a grid with an even length, whose matrix A has more columns than its square part.
+    """As `average`, for a grid with an even length, whose matrix A has more columns than rows.
 
-    The z of that part give Aᵀ·conj(z), close to A's leading rows. A's rows are projected on those,
-    so that every sample counts, and the anti-diagonals of the result are averaged. `following`
-    and `power` are as for `shrunk`, and `last` tells that no other projection will follow.
+    The z in `low` come from A's square part, and give Aᵀ·conj(z), close to A's leading right
+    singular vectors. A's rows are projected on those, so that every sample counts. The means of the
+    result's anti-diagonals go to `out`. `following` and `power` are as for `shrunk`, and `last`
+    tells that no other projection will follow.
+
+    This changes the signal in `op`, and uses `low.core` as scratch.
     """
     n = len(f)
     mask = op.weights[COLUMNS]
+    # A's last column starts at sample `reach` - 1.
     reach = n
     while not mask[reach - 1]:
         reach -= 1
     steps = _FILTER_STEPS if power != 0.0 and last else 1
     count = rank + 1 if 0.0 < power < math.inf else rank  # one more finds the next value
+    # `following` is the square part's, or inf if unknown. Noise's singular values grow about as the
+    # fourth root of `widening`, which is the number of columns over that of rows.
     widening = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
-    following = following * widening**0.25 if following < math.inf else 0.0  # as noise's values do
+    following = following * widening**0.25 if following < math.inf else 0.0
 
+    # Give `op` all n samples of f, and start from the square part's vectors.
     spectra = matrix(3, len(op.bins), op.bins)
     rows = matrix(count, padded(reach, op.samples), op.samples)
     columns = matrix(count, low.vectors.shape[1], op.samples)
@@ -141,6 +160,8 @@ def average_rectangle(
         else:
             randomize(columns[j], op.size, j)
 
+    # In the last step, add up the spectrum of the anti-diagonal sums of each column·rowᵀ. The row
+    # has unit norm, so the column's norm is the singular value.
     for steps_left in range(steps - 1, -1, -1):
         for j in range(count if steps_left else rank):
             _subspace_step(op, rows, columns[j], j, reach, spectra, low.core)

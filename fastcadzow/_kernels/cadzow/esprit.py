@@ -12,38 +12,47 @@ _ONLY_LAST = 1.0 - 1e-6  # a mode with this share in the last entry leaves no tr
 
 @allocating
 def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev: int) -> Array:
-    """The logarithms of the eigenvalues of the map that shifts the span of `vectors` by a sample.
+    """ESPRIT: return the exponents ζ of the exponentials that the rows of `vectors` span.
+
+    The exp(ζ) are the eigenvalues of the matrix Φ that shifts that span by one sample. With the
+    vectors as the columns of U, Φ is the least-squares solution of U[:-1]·Φ = U[1:].
 
     The vectors carry the factor `root` = √w, of length N. The shift equations keep that weight,
-    since dividing by it would magnify rounding. `scratch` has a padded row for each vector.
+    since dividing by it would magnify rounding. `scratch` has a padded row for each vector. `geev`
+    is as in `log_eigenvalues`.
     """
     k = len(vectors)
     size = len(root)
     if k == 0:
         return zeros(0, COMPLEX)
-    first = last = 0.0
+    # Shift forwards, unless a mode lies wholly in the last entry, which that would drop.
+    first_energy = last_energy = 0.0
     for j in range(k):
-        first = first + square(vectors[j, 0])
-        last = last + square(vectors[j, size - 1])
-    step = -1 if last > max(first, _ONLY_LAST) else 1  # then shift back
+        first_energy = first_energy + square(vectors[j, 0])
+        last_energy = last_energy + square(vectors[j, size - 1])
+    step = -1 if last_energy > max(first_energy, _ONLY_LAST) else 1
+    # Write the shifted vectors. The entry `dropped` has no neighbour to take its value from.
     dropped = size - 1 if step == 1 else 0
     for j in range(k):
         clear(scratch[j])
         for i in range(size):
             if i != dropped:
                 scratch[j, i] = vectors[j, i + step] * (root[i] / root[i + step])
+    # Solve the normal equations. `shift` holds their right-hand sides, and then Φ transposed.
     gram = matrix(k, k, in_double(vectors))
     shift = matrix(k, k, in_double(vectors))
-    inner(vectors, vectors, gram, True)
-    inner(vectors, scratch[:k], shift, False)
+    inner(vectors, vectors, gram, lower=True)
+    inner(vectors, scratch[:k], shift, lower=False)
     for j in range(k):
         for i in range(j + 1):
             gram[j, i] -= vectors[j, dropped] * vectors[i, dropped].conjugate()
-        gram[j, j] = max(gram[j, j].real, 1e-15)
+        gram[j, j] = max(gram[j, j].real, 1e-15)  # the subtraction may have cancelled
     cholesky.factor(gram, k, 0.0)
     for j in range(k):
         cholesky.forward(gram, shift[j], k)
         cholesky.backward(gram, shift[j], k)
+    # A backward shift gives -ζ. A real signal's angles come in ± pairs, so they keep their sign,
+    # and with it their order.
     exponents = log_eigenvalues(shift, geev)
     for j in range(k):
         exponents[j] = complex(

@@ -19,6 +19,8 @@ _LEAST_PIVOT = 0.25  # of its singular value; a smaller one shows that the subsp
 
 
 class LowRank(NamedTuple):
+    """The approximation L = Σ s·z·zᵀ, and what `adopt` derives from its s and z."""
+
     values: Array  # (rank,) s; signed for a real signal
     vectors: Array  # (rank, padded N) z
     spectra: Array  # (rank, bins) their transforms
@@ -30,21 +32,32 @@ class LowRank(NamedTuple):
 
 @allocating
 def make_lowrank(op: Operator, rank: int) -> LowRank:
+    """Room for an approximation of this rank to the matrix of `op`."""
     kind = op.samples
-    small = in_double(op.samples)
+    double = in_double(op.samples)
     spectra = matrix(rank, len(op.bins), op.bins)
     for i in range(rank):
         clear(spectra[i][-8:])  # padding, where a real signal's transform does not reach
-    return boxed(LowRank(
-        zeros(rank, REAL), matrix(rank, padded(op.size, kind), kind), spectra,
-        matrix(rank, rank, small), zeros(rank, REAL),
-        matrix(rank, rank, small), matrix(rank, rank, small),
-    ))  # fmt: skip
+    return boxed(
+        LowRank(
+            values=zeros(rank, REAL),
+            vectors=matrix(rank, padded(op.size, kind), kind),
+            spectra=spectra,
+            gram=matrix(rank, rank, double),
+            sizes=zeros(rank, REAL),
+            core=matrix(rank, rank, double),
+            mix=matrix(rank, rank, double),
+        )
+    )
 
 
 @kernel
 def shrunk(value: float, following: float, power: float) -> float:
-    """The share of a value to keep, given the first one left out. All, for a power of 0 or ∞."""
+    """The share of a singular value to keep: 1 - (following/value)^power, and at least 0.
+
+    `following` is the first value left out, or inf if that is unknown. It stands for the noise, so
+    values near to it shrink to nothing. All is kept if it is unknown, or for a power of 0 or ∞.
+    """
     if not (0.0 < power < math.inf and following < math.inf and value > 0.0):
         return 1.0
     return 1.0 - min(following / value, 1.0) ** power
@@ -52,10 +65,13 @@ def shrunk(value: float, following: float, power: float) -> float:
 
 @kernel
 def adopt(op: Operator, low: LowRank, rank: int) -> float:
-    """Derive spectra, Gram matrix and sizes from new values and vectors. Return ‖L‖²."""
+    """Derive the spectra, Gram matrix and sizes in `low` from its new values and vectors.
+
+    Return the squared Frobenius norm ‖L‖² = Σ s_i·s_j·(z_iᴴ·z_j)², over all i and j below `rank`.
+    """
     for i in range(rank):
         transform(op, low.vectors[i], low.spectra[i])
-    inner(low.vectors[:rank], low.vectors[:rank], low.gram, True)
+    inner(low.vectors[:rank], low.vectors[:rank], low.gram, lower=True)
     energy = 0.0
     for j in range(rank):
         low.sizes[j] = abs(low.values[j]) * low.gram[j, j].real
@@ -71,47 +87,61 @@ def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> 
     """Move L to the operator's new matrix by one step of subspace iteration; `adopt` it next.
 
     With Y = A·conj(Z) from the spectra that the average needed anyway, and M = Zᴴ·Y, the new L is
-    Y·M⁻¹·Yᵀ. If `rest` bounds A's singular values beyond `rank`, L differs from A's truncation by
-    about r·rest/(s - rest) for each vector with residual r. Returns that error.
+    Y·M⁻¹·Yᵀ. `images` is scratch for Y, with `rank` padded rows.
+
+    If `rest` bounds A's singular values beyond `rank`, L differs from A's truncation by about
+    r·rest/(s - rest) for each vector with residual r. Return that error. If the subspace has moved
+    too far, return inf; `low` is then of no use.
     """
     core = low.core
     mix = low.mix
+
+    # Form Y in `images`, and the symmetric M in `core`.
     for i in range(rank):
         multiply(op, low.spectra[i], images[i])
-    inner(low.vectors[:rank], images[:rank], core, True)
+    inner(low.vectors[:rank], images[:rank], core, lower=True)
     for j in range(rank):
         for i in range(j):
             core[i, j] = core[j, i]
 
-    error = 0.0
+    # A vector's residual is the part of its image outside the span of Z, plus rounding. The rows of
+    # `mix` serve as scratch here, and are left as the identity.
+    error_squared = 0.0
     for j in range(rank):
         row = mix[j]
         clear(row)
         add_multiple(1.0, core[j], row, rank)
         cholesky.forward(low.gram, row, rank)
-        whole = dot(images[j], images[j], op.size).real
-        outside = max(whole - dot(row, row, rank).real, 0.0) + 8.0 * epsilon(images) * whole
-        error += outside * (rest / (low.sizes[j] - rest)) ** 2
+        image_squared = dot(images[j], images[j], op.size).real
+        residual_squared = (
+            max(image_squared - dot(row, row, rank).real, 0.0)
+            + 8.0 * epsilon(images) * image_squared
+        )
+        error_squared += residual_squared * (rest / (low.sizes[j] - rest)) ** 2
         clear(row)
         row[j] = 1.0
 
     # mix·M·mixᵀ = diag(d) by elimination. M is nearly diagonal, so it needs no pivoting.
     for j in range(rank):
         pivot = core[j, j]
-        size = math.sqrt(square(pivot))
-        if not size > _LEAST_PIVOT * low.sizes[j]:
+        pivot_size = math.sqrt(square(pivot))
+        if not pivot_size > _LEAST_PIVOT * low.sizes[j]:
             return math.inf
-        inverse = pivot.conjugate() * (1.0 / size) * (1.0 / size)
+        inverse = pivot.conjugate() * (1.0 / pivot_size) * (1.0 / pivot_size)
         for i in range(j + 1, rank):
             ratio = -core[j, i] * inverse
             add_multiple(ratio, core[j][i:], core[i][i:], rank - i)
             add_multiple(ratio, mix[j], mix[i], j + 1)
-        turn = like(mix, 1.0 / size)
+        # Then L = Σ u·uᵀ/d, with the rows u of mix·Yᵀ. Scale each u to a z of about unit norm, so
+        # that u·uᵀ/d = s·z·zᵀ. A complex z also takes up the phase of d.
+        turn = like(mix, 1.0 / pivot_size)
         low.values[j] = pivot.real
         if parts(mix) == 2:
-            turn = like(mix, cmath.rect(1.0 / size, -0.5 * math.atan2(pivot.imag, pivot.real)))
-            low.values[j] = size
+            turn = like(
+                mix, cmath.rect(1.0 / pivot_size, -0.5 * math.atan2(pivot.imag, pivot.real))
+            )
+            low.values[j] = pivot_size
         for i in range(j + 1):
             mix[j, i] *= turn
-    combine(mix, images[:rank], low.vectors[:rank], False, True)
-    return math.sqrt(error)
+    combine(mix, images[:rank], low.vectors[:rank], subtract=False, lower=True)
+    return math.sqrt(error_squared)

@@ -31,16 +31,18 @@ _ROUGHER = 4.0  # the error of a filter's fill over that of its last pass
 
 
 class Workspace(NamedTuple):
+    """The arrays for iterating on signals of one length and dtype, at one rank."""
+
     krylov: Krylov
     low: LowRank
-    sums: Array  # (n,)
+    sums: Array  # (n,) the weighted anti-diagonal sums of L, which `average` writes
     following: Array  # (n,) the next iterate
     first_values: Array  # (rank,) singular values that the latest run started from
     exact: Operator  # in double precision, to get those right from vectors in single
 
 
 class Truncation(NamedTuple):
-    """Of the approximation L that stands in `Workspace.low`."""
+    """What is known about the approximation L that stands in `Workspace.low`."""
 
     rank: int  # numerical rank: the pairs in use; or NO_RANK_YET
     energy: float  # ‖L‖²
@@ -51,25 +53,35 @@ class Truncation(NamedTuple):
 
 @allocating
 def make_workspace(op: Operator, exact: Operator, rank: int) -> Workspace:
+    """Room for iterating with `op` at this rank. `exact` is the same operator in double."""
     n = op.weights.shape[1]
     kind = op.samples
-    return boxed(Workspace(
-        make_krylov(op.size, rank, kind), make_lowrank(op, rank),
-        zeros(n, in_double(kind)), zeros(n, in_double(kind)), zeros(rank, REAL), exact,
-    ))  # fmt: skip
+    return boxed(
+        Workspace(
+            krylov=make_krylov(op.size, rank, kind),
+            low=make_lowrank(op, rank),
+            sums=zeros(n, in_double(kind)),
+            following=zeros(n, in_double(kind)),
+            first_values=zeros(rank, REAL),
+            exact=exact,
+        )
+    )
 
 
 @kernel
 def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float) -> float:
-    """Try to update the approximation without Lanczos. Return ‖L‖², or _FAILED.
+    """Try to update `work.low` to the matrix in `op` by sweeps. Return ‖L‖², or _FAILED.
 
-    `rest` bounds the singular values that are left out, and `allowed` the error.
+    `rest` bounds the singular values that are left out, and `allowed` the error. After a failure,
+    `work.low` must be found anew.
     """
     low = work.low
     for sweeps_left in range(_MOST_SWEEPS - 1, -1, -1):
         least = math.inf
         for i in range(rank):
             least = min(least, low.sizes[i])
+        # Each sweep multiplies the error by about this ratio. Give up as soon as the sweeps that
+        # are left cannot be expected to reach the `allowed` error.
         ratio = rest / least
         if ratio > _WORST_RATIO or _LEAST_RESIDUAL * rest * ratio ** (sweeps_left + 1) > allowed:
             break
@@ -86,26 +98,32 @@ def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float
 def decompose(
     op: Operator, work: Workspace, rank: int, norm: float, rounding: float, goal: Goal, first: bool
 ) -> Truncation:
-    """Find the values and vectors of `work.low` by Lanczos. The energy is left to `adopt`."""
+    """Find the values and vectors of `work.low` by Lanczos, for the matrix that is set in `op`.
+
+    `norm` and `rounding` are from `set_signal`. In the `first` decomposition of a run, the values
+    are also kept in `work.first_values`. The result's energy is 0, as that is left to `adopt`.
+    """
     outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors, FRESH)
     values = work.krylov.t.values
-    found = 0
-    cut = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
+    numerical_rank = 0
+    zero = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
     for i in range(rank):
         work.low.values[i] = values[i]
-        if abs(values[i]) > cut:
-            found += 1
+        if abs(values[i]) > zero:
+            numerical_rank += 1
         if first:
             work.first_values[i] = abs(values[i])
     following = outcome.following
     if outcome.run.m < min(rank + 3, op.size):  # too few steps to have seen the next value
         following = math.inf
-    elif goal.care == COUNTING:
+    elif goal.care == COUNTING:  # then that value need not have settled
         following += _RISE * outcome.doubt
     # One projection opens a wide gap below the k values; after that each run is like the last.
     expected = rank + 3 if first else outcome.run.steps - 2
     code = codes.OK if outcome.converged else codes.SOLVER_STALLED
-    return Truncation(found, 0.0, code, expected, following)
+    return Truncation(
+        rank=numerical_rank, energy=0.0, code=code, expected=expected, following=following
+    )
 
 
 @allocating
@@ -119,10 +137,11 @@ def truncate(
     settles: bool,
     power: float,
 ) -> Truncation:
-    """Make `work.low` the truncation of f's matrix, by updating `last` if that will do.
+    """Make `work.low` the best approximation of this rank to f's matrix, and describe it.
 
-    `settles` tells that f is the projection of `last`, with no samples held. With a `power`,
-    the values are `shrunk`.
+    `last` describes the one that it holds now, which is updated if that will meet the `goal`.
+    `settles` tells that f is the average of that one, with no samples held. `power` is 0 for
+    Cadzow's iteration. For the seismic filter, it is the power by which the values are `shrunk`.
     """
     norm, rounding = set_signal(op, f)
     is_first = last.rank == NO_RANK_YET
@@ -130,24 +149,48 @@ def truncate(
     # Below the full rank, sweeps could miss a pair that the filling of gaps has brought back.
     may_sweep = last.rank == rank or (last.rank > 0 and settles)
     if may_sweep and not is_filter:
-        # ‖A - L‖ bounds A's singular values beyond those of L (Weyl).
-        distance = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
-        rest = math.sqrt(max(distance, 0.0) + uncertainty(op.samples) * norm * norm)
+        # ‖A - L‖ bounds A's singular values beyond those of L (Weyl). The inner product of A and L
+        # is that of f with L's anti-diagonal sums.
+        distance_squared = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
+        rest = math.sqrt(max(distance_squared, 0.0) + uncertainty(op.samples) * norm * norm)
         # That bound is loose, and projections shrink the next value: the last one seen is closer.
         margin = _SWEEP_MARGIN
         if settles and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
             rest = _NEXT_MARGIN * last.following
             margin = 0.5 * _SWEEP_MARGIN
-        goal = Goal(goal.care, goal.error, goal.noise_share, goal.negligible, goal.expected, rest)
+        goal = Goal(
+            care=goal.care,
+            error=goal.error,
+            noise_share=goal.noise_share,
+            negligible=goal.negligible,
+            expected=goal.expected,
+            rest=rest,
+        )
         allowed = max(margin * goal.error * norm, rounding)
         energy = _track(op, work, last.rank, rest, allowed)
         if energy != _FAILED:
-            return Truncation(last.rank, energy, last.code, last.expected, last.following)
-    if 0.0 < power < math.inf:  # values without a gap below them shrink to nothing anyway
+            return Truncation(
+                rank=last.rank,
+                energy=energy,
+                code=last.code,
+                expected=last.expected,
+                following=last.following,
+            )
+
+    # Run Lanczos. Values without a gap below them shrink to nothing, so a filter needs less care.
+    if 0.0 < power < math.inf:
         error = goal.error * (1.0 if settles else _ROUGHER)
-        goal = Goal(COUNTING, error, 0.0, goal.negligible, 0, math.inf)
+        goal = Goal(
+            care=COUNTING,
+            error=error,
+            noise_share=0.0,
+            negligible=goal.negligible,
+            expected=0,
+            rest=math.inf,
+        )
     new = decompose(op, work, rank, norm, rounding, goal, is_first)
-    if is_first and epsilon(op.samples) > EPS and new.rank == rank and not is_filter:
+    is_single = epsilon(op.samples) > EPS
+    if is_first and is_single and new.rank == rank and not is_filter:
         # These values are reported, so get them to double precision as Rayleigh quotients.
         set_signal(work.exact, f)
         for i in range(rank):
@@ -155,4 +198,10 @@ def truncate(
     for i in range(new.rank):
         work.low.values[i] *= shrunk(abs(work.low.values[i]), new.following, power)
     energy = adopt(op, work.low, new.rank)
-    return Truncation(new.rank, energy, max(last.code, new.code), new.expected, new.following)
+    return Truncation(
+        rank=new.rank,
+        energy=energy,
+        code=max(last.code, new.code),
+        expected=new.expected,
+        following=new.following,
+    )

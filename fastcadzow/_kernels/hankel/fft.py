@@ -21,6 +21,8 @@ _FINE = 8  # factors that share one sine and cosine
 
 
 class Plan(NamedTuple):
+    """FFTW's two plans for one length and dtype, as numbers that a kernel can take."""
+
     forward: tuple[int, int]  # the addresses of an execute function and of its FFTW plan
     inverse: tuple[int, int]
     length: int
@@ -29,6 +31,7 @@ class Plan(NamedTuple):
 
 @kernel
 def execute(direction: tuple[int, int], source: Array, target: Array) -> None:
+    """Transform `source` into `target`. `direction` is a plan's `forward` or `inverse`."""
     function, plan = direction
     call(function, (plan, address(source), address(target)))
 
@@ -59,6 +62,9 @@ def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> No
 
     out_k = c + a_k·(z_k - c), with c = conj(z_{half-k}) and the `factors` a. With `back`, it goes
     the other way, times two.
+
+    z holds the entries 0 to `half`, and `out` gets those below `half`. The loop counts real
+    numbers, two to an entry, and forms the complex product as `linalg.vectors` describes.
     """
     step = lanes(out)
     sign = splat_like(out, -1.0 if back else 1.0)
@@ -66,29 +72,36 @@ def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> No
     for i in range(0, 2 * half, step):
         c = conjugate(backwards(load(z, 2 * half + 2 - step - i)))
         a = load(factors, i)
-        rest = load(z, i) - c
-        store(out, i, gain * (c + rest * reals(a) - sign * conjugate(swap(rest) * imags(a))))
+        difference = load(z, i) - c
+        store(
+            out,
+            i,
+            gain * (c + difference * reals(a) - sign * conjugate(swap(difference) * imags(a))),
+        )
 
 
 @kernel
 def forward(plan: Plan, halves: Array, samples: Array, bins: Array) -> None:
-    """bins = FFT(samples). `halves` is from `make_halves`."""
+    """Write the FFT of `samples` into `bins`. `halves` is from `make_halves`."""
     if parts(samples) == 2 or not plan.halved:
         execute(plan.forward, samples, bins)
         return
     half = plan.length // 2
     z = halves[1]
     execute(plan.forward, samples, z)
-    z[half] = z[0]
+    z[half] = z[0]  # the spectrum is periodic, and `_untangle` reads this entry
     _untangle(halves[0], z, half, False, bins)
-    # The bin at the Nyquist frequency.
+    # The bin at the Nyquist frequency is the sum of the even samples less that of the odd ones.
     poke(bins, 2 * half, peek(z, 0) - peek(z, 1))
     poke(bins, 2 * half + 1, 0.0)
 
 
 @kernel
 def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
-    """samples = length·IFFT(bins). `halves` is from `make_halves`."""
+    """Write length·IFFT(bins) into `samples`. `halves` is from `make_halves`.
+
+    For a real signal, this may destroy `bins`.
+    """
     if parts(samples) == 2 or not plan.halved:
         execute(plan.inverse, bins, samples)
         return
@@ -98,7 +111,11 @@ def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
 
 @primitive(in_numpy.times_conjugate)
 def times_conjugate(a: Array, b: Array, out: Array) -> None:
-    """out = a·conj(b)"""
+    """out = a·conj(b), entry by entry. `out` may be a or b.
+
+    The arrays are complex, and hold a whole number of SIMD vectors. With u from a and v from b,
+    u·conj(v) = u·Re v + (Im u - i·Re u)·Im v.
+    """
     for i in range(0, 2 * len(out), lanes(out)):
         u = load(a, i)
         v = load(b, i)
@@ -107,7 +124,11 @@ def times_conjugate(a: Array, b: Array, out: Array) -> None:
 
 @primitive(in_numpy.add_product)
 def add_product(weight: float, a: Array, b: Array, out: Array) -> None:
-    """out += weight·a·b"""
+    """out += weight·a·b, entry by entry.
+
+    The arrays are complex, and hold a whole number of SIMD vectors. With u from a and v from b, u·v
+    = u·Re v - (Im u - i·Re u)·Im v.
+    """
     for i in range(0, 2 * len(out), lanes(out)):
         u = load(a, i)
         v = load(b, i)

@@ -1,5 +1,8 @@
 """The weighted Hankel matrix A = √w·H(f)·√w of a signal f, held as the spectrum of f.
 
+f has n samples, and A has N = (n + 1) // 2 rows and columns. w holds the weights of its rows, and F
+is the FFT of f. Sample t has the weight ω[t] in A, where ω is the convolution of w with itself.
+
 Kernels work with the conjugates z = conj(u) of the paper's vectors, so A·conj(z) = s·z and
 A = Σ s·z·zᵀ. One transform Z = FFT(√w·z) then serves both operations:
 
@@ -37,10 +40,12 @@ ROUNDING_MARGIN = 8.0  # a value within this many rounding errors of a product c
 
 
 class Operator(NamedTuple):
+    """The matrix A of one signal at a time, with the buffers for its products."""
+
     size: int  # N
     plan: fft.Plan
-    control: Array
-    weights: Array
+    control: Array  # see `exchange.control`
+    weights: Array  # the table whose rows are named above
     root: Array  # √w for each real number of a padded row
     spectrum: Array  # F / length
     bins: Array  # scratch spectrum
@@ -51,33 +56,48 @@ class Operator(NamedTuple):
 
 @allocating
 def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -> Operator:
+    """An operator whose vectors have the dtype of `kind`, for which `plan` must have been made.
+
+    It holds no signal until `set_signal` is called.
+    """
     size = (weights.shape[1] + 1) // 2
     length = plan.length
     width = padded(size, kind)
     root = zeros(width * parts(kind), real_kind(kind))
     for i in range(size * parts(kind)):
         poke(root, i, weights[ROOT, i // parts(kind)])
+    # A real signal has length // 2 + 1 bins, which are padded to a multiple of 8.
     bins = length if parts(kind) == 2 else (length // 2 + 8) // 8 * 8
     span = max(length, width)
     bin_kind = complex_kind(kind)
-    return boxed(Operator(
-        size, plan, control, weights, root,
-        zeros(bins, bin_kind), zeros(bins, bin_kind), zeros(span, kind), zeros(span, kind),
-        fft.make_halves(plan, bin_kind),
-    ))  # fmt: skip
+    return boxed(
+        Operator(
+            size=size,
+            plan=plan,
+            control=control,
+            weights=weights,
+            root=root,
+            spectrum=zeros(bins, bin_kind),
+            bins=zeros(bins, bin_kind),
+            source=zeros(span, kind),
+            samples=zeros(span, kind),
+            halves=fft.make_halves(plan, bin_kind),
+        )
+    )
 
 
 @allocating
 def make_operators(tools: Tools, control: Array, kind: Array) -> tuple[Operator, Operator]:
-    """One in the precision of `kind`, and one in double."""
-    plan = tools.single if epsilon(kind) > EPS else tools.plan
+    """Return an operator in the precision of `kind`, and a second one in double precision."""
+    is_single = epsilon(kind) > EPS
+    plan = tools.single if is_single else tools.plan
     exact = make_operator(tools.plan, control, tools.weights, in_double(kind))
     return make_operator(plan, control, tools.weights, kind), exact
 
 
 @kernel
 def transform_samples(op: Operator, count: int, out: Array) -> None:
-    """out = FFT of the first `count` entries of `op.samples`."""
+    """Write the FFT of the first `count` entries of `op.samples` into `out`, and clear the rest."""
     clear(op.samples[count:])
     fft.forward(op.plan, op.halves, op.samples, out)
     op.control[TRANSFORMS] += 1
@@ -85,7 +105,11 @@ def transform_samples(op: Operator, count: int, out: Array) -> None:
 
 @kernel
 def set_signal(op: Operator, f: Array) -> tuple[float, float]:
-    """Make `op` the matrix of f. Return its Frobenius norm and the rounding error of a product."""
+    """Make `op` the matrix of f. Return its Frobenius norm and the rounding error of a product.
+
+    The FFT sees f without its weights. So the rounding error is ε times the larger of the matrix's
+    norm and the signal's own.
+    """
     count = 2 * op.size - 1
     omega = op.weights[SQUARE]
     eps = epsilon(op.samples)
@@ -100,13 +124,14 @@ def set_signal(op: Operator, f: Array) -> tuple[float, float]:
 
 @primitive(in_numpy.weigh)
 def _weigh(root: Array, x: Array, out: Array) -> None:
+    """out = root·x, for each real number of a padded row. `root` is `Operator.root`."""
     for i in range(0, len(root), lanes(root)):
         store(out, i, load(root, i) * load(x, i))
 
 
 @kernel
 def transform(op: Operator, z: Array, out: Array) -> None:
-    """out = FFT(√w·z)"""
+    """Write FFT(√w·z) into `out`. z is a padded row."""
     _weigh(op.root, z, op.source)
     fft.forward(op.plan, op.halves, op.source, out)
     op.control[TRANSFORMS] += 1
@@ -114,7 +139,11 @@ def transform(op: Operator, z: Array, out: Array) -> None:
 
 @kernel
 def multiply(op: Operator, transformed: Array, out: Array) -> None:
-    """out = A·conj(z), given `transform`'s result for z."""
+    """Write A·conj(z) into the padded row `out`, given `transform`'s result for z.
+
+    This overwrites `op.bins`, which may be `transformed` itself. The whole correlation of the
+    signal with √w·z is left in `op.samples`.
+    """
     fft.times_conjugate(op.spectrum, transformed, op.bins)
     fft.inverse(op.plan, op.halves, op.bins, op.samples)
     op.control[TRANSFORMS] += 1
@@ -123,29 +152,37 @@ def multiply(op: Operator, transformed: Array, out: Array) -> None:
 
 @kernel
 def sum_antidiagonals(op: Operator, values: Array, spectra: Array, out: Array) -> None:
-    """out = ω·H*(Σ s·z·zᵀ), given the s and the transforms of the z."""
+    """Write the weighted anti-diagonal sums of Σ s·z·zᵀ into the signal `out`.
+
+    `values` holds the s, and `spectra` the results of `transform` for the z. Dividing the sums by ω
+    gives the means, which the paper calls H*.
+    """
     clear(op.bins)
     for i in range(len(spectra)):
         fft.add_product(values[i] / op.plan.length, spectra[i], spectra[i], op.bins)
     fft.inverse(op.plan, op.halves, op.bins, op.samples)
     op.control[TRANSFORMS] += 1
-    out[-1] = 0.0
+    out[-1] = 0.0  # an even record's last sample lies outside the square matrix
     convert(1.0, op.samples, out, 2 * op.size - 1)
 
 
 @kernel
 def rayleigh(op: Operator, z: Array) -> float:
-    """|zᴴ·A·conj(z)| / ‖z‖², for a z of any precision. This is s, with the square of z's error."""
+    """The Rayleigh quotient |zᴴ·A·conj(z)| / ‖z‖², for a z of any precision.
+
+    For an approximate singular vector, this is s with the square of z's error. By Parseval's
+    theorem, the numerator is |Σ F·conj(Z²)| / length, which needs only one FFT.
+    """
     convert(1.0, z, op.samples, op.size)
     clear(op.samples[op.size :])
-    size = dot(op.samples, op.samples, op.size).real
+    norm_squared = dot(op.samples, op.samples, op.size).real
     bins = op.bins
     length = op.plan.length
     transform(op, op.samples, bins)
     total = 0j
     for i in range(len(bins)):
         total += op.spectrum[i] * (bins[i] * bins[i]).conjugate()
-    if parts(z) == 1:  # the other half of the bins
+    if parts(z) == 1:  # a real signal's bins each stand for two, but for the first and the last
         ends = op.spectrum[0] * bins[0] ** 2 + op.spectrum[length // 2] * bins[length // 2] ** 2
         total = complex(2.0 * total.real - ends.real)
-    return math.sqrt(square(total)) / size
+    return math.sqrt(square(total)) / norm_squared

@@ -10,8 +10,9 @@ from ..compiler.jit import EPS, Array, kernel
 from ..compiler.native import parts
 from ..compiler.simd import LANES, if_less, load, magnitude, splat, store
 
-# Rows of the `lanes` table; column i belongs to the i-th largest value. _P, _G and _H hold p, Re γ
-# and Im γ of the last pivot's inverse, times β².
+# Rows of the `lanes` table. Column i belongs to the i-th largest value that is wanted, which lies
+# between LOW and HIGH. SHIFT is its σ, and COUNT and POSITIVE are the results of `_count`.
+# _P, _G and _H carry the last pivot's p, Re γ and Im γ, each times β²/(p² - |γ|²), to the next.
 LOW, HIGH, SHIFT, COUNT, POSITIVE, _P, _G, _H = range(8)
 LANE_ROWS = 8
 _LOWEST_MARK = 1e-3  # of ‖T‖; smaller values take a few more halvings
@@ -19,7 +20,12 @@ _LOWEST_MARK = 1e-3  # of ‖T‖; smaller values take a few more halvings
 
 @kernel
 def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
-    """COUNT = singular values above SHIFT; for real T, POSITIVE = eigenvalues above it."""
+    """Count the singular values of T above each of the first `width` SHIFTs, into the row COUNT.
+
+    By Sylvester's law of inertia, that is the number of positive eigenvalues in the pivots of the
+    shifted matrix. T has the order m, the diagonal `alpha` and the off-diagonal `beta`. For real T,
+    the row POSITIVE also gets the number of its eigenvalues above the shift.
+    """
     shift = lanes[SHIFT]
     count = lanes[COUNT]
     positive = lanes[POSITIVE]
@@ -29,7 +35,7 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
     zero = splat(0.0)
     one = splat(1.0)
     two = splat(2.0)
-    tiny = splat(1e-100)
+    tiny = splat(1e-100)  # a pivot nearer to zero is replaced, so that one can divide by it
     for i in range(0, width, LANES):
         store(count, i, zero)
         store(positive, i, zero)
@@ -41,19 +47,20 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
         im = splat(alpha[j].imag)
         coupling = splat(beta[j] * beta[j])
         for i in range(0, width, LANES):
-            if parts(alpha) == 2:
+            if parts(alpha) == 2:  # complex T: one 2×2 pivot, with γ = g + i·h
                 p = zero - load(shift, i) - load(ps, i)
                 g = re + load(gs, i)
                 h = im - load(hs, i)
                 det = p * p - g * g - h * h
-                least = splat(EPS) * p * p + tiny
-                det = if_less(magnitude(det), least, zero - least, det)
+                least_det = splat(EPS) * p * p + tiny
+                det = if_less(magnitude(det), least_det, zero - least_det, det)
                 ratio = coupling / det
                 store(ps, i, ratio * p)
                 store(gs, i, ratio * g)
                 store(hs, i, ratio * h)
-                found = if_less(det, zero, one, if_less(zero, p, two, zero))
-            else:
+                # With det < 0, one eigenvalue is positive. Otherwise both have p's sign.
+                positive_in_pivot = if_less(det, zero, one, if_less(zero, p, two, zero))
+            else:  # real T: p is the pivot of T - σ, and g that of -T - σ
                 p = re - load(shift, i) - load(ps, i)
                 g = zero - re - load(shift, i) - load(gs, i)
                 p = if_less(magnitude(p), tiny, zero - tiny, p)
@@ -62,8 +69,8 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
                 store(gs, i, coupling / g)
                 above = if_less(zero, p, one, zero)
                 store(positive, i, load(positive, i) + above)
-                found = above + if_less(zero, g, one, zero)
-            store(count, i, load(count, i) + found)
+                positive_in_pivot = above + if_less(zero, g, one, zero)
+            store(count, i, load(count, i) + positive_in_pivot)
 
 
 @kernel
@@ -74,6 +81,9 @@ def _bracket(
 
     One count, at shifts that fall geometrically from 1, serves all values: each lies between the
     last shift that has too few values above it and the next.
+
+    `skip` larger values come before the `wanted` ones. `width` is `wanted`, rounded up to whole
+    SIMD vectors.
     """
     low = lanes[LOW]
     high = lanes[HIGH]
@@ -96,7 +106,11 @@ def _bracket(
 def bisect(
     alpha: Array, beta: Array, m: int, lanes: Array, skip: int, relative: float, values: Array
 ) -> None:
-    """Narrow [LOW, HIGH] around each of the largest values after the first `skip`; ‖T‖ ≤ 1.
+    """Bracket the largest singular values of T after the first `skip`, one for each of `values`.
+
+    T has the order m and a norm of at most 1. Each interval [LOW, HIGH] in `lanes` is halved until
+    its width is at most `relative` times its upper end, plus ε. The caller starts with LOW = 0 and
+    HIGH just above 1. A second call goes on from the intervals of the first.
 
     `values` gets the upper ends. For real T they carry the eigenvalue's sign.
     """
@@ -106,7 +120,7 @@ def bisect(
     count = lanes[COUNT]
     wanted = len(values)
     width = (wanted + LANES - 1) // LANES * LANES
-    if low[0] == 0.0:
+    if low[0] == 0.0:  # the intervals have not been narrowed yet
         _bracket(alpha, beta, m, lanes, skip, wanted, width)
     wide = True
     while wide:
@@ -122,7 +136,9 @@ def bisect(
     for i in range(wanted):
         values[i] = high[i]
     if parts(alpha) == 1:
-        # Of the values that share an interval, the positive eigenvalues come first.
+        # T is real, so find the signs. Of the values that share an interval, the positive
+        # eigenvalues come first. For a while, values[i] holds the place that value i would have
+        # among all positive eigenvalues. It is one of them if more than that lie above LOW.
         for i in range(wanted):
             shift[i] = high[i]
         _count(alpha, beta, m, lanes, width)

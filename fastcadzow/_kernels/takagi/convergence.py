@@ -1,4 +1,12 @@
-"""Whether a Lanczos factorization holds the leading pairs, and none larger has been missed."""
+"""Whether a Lanczos factorization holds the leading pairs, and none larger has been missed.
+
+A Ritz pair is a value s of the tridiagonal T, with the vector z = Q·y made from T's vector y. In
+all functions, `k` is the factorization and m the number of its vectors. `rounding` is the rounding
+error of one product with A, and ‖A‖ is the Frobenius norm.
+
+A probe is a search for values that were missed. The converged pairs are locked, which means kept as
+the first vectors of the basis, and Lanczos goes on from a new start vector.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,7 +20,7 @@ from .krylov import Krylov, kept_on_restart
 from .tridiagonal import takagi_tridiagonal
 
 _TURN = 0.03  # radians: beyond this a vector's error is no longer r/gap
-_COUNTING_TURN = 0.2
+_COUNTING_TURN = 0.2  # radians: the error that COUNTING allows a vector
 _BLEND = 1e-5  # values closer than this share count as repeated
 _UNSEEN_MARGIN = 4.0  # β is about the typical value outside the basis; this much more is a sign
 _BLUR = 10.0  # two values may be copies if they differ by this many residuals
@@ -34,7 +42,9 @@ PROBE = 2  # the pairs are accurate, but only a new start vector can show that t
 
 
 class Goal(NamedTuple):
-    care: int
+    """How accurate the pairs must be, and what is known about them beforehand."""
+
+    care: int  # COUNTING, PROJECT or CERTAIN
     error: float  # allowed error, as a share of ‖A‖...
     noise_share: float  # ...plus this share of what lies outside the basis
     negligible: float  # values below this share of the largest need not converge
@@ -43,9 +53,11 @@ class Goal(NamedTuple):
 
 
 class Progress(NamedTuple):
+    """The state of a Lanczos run."""
+
     m: int  # vectors in the factorization
     steps: int  # products with A so far
-    owed: int  # see `expand`
+    owed: int  # leading vectors that the next one must be orthogonalized against; see `expand`
     locked: int  # during a probe, the leading vectors that span the converged pairs; else 0
     locked_sum: float  # of those pairs' singular values
     restarts: int
@@ -53,13 +65,19 @@ class Progress(NamedTuple):
 
 @kernel
 def uncertainty(kind: Array) -> float:
-    """A difference of squared norms is uncertain by this share of them."""
+    """The relative rounding error of a difference of squared norms, in the precision of `kind`.
+
+    It is relative to those squared norms, and not to their difference.
+    """
     return max(2e-14, 8.0 * epsilon(kind))
 
 
 @kernel
 def _outside(k: Krylov, m: int, norm: float) -> float:
-    """‖A‖² - ‖T‖²: no singular value that the basis has missed can exceed its root."""
+    """‖A‖² - ‖T‖²: no singular value that the basis has missed can exceed its root.
+
+    `norm` is ‖A‖. Each β lies on both sides of T's diagonal, and so counts twice.
+    """
     inside = 0.0
     for j in range(m):
         inside += square(k.t.alpha[j]) + (2.0 * k.t.beta[j] ** 2 if j < m - 1 else 0.0)
@@ -68,7 +86,10 @@ def _outside(k: Krylov, m: int, norm: float) -> float:
 
 @kernel
 def residual(k: Krylov, m: int, i: int) -> float:
-    """‖A·conj(z_i) - s_i·z_i‖"""
+    """The residual ‖A·conj(z) - s·z‖ of Ritz pair i. T must have been solved at this m.
+
+    By the factorization, it is the last β times the magnitude of the last entry of T's vector.
+    """
     return k.t.beta[m - 1] * math.sqrt(square(k.t.vectors[i, m - 1]))
 
 
@@ -86,21 +107,20 @@ def _converged(
     following = abs(values[rank]) + residual(k, m, rank) if rank < m else 0.0
     for i in range(rank):
         value = abs(values[i])
-        off = residual(k, m, i)
-        if off <= rounding or value + off <= zero:
+        residual_norm = residual(k, m, i)
+        if residual_norm <= rounding or value + residual_norm <= zero:
             continue
         # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
         gap = value if care == COUNTING else value - following
-        turn = _COUNTING_TURN if care == COUNTING else _TURN
-        if off * value > gap * min(allowed, turn * value):
+        most_turn = _COUNTING_TURN if care == COUNTING else _TURN
+        if residual_norm * value > gap * min(allowed, most_turn * value):
             return False
     return True
 
 
 @kernel
 def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float) -> bool:
-    """Whether a Ritz vector may still be a mixture of two singular vectors, so that Lanczos must go
-    on.
+    """Whether a Ritz vector may still be a mixture of two singular vectors.
 
     With a residual r, it can stand for two whose singular values are about r apart. If so, the
     `rank` leading values should hold that value twice, and not their present last one. That matters
@@ -125,6 +145,7 @@ def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) 
         return True  # more is left than the recurrence sees
     values = k.t.values
     rounding = max(_ROUNDING_BLUR, 30.0 * epsilon(k.basis)) * abs(values[0])
+    # The last two values are not compared: a third copy of them would not be kept anyway.
     for i in range(rank - 2):
         blur = _BLUR * (residual(k, m, i) + residual(k, m, i + 1)) + rounding
         if abs(values[i]) - abs(values[i + 1]) <= min(blur, _WIDEST_BLUR * abs(values[i])):
@@ -134,6 +155,7 @@ def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) 
 
 @kernel
 def value_sum(k: Krylov, rank: int) -> float:
+    """The sum of the `rank` leading Ritz values' magnitudes. It rises if a probe finds more."""
     total = 0.0
     for i in range(rank):
         total += abs(k.t.values[i])
@@ -144,25 +166,29 @@ def value_sum(k: Krylov, rank: int) -> float:
 def examine(
     k: Krylov, size: int, run: Progress, rank: int, norm: float, rounding: float, goal: Goal
 ) -> tuple[int, float]:
-    """Solve T, and return a verdict on its `rank` leading pairs and the error allowed them.
+    """Solve T for its `rank` leading pairs, into `k.t`, and judge them by the `goal`.
 
-    If the basis is full, all the pairs that a restart keeps are solved for.
+    Return CONVERGED, UNFINISHED or PROBE, and the absolute error that the goal allows. A has `size`
+    rows and the Frobenius norm `norm`. If the basis is full, all the pairs that a restart keeps are
+    solved for.
     """
     t = k.t
     m = run.m
     capacity = len(k.t.alpha)
     outside = _outside(k, m, norm)
+    # What lies outside the basis, beyond rounding, serves as the estimate of the noise.
     noise = math.sqrt(max(outside - uncertainty(k.basis) * norm * norm, 0.0))
     allowed = goal.error * norm + goal.noise_share * noise
     if rank >= 2 * LANES and m < capacity:
         # The last pairs converge last, and solving for them alone is several times cheaper.
-        rough = max(_SOLVE_SHARE * allowed, _FIRST_LOOK * norm)
-        takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, rough)
+        rough_error = max(_SOLVE_SHARE * allowed, _FIRST_LOOK * norm)
+        takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, rough_error)
         blur = max(10.0 * _FIRST_LOOK * norm, rounding)
         zero = goal.negligible * norm
         if not _converged(k, m, LANES - 1, goal.care, allowed, blur, zero):
             return UNFINISHED, allowed
 
+    # Solve for the pairs wanted and the next one, and test their accuracy.
     full = m == capacity and m < size
     wanted = kept_on_restart(capacity, rank) if full else min(rank + 1, m)
     solved = takagi_tridiagonal(t, m, 0, wanted, 0.0 if full else _SOLVE_SHARE * allowed)
@@ -170,10 +196,13 @@ def examine(
     zero = goal.negligible * abs(t.values[0])
     if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
         return UNFINISHED, allowed
-    unseen = outside + uncertainty(k.basis) * norm * norm
-    if m == size or least > goal.rest or not unseen > least * least:
+    # The pairs are accurate. They are surely the largest if the basis spans everything, or if
+    # either bound on the other values lies below the least of them.
+    most_outside = outside + uncertainty(k.basis) * norm * norm
+    if m == size or least > goal.rest or not most_outside > least * least:
         return CONVERGED, allowed  # no room is left for a larger value
 
+    # A larger value could have been missed. Before the first probe, look for signs of that.
     if goal.care != COUNTING and _may_be_blends(k, m, rank, allowed, rounding + zero):
         return UNFINISHED, allowed
     if run.locked == 0:
@@ -181,6 +210,9 @@ def examine(
         return (PROBE if doubt else CONVERGED), allowed
     if value_sum(k, rank) > run.locked_sum + allowed + ROUNDING_MARGIN * rank * rounding:
         return PROBE, allowed  # the last probe found something, and may have left a copy of it
+    # The probe has found nothing so far, and pair `rank` is the largest of its own. If that held
+    # even a faint part of a vector with a value above `least`, its residual would exceed this
+    # margin.
     margin = _FAINT_START * (least - abs(t.values[rank])) / math.sqrt(size)
     settled = residual(k, m, rank) <= max(margin, rounding, zero)
     return (CONVERGED if settled else UNFINISHED), allowed

@@ -29,19 +29,21 @@ _STRIP = 64  # columns rotated at a time
 
 
 class Krylov(NamedTuple):
-    basis: Array  # (capacity + 1, padded N)
+    """The arrays of a factorization. `capacity` is the most vectors m that it can have."""
+
+    basis: Array  # (capacity + 1, padded N) the vectors q, as rows
     t: Tridiagonal
-    omega: Array  # (2, capacity + 1)
-    work: Array  # (1, capacity + 1)
-    gram: Array  # (capacity, capacity)
+    omega: Array  # (2, capacity + 1) the last two vectors' loss of orthogonality; see `omega`
+    work: Array  # (1, capacity + 1) scratch for `orthogonalize`
+    gram: Array  # (capacity, capacity) scratch for `straighten` and `shrink`
 
 
 @kernel
 def basis_capacity(size: int, rank: int) -> int:
-    """The most vectors that the basis holds.
+    """The most vectors that the basis holds, for `rank` pairs of a matrix with `size` rows.
 
-    It is enough for a restart to make progress. If memory is no concern, it is enough for most runs
-    to need no restart.
+    2·rank + 16 is enough for a restart to make progress. If memory is no concern, 4·rank + 80 is
+    enough for most runs to need no restart.
     """
     return min(size, max(2 * rank + 16, min(_ROOMY // size, 4 * rank + 80)))
 
@@ -56,14 +58,14 @@ def kept_on_restart(capacity: int, rank: int) -> int:
 def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
     """Room for a run that finds `rank` pairs of a size × size matrix, in the dtype of `kind`."""
     capacity = basis_capacity(size, rank)
-    small = in_double(kind)
+    double = in_double(kind)
     return boxed(
         Krylov(
-            matrix(capacity + 1, padded(size, kind), kind),
-            make_tridiagonal(capacity, kept_on_restart(capacity, rank), small),
-            matrix(2, capacity + 1, small),
-            matrix(1, capacity + 1, small),
-            matrix(capacity, capacity, small),
+            basis=matrix(capacity + 1, padded(size, kind), kind),
+            t=make_tridiagonal(capacity, kept_on_restart(capacity, rank), double),
+            omega=matrix(2, capacity + 1, double),
+            work=matrix(1, capacity + 1, double),
+            gram=matrix(capacity, capacity, double),
         )
     )
 
@@ -71,19 +73,22 @@ def make_krylov(size: int, rank: int, kind: Array) -> Krylov:
 @kernel
 def _fresh_row(rows: Array, j: int, count: int, seed: int, work: Array) -> None:
     """Make rows[j] a random unit vector of `count` entries, orthogonal to the rows before it."""
-    size = 0.0
-    for attempt in range(4):
+    length = 0.0
+    for attempt in range(4):  # a random vector may happen to lie in the span of the others
         clear(rows[j])
         randomize(rows[j], count, 4 * seed + attempt)
-        size, _ = orthogonalize(rows, j, j, norm(rows[j], count), work)
-        if size > 0.0:
+        length, _ = orthogonalize(rows, j, j, norm(rows[j], count), work)
+        if length > 0.0:
             break
-    scale(1.0 / size, rows[j], rows[j], count)
+    scale(1.0 / length, rows[j], rows[j], count)
 
 
 @kernel
 def begin(op: Operator, k: Krylov, m: int, seed: int) -> None:
-    """Make q_m a new direction, uncoupled from q_0 .. q_{m-1}."""
+    """Make q_m a random unit vector, orthogonal to q_0 .. q_{m-1} and with β_{m-1} = 0.
+
+    This starts a new Lanczos sequence. The vector depends on `seed`, and not on chance.
+    """
     _fresh_row(k.basis, m, op.size, seed, k.work)
     forget(k.omega[m % 2], m, epsilon(k.basis))
     if m > 0:
@@ -93,11 +98,11 @@ def begin(op: Operator, k: Krylov, m: int, seed: int) -> None:
 
 @kernel
 def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: int) -> int:
-    """Compute α_j, β_j and q_{j+1}.
+    """Take one Lanczos step: compute α_j, β_j and q_{j+1}.
 
-    The new vector is always orthogonalized against the first `locked` and `owed` vectors. Returns
-    the next step's `owed`: the three-term recurrence carries a loss over unless two successive
-    vectors are cleaned.
+    `rounding` is the rounding error of a product with A. The new vector is always orthogonalized
+    against the first max(`locked`, `owed`) vectors. Return the next step's `owed`: the three-term
+    recurrence carries a loss over unless two successive vectors are cleaned.
     """
     alpha = k.t.alpha
     beta = k.t.beta
@@ -116,17 +121,19 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     beta[j] = norm(w, size) if j + 1 < size else 0.0
 
     # Partial reorthogonalization: only when the estimates ω show that orthogonality is being lost.
-    due = 0
+    next_owed = 0
     if beta[j] > rounding:
         omega = k.omega[1 - j % 2]
         count = max(locked, owed)
-        along = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)  # its share along one vector
+        # Rounding points in no particular direction, so about 1/√N of it lies along one vector.
+        along = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)
+        # The margin is for real vectors in double precision, whose ε is EPS.
         margin = _REAL_MARGIN if parts(q) == 1 and epsilon(q) == EPS else 1.0
         lost = margin * advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
         omega[j] += _ALPHA_ROUNDING * epsilon(q) * math.sqrt(square(alpha[j])) / beta[j]
         if lost or owed > 0:
             count = max(count, affected(omega, j + 1, epsilon(k.basis)))
-            due = count if owed == 0 else 0
+            next_owed = count if owed == 0 else 0
         beta[j], spent = orthogonalize(k.basis, count, j + 1, beta[j], k.work)
         op.control[INNER_PRODUCTS] += spent
         forget(omega, count, epsilon(k.basis))
@@ -134,17 +141,17 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
         scale(1.0 / beta[j], w, w, size)
     elif j + 1 < size:  # breakdown: the span is invariant
         begin(op, k, j + 1, j + 1)
-    return due
+    return next_owed
 
 
 @kernel
 def straighten(k: Krylov, m: int, count: int) -> None:
-    """Correct T's vectors y so that the Q·y are accurate to ε and not only to √ε.
+    """Correct T's first `count` vectors y in place, so that the Q·y are accurate to ε, not √ε.
 
-    T is A's projection on Q's Gram-Schmidt basis, which to first order is Q·(I - U), with U the
-    part of QᴴQ above the diagonal.
+    Q has m vectors. T is A's projection on Q's Gram-Schmidt basis, which to first order is Q·(I -
+    U), with U the part of QᴴQ above the diagonal. So y becomes (I - U)·y.
     """
-    inner(k.basis[:m], k.basis[:m], k.gram, True)
+    inner(k.basis[:m], k.basis[:m], k.gram, lower=True)
     for i in range(count):
         y = k.t.vectors[i]
         for j in range(1, m):
@@ -153,7 +160,10 @@ def straighten(k: Krylov, m: int, count: int) -> None:
 
 @allocating
 def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
-    """basis[:count] = weights·basis[:m], in place."""
+    """Replace the first `count` basis vectors by combinations of the first m: weights·basis[:m].
+
+    This is done a strip of columns at a time, so that it needs no second basis.
+    """
     old = matrix(m, _STRIP, k.basis)
     new = matrix(count, _STRIP, k.basis)
     width = k.basis.shape[1]
@@ -162,7 +172,7 @@ def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
         span = min(_STRIP, width - start)
         for j in range(m):
             scale(1.0, k.basis[j][start:], old[j], span)
-        combine(weights, old, new, False, False)
+        combine(weights, old, new, subtract=False, lower=False)
         for j in range(count):
             scale(1.0, new[j], k.basis[j][start:], span)
 
@@ -171,33 +181,36 @@ def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
 def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None:
     """Thick restart: reduce the factorization from m vectors to the span of `count` Ritz vectors.
 
-    They satisfy A·conj(z_i) = s_i·z_i + ρ_i·q_m. A small Lanczos run on diag(s) from ρ, read
-    backwards, makes that tridiagonal again.
+    T must have been solved for those. They satisfy A·conj(z_i) = s_i·z_i + ρ_i·q_m, where ρ_i is
+    the last β times the conjugate of y_i's last entry. So all of them are coupled to q_m. A small
+    Lanczos run on diag(s) from ρ, read backwards, makes that tridiagonal again.
     """
     t = k.t
-    size, _ = orthogonalize(k.basis, m, m, 1.0, k.work)
+    remainder_norm, _ = orthogonalize(k.basis, m, m, 1.0, k.work)
     straighten(k, m, count)
-    turn = matrix(count + 1, padded(count, k.gram), k.gram)
-    clear(turn)
+    # The small Lanczos run. Its vectors are the rows of `rotation`, and the first is ρ.
+    rotation = matrix(count + 1, padded(count, k.gram), k.gram)
+    clear(rotation)
     for i in range(count):
-        turn[0, i] = t.beta[m - 1] * t.vectors[i, m - 1].conjugate()
+        rotation[0, i] = t.beta[m - 1] * t.vectors[i, m - 1].conjugate()
     for j in range(count):
-        coupling, _ = orthogonalize(turn, j, j, norm(turn[j], count), k.work)
+        coupling, _ = orthogonalize(rotation, j, j, norm(rotation[j], count), k.work)
         if coupling > EPS * rounding:
-            scale(1.0 / coupling, turn[j], turn[j], count)
-        else:
-            _fresh_row(turn, j, count, j, k.work)
+            scale(1.0 / coupling, rotation[j], rotation[j], count)
+        else:  # breakdown: go on in any new direction
+            _fresh_row(rotation, j, count, j, k.work)
         for i in range(count):
-            turn[j + 1, i] = t.values[i] * turn[j, i].conjugate()
+            rotation[j + 1, i] = t.values[i] * rotation[j, i].conjugate()
         t.beta[count - 1 - j] = coupling
-        t.alpha[count - 1 - j] = dot(turn[j], turn[j + 1], count)
+        t.alpha[count - 1 - j] = dot(rotation[j], rotation[j + 1], count)
+    # Express the new vectors in the old basis, in reverse order. The old q_m follows them.
     weights = k.gram
     for j in range(count):
         row = weights[count - 1 - j]
         clear(row)
         for i in range(count):
-            add_multiple(turn[j, i], t.vectors[i], row, m)
+            add_multiple(rotation[j, i], t.vectors[i], row, m)
     rotate(k, m, weights, count)
-    scale(1.0 / size, k.basis[m], k.basis[count], op.size)
+    scale(1.0 / remainder_norm, k.basis[m], k.basis[count], op.size)
     forget(k.omega[0], count, epsilon(k.basis))
     forget(k.omega[1], count, epsilon(k.basis))

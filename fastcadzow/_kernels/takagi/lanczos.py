@@ -16,12 +16,14 @@ from .omega import semiorthogonal
 
 _MOST_RESTARTS = 300
 _STRAIGHTEN_BELOW = 200.0  # times the loss of orthogonality: smaller errors need a true basis
-VALUES_NEGLIGIBLE = 1e-14
+VALUES_NEGLIGIBLE = 1e-14  # of the largest value: smaller ones need not converge
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
-FRESH = Progress(0, 0, 0, 0, 0.0, 0)
+FRESH = Progress(m=0, steps=0, owed=0, locked=0, locked_sum=0.0, restarts=0)
 
 
 class Outcome(NamedTuple):
+    """How a Lanczos run ended. The last two fields are 0 if it has no further Ritz pair."""
+
     converged: bool
     run: Progress
     following: float  # the Ritz value after the last one wanted
@@ -30,7 +32,12 @@ class Outcome(NamedTuple):
 
 @kernel
 def _steps_to_next_test(size: int, m: int, rank: int) -> int:
-    """Balance the cost of solving T against that of steps taken past convergence."""
+    """How many Lanczos steps to take before convergence is tested again.
+
+    A test solves T. Testing every d steps of a run of L steps costs test_cost·L/d, and overshoots
+    convergence by d/2 steps on average. The sum is least at d = √(2·test_cost·L). Here L is m -
+    rank, the steps since a test first made sense. The matrix has `size` rows.
+    """
     test_cost = 40.0 * m / (size * (1.0 + m / 50))  # in steps; fitted to timings
     return 1 + int(math.sqrt(2.0 * test_cost * max(m - rank, 1)))
 
@@ -45,27 +52,49 @@ def _extend(op: Operator, k: Krylov, run: Progress, target: int, rounding: float
         m = m + 1
         if m >= target or op.control[STOP]:
             steps = run.steps + m - run.m
-            return Progress(m, steps, owed, run.locked, run.locked_sum, run.restarts)
+            return Progress(
+                m=m,
+                steps=steps,
+                owed=owed,
+                locked=run.locked,
+                locked_sum=run.locked_sum,
+                restarts=run.restarts,
+            )
 
 
 @allocating
 def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
-    """Keep the converged pairs alone, and go on from a new start vector."""
+    """Start a probe for larger values that may have been missed, and return the new state.
+
+    The `rank` converged Ritz vectors become the whole basis, so T is diagonal. A new random start
+    vector follows them.
+    """
     straighten(k, run.m, rank)
     rotate(k, run.m, k.t.vectors, rank)
     for i in range(rank):
         k.t.alpha[i] = k.t.values[i]
         k.t.beta[i] = 0.0
     begin(op, k, rank, run.steps)
-    return Progress(rank, run.steps, 0, rank, value_sum(k, rank), run.restarts + 1)
+    return Progress(
+        m=rank,
+        steps=run.steps,
+        owed=0,
+        locked=rank,
+        locked_sum=value_sum(k, rank),
+        restarts=run.restarts + 1,
+    )
 
 
 @kernel
 def ritz_vectors(k: Krylov, m: int, count: int, allowed: float, norm: float, out: Array) -> None:
-    """z = Q·y, for the leading pairs of T."""
+    """Write the `count` leading Ritz vectors z = Q·y into the padded rows of `out`.
+
+    Q has m vectors, and is only nearly orthogonal. That is corrected for if it matters beside the
+    `allowed` error. `norm` is ‖A‖.
+    """
     if allowed < _STRAIGHTEN_BELOW * semiorthogonal(epsilon(out)) * norm:
         straighten(k, m, count)
-    combine(k.t.vectors, k.basis[:m], out[:count], False, False)
+    combine(k.t.vectors, k.basis[:m], out[:count], subtract=False, lower=False)
 
 
 @allocating
@@ -96,7 +125,7 @@ def lanczos(
         if run.m < min(test_at, capacity):  # A·conj(Q) = Q·T + β·q·eᵀ
             run = _extend(op, k, run, min(test_at, capacity), rounding)
         if op.control[STOP]:
-            return Outcome(False, run, 0.0, 0.0)
+            return Outcome(converged=False, run=run, following=0.0, doubt=0.0)
         verdict, allowed = examine(k, op.size, run, rank, norm, rounding, goal)  # T·conj(y) = s·y
         if verdict == CONVERGED or run.m == op.size:
             break
@@ -125,22 +154,38 @@ def lanczos(
     # With PROBE the pairs are accurate too, though no restart was left to look for larger ones.
     converged = verdict != UNFINISHED
     if rank >= run.m:
-        return Outcome(converged, run, 0.0, 0.0)
-    return Outcome(converged, run, abs(k.t.values[rank]), residual(k, run.m, rank))
+        return Outcome(converged=converged, run=run, following=0.0, doubt=0.0)
+    return Outcome(
+        converged=converged,
+        run=run,
+        following=abs(k.t.values[rank]),
+        doubt=residual(k, run.m, rank),
+    )
 
 
 @allocating
 def leading_pairs(
     op: Operator, f: Array, care: int, error: float, values: Array, vectors: Array
 ) -> int:
-    """Fill `values`, and the rows of `vectors` if it has any, with the leading pairs of f."""
+    """Fill `values`, and the rows of `vectors` if it has any, with the leading pairs of H(f).
+
+    This sets `op` to the signal f. `care` and `error` are as in `Goal`. A real signal's values
+    carry a sign. Return the code OK or SOLVER_STALLED.
+    """
     rank = len(values)
     krylov = make_krylov(op.size, rank, op.samples)
-    found = matrix(len(vectors), padded(op.size, f), f)
+    padded_vectors = matrix(len(vectors), padded(op.size, f), f)
     norm, rounding = set_signal(op, f)
-    goal = Goal(care, error, 0.0, VALUES_NEGLIGIBLE, 0, math.inf)
-    outcome = lanczos(op, krylov, rank, norm, rounding, goal, found, FRESH)
+    goal = Goal(
+        care=care,
+        error=error,
+        noise_share=0.0,
+        negligible=VALUES_NEGLIGIBLE,
+        expected=0,
+        rest=math.inf,
+    )
+    outcome = lanczos(op, krylov, rank, norm, rounding, goal, padded_vectors, FRESH)
     scale(1.0, krylov.t.values, values, rank)
     for i in range(len(vectors)):
-        scale(1.0, found[i], vectors[i], op.size)
+        scale(1.0, padded_vectors[i], vectors[i], op.size)
     return codes.OK if outcome.converged else codes.SOLVER_STALLED

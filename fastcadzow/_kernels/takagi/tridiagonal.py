@@ -39,13 +39,15 @@ Row = Any  # five band entries and the right-hand side, for LANES shifts
 
 
 class Tridiagonal(NamedTuple):
+    """The matrix T, its leading pairs, and the scratch arrays for finding them."""
+
     alpha: Array  # (capacity,) diagonal
     beta: Array  # (capacity,) beta[j] couples j and j + 1
     values: Array  # (most,) result, by descending magnitude
     vectors: Array  # (most, capacity) result
-    scaled_alpha: Array
+    scaled_alpha: Array  # these two hold T scaled to a norm of at most 1
     scaled_beta: Array
-    lanes: Array
+    lanes: Array  # the table that `bisection` describes
     band: Array  # diagonals 0, 1, 2 of the real form
     upper: Array  # the eliminated rows
     sides: Array  # right-hand sides and solutions
@@ -53,20 +55,32 @@ class Tridiagonal(NamedTuple):
 
 @allocating
 def make_tridiagonal(capacity: int, most: int, kind: Array) -> Tridiagonal:
+    """Room for a T of order up to `capacity` and `most` of its pairs, in the dtype of `kind`."""
+    # The real form has spare rows, since the elimination reads beyond its last one.
     order = parts(kind) * capacity + 4
     lanes = matrix(LANE_ROWS, most + LANES, REAL)
     clear(lanes)
     return Tridiagonal(
-        zeros(capacity, kind), zeros(capacity, REAL),
-        zeros(most, REAL), matrix(most, capacity, kind),
-        zeros(capacity, kind), zeros(capacity, REAL),
-        lanes, matrix(order, 3, REAL), matrix(order, 5 * LANES, REAL), zeros(order * LANES, REAL),
-    )  # fmt: skip
+        alpha=zeros(capacity, kind),
+        beta=zeros(capacity, REAL),
+        values=zeros(most, REAL),
+        vectors=matrix(most, capacity, kind),
+        scaled_alpha=zeros(capacity, kind),
+        scaled_beta=zeros(capacity, REAL),
+        lanes=lanes,
+        band=matrix(order, 3, REAL),
+        upper=matrix(order, 5 * LANES, REAL),
+        sides=zeros(order * LANES, REAL),
+    )
 
 
 @kernel
 def _embed(t: Tridiagonal, m: int) -> float:
-    """Scale T to norm at most 1 and write its real form. Return the scale."""
+    """Scale the leading m×m part of T to a norm of at most 1, and return what it was divided by.
+
+    The result goes to `t.scaled_alpha` and `t.scaled_beta`, and its real form to `t.band`, where
+    band[i, d] is the entry in row i and column i + d.
+    """
     bound = 1e-300
     before = 0.0
     for j in range(m):
@@ -81,7 +95,7 @@ def _embed(t: Tridiagonal, m: int) -> float:
     for j in range(m):
         a = t.scaled_alpha[j]
         b = t.scaled_beta[j]
-        if parts(t.alpha) == 2:
+        if parts(t.alpha) == 2:  # y → a·conj(y) is the block [[Re a, Im a], [Im a, -Re a]]
             band[2 * j, 0] = a.real
             band[2 * j, 1] = a.imag
             band[2 * j, 2] = b
@@ -95,9 +109,14 @@ def _embed(t: Tridiagonal, m: int) -> float:
 
 @kernel
 def _eliminate(a: Row, b: Row) -> tuple[Row, Row]:
-    """The row with the larger lead, and the other with its lead removed and shifted left.
+    """One step of Gaussian elimination on two rows, with pivoting between them.
 
-    Each lane chooses for itself, so `if_less` stands in for a branch.
+    A row holds five matrix entries, from the current column on, and then the right-hand side. Its
+    lead is the first entry. Return the row with the larger lead, and the other with its lead
+    eliminated and its entries shifted left to start at the next column.
+
+    Each lane chooses for itself, so `if_less(x, y, ...)` stands in for the branch |a[0]| < |b[0]|.
+    A lead near zero is replaced, as the shifted matrix is singular almost by design.
     """
     x, y, least = magnitude(a[0]), magnitude(b[0]), splat(0.125 * EPS)
     lead = if_less(x, y, b[0], a[0])
@@ -117,7 +136,12 @@ def _eliminate(a: Row, b: Row) -> tuple[Row, Row]:
 
 @kernel
 def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Array) -> None:
-    """Solve (band - shift)·x = sides in place, for LANES shifts, with pairwise pivoting."""
+    """Solve (band - shift)·x = sides in place, for LANES shifts, with pairwise pivoting.
+
+    `band` is the symmetric matrix that `_embed` wrote, with `order` rows. Entry i of a lane's
+    vector is sides[i·LANES + lane]. `upper` is scratch: for each row of the triangular factor, it
+    gets the four entries after the diagonal and the right-hand side, all divided by the diagonal.
+    """
     zero = splat(0.0)
     first = (
         splat(band[0, 0]) - shift, splat(band[0, 1]), splat(band[0, 2]), zero, zero, load(sides, 0)
@@ -126,6 +150,7 @@ def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Arr
         splat(band[0, 1]), splat(band[1, 0]) - shift, splat(band[1, 1]), splat(band[1, 2]), zero,
         load(sides, LANES),
     )  # fmt: skip
+    # Column i has entries in three rows: the two left over so far, and row i + 2 of the matrix.
     for i in range(order):
         third = (
             splat(band[i, 2]), splat(band[i + 1, 1]), splat(band[i + 2, 0]) - shift,
@@ -137,6 +162,7 @@ def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Arr
         for d in range(4):
             store(upper, (5 * i + d) * LANES, pivot[d + 1] * inverse)
         store(upper, (5 * i + 4) * LANES, pivot[5] * inverse)
+    # Back substitution. x1 to x4 are the four unknowns after the current one.
     x1 = x2 = x3 = x4 = zero
     for i in range(order - 1, -1, -1):
         at = 5 * i * LANES
@@ -148,7 +174,11 @@ def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Arr
 
 @kernel
 def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
-    """Replace each vector y by (T - shift)⁻¹·y, with one vector in each SIMD lane."""
+    """Replace each of the first `wanted` vectors y of `t` by (T - shift)⁻¹·y, not normalized.
+
+    T stands for its scaled real form, and each vector's shift is in the row SHIFT of `t.lanes`.
+    LANES vectors are solved for at a time, one in each SIMD lane.
+    """
     order = parts(t.alpha) * m
     sides = t.sides
     for first in range(0, wanted, LANES):
@@ -173,34 +203,39 @@ def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
     vanished or overflowed is replaced by a random one.
     """
     high = t.lanes[HIGH]
-    cluster = 0
+    cluster_start = 0
     for j in range(wanted):
         y = t.vectors[j]
-        while high[cluster] - high[j] > _CLUSTER:
-            cluster += 1
-        size = norm(y, m)
-        first = cluster
+        while high[cluster_start] - high[j] > _CLUSTER:
+            cluster_start += 1
+        length = norm(y, m)
+        first = cluster_start
         for attempt in range(5):
-            if not 0.0 < size < math.inf:
+            if not 0.0 < length < math.inf:
                 randomize(y, m, wanted + j + attempt)
-                size = norm(y, m)
+                length = norm(y, m)
                 first = 0
-            before = size
+            before = length
             for i in range(first, j):
                 add_multiple(-dot(t.vectors[i], y, m), t.vectors[i], y, m)
             if first < j:
-                size = norm(y, m)
+                length = norm(y, m)
             first = 0
-            if size > 0.5 * before:
+            if length > 0.5 * before:  # little has cancelled, so y is orthogonal to rounding
                 break
-        scale(1.0 / size, y, y, m)
+        scale(1.0 / length, y, y, m)
 
 
 @kernel
 def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
-    """Set the values to yᴴ·T·conj(y), turning y to make that real; return the worst residual."""
+    """Set the first `wanted` values to the Rayleigh quotients yᴴ·T·conj(y) of the scaled T.
+
+    Return the largest residual ‖T·conj(y) - quotient·y‖. Multiplying y by exp(iθ) multiplies its
+    quotient by exp(-2iθ). So a complex y is turned by half of the quotient's phase, which makes
+    that real and positive.
+    """
     worst = 0.0
-    image = t.sides
+    image = t.sides  # scratch for T·conj(y), as real and imaginary parts in turn
     alpha = t.scaled_alpha
     beta = t.scaled_beta
     for j in range(wanted):
@@ -231,10 +266,12 @@ def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
 def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: float) -> bool:
     """Find `wanted` pairs of the leading m×m part of T: the largest after the first `skip`.
 
-    Aims at a residual of `allowed`, or of rounding if that is more. Returns whether it was met.
+    They go to the front of `t.values` and `t.vectors`. This aims at a residual of `allowed`, or of
+    rounding if that is more. Return whether it was met.
     """
     bound = _embed(t, m)
     target = max(allowed / bound, 16.0 * EPS)
+    # The coarser the target, the sooner the first bisection may stop.
     relative = 0.0
     if target > _ROUGH_ENOUGH:
         relative = _ROUGH
@@ -248,14 +285,15 @@ def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: 
     for attempt in range(_ITERATIONS):
         if attempt in (0, _SHARPEN_AT):
             bisect(t.scaled_alpha, t.scaled_beta, m, t.lanes, skip, relative, t.values[:wanted])
-            relative = 0.0
+            relative = 0.0  # a second bisection goes on to rounding
             for j in range(wanted):
                 # Just outside a repeated value, all its vectors grow alike.
                 t.lanes[SHIFT, j] = t.values[j] + math.copysign(2.0 * EPS, t.values[j])
         _inverse_iteration(t, m, wanted)
         _orthonormalize(t, m, wanted)
-        if attempt > 0:
+        if attempt > 0:  # one iteration from a random start is not worth testing
             residual = _rayleigh(t, m, wanted)
+            # Once even sharp shifts have fallen short, settle for a little less.
             if residual <= target * (1 if attempt <= _SHARPEN_AT else 16):
                 break
     scale(bound, t.values, t.values, wanted)
