@@ -30,10 +30,14 @@ def cadzow_rows(
     once: bool,
     out: Subspaces,
 ) -> None:
-    """Overwrite x with Cadzow's limit. Exponents are found if `out.exponents` has columns.
+    """Overwrite each row of x with the limit of Cadzow's iteration, and fill in `out`.
 
-    `rows` holds CADZOW_ROW. With `once`, only fill the gaps and decompose: ESPRIT. The solver
-    works in the precision of `kind`. `guesses` is empty, or like x with NaN for no guess.
+    `rows` holds a CADZOW_ROW for each. Exponents are found if `out.exponents` has columns. With
+    `once`, only fill the gaps and decompose: ESPRIT. `guesses` holds first values for the gaps: it
+    is empty, or like x with NaN for no guess.
+
+    The solver works in the precision of `kind`. A row that gets the code NEEDS_DOUBLE is left as it
+    was, and one that cannot be used becomes NaN.
     """
     n = x.shape[1]
     report = out.report
@@ -47,7 +51,7 @@ def cadzow_rows(
         rank = rows[row].rank
         if rank < 0 or control[STOP]:
             continue
-        code, unit = screen(signal, 2 * rank + 1)
+        code, unit = screen(signal, needed=2 * rank + 1)
         report[row, CODE] = code
         if rank == 0 or code != codes.OK:
             fill(signal, 0.0 if code == codes.OK else math.nan)
@@ -59,11 +63,17 @@ def cadzow_rows(
 
         # In single precision, scale to a peak of 1, so that rounding does not depend on the scale.
         scale(1.0 / unit, signal, data, n)
-        peak = largest(data) if epsilon(kind) > EPS else 1.0
+        is_single = epsilon(kind) > EPS
+        peak = largest(data) if is_single else 1.0
         scale(1.0 / max(peak, TINY), data, data, n)
         scale(1.0 / unit, guesses[row] if len(guesses) else signal, iterate, n)
 
-        settings = Settings(rows[row].tol, max_iter, rows[row].negligible, rows[row].shrink)
+        settings = Settings(
+            tol=rows[row].tol,
+            max_iter=max_iter,
+            negligible=rows[row].negligible,
+            shrink=rows[row].shrink,
+        )
         last = cadzow(op, work, data, iterate, rank, settings, once, rows[row].early)
         report[row, CODE] = last.code
         report[row, ITERATIONS] = last.iterations

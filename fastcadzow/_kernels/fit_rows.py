@@ -63,7 +63,11 @@ def subspace_rows(
 
 @allocating
 def _starting_exponents(record: Record, padded: Array) -> Array:
-    """The exponents before the first NaN, with the offset in front, and with the known lines."""
+    """A new array of the exponents in `padded` before its first NaN, made ready for the search.
+
+    If the record has an offset, the exponent nearest to zero becomes it and goes to the front. The
+    known lines are added.
+    """
     count = 0
     while count < len(padded) and padded[count] == padded[count]:
         count += 1
@@ -76,7 +80,11 @@ def _starting_exponents(record: Record, padded: Array) -> Array:
 
 @allocating
 def _report(found: Found, converged: Passed, report: Array, notes: Any) -> Model:
-    """Write the search's code, steps and findings into `report` and `notes`. Return its model."""
+    """Write the search's code, steps and findings into `report` and `notes`. Return its model.
+
+    `found` is the search's result, and `converged` that of the last refinement. The higher of their
+    codes is the graver one.
+    """
     report[CODE] = max(converged.code, found.code)
     report[ITERATIONS] = max(report[ITERATIONS], converged.steps, 1)
     notes.left_over = found.left_over
@@ -118,8 +126,8 @@ def _do_job(
     model = fit_coefficients(record, standard_form(record, start), QR)
     if task.job == FIT_COEFFICIENTS:
         return model
-    seen = relative_noise(record, white_noise(record, model), model.exponents)
-    model, steps, code = refine(record, model, seen, task.max_iter, TO_CONVERGENCE)
+    term_noise = relative_noise(record, white_noise(record, model), model.exponents)
+    model, steps, code = refine(record, model, term_noise, task.max_iter, TO_CONVERGENCE)
     report[CODE] = code
     report[ITERATIONS] = max(report[ITERATIONS], steps)
     if code != codes.OK and task.max_iter < TRIAL_STEPS:  # too few steps to compare any models
@@ -171,10 +179,12 @@ def search_rows(
     proposals: Array,
     out: Terms,
 ) -> None:
-    """Do each record's TASK, starting from the terms in `out` and from its proposal.
+    """Do each record's TASK, and write the result into `out`.
 
-    x is (records, channels, n, 1 or 2 real parts). `weights` may have one row for all records.
-    The plan is for complex signals.
+    The search starts from the terms that `out` holds, and has the exponents in `proposals` as a
+    second start. Both are padded with NaN. `known` holds the exponents of the lines that the user
+    gave. x is (records, channels, n, 1 or 2 real parts). `weights` may have one row for all
+    records. The plan is for complex signals.
     """
     for i in range(len(x)):
         task = read_task(tasks[i])
@@ -198,11 +208,15 @@ def search_rows(
 def synthesize_rows(
     control: Array, x: Array, exponents: Array, coefficients: Array, counts: Array
 ) -> None:
-    """Overwrite each row of x with the sum of its first `counts` terms."""
+    """Overwrite each row i of x with the sum of its first counts[i] terms.
+
+    The coefficients are the terms' values at their anchors. For a real x, each conjugate pair must
+    be in standard form. `control` is unused, but every entry point takes it first.
+    """
     n = x.shape[1]
     folded = matrix(*fold_shape(n), COMPLEX)
     for i in range(len(x)):
-        own = exponents[i][: counts[i]]
-        tables = make_tables(own, n, real=parts(x) == 1)
-        synthesize(tables, own, coefficients[i][: counts[i]], n, folded)
+        row_exponents = exponents[i][: counts[i]]
+        tables = make_tables(row_exponents, n, real=parts(x) == 1)
+        synthesize(tables, row_exponents, coefficients[i][: counts[i]], n, folded)
         unfold(folded, x[i])

@@ -17,6 +17,7 @@ def deviation_rows(
     memory: float,
     out: Array,
 ) -> None:
+    """Write how far each sample of each row lies outside the noise into `out`. See `deviations`."""
     for row in range(len(x)):
         if not control[STOP]:
             deviations(x[row], residual[row], real, min_level, memory, out[row])
@@ -24,6 +25,10 @@ def deviation_rows(
 
 @entry
 def onset_rows(control: Array, x: Array, real: bool, noise: Array, out: Array) -> None:
+    """Write two samples at which each row's ringing may start into `out`, (rows, 2).
+
+    `noise` has a variance for each row. See `onsets`.
+    """
     for row in range(len(x)):
         if not control[STOP]:
             onsets(x[row], real, noise[row], out[row])

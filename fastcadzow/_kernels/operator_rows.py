@@ -16,7 +16,11 @@ from .takagi.lanczos import VALUES_ERROR, leading_pairs
 
 @entry
 def screen_rows(control: Array, x: Array, needed: int, units: Array, report: Array) -> None:
-    """Divide each row by its unit, which is exact, and find the rows that cannot be used."""
+    """Divide each row by its unit, which is exact, and find the rows that cannot be used.
+
+    `units` gets those powers of two, and `report` each row's code from `screen`. A row needs at
+    least `needed` samples.
+    """
     for row in range(len(x)):
         report[row, CODE], units[row] = screen(x[row], needed)
         scale(1.0 / units[row], x[row], x[row], x.shape[1])
@@ -26,9 +30,10 @@ def screen_rows(control: Array, x: Array, needed: int, units: Array, report: Arr
 def takagi_rows(
     control: Array, x: Array, tools: Tools, ranks: Array, values: Array, vectors: Array
 ) -> int:
-    """Leading pairs A·conj(z) = s·z of scaled rows; returns the worst code.
+    """Find the leading pairs A·conj(z) = s·z of each row's Hankel matrix. Return the worst code.
 
-    If `vectors` has rows it gets the last signal's, and the pairs are accurate to rounding.
+    The rows of x have been scaled by `screen_rows`. values[row] gets ranks[row] values. If
+    `vectors` has rows, it gets the last signal's z, and the pairs are accurate to rounding.
     """
     op = make_operator(tools.plan, control, tools.weights, x)
     code = codes.OK

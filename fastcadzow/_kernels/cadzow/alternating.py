@@ -118,7 +118,7 @@ def alternate(
 
         limit = step_limit(settings, least_step, step)
         if is_single:
-            # The filter's tolerance is fixed, so in a clean signal the noise is finer still.
+            # A filter must also resolve the noise, which may lie below its tolerance.
             accuracy = min(limit, step.misfit) if is_filter(settings) else limit
             if _needs_double(work, low, rank, accuracy / max(step.size, TINY), single_rounding):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)

@@ -35,6 +35,7 @@ LANES = 8 if _has_wide_vectors() else 4  # doubles in a vector
 
 
 def short_hash(value: Any) -> str:
+    """Ten hexadecimal digits that stand for the value's `repr`, for use in a file name."""
     return hashlib.sha256(repr(value).encode()).hexdigest()[:10]
 
 

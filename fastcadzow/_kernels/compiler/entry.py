@@ -33,9 +33,10 @@ class Entry:
     def __init__(self, function: Callable[..., Any]) -> None:
         function.__qualname__ += f"_{store.DIGEST}_{cpu.settings()}"  # cache files are named so
         self.function = function
-        self.variants: dict[Any, Any] = {}
+        self.variants: dict[Any, Any] = {}  # Numba's dispatcher for each dtype that has code
 
     def __call__(self, *arguments: Any) -> Any:
+        """Run the variant for the dtype of arguments[1], the array that follows `control`."""
         compiled = self.variants.get(arguments[1].dtype)
         return (compiled or self._without_code)(*arguments)
 
@@ -57,13 +58,13 @@ class Entry:
 
 
 class Variant:
-    """An entry point for arguments of these types."""
+    """One compiled version of an entry point: that for the types of these example arguments."""
 
     def __init__(self, entry: Entry, arguments: tuple[Any, ...]) -> None:
         self.entry = entry
         self._dtype = arguments[1].dtype
         self._signature = tuple(map(numba.typeof, arguments))
-        self.name = f"{entry.function.__name__}:{self._dtype.char}"
+        self.name = f"{entry.function.__name__}:{self._dtype.char}"  # as helpers know it
 
     def is_at_hand(self) -> bool:
         """Whether its code is loaded, or can be loaded from disk."""
@@ -91,22 +92,24 @@ class Variant:
         self._keep(dispatcher)
 
     def _compiled(self, **options: Any) -> Any:
+        """Compile it now, with these further options for `njit`, and return Numba's dispatcher."""
         dispatcher = jit.njit(self.entry.function, **options)
         with jit.optimization():
             dispatcher.compile(self._signature)
         return dispatcher
 
     def _keep(self, dispatcher: Any) -> None:
+        """Give the entry point this code. A call with other types then raises an error."""
         dispatcher.disable_compile()
         self.entry.variants[self._dtype] = dispatcher
 
 
 def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> None:
-    """Make these variants callable: load each, wait for a helper that is compiling it, or compile
-    it.
+    """Make these variants callable: load each, wait for a helper process, or compile it.
 
     That work runs in a daemon thread. This thread only waits, shows the progress unless it is to be
-    `quiet`, and stays free to be interrupted.
+    `quiet`, and stays free to be interrupted. It raises InterruptedError if `control[STOP]` is set,
+    and passes on any error of the compiler.
     """
     failures: list[BaseException] = []
     notices: list[Notice] = []
@@ -116,10 +119,11 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
     def announce() -> None:
         """Start the notice of compiling, once."""
         if not (notices or quiet) and store.supported():
-            own = [variant for variant in variants if not helpers.are_at(variant.name)]
-            notices.append(Notice(variant.entry.function for variant in own))
+            compiled_here = [variant for variant in variants if not helpers.are_at(variant.name)]
+            notices.append(Notice(variant.entry.function for variant in compiled_here))
 
     def work() -> None:
+        """The daemon thread's job. An error is left in `failures`, for the waiting thread."""
         try:
             for variant in variants:
                 while helpers.are_at(variant.name) and not variant.is_at_hand():
@@ -158,7 +162,10 @@ def entry(function: F) -> F:
 
 
 def _guard_forks() -> None:
-    """A child has no compiler thread to release these locks, so a fork waits for it to finish."""
+    """Make a fork wait until the compiler has finished.
+
+    A child process has no compiler thread, so it could never release the locks that this one held.
+    """
     locks: list[Any] = [_lock]
     with contextlib.suppress(ImportError):
         from numba.core.compiler_lock import global_compiler_lock

@@ -15,6 +15,8 @@ from pathlib import Path
 
 import psutil
 
+# What a helper runs. `start` gives it these arguments: this module's name, the parent's process id,
+# the module that compiles, the variants' names, and then the folders of `sys.path`.
 _SCRIPT = """
 import importlib, os, sys
 sys.path[:] = sys.argv[5:]
@@ -28,10 +30,12 @@ _POLL = 0.1  # seconds between a helper's looks at its parent
 
 
 class _Helper:
+    """A process that compiles the variants with these `names`, in about so many `seconds`."""
+
     def __init__(self, command: list[str], names: list[str], seconds: float) -> None:
-        none = subprocess.DEVNULL
+        devnull = subprocess.DEVNULL
         self.names = names
-        self._process = subprocess.Popen(command, stdin=none, stdout=none, stderr=none)
+        self._process = subprocess.Popen(command, stdin=devnull, stdout=devnull, stderr=devnull)
         self._allowed = _LONGEST_OVERRUN * seconds
         self._used = 0.0
         self._last_progress = time.monotonic()
@@ -50,11 +54,15 @@ class _Helper:
         return True
 
     def _family(self) -> list[psutil.Process]:
-        """On Windows, a virtual environment's python.exe only starts the real one."""
+        """The helper's process, and on Windows its children too.
+
+        There, a virtual environment's python.exe only starts the real one.
+        """
         process = psutil.Process(self._process.pid)
         return [process, *(process.children() if os.name == "nt" else [])]
 
     def _cpu_time(self) -> float:
+        """The seconds of user and system time that it has used; if unreadable, the last known."""
         with contextlib.suppress(psutil.Error):
             return float(sum(sum(process.cpu_times()[:2]) for process in self._family()))
         return self._used
@@ -77,9 +85,7 @@ def _search_path() -> list[str]:
 def start(module: str, names: list[str], seconds: float) -> bool:
     """Start a helper that calls `compile_for_another(names)` in that module.
 
-    Return whether it started.
-
-    `seconds` is about how long its work takes.
+    `seconds` is about how long its work takes. Return whether it started.
     """
     program = Path(sys.executable or "").name.lower()
     if getattr(sys, "frozen", False) or not program.startswith("python"):
@@ -115,6 +121,7 @@ def are_at(name: str) -> bool:
 
 @atexit.register
 def stop() -> None:
+    """End all helpers. Another thread may be emptying the list too, hence the IndexError."""
     with contextlib.suppress(IndexError):
         while True:
             _running.pop().end()

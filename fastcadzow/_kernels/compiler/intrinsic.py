@@ -19,6 +19,8 @@ def intrinsic(uncompiled: Callable[..., Any]) -> Callable[[Callable[..., Any]], 
     """
 
     def register(definition: Callable[..., Any]) -> Any:
+        """Tell Numba how to type a call of `uncompiled`, and how to emit its instructions."""
+
         class Template(AbstractTemplate):
             key = uncompiled
 

@@ -21,7 +21,8 @@ EPS = float(np.finfo(np.float64).eps)
 _FASTMATH = {"reassoc", "contract", "nsz"}
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy"}
 
-_unlinked: list[tuple[Callable[..., Any], bool]] = []  # functions, and whether they allocate
+# The marked functions that Numba does not know yet, and whether each allocates.
+_unlinked: list[tuple[Callable[..., Any], bool]] = []
 marked: dict[Callable[..., Any], Callable[..., Any]] = {}  # the source that each is compiled from
 lowered: list[str] = []  # those compiled so far, once for each set of types
 
@@ -41,7 +42,11 @@ def allocating(function: F) -> F:
 
 
 def primitive(uncompiled: Callable[..., Any]) -> Callable[[F], F]:
-    """As `kernel`, for a loop over vectors. To Python, its name then stands for `uncompiled`."""
+    """As `kernel`, for a loop over SIMD vectors, which would be very slow as plain Python.
+
+    Compiled code runs the marked function. To Python, its name stands for `uncompiled`, which does
+    the same in NumPy. A change to one of the two must be made to the other.
+    """
 
     def mark(source: F) -> F:
         _unlinked.append((uncompiled, False))
@@ -52,6 +57,7 @@ def primitive(uncompiled: Callable[..., Any]) -> Callable[[F], F]:
 
 
 def _link_plainly(function: Callable[..., Any], source: Callable[..., Any]) -> None:
+    """Make compiled code run `source` where it calls `function`, by Numba's public `overload`."""
     overload(function, jit_options=OPTIONS, strict=False)(lambda *_, **__: source)
 
 
@@ -69,7 +75,7 @@ def linker() -> Any:
 
 @contextlib.contextmanager
 def optimization() -> Iterator[None]:
-    """The level at which to compile.
+    """Within this, Numba's optimization level is at most 1 if `linking` cannot be used.
 
     Plain `njit` optimizes a function again for each level of callers. At full level the search's
     loops are then unrolled over and over, until LLVM overflows its stack.
@@ -84,7 +90,11 @@ def optimization() -> Iterator[None]:
 
 
 def njit(function: Callable[..., Any], **more: Any) -> Any:
-    """A Numba dispatcher for a function that may call the marked ones."""
+    """A Numba dispatcher for a function that may call the marked ones.
+
+    Functions that were marked since the last call are first made known to Numba. `more` holds
+    further options for `numba.njit`.
+    """
     linking = linker()
     while _unlinked:
         callee, allocates = _unlinked.pop()

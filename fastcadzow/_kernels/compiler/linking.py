@@ -35,6 +35,7 @@ class _Lean(compiler.CompilerBase):
     """Numba's compiler without the passes that kernels do not need."""
 
     def define_pipelines(self) -> Any:
+        """Numba's hook for choosing the passes. An entry point also gets its `_Whole` library."""
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.passes = [step for step in passes.passes if step[0].name() not in _NEEDLESS]
         passes.finalize()
@@ -55,6 +56,7 @@ class _Deferred(JITCodeLibrary):
         self.below: dict[Any, None] = {}  # an ordered set: callees before their callers
 
     def add_linking_library(self, library: Any) -> None:
+        """Note a callee's library, and all those below it, instead of linking them in."""
         library._ensure_finalized()
         self.below |= getattr(library, "below", {}) | {library: None}
 
@@ -67,18 +69,23 @@ class _Deferred(JITCodeLibrary):
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
+        """Skip Numba's optimization of each function, but set the data layout as it would."""
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        """Skip Numba's optimization of the module. `_Whole` does that once for all kernels."""
         pass
 
     def _finalize_final_module(self) -> None:
+        """Mark the library as finished, without making machine code of it."""
         self._finalized = True
 
 
 class _Whole(JITCodeLibrary):
-    """An entry point with all that it calls. Those are private to it: code that other processes
-    have compiled, perhaps for another CPU, can then be loaded beside it.
+    """The library of an entry point, with all the kernels that it calls.
+
+    Those are private to it. So code that other processes have compiled, perhaps for another CPU,
+    can be loaded beside it.
     """
 
     def __init__(self, name: str) -> None:
@@ -87,17 +94,20 @@ class _Whole(JITCodeLibrary):
         self._below: dict[Any, None] = {}
 
     def add_linking_library(self, library: Any) -> None:
+        """Note a callee's library, and all those below it, for `finalize` to link in."""
         self._below |= getattr(library, "below", {}) | {library: None}
 
     def finalize(self) -> None:
         """Link in all kernels that it calls, make them private, and only then optimize."""
-        own = [library._final_module for library in self._below if isinstance(library, _Deferred)]
-        for first in range(0, len(own), _BATCH):
-            batch = own[first].clone()
-            for module in own[first + 1 : first + _BATCH]:
+        kernel_modules = [
+            library._final_module for library in self._below if isinstance(library, _Deferred)
+        ]
+        for first in range(0, len(kernel_modules), _BATCH):
+            batch = kernel_modules[first].clone()
+            for module in kernel_modules[first + 1 : first + _BATCH]:
                 batch.link_in(module, preserve=True)
             self._final_module.link_in(batch)
-        for module in own:
+        for module in kernel_modules:
             for function in module.functions:
                 if not function.is_declaration and function.linkage.name == "external":
                     self._final_module.get_function(function.name).linkage = "internal"
@@ -109,7 +119,10 @@ class _Whole(JITCodeLibrary):
 
 @contextlib.contextmanager
 def _collector_paused() -> Iterator[None]:
-    """The compiler makes many long-lived objects; scanning them takes a tenth of its time."""
+    """Within this, Python's garbage collector is off.
+
+    The compiler makes many long-lived objects, and scanning them takes a tenth of its time.
+    """
     running = gc.isenabled()
     gc.disable()
     try:
@@ -129,7 +142,8 @@ def subroutine(
 ) -> None:
     """Make compiled code run `source` where it calls `function`. To Python that stays as it is.
 
-    Its name is added to `lowered` whenever it is compiled.
+    `options` are Numba's, as for `njit`. Only a function that `allocates` gets Numba's reference
+    counting. Its name is added to `lowered` whenever it is compiled.
     """
 
     @functools.cache
@@ -154,6 +168,7 @@ def subroutine(
         key = function
 
         def generic(self, args: Any, kwargs: Any) -> Any:
+            """Type a call: put any keyword arguments in order, and compile for those types."""
             in_order = parameters.bind(*args, **kwargs).args
             signature = compiled(tuple(map(types.unliteral, in_order))).signature
             return signature.replace(pysig=parameters)
@@ -162,6 +177,7 @@ def subroutine(
 
     @lower_builtin(function, types.VarArg(types.Any))
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit a call of the compiled function, and note that the caller needs its library."""
         result = compiled(signature.args)
         context.add_linking_libs([result.library])
         return context.call_internal(builder, result.fndesc, result.signature, args)
@@ -181,5 +197,5 @@ def self_test(options: dict[str, Any]) -> None:
     subroutine(leaf, leaf, options, [], allocates=False)
     subroutine(branch, branch, options, [], allocates=True)
     root = numba.njit(**options, **ENTRY_OPTIONS)(lambda x: branch(x) * leaf(x))
-    if root(np.ones(1)) != 6.0:
+    if root(np.ones(1)) != 6.0:  # branch gives 3, and leaf 2
         raise RuntimeError("the linked code gives a wrong result")

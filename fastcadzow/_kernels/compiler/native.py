@@ -1,4 +1,9 @@
-"""Raw memory, calls by address, and the few spots where code differs with the dtype."""
+"""Raw memory, calls by address, and the few spots where code differs with the dtype.
+
+A function marked `@intrinsic` runs while its caller is compiled, so its arguments are Numba types.
+It returns the call's signature and a function `emit`, whose `args` are the values at run time. Its
+docstring tells what the call does in a kernel.
+"""
 
 import sys
 from typing import Any
@@ -27,7 +32,7 @@ def part_pointer(context: Any, builder: Any, array_type: Any, array: Any, offset
 
 @intrinsic(in_numpy.epsilon)
 def epsilon(array: Any) -> Any:
-    """The rounding of an array's precision: a constant."""
+    """The ε of an array's dtype: a constant. It exceeds EPS in single precision."""
     value = float(np.finfo(str(part_type(array))).eps)
     return types.float64(array), lambda context, *_: context.get_constant(types.float64, value)
 
@@ -69,7 +74,8 @@ def allocate(kind: Any, shape: Any) -> Any:
         strides = [sizes[0].type(context.get_abi_sizeof(entry))]
         for size in reversed(sizes):  # in the end, strides[0] is the whole array's size
             strides.insert(0, builder.mul(strides[0], size))
-        meminfo = context.nrt.meminfo_alloc_aligned(builder, strides[0], 64)
+        cache_line = 64  # bytes
+        meminfo = context.nrt.meminfo_alloc_aligned(builder, strides[0], cache_line)
         data = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), entry.as_pointer())
         array = context.make_array(result)(context, builder)
         context.populate_array(
@@ -106,7 +112,7 @@ def like(array: Any, value: Any) -> Any:
 
 @intrinsic(in_numpy.peek)
 def peek(array: Any, offset: Any) -> Any:
-    """Read a contiguous array as flat real numbers."""
+    """Read real number `offset` of a contiguous array, as a double. A complex entry is two."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = builder.load(part_pointer(context, builder, array, *args))
@@ -117,7 +123,7 @@ def peek(array: Any, offset: Any) -> Any:
 
 @intrinsic(in_numpy.poke)
 def poke(array: Any, offset: Any, value: Any) -> Any:
-    """Write a contiguous array as flat real numbers."""
+    """Write real number `offset` of a contiguous array. A complex entry counts as two."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = context.cast(builder, args[2], types.float64, part_type(array))
@@ -139,7 +145,10 @@ def address(array: Any) -> Any:
 
 @intrinsic(in_numpy.prefer_huge_pages)
 def prefer_huge_pages(start: Any, size: Any) -> Any:
-    """Ask Linux for huge pages, as NumPy does: faulting in small ones is slow."""
+    """Ask Linux to back `size` bytes from the address `start` with huge pages, as NumPy does.
+
+    Faulting in small pages is slow. On other systems this does nothing.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         if sys.platform == "linux":
@@ -148,7 +157,7 @@ def prefer_huge_pages(start: Any, size: Any) -> Any:
             madv_hugepage = 14
             prototype = ir.FunctionType(integer, [word, word, integer])
             madvise = declare(builder.module, prototype, "madvise")
-            page_start = builder.and_(args[0], word(-4096))
+            page_start = builder.and_(args[0], word(-4096))  # rounded down to a 4 KiB page
             builder.call(madvise, [page_start, args[1], integer(madv_hugepage)])
 
     return types.none(types.intp, types.intp), emit
@@ -171,5 +180,5 @@ def call(function: Any, pointers: Any) -> Any:
 
 
 def declare(module: Any, prototype: Any, name: str) -> Any:
-    """The module's declaration of an external function."""
+    """The module's declaration of an external function, which is added if it is not there yet."""
     return module.globals.get(name) or ir.Function(module, prototype, name)

@@ -28,6 +28,7 @@ class _Reference(types.Type):
 
     @property
     def mangling_args(self) -> Any:
+        """How Numba spells this type in symbol names: briefly, and not with all its fields."""
         return f"ref{self.target.instance_class.__name__}{self._code}", ()
 
 
@@ -42,9 +43,12 @@ class _Model(models.StructModel):
 
 @infer_getattr
 class _Fields(AttributeTemplate):
+    """Tells Numba that a reference has the fields of its tuple."""
+
     key = _Reference
 
     def generic_resolve(self, kind: Any, name: str) -> Any:
+        """The type of the field `name`, or None if the tuple has no such field."""
         fields = kind.target.fields
         return kind.target[fields.index(name)] if name in fields else None
 

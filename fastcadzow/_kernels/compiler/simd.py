@@ -2,6 +2,8 @@
 
 Left to itself the compiler vectorizes interleaved complex data poorly, and BLAS would bring
 its own threads into a thread pool. Offsets count real numbers and are not checked.
+
+A lane is one real number of a vector. `native` tells how to read a function marked `@intrinsic`.
 """
 
 import operator
@@ -18,6 +20,7 @@ from .intrinsic import intrinsic
 from .native import declare, part_pointer, part_type
 
 _INDEX = ir.IntType(32)
+_ALIGNMENT = 4  # bytes: a vector may start at any single-precision number
 
 
 class _Vector(types.Type):
@@ -30,12 +33,14 @@ class _Vector(types.Type):
 
     @property
     def layout(self) -> Any:
+        """The LLVM type."""
         return ir.VectorType(
             ir.DoubleType() if self.part.bitwidth == 64 else ir.FloatType(), self.lanes
         )
 
     @property
     def suffix(self) -> str:
+        """The type as the names of LLVM's intrinsics spell it, such as "v4f64" for 4 doubles."""
         return f"v{self.lanes}f{self.part.bitwidth}"
 
 
@@ -71,12 +76,12 @@ def _permutation(uncompiled: Callable[..., Any], source: Callable[[int], int]) -
     return intrinsic(uncompiled)(permute)
 
 
-# Seen as complex numbers: exchange the parts; repeat the real parts; repeat the imaginary.
-swap = _permutation(in_numpy.swap, lambda i: i ^ 1)
-reals = _permutation(in_numpy.reals, lambda i: i & ~1)
-imags = _permutation(in_numpy.imags, lambda i: i | 1)
-backwards = _permutation(in_numpy.backwards, lambda i: ~i ^ 1)  # the numbers in reverse order
-twice = _permutation(in_numpy.twice, lambda i: i // 2)  # each of the first half of the lanes
+# What each makes of the vector [a, b, c, d], which holds the complex numbers a + ib and c + id.
+swap = _permutation(in_numpy.swap, lambda i: i ^ 1)  # [b, a, d, c]
+reals = _permutation(in_numpy.reals, lambda i: i & ~1)  # [a, a, c, c]
+imags = _permutation(in_numpy.imags, lambda i: i | 1)  # [b, b, d, d]
+backwards = _permutation(in_numpy.backwards, lambda i: ~i ^ 1)  # [c, d, a, b]
+twice = _permutation(in_numpy.twice, lambda i: i // 2)  # [a, a, b, b]
 
 
 def _repeat(builder: Any, value: Any, lanes: int) -> Any:
@@ -87,7 +92,7 @@ def _repeat(builder: Any, value: Any, lanes: int) -> Any:
 
 @intrinsic(in_numpy.lanes)
 def lanes(array: Any) -> Any:
-    """The real numbers of this array in a vector: a constant."""
+    """How many real numbers a vector of this array's precision holds: a constant."""
     count = _Vector(part_type(array)).lanes
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
@@ -104,7 +109,7 @@ def load(array: Any, offset: Any) -> Any:
     """The vector that starts at this offset."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args)[0], align=4)
+        return builder.load(_address(context, builder, array, args)[0], align=_ALIGNMENT)
 
     return _Vector(part_type(array))(array, types.intp), emit
 
@@ -114,13 +119,16 @@ def store(array: Any, offset: Any, vector: Any) -> Any:
     """Write the vector at this offset."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args)[0], align=4)
+        builder.store(args[2], _address(context, builder, array, args)[0], align=_ALIGNMENT)
 
     return types.none(array, types.intp, _Vector(part_type(array))), emit
 
 
 def _masked(builder: Any, name: str, kind: Any, result: Any, args: list[Any]) -> Any:
-    """Emit a call of LLVM's masked "load" or "store"."""
+    """Emit a call of LLVM's masked "load" or "store", as `name` says.
+
+    `kind` is the `_Vector` type, and `result` the LLVM type that the call returns.
+    """
     prototype = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(
         declare(builder.module, prototype, f"llvm.masked.{name}.{kind.suffix}.p0"), args
@@ -135,13 +143,17 @@ def _first(builder: Any, count: Any, lanes: int) -> Any:
 
 @intrinsic(in_numpy.load_some)
 def load_some(array: Any, offset: Any, count: Any) -> Any:
-    """The first `count` lanes, and zeros."""
+    """As `load` for the first `count` lanes. The others are zero, and their memory is not read."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer, kind = _address(context, builder, array, args)
         mask = _first(builder, args[2], kind.lanes)
         return _masked(
-            builder, "load", kind, kind.layout, [pointer, _INDEX(4), mask, kind.layout(None)]
+            builder,
+            "load",
+            kind,
+            kind.layout,
+            [pointer, _INDEX(_ALIGNMENT), mask, kind.layout(None)],
         )
 
     return _Vector(part_type(array))(array, types.intp, types.intp), emit
@@ -149,12 +161,12 @@ def load_some(array: Any, offset: Any, count: Any) -> Any:
 
 @intrinsic(in_numpy.store_some)
 def store_some(array: Any, offset: Any, count: Any, vector: Any) -> Any:
-    """Write only the first `count` lanes."""
+    """As `store` for the first `count` lanes only. `count` may exceed the lanes, or be negative."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer, kind = _address(context, builder, array, args)
         mask = _first(builder, args[2], kind.lanes)
-        _masked(builder, "store", kind, ir.VoidType(), [args[3], pointer, _INDEX(4), mask])
+        _masked(builder, "store", kind, ir.VoidType(), [args[3], pointer, _INDEX(_ALIGNMENT), mask])
 
     return types.none(array, types.intp, types.intp, _Vector(part_type(array))), emit
 
@@ -180,7 +192,7 @@ def splat_like(array: Any, value: Any) -> Any:
 
 @intrinsic(in_numpy.conjugate)
 def conjugate(vector: Any) -> Any:
-    """Negate the odd lanes."""
+    """Conjugate the complex numbers in a vector: negate its odd lanes."""
     signs = vector.layout([1.0, -1.0] * (vector.lanes // 2))
     return vector(vector), lambda _, builder, __, args: builder.fmul(args[0], signs)
 
@@ -197,11 +209,12 @@ def pair_total(straight: Any, crossed: Any) -> Any:
         count = straight.lanes
 
         def every_other(first: int) -> Any:
+            """The even (`first` = 0) or odd (1) lanes of `straight` and `crossed`, in turn."""
             order = [i - i % 2 + first + i % 2 * count for i in range(count)]
             return builder.shuffle_vector(*args, ir.VectorType(_INDEX, count)(order))
 
-        # Interleave both vectors' pair sums as (real, imaginary), then add halves until one is
-        # left.
+        # Add each odd lane to the even one before it, or for `crossed` subtract it. That gives
+        # pairs (real, imaginary). Then add the vector's halves until one pair is left.
         signs = straight.layout([1.0, -1.0] * (count // 2))
         sums = builder.fadd(
             every_other(0),

@@ -1,7 +1,8 @@
 """Compiled code on disk: a disposable cache, so any trouble with it means compiling anew.
 
-Each variant of an entry point is one file, with a checksum and the instructions that it needs,
-that appears whole or not at all.
+Each variant of an entry point is one file, with a checksum and the instructions that it needs.
+It is written as a draft (.nbd) and then renamed (.nbc), so it appears whole or not at all.
+
 Numba's own cache would not do: its index is shared between variants, so that two processes can
 cross them; it trusts what it reads; it misses edits to a callee in another file; and it does not
 look in a folder that it cannot write to, as in a prepared image.
@@ -32,9 +33,9 @@ _ABANDONED = 3600  # seconds after which a draft's writer is surely gone
 
 
 def source_digest(folder: Path) -> str:
-    """A short hash of every Python file in and below `folder`, and of the versions.
+    """A short hash of every Python file in and below `folder`, and of our and Numba's versions.
 
-    The package's own tells releases apart where there is no source, as in a frozen application.
+    Our version tells releases apart where there is no source, as in a frozen application.
     """
     sources = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(sources + f"{VERSION} {numba.__version__}".encode()).hexdigest()[:12]
@@ -50,10 +51,10 @@ def folder_name() -> str:
 
 def folders() -> list[Path]:
     """Where Numba would keep this install's code, in order of preference."""
-    own = folder_name()
+    name = folder_name()
     if numba.config.CACHE_DIR:
-        return [Path(numba.config.CACHE_DIR, own)]
-    return [KERNELS / "__pycache__", Path(platformdirs.user_cache_dir("numba", False), own)]
+        return [Path(numba.config.CACHE_DIR, name)]
+    return [KERNELS / "__pycache__", Path(platformdirs.user_cache_dir("numba", False), name)]
 
 
 def writable_folder() -> Path | None:
@@ -78,6 +79,7 @@ def _result_class() -> Any:
 
 
 def supported() -> bool:
+    """Whether this store works with the installed Numba. If not, `entry` uses Numba's own cache."""
     return _result_class() is not None
 
 
@@ -89,7 +91,11 @@ def _machine() -> tuple[str, str, str]:
 
 
 def _stem(function: Any, signature: tuple[Any, ...]) -> str:
-    """A variant's file name, without the part that names the CPU."""
+    """A variant's file name, without the part that names the CPU.
+
+    `Entry` has put DIGEST and Numba's settings into the function's `__qualname__`. The hash adds
+    the platform, the Python version and the argument types.
+    """
     python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
     return (
         f"{function.__qualname__}-{cpu.short_hash((_machine()[0], python, *map(str, signature)))}"
@@ -107,8 +113,8 @@ def _usable(function: Any, signature: tuple[Any, ...]) -> Iterator[bytes]:
     The one that was compiled for this CPU comes first, then those that use the most instructions. A
     file holds a checksum, a line that lists the instructions needed, and the pickled code.
     """
-    own = _own_name(function, signature)
-    present = cpu.instructions(*_machine()[1:])
+    name_for_this_cpu = _own_name(function, signature)
+    available = cpu.instructions(*_machine()[1:])
     found = []
     for folder in folders():
         if not os.path.isdir(folder):
@@ -118,17 +124,18 @@ def _usable(function: Any, signature: tuple[Any, ...]) -> Iterator[bytes]:
                 content = path.read_bytes()
                 if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
                     needed, _, payload = content[_CHECKSUM:].partition(b"\n")
-                    if set(needed.decode().split()) <= present:
-                        found.append((path.name == own, len(needed), payload))
+                    if set(needed.decode().split()) <= available:
+                        found.append((path.name == name_for_this_cpu, len(needed), payload))
     return (payload for *_, payload in sorted(found, reverse=True))
 
 
 def holds(function: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether usable code is stored for this function with these argument types."""
     return supported() and any(_usable(function, signature))
 
 
 def load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Give the dispatcher its stored code, if a usable copy exists."""
+    """Give the dispatcher its stored code for these argument types. Return whether that worked."""
     for payload in _usable(dispatcher.py_func, signature):
         with contextlib.suppress(Exception):
             dispatcher.targetctx.refresh()
@@ -161,7 +168,7 @@ def save(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
 
 def clear_stale(folder: Path) -> None:
     """Delete the code of other versions, and drafts (.nbd) that no process is still writing."""
-    for path in folder.glob("*.nb[icd]*"):
+    for path in folder.glob("*.nb[icd]*"):  # .nbi is the index of Numba's own cache
         with contextlib.suppress(OSError):
             being_written = (
                 path.suffix == ".nbd" and time.time() - path.stat().st_mtime < _ABANDONED
@@ -171,4 +178,5 @@ def clear_stale(folder: Path) -> None:
 
 
 def has_current_code() -> bool:
+    """Whether any code is stored that was compiled from the present source."""
     return any(any(folder.glob(f"*{DIGEST}*")) for folder in folders() if os.path.isdir(folder))

@@ -18,7 +18,11 @@ _LARGEST = 2**17  # entries of an argument; a call with more would never finish 
 
 
 def _as_in_numba(argument: Any) -> Any:
-    """Numba treats the fields of a structured array as attributes, as a record array does."""
+    """The argument with each structured array in it as a record array.
+
+    Numba treats the fields of a structured array as attributes, and in Python only a record array
+    does so. Named tuples are searched for such arrays too.
+    """
     if isinstance(argument, np.ndarray):
         return argument.view(np.recarray) if argument.dtype.names else argument
     if isinstance(argument, tuple) and hasattr(argument, "_make"):
@@ -27,11 +31,13 @@ def _as_in_numba(argument: Any) -> Any:
 
 
 def run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Call an entry point's Python function as compiled code would run, and return its result."""
     with np.errstate(all="ignore"):  # compiled code does not warn either
         return function(*map(_as_in_numba, arguments))
 
 
 def _arrays_in(arguments: tuple[Any, ...]) -> Iterator[Array]:
+    """All arrays among the arguments, including those inside tuples."""
     for argument in arguments:
         if isinstance(argument, tuple):
             yield from _arrays_in(argument)
@@ -44,12 +50,15 @@ class Allowance:
 
     def __init__(self, seconds: float) -> None:
         self._left = seconds
-        self.was_used = False
+        self.was_used = False  # some call has finished uncompiled
         self.is_open = True
         self.on_closing: list[Callable[[], object]] = []
 
     def attempt(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bool, Any]:
-        """Whether the call finished in time, and its result. If not, it changed nothing."""
+        """Try to run the call uncompiled. Return whether it finished in time, and its result.
+
+        If it did not, its arrays are restored, and the allowance is closed for all later calls.
+        """
         control, *others = arguments
         arrays = list(_arrays_in(tuple(others)))
         if all(array.size <= _LARGEST for array in arrays):
@@ -81,6 +90,7 @@ class Allowance:
         return result
 
     def _close(self) -> None:
+        """Allow no more uncompiled calls, and run each of the `on_closing` callbacks once."""
         self.is_open = False
         with contextlib.suppress(IndexError):
             while True:
@@ -91,6 +101,7 @@ _allowance: Allowance | None = None
 
 
 def open_allowance() -> Allowance | None:
+    """The allowance that `allowed` has set up, unless there is none or it has been closed."""
     return _allowance if _allowance is not None and _allowance.is_open else None
 
 

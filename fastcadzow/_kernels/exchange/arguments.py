@@ -20,7 +20,7 @@ class Tools(NamedTuple):
 CADZOW_ROW = np.dtype(
     [
         ("rank", np.int64),  # a signal with a negative one is skipped
-        ("tol", float),
+        ("tol", float),  # this and the next two are as in `cadzow.tolerance.Settings`
         ("negligible", float),
         ("shrink", float),
         ("early", np.int64),  # if not 0, the result is only a start, and so many iterations do
@@ -80,6 +80,7 @@ class Task(NamedTuple):
     plain_decays: bool  # a mode that does not clearly oscillate has the angle 0
 
 
+# `leastsquares.record.read_task` lists the fields in this order too.
 TASK = np.dtype(list(Task.__annotations__.items()), align=True)  # as Python hands it over
 
 # The record is divided into stretches, each with a bit that tells whether it has any sample.

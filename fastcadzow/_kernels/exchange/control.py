@@ -13,4 +13,5 @@ HELPERS = 5  # further threads that this work may use
 
 
 def new_control() -> Array:
+    """A `control` array with all the slots above set to 0."""
     return np.zeros(6, np.int64)

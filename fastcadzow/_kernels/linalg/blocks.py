@@ -21,7 +21,11 @@ _DEPTH = 32
 
 @kernel
 def padded(count: int, kind: Array) -> int:
-    """The row width for `count` entries: whole tiles, and no stride that collides in cache."""
+    """The width of a row that holds `count` entries in the dtype of `kind`.
+
+    It is a whole number of tiles of 128 bytes, which the loops here need. A multiple of 16 tiles is
+    avoided, since rows so far apart would compete for the same places in the cache.
+    """
     tile = 16 * lanes(kind) // LANES // parts(kind)  # 128 bytes
     tiles = (count + tile - 1) // tile
     return tile * (tiles + 1 if tiles % 16 == 0 else tiles)
@@ -29,11 +33,17 @@ def padded(count: int, kind: Array) -> int:
 
 @primitive(in_numpy.inner)
 def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
-    """out[j, i] = Σ b[j]·conj(a[i]); with `lower`, only the entries i ≤ j are meaningful."""
-    width, last, step = a.shape[1] * parts(a), len(a) - 1, lanes(a)
+    """All inner products of the rows of a and b: out[j, i] = Σ_t b[j, t]·conj(a[i, t]).
+
+    With `lower`, only the entries i ≤ j are meaningful. `out` may be larger than is needed.
+    """
+    width = a.shape[1] * parts(a)  # in real numbers, as all offsets are
+    last = len(a) - 1
+    step = lanes(a)
     for start in range(0, width, _SPAN * step):
         stop = min(start + _SPAN * step, width)
         for i in range(0, last + 1, 4):
+            # Take four rows of a at a time. Beyond the last row, repeat it and drop the result.
             row0, row1 = i * width, min(i + 1, last) * width
             row2, row3 = min(i + 2, last) * width, min(i + 3, last) * width
             for j in range(i if lower else 0, len(b)):
@@ -59,30 +69,43 @@ def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
 
 @kernel
 def _deposit(out: Array, j: int, i: int, p: Array, q: Array, add: bool) -> None:
-    """Sum the lanes of `inner`'s registers into out[j, i], or with `add`, on top of it."""
+    """Sum the lanes of `inner`'s registers into out[j, i], or with `add`, on top of it.
+
+    p and q hold the straight and crossed products of complex rows. For real rows, they are two
+    halves of one sum.
+    """
     value = like(out, complex(*pair_total(p if parts(out) == 2 else p + q, q)))
     out[j, i] = out[j, i] + value if add else value
 
 
 @kernel
 def _finish(out: Array, at: int, p: Array, q: Array, sign: Array, add: bool) -> None:
-    """Store `combine`'s registers at the real number `at`; or with `add`, add sign times them."""
+    """Store `combine`'s registers at the real number `at`; or with `add`, add sign times them.
+
+    p is the sum under the weights' real parts, and q that under their imaginary parts. So the
+    complex result is p + i·q.
+    """
     p = p - conjugate(swap(q)) if parts(out) == 2 else p
     store(out, at, load(out, at) + sign * p if add else p)
 
 
 @primitive(in_numpy.combine)
 def combine(weights: Array, a: Array, out: Array, subtract: bool, lower: bool) -> None:
-    """out[j] = Σ weights[j, i]·a[i], or with `subtract`, out[j] -= that sum.
+    """Linear combinations of the rows of a: out[j] = Σ_i weights[j, i]·a[i].
 
-    With `lower`, only i ≤ j is summed. `a` needs at least one row.
+    With `subtract`, that sum is subtracted from out[j] instead. With `lower`, only i ≤ j is summed.
+    `a` needs at least one row, and `out` must have its width.
     """
-    width, stride, step = a.shape[1] * parts(a), weights.shape[1] * parts(a), lanes(a)
+    width = a.shape[1] * parts(a)  # in real numbers, as all offsets are
+    stride = weights.shape[1] * parts(a)
+    step = lanes(a)
     sign = splat_like(a, -1.0 if subtract else 1.0)
+    # Take one tile of a at a time, and add its part to every row of `out`.
     for start in range(0, width, _BREADTH * step):
         for first in range(0, len(a), _DEPTH):
             for j in range(first if lower else 0, len(out)):
-                end, add = min(first + _DEPTH, j + 1 if lower else len(a)), subtract or first > 0
+                end = min(first + _DEPTH, j + 1 if lower else len(a))
+                add = subtract or first > 0  # else this tile is the first to write to out[j]
                 for t in range(start, min(start + _BREADTH * step, width), 4 * step):
                     half = 2 * step if t + 2 * step < width else 0  # a last half tile is done twice
                     p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat_like(a, 0.0)

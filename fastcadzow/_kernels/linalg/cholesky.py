@@ -11,21 +11,25 @@ from .vectors import add_multiple, clear, dot
 
 @primitive(in_numpy.column_products)
 def _write_products(g: Array, j: int, size: int) -> None:
-    """g[j, i] = Σ conj(g[j, p])·g[p, i] over p < j, for all i > j at once."""
-    width, step, end = g.shape[1] * parts(g), lanes(g), size * parts(g)
+    """Write the sums that `factor` subtracts from column j into row j, right of the diagonal.
+
+        g[j, i] = Σ conj(g[j, p])·g[p, i] over p < j,   for j < i < size
+
+    `factor` keeps Lᵀ above the diagonal, so these sums run along rows, two SIMD vectors at a time.
+    p0 and p1 hold the products with Re g[j, p], and q0 and q1 those with Im g[j, p].
+    """
+    width = g.shape[1] * parts(g)  # in real numbers, as all offsets are
+    step = lanes(g)
+    end = size * parts(g)
     for t in range((j + 1) * parts(g), end, 2 * step):
         p0 = p1 = q0 = q1 = splat(0.0)
         for p in range(j):
-            a0, a1 = (
-                load_some(g, p * width + t, end - t),
-                load_some(g, p * width + t + step, end - t - step),
-            )
-            re, im = (
-                splat(peek(g, j * width + p * parts(g))),
-                splat(peek(g, j * width + (p + 1) * parts(g) - 1)),
-            )
+            a0 = load_some(g, p * width + t, end - t)
+            a1 = load_some(g, p * width + t + step, end - t - step)
+            re = splat(peek(g, j * width + p * parts(g)))
+            im = splat(peek(g, j * width + (p + 1) * parts(g) - 1))  # of no use if g is real
             p0, p1, q0, q1 = p0 + re * a0, p1 + re * a1, q0 + im * a0, q1 + im * a1
-        if parts(g) == 2:
+        if parts(g) == 2:  # conj(re + i·im)·a = p - i·q
             p0, p1 = p0 + conjugate(swap(q0)), p1 + conjugate(swap(q1))
         store_some(g, j * width + t, end - t, p0)
         store_some(g, j * width + t + step, end - t - step, p1)
@@ -33,10 +37,13 @@ def _write_products(g: Array, j: int, size: int) -> None:
 
 @kernel
 def factor(g: Array, size: int, least: float) -> bool:
-    """Overwrite the lower triangle of g with L, unless a pivot is below `least` of its diagonal.
+    """Overwrite the lower triangle of g[:size, :size] with its Cholesky factor L.
 
-    With `least` = 0 it always ends with a finite L: a dependent row is taken to stand alone.
-    The upper triangle is overwritten too.
+    Only the lower triangle is read, and the upper one gets Lᵀ. Return False, leaving g of no use,
+    if a pivot is no more than `least` times its diagonal entry.
+
+    With `least` = 0 it always ends with a finite L: a row that depends on the earlier ones is taken
+    to be orthogonal to them.
     """
     for j in range(size):  # by columns, whose entries do not wait for one another
         row = g[j]
@@ -44,7 +51,7 @@ def factor(g: Array, size: int, least: float) -> bool:
         pivot = 1.0 - dot(row, row, j).real / diagonal
         if least > 0.0 and not pivot > least:
             return False
-        if not pivot > 1e-16:
+        if not pivot > 1e-16:  # only rounding is left of the row
             pivot = 1.0
             clear(row[:j])
         row[j] = math.sqrt(pivot * diagonal)
@@ -57,11 +64,12 @@ def factor(g: Array, size: int, least: float) -> bool:
 
 @kernel
 def forward(lower: Array, b: Array, size: int) -> None:
-    """Overwrite b with u, where u·Lᴴ = b."""
-    first = 0
+    """Forward substitution: overwrite the first `size` entries of b with u, where u·Lᴴ = b."""
+    first = 0  # leading zeros of b stay zero, and are skipped
     while first < size and b[first] == 0.0:
         first += 1
-    for i in range(first, size):  # the latest entry is on its way to memory: take it apart
+    for i in range(first, size):
+        # b[i - 1] has just been stored, and a vector load would wait for it. So it is added apart.
         known = dot(lower[i][first:], b[first:], max(i - first - 1, 0))
         if i > first:
             known += lower[i, i - 1].conjugate() * b[i - 1]
@@ -70,7 +78,7 @@ def forward(lower: Array, b: Array, size: int) -> None:
 
 @kernel
 def backward(lower: Array, u: Array, size: int) -> None:
-    """Overwrite u with c, where c·L = u."""
+    """Back substitution: overwrite the first `size` entries of u with c, where c·L = u."""
     for i in range(size - 1, -1, -1):
         u[i] *= 1.0 / lower[i, i].real
         add_multiple(-u[i], lower[i], u, i)

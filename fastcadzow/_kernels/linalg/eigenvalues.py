@@ -13,13 +13,17 @@ from .vectors import COMPLEX, square, zeros
 
 @functools.cache
 def geev_address(real: bool) -> int:
-    """What `log_eigenvalues` needs from Python."""
+    """The address of LAPACK's routine for the eigenvalues of a real or a complex general matrix."""
     return get_cython_function_address("scipy.linalg.cython_lapack", "dgeev" if real else "zgeev")
 
 
 @allocating
 def log_eigenvalues(a: Array, geev: int) -> Array:
-    """The logarithms of a's eigenvalues. Overwrites a. `geev` is `geev_address` for its dtype."""
+    """Return the complex logarithms of the square matrix a's eigenvalues. This overwrites a.
+
+    `geev` is `geev_address` for its dtype. LAPACK reads a as its transpose, which has the same
+    eigenvalues. An eigenvalue of 0 gets a finite logarithm.
+    """
     k = len(a)
     room = 40 * k  # enough for LAPACK's blocked algorithm
     # Fortran takes every argument by address. Little-endian, these also read as 32-bit integers.
@@ -38,6 +42,8 @@ def log_eigenvalues(a: Array, geev: int) -> Array:
     w = address(found)  # the eigenvalues, or their real parts; it also stands in for the vectors
     second = address(found[k:])  # zgeev's real workspace, or dgeev's imaginary parts
     work = address(found[2 * k :])
+    # zgeev takes JOBVL, JOBVR, N, A, LDA, W, VL, LDVL, VR, LDVR, WORK, LWORK, RWORK and INFO. dgeev
+    # has WR and WI in place of W, and no RWORK.
     if parts(a) == 2:
         call(geev, (no, no, n, address(a), n, w, w, one, w, one, work, lwork, second, info))
     else:

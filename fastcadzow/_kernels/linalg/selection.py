@@ -7,7 +7,10 @@ from .vectors import INTEGER
 
 @kernel
 def select(x: Array, count: int, place: int) -> float:
-    """The entry that sorting the first `count` would put at `place`. Reorders them (Hoare)."""
+    """The entry that sorting x[:count] in ascending order would put at the index `place`.
+
+    This is Hoare's quickselect. It reorders those entries.
+    """
     low = 0
     high = count - 1
     while low < high:
@@ -38,12 +41,12 @@ def descending(x: Array) -> Array:
     for i in range(len(x)):
         order[i] = i
     while gap > 1:
-        gap = max(gap * 5 // 11, 1)
+        gap = max(gap * 5 // 11, 1)  # Gonnet's sequence: the gap shrinks by 2.2
         for i in range(gap, len(x)):
-            own = order[i]
+            moving = order[i]
             j = i
-            while j >= gap and x[order[j - gap]] < x[own]:
+            while j >= gap and x[order[j - gap]] < x[moving]:
                 order[j] = order[j - gap]
                 j -= gap
-            order[j] = own
+            order[j] = moving
     return order

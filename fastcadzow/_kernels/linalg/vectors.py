@@ -32,7 +32,7 @@ _RUN = 1024  # real numbers that single precision sums before it hands on to dou
 
 @allocating
 def zeros(count: int, kind: Array) -> Array:
-    """A vector in the dtype of `kind`."""
+    """A vector of `count` zeros in the dtype of `kind`."""
     out = allocate(kind, (count,))
     clear(out)
     return out
@@ -55,6 +55,7 @@ def stack(count: int, rows: int, columns: int, kind: Array) -> Array:
 
 @allocating
 def copy(x: Array) -> Array:
+    """A new vector with the entries of x."""
     out = zeros(len(x), x)
     scale(1.0, x, out, len(x))
     return out
@@ -68,6 +69,7 @@ INTEGER = np.empty(0, np.int64)  # for `allocate` only
 
 @primitive(in_numpy.clear)
 def clear(x: Array) -> None:
+    """Set all entries of a contiguous array of any shape to zero."""
     for i in range(x.size * parts(x)):
         poke(x, i, 0.0)
 
@@ -86,16 +88,22 @@ def square(z: Scalar) -> float:
 
 @primitive(in_numpy.dot)
 def dot(a: Array, b: Array, count: int) -> Scalar:
-    """Σ conj(a)·b over the first `count` entries. Two sets of sums hide the adder's latency."""
-    step, end = lanes(a), count * parts(a)
-    bulk, total = end // (2 * step) * 2 * step, 0j
+    """Σ conj(a)·b over the first `count` entries, in double precision.
+
+    Two sets of sums, numbered 0 and 1, hide the adder's latency. In single precision they are
+    emptied into the total at intervals, so that their rounding does not grow with `count`.
+    """
+    step = lanes(a)
+    end = count * parts(a)
+    bulk = end // (2 * step) * 2 * step  # the real numbers that fill whole pairs of vectors
+    total = 0j
     straight0 = straight1 = crossed0 = crossed1 = zero = splat_like(a, 0.0)
     for i in range(0, bulk, 2 * step):
         a0, a1, b0, b1 = load(a, i), load(a, i + step), load(b, i), load(b, i + step)
         straight0, straight1 = straight0 + a0 * b0, straight1 + a1 * b1
         crossed0, crossed1 = crossed0 + a0 * swap(b0), crossed1 + a1 * swap(b1)
         is_single = step > LANES
-        if is_single and (i + 2 * step) & (_RUN - 1) == 0:
+        if is_single and (i + 2 * step) & (_RUN - 1) == 0:  # a multiple of _RUN, a power of two
             total += complex(*pair_total(straight0 + straight1, crossed0 + crossed1))
             straight0 = straight1 = crossed0 = crossed1 = zero
     for i in range(bulk, end, step):
@@ -111,7 +119,7 @@ def add_multiple(factor: Scalar, x: Array, y: Array, count: int) -> None:
     end = count * parts(x)
     bulk = end // step * step
     re = splat_like(x, factor.real)
-    im = conjugate(splat_like(x, -factor.imag))
+    im = conjugate(splat_like(x, -factor.imag))  # [-Im, Im, ...], so im·swap(v) = i·Im·v
     for i in range(0, bulk, step):
         v = load(x, i)
         out = load(y, i) + re * v
@@ -144,6 +152,7 @@ def convert(factor: float, x: Array, y: Array, count: int) -> None:
 
 @kernel
 def norm(x: Array, count: int) -> float:
+    """The Euclidean norm of the first `count` entries."""
     return math.sqrt(dot(x, x, count).real)
 
 
@@ -154,10 +163,11 @@ def randomize(x: Array, count: int, seed: int) -> None:
     state = np.uint64(seed + 1) * np.uint64(0x9E3779B97F4A7C15)
     for i in range(count * parts(x)):
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        # Scale the top 53 bits to [0, 2), and shift them.
         poke(x, i, np.int64(state >> np.uint64(11)) * 2.0**-52 - 1.0)
 
 
 @kernel
 def flush(z: complex) -> complex:
-    """Keep clear of subnormal numbers, which are slow."""
+    """z, or 0 if it is so small that products of it could be subnormal numbers, which are slow."""
     return z if abs(z.real) + abs(z.imag) > 1e-140 else 0j

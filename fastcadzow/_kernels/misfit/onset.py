@@ -28,9 +28,11 @@ _REGULARIZATION = 1e-10  # of the signal's energy: keeps reflection coefficients
 
 @allocating
 def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
-    """The errors of Burg's predictor, and where they are known. x is zero in its gaps.
+    """Return the errors of Burg's linear predictor of x, and a mask of where they are known.
 
-    The order is chosen by the Bayesian information criterion.
+    x is zero in its gaps. `present` and the mask hold 1 or 0 for each sample. An error is known if
+    all the samples that predict it are present. The order is chosen by the Bayesian information
+    criterion; at order 0, the errors are x itself.
     """
     n = len(x)
     forward = copy(x)
@@ -52,11 +54,13 @@ def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
         count = dot(is_known[m:], is_known[m:], size)
         if count < _SAMPLES_PER_ORDER * m:
             break
+        # Burg's reflection coefficient minimizes the forward and backward errors together.
         energy = (dot(ahead, ahead, size) + dot(backward, backward, size)).real
         reflection = dot(backward, ahead, size) * (2.0 / (energy + ridge))
         scale(1.0, ahead, previous, size)
         add_multiple(-reflection, backward, ahead, size)
         add_multiple(-reflection.conjugate(), previous, backward, size)
+        # This order lowers the errors' power by the factor 1 - |reflection|², and costs log n.
         criterion += count * math.log(1.0 - square(reflection)) + math.log(n)
         if criterion < best_criterion:
             best_criterion = criterion
@@ -67,23 +71,32 @@ def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
 
 @kernel
 def _step_ratio(sums: Array, counts: Array, s: int, noise: float, from_silence: bool) -> float:
-    """For a step at s, with the best window after it. `sums` and `counts` are cumulative."""
+    """The log-likelihood ratio of a step up in power at sample s, or 0 if there is none.
+
+    It is that for complex samples, and for the best of several windows after s. `sums` and `counts`
+    are the cumulative sums of the powers and of the samples present. The power before s counts as
+    at least `noise`. With `from_silence`, all samples before s are taken, and must be silent.
+    """
     first = 0 if from_silence else max(s - _WINDOW_BEFORE, 0)
     count_before = counts[s] - counts[first]
     if count_before == 0.0:
         return 0.0
-    before = max((sums[s] - sums[first]) / count_before, noise)
+    power_before = max((sums[s] - sums[first]) / count_before, noise)
     if from_silence:  # the noise is known, so a short silence counts as much as a longer one
         count_before = max(count_before, _WINDOW_BEFORE)
     best = 0.0
     window = _SHORTEST_WINDOW
     while window <= _LONGEST_WINDOW and s + window < len(sums):
         count_after = counts[s + window] - counts[s]
-        after = (sums[s + window] - sums[s]) / count_after
-        is_silent = before <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * after)
-        if after > _LEAST_STEP * before and (is_silent or not from_silence):
-            mean = (count_before * before + count_after * after) / (count_before + count_after)
-            ratio = count_before * math.log(mean / before) + count_after * math.log(mean / after)
+        power_after = (sums[s + window] - sums[s]) / count_after
+        is_silent = power_before <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * power_after)
+        if power_after > _LEAST_STEP * power_before and (is_silent or not from_silence):
+            mean = (count_before * power_before + count_after * power_after) / (
+                count_before + count_after
+            )
+            ratio = count_before * math.log(mean / power_before) + count_after * math.log(
+                mean / power_after
+            )
             best = max(best, ratio)
         window *= _WINDOW_RATIO
     return best
@@ -91,7 +104,7 @@ def _step_ratio(sums: Array, counts: Array, s: int, noise: float, from_silence: 
 
 @kernel
 def _highest(ratios: Array, start: int, stop: int, best: int) -> int:
-    """The place of the highest ratio in this range, if it beats that at `best`."""
+    """The index of the highest of ratios[start:stop]; or `best`, if none beats the ratio there."""
     for s in range(start, stop):
         if ratios[s] > ratios[best]:
             best = s
@@ -100,7 +113,12 @@ def _highest(ratios: Array, start: int, stop: int, best: int) -> int:
 
 @allocating
 def _last_step(powers: Array, present: Array, noise: float, real: bool, from_silence: bool) -> int:
-    """Where the mean of `powers` last steps up, or 0. It must lie in the first three quarters."""
+    """The sample at which the mean of `powers` steps up, or 0 for none.
+
+    It must lie in the first three quarters. With `from_silence`, it is the clearest step out of a
+    silent start. Otherwise it is the last step that is nearly as clear as any. `present` holds 1 or
+    0 for each sample, and `noise` is as in `onsets`.
+    """
     n = len(powers)
     sums = zeros(n + 1, REAL)
     counts = zeros(n + 1, REAL)
@@ -108,6 +126,7 @@ def _last_step(powers: Array, present: Array, noise: float, real: bool, from_sil
         sums[t + 1] = sums[t] + powers[t]
         counts[t + 1] = counts[t] + present[t]
     ratios = zeros(n, REAL)  # in nats
+    # A real sample has half the degrees of freedom of a complex one, and so half the ratio.
     for s in range(1, 3 * n // 4):
         if present[s]:
             ratios[s] = _step_ratio(sums, counts, s, noise, from_silence) * (0.5 if real else 1.0)
@@ -116,6 +135,7 @@ def _last_step(powers: Array, present: Array, noise: float, real: bool, from_sil
     if ratios[best] < needed:
         return 0
     if not from_silence:
+        # Look for a later step. The last sample that passes lies on the far side of its peak.
         for s in range(n - 1, best + _WINDOW_BEFORE, -1):
             if ratios[s] > needed:
                 return _highest(ratios, s - _WINDOW_BEFORE, s, s)
@@ -124,9 +144,10 @@ def _last_step(powers: Array, present: Array, noise: float, real: bool, from_sil
 
 @allocating
 def onsets(x: Array, real: bool, noise: float, out: Array) -> None:
-    """Write the end of a silent start, and the sample of the last impact; 0 for none.
+    """Write the end of a silent start into out[0], and the last impact into out[1]; 0 for none.
 
-    x has its baseline removed, and `noise` is a variance that its noise does not fall below.
+    Both are sample numbers. x has its baseline removed and NaN in its gaps. Its dtype is complex
+    even if it is `real`. `noise` is a variance that its noise does not fall below.
     """
     n = len(x)
     filled = zeros(n, COMPLEX)

@@ -21,19 +21,19 @@ _COMPLEX_MEDIAN = 1.1774
 _LOUDER = 1.5  # a local level counts only from this many times the record's
 
 _BLOCK = 32  # samples that share a local median
-_NEIGHBOURS = 8
+_NEIGHBOURS = 8  # samples around a suspect one, which it is compared with
 _NEIGHBOUR_QUANTILE = 0.4
 _NEIGHBOUR_DISCOUNT = 1.5  # so few samples give a rough level, which must not hide a true outlier
 
 _FIRST_QUANTILE = 0.3  # low enough to lie in the noise, even if half of the samples are outliers
-_CLIPPINGS = 10
+_CLIPPINGS = 10  # rounds
 _CLIPPING_BIAS = 1.02  # makes up for the tails of the noise that are clipped
 _EARLY_SHARE = 0.3  # of the record: the part that says nothing of the level at its end
 
 
 @allocating
 def _magnitudes(x: Array, residual: Array, places: Array) -> tuple[Array, float]:
-    """|residual| at the samples present, and the least step of x.
+    """Return |residual| at the samples present, and the least change between samples of x.
 
     A run of one value in x counts as one sample, so that placeholders like -999 stay single.
     `places` gets each sample's index among the magnitudes.
@@ -56,12 +56,17 @@ def _magnitudes(x: Array, residual: Array, places: Array) -> tuple[Array, float]
 
 @allocating
 def _quantile(values: Array, share: float) -> float:
+    """The value that this `share` of the values lie below. Their order is left as it is."""
     return select(copy(values), len(values), int(share * len(values)))
 
 
 @allocating
 def _levels_by_medians(magnitudes: Array, real: bool) -> Array:
-    """Levels that follow the median around each sample."""
+    """The noise's level at each sample, from the median of the magnitudes around it.
+
+    The local median is the largest of three blocks': the sample's own and its neighbours. It is
+    used only where it is clearly above the record's median.
+    """
     unit_median = _REAL_MEDIAN if real else _COMPLEX_MEDIAN
     count = len(magnitudes)
     overall = _quantile(magnitudes, 0.5)
@@ -83,7 +88,11 @@ def _levels_by_medians(magnitudes: Array, real: bool) -> Array:
 
 @allocating
 def _clipped_level(magnitudes: Array, parts: float, min_level: float) -> float:
-    """One level for all, by sigma clipping from a low start. A sample has so many real `parts`."""
+    """One level for all the magnitudes, at least `min_level`, by sigma clipping from a low start.
+
+    Each round takes the root mean square of those that are not suspect at the level so far. `parts`
+    is 1 for real samples, and 2 for complex ones.
+    """
     level = max(_quantile(magnitudes, _FIRST_QUANTILE), min_level)
     for _ in range(_CLIPPINGS):
         total = 0.0
@@ -98,9 +107,11 @@ def _clipped_level(magnitudes: Array, parts: float, min_level: float) -> float:
 
 @allocating
 def _levels_from_the_end(magnitudes: Array, real: bool, min_level: float, memory: float) -> Array:
-    """Levels that follow the samples after each one, but for their outliers.
+    """The noise's level at each sample, from a running mean of the squares that follow it.
 
-    Backwards, a ring-down grows smoothly, and a run of spikes of any length starts with a jump.
+    The mean leaves out outliers, and forgets over about `memory` samples. It runs backwards, since
+    a ring-down then grows smoothly, while a run of spikes of any length starts with a jump. No
+    level is below `min_level`.
     """
     parts = 1.0 if real else 2.0
     overall = _clipped_level(magnitudes, parts, min_level)
@@ -122,13 +133,15 @@ def _levels_from_the_end(magnitudes: Array, real: bool, min_level: float, memory
 def deviations(
     x: Array, residual: Array, real: bool, min_level: float, memory: float, out: Array
 ) -> None:
-    """Write each sample's deviation; 0 in the gaps.
+    """Write the deviation of each sample of x into `out`; 0 in the gaps.
 
-    `memory` is the running mean's length in samples, or 0 to use medians.
+    The level comes from `residual`, and is at least `min_level`. x itself only tells the gaps, the
+    runs of one value and the least step. `memory` is the running mean's length in samples, or 0 to
+    use medians.
     """
     places = out  # until each is replaced by its deviation
     magnitudes, least_step = _magnitudes(x, residual, places)
-    if len(magnitudes) <= _NEIGHBOURS:
+    if len(magnitudes) <= _NEIGHBOURS:  # too few to tell a level
         fill(out, 0.0)
         return
     min_level = max(min_level, 0.5 * least_step)  # in whole counts, one count is no outlier

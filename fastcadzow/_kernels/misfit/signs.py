@@ -31,7 +31,7 @@ def _has_brief_mode(model: Model) -> bool:
 
 @kernel
 def _largest_square(record: Record, model: Model, channel: int) -> float:
-    """The highest share of the RSS that one of a channel's samples has."""
+    """The most that one of a channel's samples adds to the RSS, on the scale of the pooled RSS."""
     residual = model.residual[channel]  # times the weights
     weight = record.weight[record.patterns[channel]]
     largest = 0.0
@@ -45,7 +45,11 @@ def _largest_square(record: Record, model: Model, channel: int) -> float:
 
 @kernel
 def _count_dead_samples(record: Record, channel: int) -> int:
-    """Count a channel's samples that are exactly zero, or are stuck at one value."""
+    """Count a channel's samples that are exactly zero, or are stuck at one value.
+
+    A sample is stuck if it ends a run of STUCK_RUN equal real parts. `peek` reads sample i's real
+    part at 2i, and its imaginary part at 2i + 1.
+    """
     data = record.data[channel]
     weight = record.weight[record.patterns[channel]]
     count = 0
@@ -70,19 +74,23 @@ def may_misfit(record: Record, model: Model, noise: Noise) -> bool:
     peaks_late_or_high = noise.profile.centre != 0  # unlike fading or red noise
     if peaks_late_or_high or noise.may_be_signal or _has_brief_mode(model):
         return True
-    largest = 0.0
+    largest_square = 0.0
     dead_samples = 0
     for c in range(len(record.data)):
-        largest = max(largest, _largest_square(record, model, c))
+        largest_square = max(largest_square, _largest_square(record, model, c))
         dead_samples += _count_dead_samples(record, c)
-    wild = max(model.rss * min(_WILD_VARIANCES / record.samples, _WILD_SHARE), record.exact_rss)
-    if largest > wild or dead_samples > 1:
+    # A sample that adds more than this to the RSS may be an outlier.
+    wild_square = max(
+        model.rss * min(_WILD_VARIANCES / record.samples, _WILD_SHARE), record.exact_rss
+    )
+    if largest_square > wild_square or dead_samples > 1:
         return True
     return is_factored(model) and cancellation(record, model) > _CANCELLATION
 
 
 @kernel
 def _has_sample(x: Array, start: int, stop: int) -> bool:
+    """Whether any channel of x, (channels, n, parts), has a sample from `start` to `stop`."""
     for c in range(len(x)):
         for t in range(start, stop):
             if not math.isnan(x[c, t, 0]):
@@ -92,7 +100,11 @@ def _has_sample(x: Array, start: int, stop: int) -> bool:
 
 @kernel
 def mark_empty_stretches(x: Array, notes: Any) -> None:
-    """Set the bit of each stretch in which no channel of x, (channels, n, parts), has a sample."""
+    """Set the bit of each stretch in which no channel of x, (channels, n, parts), has a sample.
+
+    The record is divided into STRETCHES equal ones. Their bits are packed into the words of
+    `notes.empty_stretches`, the earliest in the lowest bit.
+    """
     n = x.shape[1]
     for word in range(STRETCHES // STRETCHES_PER_WORD):
         bits = 0
