@@ -1,9 +1,11 @@
 """A free ringing that starts after the record does: after quiet samples, a delay or an impact.
 
-find where the signal, or its prediction error, rises suddenly: the onset
-fit the tail, from just after the onset
-follow that model backwards, to the sample before which it fails
-report that sample if two models, for the head and the tail, describe the record at less cost
+    find where the signal, or its prediction error, rises suddenly: the onset
+    fit the tail, from a cut just after the onset
+    follow that model backwards, to the sample before which it fails: the start
+    report the start if two models, for the head and the tail, describe the record at less cost
+
+A cost is that in a fit's notes: samples·log(variance), plus a penalty for each term.
 """
 
 import math
@@ -25,24 +27,29 @@ _SETTLING = 8  # samples after an onset, from which the tail is fitted
 _MOST_ADVANCES = 5  # times that the tail's start may move on
 _IMPACT_DECAY = 0.5  # nepers within the settling time: a faster mode belongs to the impact
 _MISFIT_VARIANCES = 2.2  # a mean squared miss above so many noise variances is a misfit
-_LOUDER = 2.0  # in power
+_ALLOWANCE_PER_LOG_SNR = 0.7  # noise variances, for each unit of log(1 + signal-to-noise ratio)
+_LOUDER = 2.0  # in power: the ringing after an impact, over what came before it
 # The median of a squared standard normal variate, real or complex.
 _REAL_MEDIAN = 0.455
 _COMPLEX_MEDIAN = 0.693
 
 
 def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
-    """Where the ringing may start, the latest first."""
+    """The samples at which the ringing may start, the latest first: at most two.
+
+    `residual` is that of the whole signal's fit, and helps to estimate the noise.
+    """
     # Differences and the residual may both hold signal too, but hardly less than the noise.
     estimates = np.abs(np.diff(signal.x)) ** 2 / 2, np.abs(residual) ** 2
     present = [squares[~np.isnan(squares)] for squares in estimates]
-    typical = min(median(squares[np.newaxis]).item() for squares in present if len(squares))
-    least = max(1e3 * fitter.negligible, signal.quantum / 2) ** 2
-    noise = max(typical / (_REAL_MEDIAN if signal.real else _COMPLEX_MEDIAN), least)
+    median_square = min(median(squares[np.newaxis]).item() for squares in present if len(squares))
+    # No noise counts as less than rounding: of the floats with a margin, or to whole counts.
+    least_variance = max(1e3 * fitter.negligible, signal.quantum / 2) ** 2
+    noise = max(median_square / (_REAL_MEDIAN if signal.real else _COMPLEX_MEDIAN), least_variance)
 
     x = signal.x[np.newaxis]
     centred = (x - baseline(x)).astype(complex)
-    onsets = np.zeros((1, 2), np.int64)  # one by each of the two signs, or 0
+    onsets = np.zeros((1, 2), np.int64)  # the end of a silence, and the last impact; or 0
     onset_rows(fitter.control, centred, signal.real, np.full(1, noise), onsets)
     return sorted(set(onsets[0].tolist()) - {0}, reverse=True)
 
@@ -58,6 +65,7 @@ def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | Non
             break
         later_cut = cut + max(_SETTLING, cut // 4)
         later = fitter.fit(signal.part(later_cut))
+        # A later cut is better only if it has rid the model of some terms.
         if later is None or later.report[0, RANK] >= tail.report[0, RANK]:
             break
         tail = later
@@ -66,7 +74,11 @@ def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | Non
 
 
 def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int:
-    """The sample back to which the model of the tail holds; 0 unless it fails before that."""
+    """The first sample from which the model of the tail holds; 0 unless it fails before that.
+
+    `tail` was fitted from the sample `cut` on, and is extrapolated backwards. A sample's miss is
+    its squared distance from that model, in noise variances. `negligible` is the data's rounding.
+    """
     t = np.arange(max(cut - 4 * NEAR_ONSET, 0), min(cut + NEAR_ONSET, len(signal.x)))
     t = t[signal.present[t]]
     in_tail = t >= cut
@@ -79,12 +91,16 @@ def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int
     # A change-point test, backwards from the cut. Each sample earns an allowance and pays its miss.
     # The louder the ringing, the larger a miss must be to speak against it.
     snr = np.var(model[in_tail]) * signal.w[t][in_tail].mean() / noise
-    allowance = _MISFIT_VARIANCES + 0.7 * math.log1p(snr)
+    allowance = _MISFIT_VARIANCES + _ALLOWANCE_PER_LOG_SNR * math.log1p(snr)
     misses = np.minimum(squares[~in_tail] / noise, 4 * allowance)  # so that no spike decides
-    held = int(np.argmax(np.r_[0, np.cumsum(allowance - misses[::-1])]))
-    first_held = len(misses) - held
-    before = np.sort(misses[:first_held][-NEAR_ONSET:])[:-1]  # a single miss is only an outlier
-    return int(t[first_held]) if len(before) and before.mean() > _MISFIT_VARIANCES else 0
+    held_count = int(np.argmax(np.r_[0, np.cumsum(allowance - misses[::-1])]))
+    first_held = len(misses) - held_count
+    # The model must fail clearly just before that. The largest miss is dropped, since a single one
+    # is only an outlier.
+    failed_misses = np.sort(misses[:first_held][-NEAR_ONSET:])[:-1]
+    return (
+        int(t[first_held]) if len(failed_misses) and failed_misses.mean() > _MISFIT_VARIANCES else 0
+    )
 
 
 def _cost_in_two_parts(
@@ -98,7 +114,7 @@ def _cost_in_two_parts(
     per_sample = tail.notes["cost"][0] / signal.present[cut:].sum()
     head_count = signal.present[:start].sum()
     head = fitter.fit(signal.part(0, start))
-    if head is None:
+    if head is None:  # it is too short to fit, so take it as noise about the baseline
         variance = np.nanmean(np.abs(signal.x[:start] - baseline(signal.x[np.newaxis])[0]) ** 2)
         head_cost = head_count * math.log(max(variance, 1e-290))
     else:
@@ -112,19 +128,24 @@ def _cost_in_two_parts(
 def _test_onset(
     signal: Signal, onset: int, whole_cost: float | None, fitter: PartFitter
 ) -> Misfit | None:
-    """The late start near this onset, with the outliers after it; or None."""
+    """The late start near this onset, with the outliers after it; or None if there is none.
+
+    `whole_cost` is the cost of the whole signal's fit. If it is None, the signal is fitted here. Of
+    a long signal, only a window around the onset is tested.
+    """
     if len(signal.x) > LONG_RECORD:
         first = max(onset - WINDOW // 4, 0)
         found = _test_onset(signal.part(first, first + WINDOW), onset - first, None, fitter)
         return found and found.shifted(first)
 
     tail, cut = _fit_tail(signal, onset + _SETTLING, fitter)
-    if tail is None or tail.report[0, RANK] <= fitter.offsets:
+    if tail is None or tail.report[0, RANK] <= fitter.offsets:  # nothing rings there
         return None
     start = _holds_from(signal, tail, cut, fitter.negligible)
     if start == 0:
         return None
-    # What noise keeps ringing is as loud before as after, and its tail has no model either.
+    # A resonance that noise drives is no late start. It is about as loud before as after, and its
+    # tail's fit leaves a clear mode over too.
     if start > NEAR_ONSET and not np.isnan(tail.notes["left_over"][0]):  # noqa: SIM102
         if _LOUDER * signal.part(0, start).variance > signal.part(start).variance:
             return None
@@ -132,6 +153,7 @@ def _test_onset(
     if found.worst_outlier < FIRST_SAMPLES:  # the tail does not start with free ringing either
         return None
 
+    # Two parts must describe the signal better than one model does.
     split_cost = _cost_in_two_parts(signal, start, tail, cut, fitter)
     if whole_cost is None and (whole := fitter.fit(signal)):
         whole_cost = whole.notes["cost"][0]
@@ -156,7 +178,8 @@ def find_late_start(
     cannot be compared with the costs of parts.
     """
     for onset in _onsets(signal, residual, fitter):
-        # A window of a long record knows less than its whole model does.
+        # In a long record only a window is tested, with few terms, so its model may fail where the
+        # whole record's does not. Then a plain rise in power is needed too.
         knows_less = onset > NEAR_ONSET or rank > PART_RANK
         needs_plain_impact = whole_cost is not None and len(signal.x) > LONG_RECORD and knows_less
         if needs_plain_impact and not _is_plain_impact(signal, onset):

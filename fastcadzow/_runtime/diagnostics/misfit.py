@@ -18,12 +18,17 @@ from .parts import Misfit, PartFitter, Signal
 
 
 class Inspector:
+    """Looks closely at suspect records. `negligible` is the share of a signal that is rounding."""
+
     def __init__(self, request: Request, negligible: float, control: Array) -> None:
         self._request = request
         self._fitter = PartFitter(request.offsets, negligible, control)
 
     def add_findings(self, x: Array, w: Array | None, terms: Terms) -> None:
-        """Write what is found in the records x into their terms' notes."""
+        """Inspect the records x, with the weights w, and write the findings into `terms.notes`.
+
+        A record is inspected if its fit showed a sign of a misfit, or left a clear mode over.
+        """
         notes = terms.notes
         for i in np.flatnonzero(notes["may_misfit"] | ~np.isnan(notes["left_over"])):
             if self._fitter.control[STOP]:
@@ -36,31 +41,43 @@ class Inspector:
                 notes[name][i] = value
 
     def _is_fitted_like_a_part(self, channels: int) -> bool:
-        """Whether the record's own cost can be compared with those of its parts."""
+        """Whether the record's own cost can be compared with those of its parts.
+
+        That needs the record to have been fitted as `PartFitter` fits a part: as one signal, with a
+        free rank and the default options.
+        """
         request = self._request
         is_free = request.rank is None and not (request.known_angles or request.plain_decays)
         return is_free and request.has_default_method and request.adaptive_noise and channels == 1
 
     def _inspect(self, x: Array, w: Array, terms: Terms) -> Misfit:
-        """One record, (channels, n). Padding and late starts are sought in its clearest channel."""
+        """Return the outliers, padding and late start of one record, (channels, n).
+
+        Padding and late starts are sought only in the channel with the best signal-to-noise ratio.
+        Padding rules out the search for a late start.
+        """
         channels, n = x.shape
         fitter = self._fitter
         outliers, is_outlier = fitter.find_outliers(x, w, terms)
-        c = 0
+        channel = 0
         if channels > 1:
-            c = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
-        signal = Signal(x[c], w[c], terms.notes["quantum"][0])
-        is_exact_fit = not terms.noise[0, c] > FAINT_NOISE  # then the model explains any zeros
+            channel = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
+        signal = Signal(x[channel], w[channel], terms.notes["quantum"][0])
+        is_exact_fit = (
+            not terms.noise[0, channel] > FAINT_NOISE
+        )  # then the model explains any zeros
         if not is_exact_fit and (padded := find_padding(signal, fitter)):
             return padded
 
         # Outliers would pass for impacts, so leave them out; but not the first samples.
         is_outlier[:, :FIRST_SAMPLES] = False
-        signal = signal._replace(x=np.where(is_outlier[c], np.nan, x[c]))
+        signal = signal._replace(x=np.where(is_outlier[channel], np.nan, x[channel]))
         whole_cost = None
         if self._is_fitted_like_a_part(channels) and not is_outlier.any():
             whole_cost = terms.notes["cost"][0]
-        model = fitted(take(by_channel(terms), slice(c, c + 1)), n, signal.real, fitter.control)[0]
+        model = fitted(
+            take(by_channel(terms), slice(channel, channel + 1)), n, signal.real, fitter.control
+        )[0]
         late = find_late_start(signal, signal.x - model, terms.report[0, RANK], whole_cost, fitter)
         if late is None:
             return outliers

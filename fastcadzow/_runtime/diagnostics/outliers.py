@@ -45,7 +45,11 @@ def baseline(x: Array) -> Array:
 def deviations(
     x: Array, residual: Array, negligible: float, memory: float, control: Array
 ) -> Array:
-    """The residual of the signals x, in standard deviations of the noise at each sample."""
+    """The magnitude of each sample's residual, in standard deviations of the noise around it.
+
+    x and `residual` are (signals, n), and the result is 0 in the gaps. `negligible` is the data's
+    rounding, and `memory` is one of the lengths above.
+    """
     residual = residual - baseline(residual)  # outliers of one sign shift the model
     least_noise = min(_ROUNDING_MARGIN * negligible, FAINT_NOISE)
     real = x.dtype.kind == "f"
@@ -62,7 +66,8 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
     `unused` marks the samples that the fit did not see.
     """
     rates = np.nan_to_num(np.abs(terms.exponents.real))
-    # Slower terms count as brief too, if they are as many as the samples that they last.
+    # Slower terms count as brief too, if they are as many as the samples that they last. The j
+    # fastest terms last at most 1/rate samples, where that is the rate of the j-th.
     descending = -np.sort(-rates, axis=1)
     outnumber_samples = descending * np.arange(1, rates.shape[1] + 1) > 1
     slowest = descending.min(axis=1, where=outnumber_samples, initial=_BRIEF_RATE, keepdims=True)
@@ -70,19 +75,25 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
     if not is_brief.any():
         return 0.0
     coefficients = np.where(is_brief, terms.coefficients[:, 0], 0)
-    total = sum_terms(terms.exponents, coefficients, unused.shape[1], real, control)
-    sizes = np.where(unused, 0, np.abs(total))
+    brief_sum = sum_terms(terms.exponents, coefficients, unused.shape[1], real, control)
+    sizes = np.where(unused, 0, np.abs(brief_sum))
+    # The share of the largest size is for a signal without noise.
     visible = sizes > _VISIBLE * terms.noise + 1e-12 * sizes.max(axis=1, keepdims=True)
     are_spikes = np.count_nonzero(visible, axis=1) <= _SAMPLES_PER_TERM * is_brief.sum(axis=1)
-    return total * are_spikes[:, np.newaxis]
+    return brief_sum * are_spikes[:, np.newaxis]
 
 
 def _stuck_samples(x: Array, noise: Array, quantum: Array) -> Array:
-    """Runs of one value, which this noise would have moved. Zeros are left to `padding`."""
+    """Mark the samples of x, (signals, n), in runs of one value that the noise would have broken.
+
+    `noise` and `quantum` are columns, with each signal's standard deviation and its rounding step.
+    Zeros are left to `padding`.
+    """
     noise_would_show = noise > np.maximum(_VISIBLE * quantum, FAINT_NOISE)
     repeats = (x[:, 1:] == x[:, :-1]) & (x[:, 1:] != 0) & noise_would_show
     stuck = np.zeros(x.shape, bool)
     if repeats.any():
+        # The opening keeps only the runs of at least STUCK_RUN - 1 repeats.
         stuck[:, 1:] = scipy.ndimage.binary_opening(repeats, np.ones((1, STUCK_RUN - 1)))
         stuck[:, :-1] |= stuck[:, 1:]  # the run's first sample
     return stuck
@@ -97,7 +108,11 @@ def deviations_from_model(
     memory: float = NO_MEMORY,
     excluded: Any = False,
 ) -> Array:
-    """The `deviations` of each signal from its model, which was fitted without the `excluded`."""
+    """The `deviations` of each signal in x, (signals, n), from its model in `terms`.
+
+    The model was fitted with the weights w, and without the samples that are marked in `excluded`.
+    A spike that the model reproduces still stands out, and a stuck sample gets inf.
+    """
     real = x.dtype.kind == "f"
     missing = np.isnan(x)
     residual = x - fitted(terms, x.shape[1], real, control)
@@ -108,5 +123,5 @@ def deviations_from_model(
     out[_stuck_samples(x, terms.noise, terms.notes["quantum"][:, np.newaxis])] = np.inf
     # With few samples to spare, the residual understates the noise, and tells it only roughly.
     count = np.count_nonzero(~missing, axis=1)
-    freedom = np.maximum(count - 2 * ranks_of(terms), 1e-9)
+    freedom = np.maximum(count - 2 * ranks_of(terms), 1e-9)  # a term has two parameters
     return out * (np.sqrt(freedom / count) / (1 + _FEW_FREE_SAMPLES / freedom))[:, np.newaxis]

@@ -15,14 +15,16 @@ _TRANSITION = 0.2  # of the range, over which the filter falls to zero on each s
 
 
 def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
-    """The residual less its lines outside the zoom.
+    """The residual of one signal, less its lines outside the `zoom`, a range of angles.
 
     They are fitted and subtracted, since a filter would let them leak in at the ends and at gaps.
     """
     n = len(residual)
     signals = Signals(residual, -1)
     request = check_request(n, signals.real, rank=None, wants_statistics=False)
-    terms = fit_terms(signals, request, weights_for(n, None, fitting=True), 1, False)
+    terms = fit_terms(
+        signals, request, weights_for(n, None, fitting=True), workers=1, progress=False
+    )
     exponents = terms.exponents
     outside = ~in_range(exponents, *zoom, signals.real) & ~np.isnan(exponents)
     if zoom[0] == zoom[1]:  # plain decays: one that is missing is a misfit, and must show
@@ -31,18 +33,23 @@ def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
 
 
 def filtered(residual: Array, zoom: tuple[float, float]) -> tuple[Array, float]:
-    """The residual filtered to the zoom, gaps kept; and the filter's gain on white noise."""
+    """Return the residual filtered to the zoom, and the filter's gain on white noise's amplitude.
+
+    The filter is flat within the zoom, a range of angles per sample, and falls as a raised cosine
+    on each side. Gaps count as zeros, and are NaN again in the result.
+    """
     low, high = zoom
-    if low == high:
+    if low == high:  # the zoom (0, 0) has no width to filter
         return residual, 1.0
     n = len(residual)
     real = np.isrealobj(residual)
+    # The FFT has twice the length, so that the ends do not wrap around.
     angles = 2 * np.pi * scipy.fft.fftfreq(2 * n)
-    from_range = np.abs((np.abs(angles) if real else angles) - (low + high) / 2) - (high - low) / 2
+    beyond_zoom = np.abs((np.abs(angles) if real else angles) - (low + high) / 2) - (high - low) / 2
     transition = _TRANSITION * (high - low) + np.pi / n
-    response = np.cos(np.pi / 2 * np.clip(from_range / transition, 0, 1)) ** 2
+    response = np.cos(np.pi / 2 * np.clip(beyond_zoom / transition, 0, 1)) ** 2
     missing = np.isnan(residual)
     spectrum = scipy.fft.fft(np.where(missing, 0, residual), 2 * n)
-    part = scipy.fft.ifft(spectrum * response)[:n]
-    part = np.where(missing, np.nan, part.real if real else part)
-    return part, float(np.sqrt(np.mean(response**2)))
+    passed = scipy.fft.ifft(spectrum * response)[:n]
+    passed = np.where(missing, np.nan, passed.real if real else passed)
+    return passed, float(np.sqrt(np.mean(response**2)))

@@ -21,6 +21,9 @@ def _are_scattered(sizes: Array, is_large: Array, inner_zeros: Array, quantum: f
     """Whether zeros lie beside large values more often than quantization explains.
 
     Counts and coarse converters give true zeros, but about as often as values of ±1 step.
+
+    `sizes` holds the samples' magnitudes, and `is_large` marks those well above the step `quantum`.
+    `inner_zeros` holds the indices of the zeros between the first and last other samples.
     """
     beside_large = np.r_[is_large[1:], False] | np.r_[False, is_large[:-1]]
     is_one_step = (sizes > 0) & (sizes < 1.5 * quantum)
@@ -30,11 +33,16 @@ def _are_scattered(sizes: Array, is_large: Array, inner_zeros: Array, quantum: f
 
 
 def _contradicts_zeros(part: Signal, terms: Terms, zeros: Array, scattered: bool) -> bool:
-    """Whether the model of this part is well above the noise at these of its samples."""
+    """Whether `terms`, the model of this part, is well above the noise where the zeros are.
+
+    `zeros` holds sample numbers from the part's start, and may reach beyond its end. `scattered`
+    tells that they lie among its samples, and not in one run after them.
+    """
     noise = terms.noise[0, 0]
     expected = np.abs(extrapolate(terms, len(part.x), part.real, zeros))
     if scattered and part.quantum == 0:  # among other samples, noise would not be zero either
         expected = np.hypot(expected, _UNEXPLAINED_VARIANCES * noise)
+    # A small value could truly have been rounded to zero.
     expected = expected[expected > _BEYOND_QUANTIZATION * part.quantum]
     return bool(expected @ expected > _UNEXPLAINED_VARIANCES * noise**2)
 
@@ -46,6 +54,7 @@ def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
     zeros = np.flatnonzero(sizes == 0)
     if len(nonzero) < FEWEST_SAMPLES or np.count_nonzero(zeros > nonzero[0]) < _FEWEST_ZEROS:
         return None
+    # Zeros are suspect if they lie beside large values: among the samples, or at their end.
     end = nonzero[-1] + 1
     inner_zeros = zeros[(nonzero[0] < zeros) & (zeros < end)]
     is_large = sizes > _BEYOND_QUANTIZATION * signal.quantum

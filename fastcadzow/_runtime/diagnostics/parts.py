@@ -31,13 +31,18 @@ class Misfit(NamedTuple):
     zeros: float = math.nan
 
     def shifted(self, samples: int) -> "Misfit":
-        """The same for a record that starts so much earlier."""
+        """These findings in a part, for a record that starts so many `samples` before that part.
+
+        `padding` is not moved: it is set afterwards, as a sample of the record.
+        """
         return self._replace(
             worst_outlier=self.worst_outlier + samples, late_start=self.late_start + samples
         )
 
 
 class Signal(NamedTuple):
+    """One channel or a part of it: its samples x, with NaN in the gaps, and their weights w."""
+
     x: Array
     w: Array
     quantum: float  # the step to which it is rounded, or 0
@@ -55,14 +60,17 @@ class Signal(NamedTuple):
 
     @property
     def variance(self) -> float:
+        """That of the samples present, or 0 if there are none."""
         samples = self.x[self.present]
         return float(samples.var()) if len(samples) else 0.0
 
 
 class PartFitter(NamedTuple):
-    offsets: int
-    negligible: float
-    control: Array
+    """Fits parts of a record with the default options, and with an offset if the record has one."""
+
+    offsets: int  # 1 with an offset, else 0
+    negligible: float  # the share of the signal's amplitude that floating-point rounding explains
+    control: Array  # see `exchange.control`
 
     def fit(self, signal: Signal) -> Terms | None:
         """Fit the signal with no rank given. None if it has too few samples."""
@@ -82,10 +90,15 @@ class PartFitter(NamedTuple):
         return solver(np.array(signal.x, ndmin=3), np.array(signal.w, ndmin=3), self.control)
 
     def find_outliers(self, x: Array, w: Array, terms: Terms) -> tuple[Misfit, Array]:
-        """The outliers of one signal, or of one record's channels: as findings, and as a mask."""
+        """Return the outliers from the model `terms`: as findings, and as a mask (channels, n).
+
+        x and its weights w are one signal, or one record's channels.
+        """
         x, w = np.atleast_2d(x, w)
         distances = deviations_from_model(x, w, by_channel(terms), self.negligible, self.control)
         is_outlier = distances > OUTLIER
         if not is_outlier.any():
             return Misfit(), is_outlier
-        return Misfit(is_outlier.sum(), distances.max(axis=0).argmax()), is_outlier
+        return Misfit(
+            outliers=is_outlier.sum(), worst_outlier=distances.max(axis=0).argmax()
+        ), is_outlier

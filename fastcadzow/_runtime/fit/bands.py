@@ -40,18 +40,23 @@ def _rejection(half_length: float) -> float:
 
 
 def half_length(spectrum: Array) -> int:
-    """The half-length of a filter that puts all lines in this spectrum below its noise."""
+    """The half-length, in a band's samples, of a filter that puts all lines below the noise.
+
+    `spectrum` is the complex FFT of one channel of the record.
+    """
     windows = np.lib.stride_tricks.sliding_window_view(spectrum, 5)[:: len(spectrum) // 2**14 + 1]
     # This convolution is a cos⁴ taper, under which the noise floor is free of the lines' skirts.
+    # It raises white noise about 8 times. Some 2¹⁴ bins are enough for the quantile.
     noise_floor = np.quantile(np.abs(windows @ np.array([1, -4, 6, -4, 1])), 0.25) / 8
     ratio = max(np.linalg.norm(spectrum) / max(noise_floor, 1e-150), 1)
-    wanted = np.clip(20 * np.log10(ratio) + _REJECTION_MARGIN, _LEAST_REJECTION, _MOST_REJECTION)
-    return math.ceil((wanted - _rejection(0)) / (_rejection(1) - _rejection(0)))
+    decibels = np.clip(20 * np.log10(ratio) + _REJECTION_MARGIN, _LEAST_REJECTION, _MOST_REJECTION)
+    # The rejection is linear in the half-length, so solve for that.
+    return math.ceil((decibels - _rejection(0)) / (_rejection(1) - _rejection(0)))
 
 
 @functools.lru_cache(maxsize=32)
 def _impulse_response(half_length: int) -> tuple[Array, Array]:
-    """Times in a band's samples, and the filter's taps there."""
+    """Return times about the filter's middle, in a band's samples, and its taps, which sum to 1."""
     t = np.arange(-_OVERSAMPLING * half_length, _OVERSAMPLING * half_length + 1) / _OVERSAMPLING
     beta = 0.1102 * (_rejection(half_length) - 8.7)  # Kaiser's formula
     taps = np.sinc(2 * _CUTOFF * t) * np.kaiser(len(t), beta)
@@ -59,7 +64,10 @@ def _impulse_response(half_length: int) -> tuple[Array, Array]:
 
 
 def _frequency_response(half_length: int, size: int) -> Array:
-    """The filter's gain at the bins from -size to size - 1 about a band's centre."""
+    """The filter's gain at the bins from -size to size - 1 about the centre of a band.
+
+    The band has `size` bins. The gain is real, as the filter is symmetric.
+    """
     t, taps = _impulse_response(half_length)
     padded = np.zeros(_OVERSAMPLING * size)
     padded[np.round(_OVERSAMPLING * t).astype(int)] = taps
@@ -74,6 +82,7 @@ class Bands:
     """
 
     def __init__(self, spectra: Array, size: int, centres: Array, half_length: int) -> None:
+        """Filter and decimate `spectra`, (channels, n). `centres` are in bins of the record."""
         n = spectra.shape[1]
         self.half_length = half_length
         self.stride = n / size
@@ -88,33 +97,37 @@ class Bands:
         decimated = scipy.fft.ifft(bins[..., :size] + bins[..., size:], overwrite_x=True)
         self.x: Array = np.ascontiguousarray(decimated[..., half_length:-half_length]) / self.stride
 
+        # A band's noise over the record's; and the record's amplitude over each band's.
         self._noise_gain = math.sqrt(response @ response / n)
         record_norm = np.linalg.norm(spectra) / n * math.sqrt(size)  # at the band's length
         band_norms = np.linalg.norm(self.x, axis=(1, 2)) + 1e-150
         self._record_over_band = np.maximum(record_norm / band_norms, 1)
 
     def tasks(self, template: Array) -> Array:
-        """The record's TASK for each band, which is a complex signal."""
+        """A copy of the record's TASK, `template`, for each band, which is a complex signal."""
         tasks = template.repeat(len(self.x))
         tasks["is_real"] = False
-        tasks["origin"] = -self.half_length
+        tasks["origin"] = -self.half_length  # the record's first sample
         # The record's rounding, and what the filter lets through, are no less in a faint band.
-        leakage = 10 ** (1 - _rejection(self.half_length) / 20)
+        leakage = 10 ** (1 - _rejection(self.half_length) / 20)  # with a margin of 10
         negligible = (4 * tasks["negligible"] + leakage) * self._record_over_band
         tasks["negligible"] = np.minimum(negligible, 1)
         return tasks
 
     def record_angles(self, angles: Array, band: Any = 0) -> Array:
-        """Angles in a band as those of the record. They may lie beyond ±π."""
+        """Angles per sample in this band, as the record's. They may lie beyond ±π."""
         return 2 * np.pi * self._centres[band] / self._n + angles / self.stride
 
     def record_terms(self, terms: Terms) -> tuple[Terms, Array]:
-        """The terms of all bands as those of one record, and the band of each.
+        """Return the terms of all bands as those of one record, and the index of each one's band.
 
-        Modes that their band has hardly seen are left out.
+        `terms` has a row for each band. Modes that their band has hardly seen are left out. The
+        noise, report and notes are the first band's. `in_standard_form` is the next step.
         """
-        lasts = np.abs(terms.exponents.real) * self.half_length < _MOST_EARLY_DECAY
-        band, column = np.nonzero(lasts & (np.abs(terms.exponents.imag) < _WIDEST_ANGLE))
+        lasts_long_enough = np.abs(terms.exponents.real) * self.half_length < _MOST_EARLY_DECAY
+        band, column = np.nonzero(
+            lasts_long_enough & (np.abs(terms.exponents.imag) < _WIDEST_ANGLE)
+        )
         in_band = terms.exponents[band, column]
         exponents = in_band.real / self.stride + 1j * self.record_angles(in_band.imag, band)
 
@@ -123,6 +136,7 @@ class Bands:
         band_anchors = np.where(grows, self._size - self.half_length - 1, self.half_length)
         factors = np.exp(in_band * band_anchors - exponents * np.where(grows, self._n - 1, 0))
         t, taps = _impulse_response(self.half_length)
+        # A symmetric filter's gain on exp(ζ·t) is Σ taps·cosh(ζ·t).
         factors *= np.cosh(in_band[:, np.newaxis] * t) @ taps
 
         out = blank_terms(1, len(band), terms.noise.shape[1])
@@ -151,6 +165,7 @@ def in_standard_form(terms: Terms, kept: Array, real: bool, n: int) -> Terms:
         axis = np.pi * np.round(np.abs(exponents.imag) / np.pi)
         unpaired = np.abs(np.abs(exponents.imag) - axis) < _ON_THE_AXIS / n
         exponents.imag[unpaired] = axis[unpaired]
+        # An unpaired term is taken once, one of positive angle twice, and the others not at all.
         copies = np.select([unpaired, exponents.imag > 0], [1, 2], 0)
         index = np.repeat(index, copies[index])
     exponents = exponents[np.newaxis, index]

@@ -31,7 +31,11 @@ Fit = Callable[[Array, Array | None], Terms]
 def fit_with_channels(
     fit: Fit, request: Request, x: Array, w: Array | None, control: Array
 ) -> Terms:
-    """Fit records of several channels with `fit`, which takes records and their weights."""
+    """Fit the records x, (records, channels, n), setting aside the channels that cannot help.
+
+    `fit` takes records and their weights, and does the fitting. If all channels vary and none has
+    gaps, it gets all records at once. Otherwise they are taken one by one.
+    """
     records, channels, n = x.shape
     present = ~np.isnan(x)
     counts = np.count_nonzero(present, axis=2)
@@ -48,9 +52,12 @@ def fit_with_channels(
     for i in range(records):
         if not control[STOP]:
             one = slice(i, i + 1)
+            # A channel of one value counts as empty, unless all are like that.
             useful_counts = np.where(varies[i], counts[i], 0) if varies[i].any() else counts[i]
-            part = _fit_record(fit, request, x[one], None if w is None else w[one], useful_counts)
-            terms = place(terms, one, part)
+            record_terms = _fit_record(
+                fit, request, x[one], None if w is None else w[one], useful_counts
+            )
+            terms = place(terms, one, record_terms)
     return terms
 
 
@@ -61,9 +68,10 @@ def _has_enough(counts: Array, rank: int) -> Array:
 
 
 def _fit_record(fit: Fit, request: Request, x: Array, w: Array | None, counts: Array) -> Terms:
-    """Fit one record from the channels that have enough samples, as given in `counts`.
+    """Fit one record, (1, channels, n), from the channels that have enough samples.
 
-    If the rank found is too high for the shortest of them, set that aside too and fit again.
+    `counts` holds each channel's samples, or 0 for one that is to be set aside in any case. If the
+    rank found is too high for the shortest channel used, set that aside too and fit again.
     """
     rank = request.reserved_terms
     while True:
@@ -72,6 +80,7 @@ def _fit_record(fit: Fit, request: Request, x: Array, w: Array | None, counts: A
             terms = blank_terms(1, request.reserved_terms, len(counts))
             terms.report[0, CODE] = codes.TOO_FEW
             return terms
+        # The search steers by the first channel's gaps, so put a full one first.
         if counts[used[0]] < _FULL_ENOUGH * counts.max():
             used = np.roll(used, -counts[used].argmax())
         uses_all_in_order = len(used) == len(counts) and used[0] == 0
@@ -85,18 +94,25 @@ def _fit_record(fit: Fit, request: Request, x: Array, w: Array | None, counts: A
     return _for_all_channels(terms, used, x[0], np.ones(x[0].shape) if w is None else w[0])
 
 
-def _for_all_channels(part: Terms, used: Array, x: Array, w: Array) -> Terms:
-    """Extend a fit of the `used` channels to all channels of one record, (channels, n)."""
-    k = part.report[0, RANK]
-    blank = blank_terms(1, part.exponents.shape[1], len(x))
-    terms = part._replace(coefficients=blank.coefficients, errors=blank.errors, noise=blank.noise)
-    terms.errors[:] = part.errors[:, :1]  # those of the exponents are shared
-    terms.errors[..., COEFFICIENT_ERRORS] = np.nan
-    terms.errors[:, used] = part.errors
-    terms.coefficients[:, used] = part.coefficients
-    terms.noise[:, used] = part.noise
+def _for_all_channels(of_used: Terms, used: Array, x: Array, w: Array) -> Terms:
+    """Extend the fit `of_used` to all channels of one record x, (channels, n).
 
-    exponent_errors = part.errors[0, 0, :k, EXPONENT_ERRORS]
+    `used` holds the indices of the channels that were fitted, in that fit's order. The others get
+    their coefficients by linear least squares, or NaN if their samples are too few. The notes
+    record that they were set aside.
+    """
+    k = of_used.report[0, RANK]
+    blank = blank_terms(1, of_used.exponents.shape[1], len(x))
+    terms = of_used._replace(
+        coefficients=blank.coefficients, errors=blank.errors, noise=blank.noise
+    )
+    terms.errors[:] = of_used.errors[:, :1]  # those of the exponents are shared
+    terms.errors[..., COEFFICIENT_ERRORS] = np.nan
+    terms.errors[:, used] = of_used.errors
+    terms.coefficients[:, used] = of_used.coefficients
+    terms.noise[:, used] = of_used.noise
+
+    exponent_errors = of_used.errors[0, 0, :k, EXPONENT_ERRORS]
     reported = []
     for c in np.setdiff1d(np.arange(len(x)), used):
         if found := _fit_coefficients(x[c], w[c], terms.exponents[0, :k], exponent_errors):
@@ -121,7 +137,11 @@ class _ChannelFit(NamedTuple):
 def _fit_coefficients(
     x: Array, w: Array, exponents: Array, exponent_errors: Array
 ) -> _ChannelFit | None:
-    """One channel's fit with these exponents; None if its samples do not determine that."""
+    """Fit one channel x, with the weights w, by linear least squares on these exponents.
+
+    `exponent_errors`, (terms, 2), holds the standard errors of their rates and angles. Return None
+    if the channel's samples do not determine the coefficients.
+    """
     t = np.flatnonzero(~np.isnan(x))
     if len(t) <= len(exponents):
         return None

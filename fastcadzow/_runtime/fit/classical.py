@@ -46,7 +46,11 @@ def _operator(x: Array, window: int, control: Array) -> LinearOperator:
 
 
 def leading(x: Array, rank: int, window: int, control: Array) -> tuple[Array, Array]:
-    """The leading singular values, and the left vectors as columns, in O(n·rank) memory."""
+    """Return the `rank` leading singular values, and their left vectors as columns.
+
+    They are those of x's Hankel matrix with `window` rows. A large matrix is never formed, so that
+    memory stays at O(n·rank).
+    """
     columns = len(x) - window + 1
     if not x.any():
         return np.zeros(rank), np.eye(window, rank)
@@ -63,15 +67,24 @@ def leading(x: Array, rank: int, window: int, control: Array) -> tuple[Array, Ar
 
 
 def _mirrored_roots(u: Array) -> tuple[Array, Array]:
-    """The roots z of the MUSIC polynomial, in pairs (z, 1/conj z): inner ones, then outer ones."""
+    """The roots of the MUSIC polynomial for the subspace in u's columns, as two arrays.
+
+    The roots come in pairs (z, 1/conj z), mirrored in the unit circle. The first array has the
+    inner root of each pair, and the second the outer one, in the same order.
+    """
     projector = np.eye(len(u)) - u @ u.conj().T
-    half = np.array([projector.trace(offset) for offset in range(len(u))])
-    degree = np.flatnonzero(np.abs(half) > _ROUNDING * half[0].real)[-1]
-    half = half[: degree + 1]
-    roots = list(np.roots(np.concatenate([half[:0:-1], half.conj()])).astype(complex))
+    diagonal_sums = np.array([projector.trace(offset) for offset in range(len(u))])
+    # Drop the highest coefficients if they are only rounding. The other half of the polynomial's
+    # coefficients are the conjugates of these.
+    degree = np.flatnonzero(np.abs(diagonal_sums) > _ROUNDING * diagonal_sums[0].real)[-1]
+    diagonal_sums = diagonal_sums[: degree + 1]
+    roots = list(
+        np.roots(np.concatenate([diagonal_sums[:0:-1], diagonal_sums.conj()])).astype(complex)
+    )
     roots.sort(key=abs, reverse=True)
     inner = []
     outer = []
+    # Pair the smallest root that is left with the one nearest to its mirror image.
     while roots:
         z = roots.pop()
         mirror = roots.pop(int(np.argmin(np.abs(1 / np.conj(roots) - z))))
@@ -83,11 +96,11 @@ def _mirrored_roots(u: Array) -> tuple[Array, Array]:
 
 
 def _coefficients(x: Array, exponents: Array) -> tuple[Array, Array]:
-    """Least-squares coefficients of x in modes of unit norm, and the Gram matrix of these.
+    """Return the coefficients of x in these exponents' modes, and the modes' Gram matrix.
 
-    The spurious roots are nearly dependent, so plain least squares would give them the largest
-    coefficients, which cancel. A ridge of noise variance over |coefficient|², iterated, prevents
-    that and leaves the true modes alone.
+    Both x and the modes are scaled to unit norm. The spurious roots are nearly dependent, so plain
+    least squares would give them the largest coefficients, which cancel. A ridge of noise variance
+    over |coefficient|², iterated, prevents that and leaves the true modes alone.
     """
     n = len(x)
     gram = np.zeros((len(exponents), len(exponents)), complex)
@@ -105,13 +118,18 @@ def _coefficients(x: Array, exponents: Array) -> tuple[Array, Array]:
     ridge = np.full(len(exponents), _FIRST_RIDGE)
     for _ in range(_RIDGE_ITERATIONS):
         c = np.linalg.solve(gram + np.diag(ridge), projections)
+        # This is ‖x - model‖², with ‖x‖ = 1.
         rss = max(1 - np.vdot(c, 2 * projections - gram @ c).real, _ROUNDING)
         ridge = _MIN_RIDGE + rss / n / (np.abs(c) ** 2 + 1e-30)
     return c, gram
 
 
 def _music_roots(x: Array, u: Array) -> Array:
-    """Fit x with all roots, and keep those with the largest coefficients: one of each pair."""
+    """The roots z = exp(ζ) that root-MUSIC chooses: at most one for each column of u.
+
+    x is fitted with all roots of the polynomial. The mirrored pairs with the most energy are kept,
+    each as its root with the larger coefficient.
+    """
     rank = u.shape[1]
     inner, outer = _mirrored_roots(u)
     c, gram = _coefficients(x, np.log(np.concatenate([inner, outer])))
@@ -123,6 +141,7 @@ def _music_roots(x: Array, u: Array) -> Array:
     roots = roots[np.argsort(-energies, kind="stable")]
     if not np.isrealobj(x):
         return roots[:rank]
+    # A real signal takes a real root alone, and any other with its conjugate, while they fit.
     chosen: list[complex] = []
     for z in roots[roots.imag > -_ON_CIRCLE]:
         group = [z.real] if z.imag < _ON_CIRCLE else [z, z.conjugate()]
@@ -134,7 +153,11 @@ def _music_roots(x: Array, u: Array) -> Array:
 def start(
     x: Array, rank: int, window: int, method: str, negligible: float, control: Array
 ) -> tuple[Array, Array]:
-    """Singular values and exponents. A real signal's conjugates are neighbours, upper first."""
+    """Return the singular values, and the exponents that ESPRIT or else root-MUSIC finds in x.
+
+    Singular values below `negligible` times the largest count as zero, so there may be fewer than
+    `rank` exponents. A real signal's conjugates are neighbours, with the positive angle first.
+    """
     values, u = leading(x, rank, window, control)
     u = u[:, values > negligible * values[0]]
     if u.shape[1] == 0:

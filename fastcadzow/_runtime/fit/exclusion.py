@@ -61,6 +61,8 @@ STRICT = Strategy(is_strict=True)
 
 
 class Outcome(NamedTuple):
+    """A fit of one record, and the samples that it was made without."""
+
     terms: Terms
     excluded: Array  # (channels, n)
     cost: float  # the model's, plus count·log(variance) of the excluded samples
@@ -71,7 +73,7 @@ class Outcome(NamedTuple):
 
 
 def leading(x: Array, excluded: Array) -> Array:
-    """The excluded samples before each channel's first good one."""
+    """Mark those `excluded` samples of x, (channels, n), before their channel's first good one."""
     return excluded & np.logical_and.accumulate(excluded | np.isnan(x), axis=1)
 
 
@@ -84,13 +86,15 @@ class _Judge:
         self._negligible = solver.negligible
         self._control = control
         self.present = np.count_nonzero(~np.isnan(x), axis=1)
+        # The most samples that each channel may lose.
         to_spare = self.present - solver.request.samples_needed
         self._limit = np.minimum(_MOST_EXCLUDED * self.present, to_spare)[:, np.newaxis]
 
     def _far(self, distances: Array, rough: bool) -> Array:
-        """Which samples to exclude, given their deviations.
+        """Mark the samples to exclude, given their deviations in `distances`.
 
-        A channel that would lose too many loses none.
+        They are the outliers, and the other samples within a dense run of outliers. In a `rough`
+        round, a less dense run counts. A channel that would lose too many loses none.
         """
         far = distances > LEFT_OUT
         if far.any():
@@ -100,6 +104,7 @@ class _Judge:
         return np.asarray(far & (far.sum(axis=1, keepdims=True) <= self._limit))
 
     def _distances(self, terms: Terms, memory: float, excluded: Array) -> Array:
+        """The samples' deviations from the model `terms`, fitted without the `excluded`."""
         return deviations_from_model(
             self._x, self._w, by_channel(terms), self._negligible, self._control, memory, excluded
         )
@@ -114,8 +119,10 @@ class _Judge:
     def in_residual(
         self, terms: Terms, excluded: Array, strategy: Strategy, rough: bool
     ) -> tuple[Array, Array]:
-        """The samples to exclude next, and all deviations, for a model fitted without the
-        `excluded`.
+        """Return the samples to exclude next, and the deviations of all samples.
+
+        The model `terms` was fitted without the `excluded`. The strategy matters only in a `rough`
+        round.
         """
         memory = NO_MEMORY if rough and strategy.is_lenient else NOISE_MEMORY
         distances = self._distances(terms, memory, excluded)
@@ -128,7 +135,13 @@ class _Judge:
 def _note_outliers(
     terms: Terms, excluded: Array, distances: Array, changed: Array, present: Array
 ) -> None:
-    """Write the findings about outliers. `changed` marks the samples that had not settled."""
+    """Write the findings about outliers into the notes of `terms`, one record's fit.
+
+    `distances` holds the last deviations, `changed` marks the samples that had not settled, and
+    `present` counts each channel's samples. `suspect_share` is set if the outliers are too many to
+    be sure of, or did not settle. Otherwise the excluded samples are reported only if one of them
+    is a clear outlier.
+    """
     notes = terms.notes[0]
     share = (np.count_nonzero(changed | (distances > LEFT_OUT), axis=1) / present).max()
     is_unsettled = changed.sum() > _MOST_UNSETTLED * present.sum() + 1
@@ -155,7 +168,10 @@ def fit_excluding(
     control: Array,
     max_terms: float = np.inf,
 ) -> Outcome:
-    """Fit one record, (channels, n). A fit that comes to need more than `max_terms` is given up."""
+    """Fit one record, (channels, n), by the loop that this module's docstring describes.
+
+    A fit that comes to need more than `max_terms`, or is cancelled, is given up with a cost of inf.
+    """
     judge = _Judge(solver, x, w, control)
     weights = None if w is None else w[np.newaxis]
     far = judge.in_data(strategy)

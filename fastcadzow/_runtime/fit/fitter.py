@@ -30,13 +30,17 @@ _LONGEST_CACHED = 4096  # samples: a call on so few would feel the making of its
 def _make_solver(
     weights: Weights, request: Request, channels: int, real: bool, negligible: float
 ) -> Solver:
+    """A solver for records of so many channels, and of the length that `weights` is for."""
     task = task_for(request, weights.table.shape[1], channels, real, negligible)
     return Solver(weights, request, task)
 
 
 @functools.lru_cache(maxsize=8)
 def _cached_solver(plan: Plan, n: int, *settings: Any) -> Solver:
-    """The plan is part of the key, so that the solver goes out of use when that is replaced."""
+    """A shared solver for n samples without row weights. `settings` are `_make_solver`'s.
+
+    The plan is only part of the key, so that the solver goes out of use when that is replaced.
+    """
     return _make_solver(weights_for(n, None, fitting=True), *settings)
 
 
@@ -55,22 +59,30 @@ class Fitter:
         self.toolkit = self.solver.subspace.toolkit
 
     def __call__(self, start: int, stop: int, control: Array) -> Terms:
-        """Fit the records from `start` to `stop`."""
-        x, w, units, screened = self._read_scaled(start, stop, control)
-        if len(x) and not np.count_nonzero(screened):
+        """Fit the records from `start` to `stop`, and return their terms in the data's units.
+
+        A record with a channel that fails screening gets that code, and NaN for its terms.
+        """
+        x, w, units, screen_codes = self._read_scaled(start, stop, control)
+        if len(x) and not np.count_nonzero(screen_codes):  # all are OK, which is 0
             return self._scaled_back(self._fit(x, w, control), units)
         terms = blank_terms(len(x), self._request.reserved_terms, x.shape[1])
-        terms.report[:, CODE] = screened.max(axis=1, initial=codes.OK)
+        terms.report[:, CODE] = screen_codes.max(axis=1, initial=codes.OK)
         usable = terms.report[:, CODE] == codes.OK
         if usable.any():
-            part = self._fit(x[usable], None if w is None else w[usable], control)
-            terms = place(terms, usable, part)
+            of_usable = self._fit(x[usable], None if w is None else w[usable], control)
+            terms = place(terms, usable, of_usable)
         return self._scaled_back(terms, units)
 
     def _read_scaled(
         self, start: int, stop: int, control: Array
     ) -> tuple[Array, Array | None, Array, Array]:
-        """The records and their weights; and each channel's unit, and its code from screening."""
+        """Read the records from `start` to `stop`, and scale each channel to about 1.
+
+        Return the records and their weights or None, both (records, channels, n). Then return the
+        unit that each channel was divided by, and its code from screening, both (records,
+        channels).
+        """
         channels = self._signals.channels
         x, w = self._signals.read_weighted(start * channels, stop * channels)
         units = np.empty(len(x))
@@ -90,7 +102,10 @@ class Fitter:
         return x, None if w is None else w.reshape(shape), units, report[:, CODE].reshape(shape[:2])
 
     def _scaled_back(self, terms: Terms, units: Array) -> Terms:
-        """In the data's units, and without the room that no record has used."""
+        """The terms in the data's units, and without the columns that no record has used.
+
+        `units` is from `_read_scaled`. The errors need no scaling, as an amplitude's is relative.
+        """
         width = max(self._request.reserved_terms, ranks_of(terms).max(initial=0))
         with np.errstate(over="ignore"):
             value_units = units[:, :1] * self.toolkit.value_scale
@@ -125,7 +140,11 @@ class Fitter:
 def _solve_and_inspect(
     solver: Solver, x: Array, w: Array | None, control: Array
 ) -> tuple[Terms, Array]:
-    """The terms with their findings; and x as it was fitted: if robustly, without its outliers."""
+    """Fit the records x, and look for outliers, padding and late starts in them.
+
+    Return the terms with those findings, and x as it was fitted: after a robust fit, with NaN for
+    its outliers. Fits with row weights are not inspected.
+    """
     if solver.request.robust:
         terms, x = fit_robustly(solver, x, w, control)
     else:
@@ -148,7 +167,10 @@ def fit_terms(
 def denoise_signals(
     signals: Signals, request: Request, weights: Weights, workers: Any, progress: Any
 ) -> tuple[Array, Array, Array]:
-    """The fitted signals, shaped like the input; their report and notes. No terms are kept."""
+    """Fit all signals, and return their models, shaped like the input, their report and notes.
+
+    No terms are kept. A signal that could not be fitted becomes NaN.
+    """
     result_bytes = signals.n * signals.dtype.itemsize
     runner = Runner(signals, request.terms_in_memory, result_bytes, workers, progress)
     fitter = Fitter(signals, request, weights)

@@ -23,6 +23,7 @@ class Flattened(Signals):
     """The signals divided by a Gaussian at the record's middle, with the weights for their fit."""
 
     def __init__(self, x: Any, axis: Any, alpha: float, dt: float) -> None:
+        """Raise ValueError if `alpha`, the pulses' α in the units of `dt`, is too large."""
         super().__init__(x, axis)
         n = self.n
         alpha_in_samples = alpha * dt * dt
@@ -36,14 +37,17 @@ class Flattened(Signals):
                 f"Fit pieces of at most {longest} samples"
             )
         self._gaussian = np.exp(-alpha_in_samples * (np.arange(n) - middle) ** 2)
+        # The row weights give nearly the right sample weights, and the fit itself gets those
+        # exactly.
         from_middle_row = np.arange((n + 1) // 2) - middle / 2
         table = weighted(n, np.exp(-4 * alpha_in_samples * from_middle_row**2))
         table[METRIC] = self._gaussian**2
         self.weights = Weights(table, 1.0)
 
     def read(self, start: int, stop: int) -> Array:
-        """Those signals divided by the Gaussian, up to a constant factor."""
+        """The signals from `start` to `stop` divided by the Gaussian, up to a constant factor."""
         rows = super().read(start, stop)
+        # Scale real and imaginary parts apart, as a complex product would spread a NaN or an inf.
         parts = rows.view(float).reshape(*rows.shape, 1 if self.real else 2)
         factor = self._gaussian[0] / self._gaussian  # at most 1, so that nothing overflows
         parts *= factor[:, np.newaxis]

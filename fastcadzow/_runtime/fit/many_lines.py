@@ -32,7 +32,10 @@ _MOST_OVER_MEAN = 4.0  # one band may spend this many times its even share of wh
 
 
 def _in_threads(job: Callable[[slice], None], count: int, helpers: int) -> None:
-    """Run the job on parts of so many bands. The number of threads changes no result."""
+    """Run the job on slices that cover range(count), in 1 + `helpers` threads.
+
+    The number of threads changes no result.
+    """
     if not helpers:
         job(slice(count))
         return
@@ -44,7 +47,10 @@ def _in_threads(job: Callable[[slice], None], count: int, helpers: int) -> None:
 def _search_bands(
     bands: Bands, tasks: Array, subspace: Subspace, loudest: int, control: Array
 ) -> Terms:
-    """Search each band as a short record. `loudest` is the channel that proposes the exponents."""
+    """Search each band as a short record, and return the terms with a row for each band.
+
+    `loudest` is the channel from which the `subspace` proposes the exponents.
+    """
     count, channels, samples = bands.x.shape
     found = blank_terms(count, tasks["max_total_terms"][0], channels)
     weights = np.ones((1, 1, samples))
@@ -60,7 +66,10 @@ def _search_bands(
 
 
 def _band_task(task: Array, samples: int, n: int) -> Array:
-    """The record's task, adapted to bands of so many samples that only propose modes."""
+    """A copy of the task for a record of n samples, adapted to its bands of so many `samples`.
+
+    The bands only propose modes, so they need no offset and no standard errors.
+    """
     task = task.copy()
     task["max_terms"] = task["max_total_terms"] = (samples - 1) // 3
     task["offsets"] = 0
@@ -71,28 +80,39 @@ def _band_task(task: Array, samples: int, n: int) -> Array:
 
 
 def _is_in_middle(terms: Terms, band: Array, centres: Array, real: bool, n: int) -> Array:
-    """Which terms lie nearer to their own band's centre than to any other."""
+    """Which terms of one record lie nearer to their own band's centre than to any other.
+
+    `band` holds each term's band, as an index into `centres`, which are in bins of n samples. For a
+    real record, only terms within half a bin of the range from 0 to π count.
+    """
     spacing = centres[1] - centres[0]
     edges = (np.r_[centres[0] - spacing, centres] + np.r_[centres, centres[-1] + spacing]) / 2
     bins = terms.exponents[0].imag * n / (2 * np.pi)
     inside = (edges[band] <= bins) & (bins < edges[band + 1])
     if real:  # the first and the last band also hold the mirror images
-        inside &= np.abs(bins - n / 4) <= n / 4 + 0.5
+        inside &= np.abs(bins - n / 4) <= n / 4 + 0.5  # from bin -0.5 to n/2 + 0.5
     return np.asarray(inside)
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
-    """Starting terms for one record, (channels, n). Lines too broad for a band are missed."""
+    """Starting terms for one record, (channels, n). Lines too broad for a band are missed.
+
+    The record has no gaps. `task` is an array of its one TASK. The result begins with the offset,
+    if there is one, and its notes hold the operations that were spent.
+    """
     channels, n = x.shape
     real = x.dtype.kind == "f"
     means = x.mean(axis=1, keepdims=True)
     spectra = scipy.fft.fft(x - means if request.offsets else x)
     loudest = int(x.std(axis=1).argmax())
-    half = half_length(spectra[loudest])
-    count = 2 * math.ceil(n / _BAND_BINS)
-    centres = np.round(np.arange(count // 2 + 1 if real else count) * (n / count)).astype(int)
+    filter_half_length = half_length(spectra[loudest])
+    # The centres are about half a band apart. A real record needs only those from 0 to π.
+    bands_in_circle = 2 * math.ceil(n / _BAND_BINS)
+    centres = np.round(
+        np.arange(bands_in_circle // 2 + 1 if real else bands_in_circle) * (n / bands_in_circle)
+    ).astype(int)
 
-    samples = _BAND_BINS - 2 * half
+    samples = _BAND_BINS - 2 * filter_half_length
     task = _band_task(task, samples, n)
     band_request = replace(request, offsets=0, max_proposed=_PROPOSED_PER_BAND)
     weights = weights_for(samples, None, fitting=True)
@@ -103,16 +123,20 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
     parts = []
     band_numbers = []
     for first in range(0, len(centres), _BANDS_AT_A_TIME):
-        control[PERMILLE] = 500 * first // len(centres)
-        bands = Bands(spectra, _BAND_BINS, centres[first : first + _BANDS_AT_A_TIME], half)
+        control[PERMILLE] = 500 * first // len(centres)  # the bands count as half of the work
+        bands = Bands(
+            spectra, _BAND_BINS, centres[first : first + _BANDS_AT_A_TIME], filter_half_length
+        )
         tasks = bands.tasks(task)
-        left = max(budget - spent, 0)
-        tasks["budget"] = min(_MOST_OVER_MEAN * left / (len(centres) - first), left / len(tasks))
-        tasks["job"] = CHOOSE_RANK if left else SKIP
+        budget_left = max(budget - spent, 0)
+        tasks["budget"] = min(
+            _MOST_OVER_MEAN * budget_left / (len(centres) - first), budget_left / len(tasks)
+        )
+        tasks["job"] = CHOOSE_RANK if budget_left else SKIP
         found = _search_bands(bands, tasks, subspace, loudest, control)
         spent += np.nansum(found.notes["spent"])
-        part, band = bands.record_terms(found)
-        parts.append(part)
+        chunk_terms, band = bands.record_terms(found)
+        parts.append(chunk_terms)
         band_numbers.append(first + band)
 
     terms = side_by_side(parts)

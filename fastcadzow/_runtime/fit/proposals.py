@@ -40,7 +40,11 @@ _REAL_ITERATIONS = 8
 
 
 def across_channels(x: Array) -> Array:
-    """ESPRIT's exponents from the subspace that many short channels, (channels, n), span."""
+    """ESPRIT's exponents from the subspace that many short channels, (channels, n), span.
+
+    There must be more channels than samples. The subspace is that of the eigenvectors of the n×n
+    covariance that stand out from the noise, whose level the smallest eigenvalue tells.
+    """
     channels, n = x.shape
     eigenvalues, vectors = np.linalg.eigh(x.T @ x.conj())
     # The ratio of noise's largest eigenvalue to its smallest, by Marchenko and Pastur.
@@ -99,7 +103,10 @@ class Subspace:
         return found
 
     def subspace_settings(self, tasks: Array, relative_size: Any, wants_values: Any) -> Array:
-        """A SUBSPACE_ROW for each task. `relative_size` is from `_with_large_constant`."""
+        """A SUBSPACE_ROW for each task, which tells `subspace_rows` what to find.
+
+        `relative_size` is from `_with_large_constant`, and `wants_values` is as in `propose`.
+        """
         limit = min(self._request.max_proposed, (self._n - 1) // 2)
         rows = np.zeros(len(tasks), SUBSPACE_ROW)
         rows["max_exponents"] = np.where(
@@ -111,7 +118,11 @@ class Subspace:
         return rows
 
     def method_settings(self, ranks: Array, relative_size: Any) -> Array:
-        """A CADZOW_ROW for each rank. `relative_size` is from `_with_large_constant`."""
+        """A CADZOW_ROW for each rank, which tells `cadzow_rows` how to iterate.
+
+        `relative_size` is from `_with_large_constant`. With the default method, the result is only
+        a start for the refinement, and so a few iterations do.
+        """
         tol = self._request.tol
         rows = np.zeros(len(ranks), CADZOW_ROW)
         rows["rank"] = ranks
@@ -122,7 +133,10 @@ class Subspace:
         return rows
 
     def _decompose(self, x: Array, rows: Array, found: Subspaces, control: Array) -> None:
-        """Call `subspace_rows` in single precision, and again in double where that is needed."""
+        """Call `subspace_rows` in single precision, and again in double where that is needed.
+
+        The results go to `found`. This changes `rows`, to skip the signals that are finished.
+        """
         arguments = np.ascontiguousarray(x), self.toolkit.tools, rows, found
         if self.toolkit.single:
             subspace_rows(control, SINGLE[x.dtype.char], *arguments)
@@ -134,7 +148,10 @@ class Subspace:
         subspace_rows(control, DOUBLE[x.dtype.char], *arguments)
 
     def run_method(self, x: Array, ranks: Array, terms: Terms, control: Array) -> None:
-        """Write the exponents and singular values of the method that the user asked for."""
+        """Run the method that the user asked for on each signal of x, at its rank in `ranks`.
+
+        Its exponents, singular values and report are written into `terms`. x is left as it is.
+        """
         request = self._request
         x, relative_size = self._with_large_constant(x.copy())
         rows = self.method_settings(ranks, relative_size)
@@ -152,7 +169,11 @@ class Subspace:
     def _run_with_window(
         self, x: Array, ranks: Array, negligible: Array, terms: Terms, control: Array
     ) -> None:
-        """Run the classical method on each signal's rectangular Hankel matrix, through SciPy."""
+        """Run the classical method on each signal's rectangular Hankel matrix, through SciPy.
+
+        The gaps of x have been filled. `negligible` has each signal's share of the largest singular
+        value below which one counts as zero. The results are written into `terms`.
+        """
         from . import classical  # which imports much of SciPy
 
         request = self._request
@@ -167,14 +188,15 @@ class Subspace:
             terms.report[i, ITERATIONS] = max(terms.report[i, ITERATIONS], 1)
 
     def complete_values(self, x: Array, terms: Terms, control: Array) -> None:
-        """Find the singular values that are still missing.
+        """Write the singular values that `terms` still lacks, one for each term of the signals x.
 
         They are those of the data, with the model in the gaps. With a zoom, or if there are very
-        many, they are those of the model.
+        many, they are those of the model. Values beyond a signal's number of terms become NaN.
         """
         request = self._request
         values = terms.singular_values
         counts = ranks_of(terms)
+        # The method gives a value for each term asked for, even if the model ends with fewer.
         if request.rank is not None and request.starts_from_method:
             counts = np.full(len(x), request.max_terms)
         values[np.arange(values.shape[1]) >= counts[:, np.newaxis]] = np.nan
@@ -191,7 +213,10 @@ class Subspace:
             self._find_data_values(x, counts, terms, control)
 
     def _find_data_values(self, x: Array, counts: Array, terms: Terms, control: Array) -> None:
-        """Write so many singular values of each signal, with the model in its gaps."""
+        """Write counts[i] singular values of each signal x[i] into `terms`.
+
+        The model in `terms` fills the signal's gaps.
+        """
         missing = np.isnan(x)
         if np.count_nonzero(missing):
             x = np.where(missing, fitted(terms, self._n, self._real, control), x)
@@ -199,9 +224,9 @@ class Subspace:
         if self._request.window is None:
             rows = np.zeros(len(x), SUBSPACE_ROW)
             rows["singular_values"] = counts
-            self._decompose(
-                x, rows, Subspaces(values, terms.exponents, terms.report.copy()), control
-            )
+            # No exponents are asked for, and the copy keeps the fit's own report as it is.
+            found = Subspaces(values, terms.exponents, terms.report.copy())
+            self._decompose(x, rows, found, control)
             return
         from . import classical
 

@@ -40,19 +40,25 @@ _MOST_TERMS = 64
 
 
 def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
-    """Return the terms of the records x, and a copy of x with NaN in place of the outliers."""
+    """Return the terms of the records x, and a copy of x with NaN in place of the outliers.
+
+    x and the weights w are (records, channels, n).
+    """
     records, channels, n = x.shape
     terms = blank_terms(records, 0, channels)
     cleaned = x.copy()
     is_done = np.zeros(records, bool)
+    # First fit the easy signals together. Those that this does not settle are taken one by one.
     if channels == 1 and n <= _LONGEST_AT_ONCE:
         signals = x[:, 0]
         spikes = deviations(signals, signals, solver.negligible, SIGNAL_MEMORY, control) > OUTLIER
         easy = _are_few_and_lone(signals, spikes, solver.request.samples_needed)
         if easy.any():
             weights = None if w is None else w[easy]
-            part, is_done[easy] = _fit_at_once(solver, x[easy], weights, spikes[easy], control)
-            terms = place(terms, easy, part)
+            easy_terms, is_done[easy] = _fit_at_once(
+                solver, x[easy], weights, spikes[easy], control
+            )
+            terms = place(terms, easy, easy_terms)
             cleaned[:, 0][spikes & is_done[:, np.newaxis]] = np.nan
     for i in np.flatnonzero(~is_done):
         if not control[STOP]:
@@ -63,7 +69,10 @@ def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> t
 
 
 def _are_few_and_lone(signals: Array, spikes: Array, samples_needed: int) -> Array:
-    """Which signals have only a few scattered spikes, and none at their start."""
+    """Which signals have only a few scattered spikes, and none at their start.
+
+    `spikes` marks samples of `signals`, (signals, n). The fit needs `samples_needed` others.
+    """
     to_spare = np.count_nonzero(~np.isnan(signals), axis=1) - samples_needed
     are_few = spikes.sum(axis=1) <= _FEW_SPIKES * to_spare
     are_lone = (scipy.ndimage.uniform_filter1d(1.0 * spikes, _LONG_RUN) < _LONE_SHARE).all(axis=1)
@@ -85,6 +94,7 @@ def _fit_at_once(
     has_spikes = spikes.any(axis=1)
     terms.notes["outliers"][has_spikes] = spikes[has_spikes].sum(axis=1)
     terms.notes["worst_outlier"][has_spikes] = distances[has_spikes].argmax(axis=1)
+    # Each spike must be a clear outlier, and no other sample much beyond the limit for exclusion.
     is_confirmed = np.where(spikes, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
     return terms, is_confirmed & ~terms.notes["may_misfit"]
 
@@ -93,6 +103,7 @@ def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> 
     """Fit one record from the usual start, and from others if its outcome is doubtful."""
     best = fit_excluding(solver, x, w, USUAL, control)
     best = _or_lenient(solver, x, w, best, control)
+    # If the residual is still suspect, the model may have rebuilt outliers. Try the strict start.
     is_cheap = best.rank <= _MOST_TERMS and solver.was_cheap(best.terms)[0]
     if is_cheap and best.terms.notes["may_misfit"][0]:
         strict = fit_excluding(solver, x, w, STRICT, control, max(best.rank, _FEWEST_TERMS))
@@ -135,7 +146,11 @@ def _or_lenient(
 
 
 def _longest_run(x: Array, excluded: Array) -> Array:
-    """The samples of the longest run of excluded ones, in any channel and across its gaps."""
+    """The values of x, (channels, n), in the longest run of `excluded` samples.
+
+    Gaps do not break a run, and the channels are taken end to end. With no run, the result is
+    empty.
+    """
     present = ~np.isnan(x)
     edges = np.flatnonzero(np.diff(excluded[present], prepend=False, append=False))
     if len(edges) == 0:
@@ -147,7 +162,11 @@ def _longest_run(x: Array, excluded: Array) -> Array:
 
 
 def _is_one_mode(run: Array, solver: Solver, control: Array) -> bool:
-    """Whether each sample, but for lone spikes, follows linearly from the two before it."""
+    """Whether a run of samples rings like one mode, and so may be signal rather than outliers.
+
+    In a damped sinusoid, each sample follows linearly from the two before it. That is tested by
+    least squares, without the run's lone spikes and about its mean.
+    """
     row = run[np.newaxis]
     is_spike = deviations(row, row, solver.negligible, NO_MEMORY, control)[0] > LEFT_OUT
     run = np.where(is_spike, np.nan, run)

@@ -46,6 +46,7 @@ class Solver:
     """Fits records. Threads may share it."""
 
     def __init__(self, weights: Weights, request: Request, task: Array) -> None:
+        """`task` is an array of one TASK, which is repeated for the records."""
         self.request = request
         self.task = task
         self.real = bool(task["is_real"][0])
@@ -57,17 +58,17 @@ class Solver:
     def __call__(
         self, x: Array, w: Array | None, control: Array, start: Terms | None = None
     ) -> Terms:
-        """Fit the records x, with the weights w.
+        """Fit the records x, (records, channels, n), with the weights w, and return their terms.
 
-        With a zoom, the terms outside it are returned too.
-
-        `start` is an earlier fit of nearly the same data. It is given for a single record only.
+        With a zoom, the terms outside it are returned too. `start` is an earlier fit of nearly the
+        same data, to begin from. It is given for a single record only.
         """
         request = self.request
         batch, tasks = self._prepare(x, w)
         if request.starts_from_method and request.rank is not None:
             return self._from_method(batch, tasks, None, control)
 
+        # Let the search choose the modes freely. A given rank and the zoom are applied afterwards.
         free_tasks = self._at_all_frequencies(tasks, batch.possible_terms, x.shape[2])
         terms = self._starting_terms(batch, free_tasks, start)
         terms = self._choose_rank(batch, free_tasks, terms, control)
@@ -95,15 +96,19 @@ class Solver:
         limit = _FIRST_ROUGH_TERMS + len(self._known)
         if start is not None:
             limit = limit + 2 * ranks_of(start)
-        is_last = limit >= tasks["max_terms"]
+        is_at_full_rank = limit >= tasks["max_terms"]
         tasks["max_terms"] = np.minimum(tasks["max_terms"], limit)
         tasks["wants_errors"] = False
         search(control, x, batch.w, tasks, terms, self._known)
-        terms.report[is_last, CODE] = codes.OK
+        # RANK_LIMIT asks for another rough round, which is of no use at the task's own limit.
+        terms.report[is_at_full_rank, CODE] = codes.OK
         return terms
 
     def was_cheap(self, terms: Terms) -> Array:
-        """Whether each record's search has left ample budget for another."""
+        """Whether each record's search has left ample budget for another.
+
+        The share that counts as cheap is divided by the number of channels.
+        """
         share = _CHEAP_SHARE / terms.noise.shape[1]
         return np.asarray(terms.notes["spent"] < share * self.task["budget"])
 
@@ -130,6 +135,7 @@ class Solver:
         missing = np.isnan(x)
         is_weighted = np.asarray(missing.any(axis=(1, 2)))
         possible = np.full(records, (n - 1) // 2)
+        # The task as it stands suits one whole signal, unless that is too short for its rank.
         if np.count_nonzero(is_weighted) or channels > 1 or request.max_terms > (n - 1) // 2:
             counts = n - missing.sum(axis=2)
             possible = most_terms(counts)
@@ -139,11 +145,18 @@ class Solver:
             limit = np.where(tasks["equal_noise"], possible, np.minimum(possible, with_spare))
             tasks["max_terms"] = tasks["max_total_terms"] = np.minimum(request.max_terms, limit)
         if w is None:
-            return _Batch(x, self._default_weights, is_weighted, possible), tasks
-        return _Batch(x, w, is_weighted | (w != 1).any(axis=(1, 2)), possible), tasks
+            return _Batch(
+                x=x, w=self._default_weights, is_weighted=is_weighted, possible_terms=possible
+            ), tasks
+        return _Batch(
+            x=x, w=w, is_weighted=is_weighted | (w != 1).any(axis=(1, 2)), possible_terms=possible
+        ), tasks
 
     def _at_all_frequencies(self, tasks: Array, possible_terms: Array, n: int) -> Array:
-        """A copy of the tasks without the zoom, and with more terms for the lines outside it."""
+        """A copy of the tasks without the zoom, and with more terms for the lines outside it.
+
+        `possible_terms` limits each record's terms, and n is the number of samples.
+        """
         tasks = tasks.copy()
         if self.request.zoom is not None:
             tasks["max_terms"] = np.minimum(
@@ -172,8 +185,9 @@ class Solver:
     def _choose_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> Terms:
         """Get proposals, and let the search choose each record's modes. This changes the tasks.
 
-        The proposals come from the Hankel matrix of the loudest channel. Two kinds of record get
-        better ones in another way.
+        The search starts from `terms`. Use the terms returned, which may be a wider copy of those.
+        The proposals come from the Hankel matrix of the loudest channel, or with gaps or weights
+        the first. Two kinds of record get better ones in another way.
         """
         request = self.request
         x = batch.x
@@ -219,6 +233,7 @@ class Solver:
         first_tasks = tasks.copy()
         first_tasks["job"][~is_weighted] = SKIP
         search(control, x, w, first_tasks, terms, self._known)
+        # A large or costly first model gets no second search.
         is_done = (ranks_of(terms) > _MOST_TERMS_FOR_SECOND_START) | ~self.was_cheap(terms)
         tasks["job"][is_weighted & is_done] = SKIP
 
@@ -236,6 +251,8 @@ class Solver:
         """Bring the number of terms in the zoom to the given rank, or down to `max_rank`.
 
         The search so far has chosen freely, at all frequencies. It now adds or drops modes.
+
+        The result replaces `terms`, and the tasks are changed too.
         """
         inside = self._is_in_zoom(terms).sum(axis=1)
         needs_search = (inside > tasks["max_terms"]) | (self.request.rank is not None)
@@ -247,7 +264,7 @@ class Solver:
             total = outside + tasks["max_terms"] + PAIR
             tasks["max_total_terms"] = np.minimum(total, batch.possible_terms)
         search(control, batch.x, batch.w, tasks, terms, self._known)
-        if self.request.rank is None:
+        if self.request.rank is None:  # then `max_rank` has cut the model
             terms.report[needs_search, CODE] = codes.RANK_LIMIT
 
     def _second_start(self, batch: _Batch, tasks: Array, control: Array) -> Array:
@@ -265,7 +282,11 @@ class Solver:
     def _from_method(
         self, batch: _Batch, tasks: Array, chosen: Terms | None, control: Array
     ) -> Terms:
-        """Run the method at the given rank, or at that of the `chosen` terms, and refine that."""
+        """Run the method at the given rank, or at that of the `chosen` terms. Return new terms.
+
+        The method's exponents are then refined; or with `refine=False`, only their coefficients are
+        fitted. The `chosen` exponents serve as a second start. This changes the tasks.
+        """
         request = self.request
         proposals = None
         if chosen is not None:
@@ -277,6 +298,7 @@ class Solver:
         terms = blank_terms(len(batch.x), request.max_terms)
         self.subspace.run_method(batch.x[:, 0], tasks["max_terms"], terms, control)
         tasks["job"] = FIXED_RANK if request.refine else FIT_COEFFICIENTS
+        # The method's model is refined as a whole, and never in groups.
         tasks["joint_terms"] = request.max_terms + PAIR
         search(control, batch.x, batch.w, tasks, terms, self._known, proposals)
 

@@ -23,7 +23,11 @@ PAIR = 2  # terms of room beyond a rank, as the search adds a mode before it dro
 
 
 def task_for(request: Request, n: int, channels: int, real: bool, negligible: float) -> Array:
-    """An array of one TASK, to be repeated for the records."""
+    """The request as an array of one TASK, to be repeated for records of n samples.
+
+    `negligible` is the share of the signal's amplitude that floating-point rounding explains. A
+    `max_iter` above its default raises the budget in proportion.
+    """
     min_rate, max_rate = _RATE_BOUNDS[request.decay]
     min_angle, max_angle = request.zoom or (-np.pi, np.pi)
     budget = _BUDGET_PER_CHANNEL * min(channels, _CHANNELS_WITH_OWN_BUDGET)
@@ -66,9 +70,13 @@ def search(
 
     The weights w may have one record, or one channel, for all. `known` holds the exponents of the
     lines that the user gave.
+
+    `proposals`, (records, width), holds the exponents of a second start, padded with NaN.
     """
     if proposals is None:
         proposals = np.empty((len(x), 0), complex)
+    # The kernel is compiled once for both dtypes. It takes a complex FFT plan, and the samples as
+    # one or two real parts.
     plan = plan_for(x.shape[2], False)
     parts = np.ascontiguousarray(x).view(float).reshape(*x.shape, x.itemsize // 8)
     search_rows(control, parts, w, plan.addresses, tasks, known, proposals, terms)

@@ -29,6 +29,7 @@ def _filled_with_nan(shape: tuple[int, ...], dtype: type = float) -> Array:
 
 
 def blank_notes(records: int) -> Array:
+    """NOTES for so many records, with nothing found: all numbers are NaN."""
     return _BLANK_NOTES.repeat(records)
 
 
@@ -52,16 +53,21 @@ def plain_findings(notes: Array) -> Array:
 
 def has_findings(notes: Array) -> bool:
     """Whether any record has something to tell the user. Gaps alone are nothing to tell."""
+    # The columns before `empty_stretches` are the reported ones. NaN fails the comparison.
     reported = FINDINGS.fields["empty_stretches"][1] // 8  # type: ignore[index]
     return bool(np.count_nonzero(plain_findings(notes)[:, :reported] >= -np.inf))
 
 
 def ranks_of(terms: Terms) -> Array:
+    """The number of terms in each record's model, as a view of the report."""
     return terms.report[:, RANK]
 
 
 def q_error(exponents: Array, errors: Array) -> Array:
-    """The relative error of Q, if those of the rate and the angle are independent."""
+    """The relative standard error of each term's quality factor Q = |angle / (2·rate)|.
+
+    The errors of the rate and the angle are taken as independent. `errors` is as in `Terms`.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         of_rate = errors[..., RATE_ERROR] / exponents.real
         of_angle = errors[..., ANGLE_ERROR] / exponents.imag
@@ -74,13 +80,13 @@ def take(terms: Terms, records: Any) -> Terms:
 
 
 def by_channel(terms: Terms) -> Terms:
-    """One record's channels, each as a record of its own."""
+    """The terms of one record, with each channel as a record of its own. The arrays are views."""
     channels = terms.noise.shape[1]
     if channels == len(terms.noise) == 1:
         return terms
     shared = Terms(*(np.broadcast_to(array[:1], (channels, *array.shape[1:])) for array in terms))
-    own = {name: getattr(terms, name)[0, :, np.newaxis] for name in _PER_CHANNEL}
-    return shared._replace(**own)
+    per_channel = {name: getattr(terms, name)[0, :, np.newaxis] for name in _PER_CHANNEL}
+    return shared._replace(**per_channel)
 
 
 def in_range(exponents: Array, low: float, high: float, real: bool) -> Array:
@@ -90,7 +96,11 @@ def in_range(exponents: Array, low: float, high: float, real: bool) -> Array:
 
 
 def only(terms: Terms, kept: Array) -> Terms:
-    """Keep the terms that are marked in `kept`, (records, width). Singular values are dropped."""
+    """A copy with only the terms that are marked in `kept`, (records, width).
+
+    Each record's terms move to the front of its row, and its rank becomes their number. The
+    singular values are left NaN.
+    """
     counts = kept.sum(axis=1)
     out = blank_terms(len(kept), counts.max(initial=0), terms.noise.shape[1])
     front = np.arange(out.exponents.shape[1]) < counts[:, np.newaxis]
@@ -113,6 +123,7 @@ def place(terms: Terms, records: Any, part: Terms) -> Terms:
     if part.exponents.shape[1] > width:
         terms = place(blank_terms(count, part.exponents.shape[1], channels), slice(None), terms)
     for whole, array in zip(terms, part, strict=True):
+        # If `part` is narrower, blank the columns that it does not fill.
         if whole.shape[1:] != array.shape[1:]:
             whole[records] = NO_TERM if whole.dtype.kind == "c" else np.nan
         whole[(records, *map(slice, array.shape[1:]))] = array
@@ -134,7 +145,10 @@ def join(chunks: Sequence[Terms]) -> Terms:
 
 
 def side_by_side(parts: Sequence[Terms]) -> Terms:
-    """One record with the terms of all these, which have no padding. The rest is the first's."""
+    """One record with the terms of all these `parts`, each of one record and without padding.
+
+    The noise, report and notes are the first part's own arrays, so its rank is overwritten.
+    """
     term_axes = {"exponents": 1, "coefficients": 2, "errors": 2, "singular_values": 1}
     joined = {
         name: np.concatenate([getattr(part, name) for part in parts], axis)
@@ -148,28 +162,41 @@ def side_by_side(parts: Sequence[Terms]) -> Terms:
 def sum_terms(
     exponents: Array, coefficients: Array, n: int, real: bool, control: Array | None = None
 ) -> Array:
-    """Each row's sum of terms at the n samples. NaN exponents at a row's end are skipped."""
+    """Each row's sum of terms at the samples 0 to n - 1, as an array (rows, n).
+
+    `exponents` and `coefficients` are (rows, width), with each coefficient at its term's anchor.
+    NaN exponents at a row's end are skipped.
+    """
     control = new_control() if control is None else control
     out = np.empty((len(exponents), n), float if real else complex)
     widest = np.count_nonzero(~np.isnan(exponents), axis=1).max(initial=1)
     for first in range(0, widest, _TERMS_AT_A_TIME):
-        some = slice(first, first + _TERMS_AT_A_TIME)
-        own = np.array(exponents[:, some], order="C")
-        counts = np.count_nonzero(~np.isnan(own), axis=1)
-        part = np.empty_like(out) if first else out
-        synthesize_rows(control, part, own, np.array(coefficients[:, some], order="C"), counts)
+        columns = slice(first, first + _TERMS_AT_A_TIME)
+        chunk_exponents = np.array(exponents[:, columns], order="C")
+        counts = np.count_nonzero(~np.isnan(chunk_exponents), axis=1)
+        chunk_sum = np.empty_like(out) if first else out
+        synthesize_rows(
+            control,
+            chunk_sum,
+            chunk_exponents,
+            np.array(coefficients[:, columns], order="C"),
+            counts,
+        )
         if first:
-            out += part
+            out += chunk_sum
     return out
 
 
 def fitted(terms: Terms, n: int, real: bool, control: Array | None = None) -> Array:
-    """The first channel of each record's model."""
+    """The model of each record's first channel at its n samples, as an array (records, n)."""
     return sum_terms(terms.exponents, terms.coefficients[:, 0], n, real, control)
 
 
 def extrapolate(terms: Terms, n: int, real: bool, t: Array) -> Array:
-    """The model of one signal of n samples, at samples t that may lie outside those."""
+    """The model of one signal of n samples, at samples t that may lie outside those.
+
+    Where it overflows, it is replaced by a huge finite number.
+    """
     count = terms.report[0, RANK]
     exponents = terms.exponents[0, :count]
     anchors = np.where(exponents.real > 0, n - 1, 0)

@@ -15,7 +15,10 @@ _GROUP = 48  # terms, at most
 
 
 def _gram(exponents: Array, size: int) -> Array:
-    """Vᴴ·V for columns of so many samples, each of which is 1 at its larger end."""
+    """The Gram matrix Vᴴ·V of the exponentials over `size` samples, each 1 at its larger end.
+
+    The product of two of them is an exponential, so each entry is a geometric sum.
+    """
     anchors = np.where(exponents.real > 0, size - 1, 0)
     left = exponents[:, np.newaxis].conj()
     sums = left + exponents - 1e-30  # never exactly zero
@@ -28,10 +31,12 @@ def _gram(exponents: Array, size: int) -> Array:
 
 
 def _group_values(exponents: Array, coefficients: Array, n: int) -> Array:
+    """The singular values of R·C·Rᵀ for these terms alone, in a record of n samples."""
     size = (n + 1) // 2
     eigenvalues, vectors = np.linalg.eigh(_gram(exponents, size))
-    root = np.sqrt(np.maximum(eigenvalues, 0))[:, np.newaxis] * vectors.conj().T
-    # A growing term's anchor is the record's last sample, which an even length leaves out of H.
+    root = np.sqrt(np.maximum(eigenvalues, 0))[:, np.newaxis] * vectors.conj().T  # R
+    # A growing term's anchor is the record's last sample, which an even length leaves out of the
+    # square Hankel matrix.
     grows = exponents.real > 0
     diagonal = coefficients * np.exp(np.where(grows, exponents, 0) * (2 * size - 1 - n))
     return np.asarray(np.linalg.svd(root * diagonal @ root.T, compute_uv=False))

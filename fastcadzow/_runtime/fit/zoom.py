@@ -42,8 +42,8 @@ def fit_in_zoom(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
     for i in range(len(x)):
         if not control[STOP]:
             one = slice(i, i + 1)
-            part = _fit_record(solver, fit, x[one], None if w is None else w[one], control)
-            terms = place(terms, one, part)
+            record_terms = _fit_record(solver, fit, x[one], None if w is None else w[one], control)
+            terms = place(terms, one, record_terms)
     return terms
 
 
@@ -60,7 +60,10 @@ def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
 
 
 def _has_too_many_lines(solver: Solver, x: Array, control: Array) -> bool:
-    """Whether the loudest channel's periodogram shows so many lines that fitting all is slow."""
+    """Whether the loudest channel's periodogram shows so many lines that fitting all is slow.
+
+    x is one record, (channels, n).
+    """
     task = solver.task.copy()
     task["max_terms"] = 1  # so that the lines are counted, and not proposed
     loudest = x[[x.std(axis=1).argmax()]]
@@ -92,6 +95,9 @@ def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: f
     """Whether a line in the zoom dies within the `unused` first samples, which the band drops.
 
     It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start.
+
+    x is the record, (channels, n), and `terms` is the band's model in the record's terms. The peak
+    must stand out from the spectrum just beside the zoom.
     """
     if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
         return True
@@ -102,9 +108,9 @@ def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: f
     power = (np.abs(spectra) ** 2).sum(axis=0)
     low, high = zoom
     angles = 2 * np.pi * np.arange(len(power)) / len(power)
-    from_range = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2)))) - (high - low) / 2
-    inside = from_range <= 1 / unused  # the window's peaks are about that wide
-    beside = (2 / unused < from_range) & (from_range < max(high - low, 12 / unused))
+    beyond_zoom = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2)))) - (high - low) / 2
+    inside = beyond_zoom <= 1 / unused  # the window's peaks are about that wide
+    beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(high - low, 12 / unused))
     return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
 
 
@@ -118,12 +124,14 @@ class _Placement(NamedTuple):
 
 
 def _place_band(zoom: tuple[float, float], real: bool, n: int) -> _Placement | None:
-    """Choose a band whose flat middle half holds the zoom.
+    """Choose a band of a record of n samples, whose flat middle half holds the zoom.
 
-    None if it would be over half of the spectrum, or too near to a real signal's highest frequency.
+    The zoom is a range of angles per sample. Return None if the band would be over half of the
+    spectrum, or too near to a real signal's highest frequency.
     """
+    # From here on, frequencies are in bins of the record.
     low, high = (angle / (2 * np.pi) * n for angle in zoom)
-    margin = (high - low) / 4
+    margin = (high - low) / 4  # nearer to 0 or π, a real signal's lines meet their mirror images
     # A band about zero frequency keeps an offset as it is, and a real record real.
     stays_real = real and low < margin
     centre = 0 if stays_real or low <= 0 <= high else round((low + high) / 2)
@@ -132,7 +140,7 @@ def _place_band(zoom: tuple[float, float], real: bool, n: int) -> _Placement | N
     if 2 * size > n or (real and not stays_real and n / 2 - high < margin):
         return None
     angles = 2 * np.pi * (low - centre) / size, 2 * np.pi * (high - centre) / size
-    return _Placement(centre, size, stays_real, angles)
+    return _Placement(centre=centre, size=size, is_real=stays_real, zoom=angles)
 
 
 def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
@@ -157,7 +165,10 @@ def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
 
 
 def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
-    """Translate the frequencies and the sample numbers in a band's findings to the record's."""
+    """Translate the frequencies and the sample numbers in a band's findings to the record's.
+
+    This changes the notes of `terms`. x is the record, (channels, n).
+    """
     notes = terms.notes[0]
     notes["left_over"] = band.record_angles(notes["left_over"])
     notes["padding"] = np.nan  # filtering leaves no exact zeros
@@ -173,6 +184,8 @@ def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
 
 
 class _InBand(NamedTuple):
+    """The fit of a band, with its terms translated to the record."""
+
     terms: Terms
     is_complete: bool  # no line is too brief for the band
 
@@ -186,6 +199,7 @@ def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | N
     if placement is None:
         return None
     spectra = scipy.fft.fft(x)
+    # The filter is long enough for the channel that needs the most rejection.
     band = Bands(
         spectra, placement.size, np.array([placement.centre]), max(map(half_length, spectra))
     )
@@ -195,4 +209,6 @@ def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | N
     terms, _ = band.record_terms(band_solver.in_zoom(terms))
     _refer_findings_to_record(terms, band, x)
     terms = in_standard_form(terms, np.ones(terms.exponents.shape[1], bool), solver.real, n)
-    return _InBand(terms, not _has_brief_line(x, terms, zoom, band.half_length * band.stride))
+    return _InBand(
+        terms=terms, is_complete=not _has_brief_line(x, terms, zoom, band.half_length * band.stride)
+    )

@@ -17,7 +17,12 @@ _COMMON_LAG = 0.15  # the fewest pairs of samples at a lag that counts, over tho
 
 
 def _basis(vectors: Array) -> Array:
-    """A triangular basis of the lattice that these integer rows span, by Euclid's algorithm."""
+    """A triangular basis of the lattice that these integer rows span, by Euclid's algorithm.
+
+    For each axis in turn, the row with the least nonzero step along it is taken out of all rows,
+    until none has a step left. The last such row joins the basis. An axis along which no row has a
+    step keeps its unit vector.
+    """
     basis = np.eye(vectors.shape[1], dtype=int)
     for axis in range(len(basis)):
         while (steps := np.abs(vectors[:, axis])).any():
@@ -31,20 +36,26 @@ def _basis(vectors: Array) -> Array:
 
 @functools.lru_cache(maxsize=1)  # the slices of a seismic cube all have the same gaps
 def _lattice(present: bytes, shape: tuple[int, ...]) -> Array:
-    """The basis for the lags that many pairs of samples have. A stray sample tells too little."""
+    """The basis, as rows, of the lattice on which the samples present lie.
+
+    `present` is their mask of this shape, as bytes so that it can be a key of the cache. Only lags
+    that many pairs of samples have count, so that a stray sample does not hide the lattice.
+    """
     mask = np.frombuffer(present, bool).reshape(shape)
     padded = [2 * n for n in shape]
-    pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(mask, padded)) ** 2, padded)  # at each lag
-    pairs.flat[0] = 0
-    lags = np.argwhere(pairs > max(_COMMON_LAG * pairs.max(), 0.5))
+    # The mask's autocorrelation counts the pairs of samples at each lag.
+    pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(mask, padded)) ** 2, padded)
+    pairs.flat[0] = 0  # the lag 0 only pairs each sample with itself
+    lags = np.argwhere(pairs > max(_COMMON_LAG * pairs.max(), 0.5))  # 0.5: at least one pair
     signed_lags = (lags + shape) % padded - shape
     return _basis(signed_lags)
 
 
 def lowest_alias(x: Array) -> tuple[Array, int] | None:
-    """A signal or grid with its gaps filled from the lowest aliases, and the number of aliases.
+    """Return a signal or grid rebuilt from its lowest aliases, and the number of aliases.
 
-    None if the samples present have none.
+    x has NaN in its gaps, and the result has none. Return None if the samples present lie on no
+    coarser lattice, and so have no aliases.
     """
     basis = _lattice((~np.isnan(x)).tobytes(), x.shape)
     steps = np.abs(basis.diagonal())
@@ -52,6 +63,7 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
     if aliases == 1:
         return None
 
+    # The filter passes each frequency that is no farther from 0 than any of its aliases.
     padded = [2 * n for n in x.shape]  # so that the ends do not wrap around
     frequencies = np.stack(np.meshgrid(*map(scipy.fft.fftfreq, padded), indexing="ij"), axis=-1)
     distance = (frequencies**2).sum(axis=-1)  # from 0, squared
@@ -60,6 +72,7 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
         alias = frequencies + np.linalg.solve(basis, k)
         is_lowest &= distance <= ((alias - np.round(alias)) ** 2).sum(axis=-1) + 1e-12
 
+    # Zeros in the gaps spread each amplitude evenly over its aliases, hence the factor.
     mean = np.nanmean(x)
     spectrum = scipy.fft.fftn(np.where(np.isnan(x), 0, x - mean), padded)
     filled = scipy.fft.ifftn(spectrum * is_lowest * aliases)[tuple(map(slice, x.shape))] + mean

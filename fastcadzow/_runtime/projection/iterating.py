@@ -17,7 +17,7 @@ from .aliases import lowest_alias
 _LEAST_MISSING_FOR_ALIASES = 0.3  # of the samples: a lattice lacks at least about half
 SKIPPED_RANK = -1
 NO_EXPONENTS = np.empty((0, 0), complex)
-# Values for the kernel's `kind`.
+# Values for the kernel's `kind`, by the letter of the signal's dtype: "d" is real, "D" complex.
 SINGLE = {"d": np.empty(0, np.float32), "D": np.empty(0, np.complex64)}
 DOUBLE = {"d": np.empty(0, float), "D": np.empty(0, complex)}
 
@@ -39,7 +39,8 @@ def run_cadzow(
 ) -> None:
     """Call `cadzow_rows`: in single precision, and in double for the signals that need it.
 
-    This changes `rows`.
+    The arguments are as there, so x is overwritten and `out` filled in. This also changes `rows`,
+    to skip the signals that single precision has finished.
     """
     arguments = x, x[:0] if guesses is None else guesses, toolkit.tools, rows, max_iter, once, out
     if toolkit.single and not once:
@@ -52,7 +53,11 @@ def run_cadzow(
 
 
 def _guesses_from_aliases(x: Array, shape: tuple[int, ...]) -> tuple[Array | None, dict[int, int]]:
-    """Values for the gaps of signals whose samples lie on a lattice, and their alias counts."""
+    """First values for the gaps of those rows of x whose samples lie on a lattice.
+
+    Each row is a flattened grid of this `shape`. Return a copy of x with those rows rebuilt, or
+    None if x has no gaps; and the number of aliases of each such row, by its index.
+    """
     missing = np.isnan(x)
     if not np.count_nonzero(missing):
         return None, {}
@@ -78,6 +83,8 @@ def iterate(
 
     Return the last iterates, shaped like the input; the singular values and the report; and the
     number of aliases of each signal whose gaps leave any.
+
+    `shrink` is 0, or the power by which the seismic filter shrinks the singular values.
     """
     toolkit = Toolkit(weights, signals.real, single=may_be_single(tol))
     out = np.empty((signals.count, signals.n), signals.dtype)
@@ -86,15 +93,17 @@ def iterate(
     aliases: dict[int, int] = {}
 
     def job(start: int, stop: int, control: Array) -> None:
+        """Iterate on the signals from `start` to `stop`, and write their part of the results."""
         x = signals.read(start, stop)
-        rows = np.array([(rank, tol, signals.negligible, shrink, 0)], CADZOW_ROW).repeat(len(x))
+        early = 0  # no early stop, as the iterate itself is the result
+        rows = np.array([(rank, tol, signals.negligible, shrink, early)], CADZOW_ROW).repeat(len(x))
         guesses, counts = _guesses_from_aliases(x, signals.shape)
         aliases.update({start + i: count for i, count in counts.items()})
         found = Subspaces(values[start:stop], NO_EXPONENTS, report[start:stop])
-        run_cadzow(control, x, toolkit, rows, max_iter, False, found, guesses)
+        run_cadzow(control, x, toolkit, rows, max_iter, once=False, out=found, guesses=guesses)
         out[start:stop] = x
 
     runner.run(job, toolkit, steps=max_iter)
-    if weights.scale != 1:
+    if weights.scale != 1:  # the kernels saw the row weights scaled to at most 1
         values *= weights.scale
     return signals.restore(out), Subspaces(values, NO_EXPONENTS, report), aliases

@@ -25,12 +25,14 @@ class HankelMatrix:
         self._signals = Signals(x, -1)
         self._size = (len(x) + 1) // 2
         self._weights = weights_for(len(x), w, fitting=True)
-        self._scaled = x[np.newaxis].copy()  # in the next step, to a peak near 1
+        # `screen_rows` scales this copy to a peak near 1. `_unit` scales the results back.
+        self._scaled = x[np.newaxis].copy()
         units = np.empty(1)
         screen_rows(new_control(), self._scaled, 0, units, np.empty((1, 3), np.int64))
         self._unit = units[0] * self._weights.scale
 
     def _run(self, runner: Runner, job: Callable[[Array, Tools], Any]) -> Any:
+        """Return job(control, tools), run by the `runner` so that Ctrl-C can stop it."""
         toolkit = Toolkit(self._weights, self._signals.real)
         return runner.run(lambda start, stop, control: job(control, toolkit.tools), toolkit)[0]
 
@@ -44,7 +46,11 @@ class HankelMatrix:
         return z.T * self._unit
 
     def pairs(self, rank: int) -> tuple[Array, Array, int]:
-        """`takagi`'s s and u, by Lanczos, and a code."""
+        """Return the `rank` leading singular values s, their vectors u as columns, and a code.
+
+        They are found by Lanczos, and satisfy A·u = s·conj(u), as those of `takagi` do. The
+        kernel's vectors are the rows z = conj(u). The code is OK or SOLVER_STALLED.
+        """
         runner = Runner(self._signals, rank, _VECTOR_BYTES * rank * self._size)
         x = self._scaled
         ranks = np.array([rank])
@@ -60,13 +66,18 @@ class HankelMatrix:
 
 
 def dense_pairs(a: Array, rank: int) -> tuple[Array, Array]:
-    """`takagi`'s s and u, by LAPACK: u → conj(a·u) is a real symmetric map with eigenvalues ±s."""
+    """The `rank` leading s and u of the complex symmetric matrix a, with a·u = s·conj(u).
+
+    The u are columns. On the stacked real and imaginary parts of u, the map u → conj(a·u) is a real
+    symmetric matrix with the eigenvalues ±s, which LAPACK finds.
+    """
     size = len(a)
     values, vectors = scipy.linalg.eigh(
         np.block([[a.real, -a.imag], [-a.imag, -a.real]]), driver="evd"
     )
     values = values[::-1][:rank]
     vectors = vectors[:, ::-1][:, :rank]
-    # Near s = 0, where s and -s meet, two real vectors may be one complex vector times i.
+    # Near s = 0, where s and -s meet, two real vectors may be one complex vector times i. QR makes
+    # them orthogonal, and the phases of R's diagonal undo what it does to the others.
     u, r = np.linalg.qr(vectors[:size] + 1j * vectors[size:])
     return np.maximum(values, 0), u * np.exp(1j * np.angle(r.diagonal()))

@@ -24,15 +24,17 @@ _SAMPLES_AT_A_TIME = 2**21  # of patches, which bounds the memory
 
 
 class SliceFilter(NamedTuple):
-    rank: int
-    zoom: tuple[float, float]  # the angles to keep
-    shrink: float
+    """The settings of `fx_denoise`."""
+
+    rank: int  # of each slice
+    zoom: tuple[float, float]  # the range of angles per sample to keep
+    shrink: float  # the power by which singular values are shrunk; see `cadzow.lowrank.shrunk`
     workers: Any
     progress: bool
 
 
 class _Patch(NamedTuple):
-    place: tuple[slice, ...]
+    place: tuple[slice, ...]  # its index in the data
     tapers: tuple[Array, ...]  # one along each axis
 
 
@@ -42,7 +44,10 @@ def _starts(n: int, size: int) -> list[int]:
 
 
 def tapers(n: int, size: int) -> list[Array]:
-    """One for each patch along an axis: a Hann window, scaled so that they sum to one."""
+    """The taper of each patch of `size` samples along an axis of n.
+
+    Each is a Hann window, scaled so that the tapers sum to one at every sample.
+    """
     window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
     total = np.zeros(n)
     for start in _starts(n, size):
@@ -51,6 +56,7 @@ def tapers(n: int, size: int) -> list[Array]:
 
 
 def _patches(shape: tuple[int, ...], patch_shape: tuple[int, ...]) -> list[_Patch]:
+    """All the patches that cover an array of this shape: every combination of the axes' starts."""
     places = []
     windows = []
     for n, size in zip(shape, patch_shape, strict=True):
@@ -60,13 +66,16 @@ def _patches(shape: tuple[int, ...], patch_shape: tuple[int, ...]) -> list[_Patc
 
 
 def in_zoom(n: int, real: bool, zoom: tuple[float, float]) -> Array:
-    """Which frequencies of n samples lie between these angles."""
+    """Which FFT bins of n samples lie in the zoom, a range of angles. Its ends count as inside."""
     angles = 2 * np.pi * (scipy.fft.rfftfreq(n) if real else scipy.fft.fftfreq(n))
     return np.asarray((zoom[0] - 1e-12 <= angles) & (angles <= zoom[1] + 1e-12))
 
 
 def _filter(patches: Array, how: SliceFilter) -> tuple[Array, int]:
-    """Filter patches, (count, time, space...). The result is as that of `filter_slices`."""
+    """Filter patches, (count, time, space...), and remove all frequencies outside the zoom.
+
+    Return the filtered patches, and the most aliases that missing traces leave in any slice.
+    """
     n = patches.shape[1]
     real = patches.dtype.kind == "f"
     spectra = scipy.fft.rfft(patches, axis=1) if real else scipy.fft.fft(patches, axis=1)
@@ -95,18 +104,21 @@ def filter_slices(x: Array, patch_shape: tuple[int, ...], how: SliceFilter) -> t
     from tqdm.auto import tqdm
 
     patches = _patches(x.shape, patch_shape)
-    step = max(_SAMPLES_AT_A_TIME // math.prod(patch_shape), 1)
-    has_own_bar = how.progress and len(patches) > step
+    at_a_time = max(_SAMPLES_AT_A_TIME // math.prod(patch_shape), 1)
+    # With several chunks of patches, one progress bar counts those, and not each one's slices.
+    has_own_bar = how.progress and len(patches) > at_a_time
     if has_own_bar:
         how = how._replace(progress=False)
+    # A patch with too few traces comes back as NaN and is left out. So the tapers that were used
+    # are summed, to divide by.
     total = np.zeros_like(x)
     weight = np.zeros(x.shape)
     most_aliases = 1
-    for first in tqdm(range(0, len(patches), step), disable=not has_own_bar):
-        some = patches[first : first + step]
-        filtered, aliases = _filter(np.array([x[patch.place] for patch in some]), how)
+    for first in tqdm(range(0, len(patches), at_a_time), disable=not has_own_bar):
+        chunk = patches[first : first + at_a_time]
+        filtered, aliases = _filter(np.array([x[patch.place] for patch in chunk]), how)
         most_aliases = max(most_aliases, aliases)
-        for patch, clean in zip(some, filtered, strict=True):
+        for patch, clean in zip(chunk, filtered, strict=True):
             if not np.isnan(clean).any():
                 taper = functools.reduce(np.multiply.outer, patch.tapers)
                 total[patch.place] += taper * clean

@@ -17,12 +17,18 @@ _HARMLESS_NOISE = 0.1  # of the median trace's root mean square
 
 
 def _stand_out(levels: Array, min_usual: float) -> Array:
-    """Which traces stand out by this measure. A missing or empty trace has NaN or 0."""
+    """Mark the traces whose level is far above both the usual one and their neighbours'.
+
+    `levels` has one measure for each trace: NaN or 0 if it is missing or empty. The usual level is
+    their median, but at least `min_usual`.
+    """
     is_present = levels > 0
     usual = max(np.median(levels[is_present]), min_usual)
     is_loud = is_present & (levels > _MIN_EXCESS * usual)
     if not is_loud.any():
         return is_loud
+    # Lower each level to what a smooth rise from the quieter traces nearby could reach. That
+    # includes one step of rise from a trace's own neighbour, which the comparison divides out.
     smooth = np.where(is_present, levels, np.inf)
     for _ in range(_MAX_DISTANCE):
         lowest_neighbour = scipy.ndimage.minimum_filter(smooth, 3)
@@ -31,8 +37,12 @@ def _stand_out(levels: Array, min_usual: float) -> Array:
 
 
 def noisy_traces(x: Array) -> Array:
-    """A mark for each trace. Time is the first axis."""
+    """Mark the traces that are far noisier than the others. x has time as its first axis.
+
+    The result has the shape of the other axes.
+    """
     x = np.moveaxis(x, 0, -1)
+    # Each trace's magnitudes are sorted, so that their median is the middle entry.
     spectra = np.sort(np.abs(scipy.fft.rfft(x) if x.dtype.kind == "f" else scipy.fft.fft(x)))
     if not (spectra[..., spectra.shape[-1] // 2] > 0).any():
         return np.zeros(x.shape[:-1], bool)
