@@ -56,7 +56,7 @@ def sample_cost(modes: float) -> float:
 
 @kernel
 def step_cost(record: Record, terms: int) -> float:
-    """The cost of one step of refinement."""
+    """The cost of one step of refinement of so many terms, with the record's gaps and weights."""
     gaps = record.weighted_samples * sample_cost(_mode_count(record, terms))
     return solve_cost(record, terms) + gaps
 

@@ -57,11 +57,11 @@ def _write_within(inward: complex, grows: bool, powers: Array, weighted: Array) 
     odd = ratio
     ratio *= ratio
     for i in range(0, block, 2):
-        b, c = (block - 1 - i, block - 2 - i) if grows else (i, i + 1)
-        powers[b] = even
-        powers[c] = odd
-        weighted[b] = _times(even, b)
-        weighted[c] = _times(odd, c)
+        even_at, odd_at = (block - 1 - i, block - 2 - i) if grows else (i, i + 1)
+        powers[even_at] = even
+        powers[odd_at] = odd
+        weighted[even_at] = _times(even, even_at)
+        weighted[odd_at] = _times(odd, odd_at)
         even *= ratio
         odd *= ratio
         # After every eight powers, keep clear of subnormal numbers, which are slow.
@@ -124,7 +124,10 @@ def terms_in_row(tables: Tables, exponent: complex) -> int:
 
 @allocating
 def synthesize(tables: Tables, exponents: Array, coefficients: Array, n: int, out: Array) -> None:
-    """Write the sum of the terms, Σ c_j·v_j, into `out` as a folded signal."""
+    """Write the sum of the terms, Σ c_j·v_j, into `out` as a folded signal.
+
+    `tables` must have been made from these exponents, for a record of n samples.
+    """
     modes, blocks = tables.across.shape
     if modes == 0:
         clear(out)
@@ -147,10 +150,11 @@ def synthesize(tables: Tables, exponents: Array, coefficients: Array, n: int, ou
 def correlate(
     tables: Tables, exponents: Array, folded: Array, n: int, offsets: int, derivatives: bool
 ) -> Array:
-    """The inner products of a folded signal with the k terms, and then with their derivatives.
+    """The products Σ conj(u)·x of a folded signal x with the k terms and their derivatives u.
 
-    The result has 2k - offsets entries, as an offset has no derivative. Without `derivatives`,
-    only the first k are computed.
+    The result has the terms first, and 2k - offsets entries, as an offset has no derivative.
+    Without `derivatives`, only the first k are computed. x must be zero where the last block
+    overlaps the one before, or those samples count twice.
     """
     modes, blocks = tables.across.shape
     block = folded.shape[1]

@@ -83,7 +83,7 @@ def mode_angle(record: Record, exponent: complex) -> float:
 
 @kernel
 def is_known(record: Record, exponent: complex) -> bool:
-    """Whether it has a frequency that the user gave."""
+    """Whether the exponent has exactly the angle of a line whose frequency the user gave."""
     for known in record.known:  # noqa: SIM110  (Numba has no generators for `any`)
         if known.imag == exponent.imag:
             return True
@@ -140,7 +140,10 @@ def make_offset_first(record: Record, exponents: Array) -> None:
 
 @kernel
 def _push_apart(record: Record, exponents: Array) -> None:
-    """Separate exponents that coincide, by changing their rates within the bounds."""
+    """Separate exponents that coincide, by changing their rates within the bounds.
+
+    This works in place. Exponents that coincide would make the Gram matrix singular.
+    """
     max_rate = record.task.max_rate
     for j in range(record.offsets, len(exponents)):
         for i in range(j):
@@ -164,6 +167,8 @@ def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tup
     """Return the exponent within its bounds, and whether it is now a real signal's unpaired one.
 
     Both terms of a conjugate pair get the positive angle. A known line keeps its angle.
+
+    `unpaired` tells whether it was such a one before, with the angle 0 or π.
     """
     task = record.task
     rate = exponent.real
@@ -191,6 +196,7 @@ def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tup
 
 @kernel
 def _contains(exponents: Array, wanted: complex) -> bool:
+    """Whether `wanted` is exactly equal to one of the exponents."""
     for exponent in exponents:  # noqa: SIM110
         if exponent == wanted:
             return True
@@ -224,14 +230,15 @@ def standard_form(record: Record, exponents: Array) -> Array:
     fixed_rates = has_fixed_rates(record)
     out = zeros(len(exponents), COMPLEX)
     count = record.offsets
-    last = zeros(len(exponents), COMPLEX)  # the unpaired ones, which come last
-    last_count = 0
+    unpaired_exponents = zeros(len(exponents), COMPLEX)  # set aside, as they come last
+    unpaired_count = 0
     for j in range(record.offsets, len(exponents)):
         unpaired = task.is_real and conjugate_index(exponents, j) == j
         exponent, unpaired = _standard_exponent(record, exponents[j], unpaired)
+        # With fixed rates, a complex signal's plain decays all coincide, and are merged below too.
         if unpaired or (fixed_rates and task.plain_decays and exponent.imag == 0.0):
-            last[last_count] = exponent
-            last_count += 1
+            unpaired_exponents[unpaired_count] = exponent
+            unpaired_count += 1
         elif not task.is_real:
             out[count] = exponent
             count += 1
@@ -239,7 +246,7 @@ def standard_form(record: Record, exponents: Array) -> Array:
             write_mode(out, count, 2, exponent)
             count += 2
     first_unpaired = count
-    for exponent in last[:last_count]:
+    for exponent in unpaired_exponents[:unpaired_count]:
         if not (fixed_rates and _contains(out[:count], exponent)):
             _insert_in_order(out, first_unpaired, count, exponent)
             count += 1

@@ -105,6 +105,8 @@ def _factor_by_qr(
         if is_cancelled(record):
             return
         _write_rows(record, channel, tables, exponents, first_block, factor_columns, rows)
+        # Row j of the new L holds the coordinates of row j along the rows before it, and then the
+        # length of what is left.
         for j in range(size):
             scale(1.0, lower[j], rows[j], j + 1)
             clear(lower[j])
@@ -131,6 +133,7 @@ def _factor_with_ridge(gram: Array, terms: int, rounding: float, lower: Array) -
             scale(1.0, gram[j], lower[j], j + 1)
             ridge = _TERM_RIDGE if j < terms else _DERIVATIVE_RIDGE
             lower[j, j] *= 1.0 + ridge * rounding * _RIDGE_GROWTH**attempt
+        # In exact arithmetic no pivot is below the ridge, so half of it is the least to accept.
         if cholesky.factor(lower, size, 0.5 * _TERM_RIDGE * rounding * _RIDGE_GROWTH**attempt):
             return True
     return False
@@ -146,10 +149,13 @@ def triangular_factor(
     norms: Array,
     remedy: int,
 ) -> int:
-    """Write L, and the norms of the terms and derivatives. Return the way that gave L.
+    """Write L into `lower`, and the norms of the terms and derivatives into `norms`.
 
-    `remedy` is RIDGE or QR. `lower` has one more row than L, which QR alone fills: with the data's
-    coordinates in its orthonormal basis.
+    They are for this channel's weights. Cholesky's method is tried first, and if it fails the
+    `remedy`, which is RIDGE or QR. Return the way that gave L.
+
+    `lower` has one more row than L, which QR alone fills: with the data's coordinates in its
+    orthonormal basis.
     """
     size = len(norms)
     rounding = max(1.0, record.n / _ROUNDING_LENGTH)

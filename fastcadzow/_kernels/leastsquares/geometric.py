@@ -16,7 +16,11 @@ _UNDERFLOW = -300.0  # the logarithm of a term's far end, below which a product 
 
 @kernel
 def _sums_by_doubling(q: complex, n: int) -> tuple[complex, complex, complex]:
-    """Σ tᵖ·qᵗ over t < n for p = 0, 1, 2. The range m grows by the binary digits of n."""
+    """Return Σ tᵖ·qᵗ over t < n for p = 0, 1, 2, accurately even for q near 1.
+
+    s0, s1 and s2 are those sums over t < m. The range m grows to n by n's binary digits, from the
+    highest down, in O(log n) steps.
+    """
     s0 = s1 = s2 = 0j
     power = 1.0 + 0j  # qᵐ
     m = 0.0
@@ -45,13 +49,20 @@ def _sums_by_doubling(q: complex, n: int) -> tuple[complex, complex, complex]:
 def _power_sums(
     q: complex, first: complex, last: complex, n: int
 ) -> tuple[complex, complex, complex]:
-    """Σ tᵖ·f(t) over t < n for p = 0, 1, 2, where f runs from `first` to `last` with ratio q."""
-    rest = 1.0 - q
-    if not square(rest) * n * n > 4.0:  # the closed form would cancel
+    """Return s_p = Σ tᵖ·f(t) over t < n for p = 0, 1, 2, where f(t) = first·qᵗ.
+
+    `last` is f(n - 1). Multiplying a sum by 1 - q makes it telescope into those of lower p:
+
+        (1 - q)·s_0 = first - q·last
+        (1 - q)·s_1 = (s_0 - first) - (n - 1)·q·last
+        (1 - q)·s_2 = 2·s_1 - (s_0 - first) - (n - 1)²·q·last
+    """
+    one_less_q = 1.0 - q
+    if not square(one_less_q) * n * n > 4.0:  # the closed form would cancel
         s0, s1, s2 = _sums_by_doubling(q, n)
         return first * s0, first * s1, first * s2
-    inverse = rest.conjugate() * (1.0 / square(rest))
-    after_first = q * (first - last) * inverse
+    inverse = one_less_q.conjugate() * (1.0 / square(one_less_q))
+    after_first = q * (first - last) * inverse  # s_0 - first
     end = (n - 1.0) * q * last
     s1 = (after_first - end) * inverse
     s2 = (2.0 * s1 - after_first - (n - 1.0) * end) * inverse
@@ -60,16 +71,19 @@ def _power_sums(
 
 @allocating
 def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) -> None:
-    """Write the lower triangle of the Gram matrix over n samples of weight 1."""
+    """Write the lower triangle of the Gram matrix over n samples of weight 1.
+
+    `offsets` is 1 if the first term is an offset, which has no derivative, and else 0.
+    """
     k = len(exponents)
     ratios = zeros(k, COMPLEX)  # from one sample to the next, away from the anchor
-    far_ends = zeros(k, COMPLEX)
+    far_ends = zeros(k, COMPLEX)  # each term's value at the end opposite its anchor
     for j in range(k):
         inward = -exponents[j] if anchor(exponents[j], n) else exponents[j]
         ratios[j] = cmath.exp(inward)
         if inward.real * n > _UNDERFLOW:
             far_ends[j] = cmath.exp(inward * (n - 1))
-    derivative = k - offsets  # from a term's row to that of its derivative
+    to_derivative = k - offsets  # from a term's row to that of its derivative
     for j in range(k):
         direction = -1.0 if anchor(exponents[j], n) else 1.0  # time counts from j's anchor
         for i in range(j + 1):
@@ -87,12 +101,14 @@ def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) ->
                 last = far_ends[j]
                 between_anchors = n - 1.0
             s0, s1, s2 = _power_sums(q, first, last, n)
+            # With s counted from j's anchor, j's derivative is direction·s times its term, and i's
+            # is direction·(s - between_anchors) times its own.
             gram[j, i] = s0
             if j >= offsets:
-                gram[derivative + j, i] = direction * s1
+                gram[to_derivative + j, i] = direction * s1
             if i >= offsets:
-                gram[derivative + i, j] = direction * (s1 - between_anchors * s0).conjugate()
-                gram[derivative + j, derivative + i] = s2 - between_anchors * s1
+                gram[to_derivative + i, j] = direction * (s1 - between_anchors * s0).conjugate()
+                gram[to_derivative + j, to_derivative + i] = s2 - between_anchors * s1
 
 
 @allocating
@@ -110,7 +126,7 @@ def subtract_gap(
         factors[j] = flush(cmath.exp(exponents[j] * shifts[j]))
     # Anchored in the record, a term is its factor times the term in the gap. Its derivative is that
     # factor times (the derivative in the gap + shift·term).
-    derivative = k - offsets  # from a term's row to that of its derivative
+    to_derivative = k - offsets  # from a term's row to that of its derivative
     for j in range(k):
         for i in range(k):
             factor = factors[j] * factors[i].conjugate()
@@ -119,8 +135,8 @@ def subtract_gap(
             if i <= j:
                 gram[j, i] -= factor * of_terms
             if j >= offsets:
-                gram[derivative + j, i] -= factor * mixed
+                gram[to_derivative + j, i] -= factor * mixed
             if offsets <= i <= j:
                 of_derivatives = gap[k + j, k + i] + shifts[j] * gap[k + i, j].conjugate()
                 of_derivatives += shifts[i] * mixed
-                gram[derivative + j, derivative + i] -= factor * of_derivatives
+                gram[to_derivative + j, to_derivative + i] -= factor * of_derivatives

@@ -26,10 +26,11 @@ _LEAST_REMAINING = 0.03
 def _gather(
     tables: Tables, exponents: Array, n: int, times: Array, places: Array, roots: Array, rows: Array
 ) -> None:
-    """Write each mode's real and imaginary part, and their derivatives, at these times as rows.
+    """The inner loop of `_write_parts`: look the modes up in the tables, and write the `rows`.
 
-    `places` holds each sample's block and its index in that block. Each sample is multiplied by its
-    entry of `roots`, which is √|weight|.
+    Rows 2i and 2i + 1 get the real and imaginary part of mode i at these `times`, and the rows of
+    the derivatives follow those of all modes. `places` holds each sample's block and its index in
+    that block. Each sample is multiplied by its entry of `roots`, which is √|weight|.
     """
     modes = len(tables.terms)
     derivatives = rows[2 * modes :]
@@ -72,10 +73,16 @@ def _write_parts(
 def _add_complex_products(
     record: Record, tables: Tables, exponents: Array, sums: Array, gram: Array
 ) -> None:
-    """Add to G what the `sums` of products of real and imaginary parts amount to."""
+    """Add to G the complex products that these real `sums` amount to.
+
+    `sums` holds the inner products of the rows of `_write_parts`. A term is a + i·s·b, with its
+    mode's real and imaginary parts a and b, and s = -1 for a conjugate term. So an entry of G sums
+
+        (a + i·s·b)·(a' - i·s'·b') = a·a' + s·s'·b·b' + i·(s·b·a' - s'·a·b').
+    """
     modes = len(tables.terms)
     k = len(exponents)
-    derivative = k - record.offsets
+    to_derivative = k - record.offsets
     # Row j of G belongs to row `real_rows[j]` of the parts, plus i·signs[j] times the next row.
     real_rows = allocate(INTEGER, (2 * k,))
     signs = zeros(2 * k, REAL)
@@ -85,9 +92,9 @@ def _add_complex_products(
             real_rows[j] = 2 * i
             signs[j] = 1.0 if j == first else -1.0
             if j >= record.offsets:
-                real_rows[derivative + j] = 2 * (modes + i)
-                signs[derivative + j] = signs[j]
-    for j in range(k + derivative):
+                real_rows[to_derivative + j] = 2 * (modes + i)
+                signs[to_derivative + j] = signs[j]
+    for j in range(k + to_derivative):
         for i in range(j + 1):
             p = real_rows[j]
             q = real_rows[i]
@@ -101,11 +108,12 @@ def _add_complex_products(
 def _add_samples(
     record: Record, tables: Tables, exponents: Array, times: Array, weights: Array, gram: Array
 ) -> None:
-    """Add the products at these times, with these weights, which all have one sign.
+    """Add to G the products of the terms and derivatives at these `times`, times these `weights`.
 
-    They are formed in real arithmetic, so that they serve a real signal's conjugate terms too.
+    The weights must all have one sign. The products are formed in real arithmetic, so that they
+    serve a real signal's conjugate terms too.
     """
-    size = 4 * len(tables.terms)
+    size = 4 * len(tables.terms)  # two parts of each mode, and two of its derivative
     spend(record, len(times) * sample_cost(len(tables.terms)))
     if size == 0:
         return
@@ -147,17 +155,17 @@ def _correct_closed_form(
     present = 0
     gap_length = 0
     for t in range(n + 1):  # one step beyond the end, to close a gap there
-        own = weight[t] if t < n else 1.0
-        if own > 0.0 and gap_length >= LONG_GAP:
+        sample_weight = weight[t] if t < n else 1.0
+        if sample_weight > 0.0 and gap_length >= LONG_GAP:
             subtract_gap(exponents, n, record.offsets, t - gap_length, t, gram)
             spend(record, 1000.0 * len(exponents) ** 2)
             count -= gap_length
         # Without a branch, which scattered gaps would mispredict: write, and keep if needed.
         times[count] = t
-        corrections[count] = own - 1.0
-        count += int(own != 1.0)
-        present += int(own > 0.0)
-        gap_length = 0 if own > 0.0 else gap_length + 1
+        corrections[count] = sample_weight - 1.0
+        count += int(sample_weight != 1.0)
+        present += int(sample_weight > 0.0)
+        gap_length = 0 if sample_weight > 0.0 else gap_length + 1
     # There are no fewer corrections than samples. The 1 is the step beyond the end.
     if count >= present - 1:
         return False
@@ -171,7 +179,10 @@ def _correct_closed_form(
 
 @allocating
 def write_gram(record: Record, channel: int, tables: Tables, exponents: Array, gram: Array) -> None:
-    """Write the lower triangle of G. `gram` has one row and one column to spare."""
+    """Write the lower triangle of G for this channel's weights into `gram`.
+
+    `gram` has one row and one column to spare.
+    """
     n = record.n
     clear(gram)
     write_geometric_gram(exponents, n, record.offsets, gram)
@@ -182,12 +193,13 @@ def write_gram(record: Record, channel: int, tables: Tables, exponents: Array, g
     unfold(record.weight[record.patterns[channel]], weight)
     if _correct_closed_form(record, weight, tables, exponents, gram):
         return
+    # The closed form is of no use, so sum over the samples present.
     times = allocate(INTEGER, (n,))
     count = 0
     for t in range(n):  # move the samples present to the front, again without a branch
-        own = weight[t]
+        sample_weight = weight[t]
         times[count] = t
-        weight[count] = own
-        count += int(own > 0.0)
+        weight[count] = sample_weight
+        count += int(sample_weight > 0.0)
     clear(gram)
     _add_samples(record, tables, exponents, times[:count], weight[:count], gram)

@@ -45,6 +45,10 @@ def overlap(a: complex, b: complex, n: int) -> float:
     """About |<u, v>|², for the exponentials u and v of unit norm with these exponents.
 
     It is a Lorentzian in their distance, whose width comes from their rates and the record's n.
+
+    For undamped terms a small angle δ apart, the true value is about 1 - (n·δ)²/12, which the
+    squared width 12/n² matches. In an endless record, two decaying terms have the squared width
+    4·rate_a·rate_b.
     """
     width_squared = 4.0 * (max(a.real * b.real, 0.0) + (abs(a.real) + abs(b.real) + 3.0 / n) / n)
     angle = abs(a.imag - b.imag)
@@ -54,7 +58,11 @@ def overlap(a: complex, b: complex, n: int) -> float:
 
 @kernel
 def coupling(record: Record, a: complex, b: complex, lobes: int) -> float:
-    """The `overlap` on a record with gaps: directly, and through so many of its side lobes."""
+    """How strongly the terms with the exponents a and b interact in the record.
+
+    It is their `overlap`, plus that of a with each of b's highest side lobes, times the lobe's
+    power. At most so many `lobes` count. A record without gaps or weights has none.
+    """
     total = overlap(a, b, record.n)
     for i in range(min(len(record.lobe_angles), lobes)):
         lobe = complex(b.real, wrap(b.imag + record.lobe_angles[i]))
@@ -76,7 +84,10 @@ def cost_per_term(record: Record) -> float:
 
 @kernel
 def _core_stop(record: Record, exponents: Array, start: float, terms: int, work: Array) -> float:
-    """The angle at which a core of so many terms ends; inf if no more than those are left."""
+    """The angle at which a core of so many `terms` ends, if it begins at the angle `start`.
+
+    It is inf if no more than those are left. `work` is scratch, with an entry for each exponent.
+    """
     count = 0
     for exponent in exponents:
         if mode_angle(record, exponent) >= start:
@@ -113,20 +124,22 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
         if start <= mode_angle(record, exponents[j]) < stop:
             if has_margin:
                 for i in range(k):
-                    own = coupling(record, exponents[i], exponents[j], _COUPLING_LOBES)
-                    couplings[i] = max(couplings[i], own)
+                    to_this_term = coupling(record, exponents[i], exponents[j], _COUPLING_LOBES)
+                    couplings[i] = max(couplings[i], to_this_term)
             couplings[j] = _IN_CORE
             core_size += 1
     # The margin takes the most strongly coupled terms, at most about `size` of them.
-    least = _LEAST_COUPLING
+    least_coupling = _LEAST_COUPLING
     if k > core_size + size:
         scale(1.0, couplings, work, k)
-        least = max(select(work, k, k - 1 - core_size - size), least)
+        least_coupling = max(select(work, k, k - 1 - core_size - size), least_coupling)
 
     members = allocate(INTEGER, (k,))
     count = 0
     for j in range(k):
-        if couplings[min(j, partner(record, exponents, j))] > least:  # a pair stays together
+        if (
+            couplings[min(j, partner(record, exponents, j))] > least_coupling
+        ):  # a pair stays together
             members[count] = j
             count += 1
     return boxed(Group(members[:count], start, stop))

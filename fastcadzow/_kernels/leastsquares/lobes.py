@@ -21,7 +21,10 @@ _OVERSAMPLING = 4  # points of the window for each bin of the FFT
 
 @allocating
 def _spectral_window(weights: Array, plan: Plan) -> Array:
-    """The spectral window's power from angle 0 to just beyond π, at four points for each bin."""
+    """The spectral window's power from angle 0 to just beyond π, at four points for each bin.
+
+    Entry i is at the angle 2π·i / (4·plan.length). The plan is for complex signals.
+    """
     work = matrix(2, plan.length + 4, COMPLEX)
     powers = zeros(_OVERSAMPLING * plan.length // 2 + 2, REAL)
     # Each FFT gives every fourth point, as the weights are first shifted by quarters of a bin.
@@ -76,7 +79,7 @@ def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
         peak = _highest_peak(window, stop, low, high, len(weights), plan.length)
         if peak == 0:
             break
-        angles[count] = 0.5 * math.pi * peak / plan.length
+        angles[count] = 0.5 * math.pi * peak / plan.length  # see `_spectral_window`
         angles[count + 1] = -angles[count]
         powers[count] = powers[count + 1] = window[peak] / window[0]
         count += 2

@@ -84,7 +84,11 @@ def variance(record: Record, model: Model) -> float:
 
 @kernel
 def _subtract_from_data(data: Array, weights: Array, fitted: Array) -> float:
-    """Overwrite `fitted` with weight·(data - fitted), and return the RSS."""
+    """Overwrite `fitted` with weight·(data - fitted), and return the RSS.
+
+    All three are one channel's folded arrays. The weights are real and the others complex, so
+    `twice` repeats each weight for the two parts of its sample.
+    """
     total = splat(0.0)
     for i in range(0, 2 * fitted.size, LANES):
         residual = load(data, i) - load(fitted, i)
@@ -96,7 +100,10 @@ def _subtract_from_data(data: Array, weights: Array, fitted: Array) -> float:
 
 @kernel
 def _make_real(exponents: Array, coefficients: Array) -> None:
-    """Make conjugate terms' coefficients exactly conjugate."""
+    """Make a real signal's model exactly real, by changing its coefficients in place.
+
+    Those of a conjugate pair become exact conjugates, and that of an unpaired term real.
+    """
     for j in range(len(exponents)):
         other = conjugate_index(exponents, j)
         mean = 0.5 * (coefficients[j] + coefficients[other].conjugate())
@@ -110,7 +117,8 @@ def _solve_channel(
 ) -> tuple[float, Array]:
     """Write a channel's coefficients and residual into `out`, whose factor was found this `way`.
 
-    Return its RSS, and its residual's coordinates.
+    The coefficients must be zero at first. Return the channel's RSS, and its residual's coordinates
+    in the orthonormal basis of the terms and derivatives.
     """
     exponents = out.exponents
     k = len(exponents)
@@ -162,9 +170,10 @@ def _solve_channel(
 
 @allocating
 def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
-    """The best model with these exponents, which are in standard form.
+    """The factored model that fits the record best with these exponents, by linear least squares.
 
-    `remedy` is as in `triangular_factor`.
+    The exponents must be in standard form. `remedy` is RIDGE or QR, for nearly dependent terms; see
+    `triangular_factor`.
     """
     channels, blocks, block = record.data.shape
     patterns = len(record.weight)
@@ -187,7 +196,7 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
     )
     clear(draft.coefficients)
     tables = make_tables(exponents, record.n, record.task.is_real)
-    sums = zeros(channels, REAL)
+    channel_rss = zeros(channels, REAL)
     way = CHOLESKY
     has_ridge = False
     for c in range(channels):
@@ -197,19 +206,32 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
             norms = draft.norms[p]
             way = triangular_factor(record, c, tables, exponents, lower, norms, remedy)
             has_ridge = has_ridge or way == RIDGE
-        sums[c], coordinates = _solve_channel(record, c, tables, way, draft)
+        channel_rss[c], coordinates = _solve_channel(record, c, tables, way, draft)
         scale(1.0, coordinates, draft.coordinates[c], size)
 
     # Pool the channels' RSS, and weigh each channel by the inverse of its variance.
     equal_noise = record.task.equal_noise
-    rss = pooled(sums, record.channel_exact_rss, record.channel_counts, record.samples, equal_noise)
+    rss = pooled(
+        channel_rss, record.channel_exact_rss, record.channel_counts, record.samples, equal_noise
+    )
     for c in range(channels):
-        own_variance = max(sums[c], record.channel_exact_rss[c]) / record.channel_counts[c]
-        draft.channel_weights[c] = 1.0 if equal_noise else rss / record.samples / own_variance
-    return boxed(Model(
-        exponents, draft.coefficients, rss, draft.channel_weights, draft.residual,
-        draft.lower, draft.norms, draft.coordinates, has_ridge,
-    ))  # fmt: skip
+        channel_variance = (
+            max(channel_rss[c], record.channel_exact_rss[c]) / record.channel_counts[c]
+        )
+        draft.channel_weights[c] = 1.0 if equal_noise else rss / record.samples / channel_variance
+    return boxed(
+        Model(
+            exponents=exponents,
+            coefficients=draft.coefficients,
+            rss=rss,
+            channel_weights=draft.channel_weights,
+            residual=draft.residual,
+            lower=draft.lower,
+            norms=draft.norms,
+            coordinates=draft.coordinates,
+            has_ridge=has_ridge,
+        )
+    )
 
 
 @kernel
@@ -223,7 +245,10 @@ def cheapest_remedy(record: Record, similar: Model) -> int:
 
 @allocating
 def refit(record: Record, exponents: Array, similar: Model) -> Model:
-    """The best model with these exponents, in any form. It will leave about what `similar` does."""
+    """The best model with these exponents, which need not be in standard form.
+
+    `similar` is a model with about the RSS that is expected. It only decides the `cheapest_remedy`.
+    """
     remedy = cheapest_remedy(record, similar)
     return fit_coefficients(record, standard_form(record, exponents), remedy)
 
@@ -242,7 +267,7 @@ def channel_scale(record: Record, model: Model, channel: int, j: int) -> float:
 
 @kernel
 def power(record: Record, model: Model, j: int) -> float:
-    """|c_j|², summed over the channels on one scale."""
+    """The squared coefficient |c_j|² of term j, summed over the channels by `channel_scale`."""
     total = 0.0
     for c in range(len(model.channel_weights)):
         total += square(model.coefficients[c, j]) * channel_scale(record, model, c, j) ** 2
@@ -257,7 +282,10 @@ def term_energy(record: Record, model: Model, j: int) -> float:
 
 @kernel
 def cancellation(record: Record, model: Model) -> float:
-    """By how much the terms' energies together exceed the plausible, in record energies."""
+    """How far a factored model's terms cancel one another; 0 if they hardly do.
+
+    It is the sum of the terms' energies over the record's energy, less what is plausible for that.
+    """
     total = 0.0
     for j in range(len(model.exponents)):
         total += term_energy(record, model, j)
@@ -266,5 +294,8 @@ def cancellation(record: Record, model: Model) -> float:
 
 @kernel
 def duration(record: Record, model: Model, j: int) -> float:
-    """The root mean square of the time from term j's anchor, weighted by the term's energy."""
+    """The root mean square of the time from term j's anchor, weighted by the term's energy.
+
+    That is the norm of its derivative over its own. The model must be factored, and j no offset.
+    """
     return model.norms[0, len(model.exponents) + j - record.offsets] / model.norms[0, j]

@@ -25,7 +25,11 @@ _ROOT_TOLERANCE = 0.03  # of the step, which is itself only a linear estimate
 
 @allocating
 def _step_of_the_roots(record: Record, model: Model, step: Array) -> Array:
-    """How far the roots move, by Weierstrass's iteration. If that fails, the step as it is."""
+    """How far each exponent moves if the step is applied to the polynomial of the close ones.
+
+    Weierstrass's (Durand-Kerner) iteration finds all the new roots at once, as ζ + moves. If it
+    does not converge, or if any rate or angle is fixed, the step is returned as it is.
+    """
     if has_fixed_rates(record) or record.task.plain_decays or has_known_lines(record):
         return step  # a curve would break the constraints
     exponents = model.exponents
@@ -83,9 +87,10 @@ def _move_pair(record: Record, model: Model, step: Array, j: int, moved: Array) 
 
 @kernel
 def _move_unpaired(record: Record, model: Model, step: Array, j: int, moved: Array) -> int:
-    """Move the unpaired exponent at j, and return the number of exponents that this has moved.
+    """Write into `moved` where the step takes the unpaired exponent at j.
 
-    If it and the next are m ± d, and the step takes d² below zero, they become m ± i·|d|.
+    If it and the next are close at m ± d, and the step takes d² below zero, they become the
+    conjugate pair m ± i·|d|. Return the number of exponents written: then 2, and otherwise 1.
     """
     exponents = model.exponents
     moved[j] = exponents[j] + step[j].real

@@ -36,7 +36,11 @@ def quantum_of(x: Array) -> float:
 
 @kernel
 def quantization_rss(x: Array, weights: Array, quantum: float, real: bool) -> float:
-    """The weighted sum of squares that rounding to this step explains."""
+    """The weighted sum of squares that rounding the samples x to the step `quantum` explains.
+
+    Where the samples have long stopped moving, the signal has died away and rounding makes no
+    error.
+    """
     if quantum == 0.0:
         return 0.0
     # Sum the weights of the samples present, and of those that are not in a flat run.

@@ -37,7 +37,7 @@ class Record(NamedTuple):
     offsets: int  # 1 if models of this record start with an offset, else 0
 
     samples: float  # those present, in all channels
-    channel_counts: Array
+    channel_counts: Array  # the same for each channel; with a window, the sum of its weights
     energy: float  # the data's sum of squares
     centred_energy: float  # the same about each channel's mean
     exact_rss: float  # what floating-point rounding explains: a model that leaves less is exact
@@ -110,7 +110,7 @@ def starts_pattern(patterns: Array, channel: int) -> bool:
 
 @kernel
 def read_task(t: Any) -> Task:
-    """The task in an entry of a structured array."""
+    """The `Task` in an entry t of a TASK array. The fields must be listed in `Task`'s order."""
     return Task(
         t.job, t.max_terms, t.max_total_terms, t.offsets, t.joint_terms, t.max_iter, t.negligible,
         t.min_rate, t.max_rate, t.min_angle, t.max_angle, t.origin, t.parent_length, t.budget,
@@ -120,14 +120,17 @@ def read_task(t: Any) -> Task:
 
 @kernel
 def _common_stride(weights: Array) -> int:
-    """The greatest common divisor of the distances between the samples present."""
+    """The greatest common divisor of the distances between the samples present.
+
+    Those are the samples with a weight above 0. With fewer than two of them, it is 1.
+    """
     stride = 0
     previous = -1
     for t in range(len(weights)):
         if weights[t] > 0.0:
             distance = t - previous if previous >= 0 else 0
             previous = t
-            while distance:
+            while distance:  # Euclid's algorithm
                 stride, distance = distance, stride % distance
             if stride == 1:
                 break
@@ -135,6 +138,8 @@ def _common_stride(weights: Array) -> int:
 
 
 class _Sums(NamedTuple):
+    """Sums over one channel's samples: that of the weights, and three that `Record` describes."""
+
     weight: float
     energy: float
     centred_energy: float
@@ -143,7 +148,10 @@ class _Sums(NamedTuple):
 
 @kernel
 def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
-    """Write one channel's samples and weights into the blocks `data` and `weight`. Return sums."""
+    """Write one channel's samples x and their `weights` into the blocks `data` and `weight`.
+
+    Return the sums over them.
+    """
     blocks, block = data.shape
     total_weight = TINY
     total = 0j
@@ -168,7 +176,12 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
                 # A longer gap is handled in closed form, so its further samples cost nothing.
                 weighted += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
     centred_energy = energy - square(total) / total_weight
-    return _Sums(total_weight, energy, centred_energy, min(weighted, present))
+    return _Sums(
+        weight=total_weight,
+        energy=energy,
+        centred_energy=centred_energy,
+        weighted_samples=min(weighted, present),
+    )
 
 
 @kernel
@@ -179,15 +192,19 @@ def _is_gap(x: Array, channel: int, t: int) -> bool:
 
 @allocating
 def _weight_patterns(x: Array, weights: Array) -> Array:
-    """Number the channels, giving neighbours with the same gaps and weights the same number."""
+    """The index of each channel's pattern of gaps and weights, counting up from 0.
+
+    A channel shares the pattern of the one before it if the two are the same. x is (channels, n,
+    parts), and `weights` has a row for each channel, or one for all.
+    """
     patterns = allocate(INTEGER, (len(x),))
     patterns[0] = 0
     for c in range(1, len(x)):
-        own = weights[min(c, len(weights) - 1)]
+        current = weights[min(c, len(weights) - 1)]
         previous = weights[min(c - 1, len(weights) - 1)]
         patterns[c] = patterns[c - 1]
         for t in range(x.shape[1]):
-            if own[t] != previous[t] or _is_gap(x, c, t) != _is_gap(x, c - 1, t):
+            if current[t] != previous[t] or _is_gap(x, c, t) != _is_gap(x, c - 1, t):
                 patterns[c] += 1
                 break
     return patterns
@@ -195,9 +212,9 @@ def _weight_patterns(x: Array, weights: Array) -> Array:
 
 @kernel
 def _read_channel(x: Array, weights: Array, signal: Array, summed_weights: Array) -> float:
-    """Write x, (n, 1 or 2 parts), into the complex `signal`. Count the samples present.
+    """Write x, (n, 1 or 2 parts), into the complex `signal`. Return how many samples it has.
 
-    The weights of those samples are added to `summed_weights`.
+    Gaps do not count. The weights of the samples present are added to `summed_weights`.
     """
     is_complex = x.shape[1] == 2
     count = 0.0
@@ -225,27 +242,28 @@ def make_record(
     weight = stack(patterns[-1] + 1, blocks, block, REAL)
     signal = zeros(n, COMPLEX)
     summed_weights = zeros(n, REAL)
-    counts, energies, centred, exact, quantized = _five_rows(channels)
+    counts, energies, centred_energies, exact_rss, quantized_rss = _five_rows(channels)
 
     count = 0.0
     quantum = 0.0
     weighted_samples = 0.0
     for c in range(channels):
-        own_weights = weights[min(c, len(weights) - 1)]
-        present = _read_channel(x[c], own_weights, signal, summed_weights)
-        sums = _fold(signal, own_weights, data[c], weight[patterns[c]])
+        channel_weights = weights[min(c, len(weights) - 1)]
+        present = _read_channel(x[c], channel_weights, signal, summed_weights)
+        sums = _fold(signal, channel_weights, data[c], weight[patterns[c]])
         counts[c] = sums.weight if task.windowed else present
         count += counts[c]
         energies[c] = sums.energy
-        centred[c] = sums.centred_energy
-        exact[c] = max((2.0 * task.negligible) ** 2 * sums.energy, SMALLEST_RSS)
+        centred_energies[c] = sums.centred_energy
+        exact_rss[c] = max((2.0 * task.negligible) ** 2 * sums.energy, SMALLEST_RSS)
         if starts_pattern(patterns, c):
             weighted_samples += sums.weighted_samples
-        own_quantum = quantum_of(signal)
-        quantum = max(quantum, own_quantum)
-        quantized[c] = quantization_rss(signal, own_weights, own_quantum, task.is_real)
+        channel_quantum = quantum_of(signal)
+        quantum = max(quantum, channel_quantum)
+        quantized_rss[c] = quantization_rss(signal, channel_weights, channel_quantum, task.is_real)
 
     stride = _common_stride(summed_weights)
+    # Side lobes come from gaps and weights. Those of a window are not looked for.
     if weighted_samples == 0.0 or task.windowed:
         lobe_angles = lobe_powers = zeros(0, REAL)
     else:
@@ -258,11 +276,11 @@ def make_record(
         offsets=task.offsets,
         samples=count,
         channel_counts=counts,
-        energy=pooled(energies, exact, counts, count, task.equal_noise),
-        centred_energy=pooled(centred, exact, counts, count, task.equal_noise),
-        exact_rss=pooled(exact, exact, counts, count, task.equal_noise),
-        channel_exact_rss=exact,
-        quantization_rss=pooled(quantized, exact, counts, count, task.equal_noise),
+        energy=pooled(energies, exact_rss, counts, count, task.equal_noise),
+        centred_energy=pooled(centred_energies, exact_rss, counts, count, task.equal_noise),
+        exact_rss=pooled(exact_rss, exact_rss, counts, count, task.equal_noise),
+        channel_exact_rss=exact_rss,
+        quantization_rss=pooled(quantized_rss, exact_rss, counts, count, task.equal_noise),
         quantum=quantum,
         is_unweighted=weighted_samples == 0.0,
         weighted_samples=weighted_samples,
@@ -280,14 +298,19 @@ def make_record(
 
 @allocating
 def _five_rows(columns: int) -> tuple[Array, Array, Array, Array, Array]:
-    """Five vectors for the price of one allocation, which a short record would feel."""
+    """Five uninitialized real vectors from one allocation, as a short record would feel five."""
     rows = matrix(5, columns, REAL)
     return rows[0], rows[1], rows[2], rows[3], rows[4]
 
 
 @allocating
 def altered(r: Record, data: Array, weight: Array, offsets: int) -> Record:
-    """The record with other data, weights or offsets. It shares the original's budget."""
+    """A copy of the record r with other folded data, weights or offsets.
+
+    All else is r's, including its sums of squares, which are not worked out anew. The two share one
+    budget. The fields must be listed in `Record`'s order.
+    """
+    # Any array but the record's own may hold weights other than 1.
     is_unweighted = r.is_unweighted and address(weight) == address(r.weight)
     return boxed(Record(
         r.n, data, weight, r.patterns, offsets,

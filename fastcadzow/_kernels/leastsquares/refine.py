@@ -43,8 +43,8 @@ _FINE_GAIN = 1e-7
 
 class Refined(NamedTuple):
     model: Model
-    steps: int
-    code: int
+    steps: int  # those that were accepted
+    code: int  # OK or ITERATION_LIMIT
 
 
 @kernel
@@ -68,25 +68,25 @@ def refine(
     statistically meaningless. `relative_noise` is the noise variance that each term sees, over the
     residual's. Return the model, the steps accepted, and OK or ITERATION_LIMIT.
     """
-    free = len(model.exponents) - record.offsets
+    free_terms = len(model.exponents) - record.offsets
     is_rough = tolerance > TO_CONVERGENCE
     damping = _FIRST_DAMPING
     raise_factor = _FIRST_RAISE
     last_gain = math.inf
     steps = 0
-    while free > 0 and not is_cancelled(record):
+    while free_terms > 0 and not is_cancelled(record):
         # Propose a step, and stop if it promises too little.
         step = damped_step(record, model, damping, relative_noise)
         promised = step.promised_gain
-        unit = step.noise_variance
-        if not promised > max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * tolerance) * unit:
+        noise_variance = step.noise_variance
+        if not promised > max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * tolerance) * noise_variance:
             break
-        enough = tolerance
+        converged_gain = tolerance
         if not is_rough:
-            enough = _CONVERGED_GAIN * free * (1.0 + (steps / _PATIENCE) ** 2)
+            converged_gain = _CONVERGED_GAIN * free_terms * (1.0 + (steps / _PATIENCE) ** 2)
         if steps == max_iter:
             # The limit is no failure if the next step would have counted as converged.
-            if promised <= enough * unit or is_exact(record, model):
+            if promised <= converged_gain * noise_variance or is_exact(record, model):
                 break
             return Refined(model, steps, codes.ITERATION_LIMIT)
 
@@ -95,7 +95,9 @@ def refine(
         trial = fit_coefficients(record, exponents, cheapest_remedy(record, model))
         gain = model.rss - trial.rss
         if not gain > 0.0:
-            if promised <= _NOT_WORTH_A_STEP * enough * unit or is_exact(record, model):
+            if promised <= _NOT_WORTH_A_STEP * converged_gain * noise_variance or is_exact(
+                record, model
+            ):
                 break
             damping = max(damping, _LEAST_DAMPING) * raise_factor
             raise_factor *= 2.0
@@ -107,11 +109,14 @@ def refine(
 
         # Stop at a small gain. But on the way to full convergence, go on while gains shrink fast,
         # or while steps cost next to nothing.
-        is_cheap = steps < _CHEAP_STEPS and solve_cost(record, free) < _CHEAP_STEP_COST
-        is_worth_polishing = is_cheap and gain > _FINE_GAIN * unit
+        is_cheap = steps < _CHEAP_STEPS and solve_cost(record, free_terms) < _CHEAP_STEP_COST
+        is_worth_polishing = is_cheap and gain > _FINE_GAIN * noise_variance
         is_slow = gain > _LINEAR_RATE * last_gain and not is_worth_polishing
-        if (is_rough or is_slow) and max(gain, _PROMISE_CREDIT * promised) <= enough * unit:
+        if (is_rough or is_slow) and max(
+            gain, _PROMISE_CREDIT * promised
+        ) <= converged_gain * noise_variance:
             break
+        # An exact fit is polished further only while each step at least halves the RSS.
         if is_exact(record, model) and (is_rough or gain < model.rss):
             break
         last_gain = gain

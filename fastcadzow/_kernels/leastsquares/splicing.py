@@ -3,6 +3,8 @@
 The record less all other terms is the residual plus the group's own terms. A fit to that changes
 the whole model's RSS by exactly what it changes its own. A model that is put together so has no
 factorization. If the group is the whole model, nothing is copied.
+
+`members` always holds the indices of a group's terms in the model, in ascending order.
 """
 
 from ..compiler.jit import Array, allocating, kernel
@@ -44,21 +46,21 @@ def _spliced(
     # The new terms go last, unless they replace the first: that may be the offset.
     replaces_first = len(removed) > 0 and removed[0] == 0
     first_new = 0 if replaces_first else kept
-    at = len(exponents) if replaces_first else 0
+    next_kept = len(exponents) if replaces_first else 0
     skipped = 0
     for j in range(k):
         if skipped < len(removed) and removed[skipped] == j:
             skipped += 1
             continue
-        joined[at] = model.exponents[j]
+        joined[next_kept] = model.exponents[j]
         for c in range(channels):
-            joined_coefficients[c, at] = model.coefficients[c, j]
-        at += 1
+            joined_coefficients[c, next_kept] = model.coefficients[c, j]
+        next_kept += 1
     for j in range(len(exponents)):
         joined[first_new + j] = exponents[j]
         for c in range(channels):
             joined_coefficients[c, first_new + j] = coefficients[c, j]
-    unfactored = Model(
+    spliced = Model(
         exponents=joined,
         coefficients=joined_coefficients,
         rss=latest.rss,
@@ -69,12 +71,12 @@ def _spliced(
         coordinates=matrix(0, 0, COMPLEX),
         has_ridge=False,
     )
-    return boxed(unfactored)
+    return boxed(spliced)
 
 
 @allocating
 def extended(model: Model, exponents: Array) -> Model:
-    """The model with more terms, whose coefficients are still zero."""
+    """The model with more terms after its own, whose coefficients are zero. It has no factor."""
     coefficients = matrix(len(model.coefficients), len(exponents), COMPLEX)
     clear(coefficients)
     return _spliced(model, all_members(0), exponents, coefficients, model)
@@ -82,13 +84,13 @@ def extended(model: Model, exponents: Array) -> Model:
 
 @allocating
 def unfactored(model: Model) -> Model:
-    """The same model, but marked as one that has not been refined as a whole."""
+    """The same model without its factor, which marks it as not yet refined as a whole."""
     return extended(model, model.exponents[:0])
 
 
 @allocating
 def _subtract_terms(record: Record, exponents: Array, coefficients: Array, data: Array) -> None:
-    """Subtract these terms from one channel's folded data."""
+    """Subtract the terms with these exponents and coefficients from one channel's folded `data`."""
     some_terms = matrix(data.shape[0], data.shape[1], COMPLEX)
     first = 0
     while first < len(exponents) and not is_cancelled(record):
@@ -117,8 +119,8 @@ def assembled(record: Record, exponents: Array, given: Array) -> Model:
         _subtract_terms(record, exponents, coefficients[c], residual[c])
     spend(record, 10.0 * channels * record.n * k)
     # A fit of no terms to what is left gives its RSS, weighted residual and channel weights.
-    left = fit_coefficients(altered(record, residual, record.weight, 0), exponents[:0], RIDGE)
-    return _spliced(left, all_members(0), exponents, coefficients, left)
+    remainder = fit_coefficients(altered(record, residual, record.weight, 0), exponents[:0], RIDGE)
+    return _spliced(remainder, all_members(0), exponents, coefficients, remainder)
 
 
 @kernel
@@ -129,7 +131,7 @@ def _offsets_among(record: Record, members: Array) -> int:
 
 @allocating
 def isolated(record: Record, model: Model, members: Array) -> Record:
-    """The record less all of the model's terms but these."""
+    """The record less all of the model's terms but the `members`: what those alone should fit."""
     if len(members) == len(model.exponents):
         return record
     channels, blocks, block = record.data.shape
@@ -138,16 +140,20 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
     data = stack(channels, blocks, block, COMPLEX)
     spend(record, 0.25 * solve_cost(record, len(exponents)))
     for c in range(channels):
-        own = data[c]
+        channel_data = data[c]
         weight = record.weight[record.patterns[c]]
         residual = model.residual[c]  # times the weights
-        synthesize(tables, exponents, pick(model.coefficients[c], members), record.n, own)
+        synthesize(tables, exponents, pick(model.coefficients[c], members), record.n, channel_data)
         # Add the residual, with its weights divided out, to the members' sum. Gaps stay zero.
         for i in range(weight.size):
             inverse = 1.0 / max(peek(weight, i), TINY)
             present = 1.0 if peek(weight, i) > 0.0 else 0.0
-            for part in (2 * i, 2 * i + 1):
-                poke(own, part, present * peek(own, part) + inverse * peek(residual, part))
+            for at in (2 * i, 2 * i + 1):
+                poke(
+                    channel_data,
+                    at,
+                    present * peek(channel_data, at) + inverse * peek(residual, at),
+                )
     return altered(record, data, record.weight, _offsets_among(record, members))
 
 
@@ -177,12 +183,12 @@ def factored(record: Record, model: Model, members: Array, remedy: int) -> tuple
     """
     if len(members) == len(model.exponents) and is_factored(model) and not model.has_ridge:
         return record, model
-    own = altered(record, record.data, record.weight, _offsets_among(record, members))
+    group_record = altered(record, record.data, record.weight, _offsets_among(record, members))
     channels = len(record.data)
     patterns = len(record.weight)
     k = len(members)
-    size = 2 * k - own.offsets
-    part = boxed(
+    size = 2 * k - group_record.offsets
+    group_model = boxed(
         Model(
             exponents=pick(model.exponents, members),
             coefficients=matrix(channels, k, COMPLEX),
@@ -195,11 +201,19 @@ def factored(record: Record, model: Model, members: Array, remedy: int) -> tuple
             has_ridge=False,
         )
     )
-    clear(part.coordinates)
-    tables = make_tables(part.exponents, record.n, record.task.is_real)
+    clear(group_model.coordinates)
+    tables = make_tables(group_model.exponents, record.n, record.task.is_real)
     for c in range(channels):
-        scale(1.0, pick(model.coefficients[c], members), part.coefficients[c], k)
+        scale(1.0, pick(model.coefficients[c], members), group_model.coefficients[c], k)
         if starts_pattern(record.patterns, c):
             p = record.patterns[c]
-            triangular_factor(own, c, tables, part.exponents, part.lower[p], part.norms[p], remedy)
-    return own, part
+            triangular_factor(
+                group_record,
+                c,
+                tables,
+                group_model.exponents,
+                group_model.lower[p],
+                group_model.norms[p],
+                remedy,
+            )
+    return group_record, group_model

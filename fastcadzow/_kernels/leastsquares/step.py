@@ -82,7 +82,10 @@ def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
 
 @kernel
 def project_out(constraints: Array, u: Array) -> None:
-    """Remove from u its real multiples of these orthonormal rows."""
+    """Remove from u, in place, its real multiples of the orthonormal rows of `constraints`.
+
+    The multiples are real because a constraint holds only one real part of an exponent.
+    """
     for i in range(len(constraints)):
         add_multiple(-dot(constraints[i], u, len(u)).real, constraints[i], u, len(u))
 
@@ -91,7 +94,10 @@ def project_out(constraints: Array, u: Array) -> None:
 def add_constraint(lower: Array, j: int, part: complex, constraints: Array, count: int) -> int:
     """Append to `count` constraints the one that holds the RATE or ANGLE of free exponent j.
 
-    Return the new count.
+    `part` is one of those two, and j does not count an offset. `lower` is the factor L of N. With u
+    = δ·L, that part of δ_j is the real inner product of u with the row r that solves r·Lᴴ =
+    part·e_j. The row is made orthonormal to the earlier ones, twice for accuracy. Return the new
+    count.
     """
     row = constraints[count]
     clear(row)
@@ -132,10 +138,10 @@ def _add_damping(
     norms = model.norms[0]
     for free in range(len(normal)):
         j = record.offsets + free
-        own_power = power(record, model, j)
+        term_power = power(record, model, j)
         noise = math.sqrt(variance(record, model) * relative_noise[j])
-        strength = math.sqrt(own_power) * norms[j]
-        curvature = damping * own_power * norms[k + free] ** 2
+        strength = math.sqrt(term_power) * norms[j]
+        curvature = damping * term_power * norms[k + free] ** 2
         extra = curvature * noise / (strength + _FAINTEST_DAMPED * noise)
         normal[free, free] = normal[free, free] * (1.0 + _LEAST_RELATIVE_DAMPING) + extra
 

@@ -116,8 +116,8 @@ def _last_step(powers: Array, present: Array, noise: float, real: bool, from_sil
     """The sample at which the mean of `powers` steps up, or 0 for none.
 
     It must lie in the first three quarters. With `from_silence`, it is the clearest step out of a
-    silent start. Otherwise it is the last step that is nearly as clear as any. `present` holds 1 or
-    0 for each sample, and `noise` is as in `onsets`.
+    silent start. Otherwise it is the last step that is not much fainter than the clearest.
+    `present` holds 1 or 0 for each sample, and `noise` is as in `onsets`.
     """
     n = len(powers)
     sums = zeros(n + 1, REAL)
