@@ -181,9 +181,8 @@ def _fill_at_lower_ranks(
     lower_rank = one_sinusoid
     while lower_rank < rank:
         alternate(op, work, x, f, lower_rank, rough, hold=True)
-        lower_rank += max(
-            one_sinusoid, lower_rank // 4 * 2
-        )  # half of it, rounded down to whole pairs
+        # Add half of it, rounded down to whole pairs.
+        lower_rank += max(one_sinusoid, lower_rank // 4 * 2)
 
 
 @allocating

@@ -63,9 +63,8 @@ class Inspector:
         if channels > 1:
             channel = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
         signal = Signal(x[channel], w[channel], terms.notes["quantum"][0])
-        is_exact_fit = (
-            not terms.noise[0, channel] > FAINT_NOISE
-        )  # then the model explains any zeros
+        # An exact model explains any zeros, so they are no padding.
+        is_exact_fit = not terms.noise[0, channel] > FAINT_NOISE
         if not is_exact_fit and (padded := find_padding(signal, fitter)):
             return padded
 
