@@ -70,10 +70,11 @@ def test_prepared_plans_reach_another_process(rng, tmp_path, monkeypatch, fresh_
     x = family(rng, 77, 3, 20)[0]
     assert error(fc.cadzow(x, 3, tol=0, max_iter=3).signal, reference.cadzow(x, 3, 3)[0]) < 1e-12
     script = (
-        "from fastcadzow._runtime.execution.fft import plans; import pyfftw; "
-        "plans.plan_for(8, False); "
-        "a, b = pyfftw.empty_aligned(80, complex), pyfftw.empty_aligned(80, complex); "
-        "pyfftw.FFTW(a, b, flags=['FFTW_MEASURE', 'FFTW_WISDOM_ONLY'])"
+        "from fastcadzow._runtime.execution.fft import plans; import pyfftw\n"
+        "plans.plan_for(8, False)\n"
+        "for dtype in 'complex128', 'complex64':\n"
+        "    a, b = pyfftw.empty_aligned(80, dtype), pyfftw.empty_aligned(80, dtype)\n"
+        "    pyfftw.FFTW(a, b, flags=['FFTW_MEASURE', 'FFTW_WISDOM_ONLY'])"
     )
     assert python("-c", script).returncode == 0
 
@@ -82,7 +83,7 @@ def test_prepared_plans_reach_another_process(rng, tmp_path, monkeypatch, fresh_
 def test_damaged_wisdom_is_ignored_and_replaced(tmp_path, monkeypatch, fresh_plans, damage):
     monkeypatch.setenv("FASTCADZOW_CACHE_DIR", str(tmp_path))
     whole = pyfftw.export_wisdom()[0]
-    wisdom.path().write_bytes(whole[: len(whole) // 2] if damage is None else damage)
+    wisdom.paths()[0].write_bytes(whole[: len(whole) // 2] if damage is None else damage)
     wisdom.load()
     fc.prepare(20)
-    assert pyfftw.import_wisdom((wisdom.path().read_bytes(), b"", b""))[0]
+    assert pyfftw.import_wisdom((wisdom.paths()[0].read_bytes(), b"", b""))[0]
