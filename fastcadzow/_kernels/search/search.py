@@ -66,9 +66,8 @@ def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Arr
     # The rank or the budget ran out, with a mode left over.
     if grown.found.code != codes.OK:
         return grown.found
-    # Only a model that was last fitted as one group is factored. A round of growth prunes such a
-    # model with trials, so in white noise there is no stricter test left to make. And both checks
-    # act only on noise that has a profile.
+    # In the usual case the steps "prune" and "check" have nothing to do. Growth has already pruned
+    # a small model, of one group, as strictly as can be. And white noise needs no check.
     is_one_group = is_factored(grown.found.model)
     if is_white(grown.found.noise) and is_one_group:
         return _as_if_known_white(record, first, grown)
