@@ -90,11 +90,15 @@ class Bands:
         self._size = size
         self._centres = centres
 
+        # Take twice `size` bins about each centre, as the filter's slopes reach beyond the band.
+        # `bins` is (bands, channels, 2·size).
         response = _frequency_response(half_length, size)
         indices = (centres[:, np.newaxis] + np.arange(-size, size)) % n
         bins = spectra[:, indices].swapaxes(0, 1) * response
         # Adding the two halves of the bins is the aliasing that decimation brings.
         decimated = scipy.fft.ifft(bins[..., :size] + bins[..., size:], overwrite_x=True)
+        # Drop both ends, where the filter wraps around the record. The division makes up for the
+        # shorter inverse FFT, so that amplitudes are kept.
         self.x: Array = np.ascontiguousarray(decimated[..., half_length:-half_length]) / self.stride
 
         # A band's noise over the record's; and the record's amplitude over each band's.
@@ -125,13 +129,14 @@ class Bands:
         noise, report and notes are the first band's. `in_standard_form` is the next step.
         """
         lasts_long_enough = np.abs(terms.exponents.real) * self.half_length < _MOST_EARLY_DECAY
-        band, column = np.nonzero(
-            lasts_long_enough & (np.abs(terms.exponents.imag) < _WIDEST_ANGLE)
-        )
+        is_passed_by_filter = np.abs(terms.exponents.imag) < _WIDEST_ANGLE
+        band, column = np.nonzero(lasts_long_enough & is_passed_by_filter)  # NaN padding fails both
         in_band = terms.exponents[band, column]
         exponents = in_band.real / self.stride + 1j * self.record_angles(in_band.imag, band)
 
-        # Move each coefficient from the band's anchor to the record's, and undo the filter's gain.
+        # A coefficient is the term's value at its anchor: the last sample if it grows, and else the
+        # first. `factors` is its value at the band's anchor over that at the record's, times the
+        # filter's gain. `band_anchors` counts the band's samples from the record's start.
         grows = in_band.real > 0
         band_anchors = np.where(grows, self._size - self.half_length - 1, self.half_length)
         factors = np.exp(in_band * band_anchors - exponents * np.where(grows, self._n - 1, 0))
@@ -159,10 +164,10 @@ def in_standard_form(terms: Terms, kept: Array, real: bool, n: int) -> Terms:
     negative frequency are dropped. A term very near to 0 or π is moved there, and stays single.
     """
     exponents = terms.exponents[0].copy()
-    exponents.imag -= 2 * np.pi * np.ceil(exponents.imag / (2 * np.pi) - 0.5)
+    exponents.imag -= 2 * np.pi * np.ceil(exponents.imag / (2 * np.pi) - 0.5)  # -π < angle ≤ π
     index = np.flatnonzero(kept)
     if real:
-        axis = np.pi * np.round(np.abs(exponents.imag) / np.pi)
+        axis = np.pi * np.round(np.abs(exponents.imag) / np.pi)  # the nearer of 0 and π
         unpaired = np.abs(np.abs(exponents.imag) - axis) < _ON_THE_AXIS / n
         exponents.imag[unpaired] = axis[unpaired]
         # An unpaired term is taken once, one of positive angle twice, and the others not at all.
@@ -170,6 +175,7 @@ def in_standard_form(terms: Terms, kept: Array, real: bool, n: int) -> Terms:
         index = np.repeat(index, copies[index])
     exponents = exponents[np.newaxis, index]
     coefficients = terms.coefficients[:, :, index]
+    # A term that was taken twice has its index twice in a row. Conjugate the second copy.
     second_of_pair = np.flatnonzero(index[1:] == index[:-1]) + 1
     for array in (exponents, coefficients):
         array[..., second_of_pair] = array[..., second_of_pair].conj()

@@ -39,11 +39,15 @@ def fit_with_channels(
     records, channels, n = x.shape
     present = ~np.isnan(x)
     counts = np.count_nonzero(present, axis=2)
+    # A channel varies if any sample differs from its first that is present.
     first_values = np.take_along_axis(x, present.argmax(axis=2)[..., np.newaxis], 2)
     varies = np.count_nonzero(x == first_values, axis=2) < counts
-    if request.reserved_terms:  # then the memory needed is known, and can be checked now
+    # Channels whose gaps or weights differ need a Gram matrix each. If the rank or some lines are
+    # given, their size is known: so raise MemoryError now if they will not fit.
+    if request.reserved_terms:
         has_own_gaps = (counts != counts[:, :1]).any()
-        if has_own_gaps or (w is not None and np.ptp(w, axis=1).any()):
+        has_own_weights = w is not None and np.ptp(w, axis=1).any()
+        if has_own_gaps or has_own_weights:
             memory.require_factors(channels, n, request.reserved_terms)
     if varies.all() and (counts == n).all():
         return fit(x, w)
@@ -71,9 +75,10 @@ def _fit_record(fit: Fit, request: Request, x: Array, w: Array | None, counts: A
     """Fit one record, (1, channels, n), from the channels that have enough samples.
 
     `counts` holds each channel's samples, or 0 for one that is to be set aside in any case. If the
-    rank found is too high for the shortest channel used, set that aside too and fit again.
+    rank found is too high for the shortest channel used, set that aside too and fit again. The
+    result has the code TOO_FEW if the channels left cannot determine one term, or a given rank.
     """
-    rank = request.reserved_terms
+    rank = request.reserved_terms  # those of a given rank and of known lines; or 0
     while True:
         used = np.flatnonzero(_has_enough(counts, rank))
         if len(used) == 0 or most_terms(counts[used]) < max(request.reserved_terms, 1):
@@ -99,7 +104,7 @@ def _for_all_channels(of_used: Terms, used: Array, x: Array, w: Array) -> Terms:
 
     `used` holds the indices of the channels that were fitted, in that fit's order. The others get
     their coefficients by linear least squares, or NaN if their samples are too few. The notes
-    record that they were set aside.
+    record that they were set aside, so that the user is told.
     """
     k = of_used.report[0, RANK]
     blank = blank_terms(1, of_used.exponents.shape[1], len(x))
@@ -120,7 +125,8 @@ def _for_all_channels(of_used: Terms, used: Array, x: Array, w: Array) -> Terms:
             terms.errors[0, c, :k, COEFFICIENT_ERRORS] = found.errors
             terms.noise[0, c] = found.noise
         # A channel of one value that the modes explain, as they do zeros, has lost nothing.
-        if not (terms.noise[0, c] < _EXACT_NOISE and (x[c] == x[c, 0]).all()):
+        is_explained_constant = terms.noise[0, c] < _EXACT_NOISE and (x[c] == x[c, 0]).all()
+        if not is_explained_constant:
             reported.append(c)
     if reported:
         terms.notes["set_aside"] = len(reported)
@@ -145,25 +151,28 @@ def _fit_coefficients(
     t = np.flatnonzero(~np.isnan(x))
     if len(t) <= len(exponents):
         return None
-    roots = np.sqrt(w[t])
-    anchors = np.where(exponents.real > 0, len(x) - 1, 0)
-    basis = roots[:, np.newaxis] * np.exp(exponents * (t[:, np.newaxis] - anchors))
+    root_weights = np.sqrt(w[t])
+    anchors = np.where(exponents.real > 0, len(x) - 1, 0)  # each term is 1 at its larger end
+    basis = root_weights[:, np.newaxis] * np.exp(exponents * (t[:, np.newaxis] - anchors))
     u, values, vh = np.linalg.svd(basis, full_matrices=False)
     if values.min(initial=1) < _LEAST_SINGULAR_VALUE:
         return None
-    data = roots * x[t]
+    data = root_weights * x[t]
     coordinates = u.conj().T @ data
     coefficients = vh.conj().T @ (coordinates / values)
     noise = np.linalg.norm(data - u @ coordinates) / np.sqrt(len(t) - len(exponents))
 
-    # A complex coefficient's variance is split between its amplitude and its phase.
+    # The coefficients' covariance is noise²·V·S⁻²·Vᴴ, so their standard errors are the row norms of
+    # noise·V·S⁻¹. A complex coefficient's variance is split between its amplitude and its phase.
     is_real_term = (x.dtype.kind == "f") & (np.abs(exponents.imag) % np.pi == 0)
     deviations = (
         noise * np.linalg.norm(vh.T / values, axis=1) / np.sqrt(np.where(is_real_term, 1, 2))
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         from_noise = deviations / np.abs(coefficients)
-    # An exponent's error is carried back to t = 0, from the mean time of the term's energy.
+    # A term is best known at the mean time of its energy. Going back from there to t = 0, the
+    # rate's error adds to that of the log amplitude, and the angle's to that of the phase.
     mean_times = t @ np.abs(basis) ** 2 / np.linalg.norm(basis, axis=0) ** 2
     errors = np.hypot(from_noise[:, np.newaxis], mean_times[:, np.newaxis] * exponent_errors)
-    return _ChannelFit(coefficients, errors, float(noise / np.sqrt(w[t].mean())))
+    noise_at_mean_weight = float(noise / np.sqrt(w[t].mean()))
+    return _ChannelFit(coefficients, errors, noise_at_mean_weight)

@@ -61,7 +61,9 @@ def leading(x: Array, rank: int, window: int, control: Array) -> tuple[Array, Ar
         return s[:rank], u[:, :rank]
     a = _operator(x, window, control)
     u = svds(a, rank, v0=np.random.default_rng(0).standard_normal(min(a.shape)))[0]
-    for _ in range(2):  # ARPACK works on AᴴA, which loses the small values: recover them from A
+    # ARPACK works on AᴴA, which loses the small values. Two steps of subspace iteration on A itself
+    # recover them.
+    for _ in range(2):
         u, s, _ = np.linalg.svd(a @ np.linalg.qr(a.H @ u)[0], full_matrices=False)
     return s, u
 
@@ -105,7 +107,7 @@ def _coefficients(x: Array, exponents: Array) -> tuple[Array, Array]:
     n = len(x)
     gram = np.zeros((len(exponents), len(exponents)), complex)
     projections = np.zeros(len(exponents), complex)
-    anchors = np.where(exponents.real > 0, n - 1, 0)
+    anchors = np.where(exponents.real > 0, n - 1, 0)  # each mode is 1 at its larger end
     for start in range(0, n, _BLOCK):
         t = np.arange(start, min(start + _BLOCK, n))
         modes = np.exp(exponents * (t[:, np.newaxis] - anchors))
@@ -135,7 +137,8 @@ def _music_roots(x: Array, u: Array) -> Array:
     c, gram = _coefficients(x, np.log(np.concatenate([inner, outer])))
     of_inner, of_outer = np.split(c, 2)
     # A pair close to the circle shares one mode, so judge the energy of their sum.
-    cross_terms = 2 * (of_inner.conj() * gram.diagonal(len(inner)) * of_outer).real
+    overlaps = gram.diagonal(len(inner))  # the inner product of each pair's two modes
+    cross_terms = 2 * (of_inner.conj() * overlaps * of_outer).real
     energies = abs(of_inner) ** 2 + abs(of_outer) ** 2 + cross_terms
     roots = np.where(abs(of_inner) >= abs(of_outer), inner, outer)
     roots = roots[np.argsort(-energies, kind="stable")]
@@ -166,4 +169,5 @@ def start(
         roots = np.linalg.eigvals(np.linalg.lstsq(u[:-1], u[1:], rcond=None)[0])
     else:
         roots = _music_roots(x, u)
+    # This is log(roots), but finite for a root of 0.
     return values, np.log(np.maximum(np.abs(roots), 1e-300)) + 1j * np.angle(roots)

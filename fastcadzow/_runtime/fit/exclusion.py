@@ -143,6 +143,7 @@ def _note_outliers(
     is a clear outlier.
     """
     notes = terms.notes[0]
+    # The share of far or unsettled samples, in the channel that has the most.
     share = (np.count_nonzero(changed | (distances > LEFT_OUT), axis=1) / present).max()
     is_unsettled = changed.sum() > _MOST_UNSETTLED * present.sum() + 1
     if share > _MOST_EXCLUDED_SURELY or is_unsettled:
@@ -176,10 +177,10 @@ def fit_excluding(
     weights = None if w is None else w[np.newaxis]
     far = judge.in_data(strategy)
     terms = None
-    rough = True
+    rough = True  # a rough round allows only a few more terms than the one before
     spent = 0.0
     for rounds_left in range(_MOST_ROUNDS, 0, -1):
-        excluded = far
+        excluded = far  # `excluded` is what this fit leaves out, and `far` what the next will
         rough = rough and rounds_left > _FULL_ROUNDS
         fit = solver.rough_fit if rough else solver
         terms = fit(np.where(excluded, np.nan, x)[np.newaxis], weights, control, terms)
@@ -188,10 +189,12 @@ def fit_excluding(
         spent += terms.notes["spent"][0]
 
         far, distances = judge.in_residual(terms, excluded, strategy, rough)
-        # Samples near the limit come and go, and change nothing.
+        # Samples near the limit for exclusion, LEFT_OUT, come and go and hardly change the fit. So
+        # only those that are clearly good, or clearly outliers, count as a change.
         is_clear = (distances < LEFT_OUT - 1) | (distances > OUTLIER)
         changed = (far != excluded) & is_clear
-        if not (rough or changed.any()):
+        has_settled = not rough and not changed.any()
+        if has_settled:
             break
         wants_more_terms = terms.report[0, CODE] == codes.RANK_LIMIT
         # Rough rounds go on while they find new outliers, or the model is still growing.

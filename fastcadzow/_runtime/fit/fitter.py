@@ -50,7 +50,8 @@ class Fitter:
     def __init__(self, signals: Signals, request: Request, weights: Weights) -> None:
         self._signals = signals
         self._request = request
-        foresee_a_fit(signals.real, request.starts_from_method and request.rank is not None)
+        by_method = request.starts_from_method and request.rank is not None
+        foresee_a_fit(signals.real, by_method)  # starts compiling the kernels, if that is needed
         settings = request, signals.channels, signals.real, signals.negligible
         if weights.even and signals.n <= _LONGEST_CACHED:
             self.solver = _cached_solver(plan_for(signals.n, signals.real), signals.n, *settings)
@@ -67,6 +68,7 @@ class Fitter:
         if len(x) and not np.count_nonzero(screen_codes):  # all are OK, which is 0
             return self._scaled_back(self._fit(x, w, control), units)
         terms = blank_terms(len(x), self._request.reserved_terms, x.shape[1])
+        # A record gets the highest code among its channels.
         terms.report[:, CODE] = screen_codes.max(axis=1, initial=codes.OK)
         usable = terms.report[:, CODE] == codes.OK
         if usable.any():
@@ -88,12 +90,16 @@ class Fitter:
         units = np.empty(len(x))
         report = np.zeros((len(x), 3), np.int64)
         # A channel among others may have too few samples, and is then set aside.
-        screen_rows(control, x, self._request.samples_needed if channels == 1 else 0, units, report)
+        samples_needed = self._request.samples_needed if channels == 1 else 0
+        # This divides each row of x by its unit, in place. It reports Inf, or too few samples.
+        screen_rows(control, x, samples_needed, units, report)
 
         shape = stop - start, channels, x.shape[1]
         x = x.reshape(shape)
         units = units.reshape(shape[:2])
-        if channels > 1:  # channels with one noise level need one unit
+        # Channels that are too short for a noise level each share one. They must then have one
+        # unit too, so they are rescaled to the largest.
+        if channels > 1:
             counts = np.count_nonzero(~np.isnan(x), axis=2)
             share_level = self._request.share_noise_level(counts, x.shape[2])
             common = np.where(share_level[:, np.newaxis], units.max(axis=1, keepdims=True), units)
@@ -185,5 +191,5 @@ def denoise_signals(
         notes[start:stop] = terms.notes
 
     runner.run(job, fitter.toolkit, steps=request.max_iter)
-    out[report[:, CODE] >= codes.INFINITE] = np.nan
+    out[report[:, CODE] >= codes.INFINITE] = np.nan  # these codes mean that there is no result
     return signals.restore(out), report, notes

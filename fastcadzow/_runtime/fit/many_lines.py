@@ -71,11 +71,13 @@ def _band_task(task: Array, samples: int, n: int) -> Array:
     The bands only propose modes, so they need no offset and no standard errors.
     """
     task = task.copy()
-    task["max_terms"] = task["max_total_terms"] = (samples - 1) // 3
+    task["max_terms"] = task["max_total_terms"] = (samples - 1) // 3  # three samples a term
     task["offsets"] = 0
     task["wants_errors"] = False
     task["plain_decays"] = False
-    task["parent_length"] = 2 * n  # each frequency lies in two bands
+    # A mode must stand out from the noise of the whole record, in which it has more chances to
+    # occur than in one band. The length is doubled, as each frequency lies in two bands.
+    task["parent_length"] = 2 * n
     return task
 
 
@@ -86,12 +88,23 @@ def _is_in_middle(terms: Terms, band: Array, centres: Array, real: bool, n: int)
     real record, only terms within half a bin of the range from 0 to π count.
     """
     spacing = centres[1] - centres[0]
+    # Band b owns the bins from edges[b] to edges[b + 1], which lie midway between the centres.
     edges = (np.r_[centres[0] - spacing, centres] + np.r_[centres, centres[-1] + spacing]) / 2
     bins = terms.exponents[0].imag * n / (2 * np.pi)
     inside = (edges[band] <= bins) & (bins < edges[band + 1])
     if real:  # the first and the last band also hold the mirror images
         inside &= np.abs(bins - n / 4) <= n / 4 + 0.5  # from bin -0.5 to n/2 + 0.5
     return np.asarray(inside)
+
+
+def _band_centres(n: int, real: bool) -> Array:
+    """The bands' centres, in bins of a record of n samples. They are about half a band apart.
+
+    A real record needs only those from 0 to π.
+    """
+    bands_in_circle = 2 * math.ceil(n / _BAND_BINS)
+    count = bands_in_circle // 2 + 1 if real else bands_in_circle
+    return np.round(np.arange(count) * (n / bands_in_circle)).astype(int)
 
 
 def propose_by_bands(x: Array, request: Request, task: Array, control: Array) -> Terms:
@@ -106,13 +119,9 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
     spectra = scipy.fft.fft(x - means if request.offsets else x)
     loudest = int(x.std(axis=1).argmax())
     filter_half_length = half_length(spectra[loudest])
-    # The centres are about half a band apart. A real record needs only those from 0 to π.
-    bands_in_circle = 2 * math.ceil(n / _BAND_BINS)
-    centres = np.round(
-        np.arange(bands_in_circle // 2 + 1 if real else bands_in_circle) * (n / bands_in_circle)
-    ).astype(int)
+    centres = _band_centres(n, real)
 
-    samples = _BAND_BINS - 2 * filter_half_length
+    samples = _BAND_BINS - 2 * filter_half_length  # of a band: the filter uses up both its ends
     task = _band_task(task, samples, n)
     band_request = replace(request, offsets=0, max_proposed=_PROPOSED_PER_BAND)
     weights = weights_for(samples, None, fitting=True)
@@ -129,9 +138,9 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
         )
         tasks = bands.tasks(task)
         budget_left = max(budget - spent, 0)
-        tasks["budget"] = min(
-            _MOST_OVER_MEAN * budget_left / (len(centres) - first), budget_left / len(tasks)
-        )
+        # A band may exceed its even share, but these bands together not the budget that is left.
+        bands_left = len(centres) - first
+        tasks["budget"] = min(_MOST_OVER_MEAN * budget_left / bands_left, budget_left / len(tasks))
         tasks["job"] = CHOOSE_RANK if budget_left else SKIP
         found = _search_bands(bands, tasks, subspace, loudest, control)
         spent += np.nansum(found.notes["spent"])
@@ -141,7 +150,9 @@ def propose_by_bands(x: Array, request: Request, task: Array, control: Array) ->
 
     terms = side_by_side(parts)
     kept = _is_in_middle(terms, np.concatenate(band_numbers), centres, real, n)
-    offset = blank_terms(1, request.offsets, channels)
+    # `request.offsets` is 0 or 1, so this holds no term or one. It comes first, and so gives the
+    # result its notes.
+    offset = blank_terms(records=1, width=request.offsets, channels=channels)
     offset.exponents[:] = 0
     offset.coefficients[0] = means[:, : request.offsets]
     offset.notes["spent"] = spent

@@ -49,7 +49,9 @@ def across_channels(x: Array) -> Array:
     eigenvalues, vectors = np.linalg.eigh(x.T @ x.conj())
     # The ratio of noise's largest eigenvalue to its smallest, by Marchenko and Pastur.
     noise_spread = ((channels**0.5 + n**0.5 + 1) / (channels**0.5 - n**0.5)) ** 2
-    basis = vectors[:, eigenvalues > max(noise_spread * eigenvalues[0], n * EPS * eigenvalues[-1])]
+    noise_limit = noise_spread * eigenvalues[0]  # the eigenvalues ascend
+    rounding_limit = n * EPS * eigenvalues[-1]
+    basis = vectors[:, eigenvalues > max(noise_limit, rounding_limit)]
     roots = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:])[0])
     return np.asarray(np.log(roots[roots != 0].astype(complex)))
 
@@ -76,6 +78,7 @@ class Subspace:
         raised += _CONSTANT_SIZE * np.nanmax(np.abs(raised), axis=1, keepdims=True)
         before = np.nansum(np.abs(x) ** 2, axis=1)
         after = np.nansum(np.abs(raised) ** 2, axis=1)
+        # A constant signal is replaced by zeros, so the divisor needs a floor.
         return raised, np.sqrt(before / np.maximum(after, before * EPS**2 + 1e-300))
 
     def propose(
@@ -155,11 +158,13 @@ class Subspace:
         request = self._request
         x, relative_size = self._with_large_constant(x.copy())
         rows = self.method_settings(ranks, relative_size)
-        if request.window is not None:  # then the kernel only fills the gaps
+        # With a window, SciPy runs the method. The kernel is then needed only to fill the gaps,
+        # which it does by overwriting x.
+        if request.window is not None:
             rows["rank"][~np.isnan(x).any(axis=1)] = SKIPPED_RANK
         if np.count_nonzero(rows["rank"] > 0):
             found = Subspaces(terms.singular_values, terms.exponents, terms.report)
-            once = request.method != "cadzow"
+            once = request.method != "cadzow"  # the other methods take one SVD, and do not iterate
             run_cadzow(control, x, self.toolkit, rows, request.max_iter, once, found)
         if request.window is not None:
             self._run_with_window(x, ranks, rows["negligible"], terms, control)
@@ -185,6 +190,7 @@ class Subspace:
             )
             terms.singular_values[i, : len(values)] = values
             terms.exponents[i, : len(exponents)] = exponents
+            # The method counts as one iteration, unless filling the gaps took more.
             terms.report[i, ITERATIONS] = max(terms.report[i, ITERATIONS], 1)
 
     def complete_values(self, x: Array, terms: Terms, control: Array) -> None:
@@ -204,13 +210,14 @@ class Subspace:
         if control[STOP] or not np.count_nonzero(is_incomplete):
             return
 
+        # A method that was asked for reports the data's values, however many they are.
         too_many = (counts > _MOST_DATA_VALUES) & (not request.starts_from_method)
         from_model = too_many | bool(request.zoom)
         for i in np.flatnonzero(is_incomplete & from_model):
             values[i, : counts[i]] = model_values(take(terms, [i]), self._n)
-        counts = np.where(is_incomplete & ~from_model, counts, 0)
-        if np.count_nonzero(counts):
-            self._find_data_values(x, counts, terms, control)
+        counts_from_data = np.where(is_incomplete & ~from_model, counts, 0)
+        if np.count_nonzero(counts_from_data):
+            self._find_data_values(x, counts_from_data, terms, control)
 
     def _find_data_values(self, x: Array, counts: Array, terms: Terms, control: Array) -> None:
         """Write counts[i] singular values of each signal x[i] into `terms`.

@@ -45,12 +45,13 @@ def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> t
     x and the weights w are (records, channels, n).
     """
     records, channels, n = x.shape
-    terms = blank_terms(records, 0, channels)
+    terms = blank_terms(records, width=0, channels=channels)  # `place` widens it
     cleaned = x.copy()
     is_done = np.zeros(records, bool)
     # First fit the easy signals together. Those that this does not settle are taken one by one.
     if channels == 1 and n <= _LONGEST_AT_ONCE:
         signals = x[:, 0]
+        # There is no model yet, so the signals are their own residuals.
         spikes = deviations(signals, signals, solver.negligible, SIGNAL_MEMORY, control) > OUTLIER
         easy = _are_few_and_lone(signals, spikes, solver.request.samples_needed)
         if easy.any():
@@ -84,12 +85,13 @@ def _fit_at_once(
 ) -> tuple[Terms, Array]:
     """Fit all signals once, without their spikes.
 
-    Also return which of them are done: their residuals show just those spikes, and no other flaw.
+    x and w are (signals, 1, n), and the mask `spikes` is (signals, n). Return the terms, and which
+    signals are done: their residuals show just those spikes, and no other flaw.
     """
     terms = solver(np.where(spikes[:, np.newaxis], np.nan, x), w, control)
     weights = None if w is None else w[:, 0]
     distances = deviations_from_model(
-        x[:, 0], weights, terms, solver.negligible, control, NOISE_MEMORY, spikes
+        x[:, 0], weights, terms, solver.negligible, control, memory=NOISE_MEMORY, excluded=spikes
     )
     has_spikes = spikes.any(axis=1)
     terms.notes["outliers"][has_spikes] = spikes[has_spikes].sum(axis=1)
@@ -106,7 +108,9 @@ def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> 
     # If the residual is still suspect, the model may have rebuilt outliers. Try the strict start.
     is_cheap = best.rank <= _MOST_TERMS and solver.was_cheap(best.terms)[0]
     if is_cheap and best.terms.notes["may_misfit"][0]:
-        strict = fit_excluding(solver, x, w, STRICT, control, max(best.rank, _FEWEST_TERMS))
+        strict = fit_excluding(
+            solver, x, w, STRICT, control, max_terms=max(best.rank, _FEWEST_TERMS)
+        )
         if strict.cost < best.cost:
             return strict
     return best
@@ -117,16 +121,21 @@ def _or_lenient(
 ) -> Outcome:
     """Try the lenient start if the usual one may have excluded signal. Return the better outcome.
 
-    Signs of that are a long excluded run, excluded first samples, or doubt about the outliers.
+    Signs of that are a long excluded run, excluded first samples, or doubt about the outliers. If
+    the usual outcome is kept although its longest run rings like a mode, its notes are changed to
+    say so. x and w are one record, (channels, n).
     """
     run = _longest_run(x, usual.excluded)
     is_long_run = len(run) >= _LONG_RUN
     is_unsure = not np.isnan(usual.terms.notes["suspect_share"][0])
-    if not (is_long_run or is_unsure or leading(x, usual.excluded).any()):
+    excludes_first_samples = leading(x, usual.excluded).any()
+    if not (is_long_run or is_unsure or excludes_first_samples):
         return usual
 
     run_rings = is_long_run and _is_one_mode(run, solver, control)
-    # Unless there is reason to think it signal, what is won back must pay for the further terms.
+    # The lenient fit wins back samples that the usual one excluded, but may need more terms. Enough
+    # terms can rebuild any outliers. So each further term must win back `samples_per_term`, unless
+    # there is reason to take the excluded samples for signal.
     if is_unsure or run_rings:
         samples_per_term = 0
         extra_terms: float = _MOST_TERMS
@@ -135,9 +144,10 @@ def _or_lenient(
             _SAMPLES_PER_TERM_IN_A_RUN if is_long_run else _SAMPLES_PER_TERM_AT_THE_START
         )
         extra_terms = min(usual.excluded.any(axis=0).sum() / samples_per_term + 1, _MOST_TERMS)
-    lenient = fit_excluding(solver, x, w, LENIENT, control, usual.rank + extra_terms)
+    lenient = fit_excluding(solver, x, w, LENIENT, control, max_terms=usual.rank + extra_terms)
     won_back = (usual.excluded & ~lenient.excluded).any(axis=0).sum()
-    if lenient.cost < usual.cost and samples_per_term * (lenient.rank - usual.rank) <= won_back:
+    pays_for_its_terms = samples_per_term * (lenient.rank - usual.rank) <= won_back
+    if lenient.cost < usual.cost and pays_for_its_terms:
         return lenient
     if run_rings:  # tell the user that signal may have been excluded
         usual.terms.notes["outliers"] = usual.excluded.sum()
@@ -152,6 +162,7 @@ def _longest_run(x: Array, excluded: Array) -> Array:
     empty.
     """
     present = ~np.isnan(x)
+    # The mask changes where a run starts, and again where it stops.
     edges = np.flatnonzero(np.diff(excluded[present], prepend=False, append=False))
     if len(edges) == 0:
         return x[0, :0]
@@ -175,7 +186,7 @@ def _is_one_mode(run: Array, solver: Solver, control: Array) -> bool:
     before = triples[:, :2]
     following = triples[:, 2]
     error = following - before @ np.linalg.lstsq(before, following)[0]
-    has_samples_to_spare = len(triples) > 4
+    has_samples_to_spare = len(triples) > 4  # two coefficients would fit fewer by chance
     return has_samples_to_spare and bool(
         np.linalg.norm(error) < _PREDICTABLE * np.linalg.norm(following)
     )

@@ -42,6 +42,19 @@ class _Batch(NamedTuple):
     possible_terms: Array  # the most that its samples can determine
 
 
+def _clear_limits_that_cannot_be_raised(terms: Terms, tasks: Array, possible_terms: Array) -> None:
+    """Change RANK_LIMIT to OK for the records whose samples could determine no more terms.
+
+    That code tells the user to raise `max_rank`, which would not help those. So `tasks` must hold
+    the user's limit, without the terms that `_at_all_frequencies` adds for lines outside a zoom.
+    """
+    at_limit = terms.report[:, CODE] == codes.RANK_LIMIT
+    if np.count_nonzero(at_limit):
+        is_full = at_limit & (tasks["max_terms"] >= possible_terms)
+        terms.report[is_full, CODE] = codes.OK
+        terms.notes["left_over"][is_full] = np.nan
+
+
 class Solver:
     """Fits records. Threads may share it."""
 
@@ -61,25 +74,24 @@ class Solver:
         """Fit the records x, (records, channels, n), with the weights w, and return their terms.
 
         With a zoom, the terms outside it are returned too. `start` is an earlier fit of nearly the
-        same data, to begin from. It is given for a single record only.
+        same data, for the search to begin from. It is given for a single record only. It is ignored
+        if the method (Cadzow's iteration, say) runs at a given rank, as that makes its own start.
         """
         request = self.request
         batch, tasks = self._prepare(x, w)
-        if request.starts_from_method and request.rank is not None:
-            return self._from_method(batch, tasks, None, control)
+        runs_method_at_given_rank = request.starts_from_method and request.rank is not None
+        if runs_method_at_given_rank:
+            return self._from_method(batch, tasks, chosen=None, control=control)
 
         # Let the search choose the modes freely. A given rank and the zoom are applied afterwards.
-        free_tasks = self._at_all_frequencies(tasks, batch.possible_terms, x.shape[2])
+        free_tasks = self._at_all_frequencies(tasks, batch.possible_terms, n=x.shape[2])
         terms = self._starting_terms(batch, free_tasks, start)
         terms = self._choose_rank(batch, free_tasks, terms, control)
-        at_limit = terms.report[:, CODE] == codes.RANK_LIMIT
-        if np.count_nonzero(at_limit):  # a record that can hold no more has no limit to raise
-            at_limit &= tasks["max_terms"] >= batch.possible_terms
-            terms.report[at_limit, CODE] = codes.OK
-            terms.notes["left_over"][at_limit] = np.nan
+        _clear_limits_that_cannot_be_raised(terms, tasks, batch.possible_terms)
 
-        if request.starts_from_method:
-            return self._from_method(batch, tasks, terms, control)
+        runs_method_at_chosen_rank = request.starts_from_method and request.rank is None
+        if runs_method_at_chosen_rank:
+            return self._from_method(batch, tasks, chosen=terms, control=control)
         if request.rank is not None or request.zoom is not None:
             self._meet_rank(batch, tasks, terms, control)
         return terms
@@ -87,8 +99,9 @@ class Solver:
     def rough_fit(self, x: Array, w: Array | None, control: Array, start: Terms | None) -> Terms:
         """A quick fit for `exclusion`, from the residual's peaks alone.
 
-        It may have about twice the terms of `start`, since more would go on to reproduce the
-        outliers. The code RANK_LIMIT tells that it wanted more.
+        `start` is the previous round's fit, or None. The result may have twice its terms and a few
+        more, since a larger model would go on to reproduce the outliers. The code RANK_LIMIT
+        tells that it wanted more.
         """
         batch, tasks = self._prepare(x, w)
         tasks = self._at_all_frequencies(tasks, batch.possible_terms, x.shape[2])
@@ -133,24 +146,24 @@ class Solver:
         records, channels, n = x.shape
         tasks = self.task.repeat(records)
         missing = np.isnan(x)
-        is_weighted = np.asarray(missing.any(axis=(1, 2)))
-        possible = np.full(records, (n - 1) // 2)
-        # The task as it stands suits one whole signal, unless that is too short for its rank.
-        if np.count_nonzero(is_weighted) or channels > 1 or request.max_terms > (n - 1) // 2:
-            counts = n - missing.sum(axis=2)
+        has_gaps = np.asarray(missing.any(axis=(1, 2)))
+        possible = np.full(records, (n - 1) // 2)  # two samples for each term, and one to spare
+        # The task as it stands suits a single channel that has no gaps and is long enough.
+        is_too_short = request.max_terms > (n - 1) // 2
+        if np.count_nonzero(has_gaps) or channels > 1 or is_too_short:
+            counts = n - missing.sum(axis=2)  # of the samples present, (records, channels)
             possible = most_terms(counts)
             tasks["equal_noise"] = request.share_noise_level(counts, n) | (channels == 1)
-            # A channel with a noise level of its own needs samples to spare for that.
+            # A channel with a noise level of its own needs samples to spare for that. But the terms
+            # of a given rank and of known lines (`reserved_terms`) are not given up for it.
             with_spare = np.maximum(counts.min(axis=1) - SPARE_SAMPLES, request.reserved_terms)
             limit = np.where(tasks["equal_noise"], possible, np.minimum(possible, with_spare))
             tasks["max_terms"] = tasks["max_total_terms"] = np.minimum(request.max_terms, limit)
         if w is None:
-            return _Batch(
-                x=x, w=self._default_weights, is_weighted=is_weighted, possible_terms=possible
-            ), tasks
-        return _Batch(
-            x=x, w=w, is_weighted=is_weighted | (w != 1).any(axis=(1, 2)), possible_terms=possible
-        ), tasks
+            w, is_weighted = self._default_weights, has_gaps
+        else:
+            is_weighted = has_gaps | (w != 1).any(axis=(1, 2))
+        return _Batch(x=x, w=w, is_weighted=is_weighted, possible_terms=possible), tasks
 
     def _at_all_frequencies(self, tasks: Array, possible_terms: Array, n: int) -> Array:
         """A copy of the tasks without the zoom, and with more terms for the lines outside it.
@@ -187,7 +200,8 @@ class Solver:
 
         The search starts from `terms`. Use the terms returned, which may be a wider copy of those.
         The proposals come from the Hankel matrix of the loudest channel, or with gaps or weights
-        the first. Two kinds of record get better ones in another way.
+        the first. Records of many short channels, and long records with very many lines, get a
+        better start in another way.
         """
         request = self.request
         x = batch.x
@@ -199,11 +213,16 @@ class Solver:
             loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
             signals = x[np.arange(records), loudest]
             subspace_tasks = tasks
-        # Only for a plain signal is this the matrix whose singular values are reported.
+        # The singular values come free with the proposals. But they are the ones to report only for
+        # one channel without gaps or weights, and with no offset or zoom.
         is_plain = channels == 1 and not (request.offsets or request.zoom)
         wants_values = is_whole & (request.wants_statistics and is_plain)
         proposed = self.subspace.propose(
-            signals, subspace_tasks, control, terms.singular_values, wants_values
+            signals,
+            subspace_tasks,
+            control,
+            values=terms.singular_values,
+            wants_values=wants_values,
         )
 
         # Many short channels: use the subspace that they span together.
@@ -219,7 +238,7 @@ class Solver:
                 from_bands = propose_by_bands(x[i], request, tasks[i : i + 1], control)
                 terms = place(terms, slice(i, i + 1), from_bands)
                 tasks["budget"][i] -= from_bands.notes["spent"][0]
-        search(control, x, batch.w, tasks, terms, self._known, proposed.exponents)
+        search(control, x, batch.w, tasks, terms, self._known, proposals=proposed.exponents)
         return terms
 
     def _fill_gaps(
@@ -227,7 +246,9 @@ class Solver:
     ) -> tuple[Array, Array]:
         """Fit the weighted records into `terms`, and skip in `tasks` those that need no more.
 
-        Return each record's first channel with that model in its gaps, and the subspace's tasks.
+        Return each record's first channel with that model in its gaps, (records, n), for the Hankel
+        matrix. Also return the tasks for `Subspace.propose`, which ask for only a few more
+        exponents than that model has. Records without gaps or weights pass through unchanged.
         """
         x, w, is_weighted, _ = batch
         first_tasks = tasks.copy()
@@ -243,7 +264,9 @@ class Solver:
 
         model = fitted(terms, x.shape[2], self.real, control)
         residual = np.where(np.isnan(x[:, 0]), 0, x[:, 0] - model)
-        if not self.request.windowed:  # noisy samples are drawn towards the model
+        # Unless they are a window, the weights are inverse variances. The Hankel matrix cannot use
+        # them, so the residual of a noisy sample is scaled down to the level at the mean weight.
+        if not self.request.windowed:
             residual *= np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
         return np.where(is_weighted[:, np.newaxis], model + residual, x[:, 0]), subspace_tasks
 
@@ -261,6 +284,8 @@ class Solver:
         tasks["job"] = np.where(needs_search, FIXED_RANK, SKIP)
         if self.request.zoom is not None:
             outside = ranks_of(terms) - inside
+            # `max_terms` limits the terms in the zoom, and `max_total_terms` all of them. PAIR is
+            # room for one mode more, as the search adds a mode before it drops one.
             total = outside + tasks["max_terms"] + PAIR
             tasks["max_total_terms"] = np.minimum(total, batch.possible_terms)
         search(control, batch.x, batch.w, tasks, terms, self._known)
@@ -270,13 +295,15 @@ class Solver:
     def _second_start(self, batch: _Batch, tasks: Array, control: Array) -> Array:
         """Exponents that the search finds by itself, for records with gaps or weights.
 
-        The method's own start is poor for those, as the Hankel matrix knows nothing of either.
+        The method's own start is poor for those, as the Hankel matrix knows nothing of either. The
+        result is (records, width), and NaN for other records. As it is only a start, the search
+        spends no work on the noise's colour or on standard errors.
         """
         tasks = self._at_all_frequencies(tasks, tasks["max_terms"], batch.x.shape[2])
         tasks["job"][~batch.is_weighted] = SKIP
         tasks["adaptive_noise"] = False
         tasks["wants_errors"] = False
-        terms = self._starting_terms(batch, tasks, None)
+        terms = self._starting_terms(batch, tasks, start=None)
         return self._choose_rank(batch, tasks, terms, control).exponents
 
     def _from_method(
@@ -298,11 +325,12 @@ class Solver:
         terms = blank_terms(len(batch.x), request.max_terms)
         self.subspace.run_method(batch.x[:, 0], tasks["max_terms"], terms, control)
         tasks["job"] = FIXED_RANK if request.refine else FIT_COEFFICIENTS
-        # The method's model is refined as a whole, and never in groups.
+        # The search refines a model of over `joint_terms` terms in groups. This value is more than
+        # the method's model can reach, so that it is refined as a whole.
         tasks["joint_terms"] = request.max_terms + PAIR
         search(control, batch.x, batch.w, tasks, terms, self._known, proposals)
 
-        if chosen is not None:  # what the choice of the rank ran into still holds
+        if chosen is not None:  # keep the warnings from the search that chose the rank
             terms.notes["left_over"] = chosen.notes["left_over"]
             at_limit = np.isin(chosen.report[:, CODE], (codes.RANK_LIMIT, codes.WORK_LIMIT))
             terms.report[at_limit, CODE] = chosen.report[at_limit, CODE]

@@ -37,6 +37,7 @@ def task_for(request: Request, n: int, channels: int, real: bool, negligible: fl
         max_terms=request.max_terms,
         max_total_terms=request.max_terms,
         offsets=request.offsets,
+        # With row weights, the model is always refined as a whole, and never in groups.
         joint_terms=request.max_terms + PAIR if request.windowed else 0,
         max_iter=request.max_iter,
         negligible=negligible,
@@ -77,6 +78,6 @@ def search(
         proposals = np.empty((len(x), 0), complex)
     # The kernel is compiled once for both dtypes. It takes a complex FFT plan, and the samples as
     # one or two real parts.
-    plan = plan_for(x.shape[2], False)
+    plan = plan_for(x.shape[2], real=False)
     parts = np.ascontiguousarray(x).view(float).reshape(*x.shape, x.itemsize // 8)
     search_rows(control, parts, w, plan.addresses, tasks, known, proposals, terms)

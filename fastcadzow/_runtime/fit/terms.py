@@ -103,6 +103,8 @@ def only(terms: Terms, kept: Array) -> Terms:
     """
     counts = kept.sum(axis=1)
     out = blank_terms(len(kept), counts.max(initial=0), terms.noise.shape[1])
+    # Both masks mark as many entries in each row, so a masked assignment keeps each term in its
+    # record. Swapping the axes puts (records, width) first, where the masks apply.
     front = np.arange(out.exponents.shape[1]) < counts[:, np.newaxis]
     out.exponents[front] = terms.exponents[kept]
     out.coefficients.swapaxes(1, 2)[front] = terms.coefficients.swapaxes(1, 2)[kept]
@@ -126,6 +128,7 @@ def place(terms: Terms, records: Any, part: Terms) -> Terms:
         # If `part` is narrower, blank the columns that it does not fill.
         if whole.shape[1:] != array.shape[1:]:
             whole[records] = NO_TERM if whole.dtype.kind == "c" else np.nan
+        # For the coefficients, say, this is whole[records, :channels, :width of the part].
         whole[(records, *map(slice, array.shape[1:]))] = array
     return terms
 
@@ -164,8 +167,8 @@ def sum_terms(
 ) -> Array:
     """Each row's sum of terms at the samples 0 to n - 1, as an array (rows, n).
 
-    `exponents` and `coefficients` are (rows, width), with each coefficient at its term's anchor.
-    NaN exponents at a row's end are skipped.
+    `exponents` and `coefficients` are (rows, width), with each coefficient at its term's anchor:
+    the last sample if the term grows, and else the first. NaN exponents at a row's end are skipped.
     """
     control = new_control() if control is None else control
     out = np.empty((len(exponents), n), float if real else complex)
@@ -174,6 +177,7 @@ def sum_terms(
         columns = slice(first, first + _TERMS_AT_A_TIME)
         chunk_exponents = np.array(exponents[:, columns], order="C")
         counts = np.count_nonzero(~np.isnan(chunk_exponents), axis=1)
+        # The kernel overwrites its output. So only the first chunk can go straight into `out`.
         chunk_sum = np.empty_like(out) if first else out
         synthesize_rows(
             control,

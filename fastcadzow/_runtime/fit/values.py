@@ -26,6 +26,8 @@ def _gram(exponents: Array, size: int) -> Array:
     grows = sums.real > 0
     start = np.where(grows, size - 1, 0)
     inward = np.where(grows, -sums, sums)
+    # The sum's first term is the product of the two exponentials at `start`. Its ratio is
+    # exp(inward), which is at most 1 in magnitude.
     first = np.exp(left * (start - anchors[:, np.newaxis]) + exponents * (start - anchors))
     return np.asarray(first * np.expm1(size * inward) / np.expm1(inward))
 
@@ -43,7 +45,10 @@ def _group_values(exponents: Array, coefficients: Array, n: int) -> Array:
 
 
 def model_values(terms: Terms, n: int) -> Array:
-    """The singular values of one signal's model of n samples, the largest first."""
+    """The singular values of one signal's model of n samples, the largest first.
+
+    The terms are sorted by frequency, and taken in groups of at most `_GROUP` neighbours.
+    """
     order = np.argsort(terms.exponents[0, : terms.report[0, RANK]].imag)
     exponents = terms.exponents[0, order]
     coefficients = terms.coefficients[0, 0, order]

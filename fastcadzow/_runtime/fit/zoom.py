@@ -67,6 +67,7 @@ def _has_too_many_lines(solver: Solver, x: Array, control: Array) -> bool:
     task = solver.task.copy()
     task["max_terms"] = 1  # so that the lines are counted, and not proposed
     loudest = x[[x.std(axis=1).argmax()]]
+    # The code CROWDED tells that there are more lines than `max_terms`, and the rank counts them.
     code, _, lines = solver.subspace.propose(loudest, task, control).report[0]
     return bool(code == codes.CROWDED and lines * x.size > _AFFORDABLE_SIZE)
 
@@ -83,7 +84,8 @@ def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
         in_band = _fit_band(solver, fit, x[0], control)
         if in_band is not None and in_band.is_complete:
             return in_band.terms
-    whole = solver.in_zoom(fit(solver, x, w, control)[0])
+    at_all_frequencies, _ = fit(solver, x, w, control)
+    whole = solver.in_zoom(at_all_frequencies)
     if can_use_band and whole.report[0, CODE] == codes.WORK_LIMIT:
         in_band = in_band or _fit_band(solver, fit, x[0], control)
         if in_band is not None:
@@ -101,15 +103,18 @@ def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: f
     """
     if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
         return True
-    # Look at the spectrum of the residual's start, under a window as brief as such a line.
+    # Look at the spectrum of the residual's start, under an exponential window as brief as such a
+    # line. The window is cut after 6 nepers, and the FFT is zero-padded to four times that length.
     t = np.arange(min(int(3 * unused), x.shape[1]))
     residual = x[:, t] - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")[:, t]
     spectra = scipy.fft.fft(residual * np.exp(-2 * t / unused), 4 * len(t))
     power = (np.abs(spectra) ** 2).sum(axis=0)
     low, high = zoom
     angles = 2 * np.pi * np.arange(len(power)) / len(power)
-    beyond_zoom = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2)))) - (high - low) / 2
+    from_middle = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2))))  # around the circle
+    beyond_zoom = from_middle - (high - low) / 2  # negative within the zoom
     inside = beyond_zoom <= 1 / unused  # the window's peaks are about that wide
+    # The reference lies clear of those peaks, and is wide enough for a median.
     beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(high - low, 12 / unused))
     return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
 
@@ -135,9 +140,11 @@ def _place_band(zoom: tuple[float, float], real: bool, n: int) -> _Placement | N
     # A band about zero frequency keeps an offset as it is, and a real record real.
     stays_real = real and low < margin
     centre = 0 if stays_real or low <= 0 <= high else round((low + high) / 2)
-    reach = max(high - centre, centre - low)
+    reach = max(high - centre, centre - low)  # from the centre to the zoom's further end
     size = fft_length(math.ceil(max(2 * _BAND_OVER_RANGE * reach, _FEWEST_BINS)))
-    if 2 * size > n or (real and not stays_real and n / 2 - high < margin):
+    is_too_wide = 2 * size > n
+    meets_mirror_at_nyquist = real and not stays_real and n / 2 - high < margin
+    if is_too_wide or meets_mirror_at_nyquist:
         return None
     angles = 2 * np.pi * (low - centre) / size, 2 * np.pi * (high - centre) / size
     return _Placement(centre=centre, size=size, is_real=stays_real, zoom=angles)
@@ -149,7 +156,7 @@ def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
     rank_limit = solver.request.rank_limit
     if solver.real and not placement.is_real:  # the band holds one term of each pair
         rank_limit //= 2
-    rank_limit = min(rank_limit, (samples - 1) // 3)
+    rank_limit = min(rank_limit, (samples - 1) // 3)  # a term uses up two samples; a third is spare
     request = replace(
         solver.request,
         zoom=placement.zoom,
@@ -167,17 +174,20 @@ def _band_solver(solver: Solver, band: Bands, placement: _Placement) -> Solver:
 def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
     """Translate the frequencies and the sample numbers in a band's findings to the record's.
 
-    This changes the notes of `terms`. x is the record, (channels, n).
+    This changes the notes of `terms`. x is the record, (channels, n). The band's sample q is
+    centred on the record's sample (half_length + q)·stride. A finding that is NaN stays NaN.
     """
     notes = terms.notes[0]
     notes["left_over"] = band.record_angles(notes["left_over"])
     notes["padding"] = np.nan  # filtering leaves no exact zeros
-    # The outer half of the filter is too faint to show what lies under it.
+    # The filter reaches `half_length` samples back, but its outer half is too faint to matter. So
+    # the band rings freely once the start lies half_length/2 before the filter's centre.
     notes["late_start"] = np.ceil((notes["late_start"] + band.half_length / 2) * band.stride)
     if notes["outliers"] > 0:  # the band has blurred them: name the sharpest kink near there
         middle = (notes["worst_outlier"] + band.half_length) * band.stride
         start = max(int(middle - 2 * band.stride), 1)
         near = np.arange(start, min(int(middle + 2 * band.stride), x.shape[1] - 1))
+        # A kink is a large second difference, in any channel.
         kinks = np.abs(2 * x[:, near] - x[:, near - 1] - x[:, near + 1]).max(axis=0)
         notes["outliers"] = 1
         notes["worst_outlier"] = near[kinks.argmax()]
@@ -205,10 +215,10 @@ def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | N
     )
     samples = np.ascontiguousarray(band.x.real) if placement.is_real else band.x
     band_solver = _band_solver(solver, band, placement)
-    terms, _ = fit(band_solver, samples, None, control)
-    terms, _ = band.record_terms(band_solver.in_zoom(terms))
+    band_terms, _ = fit(band_solver, samples, None, control)  # a band has no weights
+    terms, _ = band.record_terms(band_solver.in_zoom(band_terms))
     _refer_findings_to_record(terms, band, x)
-    terms = in_standard_form(terms, np.ones(terms.exponents.shape[1], bool), solver.real, n)
-    return _InBand(
-        terms=terms, is_complete=not _has_brief_line(x, terms, zoom, band.half_length * band.stride)
-    )
+    all_terms = np.ones(terms.exponents.shape[1], bool)
+    terms = in_standard_form(terms, kept=all_terms, real=solver.real, n=n)
+    unused = band.half_length * band.stride  # the record's samples before the band's first
+    return _InBand(terms=terms, is_complete=not _has_brief_line(x, terms, zoom, unused))
