@@ -39,7 +39,8 @@ def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
 
     `residual` is that of the whole signal's fit, and helps to estimate the noise.
     """
-    # Differences and the residual may both hold signal too, but hardly less than the noise.
+    # Half a squared difference of neighbours estimates the noise's variance, and so does a squared
+    # residual. Either may hold signal too, so take the one with the smaller median.
     estimates = np.abs(np.diff(signal.x)) ** 2 / 2, np.abs(residual) ** 2
     present = [squares[~np.isnan(squares)] for squares in estimates]
     median_square = min(median(squares[np.newaxis]).item() for squares in present if len(squares))
@@ -54,6 +55,11 @@ def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
     return sorted(set(onsets[0].tolist()) - {0}, reverse=True)
 
 
+def _has_brief_mode(terms: Terms) -> bool:
+    """Whether any mode decays so fast that it belongs to the impact, and not to the ringing."""
+    return bool((terms.exponents.real * _SETTLING < -_IMPACT_DECAY).any())
+
+
 def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | None, int]:
     """Fit the signal from `cut` on. Return that fit, or None, and the cut that was used.
 
@@ -61,7 +67,7 @@ def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | Non
     """
     tail = fitter.fit(signal.part(cut))
     for _ in range(_MOST_ADVANCES):
-        if tail is None or not (tail.exponents.real * _SETTLING < -_IMPACT_DECAY).any():
+        if tail is None or not _has_brief_mode(tail):
             break
         later_cut = cut + max(_SETTLING, cut // 4)
         later = fitter.fit(signal.part(later_cut))
@@ -79,6 +85,7 @@ def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int
     `tail` was fitted from the sample `cut` on, and is extrapolated backwards. A sample's miss is
     its squared distance from that model, in noise variances. `negligible` is the data's rounding.
     """
+    # Test the samples shortly before the cut. Those just after it give the noise's variance.
     t = np.arange(max(cut - 4 * NEAR_ONSET, 0), min(cut + NEAR_ONSET, len(signal.x)))
     t = t[signal.present[t]]
     in_tail = t >= cut
@@ -93,14 +100,15 @@ def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int
     snr = np.var(model[in_tail]) * signal.w[t][in_tail].mean() / noise
     allowance = _MISFIT_VARIANCES + _ALLOWANCE_PER_LOG_SNR * math.log1p(snr)
     misses = np.minimum(squares[~in_tail] / noise, 4 * allowance)  # so that no spike decides
-    held_count = int(np.argmax(np.r_[0, np.cumsum(allowance - misses[::-1])]))
+    # balances[k] is the total over the k samples before the cut. The model holds up to its peak.
+    balances = np.r_[0, np.cumsum(allowance - misses[::-1])]
+    held_count = int(np.argmax(balances))
     first_held = len(misses) - held_count
     # The model must fail clearly just before that. The largest miss is dropped, since a single one
     # is only an outlier.
     failed_misses = np.sort(misses[:first_held][-NEAR_ONSET:])[:-1]
-    return (
-        int(t[first_held]) if len(failed_misses) and failed_misses.mean() > _MISFIT_VARIANCES else 0
-    )
+    fails_clearly = len(failed_misses) > 0 and failed_misses.mean() > _MISFIT_VARIANCES
+    return int(t[first_held]) if fails_clearly else 0
 
 
 def _cost_in_two_parts(
@@ -125,6 +133,18 @@ def _cost_in_two_parts(
     return float(head_cost + signal.present[start:].sum() * per_sample + break_cost)
 
 
+def _looks_driven(signal: Signal, start: int, tail: Terms) -> bool:
+    """Whether the signal is like a resonance that noise drives, which has no late start.
+
+    Such a signal is about as loud before `start` as after, and the fit of its `tail` leaves a clear
+    mode over. A start near the record's beginning has too few samples before it to tell.
+    """
+    leaves_mode_over = not np.isnan(tail.notes["left_over"][0])
+    if start <= NEAR_ONSET or not leaves_mode_over:
+        return False
+    return _LOUDER * signal.part(0, start).variance > signal.part(start).variance
+
+
 def _test_onset(
     signal: Signal, onset: int, whole_cost: float | None, fitter: PartFitter
 ) -> Misfit | None:
@@ -134,23 +154,23 @@ def _test_onset(
     a long signal, only a window around the onset is tested.
     """
     if len(signal.x) > LONG_RECORD:
-        first = max(onset - WINDOW // 4, 0)
-        found = _test_onset(signal.part(first, first + WINDOW), onset - first, None, fitter)
+        first = max(onset - WINDOW // 4, 0)  # so that most of the window is ringing
+        window = signal.part(first, first + WINDOW)
+        found = _test_onset(window, onset - first, whole_cost=None, fitter=fitter)
         return found and found.shifted(first)
 
     tail, cut = _fit_tail(signal, onset + _SETTLING, fitter)
-    if tail is None or tail.report[0, RANK] <= fitter.offsets:  # nothing rings there
+    if tail is None or tail.report[0, RANK] <= fitter.offsets:  # no term but the offset
         return None
     start = _holds_from(signal, tail, cut, fitter.negligible)
-    if start == 0:
+    if start == 0:  # the tail's model holds before the onset too
         return None
-    # A resonance that noise drives is no late start. It is about as loud before as after, and its
-    # tail's fit leaves a clear mode over too.
-    if start > NEAR_ONSET and not np.isnan(tail.notes["left_over"][0]):  # noqa: SIM102
-        if _LOUDER * signal.part(0, start).variance > signal.part(start).variance:
-            return None
+    if _looks_driven(signal, start, tail):
+        return None
     found, _ = fitter.find_outliers(signal.x[cut:], signal.w[cut:], tail)
-    if found.worst_outlier < FIRST_SAMPLES:  # the tail does not start with free ringing either
+    # An early outlier shows that the tail does not start with free ringing either. With no outliers
+    # this compares NaN, and is false.
+    if found.worst_outlier < FIRST_SAMPLES:
         return None
 
     # Two parts must describe the signal better than one model does.
@@ -178,10 +198,13 @@ def find_late_start(
     cannot be compared with the costs of parts.
     """
     for onset in _onsets(signal, residual, fitter):
-        # In a long record only a window is tested, with few terms, so its model may fail where the
+        # In a long record only a window is tested, with at most PART_RANK terms. Away from the
+        # record's start, or if the record needs more terms, the window's model may fail where the
         # whole record's does not. Then a plain rise in power is needed too.
-        knows_less = onset > NEAR_ONSET or rank > PART_RANK
-        needs_plain_impact = whole_cost is not None and len(signal.x) > LONG_RECORD and knows_less
+        is_tested_in_window = len(signal.x) > LONG_RECORD
+        window_may_mislead = is_tested_in_window and (onset > NEAR_ONSET or rank > PART_RANK)
+        has_comparable_fit = whole_cost is not None
+        needs_plain_impact = has_comparable_fit and window_may_mislead
         if needs_plain_impact and not _is_plain_impact(signal, onset):
             continue
         if found := _test_onset(signal, onset, whole_cost, fitter):

@@ -68,19 +68,22 @@ class Inspector:
         if not is_exact_fit and (padded := find_padding(signal, fitter)):
             return padded
 
-        # Outliers would pass for impacts, so leave them out; but not the first samples.
+        # Outliers would pass for impacts, so leave them out. But keep those among the first
+        # samples, which may be the late start itself.
         is_outlier[:, :FIRST_SAMPLES] = False
         signal = signal._replace(x=np.where(is_outlier[channel], np.nan, x[channel]))
+        # The record's cost serves only if it covers the same samples as the costs of its parts.
+        # Given None, `find_late_start` fits the whole signal again.
         whole_cost = None
         if self._is_fitted_like_a_part(channels) and not is_outlier.any():
             whole_cost = terms.notes["cost"][0]
-        model = fitted(
-            take(by_channel(terms), slice(channel, channel + 1)), n, signal.real, fitter.control
-        )[0]
+        channel_terms = take(by_channel(terms), slice(channel, channel + 1))
+        model = fitted(channel_terms, n, signal.real, fitter.control)[0]
         late = find_late_start(signal, signal.x - model, terms.report[0, RANK], whole_cost, fitter)
         if late is None:
             return outliers
-        # Both are sample numbers. With no outliers the first is NaN, and so is not later.
+        # The record's outliers are real only if the worst lies well after the start. With no
+        # outliers its sample is NaN, and the comparison is false.
         if outliers.worst_outlier > late.late_start + NEAR_ONSET:
             return outliers._replace(late_start=late.late_start)
         return late  # the outliers were the impact

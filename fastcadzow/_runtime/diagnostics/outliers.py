@@ -63,11 +63,12 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
     """The part of each signal's model that only reproduces spikes; or 0.
 
     That is the sum of its brief terms, if they are about as many as the samples in which they show.
-    `unused` marks the samples that the fit did not see.
+    `unused` marks the samples that the fit did not see. It is (signals, n), as is the result.
     """
     rates = np.nan_to_num(np.abs(terms.exponents.real))
-    # Slower terms count as brief too, if they are as many as the samples that they last. The j
-    # fastest terms last at most 1/rate samples, where that is the rate of the j-th.
+    # A term is brief if its rate is at least _BRIEF_RATE. Slower terms count too, if they outnumber
+    # the samples that they last. With r the j-th highest rate, j terms last at most 1/r samples. So
+    # they outnumber those samples if j·r > 1.
     descending = -np.sort(-rates, axis=1)
     outnumber_samples = descending * np.arange(1, rates.shape[1] + 1) > 1
     slowest = descending.min(axis=1, where=outnumber_samples, initial=_BRIEF_RATE, keepdims=True)
@@ -77,7 +78,7 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
     coefficients = np.where(is_brief, terms.coefficients[:, 0], 0)
     brief_sum = sum_terms(terms.exponents, coefficients, unused.shape[1], real, control)
     sizes = np.where(unused, 0, np.abs(brief_sum))
-    # The share of the largest size is for a signal without noise.
+    # The second summand keeps rounding from counting as visible in a signal without noise.
     visible = sizes > _VISIBLE * terms.noise + 1e-12 * sizes.max(axis=1, keepdims=True)
     are_spikes = np.count_nonzero(visible, axis=1) <= _SAMPLES_PER_TERM * is_brief.sum(axis=1)
     return brief_sum * are_spikes[:, np.newaxis]
@@ -121,7 +122,10 @@ def deviations_from_model(
         residual = np.sqrt(w) * residual
     out = deviations(x, residual, negligible, memory, control)
     out[_stuck_samples(x, terms.noise, terms.notes["quantum"][:, np.newaxis])] = np.inf
-    # With few samples to spare, the residual understates the noise, and tells it only roughly.
+    # With few degrees of freedom, the residual understates the noise, and tells it only roughly.
+    # Scale the deviations down for both.
     count = np.count_nonzero(~missing, axis=1)
     freedom = np.maximum(count - 2 * ranks_of(terms), 1e-9)  # a term has two parameters
-    return out * (np.sqrt(freedom / count) / (1 + _FEW_FREE_SAMPLES / freedom))[:, np.newaxis]
+    residual_over_noise = np.sqrt(freedom / count)
+    margin_for_doubt = 1 + _FEW_FREE_SAMPLES / freedom
+    return out * (residual_over_noise / margin_for_doubt)[:, np.newaxis]

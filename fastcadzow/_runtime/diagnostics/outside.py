@@ -27,7 +27,9 @@ def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
     )
     exponents = terms.exponents
     outside = ~in_range(exponents, *zoom, signals.real) & ~np.isnan(exponents)
-    if zoom[0] == zoom[1]:  # plain decays: one that is missing is a misfit, and must show
+    # The zoom (0, 0) asks for plain decays. One that the fit has missed must stay in the residual,
+    # so subtract only the modes that clearly oscillate: their angle is several half widths.
+    if zoom[0] == zoom[1]:
         outside &= np.abs(exponents.imag) > RINGING_RATIO * (np.abs(exponents.real) + np.pi / n)
     return np.asarray(residual - fitted(only(terms, outside), n, signals.real)[0])
 

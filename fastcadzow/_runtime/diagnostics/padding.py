@@ -27,6 +27,7 @@ def _are_scattered(sizes: Array, is_large: Array, inner_zeros: Array, quantum: f
     """
     beside_large = np.r_[is_large[1:], False] | np.r_[False, is_large[:-1]]
     is_one_step = (sizes > 0) & (sizes < 1.5 * quantum)
+    # Allow twice as many zeros beside large values as there are values of ±1 step, and one more.
     by_chance = 2 * np.count_nonzero(beside_large & is_one_step) + 1
     suspect = np.count_nonzero(beside_large[inner_zeros])
     return bool(len(inner_zeros) >= _FEWEST_ZEROS and suspect > by_chance)
@@ -40,7 +41,9 @@ def _contradicts_zeros(part: Signal, terms: Terms, zeros: Array, scattered: bool
     """
     noise = terms.noise[0, 0]
     expected = np.abs(extrapolate(terms, len(part.x), part.real, zeros))
-    if scattered and part.quantum == 0:  # among other samples, noise would not be zero either
+    # Unrounded noise is never exactly zero. So scattered zeros are padding even where the model is
+    # small, and this floor makes a single one pass the test below.
+    if scattered and part.quantum == 0:
         expected = np.hypot(expected, _UNEXPLAINED_VARIANCES * noise)
     # A small value could truly have been rounded to zero.
     expected = expected[expected > _BEYOND_QUANTIZATION * part.quantum]
@@ -48,7 +51,11 @@ def _contradicts_zeros(part: Signal, terms: Terms, zeros: Array, scattered: bool
 
 
 def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
-    """The zeros that pad the signal, and any outliers among its other samples; or None."""
+    """The zeros that pad the signal, and any outliers among its other samples; or None.
+
+    For one run at the end, the finding `padding` is its first sample. For scattered zeros it is the
+    first zero, and `zeros` counts them.
+    """
     sizes = np.abs(signal.x)
     nonzero = np.flatnonzero(sizes > 0)
     zeros = np.flatnonzero(sizes == 0)
@@ -65,11 +72,13 @@ def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
 
     # Fit the samples before the zeros, or among them, and see what that model puts there.
     first_suspect = inner_zeros[0] if scattered else end
+    # To bound the work, fit a long record only from shortly before that zero.
     start = max(first_suspect - WINDOW, 0) if end > LONG_RECORD else 0
     part = signal.part(start, min(end, start + LONG_RECORD))
     if scattered:
         part = part._replace(x=np.where(part.x == 0, np.nan, part.x))
     terms = fitter.fit(part)
+    # Test only the zeros within the part or shortly after it, where its model can be trusted.
     reach = start + len(part.x) * _EXTRAPOLATION + FEWEST_SAMPLES
     tested = zeros[(max(start, first_suspect) <= zeros) & (zeros < reach)]
     if terms is None or len(tested) < _FEWEST_ZEROS:

@@ -85,7 +85,7 @@ class PartFitter(NamedTuple):
             offset=bool(self.offsets),
             wants_statistics=False,
         )
-        task = task_for(request, n, 1, signal.real, self.negligible)
+        task = task_for(request, n, channels=1, real=signal.real, negligible=self.negligible)
         solver = Solver(weights_for(n, None, fitting=True), request, task)
         return solver(np.array(signal.x, ndmin=3), np.array(signal.w, ndmin=3), self.control)
 
