@@ -128,7 +128,7 @@ def _split_line(found: Any, given: Circumstances) -> Message:
         words += f" (and so for {len(given.split_lines) - 1} more)"
     message = Message(words, "; ", MERGED, " gives one row for each line")
     is_whole_signal = line.modes == given.modes
-    if is_whole_signal and line.angle != 0:
+    if is_whole_signal and line.angle != 0:  # it oscillates, so a real signal needs two terms
         one_mode = Option("rank", 2 if given.real else 1)
         advice = ". To force one exponential, which may then be UNDERFIT, pass "
         return Message(message, advice, one_mode)

@@ -69,10 +69,10 @@ def log_norms(exponents: Array, coefficients: Array, n: int, real: bool) -> Arra
         decaying = np.where(exponents.real > 0, -exponents, exponents)
         energy = geometric_sum(2 * decaying.real, n)
         if real:  # |z + conj z|² = 2|z|² + 2·Re z²
-            # The second term of a pair takes the energy of the first, just before it.
             is_conjugate = exponents.imag < 0
             sum_of_squares = np.exp(2j * np.angle(coefficients)) * geometric_sum(2 * decaying, n)
             energy = np.where(paired(exponents), 2 * np.abs(energy + sum_of_squares.real), energy)
+            # The second term of a pair takes the energy of the first, just before it.
             energy = np.where(is_conjugate, np.roll(energy, 1, axis=-1), energy)
         return np.log(size) + 0.5 * np.log(energy)
 

@@ -54,15 +54,18 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     if not np.isfinite(fitted).all():
         raise ValueError("this signal's status is INVALID: there is no fit to draw")
     data = np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan)
+    # As in the printed table, modes that cancel or form a cluster are shown as one line.
     lines = modes._for_a_table()[0] if len(modes) else modes
     noise = modes.noise_std
     shown = data
-    if zoom is not None:  # the fit is not meant to follow what lies outside
+    # The fit is not meant to follow what lies outside a zoom. So the lines there are taken out of
+    # `data`. The time panels draw `shown`, in which the residual is also filtered to the zoom.
+    if zoom is not None:
         data = fitted + outside.without_lines_outside(data - fitted, zoom)
         in_zoom, noise_gain = outside.filtered(data - fitted, zoom)
         shown = fitted + in_zoom
         noise = noise * noise_gain
-    filled = np.where(np.isnan(data), fitted, data)
+    filled = np.where(np.isnan(data), fitted, data)  # the FFT and the SVD need values in the gaps
 
     figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
@@ -113,14 +116,15 @@ def _sets_the_axes(modes: Any, fitted: Array, dt: float) -> Array:
     # A mode far larger than the whole signal is cancelled by others.
     cancels = ~(modes.amplitude <= 30 * peak)
     vanishes = modes.amplitude <= 1e-12 * peak
+    # Noise alone gives an amplitude of about noise_std/√n.
     is_buried = modes.amplitude < 1e-3 * modes.noise_std / n**0.5
     is_plain = ~(cancels | vanishes | is_buried)
     rates = np.maximum(np.abs(modes.decay), 1 / (n * dt))
-    leading_rate = rates[is_plain][0] if is_plain.any() else 0
+    leading_rate = rates[is_plain][0] if is_plain.any() else 0  # the strongest mode comes first
     # A spike is over within a sample, or far faster than the strongest plain mode.
     is_spike = (rates * dt >= 2) | (rates > 1000 * leading_rate)
-    is_plain &= ~is_spike
-    return is_plain if is_plain.any() else np.ones_like(is_plain)
+    in_view = is_plain & ~is_spike
+    return in_view if in_view.any() else np.ones_like(in_view)
 
 
 def add_legend(panel: Any) -> None:
@@ -153,7 +157,8 @@ def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise
     # A wild sample must not flatten the rest.
     misses = np.abs(data - fitted)[~np.isnan(data)]
     reach = 8 * np.quantile(misses, 0.95)
-    if misses.max() > 3 * reach > 0:
+    has_wild_sample = reach > 0 and misses.max() > 3 * reach
+    if has_wild_sample:
         bottom.set_ylim(-reach, reach)
         top.set_ylim(fitted.real.min() - reach, fitted.real.max() + reach)
     add_legend(top)
@@ -200,6 +205,7 @@ def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Arra
     )
     if data_size.any():
         panel.set_yscale("log")
+        # The axis starts a decade below the noise, or for an exact fit at the level of rounding.
         panel.set_ylim(
             max(np.median(residual_size) / 10, data_size.max() * 1e-17), data_size.max() * 2
         )
@@ -248,16 +254,17 @@ def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: flo
         bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(slow_decay)))
     bottom.set_ylim(2 * lowest - 0.3 * slow_decay, 2 * highest + 0.3 * slow_decay)
     bottom.axhline(0, color="black", linewidth=0.6)
-    for panel, values in ((top, modes.amplitude), (bottom, modes.decay)):
-        low, high = panel.get_ylim()
-        for is_off_scale, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
-            if is_off_scale.any():
-                panel.plot(
-                    modes.frequency[is_off_scale],
-                    np.full(is_off_scale.sum(), edge),
-                    marker,
-                    color=_CAVEAT,
-                )
+    _mark_off_scale(top, modes.frequency, modes.amplitude)
+    _mark_off_scale(bottom, modes.frequency, modes.decay)
+
+
+def _mark_off_scale(panel: Any, frequency: Array, values: Array) -> None:
+    """Draw a triangle at the panel's lower or upper edge for each value that lies beyond it."""
+    low, high = panel.get_ylim()
+    for is_off_scale, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
+        if is_off_scale.any():
+            heights = np.full(is_off_scale.sum(), edge)
+            panel.plot(frequency[is_off_scale], heights, marker, color=_CAVEAT)
 
 
 def _singular_values(panel: Any, data: Array, terms: int) -> None:

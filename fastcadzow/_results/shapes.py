@@ -22,6 +22,7 @@ def draw_shapes(
     `modes` is a `SharedModes`, and `data` and `fitted` are (channels, n). `zoom` is the range of
     the fit, as angles per sample, or None.
     """
+    # As in the printed table, modes that cancel or form a cluster are shown as one line.
     lines = modes._for_a_table()[0] if len(modes) else modes
     shown = _leading(lines, data.shape[1] * dt)
     rows = -(-len(shown) // _IN_A_ROW)  # rounded up
@@ -29,8 +30,8 @@ def draw_shapes(
     figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
     add_titles(figure, modes)
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
-    is_fitted = ~np.isnan(fitted).any(axis=1)
-    filled = np.where(np.isnan(data), fitted, data)
+    is_fitted = ~np.isnan(fitted).any(axis=1)  # a channel with too few samples has no model
+    filled = np.where(np.isnan(data), fitted, data)  # the FFT needs values in the gaps
     _spectrum(figure.add_subplot(grid[0, :]), filled[is_fitted], fitted[is_fitted], dt)
     if zoom is not None:
         show_range(figure.axes[0], zoom, lines.frequency, dt)

@@ -151,10 +151,12 @@ def _rank_limit(
     where = np.argwhere(code == codes.RANK_LIMIT)
     if len(where):
         first = tuple(where[0])
+        # Aliasing adds no modes, so it cannot be the cause.
         causes = Caveat(int(flags[first])) & ~Caveat.ALIASED
         if causes:  # a higher limit would only fit more of the flaw
-            flaws = _misfits(np.asarray(causes), found[first], given, ())
+            flaws = _misfits(np.asarray(causes), found[first], given, corner=())
             return Message(limit, ", because of ", flaws)
+    # A Hankel matrix with `window` rows gives at most window - 1 terms.
     if request.window is not None and request.max_terms + 1 >= request.window:
         window = Option("window", request.window)
         return Message(window, " allows; raise ", Option("window"), ", or give the rank")
@@ -199,8 +201,10 @@ def announce_fit(
     )
 
     is_batch = code.ndim > 0
-    if not is_batch and code in (codes.RANK_LIMIT, codes.WORK_LIMIT) and looks_driven():
-        cause = " looks driven by noise, and the fit has met its limit; "  # as it would any limit
+    single_record_met_limit = not is_batch and code in (codes.RANK_LIMIT, codes.WORK_LIMIT)
+    if single_record_met_limit and looks_driven():
+        # No number of modes describes such a record, so do not advise raising the limit.
+        cause = " looks driven by noise, and the fit has met its limit; "
         warnings.warn(ConvergenceWarning(Message(SIGNAL, cause, SEE_DRIVEN_RECORDS)), stacklevel=3)
     else:
         announce(
@@ -212,6 +216,7 @@ def announce_fit(
             stacklevel=4,
         )
 
+    # The MisfitWarning names the caveats, and then any channels that took no part in the fit.
     sentences: list[str] = [_misfits(flags, found, given, corner)] if flags.any() else []
     where = np.argwhere(found["set_aside"] > 0)
     if len(where):

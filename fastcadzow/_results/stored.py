@@ -68,6 +68,7 @@ class Stored(Frozen):
     @staticmethod
     def _migrated(state: dict[str, Any]) -> dict[str, Any]:
         """Return the fields of a pickle of any format, with those that it lacks filled in."""
+        # Pickles hold the exponents under the name "_nodes"; see `_pickled_as`.
         if state["format"] == 1:  # it had no caveats, and no correlation of frequency and decay
             exponents = state["_nodes"]
             errors = state["_errors"]
@@ -120,7 +121,7 @@ class Stored(Frozen):
         """The terms by falling energy, with their coefficients at the first sample."""
         order = self._order()
         coefficients = layout.at_start(self._exponents, self._coefficients, self._n)
-        if self._real:
+        if self._real:  # a term without a conjugate partner is real
             coefficients = np.where(layout.paired(self._exponents), coefficients, coefficients.real)
         phases = layout.logarithms(self._exponents, self._coefficients, self._n).imag
         terms = _SortedTerms(
@@ -135,6 +136,7 @@ class Stored(Frozen):
     def _columns(self) -> dict[str, Array]:
         """The public arrays, with an entry for each mode."""
         exponents = self._sorted.exponents
+        # A real signal's conjugate pair is one mode, for which the term of positive angle stands.
         is_mode = exponents.imag >= 0 if self._real else ~np.isnan(exponents)
         exponents, coefficients, phases, errors = layout.compact(is_mode, *self._sorted)
         amplitude = np.abs(coefficients)
@@ -194,6 +196,7 @@ class Stored(Frozen):
         records = math.prod(batch_shape)
         shape = records, channel_count, self._exponents.shape[-1]
         found = by_name(self._findings).reshape(records, channel_count)
+        # The channels of a record share its exponents and gaps, so take the first channel's.
         return Model(
             exponents=self._exponents.reshape(shape)[:, 0],
             coefficients=self._coefficients.reshape(shape).swapaxes(1, 2),

@@ -48,7 +48,7 @@ def _cells(modes: Any, counts: Array) -> list[list[str]]:
     """
     columns = []
     shown = slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
-    shared = hasattr(modes, "mode_shape")
+    shared = hasattr(modes, "mode_shape")  # a `SharedModes`, with an amplitude for each channel
     for name in _SHARED if shared else _MEASURED:
         values = getattr(modes, name)[shown]
         errors = getattr(modes, f"{name}_std")[shown]
@@ -92,9 +92,10 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
     One signal gives its summary with its modes, and then any footnotes, which have no cells. A
     batch gives an overview, and then the parts of its first few signals.
     """
-    if isinstance(modes.status, Status):
+    if isinstance(modes.status, Status):  # one record; a batch has an array of statuses
         if not len(modes):
             return [(summary(modes), [])]
+        # Modes that would mislead are merged. `counts` has how many each line stands for, or 0.
         lines, counts = modes._for_a_table()
         sections = [(summary(modes), _cells(lines, counts))]
         if len(lines) > _MOST_ROWS:
@@ -105,8 +106,8 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
             sections.append((_AS_LINES, []))
         return sections
     status = modes.status
-    counts = "".join(f", {(status == s).sum()} {s.name}" for s in Status if (status == s).any())
-    sections = [(f"Modes of a batch of shape {status.shape}{counts}", list[list[str]]())]
+    tally = "".join(f", {(status == s).sum()} {s.name}" for s in Status if (status == s).any())
+    sections = [(f"Modes of a batch of shape {status.shape}{tally}", list[list[str]]())]
     for flat in range(min(status.size, _SHOWN_SIGNALS)):
         index = [int(i) for i in np.unravel_index(flat, status.shape)]
         (title, cells), *footnotes = _sections(modes[tuple(index)])
@@ -118,7 +119,7 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
 
 def _caveats(modes: Any) -> list[str]:
     """A line of explanation for each caveat; in a batch, for the first signal that has it."""
-    if isinstance(modes.status, Status):
+    if isinstance(modes.status, Status):  # one record; a batch has an array of statuses
         return modes._remarks()
     lines: list[str] = []
     for flag in Caveat:

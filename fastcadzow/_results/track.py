@@ -32,10 +32,11 @@ def instantaneous(
     these `samples`, or for None at the record's n. The exponent is per sample. A real signal is
     replaced by its analytic signal.
     """
-    if real:
+    if real:  # keep the term of positive frequency from each pair, at twice its size
         doubled = np.where(layout.paired(exponents), 2 * coefficients, coefficients)
         exponents, coefficients = layout.compact(exponents.imag >= 0, exponents, doubled)
-    # Each signal's slowest term keeps its sum from underflowing, if that term lasts.
+    # If each signal has a term that lasts along the record, no sum underflows there. Then the
+    # compiled `sum_terms` can be used, which is quicker.
     slowest = np.fmin.reduce(np.abs(exponents.real), axis=1, initial=np.inf)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if samples is None and (slowest * n < _IN_RANGE).all():
@@ -43,7 +44,7 @@ def instantaneous(
             slopes = sum_terms(exponents, coefficients * exponents, n, real=False)
             return np.abs(values), slopes / values
 
-        # The sum may underflow, so take the largest term out of it at each sample.
+        # The sum may underflow, so divide it by its largest term at each sample (log-sum-exp).
         samples = np.arange(n) if samples is None else samples
         largest = np.full((len(exponents), *samples.shape), -np.inf)  # its logarithm
         for logs in layout.term_logarithms(exponents, coefficients, n, samples):
@@ -53,5 +54,6 @@ def instantaneous(
             term = np.exp(logs - largest)
             values += term
             slopes += np.nan_to_num(exponents[:, j]).reshape(-1, *[1] * samples.ndim) * term
+        # A signal without terms has the amplitude 0.
         amplitude = np.where(largest == -np.inf, 0, np.abs(values) * np.exp(largest))
         return amplitude, slopes / values

@@ -57,7 +57,9 @@ def clusters(modes: ModeList, n: int) -> list[Array]:
     pieces = []
     is_cluster: list[bool] = []
     for run in np.split(np.arange(modes.size), wide_gaps + 1):
-        if starts_triple[run[:-2]].any() and _is_one_line(modes.take(run), n):
+        # A triple lies within the run only if it starts before the run's last two modes.
+        has_dense_triple = starts_triple[run[:-2]].any()
+        if has_dense_triple and _is_one_line(modes.take(run), n):
             for part in cut_at_dips(modes, run, n, is_cluster=True):
                 pieces.append(part)
                 is_cluster.append(bool(starts_triple[part[:-2]].any()))
@@ -145,9 +147,11 @@ class _Skirts:
         high = self._modes.angles[cluster[-1]]
         # Each piece's distance from the cluster, as a share of the cluster's width.
         gaps = np.maximum(self._lowest - high, low - self._highest) / (high - low + 1 / self._n)
-        for piece in np.flatnonzero(self.is_free & may_join & (gaps < 1)).tolist():
+        is_within_reach = gaps < 1
+        for piece in np.flatnonzero(self.is_free & may_join & is_within_reach).tolist():
             is_near = gaps[piece] < _SKIRT_REACH
-            if self.piece_energies[piece] < _SKIRT_SHARE * self.piece_energies[core]:
+            is_weak = self.piece_energies[piece] < _SKIRT_SHARE * self.piece_energies[core]
+            if is_weak:
                 if self._is_skirt(piece, cluster, is_near):
                     return piece
             elif is_near:  # it is the rest of the cluster, unless a deep and wide dip parts them

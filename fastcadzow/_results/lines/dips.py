@@ -66,12 +66,13 @@ def _best_cut(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None)
     `is_cluster` and `whole` are as for `cut_at_dips`.
     """
     known = np.flatnonzero(modes.is_known)
-    if len(known) > 1:  # frequencies that were given as two stay two
+    if len(known) > 1:  # frequencies that were given as two stay two: cut at their widest gap
         between = modes.angles[known[0] : known[1] + 1]
         return int(known[0] + 1 + np.diff(between).argmax())
     unresolved = are_unresolved(modes, n)
     if unresolved.all():
         return None
+    # scores[k] is for the cut after mode k, and exceeds 1 if the dip there is deep enough.
     scores = _dip_scores(modes, n, is_cluster, whole)
     scores[unresolved] = 0
     if scores.max() > 1:  # parts that cancel are no lines of their own
@@ -96,6 +97,7 @@ def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | Non
         if not Envelope(modes, n, real=False).rings_down:
             return scores
         min_peak = _MIN_CLUSTER_PEAK
+    # Take the plain spectrum at each mode, and at three angles between it and the next.
     steps = np.outer(np.diff(modes.angles), _STEPS)
     angles = np.append(modes.angles[:-1, np.newaxis] + steps, modes.angles[-1])
     for source in [modes] if whole is None else [modes, whole]:
@@ -117,9 +119,9 @@ def _depths(modes: ModeList, angles: Array, power: Array, min_peak: float) -> Ar
     lower_peak[lower_peak <= min_peak * power.max()] = 0
     depth = lower_peak / np.maximum(power, _ROUNDING * power.max() + TINY)
     # Interval i lies between the modes i and i + 1.
-    interval = np.searchsorted(modes.angles[1:-1], angles, "right")
+    interval = np.searchsorted(modes.angles[1:-1], angles, side="right")
     deepest = np.zeros(modes.size - 1)
-    np.maximum.at(deepest, interval, depth)
+    np.maximum.at(deepest, interval, depth)  # the largest depth in each interval
     return deepest
 
 

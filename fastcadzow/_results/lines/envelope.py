@@ -78,6 +78,7 @@ class Envelope:
         # About one point for each radian or neper of the fastest mode.
         count = int(np.clip(np.abs(self._exponents).max() * self.span, _MIN_POINTS, _MAX_POINTS))
         self.t = (np.arange(count) + 0.5) * (self.span / count)
+        # The times are the midpoints of equal steps, but the first and last are the span's ends.
         self.t[0] = 0
         self.t[-1] = self.span
         has_data = ~_in_empty_stretch(self.t, modes.empty_stretches[0], n)
@@ -162,7 +163,7 @@ class Envelope:
             return float(power @ time / power.sum() - mean_time)
 
         steepest = len(time)  # a neper from point to point
-        if excess(-steepest) * excess(steepest) >= 0:
+        if excess(-steepest) * excess(steepest) >= 0:  # no root lies between them
             return float(np.copysign(steepest, mean_time - 0.5) / self.span)
         return float(scipy.optimize.brentq(excess, -steepest, steepest, xtol=1e-9) / self.span)
 
@@ -171,11 +172,14 @@ class Envelope:
 
         Its angle is the mean instantaneous one, unless `angle` gives it, in radians per sample.
         """
+        # The real part of z'/z is the instantaneous rate. Its imaginary part is the instantaneous
+        # angle less `centre`, which is called the detuning.
         slopes = self._sum(self._coefficients * self._exponents[:, np.newaxis])
         instantaneous = (slopes * self.values.conj()).sum(axis=1) / self.power  # z'/z
         detuning = self._mean(instantaneous.imag) if angle is None else angle - self.centre
         rate = self._rate()
         exponent = complex(rate, self.centre + detuning)
+        # `mode` is the new mode's envelope at the times `t`, with magnitude 1 at its larger end.
         shift = exponent * layout.anchors(np.asarray(exponent), self.n)
         mode = np.exp(complex(rate, detuning) * self.t - shift)
 
@@ -185,7 +189,9 @@ class Envelope:
         else:  # a lasting line keeps its energy
             amplitude = np.sqrt(self.power.sum() / np.vdot(mode, mode).real)
 
-        # Each channel is taken to have the strongest one's envelope, times a constant.
+        # Each channel is taken to have the strongest one's envelope, times a constant. Its phase is
+        # that of the strongest against the mode, plus its own against the strongest. `shape` holds
+        # those constants, with unit norm.
         energies = (np.abs(self.values) ** 2).sum(axis=0) + TINY
         strongest = self.values[:, energies.argmax()]
         projection = np.vdot(mode, strongest)

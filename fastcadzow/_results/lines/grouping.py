@@ -38,7 +38,11 @@ class Lines(NamedTuple):
 
 
 def group(model: Model, modes: ModeList, width: float = 0.0) -> Lines:
-    """Find the lines. Modes whose angles differ by less than `width` are one line in any case."""
+    """Find the lines. Modes whose angles differ by less than `width` are one line in any case.
+
+    Each rule adds pairs of modes to `links`, and the modes that those connect are one line. In a
+    model that is merged already, only the rule of `width` applies.
+    """
     is_close = (np.diff(modes.angles) < width) & (np.diff(modes.signal) == 0)
     close = np.flatnonzero(is_close)  # to the next mode, as the list is sorted by frequency
     links = [np.array([close, close + 1])]
@@ -64,8 +68,9 @@ def group(model: Model, modes: ModeList, width: float = 0.0) -> Lines:
 
 def split_signals(model: Model, modes: ModeList) -> Array:
     """Return the indices of the signals that have a line of several modes. Some may repeat."""
-    # Two unresolved modes settle it without a look at the signal, unless a cluster or a known
-    # frequency could part them.
+    # A shortcut spares most signals the costly `group`. Two neighbours that are too close for a dip
+    # are surely one line, unless a cluster or a known frequency could part them. The signals that
+    # have such neighbours are `settled`.
     settled = np.empty(0, int)
     if not model.is_merged:
         oscillating = modes.take(modes.oscillates)
@@ -130,7 +135,7 @@ def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array
     pairs = np.array([lower, upper])[:, upper < modes.size]
     pairs = pairs[:, modes.signal[pairs[0]] == modes.signal[pairs[1]]]
     spacing = modes.angles[pairs[1]] - modes.angles[pairs[0]]
-    rates = modes.rates[pairs]
+    rates = modes.rates[pairs]  # (2, pairs), as is everything that `pairs` indexes
     narrower, broader = np.sort(half_widths(rates, n), axis=0)
 
     reach = _OVERLAP_HALF_WIDTHS * np.abs(rates).min(axis=0) + _OVERLAP_RESOLUTION / n
@@ -145,7 +150,7 @@ def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array
     # A correction is linked to the nearest mode only, so that it cannot tie two lines together.
     candidates = candidates[np.argsort(spacing[candidates])]
     corrections = np.where(is_correction[0], pairs[0], pairs[1])[candidates]
-    _, nearest = np.unique(corrections, return_index=True)
+    _, nearest = np.unique(corrections, return_index=True)  # each one's first, so closest, pair
     return among[pairs[:, overlap]], among[pairs[:, candidates[nearest]]]
 
 
@@ -172,13 +177,14 @@ def _trends(modes: ModeList, n: int, real: bool) -> Array:
         terms = (
             slow_modes.coefficients * np.exp(slow_modes.exponents * (t - anchors))[:, np.newaxis]
         )
-        sums = np.add.reduceat(terms.real if real else terms, group_starts)
+        sums = np.add.reduceat(terms.real if real else terms, group_starts)  # (groups, channels)
         peaks = np.maximum(peaks, np.linalg.norm(sums, axis=1))
 
     over_peak = slow_modes.amplitudes / (peaks[group_of_mode] + TINY)
     has_trend = np.logical_or.reduceat(
         are_cancelled(over_peak, slow_modes.relative_error), group_starts
     )
+    # The trend is made of the modes that exceed the sum. Chain them, but not across two signals.
     in_trend = has_trend[group_of_mode] & (over_peak > 1)
     is_same_signal = np.diff(group_of_mode[in_trend]) == 0
     return _chain(slow[in_trend])[:, is_same_signal]

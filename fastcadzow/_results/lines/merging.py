@@ -62,7 +62,8 @@ def merged(model: Model, width: float) -> Model:
 def for_a_table(model: Model) -> tuple[Model, Array]:
     """Merge only the lines whose modes would mislead a reader.
 
-    Also return how many modes each term stands for, or 0 if it is unchanged.
+    Those are the clusters, and the lines whose modes are far larger than their sum. Also return how
+    many modes each term of the new model stands for, (signals, terms), or 0 if it is unchanged.
     """
     modes = modes_of(model)
     labels, in_cluster = group(model, modes)
@@ -74,6 +75,7 @@ def for_a_table(model: Model) -> tuple[Model, Array]:
         line for line in candidates if in_cluster[line].any() or _misleads(model, modes.take(line))
     ]
     model, is_kept = _with_lines(model, modes, lines)
+    # Write the count at all of a line's old terms. `compact` then keeps the one that was reused.
     counts = np.zeros(is_kept.shape)
     for line in lines:
         counts[modes.signal[line], modes.term[line]] = len(line)
@@ -95,14 +97,16 @@ def _as_one_term(model: Model, line: ModeList) -> OneMode:
     of a real signal needs a conjugate pair, this is the term of positive angle.
     """
     envelope = Envelope(line, model.n, model.real)
-    mode = envelope.as_one_mode(None)
+    mode = envelope.as_one_mode(angle=None)
     angle = float(np.angle(np.exp(1j * mode.exponent.imag)))  # wrapped to -π..π
 
-    # A line that wanders about a known frequency keeps it, and plain decays keep theirs.
+    # A line that wanders about a known frequency keeps it, and plain decays keep the angle 0. The
+    # model's own angles are exact, whereas `line.angles` may be shifted by 2π.
     angles_in_model = model.exponents[line.signal, line.term].imag
     is_within_spread = np.abs(line.angles - mode.exponent.imag) < mode.errors[0, ANGLE_ERROR]
     known = np.flatnonzero(line.is_known & is_within_spread)
-    if len(known) == 1 or not angles_in_model.any():
+    are_plain_decays = not angles_in_model.any()
+    if len(known) == 1 or are_plain_decays:
         held = known[0] if len(known) else 0
         mode = envelope.as_one_mode(line.angles[held])
         angle = angles_in_model[held]
@@ -142,9 +146,11 @@ def _with_lines(model: Model, modes: ModeList, lines: list[Array]) -> tuple[Mode
     for members_of_line in lines:
         line = modes.take(members_of_line)
         signal = line.signal[0]
+        # In a real signal, these terms are each followed by their conjugate.
         pairs = line.term[layout.paired(model.exponents[signal, line.term]) & model.real]
         is_kept[signal, line.term] = False
         is_kept[signal, pairs + 1] = False  # their conjugates
+        # Reuse the place of a pair if there is one, as the new mode may need two terms.
         place = pairs[0] if len(pairs) else line.term[0]
         mode = _as_one_term(model, line)
         put(signal, place, mode)

@@ -87,6 +87,7 @@ class ModeList(NamedTuple):
         energy = 0.0
         changes = []  # of half the cross term, as the cut moves past each mode
         for block, sums in self._inner_products(self.exponents.conj(), shifts.conj(), n):
+            # products[i, j] is Re⟨mode i, mode j⟩, summed over the channels, for i in the block.
             products = (sums * (self.coefficients[block].conj() @ self.coefficients.T)).real
             # As the cut passes a mode, its products with later modes enter, and those with earlier
             # ones leave.
@@ -119,8 +120,9 @@ class ModeList(NamedTuple):
             first = np.outer(np.exp(-shifts[block]), mode_first)
             after = np.outer(np.exp(exponents[block] * n - shifts[block]), mode_after)
             ratio = np.outer(np.exp(exponents[block]), mode_ratio)
-            i, j = np.nonzero(np.abs(1 - ratio) * n < 1)  # where that formula would cancel
-            ratio[i, j] = 0
+            # With a ratio near 1 that formula loses its digits, so `geometric_sum` does those sums.
+            i, j = np.nonzero(np.abs(1 - ratio) * n < 1)
+            ratio[i, j] = 0  # only to avoid a division by zero
             sums = (first - after) / (1 - ratio)
             total_exponents = exponents[block][i] + self.exponents[j]
             sums[i, j] = first[i, j] * layout.geometric_sum(total_exponents, n)
@@ -135,6 +137,7 @@ def _unwrapped(angles: Array) -> Array:
     """
     ascending = np.sort(angles, axis=1)  # padding comes last
     gaps = np.diff(ascending, axis=1, append=np.nan)
+    # The gap after a signal's last angle is NaN so far. It reaches around the circle to the first.
     around_to_first = ascending[:, :1] + 2 * np.pi - ascending
     gaps = np.where(np.isnan(gaps), around_to_first, gaps)
     widest = np.nan_to_num(gaps).argmax(axis=1)
@@ -159,15 +162,18 @@ def modes_of(model: Model) -> ModeList:
     amplitudes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2, initial=0)
     unit = amplitudes.max(axis=1, initial=TINY)[signal]
     coefficients = np.nan_to_num(model.coefficients[signal, term]) / unit[:, np.newaxis]
+    # The least over the channels; `fmin` skips NaN.
     relative_error = np.fmin.reduce(model.errors[signal, term, :, AMPLITUDE_ERROR], axis=1)
 
+    # A slow mode turns by under a radian for each neper of decay, plus one cycle in the record.
     is_slow = np.abs(exponents.imag) <= np.abs(exponents.real) + 2 * np.pi / model.n
     oscillates = exponents.imag != 0
     if model.real:
         is_pair = layout.paired(exponents)
-        coefficients[is_pair] *= 2
+        coefficients[is_pair] *= 2  # a cosine has twice the amplitude of each of its terms
         oscillates = is_pair & ~is_slow
     is_known = np.isin(exponents.imag, model.known_angles) & oscillates
+    # A known line is fitted even if the signal does not hold it. It is then weak and uncertain.
     is_absent = (relative_error > _ABSENT_ERROR) & (amplitudes[signal, term] < _ABSENT_SHARE * unit)
     oscillates &= ~(is_known & is_absent)  # so that it joins no other line
     return ModeList(
