@@ -63,10 +63,12 @@ def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool)
     if has_dates and (steps < 0).any() and (steps > 0).any():  # they start again each day
         # Of hh, hhmm and hhmmss, take the one by which the latest time is in the evening.
         return next((f for f in (1e4, 100, 1) if _EVENING <= f * values.max() <= _MIDNIGHT), None)
-    # The last two digits must show that they are seconds, and not days or weeks.
+    # That leaves hhmmss. Its last two digits must show that they are seconds, and not days or
+    # weeks: they exceed any week, or they are multiples of 5 and the part mmss varies.
     are_round = not (values % 5).any() and np.ptp(values % _ONE_HOUR) > 0
     has_seconds = (values % 100).max() > _LAST_WEEK or are_round
-    if _ONE_HOUR <= values.max() <= _MIDNIGHT and has_seconds and _jump_at_carries(values):
+    is_within_a_day = _ONE_HOUR <= values.max() <= _MIDNIGHT
+    if is_within_a_day and has_seconds and _jump_at_carries(values):
         return 1
     return None
 
@@ -146,6 +148,7 @@ def spell_out(table: Table, signal: int | None) -> None:
     for column, label in enumerate(labels):
         if column == signal:
             continue
+        # A first column without a header is most likely the times.
         is_time = likeness(table.labels[column]) >= NAMED or (column == 0 and not label)
         names_weeks = WEEK_NAME.search(label)
         # Like hhmm, mmss or yymmdd. "mm" alone is a length.

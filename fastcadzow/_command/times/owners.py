@@ -21,6 +21,19 @@ from .stamps import changes_every_row
 _NEARBY = 64  # columns that are compared with a signal's, of the thousands that a table may have
 
 
+def _is_ramp(table: Table, column: int) -> bool:
+    """Whether the column runs as evenly as times do, and nothing shows it to be something else.
+
+    It must have no unit, no header like T, which may be a temperature's, and be no row counter.
+    """
+    return (
+        unit_of(table, column)[1] == UNSTATED
+        and likeness(table.labels[column]) != MAYBE
+        and runs_evenly(table.values(column))
+        and not counts(table, column)
+    )
+
+
 class TimeChooser:
     """Chooses the times of each signal in a table.
 
@@ -46,17 +59,19 @@ class TimeChooser:
         if not self._candidates:
             return None
         if self._options.time_column is not None:
-            return self._candidates[0]
+            return self._candidates[0]  # the only one: that which the flag names
         namesakes = self._namesakes(signal)
         chosen, *rivals = self._claimants(signal, namesakes)
         # The best claimant gives way to the main times, unless each signal has its own.
-        if chosen is not self._main and not self._displaces_main(chosen, bool(namesakes)):
+        if chosen is not self._main and not self._displaces_main(
+            chosen, is_namesake=bool(namesakes)
+        ):
             # `_check_rivals` passes over times that cannot place a signal, so warn of those here.
             if self._sampling(chosen) is None and self._options.dt is None:
                 warn_of_other_times(*(self._table.title(t.columns) for t in (self._main, chosen)))
             rivals.append(chosen)
             chosen = self._main
-        if not namesakes:
+        if not namesakes:  # no name settles it, so any times beside the signal may be its own
             rivals += self._neighbours(signal, chosen)
         self._check_rivals(signal, chosen, rivals, by_name=bool(namesakes))
         return chosen
@@ -87,18 +102,23 @@ class TimeChooser:
 
     @functools.cached_property
     def _main(self) -> Times:
-        """The times for every signal with none of its own: as a rule, the first candidate."""
+        """The times for every signal with none of its own: as a rule, the first candidate.
+
+        There are two exceptions. If the first cannot place a signal and the leftmost can, that is
+        taken. And dates win over a column that is not surely time, if the two disagree.
+        """
         first = self._candidates[0]
         leftmost = min(self._candidates, key=lambda times: times.column)
         if leftmost is not first and not self._sampling(first) and self._sampling(leftmost):
             return leftmost  # as where a computer's own time stamps follow the instrument's
-        # A column in hours that disagrees with the dates is a signal, like the length of the day.
-        dates = next((times for times in self._candidates if times.dates is not None), None)
-        if dates is None or dates.dates is None or likeness([self._header(first)]) == SURE:
+        dated = next((times for times in self._candidates if times.dates is not None), None)
+        if dated is None or dated.dates is None or likeness([self._header(first)]) == SURE:
             return first
+        # A column in hours that disagrees with the dates is a signal, like the length of the day.
+        # `unit_of` gives "s" for any unit that it can convert to seconds.
         has_unit = first.dates is None and unit_of(self._table, first.column)[1] == "s"
-        if has_unit and changes_every_row(dates.dates) and self.disagree(first, dates):
-            return dates
+        if has_unit and changes_every_row(dated.dates) and self.disagree(first, dated):
+            return dated
         return first
 
     def _namesakes(self, signal: int) -> set[int]:
@@ -115,14 +135,17 @@ class TimeChooser:
         """
         taken = {times.column for times in candidates}
         signals = [c for c in self._signals if c not in taken]
-        # A slot is the number of signals to the left, so times side by side share one.
+        # A slot is the number of signals to the left, so times side by side share one. In
+        # t, x, t, y, the times have the slots 0 and 1, and so have x and y.
         slots = np.searchsorted(signals, [times.column for times in candidates]).tolist()
         own_slot = np.searchsorted(signals, signal)
         before = max((slot for slot in slots if slot <= own_slot), default=None)
         after = min((slot for slot in slots if slot > own_slot), default=None)
-        if min(slots) == 0 or (min(slots) == 1 and counts(self._table, signals[0])):
+        starts_with_times = min(slots) == 0 or (min(slots) == 1 and counts(self._table, signals[0]))
+        ends_with_times = max(slots) == len(signals)
+        if starts_with_times:
             wanted = {before}
-        elif max(slots) == len(signals):
+        elif ends_with_times:
             wanted = {after}
         else:
             wanted = {before, after}
@@ -140,7 +163,9 @@ class TimeChooser:
         ]
         by_place = {times.column for times in self._on_its_side(considered, signal)}
         by_name = namesakes
-        if max(by_place, default=0) < signal:  # then a namesake further right is one by chance
+        # Where times stand before their signals, a namesake after the signal is one by chance.
+        times_come_first = max(by_place, default=0) < signal
+        if times_come_first:
             by_name = {c for c in namesakes if c in by_place or c < signal}
         # Times that have both claims win; failing that, either claim will do.
         best = (by_name & by_place) or (by_name | by_place)
@@ -159,9 +184,11 @@ class TimeChooser:
             return True
         if not self._headed_alike(other, self._main):
             return False  # CPU time may be no more than a neighbour of CPU load
-        if self._sampling(other) is not None or self._header(other) == self._header(self._main):
+        is_even = self._sampling(other) is not None
+        if is_even or self._header(other) == self._header(self._main):
             return True
-        # Uneven, a t1 beside t is more likely a temperature; but not in t, x, t1, x1.
+        # An uneven t1 beside t is more likely a temperature. It is taken for times only if it is
+        # named like the signal, and a signal stands between the two, as in t, x, t1, x1.
         left, right = sorted((self._main.column, other.column))
         return is_namesake and any(left < c < right for c in self._signals)
 
@@ -174,17 +201,12 @@ class TimeChooser:
         table = self._table
         # The column right after the first times is a signal, however evenly it runs.
         first = max(min(self._time_columns) + 2, signal - _NEARBY)
-        ramps = [
-            Times([c])
-            for c in self._signals
-            if first <= c < signal and unit_of(table, c)[1] == UNSTATED
-            if likeness(table.labels[c]) != MAYBE and runs_evenly(table.values(c))
-            if not counts(table, c)
-        ]
+        ramps = [Times([c]) for c in self._signals if first <= c < signal and _is_ramp(table, c)]
         near = self._on_its_side(self._candidates + ramps, signal)
         if not any(times is chosen for times in near):
             return near
-        # Side by side, times in another unit or of another kind are no contradiction.
+        # Beside the chosen times, those in another unit or of another kind are no contradiction.
+        # Two sets have the same `dates` only if both have None, and so are numbers or clock times.
         return [
             times
             for times in near
@@ -221,7 +243,8 @@ class TimeChooser:
                     f"the times of {title([signal])} may be those in {title(chosen.columns)} or in "
                     f"{title(rival.columns)}; choose with --time-column"
                 )
-        # Times that only their place gives to the signal may be a ramp.
+        # Times that the signal got only by their place may really be another signal, a ramp. So
+        # compare them with the main times too.
         same_header = self._header(chosen) and self._header(chosen) == self._header(self._main)
         if not (by_name or same_header):
             rivals = [*rivals, self._main]

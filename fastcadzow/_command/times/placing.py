@@ -64,6 +64,7 @@ def _rows_with_a_time(table: Table, has_time: Array, where: str, record: Record)
 
     Raises TimesError if any other row has a value in the record. `where` names the time columns.
     """
+    # Of the rows without a time, find those in which any signal has a value.
     values = np.atleast_2d(record.samples[..., ~has_time])
     has_value = ~np.isnan(values).all(axis=tuple(range(values.ndim - 1)))
     lost = np.flatnonzero(~has_time)[has_value]
@@ -89,6 +90,7 @@ def _refuse_interleaved_signals(table: Table, where: str, rows: Array, times: Ar
     if repeats.mean() <= 0.3:
         return
     rows_per_time = 1 / (1 - repeats.mean() + 1e-9)
+    # Allow for sensors that skip some times. Each sensor should have three rows or more.
     most_sensors = min(2 * rows_per_time, len(rows) / 3)
     # A column that names the sensor has few different entries, and changes wherever a time repeats.
     for column in range(min(len(table.kinds), _FIRST_ROWS)):
@@ -111,8 +113,9 @@ def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
     if falling:
         record.notes.append("rows reversed, as their times fall")
     row_count = record.samples.shape[-1]
-    # Nothing needs to move if the times rise, every row has one, and the grid has no gap.
-    if falling or not len(rows) == grid.positions[-1] + 1 == row_count:
+    has_row_without_time = len(rows) != row_count
+    has_gaps = len(rows) != grid.positions[-1] + 1
+    if falling or has_row_without_time or has_gaps:
         record.placed = Placed(total=row_count, rows=rows, positions=grid.positions)
         record.samples = record.placed.spread(record.samples)
         if record.weights is not None:
@@ -146,13 +149,13 @@ def _dates_of_grid(written: Array, dates: Dates, grid: Grid) -> Array | None:
         return None
     first = dates.wall[0]
     months_per_step = grid.step * 12 / YEAR
-    if months_per_step >= 1 and months_per_step == round(months_per_step):
-        return (first.astype("datetime64[M]") + round(months_per_step) * np.arange(count)).astype(
-            "S"
-        )
+    is_grid_of_months = months_per_step >= 1 and months_per_step == round(months_per_step)
+    if is_grid_of_months:  # they are written like 2024-01
+        months = first.astype("datetime64[M]") + round(months_per_step) * np.arange(count)
+        return months.astype("S")
     seconds = grid.step * np.arange(count)
     zone: Any = "naive"
-    if dates.offsets is not None:
+    if dates.offsets is not None:  # dates that have a zone are written in UTC
         seconds -= dates.offsets[0]
         zone = "UTC"
     moments = first + np.round(1e6 * seconds).astype("timedelta64[us]")
@@ -170,16 +173,20 @@ def _by_dates(table: Table, where: str, written: Array, options: Namespace, reco
     """
     rows = _rows_with_a_time(table, np.strings.strip(written) != b"", where, record)
     example = written[rows[0]].decode(errors="replace")
-    if not is_date(example) or (written[rows] == written[rows[0]]).all():
+    are_all_equal = (written[rows] == written[rows[0]]).all()
+    if not is_date(example) or are_all_equal:
         raise _unreadable(where, example)
+    # The dates come back rising, so the rows must be put in the same order.
     dates, falling, note = interpret(written[rows], lambda row: table.at(rows[row]), options)
     if falling:
         rows = rows[::-1]
     seconds = dates.seconds()
     _refuse_interleaved_signals(table, where, rows, seconds)
-    grids = date_grids(dates, resolution(example))
-    if resolution(example) == DAY:  # whole days are exact, and weekends are no rounding
-        grids = date_grids(dates) or grids
+    grids = date_grids(dates, resolution(example))  # allowing for rounding to the last digit
+    # Prefer to take whole days as exact. Missing weekends are then gaps, and not rounded steps of
+    # 7/5 days.
+    if resolution(example) == DAY:
+        grids = date_grids(dates, resolution=0.0) or grids
 
     # A step that is off by an hour may be the start or the end of daylight saving time.
     change = clock_change(dates)
@@ -206,11 +213,12 @@ def _two_field_clocks(table: Table, column: int) -> tuple[Array, float] | None:
     values tell which form it is.
     """
     numbers = (re.findall(rb"\d+", cell) for cell in table.cells(column))
+    # The fields before and after the colon. Both are NaN for a cell of any other form.
     first, second = np.array([n if len(n) == 2 else [b"nan"] * 2 for n in numbers], float).T
     form = re.search(r"hh?:mm|mm:ss", label_of(table, column))
     if form and form[0] == "mm:ss":
         return 60 * first + second, 3600
-    # A first field that reaches 23 and then starts again counts hours.
+    # A first field that reaches 23 and then jumps by 20 or more, as from 23 to 0, counts hours.
     passes_midnight = np.nanmax(first, initial=0) == 23 and (np.abs(np.diff(first)) > 19).any()
     if form or passes_midnight:
         return 3600 * first + 60 * second, DAY
@@ -233,7 +241,8 @@ def _clock_seconds(table: Table, column: int) -> Array | None:
         return None
     known = np.isfinite(times)
     # Durations like 5 min, or beyond one period like 25:00:00, never start again.
-    if times[known].max(initial=0) <= period and re.match(r"\d+:", first):
+    may_start_again = times[known].max(initial=0) <= period and re.match(r"\d+:", first)
+    if may_start_again:
         times[known] = np.unwrap(times[known], period=period)
     return times
 
@@ -260,6 +269,36 @@ def _check_digits(table: Table, where: str, rows: Array, times: Array, options: 
     warn(f"{cause}; those jumps are gaps")
 
 
+def _factor_and_unit(table: Table, column: int, first_time: float) -> tuple[float, str]:
+    """Return the factor that converts the column's times, and the unit that they then have.
+
+    For time (ms), they are 0.001 and "s". Under a header like date, a `first_time` like 45316 is a
+    spreadsheet's count of days.
+    """
+    earliest, latest = _SPREADSHEET_DAYS
+    is_named_date = label_of(table, column) in ("date", "datum", "month", "monat")
+    if is_named_date and earliest < first_time < latest:
+        return DAY, "s"
+    return unit_of(table, column)
+
+
+def _last_digits(table: Table, column: int, rows: Array, times: Array) -> Array | None:
+    """The value of each time's last digit, which tells how far rounding may have moved it.
+
+    `times` holds the column's values in these `rows`. The result is None where `find_grids` is to
+    judge that from the values.
+    """
+    kind = table.kinds[column]
+    if kind == NUMBERS and (as_written := table.places(column)) is not None:
+        return np.asarray(as_written[rows])
+    # `last_places` takes the logarithm of the mean step, so the times must advance.
+    if kind == CLOCKS and times[-1] > times[0]:
+        # A clock is rounded to a second at most. Without the cap, 12:01:40, which is 43,300 s,
+        # could pass for a time rounded to 100 s.
+        return np.asarray(np.minimum(last_places(times), 1.0))
+    return None
+
+
 def _by_numbers(table: Table, where: str, column: int, options: Namespace, record: Record) -> None:
     """Place the record's samples by a column of numbers or clock times, and set its origin.
 
@@ -280,24 +319,15 @@ def _by_numbers(table: Table, where: str, column: int, options: Namespace, recor
         rows = rows[::-1]
     times = times[rows]
 
-    factor, unit = unit_of(table, column)
-    # Under a header like date, a number like 45316 is a spreadsheet's count of days.
-    earliest, latest = _SPREADSHEET_DAYS
-    named_date = label_of(table, column) in ("date", "datum", "month", "monat")
-    if named_date and earliest < times[0] < latest:
-        factor = DAY
-        unit = "s"
-    if unit != "s" or factor > 1:  # seconds or less are surely plain numbers
+    factor, unit = _factor_and_unit(table, column, first_time=times[0])
+    # Numbers in no unit, or in one like hours, may really be the digits of a clock, as 1059 is.
+    is_in_seconds_or_finer = unit == "s" and factor <= 1
+    if not is_in_seconds_or_finer:
         _check_digits(table, where, rows, times, options)
     _refuse_interleaved_signals(table, where, rows, times)
 
-    # The value of each time's last digit, which tells how far rounding may have moved it.
-    places = None
-    if kind == NUMBERS and (written := table.places(column)) is not None:
-        places = written[rows]
-    elif kind == CLOCKS and times[-1] > times[0]:
-        places = np.minimum(last_places(times), 1.0)
-    step = None if options.dt is None else options.dt / factor
+    places = _last_digits(table, column, rows, times)
+    step = None if options.dt is None else options.dt / factor  # in the column's own unit
     grid = _choose_grid(find_grids(times, places), times, table, where, rows, step)
     _put_on_grid(record, rows, grid, where)
     record.origin = grid.origin * factor
@@ -350,6 +380,7 @@ def sampling(table: Table, times: Times, options: Namespace) -> Sampling | None:
 
     Return None if they cannot place one. --dt is ignored, and no warning is issued.
     """
+    # Place a dummy signal. It is all NaN, so that a row without a time loses no value.
     record = Record(np.full(len(table.lines), np.nan))
     with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
         _place(table, times, Namespace(**vars(options) | {"dt": None}), record)

@@ -60,7 +60,8 @@ def _judged(dates: Dates, falls: bool, order: str) -> Reading:
     if grids := date_grids(dates):
         places = grids[0].positions[-1] + 1
         return Reading(dates, falls, order, grid=grids[0], fullness=len(dates.wall) / places)
-    # Uneven dates are judged by their usual step, and lose against a full grid.
+    # Uneven dates are judged by the share of their span that usual steps would fill. The cap makes
+    # them lose against a full grid.
     fullness = np.median(steps[steps > 0]) * np.count_nonzero(steps) / max(steps.sum(), 1e-9)
     return Reading(dates, falls, order, grid=None, fullness=min(float(fullness), 0.99))
 
@@ -71,6 +72,7 @@ def _through_the_years(dates: Dates) -> list[Dates]:
     Return one set of dates for each start that has all their days, or else the dates unchanged.
     """
     months = dates.wall.astype("datetime64[M]")
+    # Without years, each New Year shows as a long step back.
     years_passed = np.r_[0, np.cumsum(np.diff(dates.seconds()) < _NEW_YEAR)]
     found = []
     for years_after_leap in range(1, 5):
@@ -95,9 +97,11 @@ def _rising_dates(written: Array, order: str, zoned: bool) -> tuple[list[Dates],
     if falls:
         rows = rows[::-1]
         steps = -steps
-    if steps.min() < _NEW_CENTURY:  # read them again, in the century from their first year on
+    # Two-digit years may seem to jump back a century, as from 2068 to 1969. Then read them again,
+    # as the hundred years from the first one on.
+    if steps.min() < _NEW_CENTURY:
         first_year = dates.wall[rows[0]].astype("datetime64[Y]").astype(int) + 1970
-        dates = read_dates(written, order, zoned, int(first_year) % 100)
+        dates = read_dates(written, order, zoned, pivot=int(first_year) % 100)
     dates = dates.some(rows)
     candidates = _through_the_years(dates) if dates.yearless else [dates]
     return candidates, falls
@@ -134,7 +138,7 @@ def _best(readings: list[Reading], customary: str | None, example: str) -> Readi
         first, second = sorted((best.order, other.order))
         remedy = f"pass --date-order {first} or --date-order {second}"
         part = "month"
-        if best.dates.yearless != other.dates.yearless:
+        if best.dates.yearless != other.dates.yearless:  # Jan-01 is a day, or a month of 2001
             part = "year"
             remedy += ", which takes the number for the year"
         cause = f"in dates like {example!r} the day and the {part} cannot be told apart"
@@ -168,20 +172,21 @@ def interpret(
 
     Return the dates, rising; whether the rows fall; and the end of a note on any choice made, like
     ", read as dmy". `row_name` gives words for a row, for the TimesError that is raised if a cell
-    is no date.
+    is no date. One is also raised if the order or the zone is in doubt.
     """
     example = written[0].decode()
-    orders, first_is_customary = orders_for(example)
+    orders, first_is_customary = orders_for(example)  # like ("dmy", "mdy")
     has_choice = len(orders) > 1
     given = _given_order(options.date_order, orders, example)
     forced = given if has_choice else None
 
+    # Make a reading for each order in which all cells are dates.
     readings = []
     bad_row = 0  # the furthest that any order came
     orders_to_try = [forced] if forced else orders
     for order in orders_to_try:
         try:
-            candidates, falls = _rising_dates(written, order, options.timezone is not None)
+            candidates, falls = _rising_dates(written, order, zoned=options.timezone is not None)
         except UnknownZones as error:
             raise TimesError(
                 f"the dates name the zones {error}", "pass --timezone, like Europe/Berlin"
@@ -191,14 +196,15 @@ def interpret(
             continue
         if len(candidates) == 1 and not has_choice:  # there is nothing to judge
             readings.append(Reading(candidates[0], falls, order, grid=None, fullness=1.0))
-        else:
+        else:  # dates with no year give a candidate for each place in the leap cycle
             readings.append(max((_judged(dates, falls, order) for dates in candidates), key=_merit))
     if not readings:
         cell = written[bad_row].decode(errors="replace")[:40]
         like = f"in the order {forced}" if forced else "like those before it"
         raise TimesError(f"{row_name(bad_row)}: {cell!r} is no date {like}", "mend it")
 
-    best = _best(readings, orders[0] if first_is_customary else None, example)
+    customary = orders[0] if first_is_customary else None
+    best = _best(readings, customary, example)
     dates = best.dates
     if options.timezone:
         dates = _in_given_zone(dates, options.timezone, example)

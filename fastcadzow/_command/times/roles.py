@@ -35,8 +35,9 @@ class Times(NamedTuple):
 
 def label_of(table: Table, column: int) -> str:
     """The column's header as lower-case words."""
+    # Split at spaces, "Time in ms  Signal" has more cells than there are columns. The first
+    # column's header is then the phrase at its start, like "time in ms" or "t / s".
     if column == 0 and table.above and len(table.above[-1]) != len(table.kinds):
-        # Split at spaces, "Time in ms  Signal" does not line up with its columns.
         phrase = re.match(r"\w+ (in|/) \S+", words(table.above[-1]))
         if phrase:
             return phrase[0]
@@ -73,6 +74,7 @@ def counts(table: Table, column: int) -> bool:
     if table.kinds[column] != NUMBERS or likeness(table.labels[column]):
         return False
     values = table.values(column)
+    # Testing the first rows alone rules out most signals quickly.
     if unit_of(table, column)[1] != UNSTATED or not runs_one_way(values[:_FIRST_FEW]):
         return False
     return runs_one_way(values) and bool(np.nanmedian(np.diff(values.astype(float))) == 1)
@@ -124,7 +126,9 @@ def _headed_as_time(
     `numeric` are the columns to consider. `has_other_times` says that the table has dates or clock
     times, or that --time-column was given.
     """
+    # 0 for a header unlike time; MAYBE for T; NAMED for "lead time"; and higher still for time (s).
     sureness = {c: likeness(table.labels[c]) for c in numeric}
+    # These have a unit of time. The first column may have one in a line that labels no column.
     has_unit = {
         c for c in numeric if (table.labels[c] or c == numeric[0]) and unit_of(table, c)[1] == "s"
     }
@@ -136,11 +140,12 @@ def _headed_as_time(
 
     # Take the columns that are named as time and run one way. Failing those, make do with less.
     found = [c for c in monotonic if c in named]
-    if not found and has_other_times:
+    if not found and has_other_times:  # there is no need to guess, so ask for strong signs
         found = even_with_unit
     elif not found:
         found = monotonic[:1]
-        if found and sureness[found[0]] == MAYBE and found[0] != numeric[0]:
+        may_be_a_temperature = found and sureness[found[0]] == MAYBE and found[0] != numeric[0]
+        if may_be_a_temperature:
             warn(f"{table.title(found)} is taken for time; if it is not, pass --time-column")
     if not found and not has_other_times and not _starts_with_times(table, numeric):
         found = named[:1]  # spoilt times are refused later, with their cause
@@ -183,6 +188,7 @@ def _times_by_position(
     # Text seldom comes without its times, but an array often holds nothing but signals.
     guessed = not table.written and not table.labels[first]
     if not rises(table.values(first)):
+        # A falling column may well be a decay. Given the step, an array can do without times.
         if guessed and options.dt is not None:
             return []
         if table.labels[first] and unit_of(table, first)[1] == UNSTATED:
@@ -190,6 +196,7 @@ def _times_by_position(
                 f"{table.title([first])} is taken for falling times; if it is a signal, pass "
                 "--time-column none"
             )
+    # The second column and the last are signals, as times must have one on either side.
     between = [c for c in columns[2:-1] if c != signal and runs_evenly(table.values(c))]
     return [Times([c], guessed=guessed) for c in (first, *between)]
 
@@ -219,6 +226,16 @@ def _is_surely_time(table: Table, column: int) -> bool:
     return (named and runs_evenly(table.values(column))) or counts_rows(table, column)
 
 
+def _note_counters(table: Table, columns: list[int]) -> set[int]:
+    """Return those `columns` whose whole numbers rise by one, and add a note for each to the table.
+
+    Beside a table's times, such a column is no signal, even if it is not headed like n.
+    """
+    counters = [c for c in columns if table.first(c).isdecimal() and counts(table, c)]
+    table.notes += [f"{table.title([c])} counts the rows" for c in counters]
+    return set(counters)
+
+
 def find_times(
     table: Table, options: Namespace, signal: int | None, weights: int | None
 ) -> tuple[list[Times], set[int]]:
@@ -239,10 +256,12 @@ def find_times(
     in_dates = {c for times in dates for c in times.columns}
     clocks = [c for c in table.of_kind(CLOCKS) if c not in in_dates and c != signal]
 
+    # `numeric` is narrowed down to the columns of numbers that may hold times.
     numeric = [c for c in table.of_kind(NUMBERS) if c not in in_dates]
     if len(numeric) < 2:  # the only numbers are the signal
         numeric = []
     numeric = [c for c in numeric if c != weights]
+    # Of the columns without a header, only the first may be a row counter.
     counters = [
         c for c in numeric if (c == numeric[0] or table.labels[c]) and counts_rows(table, c)
     ]
@@ -259,24 +278,19 @@ def find_times(
     no_signal = {*headed, *redundant, *in_dates, *clocks, *counters}
     found = [Times([c], guessed=_may_be_a_temperature(table, c)) for c in headed]
     found += dates + [Times([c]) for c in clocks]
-    if flagged is not None:
+    if flagged is not None:  # if that column is a part of a date, the whole date is meant
         found = [times for times in dates if flagged in times.columns][:1] or [Times([flagged])]
         no_signal.add(flagged)
     elif all(map(_is_constant, found)) and _starts_with_times(table, numeric):
-        found = []  # the day of the measurement, beside its times
+        found = []  # a constant date is only the day of the measurement; its times are found below
     if found:
-        # Beside the times, a column that rises by one is no signal, even if not headed like n.
-        for c in numeric[:_FIRST_FEW]:
-            if c in no_signal or c == signal:
-                continue
-            if table.first(c).isdecimal() and counts(table, c):
-                table.notes.append(f"{table.title([c])} counts the rows")
-                no_signal.add(c)
-        return found, no_signal
+        others = [c for c in numeric[:_FIRST_FEW] if c not in no_signal and c != signal]
+        return found, no_signal | _note_counters(table, others)
 
+    # Nothing is marked as time, so go by the position of the columns.
     rest = [c for c in table.of_kind(NUMBERS) if c not in no_signal and c != weights]
-    # Times can be among these only if the signal, of one or two columns, leaves one over.
-    if len(rest) > 1 + options.complex:
+    columns_of_signal = 2 if options.complex else 1
+    if len(rest) > columns_of_signal:  # one is left over for the times
         found = _times_by_position(table, rest, signal, options)
         no_signal |= {times.column for times in found}
     return found or [Times([c]) for c in counters[:1]] or _unreadable_times(table), no_signal

@@ -122,6 +122,7 @@ def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
     for pattern in _FIXED_ORDER:
         if found := pattern.fullmatch(text, start, stop):
             return _spans(found), None
+    # `fields` will name the numbers in turn, like "dmy".
     numbers = list(re.finditer(r"\d+", text))
     month = None
     if _NUMERIC.fullmatch(text, start, stop):
@@ -138,6 +139,7 @@ def _day_spans(text: str, order: str) -> tuple[Spans, int | None]:
         year_first = len(numbers[0][0]) == 4 or (order == "ymd" and len(numbers[-1][0]) != 4)
         fields = "yd" if year_first else "dy"
     spans = {field: number.span() for field, number in zip(fields, numbers, strict=False)}
+    # A year has two or four digits, and no field has more.
     digits = {field: stop - start for field, (start, stop) in spans.items()}
     if digits.get("y", 4) not in (2, 4) or max(digits.values()) > 4:
         raise ValueError(text)
@@ -156,12 +158,14 @@ def _layout(text: str, order: str) -> Layout:
         start, stop = clock.span() if clock else (0, 0)
         # Blank the clock out, so that the other fields keep their positions.
         rest = text[:start] + " " * (stop - start) + text[stop:]
-        if day and not rest[day.end() :].strip("T ,:_"):
+        if day and not rest[day.end() :].strip("T ,:_"):  # nothing but the clock follows it
             spans = _spans(day)
         else:
             spans, month = _day_spans(rest, order)
         spans |= _spans(clock) if clock else {}
+    # Take the words out of the spans. One that is absent gives "".
     half, zone, sign = (text[slice(*spans.pop(word, (0, 0)))] for word in _WORDS)
+    # The digits are read from the encoded cells, where a character like ä takes several bytes.
     in_bytes = {
         field: (len(text[:start].encode()), len(text[:stop].encode()))
         for field, (start, stop) in spans.items()
@@ -184,6 +188,7 @@ def _by_layout(cells: Array) -> Iterator[tuple[str, Array, Array]]:
     run_starts = np.flatnonzero(np.r_[True, masked[1:] != masked[:-1]])
     examples, layout_of_run = np.unique(masked[run_starts], return_inverse=True)
     layout_of_row = np.repeat(layout_of_run, np.diff(run_starts, append=len(cells)))
+    # Sort the rows by layout, and cut that list where the layout changes.
     groups = np.split(
         np.argsort(layout_of_row, kind="stable"), np.cumsum(np.bincount(layout_of_row))[:-1]
     )
@@ -226,7 +231,7 @@ def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> t
     """
     year = fields.get("y", np.full(count, LEAP_YEAR))
     start, stop = layout.spans.get("y", (0, 4))
-    if stop - start == 2:
+    if stop - start == 2:  # a year of two digits
         year = year + np.where(year >= pivot, 1900, 2000)
     # `first` and `following` are the first days of the year or month, and of the next one.
     if "week" in fields or "day_of_year" in fields:
@@ -239,8 +244,11 @@ def _days(fields: dict[str, Array], layout: Layout, pivot: int, count: int) -> t
         months = 12 * year + month - 1
         first = _first_days(months)
         following = _first_days(months + 1)
-    if "week" in fields:  # a week belongs to the year of its Thursday, as 1970-01-01 was one
-        thursday = first + -first % 7 + 7 * (fields["week"] - 1)
+    if "week" in fields:
+        # In ISO 8601, a week belongs to the year of its Thursday, which is weekday 4. 1970-01-01
+        # was a Thursday, so Thursdays are the multiples of 7.
+        first_thursday = first + -first % 7
+        thursday = first_thursday + 7 * (fields["week"] - 1)
         exists = (first <= thursday) & (thursday < following)
         return thursday + fields.get("weekday", 1) - 4, exists
     day = first + fields.get("d", fields.get("day_of_year", 1)) - 1
@@ -264,11 +272,11 @@ def _moments(digits: Array, layout: Layout, pivot: int) -> _Moments:
         if field in fields:
             valid &= (low <= fields[field]) & (fields[field] <= high)
     hour = fields.get("hour", 0)
-    if layout.half:
+    if layout.half:  # AM or PM
         hour = hour % 12 + (12 if layout.half == "p" else 0)
     seconds = 86400 * days + 3600 * hour + 60 * fields.get("minute", 0) + fields.get("second", 0)
     offsets: Array | float = layout.offset
-    if layout.sign:
+    if layout.sign:  # an offset like +01:00 wins over a zone's name
         size = 3600 * fields["zone_hour"] + 60 * fields.get("zone_minute", 0)
         offsets = -size if layout.sign == "-" else size
     return _Moments(
@@ -305,20 +313,20 @@ def orders_for(cell: str) -> tuple[tuple[str, ...], bool]:
     if found := _NUMERIC.fullmatch(day):
         first_number, separator, _, last_number = found.groups()
         ends_in_year = len(last_number) == 4
-        possible = ORDERS[:2] if ends_in_year else ORDERS
+        possible = ("dmy", "mdy") if ends_in_year else ORDERS
         orders = ("ymd",) if len(first_number) == 4 else possible
         return orders, separator == "." and ends_in_year
     if _NO_YEAR.fullmatch(day):
-        return ORDERS[:2], "." in day
+        return ("dmy", "mdy"), "." in day
     # The rest have a month's name, or a fixed order.
     numbers = re.findall(r"\d+", day)
     as_written = "mdy" if re.match(r"\W*[^\W\d]", day) else "dmy"
-    if max(map(len, numbers), default=4) > 2:
+    if max(map(len, numbers), default=4) > 2:  # a long number is the year, which settles the order
         return ("ymd",) if re.match(r"\d{4}", day) else (as_written,), True
     # Jan 25 12:00 and Jan 25 24 are certain. In Jan-01 and 25-Jan-24, a year may come first.
     certain = ":" in cell if len(numbers) == 1 else as_written == "mdy"
     orders = (as_written,) if certain else (as_written, "ymd")
-    return orders, len(numbers) == 2
+    return orders, len(numbers) == 2  # by custom, 25-Jan-24 ends in its year
 
 
 def read_dates(cells: Array, order: str, zoned: bool, pivot: int = PIVOT) -> Dates:
@@ -335,7 +343,7 @@ def read_dates(cells: Array, order: str, zoned: bool, pivot: int = PIVOT) -> Dat
         try:
             layout = _layout(example, order)
         except ValueError:
-            continue
+            continue  # these rows stay invalid
         layouts.append(layout)
         seconds[rows], nanoseconds[rows], offsets[rows], valid[rows] = _moments(
             digits, layout, pivot
@@ -344,6 +352,7 @@ def read_dates(cells: Array, order: str, zoned: bool, pivot: int = PIVOT) -> Dat
         raise ValueError(int(valid.argmin()))
 
     zones = {layout.zone for layout in layouts}
+    # A zone is unknown if its name is not in `_ZONES`, and no offset like +01:00 follows it.
     unknown = any(one.zone and not one.sign and math.isnan(one.offset) for one in layouts)
     if unknown and len(zones) > 1 and not zoned:
         raise UnknownZones(", ".join(sorted(zones)[:4]))
@@ -375,7 +384,7 @@ def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
     offsets = [[m.replace(tzinfo=zone, fold=fold).utcoffset() for m in moments] for fold in (0, 1)]
     # Each row's offset if it is the first, or the second, time that the clock shows this.
     early, late = np.array(offsets, "timedelta64[s]").astype(float)[:, quarter_of_row]
-    twice = np.flatnonzero(early > late)
+    twice = np.flatnonzero(early > late)  # the rows in an hour that comes twice
     wall = Dates(dates.wall).seconds()
     # Each run of consecutive rows is one such hour.
     for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
@@ -383,11 +392,15 @@ def in_zone(dates: Dates, zone: ZoneInfo) -> Dates:
         second_pass = run[steps_back[0] + 1 :] if len(steps_back) else run[:0]
         # If the rows pass the hour only once, it is the second pass only if that alone puts them a
         # whole number of usual steps after the row before.
-        if len(run) and run[0] and not len(steps_back):
+        has_row_before = len(run) > 0 and run[0] > 0
+        if has_row_before and not len(steps_back):
             row = run[0]
             usual = max(np.median(np.diff(wall)), 1e-9)
+            # Less this row's offset, that is the time that has passed since the row before.
             step = wall[row] - wall[row - 1] + early[row - 1]
-            if (step - early[row]) % usual and not (step - late[row]) % usual:
+            first_pass_fits = (step - early[row]) % usual == 0
+            second_pass_fits = (step - late[row]) % usual == 0
+            if second_pass_fits and not first_pass_fits:
                 second_pass = run
         early[second_pass] = late[second_pass]
     return Dates(dates.wall, early)

@@ -64,7 +64,7 @@ def _is_whole(table: Table, column: int, low: float, high: float) -> bool:
     if not (isinstance(first, float) and low <= first <= high):
         return False  # without reading the whole column
     values = table.values(column)
-    if values.dtype.kind != "f":
+    if values.dtype.kind != "f":  # text gives floats, unless a cell is complex
         return False
     return bool(((values >= low) & (values <= high) & (values % 1 == 0)).all())
 
@@ -118,7 +118,7 @@ def _in_parts(table: Table) -> Stamps | None:
     """
     parts = _parts_by_name(table)
     if not any(table.labels) and _is_whole(table, 0, *YEARS):
-        parts = {"year": 0} | _parts_by_value(table, 1, _RANGES)
+        parts = {"year": 0} | _parts_by_value(table, first=1, ranges=_RANGES)
     if "year" not in parts or not _is_whole(table, parts["year"], 0, 9999):
         return None
     used: list[str]
@@ -128,7 +128,8 @@ def _in_parts(table: Table) -> Stamps | None:
         used = ["year", "doy"]
     else:
         return None
-    fields = [_digits(table, parts[part], 3 if part == "doy" else 2) for part in used]
+    # Join them like 2024-01-25, or with the day of the year (doy) like 2024-025.
+    fields = [_digits(table, parts[part], width=3 if part == "doy" else 2) for part in used]
     return _with_clock(table, Stamps([parts[part] for part in used], _joined(fields, b"-")))
 
 
@@ -149,7 +150,9 @@ def _clock_column(table: Table, date: Stamps) -> int | None:
         if kind != CLOCKS or ":" not in table.first(column):
             continue
         labels = table.labels[column]
-        if is_daily and labels and likeness(labels) != SURE:  # 06:12 may be the sunrise
+        # Dates that differ in every row need no clock. A time like 06:12 may then be data, such as
+        # the sunrise, unless its header plainly says time.
+        if is_daily and labels and likeness(labels) != SURE:
             continue
         if all(distance(column, this_date) < distance(column, other) for other in other_dates):
             clocks.append(column)
@@ -170,7 +173,7 @@ def _without_midnight(date: Stamps) -> Stamps:
 def _with_clock_column(table: Table, date: Stamps, column: int) -> Stamps:
     """Return the date joined with the time of day in this column."""
     times = table.cells(column)
-    # A date may stand on its day's first row only.
+    # A date may stand on its day's first row only. So each row takes that of the last dated row.
     dated_rows = np.where(date.cells != b"", np.arange(len(times)), 0)
     days = np.where(times == b"", b"", date.cells[np.maximum.accumulate(dated_rows)])
     return Stamps([*date.columns, column], _joined([days, times]))
@@ -181,7 +184,7 @@ def _with_clock_parts(table: Table, date: Stamps) -> Stamps:
     parts = {}
     if any(table.labels):
         parts = _parts_by_name(table)
-    elif len(date.columns) == 3:
+    elif len(date.columns) == 3:  # with no header, they can only follow a year, a month and a day
         parts = _parts_by_value(table, max(date.columns) + 1, _CLOCK_RANGES)
     if "hour" not in parts or not _is_whole(table, parts["hour"], *_CLOCK_RANGES["hour"]):
         return date
@@ -203,6 +206,7 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
             date = _with_clock_column(table, date, clock)
         else:
             date = _with_clock_parts(table, date)
+    # If it now has one, add the columns right after it that hold PM, a zone or an offset.
     if b":" in date.cells[0]:
         for column in range(max(date.columns) + 1, len(table.kinds)):
             if not _CLOCK_SUFFIX.fullmatch(table.first(column)):
@@ -216,13 +220,14 @@ def _in_words(table: Table) -> Stamps | None:
     for month, kind in enumerate(table.kinds):
         if kind != OTHER or not month_number(table.first(month)):
             continue
-        for before, after in ((1, 1), (0, 2), (0, 1), (1, 0)):  # columns around the month's
+        # Columns around the month's, as in 25 Jan 2024; Jan 25, 2024; Jan 2024; 2024 Jan.
+        for before, after in ((1, 1), (0, 2), (0, 1), (1, 0)):
             columns = list(range(month - before, month + after + 1))
-            if columns[0] < 0 or columns[-1] + 1 >= len(table.kinds):
+            if columns[0] < 0 or columns[-1] + 1 >= len(table.kinds):  # the last is the signal's
                 continue
             text = " ".join(map(table.first, columns))
             has_year = re.search(r"\b\d{4}\b", text)
-            has_fraction = re.search(r"\d\.\d", text)
+            has_fraction = re.search(r"\d\.\d", text)  # then a signal's value is among them
             if has_year and not has_fraction and is_date(text):
                 joined = _joined([table.cells(column) for column in columns])
                 return _with_clock(table, Stamps(columns, joined))
@@ -252,13 +257,14 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
     digits = first.replace(".", "") if has_point else first
     if not (re.fullmatch(r"\d{6,14}", digits) and YEARS[0] <= int(digits[:4]) <= YEARS[1]):
         return None
+    # The first cell is plausible, so read them all. 2000.01 becomes 200001.
     values = table.values(column).real.astype(float) * (100 if has_point else 1)
     if len(values) < 3 or not np.isfinite(values).all():
         return None
     if not is_named and not _jumps_like_a_calendar(values):
         return None
     text = np.round(values).astype(np.int64).astype("S")
-    if (np.strings.str_len(text) != len(digits)).any():
+    if (np.strings.str_len(text) != len(digits)).any():  # dates of one form have one length
         return None
     if not are_dates(text[:: len(text) // _ROWS_TO_TEST + 1]):
         return None
@@ -287,7 +293,10 @@ def _has_repeats(stamps: Stamps) -> bool:
 
 
 def find_stamps(table: Table, wanted: int | None, signal: int | None) -> list[Stamps]:
-    """The table's dates; those that differ in every row come first.
+    """The table's dates; those that do not repeat in the first rows come first.
+
+    The first of these forms that the table has is taken: whole dates in a column; a date in parts
+    or in words; dates written as plain numbers.
 
     `wanted` and `signal` are the columns that the user has named for the times and the signal.
     """

@@ -121,10 +121,10 @@ def _steps_for_all(rows: list[list[str]], decimal: str) -> Iterator[Step | None]
     A value follows its key, as in fs = 10 kHz, or stands under it in the next row.
     """
     for row, below in zip(rows, [*rows[1:], []], strict=False):
-        if _steps_by_column(row, decimal):
+        if _steps_by_column(row, decimal):  # this row has a step for each column instead
             continue
         statements = list(_STATEMENT.finditer(" ".join(row)))
-        for key in statements:
+        for key in statements:  # the unit may follow the value, or be a part of the key
             yield _step(key, _number(key["value"], decimal), key["after"] or key["unit"])
         if statements:
             continue
@@ -201,6 +201,7 @@ def _credible_step(steps: Sequence[Step], options: Namespace) -> Step | None:
     Any doubt gives a warning, unless --dt or --fs settles it.
     """
     # In capitals and with no unit, FS is as often a full scale, and SR a slew rate.
+    # So take the statements with a unit or a full name; failing those, fs or sr not in capitals.
     unambiguous = [step for step in steps if not step.abbreviation]
     credible = unambiguous or [step for step in steps if not step.abbreviation.isupper()]
     step = (credible or steps)[0]
@@ -230,9 +231,11 @@ def use_stated_step(
     if not stated.steps:
         return
     counted = record.unit == UNSTATED and record.dt == 1 and record.origin % 1 == 0
-    if record.unit != PER_SAMPLE and (named_times or not counted):
+    has_own_step = record.unit != PER_SAMPLE and (named_times or not counted)
+    if has_own_step:
         _compare_with_times(stated, options, record)
     elif step := _credible_step(stated.steps, options):
+        # The origin has counted samples so far.
         record.origin = stated.start + record.origin * step.size
         record.dt = step.size
         record.unit = step.unit

@@ -170,6 +170,8 @@ class TimeVariables:
         Any that follow are rivals, of which the user is warned if they disagree.
         """
         closest = sorted(self._closest(names), key=self._claim, reverse=True)
+        # The file's main times have a name like t or time, and are in no structure. They matter
+        # only if there is just one such variable, and the signal's closest are others.
         main = [name for name in _plainest(names) if has_plain_time_name(name) and "." not in name]
         if not closest or len(main) != 1 or main[0] in closest:
             return closest
@@ -183,12 +185,13 @@ class TimeVariables:
     def _flagged(self) -> list[str]:
         """Return the variable that --time-column names, as a list of one.
 
-        The list is empty for "none", and for the number of a column of the signal's array.
+        The list is empty for "none", and for the number of a column of the signal's array. Raises
+        ValueError if there is no such variable, or if its shape does not fit the signal's.
         """
         wanted = self._options.time_column
         if wanted == "none" or (wanted.isdecimal() and wanted not in self._variables):
             return []
-        name = pick(list(self._variables), [], wanted, "variable", "--time-column")
+        name = pick(list(self._variables), usable=[], wanted=wanted, flag="--time-column")
         if not self._fits(name):
             raise ValueError(
                 f"--time-column {name} has the shape {self._variables[name].shape}, and "
@@ -233,10 +236,11 @@ class TimeVariables:
             name: time_likeness(name, variable) for name, variable in self._variables.items()
         }
         self._time_like = [name for name in sureness if sureness[name] and name != self._signal]
-        limits.check_times(len(self._time_like))
+        limits.check_times(len(self._time_like))  # raises ValueError if they are too many to try
         named = [name for name in self._time_like if self._fits(name) and self._may_be_times(name)]
         # A T counts only for want of a surer name, as it may be a temperature.
         named = [name for name in named if sureness[name] > MAYBE] or named
+        # An x2 beside y2 is taken for times only if nothing else gives the times or the step.
         found = self._named_after_signal(with_axes=not (named or self._steps))
         found = found or self._named_as_time(named)
         # This is "run." for the signal run.x, and "" outside of a structure.
@@ -266,7 +270,8 @@ class TimeVariables:
         axes = {axis for name in best for axis in self._axes_of(name)}
         axis = max(axes)
         length = self._shape[axis]
-        doubtful = axis != last and length < max(self._shape) and not has_plain_time_name(names[0])
+        is_unlikely_axis = axis != last and length < max(self._shape)  # neither last nor longest
+        doubtful = is_unlikely_axis and not has_plain_time_name(names[0])
         if doubtful and (length < _FEWEST_SAMPLES or self._options.dt or self._steps):
             axis = last
         if doubtful or len(axes) > 1:
@@ -306,11 +311,12 @@ class TimeVariables:
         vectors = {name: v for name in self.names if (v := self._vector(name)) is not None}
         if not vectors:
             return
-        table = table_of(list(vectors.values()), list(vectors), "variable")
+        # As the columns of a table, the variables can be placed like the times of a text file.
+        table = table_of(list(vectors.values()), names=list(vectors), noun="variable")
         likeliest, *others = _sets_of_times(table)
-        rival = (
-            self._rival(table, likeliest, others) if others and self._options.dt is None else None
-        )
+        rival = None
+        if others and self._options.dt is None:  # --dt or --fs settles any disagreement
+            rival = self._rival(table, likeliest, others)
         if rival is not None and has_plain_time_name(table.labels[likeliest.column][0]):
             warn_of_other_times(table.title(likeliest.columns), table.title(rival.columns))
         elif rival is not None:
@@ -330,6 +336,7 @@ class TimeVariables:
         is_plain = has_plain_time_name(table.labels[chosen.column][0])
         for other in others:
             tried = sampling(table, other, self._options)
+            # `sampling` gives None for times that cannot place a signal. Those are no rivals.
             if not (used and tried) or tried.agrees_with(used):
                 continue
             if is_plain or tried.unit == used.unit:
@@ -342,7 +349,7 @@ def _sets_of_times(table: Table) -> list[Times]:
 
     Numbers come first, as they are more exact than dates.
     """
-    spell_out(table, None)
+    spell_out(table, signal=None)  # rewrites numbers like 134500 as clock times or dates
     found = [Times([c]) for c in table.of_kind(NUMBERS) if runs_one_way(table.values(c))]
     found += [Times([c], table.cells(c)) for c in table.of_kind(DATES)]
     return found or [Times([0], guessed=table.kinds[0] != NUMBERS)]
