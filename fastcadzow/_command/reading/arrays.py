@@ -113,20 +113,19 @@ def from_array(array: Array, options: Namespace) -> Record:
     if names_time_column and array.ndim != 2 and not array.dtype.names:
         warn(f"--time-column is ignored, as an array of shape {array.shape} has no columns")
         names_time_column = False
-    if options.column is not None or options.complex or names_time_column or array.dtype.names:
+    chooses_columns = options.column is not None or options.complex or names_time_column
+    if chooses_columns or array.dtype.names:
         return _as_table(array, options)
-    if (
-        options.axis is None
-        and array.ndim == 2
-        and array.shape[1] < min(len(array), _FEWEST_SAMPLES)
-    ):
+    is_tall_and_narrow = array.ndim == 2 and array.shape[1] < min(len(array), _FEWEST_SAMPLES)
+    if options.axis is None and is_tall_and_narrow:
         raise ValueError(
             f"shape {array.shape} may be a table of columns or very short signals; pass --column "
             f"or --complex, or say with --axis 0 or --axis 1 where time runs"
         )
     axis = -1 if options.axis is None else options.axis
     # A short last axis beside a much longer one, as in (1000, 32), may well not be time.
-    if options.axis is None and array.shape[-1] <= _FEW and max(array.shape) > 4 * array.shape[-1]:
+    has_short_last_axis = array.shape[-1] <= _FEW and max(array.shape) > 4 * array.shape[-1]
+    if options.axis is None and has_short_last_axis:
         warnings.warn(
             f"shape {array.shape} is taken as signals of {array.shape[-1]} samples; if time runs "
             f"along another axis, pass --axis {np.argmax(array.shape)}",
@@ -135,7 +134,8 @@ def from_array(array: Array, options: Namespace) -> Record:
         )
     rows = np.moveaxis(array, axis, -1)
     layout_is_guessed = options.time_column is None and options.axis is None
-    # One of a few rows may be the times of the others.
+    # One of a few rows may be the times of the others. If any runs evenly, `check_is_no_time` warns
+    # or raises ValueError.
     if layout_is_guessed and rows.ndim == 2 and 1 < len(rows) <= _FEW:
         for number, row in enumerate(rows, 1):
             remedy = f"pass --time-column {number}, or to fit it all the same, --time-column none"

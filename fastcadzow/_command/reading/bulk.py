@@ -60,12 +60,13 @@ def read_piece(
     is_too_wide = width > len(kinds) and b'"' not in piece
     if not piece.isascii() or is_too_wide:
         return None
-    # NumPy parses numbers fastest, but only with a decimal point and with no empty cells.
-    # If the piece has no point of its own, its text columns can get their commas back afterwards.
+    # NumPy parses numbers only with a decimal point, so turn decimal commas into points. If the
+    # piece has no point of its own, its text columns can get their commas back afterwards.
     commas_as_points = decimal == "," and delimiter != "," and b"." not in piece
     if commas_as_points:
         piece = piece.replace(b",", b".")
         decimal = "."
+    # Reading floats is fastest, but fails at an empty cell. Then read the numbers as text.
     number_types = (float, _TEXT) if decimal == "." else (_TEXT,)
     for number_type in number_types:
         try:

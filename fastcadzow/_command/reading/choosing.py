@@ -92,8 +92,8 @@ def choose_columns(
 ) -> list[int]:
     """Return one of the `usable` columns; or with `as_complex` two, the real part first.
 
-    `named` is the column that --column names. Without it, there must be no choice. The imaginary
-    part is the second of the two, unless the first is headed like imag.
+    `named` is the column that --column names. Without it, there must be no choice, or ValueError
+    is raised. The imaginary part is the second of the two, unless the first is headed like imag.
     """
     count = 2 if as_complex else 1
     titles = table.title(usable[:12]) if usable else "none"
@@ -105,9 +105,11 @@ def choose_columns(
                 f"time column, pass --time-column none"
             )
         first = usable.index(named)
+        # In im, re, the named real part pairs with the column before it. But in re1, im1, re2,
+        # im2, naming re2 pairs it with im2.
         follows_imaginary = as_complex and first > 0 and usable[first - 1] in imaginary
         if follows_imaginary and imaginary.isdisjoint(usable[first : first + 2]):
-            first -= 1  # the real part was named, and it comes second
+            first -= 1
         usable = usable[first : first + count]
     if len(usable) > count:
         pair = ", or pass --complex if they are real and imaginary part" if len(usable) == 2 else ""

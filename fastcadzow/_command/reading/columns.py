@@ -240,6 +240,7 @@ def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "co
         elif array.dtype.kind == "M":  # dates become ISO 8601 text
             # Whole hours are written as 13:00:00, and not as a bare 13.
             unit: Any = "s" if np.datetime_data(array.dtype)[0] == "h" else None
+            # Years and months are written as their first days.
             days_or_finer = array.astype(np.result_type(array, "M8[D]"))
             text = np.datetime_as_string(days_or_finer, unit)
             columns[c] = np.where(np.isnat(array), "", text).astype("S")

@@ -27,7 +27,7 @@ def column_kinds(rows: list[list[str]], decimal: str) -> list[str]:
     sample = [row for row in sample if any(holds_number(cell, decimal) for cell in row)]
     if not sample:
         raise ValueError("there are no numbers in this file" if rows else "this file is empty")
-    width = Counter(map(len, sample)).most_common(1)[0][0]
+    width = Counter(map(len, sample)).most_common(1)[0][0]  # the commonest number of cells
     columns = [[row[c] for row in sample if c < len(row) and row[c]] for c in range(width)]
     kinds = [kind_of(column, decimal) for column in columns]
     fullest = max((len(columns[c]) for c in range(width) if kinds[c] == NUMBERS), default=0)
@@ -120,6 +120,7 @@ def extent(rows: list[list[str]], kinds: list[str], decimal: str) -> tuple[int, 
     if first is None or NUMBERS not in kinds:
         raise ValueError("no column holds numbers throughout")
     last = next(i for i in reversed(range(len(rows))) if _is_data(rows[i], used, kinds, decimal))
+    # Take in any rows of damaged data just before the first sound one.
     earliest = 1 if len(used) == 1 else 0  # a single column's first line may be any name
     while first > earliest and _is_damaged_data(rows[first - 1], used, decimal):
         first -= 1

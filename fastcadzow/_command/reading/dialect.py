@@ -67,7 +67,8 @@ def lines(content: bytes) -> list[str]:
     decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
     decoded, strays = _CONTROL.subn(" ", decoded)
     # A few stray characters are damage. Many, or other control characters too, mean binary data.
-    if strays > 1 + _STRAY_SHARE * len(decoded) or (strays and re.search(r"[\x0e-\x19]", decoded)):
+    has_many_strays = strays > 1 + _STRAY_SHARE * len(decoded)
+    if has_many_strays or (strays and re.search(r"[\x0e-\x19]", decoded)):
         raise ValueError(
             "this is not text, nor any format that is read here; save it as CSV or .npy"
         )
@@ -101,10 +102,10 @@ def _join_cell(all_lines: list[str], first: int) -> None:
     quotes_so_far = itertools.accumulate(
         line.count('"') for line in all_lines[first : first + _TALLEST]
     )
+    # The cell ends on the first line that makes the number of quotes even.
     count = next((i for i, total in enumerate(quotes_so_far, 1) if total % 2 == 0), 1)
-    all_lines[first : first + count] = [" ".join(all_lines[first : first + count])] + ["#"] * (
-        count - 1
-    )
+    joined = " ".join(all_lines[first : first + count])
+    all_lines[first : first + count] = [joined] + ["#"] * (count - 1)
 
 
 def uncomment(line: str) -> str | None:
@@ -176,18 +177,21 @@ def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> 
     A comma may separate cells (1.5,2.5), be a decimal mark (1,5 2,5) or group thousands (1,234.5
     2.5). `filled` are all lines that are not blank, and `body` is a sample of the data lines.
     """
-    body = [re.sub(r"([a-z] \d\d?),( ?\d{4}\s)", r"\1\2", line) for line in body]  # Jan 25, 2024
+    # Drop the comma of a date like Jan 25, 2024, which is none of those.
+    body = [re.sub(r"([a-z] \d\d?),( ?\d{4}\s)", r"\1\2", line) for line in body]
     with_commas = [word for line in body for word in split(line, " ") if "," in word]
     if not with_commas or decimal == ",":
         return " "
     commas_are_rare = not _mostly(",", body)
+    # Count the words that a decimal comma would not make a number or a clock time, like 1,2,3.
     not_decimals = sum(
         cells.number(word, ",") is None and cells.seconds(word) is None for word in with_commas
     )
     allowed = 1 if len(with_commas) > 20 else 0  # the last line may be cut short
-    has_points = decimal == "." or any(re.search(r"\.|,$", word) for word in with_commas)
-    # Then the commas are no decimal marks: they group thousands, or else separate cells.
-    if has_points or not_decimals > allowed:
+    # A word like 1.5,2.5 has its own decimal mark, and in "1, 2" no digits follow the comma.
+    shows_other_use = decimal == "." or any(re.search(r"\.|,$", word) for word in with_commas)
+    # If the commas are no decimal marks, they group thousands, or else separate cells.
+    if shows_other_use or not_decimals > allowed:
         group_thousands = all(cells.number(word, ".") is not None for word in with_commas)
         has_spaced_numbers = _mostly(r"\d\s+[-+\d]", body)
         return " " if group_thousands and (has_spaced_numbers or commas_are_rare) else ","
@@ -235,7 +239,7 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
     # Every such cell is like 1,234 or 1.234. A point is decimal, unless the file has semicolons, or
     # the column also has whole numbers, as in 3.003 beside 518.
     doubtful = sorted(cell for cell in with_point if "," in cell or delimiter == ";")
-    body = rows[len(rows) // 3 :][:_SAMPLED_ROWS]
+    body = rows[len(rows) // 3 :][:_SAMPLED_ROWS]  # clear of any title
     for column in itertools.islice(zip(*body, strict=False), 100):
         # A whole number of two or more digits suggests that 1.234 beside it is 1234.
         if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):
@@ -281,9 +285,11 @@ def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
     if len(with_digits) > 2 + _TITLE_LINES:
         return None
     long_lines = [line.strip() for line in with_digits if _has_many_numbers(line)]
+    # There must be one or two long lines, and beside them only the few lines of a title.
     if not 0 < len(long_lines) <= 2 or len(with_digits) > len(long_lines) + _TITLE_LINES:
         return None
     separator = _separator_along(long_lines[0], decimal)
+    # The line may be a printed list, like [1, 2, 3], or end in a separator.
     rows = [re.split(separator, line.strip("[]").rstrip(",;")) for line in long_lines]
     if len(rows[0]) > limits.MOST_LOOSE_LINES:
         raise ValueError(

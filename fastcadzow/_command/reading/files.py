@@ -82,11 +82,9 @@ def _weights(record: Record, options: Namespace) -> Array:
     except ValueError as error:
         raise ValueError(f"--weights {options.weights}: {error}") from error
     weights = weights_record.samples
-    if (
-        record.placed
-        and weights_record.unit == PER_SAMPLE
-        and weights.shape[-1] == record.placed.total
-    ):
+    has_no_times = weights_record.unit == PER_SAMPLE
+    # `placed` is set only if the signal's rows were moved, to leave gaps or to reverse them.
+    if record.placed and has_no_times and weights.shape[-1] == record.placed.total:
         return record.placed.spread(weights)
     if weights.shape[-1] != record.samples.shape[-1]:
         raise ValueError(
@@ -160,6 +158,7 @@ def _text(head: bytes, stream: BinaryIO) -> bytes:
     blocks = []
     line_length = 0  # bytes since the last line end
     for block in itertools.chain([head], iter(functools.partial(stream.read, _BLOCK), b"")):
+        # Only a line that spans blocks can exceed the limit. Add its part in this block.
         first_end = re.search(rb"[\r\n]|$", block)
         line_length += first_end.start() if first_end else 0
         if line_length > limits.LONGEST_LINE:
@@ -235,7 +234,8 @@ def _read_stream(
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     if is_gzip:
-        return _read_stream(open_gzip(stream, _copies_for), None, options, from_gzip=True)
+        unpacked = open_gzip(stream, _copies_for)
+        return _read_stream(unpacked, path=None, options=options, from_gzip=True)
     if head.startswith(_ZIP):
         return _read_zip(stream, options)
     if head.startswith(_WAV):

@@ -22,16 +22,17 @@ def instrument_header(
     ends = [i for i, line in enumerate(lines[:200]) if line.startswith(_END)]
     if not lines[0].startswith("LabVIEW Measurement") or not ends:
         return 0, [], (None, None)
-    end_of_header = ends[:2][-1]  # the file has a header, and so has each segment
+    # The file has a header, and so has each segment. The data follow the second, if there is one.
+    end_of_header = ends[:2][-1]
     if any(line.startswith(_END) for line in lines[end_of_header + 1 :]):
         raise ValueError("this LabVIEW file has several segments; save it with one header only")
     delimiter = "\t" if "\t" in lines[1] else ","
     # Each line of the header is a key and its values, like Delta_X,0.001,0.001.
-    stated = {row[0]: row for row in (line.split(delimiter) for line in lines[: ends[-1]])}
+    stated = {row[0]: row for row in (line.split(delimiter) for line in lines[:end_of_header])}
     decimal = "," if "," in stated.get("Decimal_Separator", [])[1:2] else "."
     # Delta_X is a time step unless X_Dimension names something other than time.
     timed = "Delta_X" in stated and "Time" in stated.get("X_Dimension", ["Time"])
-    return ends[-1] + 1, [stated["Delta_X"]] if timed else [], (delimiter, decimal)
+    return end_of_header + 1, [stated["Delta_X"]] if timed else [], (delimiter, decimal)
 
 
 def column_labels(
@@ -65,9 +66,10 @@ def _header_height(rows: list[list[str]], used: list[int]) -> int:
     if len(rows) > 1 and units.is_unit_row([rows[0][c] for c in used]):
         height = 2
     for i, row in enumerate(rows):
-        if _states_a_value(row):
+        if _states_a_value(row):  # metadata, which lie above any header
             break
         if any(likeness([row[c][:200]]) >= NAMED for c in used):
+            # A row that leaves columns unnamed is a title that only mentions time.
             names_all_columns = all(row[c] for c in used[1:])
             return max(height, i + 1) if names_all_columns else height
     return height

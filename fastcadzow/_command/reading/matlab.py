@@ -67,6 +67,8 @@ def _flattened(name: str, value: Any, in_cell: bool = False) -> Iterator[tuple[s
     Fields are named outer.inner, and the members of an array of structures outer(2).inner. A cell
     array of nothing but strings, such as dates, is one variable.
     """
+    # SciPy gives a structure as a dict or as an object with `_fieldnames`, and a cell array as a
+    # list or as an array of objects. Values of any other type than those below are skipped.
     if isinstance(value, dict) or hasattr(value, "_fieldnames"):
         for field in value if isinstance(value, dict) else value._fieldnames:
             member = value[field] if isinstance(value, dict) else getattr(value, field)
@@ -135,6 +137,7 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
             if start + size > end:  # libsndfile counts the tag in the size, so allow for that
                 raise ValueError("it is cut short")
             packed = element_type == _PACKED
+            # Packed data unpack to a whole element, with a tag of its own.
             head = next(inflated(stream, size)) if packed else tag + stream.read(_GLIMPSE)
             # The array's class is the low byte of its flags, which follow two tags.
             opaque = struct.unpack(f"{order}I", head[16:20])[0] & 0xFF == _OPAQUE
@@ -144,7 +147,7 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
                 "objects such as datetime, table and timeseries are not read; if they hold the "
                 "times or the signal, save them as numbers"
             )
-        for name, shape, matlab_class in listed[:1]:
+        for name, shape, matlab_class in listed[:1]:  # `head` may reach into the next variables
             load = functools.partial(_load, stream, name, start, size, packed, math.prod(shape))
             if not name.startswith("__"):  # SciPy's name for MATLAB's internal data
                 yield name, Variable(_squeezed(shape), _KINDS.get(matlab_class, "f"), load)
@@ -167,28 +170,34 @@ def _is_needed(name: str, container: Variable, options: Namespace) -> bool:
     return options.variable.isdecimal()  # the number counts the members too
 
 
+def _version_4_variables(stream: Any) -> dict[str, Variable]:
+    """The variables of a version 4 file. None is packed, so SciPy may read the file as it is."""
+
+    def load(name: str) -> Any:
+        with _decoding() as scipy_io:
+            return scipy_io.loadmat(stream, variable_names=[name], squeeze_me=True)[name]
+
+    with _decoding() as scipy_io:
+        return {
+            name: Variable(
+                _squeezed(shape), _KINDS.get(matlab_class, "f"), functools.partial(load, name)
+            )
+            for name, shape, matlab_class in scipy_io.whosmat(stream)
+        }
+
+
 def mat_variables(stream: Any, options: Namespace) -> dict[str, Variable]:
     """The file's variables, with the members of those structures and cells that are needed."""
     header = stream.read(_HEADER)
     stream.seek(0)
     if header.startswith(b"MATLAB 7"):
         raise ValueError("MATLAB's format 7.3 is not read; save the signal with -v7")
-    if not header.startswith(b"MATLAB 5"):  # nothing in version 4 is packed
-
-        def load(name: str) -> Any:
-            with _decoding() as scipy_io:
-                return scipy_io.loadmat(stream, variable_names=[name], squeeze_me=True)[name]
-
-        with _decoding() as scipy_io:
-            return {
-                name: Variable(
-                    _squeezed(shape), _KINDS.get(matlab_class, "f"), functools.partial(load, name)
-                )
-                for name, shape, matlab_class in scipy_io.whosmat(stream)
-            }
+    if not header.startswith(b"MATLAB 5"):
+        return _version_4_variables(stream)
     found: dict[str, Variable] = {}
     for name, variable in list(_listed(stream, header)):
-        if variable.kind == "O" and _is_needed(name, variable, options):
+        is_structure_or_cell = variable.kind == "O"
+        if is_structure_or_cell and _is_needed(name, variable, options):
             found.update(_flattened(name, variable.load()))
         else:
             found[name] = variable

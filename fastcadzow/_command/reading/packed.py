@@ -68,7 +68,11 @@ class Archive:
 
 @contextlib.contextmanager
 def open_zip(stream: Any) -> Iterator[Archive]:
-    """Open a zip archive. Errors from damage, also in the `with` block, become a ValueError."""
+    """Open a zip archive. Errors from damage, also in the `with` block, become a ValueError.
+
+    Among those are SyntaxError, which a workbook's bad XML raises, and KeyError, which comes from a
+    reference to a member or a shared string that is missing.
+    """
     try:
         yield Archive(stream)
     except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, SyntaxError) as error:

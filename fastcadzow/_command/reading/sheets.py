@@ -191,7 +191,7 @@ class _Book:
                 text = child.text or ""
             elif name == "f":
                 formula = True
-        if not text:
+        if not text:  # only a formula that gives text may rightly have an empty result
             return _UNCALCULATED if formula and kind != "str" else ""
         if kind == "s":
             return int(text)
@@ -221,6 +221,7 @@ class _Book:
                     # r is the cell's address, like B12. A cell without one follows the last.
                     letters = cell.get("r", "").rstrip("0123456789")[:3]
                     column = _column_index(letters) if letters else column + 1
+                    # A cell without children has only a style.
                     if len(cell) and (value := self._value(cell)) != "":
                         row[column] = value
             except ValueError as error:
@@ -245,6 +246,7 @@ class _Book:
         used_indices = {
             value for row in rows.values() for value in row.values() if type(value) is int
         }
+        # A workbook keeps the strings of all its sheets in one list. Read only as far as needed.
         shared = itertools.islice(
             _elements(self._archive, self._strings, "si"), max(used_indices, default=-1) + 1
         )
@@ -266,6 +268,7 @@ def _as_text(rows: dict[int, Row], decimal: str) -> bytes:
         raise ValueError(
             "the sheet's cells lie too far apart; copy the table to a sheet of its own"
         )
+    # A row with no cells is an empty row of the table; in one column, that is a blank line.
     empty_line = "\t" if width > 1 else ""
     lines = [empty_line] * max(rows, default=0)
     for number, row in rows.items():
@@ -288,7 +291,8 @@ def read_workbook(archive: Archive, workbook: str, options: Namespace) -> Record
     names = list(book.sheets)
     must_choose = options.variable is None and len(names) > 1
     usable = [name for name in names if book.holds_numbers(name)] if must_choose else []
-    name = pick(names, usable or names[:1], options.variable, "sheet")
+    # --sheet is stored as `variable`. Without it, the first sheet serves if none holds numbers.
+    name = pick(names, usable=usable or names[:1], wanted=options.variable, noun="sheet")
     rows = book.cells(name)
     # Only numbers that are stored as text leave the decimal mark open.
     texts = [
@@ -299,13 +303,15 @@ def read_workbook(archive: Archive, workbook: str, options: Namespace) -> Record
     # The numbers of the rows that have a formula with no stored result.
     uncalculated = [number for number, row in rows.items() if _UNCALCULATED in row.values()]
     try:
-        table = parse(_as_text(rows, decimal), options, ("\t", decimal))
+        table = parse(_as_text(rows, decimal), options, form=("\t", decimal))
         # Many such formulas below the table are more of its rows, and not a footer.
         if sum(number > table.lines[-1] for number in uncalculated) > _FOOTER:
-            raise ValueError(_UNCALCULATED)
+            raise ValueError(_UNCALCULATED)  # which is worded just below
         record = from_table(table, options)
     except ValueError as error:
-        if not (uncalculated and re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error))):
+        # Such formulas are to blame if the error quotes one, or says that numbers are lacking.
+        may_be_from_formulas = re.search(f"{_UNCALCULATED}|no (numbers|column)", str(error))
+        if not (uncalculated and may_be_from_formulas):
             raise
         raise ValueError(
             f"the formulas from row {uncalculated[0]} on have no stored results; open the workbook "

@@ -101,11 +101,13 @@ def _middle(
     """
     for piece in pieces(content):
         block = read_piece(piece, first, table.kinds, layout.delimiter, table.decimal)
+        # Splitting cell by cell is slow, so give up on a whole piece that has no digit.
         if block is None and len(piece) >= PIECE and not re.search(rb"\d", piece):
             raise ValueError(
                 f"from line {first} on, over {PIECE >> 20} MiB of lines hold no number"
             )
         if block is None:
+            # The piece ends in a line feed, so its last "line" is empty.
             rows, comments = _split(dialect.lines(piece)[:-1], layout.delimiter)
             kept = [i for i, row in enumerate(rows) if not comments[i] and (row or gaps)]
             block = _block(
@@ -125,6 +127,7 @@ def _bulk(content: bytes, skipped: int) -> tuple[int, int]:
     for _ in range(min(_HEAD_LINES + skipped, limits.MOST_LOOSE_LINES)):
         # Move on by one line; to the end if there is no further line feed.
         start = content.find(b"\n", start) + 1 or len(content)
+    # The head also takes in all whole lines within the first `_HEAD` bytes.
     start = max(start, content.rfind(b"\n", 0, _HEAD) + 1)
     stop = content.find(b"\n", len(content) - _TAIL) + 1
     return (start, stop) if len(content) > 4 * _HEAD and start < stop else (0, 0)
@@ -158,7 +161,7 @@ def _read_lines(
     skipped, stated, form_in_header = instrument_header(lines)
     skipped = max(skipped, options.skip_lines)
     lines = lines[skipped:] or [""]
-    delimiter, decimal = form or form_in_header
+    delimiter, decimal = form or form_in_header  # each is None if it is still open
     decimal = options.decimal or decimal
     given_delimiter = None if form else options.delimiter
     transposed = dialect.as_columns(lines, decimal) if is_whole and not given_delimiter else None
@@ -194,12 +197,13 @@ def _empty_table(
     width = len(kinds)
     if lines.delimiter != " ":
         # The header may name more columns than most rows fill, and rows may have notes beside them.
+        # A header names every column, except perhaps the first, which may be an index.
         has_header = above and all(above[-1][1 : len(kinds)])
         header_width = _filled_width(above[-1]) if has_header else 0
         widest = max(header_width, *(_filled_width(lines.rows[i]) for i in kept))
         width = max(header_width, len(kinds))
         kinds = kinds + [OTHER] * min(widest - len(kinds), _MOST_BESIDE)
-    labels = column_labels(above, used, len(kinds), lines.delimiter == " ")
+    labels = column_labels(above, used, width=len(kinds), spaced=lines.delimiter == " ")
     table = Table(
         blocks=[], kinds=kinds, labels=labels, above=lines.stated + above, decimal=lines.decimal
     )
@@ -264,11 +268,13 @@ def parse(
     first_of_tail = head_lines - lines.skipped if has_middle else len(lines.rows)
 
     # The middle can be read in bulk only if the table runs well into the head, and into the tail.
+    # Test that first on the lines that hold anything, and then on those that prove to be data.
     live = lines.live()
     if has_middle and not (live and live[0] + _LEAST_HEAD_ROWS < first_of_tail <= live[-1]):
         return parse(content, options, form, whole=True)
     filled = [lines.rows[i] for i in live]
     kinds = column_kinds(filled, lines.decimal)
+    # The first and the last row of data, as indices into `lines.rows`.
     first, last = (live[i] for i in extent(filled, kinds, lines.decimal))
     if has_middle and not first + _LEAST_HEAD_ROWS < first_of_tail <= last:
         return parse(content, options, form, whole=True)
@@ -290,9 +296,9 @@ def parse(
 
     add_rows([i for i in kept if i < first_of_tail], lines.skipped)
     if has_middle:
-        # As in `_drop_blank_lines`: not if the file is double-spaced.
+        # In a single column, blank lines are gaps, unless the file is double-spaced.
         blanks_are_gaps = is_single and kept[1] - kept[0] == 1
         table.blocks += _middle(content[start:stop], head_lines + 1, table, layout, blanks_are_gaps)
     add_rows([i for i in kept if i >= first_of_tail], lines.skipped + middle_lines)
-    judge_sparse_columns(table)
+    judge_sparse_columns(table)  # the kinds so far came from a sample, which may have missed those
     return table

@@ -42,7 +42,8 @@ def _placed(
 def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> Record:
     """Join the `records`, one for each of the `signals`, as the channels of one record.
 
-    Shorter ones are padded with gaps. Raises ValueError if they differ in step, start or unit.
+    Shorter ones are padded with gaps. The longest record is changed and returned, so the result has
+    its notes and dates. Raises ValueError if they differ in step, start or unit.
     """
     first = records[0]
     longest = max(records, key=lambda record: record.samples.shape[1])
@@ -52,7 +53,8 @@ def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> R
         drift = abs(other.dt - first.dt) * n / first.dt  # in steps, by the last sample
         skew = abs(other.origin - first.origin) / first.dt  # in steps, at the first sample
         first_dates = {None if r.dates is None else r.dates[0] for r in (first, other)}
-        if drift > _LARGEST_SKEW or skew >= 1 or other.unit != first.unit or len(first_dates) > 1:
+        starts_elsewhere = skew >= 1 or len(first_dates) > 1
+        if drift > _LARGEST_SKEW or starts_elsewhere or other.unit != first.unit:
             raise ValueError(
                 f"{both} were taken at different times, so they cannot be channels; fit each "
                 "with --column, without --shared"
@@ -90,7 +92,9 @@ def _choose_signals(
     count = 2 if options.complex else 1
     if options.shared and usable:
         groups = (usable[i : i + count] for i in range(0, len(usable), count))
-        signals = [choose_columns(group, table, None, options.complex) for group in groups]
+        signals = [
+            choose_columns(group, table, named=None, as_complex=options.complex) for group in groups
+        ]
         more = " and more" if len(usable) > _MOST_LISTED else ""
         return signals, f"channels from {table.title(usable[:_MOST_LISTED])}{more}"
     if named is None:
@@ -116,11 +120,23 @@ def _check_are_no_times(
         check_is_no_time(table.values(column), table.title([column]), remedy, step_is_known=known)
 
 
+def _check_parts_share_times(
+    table: Table, parts: Parts, times: Times | None, chooser: TimeChooser
+) -> None:
+    """Raise ValueError if a complex signal's imaginary part has other `times` than its real one."""
+    if times is None or len(parts) == 1:
+        return
+    imaginary = parts[1]
+    if chooser.disagree(times, chooser.times_of(imaginary) or times):
+        raise ValueError(f"the two parts were taken at different times: {table.title([imaginary])}")
+
+
 def from_table(table: Table, options: Namespace) -> Record:
     """Choose the table's signals and their times, and return them as a record on an even grid."""
+    # These are the columns that --weights and --column name, or None.
     weights = weights_column(options, table)
     named = None if options.column is None else find_column(options.column, table, "--column")
-    candidates, no_signal = find_times(table, options, named, weights)
+    candidates, no_signal = find_times(table, options, signal=named, weights=weights)
     # Signals are columns of numbers. Clock times or notes count only if --column names them.
     usable = [
         c
@@ -129,18 +145,14 @@ def from_table(table: Table, options: Namespace) -> Record:
         if c not in no_signal and c != weights
     ]
     signals, note = _choose_signals(table, usable, named, options)
-    if named is None and options.time_column is None:
+    if named is None and options.time_column is None:  # the roles of the columns are a guess
         columns = [c for parts in signals for c in parts]
-        _check_are_no_times(table, columns, bool(candidates), options)
+        _check_are_no_times(table, columns, has_times=bool(candidates), options=options)
 
     chooser = TimeChooser(table, candidates, options)
     times_by_signal = [chooser.times_of(parts[0]) for parts in signals]
-    # The imaginary part of a complex signal must have the times of its real part.
-    for times, (_, *imaginary) in zip(times_by_signal, signals, strict=True):
-        if times and imaginary and chooser.disagree(times, chooser.times_of(*imaginary) or times):
-            raise ValueError(
-                f"the two parts were taken at different times: {table.title(imaginary)}"
-            )
+    for parts, times in zip(signals, times_by_signal, strict=True):
+        _check_parts_share_times(table, parts, times, chooser)
     # Channels are placed one by one if each may have its own stated step or its own times.
     has_own_steps = options.shared and states_steps(table.above)
     if has_own_steps or any(times is not times_by_signal[0] for times in times_by_signal):
@@ -152,7 +164,7 @@ def from_table(table: Table, options: Namespace) -> Record:
     else:
         record = _placed(table, signals, times_by_signal[0], weights, options)
 
-    if not options.shared:
+    if not options.shared:  # one signal needs no axis of channels
         record.samples = record.samples[0]
     record.notes[:0] = [note, *table.notes]
     # --column 2 means the second column, even if another is headed 2. Point that out.

@@ -25,18 +25,31 @@ def _with_names(variables: dict[str, Variable], options: Namespace) -> Namespace
     names = list(variables)
     options = Namespace(**vars(options))
     if options.variable is not None:
-        options.variable = pick(names, [], options.variable)
+        options.variable = pick(names, usable=[], wanted=options.variable)
     # With --column or a lone array, the number is that of one of the array's columns.
     if (options.time_column or "").isdecimal() and options.column is None and len(names) > 1:
-        options.time_column = pick(names, [], options.time_column)
+        options.time_column = pick(names, usable=[], wanted=options.time_column)
     return options
+
+
+def _may_be_signal_despite_name(name: str, variable: Variable, *, is_alone: bool) -> bool:
+    """Whether a variable that is named like time may be a signal.
+
+    It must not run evenly, as times do. And a plain t or time is taken for times in any case,
+    unless it `is_alone` in its file, which then has nothing else to fit.
+    """
+    if can_only_be_time(name) and not is_alone:
+        return False
+    return not runs_evenly(variable.first_row())
 
 
 def _choose_signal(variables: dict[str, Variable], taken: set[str | None]) -> str:
     """Return the name of the one variable that holds a signal, besides those that are `taken`.
 
-    Arrays that are named like time count only if there is no other. A lone array outside of cell
-    arrays wins over their members, with a warning.
+    A signal is a numeric array of at least three entries. One that is named like time counts only
+    if there is no other, and `_may_be_signal_despite_name` agrees. A lone array outside of MATLAB's
+    cell arrays wins over their members, with a warning. Raises ValueError if no variable or several
+    are left.
     """
     arrays = {
         name: variable
@@ -48,24 +61,23 @@ def _choose_signal(variables: dict[str, Variable], taken: set[str | None]) -> st
         signals = [
             name
             for name, variable in arrays.items()
-            if len(variables) == 1 or not can_only_be_time(name)
-            if not runs_evenly(variable.first_row())
+            if _may_be_signal_despite_name(name, variable, is_alone=len(variables) == 1)
         ]
     outside_cells = [name for name in signals if not arrays[name].in_cell]
     if len(outside_cells) == 1 and len(signals) > 1:
         member = next(name for name in signals if arrays[name].in_cell)
         warn(f"{member} may hold a signal too; choose with --variable")
         signals = outside_cells
-    return pick(list(variables), signals, None)
+    return pick(list(variables), usable=signals, wanted=None)
 
 
 def from_variables(variables: dict[str, Variable], options: Namespace) -> Record:
     """Choose the signal among the variables, and return it as a record with its times."""
     options = _with_names(variables, options)
-    weights = None
+    weights = None  # the name of the variable that holds them
     if options.weights in variables and not weights_in_file(options):
         weights = options.weights
-    name = options.variable or _choose_signal(variables, {weights, options.time_column})
+    name = options.variable or _choose_signal(variables, taken={weights, options.time_column})
     if name == options.time_column:
         raise ValueError(f"--time-column and --variable both name {name}")
 
@@ -80,7 +92,8 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
         settled |= {"weights": None}
     record = from_array(array, Namespace(**vars(options) | settled))
     record.notes.insert(0, f"variable {name}")
-    # A vector that we chose, and that has no times, may itself be the times.
+    # A vector that the user did not name, and that has no times, may itself be the times. If it
+    # runs evenly, `check_is_no_time` warns or raises ValueError.
     if options.variable is None and array.ndim == 1 and not times.names:
         known = options.dt is not None
         check_is_no_time(array, f"variable {name}", f"pass --variable {name}", step_is_known=known)
@@ -88,5 +101,5 @@ def from_variables(variables: dict[str, Variable], options: Namespace) -> Record
         if variables[weights].length != record.samples.shape[-1]:
             raise ValueError(f"--weights {weights} must hold one number for each sample of {name}")
         record.weights = np.ravel(variables[weights].load())
-    times.apply(record)
+    times.apply(record)  # puts the samples and weights on the grid, and sets dt
     return record

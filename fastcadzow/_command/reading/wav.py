@@ -41,6 +41,7 @@ def _chunks(stream: BinaryIO, at: int, order: str) -> Iterator[tuple[bytes, int,
 
 def _is_metadata(stream: BinaryIO, at: int, end: int, order: str) -> bool:
     """Whether the bytes from `at` to `end` are only whole chunks, an ID3 tag or some padding."""
+    # Skip all whole chunks, and then look at what is left.
     for _, start, size in _chunks(stream, at, order):
         if start + size > end:
             break
@@ -68,6 +69,17 @@ def _true_size(stream: BinaryIO, start: int, stated: int, end: int, order: str) 
     return end - start
 
 
+def _header(format_chunk: bytes, size: int, order: str) -> bytes:
+    """The header of a WAV file with this format and `size` bytes of samples, in this byte order."""
+    layout = f"{order}4sI4s4sI{len(format_chunk)}s4sI"
+    kind = b"RIFX" if order == ">" else b"RIFF"
+    # The 20 bytes are WAVE, and the name and size of both chunks.
+    riff_size = 20 + len(format_chunk) + size
+    return struct.pack(
+        layout, kind, riff_size, b"WAVE", b"fmt ", len(format_chunk), format_chunk, b"data", size
+    )
+
+
 def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
     """Return the stream, rewound, if the sizes in its header are right.
 
@@ -90,7 +102,8 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
     if head[:4] == b"RF64":  # it has both sizes in its first chunk, in 64 bits
         riff_size, stated = struct.unpack("<QQ", head[20:36])
     size = _true_size(stream, start, stated, end, order)
-    if size == stated and start + size <= riff_size + 8 <= end:
+    riff_size_fits = start + size <= riff_size + 8 <= end  # it covers the samples, within the file
+    if size == stated and riff_size_fits:
         stream.seek(0)
         return stream
     stream.seek(chunks[b"fmt "][0])
@@ -103,14 +116,8 @@ def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
             f"{size // frame_size:,}; all that it holds are read",
             stacklevel=1,
         )
-    size -= size % frame_size
-    layout = f"{order}4sI4s4sI{len(format_chunk)}s4sI"
-    kind = b"RIFX" if order == ">" else b"RIFF"
-    # The 20 bytes are WAVE, and the name and size of both chunks.
-    riff_size = 20 + len(format_chunk) + size
-    header = struct.pack(
-        layout, kind, riff_size, b"WAVE", b"fmt ", len(format_chunk), format_chunk, b"data", size
-    )
+    size -= size % frame_size  # drop a last frame that is cut short
+    header = _header(format_chunk, size, order)
     stream.seek(start)
     return io.BytesIO(header + stream.read(size))
 
@@ -131,6 +138,7 @@ def read_wav(stream: BinaryIO, options: Namespace) -> Record:
     silence, full = pcm_range(data.dtype)
     samples = (data.astype(float) - silence) / full
     if options.column is not None or options.complex:
+        # Choose among the channels as among the columns of a table that has no times.
         table = table_of(list(np.atleast_2d(samples.T)), noun="channel")
         record = from_table(table, Namespace(**vars(options) | {"time_column": "none"}))
     else:
