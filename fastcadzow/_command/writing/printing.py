@@ -94,12 +94,10 @@ def _add_periods(lines: list[str], periods: Array, seconds_per_unit: float | Non
     for the unit of `periods`, and None if that is unknown. `lines[1]` is the table's header.
     """
     finite = periods[np.isfinite(periods)]
-    if (
-        seconds_per_unit is None
-        or len(finite) == 0
-        or finite[0] < _LONG_PERIOD
-        or finite[0] * seconds_per_unit < 60
-    ):
+    if seconds_per_unit is None or len(finite) == 0:
+        return
+    is_easy_to_read = finite[0] < _LONG_PERIOD or finite[0] * seconds_per_unit < 60
+    if is_easy_to_read:
         return
     column = ["period"]
     for seconds in periods * seconds_per_unit:
@@ -144,6 +142,7 @@ class _Table(Printer):
         elif unit not in (PER_SAMPLE, UNSTATED):
             units_line = f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
         if len(modes):
+            # The table merges some modes, so take the periods from the rows that it shows.
             as_printed, _ = modes._for_a_table()
             _add_periods(lines, as_printed.period, seconds_in(unit))
         print(*lines[:units_index], printable(units_line), *lines[units_index + 1 :], sep="\n")

@@ -60,7 +60,7 @@ def _write_wav(stream: Any, record: Record, signal: Array) -> None:
 
     channels = np.column_stack([signal.real, signal.imag]) if np.iscomplexobj(signal) else signal.T
     dtype = np.dtype(np.float32) if record.pcm is None else record.pcm.newbyteorder("=")
-    if dtype.kind != "f":
+    if dtype.kind != "f":  # undo the scaling on reading, by which full scale is 1
         silence, full = pcm_range(dtype)
         levels = np.round(channels * full)
         if levels.min() >= -full and levels.max() < full:
@@ -134,6 +134,7 @@ def picture(target: Path, record: Record, modes: fc.Modes | fc.SharedModes) -> N
     """
     os.environ["MPLBACKEND"] = "agg"  # no window is wanted, and there may be no screen
     figure = modes.plot(record.samples)
+    # The figure has the remarks as plain text. Find that, and respell it from the `Message`.
     remarks = Message.joined("\n", modes._remarks())
     for text in figure.texts:
         if text.get_text() == remarks:
