@@ -66,7 +66,9 @@ def date_grids(dates: Dates, resolution: float | None = 0.0) -> list[Grid]:
     if resolution is None:  # clocks are cut to seconds or less; whole minutes are exact
         resolution = min(last_places(seconds).min(), 1.0) if seconds[-1] > 0 else 0.0
     places = np.full(len(seconds), max(resolution, 1e-9))
-    if dates.offsets is not None:  # the same time every day is even, though the clocks change
+    # Dates at the same time every day count as even, though a change of the clocks makes one day an
+    # hour longer or shorter. So they are placed by the wall clock, without their offsets.
+    if dates.offsets is not None:
         on_wall = Dates(dates.wall).seconds()
         if not (on_wall % DAY).any():
             return find_grids(on_wall, places)

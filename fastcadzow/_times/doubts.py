@@ -58,8 +58,8 @@ def find_carry(times: Array) -> Carry | None:
         return None
     # Try each digit above the step's own as the one that is carried into.
     for place in 10.0 ** (np.floor(np.log10(usual) + 1e-6) + np.arange(1, 5)):
-        # With a place of 100, 1059 has the upper part 10 and the lower part 0.59. `rows` are those
-        # after which the upper part changes.
+        # With a place of 100, 1059 has the upper part 10 and the lower part 0.59. The 1e-6 keeps
+        # rounding from putting 1100 under 11. `rows` are those after which the upper part changes.
         upper, lower = np.divmod(times / place + 1e-6, 1)
         rows = np.flatnonzero(rising & (np.diff(upper) > 0))
         # Nearly every carry must come with a step that is too long by a quarter of the place.
@@ -70,9 +70,11 @@ def find_carry(times: Array) -> Carry | None:
         restarts = lower[rows + 1] < usual / place + _SLACK
         base = lower[rows] + usual / place
         like_a_clock = np.isclose(base[:, None], _CLOCK_BASES, atol=_SLACK).any(axis=1)
-        like_a_calendar = (lower[rows + 1] > _SLACK) & (upper[rows] > 0)  # it counts from 1
+        # Weeks, days and months start again at 1, not 0, and have a year before them.
+        like_a_calendar = (lower[rows + 1] > _SLACK) & (upper[rows] > 0)
         certain = bool(np.mean(restarts & (like_a_clock | like_a_calendar)) > 0.5)
-        if certain or (len(rows) > 1 and restarts.mean() > 0.5):  # one jump may be an outage
+        restarts_repeatedly = len(rows) > 1 and restarts.mean() > 0.5  # one jump may be an outage
+        if certain or restarts_repeatedly:
             row = rows[restarts.argmax()]
             jump = f"jump from {times[row]:.12g} to {times[row + 1]:.12g}"
             return Carry(f"{jump}, like the digits of a clock or a calendar", certain)

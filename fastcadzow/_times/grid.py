@@ -35,7 +35,7 @@ def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
     step = float(centred @ offsets / (centred @ centred))
     start = offsets.mean() - step * positions.mean()
     misses = np.abs(offsets - start - step * positions) / step
-    if misses.max() < 1e-6:  # exact times deserve their round figures
+    if misses.max() < 1e-6:  # the times are exact, so drop the fit's rounding errors
         step = float(f"{step:.12g}")
         start = 0.0
     grid = Grid(positions, step=step, origin=float(times[0] + start), miss=float(misses.max()))
@@ -60,6 +60,7 @@ def _with_gaps(times: Array) -> Grid | None:
         # Refine the guess as the mean of the steps near it, and count how many each step spans.
         step = steps[np.abs(steps / guess - 1) < 0.5].mean()
         grid_steps = np.maximum(np.round(steps / step), 1)
+        # A fine enough grid would fit any times, so it must not be too sparse.
         if grid_steps.sum() <= _SPARSEST * len(times):
             positions = np.r_[0, np.cumsum(grid_steps)].astype(int)
             grid, misses = _line(times, positions)
@@ -76,6 +77,8 @@ def _as_rounded(times: Array, places: Array) -> Grid | None:
     grid, misses = _line(times, np.arange(len(times)))
     # Where zeros are dropped, "1" may be as exact as "1.001": judge by the most digits seen,
     # after the point or in all.
+    # For a fixed number of decimals, that is places.min(). For a fixed number of significant
+    # digits, it is up to `relative_place` times the value; the 10 is the range of a leading digit.
     relative_place = 10 * (places / np.maximum(np.abs(times), places)).min()
     rounding = np.minimum(places, np.maximum(places.min(), relative_place * np.abs(times)))
     # Rounding moves a time by half of its last digit at most; the rest is slack.
@@ -98,6 +101,7 @@ def last_places(times: Array) -> Array:
     # Try the powers of ten around the usual step. Each time gets the largest that divides it.
     for place in 10.0 ** (np.floor(np.log10(usual)) + np.arange(-3, 4)):
         is_multiple = np.abs(times - np.round(times / place) * place) <= 2 * float_spacing
+        # Any time passes for a multiple of a place near the spacing of the floats, so skip those.
         places[is_multiple & (place > 8 * float_spacing)] = place
     return places
 
@@ -118,7 +122,8 @@ def find_grids(times: Array, places: Array | None = None) -> list[Grid]:
     if gappy is not None and np.count_nonzero(np.diff(gappy.positions) > 1) < 4:
         return [gappy]
     rounded = _as_rounded(times, last_places(times) if places is None else places)
-    # Missing rows alone would leave the other times exactly on the grid.
+    # Missing rows alone would leave the other times exactly on the grid. So if they miss it,
+    # rounding is the better explanation.
     if rounded is not None and gappy is not None and gappy.miss > 0.01:
         return [rounded]
     return [grid for grid in (gappy, rounded) if grid is not None]
