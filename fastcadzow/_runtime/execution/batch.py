@@ -53,7 +53,7 @@ class Runner:
         self._workers = min(workers, max(self._count, 1))
         self._helpers = workers - 1 if self._count == 1 else 0  # threads that share one record
         self._is_small = self._count * self._samples * (rank + 1) <= _BRIEF_WORK
-        if not self._is_small:
+        if not self._is_small:  # a small job surely fits in memory, and is spared the check
             self._workers = memory.workers_that_fit(
                 self._workers,
                 memory.workspace_bytes(signals.n, rank, signals.real, signals.channels),
@@ -94,13 +94,14 @@ class Runner:
         """
         size = self._chunk_size()
         starts = range(0, self._count, size)
-        waiting = list(reversed(starts))
-        running: dict[Any, _Chunk] = {}
+        waiting = list(reversed(starts))  # so that `pop` takes the first
+        running: dict[Any, _Chunk] = {}  # by their futures; some may still be queued
         results: dict[int, T] = {}
         signals_done = 0
         pool = ThreadPoolExecutor(self._workers, thread_name_prefix="fastcadzow")
         try:
             while waiting or running:
+                # Submit only a few chunks ahead, as `wait` looks at every future each time.
                 while waiting and len(running) < _QUEUED_PER_WORKER * self._workers:
                     start = waiting.pop()
                     chunk = _Chunk(start, min(start + size, self._count), new_control())

@@ -68,7 +68,8 @@ def _variants() -> dict[str, entry.Variant]:
         calls.append((multiply_rows, x, tools, x[0]))
         calls.append((synthesize_rows, x, complexes, complexes, integers))
         calls.append((screen_rows, x, 1, reals[0], report))
-    record = np.empty((1, 1, n, 1)), reals[np.newaxis], plan_for(n, False).addresses
+    # The search's samples, weights and FFT plan. It has one variant for real and complex signals.
+    record = np.empty((1, 1, n, 1)), reals[np.newaxis], plan_for(n, real=False).addresses
     task = np.empty(1, TASK)
     calls.append((search_rows, *record, task, complexes[0], complexes, blank_terms(1, 1)))
     calls.append((deviation_rows, complexes, complexes, True, 0.0, 0.0, reals))
@@ -118,6 +119,7 @@ def foresee_a_fit(real: bool, by_method: bool) -> None:
     command runs uncompiled, helpers compile all of it. `by_method` tells that the fit starts from
     Cadzow's iteration or another method, and not from the subspace's proposals.
     """
+    # Nothing is to do if the search is loaded already, is on disk, or is being compiled.
     if search_rows.variants or numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return
     search = _missing("search_rows:d")
@@ -131,7 +133,7 @@ def foresee_a_fit(real: bool, by_method: bool) -> None:
         f"{first_stage}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D"
     )
     spare = _spare_processes()
-    allowance = uncompiled.open_allowance()
+    allowance = uncompiled.open_allowance()  # None unless the command is running uncompiled
     if allowance is None:
         if spare > 0:
             _start_helper(needed + likely)
@@ -172,7 +174,8 @@ def _share_out(processes: int) -> list[list[entry.Variant]]:
 def compile_and_save() -> bool:
     """Compile all variants, and return whether they are on disk.
 
-    If there is nowhere to keep the code, none is compiled.
+    If there is nowhere to keep the code, none is compiled. With NUMBA_DISABLE_JIT set there is no
+    code to save, which counts as success.
     """
     if numba.config.DISABLE_JIT:
         return True
@@ -182,6 +185,8 @@ def compile_and_save() -> bool:
     for_this_process, *for_helpers = _share_out(1 + max(_spare_processes(), 0))
     for share in for_helpers:
         _start_helper(share)
+    # The helpers' variants come last. By then they are loaded from the cache, or compiled here if a
+    # helper has failed.
     entry.build(
         for_this_process + [variant for share in for_helpers for variant in share], new_control()
     )

@@ -56,7 +56,7 @@ def prepared(route: Callable[..., T], x: Any, *options: Any) -> T | None:
     if type(x) is not np.ndarray or x.ndim != 1 or not 3 <= len(x) <= _LONGEST:
         return None
     try:
-        return _prepare(route, plan_for(len(x), False), len(x), x.dtype, *options)
+        return _prepare(route, plan_for(len(x), real=False), len(x), x.dtype, *options)
     except TypeError:  # an option cannot be hashed, or is wrong
         return None
 
@@ -141,20 +141,25 @@ class ShortFit:
         weights = weights_for(n, None, fitting=True)
         solver = Fitter(signals, request, weights).solver
         self._subspace = solver.subspace
-        self._weights = weights.table[METRIC:][np.newaxis]
-        self._plan = plan_for(n, False)
+        self._weights = weights.table[METRIC:][np.newaxis]  # the table's last row, as (1, 1, n)
+        self._plan = plan_for(n, real=False)
         self._dtype = np.dtype(float if signals.real else complex)
         self._single = SINGLE[self._dtype.char]
         self._blank = blank_terms(1, request.max_terms)
         self._task = solver.task.copy()
+        # Set up the first stage: the subspace's proposals, or at a given rank Cadzow's iteration.
         if request.rank is None:
             self._no_proposals = np.full((1, request.max_proposed), NO_TERM)
-            self._settings = self._subspace.subspace_settings(self._task, 1.0, wants_values=True)
+            self._settings = self._subspace.subspace_settings(
+                self._task, relative_size=1.0, wants_values=True
+            )
         else:
             self._no_proposals = np.full((1, 0), NO_TERM)
-            self._settings = self._subspace.method_settings(self._task["max_terms"], 1.0)
+            self._settings = self._subspace.method_settings(
+                self._task["max_terms"], relative_size=1.0
+            )
             self._task["job"] = FIXED_RANK
-            self._task["joint_terms"] = request.max_terms + PAIR
+            self._task["joint_terms"] = request.max_terms + PAIR  # so it is refined as a whole
 
     def __call__(self, x: Any) -> tuple[Terms, bool] | None:
         """Return the terms, and whether there may be findings to announce.
@@ -164,7 +169,7 @@ class ShortFit:
         """
         x = x.astype(self._dtype)[np.newaxis]
         control = new_control()
-        terms = Terms._make(map(np.ndarray.copy, self._blank))
+        terms = Terms._make(map(np.ndarray.copy, self._blank))  # quicker than `blank_terms`
         units = np.empty(1)
         # Scale x to about 1, in place. All its samples are asked for, so a gap gives another code.
         screen_rows(control, x, x.shape[1], units, terms.report)
@@ -186,7 +191,7 @@ class ShortFit:
         if is_noted:
             inspector = Inspector(self.request, self.signals.negligible, control)
             inspector.add_findings(x[np.newaxis], None, terms)
-        width = self.request.rank or rank
+        width = self.request.rank or rank  # the given rank, or else the one that was found
         # The first stage may have found fewer singular values than the model has terms.
         if width and math.isnan(terms.singular_values.item(width - 1)):
             self._subspace.complete_values(x, terms, control)

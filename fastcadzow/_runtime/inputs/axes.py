@@ -166,6 +166,7 @@ def _time_columns(frame: Any, index: Axis, auto: bool) -> Iterator[Any]:
             yield name
         elif dtype.kind in "iuf" and are_few and (likenesses[i] or lacks_times):
             values = frame.iloc[:, i].to_numpy(float, na_value=np.nan)
+            # A column named as time, with no such index, need not be even to count.
             is_best_named = likenesses[i] >= NAMED and not index.likeness
             looks_like_times = runs_one_way if is_best_named else runs_evenly
             if looks_like_times(values):

@@ -38,7 +38,7 @@ def _times(axis: Axis) -> Dates | Array | None:
     Durations, and dates in a climate model's calendar, become floats in seconds.
     """
     labels = axis.labels
-    pandas = sys.modules["pandas"]
+    pandas = sys.modules["pandas"]  # it is loaded, as labels come from pandas or xarray
     if not axis.dated:
         numeric = labels is not None and labels.dtype.kind in "iuf"
         return labels.to_numpy(float, na_value=np.nan) if numeric else None
@@ -68,7 +68,7 @@ def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
     subject = f"the times of {axis.name!r}"
     if not np.isfinite(seconds).all():
         raise ValueError(f"the labels of {axis.name!r} hold a missing time; drop that row")
-    rows = np.arange(len(seconds))
+    rows = np.arange(len(seconds))  # in the order of time
     if seconds[-1] < seconds[0]:
         rows = rows[::-1]
     doubt = ""
@@ -79,6 +79,7 @@ def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
             doubt = f"the clocks may have changed at {when}; if so, use tz_localize"
     else:
         grids = find_grids(seconds[rows])
+        # Plain numbers may be the digits of a clock, which jump as from 1059 to 1100.
         if not axis.dated and (carry := find_carry(seconds[rows])):
             if carry.certain:
                 raise TimesError(
@@ -95,6 +96,7 @@ def _grid(times: Dates | Array, axis: Axis) -> tuple[Grid, str]:
             f"{subject} are taken as steps of {grids[0].step:g} with rows missing; if they are "
             f"rounded steps of {grids[1].step:g}, give dt as a number"
         )
+    # `rows` is the identity or a reversal, so applying it again restores the labels' order.
     return grids[0]._replace(positions=grids[0].positions[rows]), doubt
 
 
@@ -195,6 +197,7 @@ def _contradiction(x: Any, axes: list[Axis], number: int, remedy: str) -> str:
         return f"{error}. They were taken as even" if axis.likeness else ""
     if missing := grid.positions.max() + 1 - len(grid.positions):
         return f"the labels of {axis.name!r} skip {missing} of their steps; {doubt or remedy}"
+    # Falling labels matter only if they look like time: depths or wavelengths may well fall.
     backwards = grid.positions[0] > 0 and axis.likeness
     return f"the times of {axis.name!r} run backwards; {remedy}" if backwards else ""
 
@@ -256,12 +259,15 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
         raise ValueError('dt="auto" needs the labels of pandas or xarray; give dt as a number')
     if axis is LAST:
         axis = _likeliest_axis(x, axes)
+    # If `axis` names a coordinate, those labels are the times. Otherwise all labels along the axis
+    # are candidates, the likeliest first.
     coordinates = axes[x.ndim :]
     named_coordinate = [
         entry for entry in coordinates if isinstance(axis, str) and entry.name == axis
     ]
     axis = checks.time_axis(_named(axis, axes), x.shape)
     candidates = named_coordinate or along(axes, axis)
+    # Times that stand elsewhere, as in a column, are an error if the labels hold none of their own.
     if not named_coordinate and (words := misplaced(x, candidates[0], auto=True)):
         if not candidates[0].holds_times:
             raise ValueError(words)
@@ -269,7 +275,7 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     grid, doubt = _own_grid(candidates)
     if doubt:
         warnings.warn(doubt, UserWarning, stacklevel=3)
-    if weights is not None:
+    if weights is not None:  # match them to x by their labels, and move them with its samples
         rows = _aligned(weights, axes[axis])
         weights = checks.weights_shape(checks.numeric_array("weights", weights), x.shape, axis)
         weights = weights if rows is None else np.take(weights, rows, axis)

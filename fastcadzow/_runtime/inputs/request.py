@@ -220,7 +220,7 @@ def _highest_rank(
     if channels is not None and channels > 1:
         limit = int(most_terms(np.full(channels, n)))
         subject = f"a set of {channels} × {n} samples"
-    if window is not None:
+    if window is not None:  # the rank is under the matrix's rows, and at most its columns
         limit = min(limit, window - 1, n - window + 1)
         subject += f" with window={window}"
     if offsets:
@@ -261,7 +261,11 @@ def check_request(
     wants_statistics: bool = True,
     channels: int | None = None,
 ) -> Request:
-    """Check the options of a fit of n samples. `channels` is given by `fit_shared` only."""
+    """Check the options of a fit of n samples, and work out the highest rank and how to start.
+
+    The options are those of `fit`. `channels` is given by `fit_shared` only. Raises TypeError or
+    ValueError for a bad option, or for one that the others leave without effect.
+    """
     dt = checks.time_step(dt)
     method = checks.choice("method", method, METHODS)
     decay = checks.choice("decay", decay, DECAYS)
@@ -282,6 +286,7 @@ def check_request(
 
     if zoom is not None:
         zoom = _zoom(zoom, dt, real, offsets)
+        # Each key is the name that the message gives, and its value tells whether it was asked for.
         conflicts = {"method": method != "cadzow", "refine=False": not refine}
         _refuse_unused("together with zoom", **conflicts, tol=tol, row_weights=row_weights)
     known = np.empty(0)

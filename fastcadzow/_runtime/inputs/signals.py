@@ -46,7 +46,7 @@ class Signals:
         self.dtype = result_dtype(array.dtype)
         # What the input's rounding explains, as a share of the signal. Phases grow with n.
         self.negligible = max(self.n, 64) * EPS
-        if self.dtype.char in "fF":
+        if self.dtype.char in "fF":  # single precision, real or complex
             self.negligible = max(self.negligible, _SINGLE_EPS)
         self._weights = None
         if weights is not None:
@@ -64,13 +64,14 @@ class Signals:
             return x, None
         w = self._weights.read(start, stop)
         gaps = np.isnan(x)
+        # In a gap the weight may be NaN or Inf, as 1/variance would be.
         bad = (w < 0) | ~(np.isfinite(w) | gaps)
         if bad.any():
             raise ValueError(
                 f"weights must be zero or positive, and finite outside the gaps of x, "
                 f"got {w[bad][0]} at sample {np.argwhere(bad)[0, 1]}"
             )
-        w[gaps] = 0
+        w[gaps] = 0  # so that they do not count for the largest weight
         w /= np.maximum(w.max(axis=1, keepdims=True, initial=0), 1e-308)
         gaps |= w < _LEAST_WEIGHT
         x[gaps] = np.nan
@@ -87,7 +88,7 @@ class Signals:
             rows = array[np.newaxis]
         elif array.ndim == 2:
             rows = array[start:stop]
-        else:
+        else:  # flattening the batch's axes could copy the whole array, so pick the rows by index
             rows = array[np.unravel_index(np.arange(start, stop), array.shape[:-1])]
         copy = np.array(rows, dtype=float if self.real else complex, order="C")
         if isinstance(rows, np.ma.MaskedArray):
@@ -126,9 +127,9 @@ class Channels(Signals):
         if weights is not None:
             weights = np.ma.filled(checks.numeric_array("weights", weights), 0)
             weights = np.moveaxis(checks.weights_shape(weights, array.shape, time), *moves)
-        super().__init__(np.moveaxis(array, *moves), -1, weights)
+        super().__init__(np.moveaxis(array, *moves), axis=-1, weights=weights)
         self.time_axis = time
-        self.batch_shape = self.batch_shape[:-1]
+        self.batch_shape = self.batch_shape[:-1]  # `Signals` took the channels for a batch axis
         self.count = math.prod(self.batch_shape)
 
 

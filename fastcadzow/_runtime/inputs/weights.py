@@ -69,6 +69,7 @@ def _self_convolution(w: Array) -> Array:
         if firsts:
             product = sum(spectra[level] * spectra[total - level] for level in firsts)
             sums, term_counts = scipy.fft.irfft(product, length)[:, :count]
+            # Convolving the marks counts the products in each sum. With none, it is only rounding.
             omega += np.where(term_counts > 0.5, sums, 0)
     return omega
 
@@ -76,7 +77,8 @@ def _self_convolution(w: Array) -> Array:
 def weighted(n: int, w: Array) -> Array:
     """Return the table for a signal of n samples and its (n + 1) // 2 row weights w.
 
-    The row METRIC is left at 1.
+    The row ROOT holds √w, SQUARE holds ω for the square matrix, and SHARE holds 1/ω for the matrix
+    that covers all n samples. The row METRIC is left at 1.
     """
     w = w / w.max()
     size = len(w)
@@ -132,7 +134,7 @@ def grid_weights(shape: tuple[int, ...]) -> Weights:
     is_square = all(n % 2 for n in shape)  # then it needs no row for the columns
     table = np.ones((COLUMNS if is_square else COLUMNS + 1, math.prod(shape)))
     table[ROOT] = flat(rows)
-    table[COLUMNS:] = flat(columns)
+    table[COLUMNS:] = flat(columns)  # for a square matrix this slice is empty
     table[SQUARE] = flat(uniform(n)[SQUARE] for n in shape)
     table[SHARE] = flat(uniform(n)[SHARE] for n in shape)
     return Weights(table, scale=1.0, grid=True)

@@ -47,6 +47,7 @@ def _lattice(present: bytes, shape: tuple[int, ...]) -> Array:
     pairs = scipy.fft.irfftn(np.abs(scipy.fft.rfftn(mask, padded)) ** 2, padded)
     pairs.flat[0] = 0  # the lag 0 only pairs each sample with itself
     lags = np.argwhere(pairs > max(_COMMON_LAG * pairs.max(), 0.5))  # 0.5: at least one pair
+    # As in any FFT, the upper half of each axis holds the negative lags.
     signed_lags = (lags + shape) % padded - shape
     return _basis(signed_lags)
 
@@ -58,7 +59,7 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
     coarser lattice, and so have no aliases.
     """
     basis = _lattice((~np.isnan(x)).tobytes(), x.shape)
-    steps = np.abs(basis.diagonal())
+    steps = np.abs(basis.diagonal())  # the basis is triangular, so their product is |det B|
     aliases = int(steps.prod())
     if aliases == 1:
         return None
@@ -70,7 +71,8 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
     is_lowest = np.ones(padded, bool)
     for k in itertools.product(*map(range, steps)):
         alias = frequencies + np.linalg.solve(basis, k)
-        is_lowest &= distance <= ((alias - np.round(alias)) ** 2).sum(axis=-1) + 1e-12
+        wrapped = alias - np.round(alias)  # to within half a cycle per sample
+        is_lowest &= distance <= (wrapped**2).sum(axis=-1) + 1e-12  # a tie passes
 
     # Zeros in the gaps spread each amplitude evenly over its aliases, hence the factor.
     mean = np.nanmean(x)

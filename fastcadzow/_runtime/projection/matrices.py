@@ -41,7 +41,7 @@ class HankelMatrix:
         if self._signals.real and np.iscomplexobj(columns):
             return self.times(columns.real) + 1j * self.times(columns.imag)
         z = np.array(np.conj(columns).T, self._scaled.dtype, order="C")
-        runner = Runner(self._signals, 0, 0)
+        runner = Runner(self._signals, rank=0, row_bytes=0)
         self._run(runner, lambda control, tools: multiply_rows(control, z, tools, self._scaled[0]))
         return z.T * self._unit
 
@@ -51,7 +51,7 @@ class HankelMatrix:
         They are found by Lanczos, and satisfy A·u = s·conj(u), as those of `takagi` do. The
         kernel's vectors are the rows z = conj(u). The code is OK or SOLVER_STALLED.
         """
-        runner = Runner(self._signals, rank, _VECTOR_BYTES * rank * self._size)
+        runner = Runner(self._signals, rank, row_bytes=_VECTOR_BYTES * rank * self._size)
         x = self._scaled
         ranks = np.array([rank])
         values = np.empty((1, rank))

@@ -80,11 +80,18 @@ def _filter(patches: Array, how: SliceFilter) -> tuple[Array, int]:
     real = patches.dtype.kind == "f"
     spectra = scipy.fft.rfft(patches, axis=1) if real else scipy.fft.fft(patches, axis=1)
     wanted = in_zoom(n, real, how.zoom)
-    slices = Grids(spectra[:, wanted], range(2, patches.ndim))
+    # Each wanted frequency of each patch is one grid over the spatial axes.
+    slices = Grids(spectra[:, wanted], axes=range(2, patches.ndim))
     runner = Runner(slices, how.rank, spectra.itemsize * slices.n, how.workers, how.progress)
     weights = grid_weights(slices.shape)
     filtered, _, aliases = iterate(
-        slices, how.rank, weights, _TOLERANCE, _FILL_ITERATIONS, runner, how.shrink
+        slices,
+        how.rank,
+        weights,
+        tol=_TOLERANCE,
+        max_iter=_FILL_ITERATIONS,
+        runner=runner,
+        shrink=how.shrink,
     )
     spectra[:, wanted] = filtered
     spectra[:, ~wanted] = 0

@@ -44,9 +44,12 @@ def noisy_traces(x: Array) -> Array:
     x = np.moveaxis(x, 0, -1)
     # Each trace's magnitudes are sorted, so that their median is the middle entry.
     spectra = np.sort(np.abs(scipy.fft.rfft(x) if x.dtype.kind == "f" else scipy.fft.fft(x)))
-    if not (spectra[..., spectra.shape[-1] // 2] > 0).any():
+    middle = spectra.shape[-1] // 2
+    if not (spectra[..., middle] > 0).any():  # no trace has any noise
         return np.zeros(x.shape[:-1], bool)
     spectra /= np.nanmax(spectra)  # so that their squares stay in range
-    noise = spectra[..., spectra.shape[-1] // 2]
+    noise = spectra[..., middle]
     rms = np.sqrt(np.mean(spectra**2, axis=-1))
-    return _stand_out(rms, 0) | _stand_out(noise, _HARMLESS_NOISE * np.median(rms[rms > 0]))
+    # Noise that is far below the signal does no harm, even where the other traces have less.
+    harmless_noise = _HARMLESS_NOISE * np.median(rms[rms > 0])
+    return _stand_out(rms, min_usual=0) | _stand_out(noise, min_usual=harmless_noise)

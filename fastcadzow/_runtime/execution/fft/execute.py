@@ -71,6 +71,7 @@ def direct(fftw: Any) -> tuple[int, int] | None:
     are trusted if they name the right arrays, and transform an impulse correctly.
     """
     slot = installed_slot()
+    # Cython keeps the address of a class's method table in this PyCapsule.
     capsule = getattr(pyfftw.FFTW, "__pyx_vtable__", None)
     if slot is None or capsule is None:
         return None

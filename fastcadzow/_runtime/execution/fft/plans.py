@@ -62,6 +62,7 @@ class Plan:
 
     def __init__(self, length: int, real: bool, single: bool, effort: str) -> None:
         longest = _LONGEST_HALVED_IN_SINGLE if single else _LONGEST_HALVED_IN_DOUBLE
+        # Half the length must still be a whole number of SIMD vectors, of up to 8 entries.
         halved = real and length % 16 == 0 and length <= longest
         planned_length, planned_real = (length // 2, False) if halved else (length, real)
         with _lock:
@@ -74,10 +75,10 @@ class Plan:
             ]
             _owned.append((weakref.ref(self), kept))
         self.calls_python = False
-        directions = []
+        directions = []  # forward, then backward: the addresses of a function and of its plan
         for fftw in kept[:]:  # a copy, as callbacks are added to keep them alive
             addresses = execute.direct(fftw)
-            if addresses is None:
+            if addresses is None:  # fall back on a callback into Python, which needs no plan
                 self.calls_python = True
                 kept.append(execute.callback(fftw))
                 addresses = (ctypes.cast(kept[-1], ctypes.c_void_p).value or 0, 0)
