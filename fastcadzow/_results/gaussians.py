@@ -110,6 +110,7 @@ def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> G
     order = np.argsort(-peak_in_record, axis=-1, kind="stable")
     columns = (np.take_along_axis(a, order, -1) for a in (keep, center, exponents.imag, log_peaks))
     shape = signals.batch_shape
+    # The first column is the mask by which `compact` keeps entries of the other three.
     center, angle, log_peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))
     with np.errstate(over="ignore", invalid="ignore"):
         coefficient = np.exp(log_peaks)

@@ -200,6 +200,7 @@ class Modes(Stored):
             samples = layout.times(t) / self._dt
             values = np.zeros(shape + samples.shape, complex)
             terms = self._exponents, self._coefficients
+            # Working in logarithms keeps a tiny coefficient times a huge exponential finite.
             for logarithm in layout.term_logarithms(*terms, self._n, samples):
                 values += np.exp(logarithm)
             values = values.real if self._real else values
@@ -368,6 +369,7 @@ def from_terms(terms: Terms, signals: Signals, request: Request, channels: bool 
         _noise=of_channel(terms.noise),
         _iterations=report[..., ITERATIONS],
         _status=np.asarray(statuses(report[..., CODE]), np.int8),
+        # A signal that could not be fitted has no terms, and so no offset either.
         _has_offset=np.asarray(report[..., RANK] > 0) if request.offsets else np.zeros(shape, bool),
         _findings=of_record(plain_findings(terms.notes)),
         _n=signals.n,
