@@ -12,6 +12,9 @@ These words are used throughout the kernels:
     offset       a constant term, with ζ = 0, which is never moved. It comes first.
     gain         the amount by which a change of the model lowers the RSS.
 
+The inner product is <u, x> = Σ w·conj(u)·x. Vectors are rows, so c·G = b is a linear system for c.
+A quotient a/z is written a·conj(z)·(1/|z|²), as Numba's complex division branches, and raises at 0.
+
 `record` holds the data, `model` solves for the c, and `refine` moves the ζ. `groups` does both for
 a model that is too large to treat at once.
 """

@@ -49,21 +49,23 @@ def _write_within(inward: complex, grows: bool, powers: Array, weighted: Array) 
 
     `inward` is the exponent per sample away from the anchor, so the powers count from the block's
     end if the mode `grows`. `weighted` gets each power times its index, for the derivatives.
+
+    The block's length is a multiple of 8, so the powers can be taken in twos.
     """
     block = len(powers)
     ratio = cmath.exp(inward)
     # Even and odd powers form two chains of products, which the CPU runs side by side.
     even = 1.0 + 0j
     odd = ratio
-    ratio *= ratio
+    ratio_squared = ratio * ratio
     for i in range(0, block, 2):
         even_at, odd_at = (block - 1 - i, block - 2 - i) if grows else (i, i + 1)
         powers[even_at] = even
         powers[odd_at] = odd
         weighted[even_at] = _times(even, even_at)
         weighted[odd_at] = _times(odd, odd_at)
-        even *= ratio
-        odd *= ratio
+        even *= ratio_squared
+        odd *= ratio_squared
         # After every eight powers, keep clear of subnormal numbers, which are slow.
         if i % 8 == 6:
             even = flush(even)
@@ -79,13 +81,16 @@ def _write_across(inward: complex, grows: bool, n: int, block: int, factors: Arr
     """
     blocks = len(factors)
     last_start = block_start(blocks - 1, n, block)
+    # Write the last block apart, and set `value` for the nearest to the anchor of the others.
     if grows:
         factors[blocks - 1] = 1.0
+        # The last block but one ends so many samples before the anchor.
         value = cmath.exp(inward * max(last_start - (blocks - 2) * block, 0))
     else:
         factors[blocks - 1] = flush(cmath.exp(inward * last_start))
         value = 1.0 + 0j
     ratio = cmath.exp(inward * block)
+    # The other blocks are a whole block apart. Go through them away from the anchor.
     for i in range(blocks - 1):
         value = flush(value)
         factors[blocks - 2 - i if grows else i] = value
@@ -132,15 +137,18 @@ def synthesize(tables: Tables, exponents: Array, coefficients: Array, n: int, ou
     if modes == 0:
         clear(out)
         return
-    weights = matrix(blocks, modes, COMPLEX)
+    # Block a of the sum is Σ_i multiples[a, i]·within[i], which is one matrix product. A conjugate
+    # pair is twice the real part of its first term: it is doubled here, and the real part is taken
+    # at the end.
+    multiples = matrix(blocks, modes, COMPLEX)
     for i in range(modes):
         j = tables.terms[i]
         across = tables.across[i]
         coefficient = _times(coefficients[j], 1.0 * terms_in_row(tables, exponents[j]))
         for a in range(blocks):
-            weights[a, i] = across[a] * coefficient
-    combine(weights, tables.within[:modes], out, subtract=False, lower=False)
-    if tables.is_real:  # a pair is twice the real part of its first term
+            multiples[a, i] = across[a] * coefficient
+    combine(multiples, tables.within[:modes], out, subtract=False, lower=False)
+    if tables.is_real:  # keep the real parts
         for i in range(0, 2 * out.size, LANES):
             values = load(out, i)
             store(out, i, splat(0.5) * (values + conjugate(values)))
@@ -155,24 +163,28 @@ def correlate(
     The result has the terms first, and 2k - offsets entries, as an offset has no derivative.
     Without `derivatives`, only the first k are computed. x must be zero where the last block
     overlaps the one before, or those samples count twice.
+
+    If the tables are for a real signal, x must be real: the product with a conjugate term is then
+    the conjugate of that with its partner.
     """
     modes, blocks = tables.across.shape
     block = folded.shape[1]
     k = len(exponents)
     rows = 2 * modes if derivatives else modes
-    # Sum over the blocks first. A derivative's t - anchor is split into the block's start less the
-    # anchor, which is applied here, and the index in the block, which is in the tables.
-    weights = matrix(rows, blocks, COMPLEX)
+    # Sum over the blocks first: over_blocks[i, b] = Σ_a conj(across[i, a])·x[a, b]. A derivative
+    # has the further factor t - anchor = (block_start - anchor) + b. Its first part goes into a
+    # second set of rows here, and b is in the second half of `tables.within`.
+    multiples = matrix(rows, blocks, COMPLEX)
     for i in range(modes):
         across = tables.across[i]
         for a in range(blocks):
-            weights[i, a] = across[a].conjugate()
+            multiples[i, a] = across[a].conjugate()
         if derivatives:
             origin = anchor(exponents[tables.terms[i]], n)
             for a in range(blocks):
-                weights[modes + i, a] = _times(weights[i, a], block_start(a, n, block) - origin)
-    sums = matrix(rows, block, COMPLEX)  # over the blocks
-    combine(weights, folded, sums, subtract=False, lower=False)
+                multiples[modes + i, a] = _times(multiples[i, a], block_start(a, n, block) - origin)
+    over_blocks = matrix(rows, block, COMPLEX)
+    combine(multiples, folded, over_blocks, subtract=False, lower=False)
 
     # Then sum within the block. For a conjugate pair, `last` is the second term. Otherwise it is j,
     # and the conjugate is overwritten.
@@ -181,12 +193,12 @@ def correlate(
         j = tables.terms[i]
         last = j + terms_in_row(tables, exponents[j]) - 1
         within = tables.within[i]
-        product = dot(within, sums[i], block)
+        product = dot(within, over_blocks[i], block)
         out[last] = product.conjugate()
         out[j] = product
         if derivatives and j >= offsets:
-            product = dot(tables.within[modes + i], sums[i], block)
-            product += dot(within, sums[modes + i], block)
-            out[k + last - offsets] = product.conjugate()
-            out[k + j - offsets] = product
+            with_derivative = dot(tables.within[modes + i], over_blocks[i], block)
+            with_derivative += dot(within, over_blocks[modes + i], block)
+            out[k + last - offsets] = with_derivative.conjugate()
+            out[k + j - offsets] = with_derivative
     return out

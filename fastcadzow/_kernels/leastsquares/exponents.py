@@ -42,7 +42,10 @@ def pair_angle(angle: float) -> float:
 
 @kernel
 def conjugate_index(exponents: Array, j: int) -> int:
-    """In a real signal's model, the index of the conjugate of exponent j; j if it is unpaired."""
+    """In a real signal's model, the index of the conjugate of exponent j; j if it is unpaired.
+
+    The terms of a pair must be adjacent, with the positive angle first.
+    """
     angle = exponents[j].imag
     if angle == 0.0 or abs(angle) == math.pi:
         return j
@@ -153,6 +156,7 @@ def _push_apart(record: Record, exponents: Array) -> None:
             if not square(distance) < (_FAR_ENOUGH * least) ** 2:
                 continue
             if is_offset:  # the offset stays at 0, so only the other moves
+                # It stays on its side of the offset, unless no term may grow.
                 direction = distance.real if max_rate > 0.0 else -1.0
                 exponents[j] = complex(math.copysign(least, direction), exponents[j].imag)
             else:  # both move away from their middle, which is kept below the highest rate
@@ -166,9 +170,9 @@ def _push_apart(record: Record, exponents: Array) -> None:
 def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tuple[complex, bool]:
     """Return the exponent within its bounds, and whether it is now a real signal's unpaired one.
 
-    Both terms of a conjugate pair get the positive angle. A known line keeps its angle.
-
-    `unpaired` tells whether it was such a one before, with the angle 0 or π.
+    `unpaired` tells whether it was one before, with the angle 0 or π. A term of a pair becomes one
+    if the task asks for plain decays. Otherwise both terms of a pair get the positive angle. A
+    known line keeps its angle.
     """
     task = record.task
     rate = exponent.real
@@ -183,12 +187,13 @@ def _standard_exponent(record: Record, exponent: complex, unpaired: bool) -> tup
             angle = abs(angle)
         is_paired = task.is_real and not unpaired
         if must_be_plain_decay(record, complex(rate, angle)):
-            if is_paired:  # the pair becomes two decays, one on either side of its rate
+            if is_paired:  # the pair rate ± i·angle becomes the two decays rate ± angle
                 rate += angle
             angle = 0.0
             unpaired = task.is_real
         elif is_paired:
-            # Keep the term at least _LEAST_DISTANCE / n from its conjugate.
+            # Keep the term at least _LEAST_DISTANCE / n from its conjugate. The two would meet at
+            # the angle 0, and at the highest angle, π/stride.
             margin = 0.5 * _LEAST_DISTANCE / record.n
             angle = min(max(abs(angle), margin), math.pi / record.stride - margin)
     return complex(min(max(rate, task.min_rate), task.max_rate), angle), unpaired
@@ -225,30 +230,36 @@ def standard_form(record: Record, exponents: Array) -> Array:
 
     Where rates are fixed, exponents cannot be pushed apart. Unpaired ones that coincide then become
     one, so the copy may be shorter.
+
+    If the record has an offset, it must be exponents[0]. A real signal's pairs must be adjacent,
+    with the positive angle first, but may stand anywhere among the unpaired exponents.
     """
     task = record.task
     fixed_rates = has_fixed_rates(record)
     out = zeros(len(exponents), COMPLEX)
-    count = record.offsets
-    unpaired_exponents = zeros(len(exponents), COMPLEX)  # set aside, as they come last
-    unpaired_count = 0
+    count = record.offsets  # the offset's exponent is the zero that is left in out[0]
+    # Write a real signal's pairs, or a complex signal's terms, and set aside those that come last.
+    set_aside = zeros(len(exponents), COMPLEX)
+    set_aside_count = 0
     for j in range(record.offsets, len(exponents)):
-        unpaired = task.is_real and conjugate_index(exponents, j) == j
-        exponent, unpaired = _standard_exponent(record, exponents[j], unpaired)
-        # With fixed rates, a complex signal's plain decays all coincide, and are merged below too.
-        if unpaired or (fixed_rates and task.plain_decays and exponent.imag == 0.0):
-            unpaired_exponents[unpaired_count] = exponent
-            unpaired_count += 1
+        was_unpaired = task.is_real and conjugate_index(exponents, j) == j
+        exponent, is_unpaired = _standard_exponent(record, exponents[j], was_unpaired)
+        # With fixed rates, plain decays all coincide. So a complex signal's must be merged too.
+        is_fixed_decay = fixed_rates and task.plain_decays and exponent.imag == 0.0
+        if is_unpaired or is_fixed_decay:
+            set_aside[set_aside_count] = exponent
+            set_aside_count += 1
         elif not task.is_real:
             out[count] = exponent
             count += 1
         elif conjugate_index(exponents, j) > j:  # the first of a conjugate pair writes both
-            write_mode(out, count, 2, exponent)
+            write_mode(out, count, terms=2, exponent=exponent)
             count += 2
-    first_unpaired = count
-    for exponent in unpaired_exponents[:unpaired_count]:
+    # Append those set aside in ascending order, less any copies that cannot be pushed apart.
+    first_appended = count
+    for exponent in set_aside[:set_aside_count]:
         if not (fixed_rates and _contains(out[:count], exponent)):
-            _insert_in_order(out, first_unpaired, count, exponent)
+            _insert_in_order(out, first_appended, count, exponent)
             count += 1
     if not fixed_rates:
         _push_apart(record, out[:count])

@@ -58,6 +58,9 @@ def _write_rows(
 
     The samples start at `first_block`, and fill the columns from `first_column` on with as many
     blocks as fit. All else in `rows` is cleared.
+
+    The rows are in G's order: the k terms, then the derivatives of all but the offset. The data's
+    row is the last.
     """
     _, blocks, block = record.data.shape
     # From a term's row to that of its derivative.
@@ -69,8 +72,10 @@ def _write_rows(
         roots = rows[-1][column:]  # the data's row holds the √weight at first
         for b in range(block):
             roots[b] = math.sqrt(record.weight[record.patterns[channel], a, b])
+        # Each row i of the tables gives one term, or a term and then its conjugate.
         for i in range(len(tables.terms)):
             first = tables.terms[i]
+            # A derivative is (t - anchor) times its term, and t - anchor = elapsed + b.
             elapsed = block_start(a, record.n, block) - anchor(exponents[first], record.n)
             for j in range(first, first + terms_in_row(tables, exponents[first])):
                 term = rows[j][column:]
@@ -81,6 +86,7 @@ def _write_rows(
                     for b in range(block):
                         out[b] = complex((elapsed + b) * term[b].real, (elapsed + b) * term[b].imag)
         for b in range(block):
+            # The terms are done with the √weight, so turn it into the weighted data.
             roots[b] *= record.data[channel, a, b]
 
 
@@ -90,8 +96,12 @@ def _factor_by_qr(
 ) -> None:
     """Overwrite `lower`, which holds a ridge on its diagonal, with L.
 
-    Each chunk of samples is appended to the factor so far, so that memory does not grow with n.
-    The rows are then made orthonormal by Gram-Schmidt, twice.
+    Let the rows of U hold the terms, the derivatives and the data, times √weight. Gram-Schmidt on
+    those rows gives U = L·Q with orthonormal rows Q, and so U·Uᴴ = L·Lᴴ.
+
+    The samples are taken a chunk at a time, so that memory does not grow with n. The L so far has
+    the same Gram matrix as all earlier samples, and so stands in for them: each round factors the
+    matrix [L, chunk].
     """
     size = len(lower)
     _, blocks, block = record.data.shape
@@ -108,10 +118,10 @@ def _factor_by_qr(
         # Row j of the new L holds the coordinates of row j along the rows before it, and then the
         # length of what is left.
         for j in range(size):
-            scale(1.0, lower[j], rows[j], j + 1)
+            scale(1.0, lower[j], rows[j], j + 1)  # copy the old row of L
             clear(lower[j])
             if j > 0:
-                for _ in range(2):
+                for _ in range(2):  # the second pass removes what rounding left of the first
                     inner(rows[:j], rows[j : j + 1], products, lower=False)
                     combine(products, rows[:j], rows[j : j + 1], subtract=True, lower=False)
                     add_multiple(1.0, products[0], lower[j], j)
@@ -130,7 +140,7 @@ def _factor_with_ridge(gram: Array, terms: int, rounding: float, lower: Array) -
     size = len(gram) - 1
     for attempt in range(_RIDGE_ATTEMPTS):
         for j in range(size):
-            scale(1.0, gram[j], lower[j], j + 1)
+            scale(1.0, gram[j], lower[j], j + 1)  # a fresh copy, as factoring overwrites it
             ridge = _TERM_RIDGE if j < terms else _DERIVATIVE_RIDGE
             lower[j, j] *= 1.0 + ridge * rounding * _RIDGE_GROWTH**attempt
         # In exact arithmetic no pivot is below the ridge, so half of it is the least to accept.
@@ -158,9 +168,10 @@ def triangular_factor(
     orthonormal basis.
     """
     size = len(norms)
-    rounding = max(1.0, record.n / _ROUNDING_LENGTH)
+    rounding = max(1.0, record.n / _ROUNDING_LENGTH)  # of G, over that in a short record
     gram = matrix(size + 1, size + 1, COMPLEX)
     write_gram(record, channel, tables, exponents, gram)
+    # Cholesky's method works on a copy, as the ridge needs G again. It fails at too small a pivot.
     for j in range(size):
         norms[j] = math.sqrt(max(gram[j, j].real, 1e-200))
         scale(1.0, gram[j], lower[j], j + 1)

@@ -58,7 +58,7 @@ def _power_sums(
         (1 - q)·s_2 = 2·s_1 - (s_0 - first) - (n - 1)²·q·last
     """
     one_less_q = 1.0 - q
-    if not square(one_less_q) * n * n > 4.0:  # the closed form would cancel
+    if not square(one_less_q) * n * n > 4.0:  # with |1 - q| ≤ 2/n, the closed form would cancel
         s0, s1, s2 = _sums_by_doubling(q, n)
         return first * s0, first * s1, first * s2
     inverse = one_less_q.conjugate() * (1.0 / square(one_less_q))
@@ -74,6 +74,9 @@ def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) ->
     """Write the lower triangle of the Gram matrix over n samples of weight 1.
 
     `offsets` is 1 if the first term is an offset, which has no derivative, and else 0.
+
+    The entry [j, i] is Σ u_j·conj(u_i), for the terms and derivatives u. Each pair of terms i ≤ j
+    gives up to four entries, from the power sums s0, s1 and s2 of v_j·conj(v_i).
     """
     k = len(exponents)
     ratios = zeros(k, COMPLEX)  # from one sample to the next, away from the anchor
@@ -81,22 +84,24 @@ def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) ->
     for j in range(k):
         inward = -exponents[j] if anchor(exponents[j], n) else exponents[j]
         ratios[j] = cmath.exp(inward)
+        # A far end that is too small to matter is left at 0.
         if inward.real * n > _UNDERFLOW:
             far_ends[j] = cmath.exp(inward * (n - 1))
     to_derivative = k - offsets  # from a term's row to that of its derivative
     for j in range(k):
         direction = -1.0 if anchor(exponents[j], n) else 1.0  # time counts from j's anchor
         for i in range(j + 1):
-            other = ratios[i].conjugate()
+            conjugate_ratio = ratios[i].conjugate()
             # The product of the two terms is a geometric series from `first` to `last`, with ratio
             # q. If their anchors are at opposite ends, term i rises as term j falls.
             if anchor(exponents[i], n) == anchor(exponents[j], n):
-                q = ratios[j] * other
+                q = ratios[j] * conjugate_ratio
                 first = 1.0 + 0j
                 last = far_ends[j] * far_ends[i].conjugate()
                 between_anchors = 0.0
             else:
-                q = ratios[j] * ratios[i] * (1.0 / square(other))
+                # This is ratios[j] / conjugate_ratio.
+                q = ratios[j] * ratios[i] * (1.0 / square(conjugate_ratio))
                 first = far_ends[i].conjugate()
                 last = far_ends[j]
                 between_anchors = n - 1.0
@@ -107,6 +112,7 @@ def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) ->
             if j >= offsets:
                 gram[to_derivative + j, i] = direction * s1
             if i >= offsets:
+                # Here i's derivative gives the row and j the column, hence the conjugate.
                 gram[to_derivative + i, j] = direction * (s1 - between_anchors * s0).conjugate()
                 gram[to_derivative + j, to_derivative + i] = s2 - between_anchors * s1
 
@@ -115,10 +121,15 @@ def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) ->
 def subtract_gap(
     exponents: Array, n: int, offsets: int, start: int, stop: int, gram: Array
 ) -> None:
-    """Take the samples from `start` to `stop` out of the Gram matrix of a record of n samples."""
+    """Take the samples from `start` to `stop` out of the Gram matrix of a record of n samples.
+
+    The gap's own Gram matrix is found as if it were a short record, and is then converted to the
+    anchors of the whole record.
+    """
     k = len(exponents)
     gap = matrix(2 * k, 2 * k, COMPLEX)  # with the terms anchored within the gap
-    write_geometric_gram(exponents, stop - start, 0, gap)
+    # In `gap`, even an offset has a derivative, so term j's is always in row k + j.
+    write_geometric_gram(exponents, stop - start, offsets=0, gram=gap)
     shifts = zeros(k, REAL)  # from each term's anchor in the record to that in the gap
     factors = zeros(k, COMPLEX)
     for j in range(k):
@@ -130,6 +141,8 @@ def subtract_gap(
     for j in range(k):
         for i in range(k):
             factor = factors[j] * factors[i].conjugate()
+            # With the gap's terms v and derivatives d, these are Σ v_j·conj(v_i), and Σ
+            # (d_j + shift_j·v_j)·conj(v_i).
             of_terms = gap[j, i] if i <= j else gap[i, j].conjugate()
             mixed = gap[k + j, i] + shifts[j] * of_terms
             if i <= j:
@@ -137,6 +150,7 @@ def subtract_gap(
             if j >= offsets:
                 gram[to_derivative + j, i] -= factor * mixed
             if offsets <= i <= j:
+                # This is Σ (d_j + shift_j·v_j)·conj(d_i + shift_i·v_i).
                 of_derivatives = gap[k + j, k + i] + shifts[j] * gap[k + i, j].conjugate()
                 of_derivatives += shifts[i] * mixed
                 gram[to_derivative + j, to_derivative + i] -= factor * of_derivatives

@@ -117,6 +117,8 @@ def _add_samples(
     spend(record, len(times) * sample_cost(len(tables.terms)))
     if size == 0:
         return
+    # `_write_parts` multiplies each sample by √|weight|, so the rows' inner products lack only the
+    # weights' sign. They are added up in the lower triangle of `sums`, a chunk at a time.
     rows = matrix(size, padded(min(len(times), _CHUNK), REAL), REAL)
     products = matrix(size, size, REAL)
     sums = matrix(size, size, REAL)
@@ -140,12 +142,15 @@ def _correct_closed_form(
 
     Return False if the samples present had better be summed instead, as that is quicker or more
     accurate. `gram` is then of no use.
+
+    `weight` has an entry for each sample, and is 0 in a gap. Each sample adds (weight - 1) times
+    its products. No weight exceeds 1, so these corrections have one sign, as `_add_samples` needs.
     """
     n = record.n
     size = len(gram) - 1
-    without_gaps = zeros(size, REAL)
+    unweighted_energies = zeros(size, REAL)
     for j in range(size):
-        without_gaps[j] = gram[j, j].real
+        unweighted_energies[j] = gram[j, j].real
 
     # List the samples whose weight is not 1. A long gap is subtracted in closed form instead, and
     # taken off the list again.
@@ -156,7 +161,8 @@ def _correct_closed_form(
     gap_length = 0
     for t in range(n + 1):  # one step beyond the end, to close a gap there
         sample_weight = weight[t] if t < n else 1.0
-        if sample_weight > 0.0 and gap_length >= LONG_GAP:
+        ends_long_gap = sample_weight > 0.0 and gap_length >= LONG_GAP
+        if ends_long_gap:
             subtract_gap(exponents, n, record.offsets, t - gap_length, t, gram)
             spend(record, 1000.0 * len(exponents) ** 2)
             count -= gap_length
@@ -166,13 +172,14 @@ def _correct_closed_form(
         count += int(sample_weight != 1.0)
         present += int(sample_weight > 0.0)
         gap_length = 0 if sample_weight > 0.0 else gap_length + 1
-    # There are no fewer corrections than samples. The 1 is the step beyond the end.
+    # Correcting pays only if there are fewer corrections than samples present. The step beyond the
+    # end was counted as present, hence the 1.
     if count >= present - 1:
         return False
     _add_samples(record, tables, exponents, times[:count], corrections[:count], gram)
     # If the weights leave little of a term's energy, the subtraction has lost too many digits.
     for j in range(size):  # noqa: SIM110
-        if not gram[j, j].real > _LEAST_REMAINING * without_gaps[j]:
+        if not gram[j, j].real > _LEAST_REMAINING * unweighted_energies[j]:
             return False
     return True
 

@@ -95,8 +95,10 @@ def _core_stop(record: Record, exponents: Array, start: float, terms: int, work:
             count += 1
     if count <= terms:
         return math.inf
+    # With the angles in ascending order, the core ends at the first one that it has no room for. If
+    # that equals the lowest, it ends just above it, so that it is not empty.
     stop = select(work, count, terms)
-    return max(stop, math.nextafter(select(work, count, 0), math.inf))  # no core is empty
+    return max(stop, math.nextafter(select(work, count, 0), math.inf))
 
 
 @allocating
@@ -106,20 +108,20 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
     The core takes all remaining modes if the model is small or cheap enough to treat at once.
     """
     k = len(exponents)
-    # Find where the core ends.
+    # Find where the core ends. The larger the groups, the more a model may cost before it is split.
     is_cheap = step_cost(record, k) < _CHEAP_STEP_COST * (modes / SMALL_GROUP) ** 2
     if record.weighted_samples > _MANY_GAPS * record.n * len(record.data):
         modes //= 2
-    size = modes * terms_per_sinusoid(record)  # of the core, and of the margin
+    target_terms = modes * terms_per_sinusoid(record)  # of the core, and of the margin
     work = zeros(k, REAL)
     stop = math.inf
-    if k > max(record.task.joint_terms, 2 * size) and not is_cheap:
-        stop = _core_stop(record, exponents, start, size, work)
+    if k > max(record.task.joint_terms, 2 * target_terms) and not is_cheap:
+        stop = _core_stop(record, exponents, start, target_terms, work)
 
     # Find how strongly each other term is coupled to the core.
-    couplings = zeros(k, REAL)  # of each term, with its nearest in the core
-    has_margin = start > -math.inf or stop < math.inf
-    core_size = 0
+    couplings = zeros(k, REAL)  # each term's strongest with any term of the core
+    has_margin = start > -math.inf or stop < math.inf  # else the core is the whole model
+    terms_in_core = 0
     for j in range(k):
         if start <= mode_angle(record, exponents[j]) < stop:
             if has_margin:
@@ -127,19 +129,20 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
                     to_this_term = coupling(record, exponents[i], exponents[j], _COUPLING_LOBES)
                     couplings[i] = max(couplings[i], to_this_term)
             couplings[j] = _IN_CORE
-            core_size += 1
-    # The margin takes the most strongly coupled terms, at most about `size` of them.
+            terms_in_core += 1
+    # The margin takes the most strongly coupled terms, at most about `target_terms` of them. If
+    # there are more, the bar is raised to the coupling of the first that has no room. `select`
+    # finds that by its place in ascending order, and reorders its input, so it gets a copy.
     least_coupling = _LEAST_COUPLING
-    if k > core_size + size:
+    if k > terms_in_core + target_terms:
         scale(1.0, couplings, work, k)
-        least_coupling = max(select(work, k, k - 1 - core_size - size), least_coupling)
+        least_coupling = max(select(work, k, k - 1 - terms_in_core - target_terms), least_coupling)
 
     members = allocate(INTEGER, (k,))
     count = 0
     for j in range(k):
-        if (
-            couplings[min(j, partner(record, exponents, j))] > least_coupling
-        ):  # a pair stays together
+        first_of_mode = min(j, partner(record, exponents, j))  # so that a pair stays together
+        if couplings[first_of_mode] > least_coupling:
             members[count] = j
             count += 1
     return boxed(Group(members[:count], start, stop))

@@ -25,9 +25,10 @@ def _spectral_window(weights: Array, plan: Plan) -> Array:
 
     Entry i is at the angle 2π·i / (4·plan.length). The plan is for complex signals.
     """
-    work = matrix(2, plan.length + 4, COMPLEX)
+    work = matrix(2, plan.length + 4, COMPLEX)  # the FFT's input and output
     powers = zeros(_OVERSAMPLING * plan.length // 2 + 2, REAL)
-    # Each FFT gives every fourth point, as the weights are first shifted by quarters of a bin.
+    # Multiplying the weights by exp(-2πi·t·shift / (4·length)) moves the FFT's bins by `shift`
+    # quarters of a bin. So each FFT gives every fourth point.
     for shift in range(_OVERSAMPLING):
         clear(work[0])
         phase = 1.0 + 0j
@@ -50,8 +51,9 @@ def _highest_peak(powers: Array, stop: int, low: float, high: float, n: int, len
     best = 0
     for i in range(1, stop):
         is_peak = low < powers[i] < high and powers[i - 1] < powers[i] >= powers[i + 1]
-        # A record without gaps has lobes too, which fall with the square of their distance.
-        # They reach 16/π² on this scale, so the 2 keeps them out.
+        # A record without gaps has lobes too, which do not count. At the angle ω they reach
+        # (2 / (n·ω))² of powers[0]. With ω = 2π·i / (4·length), that is 16/π² ≈ 1.6 over
+        # (i·n / length)², so the 2 keeps them out.
         if is_peak and powers[i] * (i * n / length) ** 2 > 2.0 * powers[0]:
             best = i
             low = powers[i]
@@ -71,7 +73,7 @@ def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
     low = max(_FAINTEST_POWER * window[0], _ABOVE_MEDIAN * median)
     low = min(low, HIGH_LOBE_POWER * window[0])
     high = math.inf
-    stop = 2 * plan.length // stride + 1  # beyond this, the window repeats
+    stop = 2 * plan.length // stride + 1  # the angle π/stride; beyond it, the window repeats
     angles = zeros(2 * _MOST_LOBES, REAL)
     powers = zeros(2 * _MOST_LOBES, REAL)
     count = 0

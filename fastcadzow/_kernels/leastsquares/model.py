@@ -51,7 +51,7 @@ class Model(NamedTuple):
 
     lower: Array  # (patterns, size + 1, size + 1) L, where size = 2k - offsets
     norms: Array  # (patterns, size) of the terms and derivatives
-    coordinates: Array  # (channels, size) of the residual, in the orthonormal basis of L
+    coordinates: Array  # (channels, size) of the residual in L's basis; see `_solve_channel`
     has_ridge: bool
 
 
@@ -119,6 +119,13 @@ def _solve_channel(
 
     The coefficients must be zero at first. Return the channel's RSS, and its residual's coordinates
     in the orthonormal basis of the terms and derivatives.
+
+    That basis is the one in which row j of L holds term or derivative j. `correlate` gives a
+    signal's inner products b with the terms, `cholesky.forward` turns them into its coordinates y
+    by y·Lᴴ = b, and `cholesky.backward` turns those into coefficients by c·L = y.
+
+    The first k coordinates returned are about 0. But where QR has solved the channel, they hold its
+    coefficients instead, and only those from k on are the residual's.
     """
     exponents = out.exponents
     k = len(exponents)
@@ -129,7 +136,8 @@ def _solve_channel(
     coefficients = out.coefficients[channel]
     residual = out.residual[channel]
 
-    # Start from a model of zero, whose residual is the weighted data.
+    # Start from a model of zero, whose residual is the weighted data. Without weights, the data
+    # themselves serve, unless there are no terms and this is the final residual.
     rss = 0.0
     if k == 0 or not record.is_unweighted:
         clear(residual)
@@ -151,19 +159,20 @@ def _solve_channel(
     # Solve, and correct by the residual until next to nothing of it lies along the terms.
     tolerance = _SOLVED_WITH_RIDGE / record.n if way == RIDGE else _SOLVED
     for _ in range(_MOST_CORRECTIONS):
-        cholesky.backward(lower, coordinates, k)
+        cholesky.backward(lower, coordinates, k)  # now the change of the coefficients
         add_multiple(1.0, coordinates, coefficients, k)
         if record.task.is_real:
             _make_real(exponents, coefficients)
         synthesize(tables, exponents, coefficients, record.n, residual)
         rss = _subtract_from_data(data, weight, residual)
-        if solved_by_qr:
+        if solved_by_qr:  # QR does not square the condition, so nothing needs correcting
             break
         coordinates = correlate(
             tables, exponents, residual, record.n, record.offsets, derivatives=True
         )
         cholesky.forward(lower, coordinates, size)
-        if dot(coordinates, coordinates, k).real <= tolerance * rss:
+        along_terms = dot(coordinates, coordinates, k).real  # what a further correction would gain
+        if along_terms <= tolerance * rss:
             break
     return rss, coordinates
 
@@ -197,6 +206,8 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
     clear(draft.coefficients)
     tables = make_tables(exponents, record.n, record.task.is_real)
     channel_rss = zeros(channels, REAL)
+    # Neighbouring channels with the same gaps and weights form a pattern. They share the factor L,
+    # and the `way` to it, which are found at the first of them.
     way = CHOLESKY
     has_ridge = False
     for c in range(channels):

@@ -29,6 +29,12 @@ def _step_of_the_roots(record: Record, model: Model, step: Array) -> Array:
 
     Weierstrass's (Durand-Kerner) iteration finds all the new roots at once, as ζ + moves. If it
     does not converge, or if any rate or angle is fixed, the step is returned as it is.
+
+    Each round subtracts from the estimate z = ζ_j + move_j the new polynomial's value there, over Π
+    (z - root_i) for the other estimates root_i = ζ_i + move_i. With z - ζ_j = move_j, and with the
+    sum and the product over the close exponents i ≠ j, that correction is
+
+        (δ_j - move_j + move_j·Σ δ_i / (z - ζ_i)) · Π (z - ζ_i) / (z - root_i).
     """
     if has_fixed_rates(record) or record.task.plain_decays or has_known_lines(record):
         return step  # a curve would break the constraints
@@ -37,23 +43,23 @@ def _step_of_the_roots(record: Record, model: Model, step: Array) -> Array:
     moves = copy(step)
     corrections = zeros(k, COMPLEX)
     for _ in range(_MOST_ROOT_ITERATIONS):
-        worst = 0.0
+        worst_squared = 0.0  # the largest correction, relative to its step
         for j in range(record.offsets, k):
-            reach = (_CLOSE / duration(record, model, j)) ** 2
-            others_sum = 0j  # Σ δ_i / (z - ζ_i) over the other close exponents, at root j
+            close_distance_squared = (_CLOSE / duration(record, model, j)) ** 2
+            others_sum = 0j  # Σ δ_i / (z - ζ_i)
             ratio = 1.0 + 0j  # Π (z - ζ_i) / (z - root_i)
             for i in range(record.offsets, k):
                 distance = exponents[j] - exponents[i]
-                if square(distance) < reach and i != j:
-                    to_old = distance + moves[j]
-                    to_new = distance + moves[j] - moves[i]
+                if square(distance) < close_distance_squared and i != j:
+                    to_old = distance + moves[j]  # z - ζ_i
+                    to_new = distance + moves[j] - moves[i]  # z - root_i
+                    # Each quotient is spelled out, as Numba's complex division raises at 0.
                     others_sum += step[i] * to_old.conjugate() * (1.0 / square(to_old))
                     ratio *= to_old * to_new.conjugate() * (1.0 / square(to_new))
-            # The new polynomial at root j, over the product of its distances to the other roots.
             corrections[j] = (step[j] - moves[j] + moves[j] * others_sum) * ratio
-            worst = max(worst, square(corrections[j]) / (square(step[j]) + TINY))
+            worst_squared = max(worst_squared, square(corrections[j]) / (square(step[j]) + TINY))
         add_multiple(1.0, corrections, moves, k)
-        if worst < _ROOT_TOLERANCE**2:
+        if worst_squared < _ROOT_TOLERANCE**2:
             return moves
     return step
 
@@ -75,9 +81,9 @@ def _move_pair(record: Record, model: Model, step: Array, j: int, moved: Array) 
     straight = exponent + step[j]
     axis = _nearest_axis(exponent)
     d = exponent.imag - axis
-    # This is d² after the step, to first order.
+    # The pair's polynomial is (z - m)² + d². The step changes d² by 2·d·Im δ, to first order.
     new_square = d * (d + 2.0 * step[j].imag)
-    is_close = abs(d) * duration(record, model, j) <= 1.0
+    is_close = abs(d) * duration(record, model, j) <= 1.0  # d turns it by at most a radian
     if new_square < 0.0 and is_close and not has_fixed_rates(record):
         moved[j] = complex(straight.real - math.sqrt(-new_square), axis)
         moved[j + 1] = complex(straight.real + math.sqrt(-new_square), axis)
@@ -96,10 +102,12 @@ def _move_unpaired(record: Record, model: Model, step: Array, j: int, moved: Arr
     moved[j] = exponents[j] + step[j].real
     if j + 1 == len(exponents) or has_fixed_angle(record, exponents[j]):
         return 1
+    # Unpaired exponents come last and in ascending order, so the next is the one that it could
+    # meet.
     axis = _nearest_axis(exponents[j])
     d = 0.5 * (exponents[j + 1] - exponents[j]).real
     change = 0.5 * (step[j + 1] - step[j]).real
-    # This is d² after the step, to first order.
+    # Their polynomial is (z - m)² - d². The step changes d² by 2·d·change, to first order.
     new_square = d * (d + 2.0 * change)
     is_far = exponents[j + 1].imag != axis or abs(d) * duration(record, model, j) > 1.0
     if new_square >= 0.0 or is_far:
@@ -112,17 +120,17 @@ def _move_unpaired(record: Record, model: Model, step: Array, j: int, moved: Arr
 @allocating
 def moved_exponents(record: Record, model: Model, step: Array) -> Array:
     """The model's exponents after the step, in standard form."""
-    step = _step_of_the_roots(record, model, step)
+    moves = _step_of_the_roots(record, model, step)
     exponents = model.exponents
     moved = zeros(len(exponents), COMPLEX)
-    j = record.offsets
+    j = record.offsets  # an offset stays at 0
     while j < len(exponents):
         if not record.task.is_real:
-            moved[j] = exponents[j] + step[j]
+            moved[j] = exponents[j] + moves[j]
             j += 1
         elif conjugate_index(exponents, j) == j:
-            j += _move_unpaired(record, model, step, j, moved)
+            j += _move_unpaired(record, model, moves, j, moved)
         else:
-            _move_pair(record, model, step, j, moved)
+            _move_pair(record, model, moves, j, moved)
             j += 2
     return standard_form(record, moved)

@@ -153,11 +153,11 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
     Return the sums over them.
     """
     blocks, block = data.shape
-    total_weight = TINY
-    total = 0j
+    total_weight = TINY  # not 0, as it is divided by
+    weighted_sum = 0j
     energy = 0.0
     present = 0
-    weighted = 0
+    to_correct = 0  # the samples whose weight is not 1, for which a Gram matrix is corrected
     gap_length = 0
     for a in range(blocks):
         for b in range(block):
@@ -169,18 +169,20 @@ def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
             weight[a, b] = w
             total_weight += w
             energy += w * square(value)
-            total += w * value
+            weighted_sum += w * value
             if is_new:
                 present += 1 if w > 0.0 else 0
                 gap_length = 0 if w > 0.0 else gap_length + 1
                 # A longer gap is handled in closed form, so its further samples cost nothing.
-                weighted += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
-    centred_energy = energy - square(total) / total_weight
+                to_correct += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
+    # Σ w·|x - mean|² = Σ w·|x|² - |Σ w·x|² / Σ w.
+    centred_energy = energy - square(weighted_sum) / total_weight
     return _Sums(
         weight=total_weight,
         energy=energy,
         centred_energy=centred_energy,
-        weighted_samples=min(weighted, present),
+        # A Gram matrix sums the corrections or the samples present, whichever are fewer.
+        weighted_samples=min(to_correct, present),
     )
 
 
@@ -241,7 +243,8 @@ def make_record(
     data = stack(channels, blocks, block, COMPLEX)
     weight = stack(patterns[-1] + 1, blocks, block, REAL)
     signal = zeros(n, COMPLEX)
-    summed_weights = zeros(n, REAL)
+    summed_weights = zeros(n, REAL)  # over the channels; 0 where all have a gap
+    # These hold a number for each channel. `pooled` combines them for the whole record.
     counts, energies, centred_energies, exact_rss, quantized_rss = _five_rows(channels)
 
     count = 0.0
@@ -255,6 +258,7 @@ def make_record(
         count += counts[c]
         energies[c] = sums.energy
         centred_energies[c] = sums.centred_energy
+        # `negligible` is a relative amplitude. A residual within twice that counts as rounding.
         exact_rss[c] = max((2.0 * task.negligible) ** 2 * sums.energy, SMALLEST_RSS)
         if starts_pattern(patterns, c):
             weighted_samples += sums.weighted_samples

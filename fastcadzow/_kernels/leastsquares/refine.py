@@ -69,7 +69,7 @@ def refine(
     residual's. Return the model, the steps accepted, and OK or ITERATION_LIMIT.
     """
     free_terms = len(model.exponents) - record.offsets
-    is_rough = tolerance > TO_CONVERGENCE
+    is_rough = tolerance > TO_CONVERGENCE  # the caller has set a tolerance
     damping = _FIRST_DAMPING
     raise_factor = _FIRST_RAISE
     last_gain = math.inf
@@ -81,6 +81,7 @@ def refine(
         noise_variance = step.noise_variance
         if not promised > max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * tolerance) * noise_variance:
             break
+        # The gain, in noise variances, that is small enough to stop at.
         converged_gain = tolerance
         if not is_rough:
             converged_gain = _CONVERGED_GAIN * free_terms * (1.0 + (steps / _PATIENCE) ** 2)
@@ -95,9 +96,9 @@ def refine(
         trial = fit_coefficients(record, exponents, cheapest_remedy(record, model))
         gain = model.rss - trial.rss
         if not gain > 0.0:
-            if promised <= _NOT_WORTH_A_STEP * converged_gain * noise_variance or is_exact(
-                record, model
-            ):
+            # A step that promised next to nothing, or that of an exact fit, fails by rounding.
+            is_negligible = promised <= _NOT_WORTH_A_STEP * converged_gain * noise_variance
+            if is_negligible or is_exact(record, model):
                 break
             damping = max(damping, _LEAST_DAMPING) * raise_factor
             raise_factor *= 2.0
@@ -112,9 +113,9 @@ def refine(
         is_cheap = steps < _CHEAP_STEPS and solve_cost(record, free_terms) < _CHEAP_STEP_COST
         is_worth_polishing = is_cheap and gain > _FINE_GAIN * noise_variance
         is_slow = gain > _LINEAR_RATE * last_gain and not is_worth_polishing
-        if (is_rough or is_slow) and max(
-            gain, _PROMISE_CREDIT * promised
-        ) <= converged_gain * noise_variance:
+        # A step that fell far short of its promise does not show that little is left to gain.
+        is_small = max(gain, _PROMISE_CREDIT * promised) <= converged_gain * noise_variance
+        if (is_rough or is_slow) and is_small:
             break
         # An exact fit is polished further only while each step at least halves the RSS.
         if is_exact(record, model) and (is_rough or gain < model.rss):

@@ -47,7 +47,7 @@ def _spliced(
     replaces_first = len(removed) > 0 and removed[0] == 0
     first_new = 0 if replaces_first else kept
     next_kept = len(exponents) if replaces_first else 0
-    skipped = 0
+    skipped = 0  # the entries of `removed` that have been passed
     for j in range(k):
         if skipped < len(removed) and removed[skipped] == j:
             skipped += 1
@@ -79,7 +79,8 @@ def extended(model: Model, exponents: Array) -> Model:
     """The model with more terms after its own, whose coefficients are zero. It has no factor."""
     coefficients = matrix(len(model.coefficients), len(exponents), COMPLEX)
     clear(coefficients)
-    return _spliced(model, all_members(0), exponents, coefficients, model)
+    none_removed = all_members(0)
+    return _spliced(model, none_removed, exponents, coefficients, latest=model)
 
 
 @allocating
@@ -105,7 +106,10 @@ def _subtract_terms(record: Record, exponents: Array, coefficients: Array, data:
 
 @allocating
 def assembled(record: Record, exponents: Array, given: Array) -> Model:
-    """The model of these terms with the `given` coefficients. A missing or NaN one is zero."""
+    """The model of these terms with the `given` coefficients. A missing or NaN one is zero.
+
+    `given` is (channels, any number of terms). Nothing is fitted, and the model has no factor.
+    """
     channels, blocks, block = record.data.shape
     k = len(exponents)
     coefficients = matrix(channels, k, COMPLEX)
@@ -113,14 +117,16 @@ def assembled(record: Record, exponents: Array, given: Array) -> Model:
     residual = stack(channels, blocks, block, COMPLEX)
     for c in range(channels):
         for j in range(min(k, given.shape[1])):
-            if given[c, j] == given[c, j]:
+            if given[c, j] == given[c, j]:  # not NaN
                 coefficients[c, j] = given[c, j]
         scale(1.0, record.data[c], residual[c], blocks * block)
         _subtract_terms(record, exponents, coefficients[c], residual[c])
     spend(record, 10.0 * channels * record.n * k)
     # A fit of no terms to what is left gives its RSS, weighted residual and channel weights.
-    remainder = fit_coefficients(altered(record, residual, record.weight, 0), exponents[:0], RIDGE)
-    return _spliced(remainder, all_members(0), exponents, coefficients, remainder)
+    left_over = altered(record, residual, record.weight, offsets=0)
+    empty = fit_coefficients(left_over, exponents[:0], RIDGE)
+    none_removed = all_members(0)
+    return _spliced(empty, none_removed, exponents, coefficients, latest=empty)
 
 
 @kernel
@@ -148,12 +154,9 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
         for i in range(weight.size):
             inverse = 1.0 / max(peek(weight, i), TINY)
             present = 1.0 if peek(weight, i) > 0.0 else 0.0
-            for at in (2 * i, 2 * i + 1):
-                poke(
-                    channel_data,
-                    at,
-                    present * peek(channel_data, at) + inverse * peek(residual, at),
-                )
+            for at in (2 * i, 2 * i + 1):  # sample i's real and imaginary part, in the flat array
+                value = present * peek(channel_data, at) + inverse * peek(residual, at)
+                poke(channel_data, at, value)
     return altered(record, data, record.weight, _offsets_among(record, members))
 
 
@@ -181,6 +184,7 @@ def factored(record: Record, model: Model, members: Array, remedy: int) -> tuple
     zero. The record has an offset only if the members include it. `remedy` is RIDGE or QR, for
     nearly dependent terms.
     """
+    # The model's own factor serves, unless a ridge has made it inexact.
     if len(members) == len(model.exponents) and is_factored(model) and not model.has_ridge:
         return record, model
     group_record = altered(record, record.data, record.weight, _offsets_among(record, members))
@@ -202,6 +206,7 @@ def factored(record: Record, model: Model, members: Array, remedy: int) -> tuple
         )
     )
     clear(group_model.coordinates)
+    # Copy the members' coefficients, and write L and the norms once for each pattern of gaps.
     tables = make_tables(group_model.exponents, record.n, record.task.is_real)
     for c in range(channels):
         scale(1.0, pick(model.coefficients[c], members), group_model.coefficients[c], k)

@@ -58,6 +58,11 @@ def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
     """Return the lower triangle of N, and g, of the equations δ·N = g for an undamped step δ.
 
     They have a row for each exponent but the offset's. The model must be factored.
+
+    Row k + j of the model's factor L holds derivative j in an orthonormal basis, whose first k
+    vectors span the terms. So its entries from column k on are d_j, and only j + 1 of them are not
+    zero. `model.coordinates` holds the residual in the same basis. Each channel is weighted by the
+    inverse of its noise variance.
     """
     k = len(model.exponents)
     free = k - record.offsets
@@ -94,10 +99,12 @@ def project_out(constraints: Array, u: Array) -> None:
 def add_constraint(lower: Array, j: int, part: complex, constraints: Array, count: int) -> int:
     """Append to `count` constraints the one that holds the RATE or ANGLE of free exponent j.
 
-    `part` is one of those two, and j does not count an offset. `lower` is the factor L of N. With u
-    = δ·L, that part of δ_j is the real inner product of u with the row r that solves r·Lᴴ =
-    part·e_j. The row is made orthonormal to the earlier ones, twice for accuracy. Return the new
-    count.
+    `part` is one of those two, and j does not count an offset. Return the new count.
+
+    `lower` is the factor L of N. Let the row r solve r·Lᴴ = part·e_j, for the unit vector e_j. With
+    u = δ·L, the product Re(u·rᴴ) is then Re(conj(part)·δ_j), which is that part of δ_j. So it is 0
+    once r is projected out of u. The row is made orthonormal to the earlier ones, twice for
+    accuracy.
     """
     row = constraints[count]
     clear(row)
@@ -135,15 +142,17 @@ def _add_damping(
     each term in that proportion holds weak terms back without slowing strong ones.
     """
     k = len(model.exponents)
-    norms = model.norms[0]
-    for free in range(len(normal)):
-        j = record.offsets + free
+    norms = model.norms[0]  # of the k terms, and then of their derivatives
+    for row in range(len(normal)):
+        j = record.offsets + row
         term_power = power(record, model, j)
+        # The noise's standard deviation and the norm of the term c·v are both amplitudes.
         noise = math.sqrt(variance(record, model) * relative_noise[j])
         strength = math.sqrt(term_power) * norms[j]
-        curvature = damping * term_power * norms[k + free] ** 2
+        # |c|²·‖derivative‖² is what N's diagonal would be with no terms projected out.
+        curvature = damping * term_power * norms[k + row] ** 2
         extra = curvature * noise / (strength + _FAINTEST_DAMPED * noise)
-        normal[free, free] = normal[free, free] * (1.0 + _LEAST_RELATIVE_DAMPING) + extra
+        normal[row, row] = normal[row, row] * (1.0 + _LEAST_RELATIVE_DAMPING) + extra
 
 
 @allocating
@@ -155,37 +164,42 @@ def damped_step(record: Record, model: Model, damping: float, relative_noise: Ar
     k = len(model.exponents)
     offsets = record.offsets
     free = k - offsets
-    # N is overwritten with its factor L, and g with u = δ·L.
+    # Solve u·Lᴴ = g, the first half of δ·L·Lᴴ = g. In place, the damped N becomes its factor L, and
+    # g becomes u = δ·L. With `least` = 0, the factorization cannot fail.
     lower, u = normal_equations(record, model)
     _add_damping(record, model, damping, relative_noise, lower)
-    cholesky.factor(lower, free, 0.0)
+    cholesky.factor(lower, free, least=0.0)
     cholesky.forward(lower, u, free)
 
     # Hold each rate that is at a bound and would leave it, and solve again, until none would.
     change = zeros(k, COMPLEX)
-    is_held = zeros(k, REAL)
+    is_held = zeros(k, REAL)  # 1 for each rate that is held at its bound
     constraints, count = angle_constraints(record, model.exponents, lower)
     previous_count = -1
     while count > previous_count:
         previous_count = count
         project_out(constraints[:count], u)
         scale(1.0, u, change[offsets:], free)
-        cholesky.backward(lower, change[offsets:], free)
+        cholesky.backward(lower, change[offsets:], free)  # δ·L = u
         for j in range(offsets, k):
             bound = record.task.max_rate if change[j].real > 0.0 else record.task.min_rate
             if model.exponents[j].real == bound and not is_held[j]:
                 count = add_constraint(lower, j - offsets, RATE, constraints, count)
                 is_held[j] = 1.0
 
-    # Shorten each exponent's step to where the linear model holds. Also average the noise that the
-    # terms see, by their shares of the gain.
+    # The linear model promises the gain ‖u‖², of which |u_j|² is put down to term j. The noise that
+    # the step sees is the harmonic mean of the terms' noise, weighted by those shares.
     gain = dot(u, u, free).real
     gain_over_noise = TINY
     for j in range(offsets, k):
         gain_over_noise += square(u[j - offsets]) / relative_noise[j]
+        # The constraints hold only to rounding, but bounds and fixed angles are recognized by their
+        # exact values.
         rate = 0.0 if is_held[j] else change[j].real
         angle = 0.0 if has_fixed_angle(record, model.exponents[j]) else change[j].imag
         change[j] = complex(rate, angle)
+        # Shorten the step to where the linear model holds. A spike has a duration near 0, and
+        # counts as half a sample long, so that its step is limited too.
         length = math.sqrt(square(change[j])) * max(duration(record, model, j), 0.5)
         change[j] *= _LONGEST_STEP / max(length, _LONGEST_STEP)
     return Step(change, gain, variance(record, model) * (gain + TINY) / gain_over_noise)
