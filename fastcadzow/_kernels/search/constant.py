@@ -31,28 +31,37 @@ _SPARE_SAMPLES = 12.0  # are not counted as free, as a short record knows its no
 
 @allocating
 def _gain_of_constant(record: Record, model: Model) -> float:
-    """The gain from adding a constant, to first order. The model has one channel and no offset."""
+    """The gain from adding a constant, to first order. The model has one channel and no offset.
+
+    Let p be the part of the constant 1 that is orthogonal to all terms and derivatives. The gain is
+    |<p, residual>|² / ‖p‖². Both follow from the values for the whole constant, less those for its
+    projection on the terms and derivatives.
+    """
     size = 2 * len(model.exponents)
     ones = complex_weights(record)  # the constant 1 times the weights, as the residual is stored
-    squared_norm = 0.0
-    with_residual = 0j
+    squared_norm = 0.0  # ‖1‖²
+    with_residual = 0j  # <1, residual>
     for i in range(ones.size):  # `peek` reads an array as flat real numbers
         squared_norm += peek(record.weight, i)
         with_residual += complex(peek(model.residual, 2 * i), peek(model.residual, 2 * i + 1))
-    # Only the part of the constant that the terms and derivatives cannot express counts.
+    # Find the projection's coordinates in the orthonormal basis of the model's factor L.
+    # `model.coordinates` is in the same basis.
     tables = make_tables(model.exponents, record.n, real=False)
-    inside = correlate(tables, model.exponents, ones, record.n, 0, derivatives=True)
-    cholesky.forward(model.lower[0], inside, size)
+    projection = correlate(tables, model.exponents, ones, record.n, offsets=0, derivatives=True)
+    cholesky.forward(model.lower[0], projection, size)
     # The lower bound keeps rounding from giving a huge gain, if the model holds a constant already.
-    outside = max(squared_norm - dot(inside, inside, size).real, 1e-6 * squared_norm)
-    return square(with_residual - dot(inside, model.coordinates[0], size)) / outside
+    orthogonal_squared = max(
+        squared_norm - dot(projection, projection, size).real, 1e-6 * squared_norm
+    )
+    return square(with_residual - dot(projection, model.coordinates[0], size)) / orthogonal_squared
 
 
 @allocating
 def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
     """Return the slow term that loses least by moving to ζ = 0, and that loss to first order.
 
-    They are -1 and inf if no term is slow. For a real signal, only a term of angle 0 counts.
+    They are -1 and inf if no term is slow. For a real signal, only a term of angle 0 counts. The
+    model has one channel and no offset.
     """
     k = len(model.exponents)
     reach = 0.0 if record.task.is_real else _SLOW_ANGLE
@@ -62,7 +71,9 @@ def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
     for j in range(k):
         exponent = model.exponents[j]
         if abs(exponent.imag) * record.n <= reach and not is_known(record, exponent):
-            # Row k + j of L⁻¹ gives the variance of c_j·ζ_j, in noise variances.
+            # The loss is |c_j·ζ_j|² over the variance of that product in unit noise (Wald's test).
+            # That variance is entry k + j of the diagonal of G⁻¹, which belongs to term j's
+            # derivative. With G = L·Lᴴ, it is the squared norm of row k + j of L⁻ᴴ.
             clear(row)
             row[k + j] = 1.0
             cholesky.forward(model.lower[0], row, 2 * k)
@@ -97,6 +108,7 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
     if record.offsets or task.min_rate == 0.0 or is_exact(record, model) or len(record.data) > 1:
         return model
     k = len(model.exponents)
+    # Each term has two parameters: its coefficient and its exponent.
     freedom = record.samples - 2 * k - _SPARE_SAMPLES
     # The penalties are in nats, and this turns them into amounts of RSS.
     rss_per_nat = nat(record) * model.rss / max(freedom, 1e-9)
@@ -105,10 +117,13 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
     # worse, and one that is added must fit better.
     slow, loss = _most_nearly_constant(record, model)
     highest_rss = model.rss + _FREE_EXPONENT_PENALTY * rss_per_nat
-    if loss > _LOSS_MARGIN * _FREE_EXPONENT_PENALTY * rss_per_nat or freedom < _SPARE_SAMPLES:
-        slow = -1  # it stays, so try to add a constant
+    is_clearly_no_constant = loss > _LOSS_MARGIN * _FREE_EXPONENT_PENALTY * rss_per_nat
+    is_too_short_to_tell = freedom < _SPARE_SAMPLES
+    if is_clearly_no_constant or is_too_short_to_tell:
+        slow = -1  # no mode is replaced, so try to add a constant
         highest_rss = model.rss - _CONSTANT_PENALTY * rss_per_nat
-        if k + other_terms >= task.max_terms or not is_flat(noise):  # red noise has a mean
+        # There must be room for it. And noise that is not flat may be red, and mimic a constant.
+        if k + other_terms >= task.max_terms or not is_flat(noise):
             return model
         if _gain_of_constant(record, model) < _GAIN_MARGIN * _CONSTANT_PENALTY * rss_per_nat:
             return model
@@ -118,4 +133,5 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
     start = refit(with_offset, _offset_and_others(model.exponents, slow), model)
     seen = relative_noise(with_offset, noise, start.exponents)
     trial = refine(with_offset, start, seen, task.max_iter, TO_CONVERGENCE).model
+    # The caller's record has no offset, so the constant is fitted once more as an ordinary term.
     return refit(record, trial.exponents, model) if trial.rss < highest_rss else model

@@ -41,13 +41,18 @@ def _free_terms(record: Record, model: Model) -> int:
 
 @allocating
 def _worth_exchanging(record: Record, model: Model, free_terms: int) -> Wanted:
-    """The peaks that could gain more than the weakest mode of a full model would lose."""
+    """The peaks that could gain more than the weakest mode of a full model would lose.
+
+    A peak's strength is its gain over the threshold of the test. A model of many modes asks only
+    for the usual promising peaks.
+    """
     if len(model.exponents) > _MANY_MODES * terms_per_sinusoid(record):
         return promising(free_terms)
-    unit = penalty(record, len(model.exponents) + 1) * variance(record, model)
+    threshold_gain = penalty(record, len(model.exponents) + 1) * variance(record, model)
+    # Lower the bar to just above the weakest mode's loss, in the same unit as a peak's strength.
     strength = PROMISING
-    for loss in losses_in_range(record, model, 1):
-        strength = min(strength, _ANY_STRENGTH + loss / unit)
+    for loss in losses_in_range(record, model, terms=1):
+        strength = min(strength, _ANY_STRENGTH + loss / threshold_gain)
     return above(strength, free_terms) if strength < PROMISING else promising(free_terms)
 
 
@@ -58,7 +63,9 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
     Return the model, and whether its last residual had a peak that would pass the test.
     """
     has_peak = False
-    unpaired_only = False  # a real signal with one free term, after a pair has failed
+    # With one free term, a real signal has no room for a pair. If exchanging one has failed, the
+    # next round looks only for a term of angle 0 or π.
+    unpaired_only = False
     while best.rss > record.exact_rss and not is_cancelled(record):
         free_terms = _free_terms(record, best)
         noise = white_noise(record, best)
@@ -70,14 +77,12 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
             wanted = _worth_exchanging(record, best, free_terms)
         peaks = residual_peaks(record, best, noise, wanted)
         if not unpaired_only:
-            has_peak = peaks.strength > 1.0
-        if (
-            len(peaks.exponents) == 0
-            or record.task.max_terms == record.offsets
-            or must_stop(record)
-        ):
+            has_peak = peaks.strength > 1.0  # a strength of 1 is the threshold of the test
+        has_room_for_offset_only = record.task.max_terms == record.offsets
+        if len(peaks.exponents) == 0 or has_room_for_offset_only or must_stop(record):
             break
 
+        # Add the peaks and refine, and then drop the weakest modes beyond the rank.
         trial = cut_to_rank(record, with_new_modes(record, best, peaks.exponents, noise, REFINE))
         # `cut_to_rank` counts only the terms in the zoom, so the total can still be too high.
         if len(trial.exponents) > record.task.max_total_terms:
@@ -110,14 +115,16 @@ def _clear_mode(record: Record, model: Model, noise: Noise, peaks_in: Noise) -> 
     The candidate is the residual's strongest peak against the noise `peaks_in`. It is refined with
     the model in `noise`, and then tested against the noise that this larger model leaves.
     """
-    new = residual_peaks(record, model, peaks_in, above(1.0, 1)).exponents
+    new = residual_peaks(record, model, peaks_in, above(strength=1.0, terms=1)).exponents
     if len(new) == 0:
         return math.nan
     larger = with_new_modes(record, model, new, noise, REFINE)
-    left = estimate_noise(record, larger)
-    order = len(model.exponents) + len(new) - record.offsets
-    needed = threshold(record, left, new[0], order, in_model=True)
-    needed *= largest_variance(left.correlation)
+    noise_left = estimate_noise(record, larger)
+    moving_terms = len(model.exponents) + len(new) - record.offsets
+    # The gain that one term needs. Noise that channels share is taken at its worst: as if the mode
+    # had the shape of its strongest component.
+    needed = threshold(record, noise_left, new[0], moving_terms, in_model=True)
+    needed *= largest_variance(noise_left.correlation)
     is_clear = model.rss - larger.rss > CLEAR * terms_in_mode(record, new[0]) * needed
     return new[0].imag if is_clear else math.nan
 

@@ -28,6 +28,7 @@ def _covering_term(record: Record, exponents: Array, known: complex) -> int:
     least_distance = 1.0
     for j in range(record.offsets, len(exponents)):
         exponent = exponents[j]
+        # A line's half-width is its rate, plus half a Fourier bin for the record's finite length.
         distance = abs(exponent.imag - known.imag) / (abs(exponent.real) + math.pi / record.n)
         # A conjugate pair matches only a pair, and is represented by its first term.
         is_alike = terms_in_mode(record, exponent) == terms and (terms == 1 or exponent.imag > 0.0)
@@ -46,10 +47,10 @@ def with_known(record: Record, exponents: Array) -> Array:
     scale(1.0, exponents, out, count)
     for known in record.known:
         if is_second_of_pair(record, known):
-            continue
+            continue  # it is written with the first
         terms = terms_in_mode(record, known)
         j = _covering_term(record, out[:count], known)
-        if j < 0:
+        if j < 0:  # append a mode, whose rate is the 0 that `out` holds there
             j = count
             count += terms
         write_mode(out, j, terms, complex(out[j].real, known.imag))
@@ -79,6 +80,8 @@ def _is_faint(record: Record, model: Model, j: int, noise_variance: float) -> bo
         energy = term_energy(record, model, j)
     else:
         # Without a factorization there are no norms, so estimate how long the term lasts.
+        # Σ exp(-2·|rate|·t) is n for a steady term, and 1 / (2·|rate|) for a brief one. This joins
+        # the two.
         lifetime = record.n / (1.0 + 2.0 * abs(model.exponents[j].real) * record.n)
         energy = power(record, model, j) * lifetime
     # Noise alone gives the term one variance in each further channel.
@@ -119,7 +122,7 @@ def merge_with_faint_known(
         if j >= 0:
             terms = terms_in_mode(record, peaks[i])
             write_mode(peaks, i, terms, complex(peaks[i].real, model.exponents[j].imag))
-            members = allocate(INTEGER, (terms,))
+            members = allocate(INTEGER, (terms,))  # the line's term, and any conjugate after it
             for term in range(terms):
                 members[term] = j + term
             model = without(record, model, members)

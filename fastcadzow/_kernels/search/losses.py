@@ -26,19 +26,26 @@ class Losses(NamedTuple):
 
     alone: Array  # if only that term is dropped
     units: Array
-    inverse: Array  # the rows of L⁻¹ of the first channel
+    inverse: Array  # the terms' rows of L⁻ᴴ, for the first channel; see `_write_inverse`
 
 
 @kernel
 def _write_inverse(lower: Array, inverse: Array, diagonal: Array) -> None:
-    """Write the terms' rows of L⁻¹, and the geometric mean of the two diagonals of G⁻¹."""
+    """Write the terms' rows of L⁻ᴴ into `inverse`, and the estimate of (G⁻¹)_jj into `diagonal`.
+
+    Since G⁻¹ = L⁻ᴴ·L⁻¹, its entries are the inner products of those rows. L holds the k terms first
+    and their derivatives after, and is triangular. So the first k entries of a row give G⁻¹ for the
+    terms alone, and the whole row gives it with the derivatives.
+    """
     k, size = inverse.shape
     for j in range(k):
         row = inverse[j]
         clear(row)
         row[j] = 1.0
-        cholesky.forward(lower, row, size)
-        diagonal[j] = math.sqrt(dot(row, row, k).real * dot(row, row, size).real)
+        cholesky.forward(lower, row, size)  # solves row·Lᴴ = e_j
+        with_exponents_held = dot(row, row, k).real
+        with_exponents_free = dot(row, row, size).real
+        diagonal[j] = math.sqrt(with_exponents_held * with_exponents_free)
 
 
 @allocating
@@ -53,7 +60,8 @@ def estimate_losses(record: Record, model: Model, units: Array) -> Losses:
     diagonal = zeros(k, REAL)
     alone = zeros(k, REAL)
     for c in range(channels - 1, -1, -1):  # backwards, so that the first channel's rows remain
-        # Channels with the same gaps and weights share L, so invert it once for each pattern.
+        # Channels with the same gaps and weights share L. So invert it once for each such pattern,
+        # at its last channel, which this loop meets first.
         if c + 1 == channels or starts_pattern(record.patterns, c + 1):
             _write_inverse(model.lower[record.patterns[c]], inverse, diagonal)
             spend(record, 16.0 * k**3)
@@ -67,12 +75,17 @@ def estimate_losses(record: Record, model: Model, units: Array) -> Losses:
 
 @kernel
 def _eliminate(coefficients: Array, inverse: Array, j: int) -> None:
-    """Update the other terms' coefficients and rows of L⁻¹, as term j is dropped."""
+    """Update the other terms' coefficients and rows of L⁻ᴴ, as term j is dropped.
+
+    With the exponents held, H = G⁻¹ holds the inner products of the rows' first k entries. Forcing
+    c_j to 0 changes each c_i by -c_j·H_ji / H_jj, and turns H into its Schur complement. For the
+    rows, that means projecting row j out of the others. `coefficients` is (channels, k).
+    """
     k = len(inverse)
     reciprocal = 1.0 / dot(inverse[j], inverse[j], k).real
     for i in range(k):
         if i != j:
-            ratio = dot(inverse[j], inverse[i], k) * reciprocal
+            ratio = dot(inverse[j], inverse[i], k) * reciprocal  # H_ij / H_jj
             add_multiple(-ratio, inverse[j], inverse[i], k)
             for c in range(len(coefficients)):
                 coefficients[c, i] -= ratio.conjugate() * coefficients[c, j]
@@ -90,6 +103,7 @@ def _weakest(
     weakest = -1
     for j in range(k):
         if losses.alone[j] < STAYS and in_turn[j] == STAYS:
+            # The loss with the exponents held is Σ |c_j|² / (G⁻¹)_jj, over the channels.
             loss = 0.0
             for c in range(len(coefficients)):
                 loss += square(coefficients[c, j])
@@ -108,6 +122,8 @@ def drop_in_turn(record: Record, model: Model, losses: Losses, limit: float, ter
     the highest loss up to its turn, and STAYS for the others. This uses up `losses.inverse`.
     """
     k = len(model.exponents)
+    # Scale each channel's coefficients to the first channel's noise and gaps, so that its G serves
+    # for all.
     coefficients = matrix(len(record.data), k, COMPLEX)
     for c in range(len(coefficients)):
         for j in range(k):

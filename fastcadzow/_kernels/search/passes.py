@@ -125,7 +125,7 @@ def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kin
     group_model = model
     # Fit the group to the record less all other terms. A whole, factored model is such a fit.
     if not (is_whole and is_factored(model)):
-        steps = 0
+        steps = 0  # of refinement; with none, only the coefficients are fitted
         if kind.refines_roughly and not must_stop(record):
             steps = TRIAL_STEPS if is_whole else _GROUP_STEPS
         group_model = try_exponents(
@@ -143,7 +143,8 @@ def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kin
             group_record, group_model, noise, other_terms, kind.uses_profile, kind.is_thorough
         )
     if not kind.converges:
-        return Passed(group_model, 0.0, 0, codes.OK)
+        # Only a converging pass reports aliases and steps, as its model is the final one.
+        return Passed(group_model, alias_distance=0.0, steps=0, code=codes.OK)
 
     group_model, steps, code = _converge(group_record, group_model, noise, is_whole)
     # A constant belongs to the group whose core holds the angle 0.
@@ -162,6 +163,8 @@ def _run_pass_near(record: Record, model: Model, noise: Noise, kind: Pass, near:
     alias_distance = 0.0
     steps = 0
     code = codes.OK
+    # Go through the groups in order of frequency. Each one's result is put back into the model at
+    # once, so the next is fitted to a residual that is up to date.
     start = -math.inf
     while start < math.inf and not is_cancelled(record):
         group = next_group(record, model.exponents, start, size)
@@ -182,7 +185,7 @@ def _run_pass_near(record: Record, model: Model, noise: Noise, kind: Pass, near:
 @allocating
 def run_pass(record: Record, model: Model, noise: Noise, kind: Pass) -> Passed:
     """Run one pass of this `kind` over all groups of the model."""
-    return _run_pass_near(record, model, noise, kind, model.exponents[:0])
+    return _run_pass_near(record, model, noise, kind, near=model.exponents[:0])
 
 
 @allocating
@@ -193,7 +196,10 @@ def pass_in_white_noise(record: Record, model: Model, kind: Pass) -> Model:
 
 @allocating
 def repeat_passes(record: Record, model: Model, noise: Noise, kind: Pass) -> Passed:
-    """Run passes until the groups agree. A model of one group needs only one."""
+    """Run passes until the groups agree. A model of one group needs only one.
+
+    The groups agree when a pass drops no term and gains little. Return the last pass's result.
+    """
     done = run_pass(record, model, noise, kind)
     for _ in range(_MOST_PASSES):
         k = len(done.model.exponents)
@@ -203,7 +209,7 @@ def repeat_passes(record: Record, model: Model, noise: Noise, kind: Pass) -> Pas
         is_settled = is_factored(done.model) or (k == len(model.exponents) and is_small)
         if is_settled or is_exact(record, done.model) or must_stop(record):
             break
-        model = done.model
+        model = done.model  # what the next pass starts from, and is compared with
         if kind.uses_profile:
             noise = estimate_noise(record, model)
         done = run_pass(record, model, noise, kind)
@@ -213,12 +219,14 @@ def repeat_passes(record: Record, model: Model, noise: Noise, kind: Pass) -> Pas
 @allocating
 def with_new_modes(record: Record, model: Model, new: Array, noise: Noise, kind: Pass) -> Model:
     """The model with these exponents too, after a pass over the groups that they fall into."""
+    # A new exponent that covers a faint known line takes that line's place.
     model, new = merge_with_faint_known(record, model, new, noise)
     model = extended(model, new)
     if needs_groups(record, model.exponents) and len(new) > SMALL_GROUP:
         # Give all of them coefficients first, or the first groups would bend to make up for the
         # last.
         model = unfactored(_run_pass_near(record, model, noise, COEFFICIENTS_ONLY, new).model)
+        # The new modes have left the residual, so the noise must be estimated again.
         if kind.uses_profile:
             noise = estimate_noise(record, model)
         else:

@@ -61,9 +61,9 @@ def _count_lines(bins: Array, floors: Array, stretch: int, resolution: float) ->
         prominence = _LINE_PROMINENCE * math.sqrt(floors[i // stretch])
         # `summit` is the highest point since `valley`. It is a peak once the spectrum has fallen.
         if amplitude < summit - prominence and summit > valley + prominence:
-            if not _is_side_lobe(bins, peak, summit, stretch, resolution):
+            if not _is_side_lobe(bins, peak, height=summit, reach=stretch, resolution=resolution):
                 lines += 1
-            valley = math.inf
+            valley = math.inf  # so that the search for the next peak starts at this bin
         if amplitude < valley:
             valley = summit = amplitude
         elif amplitude > summit:
@@ -88,9 +88,11 @@ def _coloured_peak(floors: Array, is_complex: bool) -> float:
     bound = math.inf
     for s in range(len(floors)):
         distance = abs(s - loudest)
-        if is_complex:
+        if is_complex:  # its spectrum wraps around
             distance = min(distance, len(floors) - distance)
-        # A stretch's middle is 2·distance + 1 half-stretches from the loudest one's far edge.
+        # Take the noise to peak at the loudest stretch's far edge. That stretch's middle is then
+        # half a stretch from the peak, and this one's is 2·distance + 1 times as far. So the power
+        # there is at most this floor times that ratio to the power _STEEPEST_RISE.
         bound = min(bound, floors[s] * (2 * distance + 1) ** _STEEPEST_RISE)
     return bound
 
@@ -111,11 +113,11 @@ def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
     transform_samples(op, n, op.bins)
 
     is_complex = parts(f) == 2
-    bins = op.plan.length if is_complex else op.plan.length // 2
+    bin_count = op.plan.length if is_complex else op.plan.length // 2
     # The length of a stretch is even, as its bins are taken in twos.
-    stretch = max(min(bins // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
+    stretch = max(min(bin_count // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
     # Each stretch's floor is the geometric mean of its bins, corrected to a mean.
-    floors = zeros(bins // stretch, REAL)
+    floors = zeros(bin_count // stretch, REAL)
     all_logs = 0.0
     for s in range(len(floors)):
         logs = 0.0
@@ -125,8 +127,9 @@ def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
         all_logs += logs
     # The overall floor is the geometric mean of all bins, raised so that it errs high.
     mean_log = all_logs / (stretch * len(floors))
-    floor = math.exp(mean_log + _EULER + _FLOOR_BIAS + _FLOOR_SCATTER / math.sqrt(bins))
-    lines = _count_lines(op.bins[:bins], floors, stretch, n / op.plan.length)
+    floor = math.exp(mean_log + _EULER + _FLOOR_BIAS + _FLOOR_SCATTER / math.sqrt(bin_count))
+    lines = _count_lines(op.bins[:bin_count], floors, stretch, n / op.plan.length)
+    # White noise has its variance times the taper's energy in each bin, so divide by that.
     return Periodogram(
         floor=floor / taper_energy,
         coloured_peak=_coloured_peak(floors, is_complex) / taper_energy,

@@ -41,32 +41,40 @@ def _may_move(record: Record, model: Model, j: int, shift: float) -> bool:
 
 
 @allocating
-def _rate_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Array]:
+def _judge_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Array]:
     """Judge moving each term by each of these angles. Return two (shifts, terms) matrices.
 
     The first holds the move's loss with all other terms held, over what it would be if the term
     were on its true line; or _RULED_OUT. The second holds |<u, v>|² between the term's old and new
     place, both of unit norm.
+
+    Let v be the term's exponential, c its coefficient, and u the moved exponential, which has the
+    same norm. Without the term, the residual r becomes r + c·v, and the RSS rises by |c|²·‖v‖².
+    Fitting u to that wins back |<u, r> + c·<u, v>|² / ‖v‖². On its true line <u, r> is about 0, so
+    the loss is then |c|²·‖v‖²·(1 - overlap). The first channel's gaps and weights stand for all.
     """
     k = len(model.exponents)
     n = record.n
-    unit = variance(record, model)
+    noise_variance = variance(record, model)
     weight = complex_weights(record)
     losses = matrix(len(shifts), k, REAL)
     clear(losses)
     overlaps = matrix(len(shifts), k, REAL)
     moved = zeros(k, COMPLEX)
-    products = zeros(k, COMPLEX)  # the exponents of moved·conj(unmoved)
+    product_exponents = zeros(k, COMPLEX)  # the exponents of moved·conj(unmoved)
     for s in range(len(shifts)):
         spend(record, 0.5 * solve_cost(record, k))
         for j in range(k):
             moved[j] = model.exponents[j] + 1j * shifts[s]
-            products[j] = complex(2.0 * model.exponents[j].real, shifts[s])
-        tables = make_tables(products, n, real=False)
-        with_unmoved = correlate(tables, products, weight, n, 0, derivatives=False)
+            product_exponents[j] = complex(2.0 * model.exponents[j].real, shifts[s])
+        # u·conj(v) is itself an exponential, so correlating the weights with it gives <u, v>.
+        tables = make_tables(product_exponents, n, real=False)
+        with_unmoved = correlate(tables, product_exponents, weight, n, offsets=0, derivatives=False)
         tables = make_tables(moved, n, real=False)
         for c in range(len(record.data)):
-            with_residual = correlate(tables, moved, model.residual[c], n, 0, derivatives=False)
+            with_residual = correlate(
+                tables, moved, model.residual[c], n, offsets=0, derivatives=False
+            )
             for j in range(k):
                 coefficient = model.coefficients[c, j]
                 squared_norm = model.norms[0, j] ** 2
@@ -77,8 +85,10 @@ def _rate_moves(record: Record, model: Model, shifts: Array) -> tuple[Array, Arr
         for j in range(k):
             squared_norm = model.norms[0, j] ** 2
             overlaps[s, j] = square(with_unmoved[j]) / squared_norm**2
-            expected = power(record, model, j) * squared_norm * max(1.0 - overlaps[s, j], 0.0)
-            losses[s, j] = (losses[s, j] - _TIE * unit) / (expected + unit)
+            loss_if_true = power(record, model, j) * squared_norm * max(1.0 - overlaps[s, j], 0.0)
+            # A tie counts as promising. The variance added below keeps the quotient finite for an
+            # alias, whose `loss_if_true` is 0.
+            losses[s, j] = (losses[s, j] - _TIE * noise_variance) / (loss_if_true + noise_variance)
             if overlaps[s, j] < HIGH_LOBE_POWER or not _may_move(record, model, j, shifts[s]):
                 losses[s, j] = _RULED_OUT
     return losses, overlaps
@@ -113,9 +123,10 @@ def _with_move(record: Record, exponents: Array, j: int, shift: float) -> Array:
 @allocating
 def _is_hopeless(record: Record, exponents: Array, best: Model, noise: Noise) -> bool:
     """Whether refining these exponents is unlikely even to tie with the best model."""
-    start = try_exponents(record, exponents, best, noise, 0)
+    start = try_exponents(record, exponents, best, noise, steps=0)
     seen = relative_noise(record, noise, start.exponents)
-    promised = damped_step(record, start, 0.0, seen).promised_gain
+    promised = damped_step(record, start, damping=0.0, relative_noise=seen).promised_gain
+    # The right side is the best RSS plus _TIE noise variances.
     return start.rss - _PROMISE_MARGIN * promised > best.rss * (1.0 + _TIE / record.samples)
 
 
@@ -134,18 +145,20 @@ def move_off_side_lobes(
     if high_lobes == 0:
         return best, 0.0
     shifts = record.lobe_angles[:high_lobes]
-    spent_at_most = record.spent[0] + (_THOROUGH_BUDGET if thorough else 0.0)
+    # Moves that are not promising are tried only until so many operations have been spent.
+    thorough_until = record.spent[0] + (_THOROUGH_BUDGET if thorough else 0.0)
 
     alias_distance = 0.0
     losses = overlaps = matrix(0, 0, REAL)
     losses_are_stale = True
     moves = 0
+    # The limit on the moves ends any cycle among places that tie.
     while moves <= 2 * len(best.exponents) and not must_stop(record):
         if losses_are_stale:
-            losses, overlaps = _rate_moves(record, best, shifts)
+            losses, overlaps = _judge_moves(record, best, shifts)
             losses_are_stale = False
         s, j, loss = _best_move(losses)
-        if loss == _RULED_OUT or (loss > _PROMISING_LOSS and record.spent[0] >= spent_at_most):
+        if loss == _RULED_OUT or (loss > _PROMISING_LOSS and record.spent[0] >= thorough_until):
             break
         # Strike the move off the list, whatever comes of it.
         losses[s, j] = _RULED_OUT
@@ -159,14 +172,17 @@ def move_off_side_lobes(
             rss_or_rounding(record, best) / rss_or_rounding(record, trial)
         )
         before = best.exponents[j].imag
+        # Refitting may have merged exponents, and so shortened the model.
         after = trial.exponents[min(j, len(trial.exponents) - 1)].imag
         has_moved = abs(wrap(after - before)) > 0.5 * abs(shifts[s])  # else it has slid back
         # The data cannot tell two aliases apart, so the lower frequency is taken.
-        if has_moved and overlaps[s, j] > _ALIAS_OVERLAP and abs(gain) < _TIE:
+        is_alias = has_moved and overlaps[s, j] > _ALIAS_OVERLAP and abs(gain) < _TIE
+        if is_alias:
             alias_distance = abs(shifts[s])
             is_better_place = abs(after) < abs(before)
         else:
             is_better_place = has_moved and gain > 1.0
+        # A clearly better fit is kept even if the mode slid back, but that counts as no move.
         if is_better_place or gain > _TIE:
             best = trial
         if is_better_place:
