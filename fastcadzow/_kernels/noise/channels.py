@@ -97,6 +97,9 @@ def _band_excess(spectra: Array, freedom: float) -> Array:
     """Each channel's variance in each band where chance does not explain it, and else 1.
 
     The spectra have unit norm. The result has no rows if it would be 1 throughout.
+
+    A band's variance is relative to the channel's mean: it is the band's share of the energy over
+    its share of the bins. `spectra` is (channels, bins), and each has `freedom` degrees of freedom.
     """
     channels, length = spectra.shape
     bands = allocate(INTEGER, (length,))
@@ -108,10 +111,12 @@ def _band_excess(spectra: Array, freedom: float) -> Array:
     clear(excess)
     found = False
     for c in range(channels):
+        # The row first holds each band's share of the energy, and is then converted in place.
         for i in range(length):
             excess[c, bands[i]] += square(spectra[c, i])
         for b in range(2 * _BANDS):
-            # A mean of m exponential variates hardly ever exceeds 1 + 5/√m + 8/m.
+            # In white noise, the band's variance is a mean of m exponential variates, which hardly
+            # ever exceeds 1 + 5/√m + 8/m. The tiny terms are for a band that has no bins.
             m = widths[b] * freedom + 1e-9
             by_chance = 1.0 + 5.0 / math.sqrt(m) + 8.0 / m
             if excess[c, b] > by_chance * widths[b] + 1e-30:
@@ -127,13 +132,16 @@ def _next_component(spectra: Array, components: Array, count: int, projection: A
     """Write component number `count`, found by the power method, and return its variance.
 
     It is orthogonal to the earlier rows of `components`. `projection` is work space.
+
+    With the spectra as the rows of S, R = S·Sᴴ. So R·e takes two passes over them:
+    projection = eᴴ·S, and then S·projectionᴴ. The variance eᴴ·R·e is ‖projection‖².
     """
     channels, length = spectra.shape
     e = components[count]
     for c in range(channels):  # a fixed, irregular start
         e[c] = 0.5 + math.cos(2.4 * (count + 1) * c * c)
     for iteration in range(_POWER_ITERATIONS + 1):
-        if iteration > 0:
+        if iteration > 0:  # e ← R·e; round 0 only prepares the start
             for c in range(channels):
                 e[c] = dot(projection, spectra[c], length)
         for earlier in range(count):
@@ -166,13 +174,16 @@ def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Corre
     while count < most:
         variances[count] = _next_component(spectra, components, count, projection)
         directions = channels - count
-        # The largest variance that chance gives among so many directions, over their mean.
+        # The largest variance that chance gives among so many directions, over their mean, is the
+        # Marchenko-Pastur edge (1 + √(directions / freedom))². A component must exceed that with a
+        # margin, and must not be quieter than the rest is taken to be.
         edge = (1.0 + (math.sqrt(directions) + _EDGE_MARGIN) / math.sqrt(freedom)) ** 2
         if variances[count] < max(edge * remaining / directions, least_rest):
             break
         remaining -= variances[count]
         count += 1
-    # The other directions share the variance that the components have left.
+    # The other directions share the variance that the components have left. Fitting those has used
+    # up `count` of each spectrum's degrees of freedom, which the last divisor makes up for.
     rest = 1.0
     if is_flat:
         rest = max(remaining / (channels - count) / (1.0 - count / freedom), _LEAST_REST)
@@ -181,12 +192,15 @@ def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Corre
 
 @allocating
 def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, p: float) -> float:
-    """Return (uᴴ·Rᵖ·u)^(1/p) for p = ±1, where u is term j's shape across the channels, of unit
-    norm.
+    """The noise variance along term j's shape across the channels, relative to independent ones.
 
-    That is the noise variance along u, relative to independent channels. With p = 1 it is the
-    variance that plain least squares suffers. With p = -1 it is what remains if the shared noise is
-    cancelled first.
+    Let u be that shape with unit norm, and E the diagonal matrix of the channels' `band_excess` at
+    the term's frequency. For p = ±1, the result is
+
+        (vᴴ·Rᵖ·v)^(1/p),   where v = E^(p/2)·u.
+
+    With p = 1 it is the variance that plain least squares suffers. With p = -1 it is what remains
+    if the shared noise is cancelled first.
     """
     if is_independent(correlation):
         return 1.0
@@ -194,6 +208,7 @@ def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, 
     shape = zeros(channels, COMPLEX)
     for c in range(channels):
         shape[c] = model.coefficients[c, j] * channel_scale(record, model, c, j)
+    # This is taken before E is applied, or dividing by it would cancel the excess.
     squared_norm = norm(shape, channels) ** 2 + TINY
     if has_band_excess(correlation):
         band = _band(model.exponents[j].imag)
@@ -204,6 +219,7 @@ def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, 
     for i in range(len(correlation.variances)):
         along = square(dot(correlation.components[i], shape, channels))
         total += along * (correlation.variances[i] ** p - correlation.rest**p)
+    # For p = ±1, the power 1/p is the power p.
     return float((total / squared_norm) ** p)
 
 
@@ -230,6 +246,7 @@ def whiten(correlation: Correlation, signals: Array) -> None:
     projection = zeros(n, COMPLEX)
     for i in range(len(correlation.variances)):
         _project(correlation.components[i], signals, projection)
+        # Scaling the part along e by a factor means adding (factor - 1) times that part.
         change = 1.0 / (overall * math.sqrt(correlation.variances[i])) - 1.0
         for c in range(len(signals)):
             add_multiple(change * correlation.components[i, c], projection, signals[c], n)

@@ -5,8 +5,18 @@ the orthonormal basis of the terms and derivatives, and s is the quantity's sens
 
 - In white noise of variance σ², the quantity's variance is σ²·‖s‖², or half that if w is complex.
 - In coloured noise, σ² is the variance that the mode sees.
-- If the noise's level changes, or the weights are only a window, the variance is sᴴ·G⁻¹·M·G⁻¹·s:
-  the sandwich formula. M is the Gram matrix whose weights are the variances of weight·noise.
+- If the noise's level changes, or the weights are only a window, the variance is g·G⁻¹·M·G⁻¹·gᴴ:
+  the sandwich formula. g is the quantity's gradient, G the Gram matrix of the terms and
+  derivatives, and M the same with the variances of weight·noise as its weights.
+
+The model's factor of G = L·Lᴴ has k rows for the terms, and then those for the derivatives:
+
+    L = [A  0]      Changes dc of the coefficients and δ of the exponents change the model's
+        [B  D]      coordinates by (dc·A + cδ·B, cδ·D), where cδ has the entries c_j·δ_j.
+
+F is the triangular factor of the exponents' normal matrix N = F·Fᴴ. Vectors are rows, so
+`cholesky.forward` multiplies by a factor's inverse conjugate transpose, and `backward` by its
+inverse.
 """
 
 import math
@@ -74,9 +84,10 @@ def _exponent_factor(record: Record, model: Model) -> Array:
     free = k - record.offsets
     lower, _ = normal_equations(record, model)
     if len(record.data) > 1:
-        cholesky.factor(lower, free, 0.0)
+        cholesky.factor(lower, free, least=0.0)
         return lower
-    # For one channel it follows from the model's own factor, without squaring the condition.
+    # For one channel, N = (diag(c)·D)·(diag(c)·D)ᴴ with the lower right block D of the model's L.
+    # So the factor is diag(c)·D, and the condition number is not squared.
     c = model.coefficients[0][record.offsets :]
     for i in range(free):
         # Turning a column by this phase leaves N as it is, and makes the diagonal real.
@@ -91,6 +102,9 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
     """The triangular factor of M, the middle of the sandwich formula, for the first channel.
 
     The noise is scaled to a peak variance of 1. Under a window, its variance is 1 everywhere.
+
+    M's weights are the variances of w·noise. A window w does not describe the noise, so they are
+    w². Other weights say that the noise has the variance level / w, so they are w·level.
     """
     _, blocks, block = record.data.shape
     levels = zeros(0, REAL) if record.task.windowed else variance_at_each(noise.profile)
@@ -101,13 +115,15 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
             if record.task.windowed:
                 weight[0, a, b] = w * w
             else:
+                # A record shorter than one block starts within it, so t could be negative.
                 t = max(block_start(a, record.n, block) + b, 0)
                 weight[0, a, b] = w * (levels[t] / peak_variance(noise))
     size = 2 * len(exponents) - record.offsets
     lower = matrix(size + 1, size + 1, COMPLEX)
     tables = make_tables(exponents, record.n, record.task.is_real)
     reweighted = altered(record, record.data, weight, record.offsets)
-    triangular_factor(reweighted, 0, tables, exponents, lower, zeros(size, REAL), QR)
+    unused_norms = zeros(size, REAL)
+    triangular_factor(reweighted, 0, tables, exponents, lower, unused_norms, remedy=QR)
     return lower
 
 
@@ -154,22 +170,26 @@ def _write_gradient(
     direction = 1.0 + 0j
     if quantity == ANGLE_ERROR or quantity == PHASE_ERROR:  # noqa: SIM109
         direction = 1j
-    elif quantity == Q_ERROR:  # log q = log angle - log rate + a constant
+    elif quantity == Q_ERROR:
+        # log q = log |angle| - log |rate| + a constant. This is 1/rate - i/angle, the gradient of
+        # -log q, which has the same error.
         direction = complex(exponent.imag, -exponent.real) * (1.0 / (exponent.real * exponent.imag))
-    other_direction = direction.conjugate() if record.task.is_real else direction
+    partner_direction = direction.conjugate() if record.task.is_real else direction
     clear(s)
     # The quantity is the mean over the mode's two terms. A mode of one term has it twice.
-    for i, part in (
+    for i, half_direction in (
         (j, 0.5 * direction),
-        (partner(record, model.exponents, j), 0.5 * other_direction),
+        (partner(record, model.exponents, j), 0.5 * partner_direction),
     ):
-        by_exponent = 1.0
-        if _is_of_coefficient(quantity):  # log c at the origin = log c + ζ·(origin - anchor)
+        by_exponent = 1.0  # dz/dζ
+        if _is_of_coefficient(quantity):
+            # c is the value at the anchor, but z is reported at the origin of time. So
+            # z = log c + ζ·(origin - anchor), and dz/dc = 1/c, whose conjugate is c/|c|².
             c = model.coefficients[channel, i]
-            s[i] += part * c * (1.0 / square(c))
+            s[i] += half_direction * c * (1.0 / square(c))
             by_exponent = record.task.origin - anchor(exponent, record.n)
         if i >= record.offsets:
-            s[k + i - record.offsets] += part * by_exponent
+            s[k + i - record.offsets] += half_direction * by_exponent
 
 
 @kernel
@@ -179,6 +199,13 @@ def _gradient_to_sensitivity(
     """Turn s from a quantity's gradient into its sensitivity to the noise, in place.
 
     The first k entries belong to this channel's coefficients, and the rest to the free exponents.
+
+    Call those parts s_c and s_ζ, and let w_c and w_ζ be the noise's coordinates. In the module's
+    notation, the fit moves by δ = w_ζ·F⁻¹ and dc = (w_c - cδ·B)·A⁻¹. Putting that into
+    Re(dc·s_cᴴ + δ·s_ζᴴ) gives the factors of w_c and w_ζ:
+
+        s_c ← s_c·A⁻ᴴ
+        s_ζ ← (s_ζ - conj(c)·(s_c·Bᴴ))·F⁻ᴴ,   with the new s_c, and c taken entry by entry
     """
     k = len(model.exponents)
     free = k - record.offsets
@@ -188,7 +215,8 @@ def _gradient_to_sensitivity(
         c = model.coefficients[channel, record.offsets + j]
         s[k + j] -= c.conjugate() * dot(lower[k + j], s, k)
     cholesky.forward(linear.exponent_factor, s[k:], free)
-    project_out(linear.constraints, s[k:])
+    project_out(linear.constraints, s[k:])  # noise cannot move what the fit holds
+    # w_c is this channel's own noise, whose variance is the pooled one over the channel's weight.
     scale(1.0 / math.sqrt(model.channel_weights[channel]), s, s, k)
 
 
@@ -198,7 +226,9 @@ def _sandwich_variance(record: Record, model: Model, linear: _Linearization, s: 
     k = len(model.exponents)
     free = k - record.offsets
     lower = model.lower[0]
-    # Go back from the orthonormal basis to multiples of the terms and derivatives, as M needs.
+    # s holds the coordinates of a signal in the orthonormal basis, but M needs it as multiples of
+    # the terms and derivatives. Those are what a fit to that signal would give: δ = s_ζ·F⁻¹ makes
+    # the derivatives' multiples cδ, and the terms' are (s_c - cδ·B)·A⁻¹.
     cholesky.backward(linear.exponent_factor, s[k:], free)
     for j in range(free):
         s[k + j] *= model.coefficients[0, record.offsets + j]
@@ -211,20 +241,27 @@ def _sandwich_variance(record: Record, model: Model, linear: _Linearization, s: 
 def _write_unit_errors(
     record: Record, model: Model, noise: Noise, linear: _Linearization, j: int, out: Array
 ) -> None:
-    """Write mode j's errors in each channel, (channels, ERRORS), for noise of variance 1."""
+    """Write mode j's errors in each channel, (channels, ERRORS), for noise of variance 1.
+
+    Errors are copied from one another where they must be equal, and else found from the quantity's
+    sensitivity. The quantities come in the order rate, angle, amplitude, phase, q, so each may use
+    those before it.
+    """
     k = len(model.exponents)
     exponent = model.exponents[j]
     # A free complex number has circular errors: the same for its real and its imaginary part.
     is_circular = not (record.task.is_real or has_fixed_rates(record) or len(linear.constraints))
+    # The factor on the exponent's error from noise that the channels share; 1 if they share none.
     shared_noise = math.sqrt(variance_factor(record, model, noise.correlation, j))
     s = zeros(model.norms.shape[1], COMPLEX)
     for c in range(len(out)):
         errors = out[c]
         for quantity in range(ERRORS):
-            if c > 0 and not _is_of_coefficient(quantity):
+            if c > 0 and not _is_of_coefficient(quantity):  # all channels share the exponent
                 errors[quantity] = out[0, quantity]
             elif quantity == Q_ERROR and (is_circular or exponent.real * exponent.imag == 0.0):
-                # q is angle over rate. Their errors are independent, or log q has no gradient.
+                # q is angle over rate, so independent relative errors add in squares. This also
+                # serves if either is 0, where `_write_gradient` would divide by it.
                 by_rate = errors[RATE_ERROR] / exponent.real
                 errors[quantity] = math.hypot(by_rate, errors[ANGLE_ERROR] / exponent.imag)
             elif quantity == ANGLE_ERROR and is_circular:
@@ -240,6 +277,7 @@ def _write_unit_errors(
                 variance = dot(s, s, len(s)).real
                 if linear.uses_sandwich:
                     variance = _sandwich_variance(record, model, linear, s)
+                # Complex noise has half of its variance in each real part.
                 errors[quantity] = math.sqrt(variance if record.task.is_real else 0.5 * variance)
 
 
@@ -258,6 +296,7 @@ def _absorbed_under_window(record: Record, model: Model, noise: Noise) -> float:
     middle = _middle_factor(record, whole.exponents, noise)
     row = zeros(2 * len(whole.exponents) - record.offsets, COMPLEX)
     absorbed = 0.0
+    # With G = L·Lᴴ, the trace is that of L⁻¹·M·L⁻ᴴ: the sum of r·M·rᴴ over the rows r of L⁻¹.
     for i in range(len(row)):
         clear(row)
         row[i] = 1.0
@@ -270,12 +309,14 @@ def _absorbed_under_window(record: Record, model: Model, noise: Noise) -> float:
 def _count_parameters(record: Record, model: Model) -> float:
     """Count the model's parameters, in samples. In a complex signal, a real one counts a half."""
     k = len(model.exponents)
+    # Each term has a coefficient in each channel, and an exponent unless it is the offset. A rate
+    # and an angle are half an exponent each: in a real signal, the two terms of a pair share them.
     per_exponent = 0.5 if has_fixed_rates(record) else 1.0
     count = len(record.data) * k + per_exponent * (k - record.offsets)
     for exponent in model.exponents[record.offsets :]:
         has_an_angle = not record.task.is_real or terms_in_mode(record, exponent) == 2
         if has_an_angle and has_fixed_angle(record, exponent):
-            count -= 0.5
+            count -= 0.5  # the angle was counted above, but is not fitted
     return count
 
 
@@ -297,6 +338,8 @@ def write_noise_levels(record: Record, model: Model, variance: float, out: Array
         total = 0.0
         for i in range(weight.size):
             total += peek(weight, i)
+        # At a weight of 1, the channel's variance is the pooled one over its `channel_weights`.
+        # That is divided by the samples' mean weight, which is total / count.
         out[c] = math.sqrt(variance * record.channel_counts[c] / (model.channel_weights[c] * total))
 
 
@@ -320,6 +363,8 @@ def write_standard_errors(
     """Write all errors, (channels, terms, ERRORS). `white_variance` serves if the noise is flat."""
     channels = len(record.data)
     uses_qr = record.task.windowed or _can_afford_exact_errors(record, len(model.exponents))
+    # A window always needs the sandwich formula. For a changing level it is used only with one
+    # channel, as M is made for the first, and only if its QR factorization can be afforded.
     sandwich = record.task.windowed or (changes_level(noise) and channels == 1 and uses_qr)
     unit_errors = matrix(channels, ERRORS, REAL)
     start = -math.inf
