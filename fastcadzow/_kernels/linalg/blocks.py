@@ -14,21 +14,22 @@ from ..compiler.simd import LANES, conjugate, lanes, load, pair_total, splat_lik
 from . import in_numpy
 
 _SPAN = 128  # vectors of a row that `inner` handles at a time
-# Vectors by rows: the tile that `combine` keeps in the first cache.
-_BREADTH = 96 // LANES
-_DEPTH = 32
+# A tile is the part of a stack of rows that `combine` keeps in the first cache.
+_BREADTH = 96 // LANES  # its vectors in each row; a multiple of 4, as they are taken in fours
+_DEPTH = 32  # its rows
 
 
 @kernel
 def padded(count: int, kind: Array) -> int:
     """The width of a row that holds `count` entries in the dtype of `kind`.
 
-    It is a whole number of tiles of 128 bytes, which the loops here need. A multiple of 16 tiles is
-    avoided, since rows so far apart would compete for the same places in the cache.
+    It is a whole number of units of 128 bytes. That is an even number of SIMD vectors on any CPU,
+    which the loops here need. A multiple of 16 units is avoided, since rows so far apart would
+    compete for the same places in the cache.
     """
-    tile = 16 * lanes(kind) // LANES // parts(kind)  # 128 bytes
-    tiles = (count + tile - 1) // tile
-    return tile * (tiles + 1 if tiles % 16 == 0 else tiles)
+    unit = 16 * lanes(kind) // LANES // parts(kind)  # the entries in 128 bytes, or 16 doubles
+    units = (count + unit - 1) // unit
+    return unit * (units + 1 if units % 16 == 0 else units)
 
 
 @primitive(in_numpy.inner)
@@ -40,6 +41,8 @@ def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
     width = a.shape[1] * parts(a)  # in real numbers, as all offsets are
     last = len(a) - 1
     step = lanes(a)
+    # Take one span of the columns at a time, so that it stays in cache. The first span writes
+    # `out`, and later ones add to it.
     for start in range(0, width, _SPAN * step):
         stop = min(start + _SPAN * step, width)
         for i in range(0, last + 1, 4):
@@ -48,8 +51,9 @@ def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
             row2, row3 = min(i + 2, last) * width, min(i + 3, last) * width
             for j in range(i if lower else 0, len(b)):
                 p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat_like(a, 0.0)
-                # Complex rows sum real parts in p and imaginary parts in q.
-                # Real rows use q for the next vector.
+                # For complex rows, p gets the products with b's vector u, which sum to the real
+                # part, and q those with u's parts swapped, which give the imaginary part. Real rows
+                # need no swap, so q serves the next vector, `ahead` of p's.
                 ahead = 0 if parts(a) == 2 else step
                 for t in range(start, stop, step + ahead):
                     u = load(b, j * width + t)
@@ -58,13 +62,13 @@ def inner(a: Array, b: Array, out: Array, lower: bool) -> None:
                     p1, q1 = p1 + load(a, row1 + t) * u, q1 + load(a, row1 + t + ahead) * v
                     p2, q2 = p2 + load(a, row2 + t) * u, q2 + load(a, row2 + t + ahead) * v
                     p3, q3 = p3 + load(a, row3 + t) * u, q3 + load(a, row3 + t + ahead) * v
-                _deposit(out, j, i, p0, q0, start > 0)
+                _deposit(out, j, i, p0, q0, add=start > 0)
                 if i + 1 <= last:
-                    _deposit(out, j, i + 1, p1, q1, start > 0)
+                    _deposit(out, j, i + 1, p1, q1, add=start > 0)
                 if i + 2 <= last:
-                    _deposit(out, j, i + 2, p2, q2, start > 0)
+                    _deposit(out, j, i + 2, p2, q2, add=start > 0)
                 if i + 3 <= last:
-                    _deposit(out, j, i + 3, p3, q3, start > 0)
+                    _deposit(out, j, i + 3, p3, q3, add=start > 0)
 
 
 @kernel
@@ -85,8 +89,8 @@ def _finish(out: Array, at: int, p: Array, q: Array, sign: Array, add: bool) -> 
     p is the sum under the weights' real parts, and q that under their imaginary parts. So the
     complex result is p + i·q.
     """
-    p = p - conjugate(swap(q)) if parts(out) == 2 else p
-    store(out, at, load(out, at) + sign * p if add else p)
+    total = p - conjugate(swap(q)) if parts(out) == 2 else p  # i·q = -conjugate(swap(q))
+    store(out, at, load(out, at) + sign * total if add else total)
 
 
 @primitive(in_numpy.combine)
@@ -94,32 +98,36 @@ def combine(weights: Array, a: Array, out: Array, subtract: bool, lower: bool) -
     """Linear combinations of the rows of a: out[j] = Σ_i weights[j, i]·a[i].
 
     With `subtract`, that sum is subtracted from out[j] instead. With `lower`, only i ≤ j is summed.
-    `a` needs at least one row, and `out` must have its width.
+    `a` needs at least one row, and `out` must have its width. `weights` is complex if `a` is.
     """
     width = a.shape[1] * parts(a)  # in real numbers, as all offsets are
-    stride = weights.shape[1] * parts(a)
+    stride = weights.shape[1] * parts(a)  # from one row of the weights to the next
     step = lanes(a)
     sign = splat_like(a, -1.0 if subtract else 1.0)
-    # Take one tile of a at a time, and add its part to every row of `out`.
+    # Take one tile of a at a time, from the column `start` and the row `first` on, and add its part
+    # to every row of `out`.
     for start in range(0, width, _BREADTH * step):
         for first in range(0, len(a), _DEPTH):
             for j in range(first if lower else 0, len(out)):
                 end = min(first + _DEPTH, j + 1 if lower else len(a))
                 add = subtract or first > 0  # else this tile is the first to write to out[j]
                 for t in range(start, min(start + _BREADTH * step, width), 4 * step):
-                    half = 2 * step if t + 2 * step < width else 0  # a last half tile is done twice
+                    # Four vectors are summed at a time, but a row may end after two. The second
+                    # pair then repeats the first, so as not to read beyond it, and is not stored.
+                    has_second_pair = t + 2 * step < width
+                    second = 2 * step if has_second_pair else 0  # its offset from the first
                     p0 = p1 = p2 = p3 = q0 = q1 = q2 = q3 = splat_like(a, 0.0)
                     for i in range(first, end):
                         re = splat_like(a, peek(weights, j * stride + i * parts(a)))
                         at = i * width + t
                         a0, a1 = load(a, at), load(a, at + step)
-                        a2, a3 = load(a, at + half), load(a, at + half + step)
+                        a2, a3 = load(a, at + second), load(a, at + second + step)
                         p0, p1, p2, p3 = p0 + re * a0, p1 + re * a1, p2 + re * a2, p3 + re * a3
                         if parts(a) == 2:
                             im = splat_like(a, peek(weights, j * stride + 2 * i + 1))
                             q0, q1, q2, q3 = q0 + im * a0, q1 + im * a1, q2 + im * a2, q3 + im * a3
                     _finish(out, j * width + t, p0, q0, sign, add)
                     _finish(out, j * width + t + step, p1, q1, sign, add)
-                    if half:
-                        _finish(out, j * width + t + half, p2, q2, sign, add)
-                        _finish(out, j * width + t + half + step, p3, q3, sign, add)
+                    if has_second_pair:
+                        _finish(out, j * width + t + second, p2, q2, sign, add)
+                        _finish(out, j * width + t + second + step, p3, q3, sign, add)

@@ -21,6 +21,7 @@ def _write_products(g: Array, j: int, size: int) -> None:
     width = g.shape[1] * parts(g)  # in real numbers, as all offsets are
     step = lanes(g)
     end = size * parts(g)
+    # `load_some` and `store_some` mask the lanes beyond `end`, so the rows need no padding.
     for t in range((j + 1) * parts(g), end, 2 * step):
         p0 = p1 = q0 = q1 = splat(0.0)
         for p in range(j):
@@ -48,14 +49,17 @@ def factor(g: Array, size: int, least: float) -> bool:
     for j in range(size):  # by columns, whose entries do not wait for one another
         row = g[j]
         diagonal = max(row[j].real, 1e-300)
-        pivot = 1.0 - dot(row, row, j).real / diagonal
-        if least > 0.0 and not pivot > least:
+        # The pivot is L[j, j]² = G[j, j] - Σ |L[j, p]|² over p < j. This is its share of G[j, j].
+        relative_pivot = 1.0 - dot(row, row, j).real / diagonal
+        if least > 0.0 and not relative_pivot > least:
             return False
-        if not pivot > 1e-16:  # only rounding is left of the row
-            pivot = 1.0
+        if not relative_pivot > 1e-16:  # only rounding is left of the row
+            relative_pivot = 1.0
             clear(row[:j])
-        row[j] = math.sqrt(pivot * diagonal)
+        row[j] = math.sqrt(relative_pivot * diagonal)
         inverse = 1.0 / row[j].real
+        # L[i, j] = (G[i, j] - Σ L[i, p]·conj(L[j, p])) / L[j, j]. Those sums are first written to
+        # g[j, i].
         _write_products(g, j, size)
         for i in range(j + 1, size):
             g[i, j] = g[j, i] = (g[i, j] - g[j, i]) * inverse

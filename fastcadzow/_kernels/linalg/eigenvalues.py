@@ -38,7 +38,7 @@ def log_eigenvalues(a: Array, geev: int) -> Array:
     one = address(numbers[2:])
     lwork = address(numbers[3:])
     info = address(numbers[4:])
-    found = zeros(2 * k + room, COMPLEX)
+    found = zeros(2 * k + room, COMPLEX)  # one buffer for `w`, `second` and `work`
     w = address(found)  # the eigenvalues, or their real parts; it also stands in for the vectors
     second = address(found[k:])  # zgeev's real workspace, or dgeev's imaginary parts
     work = address(found[2 * k :])
@@ -52,6 +52,7 @@ def log_eigenvalues(a: Array, geev: int) -> Array:
         raise np.linalg.LinAlgError("the eigenvalues of the shift matrix did not converge")
     exponents = zeros(k, COMPLEX)
     for j in range(k):
+        # `peek` counts real numbers, so dgeev's imaginary parts in found[k:] start at 2k.
         z = found[j] if parts(a) == 2 else complex(peek(found, j), peek(found, 2 * k + j))
         exponents[j] = complex(0.5 * math.log(max(square(z), 1e-300)), math.atan2(z.imag, z.real))
     return exponents

@@ -14,6 +14,8 @@ def select(x: Array, count: int, place: int) -> float:
     low = 0
     high = count - 1
     while low < high:
+        # Partition x[low : high + 1], so that no entry up to j is above the pivot, and none from i
+        # on is below it. Any between those equal it.
         pivot = x[place]
         i = low
         j = high
@@ -26,6 +28,8 @@ def select(x: Array, count: int, place: int) -> float:
                 x[i], x[j] = x[j], x[i]
                 i += 1
                 j -= 1
+        # Go on in the part that holds `place`. If it lies between the two, both ends move, and the
+        # loop ends.
         if j < place:
             low = i
         if place < i:

@@ -102,10 +102,11 @@ def dot(a: Array, b: Array, count: int) -> Scalar:
         a0, a1, b0, b1 = load(a, i), load(a, i + step), load(b, i), load(b, i + step)
         straight0, straight1 = straight0 + a0 * b0, straight1 + a1 * b1
         crossed0, crossed1 = crossed0 + a0 * swap(b0), crossed1 + a1 * swap(b1)
-        is_single = step > LANES
+        is_single = step > LANES  # LANES counts doubles
         if is_single and (i + 2 * step) & (_RUN - 1) == 0:  # a multiple of _RUN, a power of two
             total += complex(*pair_total(straight0 + straight1, crossed0 + crossed1))
             straight0 = straight1 = crossed0 = crossed1 = zero
+    # Add what is left, with the lanes beyond the end read as zeros.
     for i in range(bulk, end, step):
         a0, b0 = load_some(a, i, end - i), load_some(b, i, end - i)
         straight0, crossed0 = straight0 + a0 * b0, crossed0 + a0 * swap(b0)
