@@ -25,13 +25,21 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
     By Sylvester's law of inertia, that is the number of positive eigenvalues in the pivots of the
     shifted matrix. T has the order m, the diagonal `alpha` and the off-diagonal `beta`. For real T,
     the row POSITIVE also gets the number of its eigenvalues above the shift.
+
+    Each pivot follows from the one before it. For complex T, with det = p² - |γ|²,
+
+        p ← -σ - β²·p / det,   γ ← α + β²·conj(γ) / det.
+
+    For real T it is the Sturm sequence p ← ±α - σ - β² / p. The rows _P, _G and _H carry the terms
+    in β² from one step to the next. Each SIMD lane has its own shift, and `if_less(a, b, x, y)` is
+    `x if a < b else y` in each lane.
     """
     shift = lanes[SHIFT]
     count = lanes[COUNT]
     positive = lanes[POSITIVE]
-    ps = lanes[_P]
-    gs = lanes[_G]
-    hs = lanes[_H]
+    carried_p = lanes[_P]
+    carried_g = lanes[_G]
+    carried_h = lanes[_H]
     zero = splat(0.0)
     one = splat(1.0)
     two = splat(2.0)
@@ -39,34 +47,35 @@ def _count(alpha: Array, beta: Array, m: int, lanes: Array, width: int) -> None:
     for i in range(0, width, LANES):
         store(count, i, zero)
         store(positive, i, zero)
-        store(ps, i, zero)
-        store(gs, i, zero)
-        store(hs, i, zero)
+        store(carried_p, i, zero)
+        store(carried_g, i, zero)
+        store(carried_h, i, zero)
     for j in range(m):
         re = splat(alpha[j].real)
         im = splat(alpha[j].imag)
-        coupling = splat(beta[j] * beta[j])
+        beta_squared = splat(beta[j] * beta[j])
         for i in range(0, width, LANES):
             if parts(alpha) == 2:  # complex T: one 2×2 pivot, with γ = g + i·h
-                p = zero - load(shift, i) - load(ps, i)
-                g = re + load(gs, i)
-                h = im - load(hs, i)
+                p = zero - load(shift, i) - load(carried_p, i)
+                g = re + load(carried_g, i)
+                h = im - load(carried_h, i)
                 det = p * p - g * g - h * h
+                # A determinant that is lost in rounding is replaced by a small negative one.
                 least_det = splat(EPS) * p * p + tiny
                 det = if_less(magnitude(det), least_det, zero - least_det, det)
-                ratio = coupling / det
-                store(ps, i, ratio * p)
-                store(gs, i, ratio * g)
-                store(hs, i, ratio * h)
+                ratio = beta_squared / det
+                store(carried_p, i, ratio * p)
+                store(carried_g, i, ratio * g)
+                store(carried_h, i, ratio * h)
                 # With det < 0, one eigenvalue is positive. Otherwise both have p's sign.
                 positive_in_pivot = if_less(det, zero, one, if_less(zero, p, two, zero))
             else:  # real T: p is the pivot of T - σ, and g that of -T - σ
-                p = re - load(shift, i) - load(ps, i)
-                g = zero - re - load(shift, i) - load(gs, i)
+                p = re - load(shift, i) - load(carried_p, i)
+                g = zero - re - load(shift, i) - load(carried_g, i)
                 p = if_less(magnitude(p), tiny, zero - tiny, p)
                 g = if_less(magnitude(g), tiny, zero - tiny, g)
-                store(ps, i, coupling / p)
-                store(gs, i, coupling / g)
+                store(carried_p, i, beta_squared / p)
+                store(carried_g, i, beta_squared / g)
                 above = if_less(zero, p, one, zero)
                 store(positive, i, load(positive, i) + above)
                 positive_in_pivot = above + if_less(zero, g, one, zero)
@@ -93,6 +102,8 @@ def _bracket(
     for j in range(width):
         shift[j] = ratio * (shift[j - 1] if j else 1.0)
     _count(alpha, beta, m, lanes, width)
+    # Value i has skip + i larger ones, so it lies above a shift whose count exceeds that. With no
+    # such shift its LOW is 0, and if the first is one, its HIGH stays as the caller set it.
     j = 0
     for i in range(wanted):
         while j < width and count[j] <= skip + i:
@@ -100,6 +111,37 @@ def _bracket(
         low[i] = shift[j] if j < width else 0.0
         if j > 0:
             high[i] = shift[j - 1]
+
+
+@kernel
+def _give_signs(
+    alpha: Array, beta: Array, m: int, lanes: Array, skip: int, width: int, values: Array
+) -> None:
+    """For a real T, write each interval's HIGH into `values` with the sign of its eigenvalue.
+
+    Of the values that share an interval, the positive eigenvalues are taken to come first. The
+    arguments are as in `_bracket`.
+    """
+    low = lanes[LOW]
+    high = lanes[HIGH]
+    shift = lanes[SHIFT]
+    count = lanes[COUNT]
+    positive = lanes[POSITIVE]
+    wanted = len(values)
+    places = values  # until each is replaced by its value
+    # Find the place that value i would have among all positive eigenvalues: it follows those above
+    # HIGH, and the values before it in its own interval.
+    for i in range(wanted):
+        shift[i] = high[i]
+    _count(alpha, beta, m, lanes, width)
+    for i in range(wanted):
+        place_in_interval = skip + i - count[i]
+        places[i] = place_in_interval + positive[i]
+        shift[i] = low[i]
+    # It is positive if the positive eigenvalues above LOW reach as far as that place.
+    _count(alpha, beta, m, lanes, width)
+    for i in range(wanted):
+        values[i] = high[i] if places[i] < positive[i] else -high[i]
 
 
 @kernel
@@ -122,29 +164,19 @@ def bisect(
     width = (wanted + LANES - 1) // LANES * LANES
     if low[0] == 0.0:  # the intervals have not been narrowed yet
         _bracket(alpha, beta, m, lanes, skip, wanted, width)
-    wide = True
-    while wide:
+    any_too_wide = True
+    while any_too_wide:
         for i in range(width):
             shift[i] = 0.5 * (low[i] + high[i])
         _count(alpha, beta, m, lanes, width)
-        wide = False
+        any_too_wide = False
         for i in range(wanted):
-            above = count[i] > skip + i  # no branch follows, as it could not be predicted
-            low[i] = shift[i] if above else low[i]
-            high[i] = high[i] if above else shift[i]
-            wide |= high[i] - low[i] > relative * high[i] + EPS
+            # Value i has skip + i larger ones. No branch follows, as it could not be predicted.
+            is_above_shift = count[i] > skip + i
+            low[i] = shift[i] if is_above_shift else low[i]
+            high[i] = high[i] if is_above_shift else shift[i]
+            any_too_wide |= high[i] - low[i] > relative * high[i] + EPS
     for i in range(wanted):
         values[i] = high[i]
     if parts(alpha) == 1:
-        # T is real, so find the signs. Of the values that share an interval, the positive
-        # eigenvalues come first. For a while, values[i] holds the place that value i would have
-        # among all positive eigenvalues. It is one of them if more than that lie above LOW.
-        for i in range(wanted):
-            shift[i] = high[i]
-        _count(alpha, beta, m, lanes, width)
-        for i in range(wanted):
-            values[i] = skip + i - count[i] + lanes[POSITIVE, i]
-            shift[i] = low[i]
-        _count(alpha, beta, m, lanes, width)
-        for i in range(wanted):
-            values[i] = high[i] if values[i] < lanes[POSITIVE, i] else -high[i]
+        _give_signs(alpha, beta, m, lanes, skip, width, values)

@@ -110,7 +110,10 @@ def _converged(
         residual_norm = residual(k, m, i)
         if residual_norm <= rounding or value + residual_norm <= zero:
             continue
-        # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap.
+        # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap. The turn
+        # must be within `most_turn`, and the move within `allowed`. The test is multiplied out, as
+        # the gap may be 0 or less. COUNTING does not ask which true pair is near, and so ignores
+        # the gap to the next value.
         gap = value if care == COUNTING else value - following
         most_turn = _COUNTING_TURN if care == COUNTING else _TURN
         if residual_norm * value > gap * min(allowed, most_turn * value):
@@ -180,39 +183,44 @@ def examine(
     noise = math.sqrt(max(outside - uncertainty(k.basis) * norm * norm, 0.0))
     allowed = goal.error * norm + goal.noise_share * noise
     if rank >= 2 * LANES and m < capacity:
-        # The last pairs converge last, and solving for them alone is several times cheaper.
+        # The last pairs converge last, and solving for them alone is several times cheaper. So
+        # first solve for one SIMD vector of pairs: the last LANES - 1 of those wanted, and the
+        # next. A residual within ten times the accuracy of this first look counts as rounding.
         rough_error = max(_SOLVE_SHARE * allowed, _FIRST_LOOK * norm)
-        takagi_tridiagonal(t, m, rank + 1 - LANES, LANES, rough_error)
-        blur = max(10.0 * _FIRST_LOOK * norm, rounding)
-        zero = goal.negligible * norm
-        if not _converged(k, m, LANES - 1, goal.care, allowed, blur, zero):
+        takagi_tridiagonal(t, m, skip=rank + 1 - LANES, wanted=LANES, allowed=rough_error)
+        rough_rounding = max(10.0 * _FIRST_LOOK * norm, rounding)
+        zero = goal.negligible * norm  # ‖A‖ stands in for the largest value, which is skipped
+        if not _converged(k, m, LANES - 1, goal.care, allowed, rough_rounding, zero):
             return UNFINISHED, allowed
 
     # Solve for the pairs wanted and the next one, and test their accuracy.
-    full = m == capacity and m < size
-    wanted = kept_on_restart(capacity, rank) if full else min(rank + 1, m)
-    solved = takagi_tridiagonal(t, m, 0, wanted, 0.0 if full else _SOLVE_SHARE * allowed)
-    least = abs(t.values[rank - 1])
+    must_restart = m == capacity and m < size
+    wanted = kept_on_restart(capacity, rank) if must_restart else min(rank + 1, m)
+    solve_error = 0.0 if must_restart else _SOLVE_SHARE * allowed  # a restart builds on the pairs
+    solved = takagi_tridiagonal(t, m, skip=0, wanted=wanted, allowed=solve_error)
+    least_wanted = abs(t.values[rank - 1])
     zero = goal.negligible * abs(t.values[0])
     if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
         return UNFINISHED, allowed
     # The pairs are accurate. They are surely the largest if the basis spans everything, or if
     # either bound on the other values lies below the least of them.
     most_outside = outside + uncertainty(k.basis) * norm * norm
-    if m == size or least > goal.rest or not most_outside > least * least:
+    if m == size or least_wanted > goal.rest or not most_outside > least_wanted * least_wanted:
         return CONVERGED, allowed  # no room is left for a larger value
 
-    # A larger value could have been missed. Before the first probe, look for signs of that.
+    # A larger value could have been missed. A blend needs only more steps to come apart.
     if goal.care != COUNTING and _may_be_blends(k, m, rank, allowed, rounding + zero):
         return UNFINISHED, allowed
-    if run.locked == 0:
-        doubt = goal.care == CERTAIN or _may_hide_copies(k, m, rank, size - m, noise**2)
-        return (PROBE if doubt else CONVERGED), allowed
+    if run.locked == 0:  # no probe has run yet, so look for signs that one is needed
+        needs_probe = goal.care == CERTAIN or _may_hide_copies(
+            k, m, rank, unseen=size - m, outside=noise**2
+        )
+        return (PROBE if needs_probe else CONVERGED), allowed
     if value_sum(k, rank) > run.locked_sum + allowed + ROUNDING_MARGIN * rank * rounding:
         return PROBE, allowed  # the last probe found something, and may have left a copy of it
     # The probe has found nothing so far, and pair `rank` is the largest of its own. If that held
     # even a faint part of a vector with a value above `least`, its residual would exceed this
     # margin.
-    margin = _FAINT_START * (least - abs(t.values[rank])) / math.sqrt(size)
+    margin = _FAINT_START * (least_wanted - abs(t.values[rank])) / math.sqrt(size)
     settled = residual(k, m, rank) <= max(margin, rounding, zero)
     return (CONVERGED if settled else UNFINISHED), allowed

@@ -103,6 +103,9 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     `rounding` is the rounding error of a product with A. The new vector is always orthogonalized
     against the first max(`locked`, `owed`) vectors. Return the next step's `owed`: the three-term
     recurrence carries a loss over unless two successive vectors are cleaned.
+
+    The two rows of `k.omega` take turns: row j % 2 holds the estimates ω of q_j's inner products
+    with the earlier vectors, and `advance_omega` writes those of q_{j+1} into the other.
     """
     alpha = k.t.alpha
     beta = k.t.beta
@@ -118,29 +121,31 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
         add_multiple(-beta[j - 1], k.basis[j - 1], w, size)
     alpha[j] = dot(q, w, size)
     add_multiple(-alpha[j], q, w, size)
-    beta[j] = norm(w, size) if j + 1 < size else 0.0
+    beta[j] = norm(w, size) if j + 1 < size else 0.0  # a basis of N vectors leaves nothing
 
     # Partial reorthogonalization: only when the estimates ω show that orthogonality is being lost.
     next_owed = 0
     if beta[j] > rounding:
         omega = k.omega[1 - j % 2]
-        count = max(locked, owed)
+        to_clean = max(locked, owed)  # the leading vectors to orthogonalize against
         # Rounding points in no particular direction, so about 1/√N of it lies along one vector.
-        along = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)
+        rounding_along_one = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)
         # The margin is for real vectors in double precision, whose ε is EPS.
         margin = _REAL_MARGIN if parts(q) == 1 and epsilon(q) == EPS else 1.0
-        lost = margin * advance_omega(alpha, beta, j, k.omega, along) > semiorthogonal(epsilon(q))
+        largest_omega = advance_omega(alpha, beta, j, k.omega, rounding_along_one)
+        is_lost = margin * largest_omega > semiorthogonal(epsilon(q))
+        # The rounding of α_j leaves a further part along q_j.
         omega[j] += _ALPHA_ROUNDING * epsilon(q) * math.sqrt(square(alpha[j])) / beta[j]
-        if lost or owed > 0:
-            count = max(count, affected(omega, j + 1, epsilon(k.basis)))
-            next_owed = count if owed == 0 else 0
-        beta[j], spent = orthogonalize(k.basis, count, j + 1, beta[j], k.work)
+        if is_lost or owed > 0:
+            to_clean = max(to_clean, affected(omega, j + 1, epsilon(k.basis)))
+            next_owed = to_clean if owed == 0 else 0  # only the first of the two steps owes one
+        beta[j], spent = orthogonalize(k.basis, to_clean, j + 1, beta[j], k.work)
         op.control[INNER_PRODUCTS] += spent
-        forget(omega, count, epsilon(k.basis))
-    if beta[j] > rounding:
+        forget(omega, to_clean, epsilon(k.basis))
+    if beta[j] > rounding:  # tested again, as orthogonalizing may have left nothing
         scale(1.0 / beta[j], w, w, size)
     elif j + 1 < size:  # breakdown: the span is invariant
-        begin(op, k, j + 1, j + 1)
+        begin(op, k, j + 1, seed=j + 1)
     return next_owed
 
 
@@ -154,6 +159,7 @@ def straighten(k: Krylov, m: int, count: int) -> None:
     inner(k.basis[:m], k.basis[:m], k.gram, lower=True)
     for i in range(count):
         y = k.t.vectors[i]
+        # Row j of `k.gram` is column j of U. Going upwards, each y[j] is read before it changes.
         for j in range(1, m):
             add_multiple(-y[j], k.gram[j], y, j)
 
@@ -167,7 +173,7 @@ def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
     old = matrix(m, _STRIP, k.basis)
     new = matrix(count, _STRIP, k.basis)
     width = k.basis.shape[1]
-    clear(old)
+    clear(old)  # `combine` reads whole strips, even if the last is narrower
     for start in range(0, width, _STRIP):
         span = min(_STRIP, width - start)
         for j in range(m):
@@ -186,9 +192,12 @@ def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None
     Lanczos run on diag(s) from ρ, read backwards, makes that tridiagonal again.
     """
     t = k.t
-    remainder_norm, _ = orthogonalize(k.basis, m, m, 1.0, k.work)
+    # q_m stays in the basis, so make it orthogonal to rounding. It is normalized at the end.
+    remainder_norm, _ = orthogonalize(k.basis, count=m, j=m, size=1.0, work=k.work)
     straighten(k, m, count)
-    # The small Lanczos run. Its vectors are the rows of `rotation`, and the first is ρ.
+    # The small Lanczos run. Its vectors are the rows of `rotation`, and the first is ρ. Only that
+    # one is coupled to q_m, so it must come last in the new basis. That is why α and β are written
+    # in reverse order.
     rotation = matrix(count + 1, padded(count, k.gram), k.gram)
     clear(rotation)
     for i in range(count):
@@ -198,8 +207,8 @@ def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None
         if coupling > EPS * rounding:
             scale(1.0 / coupling, rotation[j], rotation[j], count)
         else:  # breakdown: go on in any new direction
-            _fresh_row(rotation, j, count, j, k.work)
-        for i in range(count):
+            _fresh_row(rotation, j, count, seed=j, work=k.work)
+        for i in range(count):  # the next vector starts as diag(s)·conj(this one)
             rotation[j + 1, i] = t.values[i] * rotation[j, i].conjugate()
         t.beta[count - 1 - j] = coupling
         t.alpha[count - 1 - j] = dot(rotation[j], rotation[j + 1], count)
@@ -212,5 +221,6 @@ def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None
             add_multiple(rotation[j, i], t.vectors[i], row, m)
     rotate(k, m, weights, count)
     scale(1.0 / remainder_norm, k.basis[m], k.basis[count], op.size)
+    # The new basis is orthogonal to rounding, so the estimates of the loss start afresh.
     forget(k.omega[0], count, epsilon(k.basis))
     forget(k.omega[1], count, epsilon(k.basis))

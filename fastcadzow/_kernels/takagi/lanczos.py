@@ -74,7 +74,7 @@ def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
     for i in range(rank):
         k.t.alpha[i] = k.t.values[i]
         k.t.beta[i] = 0.0
-    begin(op, k, rank, run.steps)
+    begin(op, k, m=rank, seed=run.steps)
     return Progress(
         m=rank,
         steps=run.steps,
@@ -117,10 +117,10 @@ def lanczos(
     extended, unless it was restarted: a restart keeps only what the earlier `rank` needed.
     """
     capacity = len(k.t.alpha)
-    test_at = max(rank + 1, goal.expected)
+    test_at = max(rank + 1, goal.expected)  # the number of vectors at the next test
     if run.m == 0 or run.restarts:
         run = FRESH
-        begin(op, k, 0, 0)
+        begin(op, k, m=0, seed=0)
     while True:
         if run.m < min(test_at, capacity):  # A·conj(Q) = Q·T + β·q·eᵀ
             run = _extend(op, k, run, min(test_at, capacity), rounding)
@@ -129,7 +129,8 @@ def lanczos(
         verdict, allowed = examine(k, op.size, run, rank, norm, rounding, goal)  # T·conj(y) = s·y
         if verdict == CONVERGED or run.m == op.size:
             break
-        if run.restarts == _MOST_RESTARTS and (verdict == PROBE or run.m == capacity):
+        needs_restart = verdict == PROBE or run.m == capacity
+        if needs_restart and run.restarts == _MOST_RESTARTS:
             break
         if verdict == PROBE:
             run = _lock(op, k, run, rank)
@@ -153,7 +154,7 @@ def lanczos(
         ritz_vectors(k, run.m, rank, allowed, norm, vectors)
     # With PROBE the pairs are accurate too, though no restart was left to look for larger ones.
     converged = verdict != UNFINISHED
-    if rank >= run.m:
+    if rank >= run.m:  # T has no pair beyond those wanted
         return Outcome(converged=converged, run=run, following=0.0, doubt=0.0)
     return Outcome(
         converged=converged,

@@ -37,12 +37,13 @@ def advance_omega(alpha: Array, beta: Array, j: int, omega: Array, rounding: flo
     now = omega[j % 2]
     new = omega[1 - j % 2]
     inverse = 1.0 / beta[j]
-    worst = (rounding * inverse) ** 2
-    behind = like(now, 0.0)
+    worst = (rounding * inverse) ** 2  # the largest |ω|², starting with that for i = j
+    behind = like(now, 0.0)  # β_{i-1}·conj(ω[j,i-1]); `like` makes it real or complex, as ω is
     for i in range(j):
         here = now[i].conjugate()
         w = behind + alpha[i] * here - alpha[j] * now[i]
-        if i < j - 1:  # at i = j - 1 both terms are β_{j-1}, and cancel
+        # new[i] still holds ω[j-1,i]. At i = j - 1 both terms are β_{j-1}, and cancel.
+        if i < j - 1:
             w += beta[i] * now[i + 1].conjugate() - beta[j - 1] * new[i]
         w += like(now, complex(math.copysign(rounding, w.real), math.copysign(rounding, w.imag)))
         new[i] = w * inverse

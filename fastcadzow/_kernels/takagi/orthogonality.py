@@ -24,10 +24,13 @@ def orthogonalize(basis: Array, count: int, j: int, size: float, work: Array) ->
     is_double = epsilon(basis) == EPS
     small = _SMALL_CORRECTION if is_double else _SMALL_CORRECTION_IN_SINGLE
     for passes in range(1, _PASSES + 1):
+        # Classical Gram-Schmidt: work[0] gets all the inner products, and then their parts are
+        # subtracted.
         inner(basis[:count], basis[j : j + 1], work, lower=False)
         combine(work, basis[:count], basis[j : j + 1], subtract=True, lower=False)
         before = size
         size = norm(basis[j], basis.shape[1])
         if norm(work[0], count) <= small * before:
             return size, passes * count
+    # Every pass has removed much of what was left, so that was only rounding.
     return 0.0, _PASSES * count

@@ -89,13 +89,15 @@ def _embed(t: Tridiagonal, m: int) -> float:
         before = after
     scale(1.0 / bound, t.alpha, t.scaled_alpha, m)
     scale(1.0 / bound, t.beta, t.scaled_beta, m - 1)
-    t.scaled_beta[m - 1] = 0.0
+    t.scaled_beta[m - 1] = 0.0  # the last β lies outside T
     band = t.band
-    clear(band[: parts(t.alpha) * m + 4])
+    clear(band[: parts(t.alpha) * m + 4])  # with the spare rows that the elimination reads
     for j in range(m):
         a = t.scaled_alpha[j]
         b = t.scaled_beta[j]
-        if parts(t.alpha) == 2:  # y → a·conj(y) is the block [[Re a, Im a], [Im a, -Re a]]
+        # On (Re y, Im y), the map y → a·conj(y) is the block [[Re a, Im a], [Im a, -Re a]]. The
+        # real b gives the block [[b, 0], [0, -b]], two columns further on.
+        if parts(t.alpha) == 2:
             band[2 * j, 0] = a.real
             band[2 * j, 1] = a.imag
             band[2 * j, 2] = b
@@ -141,6 +143,10 @@ def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Arr
     `band` is the symmetric matrix that `_embed` wrote, with `order` rows. Entry i of a lane's
     vector is sides[i·LANES + lane]. `upper` is scratch: for each row of the triangular factor, it
     gets the four entries after the diagonal and the right-hand side, all divided by the diagonal.
+
+    Swapping rows widens the factor from two entries after the diagonal to four. The rows `first`,
+    `second` and `third` are as in `_eliminate`. Entries left of the diagonal are read from their
+    mirror images in `band`. Both `band` and `sides` must have two rows of zeros after the last.
     """
     zero = splat(0.0)
     first = (
@@ -183,6 +189,8 @@ def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
     sides = t.sides
     for first in range(0, wanted, LANES):
         used = min(LANES, wanted - first)
+        # Interleave the vectors, one in each lane, solve, and copy them back. `peek` and `poke` see
+        # a complex vector as its real form. The solver reads two rows beyond the end.
         clear(sides[: (order + 2) * LANES])
         for lane in range(used):
             y = t.vectors[first + lane]
@@ -197,10 +205,12 @@ def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
 
 @kernel
 def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
-    """Gram-Schmidt within each cluster of values.
+    """Make the first `wanted` vectors of `t` orthonormal, by Gram-Schmidt within each cluster.
 
-    If that cancels most of a vector, it is repeated against all earlier vectors. A vector that has
-    vanished or overflowed is replaced by a random one.
+    Vectors of distant values are orthogonal already. Vector j's cluster holds the earlier ones
+    whose values, as bisection left them in HIGH, are within _CLUSTER of its own. If a pass cancels
+    most of a vector, it is repeated against all earlier vectors. A vector that has vanished or
+    overflowed is replaced by a random one.
     """
     high = t.lanes[HIGH]
     cluster_start = 0
@@ -209,10 +219,10 @@ def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
         while high[cluster_start] - high[j] > _CLUSTER:
             cluster_start += 1
         length = norm(y, m)
-        first = cluster_start
+        first = cluster_start  # of the vectors that the next pass takes out
         for attempt in range(5):
             if not 0.0 < length < math.inf:
-                randomize(y, m, wanted + j + attempt)
+                randomize(y, m, seed=wanted + j + attempt)
                 length = norm(y, m)
                 first = 0
             before = length
@@ -234,32 +244,33 @@ def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
     quotient by exp(-2iθ). So a complex y is turned by half of the quotient's phase, which makes
     that real and positive.
     """
-    worst = 0.0
+    worst_squared = 0.0
     image = t.sides  # scratch for T·conj(y), as real and imaginary parts in turn
     alpha = t.scaled_alpha
     beta = t.scaled_beta
     for j in range(wanted):
         y = t.vectors[j]
         quotient = like(y, 0.0)
-        behind = like(y, 0.0)
+        behind = like(y, 0.0)  # β_{i-1}·conj(y[i-1])
         for i in range(m):
             here = y[i].conjugate()
+            # Entry i of T·conj(y). The last β is 0, so the `min` only keeps the index in range.
             v = alpha[i] * here + behind + beta[i] * y[min(i + 1, m - 1)].conjugate()
             quotient += here * v
             behind = beta[i] * here
             image[2 * i] = v.real
             image[2 * i + 1] = v.imag
-        residual = 0.0
+        residual_squared = 0.0
         for i in range(m):
-            residual += square(complex(image[2 * i], image[2 * i + 1]) - quotient * y[i])
-        worst = max(worst, residual)
+            residual_squared += square(complex(image[2 * i], image[2 * i + 1]) - quotient * y[i])
+        worst_squared = max(worst_squared, residual_squared)
         t.values[j] = quotient.real
         if parts(y) == 2:
             t.values[j] = math.sqrt(square(quotient))
             turn = like(y, cmath.rect(1.0, 0.5 * math.atan2(quotient.imag, quotient.real)))
             for i in range(m):
                 y[i] *= turn
-    return math.sqrt(worst)
+    return math.sqrt(worst_squared)
 
 
 @kernel
@@ -269,25 +280,29 @@ def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: 
     They go to the front of `t.values` and `t.vectors`. This aims at a residual of `allowed`, or of
     rounding if that is more. Return whether it was met.
     """
-    bound = _embed(t, m)
+    bound = _embed(t, m)  # from here on, T is divided by this bound on its norm
     target = max(allowed / bound, 16.0 * EPS)
     # The coarser the target, the sooner the first bisection may stop.
-    relative = 0.0
+    relative_width = 0.0
     if target > _ROUGH_ENOUGH:
-        relative = _ROUGH
+        relative_width = _ROUGH
     elif target > _COARSE_ENOUGH:
-        relative = _COARSE
+        relative_width = _COARSE
+    # Start each value with an interval that holds them all, and each vector at random.
     for j in range(wanted):
         t.lanes[LOW, j] = 0.0
         t.lanes[HIGH, j] = 1.0 + 4.0 * EPS
-        randomize(t.vectors[j], m, j)
+        randomize(t.vectors[j], m, seed=j)
     residual = math.inf
     for attempt in range(_ITERATIONS):
         if attempt in (0, _SHARPEN_AT):
-            bisect(t.scaled_alpha, t.scaled_beta, m, t.lanes, skip, relative, t.values[:wanted])
-            relative = 0.0  # a second bisection goes on to rounding
+            bisect(
+                t.scaled_alpha, t.scaled_beta, m, t.lanes, skip, relative_width, t.values[:wanted]
+            )
+            relative_width = 0.0  # a second bisection goes on to rounding
             for j in range(wanted):
-                # Just outside a repeated value, all its vectors grow alike.
+                # Shift to just outside the value. If it is repeated, all its vectors then grow
+                # alike, and stay independent.
                 t.lanes[SHIFT, j] = t.values[j] + math.copysign(2.0 * EPS, t.values[j])
         _inverse_iteration(t, m, wanted)
         _orthonormalize(t, m, wanted)
