@@ -34,7 +34,8 @@ def cadzow_rows(
 
     `rows` holds a CADZOW_ROW for each. Exponents are found if `out.exponents` has columns. With
     `once`, only fill the gaps and decompose: ESPRIT. `guesses` holds first values for the gaps: it
-    is empty, or like x with NaN for no guess.
+    is empty, or like x with NaN for no guess. A row with a negative rank is skipped, and one with
+    the rank 0 becomes zero.
 
     The solver works in the precision of `kind`. A row that gets the code NEEDS_DOUBLE is left as it
     was, and one that cannot be used becomes NaN.
@@ -51,7 +52,7 @@ def cadzow_rows(
         rank = rows[row].rank
         if rank < 0 or control[STOP]:
             continue
-        code, unit = screen(signal, needed=2 * rank + 1)
+        code, unit = screen(signal, needed=2 * rank + 1)  # each term has two parameters
         report[row, CODE] = code
         if rank == 0 or code != codes.OK:
             fill(signal, 0.0 if code == codes.OK else math.nan)
@@ -61,11 +62,14 @@ def cadzow_rows(
             work_rank = rank
             work = make_workspace(op, exact, rank)
 
-        # In single precision, scale to a peak of 1, so that rounding does not depend on the scale.
+        # Divide by the `unit`, a power of two, which is exact. In single precision, go on to a peak
+        # of 1, so that rounding does not depend on the scale.
         scale(1.0 / unit, signal, data, n)
         is_single = epsilon(kind) > EPS
         peak = largest(data) if is_single else 1.0
         scale(1.0 / max(peak, TINY), data, data, n)
+        # `cadzow` reads the iterate only in the gaps. Without guesses, the signal's own NaN there
+        # say that there are none.
         scale(1.0 / unit, guesses[row] if len(guesses) else signal, iterate, n)
 
         settings = Settings(

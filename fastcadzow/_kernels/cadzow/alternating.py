@@ -95,11 +95,14 @@ def alternate(
     The last approximation of this `rank` is left in `work.low`. A `settings.tol` of 0 runs all
     `max_iter` iterations, and reaching that limit is then no failure. If single precision will not
     do, the code is NEEDS_DOUBLE and f is of no use.
+
+    It stops when the distance left to go is within `step_limit`. That distance is the last step, or
+    with `hold` an estimate of all steps to come, since gaps fill slowly.
     """
-    least_step = rounding_floor(op.weights, settings)
+    least_step = rounding_floor(op.weights, settings)  # relative; rounding hides a smaller one
     is_single = epsilon(op.samples) > EPS
     single_rounding = single_jitter(op.weights) if is_single else 0.0
-    goal = first_goal(settings)
+    goal = first_goal(settings)  # the accuracy that the next truncation must reach
     low = Truncation(rank=NO_RANK_YET, energy=0.0, code=codes.OK, expected=0, following=math.inf)
     last_length = math.inf
     for iteration in range(1, settings.max_iter + 1):
@@ -109,10 +112,17 @@ def alternate(
             break
 
         # f = H*·L
-        average(op, work.low, low.rank, f, work.sums, work.following, work.krylov.basis)
-        if len(op.weights) > COLUMNS:  # the matrix is a rectangle
+        average(op, work.low, low.rank, f, work.sums, out=work.following, scratch=work.krylov.basis)
+        if len(op.weights) > COLUMNS:  # only a grid with a rectangular matrix has that row
             average_rectangle(
-                op, work.low, low.rank, f, low.following, settings.shrink, not hold, work.following
+                op,
+                work.low,
+                low.rank,
+                f,
+                low.following,
+                power=settings.shrink,
+                last=not hold,
+                out=work.following,
             )
         step = _advance(op.weights[METRIC], x, f, work.following, hold)
 
@@ -120,7 +130,8 @@ def alternate(
         if is_single:
             # A filter must also resolve the noise, which may lie below its tolerance.
             accuracy = min(limit, step.misfit) if is_filter(settings) else limit
-            if _needs_double(work, low, rank, accuracy / max(step.size, TINY), single_rounding):
+            relative_accuracy = accuracy / max(step.size, TINY)
+            if _needs_double(work, low, rank, relative_accuracy, single_rounding):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         distance_left = way_left(step.length, last_length) if hold else step.length
         has_converged = distance_left <= limit and settings.tol != 0.0
@@ -177,7 +188,7 @@ def _fill_at_lower_ranks(
     else:
         steps = min(settings.max_iter, _ROUGH_ITERATIONS)
         rough = Settings(tol=AUTOMATIC, max_iter=steps, negligible=settings.negligible, shrink=0.0)
-    one_sinusoid = 2 if parts(x) == 1 else 1
+    one_sinusoid = 2 if parts(x) == 1 else 1  # its rank: a real one is two exponentials
     lower_rank = one_sinusoid
     while lower_rank < rank:
         alternate(op, work, x, f, lower_rank, rough, hold=True)
@@ -200,6 +211,9 @@ def cadzow(
 
     f comes with a first guess for the gaps, or NaN. With `once`, decompose the filled signal
     instead, and leave that in f. If `early` is not 0, it limits the free iterations.
+
+    The report has the worse code and the larger number of iterations of the two stages. The last
+    approximation is left in `work.low`.
     """
     filled = Report(codes.OK, iterations=0, rank=0)
     has_guess = not math.isnan(dot(f, f, len(f)).real)  # any NaN in f makes this sum NaN
@@ -212,6 +226,7 @@ def cadzow(
             _fill_at_lower_ranks(op, work, x, f, rank, settings)
         filled = alternate(op, work, x, f, rank, settings, hold=True)
     if once:
+        # ESPRIT needs only the leading vectors of the filled signal's matrix.
         norm, rounding = set_signal(op, f)
         goal = first_goal(
             Settings(tol=_ESPRIT_TOL, max_iter=1, negligible=settings.negligible, shrink=0.0)

@@ -35,6 +35,8 @@ def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) ->
     In single precision, the FFT's rounding drowns these shortest anti-diagonals. L has `rank` pairs
     and `size` rows. The row weights must all be 1.
     """
+    # Anti-diagonal t of z·zᵀ sums z[i]·z[t - i]. `head` is that, and `tail` is the same counted
+    # from the opposite corner.
     for t in range(count):
         first = last = like(sums, 0.0)
         for j in range(rank):
@@ -71,19 +73,24 @@ def average(
     if is_single:
         _sum_corners(low, rank, size, short_sums(op.weights), sums)
     for t in range(len(f)):
-        out[t] = sums[t] * share[t]
+        out[t] = sums[t] * share[t]  # `share` is 1 over the anti-diagonal's total weight
     is_rectangle = len(op.weights) > COLUMNS  # a grid that `average_rectangle` deals with
     if len(f) % 2 == 0 and rank > 0 and not is_rectangle:
+        # The extra column holds the last N samples, times the rows' √weight.
         column = scratch[0]
         tail = f[size:]
         for i in range(size):
             column[i] = root[i] * tail[i]
-        # The z are not quite orthonormal, so solve with their Gram matrix. `low.core` is scratch.
+        # Project it on the z, by least squares. They are not quite orthonormal, so solve with the
+        # Cholesky factor of their Gram matrix. low.core[0] holds the column's inner products with
+        # the z, and then their multiples.
         inner(low.vectors[:rank], scratch[:1], low.core, lower=False)
         cholesky.forward(low.gram, low.core[0], rank)
         cholesky.backward(low.gram, low.core[0], rank)
         combine(low.core, low.vectors[:rank], scratch[1:2], subtract=False, lower=False)
         projection = scratch[1]
+        # Entry i lies on the anti-diagonal N + i, and has the weight w[i]·w[N - 1]. It carries one
+        # √w[i] already, and `share` allows for this column.
         last_weight = root[size - 1] ** 2
         tail_out = out[size:]
         tail_share = share[size:]
@@ -105,7 +112,9 @@ def _subspace_step(
     """
     mask = op.weights[COLUMNS]
     transform(op, column, spectra[1])
-    multiply(op, spectra[1], column)  # which leaves the whole product in `op.samples`
+    # This correlates the signal with the column, at every lag, into `op.samples`. Aᵀ·conj(column)
+    # is that correlation at the lags where A has a column.
+    multiply(op, spectra[1], column)
     for t in range(reach):
         rows[j, t] = op.samples[t] * mask[t]
     length, _ = orthogonalize(rows, j, j, norm(rows[j], reach), scratch)
@@ -135,12 +144,15 @@ def average_rectangle(
     reach = n
     while not mask[reach - 1]:
         reach -= 1
+    # Only the filter's final projection takes several steps: no later one would improve on it.
     steps = _FILTER_STEPS if power != 0.0 and last else 1
-    count = rank + 1 if 0.0 < power < math.inf else rank  # one more finds the next value
-    # `following` is the square part's, or inf if unknown. Noise's singular values grow about as the
-    # fourth root of `widening`, which is the number of columns over that of rows.
+    shrinks = 0.0 < power < math.inf
+    count = rank + 1 if shrinks else rank  # shrinking needs the next value, and so one more vector
+    # Estimate the rectangle's next value from `following`, which is the square part's, or inf if
+    # unknown. Noise's singular values grow about as the fourth root of `widening`, which is the
+    # number of columns over that of rows.
     widening = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
-    following = following * widening**0.25 if following < math.inf else 0.0
+    next_value = following * widening**0.25 if following < math.inf else 0.0
 
     # Give `op` all n samples of f, and start from the square part's vectors.
     spectra = matrix(3, len(op.bins), op.bins)
@@ -149,27 +161,27 @@ def average_rectangle(
     clear(spectra)
     clear(rows)
     clear(columns)
-    of_row = spectra[0]
+    of_row = spectra[0]  # `_subspace_step` leaves it there
     of_column = spectra[1]
     of_sums = spectra[2]
-    convert(1.0 / op.plan.length, f, op.samples, n)
+    convert(1.0 / op.plan.length, f, op.samples, n)  # the inverse FFT does not normalize
     transform_samples(op, n, op.spectrum)
     for j in range(count):
         if j < rank:
             scale(1.0, low.vectors[j], columns[j], op.size)
         else:
-            randomize(columns[j], op.size, j)
+            randomize(columns[j], op.size, seed=j)
 
     # In the last step, add up the spectrum of the anti-diagonal sums of each column·rowᵀ. The row
     # has unit norm, so the column's norm is the singular value.
     for steps_left in range(steps - 1, -1, -1):
-        for j in range(count if steps_left else rank):
+        for j in range(count if steps_left else rank):  # the last step skips the extra vector
             _subspace_step(op, rows, columns[j], j, reach, spectra, low.core)
             if j == rank:
-                following = max(following, norm(columns[j], op.size))
+                next_value = max(next_value, norm(columns[j], op.size))
             elif steps_left == 0:
                 transform(op, columns[j], of_column)
-                kept = shrunk(norm(columns[j], op.size), following, power)
+                kept = shrunk(norm(columns[j], op.size), next_value, power)
                 fft.add_product(kept / op.plan.length, of_row, of_column, of_sums)
     fft.inverse(op.plan, op.halves, of_sums, op.samples)
     share = op.weights[SHARE]

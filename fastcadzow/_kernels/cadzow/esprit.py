@@ -25,7 +25,9 @@ def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev:
     size = len(root)
     if k == 0:
         return zeros(0, COMPLEX)
-    # Shift forwards, unless a mode lies wholly in the last entry, which that would drop.
+    # Shift forwards, unless a mode lies wholly in the last entry, which that would drop. The
+    # vectors are orthonormal, so an entry's squares sum to at most 1, and to 1 only if their span
+    # holds a spike there.
     first_energy = last_energy = 0.0
     for j in range(k):
         first_energy = first_energy + square(vectors[j, 0])
@@ -37,25 +39,26 @@ def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev:
         clear(scratch[j])
         for i in range(size):
             if i != dropped:
+                # Take the neighbour's √w off, and put this entry's on.
                 scratch[j, i] = vectors[j, i + step] * (root[i] / root[i + step])
     # Solve the normal equations. `shift` holds their right-hand sides, and then Φ transposed.
     gram = matrix(k, k, in_double(vectors))
     shift = matrix(k, k, in_double(vectors))
     inner(vectors, vectors, gram, lower=True)
     inner(vectors, scratch[:k], shift, lower=False)
+    # The dropped entry has no equation, so take its products out of the Gram matrix.
     for j in range(k):
         for i in range(j + 1):
             gram[j, i] -= vectors[j, dropped] * vectors[i, dropped].conjugate()
         gram[j, j] = max(gram[j, j].real, 1e-15)  # the subtraction may have cancelled
-    cholesky.factor(gram, k, 0.0)
+    cholesky.factor(gram, k, least=0.0)
     for j in range(k):
         cholesky.forward(gram, shift[j], k)
         cholesky.backward(gram, shift[j], k)
     # A backward shift gives -ζ. A real signal's angles come in ± pairs, so they keep their sign,
     # and with it their order.
     exponents = log_eigenvalues(shift, geev)
+    angle_sign = step if parts(gram) == 2 else 1
     for j in range(k):
-        exponents[j] = complex(
-            step * exponents[j].real, exponents[j].imag * (step if parts(gram) == 2 else 1)
-        )
+        exponents[j] = complex(step * exponents[j].real, exponents[j].imag * angle_sign)
     return exponents

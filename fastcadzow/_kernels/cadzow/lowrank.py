@@ -78,7 +78,7 @@ def adopt(op: Operator, low: LowRank, rank: int) -> float:
         energy += low.sizes[j] ** 2
         for i in range(j):
             energy += 2.0 * low.values[i] * low.values[j] * (low.gram[j, i] * low.gram[j, i]).real
-    cholesky.factor(low.gram, rank, 0.0)
+    cholesky.factor(low.gram, rank, least=0.0)
     return energy
 
 
@@ -104,8 +104,10 @@ def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> 
         for i in range(j):
             core[i, j] = core[j, i]
 
-    # A vector's residual is the part of its image outside the span of Z, plus rounding. The rows of
-    # `mix` serve as scratch here, and are left as the identity.
+    # A vector's residual is the part of its image outside the span of Z, plus rounding. Row j of M
+    # holds the image's inner products with the z. Forward substitution with their Gram matrix's
+    # factor turns those into orthonormal coordinates, whose norm is that of the part inside. The
+    # rows of `mix` serve as scratch here, and are left as the identity.
     error_squared = 0.0
     for j in range(rank):
         row = mix[j]
@@ -113,35 +115,35 @@ def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> 
         add_multiple(1.0, core[j], row, rank)
         cholesky.forward(low.gram, row, rank)
         image_squared = dot(images[j], images[j], op.size).real
-        residual_squared = (
-            max(image_squared - dot(row, row, rank).real, 0.0)
-            + 8.0 * epsilon(images) * image_squared
-        )
+        outside_squared = max(image_squared - dot(row, row, rank).real, 0.0)
+        residual_squared = outside_squared + 8.0 * epsilon(images) * image_squared
         error_squared += residual_squared * (rest / (low.sizes[j] - rest)) ** 2
         clear(row)
         row[j] = 1.0
 
-    # mix·M·mixᵀ = diag(d) by elimination. M is nearly diagonal, so it needs no pivoting.
+    # Gaussian elimination on M's upper triangle, with the same row operations on `mix`, gives
+    # mix·M·mixᵀ = diag(d). M is nearly diagonal, so it needs no pivoting.
     for j in range(rank):
-        pivot = core[j, j]
+        pivot = core[j, j]  # d
         pivot_size = math.sqrt(square(pivot))
         if not pivot_size > _LEAST_PIVOT * low.sizes[j]:
             return math.inf
-        inverse = pivot.conjugate() * (1.0 / pivot_size) * (1.0 / pivot_size)
+        inverse = pivot.conjugate() * (1.0 / pivot_size) * (1.0 / pivot_size)  # 1/d
         for i in range(j + 1, rank):
             ratio = -core[j, i] * inverse
             add_multiple(ratio, core[j][i:], core[i][i:], rank - i)
             add_multiple(ratio, mix[j], mix[i], j + 1)
-        # Then L = Σ u·uᵀ/d, with the rows u of mix·Yᵀ. Scale each u to a z of about unit norm, so
-        # that u·uᵀ/d = s·z·zᵀ. A complex z also takes up the phase of d.
-        turn = like(mix, 1.0 / pivot_size)
+        # Then L = Σ u·uᵀ/d, with the rows u of mix·Yᵀ, whose norms are about |d|. So z = u/|d| has
+        # about unit norm, and u·uᵀ/d = s·z·zᵀ with s = d if that is real. A complex z is also
+        # turned back by half of d's phase, which makes s = |d|.
+        to_unit = like(mix, 1.0 / pivot_size)
         low.values[j] = pivot.real
         if parts(mix) == 2:
-            turn = like(
+            to_unit = like(
                 mix, cmath.rect(1.0 / pivot_size, -0.5 * math.atan2(pivot.imag, pivot.real))
             )
             low.values[j] = pivot_size
         for i in range(j + 1):
-            mix[j, i] *= turn
+            mix[j, i] *= to_unit
     combine(mix, images[:rank], low.vectors[:rank], subtract=False, lower=True)
     return math.sqrt(error_squared)

@@ -85,10 +85,10 @@ def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float
         ratio = rest / least
         if ratio > _WORST_RATIO or _LEAST_RESIDUAL * rest * ratio ** (sweeps_left + 1) > allowed:
             break
-        error = sweep(op, low, rank, rest, work.krylov.basis)
+        error = sweep(op, low, rank, rest, images=work.krylov.basis)  # inf if it has failed
         if error * ratio**sweeps_left > allowed:
             break
-        energy = adopt(op, low, rank)
+        energy = adopt(op, low, rank)  # which also gives the next sweep its spectra
         if error <= allowed:
             return energy
     return _FAILED
@@ -105,6 +105,7 @@ def decompose(
     """
     outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors, FRESH)
     values = work.krylov.t.values
+    # The numerical rank counts the values that are neither negligible nor lost in rounding.
     numerical_rank = 0
     zero = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
     for i in range(rank):
@@ -113,12 +114,16 @@ def decompose(
             numerical_rank += 1
         if first:
             work.first_values[i] = abs(values[i])
+    # Estimate the first singular value left out. The next Ritz value lies below it until it has
+    # settled, by a part of its residual, which is `outcome.doubt`.
     following = outcome.following
     if outcome.run.m < min(rank + 3, op.size):  # too few steps to have seen the next value
         following = math.inf
     elif goal.care == COUNTING:  # then that value need not have settled
         following += _RISE * outcome.doubt
-    # One projection opens a wide gap below the k values; after that each run is like the last.
+    # Guess the steps of the next run. One projection opens a wide gap below the k values, so the
+    # second run is short. After that each is like the last, and is tested a little earlier, so that
+    # the guess can fall.
     expected = rank + 3 if first else outcome.run.steps - 2
     code = codes.OK if outcome.converged else codes.SOLVER_STALLED
     return Truncation(
@@ -146,18 +151,24 @@ def truncate(
     norm, rounding = set_signal(op, f)
     is_first = last.rank == NO_RANK_YET
     is_filter = power != 0.0
-    # Below the full rank, sweeps could miss a pair that the filling of gaps has brought back.
+    # Sweeps update only the pairs in use. If those are fewer than `rank`, they could miss one that
+    # the filling of gaps has brought back.
     may_sweep = last.rank == rank or (last.rank > 0 and settles)
     if may_sweep and not is_filter:
-        # ‖A - L‖ bounds A's singular values beyond those of L (Weyl). The inner product of A and L
-        # is that of f with L's anti-diagonal sums.
+        # `rest` bounds the singular values that are left out of f's matrix A. ‖A - L‖ is such a
+        # bound (Weyl), and ‖A - L‖² = ‖A‖² + ‖L‖² - 2·Re <A, L>. As A is a Hankel matrix, that
+        # inner product is the one of f with L's anti-diagonal sums. The difference cancels, so its
+        # rounding error is added.
         distance_squared = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
         rest = math.sqrt(max(distance_squared, 0.0) + uncertainty(op.samples) * norm * norm)
-        # That bound is loose, and projections shrink the next value: the last one seen is closer.
+        # That bound is loose. Projections shrink the next value, so the last one that Lanczos saw
+        # gives a tighter one. `sweep` then overestimates its error by less, and gets half the
+        # margin.
         margin = _SWEEP_MARGIN
         if settles and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
             rest = _NEXT_MARGIN * last.following
             margin = 0.5 * _SWEEP_MARGIN
+        # If the sweeps fail, Lanczos can use the bound to rule out a missed value.
         goal = Goal(
             care=goal.care,
             error=goal.error,
@@ -195,6 +206,7 @@ def truncate(
         set_signal(work.exact, f)
         for i in range(rank):
             work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])
+    # Only a filter shrinks its values. For a `power` of 0, the factor is 1.
     for i in range(new.rank):
         work.low.values[i] *= shrunk(abs(work.low.values[i]), new.following, power)
     energy = adopt(op, work.low, new.rank)
