@@ -82,7 +82,9 @@ class Variant:
 
     def compile(self) -> None:
         """Compile it, and store the code for later processes."""
-        if not store.supported():  # Numba's own cache, for as long as that works
+        # Without our store, try Numba's own cache. If that fails too, compile again below without
+        # it: the code is then not saved, and an error of the compiler itself is raised there.
+        if not store.supported():
             with contextlib.suppress(Exception):
                 self._keep(self._compiled(cache=True))
                 return
@@ -114,7 +116,7 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
     failures: list[BaseException] = []
     notices: list[Notice] = []
     done = threading.Event()
-    abandoned = threading.Event()
+    abandoned = threading.Event()  # the waiting thread has left, so start no further variant
 
     def announce() -> None:
         """Start the notice of compiling, once."""
@@ -126,6 +128,8 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
         """The daemon thread's job. An error is left in `failures`, for the waiting thread."""
         try:
             for variant in variants:
+                # Wait while a helper is compiling it. If the helper fails, nothing can be loaded,
+                # and it is compiled here.
                 while helpers.are_at(variant.name) and not variant.is_at_hand():
                     announce()
                     time.sleep(_POLL)

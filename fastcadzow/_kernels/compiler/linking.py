@@ -102,16 +102,20 @@ class _Whole(JITCodeLibrary):
         kernel_modules = [
             library._final_module for library in self._below if isinstance(library, _Deferred)
         ]
+        # Link in batches. Other entry points need the kernels' modules too, so those are cloned or
+        # preserved.
         for first in range(0, len(kernel_modules), _BATCH):
             batch = kernel_modules[first].clone()
             for module in kernel_modules[first + 1 : first + _BATCH]:
                 batch.link_in(module, preserve=True)
             self._final_module.link_in(batch)
+        # Internal linkage keeps the kernels' names from clashing with those in other libraries.
         for module in kernel_modules:
             for function in module.functions:
                 if not function.is_declaration and function.linkage.name == "external":
                     self._final_module.get_function(function.name).linkage = "internal"
-        for library in reversed(self._below):  # the linker takes only what is called already
+        # Numba's own libraries follow, callers first, as the linker takes only what is called.
+        for library in reversed(self._below):
             if not isinstance(library, _Deferred):
                 super().add_linking_library(library)
         super().finalize()
@@ -144,6 +148,9 @@ def subroutine(
 
     `options` are Numba's, as for `njit`. Only a function that `allocates` gets Numba's reference
     counting. Its name is added to `lowered` whenever it is compiled.
+
+    This registers two hooks with Numba: `Template` gives the type of a call, and `emit` its code.
+    Both get the function from `compiled`, so it is compiled only once for each set of types.
     """
 
     @functools.cache

@@ -19,7 +19,12 @@ _logged = False
 
 
 def _reachable(function: Callable[..., Any]) -> int:
-    """Count the kernels that it may call, directly or not. About so many will be compiled."""
+    """Count the kernels that it may call, directly or not. About so many will be compiled.
+
+    The keys of `jit.marked` are the functions that kernels name, and each value is the source that
+    is compiled for it. The two differ for a `@primitive`, whose name stands for its NumPy twin. So
+    kernels are recognized by the keys, and their callees are read from the values.
+    """
     found = {function}
     waiting = [function]
     while waiting:

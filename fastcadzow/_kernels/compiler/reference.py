@@ -103,6 +103,7 @@ def _boxed(record: Any) -> Any:
         data = context.nrt.meminfo_data(inner, meminfo)
         inner.store(make.args[0], inner.bitcast(data, layout.as_pointer()))
         inner.ret(cgutils.make_anonymous_struct(inner, [meminfo, data]))
+        # The heap copy holds its own references to the arrays, which `free` gives up.
         context.nrt.incref(builder, record, args[0])
         return builder.call(make, args)
 

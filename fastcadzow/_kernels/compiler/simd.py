@@ -210,6 +210,8 @@ def pair_total(straight: Any, crossed: Any) -> Any:
 
         def every_other(first: int) -> Any:
             """The even (`first` = 0) or odd (1) lanes of `straight` and `crossed`, in turn."""
+            # A shuffle numbers the lanes of `crossed` from `count` on. Even lanes i take from
+            # `straight`, and odd ones from `crossed`, both in the pair that starts at i - i % 2.
             order = [i - i % 2 + first + i % 2 * count for i in range(count)]
             return builder.shuffle_vector(*args, ir.VectorType(_INDEX, count)(order))
 

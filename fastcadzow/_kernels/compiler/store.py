@@ -122,9 +122,11 @@ def _usable(function: Any, signature: tuple[Any, ...]) -> Iterator[bytes]:
         for path in folder.glob(f"{_stem(function, signature)}-*.nbc"):
             with contextlib.suppress(OSError, ValueError):
                 content = path.read_bytes()
-                if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
-                    needed, _, payload = content[_CHECKSUM:].partition(b"\n")
+                checksum, body = content[:_CHECKSUM], content[_CHECKSUM:]
+                if hashlib.sha256(body).digest() == checksum:
+                    needed, _, payload = body.partition(b"\n")
                     if set(needed.decode().split()) <= available:
+                        # Sort by these two. A longer line stands for more instructions.
                         found.append((path.name == name_for_this_cpu, len(needed), payload))
     return (payload for *_, payload in sorted(found, reverse=True))
 

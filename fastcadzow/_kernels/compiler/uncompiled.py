@@ -59,6 +59,8 @@ class Allowance:
 
         If it did not, its arrays are restored, and the allowance is closed for all later calls.
         """
+        # The call gets a copy of `control`, so that its timeout does not stop the caller's other
+        # work. It writes its results in place, so the other arrays are saved first.
         control, *others = arguments
         arrays = list(_arrays_in(tuple(others)))
         if all(array.size <= _LARGEST for array in arrays):
