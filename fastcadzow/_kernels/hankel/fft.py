@@ -48,7 +48,7 @@ def make_halves(plan: Plan, kind: Array) -> Array:
     fine = zeros(_FINE, COMPLEX)
     clear(halves)
     for i in range(_FINE):
-        fine[i] = cmath.rect(0.5, turn * i - 0.5 * math.pi)
+        fine[i] = cmath.rect(0.5, turn * i - 0.5 * math.pi)  # with a_k's factor -i/2
     for k in range(0, half, _FINE):
         coarse = cmath.rect(1.0, turn * k)
         for i in range(_FINE):
@@ -65,11 +65,16 @@ def _untangle(factors: Array, z: Array, half: int, back: bool, out: Array) -> No
 
     z holds the entries 0 to `half`, and `out` gets those below `half`. The loop counts real
     numbers, two to an entry, and forms the complex product as `linalg.vectors` describes.
+
+    With the spectra E and O of the even and the odd samples, z_k = E_k + i·O_k and c = E_k - i·O_k.
+    So the formula gives E_k + exp(-2πi·k/length)·O_k, the last stage of a radix-2 FFT. The way back
+    is the same with conj(a).
     """
     step = lanes(out)
     sign = splat_like(out, -1.0 if back else 1.0)
     gain = splat_like(out, 2.0 if back else 1.0)
     for i in range(0, 2 * half, step):
+        # Load the vector that ends with entry half - k, for k = i/2, and reverse its entries.
         c = conjugate(backwards(load(z, 2 * half + 2 - step - i)))
         a = load(factors, i)
         difference = load(z, i) - c
@@ -90,7 +95,7 @@ def forward(plan: Plan, halves: Array, samples: Array, bins: Array) -> None:
     z = halves[1]
     execute(plan.forward, samples, z)
     z[half] = z[0]  # the spectrum is periodic, and `_untangle` reads this entry
-    _untangle(halves[0], z, half, False, bins)
+    _untangle(halves[0], z, half, back=False, out=bins)
     # The bin at the Nyquist frequency is the sum of the even samples less that of the odd ones.
     poke(bins, 2 * half, peek(z, 0) - peek(z, 1))
     poke(bins, 2 * half + 1, 0.0)
@@ -105,7 +110,7 @@ def inverse(plan: Plan, halves: Array, bins: Array, samples: Array) -> None:
     if parts(samples) == 2 or not plan.halved:
         execute(plan.inverse, bins, samples)
         return
-    _untangle(halves[0], bins, plan.length // 2, True, halves[1])
+    _untangle(halves[0], bins, plan.length // 2, back=True, out=halves[1])
     execute(plan.inverse, halves[1], samples)
 
 

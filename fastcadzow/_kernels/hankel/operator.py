@@ -63,12 +63,13 @@ def make_operator(plan: fft.Plan, control: Array, weights: Array, kind: Array) -
     size = (weights.shape[1] + 1) // 2
     length = plan.length
     width = padded(size, kind)
+    # Repeat each √w for the real and the imaginary part, so that SIMD vectors can multiply by it.
     root = zeros(width * parts(kind), real_kind(kind))
     for i in range(size * parts(kind)):
         poke(root, i, weights[ROOT, i // parts(kind)])
     # A real signal has length // 2 + 1 bins, which are padded to a multiple of 8.
     bins = length if parts(kind) == 2 else (length // 2 + 8) // 8 * 8
-    span = max(length, width)
+    span = max(length, width)  # the buffers of samples serve both as FFT arrays and as padded rows
     bin_kind = complex_kind(kind)
     return boxed(
         Operator(
@@ -114,10 +115,11 @@ def set_signal(op: Operator, f: Array) -> tuple[float, float]:
     omega = op.weights[SQUARE]
     eps = epsilon(op.samples)
     weighted = plain = 0.0
+    # Sample t fills an anti-diagonal of total weight ω[t], so ‖A‖² = Σ ω·|f|².
     for t in range(count):
         weighted += omega[t] * square(f[t])
         plain += square(f[t])
-    convert(1.0 / op.plan.length, f, op.samples, count)
+    convert(1.0 / op.plan.length, f, op.samples, count)  # the inverse FFT does not normalize
     transform_samples(op, count, op.spectrum)
     return math.sqrt(weighted), eps * math.sqrt(max(weighted, plain))
 

@@ -37,7 +37,7 @@ def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
     n = len(x)
     forward = copy(x)
     backward = copy(x)  # at order m, entry t belongs to sample t + m - 1
-    previous = copy(x)
+    previous = copy(x)  # scratch for the forward errors before their update
     is_known = copy(present)
     best_errors = copy(x)
     best_known = copy(present)
@@ -46,12 +46,15 @@ def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
     ridge = _REGULARIZATION * dot(x, x, n).real + TINY
     for m in range(1, _MAX_ORDER + 1):
         size = n - m
+        # ahead[t] and backward[t] are the two errors that order m combines. They span the samples t
+        # to t + m. Both are set to 0 if any of those is a gap, so that they add nothing to the
+        # sums.
         ahead = forward[m:]
         for t in range(size):
             is_known[m + t] *= present[t]
             ahead[t] *= is_known[m + t]
             backward[t] *= is_known[m + t]
-        count = dot(is_known[m:], is_known[m:], size)
+        count = dot(is_known[m:], is_known[m:], size)  # the errors that are known
         if count < _SAMPLES_PER_ORDER * m:
             break
         # Burg's reflection coefficient minimizes the forward and backward errors together.
@@ -91,12 +94,11 @@ def _step_ratio(sums: Array, counts: Array, s: int, noise: float, from_silence: 
         power_after = (sums[s + window] - sums[s]) / count_after
         is_silent = power_before <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * power_after)
         if power_after > _LEAST_STEP * power_before and (is_silent or not from_silence):
-            mean = (count_before * power_before + count_after * power_after) / (
-                count_before + count_after
-            )
-            ratio = count_before * math.log(mean / power_before) + count_after * math.log(
-                mean / power_after
-            )
+            # A variance fitted to m samples has the log-likelihood -m·log(variance) + a constant.
+            energy = count_before * power_before + count_after * power_after
+            mean = energy / (count_before + count_after)
+            from_before = count_before * math.log(mean / power_before)
+            ratio = from_before + count_after * math.log(mean / power_after)
             best = max(best, ratio)
         window *= _WINDOW_RATIO
     return best
@@ -130,12 +132,14 @@ def _last_step(powers: Array, present: Array, noise: float, real: bool, from_sil
     for s in range(1, 3 * n // 4):
         if present[s]:
             ratios[s] = _step_ratio(sums, counts, s, noise, from_silence) * (0.5 if real else 1.0)
-    best = _highest(ratios, 1, n, 0)
+    best = _highest(ratios, start=1, stop=n, best=0)
+    # The log n pays for trying every sample. The second bound matters only for the later steps.
     needed = max(_MARGIN + math.log(n), _FURTHER_IMPACT * ratios[best])
     if ratios[best] < needed:
         return 0
     if not from_silence:
-        # Look for a later step. The last sample that passes lies on the far side of its peak.
+        # Look for a later step, from the end backwards. The first sample that passes lies just
+        # after that step's peak, so take the highest in the window before it.
         for s in range(n - 1, best + _WINDOW_BEFORE, -1):
             if ratios[s] > needed:
                 return _highest(ratios, s - _WINDOW_BEFORE, s, s)

@@ -38,7 +38,7 @@ def _largest_square(record: Record, model: Model, channel: int) -> float:
     for i in range(residual.size):
         squared = peek(residual, 2 * i) ** 2 + peek(residual, 2 * i + 1) ** 2
         if not record.is_unweighted:
-            squared /= max(peek(weight, i), TINY)
+            squared /= max(peek(weight, i), TINY)  # from |w·r|² to w·|r|²
         largest = max(largest, squared)
     return largest * model.channel_weights[channel]
 
