@@ -46,6 +46,10 @@ NOISES = {
     "pink": pink,
     "random walk": lambda rng, n: np.cumsum(rng.standard_normal(n)) / np.sqrt(n / 4),
     "low-passed": lambda rng, n: filtered(rng, n, *scipy.signal.butter(6, 0.15)),
+    "band-passed": lambda rng, n: filtered(rng, n, *scipy.signal.butter(3, [0.2, 0.4], "band")),
+    "red and fading": lambda rng, n: (
+        2 * np.exp(-3 * np.arange(n) / n) * filtered(rng, n, [1], [1, -0.9])
+    ),
     "high-passed": lambda rng, n: filtered(rng, n, [1, -1], [1]),
     "fading": lambda rng, n: 3 * np.exp(-4 * np.arange(n) / n) * rng.standard_normal(n),
     "a burst": lambda rng, n: (

@@ -35,10 +35,10 @@ from .noise.model import relative_noise, white_noise
 from .search.fixed_rank import best_of_rank
 from .search.growth import Found
 from .search.known import with_known
+from .search.likelihood import cost_in_noise
 from .search.passes import CONVERGE, REFINE, Passed, pass_in_white_noise, repeat_passes
 from .search.search import choose_rank, converge
 from .search.subspace import propose
-from .search.threshold import penalized_cost
 from .search.trial import TRIAL_STEPS
 
 
@@ -159,7 +159,7 @@ def _write_result(record: Record, model: Model, out: Terms, i: int) -> None:
 
     notes = out.notes[i]
     notes.may_misfit = may_misfit(record, model, noise)
-    notes.cost = penalized_cost(record, model) - noise.log_likelihood_ratio
+    notes.cost = cost_in_noise(record, model, noise)
     notes.quantum = record.quantum
     notes.spent = record.spent[0]
     # If the samples present are all a stride apart, each frequency that was fitted has aliases.

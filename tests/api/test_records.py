@@ -134,6 +134,18 @@ def test_nmr():
     assert worst_miss(part, lines[lines < low + 95]) < 0.5
 
 
+@pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
+def test_a_zoom_finds_the_multiplets_of_a_crowded_spectrum():
+    x = records.load("nmr_crowded.npy")
+    dt = 1 / 5494.5055
+    lines = [470.7, 476.3, 479.4, 484.9, 494.1, 499.5, 504.5, 510.0]
+    assert worst_miss(fc.fit(x, dt=dt, zoom=(460, 525)), lines) < 0.5
+    whole = fc.fit(x, dt=dt)
+    for low in (-1200, -400, 1600):
+        found = len(fc.fit(x, dt=dt, zoom=(low, low + 200)))
+        assert found == pytest.approx(len(whole.band(low, low + 200)), rel=0.35)
+
+
 @pytest.mark.filterwarnings("ignore::fastcadzow.MisfitWarning")
 @pytest.mark.filterwarnings("ignore::fastcadzow.ConvergenceWarning")
 def test_vibraphone():

@@ -85,13 +85,14 @@ class Block(NamedTuple):
 def _encoded(column: list[str] | Array) -> Array:
     """Return a block's column as an array of bytes.
 
-    Numbers are written out, and cells in a list are cut to 64 characters.
+    Numbers are written out. All cells of an array take the room of the longest, so they are cut.
     """
     if not isinstance(column, list):
         if column.dtype.kind == "S":
             return column
         column = [f"{value:.15g}" for value in column]
-    return np.array([cell[:64].encode() for cell in column], "S")
+    longest = 64  # characters: more than any date or any sensibly written number has
+    return np.array([cell[:longest].encode() for cell in column], "S")
 
 
 def _places(column: list[str] | Array) -> Array:

@@ -54,26 +54,27 @@ class TimeChooser:
     def times_of(self, signal: int) -> Times | None:
         """Return the times of the signal in this column; None if the table has none.
 
-        If other times could be the signal's and disagree, this warns or raises ValueError.
+        In order of precedence, they are those that --time-column names; the signal's own, by name
+        or by place, if the table gives each signal its own; and the main times. If other times
+        could be the signal's and disagree, this warns or raises ValueError.
         """
         if not self._candidates:
             return None
         if self._options.time_column is not None:
             return self._candidates[0]  # the only one: that which the flag names
-        namesakes = self._namesakes(signal)
-        chosen, *rivals = self._claimants(signal, namesakes)
-        # The best claimant gives way to the main times, unless each signal has its own.
-        if chosen is not self._main and not self._displaces_main(
-            chosen, is_namesake=bool(namesakes)
-        ):
-            # `_check_rivals` passes over times that cannot place a signal, so warn of those here.
-            if self._sampling(chosen) is None and self._options.dt is None:
-                warn_of_other_times(*(self._table.title(t.columns) for t in (self._main, chosen)))
-            rivals.append(chosen)
+        named_alike = self._namesakes(signal)
+        has_namesake = bool(named_alike)
+        best, *rivals = self._claimants(signal, named_alike)
+        chosen = best
+        if best is not self._main and not self._displaces_main(best, has_namesake):
             chosen = self._main
-        if not namesakes:  # no name settles it, so any times beside the signal may be its own
+            rivals.append(best)
+            # `_check_rivals` passes over times that cannot place a signal, so warn of those here.
+            if self._sampling(best) is None and self._options.dt is None:
+                warn_of_other_times(*(self._table.title(t.columns) for t in (self._main, best)))
+        if not has_namesake:  # no name settles it, so any times beside the signal may be its own
             rivals += self._neighbours(signal, chosen)
-        self._check_rivals(signal, chosen, rivals, by_name=bool(namesakes))
+        self._check_rivals(signal, chosen, rivals, by_name=has_namesake)
         return chosen
 
     def disagree(self, one: Times, other: Times) -> bool:
@@ -171,11 +172,11 @@ class TimeChooser:
         best = (by_name & by_place) or (by_name | by_place)
         return [times for times in considered if times.column in best] or [self._main]
 
-    def _displaces_main(self, other: Times, is_namesake: bool) -> bool:
+    def _displaces_main(self, other: Times, has_namesake: bool) -> bool:
         """Whether the signal takes the `other` times in place of the main ones.
 
-        It does if the table gives each signal its own times. `is_namesake` says that `other` shares
-        the signal's name.
+        It does if the table gives each signal its own times. `has_namesake` says that some times
+        share the signal's name.
         """
         headers = [" ".join(self._table.labels[c]) for c in self._signals[:_NEARBY]]
         # The main times are a signal's by name, as in t1, x1, t2, x2. `namesakes` ignores words
@@ -190,7 +191,7 @@ class TimeChooser:
         # An uneven t1 beside t is more likely a temperature. It is taken for times only if it is
         # named like the signal, and a signal stands between the two, as in t, x, t1, x1.
         left, right = sorted((self._main.column, other.column))
-        return is_namesake and any(left < c < right for c in self._signals)
+        return has_namesake and any(left < c < right for c in self._signals)
 
     def _neighbours(self, signal: int, chosen: Times) -> list[Times]:
         """Other columns on the signal's side that could be its times, headed so or not.

@@ -47,11 +47,13 @@ def label_of(table: Table, column: int) -> str:
 def heading_pattern(table: Table, column: int) -> str:
     """Return the column's header without digits, a channel's letter, spaces and punctuation.
 
-    So t1 and t2 both give "t", and "time a (s)" and "time b (s)" both give "times".
+    So t1 and t2 give the same pattern, as do "time a (s)" and "time b (s)".
     """
     header = " ".join(table.labels[column])
-    unnumbered = re.sub(r"[\d.]|(?<=[ _])[a-zA-Z](?![\w)\]])", "", header)
-    return re.sub(r"[\W_]", "", unnumbered)
+    # A channel's letter stands alone after a space or an underscore. A letter before a closing
+    # bracket is a unit instead, as in "(in s)".
+    unlettered = re.sub(r"(?<=[ _])[a-zA-Z](?![\w)\]])", "", header)
+    return re.sub(r"[\d\W_]", "", unlettered)
 
 
 def unit_of(table: Table, column: int) -> tuple[float, str]:

@@ -210,9 +210,11 @@ def pair_total(straight: Any, crossed: Any) -> Any:
 
         def every_other(first: int) -> Any:
             """The even (`first` = 0) or odd (1) lanes of `straight` and `crossed`, in turn."""
-            # A shuffle numbers the lanes of `crossed` from `count` on. Even lanes i take from
-            # `straight`, and odd ones from `crossed`, both in the pair that starts at i - i % 2.
-            order = [i - i % 2 + first + i % 2 * count for i in range(count)]
+            # With four lanes, 0 gives [s0, c0, s2, c2] and 1 gives [s1, c1, s3, c3]. A shuffle
+            # numbers the lanes of `crossed` from `count` on.
+            order = []
+            for lane in range(first, count, 2):
+                order += [lane, count + lane]
             return builder.shuffle_vector(*args, ir.VectorType(_INDEX, count)(order))
 
         # Add each odd lane to the even one before it, or for `crossed` subtract it. That gives

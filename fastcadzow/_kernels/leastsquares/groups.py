@@ -18,7 +18,7 @@ from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
 from ..compiler.reference import boxed
 from ..linalg.selection import select
-from ..linalg.vectors import INTEGER, REAL, scale, zeros
+from ..linalg.vectors import INTEGER, REAL, copy, zeros
 from .costs import step_cost
 from .exponents import mode_angle, partner, wrap
 from .record import Record, terms_per_sinusoid
@@ -27,8 +27,12 @@ from .record import Record, terms_per_sinusoid
 SMALL_GROUP = 16
 LARGE_GROUP = 48
 
-_MANY_GAPS = 0.05  # of the samples: beyond this, the Gram matrix costs most, so cores are halved
+# With more than this share of gaps, the Gram matrix costs most. So a model of many terms, which the
+# budget would not reach otherwise, gets cores of half the size.
+_MANY_GAPS = 0.05
+_MANY_TERMS = 256
 _CHEAP_STEP_COST = 3e7  # a model whose steps cost less is not split into small groups
+_CHEAP_STEP_COST_WITH_GAPS = 1.8e8  # gaps couple all modes, so that groups hardly come to agree
 _COUPLING_LOBES = 4  # the highest side lobes, through which terms count as coupled
 _LEAST_COUPLING = 0.003  # with the core, for a term to join the margin
 _IN_CORE = 2.0  # stands for a coupling that none can exceed
@@ -101,6 +105,45 @@ def _core_stop(record: Record, exponents: Array, start: float, terms: int, work:
     return max(stop, math.nextafter(select(work, count, 0), math.inf))
 
 
+@kernel
+def _is_cheap_as_a_whole(record: Record, terms: int, modes: int) -> bool:
+    """Whether a model of so many terms is not worth splitting into cores of so many modes.
+
+    A group's step costs about the square of its size, and the bound grows likewise.
+    """
+    bound = _CHEAP_STEP_COST if record.is_unweighted else _CHEAP_STEP_COST_WITH_GAPS
+    return step_cost(record, terms) < bound * (modes / SMALL_GROUP) ** 2
+
+
+@allocating
+def _couplings_to_core(record: Record, exponents: Array, start: float, stop: float) -> Array:
+    """Each term's strongest `coupling` with any term of the core. Those in it get _IN_CORE."""
+    couplings = zeros(len(exponents), REAL)
+    has_margin = start > -math.inf or stop < math.inf  # else the core is the whole model
+    for j in range(len(exponents)):
+        if start <= mode_angle(record, exponents[j]) < stop:
+            if has_margin:
+                for i in range(len(exponents)):
+                    to_this_term = coupling(record, exponents[i], exponents[j], _COUPLING_LOBES)
+                    couplings[i] = max(couplings[i], to_this_term)
+            couplings[j] = _IN_CORE
+    return couplings
+
+
+@allocating
+def _least_coupling(couplings: Array, margin_terms: int) -> float:
+    """The coupling that a member must exceed, so that at most so many join the core."""
+    room = margin_terms
+    for value in couplings:
+        if value == _IN_CORE:
+            room += 1
+    k = len(couplings)
+    if k <= room:
+        return _LEAST_COUPLING
+    # Take the strongest coupling that has no room. `select` counts from the weakest, and reorders.
+    return max(select(copy(couplings), k, k - 1 - room), _LEAST_COUPLING)
+
+
 @allocating
 def next_group(record: Record, exponents: Array, start: float, modes: int) -> Group:
     """The group whose core has about so many modes, from the angle `start` on.
@@ -108,36 +151,19 @@ def next_group(record: Record, exponents: Array, start: float, modes: int) -> Gr
     The core takes all remaining modes if the model is small or cheap enough to treat at once.
     """
     k = len(exponents)
-    # Find where the core ends. The larger the groups, the more a model may cost before it is split.
-    is_cheap = step_cost(record, k) < _CHEAP_STEP_COST * (modes / SMALL_GROUP) ** 2
-    if record.weighted_samples > _MANY_GAPS * record.n * len(record.data):
+    is_cheap = _is_cheap_as_a_whole(record, k, modes)
+    has_many_gaps = record.weighted_samples > _MANY_GAPS * record.n * len(record.data)
+    if has_many_gaps and k > _MANY_TERMS:
         modes //= 2
     target_terms = modes * terms_per_sinusoid(record)  # of the core, and of the margin
-    work = zeros(k, REAL)
+    # The task may ask that a model of up to `joint_terms` is kept whole.
+    is_small = k <= max(record.task.joint_terms, 2 * target_terms)
     stop = math.inf
-    if k > max(record.task.joint_terms, 2 * target_terms) and not is_cheap:
-        stop = _core_stop(record, exponents, start, target_terms, work)
+    if not (is_small or is_cheap):
+        stop = _core_stop(record, exponents, start, target_terms, zeros(k, REAL))
 
-    # Find how strongly each other term is coupled to the core.
-    couplings = zeros(k, REAL)  # each term's strongest with any term of the core
-    has_margin = start > -math.inf or stop < math.inf  # else the core is the whole model
-    terms_in_core = 0
-    for j in range(k):
-        if start <= mode_angle(record, exponents[j]) < stop:
-            if has_margin:
-                for i in range(k):
-                    to_this_term = coupling(record, exponents[i], exponents[j], _COUPLING_LOBES)
-                    couplings[i] = max(couplings[i], to_this_term)
-            couplings[j] = _IN_CORE
-            terms_in_core += 1
-    # The margin takes the most strongly coupled terms, at most about `target_terms` of them. If
-    # there are more, the bar is raised to the coupling of the first that has no room. `select`
-    # finds that by its place in ascending order, and reorders its input, so it gets a copy.
-    least_coupling = _LEAST_COUPLING
-    if k > terms_in_core + target_terms:
-        scale(1.0, couplings, work, k)
-        least_coupling = max(select(work, k, k - 1 - terms_in_core - target_terms), least_coupling)
-
+    couplings = _couplings_to_core(record, exponents, start, stop)
+    least_coupling = _least_coupling(couplings, target_terms)
     members = allocate(INTEGER, (k,))
     count = 0
     for j in range(k):

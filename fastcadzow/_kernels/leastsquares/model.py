@@ -292,6 +292,15 @@ def term_energy(record: Record, model: Model, j: int) -> float:
 
 
 @kernel
+def rough_energy(record: Record, model: Model, j: int) -> float:
+    """About the sum of squares of term j, with no factorization: its power times its lifetime."""
+    # Σ exp(-2·|rate|·t) is n for a steady term, and 1 / (2·|rate|) for a brief one. This joins
+    # both.
+    lifetime = record.n / (1.0 + 2.0 * abs(model.exponents[j].real) * record.n)
+    return power(record, model, j) * lifetime
+
+
+@kernel
 def cancellation(record: Record, model: Model) -> float:
     """How far a factored model's terms cancel one another; 0 if they hardly do.
 

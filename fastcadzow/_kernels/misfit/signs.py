@@ -10,6 +10,7 @@ from ..leastsquares.model import Model, cancellation, is_factored
 from ..leastsquares.record import Record
 from ..linalg.vectors import TINY
 from ..noise.model import Noise
+from ..noise.profile import peaks_at_start
 
 STUCK_RUN = 8  # equal samples in a row, which noise would hardly give
 _WILD_VARIANCES = 25.0  # a residual of 5 standard deviations may be an outlier
@@ -71,8 +72,8 @@ def may_misfit(record: Record, model: Model, noise: Noise) -> bool:
 
     The test is quick and errs towards yes. Only such records are then inspected in full.
     """
-    peaks_late_or_high = noise.profile.centre != 0  # unlike fading or red noise
-    if peaks_late_or_high or noise.may_be_signal or _has_brief_mode(model):
+    is_loud_late = not peaks_at_start(noise.level)  # unlike noise that fades
+    if is_loud_late or noise.may_be_signal or _has_brief_mode(model):
         return True
     largest_square = 0.0
     dead_samples = 0

@@ -5,7 +5,7 @@ and never a rival explanation of it.
 
     model      what is known of the noise, and the variance that it has for a given mode
     estimate   finding that from a residual
-    profile    a variance that changes with frequency or with time
+    profile    a variance that changes along one axis, frequency or time
     leftovers  signs that such a profile is modes that are still missing
     channels   noise that several channels share
     errors     standard errors

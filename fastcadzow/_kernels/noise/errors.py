@@ -8,6 +8,8 @@ the orthonormal basis of the terms and derivatives, and s is the quantity's sens
 - If the noise's level changes, or the weights are only a window, the variance is g·G⁻¹·M·G⁻¹·gᴴ:
   the sandwich formula. g is the quantity's gradient, G the Gram matrix of the terms and
   derivatives, and M the same with the variances of weight·noise as its weights.
+- With both a colour and a level, that is scaled by the variance that the mode sees in the colour,
+  over the mean.
 
 The model's factor of G = L·Lᴴ has k rows for the terms, and then those for the derivatives:
 
@@ -62,8 +64,8 @@ from ..linalg.vectors import (
     zeros,
 )
 from .channels import variance_factor
-from .model import Noise, changes_level, is_flat, peak_variance, seen_by
-from .profile import variance_at_each
+from .model import Noise, changes_level, is_coloured, is_flat, seen_by, seen_in_colour
+from .profile import mean_variance, peak_variance, variance_at_each
 
 _EXACT_ERRORS_BUDGET = 0.05  # the share of the search's budget that QR and the sandwich may take
 
@@ -107,7 +109,7 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
     w². Other weights say that the noise has the variance level / w, so they are w·level.
     """
     _, blocks, block = record.data.shape
-    levels = zeros(0, REAL) if record.task.windowed else variance_at_each(noise.profile)
+    levels = zeros(0, REAL) if record.task.windowed else variance_at_each(noise.level)
     weight = stack(1, blocks, block, REAL)
     for a in range(blocks):
         for b in range(block):
@@ -117,7 +119,7 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
             else:
                 # A record shorter than one block starts within it, so t could be negative.
                 t = max(block_start(a, record.n, block) + b, 0)
-                weight[0, a, b] = w * (levels[t] / peak_variance(noise))
+                weight[0, a, b] = w * (levels[t] / peak_variance(noise.level))
     size = 2 * len(exponents) - record.offsets
     lower = matrix(size + 1, size + 1, COMPLEX)
     tables = make_tables(exponents, record.n, record.task.is_real)
@@ -385,7 +387,10 @@ def write_standard_errors(
             if is_flat(noise):
                 variance = white_variance
             elif sandwich:  # its middle matrix holds the variances relative to their peak
-                variance = peak_variance(noise)
+                variance = peak_variance(noise.level)
+                if is_coloured(noise):
+                    by_colour = seen_in_colour(record, noise, exponent).variance
+                    variance *= by_colour / mean_variance(noise.level)
             else:
                 variance = seen_by(record, noise, exponent).variance
             for c in range(channels):

@@ -1,10 +1,11 @@
 """Estimating the noise from a model's residual.
 
-for the axis in (frequency, time), and a centre at its start, at its end, or where it is loudest:
-    fit a profile about that centre
-take the likeliest profile, if it beats flat noise by more than a penalty
-look for signs that the profile is missing modes
-with several channels: find what they share, once the profile is divided out
+for frequency and for time:
+    fit a profile whose peak is at the axis' start, at its end, or where the residual is loudest
+    take the likeliest, if it beats a constant variance by more than a penalty
+if both axes have one: keep the likelier, and fit the other again with that allowed for
+look for signs that the profiles are missing modes
+with several channels: find what they share, once the profiles are divided out
 """
 
 import math
@@ -16,7 +17,7 @@ from ..hankel.fft import execute
 from ..leastsquares.costs import is_cancelled, spend
 from ..leastsquares.model import Model
 from ..leastsquares.record import Record, unfold
-from ..linalg.vectors import COMPLEX, REAL, TINY, clear, fill, matrix, square, zeros
+from ..linalg.vectors import COMPLEX, REAL, TINY, clear, fill, matrix, scale, square, zeros
 from . import leftovers
 from .channels import Correlation, estimate_correlation, independent
 from .model import Noise, flat_noise, white_noise, without_profile
@@ -26,9 +27,14 @@ from .profile import (
     TIME,
     Profile,
     Tally,
-    extrapolate_to_centre,
+    background_variance,
+    count_positions,
+    extrapolate_to_zero,
     flat_profile,
+    independent_share,
     make_profile,
+    mean_variance,
+    peaks_at_start,
     regress,
     subtract_model_freedom,
     variance_at_each,
@@ -37,9 +43,13 @@ from .profile import (
 # The log-likelihood ratio, in nats, that a profile needs. Flat noise reaches it once in 1000
 # records.
 _PROFILE_PENALTY = 14.0
-_STRETCHES = 16  # the centre may be the loudest of so many, which adds log(16) to the penalty
+_STRETCHES = 16  # the peak may be in the loudest of so many, which adds log(16) to the penalty
+_SECOND_SIDE_PENALTY = 3.0  # nats: about what chance gains from a second falling side
 _FEWEST_FREE_SAMPLES = 32  # fewer, beyond the model's parameters, say nothing of the noise's shape
 _LEAST_RSS_OVER_ROUNDING = 100.0  # nor does a residual that is mostly floating-point rounding
+# An instrument's noise has most of its energy in a steady background, and fills a wide band.
+_MOST = 0.6
+_WIDE_BAND = 0.4  # of all frequencies
 _LEAST_VARIANCE = 1e-10  # of the mean variance: no cell counts as quieter
 
 
@@ -56,10 +66,11 @@ class _Tallies(NamedTuple):
 
 
 @allocating
-def _tally(record: Record, model: Model) -> _Tallies:
+def _tally(record: Record, model: Model, level: Profile) -> _Tallies:
     """Sum the residual's squares over the channels, by frequency bin and by sample.
 
-    Each sample is first scaled to the variance of a sample of weight 1.
+    Each sample is first scaled to the variance of a sample of weight 1. Before the spectrum is
+    taken, the `level` is divided out, if it is not flat.
     """
     n = record.n
     length = record.plan.length
@@ -78,6 +89,7 @@ def _tally(record: Record, model: Model) -> _Tallies:
     residual = work[0]
     spectrum = work[1]
     weight = zeros(n, REAL)
+    by_level = _inverse_deviations(level)
     spend(record, len(record.data) * (400.0 * length + 1e5))
     for c in range(len(record.data)):
         channel_weight = model.channel_weights[c]
@@ -91,6 +103,8 @@ def _tally(record: Record, model: Model) -> _Tallies:
             by_sample.squares[t] += channel_weight * square(residual[t])
             by_sample.counts[t] += 1.0 if weight[t] > 0.0 else 0.0
             by_sample.weights[t] += weight[t]
+        for t in range(len(by_level)):
+            residual[t] *= by_level[t]
         execute(record.plan.forward, residual, spectrum)
         for i in range(length):
             power = square(spectrum[i]) * (channel_weight / length)
@@ -100,12 +114,11 @@ def _tally(record: Record, model: Model) -> _Tallies:
 
 
 @kernel
-def _loudest_place(tally: Tally) -> int:
-    """The bin or sample in the middle of the stretch that has the highest mean square.
+def _loudest_place(tally: Tally, size: int) -> int:
+    """Among the first `size` bins or samples, the middle of the stretch with the most power.
 
     Stretches overlap by half, so each is two neighbouring halves.
     """
-    size = len(tally.squares)
     halves = 2 * _STRETCHES
     place = 0
     loudest = 0.0
@@ -127,99 +140,153 @@ def _loudest_place(tally: Tally) -> int:
 
 class _Candidate(NamedTuple):
     profile: Profile
-    net_ratio: float  # the log-likelihood ratio less the penalty; -inf if it was not worked out
+    net_ratio: float  # the log-likelihood ratio less the penalty, in units of count·log(variance)
 
 
 @allocating
-def _fit_profile(
-    record: Record, model: Model, axis: int, centre: int, tally: Tally, penalty: float
+def _regress_with_model(record: Record, model: Model, profile: Profile, other: Profile) -> float:
+    """Find the profile's variances, allowing for the model and for the `other` axis' profile.
+
+    Return the log-likelihood ratio over a constant variance, in units of count·log(variance).
+    """
+    subtract_model_freedom(profile, other, model.exponents, record.n, len(record.data))
+    ratio = regress(profile, _LEAST_VARIANCE)
+    share = independent_share(other)
+    scale(share, profile.support, profile.support, len(profile.support))
+    return share * ratio
+
+
+@allocating
+def _better(
+    record: Record, model: Model, best: _Candidate, profile: Profile, other: Profile, penalty: float
 ) -> _Candidate:
-    """Fit a profile about this centre. Return it with its log-likelihood ratio less `penalty`.
-
-    `penalty` is in nats, and the result in units of count·log(variance).
-    """
-    least = _LEAST_VARIANCE * (model.rss / record.samples)
+    """Fit this profile. Return it if it beats `best` by its `penalty` in nats, and else `best`."""
     penalty *= nat(record)
-    profile = make_profile(axis, centre, tally)
     # Allowing for the model costs far more than the regression, so look without it first.
-    if not regress(profile, least) > 0.5 * penalty:
-        return _Candidate(profile, -math.inf)
-    subtract_model_freedom(profile, model.exponents, record.n, len(record.data))
-    return _Candidate(profile, regress(profile, least) - penalty)
+    rough_ratio = regress(profile, _LEAST_VARIANCE)
+    if not rough_ratio * independent_share(other) > 0.5 * penalty:
+        return best
+    net_ratio = _regress_with_model(record, model, profile, other) - penalty
+    return _Candidate(profile, net_ratio) if net_ratio > best.net_ratio else best
 
 
 @allocating
-def _better(best: _Candidate, other: _Candidate) -> _Candidate:
-    """The candidate with the higher net ratio. A tie goes to `best`."""
-    return other if other.net_ratio > best.net_ratio else best
-
-
-@allocating
-def _likeliest_profile(record: Record, model: Model, tallies: _Tallies) -> tuple[_Candidate, float]:
-    """Return the best profile, which is flat if none earns its penalty, and a ratio for fading.
-
-    The second value is the log-likelihood ratio, without penalty, of noise that fades from the
-    first sample. It is -inf if that profile was too weak to work out.
-    """
-    at_an_end = _PROFILE_PENALTY
+def _likeliest_profile(
+    record: Record, model: Model, axis: int, tally: Tally, other: Profile
+) -> _Candidate:
+    """The best profile along this axis, given the `other` axis'. It is flat if none is likely."""
+    size = len(tally.squares)
+    positions = count_positions(axis, size)
     anywhere = _PROFILE_PENALTY + math.log(_STRETCHES)
     best = _Candidate(flat_profile(), 0.0)
+    for end in (0, positions):
+        profile = make_profile(axis, 0, end, tally)
+        best = _better(record, model, best, profile, other, _PROFILE_PENALTY)
+    centre = _loudest_place(tally, positions)
+    profile = make_profile(axis, 0, centre, tally)
+    inside = _better(record, model, best, profile, other, anywhere + _SECOND_SIDE_PENALTY)
+    # A peak that reaches down to frequency 0 is better taken as red noise, which may go on rising.
+    # So is one just above 0, as slow modes may have emptied the few bins below it.
+    is_near_zero = centre < min(leftovers.NEAR_ZERO_BINS, positions // _STRETCHES)
+    if axis == TIME or (leftovers.is_band(inside.profile) and not is_near_zero):
+        best = inside
+    # Those spectra are the same at f and -f. A complex signal's may also have a single peak.
+    if axis == FREQUENCY and not record.task.is_real:
+        profile = make_profile(axis, _loudest_place(tally, size), 0, tally)
+        best = _better(record, model, best, profile, other, anywhere)
+    return best
 
-    bins = tallies.by_bin
-    for centre in (0, len(bins.squares) // 2):
-        best = _better(best, _fit_profile(record, model, FREQUENCY, centre, bins, at_an_end))
-    if not record.task.is_real:  # a real signal's spectrum would have the peak twice
-        centre = _loudest_place(bins)
-        best = _better(best, _fit_profile(record, model, FREQUENCY, centre, bins, anywhere))
 
-    samples = tallies.by_sample
-    fading = _fit_profile(record, model, TIME, 0, samples, at_an_end)
-    best = _better(best, fading)
-    best = _better(best, _fit_profile(record, model, TIME, record.n - 1, samples, at_an_end))
-    centre = _loudest_place(samples)
-    best = _better(best, _fit_profile(record, model, TIME, centre, samples, anywhere))
-    return best, fading.net_ratio + at_an_end * nat(record)
+@kernel
+def _is_instrument_noise(colour: Profile, level: Profile) -> bool:
+    """Whether the noise is mostly steady, and is white but for a filter's roll-off.
+
+    A brief excess over such noise is more likely modes than noise that fades.
+    """
+    is_steady = background_variance(level) > _MOST * mean_variance(level)
+    return is_steady and independent_share(colour) > _WIDE_BAND
 
 
 @allocating
-def _flattened_spectra(record: Record, model: Model, profile: Profile) -> Array:
-    """The spectra of the channels' residuals, with the profile divided out."""
-    n = record.n
+def _colour_and_level(
+    record: Record, model: Model, tallies: _Tallies
+) -> tuple[Profile, Profile, float]:
+    """The likeliest colour and level, either of which may be flat, and their net ratio.
+
+    Each can feign the other: narrow-band noise swells and fades by chance, and a brief burst has a
+    ragged spectrum. So the less likely one is tested again, with the likelier allowed for.
+    """
+    flat = flat_profile()
+    colour = _likeliest_profile(record, model, FREQUENCY, tallies.by_bin, flat)
+    level = _likeliest_profile(record, model, TIME, tallies.by_sample, flat)
+    if colour.profile.axis == FLAT or level.profile.axis == FLAT:
+        return colour.profile, level.profile, colour.net_ratio + level.net_ratio
+    level_alone = level.net_ratio
+    if colour.net_ratio >= level.net_ratio:
+        level = _likeliest_profile(record, model, TIME, tallies.by_sample, colour.profile)
+        if level.profile.axis == FLAT or _is_instrument_noise(colour.profile, level.profile):
+            return colour.profile, flat, colour.net_ratio
+        _regress_with_model(record, model, colour.profile, level.profile)
+    else:
+        colour = _likeliest_profile(record, model, FREQUENCY, tallies.by_bin, level.profile)
+        if colour.profile.axis == FLAT:
+            return flat, level.profile, level.net_ratio
+        _regress_with_model(record, model, level.profile, colour.profile)
+    # The ratios do not simply add. The colour earns what it does once the level is divided out.
+    levelled = _tally(record, model, level.profile).by_bin
+    colour_on_top = _likeliest_profile(record, model, FREQUENCY, levelled, flat).net_ratio
+    return colour.profile, level.profile, level_alone + colour_on_top
+
+
+@allocating
+def _flattened_spectra(record: Record, model: Model, colour: Profile, level: Profile) -> Array:
+    """The spectra of the channels' residuals, with both profiles divided out."""
     length = record.plan.length
-    factors = zeros(0, REAL) if profile.axis == FLAT else variance_at_each(profile)
-    for i in range(len(factors)):
-        factors[i] = 1.0 / math.sqrt(factors[i])
+    by_bin = _inverse_deviations(colour)
+    by_sample = _inverse_deviations(level)
     work = matrix(2, length + 4, COMPLEX)
     clear(work)
     residual = work[0]
     spectrum = work[1]
     out = matrix(len(record.data), length, COMPLEX)
     for c in range(len(out)):
-        unfold(model.residual[c], residual[:n])
-        if profile.axis == TIME:
-            for t in range(n):
-                residual[t] *= factors[t]
+        unfold(model.residual[c], residual[: record.n])
+        for t in range(len(by_sample)):
+            residual[t] *= by_sample[t]
         execute(record.plan.forward, residual, spectrum)
-        for i in range(length):
-            out[c, i] = spectrum[i] * (factors[i] if profile.axis == FREQUENCY else 1.0)
+        for i in range(len(by_bin)):
+            spectrum[i] *= by_bin[i]
+        scale(1.0, spectrum, out[c], length)
     return out
 
 
 @allocating
-def _correlation(record: Record, model: Model, profile: Profile, freedom: float) -> Correlation:
-    """The noise that the channels share, once the profile is divided out of their residuals."""
+def _inverse_deviations(profile: Profile) -> Array:
+    """1/√variance at each bin or sample. For a flat profile, the array is empty."""
+    factors = variance_at_each(profile)
+    for i in range(len(factors)):
+        factors[i] = 1.0 / math.sqrt(factors[i])
+    return factors
+
+
+@allocating
+def _correlation(
+    record: Record, model: Model, colour: Profile, level: Profile, freedom: float
+) -> Correlation:
+    """The noise that the channels share, once the profiles are divided out of their residuals."""
     channels = len(record.data)
     if channels == 1:
         return independent()
-    spectra = _flattened_spectra(record, model, profile)
-    correlation = estimate_correlation(spectra, freedom, is_flat=profile.axis == FLAT)
+    spectra = _flattened_spectra(record, model, colour, level)
+    is_flat = colour.axis == FLAT and level.axis == FLAT
+    correlation = estimate_correlation(spectra, freedom, is_flat)
     spend(record, 200.0 * (2 + len(correlation.variances)) * channels * record.n)
     return correlation
 
 
 @allocating
 def estimate_noise(record: Record, model: Model) -> Noise:
-    """Estimate the noise's level, profile and correlation from the model's residual.
+    """Estimate the noise's variance, colour, level and correlation from the model's residual.
 
     It is taken as white if the task says so, or if the residual is too short or too small to tell.
     """
@@ -231,45 +298,31 @@ def estimate_noise(record: Record, model: Model) -> Noise:
     if not (record.task.adaptive_noise and is_informative) or is_cancelled(record):
         return white_noise(record, model)
 
-    tallies = _tally(record, model)
-    best, fading_ratio = _likeliest_profile(record, model, tallies)
-    profile = best.profile
-    correlation = _correlation(record, model, profile, freedom)
-    mean_variance = model.rss / record.samples
-    if profile.axis == FLAT:
-        return flat_noise(mean_variance, correlation, 0.0)
+    tallies = _tally(record, model, flat_profile())
+    colour, level, net_ratio = _colour_and_level(record, model, tallies)
+    correlation = _correlation(record, model, colour, level, freedom)
+    variance = model.rss / record.samples
+    if colour.axis == FLAT and level.axis == FLAT:
+        return flat_noise(variance, correlation, 0.0)
 
-    # There is a profile. Look for signs that it is modes that the model lacks.
-    share = leftovers.residual_share(record, model)
-    is_notable = share > leftovers.NOTABLE_SHARE
-    is_dominant = share > leftovers.DOMINANT_SHARE
-    if profile.axis == TIME:
-        spectrum = zeros(0, REAL)
-        may_be_signal = is_notable or leftovers.has_spectral_lines(
-            record, profile, tallies.by_bin.squares, tallies.squared_periodogram
-        )
-    else:
-        has_peak = leftovers.has_suspect_peak(record, model, profile)
-        has_cluster = leftovers.has_cluster_at_centre(record, model, profile)
-        # Coloured noise is stationary. What fades as well is many damped lines.
-        evidence = fading_ratio * leftovers.independent_share(profile)
-        also_fades = is_notable and evidence > nat(record) * _PROFILE_PENALTY
-        may_be_signal = has_peak or has_cluster or also_fades
-        is_dominant = is_dominant and has_peak
-        if profile.centre == 0:
-            extrapolate_to_centre(profile)
-        spectrum = variance_at_each(profile)
-    return boxed(
-        Noise(
-            mean_variance=mean_variance,
-            profile=profile,
-            spectrum=spectrum,
-            correlation=correlation,
-            log_likelihood_ratio=best.net_ratio,
-            may_be_signal=may_be_signal,
-            is_dominant=is_dominant,
-        )
+    is_random = leftovers.has_random_periodogram(
+        record, colour, level, tallies.by_bin.squares, tallies.squared_periodogram
     )
+    may_be_signal = leftovers.may_be_signal(record, model, colour, level, is_random)
+    is_dominant = leftovers.residual_share(record, model) > leftovers.DOMINANT_SHARE
+    if colour.axis != FLAT and peaks_at_start(colour):
+        extrapolate_to_zero(colour)
+    noise = Noise(
+        mean_variance=variance,
+        colour=colour,
+        level=level,
+        spectrum=variance_at_each(colour),
+        correlation=correlation,
+        log_likelihood_ratio=net_ratio,
+        may_be_signal=may_be_signal,
+        is_dominant=is_dominant and may_be_signal and leftovers.is_band(colour),
+    )
+    return boxed(noise)
 
 
 @allocating

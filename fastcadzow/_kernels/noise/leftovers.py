@@ -1,35 +1,57 @@
 """Signs that a noise profile is not noise, but modes that the model still lacks.
 
 Missing modes look like a peak of coloured noise, or like noise that fades. If the search trusted
-such a profile, they would hide under it for good. These tests only make it look further: each mode
-that it then finds must still pass the threshold. Their bounds were chosen so that neither lost nor
-invented modes rise in `bench.sweep`; run that after changing one.
+such a profile, they would hide under it for good. But filtered noise differs from lines:
+
+- it keeps its level, where damped lines die away;
+- its periodogram is exponentially distributed, where that of steady lines is spiky;
+- its peak is seldom as narrow as a line's.
+
+These tests only make the search look further: each mode that it then finds must still pass the
+threshold. Their bounds were chosen so that neither lost nor invented modes rise in `bench.sweep`;
+run that after changing one.
 """
 
 import math
 
 from ..compiler.jit import Array, allocating, kernel
 from ..leastsquares.exponents import is_second_of_pair
-from ..leastsquares.model import Model, power
+from ..leastsquares.model import Model, rough_energy
 from ..leastsquares.record import Record, terms_per_sinusoid
-from ..linalg.vectors import REAL, TINY, fill, zeros
-from .profile import Profile, background_variance
+from ..linalg.vectors import TINY
+from .profile import (
+    FLAT,
+    Profile,
+    background_variance,
+    independent_share,
+    occupied_share,
+    peak_variance,
+    variance_at_each,
+)
 
 # Shares of the record's variance that the residual holds.
-NOTABLE_SHARE = 0.03  # from which a residual that fades is suspect
-LARGE_SHARE = 0.1  # from which any peak of its spectrum is
+NOTABLE_SHARE = 0.03  # from which any residual that is unlike stationary noise is suspect
+LARGE_SHARE = 0.1  # from which a narrow peak of its spectrum may be too
 DOMINANT_SHARE = 0.3  # from which a suspect residual is reported to the user
 
-_KURTOSIS_ERRORS = 5.0  # standard errors by which the periodogram's kurtosis may exceed noise's
-_NARROW_PEAK_BINS = 16  # filtered noise is seldom narrower; a few unresolved lines are
-_NEAR_ZERO_BINS = 64
+_KURTOSIS_ERRORS = (
+    5.0  # standard errors by which the periodogram's kurtosis may differ from noise's
+)
+_KURTOSIS_OF_MISFIT = 0.35  # what profiles that follow the true noise only roughly can add
+# A peak is narrow if it fills less than a share of all frequencies. The bound is most generous for
+# a peak of few bins, which says little of its statistics, and least for a faint one of many.
+_FEW_BINS = 80
+_NARROW_IF_FEW_BINS = 0.06
+_NARROW_IF_LARGE = 0.02
+_NARROW_IF_FAINT = 0.005
+_PASS_BAND = 0.2  # of the peak variance; a flat pass band's estimate scatters less
+# A frequency is near zero if it is within so many bins, and within this share of the sampling rate.
+NEAR_ZERO_BINS = 64
+_NEAR_ZERO_SHARE = 1 / 16
 _MAJORITY = 0.7  # of a spectrum's power: so much decides what kind it is
 _STRONG_MODE_SHARE = 0.01  # of the record's variance
 _CLUSTER_MODES = 3  # so many strong slow modes suggest that there are more
 _ABOVE_BACKGROUND = 1.5  # times the background variance: what exceeds this belongs to the peak
-# A mean of m degrees of freedom is hardly ever lower than exp(-_LOW_TAIL/√m) of its expectation.
-_LOW_TAIL = 5.5
-_FEWEST_IN_A_MEAN = 16.0  # degrees of freedom, for that bound to hold
 
 
 @kernel
@@ -39,103 +61,76 @@ def residual_share(record: Record, model: Model) -> float:
 
 
 @kernel
-def has_spectral_lines(record: Record, level: Profile, periodogram: Array, squared: Array) -> bool:
-    """Whether the periodogram scatters more than that of white noise with this level in time.
+def _near_zero_bins(record: Record) -> float:
+    """The distance from frequency 0, in bins, within which red noise may be a cluster of lines."""
+    return min(NEAR_ZERO_BINS, _NEAR_ZERO_SHARE * record.n)
+
+
+@allocating
+def has_random_periodogram(
+    record: Record, colour: Profile, level: Profile, periodogram: Array, squared: Array
+) -> bool:
+    """Whether the periodogram scatters as that of noise with this colour and level does.
 
     `periodogram` and `squared` hold each bin's value and its square, summed over the channels.
-    For noise the values are exponentially distributed, so their mean square is twice mean².
+    For noise the values are exponentially distributed, so their mean square is twice mean². Steady
+    lines scatter more, and a chirp less. The loudest bins count most.
     """
     channels = len(record.data)
-    total = total_of_squares = TINY
+    spectrum = variance_at_each(colour)
+    # The expected values are the spectrum, times the factor that fits the periodogram best.
+    with_spectrum = TINY
+    spectrum_squared = TINY
+    total_of_squares = TINY
     for i in range(len(periodogram)):
-        total += periodogram[i]
+        shape = 1.0 if colour.axis == FLAT else spectrum[i]
+        with_spectrum += periodogram[i] * shape
+        spectrum_squared += shape * shape
         total_of_squares += squared[i]
-    excess_kurtosis = 0.5 * len(periodogram) * channels * total_of_squares / total**2 - 1.0
+    expected_squares = (with_spectrum / spectrum_squared) * with_spectrum / channels
+    excess_kurtosis = total_of_squares / (2.0 * expected_squares) - 1.0
 
-    # Noise that lasts for only a part of the record has fewer independent bins.
-    energy = energy_of_squares = TINY
-    for i in range(len(level.ends)):
-        energy += level.counts[i] * level.variances[i]
-        energy_of_squares += level.counts[i] * level.variances[i] ** 2
-    independent_bins = energy**2 / (energy_of_squares * channels * terms_per_sinusoid(record))
-    return excess_kurtosis > _KURTOSIS_ERRORS / math.sqrt(independent_bins)
+    # The standard error is 1/√bins, for the bins that count and are independent.
+    bins = record.samples / (channels * terms_per_sinusoid(record))
+    bins *= occupied_share(colour, 0.0, 2.0) * independent_share(level)
+    limit = max(_KURTOSIS_ERRORS / math.sqrt(bins), _KURTOSIS_OF_MISFIT)
+    if colour.axis == FLAT:
+        return excess_kurtosis < limit
+    return abs(excess_kurtosis) < limit
 
 
 @kernel
-def _peak_share_within(spectrum: Profile, bins: float) -> float:
-    """The share of the power above the background that lies within so many bins of the centre."""
-    background = background_variance(spectrum)
+def _position_of_zero(colour: Profile) -> int:
+    """The distance of bin 0 from the colour's origin, the shorter way round the circle."""
+    return min(colour.origin, colour.size - colour.origin)
+
+
+@kernel
+def _peak_share_within(colour: Profile, bins: float) -> float:
+    """The share of the power above the background that lies within about so many bins of 0."""
+    reach = bins + _position_of_zero(colour)
+    floor = _ABOVE_BACKGROUND * background_variance(colour)
     near = 0.0
     total = TINY
-    for i in range(len(spectrum.ends)):
-        height = max(spectrum.variances[i] - _ABOVE_BACKGROUND * background, 0.0)
-        excess = height * spectrum.free_shares[i] * spectrum.counts[i]
+    for i in range(len(colour.ends)):
+        height = max(colour.variances[i] - floor, 0.0)
+        excess = height * colour.free_shares[i] * colour.counts[i]
         total += excess
-        if spectrum.ends[i] <= bins:
+        if colour.ends[i] <= reach:
             near += excess
     return near / total
 
 
-@allocating
-def _variance_ceilings(spectrum: Profile) -> Array:
-    """An upper bound on each cell's variance, from the squares in ever longer runs of cells.
-
-    Cells after the last complete run get inf.
-    """
-    ceilings = zeros(len(spectrum.ends), REAL)
-    fill(ceilings, math.inf)
-    start = 0
-    squares = 0.0
-    freedom = 0.0
-    freedom_before = 0.0
-    for i in range(len(ceilings)):
-        if spectrum.free_shares[i] > 0.0:
-            squares += spectrum.squares[i]
-        freedom += spectrum.free_shares[i] * spectrum.counts[i]
-        # A run ends once it is long enough for the bound, and half as long as all before it.
-        if freedom >= max(_FEWEST_IN_A_MEAN, 0.5 * freedom_before):
-            ceiling = math.exp(_LOW_TAIL / math.sqrt(freedom)) * squares / freedom
-            fill(ceilings[start : i + 1], ceiling)
-            freedom_before += freedom
-            start = i + 1
-            squares = 0.0
-            freedom = 0.0
-    return ceilings
-
-
-@allocating
-def _red_noise_share(spectrum: Profile, limit_slope: bool) -> float:
-    """The share of the spectrum's power that plain red noise could have.
-
-    Red noise is nowhere louder than it is nearer to the centre. The regression hides a peak that
-    is, by spreading it over the quiet cells before it. With `limit_slope`, red noise must also fall
-    no faster than with the power 2.5 of the distance, where a random walk has 2.
-    """
-    ceilings = _variance_ceilings(spectrum)
-    cells = len(ceilings)
-    red = whole = TINY
-    for i in range(cells):
-        allowed = spectrum.variances[i]
-        for j in range(cells if limit_slope else i + 1):
-            # Cell j bounds a cell beyond it as it is, and a nearer one by the power law.
-            ratio = max(spectrum.ends[j] / spectrum.ends[i], 1.0)
-            allowed = min(allowed, ceilings[j] * ratio * ratio * math.sqrt(ratio))
-        red += allowed * spectrum.free_shares[i] * spectrum.counts[i]
-        whole += spectrum.variances[i] * spectrum.free_shares[i] * spectrum.counts[i]
-    return red / whole
-
-
-@allocating
-def has_suspect_peak(record: Record, model: Model, spectrum: Profile) -> bool:
-    """Whether the spectrum has a peak that is large, narrow or steep, and so unlike red noise."""
-    is_large = residual_share(record, model) > LARGE_SHARE
-    # The ends are zero frequency and the Nyquist frequency.
-    is_off_the_ends = 0 < spectrum.centre != spectrum.size // 2
-    if is_off_the_ends and (
-        is_large or _peak_share_within(spectrum, _NARROW_PEAK_BINS) > _MAJORITY
-    ):
-        return True
-    return _red_noise_share(spectrum, limit_slope=is_off_the_ends or is_large) < _MAJORITY
+@kernel
+def _has_narrow_peak(record: Record, model: Model, colour: Profile) -> bool:
+    """Whether the colour's peak is so narrow that it may be a line, or a few unresolved ones."""
+    share = occupied_share(colour, _ABOVE_BACKGROUND * background_variance(colour), 1.0)
+    bins = share * record.n
+    share = bins / max(record.n, record.task.parent_length)  # a band is a part of the spectrum
+    left = residual_share(record, model)
+    if bins < _FEW_BINS:
+        return share < _NARROW_IF_FEW_BINS or left > DOMINANT_SHARE
+    return share < (_NARROW_IF_LARGE if left > LARGE_SHARE else _NARROW_IF_FAINT)
 
 
 @kernel
@@ -144,32 +139,47 @@ def _count_strong_slow_modes(record: Record, model: Model) -> int:
     count = 0
     for j in range(record.offsets, len(model.exponents)):
         exponent = model.exponents[j]
-        # The power times about the number of samples that the term lasts.
-        energy = power(record, model, j) * record.n / (1.0 + 2.0 * abs(exponent.real) * record.n)
-        is_strong = energy > _STRONG_MODE_SHARE * record.centred_energy
-        is_slow = abs(exponent.imag) * record.n < 2.0 * math.pi * _NEAR_ZERO_BINS
+        is_strong = rough_energy(record, model, j) > _STRONG_MODE_SHARE * record.centred_energy
+        is_slow = abs(exponent.imag) * record.n < 2.0 * math.pi * _near_zero_bins(record)
         if is_strong and is_slow and not is_second_of_pair(record, exponent):
             count += 1
     return count
 
 
 @kernel
-def has_cluster_at_centre(record: Record, model: Model, spectrum: Profile) -> bool:
-    """Whether what looks like red noise may be a cluster of lines, like water's in an MR scan."""
-    is_large = residual_share(record, model) > LARGE_SHARE
-    if not (is_large or _count_strong_slow_modes(record, model) >= _CLUSTER_MODES):
+def is_band(colour: Profile) -> bool:
+    """Whether there is a colour, and its peak does not reach down to 0 as red noise's does."""
+    if colour.axis == FLAT:
         return False
-    return _peak_share_within(spectrum, _NEAR_ZERO_BINS) > _MAJORITY
+    cell = 0
+    while colour.ends[cell] <= _position_of_zero(colour):
+        cell += 1
+    return bool(colour.variances[cell] < _PASS_BAND * peak_variance(colour))
 
 
 @kernel
-def independent_share(spectrum: Profile) -> float:
-    """The share of its samples that noise of this spectrum leaves independent."""
-    count = 0.0
-    total = 0.0
-    total_of_squares = TINY
-    for i in range(len(spectrum.ends)):
-        count += spectrum.counts[i]
-        total += spectrum.counts[i] * spectrum.variances[i]
-        total_of_squares += spectrum.counts[i] * spectrum.variances[i] ** 2
-    return total * total / (total_of_squares * count)
+def _may_be_cluster_at_zero(record: Record, model: Model, colour: Profile, level: Profile) -> bool:
+    """Whether what looks like red noise may be a cluster of lines, like water's in an MR scan."""
+    if _peak_share_within(colour, _near_zero_bins(record)) < _MAJORITY:
+        return False
+    is_large = residual_share(record, model) > LARGE_SHARE
+    is_crowded = _count_strong_slow_modes(record, model) >= _CLUSTER_MODES
+    return level.axis != FLAT or is_large or is_crowded
+
+
+@kernel
+def may_be_signal(
+    record: Record, model: Model, colour: Profile, level: Profile, is_random: bool
+) -> bool:
+    """Whether a residual with this colour and level may be modes that the model lacks.
+
+    `is_random` is the result of `has_random_periodogram`.
+    """
+    is_unlike_noise = level.axis != FLAT or not is_random
+    if is_unlike_noise and residual_share(record, model) > NOTABLE_SHARE:
+        return True
+    if colour.axis == FLAT:
+        return not is_random
+    if is_band(colour):  # these signs count in a band, however faint it is
+        return is_unlike_noise or _has_narrow_peak(record, model, colour)
+    return _may_be_cluster_at_zero(record, model, colour, level)

@@ -1,7 +1,9 @@
 """What is known of the noise, and the variance that it has for a given mode.
 
-The noise is white with one level, or it has a profile along frequency or along time; never both.
-The variance that a mode "sees" is the profile's mean, weighted by where the mode's energy lies:
+The noise may have a *colour*, which is a profile along frequency, and a changing *level*, which is
+a profile along time. With both, its variance is their product: it keeps its spectrum's shape as it
+fades or swells. The variance that a mode "sees" in a profile is the mean, weighted by where the
+mode's energy lies:
 
     σ²(ζ) = Σ share_i(ζ)·v_i   over the profile's cells.
 """
@@ -12,9 +14,17 @@ from ..compiler.jit import Array, allocating, kernel
 from ..compiler.reference import boxed
 from ..leastsquares.model import Model, rss_or_rounding
 from ..leastsquares.record import Record
-from ..linalg.vectors import REAL, TINY, zeros
+from ..linalg.vectors import REAL, zeros
 from .channels import Correlation, independent, is_independent
-from .profile import FLAT, FREQUENCY, TIME, Profile, flat_profile, write_energy_shares
+from .profile import (
+    FLAT,
+    Profile,
+    SeenNoise,
+    flat_profile,
+    mean_variance,
+    peak_variance,
+    seen_in_profile,
+)
 
 # Noise counts as strongly red if its spectrum peaks this far above its mean. Its power then also
 # swells about this much from time to time.
@@ -27,21 +37,24 @@ class Noise(NamedTuple):
     """The noise of all channels together. Variances are on the scale of the model's pooled RSS."""
 
     mean_variance: float
-    profile: Profile
-    spectrum: Array  # the variance in each bin, if the profile runs along FREQUENCY
+    colour: Profile
+    level: Profile
+    spectrum: Array  # the variance in each bin, if the noise is coloured
     correlation: Correlation  # between the channels
-    # Of the profile over flat noise, less its penalty, in units of count·log(variance); or 0.
+    # Of the profiles over flat noise, less their penalty, in units of count·log(variance); or 0.
     log_likelihood_ratio: float
-    may_be_signal: bool  # the profile may be modes that are still missing; see `leftovers`
-    is_dominant: bool  # it is not flat, nor plain red noise, and holds much of the record
+    may_be_signal: bool  # the profiles may be modes that are still missing; see `leftovers`
+    is_dominant: bool  # it may be signal, and holds much of the record
 
 
 @allocating
-def flat_noise(mean_variance: float, correlation: Correlation, ratio: float) -> Noise:
+def flat_noise(variance: float, correlation: Correlation, ratio: float) -> Noise:
     """Noise without a profile. `ratio` is the log-likelihood ratio of one set aside, or 0."""
+    flat = flat_profile()
     noise = Noise(
-        mean_variance=mean_variance,
-        profile=flat_profile(),
+        mean_variance=variance,
+        colour=flat,
+        level=flat,
         spectrum=zeros(0, REAL),
         correlation=correlation,
         log_likelihood_ratio=ratio,
@@ -76,19 +89,19 @@ def is_uneven(noise: Noise) -> bool:
 @kernel
 def is_flat(noise: Noise) -> bool:
     """Whether the variance is the same at all frequencies and times. Channels may correlate."""
-    return noise.profile.axis == FLAT
+    return not (is_coloured(noise) or changes_level(noise))
 
 
 @kernel
 def is_coloured(noise: Noise) -> bool:
     """Whether the variance depends on frequency."""
-    return noise.profile.axis == FREQUENCY
+    return noise.colour.axis != FLAT
 
 
 @kernel
 def changes_level(noise: Noise) -> bool:
     """Whether the variance depends on time."""
-    return noise.profile.axis == TIME
+    return noise.level.axis != FLAT
 
 
 @kernel
@@ -97,59 +110,39 @@ def is_white(noise: Noise) -> bool:
     return is_flat(noise) and is_independent(noise.correlation)
 
 
-@kernel
-def peak_variance(noise: Noise) -> float:
-    """The variance at the centre of its profile."""
-    return noise.profile.variances[0]
-
-
-class SeenNoise(NamedTuple):
-    variance: float
-    support: float  # the degrees of freedom that it rests on
-
-
-@kernel
-def _seen_directly(profile: Profile, exponent: complex, n: int, shares: Array) -> SeenNoise:
-    """The profile's mean variance where this term's energy lies, without leakage through gaps.
-
-    The support is Satterthwaite's effective degrees of freedom, with each run of cells of equal
-    variance as one estimate. `shares` is work space.
-    """
-    write_energy_shares(profile, exponent, n, shares)
-    total = 0.0
-    uncertainty = 0.0
-    pool = 0.0
-    for i in range(len(shares)):
-        pool += shares[i] * profile.variances[i]
-        if i + 1 == len(shares) or profile.variances[i + 1] != profile.variances[i]:
-            total += pool
-            uncertainty += pool * pool / profile.support[i]
-            pool = 0.0
-    return SeenNoise(max(total, TINY), total * total / max(uncertainty, TINY))
-
-
 @allocating
-def seen_by(record: Record, noise: Noise, exponent: complex) -> SeenNoise:
-    """The noise that a term with this exponent sees, with what the gaps leak to it."""
-    if is_flat(noise):
-        return SeenNoise(noise.mean_variance, record.samples)
-    shares = zeros(len(noise.profile.ends), REAL)
-    direct = _seen_directly(noise.profile, exponent, record.n, shares)
-    if changes_level(noise):
-        return direct
-
+def seen_in_colour(record: Record, noise: Noise, exponent: complex) -> SeenNoise:
+    """The coloured noise that a term sees, with what the gaps leak to it. The level is ignored."""
+    direct = seen_in_profile(noise.colour, exponent, record.n)
     total = direct.variance
-    if peak_variance(noise) > _RED_PEAK * noise.mean_variance:
+    peak = peak_variance(noise.colour)
+    if peak > _RED_PEAK * noise.mean_variance:
         # Scattered gaps leak red noise to all frequencies, most of all where it swells.
         missing = record.weighted_samples / (record.n * len(record.weight))
         brevity = min(abs(exponent.real) * record.n / _BRIEF_DECAY, 1.0)
         total += _RED_PEAK * missing * noise.mean_variance * brevity
     for i in range(len(record.lobe_angles)):  # regular gaps repeat the spectrum at each side lobe
-        if record.lobe_powers[i] * peak_variance(noise) > _LEAST_LEAK * direct.variance:
+        if record.lobe_powers[i] * peak > _LEAST_LEAK * direct.variance:
             lobe = exponent + 1j * record.lobe_angles[i]
-            there = _seen_directly(noise.profile, lobe, record.n, shares).variance
+            there = seen_in_profile(noise.colour, lobe, record.n).variance
             total += record.lobe_powers[i] * max(there - direct.variance, 0.0)
     return SeenNoise(total, direct.support)
+
+
+@allocating
+def seen_by(record: Record, noise: Noise, exponent: complex) -> SeenNoise:
+    """The noise that a term with this exponent sees."""
+    if is_flat(noise):
+        return SeenNoise(noise.mean_variance, record.samples)
+    if not is_coloured(noise):
+        return seen_in_profile(noise.level, exponent, record.n)
+    by_colour = seen_in_colour(record, noise, exponent)
+    if not changes_level(noise):
+        return by_colour
+    # The relative uncertainties of the two factors add.
+    by_level = seen_in_profile(noise.level, exponent, record.n)
+    variance = by_colour.variance * by_level.variance / mean_variance(noise.level)
+    return SeenNoise(variance, 1.0 / (1.0 / by_colour.support + 1.0 / by_level.support))
 
 
 @allocating

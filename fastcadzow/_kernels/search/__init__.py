@@ -5,11 +5,13 @@
     threshold    the one test of a mode
     growth       adding modes, at the `peaks` of the residual's spectrum
     pruning      dropping modes that fail the test
+    likelihood   comparing models that leave different kinds of noise
+    fitted_noise undoing a fit to filtered noise
     passes       refining and pruning a model, group by group
     side_lobes   moving a mode off a side lobe that gaps have given its line
     known        lines whose frequencies the user gave
     constant     a constant as a cheaper alternative to a slow mode
-    subspace     starting values, from the Hankel matrix and the `periodogram`
+    subspace     starting values, from the Hankel matrix with `periodogram` and `prediction`
 
 `leastsquares` defines the words term, mode, exponent and gain. The constants that have no
 derivation were chosen on `bench.sweep` and the published records; run those after changing one.

@@ -133,8 +133,10 @@ def _clear_mode(record: Record, model: Model, noise: Noise, peaks_in: Noise) -> 
 def best_of_rank(record: Record, start: Model, proposal: Array) -> Found:
     """Search for the model of the task's rank with the least RSS, and note any mode left over.
 
-    `start` is returned as it is, unless the search beats it. `proposal` holds the exponents of a
-    second start, if it has any beyond the offset.
+    `proposal` holds the exponents of a second start, if it has any beyond the offset. If `start`
+    has the right rank and the search does not beat it, it is returned unchanged. The caller tells
+    that by its RSS, and then need not refine it again. The code is always OK, since a mode that is
+    left over is no failure at a given rank.
     """
     white = white_noise(record, start)
     best, has_peak = _search_from(record, start, white)
@@ -145,7 +147,8 @@ def best_of_rank(record: Record, start: Model, proposal: Array) -> Found:
             best = other
             has_peak = other_has_peak
 
-    # Look for a clear mode that the rank has no room for: in the noise as it is, then as white.
+    # Look for a clear mode that the rank has no room for. A strong one can pass for coloured noise,
+    # so if none shows against the noise as estimated, look again with the noise taken as white.
     noise = estimate_noise(record, best)
     left_over = math.nan
     if not is_white(noise):

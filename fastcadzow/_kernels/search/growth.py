@@ -21,6 +21,7 @@ from ..leastsquares.record import Record, has_side_lobes
 from ..noise.estimate import estimate_noise
 from ..noise.leftovers import LARGE_SHARE
 from ..noise.model import Noise, is_flat, is_white, white_noise, without_profile
+from .likelihood import has_lost_signal
 from .passes import PRUNE, PRUNE_IN_FLAT_NOISE, REFINE, pass_in_white_noise, with_new_modes
 from .peaks import CLEAR, above, promising, residual_peaks
 from .pruning import without_excess
@@ -30,6 +31,8 @@ from .threshold import penalty
 TRUST_NEVER = 0
 TRUST_UNLESS_SUSPECT = 1  # unless the profile `may_be_signal`
 TRUST_ALWAYS = 2
+
+NO_LIMIT = 2**62  # on the number of terms
 
 FAINT = 0.4  # a strength that noise reaches at fewer than one peak in `_SAMPLES_PER_FAINT_PEAK`
 _SAMPLES_PER_FAINT_PEAK = 40.0
@@ -44,7 +47,7 @@ class Found(NamedTuple):
     model: Model
     noise: Noise  # that it leaves
     left_over: float  # the angle of a clear mode that is not in the model, or NaN
-    code: int  # why that mode is not
+    code: int  # OK, or the limit that has kept that mode out
 
 
 @allocating
@@ -130,10 +133,12 @@ def _gain_for_progress(record: Record, larger: Model, terms_before: int, most_te
 
 
 @allocating
-def grow(record: Record, model: Model, trust: int) -> Grown:
+def grow(record: Record, model: Model, trust: int, give_up_at: int) -> Grown:
     """Add modes for as long as that gives a better model. `trust` is one of the TRUST settings.
 
     If the rank or the budget ends the growth with a mode left over, the result's code says which.
+    A caller that has no use for a large model sets `give_up_at` to that number of terms, and else
+    to NO_LIMIT.
     """
     noise = estimate_noise(record, model)
     used_profile = False
@@ -143,7 +148,7 @@ def grow(record: Record, model: Model, trust: int) -> Grown:
     most_terms = len(model.exponents)
     # After one failed round, the next looks for hidden peaks. A second failure ends the growth.
     failed_rounds = 0
-    while failed_rounds < 2 and model.rss > record.exact_rss:
+    while failed_rounds < 2 and model.rss > record.exact_rss and len(model.exponents) < give_up_at:
         k = len(model.exponents)
         use_profile = _trusts_profile(trust, noise)
         used_profile = used_profile or (use_profile and not is_flat(noise))
@@ -178,6 +183,8 @@ def grow(record: Record, model: Model, trust: int) -> Grown:
         most_terms = max(most_terms, len(larger.exponents))
         # A model of another rank is taken even if it fits worse, unless the budget has run out.
         if larger.rss < model.rss or (len(larger.exponents) != k and not must_stop(record)):
-            model = larger
-            noise = estimate_noise(record, model)
+            noise_left = estimate_noise(record, larger)
+            if not has_lost_signal(record, model, noise, larger, noise_left):
+                model = larger
+                noise = noise_left
     return Grown(complete(model, noise), used_profile)

@@ -5,7 +5,7 @@ import math
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
 from ..leastsquares.exponents import is_known, is_second_of_pair, terms_in_mode, write_mode
-from ..leastsquares.model import Model, is_factored, power, refit, term_energy
+from ..leastsquares.model import Model, is_factored, refit, rough_energy, term_energy
 from ..leastsquares.record import Record, has_known_lines
 from ..leastsquares.splicing import without
 from ..linalg.vectors import COMPLEX, INTEGER, copy, scale, zeros
@@ -76,14 +76,9 @@ def is_required(record: Record, model: Model, j: int) -> bool:
 @kernel
 def _is_faint(record: Record, model: Model, j: int, noise_variance: float) -> bool:
     """Whether term j has too little energy to show its decay, in noise of this variance."""
+    energy = rough_energy(record, model, j)
     if is_factored(model):
         energy = term_energy(record, model, j)
-    else:
-        # Without a factorization there are no norms, so estimate how long the term lasts.
-        # Σ exp(-2·|rate|·t) is n for a steady term, and 1 / (2·|rate|) for a brief one. This joins
-        # the two.
-        lifetime = record.n / (1.0 + 2.0 * abs(model.exponents[j].real) * record.n)
-        energy = power(record, model, j) * lifetime
     # Noise alone gives the term one variance in each further channel.
     return energy < (_ENERGY_TO_SHOW_A_DECAY + len(record.data) - 1) * noise_variance
 

@@ -23,11 +23,12 @@ from ..leastsquares.exponents import (
 )
 from ..leastsquares.groups import coupling, overlap
 from ..leastsquares.model import Model
-from ..leastsquares.record import Record, unfold
+from ..leastsquares.record import Record, has_fixed_rates, unfold
 from ..linalg.selection import descending
 from ..linalg.vectors import COMPLEX, REAL, TINY, clear, matrix, scale, square, zeros
 from ..noise.channels import whiten
 from ..noise.model import Noise, is_coloured
+from ..noise.profile import variance_ratio
 from .threshold import penalty, threshold
 
 # Strengths.
@@ -40,6 +41,11 @@ _SLOWEST_RATE = 3.0
 _RATE_RATIO = 5.0
 _FASTEST_GROWTH = 20.0
 _FASTEST_DECAY = 1.0  # per sample
+# Steep weights can flatten a term that rises or falls by many nepers, and only a window of nearly
+# its rate then finds it. So rates up to a multiple of the weights' steepness are tried in even
+# steps.
+_STEEP_REACH = 3.0
+_STEEP_STEP = 6.0  # nepers over the record
 _WINDOW_END = 1e-3  # of its height
 
 _MOST_HIDDEN = 3.0  # the highest factor on a gain, for what nearby modes have absorbed of it
@@ -87,10 +93,14 @@ class _Candidates(NamedTuple):
 
 
 @kernel
-def _write_window(rate: float, window: Array) -> int:
-    """Write exp(rate·t), scaled to at most 1, as far as it matters. Return that length."""
+def _write_window(rate: float, steepness: float, window: Array) -> int:
+    """Write exp(rate·t), scaled to at most 1, as far as it matters. Return that length.
+
+    Weights can make a faint tail matter, so it reaches further by their `steepness`.
+    """
+    nepers = steepness - math.log(_WINDOW_END)
     n = len(window)
-    length = n if abs(rate) * n < 1.0 else min(n, int(-math.log(_WINDOW_END) / abs(rate)) + 1)
+    length = n if abs(rate) * n < 1.0 else min(n, int(nepers / abs(rate)) + 1)
     value = math.exp(-rate * length) if rate > 0.0 else 1.0
     ratio = math.exp(rate)
     for t in range(length):
@@ -161,7 +171,10 @@ def _peak_exponent(record: Record, gains: Array, i: int, rate: float) -> complex
     if not must_be_plain_decay(record, exponent):
         return exponent
     # The other decays absorb most of a missing one. What is left swings once, at about its rate.
-    return complex(min(rate, -abs(exponent.imag)) if record.task.min_rate else 0.0, 0.0)
+    if has_fixed_rates(record):
+        return 0j
+    size_of_rate = max(abs(rate), abs(exponent.imag))
+    return complex(size_of_rate if rate > 0.0 else -size_of_rate, 0.0)
 
 
 @kernel
@@ -198,7 +211,8 @@ def _add_candidates(
     # The angle 1 stands for any mode that oscillates.
     least_gain = threshold(record, noise, complex(rate, 1.0), order, in_model=False)
     if coloured:
-        least_gain = 0.5 * penalty(record, order)  # in variances
+        level = variance_ratio(noise.level, complex(rate, 0.0), record.n)
+        least_gain = 0.5 * penalty(record, order) * level  # in variances
     least_gain *= chance + wanted.strength * (1.0 - chance) / _MOST_HIDDEN
 
     for i in range(size // 2 + 1 if record.task.is_real else size):
@@ -231,10 +245,33 @@ def _add_candidates(
 
 
 @kernel
-def _next_rate(rate: float, n: int) -> float:
+def _steepness(record: Record, weights: Array) -> float:
+    """The range of the noise's standard deviation that the weights state, in nepers."""
+    if record.is_unweighted or record.task.windowed:
+        return 0.0
+    least = 1.0  # no weight is higher
+    for pattern in weights:
+        for weight in pattern:
+            if 0.0 < weight < least:
+                least = weight
+    return -0.5 * math.log(least)
+
+
+@kernel
+def _next_rate(rate: float, n: int, steepness: float) -> float:
     """The rate of the next window. From 0, first come the growing ones and then the decaying."""
-    rate = _SLOWEST_RATE / n if rate == 0.0 else _RATE_RATIO * rate
-    return -_SLOWEST_RATE / n if rate * n > _FASTEST_GROWTH else rate
+    nepers = abs(rate) * n
+    reach = _STEEP_REACH * steepness
+    if rate == 0.0:
+        nepers = _SLOWEST_RATE
+    elif nepers < reach:
+        nepers += _STEEP_STEP
+    else:
+        nepers *= _RATE_RATIO
+    if rate < 0.0:
+        return -nepers / n
+    has_grown_enough = nepers > max(_FASTEST_GROWTH, reach + _STEEP_STEP)
+    return -_SLOWEST_RATE / n if has_grown_enough else nepers / n
 
 
 @allocating
@@ -263,9 +300,11 @@ def _find_candidates(
     all_gains = zeros(2 * length, REAL)
     window = zeros(n, REAL)
     rate = 0.0
-    while rate > -_FASTEST_DECAY and not is_cancelled(record):
+    steepness = _steepness(record, weights)
+    fastest_decay = max(_FASTEST_DECAY, _STEEP_REACH * steepness / n)
+    while rate > -fastest_decay and not is_cancelled(record):
         if record.task.min_rate <= rate <= record.task.max_rate:
-            span = _write_window(rate, window)
+            span = _write_window(rate, steepness, window)
             # A growing window lies at the record's end, and any other at its start.
             first = n - span if rate > 0.0 else 0
             # A steady tone is narrow enough to fall between two bins.
@@ -276,7 +315,7 @@ def _find_candidates(
                 _add_gains(record.plan, residuals[c][first:], weight, window[:span], work, gains)
             spend(record, channels * (250.0 * length + 2e4))
             count = _add_candidates(record, model, noise, wanted, rate, gains, out, count)
-        rate = _next_rate(rate, n)
+        rate = _next_rate(rate, n, steepness)
     return out, count
 
 

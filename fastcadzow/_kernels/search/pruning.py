@@ -20,10 +20,11 @@ from ..leastsquares.record import Record, terms_per_sinusoid
 from ..leastsquares.splicing import factored, without
 from ..linalg import cholesky
 from ..linalg.selection import descending
-from ..linalg.vectors import COMPLEX, INTEGER, REAL, dot, fill, zeros
+from ..linalg.vectors import COMPLEX, INTEGER, REAL, copy, dot, fill, zeros
 from ..noise.channels import threshold_factor
 from ..noise.estimate import estimate_flat_noise, estimate_noise
-from ..noise.model import Noise, changes_level, peak_variance
+from ..noise.model import Noise
+from ..noise.profile import peak_variance, peaks_at_start
 from .known import is_required
 from .losses import PROTECTED, STAYS, Losses, drop_in_turn, estimate_losses
 from .threshold import threshold
@@ -32,6 +33,11 @@ from .trial import TRIAL_STEPS, try_exponents
 # The factor by which its neighbours must inflate a coefficient's variance, to be able to replace
 # it.
 _LEAST_INFLATION = 1.3
+# Among a few close decays, the estimates do not tell which is the spare one, and the others must
+# move far to make up for it. Trials of so few terms are cheap, so more and longer ones are made.
+_SMALL_MODEL = 8
+_TRIALS_OF_SMALL_MODEL = 3
+_STEPS_OF_SMALL_MODEL = 40
 _SAFE_LOSS = 3.0  # thresholds: the estimate of a loss is hardly ever too high by more
 
 
@@ -96,9 +102,28 @@ def _burst_allowance(noise: Noise) -> float:
 
     Neighbouring modes can add up to a pulse there, and so fit noise that each alone does not see.
     """
-    if changes_level(noise) and noise.profile.centre > 0:
-        return max(0.5 * peak_variance(noise) / noise.mean_variance, 1.0)
+    if not peaks_at_start(noise.level):
+        return max(0.5 * peak_variance(noise.level) / noise.mean_variance, 1.0)
     return 1.0
+
+
+@allocating
+def _with_mode_reduced(record: Record, exponents: Array, j: int) -> Array:
+    """The exponents without the mode whose first term is j.
+
+    But a conjugate pair that dies before it oscillates may stand for one plain decay. It becomes
+    that decay, which can be dropped in its turn.
+    """
+    reduced = copy(exponents)
+    marks = zeros(len(exponents), REAL)  # STAYS for all terms that are kept
+    fill(marks, STAYS)
+    last = partner(record, exponents, j)
+    marks[last] = 0.0
+    if last > j and abs(exponents[j].imag) < abs(exponents[j].real) + 1.0 / record.n:
+        reduced[j] = exponents[j].real
+    else:
+        marks[j] = 0.0
+    return _staying(reduced, marks)
 
 
 @allocating
@@ -106,23 +131,26 @@ def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: L
     """Try the model without its weakest mode that has neighbours to make up for it.
 
     Return that trial if the RSS has risen by no more than the mode's threshold, and else the model
-    unchanged. At most one trial is made.
+    unchanged. A small model may have a few of its modes tried in turn.
     """
     allowance = _burst_allowance(noise)
+    is_small = len(model.exponents) <= _SMALL_MODEL
+    trials_left = _TRIALS_OF_SMALL_MODEL if is_small else 1
+    steps = _STEPS_OF_SMALL_MODEL if is_small else TRIAL_STEPS
     for j in descending(losses.alone)[::-1]:
-        if not losses.alone[j] < _SAFE_LOSS * allowance:
+        if trials_left == 0 or not losses.alone[j] < _SAFE_LOSS * allowance:
             break
         last = partner(record, model.exponents, j)
         # A conjugate pair is tried at its first term.
         if last < j or not _has_neighbours(model, j):
             continue
-        marks = zeros(len(model.exponents), REAL)  # STAYS for all terms but this mode's
-        fill(marks, STAYS)
-        fill(marks[j : last + 1], 0.0)
-        trial = try_exponents(record, _staying(model.exponents, marks), model, noise, TRIAL_STEPS)
+        fewer = _with_mode_reduced(record, model.exponents, j)
+        trial = try_exponents(record, fewer, model, noise, steps)
         loss = rss_or_rounding(record, trial) - rss_or_rounding(record, model)
-        terms = last + 1 - j
-        return trial if loss <= allowance * losses.units[j] * terms else model
+        terms = len(model.exponents) - len(fewer)
+        if loss <= allowance * losses.units[j] * terms:
+            return trial
+        trials_left -= 1
     return model
 
 

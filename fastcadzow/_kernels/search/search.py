@@ -2,6 +2,7 @@
 
     initialize   take the better of two starts
     add          grow the model by the peaks of its residual
+                 (before and after that, undo any fit to a band of noise)
     prune        test all modes against the noise as it turned out to be
     check        look whether what passes for noise is more modes
     refine       converge to the least-squares optimum
@@ -9,7 +10,7 @@
 `choose_rank` does the first four, and `converge` the last.
 """
 
-from ..compiler.jit import Array, allocating, kernel
+from ..compiler.jit import Array, allocating
 from ..exchange import codes
 from ..leastsquares.costs import must_stop, spend
 from ..leastsquares.factor import QR
@@ -21,8 +22,10 @@ from ..linalg.vectors import COMPLEX, zeros
 from ..noise.estimate import estimate_noise
 from ..noise.model import changes_level, is_coloured, is_uneven, is_white, white_noise
 from ..noise.profile import background_variance
+from .fitted_noise import without_fitted_noise
 from .growth import (
     FAINT,
+    NO_LIMIT,
     TRUST_ALWAYS,
     TRUST_NEVER,
     TRUST_UNLESS_SUSPECT,
@@ -32,6 +35,7 @@ from .growth import (
     cut_to_rank,
     grow,
 )
+from .likelihood import cost_in_noise, ends_fading, has_lost_signal
 from .passes import (
     COEFFICIENTS_ONLY,
     CONVERGE_WITH_CONSTANT,
@@ -51,7 +55,6 @@ _CONCLUSIVE_RSS_RATIO = 1e-6  # a start that is this much closer wins, whatever 
 _FADING_CENTRE = 0.2  # of the record: noise that is loudest before this may be brief modes
 # Of the mean variance. If the noise fades to less, growth in flat noise would never end.
 _LEAST_BACKGROUND = 0.05
-_REMAINING_EVIDENCE = 0.15  # the share of the evidence for fading that new modes may leave
 
 
 @allocating
@@ -61,8 +64,11 @@ def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Arr
     `start` and its `coefficients` are an earlier fit, and `proposal` holds exponents to try
     instead. Either may hold no more than the offset.
     """
-    first = _initialize(record, start, coefficients, proposal)
-    grown = grow(record, first, TRUST_UNLESS_SUSPECT)
+    first = without_fitted_noise(record, _initialize(record, start, coefficients, proposal))
+    grown = grow(record, first, TRUST_UNLESS_SUSPECT, NO_LIMIT)
+    thinned = without_fitted_noise(record, grown.found.model)
+    if len(thinned.exponents) < len(grown.found.model.exponents):
+        grown = grow(record, thinned, TRUST_ALWAYS, NO_LIMIT)
     # The rank or the budget ran out, with a mode left over.
     if grown.found.code != codes.OK:
         return grown.found
@@ -132,7 +138,7 @@ def _as_if_known_white(record: Record, first: Model, grown: Grown) -> Found:
     """
     if not grown.used_profile:
         return grown.found
-    again = grow(record, first, TRUST_NEVER).found
+    again = grow(record, first, TRUST_NEVER, NO_LIMIT).found
     is_no_larger = len(again.model.exponents) <= len(grown.found.model.exponents) + 2
     return again if is_no_larger and not is_uneven(again.noise) else grown.found
 
@@ -142,18 +148,16 @@ def _prune_in_final_noise(record: Record, found: Found) -> Found:
     """Test every mode against the noise that growth has left, and return what passes.
 
     So far, modes may have been tested in flat noise only, or in groups that made no trials. If any
-    is dropped, or growth had set the profile aside as suspect, grow again trusting the profile.
+    is dropped, or growth had set the profile aside as suspect, grow again trusting the profile. But
+    if all that has turned signal into noise, `found` is returned as it was.
     """
     model = repeat_passes(record, found.model, found.noise, PRUNE_THOROUGHLY).model
-    if found.noise.may_be_signal or len(model.exponents) < len(found.model.exponents):
-        return grow(record, model, TRUST_ALWAYS).found
-    return complete(model, estimate_noise(record, model))
-
-
-@kernel
-def _cost_in_its_noise(record: Record, found: Found) -> float:
-    """The penalized cost, less the credit for the noise's profile. The lower is the likelier."""
-    return penalized_cost(record, found.model) - found.noise.log_likelihood_ratio
+    if not found.noise.may_be_signal and len(model.exponents) == len(found.model.exponents):
+        return complete(model, estimate_noise(record, model))
+    pruned = grow(record, model, TRUST_ALWAYS, NO_LIMIT).found
+    if has_lost_signal(record, found.model, found.noise, pruned.model, pruned.noise):
+        return found
+    return pruned
 
 
 @allocating
@@ -164,15 +168,16 @@ def _check_fading_noise(record: Record, found: Found) -> Found:
     fading.
     """
     noise = found.noise
-    if not changes_level(noise) or noise.profile.centre > _FADING_CENTRE * record.n:
+    if not changes_level(noise) or noise.level.centre > _FADING_CENTRE * record.n:
         return found
-    has_no_background = background_variance(noise.profile) < _LEAST_BACKGROUND * noise.mean_variance
+    has_no_background = background_variance(noise.level) < _LEAST_BACKGROUND * noise.mean_variance
     if has_no_background or must_stop(record):
         return found
-    other = grow(record, found.model, TRUST_NEVER).found
-    is_likelier = _cost_in_its_noise(record, other) < _cost_in_its_noise(record, found)
-    is_level = other.noise.log_likelihood_ratio < _REMAINING_EVIDENCE * noise.log_likelihood_ratio
-    return other if other.code == codes.OK and is_level and is_likelier else found
+    other = grow(record, found.model, TRUST_NEVER, NO_LIMIT).found
+    cost = cost_in_noise(record, found.model, noise)
+    is_likelier = cost_in_noise(record, other.model, other.noise) < cost
+    is_better = is_likelier and ends_fading(noise, other.noise)
+    return other if other.code == codes.OK and is_better else found
 
 
 @allocating

@@ -20,11 +20,12 @@ from ..exchange.arguments import AS_PROPOSED
 from ..exchange.control import STOP
 from ..hankel.operator import ROOT, ROUNDING_MARGIN, Operator, rayleigh, set_signal
 from ..linalg.blocks import padded
-from ..linalg.vectors import dot, matrix, scale, stack
+from ..linalg.vectors import TINY, dot, matrix, scale, stack
 from ..takagi.convergence import COUNTING, PROJECT, Goal, Progress, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
 from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
 from .periodogram import Periodogram, summarize_periodogram
+from .prediction import is_predictable, prediction_order
 
 _FIRST_VALUES = 6  # to find at first, and at least to add each time
 _FIRST_CAPACITY = 27  # values, which is what the fourth round asks for
@@ -35,6 +36,8 @@ _SIMILAR_VALUE = 0.1
 _CLEAR_GAP = 3.0  # the ratio of two neighbouring values
 _FEW_TERMS = 16  # so few never count as too many to propose
 _FEWEST_ROWS_FOR_COLOUR = 16  # with fewer, the periodogram's stretches are too short to show it
+_LONGEST_FULL = 512  # samples: in more, the default `max_rank` leaves room between the lines
+_NOTABLE_SHARE = 0.03  # of the energy: less is not worth a look for further lines
 _VECTOR_ACCURACY = 0.25  # of the error that the noise gives the vectors anyway
 # Single precision must resolve a value whose square is this far above the noise's mean square. In a
 # short record that is less: the second factor times N.
@@ -82,15 +85,18 @@ def _count_above_noise(
 
 
 @allocating
-def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) -> _Leading:
+def _find_leading(
+    op: Operator, a: _Matrix, periodogram: Periodogram, row: Any, first_values: int
+) -> _Leading:
     """Find more and more leading singular values, until they reach down into the noise.
 
-    `row` is the signal's SUBSPACE_ROW, whose `max_exponents` limits their number.
+    `row` is the signal's SUBSPACE_ROW, whose `max_exponents` limits their number. The first round
+    finds `first_values` of them.
     """
     size = op.size
     kind = op.samples  # stands for the dtype to work in
     most = row.max_exponents
-    capacity = max(min(most, _FIRST_CAPACITY), row.singular_values)
+    capacity = max(min(most, max(_FIRST_CAPACITY, first_values)), row.singular_values)
     krylov = make_krylov(size, capacity, kind)
     run = FRESH
     goal = Goal(
@@ -102,7 +108,7 @@ def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) 
         rest=math.inf,
     )
     no_vectors = matrix(0, 0, kind)
-    wanted = min(_FIRST_VALUES, most)
+    wanted = min(first_values, most)
     above_noise = 0
     tail = 0.0
     while wanted > 0 and not op.control[STOP]:
@@ -128,6 +134,17 @@ def _find_leading(op: Operator, a: _Matrix, periodogram: Periodogram, row: Any) 
             krylov = make_krylov(size, capacity, kind)
             run = FRESH
     return _Leading(krylov, run, wanted, above_noise, tail)
+
+
+@allocating
+def _may_be_full(f: Array, a: _Matrix, leading: _Leading, row: Any) -> bool:
+    """Whether what the `leading` values leave as noise may be many more lines; see `prediction`."""
+    order = prediction_order(len(f))
+    if len(f) > _LONGEST_FULL or min(order, row.max_exponents) <= leading.above_noise + 2:
+        return False
+    values = leading.krylov.t.values
+    noise_share = 1.0 - dot(values, values, leading.above_noise) / max(a.norm**2, TINY)
+    return noise_share > _NOTABLE_SHARE and is_predictable(f, order, noise_share)
 
 
 @allocating
@@ -219,7 +236,10 @@ def propose(
         coloured_peak=periodogram.coloured_peak if size > _FEWEST_ROWS_FOR_COLOUR else 0.0,
         terms=periodogram.terms,
     )
-    leading = _find_leading(op, a, usable, row)
+    leading = _find_leading(op, a, usable, row, _FIRST_VALUES)
+    if _may_be_full(f, a, leading, row):  # then the periodogram shows no noise, only lines
+        no_floor = Periodogram(floor=math.inf, coloured_peak=0.0, terms=0)
+        leading = _find_leading(op, a, no_floor, row, prediction_order(len(f)))
     if op.control[STOP]:
         return codes.OK, 0
     if is_single and leading.found > 0:

@@ -16,7 +16,7 @@ from ..compiler.jit import allocating, kernel
 from ..leastsquares.exponents import terms_in_mode
 from ..leastsquares.model import Model, rss_or_rounding
 from ..leastsquares.record import Record, terms_per_sinusoid
-from ..noise.model import Noise, is_coloured, is_flat, is_uneven, seen_by
+from ..noise.model import Noise, changes_level, is_coloured, is_flat, is_uneven, seen_by
 
 # All of these are in nats.
 PENALTY_MARGIN = 6.5  # a noise peak gains this much beyond log(n) in about 1 record of 700
@@ -32,6 +32,7 @@ _IGNORED_PROFILE_PENALTY = 10.0  # the same, while such noise is taken as flat
 _UNPAIRED_FACTOR = 1.5
 _CONCLUSIVE_DROP = 11.5  # in log(RSS): a factor of 10⁵ counts, in however few samples
 _PRIOR_FREEDOM = 24.0  # degrees of freedom added to a profile's support: in doubt, keep the mode
+_STRONGEST_SPUR = 0.02  # of the rounding error's energy, which is spread over many harmonics
 _NEARLY_EXACT = 1e12  # times the RSS of rounding: a repeated pole leaves as much
 
 
@@ -104,6 +105,43 @@ def _broad_line_relief(record: Record, exponent: complex, order: int) -> float:
     return min(by_width, _MOST_BROAD_LINE_RELIEF, order / 4.0)
 
 
+@kernel
+def _rounding_spur(record: Record, rss: float, exponent: complex) -> float:
+    """The most that a harmonic from rounding to whole counts can gain, in a residual of this RSS.
+
+    Noise of deviation σ dithers the rounding to a step q. The part of the error that still follows
+    the signal falls as exp(-4π²·σ²/q²). And the RSS is that of the rounding times 1 + 12·σ²/q².
+    """
+    oscillates = abs(exponent.imag) > abs(exponent.real)
+    if not (oscillates and rss > record.quantization_rss > record.exact_rss):
+        return 0.0
+    dither = (rss / record.quantization_rss - 1.0) / 12.0
+    return _STRONGEST_SPUR * record.quantization_rss * math.exp(-4.0 * math.pi**2 * dither)
+
+
+@allocating
+def _gain_in_profile(
+    record: Record, noise: Noise, exponent: complex, order: int, in_model: bool
+) -> float:
+    """The gain that meets the penalty, in the coloured or changing noise that the term sees."""
+    ratio = _mode_penalty(record, noise, exponent, order)
+    if is_coloured(noise):
+        ratio -= _broad_line_relief(record, exponent, order)
+    seen = seen_by(record, noise, exponent)
+    return _gain_for(ratio, seen.variance, seen.support + _PRIOR_FREEDOM, in_model)
+
+
+@kernel
+def _gain_beyond_doubt(noise: Noise, rss: float, in_model: bool) -> float:
+    """The gain from which a mode is never noise, whatever the profiles: all the RSS that it leaves.
+
+    If the mode is `in_model`, that is `rss`. Otherwise `rss` still holds the gain, and so it is
+    half of `rss`. But if the level changes, the half is not granted: the start of an impact holds
+    one such mode after another.
+    """
+    return rss if in_model or changes_level(noise) else 0.5 * rss
+
+
 @allocating
 def threshold(record: Record, noise: Noise, exponent: complex, order: int, in_model: bool) -> float:
     """The gain that each term of a mode needs, in a model of `order` free terms with it.
@@ -113,22 +151,16 @@ def threshold(record: Record, noise: Noise, exponent: complex, order: int, in_mo
     terms = terms_in_mode(record, exponent)
     rss = noise.mean_variance * record.samples
     ratio = _mode_penalty(record, noise, exponent, order)
-    in_white_noise = _gain_for(ratio, noise.mean_variance, record.samples, in_model)
+    needed = _gain_for(ratio, noise.mean_variance, record.samples, in_model)
 
-    # No mode may describe what quantization explains, unless the fit is exact.
+    # Rounding to whole counts explains this much RSS, so a mode is needed only if the RSS without
+    # it would be more. That does not hold for a fit that is exact.
     if _NEARLY_EXACT * record.exact_rss < rss < record.quantization_rss:
         if not in_model:
             return math.inf
-        return max(in_white_noise, (record.quantization_rss - rss) / terms)
-    if is_flat(noise):
-        return in_white_noise
+        return max(needed, (record.quantization_rss - rss) / terms)
 
-    seen = seen_by(record, noise, exponent)
-    if is_coloured(noise):
-        ratio -= _broad_line_relief(record, exponent, order)
-    in_this_noise = _gain_for(ratio, seen.variance, seen.support + _PRIOR_FREEDOM, in_model)
-    # A mode that gains more than all that it leaves is never noise. Before it is added, that is
-    # half of the RSS. But an impact at the start has many such modes, one after the other, so
-    # noise that changes its level gets no such allowance.
-    left = 0.5 * rss if is_coloured(noise) and not in_model else rss
-    return min(in_this_noise, max(in_white_noise, left / terms))
+    if not is_flat(noise):
+        at_most = max(needed, _gain_beyond_doubt(noise, rss, in_model) / terms)
+        needed = min(_gain_in_profile(record, noise, exponent, order, in_model), at_most)
+    return max(needed, _rounding_spur(record, rss, exponent))

@@ -4,7 +4,7 @@ import pytest
 from fastcadzow._kernels.exchange import codes
 from fastcadzow._kernels.exchange.control import STOP
 from fastcadzow._kernels.noise.model import white_noise
-from fastcadzow._kernels.search.growth import TRUST_UNLESS_SUSPECT, grow
+from fastcadzow._kernels.search.growth import NO_LIMIT, TRUST_UNLESS_SUSPECT, grow
 from fastcadzow._kernels.search.peaks import promising, residual_peaks
 
 from .setting import N, dense_rss, model_of, record_of, term, unrelated, white
@@ -24,7 +24,7 @@ def peaks_of(x, terms):
 
 def grown(x, **changes):
     record = record_of(x, **changes)
-    return grow(record, model_of(record), TRUST_UNLESS_SUSPECT).found
+    return grow(record, model_of(record), TRUST_UNLESS_SUSPECT, NO_LIMIT).found
 
 
 def test_a_peak_lies_at_its_mode_and_its_leakage_is_none(rng):
@@ -68,4 +68,7 @@ def test_a_spent_budget_names_the_mode_that_is_left(rng):
 def test_a_cancelled_search_adds_nothing(rng):
     record = record_of(three_modes(rng))
     record.control[STOP] = 1
-    assert len(grow(record, model_of(record), TRUST_UNLESS_SUSPECT).found.model.exponents) == 0
+    assert (
+        len(grow(record, model_of(record), TRUST_UNLESS_SUSPECT, NO_LIMIT).found.model.exponents)
+        == 0
+    )

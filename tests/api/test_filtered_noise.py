@@ -1,0 +1,68 @@
+"""Noise whose spectrum has its peak anywhere, and which may change its level as well."""
+
+import numpy as np
+import pytest
+import scipy.signal
+
+import fastcadzow as fc
+
+from ..signals import e, noise
+
+
+def filtered(rng, n, sections, real=True):
+    x = scipy.signal.sosfilt(sections, noise(rng, 3 * n, real))[2 * n :]
+    return x / x.std()
+
+
+def butterworth(order, edges, kind="low"):
+    return scipy.signal.butter(order, edges, kind, fs=1, output="sos")
+
+
+RED = scipy.signal.tf2sos([1], [1, -0.9])
+FADE = np.exp(-np.arange(1500) / 450)
+RESONANT = scipy.signal.tf2sos([1], np.poly(0.88 * np.exp([1.1j, -1.1j])))
+# Each has the frequency of a mode that lies within the noise, and a way to draw that noise.
+NOISES = {
+    "band-passed": (0.15, lambda rng: filtered(rng, 1500, butterworth(4, [0.1, 0.2], "band"))),
+    "oversampled": (0.006, lambda rng: 0.5 * filtered(rng, 1500, butterworth(8, 0.0125))),
+    "resonant": (0.17, lambda rng: filtered(rng, 1500, RESONANT)),
+    "red and fading": (0.05, lambda rng: 2 * FADE * filtered(rng, 1500, RED)),
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_one_mode_stays_one_and_its_intervals_cover(rng, name):
+    frequency, draw = NOISES[name]
+    x = [e(1500, frequency, 1 / 700).real + 0.02 * draw(rng) for _ in range(100)]
+    modes = fc.fit(x)
+    assert (modes.status == fc.Status.OK).all()
+    is_slow = modes.frequency < 0.5 * frequency  # a few such modes may describe a drift
+    rows = np.count_nonzero(modes.frequency >= 0.5 * frequency, axis=1)
+    assert np.mean((rows == 1) & (is_slow.sum(axis=1) <= 4)) >= 0.9
+    frequency_misses = (modes.frequency[:, 0] - frequency) / modes.frequency_std[:, 0]
+    decay_misses = (modes.decay[:, 0] - 1 / 700) / modes.decay_std[:, 0]
+    assert np.mean(np.abs([frequency_misses, decay_misses]) < 1.96) >= 0.88
+
+
+def test_a_band_of_noise_alone_has_no_modes(rng, real):
+    x = [filtered(rng, 2000, butterworth(3, [0.2, 0.3], "band"), real) for _ in range(20)]
+    assert np.count_nonzero(fc.fit(x).rank == 0) >= 18
+
+
+def test_a_band_of_damped_lines_is_not_noise(rng, real):
+    frequencies = 0.2 + 0.0025 * (np.arange(40) + rng.uniform(-0.2, 0.2, 40))
+    clean = sum(np.exp(2j * np.pi * rng.random()) * e(4000, f, 0.004) for f in frequencies)
+    x = (clean.real if real else clean) + 0.003 * noise(rng, 4000, real)
+    modes = fc.fit(x)
+    assert len(modes) == 40
+    np.testing.assert_allclose(np.sort(modes.frequency), frequencies, atol=1e-4)
+
+
+def test_rounding_in_faint_noise_adds_no_harmonics():
+    """With noise of a fifth of a count, a part of the rounding error still follows the signal."""
+    right = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        clean = (rng.uniform(8, 20) * e(8000, rng.uniform(0.05, 0.2))).real
+        right += len(fc.fit(np.round(clean + 0.2 * rng.standard_normal(8000)))) == 1
+    assert right >= 18
