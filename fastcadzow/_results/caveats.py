@@ -123,13 +123,17 @@ def _split_line(found: Any, given: Circumstances) -> Message:
     if line.looks_driven:
         words += "a line that looks driven by noise, so they do not give its decay; "
         return Message(words, SEE_DRIVEN_RECORDS)
-    words += "one line that is not one exponential, or lines too close to resolve"
+    if line.settles:
+        words += "one lasting mode, and a start that departs from it"
+    else:
+        words += "one line that is not one exponential, or lines too close to resolve"
     if len(given.split_lines) > 1:
         words += f" (and so for {len(given.split_lines) - 1} more)"
     message = Message(words, "; ", MERGED, " gives one row for each line")
     is_whole_signal = line.modes == given.modes
-    if is_whole_signal and line.angle != 0:  # it oscillates, so a real signal needs two terms
-        one_mode = Option("rank", 2 if given.real else 1)
+    # One exponential would be pulled away from a lasting mode by the line's start.
+    if is_whole_signal and line.angle != 0 and not line.settles:
+        one_mode = Option("rank", 2 if given.real else 1)  # a cosine takes two terms
         advice = ". To force one exponential, which may then be UNDERFIT, pass "
         return Message(message, advice, one_mode)
     return message

@@ -20,8 +20,7 @@ from .._types import Array
 from . import layout, plot, table
 from .caveats import Caveat, Circumstances, by_name, explain, flags_of
 from .frozen import read_only
-from .lines import merging
-from .lines.modes import Model
+from .lines.merging import Summary
 from .status import Status, statuses
 from .stored import PER_SIGNAL, PER_TERM, Stored
 from .track import Track, instantaneous
@@ -115,34 +114,39 @@ class Modes(Stored):
     @cached_property
     def caveats(self) -> Any:
         """How the record departs from the model: a `Caveat`, or for a batch an array of values."""
-        return self._caveats(self._model())
+        return self._caveats(self._summary)
 
-    def _caveats(self, model: Model) -> Any:
-        """Return the caveats: those in the findings, and SPLIT_LINE if the `model` has such a line.
+    @cached_property
+    def _summary(self) -> Summary:
+        """The lines that the modes form."""
+        return Summary(self._model())
 
-        `SharedModes` passes the model of all its channels.
+    def _caveats(self, summary: Summary) -> Any:
+        """Return the caveats: those in the findings, and SPLIT_LINE if the `summary` has one.
+
+        `SharedModes` passes the summary of all its channels.
         """
         flags = flags_of(by_name(self._findings))
-        flags[merging.has_split_line(model).reshape(flags.shape)] |= Caveat.SPLIT_LINE.value
+        flags[summary.has_split_line.reshape(flags.shape)] |= Caveat.SPLIT_LINE.value
         return read_only(flags) if flags.ndim else Caveat(int(flags))
 
-    def _for_a_table(self) -> tuple["Modes", Array]:
+    def _for_a_table(self) -> tuple[table.Rows, Array]:
         """Return one signal's modes as a table shows them, and a count for each row.
 
         Modes that would mislead one by one are merged into their line. The count is the number of
         modes that the row stands for, or 0 if it is unchanged.
         """
-        model, counts = merging.for_a_table(self._model())
+        model, counts = self._summary.for_a_table
         shown = self._with(model)
-        return shown, shown._by_mode(counts[0])
+        return table.in_order(shown, shown._by_mode(counts[0]))
 
-    def _explanations(self, channels: Model | None = None) -> dict[Caveat, Message]:
+    def _explanations(self, channels: Summary | None = None) -> dict[Caveat, Message]:
         """Return the explanation of each caveat of one signal.
 
-        For a shared fit, this is called on the first channel, with the model of all `channels`.
+        For a shared fit, this is called on the first channel, with the summary of all `channels`.
         """
-        model = self._model() if channels is None else channels
-        caveats = self.caveats if channels is None else self._caveats(model)
+        summary = self._summary if channels is None else channels
+        caveats = self.caveats if channels is None else self._caveats(summary)
         given = Circumstances(
             dt=self._dt,
             real=self._real,
@@ -151,11 +155,11 @@ class Modes(Stored):
             has_channels=channels is not None,
             met_limit=self.status != Status.OK,
             modes=len(self),
-            split_lines=merging.split_lines(model) if Caveat.SPLIT_LINE in caveats else (),
+            split_lines=summary.split_lines if Caveat.SPLIT_LINE in caveats else (),
         )
         return {flag: explain(flag, by_name(self._findings), given) for flag in caveats}
 
-    def _remarks(self, channels: Model | None = None) -> list[str]:
+    def _remarks(self, channels: Summary | None = None) -> list[str]:
         """Return the lines below a table or a plot: each caveat's name with its explanation.
 
         `channels` is as for `_explanations`.
@@ -168,10 +172,10 @@ class Modes(Stored):
 
         With `channels`, the last batch axis holds the channels of a record.
         """
-        model = self._model(channels=channels)
-        if len(model.exponents) != 1:
+        summary = Summary(self._model(channels=True)) if channels else self._summary
+        if len(summary.model.exponents) != 1:
             return False
-        lines = merging.split_lines(model)
+        lines = summary.split_lines
         return bool(lines) and lines[0].looks_driven
 
     def _flat_terms(self) -> tuple[Array, Array]:
@@ -243,7 +247,7 @@ class Modes(Stored):
         width
             Modes whose frequencies differ by less than this are one line too.
         """
-        return self._with(merging.merged(self._model(), self._angle(width)))
+        return self._with(self._summary.merged(self._angle(width)))
 
     def _angle(self, width: float | None) -> float:
         """Check the `width` of `merged`, and convert it to radians per sample. None gives 0."""

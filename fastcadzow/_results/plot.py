@@ -32,9 +32,9 @@ def load_pyplot() -> Any:
     return pyplot
 
 
-def add_titles(figure: "Figure", modes: Any) -> None:
-    """Put the table's summary above the figure, and its caveats below."""
-    figure.suptitle(summary(modes))
+def add_titles(figure: "Figure", modes: Any, rows: int) -> None:
+    """Put the summary of a table of so many `rows` above the figure, and its caveats below."""
+    figure.suptitle(summary(modes, rows))
     if modes.caveats:
         notes = "\n".join(modes._remarks())
         figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)
@@ -69,7 +69,7 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
 
     figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
-    add_titles(figure, modes)
+    add_titles(figure, modes, len(lines))
     in_view = _sets_the_axes(lines, fitted, dt)
     residual.sharex(signal)
     amplitude.sharex(spectrum)

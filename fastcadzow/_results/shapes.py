@@ -28,7 +28,7 @@ def draw_shapes(
     rows = -(-len(shown) // _IN_A_ROW)  # rounded up
     columns = min(max(len(shown), 1), _IN_A_ROW)
     figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
-    add_titles(figure, modes)
+    add_titles(figure, modes, len(lines))
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
     is_fitted = ~np.isnan(fitted).any(axis=1)  # a channel with too few samples has no model
     filled = np.where(np.isnan(data), fitted, data)  # the FFT needs values in the gaps

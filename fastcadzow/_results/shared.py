@@ -13,8 +13,7 @@ from .._types import Array
 from . import layout, table
 from .caveats import Caveat, by_name, explain_set_aside
 from .frozen import Frozen, read_only
-from .lines import merging
-from .lines.modes import Model
+from .lines.merging import Summary
 from .modes import Modes
 from .shapes import draw_shapes
 from .status import Status
@@ -103,14 +102,14 @@ class SharedModes(Frozen):
         return self._channels[..., 0]
 
     @cached_property
-    def _model(self) -> Model:
-        """The terms of all channels, in the form that the package `lines` takes."""
-        return self._channels._model(channels=True)
+    def _summary(self) -> Summary:
+        """The lines that the modes form, judged on all channels."""
+        return Summary(self._channels._model(channels=True))
 
     @cached_property
     def caveats(self) -> Any:
         """As `Modes.caveats`."""
-        return self._first._caveats(self._model)
+        return self._first._caveats(self._summary)
 
     @property
     def noise_std(self) -> Array:
@@ -160,14 +159,14 @@ class SharedModes(Frozen):
 
     def merged(self, width: float | None = None) -> "SharedModes":
         """Return one mode for each spectral line, as in `Modes.merged`."""
-        model = merging.merged(self._model, self._channels._angle(width))
+        model = self._summary.merged(self._channels._angle(width))
         return self._replace(_channels=self._channels._with(model))
 
-    def _for_a_table(self) -> tuple["SharedModes", Array]:
+    def _for_a_table(self) -> tuple[table.Rows, Array]:
         """The modes as a table shows them, and their counts: see `Modes._for_a_table`."""
-        model, counts = merging.for_a_table(self._model)
+        model, counts = self._summary.for_a_table
         shown = self._replace(_channels=self._channels._with(model))
-        return shown, shown._each._by_mode(counts[0])
+        return table.in_order(shown, shown._each._by_mode(counts[0]))
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode and channel, with the columns of `Modes.to_pandas`."""
@@ -193,11 +192,11 @@ class SharedModes(Frozen):
 
     def _explanations(self) -> dict[Caveat, Message]:
         """Return the explanation of each caveat of one set of channels."""
-        return self._first._explanations(self._model)
+        return self._first._explanations(self._summary)
 
     def _remarks(self) -> list[str]:
         """The lines below the table: the caveats, and which channels took no part in the fit."""
-        remarks = self._first._remarks(self._model)
+        remarks = self._first._remarks(self._summary)
         found = by_name(self._first._findings)
         if found["set_aside"] > 0:
             remarks.append(explain_set_aside(found))

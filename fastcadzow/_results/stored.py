@@ -201,6 +201,7 @@ class Stored(Frozen):
             exponents=self._exponents.reshape(shape)[:, 0],
             coefficients=self._coefficients.reshape(shape).swapaxes(1, 2),
             errors=self._errors.reshape(*shape, ERRORS).swapaxes(1, 2),
+            noise=self._noise.reshape(records, channel_count),
             n=self._n,
             real=self._real,
             known_angles=self._known_angles,

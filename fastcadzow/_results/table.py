@@ -9,6 +9,7 @@ import numpy as np
 from .._messages import ALL_ROWS, Message
 from .._types import Array
 from .caveats import Caveat
+from .lines.merging import UNDETERMINED
 from .status import Status
 
 if TYPE_CHECKING:
@@ -22,6 +23,40 @@ _AS_LINES = Message(
 _SHOWN_SIGNALS = 3
 _MOST_ROWS = 40
 _LEADING_ROWS = 25  # all that a longer table shows
+_CLEAR_GROWTH = 5.0  # standard errors of the decay, which noise does not reach
+
+
+class Rows:
+    """The modes of one record in the order of their table. It has their attributes, by mode."""
+
+    def __init__(self, modes: Any, order: Array) -> None:
+        self._modes = modes
+        self._order = order
+
+    def __getattr__(self, name: str) -> Array:
+        return np.asarray(getattr(self._modes, name)[self._order])
+
+    def __len__(self) -> int:
+        return len(self._order)
+
+
+def in_order(modes: Any, counts: Array) -> tuple[Rows, Array]:
+    """Return the rows of one record's table, and their `counts`: see `Modes._for_a_table`.
+
+    The strongest come first, but rows that mean nothing alone come last. Such a row has an
+    amplitude or an exponent that is smaller than its standard error.
+    """
+    amplitude_is_vague = ~(modes.amplitude_std <= UNDETERMINED * modes.amplitude)
+    if amplitude_is_vague.ndim > 1:  # one channel is enough to show a mode
+        amplitude_is_vague = amplitude_is_vague.all(axis=1)
+    # An amplitude refers to time 0, so it says little of a mode that clearly grows.
+    amplitude_is_vague &= ~(modes.decay < -_CLEAR_GROWTH * modes.decay_std)
+    size = np.hypot(2 * np.pi * modes.frequency, modes.decay)
+    frequency_is_vague = 2 * np.pi * modes.frequency_std > UNDETERMINED * size
+    is_line = counts > 1  # its errors are the spread along the line
+    means_nothing = (amplitude_is_vague | frequency_is_vague) & ~is_line
+    order = np.argsort(means_nothing & ~np.isnan(modes.frequency_std), kind="stable")
+    return Rows(modes, order), counts[order]
 
 
 def _number(value: float, error: float) -> str:
@@ -65,15 +100,20 @@ def _cells(modes: Any, counts: Array) -> list[list[str]]:
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def summary(modes: Any) -> str:
-    """The line above one record's table, like "2 modes, rank 4, noise_std 0.1, status OK"."""
+def summary(modes: Any, rows: int) -> str:
+    """The line above one record's table, like "2 modes, rank 4, noise_std 0.1, status OK".
+
+    If the table has fewer `rows` than there are modes, it starts like "2 lines from 4 modes".
+    """
     count = len(modes.frequency)
     noise = modes.noise_std
     levels = f"noise_std {np.fmin.reduce(noise, axis=None):.3g}"
     if np.ndim(noise):
         levels = f"{len(noise)} channels, {levels} to {np.fmax.reduce(noise):.3g}"
-    noun = "mode" if count == 1 else "modes"
-    return f"{count} {noun}, rank {modes.rank}, {levels}, status {modes.status.name}"
+    shown = f"{count} mode" if count == 1 else f"{count} modes"
+    if rows < count:
+        shown = f"{rows} {'line' if rows == 1 else 'lines'} from {shown}"
+    return f"{shown}, rank {modes.rank}, {levels}, status {modes.status.name}"
 
 
 def _units(dt: float) -> str:
@@ -94,10 +134,10 @@ def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
     """
     if isinstance(modes.status, Status):  # one record; a batch has an array of statuses
         if not len(modes):
-            return [(summary(modes), [])]
+            return [(summary(modes, 0), [])]
         # Modes that would mislead are merged. `counts` has how many each line stands for, or 0.
         lines, counts = modes._for_a_table()
-        sections = [(summary(modes), _cells(lines, counts))]
+        sections = [(summary(modes, len(lines)), _cells(lines, counts))]
         if len(lines) > _MOST_ROWS:
             more = np.maximum(counts[_LEADING_ROWS:], 1).sum()
             rest = Message(f"... and {more:.0f} weaker rows; ", ALL_ROWS, " has all")

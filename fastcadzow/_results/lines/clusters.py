@@ -8,7 +8,7 @@ nothing by themselves: see `_is_one_line`.
 import numpy as np
 
 from ..._types import Array
-from .dips import cut_at_dips
+from .dips import best_cut, cut_at_dips
 from .envelope import Envelope
 from .modes import ModeList
 
@@ -156,7 +156,7 @@ class _Skirts:
                     return piece
             elif is_near:  # it is the rest of the cluster, unless a deep and wide dip parts them
                 both = self._union(cluster, piece)
-                if len(cut_at_dips(self._modes, both, self._n, is_cluster=True)) == 1:
+                if best_cut(self._modes.take(both), self._n, is_cluster=True) is None:
                     return piece
                 may_join[piece] = False
         return None

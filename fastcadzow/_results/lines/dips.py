@@ -11,14 +11,15 @@ from ..._types import Array
 from .envelope import Envelope
 from .modes import TINY, ModeList
 
-_MIN_DEPTH = 2.0  # 3 dB
-_STEPS = np.arange(4) / 4  # at which the spectrum is taken, from one mode to the next
+_MIN_DEPTH = 1.02  # any dip that a plot would show makes two peaks
+_STEPS = np.arange(8) / 8  # at which the spectrum is taken, from one mode to the next
 _ROUNDING = 1e-14  # of the peak power
 _MAX_CANCELLATION = 2.0  # the energies of two lines, over that of their sum
 # A cluster's spectrum is ragged. So it is smoothed, and only a deep dip counts.
 _MIN_CLUSTER_DEPTH = 30.0
 _MIN_SMOOTHING = 5.0  # bins
 _SMOOTHING_SHARE = 0.06  # of the cluster's width
+_MIN_RING_DOWN_DEPTH = 2.0  # 3 dB, in the plain spectrum of a cluster that rings down
 _MIN_CLUSTER_PEAK = 0.01  # of its highest power; a lower peak is the skirt of a ring-down
 # Two modes of like width have no dip between them, if they are about a half width apart.
 _UNRESOLVED_SPACING = 1.2  # half widths of the narrower
@@ -47,11 +48,11 @@ def cut_at_dips(
 ) -> list[Array]:
     """Cut a run of close modes into lines, and return the indices of each line's modes.
 
-    `run` has indices into `modes`. With `is_cluster`, only deep dips count. `whole` is for the
-    recursion: it holds the modes of the first run, of which this one is a part.
+    `run` has indices into `modes`. With `is_cluster`, only deep dips count. `whole` holds these
+    modes and those around them, whose spectrum is searched too; by default it is the run.
     """
     run_modes = modes.take(run)
-    cut = _best_cut(run_modes, n, is_cluster, whole)
+    cut = best_cut(run_modes, n, is_cluster, whole)
     if cut is None:
         return [run]
     whole = run_modes if whole is None else whole
@@ -60,7 +61,9 @@ def cut_at_dips(
     return lower + upper
 
 
-def _best_cut(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None) -> int | None:
+def best_cut(
+    modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None = None
+) -> int | None:
     """Return the index k at which to cut these modes, into [:k] and [k:]; None for one line.
 
     `is_cluster` and `whole` are as for `cut_at_dips`.
@@ -87,36 +90,43 @@ def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | Non
 
     The score is the depth of the dip over the depth that is needed. A cluster is judged on its
     smoothed spectrum, and on the plain one only if it rings down. The plain spectrum is that of
-    these modes, or of the `whole` run if that dips more.
+    these modes, or of the `whole` if that dips more.
     """
     scores = np.zeros(modes.size - 1)
     min_peak = 0.0
+    min_depth = _MIN_DEPTH
     if is_cluster:
         angles, power = _smoothed_spectrum(modes, n)
-        scores = _depths(modes, angles, power, min_peak) / _MIN_CLUSTER_DEPTH
-        if not Envelope(modes, n, real=False).rings_down:
+        scores = _depths(modes, angles, power, power) / _MIN_CLUSTER_DEPTH
+        if not Envelope(modes, n, real=False, coarse=True).rings_down:
             return scores
         min_peak = _MIN_CLUSTER_PEAK
-    # Take the plain spectrum at each mode, and at three angles between it and the next.
-    steps = np.outer(np.diff(modes.angles), _STEPS)
-    angles = np.append(modes.angles[:-1, np.newaxis] + steps, modes.angles[-1])
+        min_depth = _MIN_RING_DOWN_DEPTH
+    # Take the plain spectrum at each mode, and in steps up to the next. Neighbours can push a peak
+    # outwards, so go on for a half width at each end.
+    widths = half_widths(modes.rates, n)
+    knots = np.r_[modes.angles[0] - widths[0], modes.angles, modes.angles[-1] + widths[-1]]
+    angles = np.append(knots[:-1, np.newaxis] + np.outer(np.diff(knots), _STEPS), knots[-1])
     for source in [modes] if whole is None else [modes, whole]:
         power = (np.abs(source.spectrum(angles, n)) ** 2).sum(axis=1)
-        scores = np.maximum(scores, _depths(modes, angles, power, min_peak) / _MIN_DEPTH)
+        # A rise towards an end is the flank of another line, and no peak.
+        is_peak = np.r_[False, (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:]), False]
+        peaks = np.where(is_peak & (power > min_peak * power.max()), power, 0)
+        scores = np.maximum(scores, _depths(modes, angles, power, peaks) / min_depth)
     return scores
 
 
-def _depths(modes: ModeList, angles: Array, power: Array, min_peak: float) -> Array:
+def _depths(modes: ModeList, angles: Array, power: Array, peaks: Array) -> Array:
     """Return the depth of the deepest dip between each mode and the next.
 
-    `power` is the spectrum at the ascending `angles`. A dip counts only if the peaks on both sides
-    exceed the share `min_peak` of the highest power.
+    `power` is the spectrum at the ascending `angles`. `peaks` is the same where it can count as a
+    peak, and 0 elsewhere.
     """
-    # At each angle, the highest power up to there, and from there on.
-    peak_below = np.maximum.accumulate(power)
-    peak_above = np.maximum.accumulate(power[::-1])[::-1]
+    # At each angle, the highest peak up to there, and from there on.
+    peak_below = np.maximum.accumulate(peaks)
+    peak_above = np.maximum.accumulate(peaks[::-1])[::-1]
     lower_peak = np.minimum(peak_below, peak_above)
-    lower_peak[lower_peak <= min_peak * power.max()] = 0
+    lower_peak[(angles < modes.angles[0]) | (angles > modes.angles[-1])] = 0  # between no two modes
     depth = lower_peak / np.maximum(power, _ROUNDING * power.max() + TINY)
     # Interval i lies between the modes i and i + 1.
     interval = np.searchsorted(modes.angles[1:-1], angles, side="right")

@@ -47,6 +47,10 @@ class OneMode(NamedTuple):
     coefficients: Array  # (channels,)
     errors: Array  # (channels, ERRORS) how far the line strays from it, as a root mean square
 
+    def wanders_about(self, angles: Array) -> Array:
+        """Whether each of these angles lies within the spread of the line's own."""
+        return np.asarray(np.abs(angles - self.exponent.imag) < self.errors[0, ANGLE_ERROR])
+
 
 def _in_empty_stretch(t: Array, words: Array, n: int) -> Array:
     """Whether each time `t` lies in a stretch of the record that has no samples.
@@ -64,10 +68,11 @@ class Envelope:
 
     `centre` is the angle ω that is taken out. The times `t` cover the `span` from the record's
     start until the slowest mode has died away, or the record ends. `values` and `power` are z and
-    |z|² at those times, in a unit of the largest mode's amplitude.
+    |z|² at those times, in a unit of the largest mode's amplitude. A `coarse` envelope is quick,
+    and shows the line's outline but not its beats.
     """
 
-    def __init__(self, modes: ModeList, n: int, real: bool) -> None:
+    def __init__(self, modes: ModeList, n: int, real: bool, coarse: bool = False) -> None:
         self.n = n
         self.is_trend = real and bool(modes.is_slow.all())  # then it is the real sum itself
         self.centre = 0.0 if self.is_trend else modes.angles[modes.energies(n).argmax()]
@@ -76,7 +81,8 @@ class Envelope:
         slowest_decay = max(-modes.rates.max(), 1 / n)
         self.span = min(n - 1, max(_LIFETIME / slowest_decay, _MIN_SPAN))
         # About one point for each radian or neper of the fastest mode.
-        count = int(np.clip(np.abs(self._exponents).max() * self.span, _MIN_POINTS, _MAX_POINTS))
+        most_points = _MIN_POINTS if coarse else _MAX_POINTS
+        count = int(np.clip(np.abs(self._exponents).max() * self.span, _MIN_POINTS, most_points))
         self.t = (np.arange(count) + 0.5) * (self.span / count)
         # The times are the midpoints of equal steps, but the first and last are the span's ends.
         self.t[0] = 0
@@ -167,17 +173,18 @@ class Envelope:
             return float(np.copysign(steepest, mean_time - 0.5) / self.span)
         return float(scipy.optimize.brentq(excess, -steepest, steepest, xtol=1e-9) / self.span)
 
-    def as_one_mode(self, angle: float | None) -> OneMode:
+    def as_one_mode(self, angle: float | None = None, rate: float | None = None) -> OneMode:
         """Return the one mode that stands for the line. Its errors say how far the line strays.
 
-        Its angle is the mean instantaneous one, unless `angle` gives it, in radians per sample.
+        An `angle` or a `rate` that is given, per sample, is held: it is exact, and has the error 0.
         """
         # The real part of z'/z is the instantaneous rate. Its imaginary part is the instantaneous
         # angle less `centre`, which is called the detuning.
         slopes = self._sum(self._coefficients * self._exponents[:, np.newaxis])
         instantaneous = (slopes * self.values.conj()).sum(axis=1) / self.power  # z'/z
         detuning = self._mean(instantaneous.imag) if angle is None else angle - self.centre
-        rate = self._rate()
+        held = {ANGLE_ERROR: angle is not None, RATE_ERROR: rate is not None}
+        rate = self._rate() if rate is None else rate
         exponent = complex(rate, self.centre + detuning)
         # `mode` is the new mode's envelope at the times `t`, with magnitude 1 at its larger end.
         shift = exponent * layout.anchors(np.asarray(exponent), self.n)
@@ -206,6 +213,6 @@ class Envelope:
         }
         errors = np.empty((len(shape), ERRORS))
         for column, deviation in deviations.items():
-            errors[:, column] = np.sqrt(self._mean(deviation**2))
+            errors[:, column] = 0 if held.get(column) else np.sqrt(self._mean(deviation**2))
         errors[:, Q_ERROR] = q_error(np.asarray(exponent), errors)
         return OneMode(exponent, self._unit * amplitude * shape, errors)

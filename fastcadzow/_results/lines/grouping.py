@@ -13,6 +13,8 @@ from ..._types import Array
 from .. import layout
 from .clusters import clusters, dense_triples
 from .dips import are_unresolved, cut_at_dips, half_widths
+from .distinct import by_peak, by_shape, with_its_start
+from .envelope import Envelope
 from .modes import TINY, Model, ModeList, has_company, members
 
 _NEIGHBOURS = 3  # the next modes in frequency that each is compared with
@@ -37,42 +39,84 @@ class Lines(NamedTuple):
     in_cluster: Array  # for each mode
 
 
-def group(model: Model, modes: ModeList, width: float = 0.0) -> Lines:
-    """Find the lines. Modes whose angles differ by less than `width` are one line in any case.
+def group(model: Model, modes: ModeList) -> Lines:
+    """Return the lines. In a model that is merged already, each mode is one.
 
-    Each rule adds pairs of modes to `links`, and the modes that those connect are one line. In a
-    model that is merged already, only the rule of `width` applies.
+    Modes are first linked by their spacing. A line is then parted where the data tell its modes
+    apart.
     """
+    links = [np.empty((2, 0), int)]
+    in_cluster = np.zeros(modes.size, bool)
+    pending = [] if model.is_merged else [np.arange(modes.size)]
+    while pending:
+        among = pending.pop()
+        labels, in_cluster[among] = _linked(model, modes.take(among))
+        for line in (among[indices] for indices in members(labels)):
+            parts = _distinct_parts(model, modes.take(line))
+            if len(parts) == 1:
+                own = modes.of_signal(modes.signal[line[0]])
+                whole = with_its_start(modes.take(own), line - own[0], model.n, model.real)
+                links.append(_chain(own[whole]))
+            else:  # each part is grouped anew, as it may have hung together by the others
+                in_cluster[line] = False
+                pending += [line[part] for part in parts if len(part) > 1]
+    return Lines(_components(np.hstack(links), modes.size), in_cluster)
+
+
+def joined_within(modes: ModeList, labels: Array, width: float) -> Array:
+    """Return the lines' `labels`, after joining modes whose angles differ by under `width`."""
     is_close = (np.diff(modes.angles) < width) & (np.diff(modes.signal) == 0)
     close = np.flatnonzero(is_close)  # to the next mode, as the list is sorted by frequency
-    links = [np.array([close, close + 1])]
+    return _components(np.array([labels[close], labels[close + 1]]), modes.size)[labels]
+
+
+def _linked(model: Model, modes: ModeList) -> Lines:
+    """Return the lines that the modes' spacing and cancellation suggest."""
+    links = []
     in_cluster = np.zeros(modes.size, bool)
-    if not model.is_merged:
-        # Dense clusters.
-        oscillating = np.flatnonzero(modes.oscillates)
-        for cluster in _all_clusters(modes, oscillating, model.n):
-            in_cluster[cluster] = True
-            links.append(_chain(cluster))
 
-        # Runs of overlapping modes, cut where their spectrum dips. Clusters have been cut already.
-        overlapping, corrections = _neighbours(modes, oscillating, model.n)
-        overlapping = overlapping[:, ~in_cluster[overlapping].any(axis=0)]
-        for run in members(_components(overlapping, modes.size)):
-            links += map(_chain, cut_at_dips(modes, run, model.n, is_cluster=False))
+    # Dense clusters.
+    oscillating = np.flatnonzero(modes.oscillates)
+    for cluster in _all_clusters(modes, oscillating, model.n):
+        in_cluster[cluster] = True
+        links.append(_chain(cluster))
 
-        # Weak modes that correct the end of a line, and slow modes that form a trend.
-        links.append(corrections)
-        links.append(_trends(modes, model.n, model.real))
+    # Runs of overlapping modes, cut where their spectrum dips. Clusters have been cut already.
+    overlapping, corrections = _neighbours(modes, oscillating, model.n)
+    overlapping = overlapping[:, ~in_cluster[overlapping].any(axis=0)]
+    for run in members(_components(overlapping, modes.size)):
+        whole = modes.take(modes.of_signal(modes.signal[run[0]]))
+        links += map(_chain, cut_at_dips(modes, run, model.n, is_cluster=False, whole=whole))
+
+    # Weak modes that correct the end of a line, and slow modes that form a trend.
+    links.append(corrections)
+    links.append(_trends(modes, model.n, model.real))
     return Lines(_components(np.hstack(links), modes.size), in_cluster)
+
+
+def _distinct_parts(model: Model, line: ModeList) -> list[Array]:
+    """Return the indices of each part of a linked line that the data tell from the others."""
+    if not line.oscillates.any():  # the modes of a trend mean nothing by themselves
+        return [np.arange(line.size)]
+    parts = by_shape(line)
+    if len(parts) == 1:
+        parts = by_peak(line, model.n)
+    if len(parts) == 1 and line.is_known.any():
+        # A known frequency keeps a row: the line's if that wanders about it, or else its own.
+        mode = Envelope(line, model.n, model.real).as_one_mode()
+        is_aside = line.is_known & ~mode.wanders_about(line.angles)
+        if is_aside.any() or np.count_nonzero(line.is_known) > 1:
+            parts = [*np.argwhere(line.is_known), np.flatnonzero(~line.is_known)]
+    return parts
 
 
 def split_signals(model: Model, modes: ModeList) -> Array:
     """Return the indices of the signals that have a line of several modes. Some may repeat."""
     # A shortcut spares most signals the costly `group`. Two neighbours that are too close for a dip
-    # are surely one line, unless a cluster or a known frequency could part them. The signals that
-    # have such neighbours are `settled`.
+    # are surely one line, unless a cluster, a known frequency or their shapes could part them. The
+    # signals that have such neighbours are `settled`.
     settled = np.empty(0, int)
-    if not model.is_merged:
+    if not model.is_merged and modes.coefficients.shape[1] == 1:
         oscillating = modes.take(modes.oscillates)
         is_same_signal = np.diff(oscillating.signal) == 0
         unresolved = oscillating.signal[1:][are_unresolved(oscillating, model.n) & is_same_signal]

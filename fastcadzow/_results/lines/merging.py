@@ -1,16 +1,18 @@
 """Models with one mode in the place of each line that has several."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.exchange.arguments import ANGLE_ERROR
 from ..._types import Array
 from .. import layout
+from .distinct import lasting_mode
 from .envelope import Envelope, OneMode
-from .grouping import are_cancelled, group, split_signals
+from .grouping import Lines, are_cancelled, group, joined_within, split_signals
 from .modes import Model, ModeList, has_company, members, modes_of
 
+UNDETERMINED = 1.0  # a relative standard error with which a value could as well be 0
 _MISLEADING_AMPLITUDE = 1.5  # over the line's peak: a table does not show such modes one by one
 _MIN_DRIVEN_MODES = 6  # fewer can beat like a driven line
 _MIN_DRIVEN_SHARE = 0.03  # of the strongest split line's energy; a weaker one is not worth a word
@@ -23,67 +25,101 @@ class SplitLine(NamedTuple):
     angle: float  # radians per sample
     modes: int  # how many
     looks_driven: bool  # like a resonance that noise keeps ringing
+    settles: bool  # to one lasting mode, so that the others only describe its start
 
 
-def has_split_line(model: Model) -> Array:
-    """For each signal, whether `merged` would join modes."""
-    is_split = np.zeros(len(model.exponents), bool)
-    is_split[split_signals(model, modes_of(model))] = True
-    return is_split
+class Summary:
+    """The lines of a model. They are found once, for the caveats, the table and `merged`."""
 
+    def __init__(self, model: Model) -> None:
+        self.model = model
 
-def split_lines(model: Model) -> list[SplitLine]:
-    """Return the lines of several modes in the model of one signal, the strongest first."""
-    modes = modes_of(model)
-    lines = [modes.take(line) for line in members(group(model, modes).labels)]
-    envelopes = [Envelope(line, model.n, model.real) for line in lines]
-    energies = np.array([envelope.energy for envelope in envelopes])
-    found = []
-    for i in np.argsort(-energies, kind="stable"):
-        looks_driven = (
-            lines[i].size >= _MIN_DRIVEN_MODES
-            and energies[i] > _MIN_DRIVEN_SHARE * energies.max()
-            and not envelopes[i].is_trend
-            and envelopes[i].looks_driven
-        )
-        angle = _as_one_term(model, lines[i]).exponent.imag
-        found.append(SplitLine(angle=angle, modes=lines[i].size, looks_driven=bool(looks_driven)))
-    return found
+    @cached_property
+    def _modes(self) -> ModeList:
+        """The model's modes."""
+        return modes_of(self.model)
 
+    @cached_property
+    def _lines(self) -> Lines:
+        """The line of each mode."""
+        return group(self.model, self._modes)
 
-def merged(model: Model, width: float) -> Model:
-    """Merge every line. Modes whose angles differ by less than `width` are one line too."""
-    modes = modes_of(model)
-    lines = members(group(model, modes, width).labels)
-    model, _ = _with_lines(model, modes, lines)
-    return model._replace(is_merged=True)
+    @property
+    def has_split_line(self) -> Array:
+        """For each signal, whether `merged` would join modes."""
+        is_split = np.zeros(len(self.model.exponents), bool)
+        if len(is_split) == 1:  # its table will need the lines, so a shortcut would save nothing
+            is_split[0] = has_company(self._lines.labels).any()
+        else:
+            is_split[split_signals(self.model, self._modes)] = True
+        return is_split
 
+    @cached_property
+    def split_lines(self) -> list[SplitLine]:
+        """The lines of several modes in the model of one signal, the strongest first."""
+        model = self.model
+        lines = [self._modes.take(line) for line in members(self._lines.labels)]
+        envelopes = [Envelope(line, model.n, model.real) for line in lines]
+        energies = np.array([envelope.energy for envelope in envelopes])
+        found = []
+        for i in np.argsort(-energies, kind="stable"):
+            looks_driven = (
+                lines[i].size >= _MIN_DRIVEN_MODES
+                and energies[i] > _MIN_DRIVEN_SHARE * energies.max()
+                and not envelopes[i].is_trend
+                and envelopes[i].looks_driven
+            )
+            angle = _as_one_term(model, lines[i]).exponent.imag
+            settles = lasting_mode(lines[i], model.n, model.real) is not None
+            found.append(SplitLine(angle, lines[i].size, bool(looks_driven), settles))
+        return found
 
-def for_a_table(model: Model) -> tuple[Model, Array]:
-    """Merge only the lines whose modes would mislead a reader.
+    def merged(self, width: float) -> Model:
+        """Return the model with one mode for each line.
 
-    Those are the clusters, and the lines whose modes are far larger than their sum. Also return how
-    many modes each term of the new model stands for, (signals, terms), or 0 if it is unchanged.
-    """
-    modes = modes_of(model)
-    labels, in_cluster = group(model, modes)
-    candidates = members(labels)
-    if model.real:  # a slow mode can cancel with its own conjugate
-        is_lone_slow_pair = modes.is_slow & (modes.angles != 0) & ~has_company(labels)
-        candidates += list(np.argwhere(is_lone_slow_pair))  # each as a line of one mode
-    lines = [
-        line for line in candidates if in_cluster[line].any() or _misleads(model, modes.take(line))
-    ]
-    model, is_kept = _with_lines(model, modes, lines)
-    # Write the count at all of a line's old terms. `compact` then keeps the one that was reused.
-    counts = np.zeros(is_kept.shape)
-    for line in lines:
-        counts[modes.signal[line], modes.term[line]] = len(line)
-    return model, layout.compact(is_kept, counts)[0]
+        Modes whose angles differ by less than `width` are one line too.
+        """
+        labels = joined_within(self._modes, self._lines.labels, width)
+        model, _ = _with_lines(self.model, self._modes, members(labels))
+        return model._replace(is_merged=True)
+
+    @cached_property
+    def for_a_table(self) -> tuple[Model, Array]:
+        """The model in which only the lines whose modes would mislead a reader are merged.
+
+        With it comes how many modes each of its terms stands for, (signals, terms), or 0 if the
+        term is unchanged.
+        """
+        modes = self._modes
+        labels, in_cluster = self._lines
+        candidates = members(labels)
+        if self.model.real:  # a slow mode can cancel with its own conjugate
+            is_lone_slow_pair = modes.is_slow & (modes.angles != 0) & ~has_company(labels)
+            candidates += list(np.argwhere(is_lone_slow_pair))  # each as a line of one mode
+        lines = [
+            line
+            for line in candidates
+            if in_cluster[line].any() or _misleads(self.model, modes.take(line))
+        ]
+        model, is_kept = _with_lines(self.model, modes, lines)
+        # Write the count at all of a line's old terms. `compact` keeps the one that was reused.
+        counts = np.zeros(is_kept.shape)
+        for line in lines:
+            counts[modes.signal[line], modes.term[line]] = len(line)
+        return model, layout.compact(is_kept, counts)[0]
 
 
 def _misleads(model: Model, line: ModeList) -> bool:
-    """Whether the line's modes are so much larger than their sum that they would mislead."""
+    """Whether the line's modes would mislead one by one.
+
+    They do if they are much larger than their sum, or if one that only describes the line's start
+    would come before its lasting mode. They also do if even the strongest is undetermined.
+    """
+    strongest = line.energies(model.n).argmax()
+    if lasting_mode(line, model.n, model.real) not in (None, strongest):
+        return True
+    if line.size > 1 and line.relative_error[strongest] > UNDETERMINED:
+        return True
     over_peak = line.amplitudes / Envelope(line, model.n, model.real).peak
     if line.size > 2 and over_peak.max() > _MISLEADING_AMPLITUDE:
         return True
@@ -96,20 +132,24 @@ def _as_one_term(model: Model, line: ModeList) -> OneMode:
     So its angle is between -π and π, and its coefficients are in the signal's own unit. If the line
     of a real signal needs a conjugate pair, this is the term of positive angle.
     """
-    envelope = Envelope(line, model.n, model.real)
-    mode = envelope.as_one_mode(angle=None)
-    angle = float(np.angle(np.exp(1j * mode.exponent.imag)))  # wrapped to -π..π
+    lasting = lasting_mode(line, model.n, model.real)
+    if lasting is not None:
+        place = line.signal[lasting], line.term[lasting]
+        return OneMode(model.exponents[place], model.coefficients[place], model.errors[place])
 
-    # A line that wanders about a known frequency keeps it, and plain decays keep the angle 0. The
-    # model's own angles are exact, whereas `line.angles` may be shifted by 2π.
+    # What the fit held fixed stays so: a decay of 0, a known frequency, a plain decay's angle of 0.
+    rate = None if line.rates.any() else 0.0
+    envelope = Envelope(line, model.n, model.real)
+    # The model's own angles are exact, whereas `line.angles` may be shifted by 2π.
     angles_in_model = model.exponents[line.signal, line.term].imag
-    is_within_spread = np.abs(line.angles - mode.exponent.imag) < mode.errors[0, ANGLE_ERROR]
-    known = np.flatnonzero(line.is_known & is_within_spread)
-    are_plain_decays = not angles_in_model.any()
-    if len(known) == 1 or are_plain_decays:
+    known = np.flatnonzero(line.is_known)
+    if len(known) == 1 or not angles_in_model.any():
         held = known[0] if len(known) else 0
-        mode = envelope.as_one_mode(line.angles[held])
+        mode = envelope.as_one_mode(line.angles[held], rate)
         angle = angles_in_model[held]
+    else:
+        mode = envelope.as_one_mode(rate=rate)
+        angle = float(np.angle(np.exp(1j * mode.exponent.imag)))  # wrapped to -π..π
 
     coefficients = mode.coefficients
     if model.real:

@@ -22,6 +22,7 @@ class Model(NamedTuple):
     exponents: Array  # (signals, terms)
     coefficients: Array  # (signals, terms, channels)
     errors: Array  # (signals, terms, channels, ERRORS)
+    noise: Array  # (signals, channels) its standard deviation
     n: int
     real: bool
     known_angles: Array
@@ -37,10 +38,12 @@ class ModeList(NamedTuple):
     exponents: Array  # angles ascend within a signal, so some may be shifted by 2π
     coefficients: Array  # (modes, channels) at the anchors; a pair's is that of its cosine
     relative_error: Array  # of its amplitude, in the channel where that is least
+    shape_error: Array  # the norm of its amplitudes' standard errors, over that of its amplitudes
     is_slow: Array  # it has under a cycle in the record, or under a radian before it decays
     oscillates: Array  # it may be part of a line: it is no plain decay, nor a real signal's drift
     is_known: Array  # it oscillates at a frequency that the user gave
     empty_stretches: Array  # those of its signal
+    noise: Array  # that of its signal, as a norm over the channels
     unit: Array  # of its signal's coefficients, whose squares could otherwise overflow
 
     def take(self, which: Any) -> "ModeList":
@@ -71,9 +74,22 @@ class ModeList(NamedTuple):
         """The energy of each mode by itself."""
         return self.amplitudes**2 * layout.geometric_sum(-2 * np.abs(self.rates), n)
 
-    def energy(self, n: int) -> float:
-        """The energy of their sum."""
-        return self.interference(n)[0]
+    def energy(self, n: int, real: bool = False) -> float:
+        """The energy of their sum. With `real`, it is twice that of the sum's real part.
+
+        The two differ for modes so broad that they can cancel one another's conjugates.
+        """
+        if not real:
+            return self.interference(n)[0]
+        with_conjugates = self.take(np.tile(np.arange(self.size), 2))._replace(
+            exponents=np.r_[self.exponents, self.exponents.conj()],
+            coefficients=np.r_[self.coefficients, self.coefficients.conj()],
+        )
+        return with_conjugates.energy(n) / 2
+
+    def of_signal(self, signal: int) -> Array:
+        """The indices of this signal's modes."""
+        return np.arange(*np.searchsorted(self.signal, [signal, signal + 1]))
 
     def interference(self, n: int) -> tuple[float, Array]:
         """Return the energy of the modes' sum, and the cross term of each cut between neighbours.
@@ -160,10 +176,17 @@ def modes_of(model: Model) -> ModeList:
 
     # Scale each signal's coefficients by its largest one.
     amplitudes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2, initial=0)
-    unit = amplitudes.max(axis=1, initial=TINY)[signal]
+    units = amplitudes.max(axis=1, initial=TINY)
+    unit = units[signal]
+    with np.errstate(over="ignore"):  # a signal without modes has no unit
+        noise = np.linalg.norm(np.nan_to_num(model.noise) / units[:, np.newaxis], axis=1)
     coefficients = np.nan_to_num(model.coefficients[signal, term]) / unit[:, np.newaxis]
     # The least over the channels; `fmin` skips NaN.
-    relative_error = np.fmin.reduce(model.errors[signal, term, :, AMPLITUDE_ERROR], axis=1)
+    relative_errors = model.errors[signal, term, :, AMPLITUDE_ERROR]
+    relative_error = np.fmin.reduce(relative_errors, axis=1)
+    powers = np.abs(coefficients) ** 2
+    with np.errstate(invalid="ignore", over="ignore"):  # an error may be infinite
+        variance = np.nansum(powers * relative_errors**2, axis=1) / (powers.sum(axis=1) + TINY)
 
     # A slow mode turns by under a radian for each neper of decay, plus one cycle in the record.
     is_slow = np.abs(exponents.imag) <= np.abs(exponents.real) + 2 * np.pi / model.n
@@ -182,10 +205,12 @@ def modes_of(model: Model) -> ModeList:
         exponents=exponents.real + 1j * angles[signal, term],
         coefficients=coefficients,
         relative_error=relative_error,
+        shape_error=np.sqrt(variance),
         is_slow=is_slow,
         oscillates=oscillates,
         is_known=is_known,
         empty_stretches=model.empty_stretches[signal],
+        noise=noise[signal],
         unit=unit,
     )
 

@@ -1,0 +1,138 @@
+"""Modes that the data tell apart, however close or dense their neighbours are.
+
+The rules that link modes into lines look at spacing. A mode overrules them if it has its own shape
+across the channels, if it is its own peak in the spectrum, or if it outlasts the rest of its line.
+"""
+
+import numpy as np
+
+from ..._types import Array
+from .. import layout
+from .dips import are_unresolved, half_widths
+from .modes import TINY, ModeList
+
+_CLEAR_ERROR = 0.1  # relative standard error of an amplitude, below which noise cannot have made it
+# Two shapes differ if their modal assurance criterion (MAC) is low, and noise cannot explain that.
+_SAME_SHAPE = 0.9  # the MAC above which modal analysis takes two shapes for one
+_SHAPE_OVER_NOISE = 4.0  # 1 - MAC, over what the errors give it: two standard errors
+# A peak is a mode that is far above the noise, and far above all modes near it.
+_PEAK_OVER_NEAR = 10.0  # its energy over theirs; in a cluster, neighbours are of like size
+_NEAR_HALF_WIDTHS = 4.0  # of the broader mode; beyond that, its power is below 6% of its peak
+_NEAR_BINS = 3.5  # so that a mode of a cluster always has a neighbour near it
+# A lasting mode is alone once the other modes, which describe the line's start, have died away.
+_MIN_LASTING_LINE = 3  # modes; two are as likely a double decay, of which neither is the start
+_MIN_LASTING_SHARE = 0.7  # of the line's energy; with less, it is only the line's tail
+_ALONE = 0.03  # the most amplitude of the others' sum, over its own
+_MIN_TIME_ALONE = 0.3  # of its life; the slowest mode of any line is alone at the very end
+_LIFE_POINTS = 32  # at which that is tested
+_START_DECAY_RATIO = 2.0  # the least decay of a mode of the start, over the lasting one's
+_START_ADDS = 0.5  # the most of its own energy that a start adds to the line; a sweep adds none
+
+
+def by_shape(line: ModeList) -> list[Array]:
+    """Return the indices of the modes that have each shape across the channels.
+
+    The best determined mode founds the first group, and the best of those that differ from all
+    founders the next. Every other mode joins the founder that it is most like.
+    """
+    if line.coefficients.shape[1] == 1:
+        return [np.arange(line.size)]
+    shapes = line.coefficients / (line.amplitudes[:, np.newaxis] + TINY)
+    variances = line.shape_error**2
+    differs = np.ones(line.size, bool)
+    macs = []  # of all modes with each founder
+    while differs.any():
+        founder = np.flatnonzero(differs)[variances[differs].argmin()]
+        macs.append(np.abs(shapes @ shapes[founder].conj()) ** 2)
+        by_noise = _SHAPE_OVER_NOISE * (variances + variances[founder])
+        differs &= (macs[-1] < _SAME_SHAPE) & (1 - macs[-1] > by_noise)
+        differs[founder] = False
+    likest = np.argmax(macs, axis=0)
+    return [np.flatnonzero(likest == group) for group in np.unique(likest)]
+
+
+def by_peak(line: ModeList, n: int) -> list[Array]:
+    """Return the indices of each lesser peak with the modes near it, and then those of the rest.
+
+    The rest holds the line's strongest mode.
+    """
+    energies = line.energies(n)
+    widths = half_widths(line.rates, n)
+    # Modes that no dip can part have one number here, and stay together.
+    blend = np.r_[0, np.cumsum(~are_unresolved(line, n))]
+    is_left = np.ones(line.size, bool)
+    parts = []
+    lesser = np.argsort(-energies)[1:]
+    for mode in lesser[_are_clear(line)[lesser]]:
+        if not is_left[mode]:
+            continue
+        reach = _NEAR_HALF_WIDTHS * np.maximum(widths, widths[mode])
+        reach = np.maximum(reach, _NEAR_BINS * 2 * np.pi / n)
+        is_near = np.isin(blend, blend[np.abs(line.angles - line.angles[mode]) < reach])
+        if energies[mode] > _PEAK_OVER_NEAR * (energies[is_near].sum() - energies[mode]):
+            parts.append(np.flatnonzero(is_near & is_left))
+            is_left &= ~is_near
+    return [*parts, np.flatnonzero(is_left)]
+
+
+def lasting_mode(line: ModeList, n: int, real: bool) -> int | None:
+    """Return the index of the mode that the line settles to after its start; None if there is none.
+
+    That mode is alone for much of its life, which ends with the record or in the noise.
+    """
+    candidates = np.flatnonzero(_are_clear(line) & line.oscillates)
+    if line.size < _MIN_LASTING_LINE or len(candidates) == 0:
+        return None
+    energies = line.energies(n)
+    candidates = candidates[energies[candidates] > _MIN_LASTING_SHARE * line.energy(n, real)]
+    if len(candidates) == 0:
+        return None
+    mode = candidates[line.rates[candidates].argmax()]
+    nepers = max(np.log(line.amplitudes[mode] / (line.noise[mode] + TINY)), 1)
+    life = nepers / max(-line.rates[mode], nepers / (n - 1))
+    t = np.linspace(0, life, _LIFE_POINTS)[:, np.newaxis]
+    exponentials = np.exp(line.exponents * (t - layout.anchors(line.exponents, n)))
+    own = line.amplitudes[mode] * np.abs(exponentials[:, mode])
+    exponentials[:, mode] = 0
+    is_alone = np.linalg.norm(exponentials @ line.coefficients, axis=1) < _ALONE * own
+    return int(mode) if not is_alone[0] and is_alone.mean() > _MIN_TIME_ALONE else None
+
+
+def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
+    """Return the indices `line`, widened to a lasting mode and all that describe its start, if any.
+
+    `modes` are those of one signal. A start is brief, so its modes are broad. They lie too far
+    apart for the rules of spacing, but they cancel the lasting mode's beginning.
+    """
+    energies = modes.energies(n)
+    strongest = line[energies[line].argmax()]
+    may_last = _lies_under(modes, strongest, np.arange(modes.size), n)
+    may_last[strongest] = True
+    for mode in np.flatnonzero(may_last & _are_clear(modes) & modes.oscillates):
+        is_start = _lies_under(modes, np.arange(modes.size), mode, n)
+        is_start[line] = True
+        is_start[mode] = False
+        start = np.flatnonzero(is_start)
+        whole = np.union1d(start, mode)
+        if len(whole) == len(line) or modes.is_known[start].any():
+            continue
+        # True broad modes under a sharp one add all their energy to it.
+        added_energy = modes.take(whole).energy(n, real) - energies[mode]
+        if added_energy > _START_ADDS * modes.take(start).energy(n, real):
+            continue
+        is_one_shape = len(by_shape(modes.take(whole))) == 1
+        if is_one_shape and lasting_mode(modes.take(whole), n, real) is not None:
+            return whole
+    return line
+
+
+def _lies_under(modes: ModeList, broad: Array, sharp: Array, n: int) -> Array:
+    """Whether each mode `broad` dies away well before the mode `sharp`, and spans its frequency."""
+    is_brief = modes.rates[broad] < _START_DECAY_RATIO * np.minimum(modes.rates[sharp], -1 / n)
+    spacing = np.abs(modes.angles[broad] - modes.angles[sharp])
+    return np.asarray(is_brief & (spacing < _NEAR_HALF_WIDTHS * -modes.rates[broad]))
+
+
+def _are_clear(modes: ModeList) -> Array:
+    """Whether each mode stands far enough above the noise to mean something by itself."""
+    return np.asarray(modes.relative_error < _CLEAR_ERROR)
