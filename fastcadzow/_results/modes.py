@@ -136,9 +136,9 @@ class Modes(Stored):
         Modes that would mislead one by one are merged into their line. The count is the number of
         modes that the row stands for, or 0 if it is unchanged.
         """
-        model, counts = self._summary.for_a_table
+        model, counts, is_vague = self._summary.for_a_table
         shown = self._with(model)
-        return table.in_order(shown, shown._by_mode(counts[0]))
+        return table.in_order(shown, shown._by_mode(counts[0]), shown._by_mode(is_vague[0]))
 
     def _explanations(self, channels: Summary | None = None) -> dict[Caveat, Message]:
         """Return the explanation of each caveat of one signal.

@@ -19,6 +19,7 @@ FIT = "#0b62b8"
 RESIDUAL = "#d9730d"
 _CAVEAT = "#b3261e"
 _MOST_VALUES = 80  # singular values to draw
+_LONG_RECORD = 8192  # samples; beyond this, work on the whole band takes longer than a zoom's fit
 
 
 def load_pyplot() -> Any:
@@ -60,8 +61,11 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     shown = data
     # The fit is not meant to follow what lies outside a zoom. So the lines there are taken out of
     # `data`. The time panels draw `shown`, in which the residual is also filtered to the zoom.
+    # In a long record the filter alone serves: it leaks only near the ends, and needs no fit.
+    only_filter = zoom is not None and zoom[0] < zoom[1] and n > _LONG_RECORD
     if zoom is not None:
-        data = fitted + outside.without_lines_outside(data - fitted, zoom)
+        if not only_filter:
+            data = fitted + outside.without_lines_outside(data - fitted, zoom)
         in_zoom, noise_gain = outside.filtered(data - fitted, zoom)
         shown = fitted + in_zoom
         noise = noise * noise_gain
@@ -70,7 +74,7 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
     (signal, spectrum), (residual, amplitude), (singular, decay) = axes
     add_titles(figure, modes, len(lines))
-    in_view = _sets_the_axes(lines, fitted, dt)
+    in_view = _sets_the_axes(lines, fitted, dt, modes.noise_std)
     residual.sharex(signal)
     amplitude.sharex(spectrum)
     decay.sharex(spectrum)
@@ -82,6 +86,8 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     if zoom is not None:
         signal.set_title(signal.get_title("left") + ", within the zoom", loc="left")
         show_range(spectrum, zoom, lines.frequency, dt)
+    if zoom is not None and only_filter:
+        filled = np.where(np.isnan(shown), fitted, shown)[:: _stride(n, zoom)]
     _singular_values(singular, filled, len(modes.exponents))
     for panel in (signal, residual):
         panel.set_xlabel(f"time ({unit})")
@@ -95,6 +101,15 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     return figure
 
 
+def _stride(n: int, zoom: tuple[float, float]) -> int:
+    """Return the step by which to decimate a record that is filtered to the `zoom`.
+
+    Decimation keeps the number of exponentials, which is what the singular values show. The zoom
+    then fills at most half of the band.
+    """
+    return max(min(n // _LONG_RECORD, int(np.pi / (zoom[1] - zoom[0]))), 1)
+
+
 def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -> None:
     """Limit a panel's frequency axis to the zoom, widened to take in the frequencies `lines`.
 
@@ -105,7 +120,7 @@ def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -
         panel.set_xlim(ends.min() - 0.02 * np.ptp(ends), ends.max() + 0.02 * np.ptp(ends))
 
 
-def _sets_the_axes(modes: Any, fitted: Array, dt: float) -> Array:
+def _sets_the_axes(modes: Any, fitted: Array, dt: float, noise_std: float) -> Array:
     """Return a mask of the modes that the axes must show.
 
     Modes of extreme size or decay are left out, as they would flatten the rest; unless that leaves
@@ -117,7 +132,7 @@ def _sets_the_axes(modes: Any, fitted: Array, dt: float) -> Array:
     cancels = ~(modes.amplitude <= 30 * peak)
     vanishes = modes.amplitude <= 1e-12 * peak
     # Noise alone gives an amplitude of about noise_std/√n.
-    is_buried = modes.amplitude < 1e-3 * modes.noise_std / n**0.5
+    is_buried = modes.amplitude < 1e-3 * noise_std / n**0.5
     is_plain = ~(cancels | vanishes | is_buried)
     rates = np.maximum(np.abs(modes.decay), 1 / (n * dt))
     leading_rate = rates[is_plain][0] if is_plain.any() else 0  # the strongest mode comes first

@@ -164,9 +164,11 @@ class SharedModes(Frozen):
 
     def _for_a_table(self) -> tuple[table.Rows, Array]:
         """The modes as a table shows them, and their counts: see `Modes._for_a_table`."""
-        model, counts = self._summary.for_a_table
-        shown = self._replace(_channels=self._channels._with(model))
-        return table.in_order(shown, shown._each._by_mode(counts[0]))
+        model, counts, is_vague = self._summary.for_a_table
+        # With nothing merged, the columns of `self` serve; they are costly with many channels.
+        shown = self._replace(_channels=self._channels._with(model)) if counts.any() else self
+        by_mode = shown._each._by_mode
+        return table.in_order(shown, by_mode(counts[0]), by_mode(is_vague[0]))
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per mode and channel, with the columns of `Modes.to_pandas`."""

@@ -112,6 +112,7 @@ class Stored(Frozen):
         """
         return layout.log_norms(self._exponents, self._coefficients, self._n, self._real)
 
+    @cached_property
     def _order(self) -> Array:
         """The indices that sort the terms by falling energy. Padding stays last."""
         return np.argsort(-self._log_norms(), axis=-1, kind="stable")
@@ -119,7 +120,7 @@ class Stored(Frozen):
     @cached_property
     def _sorted(self) -> _SortedTerms:
         """The terms by falling energy, with their coefficients at the first sample."""
-        order = self._order()
+        order = self._order
         coefficients = layout.at_start(self._exponents, self._coefficients, self._n)
         if self._real:  # a term without a conjugate partner is real
             coefficients = np.where(layout.paired(self._exponents), coefficients, coefficients.real)
@@ -180,7 +181,7 @@ class Stored(Frozen):
         The result is in the public order, by falling energy. A conjugate pair keeps its first
         value.
         """
-        order = self._order().reshape(-1, len(values))[0]
+        order = self._order.reshape(-1, len(values))[0]
         if self._real:
             angles = self._exponents.imag.reshape(-1, len(values))[0]
             order = order[angles[order] >= 0]

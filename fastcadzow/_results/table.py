@@ -9,7 +9,6 @@ import numpy as np
 from .._messages import ALL_ROWS, Message
 from .._types import Array
 from .caveats import Caveat
-from .lines.merging import UNDETERMINED
 from .status import Status
 
 if TYPE_CHECKING:
@@ -23,7 +22,6 @@ _AS_LINES = Message(
 _SHOWN_SIGNALS = 3
 _MOST_ROWS = 40
 _LEADING_ROWS = 25  # all that a longer table shows
-_CLEAR_GROWTH = 5.0  # standard errors of the decay, which noise does not reach
 
 
 class Rows:
@@ -40,22 +38,12 @@ class Rows:
         return len(self._order)
 
 
-def in_order(modes: Any, counts: Array) -> tuple[Rows, Array]:
+def in_order(modes: Any, counts: Array, is_vague: Array) -> tuple[Rows, Array]:
     """Return the rows of one record's table, and their `counts`: see `Modes._for_a_table`.
 
-    The strongest come first, but rows that mean nothing alone come last. Such a row has an
-    amplitude or an exponent that is smaller than its standard error.
+    The strongest come first, but those that mean nothing alone, by the mask `is_vague`, come last.
     """
-    amplitude_is_vague = ~(modes.amplitude_std <= UNDETERMINED * modes.amplitude)
-    if amplitude_is_vague.ndim > 1:  # one channel is enough to show a mode
-        amplitude_is_vague = amplitude_is_vague.all(axis=1)
-    # An amplitude refers to time 0, so it says little of a mode that clearly grows.
-    amplitude_is_vague &= ~(modes.decay < -_CLEAR_GROWTH * modes.decay_std)
-    size = np.hypot(2 * np.pi * modes.frequency, modes.decay)
-    frequency_is_vague = 2 * np.pi * modes.frequency_std > UNDETERMINED * size
-    is_line = counts > 1  # its errors are the spread along the line
-    means_nothing = (amplitude_is_vague | frequency_is_vague) & ~is_line
-    order = np.argsort(means_nothing & ~np.isnan(modes.frequency_std), kind="stable")
+    order = np.argsort(is_vague, kind="stable")
     return Rows(modes, order), counts[order]
 
 

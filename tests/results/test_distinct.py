@@ -6,6 +6,7 @@ import scipy.signal
 
 import fastcadzow as fc
 from fastcadzow import Caveat
+from fastcadzow._results.lines import merging
 
 from .. import records
 from ..lines import KINDS, cosine
@@ -136,3 +137,23 @@ def test_rows_that_mean_nothing_alone_come_last(rng):
 def test_the_hammer_test_opens_with_rows_that_mean_something():
     rows, counts = fc.fit(records.load("impact.npy"), dt=1 / 1280)._for_a_table()
     assert ((rows.amplitude_std < rows.amplitude) | (counts > 1))[:10].all()
+
+
+def test_a_steady_line_at_frequency_zero_still_leads():
+    for rng in generators():
+        modes = fc.fit(1 + 0.2 * e(300, 0.2) + 0.05 * noise(rng, 300))
+        assert printed(modes)["amplitude"][0] == pytest.approx(1, abs=0.05)
+
+
+def test_a_known_frequency_is_no_part_of_a_trend(rng):
+    x = np.arange(500) / 500 + 0.001 * noise(rng, 500, True)
+    modes = fc.fit(x, frequencies=[0.0002], decay="zero")
+    assert shows(modes, [0.0002], 1e-12)
+
+
+def test_the_lines_are_found_once(rng, monkeypatch):
+    calls, group = [], merging.group
+    monkeypatch.setattr(merging, "group", lambda *args: calls.append(args) or group(*args))
+    modes = fc.fit(KINDS["a_swaying_frequency"](rng)[0])
+    assert "SPLIT_LINE" in str(modes)
+    assert (len(modes.merged()), len(calls)) == (1, 1)

@@ -70,3 +70,15 @@ def test_the_shapes_start_with_the_strongest_modes(rng):
     first, second = fc.fit_shared(x, dt=1e-3).plot(x).axes[1:3]
     assert "frequency 80," in first.get_title("right")
     assert "frequency 298," in second.get_title("right")
+
+
+def test_a_long_zoom_is_drawn_without_a_second_fit(rng, real, monkeypatch):
+    n = 40000
+    line, other = e(n, 0.2, 1e-4), 3 * e(n, 0.1, 1e-4)
+    x = ((line + other).real if real else line + other) + 0.05 * noise(rng, n, real)
+    modes = fc.fit(x, zoom=(0.19, 0.21))
+    monkeypatch.delattr("fastcadzow._runtime.diagnostics.outside.without_lines_outside")
+    signal, *_, singular, _ = modes.plot(x).axes
+    assert np.abs(signal.lines[0].get_ydata() - line.real)[500:-500].max() < 0.07
+    kept, left_out = (drawn.get_ydata() for drawn in singular.lines[:2])
+    assert kept.min() > 30 * left_out.max()

@@ -14,7 +14,9 @@ from .modes import TINY, ModeList
 _MIN_DEPTH = 1.02  # any dip that a plot would show makes two peaks
 _STEPS = np.arange(8) / 8  # at which the spectrum is taken, from one mode to the next
 _ROUNDING = 1e-14  # of the peak power
-_MAX_CANCELLATION = 2.0  # the energies of two lines, over that of their sum
+# The energies of two lines, over that of their sum. Two true modes in antiphase reach about 3 when
+# their peaks are a linewidth apart.
+_MAX_CANCELLATION = 3.0
 # A cluster's spectrum is ragged. So it is smoothed, and only a deep dip counts.
 _MIN_CLUSTER_DEPTH = 30.0
 _MIN_SMOOTHING = 5.0  # bins

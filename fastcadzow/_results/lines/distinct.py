@@ -11,7 +11,6 @@ from .. import layout
 from .dips import are_unresolved, half_widths
 from .modes import TINY, ModeList
 
-_CLEAR_ERROR = 0.1  # relative standard error of an amplitude, below which noise cannot have made it
 # Two shapes differ if their modal assurance criterion (MAC) is low, and noise cannot explain that.
 _SAME_SHAPE = 0.9  # the MAC above which modal analysis takes two shapes for one
 _SHAPE_OVER_NOISE = 4.0  # 1 - MAC, over what the errors give it: two standard errors
@@ -26,6 +25,7 @@ _ALONE = 0.03  # the most amplitude of the others' sum, over its own
 _MIN_TIME_ALONE = 0.3  # of its life; the slowest mode of any line is alone at the very end
 _LIFE_POINTS = 32  # at which that is tested
 _START_DECAY_RATIO = 2.0  # the least decay of a mode of the start, over the lasting one's
+_START_CANCELLATION = 2.0  # the least of their own energies, over that of their sum
 _START_ADDS = 0.5  # the most of its own energy that a start adds to the line; a sweep adds none
 
 
@@ -63,7 +63,7 @@ def by_peak(line: ModeList, n: int) -> list[Array]:
     is_left = np.ones(line.size, bool)
     parts = []
     lesser = np.argsort(-energies)[1:]
-    for mode in lesser[_are_clear(line)[lesser]]:
+    for mode in lesser[line.is_clear[lesser]]:
         if not is_left[mode]:
             continue
         reach = _NEAR_HALF_WIDTHS * np.maximum(widths, widths[mode])
@@ -80,7 +80,7 @@ def lasting_mode(line: ModeList, n: int, real: bool) -> int | None:
 
     That mode is alone for much of its life, which ends with the record or in the noise.
     """
-    candidates = np.flatnonzero(_are_clear(line) & line.oscillates)
+    candidates = np.flatnonzero(line.is_clear & line.oscillates)
     if line.size < _MIN_LASTING_LINE or len(candidates) == 0:
         return None
     energies = line.energies(n)
@@ -88,6 +88,8 @@ def lasting_mode(line: ModeList, n: int, real: bool) -> int | None:
     if len(candidates) == 0:
         return None
     mode = candidates[line.rates[candidates].argmax()]
+    if np.delete(line.is_known, mode).any():  # the line must keep that frequency
+        return None
     nepers = max(np.log(line.amplitudes[mode] / (line.noise[mode] + TINY)), 1)
     life = nepers / max(-line.rates[mode], nepers / (n - 1))
     t = np.linspace(0, life, _LIFE_POINTS)[:, np.newaxis]
@@ -102,13 +104,13 @@ def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
     """Return the indices `line`, widened to a lasting mode and all that describe its start, if any.
 
     `modes` are those of one signal. A start is brief, so its modes are broad. They lie too far
-    apart for the rules of spacing, but they cancel the lasting mode's beginning.
+    apart for the rules of spacing, but they cancel one another and the lasting mode's beginning.
     """
     energies = modes.energies(n)
     strongest = line[energies[line].argmax()]
     may_last = _lies_under(modes, strongest, np.arange(modes.size), n)
     may_last[strongest] = True
-    for mode in np.flatnonzero(may_last & _are_clear(modes) & modes.oscillates):
+    for mode in np.flatnonzero(may_last & modes.is_clear & modes.oscillates):
         is_start = _lies_under(modes, np.arange(modes.size), mode, n)
         is_start[line] = True
         is_start[mode] = False
@@ -116,9 +118,11 @@ def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
         whole = np.union1d(start, mode)
         if len(whole) == len(line) or modes.is_known[start].any():
             continue
-        # True broad modes under a sharp one add all their energy to it.
+        # True broad modes under a sharp one add their energy to it, and hardly cancel one another.
         added_energy = modes.take(whole).energy(n, real) - energies[mode]
-        if added_energy > _START_ADDS * modes.take(start).energy(n, real):
+        start_energy = modes.take(start).energy(n, real)
+        cancels_itself = energies[start].sum() > _START_CANCELLATION * start_energy
+        if added_energy > _START_ADDS * start_energy or not cancels_itself:
             continue
         is_one_shape = len(by_shape(modes.take(whole))) == 1
         if is_one_shape and lasting_mode(modes.take(whole), n, real) is not None:
@@ -131,8 +135,3 @@ def _lies_under(modes: ModeList, broad: Array, sharp: Array, n: int) -> Array:
     is_brief = modes.rates[broad] < _START_DECAY_RATIO * np.minimum(modes.rates[sharp], -1 / n)
     spacing = np.abs(modes.angles[broad] - modes.angles[sharp])
     return np.asarray(is_brief & (spacing < _NEAR_HALF_WIDTHS * -modes.rates[broad]))
-
-
-def _are_clear(modes: ModeList) -> Array:
-    """Whether each mode stands far enough above the noise to mean something by itself."""
-    return np.asarray(modes.relative_error < _CLEAR_ERROR)

@@ -22,6 +22,7 @@ _NEIGHBOURS = 3  # the next modes in frequency that each is compared with
 _OVERLAP_HALF_WIDTHS = 4.0  # of the narrower
 _OVERLAP_RESOLUTION = 6  # over n: about a bin
 _MAX_WIDTH_RATIO = 12.0  # a mode this much broader than another is its background
+_MAX_VAGUE_WIDTH_RATIO = 4.0  # the same, if the data determine only the sharper
 # A weak, growing mode corrects the end of a line beside it.
 _CORRECTION_GROWTH = 3  # the least, in nepers along the record
 _CORRECTION_SHARE = 0.1  # the most, of the other mode's energy
@@ -45,6 +46,7 @@ def group(model: Model, modes: ModeList) -> Lines:
     Modes are first linked by their spacing. A line is then parted where the data tell its modes
     apart.
     """
+    modes = modes.with_few_channels()
     links = [np.empty((2, 0), int)]
     in_cluster = np.zeros(modes.size, bool)
     pending = [] if model.is_merged else [np.arange(modes.size)]
@@ -183,7 +185,10 @@ def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array
     narrower, broader = np.sort(half_widths(rates, n), axis=0)
 
     reach = _OVERLAP_HALF_WIDTHS * np.abs(rates).min(axis=0) + _OVERLAP_RESOLUTION / n
-    overlap = (spacing < reach) & (broader < _MAX_WIDTH_RATIO * narrower)
+    sharper, wider = np.take_along_axis(pairs, np.argsort(np.abs(rates), axis=0), 0)
+    only_sharper_is_clear = modes.is_clear[sharper] & ~modes.is_clear[wider]
+    max_ratio = np.where(only_sharper_is_clear, _MAX_VAGUE_WIDTH_RATIO, _MAX_WIDTH_RATIO)
+    overlap = (spacing < reach) & (broader < max_ratio * narrower)
 
     energies = modes.energies(n)[pairs]
     # Reversing the first axis compares each mode of a pair with the other.
@@ -204,7 +209,7 @@ def _trends(modes: ModeList, n: int, real: bool) -> Array:
     A trend, such as a ramp, is fitted by slow modes that are far larger than their sum. Plain
     decays do not cancel like that, and stay apart.
     """
-    slow = np.flatnonzero(modes.is_slow)
+    slow = np.flatnonzero(modes.is_slow & ~modes.is_known)  # a known frequency keeps its row
     slow = slow[has_company(modes.signal[slow])]
     if len(slow) == 0:
         return np.empty((2, 0), int)

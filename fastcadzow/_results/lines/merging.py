@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.exchange.arguments import AMPLITUDE_ERROR, ANGLE_ERROR, RATE_ERROR
 from ..._types import Array
 from .. import layout
 from .distinct import lasting_mode
@@ -12,7 +13,8 @@ from .envelope import Envelope, OneMode
 from .grouping import Lines, are_cancelled, group, joined_within, split_signals
 from .modes import Model, ModeList, has_company, members, modes_of
 
-UNDETERMINED = 1.0  # a relative standard error with which a value could as well be 0
+_UNDETERMINED = 1.0  # a relative standard error with which a value could as well be 0
+_CLEAR_GROWTH = 5.0  # standard errors of the rate, which noise does not reach
 _MISLEADING_AMPLITUDE = 1.5  # over the line's peak: a table does not show such modes one by one
 _MIN_DRIVEN_MODES = 6  # fewer can beat like a driven line
 _MIN_DRIVEN_SHARE = 0.03  # of the strongest split line's energy; a weaker one is not worth a word
@@ -26,6 +28,14 @@ class SplitLine(NamedTuple):
     modes: int  # how many
     looks_driven: bool  # like a resonance that noise keeps ringing
     settles: bool  # to one lasting mode, so that the others only describe its start
+
+
+class TableTerms(NamedTuple):
+    """The terms that a table shows. Each array is (signals, terms)."""
+
+    model: Model
+    counts: Array  # how many modes each term stands for, or 0 if it is unchanged
+    is_vague: Array  # it means nothing alone
 
 
 class Summary:
@@ -59,7 +69,7 @@ class Summary:
         """The lines of several modes in the model of one signal, the strongest first."""
         model = self.model
         lines = [self._modes.take(line) for line in members(self._lines.labels)]
-        envelopes = [Envelope(line, model.n, model.real) for line in lines]
+        envelopes = [Envelope(line.with_few_channels(), model.n, model.real) for line in lines]
         energies = np.array([envelope.energy for envelope in envelopes])
         found = []
         for i in np.argsort(-energies, kind="stable"):
@@ -84,17 +94,14 @@ class Summary:
         return model._replace(is_merged=True)
 
     @cached_property
-    def for_a_table(self) -> tuple[Model, Array]:
-        """The model in which only the lines whose modes would mislead a reader are merged.
-
-        With it comes how many modes each of its terms stands for, (signals, terms), or 0 if the
-        term is unchanged.
-        """
+    def for_a_table(self) -> TableTerms:
+        """The model in which only the lines whose modes would mislead a reader are merged."""
         modes = self._modes
         labels, in_cluster = self._lines
         candidates = members(labels)
         if self.model.real:  # a slow mode can cancel with its own conjugate
             is_lone_slow_pair = modes.is_slow & (modes.angles != 0) & ~has_company(labels)
+            is_lone_slow_pair &= ~modes.is_known
             candidates += list(np.argwhere(is_lone_slow_pair))  # each as a line of one mode
         lines = [
             line
@@ -106,7 +113,21 @@ class Summary:
         counts = np.zeros(is_kept.shape)
         for line in lines:
             counts[modes.signal[line], modes.term[line]] = len(line)
-        return model, layout.compact(is_kept, counts)[0]
+        counts = layout.compact(is_kept, counts)[0]
+        # A merged line's errors are its spread, which says nothing against it.
+        return TableTerms(model, counts, _are_vague(model) & (counts < 2))
+
+
+def _are_vague(model: Model) -> Array:
+    """Whether each term, (signals, terms), is lost in the error of its amplitude or its angle."""
+    errors = np.fmin.reduce(model.errors, axis=2)  # one channel is enough to show a mode
+    # The amplitude's error refers to time 0, so it says little of a mode that clearly grows.
+    grows = model.exponents.real > _CLEAR_GROWTH * errors[..., RATE_ERROR]
+    is_vague = (errors[..., AMPLITUDE_ERROR] > _UNDETERMINED) & ~grows
+    if not model.is_merged:  # a line near frequency 0 may well spread beyond it
+        scale = np.maximum(np.abs(model.exponents), 2 * np.pi / model.n)  # at least a bin
+        is_vague |= errors[..., ANGLE_ERROR] > _UNDETERMINED * scale
+    return np.asarray(is_vague)
 
 
 def _misleads(model: Model, line: ModeList) -> bool:
@@ -118,9 +139,9 @@ def _misleads(model: Model, line: ModeList) -> bool:
     strongest = line.energies(model.n).argmax()
     if lasting_mode(line, model.n, model.real) not in (None, strongest):
         return True
-    if line.size > 1 and line.relative_error[strongest] > UNDETERMINED:
+    if line.size > 1 and line.relative_error[strongest] > _UNDETERMINED:
         return True
-    over_peak = line.amplitudes / Envelope(line, model.n, model.real).peak
+    over_peak = line.amplitudes / Envelope(line.with_few_channels(), model.n, model.real).peak
     if line.size > 2 and over_peak.max() > _MISLEADING_AMPLITUDE:
         return True
     return bool(are_cancelled(over_peak, line.relative_error).any())

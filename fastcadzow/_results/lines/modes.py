@@ -11,6 +11,7 @@ from .. import layout
 
 TINY = 1e-300  # keeps a divisor above 0
 _BLOCK = 256  # modes whose products with all others are held at a time
+_CLEAR_ERROR = 0.1  # relative standard error of an amplitude, below which noise cannot have made it
 # A known line counts as absent if its amplitude is both this uncertain and this small.
 _ABSENT_ERROR = 0.3  # relative standard error
 _ABSENT_SHARE = 0.02  # of the largest amplitude
@@ -41,7 +42,7 @@ class ModeList(NamedTuple):
     shape_error: Array  # the norm of its amplitudes' standard errors, over that of its amplitudes
     is_slow: Array  # it has under a cycle in the record, or under a radian before it decays
     oscillates: Array  # it may be part of a line: it is no plain decay, nor a real signal's drift
-    is_known: Array  # it oscillates at a frequency that the user gave
+    is_known: Array  # it has a frequency that the user gave, other than 0
     empty_stretches: Array  # those of its signal
     noise: Array  # that of its signal, as a norm over the channels
     unit: Array  # of its signal's coefficients, whose squares could otherwise overflow
@@ -70,6 +71,11 @@ class ModeList(NamedTuple):
         """Each mode's largest value in the record, as a norm over the channels."""
         return np.asarray(np.linalg.norm(self.coefficients, axis=1))
 
+    @property
+    def is_clear(self) -> Array:
+        """Whether each mode's amplitude is determined well enough to mean something by itself."""
+        return np.asarray(self.relative_error < _CLEAR_ERROR)
+
     def energies(self, n: int) -> Array:
         """The energy of each mode by itself."""
         return self.amplitudes**2 * layout.geometric_sum(-2 * np.abs(self.rates), n)
@@ -86,6 +92,17 @@ class ModeList(NamedTuple):
             coefficients=np.r_[self.coefficients, self.coefficients.conj()],
         )
         return with_conjugates.energy(n) / 2
+
+    def with_few_channels(self) -> "ModeList":
+        """The same modes in at most two channels for each, which are mixtures of the old ones.
+
+        The mixing is real and orthogonal, so it keeps all powers and all products of shapes.
+        """
+        if not 0 < 2 * self.size < self.coefficients.shape[1]:
+            return self
+        parts = np.r_[self.coefficients.real, self.coefficients.imag]
+        real, imaginary = np.split(np.linalg.qr(parts.T, mode="r").T, 2)
+        return self._replace(coefficients=real + 1j * imaginary)
 
     def of_signal(self, signal: int) -> Array:
         """The indices of this signal's modes."""
@@ -195,7 +212,7 @@ def modes_of(model: Model) -> ModeList:
         is_pair = layout.paired(exponents)
         coefficients[is_pair] *= 2  # a cosine has twice the amplitude of each of its terms
         oscillates = is_pair & ~is_slow
-    is_known = np.isin(exponents.imag, model.known_angles) & oscillates
+    is_known = np.isin(exponents.imag, model.known_angles) & (exponents.imag != 0)
     # A known line is fitted even if the signal does not hold it. It is then weak and uncertain.
     is_absent = (relative_error > _ABSENT_ERROR) & (amplitudes[signal, term] < _ABSENT_SHARE * unit)
     oscillates &= ~(is_known & is_absent)  # so that it joins no other line
