@@ -78,18 +78,29 @@ def test_a_sharp_line_does_not_take_a_broad_one_for_its_start(rng):
     assert merged.frequency == pytest.approx([0.1, 0.105], abs=1e-3)
 
 
-def test_each_peak_of_a_struck_structure_keeps_its_row():
+@pytest.mark.parametrize("n", [1024, 4096])
+def test_no_line_of_a_struck_structure_holds_two_peaks(n):
     right = 0
     for rng in generators():
-        x, _ = struck_structure(rng, rng.integers(16, 51))
-        modes = fc.fit(x)
-        power = np.abs(np.fft.rfft(modes.evaluate(), 16 * len(x))) ** 2
-        peaks = scipy.signal.find_peaks(np.log(power), prominence=np.log(1.5))[0] / (16 * len(x))
-        # A mode is its own peak if one lies within a quarter of its linewidth.
-        is_peak = np.abs(modes.frequency[:, None] - peaks).min(axis=1) < modes.linewidth / 4
-        misses = np.abs(modes.frequency[:, None] - modes.merged().frequency).min(axis=1)
-        right += (misses < modes.linewidth / 2)[is_peak].all()
+        modes = fc.fit(struck_structure(rng, rng.integers(16, 51), n)[0])
+        power = np.abs(np.fft.rfft(modes.evaluate(), 16 * n)) ** 2
+        peaks = scipy.signal.find_peaks(np.log(power), prominence=np.log(1.2))[0] / (16 * n)
+        # A peak is a mode's own if it lies within the mode's half width.
+        distances = np.abs(modes.frequency[:, np.newaxis] - peaks)
+        has_peak = distances.min(axis=1) < modes.linewidth / 2
+        peak = distances.argmin(axis=1)[has_peak]
+        row = np.abs(modes.frequency[has_peak, np.newaxis] - modes.merged().frequency).argmin(
+            axis=1
+        )
+        right += all(len(set(peak[row == i])) == 1 for i in row)
     assert right >= 18
+
+
+def test_three_lightly_damped_modes_are_no_cluster():
+    lines = 0.3 + np.array([0, 1.4, 2.9]) / 1024
+    for rng in generators(5):
+        x = sum(a * e(1024, f, 0.0012) for a, f in zip([0.24, 0.7, 0.15], lines, strict=True))
+        assert shows(fc.fit(x.imag + 1e-3 * noise(rng, 1024, True)), lines, 1e-5)
 
 
 @pytest.mark.parametrize("spacing", [0.9, 1.2, 1.5])

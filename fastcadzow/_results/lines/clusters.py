@@ -80,12 +80,16 @@ def clusters(modes: ModeList, n: int) -> list[Array]:
 def _is_one_line(modes: ModeList, n: int) -> bool:
     """Whether these dense modes describe one line, and are not separate lines.
 
-    Separate lines neither cancel nor grow, and they beat. So the modes are one line if they cancel,
-    or if they grow. Failing that, they are separate if all have decayed by the record's end.
-    Otherwise they are one line if they are tightly packed, or if their envelope is smooth.
+    Modes that all decay and are all well determined are no cluster; only their dips can tell.
+    Beyond that, separate lines neither cancel nor grow, and they beat. So the modes are one line if
+    they cancel, or if they grow. Failing that, they are separate if all have decayed by the
+    record's end. Otherwise they are one line if they are tightly packed, or if their envelope is
+    smooth.
     """
     energies = modes.energies(n)
     nepers = modes.rates * n
+    if modes.is_clear.all() and nepers.max() < 0:
+        return False
     cancellation_needed = max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size)
     if energies.sum() > cancellation_needed * modes.energy(n):
         return True

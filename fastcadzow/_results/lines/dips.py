@@ -23,8 +23,8 @@ _MIN_SMOOTHING = 5.0  # bins
 _SMOOTHING_SHARE = 0.06  # of the cluster's width
 _MIN_RING_DOWN_DEPTH = 2.0  # 3 dB, in the plain spectrum of a cluster that rings down
 _MIN_CLUSTER_PEAK = 0.01  # of its highest power; a lower peak is the skirt of a ring-down
-# Two modes of like width have no dip between them, if they are about a half width apart.
-_UNRESOLVED_SPACING = 1.2  # half widths of the narrower
+# Two modes of like width have no dip between them, if they are under a half width apart.
+_UNRESOLVED_SPACING = 1.0  # half widths of the narrower
 _UNRESOLVED_WIDTH_RATIO = 4
 
 
@@ -106,8 +106,8 @@ def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | Non
         min_depth = _MIN_RING_DOWN_DEPTH
     # Take the plain spectrum at each mode, and in steps up to the next. Neighbours can push a peak
     # outwards, so go on for a half width at each end.
-    widths = half_widths(modes.rates, n)
-    knots = np.r_[modes.angles[0] - widths[0], modes.angles, modes.angles[-1] + widths[-1]]
+    margins = half_widths(modes.rates, n)
+    knots = np.r_[modes.angles[0] - margins[0], modes.angles, modes.angles[-1] + margins[-1]]
     angles = np.append(knots[:-1, np.newaxis] + np.outer(np.diff(knots), _STEPS), knots[-1])
     for source in [modes] if whole is None else [modes, whole]:
         power = (np.abs(source.spectrum(angles, n)) ** 2).sum(axis=1)

@@ -110,7 +110,7 @@ def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
     strongest = line[energies[line].argmax()]
     may_last = _lies_under(modes, strongest, np.arange(modes.size), n)
     may_last[strongest] = True
-    for mode in np.flatnonzero(may_last & modes.is_clear & modes.oscillates):
+    for mode in np.flatnonzero(may_last & modes.is_clear & modes.oscillates).tolist():
         is_start = _lies_under(modes, np.arange(modes.size), mode, n)
         is_start[line] = True
         is_start[mode] = False
@@ -130,7 +130,7 @@ def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
     return line
 
 
-def _lies_under(modes: ModeList, broad: Array, sharp: Array, n: int) -> Array:
+def _lies_under(modes: ModeList, broad: Array | int, sharp: Array | int, n: int) -> Array:
     """Whether each mode `broad` dies away well before the mode `sharp`, and spans its frequency."""
     is_brief = modes.rates[broad] < _START_DECAY_RATIO * np.minimum(modes.rates[sharp], -1 / n)
     spacing = np.abs(modes.angles[broad] - modes.angles[sharp])

@@ -101,7 +101,8 @@ class ModeList(NamedTuple):
         if not 0 < 2 * self.size < self.coefficients.shape[1]:
             return self
         parts = np.r_[self.coefficients.real, self.coefficients.imag]
-        real, imaginary = np.split(np.linalg.qr(parts.T, mode="r").T, 2)
+        triangle = np.asarray(np.linalg.qr(parts.T, mode="r"))
+        real, imaginary = np.split(triangle.T, 2)
         return self._replace(coefficients=real + 1j * imaginary)
 
     def of_signal(self, signal: int) -> Array:
