@@ -105,6 +105,17 @@ class Subspace:
         )
         return found
 
+    def count_crowded_terms(self, signal: Array, task: Array, control: Array) -> int:
+        """Return the number of terms that one signal's periodogram shows, or 0 if they are few.
+
+        The kernel takes that count before it decomposes the Hankel matrix, and stops with CROWDED
+        if there are far more terms than it may propose. Allowing it one term makes it stop there.
+        """
+        task = task.copy()
+        task["max_terms"] = 1
+        code, _, terms = self.propose(signal[np.newaxis], task, control).report[0]
+        return int(terms) if code == codes.CROWDED else 0
+
     def subspace_settings(self, tasks: Array, relative_size: Any, wants_values: Any) -> Array:
         """A SUBSPACE_ROW for each task, which tells `subspace_rows` what to find.
 

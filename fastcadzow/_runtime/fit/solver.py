@@ -19,6 +19,7 @@ from ..._kernels.hankel.operator import METRIC
 from ..._types import Array
 from ..inputs.request import SPARE_SAMPLES, Request, default_max_rank, most_terms
 from ..inputs.weights import Weights
+from .cancelling import with_partners
 from .many_lines import LEAST_LENGTH, propose_by_bands
 from .proposals import Subspace, across_channels
 from .tasks import PAIR, search
@@ -30,6 +31,7 @@ _MOST_TERMS_FOR_SECOND_START = 48
 _CHEAP_SHARE = 0.2
 _EXTRA_PROPOSALS = 16  # beyond the first model's terms
 _FIRST_ROUGH_TERMS = 6
+_EDGE_LEEWAY = 0.3  # radians over the record, by which refinement may move terms that cancel
 _FEW_SAMPLES = 64  # so short a channel shows little by itself, so many of them are taken together
 
 
@@ -55,6 +57,17 @@ def _clear_limits_that_cannot_be_raised(terms: Terms, tasks: Array, possible_ter
         terms.notes["left_over"][is_full] = np.nan
 
 
+def _edges_of_zoom(request: Request, n: int) -> tuple[float, float]:
+    """Return the lowest and the highest angle that count as in the zoom, for n samples.
+
+    Noise puts the terms of a complex level or trend on either side of 0. So an edge at 0 is moved
+    out a little, unless the zoom is (0, 0), whose plain decays lie exactly there.
+    """
+    low, high = request.zoom or (-np.pi, np.pi)
+    leeway = 0.0 if request.plain_decays else _EDGE_LEEWAY / n
+    return (-leeway if low == 0 else low), (leeway if high == 0 else high)
+
+
 class Solver:
     """Fits records. Threads may share it."""
 
@@ -66,6 +79,8 @@ class Solver:
         self.negligible = float(task["negligible"][0])
         self.subspace = Subspace(weights, request, self.real, self.negligible)
         self._default_weights = weights.table[METRIC][np.newaxis, np.newaxis]
+        self._n = weights.table.shape[1]
+        self._edges = _edges_of_zoom(request, self._n)
         self._known = 1j * np.array(request.known_angles, float)
 
     def __call__(
@@ -130,12 +145,37 @@ class Solver:
         return terms if self.request.zoom is None else only(terms, self._is_in_zoom(terms))
 
     def _is_in_zoom(self, terms: Terms) -> Array:
-        """Which terms belong in the result. Known lines do, wherever they lie."""
-        low, high = self.request.zoom or (-np.pi, np.pi)
-        inside = in_range(terms.exponents, low, high, self.real)
+        """Which terms belong in the result, as a mask (records, width).
+
+        Known lines do, wherever they lie. So do terms outside the zoom that cancel ones inside it,
+        which would be huge without them.
+        """
+        inside = in_range(terms.exponents, *self._edges, self.real)
         if self.request.known_angles:
             inside |= np.isin(terms.exponents.imag, self.request.known_angles)
+        if self.request.zoom is None or self.request.plain_decays:  # there is no edge to straddle
+            return inside
+        for i, k in enumerate(ranks_of(terms)):
+            inside[i, :k] = with_partners(
+                inside[i, :k], terms.exponents[i, :k], terms.coefficients[i, :, :k], self._n
+            )
         return inside
+
+    def _widen_zoom(self, tasks: Array, exponents: Array, kept: Array) -> None:
+        """Move the tasks' zoom out past the `kept` terms that lie just beyond its edges.
+
+        The search knows the zoom only as a range, and must count those terms in the rank too.
+        """
+        low, high = self._edges
+        angles = np.abs(exponents.imag) if self.real else exponents.imag
+        # Terms further out are known lines, or have wrapped around at ±π.
+        linewidths = 2 * (np.abs(exponents.real) + np.pi / self._n)
+        is_near = kept & (low - linewidths < angles) & (angles < high + linewidths)
+        lowest = angles.min(axis=1, where=is_near, initial=low)
+        highest = angles.max(axis=1, where=is_near, initial=high)
+        leeway = _EDGE_LEEWAY / self._n
+        tasks["min_angle"] = np.where(lowest < low, lowest - leeway, low)
+        tasks["max_angle"] = np.where(highest > high, highest + leeway, high)
 
     def _prepare(self, x: Array, w: Array | None) -> tuple[_Batch, Array]:
         """Return the records with what follows from their gaps, and a task for each.
@@ -199,20 +239,20 @@ class Solver:
         """Get proposals, and let the search choose each record's modes. This changes the tasks.
 
         The search starts from `terms`. Use the terms returned, which may be a wider copy of those.
-        The proposals come from the Hankel matrix of the loudest channel, or with gaps or weights
-        the first. Records of many short channels, and long records with very many lines, get a
-        better start in another way.
+        The proposals come from the Hankel matrix of the loudest channel, or for a record with gaps
+        or weights the first. Records of many short channels, and long records with very many lines,
+        get a better start in another way.
         """
         request = self.request
         x = batch.x
         records, channels, n = x.shape
         is_whole = ~batch.is_weighted
+        loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
+        signals = x[np.arange(records), loudest]
+        subspace_tasks = tasks
         if np.count_nonzero(batch.is_weighted):
-            signals, subspace_tasks = self._fill_gaps(batch, tasks, terms, control)
-        else:
-            loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
-            signals = x[np.arange(records), loudest]
-            subspace_tasks = tasks
+            filled, subspace_tasks = self._fill_gaps(batch, tasks, terms, control)
+            signals[batch.is_weighted] = filled[batch.is_weighted]
         # The singular values come free with the proposals. But they are the ones to report only for
         # one channel without gaps or weights, and with no offset or zoom.
         is_plain = channels == 1 and not (request.offsets or request.zoom)
@@ -248,7 +288,7 @@ class Solver:
 
         Return each record's first channel with that model in its gaps, (records, n), for the Hankel
         matrix. Also return the tasks for `Subspace.propose`, which ask for only a few more
-        exponents than that model has. Records without gaps or weights pass through unchanged.
+        exponents than that model has. The tasks of other records are left as they are.
         """
         x, w, is_weighted, _ = batch
         first_tasks = tasks.copy()
@@ -268,7 +308,7 @@ class Solver:
         # them, so the residual of a noisy sample is scaled down to the level at the mean weight.
         if not self.request.windowed:
             residual *= np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
-        return np.where(is_weighted[:, np.newaxis], model + residual, x[:, 0]), subspace_tasks
+        return model + residual, subspace_tasks
 
     def _meet_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> None:
         """Bring the number of terms in the zoom to the given rank, or down to `max_rank`.
@@ -277,12 +317,14 @@ class Solver:
 
         The result replaces `terms`, and the tasks are changed too.
         """
-        inside = self._is_in_zoom(terms).sum(axis=1)
+        kept = self._is_in_zoom(terms)
+        inside = kept.sum(axis=1)
         needs_search = (inside > tasks["max_terms"]) | (self.request.rank is not None)
         if not np.count_nonzero(needs_search):
             return
         tasks["job"] = np.where(needs_search, FIXED_RANK, SKIP)
         if self.request.zoom is not None:
+            self._widen_zoom(tasks, terms.exponents, kept)
             outside = ranks_of(terms) - inside
             # `max_terms` limits the terms in the zoom, and `max_total_terms` all of them. PAIR is
             # room for one mode more, as the search adds a mode before it drops one.

@@ -10,32 +10,16 @@ import numpy as np
 from ..._kernels.exchange.arguments import Terms
 from ..._kernels.exchange.codes import RANK
 from ..._types import Array
+from .cancelling import inner_products
 
 _GROUP = 48  # terms, at most
-
-
-def _gram(exponents: Array, size: int) -> Array:
-    """The Gram matrix Vᴴ·V of the exponentials over `size` samples, each 1 at its larger end.
-
-    The product of two of them is an exponential, so each entry is a geometric sum.
-    """
-    anchors = np.where(exponents.real > 0, size - 1, 0)
-    left = exponents[:, np.newaxis].conj()
-    sums = left + exponents - 1e-30  # never exactly zero
-    # Each geometric sum starts at its own larger end.
-    grows = sums.real > 0
-    start = np.where(grows, size - 1, 0)
-    inward = np.where(grows, -sums, sums)
-    # The sum's first term is the product of the two exponentials at `start`. Its ratio is
-    # exp(inward), which is at most 1 in magnitude.
-    first = np.exp(left * (start - anchors[:, np.newaxis]) + exponents * (start - anchors))
-    return np.asarray(first * np.expm1(size * inward) / np.expm1(inward))
 
 
 def _group_values(exponents: Array, coefficients: Array, n: int) -> Array:
     """The singular values of R·C·Rᵀ for these terms alone, in a record of n samples."""
     size = (n + 1) // 2
-    eigenvalues, vectors = np.linalg.eigh(_gram(exponents, size))
+    gram = inner_products(exponents[:, np.newaxis], exponents, size)  # Vᴴ·V
+    eigenvalues, vectors = np.linalg.eigh(gram)
     root = np.sqrt(np.maximum(eigenvalues, 0))[:, np.newaxis] * vectors.conj().T  # R
     # A growing term's anchor is the record's last sample, which an even length leaves out of the
     # square Hankel matrix.

@@ -22,10 +22,11 @@ from ..execution.fft.plans import fft_length
 from ..inputs.request import most_proposed
 from ..inputs.weights import weights_for
 from .bands import Bands, half_length, in_standard_form
+from .noise_level import noise_in_zoom
 from .solver import Solver
 from .terms import blank_terms, by_channel, fitted, place
 
-_AFFORDABLE_SIZE = 5e5  # lines times samples: up to this, the whole record takes under a second
+_AFFORDABLE_SIZE = 5e5  # terms times samples: up to this, the whole record takes under a second
 _BAND_OVER_RANGE = 2.05  # in bins, as only a band's middle half is flat
 _FEWEST_BINS = 512  # a narrower band has a longer filter, which uses up more of the start
 _MOST_EARLY_DECAY = 1.0  # nepers that a line may decay before the band's first sample
@@ -59,17 +60,23 @@ def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
     return not np.isnan(x).any() and (w is None or bool((w == 1).all()))
 
 
-def _has_too_many_lines(solver: Solver, x: Array, control: Array) -> bool:
-    """Whether the loudest channel's periodogram shows so many lines that fitting all is slow.
+def _is_slow_as_a_whole(solver: Solver, x: Array, control: Array) -> bool:
+    """Whether one record, (channels, n), needs so many terms that fitting them all is slow."""
+    loudest = x[x.std(axis=1).argmax()]
+    terms = solver.subspace.count_crowded_terms(loudest, solver.task, control)
+    return terms * x.size > _AFFORDABLE_SIZE
 
-    x is one record, (channels, n).
-    """
-    task = solver.task.copy()
-    task["max_terms"] = 1  # so that the lines are counted, and not proposed
-    loudest = x[[x.std(axis=1).argmax()]]
-    # The code CROWDED tells that there are more lines than `max_terms`, and the rank counts them.
-    code, _, lines = solver.subspace.propose(loudest, task, control).report[0]
-    return bool(code == codes.CROWDED and lines * x.size > _AFFORDABLE_SIZE)
+
+def _fit_and_crop(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
+    """Fit one record at all frequencies. Return the terms in the zoom, with the noise there."""
+    request = solver.request
+    assert request.zoom is not None
+    terms, as_fitted = fit(solver, x, w, control)
+    # The zoom (0, 0) has no width in which to measure the noise.
+    if not (request.plain_decays or control[STOP]):
+        weights = None if w is None else w[0]
+        terms.noise[0] = noise_in_zoom(as_fitted[0], weights, terms, request.zoom)
+    return solver.in_zoom(terms)
 
 
 def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
@@ -80,12 +87,11 @@ def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
     """
     can_use_band = _can_use_band(solver, x, w)
     in_band = None
-    if can_use_band and _has_too_many_lines(solver, x[0], control):
+    if can_use_band and _is_slow_as_a_whole(solver, x[0], control):
         in_band = _fit_band(solver, fit, x[0], control)
         if in_band is not None and in_band.is_complete:
             return in_band.terms
-    at_all_frequencies, _ = fit(solver, x, w, control)
-    whole = solver.in_zoom(at_all_frequencies)
+    whole = _fit_and_crop(solver, fit, x, w, control)
     if can_use_band and whole.report[0, CODE] == codes.WORK_LIMIT:
         in_band = in_band or _fit_band(solver, fit, x[0], control)
         if in_band is not None:
@@ -215,8 +221,8 @@ def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | N
     )
     samples = np.ascontiguousarray(band.x.real) if placement.is_real else band.x
     band_solver = _band_solver(solver, band, placement)
-    band_terms, _ = fit(band_solver, samples, None, control)  # a band has no weights
-    terms, _ = band.record_terms(band_solver.in_zoom(band_terms))
+    band_terms = _fit_and_crop(band_solver, fit, samples, None, control)  # a band has no weights
+    terms, _ = band.record_terms(band_terms)
     _refer_findings_to_record(terms, band, x)
     all_terms = np.ones(terms.exponents.shape[1], bool)
     terms = in_standard_form(terms, kept=all_terms, real=solver.real, n=n)
