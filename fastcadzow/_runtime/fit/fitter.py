@@ -11,6 +11,7 @@ from ..._kernels.exchange.codes import CODE
 from ..._kernels.operator_rows import screen_rows
 from ..._types import Array
 from ..diagnostics.misfit import Inspector
+from ..diagnostics.nyquist import has_line_at_nyquist
 from ..execution.batch import Runner
 from ..execution.fft.plans import Plan, plan_for
 from ..execution.precompile import foresee_a_fit
@@ -146,10 +147,10 @@ class Fitter:
 def _solve_and_inspect(
     solver: Solver, x: Array, w: Array | None, control: Array
 ) -> tuple[Terms, Array]:
-    """Fit the records x, and look for outliers, padding and late starts in them.
+    """Fit the records x, and look for outliers, padding, late starts and aliased known lines.
 
     Return the terms with those findings, and x as it was fitted: after a robust fit, with NaN for
-    its outliers. Fits with row weights are not inspected.
+    its outliers. Fits with row weights are inspected only for the aliases.
     """
     if solver.request.robust:
         terms, x = fit_robustly(solver, x, w, control)
@@ -157,6 +158,11 @@ def _solve_and_inspect(
         terms = solver(x, w, control)
     if not solver.request.windowed:
         Inspector(solver.request, solver.negligible, control).add_findings(x, w, terms)
+    if solver.real and solver.request.known_angles:
+        for record, notes in zip(x, terms.notes, strict=True):
+            has_other_aliases = notes["alias_stride"] > 1  # those concern all modes, so they lead
+            if not has_other_aliases and has_line_at_nyquist(record, solver.request.known_angles):
+                notes["alias_stride"] = 1
     return terms, x
 
 
