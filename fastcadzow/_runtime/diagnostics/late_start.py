@@ -145,6 +145,19 @@ def _looks_driven(signal: Signal, start: int, tail: Terms) -> bool:
     return _LOUDER * signal.part(0, start).variance > signal.part(start).variance
 
 
+def _lies_in_a_trough(signal: Signal, start: int) -> bool:
+    """Whether the signal is louder both before `start` and at its end than just after `start`.
+
+    Then decaying modes give way to growing ones there, and nothing has been set ringing. A model of
+    the tail fails before such a place only because it cannot see the modes that have died.
+    """
+    quarter = (len(signal.x) - start) // 4  # of the tail
+    before = signal.part(0, start).variance
+    just_after = signal.part(start, start + quarter).variance
+    at_end = signal.part(len(signal.x) - quarter).variance
+    return min(before, at_end) > _LOUDER * just_after
+
+
 def _test_onset(
     signal: Signal, onset: int, whole_cost: float | None, fitter: PartFitter
 ) -> Misfit | None:
@@ -165,7 +178,7 @@ def _test_onset(
     start = _holds_from(signal, tail, cut, fitter.negligible)
     if start == 0:  # the tail's model holds before the onset too
         return None
-    if _looks_driven(signal, start, tail):
+    if _lies_in_a_trough(signal, start) or _looks_driven(signal, start, tail):
         return None
     found, _ = fitter.find_outliers(signal.x[cut:], signal.w[cut:], tail)
     # An early outlier shows that the tail does not start with free ringing either. With no outliers
