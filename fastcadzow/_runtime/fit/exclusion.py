@@ -25,8 +25,10 @@ from ..diagnostics.outliers import (
     NOISE_MEMORY,
     OUTLIER,
     SIGNAL_MEMORY,
+    baseline,
     deviations,
     deviations_from_model,
+    median,
 )
 from .solver import Solver
 from .terms import by_channel, fitted
@@ -42,6 +44,7 @@ _MOST_UNSETTLED = 0.02  # that may still come and go at the end
 _NEIGHBOURS = 21
 _RUN_SHARE = 0.75
 _ROUGH_RUN_SHARE = 0.55  # in the rough rounds
+_TRIMMING_STEPS = 4  # most of the gain comes in the first two
 _STRICT_FACTOR = 1.5  # on the deviations
 _EXCLUSION_PENALTY = 2.0  # in log(variance), for each sample: in doubt, it is signal
 
@@ -53,11 +56,14 @@ class Strategy(NamedTuple):
     is_lenient: bool = False
     # Also what exceeds the residual's usual level, however loud the residual is there.
     is_strict: bool = False
+    # At first, the half of the samples that fit worst, however the noise's level may be judged.
+    is_trimmed: bool = False
 
 
 USUAL = Strategy()
 LENIENT = Strategy(is_lenient=True)
 STRICT = Strategy(is_strict=True)
+TRIMMED = Strategy(is_trimmed=True)
 
 
 class Outcome(NamedTuple):
@@ -94,14 +100,19 @@ class _Judge:
         """Mark the samples to exclude, given their deviations in `distances`.
 
         They are the outliers, and the other samples within a dense run of outliers. In a `rough`
-        round, a less dense run counts. A channel that would lose too many loses none.
+        round, a less dense run counts. A channel that would lose too many loses only the outliers,
+        or if those are too many as well, none.
         """
         far = distances > LEFT_OUT
         if far.any():
             share_nearby = scipy.ndimage.uniform_filter1d(1.0 * far, _NEIGHBOURS)
             in_a_run = share_nearby > (_ROUGH_RUN_SHARE if rough else _RUN_SHARE)
-            far |= in_a_run & ~np.isnan(self._x)
-        return np.asarray(far & (far.sum(axis=1, keepdims=True) <= self._limit))
+            far |= self._if_affordable(far | (in_a_run & ~np.isnan(self._x)))
+        return self._if_affordable(far)
+
+    def _if_affordable(self, marked: Array) -> Array:
+        """The mask `marked`, cleared in each channel that cannot spare so many samples."""
+        return np.asarray(marked & (marked.sum(axis=1, keepdims=True) <= self._limit))
 
     def _distances(self, terms: Terms, memory: float, excluded: Array) -> Array:
         """The samples' deviations from the model `terms`, fitted without the `excluded`."""
@@ -115,6 +126,11 @@ class _Judge:
         jumps = deviations(self._x, self._x, self._negligible, memory, self._control)
         far = self._far(jumps, rough=True)
         return far & ~leading(self._x, far) if strategy.is_lenient else far
+
+    def worse_half(self, model: Array) -> Array:
+        """Mark the half of each channel's samples that lie farthest from the values of a model."""
+        misses = np.abs(self._x - model) * (1 if self._w is None else np.sqrt(self._w))
+        return self._if_affordable(misses > median(misses))
 
     def in_residual(
         self, terms: Terms, excluded: Array, strategy: Strategy, rough: bool
@@ -161,6 +177,26 @@ def _cost_of_excluded(x: Array, model: Array, excluded: Array) -> float:
     return float(counts @ (np.log(variances + 1e-30) + _EXCLUSION_PENALTY))
 
 
+def _trimmed_start(
+    solver: Solver, judge: _Judge, x: Array, weights: Array | None, control: Array
+) -> tuple[Terms, Array]:
+    """Return a rough model by least trimmed squares, and the samples that lie far from it.
+
+    Each step fits the half of the samples that lay nearest to the previous model, which at first is
+    the median. These are Rousseeuw's concentration steps. They need no estimate of the noise's
+    level, which breaks down if about half of the samples are outliers.
+    """
+    # A rough fit keeps only clear modes. A given rank lets a faint one grow from step to step.
+    fit = solver.rough_fit if solver.request.rank is None else solver
+    model = baseline(x)
+    for _ in range(_TRIMMING_STEPS):
+        trimmed = judge.worse_half(model)
+        terms = fit(np.where(trimmed, np.nan, x)[np.newaxis], weights, control, None)
+        model = fitted(by_channel(terms), x.shape[1], solver.real, control)
+    far, _ = judge.in_residual(terms, trimmed, TRIMMED, rough=False)
+    return terms, far
+
+
 def fit_excluding(
     solver: Solver,
     x: Array,
@@ -175,8 +211,11 @@ def fit_excluding(
     """
     judge = _Judge(solver, x, w, control)
     weights = None if w is None else w[np.newaxis]
-    far = judge.in_data(strategy)
-    terms = None
+    terms: Terms | None = None
+    if strategy.is_trimmed:
+        terms, far = _trimmed_start(solver, judge, x, weights, control)
+    else:
+        far = judge.in_data(strategy)
     rough = True  # a rough round allows only a few more terms than the one before
     spent = 0.0
     for rounds_left in range(_MOST_ROUNDS, 0, -1):

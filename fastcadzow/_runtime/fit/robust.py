@@ -1,9 +1,10 @@
 """A fit without the outliers.
 
 Short signals with a few lone spikes are fitted all at once. Any other record goes through
-`exclusion`, which can err in two ways. It may exclude a part of the signal, such as a fast decay:
-then a lenient start is tried too. Or the model may rebuild some outliers: then a strict one is. The
-likeliest result is kept.
+`exclusion`, which can err in three ways. It may exclude a part of the signal, such as a fast decay:
+then a lenient start is tried too. Or the model may rebuild some outliers: then a strict one is. And
+outliers may be so many that they pass for noise: then a trimmed start is. The likeliest result is
+kept.
 """
 
 import numpy as np
@@ -21,9 +22,9 @@ from ..diagnostics.outliers import (
     deviations,
     deviations_from_model,
 )
-from .exclusion import LENIENT, STRICT, USUAL, Outcome, fit_excluding, leading
+from .exclusion import LENIENT, STRICT, TRIMMED, USUAL, Outcome, fit_excluding, leading
 from .solver import Solver
-from .terms import blank_terms, place
+from .terms import blank_terms, by_channel, fitted, place
 
 _LONGEST_AT_ONCE = 2048  # samples: shorter signals, one by one, would be mostly Python's time
 _FEW_SPIKES = 0.2  # of the samples that the fit can spare
@@ -37,6 +38,12 @@ _SAMPLES_PER_TERM_AT_THE_START = 2
 # The terms that another start may take: in any case, and at most.
 _FEWEST_TERMS = 8
 _MOST_TERMS = 64
+_MOST_TERMS_IF_NO_MODES = 256  # the usual start may then have excluded a whole crowd of brief lines
+# Gaussian noise has a mean magnitude of this share of its root mean square, if real or complex.
+# Heavy tails lower that share (Geary's test), whose standard error is about 0.2/√samples.
+_GAUSSIAN_SHARE = {"f": 0.798, "c": 0.886}
+_HEAVY_TAILS = 0.4  # over √samples: two standard errors
+_FAINT_MODEL = 30.0  # its energy in noise variances: a fit to noise alone can reach half of this
 
 
 def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> tuple[Terms, Array]:
@@ -98,21 +105,47 @@ def _fit_at_once(
     terms.notes["worst_outlier"][has_spikes] = distances[has_spikes].argmax(axis=1)
     # Each spike must be a clear outlier, and no other sample much beyond the limit for exclusion.
     is_confirmed = np.where(spikes, distances > OUTLIER, distances < LEFT_OUT + 0.5).all(axis=1)
-    return terms, is_confirmed & ~terms.notes["may_misfit"]
+    kept = np.where(spikes, np.nan, x[:, 0])
+    is_doubtful = terms.notes["may_misfit"] | _may_hide_outliers(kept, weights, terms, control)
+    return terms, is_confirmed & ~is_doubtful
+
+
+def _may_hide_outliers(x: Array, w: Array | None, terms: Terms, control: Array) -> Array:
+    """Which signals' noise may really be many outliers, which then stand out from nothing.
+
+    The signs are a residual with heavy tails, or a model that hardly rises above it. x and w are
+    (signals, n), and x has NaN for the samples that `terms` was fitted without.
+    """
+    present = ~np.isnan(x)
+    scale = 1 if w is None else np.sqrt(w)
+    model = fitted(terms, x.shape[1], x.dtype.kind == "f", control)
+    misses = np.where(present, scale * np.abs(x - model), 0)
+    count = present.sum(axis=1)
+    variance = (misses**2).sum(axis=1) / count
+    least_share = _GAUSSIAN_SHARE[x.dtype.kind] - _HEAVY_TAILS / np.sqrt(count)
+    has_heavy_tails = misses.sum(axis=1) / count < least_share * np.sqrt(variance)
+    energy = np.sum(np.abs(scale * model) ** 2, axis=1, where=present)
+    is_faint = (energy > 0) & (energy < _FAINT_MODEL * variance)
+    return np.asarray(has_heavy_tails | is_faint)
 
 
 def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> Outcome:
     """Fit one record from the usual start, and from others if its outcome is doubtful."""
     best = fit_excluding(solver, x, w, USUAL, control)
     best = _or_lenient(solver, x, w, best, control)
-    # If the residual is still suspect, the model may have rebuilt outliers. Try the strict start.
-    is_cheap = best.rank <= _MOST_TERMS and solver.was_cheap(best.terms)[0]
-    if is_cheap and best.terms.notes["may_misfit"][0]:
-        strict = fit_excluding(
-            solver, x, w, STRICT, control, max_terms=max(best.rank, _FEWEST_TERMS)
-        )
+    if best.rank > _MOST_TERMS or not solver.was_cheap(best.terms)[0]:
+        return best
+    max_terms = max(best.rank, _FEWEST_TERMS)
+    # If the residual is still suspect, the model may have rebuilt outliers.
+    if best.terms.notes["may_misfit"][0]:
+        strict = fit_excluding(solver, x, w, STRICT, control, max_terms)
         if strict.cost < best.cost:
-            return strict
+            best = strict
+    kept = np.where(best.excluded, np.nan, x)
+    if _may_hide_outliers(kept, w, by_channel(best.terms), control).any():
+        trimmed = fit_excluding(solver, x, w, TRIMMED, control, max_terms)
+        if trimmed.cost < best.cost:
+            best = trimmed
     return best
 
 
@@ -143,7 +176,8 @@ def _or_lenient(
         samples_per_term = (
             _SAMPLES_PER_TERM_IN_A_RUN if is_long_run else _SAMPLES_PER_TERM_AT_THE_START
         )
-        extra_terms = min(usual.excluded.any(axis=0).sum() / samples_per_term + 1, _MOST_TERMS)
+        most_terms = _MOST_TERMS if usual.rank > 0 else _MOST_TERMS_IF_NO_MODES
+        extra_terms = min(usual.excluded.any(axis=0).sum() / samples_per_term + 1, most_terms)
     lenient = fit_excluding(solver, x, w, LENIENT, control, max_terms=usual.rank + extra_terms)
     won_back = (usual.excluded & ~lenient.excluded).any(axis=0).sum()
     pays_for_its_terms = samples_per_term * (lenient.rank - usual.rank) <= won_back
