@@ -9,10 +9,10 @@ from ..._kernels.exchange.arguments import Terms
 from ..._kernels.exchange.codes import RANK
 from ..._kernels.exchange.control import STOP
 from ..._types import Array
-from ..fit.terms import by_channel, fitted, take
+from ..fit.terms import by_channel, fitted, only, place, take
 from ..inputs.request import Request
 from .late_start import FIRST_SAMPLES, NEAR_ONSET, find_late_start
-from .outliers import FAINT_NOISE
+from .outliers import FAINT_NOISE, OUTLIER, cancelling_spike_terms
 from .padding import find_padding
 from .parts import Misfit, PartFitter, Signal
 
@@ -27,7 +27,8 @@ class Inspector:
     def add_findings(self, x: Array, w: Array | None, terms: Terms) -> None:
         """Inspect the records x, with the weights w, and write the findings into `terms.notes`.
 
-        A record is inspected if its fit showed a sign of a misfit, or left a clear mode over.
+        A record is inspected if its fit showed a sign of a misfit, or left a clear mode over. Terms
+        that only rebuild its outliers may be dropped from `terms`.
         """
         notes = terms.notes
         for i in np.flatnonzero(notes["may_misfit"] | ~np.isnan(notes["left_over"])):
@@ -39,6 +40,29 @@ class Inspector:
                 del found["outliers"], found["worst_outlier"]
             for name, value in found.items():
                 notes[name][i] = value
+            # After a late start or before padding, such terms rebuild an edge, and no outliers.
+            if np.isnan(found["late_start"]) and np.isnan(found["padding"]):
+                self._drop_rebuilt_outliers(x[i], take(terms, slice(i, i + 1)))
+
+    def _drop_rebuilt_outliers(self, x: Array, terms: Terms) -> None:
+        """Drop the terms that rebuild a few wild samples by cancelling, and report those samples.
+
+        Such terms would be far larger than any mode. They have kept the wild samples from the other
+        terms, which therefore need no new fit. x is one record, (channels, n), and `terms` is
+        changed in place.
+        """
+        request = self._request
+        # A given rank, a known line and a method's own result must all stay as they were asked for.
+        if request.rank is not None or request.known_angles or not request.has_default_method:
+            return
+        is_dropped, distances = cancelling_spike_terms(x, terms, self._fitter.control)
+        found = Misfit.of_outliers(distances)
+        if not found.outliers > 0:
+            return
+        place(terms, slice(None), only(terms, ~is_dropped & ~np.isnan(terms.exponents)))
+        if not terms.notes["outliers"][0] > 0:
+            terms.notes["outliers"] = found.outliers
+            terms.notes["worst_outlier"] = found.worst_outlier
 
     def _is_fitted_like_a_part(self, channels: int) -> bool:
         """Whether the record's own cost can be compared with those of its parts.
@@ -58,7 +82,7 @@ class Inspector:
         """
         channels, n = x.shape
         fitter = self._fitter
-        outliers, is_outlier = fitter.find_outliers(x, w, terms)
+        outliers, distances = fitter.find_outliers(x, w, terms)
         channel = 0
         if channels > 1:
             channel = int(np.argmax(np.nanstd(x, axis=1) / (terms.noise[0] + 1e-300)))
@@ -70,6 +94,7 @@ class Inspector:
 
         # Outliers would pass for impacts, so leave them out. But keep those among the first
         # samples, which may be the late start itself.
+        is_outlier = distances > OUTLIER
         is_outlier[:, :FIRST_SAMPLES] = False
         signal = signal._replace(x=np.where(is_outlier[channel], np.nan, x[channel]))
         # The record's cost serves only if it covers the same samples as the costs of its parts.
@@ -82,8 +107,7 @@ class Inspector:
         late = find_late_start(signal, signal.x - model, terms.report[0, RANK], whole_cost, fitter)
         if late is None:
             return outliers
-        # The record's outliers are real only if the worst lies well after the start. With no
-        # outliers its sample is NaN, and the comparison is false.
-        if outliers.worst_outlier > late.late_start + NEAR_ONSET:
-            return outliers._replace(late_start=late.late_start)
-        return late  # the outliers were the impact
+        # Up to just after the start, what looks like outliers is the impact.
+        distances[:, : int(late.late_start) + NEAR_ONSET + 1] = 0
+        later = Misfit.of_outliers(distances)
+        return later._replace(late_start=late.late_start) if later.outliers > 0 else late

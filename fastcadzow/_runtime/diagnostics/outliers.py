@@ -9,7 +9,7 @@ from ..._kernels.exchange.arguments import Terms
 from ..._kernels.misfit.signs import STUCK_RUN
 from ..._kernels.misfit_rows import deviation_rows
 from ..._types import Array
-from ..fit.terms import fitted, ranks_of, sum_terms
+from ..fit.terms import by_channel, fitted, ranks_of, sum_terms
 
 OUTLIER = 6.5  # robust standard deviations: Gaussian noise gets this far once in 10⁹ samples
 
@@ -22,6 +22,7 @@ NOISE_MEMORY = 16.0
 _BRIEF_RATE = 0.1  # per sample
 _VISIBLE = 3.0  # standard deviations
 _SAMPLES_PER_TERM = 1.5  # brief terms that show in fewer samples than this each only rebuild those
+_CANCELLING = 2.0  # a term so many times as high as the sum of all is cancelled by the others
 _ROUNDING_MARGIN = 1e3  # times the data's rounding: no noise counts as less
 FAINT_NOISE = 1e-6  # of the signal: a repeated pole can leave as much
 _FEW_FREE_SAMPLES = 16  # with so few, the noise's estimate is uncertain enough to halve a deviation
@@ -59,12 +60,8 @@ def deviations(
     return out
 
 
-def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> Any:
-    """The part of each signal's model that only reproduces spikes; or 0.
-
-    That is the sum of its brief terms, if they are about as many as the samples in which they show.
-    `unused` marks the samples that the fit did not see. It is (signals, n), as is the result.
-    """
+def _are_brief(terms: Terms) -> Array:
+    """Mark the terms that last so few samples that they may only reproduce spikes."""
     rates = np.nan_to_num(np.abs(terms.exponents.real))
     # A term is brief if its rate is at least _BRIEF_RATE. Slower terms count too, if they outnumber
     # the samples that they last. With r the j-th highest rate, j terms last at most 1/r samples. So
@@ -72,7 +69,16 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
     descending = -np.sort(-rates, axis=1)
     outnumber_samples = descending * np.arange(1, rates.shape[1] + 1) > 1
     slowest = descending.min(axis=1, where=outnumber_samples, initial=_BRIEF_RATE, keepdims=True)
-    is_brief = rates >= slowest
+    return np.asarray(rates >= slowest)
+
+
+def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> Any:
+    """The part of each signal's model that only reproduces spikes; or 0.
+
+    That is the sum of its brief terms, if they are about as many as the samples in which they show.
+    `unused` marks the samples that the fit did not see. It is (signals, n), as is the result.
+    """
+    is_brief = _are_brief(terms)
     if not is_brief.any():
         return 0.0
     coefficients = np.where(is_brief, terms.coefficients[:, 0], 0)
@@ -82,6 +88,27 @@ def _rebuilt_spikes(terms: Terms, unused: Array, real: bool, control: Array) -> 
     visible = sizes > _VISIBLE * terms.noise + 1e-12 * sizes.max(axis=1, keepdims=True)
     are_spikes = np.count_nonzero(visible, axis=1) <= _SAMPLES_PER_TERM * is_brief.sum(axis=1)
     return brief_sum * are_spikes[:, np.newaxis]
+
+
+def cancelling_spike_terms(x: Array, terms: Terms, control: Array) -> tuple[Array, Array]:
+    """Mark the terms that reproduce spikes by cancelling one another, and measure those spikes.
+
+    x is one record, (channels, n), and `terms` is its model. Return a mask of the terms, and the
+    size of their sum at each sample, in standard deviations of the noise. If there are no such
+    terms, both are all zero.
+    """
+    is_brief = _are_brief(terms)
+    missing = np.isnan(x)
+    spikes = _rebuilt_spikes(by_channel(terms), missing, x.dtype.kind == "f", control)
+    sizes = np.where(missing, 0, np.abs(spikes))
+    largest_terms = np.abs(terms.coefficients[0]).max(axis=1, where=is_brief, initial=0)
+    noise = np.fmax(terms.noise[0], FAINT_NOISE)
+    # In a channel whose brief terms are more than spikes, they are signal and must stay.
+    are_signal = ~sizes.any(axis=1) & (largest_terms > 0)
+    cancel = largest_terms > _CANCELLING * sizes.max(axis=1)
+    if are_signal.any() or not cancel.any():
+        return np.zeros_like(is_brief), np.zeros(x.shape)
+    return is_brief, sizes / noise[:, np.newaxis]
 
 
 def _stuck_samples(x: Array, noise: Array, quantum: Array) -> Array:

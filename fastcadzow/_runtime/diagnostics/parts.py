@@ -30,6 +30,12 @@ class Misfit(NamedTuple):
     padding: float = math.nan
     zeros: float = math.nan
 
+    @classmethod
+    def of_outliers(cls, distances: Array) -> "Misfit":
+        """The outliers among samples with these deviations from a model, (channels, n)."""
+        count = int(np.count_nonzero(distances > OUTLIER))
+        return cls(outliers=count, worst_outlier=distances.max(axis=0).argmax()) if count else cls()
+
     def shifted(self, samples: int) -> "Misfit":
         """These findings in a part, for a record that starts so many `samples` before that part.
 
@@ -90,15 +96,11 @@ class PartFitter(NamedTuple):
         return solver(np.array(signal.x, ndmin=3), np.array(signal.w, ndmin=3), self.control)
 
     def find_outliers(self, x: Array, w: Array, terms: Terms) -> tuple[Misfit, Array]:
-        """Return the outliers from the model `terms`: as findings, and as a mask (channels, n).
+        """Return the outliers from the model `terms`: as findings, and as all samples' deviations.
 
-        x and its weights w are one signal, or one record's channels.
+        x and its weights w are one signal, or one record's channels. The deviations are
+        (channels, n).
         """
         x, w = np.atleast_2d(x, w)
         distances = deviations_from_model(x, w, by_channel(terms), self.negligible, self.control)
-        is_outlier = distances > OUTLIER
-        if not is_outlier.any():
-            return Misfit(), is_outlier
-        return Misfit(
-            outliers=is_outlier.sum(), worst_outlier=distances.max(axis=0).argmax()
-        ), is_outlier
+        return Misfit.of_outliers(distances), distances
