@@ -4,6 +4,8 @@ The level is the standard deviation of white noise that has the same spectral de
 is tapered, so that loud noise outside the zoom does not leak in.
 """
 
+import functools
+
 import numpy as np
 import scipy
 
@@ -21,6 +23,7 @@ _SHARE_NEAR_TERM = 0.02
 _SIGNIFICANT = 3.0  # standard errors
 
 
+@functools.lru_cache(maxsize=1)  # the records of a batch all need the same
 def _taper(n: int, rise: int) -> Array:
     """Return a flat-topped taper of n samples, which rises and falls over `rise` samples.
 
