@@ -29,7 +29,7 @@ class Caveat(enum.IntFlag):
     PADDED = 4
     """The record holds exact zeros that the model does not explain."""
     ALIASED = 8
-    """The samples present cannot tell a frequency from its aliases; the lowest is given."""
+    """The samples cannot tell a frequency from its aliases, or it lies at half their rate."""
     SPLIT_LINE = 16
     """Several modes together describe one line: `merged` would join them."""
     UNDERFIT = 32
@@ -108,6 +108,11 @@ def _padded(found: Any, given: Circumstances) -> Message:
 
 def _aliased(found: Any, given: Circumstances) -> Message:
     """Explain ALIASED: the spacing of the frequencies that the samples cannot tell apart."""
+    if found["alias_stride"] == 1:
+        return Message(
+            "a known frequency lies at half the rate of the samples present, which show only its "
+            "amplitude times the cosine of its phase; samples at other times would settle it"
+        )
     spacing = 1 / (found["alias_stride"] * given.dt)
     return Message(
         f"the samples present cannot tell frequencies {spacing:.6g} apart, and the lowest are "

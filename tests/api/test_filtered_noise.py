@@ -66,3 +66,40 @@ def test_rounding_in_faint_noise_adds_no_harmonics():
         clean = (rng.uniform(8, 20) * e(8000, rng.uniform(0.05, 0.2))).real
         right += len(fc.fit(np.round(clean + 0.2 * rng.standard_normal(8000)))) == 1
     assert right >= 18
+
+
+def comb(rng, n, count, spacing, real):
+    """Slightly damped lines of like size, so many bins apart."""
+    frequencies = 0.1 + spacing / n * (np.arange(count) + rng.uniform(-0.3, 0.3, count))
+    coefficients = rng.uniform(0.3, 1, count) * np.exp(2j * np.pi * rng.random(count))
+    clean = np.exp(np.outer(np.arange(n), 2j * np.pi * frequencies - 0.5 / n)) @ coefficients
+    return clean.real if real else clean
+
+
+@pytest.mark.parametrize(
+    ("n", "count", "spacing", "level", "is_real"),
+    [(1024, 40, 1.5, 0.02, True), (256, 24, 2.5, 0.3, False)],
+)
+def test_dense_steady_lines_are_not_noise(rng, n, count, spacing, level, is_real):
+    clean = np.array([comb(rng, n, count, spacing, is_real) for _ in range(10)])
+    misses = fc.denoise(clean + level * noise(rng, clean.shape, is_real)) - clean
+    assert np.count_nonzero(misses.std(axis=1) < level) >= 9
+
+
+def test_a_dominant_band_is_never_passed_in_silence(rng):
+    modes = fc.fit(filtered(rng, 4000, butterworth(3, [0.2, 0.3], "band")))
+    assert fc.Caveat.UNDERFIT in modes.caveats
+
+
+def test_the_misfit_of_a_missing_decay_is_not_red_noise(rng):
+    expected = 1e4 * np.exp(-np.arange(128)[:, None] / [5, 20, 60]).sum(axis=1)
+    counts = rng.poisson(expected, (100, 128))
+    assert (fc.fit(counts, weights=1 / expected, zoom=(0, 0)).rank >= 3).all()
+
+
+def test_peaked_noise_may_step_up(rng):
+    t = np.arange(2000)
+    peaked = scipy.signal.tf2sos([1], np.poly(0.8 * np.exp([1.25j, -1.25j])))
+    level = np.where(t > 1000, 0.15, 0.03)
+    x = [e(2000, 0.05, 0.003).real + level * filtered(rng, 2000, peaked) for _ in range(10)]
+    assert np.count_nonzero(fc.fit(x).rank == 2) >= 9

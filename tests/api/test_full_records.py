@@ -34,7 +34,10 @@ def test_a_short_record_full_of_lines_in_noise(n, real):
         clean = terms @ np.exp(2j * np.pi * rng.random(count))
         clean = clean.real if real else clean
         modes = fc.fit(clean + 0.003 * noise(rng, n, real))
-        return len(modes) == count and error(modes.evaluate(), clean) < 0.003
+        has_all = (
+            count <= len(modes) <= count + 1
+        )  # so few spare samples can give a faint false mode
+        return has_all and error(modes.evaluate(), clean) < 0.003
 
     assert count_right(is_right) >= 18
 

@@ -54,11 +54,15 @@ def test_the_beam_shows_its_four_modes():
 
 def test_peaks_among_dense_weak_modes_keep_their_rows():
     lines, right = np.array([0.05, 0.08, 0.11]), 0
-    floor = 0.03 + np.arange(40) / 400  # a mode every two bins, as when a fit follows a noise band
+    floor = 0.031 + np.arange(40) / 400  # a mode every two bins, as when a fit follows a noise band
+    # Within a bin of a peak, a weak mode would leave the peak itself undetermined.
+    floor = floor[np.abs(floor[:, None] - lines).min(axis=1) > 1 / 800]
     for rng in generators(10):
-        x = sum(0.01 * noise(rng, ()) * e(800, f, rng.normal() / 800) for f in floor + 0.001)
+        x = sum(0.01 * noise(rng, ()) * e(800, f, rng.normal() / 800) for f in floor)
         x = x + sum(size * e(800, f, 0.001) for size, f in zip([1, 0.5, 0.3], lines, strict=True))
-        right += shows(fc.fit(x + 1e-4 * noise(rng, 800)), lines, 2e-4)
+        modes = fc.fit(x + 1e-4 * noise(rng, 800))
+        assert (modes.merged().frequency_std > 0).all()
+        right += shows(modes, lines, 2e-4)
     assert right >= 9
 
 

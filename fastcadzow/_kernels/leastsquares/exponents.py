@@ -128,12 +128,16 @@ def count_in_range(record: Record, exponents: Array) -> int:
 
 @kernel
 def make_offset_first(record: Record, exponents: Array) -> None:
-    """Replace the exponent nearest to zero by an exact zero, and move it to the front."""
+    """Replace the exponent nearest to zero by an exact zero, and move it to the front.
+
+    Nothing is added, since a start for a model with an offset already has an exponent near zero for
+    it: `_runtime/fit/proposals.py` puts a large constant into the signal to that end.
+    """
     nearest = 0
     for j in range(len(exponents)):
         if square(exponents[j]) < square(exponents[nearest]):
             nearest = j
-    if record.task.is_real:  # its conjugate is left unpaired
+    if record.task.is_real:  # if it was one of a pair, its partner becomes a plain decay
         other = conjugate_index(exponents, nearest)
         exponents[other] = exponents[other].real
     for j in range(nearest, 0, -1):

@@ -155,9 +155,9 @@ def _next_component(spectra: Array, components: Array, count: int, projection: A
 def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Correlation:
     """Find what the channels share, from their residuals' spectra, which are overwritten.
 
-    Each spectrum has `freedom` degrees of freedom. Unless the noise `is_flat`, the channels may
-    share it only in places. Then the directions outside the components are not taken to be any
-    quieter for it.
+    Each spectrum has `freedom` degrees of freedom. If the noise `is_flat`, `rest` is the variance
+    that the components leave. Otherwise the channels may share their noise only at some frequencies
+    or times. So `rest` then stays 1, and a component needs a variance of at least 1.
     """
     channels, length = spectra.shape
     for c in range(channels):

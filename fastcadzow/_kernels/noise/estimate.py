@@ -320,7 +320,7 @@ def estimate_noise(record: Record, model: Model) -> Noise:
         correlation=correlation,
         log_likelihood_ratio=net_ratio,
         may_be_signal=may_be_signal,
-        is_dominant=is_dominant and may_be_signal and leftovers.is_band(colour),
+        is_dominant=is_dominant and leftovers.is_band(colour),
     )
     return boxed(noise)
 

@@ -24,6 +24,7 @@ from .profile import (
     Profile,
     background_variance,
     independent_share,
+    mean_variance,
     occupied_share,
     peak_variance,
     variance_at_each,
@@ -44,6 +45,9 @@ _FEW_BINS = 80
 _NARROW_IF_FEW_BINS = 0.06
 _NARROW_IF_LARGE = 0.02
 _NARROW_IF_FAINT = 0.005
+# In background variances, summed over its bins. A smaller peak is chance, on a wide pass band.
+_LEAST_PEAK = 60.0
+DOUBTFUL_BINS = 256  # in fewer, a periodogram's scatter cannot tell dense lines from noise
 _PASS_BAND = 0.2  # of the peak variance; a flat pass band's estimate scatters less
 # A frequency is near zero if it is within so many bins, and within this share of the sampling rate.
 NEAR_ZERO_BINS = 64
@@ -122,15 +126,29 @@ def _peak_share_within(colour: Profile, bins: float) -> float:
 
 
 @kernel
-def _has_narrow_peak(record: Record, model: Model, colour: Profile) -> bool:
+def peak_bins(record: Record, colour: Profile) -> float:
+    """The number of bins that the colour's peak fills, above the background."""
+    floor = _ABOVE_BACKGROUND * background_variance(colour)
+    return record.n * occupied_share(colour, floor, 1.0)
+
+
+@kernel
+def has_narrow_peak(record: Record, model: Model, colour: Profile) -> bool:
     """Whether the colour's peak is so narrow that it may be a line, or a few unresolved ones."""
-    share = occupied_share(colour, _ABOVE_BACKGROUND * background_variance(colour), 1.0)
-    bins = share * record.n
+    bins = peak_bins(record, colour)
+    if bins * peak_variance(colour) < _LEAST_PEAK * background_variance(colour):
+        return False
     share = bins / max(record.n, record.task.parent_length)  # a band is a part of the spectrum
-    left = residual_share(record, model)
     if bins < _FEW_BINS:
-        return share < _NARROW_IF_FEW_BINS or left > DOMINANT_SHARE
-    return share < (_NARROW_IF_LARGE if left > LARGE_SHARE else _NARROW_IF_FAINT)
+        return share < _NARROW_IF_FEW_BINS
+    is_large = residual_share(record, model) > LARGE_SHARE
+    return share < (_NARROW_IF_LARGE if is_large else _NARROW_IF_FAINT)
+
+
+@kernel
+def fades(level: Profile) -> bool:
+    """Whether there is a level, and it ends below its mean, as that of damped lines does."""
+    return level.axis != FLAT and bool(level.variances[-1] < mean_variance(level))
 
 
 @kernel
@@ -160,11 +178,12 @@ def is_band(colour: Profile) -> bool:
 @kernel
 def _may_be_cluster_at_zero(record: Record, model: Model, colour: Profile, level: Profile) -> bool:
     """Whether what looks like red noise may be a cluster of lines, like water's in an MR scan."""
+    # A large residual gets the benefit of the doubt over more of a short record's spectrum.
+    if residual_share(record, model) > LARGE_SHARE:
+        return _peak_share_within(colour, NEAR_ZERO_BINS) > _MAJORITY
     if _peak_share_within(colour, _near_zero_bins(record)) < _MAJORITY:
         return False
-    is_large = residual_share(record, model) > LARGE_SHARE
-    is_crowded = _count_strong_slow_modes(record, model) >= _CLUSTER_MODES
-    return level.axis != FLAT or is_large or is_crowded
+    return level.axis != FLAT or _count_strong_slow_modes(record, model) >= _CLUSTER_MODES
 
 
 @kernel
@@ -180,6 +199,11 @@ def may_be_signal(
         return True
     if colour.axis == FLAT:
         return not is_random
-    if is_band(colour):  # these signs count in a band, however faint it is
-        return is_unlike_noise or _has_narrow_peak(record, model, colour)
+    if is_band(colour):
+        # Lines too dense to resolve are just like noise. If they are most of the record, they get
+        # the benefit of the doubt. The other signs count in a band, however faint it is.
+        is_dominant = residual_share(record, model) > DOMINANT_SHARE
+        if is_dominant and peak_bins(record, colour) < DOUBTFUL_BINS:
+            return True
+        return fades(level) or not is_random or has_narrow_peak(record, model, colour)
     return _may_be_cluster_at_zero(record, model, colour, level)

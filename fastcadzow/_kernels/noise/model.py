@@ -44,7 +44,7 @@ class Noise(NamedTuple):
     # Of the profiles over flat noise, less their penalty, in units of count·log(variance); or 0.
     log_likelihood_ratio: float
     may_be_signal: bool  # the profiles may be modes that are still missing; see `leftovers`
-    is_dominant: bool  # it may be signal, and holds much of the record
+    is_dominant: bool  # it is a band, and holds much of the record
 
 
 @allocating
@@ -131,7 +131,10 @@ def seen_in_colour(record: Record, noise: Noise, exponent: complex) -> SeenNoise
 
 @allocating
 def seen_by(record: Record, noise: Noise, exponent: complex) -> SeenNoise:
-    """The noise that a term with this exponent sees."""
+    """Return the variance that a term with this exponent sees, and that estimate's `support`.
+
+    The support is the number of degrees of freedom that the estimate rests on.
+    """
     if is_flat(noise):
         return SeenNoise(noise.mean_variance, record.samples)
     if not is_coloured(noise):
@@ -139,7 +142,7 @@ def seen_by(record: Record, noise: Noise, exponent: complex) -> SeenNoise:
     by_colour = seen_in_colour(record, noise, exponent)
     if not changes_level(noise):
         return by_colour
-    # The relative uncertainties of the two factors add.
+    # The squared relative errors of the two factors add, and each is proportional to 1 / support.
     by_level = seen_in_profile(noise.level, exponent, record.n)
     variance = by_colour.variance * by_level.variance / mean_variance(noise.level)
     return SeenNoise(variance, 1.0 / (1.0 / by_colour.support + 1.0 / by_level.support))

@@ -17,8 +17,9 @@ from ..leastsquares.costs import must_stop
 from ..leastsquares.exponents import is_known, is_second_of_pair, mode_angle, wrap
 from ..leastsquares.factor import QR
 from ..leastsquares.model import Model, fit_coefficients, is_exact, rough_energy
-from ..leastsquares.record import Record
+from ..leastsquares.record import Record, terms_per_sinusoid
 from ..linalg.vectors import COMPLEX, zeros
+from ..noise.leftovers import is_band
 from ..noise.model import is_coloured, white_noise
 from .growth import TRUST_ALWAYS, grow
 from .passes import PRUNE, with_new_modes
@@ -27,6 +28,7 @@ _LEAST_GROWTH = 1.0  # nepers over the record; a clear steady tone is fitted wit
 _FEWEST_GROWING = 2  # modes
 # If the RSS rises by less, the model had left enough of the noise for pruning to judge it by.
 _ABSORBED_RATIO = 8.0
+_GROWING_SHARE = 0.2  # of the modes in question; among those of noise, it is about twice that
 _NEIGHBOUR_BINS = 10.0  # a fit to noise has a growing mode about every four bins
 _ABOVE_NOISE_MODE = 30.0  # in energy: a mode of noise seldom exceeds its neighbour by more
 
@@ -44,6 +46,14 @@ def _count_growing(record: Record, model: Model) -> int:
         if _grows(record, exponent):
             count += 1
     return count
+
+
+@kernel
+def adds_noise_modes(record: Record, smaller: Model, larger: Model) -> bool:
+    """Whether so many of the modes that the `larger` model adds grow that they must fit noise."""
+    growing = _count_growing(record, larger) - _count_growing(record, smaller)
+    added = (len(larger.exponents) - len(smaller.exponents)) / terms_per_sinusoid(record)
+    return growing >= max(_FEWEST_GROWING, _GROWING_SHARE * added)
 
 
 @kernel
@@ -86,5 +96,9 @@ def without_fitted_noise(record: Record, model: Model) -> Model:
     other = grow(record, start, TRUST_ALWAYS, give_up_at=len(model.exponents)).found
     is_smaller = len(other.model.exponents) < len(model.exponents)
     is_noise = is_coloured(other.noise) and not other.noise.may_be_signal
+    if is_band(
+        other.noise.colour
+    ):  # dense steady lines leave such a band too, but few of them grow
+        is_noise = is_noise and adds_noise_modes(record, other.model, model)
     had_absorbed_it = other.model.rss > _ABSORBED_RATIO * model.rss
     return other.model if is_smaller and is_noise and had_absorbed_it else model

@@ -15,11 +15,10 @@ from ..exchange import codes
 from ..exchange.control import PERMILLE
 from ..leastsquares.costs import budget_left, is_cancelled, must_stop
 from ..leastsquares.exponents import count_in_range
-from ..leastsquares.groups import SMALL_GROUP, cost_per_term
+from ..leastsquares.groups import cost_per_term
 from ..leastsquares.model import Model, is_factored, variance
 from ..leastsquares.record import Record, has_side_lobes
 from ..noise.estimate import estimate_noise
-from ..noise.leftovers import LARGE_SHARE
 from ..noise.model import Noise, is_flat, is_white, white_noise, without_profile
 from .likelihood import has_lost_signal
 from .passes import PRUNE, PRUNE_IN_FLAT_NOISE, REFINE, pass_in_white_noise, with_new_modes
@@ -36,6 +35,10 @@ NO_LIMIT = 2**62  # on the number of terms
 
 FAINT = 0.4  # a strength that noise reaches at fewer than one peak in `_SAMPLES_PER_FAINT_PEAK`
 _SAMPLES_PER_FAINT_PEAK = 40.0
+# Many faint peaks are tried together only if the residual holds this share of the record's
+# variance, and there are more than so many. Fewer would stand out one by one.
+_SHARE_FOR_FAINT_PEAKS = 0.1
+_FEWEST_FAINT_PEAKS = 16
 _STEPS_PER_ROUND = 20  # about how many steps of refinement new terms cost until they have settled
 _STILL_SETTLING = 0.7  # a pass that leaves less than this share of the RSS is worth repeating
 # A round in a large model costs more, and so must gain more: one penalty for each so many terms
@@ -90,12 +93,15 @@ def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Arr
 
     Missing modes raise the estimate of the noise, and may hide under it. So look either for many
     faint peaks, up to so many `terms`, or for one clear peak in white noise.
+
+    If `noise` is flat or suspect, the round that failed must have taken it as flat. `grow` calls
+    this only then, or with several channels.
     """
     was_flat_or_suspect = is_flat(noise) or noise.may_be_signal
-    if was_flat_or_suspect and model.rss > LARGE_SHARE * record.centred_energy:
+    if was_flat_or_suspect and model.rss > _SHARE_FOR_FAINT_PEAKS * record.centred_energy:
         # Many lines of similar size: none stands out, but there are more faint peaks than in noise.
         faint = residual_peaks(record, model, without_profile(noise), above(FAINT, terms)).exponents
-        if len(faint) > max(SMALL_GROUP, record.n / _SAMPLES_PER_FAINT_PEAK):
+        if len(faint) > max(_FEWEST_FAINT_PEAKS, record.n / _SAMPLES_PER_FAINT_PEAK):
             return faint
     if was_flat_or_suspect and (len(record.data) == 1 or is_white(noise)):
         return model.exponents[:0]  # the last round has looked in white noise already

@@ -17,7 +17,7 @@ import math
 from ..compiler.jit import allocating, kernel
 from ..leastsquares.model import Model, rough_energy
 from ..leastsquares.record import Record
-from ..noise.leftovers import is_band
+from ..noise.leftovers import fades, has_narrow_peak, is_band
 from ..noise.model import Noise, changes_level, is_coloured, seen_by
 from .threshold import penalized_cost
 
@@ -45,9 +45,9 @@ def description_length(record: Record, model: Model, noise: Noise) -> float:
 
 
 @kernel
-def ends_fading(fading: Noise, left: Noise) -> bool:
-    """Whether the noise `left` by a larger model has lost nearly all the shape of the `fading`."""
-    return left.log_likelihood_ratio < _REMAINING_EVIDENCE * fading.log_likelihood_ratio
+def ends_profile(noise: Noise, left: Noise) -> bool:
+    """Whether a larger model has `left` hardly any of this noise's colour and level."""
+    return left.log_likelihood_ratio < _REMAINING_EVIDENCE * noise.log_likelihood_ratio
 
 
 @allocating
@@ -61,15 +61,16 @@ def has_lost_signal(
     """
     if not after.rss > _NOTABLE_RISE * before.rss:
         return False
-    # Noise is hardly ever a band that fades, is narrow or is spiky. The record may itself be a
-    # band, whose frequency 0 is then no special place.
-    is_a_band = is_band(noise_after.colour) or record.task.parent_length > 0.0
-    if is_a_band and noise_after.may_be_signal:
-        return True
+    # Noise is hardly ever a suspect band, unless that is only a wide one that swells late.
+    if is_band(noise_after.colour) and noise_after.may_be_signal:
+        swells_late = changes_level(noise_after) and not fades(noise_after.level)
+        if not swells_late or has_narrow_peak(record, after, noise_after.colour):
+            return True
     if not changes_level(noise_after):
-        return False
+        # If the record is itself a band of a longer one, its frequency 0 is no special place.
+        return noise_after.may_be_signal and record.task.parent_length > 0.0
     # Modes that only fit noise do not take away both its colour and its fading.
-    if is_coloured(noise_after) and ends_fading(noise_after, noise_before):
+    if is_coloured(noise_after) and ends_profile(noise_after, noise_before):
         return True
     if not noise_after.may_be_signal:
         return False

@@ -10,7 +10,7 @@
 `choose_rank` does the first four, and `converge` the last.
 """
 
-from ..compiler.jit import Array, allocating
+from ..compiler.jit import Array, allocating, kernel
 from ..exchange import codes
 from ..leastsquares.costs import must_stop, spend
 from ..leastsquares.factor import QR
@@ -20,9 +20,10 @@ from ..leastsquares.record import Record, has_known_lines
 from ..leastsquares.splicing import assembled
 from ..linalg.vectors import COMPLEX, zeros
 from ..noise.estimate import estimate_noise
-from ..noise.model import changes_level, is_coloured, is_uneven, is_white, white_noise
+from ..noise.leftovers import DOUBTFUL_BINS, is_band, peak_bins
+from ..noise.model import Noise, changes_level, is_coloured, is_uneven, is_white, white_noise
 from ..noise.profile import background_variance
-from .fitted_noise import without_fitted_noise
+from .fitted_noise import adds_noise_modes, without_fitted_noise
 from .growth import (
     FAINT,
     NO_LIMIT,
@@ -35,7 +36,7 @@ from .growth import (
     cut_to_rank,
     grow,
 )
-from .likelihood import cost_in_noise, ends_fading, has_lost_signal
+from .likelihood import cost_in_noise, ends_profile, has_lost_signal
 from .passes import (
     COEFFICIENTS_ONLY,
     CONVERGE_WITH_CONSTANT,
@@ -52,7 +53,9 @@ from .threshold import penalized_cost
 
 _FIRST_PASS_BUDGET = 0.1  # the share of the budget that a pass over the starting terms may take
 _CONCLUSIVE_RSS_RATIO = 1e-6  # a start that is this much closer wins, whatever its terms' penalty
-_FADING_CENTRE = 0.2  # of the record: noise that is loudest before this may be brief modes
+_EARLY = 0.2  # of the record: noise that is loudest before this may be brief modes
+_SLOW_BINS = 12  # red noise that fills fewer may be the misfit of a sum of plain decays
+_SPARE_TERMS = 4  # a pair or two
 # Of the mean variance. If the noise fades to less, growth in flat noise would never end.
 _LEAST_BACKGROUND = 0.05
 
@@ -80,7 +83,7 @@ def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Arr
 
     found = _prune_in_final_noise(record, grown.found)
     if found.code == codes.OK:
-        found = _check_fading_noise(record, found)
+        found = _check_for_hidden_modes(record, found)
     if found.code == codes.OK:
         found = _check_dominant_peak(record, found)
     return found
@@ -160,24 +163,39 @@ def _prune_in_final_noise(record: Record, found: Found) -> Found:
     return pruned
 
 
-@allocating
-def _check_fading_noise(record: Record, found: Found) -> Found:
-    """Brief modes that are missing look like noise that fades, and hide one another under it.
+@kernel
+def _most_hidden_terms(record: Record, noise: Noise) -> int:
+    """How many missing terms could pass for this noise. It is 0 if a search is not worthwhile."""
+    if changes_level(noise) and noise.level.centre <= _EARLY * record.n:  # brief modes
+        has_background = background_variance(noise.level) > _LEAST_BACKGROUND * noise.mean_variance
+        return record.task.max_terms if has_background else 0
+    if changes_level(noise) or not is_coloured(noise):
+        return 0
+    bins = peak_bins(record, noise.colour)
+    if is_band(noise.colour):  # dense lines; at a term for every two bins, they would fit anything
+        return int(bins / 2) + _SPARE_TERMS if bins < DOUBTFUL_BINS else 0
+    return _SPARE_TERMS if bins < _SLOW_BINS else 0  # a plain decay or two
 
-    So grow as if the noise were flat. Keep the result if it is likelier, and all but ends the
-    fading.
+
+@allocating
+def _check_for_hidden_modes(record: Record, found: Found) -> Found:
+    """Missing modes can look like noise with a profile, and hide one another under it.
+
+    So grow as if the noise were flat. Keep the result if it is likelier, leaves hardly any profile,
+    and is not just a fit to the noise.
     """
     noise = found.noise
-    if not changes_level(noise) or noise.level.centre > _FADING_CENTRE * record.n:
+    hidden_terms = _most_hidden_terms(record, noise)
+    if hidden_terms == 0 or must_stop(record):
         return found
-    has_no_background = background_variance(noise.level) < _LEAST_BACKGROUND * noise.mean_variance
-    if has_no_background or must_stop(record):
+    too_many = len(found.model.exponents) + hidden_terms + 1
+    other = grow(record, found.model, TRUST_NEVER, give_up_at=too_many).found
+    if other.code != codes.OK or len(other.model.exponents) >= too_many:
         return found
-    other = grow(record, found.model, TRUST_NEVER, NO_LIMIT).found
     cost = cost_in_noise(record, found.model, noise)
     is_likelier = cost_in_noise(record, other.model, other.noise) < cost
-    is_better = is_likelier and ends_fading(noise, other.noise)
-    return other if other.code == codes.OK and is_better else found
+    fits_noise = adds_noise_modes(record, found.model, other.model)
+    return other if is_likelier and ends_profile(noise, other.noise) and not fits_noise else found
 
 
 @allocating

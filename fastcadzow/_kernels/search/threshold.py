@@ -21,7 +21,11 @@ from ..noise.model import Noise, changes_level, is_coloured, is_flat, is_uneven,
 # All of these are in nats.
 PENALTY_MARGIN = 6.5  # a noise peak gains this much beyond log(n) in about 1 record of 700
 _FIRST_MODE_MARGIN = 1.75  # on top of that, so that noise alone seldom gives any mode
-_MOST_BROAD_LINE_RELIEF = 4.5  # see `_broad_line_relief`
+# See `_relief_in_colour`. With these, lost modes fall in `bench.sweep` and invented ones hardly
+# rise.
+_RELIEF_PER_TERM = 0.05
+_RELIEF_PER_BROAD_TERM = 0.25
+_MOST_RELIEF = 4.5
 # For each channel beyond the first, where the noise is uneven. Among many channels chance has
 # little play, so the penalty per channel is low, and an error in the noise's level matters more.
 _UNEVEN_NOISE_PENALTY = 1.0
@@ -30,9 +34,10 @@ _IGNORED_PROFILE_PENALTY = 10.0  # the same, while such noise is taken as flat
 # A real signal's unpaired term has 2 real parameters to itself, but not its own frequency to
 # choose.
 _UNPAIRED_FACTOR = 1.5
+_FEW_DECAYS = 3
 _CONCLUSIVE_DROP = 11.5  # in log(RSS): a factor of 10⁵ counts, in however few samples
 _PRIOR_FREEDOM = 24.0  # degrees of freedom added to a profile's support: in doubt, keep the mode
-_STRONGEST_SPUR = 0.02  # of the rounding error's energy, which is spread over many harmonics
+_STRONGEST_SPUR = 0.05  # of the rounding error's energy, which is spread over many harmonics
 _NEARLY_EXACT = 1e12  # times the RSS of rounding: a repeated pole leaves as much
 
 
@@ -86,7 +91,9 @@ def _gain_for(ratio: float, variance: float, freedom: float, in_model: bool) -> 
 def _mode_penalty(record: Record, noise: Noise, exponent: complex, order: int) -> float:
     """The `penalty` of term number `order`, raised for an unpaired term and for uneven noise."""
     ratio = penalty(record, order)
-    if record.task.is_real and terms_in_mode(record, exponent) == 1:
+    is_unpaired = record.task.is_real and terms_in_mode(record, exponent) == 1
+    # In uneven noise, a decay among several others is already held to noise that errs high.
+    if is_unpaired and (is_flat(noise) or order <= _FEW_DECAYS):
         ratio *= _UNPAIRED_FACTOR
     if is_uneven(noise):
         each = _IGNORED_PROFILE_PENALTY if is_flat(noise) else _UNEVEN_NOISE_PENALTY
@@ -95,14 +102,17 @@ def _mode_penalty(record: Record, noise: Noise, exponent: complex, order: int) -
 
 
 @kernel
-def _broad_line_relief(record: Record, exponent: complex, order: int) -> float:
-    """By how much a broad line's penalty is lower in coloured noise.
+def _relief_in_colour(record: Record, exponent: complex, order: int) -> float:
+    """By how many nats a line's penalty is lower in coloured noise.
 
-    Noise has fewer independent places for a broad peak. And many broad lines raise the estimate of
-    the noise themselves, so the relief grows with the order.
+    Many lines raise the estimate of the noise themselves, so the relief grows with the `order`.
+    Broad lines do so sooner than narrow ones, and noise has fewer independent places for them.
     """
-    by_width = 3.0 * math.log1p(abs(exponent.real) * record.n / 3.0)
-    return min(by_width, _MOST_BROAD_LINE_RELIEF, order / 4.0)
+    nepers = abs(exponent.real) * record.n
+    # A line is broad from about 3 nepers on, where it is twice as wide as a steady one.
+    by_width = 3.0 * math.log1p(nepers / 3.0)
+    if_broad = min(by_width, _RELIEF_PER_BROAD_TERM * order)
+    return min(max(if_broad, _RELIEF_PER_TERM * order), _MOST_RELIEF)
 
 
 @kernel
@@ -126,7 +136,7 @@ def _gain_in_profile(
     """The gain that meets the penalty, in the coloured or changing noise that the term sees."""
     ratio = _mode_penalty(record, noise, exponent, order)
     if is_coloured(noise):
-        ratio -= _broad_line_relief(record, exponent, order)
+        ratio -= _relief_in_colour(record, exponent, order)
     seen = seen_by(record, noise, exponent)
     return _gain_for(ratio, seen.variance, seen.support + _PRIOR_FREEDOM, in_model)
 

@@ -30,8 +30,9 @@ _MODES_PER_BEAT = 5  # separate lines beat more often than this
 # Where a cluster sinks into the noise, only some of its modes are found. Those are its skirt.
 _SKIRT_SHARE = 0.05  # the most energy of a piece of the skirt, over the cluster's
 _SKIRT_REACH = 0.25  # of the cluster's width
-_SKIRT_OVER_NEAREST = 100.0  # the most energy of one of its modes, over the cluster's nearest
-_SKIRT_OVER_NOISE = 400.0  # or else, over the noise's
+# The most mean energy of its modes: over that of the cluster's nearest, or else over the noise's.
+_SKIRT_OVER_NEAREST = 100.0
+_SKIRT_OVER_NOISE = 400.0
 _NEAREST_MODES = 4
 
 
@@ -166,9 +167,10 @@ class _Skirts:
         return None
 
     def _is_skirt(self, piece: int, cluster: Array, is_near: bool) -> bool:
-        """Whether a weak piece's modes are like the cluster's nearest, or close to the noise.
+        """Whether a weak piece's modes are faint enough to be the cluster's skirt.
 
-        The first counts only for a piece that `is_near` the cluster.
+        They are if their mean energy is not far above the noise. For a piece that `is_near` the
+        cluster, it is enough that they are not far above the cluster's nearest modes.
         """
         mean_energy = self.piece_energies[piece] / len(self._pieces[piece])
         distances = np.abs(self._modes.angles[cluster] - self._lowest[piece])
@@ -177,6 +179,7 @@ class _Skirts:
             return True
         both = self._union(cluster, piece)
         # A mode's energy times its squared relative error is about the energy that noise gives a
-        # mode.
+        # mode. Close neighbours only inflate it, so the least is taken. With no errors it is NaN,
+        # and the answer is no.
         noise = np.fmin.reduce(self._energies[both] * self._modes.relative_error[both] ** 2)
         return bool(mean_energy < _SKIRT_OVER_NOISE * noise)

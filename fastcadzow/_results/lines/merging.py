@@ -16,6 +16,7 @@ from .modes import Model, ModeList, has_company, members, modes_of
 _UNDETERMINED = 1.0  # a relative standard error with which a value could as well be 0
 _CLEAR_GROWTH = 5.0  # standard errors of the rate, which noise does not reach
 _MISLEADING_AMPLITUDE = 1.5  # over the line's peak: a table does not show such modes one by one
+_CARRIER_SHARE = 0.85  # of the modes' energies; the rest then hardly shifts the spectrum's peak
 _MIN_DRIVEN_MODES = 6  # fewer can beat like a driven line
 _MIN_DRIVEN_SHARE = 0.03  # of the strongest split line's energy; a weaker one is not worth a word
 _OFF_AXIS = 1e-15  # keeps a pair's angle from 0 and π, where it would be read as a single term
@@ -147,6 +148,19 @@ def _misleads(model: Model, line: ModeList) -> bool:
     return bool(are_cancelled(over_peak, line.relative_error).any())
 
 
+def _carrier_angle(line: ModeList, n: int) -> float | None:
+    """Return the angle of a well determined mode that holds most of the energy; None if none does.
+
+    Weak modes on one side of it would otherwise pull the line's mean frequency off its peak.
+    """
+    energies = line.energies(n)
+    strongest = energies.argmax()
+    holds_most = energies[strongest] > _CARRIER_SHARE * energies.sum()
+    if holds_most and line.is_clear[strongest] and line.oscillates[strongest]:
+        return float(line.angles[strongest])
+    return None
+
+
 def _as_one_term(model: Model, line: ModeList) -> OneMode:
     """Return the term that stands for a line, in the form that `Model` holds.
 
@@ -170,6 +184,9 @@ def _as_one_term(model: Model, line: ModeList) -> OneMode:
         angle = angles_in_model[held]
     else:
         mode = envelope.as_one_mode(rate=rate)
+        carrier = _carrier_angle(line, model.n)
+        if carrier is not None:  # the line strays from it as before, so its errors stay
+            mode = envelope.as_one_mode(carrier, rate)._replace(errors=mode.errors)
         angle = float(np.angle(np.exp(1j * mode.exponent.imag)))  # wrapped to -π..π
 
     coefficients = mode.coefficients

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import CADZOW_ROW, FIXED_RANK, Subspaces, Terms
-from ..._kernels.exchange.codes import CODE
+from ..._kernels.exchange.codes import CODE, RANK
 from ..._kernels.exchange.control import new_control
 from ..._kernels.fit_rows import search_rows, subspace_rows
 from ..._kernels.hankel.operator import METRIC
@@ -191,6 +191,7 @@ class ShortFit:
         if is_noted:
             inspector = Inspector(self.request, self.signals.negligible, control)
             inspector.add_findings(x[np.newaxis], None, terms)
+            rank = terms.report.item(RANK)  # terms that only rebuilt outliers may be gone
         width = self.request.rank or rank  # the given rank, or else the one that was found
         # The first stage may have found fewer singular values than the model has terms.
         if width and math.isnan(terms.singular_values.item(width - 1)):

@@ -20,6 +20,10 @@ _TERMS_AT_A_TIME = 256  # so that their tables stay in cache
 
 _BLANK_NOTES = np.full(NOTES.itemsize // 8, np.nan).view(NOTES)
 _BLANK_NOTES["may_misfit"] = False
+# Where the findings that the user is told of lie among the plain numbers, of 8 bytes each.
+_REPORTED_COLUMNS = np.array(
+    [field[1] // 8 for name, field in (FINDINGS.fields or {}).items() if name != "empty_stretches"]
+)
 
 
 def _filled_with_nan(shape: tuple[int, ...], dtype: type = float) -> Array:
@@ -34,7 +38,10 @@ def blank_notes(records: int) -> Array:
 
 
 def blank_terms(records: int, width: int, channels: int = 1) -> Terms:
-    """Room for the results of so many records, with up to `width` terms each. All are NaN."""
+    """Room for the results of so many records, with up to `width` terms each.
+
+    The report is zero, and all else is NaN.
+    """
     return Terms(
         exponents=_filled_with_nan((records, width), complex),
         coefficients=_filled_with_nan((records, channels, width), complex),
@@ -53,9 +60,8 @@ def plain_findings(notes: Array) -> Array:
 
 def has_findings(notes: Array) -> bool:
     """Whether any record has something to tell the user. Gaps alone are nothing to tell."""
-    # The columns before `empty_stretches` are the reported ones. NaN fails the comparison.
-    reported = FINDINGS.fields["empty_stretches"][1] // 8  # type: ignore[index]
-    return bool(np.count_nonzero(plain_findings(notes)[:, :reported] >= -np.inf))
+    # NaN fails the comparison.
+    return bool(np.count_nonzero(plain_findings(notes)[:, _REPORTED_COLUMNS] >= -np.inf))
 
 
 def ranks_of(terms: Terms) -> Array:

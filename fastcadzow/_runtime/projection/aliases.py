@@ -38,8 +38,9 @@ def _basis(vectors: Array) -> Array:
 def _lattice(present: bytes, shape: tuple[int, ...]) -> Array:
     """The basis, as rows, of the lattice on which the samples present lie.
 
-    `present` is their mask of this shape, as bytes so that it can be a key of the cache. Only lags
-    that many pairs of samples have count, so that a stray sample does not hide the lattice.
+    `present` is their mask of this shape, as bytes so that it can be a key of the cache. A lag
+    counts only if it separates many pairs of samples, so that a stray sample does not hide the
+    lattice.
     """
     mask = np.frombuffer(present, bool).reshape(shape)
     padded = [2 * n for n in shape]
