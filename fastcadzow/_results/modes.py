@@ -313,8 +313,9 @@ class Modes(Stored):
         """Index the batch's axes as NumPy would."""
         self._require_batch()
         shape = self._status.shape
-        where = layout.batch_index(shape, index)
+        where = layout.batch_index(shape, index)  # an index array for each axis, all of one shape
         fields = {name: np.array(getattr(self, name)[where]) for name in PER_TERM + PER_SIGNAL}
+        # This field is public as it is stored, so trim the padding that these signals do not need.
         values = fields["singular_values"]
         fields["singular_values"] = layout.compact(~np.isnan(values), values)[0]
         batch_axes = where[0].ndim

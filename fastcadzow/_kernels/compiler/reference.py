@@ -77,7 +77,10 @@ def _private(module: Any, result: Any, arguments: list[Any]) -> tuple[Any, Any]:
 
 
 def _boxed(record: Any) -> Any:
-    """The named tuple, moved to the heap. Its fields read as before."""
+    """Type and emit the move of a named tuple to the heap. Its fields then read as before.
+
+    `record` is the tuple's Numba type. Its value is `args[0]` of `emit`.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         """Emit two small functions, to make the heap copy and to free it, and call the first."""

@@ -44,6 +44,8 @@ def make_halves(plan: Plan, kind: Array) -> Array:
     """
     half = plan.length // 2 if plan.halved else 0
     turn = -2.0 * math.pi / plan.length
+    # The spare _FINE entries take the loop's last, partial run. `_untangle` also reads and writes
+    # whole SIMD vectors beyond `half`, so _FINE must not be less than one of those.
     halves = matrix(2, half + _FINE, kind)
     fine = zeros(_FINE, COMPLEX)
     clear(halves)

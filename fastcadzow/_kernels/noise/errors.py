@@ -359,6 +359,18 @@ def _can_afford_exact_errors(record: Record, terms: int) -> bool:
 
 
 @allocating
+def _variance_for_errors(record: Record, noise: Noise, exponent: complex, sandwich: bool) -> float:
+    """The variance that scales a mode's unit errors, in noise that is not flat."""
+    if not sandwich:
+        return seen_by(record, noise, exponent).variance
+    # The sandwich has allowed for the level already, relative to its peak.
+    variance = peak_variance(noise.level)
+    if is_coloured(noise):  # both profiles have the residual's variance as their mean
+        variance *= seen_in_colour(record, noise, exponent).variance / mean_variance(noise.level)
+    return variance
+
+
+@allocating
 def write_standard_errors(
     record: Record, model: Model, noise: Noise, white_variance: float, out: Array
 ) -> None:
@@ -368,11 +380,12 @@ def write_standard_errors(
     # A window always needs the sandwich formula. For a changing level it is used only with one
     # channel, as M is made for the first, and only if its QR factorization can be afforded.
     sandwich = record.task.windowed or (changes_level(noise) and channels == 1 and uses_qr)
-    unit_errors = matrix(channels, ERRORS, REAL)
-    start = -math.inf
-    while start < math.inf and not is_cancelled(record):
-        group = next_group(record, model.exponents, start, LARGE_GROUP)
-        start = group.stop
+    unit_errors = matrix(channels, ERRORS, REAL)  # of one mode, for noise of variance 1
+    # Go through the groups by rising angle. Each has a core of terms, and a margin of neighbours.
+    start_angle = -math.inf
+    while start_angle < math.inf and not is_cancelled(record):
+        group = next_group(record, model.exponents, start_angle, LARGE_GROUP)
+        start_angle = group.stop
         group_record, group_model = factored(record, model, group.members, QR if uses_qr else RIDGE)
         linear = _linearize(group_record, group_model, noise, sandwich)
         for j in range(len(group_model.exponents)):
@@ -383,15 +396,8 @@ def write_standard_errors(
             # A pair's second term follows the first, and keeps the `unit_errors` written for that.
             if not is_second_of_pair(record, exponent):
                 _write_unit_errors(group_record, group_model, noise, linear, j, unit_errors)
-            # Scale the errors from noise of variance 1 to the noise that this mode sees.
-            if is_flat(noise):
-                variance = white_variance
-            elif sandwich:  # its middle matrix holds the variances relative to their peak
-                variance = peak_variance(noise.level)
-                if is_coloured(noise):
-                    by_colour = seen_in_colour(record, noise, exponent).variance
-                    variance *= by_colour / mean_variance(noise.level)
-            else:
-                variance = seen_by(record, noise, exponent).variance
+            variance = white_variance
+            if not is_flat(noise):
+                variance = _variance_for_errors(record, noise, exponent, sandwich)
             for c in range(channels):
                 scale(math.sqrt(variance), unit_errors[c], out[c, group.members[j]], ERRORS)

@@ -111,7 +111,9 @@ def converge(record: Record, found: Found) -> Passed:
 def _initialize(record: Record, start: Array, coefficients: Array, proposal: Array) -> Model:
     """The model to grow from: the better of `start` and `proposal`, cut to the task's rank.
 
-    If neither has any terms beyond the offset, it is the offset alone, or empty.
+    `start` is from an earlier fit or from the record's bands, followed by any known lines. Both
+    candidates are refined and pruned before they are compared. If neither has any terms beyond the
+    offset, the result is the offset alone, or empty.
     """
     empty = fit_coefficients(record, zeros(record.offsets, COMPLEX), QR)
     best = empty
@@ -119,6 +121,7 @@ def _initialize(record: Record, start: Array, coefficients: Array, proposal: Arr
         best = assembled(record, start, coefficients)
         is_cheap = cost_per_term(record) * len(start) < _FIRST_PASS_BUDGET * record.task.budget
         if is_cheap or has_known_lines(record):  # known lines have no coefficients yet
+            # Refining many groups costs much, and the rounds of growth will do it where needed.
             kind = COEFFICIENTS_ONLY if needs_groups(record, start) else PRUNE_IN_FLAT_NOISE
             best = pass_in_white_noise(record, best, kind)
     if len(proposal) > record.offsets:

@@ -141,8 +141,10 @@ def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float
 def _may_hide_copies(k: Krylov, m: int, rank: int, unseen: int, outside: float) -> bool:
     """Whether a singular value may have more copies than were found.
 
-    One start vector reveals at most two. The signs of more are two equal values, or more energy
-    `outside` the basis than its `unseen` dimensions would hold at the size of the last β.
+    One start vector q reveals at most two: the recurrence conjugates, so it spans the Krylov spaces
+    of A·conj(A) from both q and A·conj(q), and each holds one copy. The signs of more are two equal
+    values, or more energy `outside` the basis than its `unseen` dimensions would hold at the size
+    of the last β.
     """
     if outside > unseen * (_UNSEEN_MARGIN * k.t.beta[m - 1]) ** 2:
         return True  # more is left than the recurrence sees

@@ -187,6 +187,7 @@ class Envelope:
         rate = self._rate() if rate is None else rate
         exponent = complex(rate, self.centre + detuning)
         # `mode` is the new mode's envelope at the times `t`, with magnitude 1 at its larger end.
+        # `shift` has the full exponent, so that the mode with its carrier has the phase 0 there.
         shift = exponent * layout.anchors(np.asarray(exponent), self.n)
         mode = np.exp(complex(rate, detuning) * self.t - shift)
 

@@ -254,7 +254,7 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     """
     if not (isinstance(dt, str) and dt == "auto"):
         return x, dt, time_axis(x, axis, 'pass dt="auto"', stacklevel=4), weights
-    axes = labellings(x)
+    axes = labellings(x)  # one entry for each dimension in order, and then any further coordinates
     if not axes:
         raise ValueError('dt="auto" needs the labels of pandas or xarray; give dt as a number')
     if axis is LAST:
@@ -265,7 +265,7 @@ def timed(x: Any, dt: Any, axis: Any, weights: Any = None) -> tuple[Any, Any, An
     named_coordinate = [
         entry for entry in coordinates if isinstance(axis, str) and entry.name == axis
     ]
-    axis = checks.time_axis(_named(axis, axes), x.shape)
+    axis = checks.time_axis(_named(axis, axes), x.shape)  # from here on it is a number
     candidates = named_coordinate or along(axes, axis)
     # Times that stand elsewhere, as in a column, are an error if the labels hold none of their own.
     if not named_coordinate and (words := misplaced(x, candidates[0], auto=True)):
