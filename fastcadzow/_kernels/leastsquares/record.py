@@ -326,6 +326,25 @@ def altered(r: Record, data: Array, weight: Array, offsets: int) -> Record:
 
 
 @allocating
+def in_white_noise(r: Record) -> Record:
+    """The record as `noise="white"` would have it. It shares the original's budget."""
+    t = r.task
+    adaptive_noise = False
+    task = Task(
+        t.job, t.max_terms, t.max_total_terms, t.offsets, t.joint_terms, t.max_iter, t.negligible,
+        t.min_rate, t.max_rate, t.min_angle, t.max_angle, t.origin, t.parent_length, t.budget,
+        t.is_real, t.windowed, adaptive_noise, t.wants_errors, t.equal_noise, t.plain_decays,
+    )  # fmt: skip
+    return boxed(Record(
+        r.n, r.data, r.weight, r.patterns, r.offsets,
+        r.samples, r.channel_counts, r.energy, r.centred_energy, r.exact_rss, r.channel_exact_rss,
+        r.quantization_rss, r.quantum,
+        r.is_unweighted, r.weighted_samples, r.stride, r.lobe_angles, r.lobe_powers,
+        r.known, task, r.plan, r.spent, r.control,
+    ))  # fmt: skip
+
+
+@allocating
 def complex_weights(record: Record) -> Array:
     """The first channel's weights, as a folded signal to correlate with."""
     out = matrix(record.weight.shape[1], record.weight.shape[2], COMPLEX)

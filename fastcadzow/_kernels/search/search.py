@@ -16,7 +16,7 @@ from ..leastsquares.costs import must_stop, spend
 from ..leastsquares.factor import QR
 from ..leastsquares.groups import cost_per_term, needs_groups
 from ..leastsquares.model import Model, fit_coefficients, is_factored
-from ..leastsquares.record import Record, has_known_lines
+from ..leastsquares.record import Record, has_known_lines, in_white_noise
 from ..leastsquares.splicing import assembled
 from ..linalg.vectors import COMPLEX, zeros
 from ..noise.estimate import estimate_noise
@@ -184,17 +184,18 @@ def _most_hidden_terms(record: Record, noise: Noise) -> int:
 def _check_for_hidden_modes(record: Record, found: Found) -> Found:
     """Missing modes can look like noise with a profile, and hide one another under it.
 
-    So grow as if the noise were flat. Keep the result if it is likelier, leaves hardly any profile,
-    and is not just a fit to the noise.
+    So grow as if the noise were white. Keep the result if it is likelier, leaves hardly any
+    profile, and is not just a fit to the noise.
     """
     noise = found.noise
     hidden_terms = _most_hidden_terms(record, noise)
     if hidden_terms == 0 or must_stop(record):
         return found
     too_many = len(found.model.exponents) + hidden_terms + 1
-    other = grow(record, found.model, TRUST_NEVER, give_up_at=too_many).found
-    if other.code != codes.OK or len(other.model.exponents) >= too_many:
+    grown = grow(in_white_noise(record), found.model, TRUST_NEVER, give_up_at=too_many).found
+    if grown.code != codes.OK or len(grown.model.exponents) >= too_many:
         return found
+    other = complete(grown.model, estimate_noise(record, grown.model))
     cost = cost_in_noise(record, found.model, noise)
     is_likelier = cost_in_noise(record, other.model, other.noise) < cost
     fits_noise = adds_noise_modes(record, found.model, other.model)
