@@ -172,3 +172,11 @@ def test_the_lines_are_found_once(rng, monkeypatch):
     modes = fc.fit(KINDS["a_swaying_frequency"](rng)[0])
     assert "SPLIT_LINE" in str(modes)
     assert (len(modes.merged()), len(calls)) == (1, 1)
+
+
+@pytest.mark.parametrize("spacing", [2.0, 2.2])
+def test_dense_steady_tones_keep_their_rows(rng, real, spacing):
+    frequencies = 0.1 + spacing * np.arange(25) / 2000
+    clean = sum(np.exp(2j * np.pi * rng.random()) * e(2000, f) for f in frequencies)
+    modes = fc.fit((clean.real if real else clean) + 0.05 * noise(rng, 2000, real))
+    np.testing.assert_allclose(np.sort(modes.merged().frequency), frequencies, atol=0.1 / 2000)

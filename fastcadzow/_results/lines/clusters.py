@@ -19,6 +19,7 @@ _MAX_GAP = 4.5  # bins: a wider one ends a run of modes
 _MIN_CANCELLATION = 1.4
 _BY_CHANCE = 3.0
 _GROWING = 1  # nepers along the record
+_STEADY = 0.3  # nepers along the record: noise gives a well-determined steady tone less
 _MAX_GROWING_SHARE = 0.1  # of the modes' energies
 _MAX_GROWING_MODES = 2
 _DECAYED = -2  # nepers along the record
@@ -81,7 +82,7 @@ def clusters(modes: ModeList, n: int) -> list[Array]:
 def _is_one_line(modes: ModeList, n: int) -> bool:
     """Whether these dense modes describe one line, and are not separate lines.
 
-    Modes that all decay and are all well determined are no cluster; only their dips can tell.
+    Modes that do not grow and are all well determined are no cluster; only their dips can tell.
     Beyond that, separate lines neither cancel nor grow, and they beat. So the modes are one line if
     they cancel, or if they grow. Failing that, they are separate if all have decayed by the
     record's end. Otherwise they are one line if they are tightly packed, or if their envelope is
@@ -89,7 +90,7 @@ def _is_one_line(modes: ModeList, n: int) -> bool:
     """
     energies = modes.energies(n)
     nepers = modes.rates * n
-    if modes.is_clear.all() and nepers.max() < 0:
+    if modes.is_clear.all() and nepers.max() < _STEADY:
         return False
     cancellation_needed = max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size)
     if energies.sum() > cancellation_needed * modes.energy(n):
