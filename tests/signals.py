@@ -45,6 +45,15 @@ def many_lines(rng, n, count, real=False, level=0.07):
     return clean + level * noise(rng, n, real), clean, truth
 
 
+def multiplet(rng, n, count, real):
+    """Lines that touch one another, and are gone early in the record."""
+    decay = 20 / n
+    frequencies = 0.04 + np.cumsum(rng.uniform(1, 3, count)) * decay / np.pi
+    coefficients = rng.uniform(0.3, 1, count) * np.exp(2j * np.pi * rng.random(count))
+    clean = np.exp(np.outer(np.arange(n), 2j * np.pi * frequencies - decay)) @ coefficients
+    return clean.real if real else clean
+
+
 def ten_gaussians(rng, alpha=20.0, n=511):
     """Times on [0, 2], the signal, its centres and its frequencies."""
     t = np.linspace(0, 2, n)[:, None]

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import fastcadzow as fc
+from fastcadzow._runtime.fit.interpolation import interpolated
 
-from ..signals import e, error, noise
+from ..signals import e, error, multiplet, noise
 
 CLEAN = (e(450, 0.05, 0.004) + 0.6j * e(450, 0.13, 0.008)).real
 GAPS = {
@@ -62,3 +63,38 @@ def test_masked_samples_are_gaps_whatever_they_hold():
 def test_too_few_samples_present(function):
     with pytest.raises(ValueError, match="too few samples present; at least 9"):
         function(with_gap(CLEAN, slice(8, None)), 4)
+
+
+def test_interpolation_is_close_to_many_lines(rng, real):
+    clean = multiplet(rng, 4000, 50, real)
+    is_gap = rng.random(4000) < 0.25
+    filled = interpolated(np.where(is_gap, np.nan, clean + 7))
+    assert error(filled[is_gap] - 7, clean[is_gap]) < 0.1
+    np.testing.assert_array_equal(filled[~is_gap], clean[~is_gap] + 7)
+
+
+@pytest.mark.parametrize("level", [0.0, 3.0])
+def test_interpolation_keeps_a_constant(level):
+    np.testing.assert_array_equal(
+        interpolated(with_gap(np.full(400, level), GAPS["middle"])), level
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_multiplet_does_not_go_astray_in_regular_gaps(seed):
+    rng = np.random.default_rng(seed)
+    clean = multiplet(rng, 4000, 70, real=False)
+    is_gap = np.arange(4000) % 13 >= 9
+    modes = fc.fit(np.where(is_gap, np.nan, clean + 1e-3 * noise(rng, 4000)))
+    assert 70 <= len(modes) <= 77
+    assert error(modes.evaluate()[is_gap], clean[is_gap]) < 0.01
+
+
+def test_a_signal_that_dies_in_a_gap_is_no_run_of_outliers(rng):
+    clean = (e(3000, 0.11, 0.006) + e(3000, 0.13, 0.005) + e(3000, 0.31, 0.006)).real
+    clean += multiplet(rng, 3000, 40, real=True)
+    x = clean + 1e-3 * noise(rng, 3000, real=True)
+    x[rng.random(3000) < 0.1] += 100
+    x[500:1400] = np.nan
+    modes = fc.fit(x, robust=True)
+    assert error(modes.evaluate()[:500], clean[:500]) < 0.01

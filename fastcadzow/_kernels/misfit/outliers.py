@@ -28,6 +28,7 @@ _NEIGHBOUR_DISCOUNT = 1.5  # so few samples give a rough level, which must not h
 _FIRST_QUANTILE = 0.3  # low enough to lie in the noise, even if half of the samples are outliers
 _CLIPPINGS = 10  # rounds
 _CLIPPING_BIAS = 1.02  # makes up for the tails of the noise that are clipped
+_LONG_GAP = 16  # samples, over which a signal may change more than the running mean can follow
 _EARLY_SHARE = 0.3  # of the record: the part that says nothing of the level at its end
 
 
@@ -52,6 +53,16 @@ def _magnitudes(x: Array, residual: Array, places: Array) -> tuple[Array, float]
             last = x[t]
         places[t] = count - 1
     return magnitudes[:count], least_step
+
+
+@allocating
+def _gaps_after(x: Array, places: Array) -> Array:
+    """The number of missing samples after each magnitude. `places` is from `_magnitudes`."""
+    gaps = zeros(len(x), REAL)
+    for t in range(len(x)):
+        if x[t] != x[t] and places[t] >= 0:
+            gaps[int(places[t])] += 1.0
+    return gaps
 
 
 @allocating
@@ -106,12 +117,14 @@ def _clipped_level(magnitudes: Array, parts: float, min_level: float) -> float:
 
 
 @allocating
-def _levels_from_the_end(magnitudes: Array, real: bool, min_level: float, memory: float) -> Array:
+def _levels_from_the_end(
+    magnitudes: Array, gaps: Array, real: bool, min_level: float, memory: float
+) -> Array:
     """The noise's level at each sample, from a running mean of the squares that follow it.
 
     The mean leaves out outliers, and forgets over about `memory` samples. It runs backwards, since
     a ring-down then grows smoothly, while a run of spikes of any length starts with a jump. No
-    level is below `min_level`.
+    level is below `min_level`. `gaps` holds the length of the gap after each magnitude.
     """
     parts = 1.0 if real else 2.0
     overall = _clipped_level(magnitudes, parts, min_level)
@@ -120,6 +133,10 @@ def _levels_from_the_end(magnitudes: Array, real: bool, min_level: float, memory
     outlier_share = 0.0  # among the latest samples
     levels = zeros(len(magnitudes), REAL)
     for i in range(len(magnitudes) - 1, -1, -1):
+        if gaps[i] >= _LONG_GAP:  # the level may have grown unseen, so measure it afresh
+            before_gap = magnitudes[max(i + 1 - _BLOCK, 0) : i + 1]
+            variance = max(variance, _clipped_level(before_gap, parts, min_level) ** 2)
+            outlier_share = 0.0
         levels[i] = math.sqrt(variance) if variance > (_LOUDER * overall) ** 2 else overall
         is_outlier = magnitudes[i] > LEFT_OUT * levels[i]
         outlier_share += ((1.0 if is_outlier else 0.0) - outlier_share) / _NEIGHBOURS
@@ -146,7 +163,7 @@ def deviations(
         return
     min_level = max(min_level, 0.5 * least_step)  # in whole counts, one count is no outlier
     if memory > 0.0:
-        levels = _levels_from_the_end(magnitudes, real, min_level, memory)
+        levels = _levels_from_the_end(magnitudes, _gaps_after(x, places), real, min_level, memory)
     else:
         levels = _levels_by_medians(magnitudes, real)
     for t in range(len(x)):

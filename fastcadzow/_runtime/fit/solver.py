@@ -5,7 +5,7 @@
                                    -> fill or cut to a given rank, or run the method asked for
 
 A record with gaps or weights is no Hankel matrix. It is first searched from nothing, and that model
-fills its gaps for the subspace.
+fills its gaps for the subspace. If it has many lines, `interpolation` fills them instead.
 """
 
 from typing import NamedTuple
@@ -20,15 +20,14 @@ from ..._types import Array
 from ..inputs.request import SPARE_SAMPLES, Request, default_max_rank, most_terms
 from ..inputs.weights import Weights
 from .cancelling import with_partners
+from .interpolation import interpolated
 from .many_lines import LEAST_LENGTH, propose_by_bands
 from .proposals import Subspace, across_channels
 from .tasks import PAIR, search
 from .terms import NO_TERM, blank_terms, fitted, in_range, only, place, ranks_of
 
-# A first model of a record with gaps gets a second start from the subspace, if it has no more than
-# so many terms and has taken no more than this share of one channel's budget.
-_MOST_TERMS_FOR_SECOND_START = 48
-_CHEAP_SHARE = 0.2
+_FEW_TERMS = 48  # so many are found reliably from the residual's peaks, even with gaps
+_CHEAP_SHARE = 0.2  # of one channel's budget: a search that took no more may be followed by another
 _EXTRA_PROPOSALS = 16  # beyond the first model's terms
 _FIRST_ROUGH_TERMS = 6
 _EDGE_LEEWAY = 0.3  # radians over the record, by which refinement may move terms that cancel
@@ -55,6 +54,15 @@ def _clear_limits_that_cannot_be_raised(terms: Terms, tasks: Array, possible_ter
         is_full = at_limit & (tasks["max_terms"] >= possible_terms)
         terms.report[is_full, CODE] = codes.OK
         terms.notes["left_over"][is_full] = np.nan
+
+
+def _with_even_noise(x: Array, model: Array, weights: Array) -> Array:
+    """The signals x, with the residual of each noisy sample scaled down to the mean weight's level.
+
+    That is as near as the Hankel matrix can come to using `weights` that are inverse variances.
+    """
+    relative_weights = weights / weights.mean(axis=1, keepdims=True)
+    return np.asarray(model + (x - model) * np.sqrt(np.minimum(relative_weights, 1)))
 
 
 def _edges_of_zoom(request: Request, n: int) -> tuple[float, float]:
@@ -281,34 +289,52 @@ class Solver:
         search(control, x, batch.w, tasks, terms, self._known, proposals=proposed.exponents)
         return terms
 
+    def _search_without_subspace(
+        self, batch: _Batch, tasks: Array, terms: Terms, control: Array
+    ) -> Array:
+        """Fit the records with gaps or weights into `terms`. Return which of them are crowded.
+
+        Among many lines, a search that has only the residual's peaks to go by can go astray in the
+        gaps. So it is stopped at a few dozen terms, if the subspace could propose more than those.
+        """
+        first_tasks = tasks.copy()
+        first_tasks["job"][~batch.is_weighted] = SKIP
+        could_propose = np.minimum(tasks["max_terms"], self.request.max_proposed)
+        starting_terms = np.count_nonzero(~np.isnan(terms.exponents), axis=1) + len(self._known)
+        is_limited = (starting_terms < _FEW_TERMS) & (could_propose > _FEW_TERMS)
+        first_tasks["max_terms"][is_limited] = _FEW_TERMS
+        search(control, batch.x, batch.w, first_tasks, terms, self._known)
+        return np.asarray(is_limited & (terms.report[:, CODE] == codes.RANK_LIMIT))
+
     def _fill_gaps(
         self, batch: _Batch, tasks: Array, terms: Terms, control: Array
     ) -> tuple[Array, Array]:
         """Fit the weighted records into `terms`, and skip in `tasks` those that need no more.
 
-        Return each record's first channel with that model in its gaps, (records, n), for the Hankel
-        matrix. Also return the tasks for `Subspace.propose`, which ask for only a few more
-        exponents than that model has. The tasks of other records are left as they are.
+        Return each record's first channel with its gaps filled, (records, n), for the Hankel
+        matrix. Also return the tasks for `Subspace.propose`.
+
+        That first model fills the gaps, and only a few more exponents than it has are proposed. But
+        a crowded record's model is discarded, and its gaps are filled by interpolation.
         """
         x, w, is_weighted, _ = batch
-        first_tasks = tasks.copy()
-        first_tasks["job"][~is_weighted] = SKIP
-        search(control, x, w, first_tasks, terms, self._known)
+        is_crowded = self._search_without_subspace(batch, tasks, terms, control)
+        has_first_model = is_weighted & ~is_crowded
         # A large or costly first model gets no second search.
-        is_done = (ranks_of(terms) > _MOST_TERMS_FOR_SECOND_START) | ~self.was_cheap(terms)
-        tasks["job"][is_weighted & is_done] = SKIP
-
+        is_done = (ranks_of(terms) > _FEW_TERMS) | ~self.was_cheap(terms)
+        tasks["job"][has_first_model & is_done] = SKIP
         subspace_tasks = tasks.copy()
         limit = np.minimum(ranks_of(terms) + _EXTRA_PROPOSALS, tasks["max_terms"])
-        subspace_tasks["max_terms"][is_weighted] = limit[is_weighted]
+        subspace_tasks["max_terms"][has_first_model] = limit[has_first_model]
 
         model = fitted(terms, x.shape[2], self.real, control)
-        residual = np.where(np.isnan(x[:, 0]), 0, x[:, 0] - model)
-        # Unless they are a window, the weights are inverse variances. The Hankel matrix cannot use
-        # them, so the residual of a noisy sample is scaled down to the level at the mean weight.
+        filled = np.where(np.isnan(x[:, 0]), model, x[:, 0])
+        for i in np.flatnonzero(is_crowded):
+            filled[i] = interpolated(x[i, 0])
+        terms.exponents[is_crowded] = NO_TERM
         if not self.request.windowed:
-            residual *= np.sqrt(np.minimum(w / w.mean(axis=2, keepdims=True), 1))[:, 0]
-        return model + residual, subspace_tasks
+            filled = _with_even_noise(filled, model, w[:, 0])
+        return filled, subspace_tasks
 
     def _meet_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> None:
         """Bring the number of terms in the zoom to the given rank, or down to `max_rank`.
