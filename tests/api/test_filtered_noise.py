@@ -6,7 +6,7 @@ import scipy.signal
 
 import fastcadzow as fc
 
-from ..signals import e, noise
+from ..signals import e, error, multiplet, noise
 
 
 def filtered(rng, n, sections, real=True):
@@ -103,3 +103,33 @@ def test_peaked_noise_may_step_up(rng):
     level = np.where(t > 1000, 0.15, 0.03)
     x = [e(2000, 0.05, 0.003).real + level * filtered(rng, 2000, peaked) for _ in range(10)]
     assert np.count_nonzero(fc.fit(x).rank == 2) >= 9
+
+
+def test_a_drift_that_decays_have_absorbed_widens_their_errors(rng):
+    clean = sum(e(500, 0, rate / 500).real for rate in (2.5, 8, 25))
+    white, steps = noise(rng, (2, 200, 500), real=True)
+    modes = fc.fit(clean + 1e-5 * (white + 0.1 * np.cumsum(steps, axis=1)), 3)
+    middle = np.arange(200), np.abs(modes.decay - 8 / 500).argmin(axis=1)
+    misses = np.abs(modes.decay[middle] - 8 / 500) / modes.decay_std[middle]
+    assert np.mean(misses > 4) < 0.08  # taken as white, the noise gives over twice as many
+
+
+def test_white_noise_seldom_passes_for_a_drift(rng):
+    clean = e(400, 0, 3 / 400).real + e(400, 0, 15 / 400).real
+    x = clean + 1e-3 * noise(rng, (300, 400), real=True)
+    widening = fc.fit(x, 2).decay_std / fc.fit(x, 2, noise="white").decay_std
+    assert np.mean(widening.max(axis=1) > 1.5) < 0.03
+
+
+def test_a_decay_is_tested_where_the_others_cannot_make_up_for_it(rng):
+    """That is late in the record, where noise that fades with the signal is faint."""
+    clean = sum(e(400, 0, rate / 400).real for rate in (3, 9, 27))
+    x = clean + 0.02 * np.sqrt(clean) * noise(rng, (100, 400), real=True)
+    assert np.mean(fc.fit(x).rank == 3) >= 0.9
+
+
+def test_a_multiplet_in_red_noise_is_no_fading_noise(rng):
+    for _ in range(6):
+        clean = multiplet(rng, 3000, 30, real=True)
+        red = scipy.signal.lfilter([1], [1, -0.8], noise(rng, 3000, real=True))
+        assert error(fc.fit(clean + 0.01 * red).evaluate(), clean) < 0.014

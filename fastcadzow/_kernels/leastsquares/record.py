@@ -26,6 +26,11 @@ from .quantization import quantization_rss, quantum_of
 LONG_GAP = 128
 SMALLEST_RSS = 1e-290  # keeps logarithms and quotients finite for a record of zeros
 
+# What the noise may be found to be like.
+WHITE_NOISE = 0
+STATIONARY_NOISE = 1  # it may be coloured
+ANY_NOISE = 2  # it may also change its level
+
 
 class Record(NamedTuple):
     """All sums of squares are weighted, and those of the whole record are pooled."""
@@ -53,6 +58,7 @@ class Record(NamedTuple):
 
     known: Array  # steady exponents at the frequencies that the user gave, in standard form
     task: Task
+    noise_model: int  # one of the three above
     plan: Plan  # for complex signals
     spent: Array  # (1,) see `costs`
     control: Array
@@ -272,6 +278,7 @@ def make_record(
         lobe_angles = lobe_powers = zeros(0, REAL)
     else:
         lobe_angles, lobe_powers = side_lobes(summed_weights, plan, stride)
+    noise_model = ANY_NOISE if task.adaptive_noise else WHITE_NOISE
     record = Record(
         n=n,
         data=data,
@@ -293,6 +300,7 @@ def make_record(
         lobe_powers=lobe_powers,
         known=known,
         task=task,
+        noise_model=noise_model,
         plan=plan,
         spent=zeros(1, REAL),
         control=control,
@@ -308,11 +316,10 @@ def _five_rows(columns: int) -> tuple[Array, Array, Array, Array, Array]:
 
 
 @allocating
-def altered(r: Record, data: Array, weight: Array, offsets: int) -> Record:
-    """A copy of the record r with other folded data, weights or offsets.
+def _copy_with(r: Record, data: Array, weight: Array, offsets: int, noise_model: int) -> Record:
+    """A copy of the record r with these four fields replaced. The two share one budget.
 
-    All else is r's, including its sums of squares, which are not worked out anew. The two share one
-    budget. The fields must be listed in `Record`'s order.
+    Numba's tuples have no `_replace`, so all fields are listed, in `Record`'s order.
     """
     # Any array but the record's own may hold weights other than 1.
     is_unweighted = r.is_unweighted and address(weight) == address(r.weight)
@@ -321,27 +328,20 @@ def altered(r: Record, data: Array, weight: Array, offsets: int) -> Record:
         r.samples, r.channel_counts, r.energy, r.centred_energy, r.exact_rss, r.channel_exact_rss,
         r.quantization_rss, r.quantum,
         is_unweighted, r.weighted_samples, r.stride, r.lobe_angles, r.lobe_powers,
-        r.known, r.task, r.plan, r.spent, r.control,
+        r.known, r.task, noise_model, r.plan, r.spent, r.control,
     ))  # fmt: skip
 
 
 @allocating
-def in_white_noise(r: Record) -> Record:
-    """The record as `noise="white"` would have it. It shares the original's budget."""
-    t = r.task
-    adaptive_noise = False
-    task = Task(
-        t.job, t.max_terms, t.max_total_terms, t.offsets, t.joint_terms, t.max_iter, t.negligible,
-        t.min_rate, t.max_rate, t.min_angle, t.max_angle, t.origin, t.parent_length, t.budget,
-        t.is_real, t.windowed, adaptive_noise, t.wants_errors, t.equal_noise, t.plain_decays,
-    )  # fmt: skip
-    return boxed(Record(
-        r.n, r.data, r.weight, r.patterns, r.offsets,
-        r.samples, r.channel_counts, r.energy, r.centred_energy, r.exact_rss, r.channel_exact_rss,
-        r.quantization_rss, r.quantum,
-        r.is_unweighted, r.weighted_samples, r.stride, r.lobe_angles, r.lobe_powers,
-        r.known, task, r.plan, r.spent, r.control,
-    ))  # fmt: skip
+def altered(record: Record, data: Array, weight: Array, offsets: int) -> Record:
+    """The record with other folded data, weights or offsets. Its sums of squares stay the same."""
+    return _copy_with(record, data, weight, offsets, record.noise_model)
+
+
+@allocating
+def with_noise_model(record: Record, noise_model: int) -> Record:
+    """The record with another assumption about its noise, such as WHITE_NOISE."""
+    return _copy_with(record, record.data, record.weight, record.offsets, noise_model)
 
 
 @allocating

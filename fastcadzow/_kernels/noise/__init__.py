@@ -6,6 +6,7 @@ and never a rival explanation of it.
     model      what is known of the noise, and the variance that it has for a given mode
     estimate   finding that from a residual
     profile    a variance that changes along one axis, frequency or time
+    drift      a test for red noise that slow modes have mostly absorbed
     leftovers  signs that such a profile is modes that are still missing
     channels   noise that several channels share
     errors     standard errors

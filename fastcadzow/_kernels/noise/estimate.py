@@ -16,10 +16,11 @@ from ..compiler.reference import boxed
 from ..hankel.fft import execute
 from ..leastsquares.costs import is_cancelled, spend
 from ..leastsquares.model import Model
-from ..leastsquares.record import Record, unfold
+from ..leastsquares.record import STATIONARY_NOISE, WHITE_NOISE, Record, unfold
 from ..linalg.vectors import COMPLEX, REAL, TINY, clear, fill, matrix, scale, square, zeros
 from . import leftovers
 from .channels import Correlation, estimate_correlation, independent
+from .drift import drift_ratio, has_slow_mode
 from .model import Noise, flat_noise, white_noise, without_profile
 from .profile import (
     FLAT,
@@ -43,6 +44,7 @@ from .profile import (
 # The log-likelihood ratio, in nats, that a profile needs. Flat noise reaches it once in 1000
 # records.
 _PROFILE_PENALTY = 14.0
+_DRIFT_PENALTY = 3.0  # that for the test of `drift`, which white noise reaches once in 100
 _STRETCHES = 16  # the peak may be in the loudest of so many, which adds log(16) to the penalty
 _SECOND_SIDE_PENALTY = 3.0  # nats: about what chance gains from a second falling side
 _FEWEST_FREE_SAMPLES = 32  # fewer, beyond the model's parameters, say nothing of the noise's shape
@@ -51,12 +53,23 @@ _LEAST_RSS_OVER_ROUNDING = 100.0  # nor does a residual that is mostly floating-
 _MOST = 0.6
 _WIDE_BAND = 0.4  # of all frequencies
 _LEAST_VARIANCE = 1e-10  # of the mean variance: no cell counts as quieter
+_LEAST_OF_ROUNDING = 0.1  # of the variance from rounding to whole counts: the same
 
 
 @kernel
 def nat(record: Record) -> float:
     """One nat of log-likelihood in units of count·log(variance). A real sample carries half."""
     return 2.0 if record.task.is_real else 1.0
+
+
+@kernel
+def _least_share(record: Record, model: Model) -> float:
+    """The share of the residual's variance below which no part of a profile is believed.
+
+    A signal that has sunk below one count leaves a residual of exactly 0, and not its noise.
+    """
+    of_rounding = _LEAST_OF_ROUNDING * min(record.quantization_rss / model.rss, 1.0)
+    return max(of_rounding, _LEAST_VARIANCE)
 
 
 class _Tallies(NamedTuple):
@@ -150,7 +163,7 @@ def _regress_with_model(record: Record, model: Model, profile: Profile, other: P
     Return the log-likelihood ratio over a constant variance, in units of count·log(variance).
     """
     subtract_model_freedom(profile, other, model.exponents, record.n, len(record.data))
-    ratio = regress(profile, _LEAST_VARIANCE)
+    ratio = regress(profile, _least_share(record, model))
     share = independent_share(other)
     scale(share, profile.support, profile.support, len(profile.support))
     return share * ratio
@@ -163,11 +176,24 @@ def _better(
     """Fit this profile. Return it if it beats `best` by its `penalty` in nats, and else `best`."""
     penalty *= nat(record)
     # Allowing for the model costs far more than the regression, so look without it first.
-    rough_ratio = regress(profile, _LEAST_VARIANCE)
+    rough_ratio = regress(profile, _least_share(record, model))
     if not rough_ratio * independent_share(other) > 0.5 * penalty:
         return best
     net_ratio = _regress_with_model(record, model, profile, other) - penalty
     return _Candidate(profile, net_ratio) if net_ratio > best.net_ratio else best
+
+
+@allocating
+def _drift_or_flat(record: Record, model: Model, tally: Tally, other: Profile) -> _Candidate:
+    """Red noise, if the spectrum rises towards frequency 0 as that of a drift does; else flat."""
+    profile = make_profile(FREQUENCY, 0, 0, tally)
+    subtract_model_freedom(profile, other, model.exponents, record.n, len(record.data))
+    penalty = _DRIFT_PENALTY * nat(record)
+    net_ratio = drift_ratio(profile) * independent_share(other) - penalty
+    if net_ratio <= 0.0:
+        return _Candidate(flat_profile(), 0.0)
+    _regress_with_model(record, model, profile, other)
+    return _Candidate(profile, net_ratio)
 
 
 @allocating
@@ -182,6 +208,8 @@ def _likeliest_profile(
     for end in (0, positions):
         profile = make_profile(axis, 0, end, tally)
         best = _better(record, model, best, profile, other, _PROFILE_PENALTY)
+    if axis == FREQUENCY and best.profile.axis == FLAT and has_slow_mode(record, model):
+        best = _drift_or_flat(record, model, tally, other)
     centre = _loudest_place(tally, positions)
     profile = make_profile(axis, 0, centre, tally)
     inside = _better(record, model, best, profile, other, anywhere + _SECOND_SIDE_PENALTY)
@@ -218,6 +246,8 @@ def _colour_and_level(
     """
     flat = flat_profile()
     colour = _likeliest_profile(record, model, FREQUENCY, tallies.by_bin, flat)
+    if record.noise_model == STATIONARY_NOISE:
+        return colour.profile, flat, colour.net_ratio
     level = _likeliest_profile(record, model, TIME, tallies.by_sample, flat)
     if colour.profile.axis == FLAT or level.profile.axis == FLAT:
         return colour.profile, level.profile, colour.net_ratio + level.net_ratio
@@ -295,7 +325,7 @@ def estimate_noise(record: Record, model: Model) -> Noise:
     freedom = (record.samples - (channels + 1) * len(model.exponents)) / channels  # of each
     is_mostly_rounding = model.rss < _LEAST_RSS_OVER_ROUNDING * record.exact_rss
     is_informative = freedom >= _FEWEST_FREE_SAMPLES and not is_mostly_rounding
-    if not (record.task.adaptive_noise and is_informative) or is_cancelled(record):
+    if record.noise_model == WHITE_NOISE or not is_informative or is_cancelled(record):
         return white_noise(record, model)
 
     tallies = _tally(record, model, flat_profile())

@@ -17,7 +17,7 @@ from ..leastsquares.costs import must_stop
 from ..leastsquares.exponents import is_known, is_second_of_pair, mode_angle, wrap
 from ..leastsquares.factor import QR
 from ..leastsquares.model import Model, fit_coefficients, is_exact, rough_energy
-from ..leastsquares.record import Record, terms_per_sinusoid
+from ..leastsquares.record import WHITE_NOISE, Record, terms_per_sinusoid
 from ..linalg.vectors import COMPLEX, zeros
 from ..noise.leftovers import is_band
 from ..noise.model import is_coloured, white_noise
@@ -85,7 +85,7 @@ def _trustworthy_exponents(record: Record, model: Model) -> Array:
 @allocating
 def without_fitted_noise(record: Record, model: Model) -> Model:
     """Return a smaller model if this one has fitted a band of noise, and else the same one."""
-    if not record.task.adaptive_noise or is_exact(record, model) or must_stop(record):
+    if record.noise_model == WHITE_NOISE or is_exact(record, model) or must_stop(record):
         return model
     if _count_growing(record, model) < _FEWEST_GROWING:
         return model
@@ -96,9 +96,8 @@ def without_fitted_noise(record: Record, model: Model) -> Model:
     other = grow(record, start, TRUST_ALWAYS, give_up_at=len(model.exponents)).found
     is_smaller = len(other.model.exponents) < len(model.exponents)
     is_noise = is_coloured(other.noise) and not other.noise.may_be_signal
-    if is_band(
-        other.noise.colour
-    ):  # dense steady lines leave such a band too, but few of them grow
+    # Dense steady lines leave a band too, but few of them grow.
+    if is_band(other.noise.colour):
         is_noise = is_noise and adds_noise_modes(record, other.model, model)
     had_absorbed_it = other.model.rss > _ABSORBED_RATIO * model.rss
     return other.model if is_smaller and is_noise and had_absorbed_it else model

@@ -27,9 +27,8 @@ from .pruning import without_excess
 from .threshold import penalty
 
 # When growth tests modes against the noise's profile. Otherwise it takes the noise as flat.
-TRUST_NEVER = 0
-TRUST_UNLESS_SUSPECT = 1  # unless the profile `may_be_signal`
-TRUST_ALWAYS = 2
+TRUST_UNLESS_SUSPECT = 0  # unless the profile `may_be_signal`
+TRUST_ALWAYS = 1
 
 NO_LIMIT = 2**62  # on the number of terms
 
@@ -72,12 +71,6 @@ def cut_to_rank(record: Record, model: Model) -> Model:
             break
         model = pass_in_white_noise(record, without_excess(record, model), REFINE)
     return model
-
-
-@kernel
-def _trusts_profile(trust: int, noise: Noise) -> bool:
-    """Whether to test modes against this noise's profile, under one of the TRUST settings."""
-    return trust == TRUST_ALWAYS or (trust == TRUST_UNLESS_SUSPECT and not noise.may_be_signal)
 
 
 @kernel
@@ -156,7 +149,7 @@ def grow(record: Record, model: Model, trust: int, give_up_at: int) -> Grown:
     failed_rounds = 0
     while failed_rounds < 2 and model.rss > record.exact_rss and len(model.exponents) < give_up_at:
         k = len(model.exponents)
-        use_profile = _trusts_profile(trust, noise)
+        use_profile = trust == TRUST_ALWAYS or not noise.may_be_signal
         used_profile = used_profile or (use_profile and not is_flat(noise))
         test_noise = noise if use_profile else without_profile(noise)
         room = _room_for_terms(record, model)
@@ -166,7 +159,7 @@ def grow(record: Record, model: Model, trust: int, give_up_at: int) -> Grown:
         if failed_rounds == 0 or must_stop(record):
             new, strength = residual_peaks(record, model, test_noise, promising(room))
         elif trust == TRUST_UNLESS_SUSPECT or not noise.may_be_signal or len(record.data) > 1:
-            new = _hidden_peaks(record, model, test_noise if trust == TRUST_NEVER else noise, room)
+            new = _hidden_peaks(record, model, noise, room)
         else:  # an earlier call, which trusted only unsuspected noise, has looked under this
             break
         if must_stop(record):

@@ -16,15 +16,15 @@ from ..leastsquares.exponents import count_in_range, in_range, partner, terms_in
 from ..leastsquares.factor import RIDGE
 from ..leastsquares.groups import SMALL_GROUP, in_core, next_group
 from ..leastsquares.model import Model, rss_or_rounding
-from ..leastsquares.record import Record, terms_per_sinusoid
+from ..leastsquares.record import Record, terms_per_sinusoid, unfold
 from ..leastsquares.splicing import factored, without
 from ..linalg import cholesky
 from ..linalg.selection import descending
-from ..linalg.vectors import COMPLEX, INTEGER, REAL, copy, dot, fill, zeros
+from ..linalg.vectors import COMPLEX, INTEGER, REAL, TINY, copy, dot, fill, square, zeros
 from ..noise.channels import threshold_factor
 from ..noise.estimate import estimate_flat_noise, estimate_noise
-from ..noise.model import Noise
-from ..noise.profile import peak_variance, peaks_at_start
+from ..noise.model import Noise, changes_level
+from ..noise.profile import peak_variance, peaks_at_start, seen_in_profile, variance_at_each
 from .known import is_required
 from .losses import PROTECTED, STAYS, Losses, drop_in_turn, estimate_losses
 from .threshold import threshold
@@ -97,14 +97,35 @@ def _has_neighbours(model: Model, j: int) -> bool:
 
 
 @kernel
-def _burst_allowance(noise: Noise) -> float:
-    """The factor on a threshold, for noise that is loudest somewhere after the start.
-
-    Neighbouring modes can add up to a pulse there, and so fit noise that each alone does not see.
-    """
+def _most_level_of_change(noise: Noise) -> float:
+    """About the most that `_level_of_change` can be. It exceeds 1 if the noise swells late."""
     if not peaks_at_start(noise.level):
         return max(0.5 * peak_variance(noise.level) / noise.mean_variance, 1.0)
     return 1.0
+
+
+@allocating
+def _level_of_change(
+    record: Record, noise: Noise, model: Model, trial: Model, exponent: complex
+) -> float:
+    """The noise's level where two models differ, over the level that the term `exponent` sees.
+
+    Other modes make up for most of one that is dropped. So the models do not differ where that mode
+    is strongest, but perhaps in a later, quieter part, or in a pulse where the noise is loudest.
+    """
+    levels = variance_at_each(noise.level)
+    before = zeros(record.n, COMPLEX)
+    after = zeros(record.n, COMPLEX)
+    energy = TINY
+    level_times_energy = 0.0
+    for c in range(len(record.data)):
+        unfold(model.residual[c], before)
+        unfold(trial.residual[c], after)
+        for t in range(record.n):
+            change = model.channel_weights[c] * square(after[t] - before[t])
+            energy += change
+            level_times_energy += change * levels[t]
+    return level_times_energy / energy / seen_in_profile(noise.level, exponent, record.n).variance
 
 
 @allocating
@@ -133,12 +154,12 @@ def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: L
     Return that trial if the RSS has risen by no more than the mode's threshold, and else the model
     unchanged. A small model may have a few of its modes tried in turn.
     """
-    allowance = _burst_allowance(noise)
+    doubtful_loss = _SAFE_LOSS * _most_level_of_change(noise)
     is_small = len(model.exponents) <= _SMALL_MODEL
     trials_left = _TRIALS_OF_SMALL_MODEL if is_small else 1
     steps = _STEPS_OF_SMALL_MODEL if is_small else TRIAL_STEPS
     for j in descending(losses.alone)[::-1]:
-        if trials_left == 0 or not losses.alone[j] < _SAFE_LOSS * allowance:
+        if trials_left == 0 or not losses.alone[j] < doubtful_loss:
             break
         last = partner(record, model.exponents, j)
         # A conjugate pair is tried at its first term.
@@ -147,8 +168,10 @@ def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: L
         fewer = _with_mode_reduced(record, model.exponents, j)
         trial = try_exponents(record, fewer, model, noise, steps)
         loss = rss_or_rounding(record, trial) - rss_or_rounding(record, model)
-        terms = len(model.exponents) - len(fewer)
-        if loss <= allowance * losses.units[j] * terms:
+        allowed_loss = losses.units[j] * (len(model.exponents) - len(fewer))
+        if changes_level(noise):
+            allowed_loss *= _level_of_change(record, noise, model, trial, model.exponents[j])
+        if loss <= allowed_loss:
             return trial
         trials_left -= 1
     return model

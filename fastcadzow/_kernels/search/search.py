@@ -16,7 +16,13 @@ from ..leastsquares.costs import must_stop, spend
 from ..leastsquares.factor import QR
 from ..leastsquares.groups import cost_per_term, needs_groups
 from ..leastsquares.model import Model, fit_coefficients, is_factored
-from ..leastsquares.record import Record, has_known_lines, in_white_noise
+from ..leastsquares.record import (
+    STATIONARY_NOISE,
+    WHITE_NOISE,
+    Record,
+    has_known_lines,
+    with_noise_model,
+)
 from ..leastsquares.splicing import assembled
 from ..linalg.vectors import COMPLEX, zeros
 from ..noise.estimate import estimate_noise
@@ -28,7 +34,6 @@ from .growth import (
     FAINT,
     NO_LIMIT,
     TRUST_ALWAYS,
-    TRUST_NEVER,
     TRUST_UNLESS_SUSPECT,
     Found,
     Grown,
@@ -69,9 +74,10 @@ def choose_rank(record: Record, start: Array, coefficients: Array, proposal: Arr
     """
     first = without_fitted_noise(record, _initialize(record, start, coefficients, proposal))
     grown = grow(record, first, TRUST_UNLESS_SUSPECT, NO_LIMIT)
-    thinned = without_fitted_noise(record, grown.found.model)
-    if len(thinned.exponents) < len(grown.found.model.exponents):
-        grown = grow(record, thinned, TRUST_ALWAYS, NO_LIMIT)
+    if len(grown.found.model.exponents) != len(first.exponents):
+        thinned = without_fitted_noise(record, grown.found.model)
+        if len(thinned.exponents) < len(grown.found.model.exponents):
+            grown = Grown(complete(thinned, estimate_noise(record, thinned)), used_profile=True)
     # The rank or the budget ran out, with a mode left over.
     if grown.found.code != codes.OK:
         return grown.found
@@ -136,6 +142,14 @@ def _initialize(record: Record, start: Array, coefficients: Array, proposal: Arr
 
 
 @allocating
+def _grow_assuming(record: Record, noise_model: int, model: Model, give_up_at: int) -> Found:
+    """Grow the model under a simpler `noise_model`. The result has the noise as it really is."""
+    simpler = with_noise_model(record, noise_model)
+    found = grow(simpler, model, TRUST_UNLESS_SUSPECT, give_up_at).found
+    return Found(found.model, estimate_noise(record, found.model), found.left_over, found.code)
+
+
+@allocating
 def _as_if_known_white(record: Record, first: Model, grown: Grown) -> Found:
     """The noise has turned out white. Give the result of `noise="white"`, if it is as good.
 
@@ -144,9 +158,10 @@ def _as_if_known_white(record: Record, first: Model, grown: Grown) -> Found:
     """
     if not grown.used_profile:
         return grown.found
-    again = grow(record, first, TRUST_NEVER, NO_LIMIT).found
-    is_no_larger = len(again.model.exponents) <= len(grown.found.model.exponents) + 2
-    return again if is_no_larger and not is_uneven(again.noise) else grown.found
+    too_many = len(grown.found.model.exponents) + 3
+    again = _grow_assuming(record, WHITE_NOISE, first, too_many)
+    is_as_good = len(again.model.exponents) < too_many and not is_uneven(again.noise)
+    return again if is_as_good else grown.found
 
 
 @allocating
@@ -181,25 +196,38 @@ def _most_hidden_terms(record: Record, noise: Noise) -> int:
 
 
 @allocating
+def _explains_profile(record: Record, found: Found, other: Found) -> bool:
+    """Whether the further modes of `other` are what has passed for uneven noise in `found`.
+
+    They must make the record likelier, end the profile that was in doubt, and not just fit noise.
+    """
+    cost = cost_in_noise(record, found.model, found.noise)
+    is_likelier = cost_in_noise(record, other.model, other.noise) < cost
+    ends_fading = changes_level(found.noise) and not changes_level(other.noise)
+    has_ended = ends_fading or ends_profile(found.noise, other.noise)
+    return is_likelier and has_ended and not adds_noise_modes(record, found.model, other.model)
+
+
+@allocating
 def _check_for_hidden_modes(record: Record, found: Found) -> Found:
     """Missing modes can look like noise with a profile, and hide one another under it.
 
-    So grow as if the noise were white. Keep the result if it is likelier, leaves hardly any
-    profile, and is not just a fit to the noise.
+    So grow as if the noise were simpler: first without its changing level, and then as white. Keep
+    the first result that explains the profile.
     """
-    noise = found.noise
-    hidden_terms = _most_hidden_terms(record, noise)
-    if hidden_terms == 0 or must_stop(record):
-        return found
+    hidden_terms = _most_hidden_terms(record, found.noise)
     too_many = len(found.model.exponents) + hidden_terms + 1
-    grown = grow(in_white_noise(record), found.model, TRUST_NEVER, give_up_at=too_many).found
-    if grown.code != codes.OK or len(grown.model.exponents) >= too_many:
-        return found
-    other = complete(grown.model, estimate_noise(record, grown.model))
-    cost = cost_in_noise(record, found.model, noise)
-    is_likelier = cost_in_noise(record, other.model, other.noise) < cost
-    fits_noise = adds_noise_modes(record, found.model, other.model)
-    return other if is_likelier and ends_profile(noise, other.noise) and not fits_noise else found
+    has_both_profiles = is_coloured(found.noise) and changes_level(found.noise)
+    for noise_model in (STATIONARY_NOISE, WHITE_NOISE):
+        if hidden_terms == 0 or must_stop(record):
+            break
+        if noise_model == STATIONARY_NOISE and not has_both_profiles:
+            continue
+        other = _grow_assuming(record, noise_model, found.model, too_many)
+        has_finished = other.code == codes.OK and len(other.model.exponents) < too_many
+        if has_finished and _explains_profile(record, found, other):
+            return other
+    return found
 
 
 @allocating
@@ -208,7 +236,7 @@ def _check_dominant_peak(record: Record, found: Found) -> Found:
 
     The model stays as it is. The peak's angle is returned as `left_over`.
     """
-    if not (is_coloured(found.noise) and found.noise.is_dominant):
+    if not found.noise.is_dominant:
         return found
     flat = white_noise(record, found.model)
     peaks = residual_peaks(record, found.model, flat, above(FAINT, 1)).exponents
