@@ -14,7 +14,7 @@ from ..reading.cells import clock_text
 from ..reading.columns import CLOCKS, DATES, NUMBERS, Table
 from ..record import UNSTATED, Array
 from . import units
-from .spelling import month_name
+from .layouts import month_name
 from .stamps import DATE_NAME, YEARS
 
 WEEK_NAME = re.compile(r"week|woche|\bkw\b|yy\W?ww")
@@ -46,6 +46,24 @@ def _jump_at_carries(values: Array) -> bool:
     return find_carry(values if rises(values) else values[::-1]) is not None
 
 
+def _factor_to_evening(latest: float) -> float | None:
+    """Return the factor to hhmmss, from hh, hhmm or hhmmss, that puts `latest` in the evening."""
+    for factor in (1e4, 100, 1):
+        if _EVENING <= factor * latest <= _MIDNIGHT:
+            return factor
+    return None
+
+
+def _look_like_hhmmss(values: Array) -> bool:
+    """Whether the numbers are times of day like 134500, to judge by their digits alone."""
+    # The last two digits must show that they are seconds, and not days or weeks: they exceed any
+    # week, or they are multiples of 5 and the part mmss varies.
+    exceed_weeks = (values % 100).max() > _LAST_WEEK
+    are_round = not (values % 5).any() and np.ptp(values % _ONE_HOUR) > 0
+    is_within_a_day = _ONE_HOUR <= values.max() <= _MIDNIGHT
+    return bool(is_within_a_day and (exceed_weeks or are_round) and _jump_at_carries(values))
+
+
 def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool) -> float | None:
     """Return the factor that turns these numbers into hhmmss, such as 100 for hhmm.
 
@@ -56,21 +74,14 @@ def _factor_to_hhmmss(values: Array, label: str, is_time: bool, has_dates: bool)
     for form, factor in _FACTOR_TO_HHMMSS.items():
         if re.search(rf"\b{form}", label):
             return factor
-    # A column with a unit, like time (s), holds plain numbers.
-    if not is_time or units.time_unit(label)[1] != UNSTATED or _may_be_weeks(values):
+    has_unit = units.time_unit(label)[1] != UNSTATED  # time (s) holds plain numbers
+    if not is_time or has_unit or _may_be_weeks(values):
         return None
     steps = np.diff(values)
-    if has_dates and (steps < 0).any() and (steps > 0).any():  # they start again each day
-        # Of hh, hhmm and hhmmss, take the one by which the latest time is in the evening.
-        return next((f for f in (1e4, 100, 1) if _EVENING <= f * values.max() <= _MIDNIGHT), None)
-    # That leaves hhmmss. Its last two digits must show that they are seconds, and not days or
-    # weeks: they exceed any week, or they are multiples of 5 and the part mmss varies.
-    are_round = not (values % 5).any() and np.ptp(values % _ONE_HOUR) > 0
-    has_seconds = (values % 100).max() > _LAST_WEEK or are_round
-    is_within_a_day = _ONE_HOUR <= values.max() <= _MIDNIGHT
-    if is_within_a_day and has_seconds and _jump_at_carries(values):
-        return 1
-    return None
+    start_again = (steps < 0).any() and (steps > 0).any()
+    if has_dates and start_again:
+        return _factor_to_evening(values.max())
+    return 1 if _look_like_hhmmss(values) else None
 
 
 def _as_clocks(values: Array, label: str, is_time: bool, has_dates: bool) -> list[str] | None:
@@ -90,6 +101,22 @@ def _as_clocks(values: Array, label: str, is_time: bool, has_dates: bool) -> lis
     return [clock_text(total) for total in 3600 * hours + 60 * minutes + seconds]
 
 
+def _digit_pairs(value: float) -> list[str]:
+    """Split a number of up to six digits into pairs: 91231 gives ["09", "12", "31"]."""
+    return re.findall("..", f"{value:06.0f}")
+
+
+def _with_month_name(value: float, order: str) -> str:
+    """Write a date of six digits so that its order is plain: 991231 in "ymd" gives 31-dec-99."""
+    date = dict(zip(order, _digit_pairs(value), strict=True))
+    return f"{date['d']}-{month_name(int(date['m']))}-{date['y']}"
+
+
+def _may_be_short_dates(values: Array) -> bool:
+    """Whether the numbers are whole, and between 000101 and 999999, as dates of six digits are."""
+    return bool(values.min() > 100 and values.max() < 1e6 and not (values % 1).any())
+
+
 def _as_dates(values: Array, label: str) -> list[str] | None:
     """Write numbers as dates, as the header `label` suggests; None if they are no dates.
 
@@ -98,16 +125,13 @@ def _as_dates(values: Array, label: str) -> list[str] | None:
     """
     if WEEK_NAME.search(label) and _may_be_weeks(values):
         return [f"{value // 100:.0f}-W{value % 100:02.0f}" for value in values]
-    # A date of six digits is a whole number, and at least 000101.
-    if values.min() <= 100 or values.max() >= 1e6 or (values % 1).any():
+    if not _may_be_short_dates(values):
         return None
-    pairs_of_digits = (re.findall("..", f"{value:06.0f}") for value in values)
     if form := _SHORT_DATE_NAME.search(label):
-        order = form[0][::2]  # such as "ymd"
-        dates = (dict(zip(order, pairs, strict=True)) for pairs in pairs_of_digits)
-        return [f"{date['d']}-{month_name(int(date['m']))}-{date['y']}" for date in dates]
+        order = form[0][::2]  # "ymd" for yymmdd
+        return [_with_month_name(value, order) for value in values]
     if label in ("date", "datum") and not _may_be_weeks(values) and _jump_at_carries(values):
-        return ["-".join(pairs) for pairs in pairs_of_digits]  # their order is found later
+        return ["-".join(_digit_pairs(value)) for value in values]  # their order is found later
     return None
 
 
@@ -138,6 +162,17 @@ def _spell_numbers(table: Table, column: int, label: str, is_time: bool, has_dat
         table.notes.append(f"{table.title([column])} read as {kind}")
 
 
+def _names_a_form(label: str) -> bool:
+    """Whether the header is like week, hhmm, mmss or yymmdd. "mm" alone is a length."""
+    return bool(WEEK_NAME.search(label) or ("mm" in label and re.search("hh|ss|yy", label)))
+
+
+def _is_time_column(table: Table, column: int) -> bool:
+    """Whether the column is named as time, or is the first and has no header."""
+    labels = table.labels[column]
+    return likeness(labels) >= NAMED or (column == 0 and not words(labels))
+
+
 def spell_out(table: Table, signal: int | None) -> None:
     """Rewrite, in the table, times like 134500 or 202329 as clock times or dates.
 
@@ -148,13 +183,9 @@ def spell_out(table: Table, signal: int | None) -> None:
     for column, label in enumerate(labels):
         if column == signal:
             continue
-        # A first column without a header is most likely the times.
-        is_time = likeness(table.labels[column]) >= NAMED or (column == 0 and not label)
-        names_weeks = WEEK_NAME.search(label)
-        # Like hhmm, mmss or yymmdd. "mm" alone is a length.
-        names_a_form = names_weeks or ("mm" in label and re.search("hh|ss|yy", label))
-        if table.kinds[column] != NUMBERS:
-            if names_weeks:
-                _spell_weeks(table, column)
-        elif is_time or names_a_form:
-            _spell_numbers(table, column, label, is_time, has_dates)
+        if table.kinds[column] == NUMBERS:
+            is_time = _is_time_column(table, column)
+            if is_time or _names_a_form(label):
+                _spell_numbers(table, column, label, is_time, has_dates)
+        elif WEEK_NAME.search(label):
+            _spell_weeks(table, column)

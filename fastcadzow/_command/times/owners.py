@@ -7,8 +7,7 @@ could be the signal's times, and disagrees, gives a warning. Two with an equal c
 
 import functools
 from argparse import Namespace
-
-import numpy as np
+from bisect import bisect_left
 
 from ..._times.names import CLOCK_NAME, MAYBE, SURE, likeness, namesakes, runs_evenly
 from ..doubts import warn
@@ -32,6 +31,34 @@ def _is_ramp(table: Table, column: int) -> bool:
         and runs_evenly(table.values(column))
         and not counts(table, column)
     )
+
+
+def _claims_by_name(namesakes: set[int], by_place: set[int], signal: int) -> set[int]:
+    """Return those `namesakes` of a signal that have a claim on it. All are column indices.
+
+    `by_place` are the times next to the signal. Where those stand before it, a namesake after it is
+    one by chance.
+    """
+    times_come_first = max(by_place, default=0) < signal
+    if not times_come_first:
+        return namesakes
+    return {column for column in namesakes if column < signal}
+
+
+def _adjacent_times(times: list[int], signals: list[int], signal: int) -> tuple[set[int], set[int]]:
+    """Return the nearest run of `times` before the `signal`, and the nearest run after it.
+
+    All are column indices. A run has none of the `signals` within it. So in t1, t2, x, y, t3, the
+    runs for x are {t1, t2} and {t3}.
+    """
+    # The columns of a run have the same number of signals to their left.
+    runs: dict[int, set[int]] = {}
+    for column in times:
+        runs.setdefault(bisect_left(signals, column), set()).add(column)
+    own = bisect_left(signals, signal)
+    before = max((position for position in runs if position <= own), default=-1)
+    after = min((position for position in runs if position > own), default=-1)
+    return runs.get(before, set()), runs.get(after, set())
 
 
 class TimeChooser:
@@ -128,29 +155,27 @@ class TimeChooser:
         found = namesakes(name, [self._header(times) for times in self._candidates])
         return {self._candidates[i].column for i in found}
 
+    def _starts_with(self, times: list[int], signals: list[int]) -> bool:
+        """Whether none of the columns `signals`, or only a counter, stands before all `times`."""
+        signals_before = bisect_left(signals, min(times))
+        return signals_before == 0 or (signals_before == 1 and counts(self._table, signals[0]))
+
     def _on_its_side(self, candidates: list[Times], signal: int) -> list[Times]:
         """Return the `candidates` that stand next to the signal's group of columns.
 
         They are those before it if the table starts with times (t, x, t, y), also after a counter;
         else those after it if the table ends with times (x, t, y, t); else those on both sides.
         """
-        taken = {times.column for times in candidates}
-        signals = [c for c in self._signals if c not in taken]
-        # A slot is the number of signals to the left, so times side by side share one. In
-        # t, x, t, y, the times have the slots 0 and 1, and so have x and y.
-        slots = np.searchsorted(signals, [times.column for times in candidates]).tolist()
-        own_slot = np.searchsorted(signals, signal)
-        before = max((slot for slot in slots if slot <= own_slot), default=None)
-        after = min((slot for slot in slots if slot > own_slot), default=None)
-        starts_with_times = min(slots) == 0 or (min(slots) == 1 and counts(self._table, signals[0]))
-        ends_with_times = max(slots) == len(signals)
-        if starts_with_times:
-            wanted = {before}
-        elif ends_with_times:
-            wanted = {after}
+        columns = [times.column for times in candidates]
+        signals = sorted(set(self._signals) - set(columns))
+        before, after = _adjacent_times(columns, signals, signal)
+        if self._starts_with(columns, signals):
+            wanted = before
+        elif max(columns) > signals[-1]:
+            wanted = after
         else:
-            wanted = {before, after}
-        return [times for times, slot in zip(candidates, slots, strict=True) if slot in wanted]
+            wanted = before | after
+        return [times for times in candidates if times.column in wanted]
 
     def _claimants(self, signal: int, namesakes: set[int]) -> list[Times]:
         """The times that have the best claim on the signal, by their name and their place.
@@ -163,11 +188,7 @@ class TimeChooser:
             if times.column in namesakes or self._headed_alike(times, self._main)
         ]
         by_place = {times.column for times in self._on_its_side(considered, signal)}
-        by_name = namesakes
-        # Where times stand before their signals, a namesake after the signal is one by chance.
-        times_come_first = max(by_place, default=0) < signal
-        if times_come_first:
-            by_name = {c for c in namesakes if c in by_place or c < signal}
+        by_name = _claims_by_name(namesakes, by_place, signal)
         # Times that have both claims win; failing that, either claim will do.
         best = (by_name & by_place) or (by_name | by_place)
         return [times for times in considered if times.column in best] or [self._main]
@@ -193,27 +214,27 @@ class TimeChooser:
         left, right = sorted((self._main.column, other.column))
         return has_namesake and any(left < c < right for c in self._signals)
 
-    def _neighbours(self, signal: int, chosen: Times) -> list[Times]:
-        """Other columns on the signal's side that could be its times, headed so or not.
-
-        These are the rivals of the `chosen` times. Among them are ramps: columns before the signal
-        that run evenly, though nothing marks them as time.
-        """
-        table = self._table
+    def _ramps_before(self, signal: int) -> list[Times]:
+        """Return the columns before the signal that run evenly, but are not marked as time."""
         # The column right after the first times is a signal, however evenly it runs.
         first = max(min(self._time_columns) + 2, signal - _NEARBY)
-        ramps = [Times([c]) for c in self._signals if first <= c < signal and _is_ramp(table, c)]
-        near = self._on_its_side(self._candidates + ramps, signal)
+        nearby = [column for column in self._signals if first <= column < signal]
+        return [Times([column]) for column in nearby if _is_ramp(self._table, column)]
+
+    def _are_comparable(self, one: Times, other: Times) -> bool:
+        """Whether both are numbers or clock times, in the same unit."""
+        if one.dates is not None or other.dates is not None:
+            return False
+        return unit_of(self._table, one.column)[1] == unit_of(self._table, other.column)[1]
+
+    def _neighbours(self, signal: int, chosen: Times) -> list[Times]:
+        """Return the rivals of the `chosen` times on the signal's side, headed as time or not."""
+        near = self._on_its_side(self._candidates + self._ramps_before(signal), signal)
         if not any(times is chosen for times in near):
             return near
         # Beside the chosen times, those in another unit or of another kind are no contradiction.
-        # Two sets have the same `dates` only if both have None, and so are numbers or clock times.
-        return [
-            times
-            for times in near
-            if times is not chosen and times.dates is chosen.dates
-            if unit_of(table, times.column)[1] == unit_of(table, chosen.column)[1]
-        ]
+        others = [times for times in near if times is not chosen]
+        return [times for times in others if self._are_comparable(times, chosen)]
 
     def _has_equal_claim(self, chosen: Times, rival: Times) -> bool:
         """Whether the `rival` is as likely as `chosen` to be the signal's times, and would differ.

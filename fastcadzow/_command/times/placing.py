@@ -1,26 +1,28 @@
 """Putting a table's rows on the even grid of their times. Missing rows become gaps."""
 
 import contextlib
-import re
 import warnings
 from argparse import Namespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.calendar import DAY, YEAR, Dates, clock_change, date_grids
+from ..._times.calendar import DAY, Dates, clock_change, date_grids
 from ..._times.doubts import TimesError, find_carry, uneven
 from ..._times.grid import Grid, find_grids, last_places, same_step
 from ..doubts import warn
-from ..reading import cells
 from ..reading.columns import CLOCKS, NUMBERS, Table
 from ..record import Array, Placed, Record
+from .clocks import clock_seconds
+from .iso import even_dates
 from .readings import interpret, resolution
 from .roles import Times, counts_rows, label_of, unit_of
 from .spelling import is_date
 
 _SPREADSHEET_DAYS = 10_000, 80_000  # day numbers of the years 1927 to 2119
 _FIRST_ROWS = 600  # are enough to show whether the times repeat
+_FEW_REPEATS = 0.3  # as a share of the times; two interleaved sensors would repeat half of them
+_ROWS_FOR_DIRECTION = 999  # are enough to show whether the times fall
 
 
 def _how_to_ignore(table: Table, rows: Array) -> str:
@@ -78,6 +80,22 @@ def _rows_with_a_time(table: Table, has_time: Array, where: str, record: Record)
     return np.flatnonzero(has_time)
 
 
+def _sensor_column(table: Table, rows: Array, repeats: Array) -> int | None:
+    """Return the column that tells apart the `rows` that share a time; None if there is none.
+
+    `repeats` is true for each step between those rows in which the time stays the same.
+    """
+    rows_per_time = 1 / (1 - repeats.mean() + 1e-9)
+    # Allow for sensors that skip some times. Each sensor should have three rows or more.
+    most_sensors = min(2 * rows_per_time, len(rows) / 3)
+    for column in range(min(len(table.kinds), _FIRST_ROWS)):
+        entries = table.cells(column, rows.max() + 1)[rows]
+        changes = entries[1:] != entries[:-1]
+        if len(set(entries)) <= most_sensors and changes[repeats].all():
+            return column
+    return None
+
+
 def _refuse_interleaved_signals(table: Table, where: str, rows: Array, times: Array) -> None:
     """Raise TimesError for a table that has one row for each time and sensor.
 
@@ -86,22 +104,15 @@ def _refuse_interleaved_signals(table: Table, where: str, rows: Array, times: Ar
     """
     rows = rows[:_FIRST_ROWS]
     repeats = np.diff(times[:_FIRST_ROWS]) == 0
-    # With two or more sensors, about half of the times or more would repeat.
-    if repeats.mean() <= 0.3:
+    if repeats.mean() <= _FEW_REPEATS:
         return
-    rows_per_time = 1 / (1 - repeats.mean() + 1e-9)
-    # Allow for sensors that skip some times. Each sensor should have three rows or more.
-    most_sensors = min(2 * rows_per_time, len(rows) / 3)
-    # A column that names the sensor has few different entries, and changes wherever a time repeats.
-    for column in range(min(len(table.kinds), _FIRST_ROWS)):
-        entries = table.cells(column, rows.max() + 1)[rows]
-        changes = entries[1:] != entries[:-1]
-        if len(set(entries)) <= most_sensors and changes[repeats].all():
-            raise TimesError(
-                f"the times in {where} repeat, once for each entry of {table.title([column])}",
-                "if those are several signals, give each a column of its own; else "
-                + _how_to_ignore(table, rows),
-            )
+    column = _sensor_column(table, rows, repeats)
+    if column is not None:
+        raise TimesError(
+            f"the times in {where} repeat, once for each entry of {table.title([column])}",
+            "if those are several signals, give each a column of its own; else "
+            + _how_to_ignore(table, rows),
+        )
 
 
 def _put_on_grid(record: Record, rows: Array, grid: Grid, where: str) -> None:
@@ -147,23 +158,37 @@ def _dates_of_grid(written: Array, dates: Dates, grid: Grid) -> Array | None:
         return written
     if dates.yearless:
         return None
-    first = dates.wall[0]
-    months_per_step = grid.step * 12 / YEAR
-    is_grid_of_months = months_per_step >= 1 and months_per_step == round(months_per_step)
-    if is_grid_of_months:  # they are written like 2024-01
-        months = first.astype("datetime64[M]") + round(months_per_step) * np.arange(count)
-        return months.astype("S")
-    seconds = grid.step * np.arange(count)
-    zone: Any = "naive"
-    if dates.offsets is not None:  # dates that have a zone are written in UTC
-        seconds -= dates.offsets[0]
-        zone = "UTC"
-    moments = first + np.round(1e6 * seconds).astype("timedelta64[us]")
-    # Write as much as the step needs: microseconds, seconds, or just the day.
-    unit: Any = "us" if grid.step % 1 else "s"
-    if grid.step % DAY == 0 and zone == "naive" and first == first.astype("datetime64[D]"):
-        unit = "D"
-    return np.datetime_as_string(moments, unit, zone).astype("S")
+    return even_dates(dates, grid.step, count)
+
+
+def _grids_of_dates(dates: Dates, example: str) -> list[Grid]:
+    """Return the grids that the dates may lie on, if rounded as the cell `example` is."""
+    grids = date_grids(dates, resolution(example))
+    # Prefer to take whole days as exact. Missing weekends are then gaps, and not rounded steps of
+    # 7/5 days.
+    if resolution(example) == DAY:
+        return date_grids(dates, resolution=0.0) or grids
+    return grids
+
+
+def _check_clock_change(
+    table: Table, where: str, rows: Array, dates: Dates, *, fit_a_grid: bool
+) -> None:
+    """Warn of a step that is off by an hour, as when daylight saving time starts or ends.
+
+    If the dates do not `fit_a_grid`, raise TimesError instead. `rows` has the table's row of each
+    date, and `where` names their columns.
+    """
+    change = clock_change(dates)
+    if change is None:
+        return
+    advice = "write the year, and pass --timezone" if dates.yearless else "pass --timezone"
+    remedy = f"if the clocks changed at {table.at(rows[change])}, {advice}, like Europe/Berlin"
+    if not fit_a_grid:
+        subject = f"the times in {where}"
+        raise uneven(dates.seconds(), subject, lambda row: table.at(rows[row]), remedy)
+    message = f"a step that is off by an hour is taken as written; {remedy}"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def _by_dates(table: Table, where: str, written: Array, options: Namespace, record: Record) -> None:
@@ -182,69 +207,15 @@ def _by_dates(table: Table, where: str, written: Array, options: Namespace, reco
         rows = rows[::-1]
     seconds = dates.seconds()
     _refuse_interleaved_signals(table, where, rows, seconds)
-    grids = date_grids(dates, resolution(example))  # allowing for rounding to the last digit
-    # Prefer to take whole days as exact. Missing weekends are then gaps, and not rounded steps of
-    # 7/5 days.
-    if resolution(example) == DAY:
-        grids = date_grids(dates, resolution=0.0) or grids
 
-    # A step that is off by an hour may be the start or the end of daylight saving time.
-    change = clock_change(dates)
-    if change is not None:
-        advice = "write the year, and pass --timezone" if dates.yearless else "pass --timezone"
-        remedy = f"if the clocks changed at {table.at(rows[change])}, {advice}, like Europe/Berlin"
-        if not grids:
-            raise uneven(seconds, f"the times in {where}", lambda row: table.at(rows[row]), remedy)
-        message = f"a step that is off by an hour is taken as written; {remedy}"
-        warnings.warn(message, RuntimeWarning, stacklevel=1)
-
+    grids = _grids_of_dates(dates, example)
+    _check_clock_change(table, where, rows, dates, fit_a_grid=bool(grids))
     grid = _choose_grid(grids, seconds, table, where, rows, options.dt)
     _put_on_grid(record, rows, grid, where + note)
     record.dt = grid.step
     record.unit = "s"
     record.dated = True
     record.dates = _dates_of_grid(written[rows], dates, grid)
-
-
-def _two_field_clocks(table: Table, column: int) -> tuple[Array, float] | None:
-    """Read cells like 12:30. Return their seconds, and the period at which that clock restarts.
-
-    The period is an hour for mm:ss, and a day for hh:mm. Return None if neither the header nor the
-    values tell which form it is.
-    """
-    numbers = (re.findall(rb"\d+", cell) for cell in table.cells(column))
-    # The fields before and after the colon. Both are NaN for a cell of any other form.
-    first, second = np.array([n if len(n) == 2 else [b"nan"] * 2 for n in numbers], float).T
-    form = re.search(r"hh?:mm|mm:ss", label_of(table, column))
-    if form and form[0] == "mm:ss":
-        return 60 * first + second, 3600
-    # A first field that reaches 23 and then jumps by 20 or more, as from 23 to 0, counts hours.
-    passes_midnight = np.nanmax(first, initial=0) == 23 and (np.abs(np.diff(first)) > 19).any()
-    if form or passes_midnight:
-        return 3600 * first + 60 * second, DAY
-    return None
-
-
-def _clock_seconds(table: Table, column: int) -> Array | None:
-    """Return a column of clock times or durations in seconds; None if they cannot be read.
-
-    Where the clock starts again, at midnight or for mm:ss at the hour, the seconds go on rising.
-    """
-    first = table.first(column)
-    if cells.seconds(first) is not None:
-        times = table.values(column).copy()
-        # A cell with one colon, like 45:00.5, is mm:ss.
-        period = 3600 if re.fullmatch(r"\d+:[\d.,]+", first) else DAY
-    elif found := _two_field_clocks(table, column):
-        times, period = found
-    else:
-        return None
-    known = np.isfinite(times)
-    # Durations like 5 min, or beyond one period like 25:00:00, never start again.
-    may_start_again = times[known].max(initial=0) <= period and re.match(r"\d+:", first)
-    if may_start_again:
-        times[known] = np.unwrap(times[known], period=period)
-    return times
 
 
 def _check_digits(table: Table, where: str, rows: Array, times: Array, options: Namespace) -> None:
@@ -299,23 +270,28 @@ def _last_digits(table: Table, column: int, rows: Array, times: Array) -> Array 
     return None
 
 
+def _times_in(table: Table, column: int, where: str) -> Array:
+    """Return the column's numbers, or its clock times in seconds, with NaN for a gap.
+
+    Raises TimesError, which names the column by `where`, if it holds neither.
+    """
+    if table.kinds[column] == NUMBERS:
+        return np.asarray(table.values(column).real, float)
+    if table.kinds[column] == CLOCKS and (seconds := clock_seconds(table, column)) is not None:
+        return seconds
+    raise _unreadable(where, table.first(column))
+
+
 def _by_numbers(table: Table, where: str, column: int, options: Namespace, record: Record) -> None:
     """Place the record's samples by a column of numbers or clock times, and set its origin.
 
     Its dt and unit are set too, unless the column only counts the rows. `where` names the column.
     Raises TimesError if the times are unreadable or uneven.
     """
-    kind = table.kinds[column]
-    times = None
-    if kind == NUMBERS:
-        times = table.values(column).real.astype(float, copy=False)
-    elif kind == CLOCKS:
-        times = _clock_seconds(table, column)
-    if times is None:
-        raise _unreadable(where, table.first(column))
+    times = _times_in(table, column, where)
     rows = _rows_with_a_time(table, np.isfinite(times), where, record)
-    # Reverse falling times. The first rows are enough to tell.
-    if np.median(np.diff(times[rows[:999]])) < 0:
+    falling = np.median(np.diff(times[rows[:_ROWS_FOR_DIRECTION]])) < 0
+    if falling:
         rows = rows[::-1]
     times = times[rows]
 

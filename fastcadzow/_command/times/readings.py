@@ -16,7 +16,9 @@ from ..._times.doubts import TimesError
 from ..._times.grid import Grid, same_step
 from ..doubts import warn
 from ..record import Array
-from .spelling import UnknownZones, in_zone, orders_for, read_dates
+from .layouts import orders_for
+from .spelling import UnknownZones, read_dates
+from .zones import in_zone
 
 _DECISIVE = 2.0  # a reading wins if its grid is this many times as full
 _SECONDS_BY_DIGITS = {10: 3600.0, 12: 60.0, 14: 1.0}  # yyyymmddhh and longer
@@ -121,6 +123,18 @@ def _agree(a: Reading, b: Reading) -> bool:
     return alike and same_step(a.grid.step, b.grid.step)
 
 
+def _ambiguity(one: Reading, other: Reading, example: str) -> TimesError:
+    """Return the error for two readings that fit equally well. `example` is a cell."""
+    first, second = sorted((one.order, other.order))
+    remedy = f"pass --date-order {first} or --date-order {second}"
+    part = "month"
+    if one.dates.yearless != other.dates.yearless:  # Jan-01 is a day, or a month of 2001
+        part = "year"
+        remedy += ", which takes the number for the year"
+    cause = f"in dates like {example!r} the day and the {part} cannot be told apart"
+    return TimesError(cause, remedy)
+
+
 def _best(readings: list[Reading], customary: str | None, example: str) -> Reading:
     """Choose a reading. The `customary` order wins a tie; any other tie raises an error.
 
@@ -133,16 +147,8 @@ def _best(readings: list[Reading], customary: str | None, example: str) -> Readi
         if reading.order == customary:
             return reading
     for other in tied:
-        if _agree(best, other):
-            continue
-        first, second = sorted((best.order, other.order))
-        remedy = f"pass --date-order {first} or --date-order {second}"
-        part = "month"
-        if best.dates.yearless != other.dates.yearless:  # Jan-01 is a day, or a month of 2001
-            part = "year"
-            remedy += ", which takes the number for the year"
-        cause = f"in dates like {example!r} the day and the {part} cannot be told apart"
-        raise TimesError(cause, remedy)
+        if not _agree(best, other):
+            raise _ambiguity(best, other, example)
     return best
 
 
@@ -165,53 +171,91 @@ def _in_given_zone(dates: Dates, zone: ZoneInfo, example: str) -> Dates:
     return dates
 
 
-def interpret(
-    written: Array, row_name: Callable[[int], str], options: Namespace
-) -> tuple[Dates, bool, str]:
-    """Read the cells `written` as dates, in the order of day and month that fits best.
+class _NoDate(Exception):
+    """No order makes dates of all cells. `row` is the furthest that any came."""
 
-    Return the dates, rising; whether the rows fall; and the end of a note on any choice made, like
-    ", read as dmy". `row_name` gives words for a row, for the TimesError that is raised if a cell
-    is no date. One is also raised if the order or the zone is in doubt.
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+def _reading(written: Array, order: str, *, zoned: bool, has_rivals: bool) -> Reading:
+    """Return the cells' reading in this order. Raises as `read_dates` does.
+
+    Finding its grid takes time, and is spared unless it `has_rivals` in other orders or years.
     """
-    example = written[0].decode()
-    orders, first_is_customary = orders_for(example)  # like ("dmy", "mdy")
-    has_choice = len(orders) > 1
-    given = _given_order(options.date_order, orders, example)
-    forced = given if has_choice else None
+    candidates, falls = _rising_dates(written, order, zoned)
+    if len(candidates) == 1 and not has_rivals:
+        return Reading(candidates[0], falls, order, grid=None, fullness=1.0)
+    return max((_judged(dates, falls, order) for dates in candidates), key=_merit)
 
-    # Make a reading for each order in which all cells are dates.
+
+def _readings(
+    written: Array, orders: Sequence[str], *, zoned: bool, has_rivals: bool
+) -> list[Reading]:
+    """Return the `_reading` for each of the `orders` in which all cells are dates.
+
+    Raises _NoDate if there is none, and TimesError if the dates name zones that are not known.
+    """
     readings = []
-    bad_row = 0  # the furthest that any order came
-    orders_to_try = [forced] if forced else orders
-    for order in orders_to_try:
+    bad_rows = []
+    for order in orders:
         try:
-            candidates, falls = _rising_dates(written, order, zoned=options.timezone is not None)
+            readings.append(_reading(written, order, zoned=zoned, has_rivals=has_rivals))
         except UnknownZones as error:
             raise TimesError(
                 f"the dates name the zones {error}", "pass --timezone, like Europe/Berlin"
             ) from None
         except ValueError as error:  # `read_dates` gives the row that it could not read
-            bad_row = max(bad_row, error.args[0])
-            continue
-        if len(candidates) == 1 and not has_choice:  # there is nothing to judge
-            readings.append(Reading(candidates[0], falls, order, grid=None, fullness=1.0))
-        else:  # dates with no year give a candidate for each place in the leap cycle
-            readings.append(max((_judged(dates, falls, order) for dates in candidates), key=_merit))
+            bad_rows.append(error.args[0])
     if not readings:
-        cell = written[bad_row].decode(errors="replace")[:40]
-        like = f"in the order {forced}" if forced else "like those before it"
-        raise TimesError(f"{row_name(bad_row)}: {cell!r} is no date {like}", "mend it")
+        raise _NoDate(max(bad_rows))
+    return readings
 
-    customary = orders[0] if first_is_customary else None
-    best = _best(readings, customary, example)
+
+def _bad_cell(cell: bytes, place: str, forced_order: str | None) -> TimesError:
+    """Return the error for a cell that is no date. Its `place` is in words, like "line 12"."""
+    text = cell.decode(errors="replace")[:40]
+    like = f"in the order {forced_order}" if forced_order else "like those before it"
+    return TimesError(f"{place}: {text!r} is no date {like}", "mend it")
+
+
+class Interpretation(NamedTuple):
+    """What a column of written dates is taken to mean."""
+
+    dates: Dates  # rising
+    falls: bool  # the rows were in the opposite order
+    note: str  # the end of a note on any choice made, like ", read as dmy"
+
+
+def interpret(written: Array, row_name: Callable[[int], str], options: Namespace) -> Interpretation:
+    """Read the cells `written` as dates, in the order of day and month that fits best.
+
+    Raises TimesError if the order or the zone is in doubt, or if a cell is no date. `row_name`
+    gives words for that cell's row.
+    """
+    example = written[0].decode()
+    orders, first_is_customary = orders_for(example)
+    has_choice = len(orders) > 1
+    given = _given_order(options.date_order, orders, example)
+    forced = given if has_choice else None
+    try:
+        readings = _readings(
+            written,
+            orders=[forced] if forced else orders,
+            zoned=options.timezone is not None,
+            has_rivals=has_choice,
+        )
+    except _NoDate as error:
+        raise _bad_cell(written[error.row], row_name(error.row), forced) from None
+
+    best = _best(readings, customary=orders[0] if first_is_customary else None, example=example)
     dates = best.dates
     if options.timezone:
         dates = _in_given_zone(dates, options.timezone, example)
     note = f", read as {best.order}" if has_choice else ""
     if dates.yearless:
         note += ", with no year"
-    return dates, best.falls, note
+    return Interpretation(dates, best.falls, note)
 
 
 def _given_order(given: str | None, orders: Sequence[str], example: str) -> str | None:

@@ -33,6 +33,21 @@ class Times(NamedTuple):
         return self.columns[0]
 
 
+class Roles(NamedTuple):
+    """The sets of times in a table, and all its columns that cannot be a signal."""
+
+    times: list[Times]  # the most exact first
+    no_signal: set[int]
+
+
+class _Flagged(NamedTuple):
+    """The columns that --column, --weights and --time-column name. Each is None if not given."""
+
+    signal: int | None
+    weights: int | None
+    times: int | None
+
+
 def label_of(table: Table, column: int) -> str:
     """The column's header as lower-case words."""
     # Split at spaces, "Time in ms  Signal" has more cells than there are columns. The first
@@ -117,49 +132,79 @@ def _may_be_a_temperature(table: Table, column: int) -> bool:
     return bool(short_name) and not runs_one_way(table.values(column))
 
 
-def _headed_as_time(
-    table: Table, numeric: list[int], has_other_times: bool
-) -> tuple[list[int], set[int]]:
-    """The columns of numbers that are times by their headers, the surest first.
+class _TimeHints(NamedTuple):
+    """The columns of numbers whose headers hint at time, by the kind of hint."""
 
-    Also return those that are no signal either: they repeat the times, or one constant time.
-    A header like T or delay (ms) may be a signal's, so it counts only for want of a surer one.
+    named: list[int]  # like "time" or "lead time", whatever their values
+    monotonic: list[int]  # with any hint, even a T or a unit alone, and values that run one way
+    even_with_unit: list[int]  # with a unit of time, and values that run evenly
 
-    `numeric` are the columns to consider. `has_other_times` says that the table has dates or clock
-    times, or that --time-column was given.
+
+def _time_hints(table: Table, numeric: list[int]) -> _TimeHints:
+    """Return those of the `numeric` columns whose headers hint at time."""
+    hints = _TimeHints(named=[], monotonic=[], even_with_unit=[])
+    for column in numeric:
+        labels = table.labels[column]
+        # The first column may have its unit in a line that labels no column.
+        may_have_unit = bool(labels) or column == numeric[0]
+        has_unit = may_have_unit and unit_of(table, column)[1] == "s"
+        if likeness(labels) >= NAMED:
+            hints.named.append(column)
+        if (likeness(labels) or has_unit) and runs_one_way(table.values(column)):
+            hints.monotonic.append(column)
+            if has_unit and runs_evenly(table.values(column)):
+                hints.even_with_unit.append(column)
+    return hints
+
+
+def _guess_by_header(table: Table, numeric: list[int], hints: _TimeHints) -> list[int]:
+    """Return the likeliest time column, as a list of at most one, where no header is conclusive.
+
+    A guess that rests on a header like T gives a warning, as that may be a temperature.
     """
-    # 0 for a header unlike time; MAYBE for T; NAMED for "lead time"; and higher still for time (s).
-    sureness = {c: likeness(table.labels[c]) for c in numeric}
-    # These have a unit of time. The first column may have one in a line that labels no column.
-    has_unit = {
-        c for c in numeric if (table.labels[c] or c == numeric[0]) and unit_of(table, c)[1] == "s"
-    }
-    named = [c for c in numeric if sureness[c] >= NAMED]
-    monotonic = [
-        c for c in numeric if (sureness[c] or c in has_unit) and runs_one_way(table.values(c))
-    ]
-    even_with_unit = [c for c in monotonic if c in has_unit and runs_evenly(table.values(c))]
+    if hints.monotonic:
+        column = hints.monotonic[0]
+        if likeness(table.labels[column]) == MAYBE and column != numeric[0]:
+            warn(f"{table.title([column])} is taken for time; if it is not, pass --time-column")
+        return [column]
+    if _starts_with_times(table, numeric):
+        return []  # they are found by their position
+    return hints.named[:1]  # spoilt times are refused later, with their cause
 
-    # Take the columns that are named as time and run one way. Failing those, make do with less.
-    found = [c for c in monotonic if c in named]
-    if not found and has_other_times:  # there is no need to guess, so ask for strong signs
-        found = even_with_unit
-    elif not found:
-        found = monotonic[:1]
-        may_be_a_temperature = found and sureness[found[0]] == MAYBE and found[0] != numeric[0]
-        if may_be_a_temperature:
-            warn(f"{table.title(found)} is taken for time; if it is not, pass --time-column")
-    if not found and not has_other_times and not _starts_with_times(table, numeric):
-        found = named[:1]  # spoilt times are refused later, with their cause
-    # Add the other channels' times, like t2 beside t1, and even columns with a unit of time that
-    # stand further left.
+
+def _with_related_times(table: Table, found: list[int], hints: _TimeHints) -> list[int]:
+    """Return the time columns `found` and the other channels' times, the surest first.
+
+    Those are headed alike, as t2 is beside t1, or stand further left and run evenly in a unit of
+    time.
+    """
+    if not found:
+        return []
     patterns = {heading_pattern(table, c) for c in found}
-    headed_alike = [c for c in monotonic if heading_pattern(table, c) in patterns]
-    leading = [c for c in even_with_unit if found and c < min(found)]
-    found = sorted({*found, *headed_alike, *leading}, key=lambda c: (-sureness[c], c))
+    headed_alike = [c for c in hints.monotonic if heading_pattern(table, c) in patterns]
+    further_left = [c for c in hints.even_with_unit if c < min(found)]
+    columns = {*found, *headed_alike, *further_left}
+    return sorted(columns, key=lambda c: (-likeness(table.labels[c]), c))
 
-    constant = [c for c in named if np.unique(table.values(c)).size == 1]
-    return found, {*even_with_unit, *constant}
+
+def _headed_as_time(table: Table, numeric: list[int], has_other_times: bool) -> Roles:
+    """Return those of the `numeric` columns that are times by their headers, the surest first.
+
+    A header like T or delay (ms) may be a signal's, so it counts only for want of a surer one.
+    `has_other_times` says that the table has dates or clock times, or that --time-column was given.
+    """
+    hints = _time_hints(table, numeric)
+    found = [c for c in hints.monotonic if c in hints.named]
+    if not found:
+        # Beside other times there is no need to guess, so ask for strong signs.
+        found = hints.even_with_unit if has_other_times else _guess_by_header(table, numeric, hints)
+    found = _with_related_times(table, found, hints)
+    # A column that repeats the times, or one constant time, is no signal either.
+    constant = [c for c in hints.named if np.unique(table.values(c)).size == 1]
+    return Roles(
+        times=[Times([c], guessed=_may_be_a_temperature(table, c)) for c in found],
+        no_signal={*found, *hints.even_with_unit, *constant},
+    )
 
 
 def _unreadable_times(table: Table) -> list[Times]:
@@ -176,6 +221,15 @@ def _unreadable_times(table: Table) -> list[Times]:
     return []
 
 
+def _warn_of_falling_times(table: Table, column: int) -> None:
+    """Warn that a falling column is taken for times, if it has a header with no unit of time."""
+    if table.labels[column] and unit_of(table, column)[1] == UNSTATED:
+        warn(
+            f"{table.title([column])} is taken for falling times; if it is a signal, pass "
+            "--time-column none"
+        )
+
+
 def _times_by_position(
     table: Table, columns: list[int], signal: int | None, options: Namespace
 ) -> list[Times]:
@@ -184,6 +238,9 @@ def _times_by_position(
     The first column is times if it runs one way. Then so is any even column between the signals, as
     in t, x, t, y. `signal` is the column that --column names, which is never taken.
     """
+    columns_of_signal = 2 if options.complex else 1
+    if len(columns) <= columns_of_signal:  # none is left over for the times
+        return []
     first = columns[0]
     if first == signal or not runs_one_way(table.values(first)):
         return []
@@ -193,11 +250,7 @@ def _times_by_position(
         # A falling column may well be a decay. Given the step, an array can do without times.
         if guessed and options.dt is not None:
             return []
-        if table.labels[first] and unit_of(table, first)[1] == UNSTATED:
-            warn(
-                f"{table.title([first])} is taken for falling times; if it is a signal, pass "
-                "--time-column none"
-            )
+        _warn_of_falling_times(table, first)
     # The second column and the last are signals, as times must have one on either side.
     between = [c for c in columns[2:-1] if c != signal and runs_evenly(table.values(c))]
     return [Times([c], guessed=guessed) for c in (first, *between)]
@@ -238,9 +291,85 @@ def _note_counters(table: Table, columns: list[int]) -> set[int]:
     return set(counters)
 
 
-def find_times(
-    table: Table, options: Namespace, signal: int | None, weights: int | None
-) -> tuple[list[Times], set[int]]:
+def _columns_of(sets: list[Times]) -> set[int]:
+    """Return all columns that these sets of times take up."""
+    return {column for times in sets for column in times.columns}
+
+
+def _dates_and_clocks(table: Table, flagged: _Flagged) -> list[Times]:
+    """Return the table's dates, and then its columns of clock times that belong to no date."""
+    dates = [Times(*stamps) for stamps in find_stamps(table, flagged.times, flagged.signal)]
+    limits.check_times(len(dates))
+    taken = {*_columns_of(dates), flagged.signal}
+    return dates + [Times([c]) for c in table.of_kind(CLOCKS) if c not in taken]
+
+
+def _numeric_columns(table: Table, in_dates: set[int], weights: int | None) -> list[int]:
+    """Return the columns of numbers that are neither parts of a date nor the weights.
+
+    A lone column of numbers is left out too, as it must be the signal.
+    """
+    numeric = [c for c in table.of_kind(NUMBERS) if c not in in_dates]
+    if len(numeric) < 2:
+        return []
+    return [c for c in numeric if c != weights]
+
+
+def _row_counters(table: Table, numeric: list[int]) -> list[int]:
+    """Return those of the `numeric` columns that count the rows.
+
+    Of the columns without a header, only the first may be such a counter.
+    """
+    eligible = [c for c in numeric if c == numeric[0] or table.labels[c]]
+    return [c for c in eligible if counts_rows(table, c)]
+
+
+class _Candidates(NamedTuple):
+    """The columns of numbers that may give the times."""
+
+    numeric: list[int]  # all that are to be searched
+    counters: list[int]  # those that count the rows
+
+
+def _numeric_candidates(table: Table, in_dates: set[int], flagged: _Flagged) -> _Candidates:
+    """Return the columns of numbers that may give the times, leaving out those `in_dates`."""
+    numeric = _numeric_columns(table, in_dates, flagged.weights)
+    counters = _row_counters(table, numeric)
+    has_time_flag = flagged.times is not None
+    # The column of --column is no candidate for the times, unless it plainly holds them.
+    if flagged.signal in numeric and (has_time_flag or not _is_surely_time(table, flagged.signal)):
+        numeric.remove(flagged.signal)
+        counters = [c for c in counters if c != flagged.signal]
+    # With --time-column, a very wide table is not searched for further times.
+    if has_time_flag and len(numeric) > limits.MOST_TIMES:
+        numeric = []
+    return _Candidates(numeric, counters)
+
+
+def _times_in_column(column: int, dated: list[Times]) -> Times:
+    """Return the times in this column; if it is a part of one of the `dated`, that whole date."""
+    return next((times for times in dated if column in times.columns), Times([column]))
+
+
+def _marked_times(
+    table: Table, dated: list[Times], candidates: _Candidates, flagged: _Flagged
+) -> Roles:
+    """Return the times that --time-column or a header marks, and the `dated` ones.
+
+    `dated` are the table's dates and clock times. The result has no times if nothing marks any.
+    """
+    has_other_times = bool(dated) or flagged.times is not None
+    headed = _headed_as_time(table, candidates.numeric, has_other_times)
+    no_signal = {*headed.no_signal, *_columns_of(dated), *candidates.counters}
+    if flagged.times is not None:
+        return Roles([_times_in_column(flagged.times, dated)], no_signal | {flagged.times})
+    found = headed.times + dated
+    if all(map(_is_constant, found)) and _starts_with_times(table, candidates.numeric):
+        return Roles([], no_signal)  # a constant date is only the day of the measurement
+    return Roles(found, no_signal)
+
+
+def find_times(table: Table, options: Namespace, signal: int | None, weights: int | None) -> Roles:
     """Return the table's sets of times, the most exact first, and the columns that are no signal.
 
     The first of these that exists is taken: the column of --time-column; columns headed as time,
@@ -250,49 +379,20 @@ def find_times(
     `signal` and `weights` are the columns that --column and --weights name.
     """
     if options.time_column == "none":
-        return [], set()
-    flagged = _flagged_column(table, options, signal)
+        return Roles([], set())
+    flagged = _Flagged(signal, weights, times=_flagged_column(table, options, signal))
     spell_out(table, signal)
-    dates = [Times(*stamps) for stamps in find_stamps(table, flagged, signal)]
-    limits.check_times(len(dates))
-    in_dates = {c for times in dates for c in times.columns}
-    clocks = [c for c in table.of_kind(CLOCKS) if c not in in_dates and c != signal]
+    dated = _dates_and_clocks(table, flagged)
+    candidates = _numeric_candidates(table, _columns_of(dated), flagged)
 
-    # `numeric` is narrowed down to the columns of numbers that may hold times.
-    numeric = [c for c in table.of_kind(NUMBERS) if c not in in_dates]
-    if len(numeric) < 2:  # the only numbers are the signal
-        numeric = []
-    numeric = [c for c in numeric if c != weights]
-    # Of the columns without a header, only the first may be a row counter.
-    counters = [
-        c for c in numeric if (c == numeric[0] or table.labels[c]) and counts_rows(table, c)
-    ]
-    # The column of --column is no candidate for the times, unless it plainly holds them.
-    if signal in numeric and (flagged is not None or not _is_surely_time(table, signal)):
-        numeric.remove(signal)
-        counters = [c for c in counters if c != signal]
-    # With --time-column, a very wide table is not searched for further times.
-    if flagged is not None and len(numeric) > limits.MOST_TIMES:
-        numeric = []
-
-    has_other_times = bool(dates or clocks) or flagged is not None
-    headed, redundant = _headed_as_time(table, numeric, has_other_times)
-    no_signal = {*headed, *redundant, *in_dates, *clocks, *counters}
-    found = [Times([c], guessed=_may_be_a_temperature(table, c)) for c in headed]
-    found += dates + [Times([c]) for c in clocks]
-    if flagged is not None:  # if that column is a part of a date, the whole date is meant
-        found = [times for times in dates if flagged in times.columns][:1] or [Times([flagged])]
-        no_signal.add(flagged)
-    elif all(map(_is_constant, found)) and _starts_with_times(table, numeric):
-        found = []  # a constant date is only the day of the measurement; its times are found below
+    found, no_signal = _marked_times(table, dated, candidates, flagged)
     if found:
-        others = [c for c in numeric[:_FIRST_FEW] if c not in no_signal and c != signal]
-        return found, no_signal | _note_counters(table, others)
+        others = [c for c in candidates.numeric[:_FIRST_FEW] if c not in no_signal and c != signal]
+        return Roles(found, no_signal | _note_counters(table, others))
 
-    # Nothing is marked as time, so go by the position of the columns.
-    rest = [c for c in table.of_kind(NUMBERS) if c not in no_signal and c != weights]
-    columns_of_signal = 2 if options.complex else 1
-    if len(rest) > columns_of_signal:  # one is left over for the times
-        found = _times_by_position(table, rest, signal, options)
-        no_signal |= {times.column for times in found}
-    return found or [Times([c]) for c in counters[:1]] or _unreadable_times(table), no_signal
+    unmarked = [c for c in table.of_kind(NUMBERS) if c not in no_signal and c != weights]
+    if found := _times_by_position(table, unmarked, signal, options):
+        return Roles(found, no_signal | _columns_of(found))
+    if candidates.counters:
+        return Roles([Times(candidates.counters[:1])], no_signal)
+    return Roles(_unreadable_times(table), no_signal)

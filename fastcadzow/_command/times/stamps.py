@@ -14,7 +14,8 @@ from ..._times.names import SURE, likeness, words
 from ..reading import cells
 from ..reading.columns import CLOCKS, DATES, NUMBERS, OTHER, Table
 from ..record import Array
-from .spelling import are_dates, is_date, month_number
+from .layouts import month_number
+from .spelling import are_dates, is_date
 
 DATE_NAME = re.compile(r"date|datum|fecha|month|monat|period|yyyy|\bday\b|\btag\b|stamp")
 _PART_NAMES = {
@@ -34,6 +35,13 @@ _MIDNIGHT = re.compile(rb"[T ]00?:00(:00(\.0*)?)?$")
 _CLOCK_SUFFIX = re.compile(r"[AP]M|Z|UTC|GMT|[A-Z]{1,2}[SDE]T|MES?Z|[-+]\d\d:\d\d")
 _ROWS_TO_TEST = 2000  # enough to tell whether numbers are dates
 _DATE_COLUMNS = 4  # an unnamed date is expected in the first few
+# The numbers of columns that a date may take up before and after its month's name.
+_AROUND_THE_MONTH = (
+    (1, 1),  # 25 Jan 2024
+    (0, 2),  # Jan 25, 2024
+    (0, 1),  # Jan 2024
+    (1, 0),  # 2024 Jan
+)
 
 
 class Stamps(NamedTuple):
@@ -111,6 +119,13 @@ def _parts_by_value(table: Table, first: int, ranges: dict[str, tuple[int, int]]
     return found
 
 
+def _parts_of_day(parts: dict[str, int]) -> list[str]:
+    """Return the names of the `parts` that spell the day, like ["year", "doy"]; [] if none do."""
+    if "month" in parts:
+        return [part for part in ("year", "month", "day") if part in parts]
+    return ["year", "doy"] if "doy" in parts else []
+
+
 def _in_parts(table: Table) -> Stamps | None:
     """Find a date whose year, month and so on have a column each; None if there is none.
 
@@ -119,18 +134,29 @@ def _in_parts(table: Table) -> Stamps | None:
     parts = _parts_by_name(table)
     if not any(table.labels) and _is_whole(table, 0, *YEARS):
         parts = {"year": 0} | _parts_by_value(table, first=1, ranges=_RANGES)
-    if "year" not in parts or not _is_whole(table, parts["year"], 0, 9999):
-        return None
-    used: list[str]
-    if "month" in parts:
-        used = [part for part in ("year", "month", "day") if part in parts]
-    elif "doy" in parts:
-        used = ["year", "doy"]
-    else:
+    has_year = "year" in parts and _is_whole(table, parts["year"], 0, 9999)
+    used = _parts_of_day(parts)
+    if not (has_year and used):
         return None
     # Join them like 2024-01-25, or with the day of the year (doy) like 2024-025.
     fields = [_digits(table, parts[part], width=3 if part == "doy" else 2) for part in used]
     return _with_clock(table, Stamps([parts[part] for part in used], _joined(fields, b"-")))
+
+
+def _times_of_day(table: Table, date: Stamps) -> list[int]:
+    """Return the columns of times like 13:45 that could complete this date."""
+    clocks = [c for c in table.of_kind(CLOCKS) if ":" in table.first(c)]
+    is_daily = len(date.cells) > 2 and changes_every_row(date.cells)
+    if not is_daily:
+        return clocks
+    # Dates that differ in every row need no clock. A time like 06:12 may then be data, such as the
+    # sunrise, unless its header plainly says time.
+    return [c for c in clocks if not table.labels[c] or likeness(table.labels[c]) == SURE]
+
+
+def _nearest(columns: list[int], position: float) -> int | None:
+    """Return the one of the `columns` that is nearest to this position; None if there are none."""
+    return min(columns, key=lambda column: abs(column - position), default=None)
 
 
 def _clock_column(table: Table, date: Stamps) -> int | None:
@@ -139,24 +165,11 @@ def _clock_column(table: Table, date: Stamps) -> int | None:
     It is the nearest one among those that are nearer to this date than to any other.
     """
     this_date = date.columns[0]
-
-    def distance(clock: int, date_column: int) -> float:
-        return abs(clock - date_column - 0.5)  # a clock rather follows its date
-
-    other_dates = [c for c, kind in enumerate(table.kinds) if kind == DATES and c != this_date]
-    is_daily = len(date.cells) > 2 and changes_every_row(date.cells)
-    clocks = []
-    for column, kind in enumerate(table.kinds):
-        if kind != CLOCKS or ":" not in table.first(column):
-            continue
-        labels = table.labels[column]
-        # Dates that differ in every row need no clock. A time like 06:12 may then be data, such as
-        # the sunrise, unless its header plainly says time.
-        if is_daily and labels and likeness(labels) != SURE:
-            continue
-        if all(distance(column, this_date) < distance(column, other) for other in other_dates):
-            clocks.append(column)
-    return min(clocks, key=lambda column: distance(column, this_date), default=None)
+    # This date comes last, so that a clock as near to another date is left to that one.
+    all_dates = [*(c for c in table.of_kind(DATES) if c != this_date), this_date]
+    # A clock rather follows its date, so each date counts as half a column further right.
+    clocks = [c for c in _times_of_day(table, date) if _nearest(all_dates, c - 0.5) == this_date]
+    return _nearest(clocks, this_date + 0.5)
 
 
 def _without_midnight(date: Stamps) -> Stamps:
@@ -215,22 +228,31 @@ def _with_clock(table: Table, date: Stamps) -> Stamps:
     return date
 
 
+def _spell_a_date(table: Table, columns: list[int]) -> bool:
+    """Whether the first cells of these columns together are a date with a year, as 25 Jan 2024."""
+    text = " ".join(map(table.first, columns))
+    has_year = re.search(r"\b\d{4}\b", text) is not None
+    has_fraction = re.search(r"\d\.\d", text)  # then a signal's value is among them
+    return has_year and not has_fraction and is_date(text)
+
+
+def _columns_around_month(table: Table, month: int) -> list[int] | None:
+    """Return the columns that spell a date with the month's name in column `month`; else None."""
+    last = len(table.kinds) - 1  # which is left for the signal
+    for before, after in _AROUND_THE_MONTH:
+        columns = list(range(month - before, month + after + 1))
+        if columns[0] >= 0 and columns[-1] < last and _spell_a_date(table, columns):
+            return columns
+    return None
+
+
 def _in_words(table: Table) -> Stamps | None:
     """Find a date that was split at its spaces, as 25 Jan 2024 or Jan 25, 2024; else None."""
-    for month, kind in enumerate(table.kinds):
-        if kind != OTHER or not month_number(table.first(month)):
-            continue
-        # Columns around the month's, as in 25 Jan 2024; Jan 25, 2024; Jan 2024; 2024 Jan.
-        for before, after in ((1, 1), (0, 2), (0, 1), (1, 0)):
-            columns = list(range(month - before, month + after + 1))
-            if columns[0] < 0 or columns[-1] + 1 >= len(table.kinds):  # the last is the signal's
-                continue
-            text = " ".join(map(table.first, columns))
-            has_year = re.search(r"\b\d{4}\b", text)
-            has_fraction = re.search(r"\d\.\d", text)  # then a signal's value is among them
-            if has_year and not has_fraction and is_date(text):
-                joined = _joined([table.cells(column) for column in columns])
-                return _with_clock(table, Stamps(columns, joined))
+    months = (c for c in table.of_kind(OTHER) if month_number(table.first(c)))
+    for month in months:
+        if columns := _columns_around_month(table, month):
+            joined = _joined([table.cells(column) for column in columns])
+            return _with_clock(table, Stamps(columns, joined))
     return None
 
 
@@ -243,6 +265,21 @@ def _jumps_like_a_calendar(values: Array) -> bool:
     return runs_one_way and np.abs(steps).max() > 1.5 * np.median(np.abs(steps))
 
 
+def _starts_like_a_date(digits: str) -> bool:
+    """Whether the text is a year and further digits, from yyyymm up to yyyymmddhhmmss."""
+    earliest, latest = YEARS
+    return bool(re.fullmatch(r"\d{6,14}", digits)) and earliest <= int(digits[:4]) <= latest
+
+
+def _as_date_cells(values: Array, length: int) -> Array | None:
+    """Return whole numbers as cells like b"20240125"; None unless all are dates of this length."""
+    text = np.round(values).astype(np.int64).astype("S")
+    if (np.strings.str_len(text) != length).any():
+        return None
+    sample = text[:: len(text) // _ROWS_TO_TEST + 1]
+    return text if are_dates(sample) else None
+
+
 def _in_numbers(table: Table, column: int) -> Stamps | None:
     """Read a column of numbers like 200001 or 20240125 as dates; None if they are none.
 
@@ -253,22 +290,19 @@ def _in_numbers(table: Table, column: int) -> Stamps | None:
         return None
     is_named = DATE_NAME.search(words(table.labels[column]))
     first = table.first(column)
-    has_point = is_named and re.fullmatch(r"\d{4}\.\d\d", first)
-    digits = first.replace(".", "") if has_point else first
-    if not (re.fullmatch(r"\d{6,14}", digits) and YEARS[0] <= int(digits[:4]) <= YEARS[1]):
+    factor = 1
+    if is_named and re.fullmatch(r"\d{4}\.\d\d", first):  # 2000.01 becomes 200001
+        first = first.replace(".", "")
+        factor = 100
+    if not _starts_like_a_date(first):
         return None
-    # The first cell is plausible, so read them all. 2000.01 becomes 200001.
-    values = table.values(column).real.astype(float) * (100 if has_point else 1)
+    values = factor * table.values(column).real.astype(float)
     if len(values) < 3 or not np.isfinite(values).all():
         return None
     if not is_named and not _jumps_like_a_calendar(values):
         return None
-    text = np.round(values).astype(np.int64).astype("S")
-    if (np.strings.str_len(text) != len(digits)).any():  # dates of one form have one length
-        return None
-    if not are_dates(text[:: len(text) // _ROWS_TO_TEST + 1]):
-        return None
-    return _with_clock(table, Stamps([column], text))
+    text = _as_date_cells(values, length=len(first))
+    return None if text is None else _with_clock(table, Stamps([column], text))
 
 
 def _all_in_numbers(table: Table, wanted: int | None, signal: int | None) -> list[Stamps]:

@@ -7,6 +7,7 @@ import math
 import re
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..._times.grid import same_step
@@ -50,25 +51,32 @@ class Stated(NamedTuple):
     start: float = 0.0  # the time of the first sample
 
 
-def _step(key: re.Match[str], value: float, unit: str | None) -> Step | None:
-    """Return the step that a statement like fs = 10 kHz gives. `key` is a match of `_KEY`.
-
-    With no unit, a rate is in Hz. Return None if the value or the unit cannot be a step's or a
-    rate's.
-    """
-    if not 0 < value < math.inf:
-        return None
-    if unit is None and key["rate"]:
+def _step_without_unit(key: re.Match[str], value: float) -> Step:
+    """Return the step that a statement like fs = 1000 or dt = 0.1 gives. A rate is in Hz."""
+    if key["rate"]:
         abbreviation = key["rate"] if len(key["rate"]) == 2 else ""  # fs or sr
         return Step(1 / value, "s", abbreviation)
-    if unit is None:
-        return Step(value, "s" if key["seconds"] else UNSTATED)
+    return Step(value, "s" if key["seconds"] else UNSTATED)
+
+
+def _step_from_unit(value: float, unit: str) -> Step | None:
+    """Return the step of a value like 10 kHz or 5 ms; None if its unit is no rate's or time's."""
     if rate := _PER_SECOND.fullmatch(unit.lower()):
         # In any other spelling, such as MHz or mhz, an m means mega.
         prefix = 1e-3 if unit == "mHz" else _PREFIXES[rate[1]]
         return Step(1 / (value * prefix), "s")
     factor, converted_unit = units.time_unit(f"({unit.lower()})")
     return Step(value * factor, "s") if converted_unit == "s" else None
+
+
+def _step(key: re.Match[str], value: float, unit: str | None) -> Step | None:
+    """Return the step that a statement like fs = 10 kHz gives. `key` is a match of `_KEY`.
+
+    Return None if the value or the unit cannot be a step's or a rate's.
+    """
+    if not 0 < value < math.inf:
+        return None
+    return _step_without_unit(key, value) if unit is None else _step_from_unit(value, unit)
 
 
 def _key_in(name: str) -> re.Match[str] | None:
@@ -115,22 +123,32 @@ def _steps_by_column(row: list[str], decimal: str) -> list[Step | None]:
     return [_step(key, value, key["unit"]) for value in values]
 
 
-def _steps_for_all(rows: list[list[str]], decimal: str) -> Iterator[Step | None]:
-    """Yield the steps that header `rows` state for all columns, or None for an unusable value.
+def _steps_beside_keys(row: list[str], decimal: str) -> list[Step | None]:
+    """Return the step of each statement like fs = 10 kHz in the row; None for an unusable one."""
+    steps = []
+    for key in _STATEMENT.finditer(" ".join(row)):
+        unit = key["after"] or key["unit"]  # it follows the value, or is a part of the key
+        steps.append(_step(key, _number(key["value"], decimal), unit))
+    return steps
+
+
+def _steps_under_keys(row: list[str], below: list[str], decimal: str) -> Iterator[Step | None]:
+    """Yield the step in the row `below` under each key in `row`; None for an unusable one."""
+    for name, cell in zip(row, below, strict=False):
+        if key := _NAME.fullmatch(name):
+            yield _step(key, _number(cell, decimal), key["unit"])
+
+
+def _steps_for_all(rows: list[list[str]], decimal: str) -> list[Step]:
+    """Return the steps that header `rows` state for all columns.
 
     A value follows its key, as in fs = 10 kHz, or stands under it in the next row.
     """
-    for row, below in zip(rows, [*rows[1:], []], strict=False):
-        if _steps_by_column(row, decimal):  # this row has a step for each column instead
-            continue
-        statements = list(_STATEMENT.finditer(" ".join(row)))
-        for key in statements:  # the unit may follow the value, or be a part of the key
-            yield _step(key, _number(key["value"], decimal), key["after"] or key["unit"])
-        if statements:
-            continue
-        for name, cell in zip(row, below, strict=False):
-            if heading := _NAME.fullmatch(name):
-                yield _step(heading, _number(cell, decimal), heading["unit"])
+    steps: list[Step | None] = []
+    for row, below in pairwise([*rows, []]):
+        if not _steps_by_column(row, decimal):
+            steps += _steps_beside_keys(row, decimal) or _steps_under_keys(row, below, decimal)
+    return [step for step in steps if step]
 
 
 def _start(rows: list[list[str]], decimal: str) -> float:
@@ -150,23 +168,34 @@ def states_steps(rows: list[list[str]]) -> bool:
     return any(row and _NAME.fullmatch(words([row[0][:_MOST_READ]])) for row in rows[:_MOST_READ])
 
 
+def _searchable(rows: list[list[str]]) -> list[list[str]]:
+    """Return a header's rows cut to `_MOST_READ`, and with spaces for underscores: Delta X."""
+    return [
+        [cell[:_MOST_READ].replace("_", " ") for cell in row[:_MOST_READ]]
+        for row in rows[:_MOST_READ]
+    ]
+
+
+def _column_steps(rows: list[list[str]], decimal: str) -> Iterator[tuple[int, Step]]:
+    """Yield the column and the step of each value in header rows like Delta X, 0.1, 0.2."""
+    for row in rows:
+        for column, step in enumerate(_steps_by_column(row, decimal)):
+            if step:
+                yield column, step
+
+
 def stated_in_header(table: Table, column: int) -> Stated:
     """Return what the lines above the table state of the step of the signal in this column.
 
     A step for this very column wins over those for all.
     """
-    rows = [
-        [cell[:_MOST_READ].replace("_", " ") for cell in row[:_MOST_READ]]
-        for row in table.above[:_MOST_READ]
-    ]
+    rows = _searchable(table.above)
     start = _start(table.above, table.decimal)
-    by_column = [_steps_by_column(row, table.decimal) for row in rows]
-    for_this_column = [step for steps in by_column for step in steps[column : column + 1] if step]
-    if for_this_column:
-        of_each_channel = [step for steps in by_column for step in steps if step]
-        return Stated(steps=for_this_column, of_each_channel=of_each_channel, start=start)
-    for_all_columns = [step for step in _steps_for_all(rows, table.decimal) if step]
-    return Stated(steps=for_all_columns, start=start)
+    by_column = list(_column_steps(rows, table.decimal))
+    own_steps = [step for its_column, step in by_column if its_column == column]
+    if own_steps:
+        return Stated(own_steps, of_each_channel=[step for _, step in by_column], start=start)
+    return Stated(_steps_for_all(rows, table.decimal), start=start)
 
 
 def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> None:
@@ -195,6 +224,23 @@ def _compare_with_times(stated: Stated, options: Namespace, record: Record) -> N
         )
 
 
+def _agreed_step(steps: Sequence[Step]) -> tuple[Step | None, str]:
+    """Return the step that all statements give, or None; and words for any doubt, or ""."""
+    first = steps[0]
+    for other in steps:
+        if not same_step(other.size, first.size):
+            sizes = f"{first.size:g} and {other.size:g}"
+            return None, f"the file states steps of {sizes}, so neither is used"
+    if first.abbreviation:
+        return first, f"{_lacks_unit(first)}, and is taken for the sample rate in Hz"
+    return first, ""
+
+
+def _lacks_unit(step: Step) -> str:
+    """Return the start of a warning about a bare rate, like "fs = 100 has no unit"."""
+    return f"{step.abbreviation} = {1 / step.size:g} has no unit"
+
+
 def _credible_step(steps: Sequence[Step], options: Namespace) -> Step | None:
     """Return the one step that these statements give; None if they conflict or are not credible.
 
@@ -204,21 +250,14 @@ def _credible_step(steps: Sequence[Step], options: Namespace) -> Step | None:
     # So take the statements with a unit or a full name; failing those, fs or sr not in capitals.
     unambiguous = [step for step in steps if not step.abbreviation]
     credible = unambiguous or [step for step in steps if not step.abbreviation.isupper()]
-    step = (credible or steps)[0]
-    conflicting = next((one for one in credible if not same_step(one.size, step.size)), None)
-    bare_rate = f"{step.abbreviation} = {1 / step.size:g} has no unit"
-    doubt = ""
-    if conflicting is not None:
-        doubt = (
-            f"the file states steps of {step.size:g} and {conflicting.size:g}, so neither is used"
-        )
-    elif not credible:
-        doubt = f"{bare_rate}, and is not taken for the sample rate"
-    elif not unambiguous:
-        doubt = f"{bare_rate}, and is taken for the sample rate in Hz"
+    if credible:
+        step, doubt = _agreed_step(credible)
+    else:
+        step = None
+        doubt = f"{_lacks_unit(steps[0])}, and is not taken for the sample rate"
     if doubt and options.dt is None:
         warn(f"{doubt}; to settle it, pass --dt or --fs")
-    return step if credible and conflicting is None else None
+    return step
 
 
 def use_stated_step(

@@ -104,8 +104,7 @@ class TimeVariables:
         self._shape = variables[signal].shape
         self._options = options
         self._steps = self._closest(self._step_variables())
-        # All variables but the signal that look like times, chosen or not. `_candidates` sets it.
-        self._time_like: list[str] = []
+        self._time_like = self._time_like_variables()  # chosen or not
         self.names, self.axis = self._along_one_axis(self._candidates())
 
     def apply(self, record: Record) -> None:
@@ -118,6 +117,19 @@ class TimeVariables:
         steps = [step_in_variable(_field(name), value) for name, value in values.items()]
         stated = Stated([step for step in steps if step])
         use_stated_step(stated, self._options, record, named_times=bool(self.names))
+
+    def _time_like_variables(self) -> list[str]:
+        """Return the names of all variables but the signal that look like times.
+
+        With --time-column there is no need to look, and the list is empty.
+        """
+        if self._options.time_column is not None:
+            return []
+        return [
+            name
+            for name, variable in self._variables.items()
+            if name != self._signal and time_likeness(name, variable)
+        ]
 
     def _step_variables(self) -> list[str]:
         """The names of the single numbers that are named like a step or a rate, as dt or fs."""
@@ -228,27 +240,33 @@ class TimeVariables:
             if runs_evenly(variable.first_row())
         ]
 
+    def _fitting_time_like(self) -> list[str]:
+        """Return the variables named like time whose shape and values suit the signal's times."""
+        limits.check_times(len(self._time_like))  # raises ValueError if they are too many to try
+        names = [name for name in self._time_like if self._fits(name) and self._may_be_times(name)]
+        # A T counts only for want of a surer name, as it may be a temperature.
+        surer = [name for name in names if time_likeness(name, self._variables[name]) > MAYBE]
+        return surer or names
+
+    def _not_overruled_by_step(self, names: list[str]) -> list[str]:
+        """Return the `names`; if the signal's structure states a step, only those within it.
+
+        So for the signal run.x, the step run.dt beats the times t, but not run.t.
+        """
+        structure = self._signal.removesuffix(_field(self._signal))  # "run.", or "" outside of one
+        has_own_step = structure and any(name.startswith(structure) for name in self._steps)
+        if not has_own_step:
+            return names
+        return [name for name in names if name.startswith(structure)]
+
     def _candidates(self) -> list[str]:
         """Return the names of the variables that may be the signal's times, the likeliest first."""
         if self._options.time_column is not None:
             return self._flagged()
-        sureness = {
-            name: time_likeness(name, variable) for name, variable in self._variables.items()
-        }
-        self._time_like = [name for name in sureness if sureness[name] and name != self._signal]
-        limits.check_times(len(self._time_like))  # raises ValueError if they are too many to try
-        named = [name for name in self._time_like if self._fits(name) and self._may_be_times(name)]
-        # A T counts only for want of a surer name, as it may be a temperature.
-        named = [name for name in named if sureness[name] > MAYBE] or named
+        named = self._fitting_time_like()
         # An x2 beside y2 is taken for times only if nothing else gives the times or the step.
         found = self._named_after_signal(with_axes=not (named or self._steps))
-        found = found or self._named_as_time(named)
-        # This is "run." for the signal run.x, and "" outside of a structure.
-        structure = self._signal.removesuffix(_field(self._signal))
-        if structure and any(name.startswith(structure) for name in self._steps):
-            # The step in the signal's own structure beats times outside it.
-            found = [name for name in found if name.startswith(structure)]
-        return found
+        return self._not_overruled_by_step(found or self._named_as_time(named))
 
     def _claim(self, name: str) -> tuple[bool, int]:
         """A key to sort by, which is larger the more surely the variable is the times."""
@@ -259,22 +277,28 @@ class TimeVariables:
         length = self._variables[name].length or max(self._shape)
         return [axis for axis, n in enumerate(self._shape) if n == length]
 
+    def _axes_of_likeliest(self, names: list[str]) -> set[int]:
+        """Return the signal's axes that fit the first of `names`, or any with as good a claim."""
+        best = [name for name in names if self._claim(name) == self._claim(names[0])]
+        return {axis for name in best for axis in self._axes_of(name)}
+
+    def _is_last_or_longest(self, axis: int) -> bool:
+        """Whether this axis of the signal is one along which time usually runs."""
+        return axis == len(self._shape) - 1 or self._shape[axis] == max(self._shape)
+
     def _likeliest_axis(self, names: list[str]) -> int:
         """Return the signal's time axis: the last one that the likeliest of `names` fit.
 
         Vaguely named times along a shorter axis may only say when each shot was taken. If they are
         few, or a step is given, the last axis is kept. Any doubt gives a warning.
         """
-        last = len(self._shape) - 1
-        best = [name for name in names if self._claim(name) == self._claim(names[0])]
-        axes = {axis for name in best for axis in self._axes_of(name)}
+        axes = self._axes_of_likeliest(names)
         axis = max(axes)
-        length = self._shape[axis]
-        is_unlikely_axis = axis != last and length < max(self._shape)  # neither last nor longest
-        doubtful = is_unlikely_axis and not has_plain_time_name(names[0])
-        if doubtful and (length < _FEWEST_SAMPLES or self._options.dt or self._steps):
-            axis = last
-        if doubtful or len(axes) > 1:
+        is_doubtful = not self._is_last_or_longest(axis) and not has_plain_time_name(names[0])
+        has_step = self._options.dt or self._steps
+        if is_doubtful and (self._shape[axis] < _FEWEST_SAMPLES or has_step):
+            axis = len(self._shape) - 1
+        if is_doubtful or len(axes) > 1:
             warn(
                 f"time is taken to run along axis {axis} of {self._signal}, whose shape is "
                 f"{self._shape}; to settle it, pass --axis"
