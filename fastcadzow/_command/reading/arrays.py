@@ -100,45 +100,68 @@ def _as_table(array: Array, options: Namespace) -> Record:
     return record
 
 
+def _check_array(array: Array, axis: int | None) -> None:
+    """Raise ValueError unless the array holds numbers or named fields, and has this `axis`."""
+    is_numeric = array.dtype.kind in "biufc"
+    if array.ndim == 0 or not (is_numeric or array.dtype.names):
+        raise ValueError(f"an array of numbers is needed, got {array.dtype} of shape {array.shape}")
+    if axis is not None and not -array.ndim <= axis < array.ndim:
+        raise ValueError(f"--axis {axis} is out of range for the shape {array.shape}")
+
+
+def _is_table(array: Array, options: Namespace) -> bool:
+    """Whether the array has named fields, or flags choose among its columns.
+
+    A --time-column for an array that has no columns gives a warning, and does not count.
+    """
+    if array.dtype.names:
+        return True
+    if options.time_column not in (None, "none"):
+        if array.ndim == 2:
+            return True
+        warn(f"--time-column is ignored, as an array of shape {array.shape} has no columns")
+    return bool(options.column is not None or options.complex)
+
+
+def _check_time_may_be_last(shape: tuple[int, ...]) -> None:
+    """Refuse, or warn of, a shape whose last axis is so short that it may well not be time."""
+    samples = shape[-1]
+    if len(shape) == 2 and samples < min(shape[0], _FEWEST_SAMPLES):
+        raise ValueError(
+            f"shape {shape} may be a table of columns or very short signals; pass --column "
+            f"or --complex, or say with --axis 0 or --axis 1 where time runs"
+        )
+    if samples <= _FEW and max(shape) > 4 * samples:  # as in (1000, 32)
+        warnings.warn(
+            f"shape {shape} is taken as signals of {samples} samples; if time runs "
+            f"along another axis, pass --axis {np.argmax(shape)}",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
+
+def _check_no_row_is_time(array: Array, step_is_known: bool) -> None:
+    """Refuse, or warn of, one of a few rows that runs evenly, as it may be the others' times."""
+    if array.ndim != 2 or not 1 < len(array) <= _FEW:
+        return
+    for number, row in enumerate(array, 1):
+        remedy = f"pass --time-column {number}, or to fit it all the same, --time-column none"
+        subject = f"signal {number} of {len(array)}"
+        check_is_no_time(row, subject, remedy, step_is_known=step_is_known)
+
+
 def from_array(array: Array, options: Namespace) -> Record:
     """Return the array as a record: one signal, or a batch with time moved to the last axis.
 
     It is read as a table if it has named fields, or if flags choose among its columns.
     """
-    if (array.dtype.kind not in "biufc" and not array.dtype.names) or array.ndim == 0:
-        raise ValueError(f"an array of numbers is needed, got {array.dtype} of shape {array.shape}")
-    if options.axis is not None and not -array.ndim <= options.axis < array.ndim:
-        raise ValueError(f"--axis {options.axis} is out of range for the shape {array.shape}")
-    names_time_column = options.time_column not in (None, "none")
-    if names_time_column and array.ndim != 2 and not array.dtype.names:
-        warn(f"--time-column is ignored, as an array of shape {array.shape} has no columns")
-        names_time_column = False
-    chooses_columns = options.column is not None or options.complex or names_time_column
-    if chooses_columns or array.dtype.names:
+    _check_array(array, options.axis)
+    if _is_table(array, options):
         return _as_table(array, options)
-    is_tall_and_narrow = array.ndim == 2 and array.shape[1] < min(len(array), _FEWEST_SAMPLES)
-    if options.axis is None and is_tall_and_narrow:
-        raise ValueError(
-            f"shape {array.shape} may be a table of columns or very short signals; pass --column "
-            f"or --complex, or say with --axis 0 or --axis 1 where time runs"
-        )
-    axis = -1 if options.axis is None else options.axis
-    # A short last axis beside a much longer one, as in (1000, 32), may well not be time.
-    has_short_last_axis = array.shape[-1] <= _FEW and max(array.shape) > 4 * array.shape[-1]
-    if options.axis is None and has_short_last_axis:
-        warnings.warn(
-            f"shape {array.shape} is taken as signals of {array.shape[-1]} samples; if time runs "
-            f"along another axis, pass --axis {np.argmax(array.shape)}",
-            RuntimeWarning,
-            stacklevel=1,
-        )
-    rows = np.moveaxis(array, axis, -1)
-    layout_is_guessed = options.time_column is None and options.axis is None
-    # One of a few rows may be the times of the others. If any runs evenly, `check_is_no_time` warns
-    # or raises ValueError.
-    if layout_is_guessed and rows.ndim == 2 and 1 < len(rows) <= _FEW:
-        for number, row in enumerate(rows, 1):
-            remedy = f"pass --time-column {number}, or to fit it all the same, --time-column none"
-            subject = f"signal {number} of {len(rows)}"
-            check_is_no_time(row, subject, remedy, step_is_known=options.dt is not None)
-    return Record(rows, axis=axis)
+    axis = options.axis
+    if axis is None:
+        axis = -1
+        _check_time_may_be_last(array.shape)
+        if options.time_column is None:
+            _check_no_row_is_time(array, step_is_known=options.dt is not None)
+    return Record(np.moveaxis(array, axis, -1), axis=axis)

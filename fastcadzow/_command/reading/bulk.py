@@ -1,5 +1,6 @@
 """The bulk of a long file, through NumPy's reader, a piece at a time."""
 
+import contextlib
 import io
 import warnings
 from collections.abc import Iterator
@@ -43,6 +44,45 @@ def _numbers(column: Any, decimal: str) -> Array:
     return np.where(np.isin(column, [b"", b"NA", b"N/A", b"#N/A"]), b"nan", column).astype(float)
 
 
+def _columns_if_plain(
+    piece: bytes, kinds: list[str], delimiter: str, decimal: str
+) -> list[Array] | None:
+    """Return an array for each column of the lines in `piece`; None if NumPy cannot read them."""
+    # Reading floats is fastest, but fails at an empty cell. Then read the numbers as text.
+    number_types = (float, _TEXT) if decimal == "." else (_TEXT,)
+    for number_type in number_types:
+        with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
+            return _columns(piece, kinds, delimiter, decimal, number_type)
+    return None
+
+
+def _columns_with_decimal_commas(
+    piece: bytes, kinds: list[str], delimiter: str
+) -> list[Array] | None:
+    """As `_columns_if_plain`, for a piece that has decimal commas and no point.
+
+    NumPy parses numbers only with a decimal point. So all commas become points, and the columns of
+    text get theirs back afterwards.
+    """
+    columns = _columns_if_plain(piece.replace(b",", b"."), kinds, delimiter, decimal=".")
+    if columns is None:
+        return None
+    return [
+        column if kind == NUMBERS else np.strings.replace(column, b".", b",")
+        for column, kind in zip(columns, kinds, strict=True)
+    ]
+
+
+def _empty_column(kind: str, length: int) -> Array:
+    """Return a column of gaps: NaN for the kind NUMBERS, and else empty cells."""
+    return np.full(length, np.nan) if kind == NUMBERS else np.zeros(length, "S1")
+
+
+def _cells_in_first_line(piece: bytes, delimiter: str) -> int:
+    """Return the number of cells in the first line. A delimiter inside quotes is counted too."""
+    return piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
+
+
 def read_piece(
     piece: bytes, first: int, kinds: list[str], delimiter: str, decimal: str
 ) -> Block | None:
@@ -51,43 +91,35 @@ def read_piece(
     `first` is the number of the first line in the file. Return None if the lines are not plain
     enough for NumPy; the caller then splits them cell by cell.
     """
-    line_count = piece.count(b"\n")
-    width = len(kinds)
-    if delimiter != " ":
-        # The first line gives the number of cells. NumPy refuses a line with another number.
-        width = piece.count(delimiter.encode(), 0, piece.find(b"\n")) + 1
-    # A delimiter inside quotes is counted too, so with quotes the line may fit after all.
-    is_too_wide = width > len(kinds) and b'"' not in piece
+    # NumPy refuses any line that has another width than this.
+    width = len(kinds) if delimiter == " " else _cells_in_first_line(piece, delimiter)
+    is_too_wide = width > len(kinds) and b'"' not in piece  # with quotes, it may fit after all
     if not piece.isascii() or is_too_wide:
         return None
-    # NumPy parses numbers only with a decimal point, so turn decimal commas into points. If the
-    # piece has no point of its own, its text columns can get their commas back afterwards.
-    commas_as_points = decimal == "," and delimiter != "," and b"." not in piece
-    if commas_as_points:
-        piece = piece.replace(b",", b".")
-        decimal = "."
-    # Reading floats is fastest, but fails at an empty cell. Then read the numbers as text.
-    number_types = (float, _TEXT) if decimal == "." else (_TEXT,)
-    for number_type in number_types:
-        try:
-            with warnings.catch_warnings(action="error"):
-                columns = _columns(piece, kinds[:width], delimiter, decimal, number_type)
-        except (ValueError, Warning):
-            continue
-        if len(columns[0]) != line_count:  # NumPy has skipped blank lines
-            return None
-        if commas_as_points:
-            for c, kind in enumerate(kinds[:width]):
-                if kind != NUMBERS:
-                    columns[c] = np.strings.replace(columns[c], b".", b",")
-        # The table may have more columns than these lines, such as notes beside its first rows.
-        # Those columns are empty here.
-        for kind in kinds[width:]:
-            columns.append(
-                np.full(line_count, np.nan) if kind == NUMBERS else np.zeros(line_count, "S1")
-            )
-        return Block(np.arange(first, first + line_count), columns)
-    return None
+    if decimal == "," and delimiter != "," and b"." not in piece:
+        columns = _columns_with_decimal_commas(piece, kinds[:width], delimiter)
+    else:
+        columns = _columns_if_plain(piece, kinds[:width], delimiter, decimal)
+    line_count = piece.count(b"\n")
+    if columns is None or len(columns[0]) != line_count:  # NumPy skips blank lines
+        return None
+    # The table may have more columns than these lines, such as notes beside its first rows.
+    columns += [_empty_column(kind, line_count) for kind in kinds[width:]]
+    return Block(np.arange(first, first + line_count), columns)
+
+
+def _finished(column: Array, kind: str, decimal: str) -> Array:
+    """Return a column that NumPy has read as floats for the kind NUMBERS, and else as bytes.
+
+    Raises ValueError if a cell may have been cut, or is not the number that it should be.
+    """
+    if column.dtype.kind != "S":
+        return column
+    longest = np.strings.str_len(column).max()
+    if longest == _WIDEST:
+        raise ValueError("a cell may have been cut")
+    column = np.strings.strip(column.astype(f"S{max(longest, 1)}"))
+    return _numbers(column, decimal) if kind == NUMBERS else column
 
 
 def _columns(
@@ -108,15 +140,6 @@ def _columns(
         ndmin=1,
         encoding="ascii",
     )
-    columns = []
-    for c, kind in enumerate(kinds):
-        column = rows[str(c)]
-        if column.dtype.kind == "S":
-            longest = np.strings.str_len(column).max()
-            if longest == _WIDEST:
-                raise ValueError("a cell may have been cut")
-            column = np.strings.strip(column.astype(f"S{max(longest, 1)}"))
-            if kind == NUMBERS:
-                column = _numbers(column, decimal)
-        columns.append(np.ascontiguousarray(column))
-    return columns
+    return [
+        np.ascontiguousarray(_finished(rows[str(c)], kind, decimal)) for c, kind in enumerate(kinds)
+    ]

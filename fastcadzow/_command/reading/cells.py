@@ -9,10 +9,11 @@ from ..times.units import seconds_in
 _MISSING = {
     "", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "\u2013", "\u2014",
 }  # fmt: skip
-# Like 13:45:00, 1:45:00 PM, 45:00.5 or 2 days 06:00:00. The groups are the days, hours, minutes,
-# seconds, and the a or p of AM or PM.
+# Like 13:45:00, 1:45:00 PM, 45:00.5 or 2 days 06:00:00.
 _CLOCK = re.compile(
-    r"(?:(\d+) days?[,.]? )?(?:(\d+):)?(\d\d?):(\d\d(?:\.\d+)?)(?: ?([ap])m)?", re.I
+    r"(?:(?P<days>\d+) days?[,.]? )?(?:(?P<hours>\d+):)?(?P<minutes>\d\d?)"
+    r":(?P<seconds>\d\d(?:\.\d+)?)(?: ?(?P<half>[ap])m)?",
+    re.I,
 )
 # Like 5 min or 1,5h. The groups are the number and the unit.
 _DURATION = re.compile(r"(\d+(?:[.,]\d+)?) ?(ms|s|sec|min|h|days?)")
@@ -31,6 +32,11 @@ DATE_LIKE = re.compile(r"(?<!\d)\d+[-/.]\w+[-/.]\d+|\d:\d\d")
 def is_missing(cell: str) -> bool:
     """Whether the cell marks a gap: it is empty, or like NaN, N/A or a dash."""
     return cell.casefold() in _MISSING
+
+
+def filled_in_column(rows: list[list[str]], column: int) -> list[str]:
+    """Return the cells of this column that are not empty. The rows may differ in length."""
+    return [row[column] for row in rows if column < len(row) and row[column]]
 
 
 @cache
@@ -70,6 +76,20 @@ def number(cell: str, decimal: str) -> float | complex | None:
     return math.nan if is_missing(cell) else None
 
 
+def _clock_seconds(cell: str) -> float | None:
+    """Return the seconds in a cell like 1:02:03, 1:45 PM or 45:00.5; None for anything else."""
+    cell = re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell)  # 1:45 PM is 1:45:00 PM
+    clock = _CLOCK.fullmatch(cell)
+    # 12:30 could be hh:mm or mm:ss, so the hours or a fraction of a second must show.
+    if not (clock and (clock["hours"] or "." in clock["seconds"])):
+        return None
+    days = int(clock["days"] or 0)
+    hours = int(clock["hours"] or 0)
+    if clock["half"]:  # AM or PM
+        hours = hours % 12 + (12 if clock["half"].lower() == "p" else 0)
+    return 86400 * days + 3600 * hours + 60 * int(clock["minutes"]) + float(clock["seconds"])
+
+
 def seconds(cell: str) -> float | None:
     """The seconds in a time of day or a duration; None for anything else.
 
@@ -79,17 +99,9 @@ def seconds(cell: str) -> float | None:
         return -magnitude
     cell = re.sub(r",|(?<=:\d\d:\d\d):(?=\d{3}$)", ".", cell)  # 1:02:03,5 and 1:02:03:500
     if duration := _DURATION.fullmatch(cell):
-        return float(duration[1]) * (seconds_in(duration[2]) or 0)
-    cell = re.sub(r"(?i)^(\d+:\d\d)( ?[ap]m)", r"\1:00\2", cell)  # 1:45 PM is 1:45:00 PM
-    clock = _CLOCK.fullmatch(cell)
-    # 12:30 could be hh:mm or mm:ss, so the hours (group 2) or a fraction (in group 4) must show.
-    if not (clock and (clock[2] or "." in clock[4])):
-        return None
-    days, hours, minutes, second_field, am_or_pm = clock.groups("")
-    hour = int(hours or 0)
-    if am_or_pm:
-        hour = hour % 12 + (12 if am_or_pm.lower() == "p" else 0)
-    return 86400 * int(days or 0) + 3600 * hour + 60 * int(minutes) + float(second_field)
+        count, unit = duration.groups()
+        return float(count) * (seconds_in(unit) or 0)
+    return _clock_seconds(cell)
 
 
 def clock_text(total: float) -> str:

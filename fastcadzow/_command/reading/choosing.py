@@ -10,8 +10,24 @@ import numpy as np
 from ..record import Array
 from .columns import Table
 
+_MOST_NAMES = 20  # of variables or sheets, in a message
+MOST_LISTED = 12  # columns in a message
 # The start of a header like im, Imag (V) or S21_imag, but not like impedance.
 _IMAGINARY = r"(\w+[ _])?(im|imag|imaginary|imaginär\w*|quadrature)(?![a-z])"
+
+
+def _only_one(usable: list[str], names: list[str], noun: str) -> str:
+    """Return the only entry of `usable`, or raise ValueError. `names` and `noun` word the error."""
+    if not usable:
+        raise ValueError(f"no {noun} holds a signal; the {noun}s are {_listed(names) or 'none'}")
+    if len(usable) > 1:
+        raise ValueError(f"there are several {noun}s: {_listed(usable)}. Choose with --{noun}")
+    return usable[0]
+
+
+def _listed(names: list[str]) -> str:
+    """Return the first names as a list for a message, like "a, b, c"."""
+    return ", ".join(names[:_MOST_NAMES])
 
 
 def pick(
@@ -25,20 +41,14 @@ def pick(
     Raises ValueError if that fails. `noun` and `flag` word the message; the flag is --`noun` by
     default.
     """
-    listed = ", ".join(names[:20]) or "none"
-    if wanted is None and len(usable) == 1:
-        return usable[0]
-    if wanted is None and not usable:
-        raise ValueError(f"no {noun} holds a signal; the {noun}s are {listed}")
     if wanted is None:
-        raise ValueError(
-            f"there are several {noun}s: {', '.join(usable[:20])}. Choose with --{noun}"
-        )
+        return _only_one(usable, names, noun)
     if wanted in names:
         return wanted
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise ValueError(f"{flag or f'--{noun}'} {wanted} is none of the {noun}s: {listed}")
+    flag = flag or f"--{noun}"
+    raise ValueError(f"{flag} {wanted} is none of the {noun}s: {_listed(names) or 'none'}")
 
 
 def find_column(wanted: str, table: Table, flag: str) -> int:
@@ -62,7 +72,7 @@ def find_column(wanted: str, table: Table, flag: str) -> int:
         matches = [i for i, labels in enumerate(table.labels) if any(map(is_match, labels))]
         if len(matches) == 1:
             return matches[0]
-    titles = table.title(range(min(len(table.labels), 12)))
+    titles = table.title(range(min(len(table.labels), MOST_LISTED)))
     raise ValueError(f"{flag} {wanted} does not name exactly one column; there are {titles}")
 
 
@@ -87,6 +97,46 @@ def weights_column(options: Namespace, table: Table) -> int | None:
     return find_column(options.weights, table, "--weights")
 
 
+def _is_imaginary(table: Table, column: int) -> bool:
+    """Whether the column is headed as an imaginary part."""
+    return any(re.match(_IMAGINARY, label, re.I) for label in table.labels[column])
+
+
+def _titles(table: Table, columns: list[int]) -> str:
+    """Return words for the first few of these columns, or "none"."""
+    return table.title(columns[:MOST_LISTED]) if columns else "none"
+
+
+def _pair_with(named: int, usable: list[int], table: Table) -> list[int]:
+    """Return the column `named` and, if it has one among the `usable`, its other complex part.
+
+    That is the next column; so in re1, im1, re2, im2, naming re2 gives re2 and im2. But in im, re,
+    the real part pairs with the column before it.
+    """
+    position = usable.index(named)
+    with_next = usable[position : position + 2]
+    follows_imaginary = position > 0 and _is_imaginary(table, usable[position - 1])
+    if follows_imaginary and not any(_is_imaginary(table, column) for column in with_next):
+        return [usable[position - 1], named]
+    return with_next
+
+
+def _check_no_choice(columns: list[int], table: Table, count: int) -> None:
+    """Raise ValueError unless there are just the `count` columns that one signal takes."""
+    if len(columns) > count:
+        advice = "Choose with --column"
+        if len(columns) == 2:
+            advice += ", or pass --complex if they are real and imaginary part"
+        raise ValueError(f"there is a choice of signals: {_titles(table, columns)}. {advice}")
+    if not columns:
+        raise ValueError(
+            "there is no column of values beside the times; if one of those is the signal, pass "
+            "--column"
+        )
+    if len(columns) < count:
+        raise ValueError("--complex needs a column of imaginary parts after the real parts")
+
+
 def choose_columns(
     usable: list[int], table: Table, named: int | None, as_complex: bool
 ) -> list[int]:
@@ -95,33 +145,17 @@ def choose_columns(
     `named` is the column that --column names. Without it, there must be no choice, or ValueError
     is raised. The imaginary part is the second of the two, unless the first is headed like imag.
     """
-    count = 2 if as_complex else 1
-    titles = table.title(usable[:12]) if usable else "none"
-    imaginary = {c for c in usable if any(re.match(_IMAGINARY, a, re.I) for a in table.labels[c])}
-    if named is not None:
-        if named not in usable:
-            raise ValueError(
-                f"{table.title([named])} holds times or text; values are in {titles}. If it is no "
-                f"time column, pass --time-column none"
-            )
-        first = usable.index(named)
-        # In im, re, the named real part pairs with the column before it. But in re1, im1, re2,
-        # im2, naming re2 pairs it with im2.
-        follows_imaginary = as_complex and first > 0 and usable[first - 1] in imaginary
-        if follows_imaginary and imaginary.isdisjoint(usable[first : first + 2]):
-            first -= 1
-        usable = usable[first : first + count]
-    if len(usable) > count:
-        pair = ", or pass --complex if they are real and imaginary part" if len(usable) == 2 else ""
-        raise ValueError(f"there is a choice of signals: {titles}. Choose with --column{pair}")
-    if not usable:
+    if named is None:
+        columns = usable
+    elif named in usable:
+        columns = _pair_with(named, usable, table) if as_complex else [named]
+    else:
         raise ValueError(
-            "there is no column of values beside the times; if one of those is the signal, pass "
-            "--column"
+            f"{table.title([named])} holds times or text; values are in {_titles(table, usable)}. "
+            f"If it is no time column, pass --time-column none"
         )
-    if len(usable) < count:
-        raise ValueError("--complex needs a column of imaginary parts after the real parts")
-    return usable[::-1] if as_complex and usable[0] in imaginary else usable
+    _check_no_choice(columns, table, count=2 if as_complex else 1)
+    return columns[::-1] if _is_imaginary(table, columns[0]) else columns
 
 
 def join_parts(columns: Sequence[Array]) -> Array:

@@ -19,6 +19,7 @@ CLOCKS = "times of day"
 DATES = "dates"
 OTHER = "other"
 NOTES = "a few numbers beside the table"
+SAMPLED_CELLS = 300  # about so many decide a column's kind
 _NEAR_THE_TOP = 50  # lines
 _MOST_LABELS = 8  # a column with more different values holds data, not labels
 # Numbers that cannot be read: with a unit or a currency, in brackets, or a spreadsheet's error.
@@ -221,6 +222,44 @@ class Table:
         return np.array(numbers)
 
 
+def _as_iso_dates(dates: Array) -> Array:
+    """Return datetime64 values as bytes like b"2024-01-25T13:45". NaT gives an empty cell."""
+    # Whole hours are written as 13:00:00, and not as a bare 13.
+    unit: Any = "s" if np.datetime_data(dates.dtype)[0] == "h" else None
+    # Years and months are written as their first days.
+    days_or_finer = dates.astype(np.result_type(dates, "M8[D]"))
+    text = np.datetime_as_string(days_or_finer, unit)
+    return np.where(np.isnat(dates), "", text).astype("S")
+
+
+class _Column(NamedTuple):
+    """An array in the form that a table holds it in."""
+
+    entries: Array  # numbers or bytes
+    kind: str
+    unit: Sequence[str] = ()  # a further cell for its header
+
+
+def _text_column(text: Array) -> _Column:
+    """Return an array of strings as a column of bytes, whose kind is judged on a sample."""
+    entries = np.strings.strip(text if text.dtype.kind == "S" else np.strings.encode(text))
+    sample = entries[:: len(entries) // SAMPLED_CELLS + 1]
+    return _Column(entries, kind_of([cell.decode(errors="replace") for cell in sample], "."))
+
+
+def _column_of(array: Array) -> _Column:
+    """Return an array of numbers, durations, dates or text as a column; any other as empty."""
+    if array.dtype.kind == "m":
+        return _Column(array / np.timedelta64(1, "s"), NUMBERS, unit=["(s)"])
+    if array.dtype.kind == "M":
+        return _Column(_as_iso_dates(array), DATES)
+    if array.dtype.kind in "SU":
+        return _text_column(array)
+    if array.dtype.kind in "biufc" and array.ndim == 1:
+        return _Column(array, NUMBERS)
+    return _Column(np.zeros(len(array), "S1"), OTHER)
+
+
 def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "column") -> Table:
     """Make a table whose columns are these `arrays`, all of one length.
 
@@ -231,29 +270,12 @@ def table_of(arrays: Sequence[Array], names: Sequence[str] = (), noun: str = "co
         raise ValueError(
             f"there are over {limits.MOST_COLUMNS:,} {noun}s; does time run along them?"
         )
-    columns = list(arrays)
-    kinds = [NUMBERS] * len(arrays)
-    labels = [[name] for name in names] or [[] for _ in arrays]
-    for c, array in enumerate(arrays):
-        if array.dtype.kind == "m":  # durations become seconds
-            columns[c] = array / np.timedelta64(1, "s")
-            labels[c] = [*labels[c], "(s)"]
-        elif array.dtype.kind == "M":  # dates become ISO 8601 text
-            # Whole hours are written as 13:00:00, and not as a bare 13.
-            unit: Any = "s" if np.datetime_data(array.dtype)[0] == "h" else None
-            # Years and months are written as their first days.
-            days_or_finer = array.astype(np.result_type(array, "M8[D]"))
-            text = np.datetime_as_string(days_or_finer, unit)
-            columns[c] = np.where(np.isnat(array), "", text).astype("S")
-            kinds[c] = DATES
-        elif array.dtype.kind in "SU":  # text is judged on at most 300 cells
-            columns[c] = np.strings.strip(
-                array if array.dtype.kind == "S" else np.strings.encode(array)
-            )
-            sample = columns[c][:: len(array) // 300 + 1]
-            kinds[c] = kind_of([cell.decode(errors="replace") for cell in sample], ".")
-        elif array.dtype.kind not in "biufc" or array.ndim != 1:
-            columns[c] = np.zeros(len(array), "S1")
-            kinds[c] = OTHER
-    lines = np.arange(1, len(arrays[0]) + 1 if len(arrays) else 0)
-    return Table([Block(lines, columns)], kinds, labels, noun=noun, written=False)
+    columns = [_column_of(array) for array in arrays]
+    row_count = len(arrays[0]) if columns else 0
+    return Table(
+        blocks=[Block(np.arange(1, row_count + 1), [column.entries for column in columns])],
+        kinds=[column.kind for column in columns],
+        labels=[[*names[c : c + 1], *column.unit] for c, column in enumerate(columns)],
+        noun=noun,
+        written=False,
+    )

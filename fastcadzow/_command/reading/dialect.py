@@ -28,6 +28,7 @@ _MOST_LINES_AROUND = 200  # such a line
 _TITLE_LINES = 3  # among those, that have digits
 _SAMPLED_LINES = 500
 _SAMPLED_ROWS = 2000
+_SAMPLED_COLUMNS = 100
 CUT = "\u2026"
 _GLIMPSE = 2000  # characters of a line that are enough to show its delimiter
 _COMMENT = re.compile(r"\s*(#(?!N/?[AV]|[A-Z/0]+[!?])|%|!|//)")  # but not a spreadsheet's #DIV/0!
@@ -52,33 +53,44 @@ def as_bytes(content: bytes) -> bytes:
     return content.decode(encoding, "replace").encode() if encoding else content
 
 
+def _decoded(content: bytes) -> str:
+    """Return the content as text, with plain characters for ones like full-width digits."""
+    try:
+        text = content.decode()
+    except UnicodeDecodeError:
+        # Numbers are ASCII in every legacy code page, so only the spelling of a header is at stake.
+        text = content.decode("cp1252", "replace")
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN).rstrip("\0")
+
+
+def _without_control_characters(text: str) -> str:
+    """Return the text with spaces for stray control characters, and warn if there are any.
+
+    A few are damage. Many, or other control characters too, mean binary data and raise ValueError.
+    """
+    text, strays = _CONTROL.subn(" ", text)
+    if not strays:
+        return text
+    if strays > 1 + _STRAY_SHARE * len(text) or re.search(r"[\x0e-\x19]", text):
+        raise ValueError(
+            "this is not text, nor any format that is read here; save it as CSV or .npy"
+        )
+    warn("NUL or other control characters are read as spaces; the file may be damaged")
+    return text
+
+
 def lines(content: bytes) -> list[str]:
     """Decode the result of `as_bytes`, and split it into lines.
 
     A pair like (1,2) becomes 1+2j, and a quoted cell that spans lines is joined into one line.
     Raises ValueError if there are too many control characters for the content to be text.
     """
-    try:
-        decoded = content.decode()
-    except UnicodeDecodeError:
-        # Numbers are ASCII in every legacy code page, so only the spelling of a header is at stake.
-        decoded = content.decode("cp1252", "replace")
-    # NFKC turns characters like full-width digits and no-break spaces into plain ones.
-    decoded = unicodedata.normalize("NFKC", decoded).translate(_PLAIN).rstrip("\0")
-    decoded, strays = _CONTROL.subn(" ", decoded)
-    # A few stray characters are damage. Many, or other control characters too, mean binary data.
-    has_many_strays = strays > 1 + _STRAY_SHARE * len(decoded)
-    if has_many_strays or (strays and re.search(r"[\x0e-\x19]", decoded)):
-        raise ValueError(
-            "this is not text, nor any format that is read here; save it as CSV or .npy"
-        )
-    if strays:
-        warn("NUL or other control characters are read as spaces; the file may be damaged")
-    if "(" in decoded:
-        decoded = _PAIR.sub(_as_complex, decoded)
+    text = _without_control_characters(_decoded(content))
+    if "(" in text:
+        text = _PAIR.sub(_as_complex, text)
     # A line ends in LF, CR LF, CR CR LF or a lone CR.
-    all_lines = re.split(r"\r{0,2}\n|\r", decoded)
-    if '"' in decoded:
+    all_lines = re.split(r"\r{0,2}\n|\r", text)
+    if '"' in text:
         for i, line in enumerate(all_lines):
             # An odd number of quotes may leave a cell open.
             if line.count('"') % 2 and _OPEN_CELL.search(line[-limits.LONGEST_CELL :]):
@@ -127,6 +139,16 @@ def split(line: str, delimiter: str) -> list[str]:
     return [c if len(c) <= limits.LONGEST_CELL else c[: limits.LONGEST_CELL] + CUT for c in row]
 
 
+def split_lines(some_lines: list[str], delimiter: str) -> tuple[list[list[str]], list[bool]]:
+    """Return each line's cells, and whether each line is a comment. A blank line has no cells."""
+    comments = [uncomment(line) for line in some_lines]
+    rows = [
+        split(line if comment is None else comment, delimiter) if line.strip(" ") else []
+        for line, comment in zip(some_lines, comments, strict=True)
+    ]
+    return rows, [comment is not None for comment in comments]
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
     """Split a line. Splitting stops once there are more cells than the limit allows."""
     if delimiter == " ":
@@ -149,6 +171,19 @@ def _mostly(pattern: str, some_lines: list[str]) -> bool:
     return 2 * sum(bool(re.search(pattern, line)) for line in some_lines) > len(some_lines)
 
 
+def _holds_digits(line: str) -> bool:
+    """Whether the line has a digit, and is no comment."""
+    return bool(re.search(r"\d", line)) and uncomment(line) is None
+
+
+def _sample_of_data(filled: list[str]) -> list[str]:
+    """Return a sample of the lines that have digits, with 0.0 in place of any quoted cell."""
+    body = list(filter(_holds_digits, filled))
+    body = body[len(body) // 3 :]  # clear of any title
+    sample = body[:: len(body) // _SAMPLED_LINES + 1]
+    return [re.sub(r'"[^"]*"', "0.0", line) for line in sample]
+
+
 def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     """The delimiter that most lines of data have. " " stands for any run of white space.
 
@@ -158,10 +193,7 @@ def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     if stated:
         return stated[1]
     filled = [line[:_GLIMPSE] for line in all_lines if line.strip()]
-    body = [line for line in filled if uncomment(line) is None and re.search(r"\d", line)]
-    body = body[len(body) // 3 :]  # clear of any title
-    body = body[:: len(body) // _SAMPLED_LINES + 1]
-    body = [re.sub(r'"[^"]*"', "0.0", line) for line in body]  # quotes may hold anything
+    body = _sample_of_data(filled)
     for delimiter in ";|":
         if _mostly(re.escape(delimiter), body):
             return delimiter
@@ -169,6 +201,26 @@ def find_delimiter(all_lines: list[str], decimal: str | None) -> str:
     if _mostly("\t", body) and not _mostly(r",\s*\t", body):
         return "\t"
     return _comma_or_space(filled, body, decimal)
+
+
+def _may_have_decimal_commas(words: list[str]) -> bool:
+    """Whether the comma in these words may be a decimal mark, as in 1,5 but not in 1,2,3."""
+    # A word like 1.5,2.5 has its own decimal mark, and in "1, 2" no digits follow the comma.
+    if any(re.search(r"\.|,$", word) for word in words):
+        return False
+    unreadable = sum(
+        cells.number(word, ",") is None and cells.seconds(word) is None for word in words
+    )
+    allowed = 1 if len(words) > 20 else 0  # the last of many lines may be cut short
+    return unreadable <= allowed
+
+
+def _commas_group_thousands(words: list[str], body: list[str]) -> bool:
+    """Whether the `words` with commas in the lines `body` are single numbers, like 1,234.5."""
+    if any(cells.number(word, ".") is None for word in words):
+        return False
+    # They could still be two cells, unless spaces part the numbers or few lines have a comma.
+    return _mostly(r"\d\s+[-+\d]", body) or not _mostly(",", body)
 
 
 def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> str:
@@ -182,21 +234,10 @@ def _comma_or_space(filled: list[str], body: list[str], decimal: str | None) -> 
     with_commas = [word for line in body for word in split(line, " ") if "," in word]
     if not with_commas or decimal == ",":
         return " "
-    commas_are_rare = not _mostly(",", body)
-    # Count the words that a decimal comma would not make a number or a clock time, like 1,2,3.
-    not_decimals = sum(
-        cells.number(word, ",") is None and cells.seconds(word) is None for word in with_commas
-    )
-    allowed = 1 if len(with_commas) > 20 else 0  # the last line may be cut short
-    # A word like 1.5,2.5 has its own decimal mark, and in "1, 2" no digits follow the comma.
-    shows_other_use = decimal == "." or any(re.search(r"\.|,$", word) for word in with_commas)
-    # If the commas are no decimal marks, they group thousands, or else separate cells.
-    if shows_other_use or not_decimals > allowed:
-        group_thousands = all(cells.number(word, ".") is not None for word in with_commas)
-        has_spaced_numbers = _mostly(r"\d\s+[-+\d]", body)
-        return " " if group_thousands and (has_spaced_numbers or commas_are_rare) else ","
-    # The commas may be decimal marks. They are if spaces part the cells, or if few lines have one.
-    if _mostly(r"\S\s+\S", body) or commas_are_rare:
+    if decimal == "." or not _may_have_decimal_commas(with_commas):
+        return " " if _commas_group_thousands(with_commas, body) else ","
+    # The commas are decimal marks if spaces part the cells, or if few lines have one.
+    if _mostly(r"\S\s+\S", body) or not _mostly(",", body):
         return " "
     return _lone_comma(filled, with_commas)
 
@@ -225,6 +266,25 @@ def _lone_comma(filled: list[str], words: list[str]) -> str:
     )
 
 
+def _doubtful_cells(ambiguous: set[str], rows: list[list[str]], delimiter: str) -> list[str]:
+    """Return those `ambiguous` cells, like 1,234 or 1.234, whose mark may well group thousands.
+
+    A comma always may. A point is decimal, unless the file has semicolons, or the cell's column in
+    the `rows` also has whole numbers, as in 3.003 beside 518.
+    """
+    doubtful = sorted(cell for cell in ambiguous if "," in cell or delimiter == ";")
+    body = rows[len(rows) // 3 :][:_SAMPLED_ROWS]  # clear of any title
+    for column in itertools.islice(zip(*body, strict=False), _SAMPLED_COLUMNS):
+        if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):  # of two or more digits
+            doubtful += sorted(ambiguous.intersection(column))
+    return doubtful
+
+
+def _numbers_among(some_cells: set[str], decimal: str) -> set[str]:
+    """Return those cells that are numbers, given this decimal mark."""
+    return {cell for cell in some_cells if cells.number(cell, decimal) is not None}
+
+
 def find_decimal(rows: list[list[str]], delimiter: str) -> str:
     """Return the decimal mark, "." or ",", under which more cells of the `rows` are numbers.
 
@@ -232,19 +292,11 @@ def find_decimal(rows: list[list[str]], delimiter: str) -> str:
     """
     sampled = rows[:: len(rows) // _SAMPLED_ROWS + 1]
     marked = {cell for row in sampled for cell in row if "," in cell or "." in cell}
-    with_point = {cell for cell in marked if cells.number(cell, ".") is not None}
-    with_comma = {cell for cell in marked if cells.number(cell, ",") is not None}
+    with_point = _numbers_among(marked, ".")
+    with_comma = _numbers_among(marked, ",")
     if with_point != with_comma:
         return "." if len(with_point) >= len(with_comma) else ","
-    # Every such cell is like 1,234 or 1.234. A point is decimal, unless the file has semicolons, or
-    # the column also has whole numbers, as in 3.003 beside 518.
-    doubtful = sorted(cell for cell in with_point if "," in cell or delimiter == ";")
-    body = rows[len(rows) // 3 :][:_SAMPLED_ROWS]  # clear of any title
-    for column in itertools.islice(zip(*body, strict=False), 100):
-        # A whole number of two or more digits suggests that 1.234 beside it is 1234.
-        if any(re.fullmatch(r"-?[1-9]\d+", cell) for cell in column):
-            doubtful += sorted(with_point.intersection(column))
-    if doubtful:
+    if doubtful := _doubtful_cells(with_point, rows, delimiter):
         raise ValueError(
             f"in {doubtful[0]!r} the mark may be decimal or may group thousands; "
             f"pass --decimal point or --decimal comma"
@@ -273,28 +325,36 @@ def _has_many_numbers(line: str) -> bool:
     return len(re.findall(r"\d[^,;|\s]*[,;|\s]", line[:_GLIMPSE])) >= _ALONG - 1
 
 
+def _lines_of_samples(all_lines: list[str]) -> list[str]:
+    """Return the one or two long lines of numbers in a file that has only a title beside them.
+
+    Return an empty list for any other file.
+    """
+    if len(all_lines) > _MOST_LINES_AROUND:
+        return []
+    with_digits = list(filter(_holds_digits, all_lines))
+    long_lines = [line.strip() for line in with_digits if _has_many_numbers(line)]
+    title_lines = len(with_digits) - len(long_lines)
+    return long_lines if len(long_lines) <= 2 and title_lines <= _TITLE_LINES else []
+
+
 def as_columns(all_lines: list[str], decimal: str | None) -> list[str] | None:
     """Transpose a file whose samples run along one line, or along two if one holds the times.
 
     Return tab-separated lines, one for each sample, without any title. Return None if the file has
     another layout.
     """
-    if len(all_lines) > _MOST_LINES_AROUND:
-        return None
-    with_digits = [line for line in all_lines if re.search(r"\d", line) and uncomment(line) is None]
-    if len(with_digits) > 2 + _TITLE_LINES:
-        return None
-    long_lines = [line.strip() for line in with_digits if _has_many_numbers(line)]
-    # There must be one or two long lines, and beside them only the few lines of a title.
-    if not 0 < len(long_lines) <= 2 or len(with_digits) > len(long_lines) + _TITLE_LINES:
+    long_lines = _lines_of_samples(all_lines)
+    if not long_lines:
         return None
     separator = _separator_along(long_lines[0], decimal)
     # The line may be a printed list, like [1, 2, 3], or end in a separator.
     rows = [re.split(separator, line.strip("[]").rstrip(",;")) for line in long_lines]
-    if len(rows[0]) > limits.MOST_LOOSE_LINES:
+    samples = len(rows[0])
+    if samples > limits.MOST_LOOSE_LINES:
         raise ValueError(
             f"a line has over {limits.MOST_LOOSE_LINES:,} samples; write one on each line"
         )
-    if len(rows[0]) != len(rows[-1]) or len(rows[0]) < _ALONG:
+    if samples < _ALONG or len(rows[-1]) != samples:
         return None
     return ["\t".join(cell.strip(' "') for cell in column) for column in zip(*rows, strict=True)]

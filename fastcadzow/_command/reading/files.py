@@ -1,6 +1,5 @@
 """Opens a file by what it holds, not by its name."""
 
-import contextlib
 import functools
 import io
 import itertools
@@ -21,11 +20,12 @@ from .arrays import from_array, load_npy, read_header
 from .choosing import weights_in_file
 from .matlab import is_mat, mat_variables
 from .packed import Archive, open_gzip, open_zip
-from .sheets import find_workbook, read_workbook
+from .sheets import read_workbook
 from .table import parse
 from .tabular import from_table
 from .variables import from_variables
 from .wav import read_wav
+from .xlsx import find_workbook
 
 _NPY = b"\x93NUMPY"
 _ZIP = b"PK\x03\x04"
@@ -94,17 +94,31 @@ def _weights(record: Record, options: Namespace) -> Array:
     return weights
 
 
+def _read_source(path: str, options: Namespace) -> Record:
+    """Return the record in a file, or in standard input for "-"."""
+    if path == "-":
+        if sys.stdin is None:
+            raise ValueError("standard input is closed")
+        return _read_stream(sys.stdin.buffer, None, options)
+    with open(path, "rb") as stream:
+        is_regular_file = Path(path).is_file()  # and not a pipe
+        return _read_stream(stream, path if is_regular_file else None, options)
+
+
+def _warn_of_unused_date_flags(record: Record, options: Namespace) -> None:
+    """Warn of --timezone and --date-order if the record has no dates for them to apply to."""
+    if record.dated or options.for_weights:
+        return
+    for flag in ("timezone", "date_order"):
+        if getattr(options, flag):
+            warn(f"{_spelt(flag)} is ignored, as no dates place these samples")
+
+
 def read(path: str, options: Namespace) -> Record:
     """Read a file, or standard input for "-", and apply the flags that hold for every format."""
-    if path == "-" and sys.stdin is None:
-        raise ValueError("standard input is closed")
-    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-        is_regular_file = path != "-" and Path(path).is_file()  # and not a pipe
-        record = _read_stream(stream, path if is_regular_file else None, options)
+    record = _read_source(path, options)
     record.name = display_name(path)
-    for flag in ("timezone", "date_order"):
-        if getattr(options, flag) and not (record.dated or options.for_weights):
-            warn(f"{_spelt(flag)} is ignored, as no dates place these samples")
+    _warn_of_unused_date_flags(record, options)
     if weights_in_file(options):
         record.weights = _weights(record, options)
     elif options.weights is not None and record.weights is None:
@@ -213,6 +227,25 @@ def _copies_for(head: bytes) -> int:
     return 2 if _is_binary(head) else limits.TEXT_COPIES
 
 
+def _read_binary(stream: Any, head: bytes, path: str | None, options: Namespace) -> Record:
+    """Return the record in a seekable zip, WAV, .npy or .mat stream, which starts with `head`.
+
+    `path` is None unless the stream is a regular file, which can be mapped.
+    """
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    if head.startswith(_ZIP):
+        return _read_zip(stream, options)
+    if head.startswith(_WAV):
+        _warn_of_unused_flags(options, "a WAV file")
+        return read_wav(stream, options)
+    if head.startswith(_NPY):
+        _warn_of_unused_flags(options, "a .npy file")
+        return from_array(load_npy(stream, size, path), options)
+    _warn_of_unused_flags(options, "a .npz or .mat file")
+    return from_variables(mat_variables(stream, options), options)
+
+
 def _read_stream(
     stream: Any, path: str | None, options: Namespace, *, from_gzip: bool = False
 ) -> Record:
@@ -231,21 +264,11 @@ def _read_stream(
         return from_table(parse(_text(head, stream), options), options)
     # These formats need to seek, so a pipe is read into memory.
     stream = stream if path else io.BytesIO(head + stream.read())
-    size = stream.seek(0, io.SEEK_END)
-    stream.seek(0)
     if is_gzip:
+        stream.seek(0)
         unpacked = open_gzip(stream, _copies_for)
         return _read_stream(unpacked, path=None, options=options, from_gzip=True)
-    if head.startswith(_ZIP):
-        return _read_zip(stream, options)
-    if head.startswith(_WAV):
-        _warn_of_unused_flags(options, "a WAV file")
-        return read_wav(stream, options)
-    if head.startswith(_NPY):
-        _warn_of_unused_flags(options, "a .npy file")
-        return from_array(load_npy(stream, size, path), options)
-    _warn_of_unused_flags(options, "a .npz or .mat file")
-    return from_variables(mat_variables(stream, options), options)
+    return _read_binary(stream, head, path, options)
 
 
 def _show_in(unit: str, record: Record, options: Namespace) -> None:

@@ -9,7 +9,7 @@ import struct
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,22 +29,23 @@ _OPAQUE = 17  # a class of array
 _KINDS = {"char": "U", "cell": "O", "struct": "O", "object": "V", "sparse": "V", "function": "V"}
 
 
-def is_mat(head: bytes) -> bool:
-    """Whether a file with these first 20 bytes is a MATLAB file.
+def _is_version_4(head: bytes, order: str) -> bool:
+    """Whether these 20 bytes are the five small whole numbers that start a file of version 4.
 
-    Version 4 has no signature, but starts with five small whole numbers.
+    `order` is the byte order to try, as `struct` writes it.
     """
+    form, rows, columns, imaginary, name_length = struct.unpack(f"{order}5I", head)
+    # The form's decimal digits are the byte order, 0, the precision and the kind of matrix.
+    precision, matrix_kind = divmod(form - (1000 if order == ">" else 0), 10)
+    is_known_form = 0 <= precision <= 5 and matrix_kind <= 2
+    return is_known_form and imaginary <= 1 and 1 < name_length <= 64 and max(rows, columns) < 2**31
+
+
+def is_mat(head: bytes) -> bool:
+    """Whether a file with these first 20 bytes is a MATLAB file. Version 4 has no signature."""
     if head.startswith((b"MATLAB 5", b"MATLAB 7")):
         return True
-    if len(head) < 20:
-        return False
-    for order, machine in (("<", 0), (">", 1)):  # little-endian, then big-endian
-        form, rows, columns, imaginary, name_length = struct.unpack(f"{order}5I", head[:20])
-        # The form's decimal digits are the byte order, 0, the precision and the kind of matrix.
-        is_known = form // 100 == 10 * machine and form // 10 % 10 <= 5 and form % 10 <= 2
-        if is_known and imaginary <= 1 and 1 < name_length <= 64 and max(rows, columns) < 2**31:
-            return True
-    return False
+    return len(head) >= 20 and any(_is_version_4(head[:20], order) for order in "<>")
 
 
 @contextlib.contextmanager
@@ -61,20 +62,32 @@ def _decoding() -> Iterator[Any]:
         raise ValueError(f"this MATLAB file is damaged ({str(error)[:100]})") from error
 
 
+def _fields(value: Any) -> dict[str, Any] | None:
+    """Return the fields of a structure that SciPy has loaded; None for any other value."""
+    if isinstance(value, dict):
+        return value
+    if hasattr(value, "_fieldnames"):
+        return {field: getattr(value, field) for field in value._fieldnames}
+    return None
+
+
+def _members(value: Any) -> list[Any] | None:
+    """Return the members of a cell array that SciPy has loaded; None for any other value."""
+    if isinstance(value, list):
+        return value
+    return list(value.flat) if getattr(value, "dtype", None) == np.dtype(object) else None
+
+
 def _flattened(name: str, value: Any, in_cell: bool = False) -> Iterator[tuple[str, Variable]]:
     """Yield the name and the variable of each array within a loaded structure or cell array.
 
     Fields are named outer.inner, and the members of an array of structures outer(2).inner. A cell
     array of nothing but strings, such as dates, is one variable.
     """
-    # SciPy gives a structure as a dict or as an object with `_fieldnames`, and a cell array as a
-    # list or as an array of objects. Values of any other type than those below are skipped.
-    if isinstance(value, dict) or hasattr(value, "_fieldnames"):
-        for field in value if isinstance(value, dict) else value._fieldnames:
-            member = value[field] if isinstance(value, dict) else getattr(value, field)
+    if (fields := _fields(value)) is not None:
+        for field, member in fields.items():
             yield from _flattened(f"{name}.{field}", member, in_cell)
-    elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
-        members = value if isinstance(value, list) else list(value.flat)
+    elif (members := _members(value)) is not None:
         if all(isinstance(member, str) for member in members):
             yield name, Variable.of(np.array(members, str), in_cell)
         else:
@@ -102,36 +115,39 @@ def _unpacked_size(stream: Any, name: str, packed_size: int) -> int:
         room.check(size)
 
 
-def _load(stream: Any, name: str, start: int, size: int, packed: bool, count: int) -> Any:
+class _Element(NamedTuple):
+    """The place of one variable in a version 5 file."""
+
+    start: int  # the offset of its tag
+    size: int  # of what follows the tag, in bytes
+    packed: bool  # those bytes are compressed
+
+
+def _load(stream: Any, name: str, element: _Element, count: int) -> Any:
     """Load one variable, by giving SciPy a file of just the header and that variable.
 
-    Its tag is at the offset `start`, and `size` bytes follow the tag. `count` is the number of
-    entries that its shape claims.
-
-    `packed` says that those bytes are compressed.
+    `count` is the number of entries that its shape claims.
     """
-    stream.seek(start + _TAG)
-    unpacked = _unpacked_size(stream, name, size) if packed else size
+    stream.seek(element.start + _TAG)
+    unpacked = _unpacked_size(stream, name, element.size) if element.packed else element.size
     stream.seek(0)
     header = stream.read(_HEADER)
-    stream.seek(start)
+    stream.seek(element.start)
     with _decoding() as scipy_io:
         # Each entry takes at least a byte. This is checked before SciPy allocates the array.
         if count > unpacked:
             raise ValueError(f"{name} cannot hold its shape")
-        alone = io.BytesIO(header + stream.read(_TAG + size))
+        alone = io.BytesIO(header + stream.read(_TAG + element.size))
         return scipy_io.loadmat(alone, simplify_cells=True)[name]
 
 
-def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
-    """The variables of a version 5 file, from the first bytes of each. None is loaded yet."""
-    # The header ends in the letters MI, which a little-endian file shows as IM.
-    order = "<" if header[-2:] == b"IM" else ">"
+def _elements(stream: Any, order: str) -> Iterator[tuple[_Element, bytes]]:
+    """Yield each element of a version 5 file in this byte order, and its first bytes, unpacked."""
     start = _HEADER
     end = stream.seek(0, io.SEEK_END)
     while start + _TAG <= end:
         stream.seek(start)
-        with _decoding() as scipy_io:
+        with _decoding():
             tag = stream.read(_TAG)
             element_type, size = struct.unpack(f"{order}2I", tag)
             if start + size > end:  # libsndfile counts the tag in the size, so allow for that
@@ -139,19 +155,35 @@ def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
             packed = element_type == _PACKED
             # Packed data unpack to a whole element, with a tag of its own.
             head = next(inflated(stream, size)) if packed else tag + stream.read(_GLIMPSE)
-            # The array's class is the low byte of its flags, which follow two tags.
-            opaque = struct.unpack(f"{order}I", head[16:20])[0] & 0xFF == _OPAQUE
-            listed = [] if opaque else scipy_io.whosmat(io.BytesIO(header + head[:_GLIMPSE]))
-        if opaque:
+        yield _Element(start, size, packed), head
+        start += _TAG + size
+
+
+def _is_opaque(head: bytes, order: str) -> bool:
+    """Whether the element that starts with `head` is an object that SciPy cannot read."""
+    with _decoding():
+        (flags,) = struct.unpack(f"{order}I", head[2 * _TAG : 2 * _TAG + 4])  # they follow two tags
+    array_class: int = flags & 0xFF
+    return array_class == _OPAQUE
+
+
+def _listed(stream: Any, header: bytes) -> Iterator[tuple[str, Variable]]:
+    """The variables of a version 5 file, from the first bytes of each. None is loaded yet."""
+    # The header ends in the letters MI, which a little-endian file shows as IM.
+    order = "<" if header.endswith(b"IM") else ">"
+    for element, head in _elements(stream, order):
+        if _is_opaque(head, order):
             warn(
                 "objects such as datetime, table and timeseries are not read; if they hold the "
                 "times or the signal, save them as numbers"
             )
+            continue
+        with _decoding() as scipy_io:
+            listed = scipy_io.whosmat(io.BytesIO(header + head[:_GLIMPSE]))
         for name, shape, matlab_class in listed[:1]:  # `head` may reach into the next variables
-            load = functools.partial(_load, stream, name, start, size, packed, math.prod(shape))
+            load = functools.partial(_load, stream, name, element, math.prod(shape))
             if not name.startswith("__"):  # SciPy's name for MATLAB's internal data
                 yield name, Variable(_squeezed(shape), _KINDS.get(matlab_class, "f"), load)
-        start += _TAG + size
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -43,54 +43,69 @@ def _may_be_signal_despite_name(name: str, variable: Variable, *, is_alone: bool
     return not runs_evenly(variable.first_row())
 
 
-def _choose_signal(variables: dict[str, Variable], taken: set[str | None]) -> str:
-    """Return the name of the one variable that holds a signal, besides those that are `taken`.
+def _possible_signals(variables: dict[str, Variable], taken: set[str | None]) -> list[str]:
+    """Return the names of the numeric arrays of three or more entries that are not `taken`.
 
-    A signal is a numeric array of at least three entries. One that is named like time counts only
-    if there is no other, and `_may_be_signal_despite_name` agrees. A lone array outside of MATLAB's
-    cell arrays wins over their members, with a warning. Raises ValueError if no variable or several
-    are left.
+    Those named like time, as time_series or T, count only if there is no other.
     """
     arrays = {
         name: variable
         for name, variable in variables.items()
         if variable.kind in _NUMERIC and math.prod(variable.shape) >= 3 and name not in taken
     }
-    signals = [name for name, variable in arrays.items() if not time_likeness(name, variable)]
-    if not signals:  # a signal may have a name like time_series, or T
-        signals = [
-            name
-            for name, variable in arrays.items()
-            if _may_be_signal_despite_name(name, variable, is_alone=len(variables) == 1)
-        ]
-    outside_cells = [name for name in signals if not arrays[name].in_cell]
-    if len(outside_cells) == 1 and len(signals) > 1:
-        member = next(name for name in signals if arrays[name].in_cell)
-        warn(f"{member} may hold a signal too; choose with --variable")
+    unlike_time = [name for name, variable in arrays.items() if not time_likeness(name, variable)]
+    return unlike_time or [
+        name
+        for name, variable in arrays.items()
+        if _may_be_signal_despite_name(name, variable, is_alone=len(variables) == 1)
+    ]
+
+
+def _choose_signal(variables: dict[str, Variable], taken: set[str | None]) -> str:
+    """Return the name of the one variable that holds a signal, besides those that are `taken`.
+
+    A lone array outside of MATLAB's cell arrays wins over their members, with a warning. Raises
+    ValueError if no variable or several are left.
+    """
+    signals = _possible_signals(variables, taken)
+    in_cells = [name for name in signals if variables[name].in_cell]
+    outside_cells = [name for name in signals if not variables[name].in_cell]
+    if in_cells and len(outside_cells) == 1:
+        warn(f"{in_cells[0]} may hold a signal too; choose with --variable")
         signals = outside_cells
     return pick(list(variables), usable=signals, wanted=None)
+
+
+def _weights_variable(variables: dict[str, Variable], options: Namespace) -> str | None:
+    """Return the variable that --weights names; None if it is not given, or names anything else."""
+    is_variable = options.weights in variables and not weights_in_file(options)
+    return options.weights if is_variable else None
+
+
+def _options_for_array(options: Namespace, times: TimeVariables, weights: str | None) -> Namespace:
+    """Return the options with which to read the signal's own array.
+
+    Where other variables give the `times` or the `weights`, its columns are not searched for them.
+    """
+    settled: dict[str, Any] = {}
+    if times.names:
+        settled |= {"axis": times.axis, "time_column": "none"}
+    if weights:
+        settled |= {"weights": None}
+    return Namespace(**vars(options) | settled)
 
 
 def from_variables(variables: dict[str, Variable], options: Namespace) -> Record:
     """Choose the signal among the variables, and return it as a record with its times."""
     options = _with_names(variables, options)
-    weights = None  # the name of the variable that holds them
-    if options.weights in variables and not weights_in_file(options):
-        weights = options.weights
+    weights = _weights_variable(variables, options)
     name = options.variable or _choose_signal(variables, taken={weights, options.time_column})
     if name == options.time_column:
         raise ValueError(f"--time-column and --variable both name {name}")
 
     times = TimeVariables(variables, name, options)
     array = np.asarray(variables[name].load())
-    # Where other variables give the times or the weights, `from_array` must not look for them among
-    # the array's columns.
-    settled: dict[str, Any] = {}
-    if times.names:
-        settled |= {"axis": times.axis, "time_column": "none"}
-    if weights:
-        settled |= {"weights": None}
-    record = from_array(array, Namespace(**vars(options) | settled))
+    record = from_array(array, _options_for_array(options, times, weights))
     record.notes.insert(0, f"variable {name}")
     # A vector that the user did not name, and that has no times, may itself be the times. If it
     # runs evenly, `check_is_no_time` warns or raises ValueError.

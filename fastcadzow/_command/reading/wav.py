@@ -10,7 +10,7 @@ import struct
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -80,46 +80,75 @@ def _header(format_chunk: bytes, size: int, order: str) -> bytes:
     )
 
 
-def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
-    """Return the stream, rewound, if the sizes in its header are right.
+class _Layout(NamedTuple):
+    """What the header of a WAV file states. Offsets and sizes are in bytes."""
 
-    Otherwise return a new WAV file in memory, with the same format and all samples that are
-    present.
-    """
-    head = stream.read(36)
-    end = stream.seek(0, io.SEEK_END)
-    order = ">" if head[:4] == b"RIFX" else "<"
+    order: str  # of the bytes, as `struct` writes it
+    file_size: int
+    format_start: int
+    format_size: int
+    data_start: int
+    data_size: int
+
+
+def _chunks_up_to_data(stream: BinaryIO, order: str) -> dict[bytes, tuple[int, int]]:
+    """Return the start and the stated size of each chunk by its name, up to that of the samples."""
     chunks = {}
     # The chunks follow 12 bytes: RIFF, the size, and WAVE.
     for name, start, size in _chunks(stream, 12, order):
         chunks[name] = start, size
         if name == b"data":
             break
+    return chunks
+
+
+def _stated_layout(stream: BinaryIO) -> _Layout:
+    """Return the layout that the header at the stream's start states, or raise ValueError."""
+    head = stream.read(36)
+    order = ">" if head.startswith(b"RIFX") else "<"
+    chunks = _chunks_up_to_data(stream, order)
     if b"fmt " not in chunks or b"data" not in chunks:
         raise ValueError("it has no format or no data")
-    start, stated = chunks[b"data"]
-    (riff_size,) = struct.unpack(f"{order}I", head[4:8])  # the file's stated size, less 8 bytes
-    if head[:4] == b"RF64":  # it has both sizes in its first chunk, in 64 bits
-        riff_size, stated = struct.unpack("<QQ", head[20:36])
-    size = _true_size(stream, start, stated, end, order)
-    riff_size_fits = start + size <= riff_size + 8 <= end  # it covers the samples, within the file
-    if size == stated and riff_size_fits:
-        stream.seek(0)
-        return stream
-    stream.seek(chunks[b"fmt "][0])
+    format_start, format_size = chunks[b"fmt "]
+    data_start, data_size = chunks[b"data"]
+    (riff_size,) = struct.unpack(f"{order}I", head[4:8])
+    if head.startswith(b"RF64"):  # it has both sizes in its first chunk, in 64 bits
+        riff_size, data_size = struct.unpack("<QQ", head[20:36])
+    file_size = riff_size + 8  # RIFF and the size itself are not counted
+    return _Layout(order, file_size, format_start, format_size, data_start, data_size)
+
+
+def _mended(stream: BinaryIO, stated: _Layout, size: int) -> BinaryIO:
+    """Return a WAV file in memory, with the stream's format and its `size` bytes of samples.
+
+    Warn if that is not the `stated` size.
+    """
+    stream.seek(stated.format_start)
     # The format chunk, of an even length and at most the 40 bytes of its extensible form.
-    format_chunk = stream.read(min(chunks[b"fmt "][1], 40) // 2 * 2)
-    (frame_size,) = struct.unpack(f"{order}H", format_chunk[12:14])  # bytes, of all channels
-    if size != stated:
+    format_chunk = stream.read(min(stated.format_size, 40) // 2 * 2)
+    (frame_size,) = struct.unpack(f"{stated.order}H", format_chunk[12:14])  # bytes, of all channels
+    if size != stated.data_size:
         warnings.warn(
-            f"the header states {stated // frame_size:,} samples and the file holds "
+            f"the header states {stated.data_size // frame_size:,} samples and the file holds "
             f"{size // frame_size:,}; all that it holds are read",
             stacklevel=1,
         )
     size -= size % frame_size  # drop a last frame that is cut short
-    header = _header(format_chunk, size, order)
-    stream.seek(start)
+    header = _header(format_chunk, size, stated.order)
+    stream.seek(stated.data_start)
     return io.BytesIO(header + stream.read(size))
+
+
+def _with_true_sizes(stream: BinaryIO) -> BinaryIO:
+    """Return the stream, rewound, if the sizes in its header are right; else a mended copy."""
+    stated = _stated_layout(stream)
+    end = stream.seek(0, io.SEEK_END)
+    size = _true_size(stream, stated.data_start, stated.data_size, end, stated.order)
+    file_size_fits = stated.data_start + size <= stated.file_size <= end
+    if size == stated.data_size and file_size_fits:
+        stream.seek(0)
+        return stream
+    return _mended(stream, stated, size)
 
 
 def read_wav(stream: BinaryIO, options: Namespace) -> Record:
