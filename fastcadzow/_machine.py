@@ -5,7 +5,9 @@ import functools
 import itertools
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -44,6 +46,23 @@ def _own_group(controller: str, version_2: bool) -> list[Path]:
     return paths
 
 
+class _Mount(NamedTuple):
+    """A mounted file system of control groups."""
+
+    root: Path  # the group that is mounted
+    folder: Path  # where it is mounted
+    is_version_2: bool
+
+
+def _mounts(controller: str) -> Iterator[_Mount]:
+    """Yield the mounts of version 2, and those of version 1 that have this `controller`."""
+    for line in (PROC / "mountinfo").read_text().splitlines():  # see proc(5)
+        root, folder = line.split()[3:5]
+        kind, *_, options = line.partition(" - ")[2].split()
+        if kind == "cgroup2" or (kind == "cgroup" and controller in options.split(",")):
+            yield _Mount(Path(root), Path(folder), is_version_2=kind == "cgroup2")
+
+
 def _groups(controller: str) -> list[Path]:
     """The folders of this process's group and of all groups above it: each one's limit applies.
 
@@ -51,16 +70,11 @@ def _groups(controller: str) -> list[Path]:
     """
     found = []
     with contextlib.suppress(OSError, ValueError, IndexError):
-        for line in (PROC / "mountinfo").read_text().splitlines():  # see proc(5)
-            root, mount_point = line.split()[3:5]
-            kind, *_, options = line.partition(" - ")[2].split()
-            is_version_1 = kind == "cgroup" and controller in options.split(",")
-            if not (is_version_1 or kind == "cgroup2"):
-                continue
-            for path in _own_group(controller, version_2=not is_version_1):
+        for mount in _mounts(controller):
+            for path in _own_group(controller, mount.is_version_2):
                 # A container may see only its own group, mounted as the root.
-                below = path.relative_to(root) if path.is_relative_to(root) else Path()
-                found += [mount_point / folder for folder in (below, *below.parents)]
+                below = path.relative_to(mount.root) if path.is_relative_to(mount.root) else Path()
+                found += [mount.folder / group for group in (below, *below.parents)]
     return found
 
 

@@ -93,6 +93,7 @@ def _with_numbers_attached(argv: list[str]) -> list[str]:
     return ["--merge=0" if word == "--merge" else word for word in joined]
 
 
+_SOURCE_HELP = "delimited text, .npy, .npz, .mat, .xlsx or WAV, also as .gz; - for standard input"
 _POSITIVE = _number(float, 1e-300, "a positive number")
 _COUNT = _number(int, 0, "a whole number, 0 or more")
 _NATURAL = _number(int, 1, "a whole number, 1 or more")
@@ -183,20 +184,12 @@ def _add_common(parser: Any) -> None:
     add("--axis", type=int, metavar="A", help="arrays: the time axis (default: the last)")
 
 
-def parse(argv: list[str] | None) -> argparse.Namespace:
-    """Parse and check the command line; None stands for that of the process.
-
-    --fs also sets `dt`, so other code needs to look at `dt` only. A bad line exits with status 2.
-    """
-    parser = _Parser(
-        prog="fastcadzow", description="Find the damped exponentials in a signal, or denoise it."
+def _add_fit(commands: Any) -> argparse.ArgumentParser:
+    """Add the command `fit` to the subparsers, and return its parser."""
+    fit: argparse.ArgumentParser = commands.add_parser(
+        "fit", help="print the modes of each file", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=f"fastcadzow {VERSION}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    source = "delimited text, .npy, .npz, .mat, .xlsx or WAV, also as .gz; - for standard input"
-
-    fit = commands.add_parser("fit", help="print the modes of each file", allow_abbrev=False)
-    fit.add_argument("files", nargs="+", metavar="FILE", help=source)
+    fit.add_argument("files", nargs="+", metavar="FILE", help=_SOURCE_HELP)
     fit.add_argument("--format", choices=["table", "csv", "json"], default="table")
     fit.add_argument(
         "--shared", action="store_true", help="the columns or channels share their modes"
@@ -210,9 +203,13 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     )
     fit.add_argument("--plot", metavar="OUT.png", help="draw the fit of one signal")
     _add_common(fit)
+    return fit
 
+
+def _add_denoise(commands: Any) -> None:
+    """Add the command `denoise` to the subparsers."""
     denoise = commands.add_parser("denoise", help="write the fitted signal", allow_abbrev=False)
-    denoise.add_argument("source", metavar="IN", help=source)
+    denoise.add_argument("source", metavar="IN", help=_SOURCE_HELP)
     denoise.add_argument(
         "target",
         metavar="OUT",
@@ -222,24 +219,50 @@ def parse(argv: list[str] | None) -> argparse.Namespace:
     denoise.set_defaults(shared=False)
     _add_common(denoise)
 
+
+def _add_prepare(commands: Any) -> None:
+    """Add the command `prepare` to the subparsers."""
     prepare = commands.add_parser(
         "prepare", help="compile everything ahead, and measure FFT plans", allow_abbrev=False
     )
     length = _number(int, 3, "a whole number, 3 or more")
     prepare.add_argument("lengths", nargs="*", type=length, metavar="N", help="samples in a signal")
 
+
+def _conflict(options: argparse.Namespace, fit: argparse.ArgumentParser) -> str | None:
+    """Return the error for flags that do not go together, or None. `fit` knows the defaults."""
+    if options.band and not options.band[0] <= options.band[1]:
+        return "--band needs LO <= HI, got {:g} and {:g}".format(*options.band)
+    if options.command == "fit" and options.plot and len(options.files) > 1:
+        return f"--plot draws one signal, got {len(options.files)} files"
+    if options.method == "root-music" and options.window is None:
+        return "--method root-music needs --window, the number of rows; try half the samples"
+    if options.shared:
+        for name in _NOT_SHARED:
+            if getattr(options, name) != fit.get_default(name):
+                return f"--{name} does not apply together with --shared"
+    return None
+
+
+def parse(argv: list[str] | None) -> argparse.Namespace:
+    """Parse and check the command line; None stands for that of the process.
+
+    --fs also sets `dt`, so other code needs to look at `dt` only. A bad line exits with status 2.
+    """
+    parser = _Parser(
+        prog="fastcadzow", description="Find the damped exponentials in a signal, or denoise it."
+    )
+    parser.add_argument("--version", action="version", version=f"fastcadzow {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = _add_fit(commands)
+    _add_denoise(commands)
+    _add_prepare(commands)
+
     options = parser.parse_args(_with_numbers_attached(sys.argv[1:] if argv is None else argv))
     if options.command == "prepare":
         return options
-    if options.band and not options.band[0] <= options.band[1]:
-        parser.error("--band needs LO <= HI, got {:g} and {:g}".format(*options.band))
-    if options.command == "fit" and options.plot and len(options.files) > 1:
-        parser.error(f"--plot draws one signal, got {len(options.files)} files")
-    if options.method == "root-music" and options.window is None:
-        parser.error("--method root-music needs --window, the number of rows; try half the samples")
-    for name in _NOT_SHARED if options.shared else ():
-        if getattr(options, name) != fit.get_default(name):
-            parser.error(f"--{name} does not apply together with --shared")
+    if conflict := _conflict(options, fit):
+        parser.error(conflict)
     if options.fs:
         options.dt = 1 / options.fs
     return options

@@ -42,6 +42,20 @@ def _line(times: Array, positions: Array) -> tuple[Grid, Array]:
     return grid, misses
 
 
+def _grid_near(guess: float, times: Array) -> Grid | None:
+    """Return the grid whose step is about `guess`, if the times lie on it; else None."""
+    steps = np.diff(times)
+    # Refine the guess as the mean of the steps near it, and count how many each step spans.
+    step = steps[np.abs(steps / guess - 1) < 0.5].mean()
+    grid_steps = np.maximum(np.round(steps / step), 1)
+    # A fine enough grid would fit any times, so it must not be too sparse.
+    if not grid_steps.sum() <= _SPARSEST * len(times):
+        return None
+    grid, misses = _line(times, positions=np.r_[0, np.cumsum(grid_steps)].astype(int))
+    typical_miss = np.sqrt(np.mean(misses**2))
+    return grid if grid.miss <= _WORST_JITTER and typical_miss <= _TYPICAL_JITTER else None
+
+
 def _with_gaps(times: Array) -> Grid | None:
     """Return the grid on which each long step is missing rows; None if the times fit none.
 
@@ -52,20 +66,13 @@ def _with_gaps(times: Array) -> Grid | None:
         return None
     # The usual case: all steps are alike, and no row is missing.
     if steps.max() < 1.01 * steps.min():
-        grid = _line(times, np.arange(len(times)))[0]
-        if grid.miss < 0.01:
-            return grid
+        even, _ = _line(times, np.arange(len(times)))
+        if even.miss < 0.01:
+            return even
     # Guess the step as the median one; or a shorter one, in case most steps span a gap.
     for guess in np.quantile(steps, [0.5, 0.2], method="lower"):
-        # Refine the guess as the mean of the steps near it, and count how many each step spans.
-        step = steps[np.abs(steps / guess - 1) < 0.5].mean()
-        grid_steps = np.maximum(np.round(steps / step), 1)
-        # A fine enough grid would fit any times, so it must not be too sparse.
-        if grid_steps.sum() <= _SPARSEST * len(times):
-            positions = np.r_[0, np.cumsum(grid_steps)].astype(int)
-            grid, misses = _line(times, positions)
-            if grid.miss <= _WORST_JITTER and np.sqrt(np.mean(misses**2)) <= _TYPICAL_JITTER:
-                return grid
+        if grid := _grid_near(guess, times):
+            return grid
     return None
 
 

@@ -87,30 +87,61 @@ def _status(modes: fc.Modes, index: tuple[int, ...]) -> str:
     return fc.Status(int(np.asarray(modes.status)[index])).name
 
 
-def _add_periods(lines: list[str], periods: Array, seconds_per_unit: float | None) -> None:
-    """Append a column of periods to the table's `lines`, if the first frequency is hard to read.
+def _period_text(seconds: float) -> str:
+    """Write a period in the largest unit that suits it, like 12.42 h or 27.3 day; else as "-"."""
+    if not np.isfinite(seconds):
+        return "-"
+    fitting = [k for k, size in RESULT_UNITS.items() if seconds >= _IN_UNITS.get(k, 2) * size]
+    unit = max(fitting, key=RESULT_UNITS.__getitem__, default="s")
+    return f"{seconds / RESULT_UNITS[unit]:.6g} {unit}"
 
-    That is so if its period is at least `_LONG_PERIOD` units and a minute. `seconds_per_unit` is
-    for the unit of `periods`, and None if that is unknown. `lines[1]` is the table's header.
+
+def _period_column(periods: Array, unit: str) -> list[str]:
+    """Return a header and the `periods` as text, if the first frequency is hard to read; else [].
+
+    That is so if its period is at least `_LONG_PERIOD` of the `unit`, and a minute.
     """
+    seconds_per_unit = seconds_in(unit)
     finite = periods[np.isfinite(periods)]
     if seconds_per_unit is None or len(finite) == 0:
-        return
-    is_easy_to_read = finite[0] < _LONG_PERIOD or finite[0] * seconds_per_unit < 60
-    if is_easy_to_read:
-        return
-    column = ["period"]
-    for seconds in periods * seconds_per_unit:
-        # Each period is written in the largest unit that suits it, like 12.42 h or 27.3 day.
-        fitting = [k for k, size in RESULT_UNITS.items() if seconds >= _IN_UNITS.get(k, 2) * size]
-        name = max(fitting, key=RESULT_UNITS.__getitem__, default="s")
-        column.append(f"{seconds / RESULT_UNITS[name]:.6g} {name}" if np.isfinite(seconds) else "-")
-    width = max(map(len, column))
+        return []
+    if finite[0] < _LONG_PERIOD or finite[0] * seconds_per_unit < 60:
+        return []
+    return ["period", *map(_period_text, periods * seconds_per_unit)]
+
+
+def _append_column(lines: list[str], column: list[str]) -> None:
+    """Append a column to the table in `lines`, in place. `lines[1]` is the table's header."""
+    width = max(map(len, column), default=0)
     table_width = len(lines[1])
     for i, entry in enumerate(column, 1):
         if len(lines[i]) != table_width:  # the table has ended
             break
         lines[i] += "  " + entry.rjust(width)
+
+
+def _units_line(unit: str, default: str) -> str:
+    """Return the line that gives the table's units for this `unit` of time; if none, `default`."""
+    if unit in (PER_SAMPLE, UNSTATED):
+        return default
+    if unit == "s":
+        return "frequency in Hz, decay in 1/s, phase in radians"
+    return f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
+
+
+def _table_lines(record: Record, modes: fc.Modes) -> list[str]:
+    """Return the lines of the library's table for one fit, with the file's unit of time."""
+    lines = with_flags(modes._table(), record.first).split("\n")
+    unit = record.shown or record.unit
+    # The line of units is made by `_units` in `_results/table.py`, which does not know the file's.
+    index = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
+    units_line = _units_line(unit, default=lines[index])
+    if len(modes):
+        # The table merges some modes, so take the periods from the rows that it shows.
+        as_printed, _ = modes._for_a_table()
+        _append_column(lines, _period_column(as_printed.period, unit))
+    lines[index] = printable(units_line)
+    return lines
 
 
 class _Table(Printer):
@@ -130,22 +161,7 @@ class _Table(Printer):
             if index:
                 title += f", row {row}"
             print(f"\n{title}" if self._started else title)
-        modes = modes[index] if index else modes
-        lines = with_flags(modes._table(), record.first).split("\n")
-        # The library's line of units does not know the file's unit of time, so it is replaced.
-        # That line is made by `_units` in `_results/table.py`.
-        units_index = next(i for i, line in enumerate(lines) if line.endswith("phase in radians"))
-        units_line = lines[units_index]
-        unit = record.shown or record.unit
-        if unit == "s":
-            units_line = "frequency in Hz, decay in 1/s, phase in radians"
-        elif unit not in (PER_SAMPLE, UNSTATED):
-            units_line = f"frequency in cycles per {unit}, decay per {unit}, phase in radians"
-        if len(modes):
-            # The table merges some modes, so take the periods from the rows that it shows.
-            as_printed, _ = modes._for_a_table()
-            _add_periods(lines, as_printed.period, seconds_in(unit))
-        print(*lines[:units_index], printable(units_line), *lines[units_index + 1 :], sep="\n")
+        print(*_table_lines(record, modes[index] if index else modes), sep="\n")
 
 
 class _Csv(Printer):

@@ -3,9 +3,9 @@
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,32 +21,44 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t"}
 _MOST_WAV_CHANNELS = 64
 
 
-def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> None:
-    """Write a header, and a line for each sample: its date or time if known, then each signal.
+class _Column(NamedTuple):
+    """A column of a text file that is to be written."""
 
-    A complex signal takes two columns. In a batch the names are numbered, as value_0.
-    """
-    rows = signal.reshape(-1, signal.shape[-1])
-    parts = {"real": rows.real, "imag": rows.imag} if np.iscomplexobj(rows) else {"value": rows}
-    names = list(parts)
-    if signal.ndim > 1:
-        names = [f"{name}_{i}" for i in range(len(rows)) for name in parts]
-    columns = [part[i] for i in range(len(rows)) for part in parts.values()]
-    # 17 digits give a double back exactly.
-    formats = ["%.17g"] * len(names)
-    unit = record.shown or record.unit
+    name: str
+    values: Array
+    format: str = "%.17g"  # 17 digits give a double back exactly
+
+
+def _time_columns(record: Record, length: int) -> list[_Column]:
+    """Return the column of the dates or times of `length` samples, or [] if they are unknown."""
     if record.dates is not None:
-        dates = np.array([cell(date.decode(errors="replace")) for date in record.dates], object)
-        names = ["date", *names]
-        columns = [dates, *columns]
-        formats = ["%s", *formats]
-    elif unit != PER_SAMPLE:
-        names.insert(0, "time" if unit == UNSTATED else f"time ({unit})")
-        times = record.origin + record.dt * np.arange(rows.shape[1])
-        columns.insert(0, times / record.shown_size)
-        formats.insert(0, "%.15g")
-    table = np.column_stack(columns)
-    header = delimiter.join(map(cell, names))
+        dates = [cell(date.decode(errors="replace")) for date in record.dates]
+        return [_Column("date", np.array(dates, object), "%s")]
+    unit = record.shown or record.unit
+    if unit == PER_SAMPLE:
+        return []
+    times = record.origin + record.dt * np.arange(length)
+    name = "time" if unit == UNSTATED else f"time ({unit})"
+    return [_Column(name, times / record.shown_size, "%.15g")]
+
+
+def _signal_columns(signal: Array) -> Iterator[_Column]:
+    """Yield the column "value", or "real" and "imag"; for a batch, "value_0" and so on."""
+    for number, row in enumerate(signal.reshape(-1, signal.shape[-1])):
+        suffix = f"_{number}" if signal.ndim > 1 else ""
+        if np.iscomplexobj(row):
+            yield _Column(f"real{suffix}", row.real)
+            yield _Column(f"imag{suffix}", row.imag)
+        else:
+            yield _Column(f"value{suffix}", row)
+
+
+def _write_text(stream: Any, record: Record, signal: Array, delimiter: str) -> None:
+    """Write a header, and a line for each sample: its date or time if known, then each signal."""
+    columns = [*_time_columns(record, signal.shape[-1]), *_signal_columns(signal)]
+    table = np.column_stack([column.values for column in columns])
+    formats = [column.format for column in columns]
+    header = delimiter.join(cell(column.name) for column in columns)
     np.savetxt(stream, table, formats, delimiter, header=header, comments="", encoding="utf-8")
 
 
