@@ -66,6 +66,29 @@ class Axis(NamedTuple):
         return self.dated, self.is_index, likeness([str(self.name)])
 
 
+def _xarray_labellings(x: Any) -> list[Axis]:
+    """Return the dimensions of a `DataArray`, and then its other one-dimensional coordinates."""
+    axes = [
+        Axis(number=i, dimension=name, name=name, labels=x.indexes.get(name))
+        for i, name in enumerate(x.dims)
+    ]
+    for name, coordinate in x.coords.items():
+        if coordinate.ndim == 1 and name not in x.dims:
+            (dimension,) = coordinate.dims
+            labels = coordinate.variable.to_index()
+            axes.append(Axis(x.dims.index(dimension), dimension, name, labels))
+    return axes
+
+
+def _pandas_labellings(x: Any) -> list[Axis]:
+    """Return the index of a series or a data frame, and then a frame's columns."""
+    axes = []
+    for number, labels in enumerate(x.axes):
+        name = labels.name or ("index", "columns")[number]
+        axes.append(Axis(number, dimension=name, name=name, labels=labels))
+    return axes
+
+
 def labellings(x: Any) -> list[Axis]:
     """Return an `Axis` for each set of labels of a pandas or xarray object; else an empty list.
 
@@ -74,31 +97,10 @@ def labellings(x: Any) -> list[Axis]:
     """
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(x, xarray.DataArray):
-        axes = [
-            Axis(number=i, dimension=name, name=name, labels=x.indexes.get(name))
-            for i, name in enumerate(x.dims)
-        ]
-        for name, coordinate in x.coords.items():
-            if coordinate.ndim == 1 and name not in x.dims:
-                (dimension,) = coordinate.dims
-                labels = coordinate.variable.to_index()
-                axes.append(
-                    Axis(
-                        number=x.dims.index(dimension),
-                        dimension=dimension,
-                        name=name,
-                        labels=labels,
-                    )
-                )
-        return axes
+        return _xarray_labellings(x)
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(x, pandas.Series | pandas.DataFrame):
-        defaults = "index", "columns"
-        names = [index.name or default for index, default in zip(x.axes, defaults, strict=False)]
-        return [
-            Axis(number=i, dimension=name, name=name, labels=x.axes[i])
-            for i, name in enumerate(names)
-        ]
+        return _pandas_labellings(x)
     return []
 
 
@@ -108,19 +110,23 @@ def likeliest(axes: list[Axis]) -> list[Axis]:
     return [axis for axis in axes if axis.likeness == most]
 
 
+def _holding_times(index: Axis, coordinates: list[Axis]) -> list[Axis]:
+    """Return those of an axis' `index` and `coordinates` that may be times, the best first."""
+    times = [axis for axis in (index, *coordinates) if axis.holds_times]
+    if not times:  # whole milliseconds that are named so beat a bare counter
+        times = [axis for axis in coordinates if likeness([str(axis.name)]) >= NAMED]
+    return sorted(times, key=lambda axis: axis.claim, reverse=True)
+
+
 def along(axes: list[Axis], number: int) -> list[Axis]:
     """Return the sets of labels that may be the times of the axis `number`, the likeliest first.
 
     `axes` comes from `labellings`. If none may be times, the list has just the axis' own labels.
     """
-    labels = [axis for axis in axes if axis.number == number]
-    times = [axis for axis in labels if axis.holds_times]
-    if not times:  # whole milliseconds that are named so beat a bare counter
-        times = [axis for axis in labels[1:] if likeness([str(axis.name)]) >= NAMED]
-    times.sort(key=lambda axis: axis.claim, reverse=True)
+    index, *coordinates = (axis for axis in axes if axis.number == number)
+    times = _holding_times(index, coordinates)
     if not times:
-        return labels[:1]
-    index = labels[0]
+        return [index]
     best = times[0]
     is_better_named = likeness([str(index.name)]) > likeness([str(best.name)])
     if index.labels is not None and is_better_named and not best.dated:
@@ -150,24 +156,28 @@ def misplaced(x: Any, axis: Axis, auto: bool) -> str:
     return ""
 
 
-def _time_columns(frame: Any, index: Axis, auto: bool) -> Iterator[Any]:
-    """Yield the names of a data frame's columns that hold times.
+def _runs_like_times(column: Any, index: Axis) -> bool:
+    """Whether the numbers in a data frame's column run evenly.
 
-    Dates and durations do. Numbers do if they are named like time and run as times do. If the call
-    has dt="auto" (`auto`) and the `index` only counts the rows, evenly spaced numbers need no such
-    name.
+    If it is named as time and the frame's `index` is not, they need only run one way.
     """
-    likenesses = [likeness([str(name)]) for name in frame.columns]
+    values = column.to_numpy(float, na_value=np.nan)
+    if likeness([str(column.name)]) >= NAMED and not index.likeness:
+        return runs_one_way(values)
+    return runs_evenly(values)
+
+
+def _time_columns(frame: Any, index: Axis, auto: bool) -> Iterator[Any]:
+    """Yield the names of a data frame's columns of dates, durations, or numbers that are times.
+
+    `auto` says that the call has dt="auto".
+    """
+    named_like_time = sum(bool(likeness([str(name)])) for name in frame.columns)
     # If most columns are named like time, they are samples or sensors: t1, t2, t3.
-    are_few = 2 * np.count_nonzero(likenesses) <= len(likenesses) + 1
-    lacks_times = auto and hasattr(index.labels, "step")  # the index is a range
+    are_few = 2 * named_like_time <= len(frame.columns) + 1
+    # If the call has dt="auto" and the index is a range, the times need no name like time.
+    lacks_times = auto and hasattr(index.labels, "step")
     for i, (name, dtype) in enumerate(frame.dtypes.items()):
-        if dtype.kind in "mM":
+        is_candidate = dtype.kind in "iuf" and are_few and (lacks_times or likeness([str(name)]))
+        if dtype.kind in "mM" or (is_candidate and _runs_like_times(frame.iloc[:, i], index)):
             yield name
-        elif dtype.kind in "iuf" and are_few and (likenesses[i] or lacks_times):
-            values = frame.iloc[:, i].to_numpy(float, na_value=np.nan)
-            # A column named as time, with no such index, need not be even to count.
-            is_best_named = likenesses[i] >= NAMED and not index.likeness
-            looks_like_times = runs_one_way if is_best_named else runs_evenly
-            if looks_like_times(values):
-                yield name

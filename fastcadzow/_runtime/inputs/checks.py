@@ -127,22 +127,27 @@ def dask_array(x: Any) -> Any:
     return array if isinstance(array, module.Array) else None
 
 
+def _array_like_with_mask(value: Any) -> Array:
+    """Return an array-like as an array, with any mask. Missing values of pandas become NaN."""
+    array = np.asanyarray(value)
+    if array.dtype == object and hasattr(value, "isna"):  # pandas' nullable and Arrow types
+        dtypes = value.dtypes if array.ndim > 1 else [value.dtype]
+        kinds = {dtype.kind for dtype in dtypes}
+        if kinds <= set("biufc"):
+            return value.to_numpy(complex if "c" in kinds else float, na_value=np.nan)
+    return array if np.ma.isMaskedArray(array) else np.asarray(array)
+
+
 def _with_masks(value: Any) -> Array:
     """Convert the value as `np.asarray` does, but keep any mask.
 
     Masked arrays may be nested in lists, or be the chunks of a Dask array, which is computed here.
-    Missing values of pandas become NaN.
     """
     chunked = dask_array(value)
     if chunked is not None:
         return np.asanyarray(chunked.compute())
     if not isinstance(value, list | tuple):
-        array = np.asanyarray(value)
-        if array.dtype == object and hasattr(value, "isna"):  # pandas' nullable and Arrow types
-            kinds = {t.kind for t in (value.dtypes if array.ndim > 1 else [value.dtype])}
-            if kinds <= set("biufc"):
-                return value.to_numpy(complex if "c" in kinds else float, na_value=np.nan)
-        return array if np.ma.isMaskedArray(array) else np.asarray(array)
+        return _array_like_with_mask(value)
     if all(issubclass(kind, numbers.Number) for kind in set(map(type, value))):
         return np.asarray(value)
     parts = [_with_masks(part) for part in value]

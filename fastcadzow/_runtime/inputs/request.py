@@ -1,7 +1,7 @@
 """The options of a fit, checked against one another and against the signal's length."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -238,6 +238,60 @@ def _highest_rank(
     return limit, subject
 
 
+def _check_method_options(method: str, window: Any, tol: Any) -> None:
+    """Raise ValueError if the method has no use for `window` or `tol`, or lacks its window."""
+    if method == "cadzow":
+        _refuse_unused("to method='cadzow', whose matrix is square", window=window)
+    else:
+        _refuse_unused(f"to method={method!r}, which does not iterate", tol=tol)
+    if method == "root-music" and window is None:
+        raise ValueError("method='root-music' needs a window, got None; try window=n // 2")
+
+
+def _refuse_beside_zoom(method: str, refine: bool, tol: Any, row_weights: Any) -> None:
+    """Raise ValueError if any of these options is not at its default, as a zoom needs them."""
+    # Each key is the name that the message gives, and its value tells whether it was asked for.
+    conflicts = {"method": method != "cadzow", "refine=False": not refine}
+    _refuse_unused("together with zoom", **conflicts, tol=tol, row_weights=row_weights)
+
+
+class _KnownLines(NamedTuple):
+    """The lines whose frequencies the user gave."""
+
+    frequencies: tuple[float, ...] = ()
+    angles: tuple[float, ...] = ()  # of their terms, with a real signal's conjugates
+
+
+_NO_KNOWN_LINES = _KnownLines()
+
+
+def _known_lines(frequencies: Any, dt: float, real: bool, *, without_zero: bool) -> _KnownLines:
+    """Check the known `frequencies`, and return their lines; `without_zero`, none at 0."""
+    known = _frequencies(frequencies, dt, real)
+    if without_zero:
+        known = known[known != 0]
+    return _KnownLines(tuple(known.tolist()), _angles_of_terms(known, dt, real))
+
+
+def _default_rank_limit(n: int, extra_terms: int, *, may_use_groups: bool) -> int:
+    """Return the highest rank to choose for n samples, beside the offset and the known lines.
+
+    A rank above `_HANKEL_RANK` is chosen only where the search may fit the modes in groups.
+    """
+    limit = default_max_rank(n) if may_use_groups else _HANKEL_RANK
+    if n >= 2 * SPARE_SAMPLES:  # leave some samples to tell the noise by
+        limit = min(limit, max(n - extra_terms - SPARE_SAMPLES, 0))
+    return limit
+
+
+def _suits_cadzow(rank: int | None, n: int, windowed: bool) -> bool:
+    """Whether Cadzow's iteration is the best start for a fit of n samples at this rank.
+
+    It is the quickest at a given, low rank. Row weights (`windowed`) need it at any given rank.
+    """
+    return rank is not None and (rank <= _HANKEL_RANK or n < _SHORT_RECORD or windowed)
+
+
 def check_request(
     n: int,
     real: bool,
@@ -277,31 +331,21 @@ def check_request(
     refine = checks.flag("refine", refine)
     offsets = int(checks.flag("offset", offset))
     max_iter = checks.integer("max_iter", max_iter, 1)
-    if method == "cadzow":
-        _refuse_unused("to method='cadzow', whose matrix is square", window=window)
-    else:
-        _refuse_unused(f"to method={method!r}, which does not iterate", tol=tol)
-    if method == "root-music" and window is None:
-        raise ValueError("method='root-music' needs a window, got None; try window=n // 2")
+    _check_method_options(method, window, tol)
 
     if zoom is not None:
         zoom = _zoom(zoom, dt, real, offsets)
-        # Each key is the name that the message gives, and its value tells whether it was asked for.
-        conflicts = {"method": method != "cadzow", "refine=False": not refine}
-        _refuse_unused("together with zoom", **conflicts, tol=tol, row_weights=row_weights)
-    known = np.empty(0)
-    angles: tuple[float, ...] = ()
+        _refuse_beside_zoom(method, refine, tol, row_weights)
+    known = _NO_KNOWN_LINES
     if frequencies is not None:
         _refuse_unused("together with refine=False", frequencies=not refine)
-        known = _frequencies(frequencies, dt, real)
-        if offsets and decay == "zero":  # the offset is the line at frequency 0
-            known = known[known != 0]
-        angles = _angles_of_terms(known, dt, real)
+        # An undamped line at frequency 0 would be the offset over again.
+        known = _known_lines(frequencies, dt, real, without_zero=offsets > 0 and decay == "zero")
     if window is not None:
         window = _window(window, n, method)
         _refuse_unused(f"to method={method!r} with a window", row_weights=row_weights)
 
-    highest, subject = _highest_rank(n, channels, window, offsets, len(angles))
+    highest, subject = _highest_rank(n, channels, window, offsets, len(known.angles))
     tol = checks.tolerance(tol)
     is_default_method = _is_default_method(method, refine, tol)
     if rank is not None:
@@ -310,15 +354,13 @@ def check_request(
     elif max_rank is not None:
         rank_limit = min(checks.integer("max_rank", max_rank, 1), highest)
     else:
-        # A rank above `_HANKEL_RANK` is chosen only where the search can fit the modes in groups.
-        may_use_groups = is_default_method and not windowed
-        rank_limit = min(default_max_rank(n) if may_use_groups else _HANKEL_RANK, highest)
-        if n >= 2 * SPARE_SAMPLES:  # leave some samples to tell the noise by
-            rank_limit = min(rank_limit, max(n - offsets - len(angles) - SPARE_SAMPLES, 0))
+        default = _default_rank_limit(
+            n, offsets + len(known.angles), may_use_groups=is_default_method and not windowed
+        )
+        rank_limit = min(default, highest)
 
-    # Cadzow's iteration is the quickest start at a given, low rank. Row weights need it at any.
-    is_low_rank = rank is not None and (rank <= _HANKEL_RANK or n < _SHORT_RECORD or windowed)
-    is_plain_signal = zoom is None and channels is None and not angles
+    is_plain_signal = zoom is None and channels is None and not known.angles
+    starts_from_cadzow = is_plain_signal and _suits_cadzow(rank, n, windowed)
     return Request(
         rank=rank,
         rank_limit=rank_limit,
@@ -336,7 +378,7 @@ def check_request(
         zoom=zoom,
         wants_statistics=wants_statistics,
         max_proposed=most_proposed(n),
-        starts_from_method=not is_default_method or (is_low_rank and is_plain_signal),
-        frequencies=tuple(known.tolist()),
-        known_angles=angles,
+        starts_from_method=not is_default_method or starts_from_cadzow,
+        frequencies=known.frequencies,
+        known_angles=known.angles,
     )

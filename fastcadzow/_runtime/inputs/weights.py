@@ -47,6 +47,20 @@ def uniform(n: int) -> Array:
     return table
 
 
+def _spectra_by_level(w: Array, length: int) -> dict[int, Array]:
+    """Return for each level two FFTs of this length: of its weights, and of ones in their places.
+
+    Level 0 has the weights from 1 down to 1/_LEVEL_RATIO, level 1 the next such range, and so on.
+    """
+    depth = -np.log(np.maximum(w, 1e-300)) / np.log(_LEVEL_RATIO)
+    levels = np.maximum(np.ceil(depth) - 1, 0)
+    spectra = {}
+    for level in np.unique(levels[levels <= _LOWEST_LEVEL]):
+        is_in_level = levels == level
+        spectra[int(level)] = scipy.fft.rfft([w * is_in_level, is_in_level], length)
+    return spectra
+
+
 def _self_convolution(w: Array) -> Array:
     """w * w for 0 ≤ w ≤ 1, with each sum accurate relative to itself.
 
@@ -55,21 +69,16 @@ def _self_convolution(w: Array) -> Array:
     """
     if len(w) < _DIRECT_LENGTH:
         return np.convolve(w, w)
-    count = 2 * len(w) - 1
     length = scipy.fft.next_fast_len(2 * len(w), real=True)
-    # Level 0 has the weights from 1 down to 1/_LEVEL_RATIO, level 1 the next such range, and so on.
-    levels = np.maximum(np.ceil(-np.log(np.maximum(w, 1e-300)) / np.log(_LEVEL_RATIO)) - 1, 0)
-    spectra = {}  # of each level's weights, and of the ones that mark their places
-    for level in np.unique(levels[levels <= _LOWEST_LEVEL]):
-        spectra[int(level)] = scipy.fft.rfft([w * (levels == level), levels == level], length)
-    omega = np.zeros(count)
+    spectra = _spectra_by_level(w, length)
+    omega = np.zeros(2 * len(w) - 1)
     # Products whose two levels add up to the same total are of like magnitude.
     for total in range(_LOWEST_LEVEL + 1):
-        firsts = [level for level in spectra if total - level in spectra]
-        if firsts:
-            product = sum(spectra[level] * spectra[total - level] for level in firsts)
-            sums, term_counts = scipy.fft.irfft(product, length)[:, :count]
-            # Convolving the marks counts the products in each sum. With none, it is only rounding.
+        pairs = [(level, total - level) for level in spectra if total - level in spectra]
+        if pairs:
+            product = sum(spectra[one] * spectra[other] for one, other in pairs)
+            sums, term_counts = scipy.fft.irfft(product, length)[:, : len(omega)]
+            # Convolving the ones counts the products in each sum. With none, it is only rounding.
             omega += np.where(term_counts > 0.5, sums, 0)
     return omega
 
