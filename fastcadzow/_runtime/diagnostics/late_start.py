@@ -9,6 +9,7 @@ A cost is that in a fit's notes: samples·log(variance), plus a penalty for each
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,20 +35,27 @@ _REAL_MEDIAN = 0.455
 _COMPLEX_MEDIAN = 0.693
 
 
-def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
-    """The samples at which the ringing may start, the latest first: at most two.
+def _noise_variance(signal: Signal, residual: Array, negligible: float) -> float:
+    """Return a robust estimate of the noise's variance, given the `residual` of the signal's fit.
 
-    `residual` is that of the whole signal's fit, and helps to estimate the noise.
+    `negligible` is the data's rounding.
     """
     # Half a squared difference of neighbours estimates the noise's variance, and so does a squared
     # residual. Either may hold signal too, so take the one with the smaller median.
     estimates = np.abs(np.diff(signal.x)) ** 2 / 2, np.abs(residual) ** 2
     present = [squares[~np.isnan(squares)] for squares in estimates]
     median_square = min(median(squares[np.newaxis]).item() for squares in present if len(squares))
+    variance: float = median_square / (_REAL_MEDIAN if signal.real else _COMPLEX_MEDIAN)
     # No noise counts as less than rounding: of the floats with a margin, or to whole counts.
-    least_variance = max(1e3 * fitter.negligible, signal.quantum / 2) ** 2
-    noise = max(median_square / (_REAL_MEDIAN if signal.real else _COMPLEX_MEDIAN), least_variance)
+    return max(variance, max(1e3 * negligible, signal.quantum / 2) ** 2)
 
+
+def _onsets(signal: Signal, residual: Array, fitter: PartFitter) -> list[int]:
+    """The samples at which the ringing may start, the latest first: at most two.
+
+    `residual` is that of the whole signal's fit, and helps to estimate the noise.
+    """
+    noise = _noise_variance(signal, residual, fitter.negligible)
     x = signal.x[np.newaxis]
     centred = (x - baseline(x)).astype(complex)
     onsets = np.zeros((1, 2), np.int64)  # the end of a silence, and the last impact; or 0
@@ -60,77 +68,103 @@ def _has_brief_mode(terms: Terms) -> bool:
     return bool((terms.exponents.real * _SETTLING < -_IMPACT_DECAY).any())
 
 
-def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> tuple[Terms | None, int]:
-    """Fit the signal from `cut` on. Return that fit, or None, and the cut that was used.
+class _Tail(NamedTuple):
+    """The fit of a signal from the sample `cut` on."""
+
+    terms: Terms
+    cut: int
+
+
+def _fit_tail(signal: Signal, cut: int, fitter: PartFitter) -> _Tail | None:
+    """Fit the signal from `cut` on; None if that fails.
 
     While the fit has very brief modes, which belong to the impact, a later cut is tried.
     """
-    tail = fitter.fit(signal.part(cut))
+    terms = fitter.fit(signal.part(cut))
+    if terms is None:
+        return None
     for _ in range(_MOST_ADVANCES):
-        if tail is None or not _has_brief_mode(tail):
+        if not _has_brief_mode(terms):
             break
         later_cut = cut + max(_SETTLING, cut // 4)
         later = fitter.fit(signal.part(later_cut))
         # A later cut is better only if it has rid the model of some terms.
-        if later is None or later.report[0, RANK] >= tail.report[0, RANK]:
+        if later is None or later.report[0, RANK] >= terms.report[0, RANK]:
             break
-        tail = later
+        terms = later
         cut = later_cut
-    return tail, cut
+    return _Tail(terms, cut)
 
 
-def _holds_from(signal: Signal, tail: Terms, cut: int, negligible: float) -> int:
-    """The first sample from which the model of the tail holds; 0 unless it fails before that.
+def _change_point(misses: Array, snr: float) -> int | None:
+    """Return the index from which on the `misses` are small; None unless they are large before it.
 
-    `tail` was fitted from the sample `cut` on, and is extrapolated backwards. A sample's miss is
-    its squared distance from that model, in noise variances. `negligible` is the data's rounding.
+    A miss is a sample's squared distance from a model, in noise variances. The higher the model's
+    signal-to-noise ratio `snr`, the larger a miss must be to speak against it.
     """
-    # Test the samples shortly before the cut. Those just after it give the noise's variance.
-    t = np.arange(max(cut - 4 * NEAR_ONSET, 0), min(cut + NEAR_ONSET, len(signal.x)))
-    t = t[signal.present[t]]
-    in_tail = t >= cut
-    if not in_tail.any():
-        return 0
-    model = extrapolate(tail, len(signal.x) - cut, signal.real, t - cut)
-    squares = signal.w[t] * np.abs(signal.x[t] - model) ** 2
-    noise = max(squares[in_tail].mean(), max(negligible, FAINT_NOISE, signal.quantum / 2) ** 2)
-
-    # A change-point test, backwards from the cut. Each sample earns an allowance and pays its miss.
-    # The louder the ringing, the larger a miss must be to speak against it.
-    snr = np.var(model[in_tail]) * signal.w[t][in_tail].mean() / noise
+    # This is a CUSUM test, run backwards. Each sample earns an allowance and pays its miss.
     allowance = _MISFIT_VARIANCES + _ALLOWANCE_PER_LOG_SNR * math.log1p(snr)
-    misses = np.minimum(squares[~in_tail] / noise, 4 * allowance)  # so that no spike decides
-    # balances[k] is the total over the k samples before the cut. The model holds up to its peak.
+    misses = np.minimum(misses, 4 * allowance)  # so that no spike decides
+    # balances[k] is the total over the last k samples. The model holds up to its peak.
     balances = np.r_[0, np.cumsum(allowance - misses[::-1])]
-    held_count = int(np.argmax(balances))
-    first_held = len(misses) - held_count
+    first_held = len(misses) - int(np.argmax(balances))
     # The model must fail clearly just before that. The largest miss is dropped, since a single one
     # is only an outlier.
-    failed_misses = np.sort(misses[:first_held][-NEAR_ONSET:])[:-1]
+    just_before = misses[:first_held][-NEAR_ONSET:]
+    failed_misses = np.sort(just_before)[:-1]
     fails_clearly = len(failed_misses) > 0 and failed_misses.mean() > _MISFIT_VARIANCES
-    return int(t[first_held]) if fails_clearly else 0
+    return first_held if fails_clearly else None
 
 
-def _cost_in_two_parts(
-    signal: Signal, start: int, tail: Terms, cut: int, fitter: PartFitter
-) -> float:
+def _samples_around(signal: Signal, cut: int) -> Array:
+    """Return the indices of the samples that are present shortly before the cut, or just after."""
+    t = np.arange(max(cut - 4 * NEAR_ONSET, 0), min(cut + NEAR_ONSET, len(signal.x)))
+    return t[signal.present[t]]
+
+
+def _holds_from(signal: Signal, tail: _Tail, negligible: float) -> int:
+    """The first sample from which the model of the tail holds; 0 unless it fails before that.
+
+    The model is extrapolated backwards from its cut. `negligible` is the data's rounding.
+    """
+    t = _samples_around(signal, tail.cut)
+    in_tail = t >= tail.cut
+    if not in_tail.any():
+        return 0
+    model = extrapolate(tail.terms, len(signal.x) - tail.cut, signal.real, t - tail.cut)
+    weights = signal.w[t]
+    squares = weights * np.abs(signal.x[t] - model) ** 2
+    # The samples after the cut give the noise's variance, by which those before it are judged.
+    least_noise = max(negligible, FAINT_NOISE, signal.quantum / 2) ** 2
+    noise = max(squares[in_tail].mean(), least_noise)
+    snr = np.var(model[in_tail]) * weights[in_tail].mean() / noise
+    first_held = _change_point(squares[~in_tail] / noise, snr)
+    return 0 if first_held is None else int(t[first_held])
+
+
+def _head_cost(signal: Signal, stop: int, fitter: PartFitter) -> float:
+    """Return the penalized cost of a fit of the samples before `stop`."""
+    head = fitter.fit(signal.part(0, stop))
+    if head is not None:
+        return float(head.notes["cost"][0])
+    # They are too few to fit, so take them as noise about the baseline.
+    deviations = signal.x[:stop] - baseline(signal.x[np.newaxis])[0]
+    variance = np.nanmean(np.abs(deviations) ** 2)
+    return float(signal.present[:stop].sum() * math.log(max(variance, 1e-290)))
+
+
+def _cost_in_two_parts(signal: Signal, start: int, tail: _Tail, fitter: PartFitter) -> float:
     """The penalized cost of the record as two parts that meet at `start`.
 
-    The head gets a fit of its own. The rest is charged at the rate of `tail`, which was fitted from
-    `cut` on.
+    The head gets a fit of its own. The rest is charged at the rate of the `tail`.
     """
-    per_sample = tail.notes["cost"][0] / signal.present[cut:].sum()
-    head_count = signal.present[:start].sum()
-    head = fitter.fit(signal.part(0, start))
-    if head is None:  # it is too short to fit, so take it as noise about the baseline
-        variance = np.nanmean(np.abs(signal.x[:start] - baseline(signal.x[np.newaxis])[0]) ** 2)
-        head_cost = head_count * math.log(max(variance, 1e-290))
-    else:
-        head_cost = head.notes["cost"][0]
-    head_cost = max(head_cost, head_count * per_sample)  # it is no quieter than the tail's noise
+    per_sample = tail.terms.notes["cost"][0] / signal.present[tail.cut :].sum()
+    least_head_cost = signal.present[:start].sum() * per_sample  # no quieter than the tail's noise
+    head_cost = max(_head_cost(signal, start, fitter), least_head_cost)
+    rest_cost = signal.present[start:].sum() * per_sample
     terms_in_a_mode = 2 if signal.real else 1  # the break costs as much as a mode
     break_cost = terms_in_a_mode * (math.log(len(signal.x)) + PENALTY_MARGIN)
-    return float(head_cost + signal.present[start:].sum() * per_sample + break_cost)
+    return float(head_cost + rest_cost + break_cost)
 
 
 def _looks_driven(signal: Signal, start: int, tail: Terms) -> bool:
@@ -158,41 +192,55 @@ def _lies_in_a_trough(signal: Signal, start: int) -> bool:
     return min(before, at_end) > _LOUDER * just_after
 
 
+def _start_of_ringing(signal: Signal, tail: _Tail, fitter: PartFitter) -> int | None:
+    """Return the sample at which the tail's modes were set ringing; None if nothing shows one."""
+    if tail.terms.report[0, RANK] <= fitter.offsets:  # no term but the offset
+        return None
+    start = _holds_from(signal, tail, fitter.negligible)
+    if start == 0:  # the tail's model holds before the onset too
+        return None
+    if _lies_in_a_trough(signal, start) or _looks_driven(signal, start, tail.terms):
+        return None
+    return start
+
+
+def _cost_in_one_part(signal: Signal, fitter: PartFitter) -> float | None:
+    """Return the penalized cost of a fit of the whole signal; None if that fails."""
+    whole = fitter.fit(signal)
+    return None if whole is None else whole.notes["cost"][0]
+
+
 def _test_onset(
     signal: Signal, onset: int, whole_cost: float | None, fitter: PartFitter
 ) -> Misfit | None:
     """The late start near this onset, with the outliers after it; or None if there is none.
 
-    `whole_cost` is the cost of the whole signal's fit. If it is None, the signal is fitted here. Of
-    a long signal, only a window around the onset is tested.
+    `whole_cost` is the cost of the whole signal's fit. If it is None, the signal is fitted here.
     """
-    if len(signal.x) > LONG_RECORD:
-        first = max(onset - WINDOW // 4, 0)  # so that most of the window is ringing
-        window = signal.part(first, first + WINDOW)
-        found = _test_onset(window, onset - first, whole_cost=None, fitter=fitter)
-        return found and found.shifted(first)
-
-    tail, cut = _fit_tail(signal, onset + _SETTLING, fitter)
-    if tail is None or tail.report[0, RANK] <= fitter.offsets:  # no term but the offset
+    tail = _fit_tail(signal, onset + _SETTLING, fitter)
+    if tail is None or (start := _start_of_ringing(signal, tail, fitter)) is None:
         return None
-    start = _holds_from(signal, tail, cut, fitter.negligible)
-    if start == 0:  # the tail's model holds before the onset too
-        return None
-    if _lies_in_a_trough(signal, start) or _looks_driven(signal, start, tail):
-        return None
-    found, _ = fitter.find_outliers(signal.x[cut:], signal.w[cut:], tail)
+    found, _ = fitter.find_outliers(signal.x[tail.cut :], signal.w[tail.cut :], tail.terms)
     # An early outlier shows that the tail does not start with free ringing either. With no outliers
     # this compares NaN, and is false.
     if found.worst_outlier < FIRST_SAMPLES:
         return None
 
     # Two parts must describe the signal better than one model does.
-    split_cost = _cost_in_two_parts(signal, start, tail, cut, fitter)
-    if whole_cost is None and (whole := fitter.fit(signal)):
-        whole_cost = whole.notes["cost"][0]
+    split_cost = _cost_in_two_parts(signal, start, tail, fitter)
+    if whole_cost is None:
+        whole_cost = _cost_in_one_part(signal, fitter)
     if whole_cost is None or split_cost > whole_cost:
         return None
-    return found.shifted(cut)._replace(late_start=start)
+    return found.shifted(tail.cut)._replace(late_start=start)
+
+
+def _test_in_window(signal: Signal, onset: int, fitter: PartFitter) -> Misfit | None:
+    """As `_test_onset`, for a long signal, of which only a window around the onset is tested."""
+    first = max(onset - WINDOW // 4, 0)  # so that most of the window is ringing
+    window = signal.part(first, first + WINDOW)
+    found = _test_onset(window, onset - first, whole_cost=None, fitter=fitter)
+    return found and found.shifted(first)
 
 
 def _is_plain_impact(signal: Signal, onset: int) -> bool:
@@ -211,15 +259,17 @@ def find_late_start(
     cannot be compared with the costs of parts.
     """
     for onset in _onsets(signal, residual, fitter):
-        # In a long record only a window is tested, with at most PART_RANK terms. Away from the
-        # record's start, or if the record needs more terms, the window's model may fail where the
-        # whole record's does not. Then a plain rise in power is needed too.
-        is_tested_in_window = len(signal.x) > LONG_RECORD
-        window_may_mislead = is_tested_in_window and (onset > NEAR_ONSET or rank > PART_RANK)
-        has_comparable_fit = whole_cost is not None
-        needs_plain_impact = has_comparable_fit and window_may_mislead
-        if needs_plain_impact and not _is_plain_impact(signal, onset):
-            continue
-        if found := _test_onset(signal, onset, whole_cost, fitter):
+        if len(signal.x) <= LONG_RECORD:
+            found = _test_onset(signal, onset, whole_cost, fitter)
+        else:
+            # A window is fitted with at most PART_RANK terms. Away from the record's start, or if
+            # the record needs more terms, the window's model may fail where the whole record's
+            # does not. Then a plain rise in power is needed too.
+            window_may_mislead = onset > NEAR_ONSET or rank > PART_RANK
+            needs_plain_impact = whole_cost is not None and window_may_mislead
+            if needs_plain_impact and not _is_plain_impact(signal, onset):
+                continue
+            found = _test_in_window(signal, onset, fitter)
+        if found:
             return found
     return None

@@ -127,6 +127,17 @@ def _stuck_samples(x: Array, noise: Array, quantum: Array) -> Array:
     return stuck
 
 
+def _small_sample_factor(counts: Array, ranks: Array) -> Array:
+    """Return the factor that scales down the deviations of fits of these ranks to so many samples.
+
+    With few degrees of freedom, the residual understates the noise, and tells it only roughly.
+    """
+    freedom = np.maximum(counts - 2 * ranks, 1e-9)  # a term has two parameters
+    residual_over_noise = np.sqrt(freedom / counts)
+    margin_for_doubt = 1 + _FEW_FREE_SAMPLES / freedom
+    return np.asarray(residual_over_noise / margin_for_doubt)
+
+
 def deviations_from_model(
     x: Array,
     w: Array | None,
@@ -149,10 +160,5 @@ def deviations_from_model(
         residual = np.sqrt(w) * residual
     out = deviations(x, residual, negligible, memory, control)
     out[_stuck_samples(x, terms.noise, terms.notes["quantum"][:, np.newaxis])] = np.inf
-    # With few degrees of freedom, the residual understates the noise, and tells it only roughly.
-    # Scale the deviations down for both.
-    count = np.count_nonzero(~missing, axis=1)
-    freedom = np.maximum(count - 2 * ranks_of(terms), 1e-9)  # a term has two parameters
-    residual_over_noise = np.sqrt(freedom / count)
-    margin_for_doubt = 1 + _FEW_FREE_SAMPLES / freedom
-    return out * (residual_over_noise / margin_for_doubt)[:, np.newaxis]
+    factor = _small_sample_factor(np.count_nonzero(~missing, axis=1), ranks_of(terms))
+    return out * factor[:, np.newaxis]

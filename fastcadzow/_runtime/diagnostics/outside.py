@@ -34,23 +34,29 @@ def without_lines_outside(residual: Array, zoom: tuple[float, float]) -> Array:
     return np.asarray(residual - fitted(only(terms, outside), n, signals.real)[0])
 
 
+def _response(zoom: tuple[float, float], n: int, real: bool) -> Array:
+    """Return the gain at each of 2n FFT bins: 1 in the zoom, and a raised cosine on each side."""
+    low, high = zoom
+    angles = 2 * np.pi * scipy.fft.fftfreq(2 * n)
+    if real:
+        angles = np.abs(angles)
+    beyond_zoom = np.abs(angles - (low + high) / 2) - (high - low) / 2
+    transition = _TRANSITION * (high - low) + np.pi / n
+    return np.asarray(np.cos(np.pi / 2 * np.clip(beyond_zoom / transition, 0, 1)) ** 2)
+
+
 def filtered(residual: Array, zoom: tuple[float, float]) -> tuple[Array, float]:
     """Return the residual filtered to the zoom, and the filter's gain on white noise's amplitude.
 
-    The filter is flat within the zoom, a range of angles per sample, and falls as a raised cosine
-    on each side. Gaps count as zeros, and are NaN again in the result.
+    The zoom is a range of angles per sample. Gaps count as zeros, and are NaN again in the result.
     """
-    low, high = zoom
-    if low == high:  # the zoom (0, 0) has no width to filter
+    if zoom[0] == zoom[1]:  # the zoom (0, 0) has no width to filter
         return residual, 1.0
     n = len(residual)
     real = np.isrealobj(residual)
-    # The FFT has twice the length, so that the ends do not wrap around.
-    angles = 2 * np.pi * scipy.fft.fftfreq(2 * n)
-    beyond_zoom = np.abs((np.abs(angles) if real else angles) - (low + high) / 2) - (high - low) / 2
-    transition = _TRANSITION * (high - low) + np.pi / n
-    response = np.cos(np.pi / 2 * np.clip(beyond_zoom / transition, 0, 1)) ** 2
+    response = _response(zoom, n, real)
     missing = np.isnan(residual)
+    # The FFT has twice the length, so that the ends do not wrap around.
     spectrum = scipy.fft.fft(np.where(missing, 0, residual), 2 * n)
     passed = scipy.fft.ifft(spectrum * response)[:n]
     passed = np.where(missing, np.nan, passed.real if real else passed)

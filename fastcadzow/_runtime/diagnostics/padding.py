@@ -4,6 +4,8 @@ Zeros count as padding if a model of the other samples is well above the noise t
 one run at the end, or scattered. Zeros at the start are a delay, which `late_start` finds.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._kernels.exchange.arguments import Terms
@@ -50,43 +52,68 @@ def _contradicts_zeros(part: Signal, terms: Terms, zeros: Array, scattered: bool
     return bool(expected @ expected > _UNEXPLAINED_VARIANCES * noise**2)
 
 
+class _Zeros(NamedTuple):
+    """A signal's exact zeros, some of which may be padding. All numbers are sample indices."""
+
+    indices: Array  # of all of them
+    first_suspect: int
+    end: int  # just after the last sample that is not zero
+    scattered: bool  # the suspect ones lie among the other samples, and not only after them
+
+
+def _suspect_zeros(signal: Signal) -> _Zeros | None:
+    """Return the signal's zeros if they lie beside large values, or follow them; else None."""
+    sizes = np.abs(signal.x)
+    nonzero = np.flatnonzero(sizes > 0)
+    zeros = np.flatnonzero(sizes == 0)
+    if len(nonzero) < FEWEST_SAMPLES or np.count_nonzero(zeros > nonzero[0]) < _FEWEST_ZEROS:
+        return None
+    end = nonzero[-1] + 1
+    inner_zeros = zeros[(nonzero[0] < zeros) & (zeros < end)]
+    is_large = sizes > _BEYOND_QUANTIZATION * signal.quantum
+    if _are_scattered(sizes, is_large, inner_zeros, signal.quantum):
+        return _Zeros(zeros, first_suspect=inner_zeros[0], end=end, scattered=True)
+    ends_abruptly = is_large[nonzero[-_FEWEST_ZEROS:]].any()
+    return _Zeros(zeros, first_suspect=end, end=end, scattered=False) if ends_abruptly else None
+
+
+def _part_to_fit(signal: Signal, zeros: _Zeros) -> tuple[Signal, int]:
+    """Return the samples before the zeros or among them, and the index at which those start.
+
+    To bound the work, a long record is taken only from shortly before the first suspect zero.
+    """
+    start = max(zeros.first_suspect - WINDOW, 0) if zeros.end > LONG_RECORD else 0
+    part = signal.part(start, min(zeros.end, start + LONG_RECORD))
+    if zeros.scattered:
+        part = part._replace(x=np.where(part.x == 0, np.nan, part.x))
+    return part, start
+
+
+def _testable(zeros: _Zeros, start: int, length: int) -> Array:
+    """Return the suspect zeros within a part or shortly after it, counted from the part's start."""
+    suspects = zeros.indices[zeros.indices >= zeros.first_suspect] - start
+    return suspects[suspects < length * _EXTRAPOLATION + FEWEST_SAMPLES]
+
+
 def find_padding(signal: Signal, fitter: PartFitter) -> Misfit | None:
     """The zeros that pad the signal, and any outliers among its other samples; or None.
 
     For one run at the end, the finding `padding` is its first sample. For scattered zeros it is the
     first zero, and `zeros` counts them.
     """
-    sizes = np.abs(signal.x)
-    nonzero = np.flatnonzero(sizes > 0)
-    zeros = np.flatnonzero(sizes == 0)
-    if len(nonzero) < FEWEST_SAMPLES or np.count_nonzero(zeros > nonzero[0]) < _FEWEST_ZEROS:
+    zeros = _suspect_zeros(signal)
+    if zeros is None:
         return None
-    # Zeros are suspect if they lie beside large values: among the samples, or at their end.
-    end = nonzero[-1] + 1
-    inner_zeros = zeros[(nonzero[0] < zeros) & (zeros < end)]
-    is_large = sizes > _BEYOND_QUANTIZATION * signal.quantum
-    scattered = _are_scattered(sizes, is_large, inner_zeros, signal.quantum)
-    ends_abruptly = is_large[nonzero[-_FEWEST_ZEROS:]].any()
-    if not (scattered or ends_abruptly):
-        return None
-
-    # Fit the samples before the zeros, or among them, and see what that model puts there.
-    first_suspect = inner_zeros[0] if scattered else end
-    # To bound the work, fit a long record only from shortly before that zero.
-    start = max(first_suspect - WINDOW, 0) if end > LONG_RECORD else 0
-    part = signal.part(start, min(end, start + LONG_RECORD))
-    if scattered:
-        part = part._replace(x=np.where(part.x == 0, np.nan, part.x))
+    part, start = _part_to_fit(signal, zeros)
     terms = fitter.fit(part)
-    # Test only the zeros within the part or shortly after it, where its model can be trusted.
-    reach = start + len(part.x) * _EXTRAPOLATION + FEWEST_SAMPLES
-    tested = zeros[(max(start, first_suspect) <= zeros) & (zeros < reach)]
+    tested = _testable(zeros, start, len(part.x))
     if terms is None or len(tested) < _FEWEST_ZEROS:
         return None
-    if not _contradicts_zeros(part, terms, tested - start, scattered):
+    if not _contradicts_zeros(part, terms, tested, zeros.scattered):
         return None
 
-    found = fitter.find_outliers(part.x, part.w, terms)[0].shifted(start)
-    if scattered:
-        return found._replace(padding=zeros[0], zeros=len(zeros))
-    return found._replace(padding=end)
+    outliers, _ = fitter.find_outliers(part.x, part.w, terms)
+    found = outliers.shifted(start)
+    if zeros.scattered:
+        return found._replace(padding=zeros.indices[0], zeros=len(zeros.indices))
+    return found._replace(padding=zeros.end)
