@@ -1,8 +1,11 @@
 """`cadzow`, the plain iteration."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels.exchange.arguments import Subspaces
 from .._kernels.exchange.codes import CODE, ITERATIONS
 from .._results.cadzow import CadzowResult
 from .._results.status import Status, announce, announce_aliases, statuses
@@ -10,9 +13,10 @@ from .._runtime.execution import short_calls
 from .._runtime.execution.batch import Runner
 from .._runtime.inputs import checks, labels
 from .._runtime.inputs.signals import Signals
-from .._runtime.inputs.weights import grid_weights, weights_for
+from .._runtime.inputs.weights import Weights, grid_weights, weights_for
 from .._runtime.projection.grids import Grids
 from .._runtime.projection.iterating import iterate
+from .._types import Array
 
 
 def cadzow(
@@ -69,34 +73,53 @@ def cadzow(
             return CadzowResult(
                 signal=signal, singular_values=values, iterations=steps, status=Status.OK
             )
-    axis = axis[0] if isinstance(axis, tuple) and len(axis) == 1 else axis
-    if isinstance(axis, tuple):
-        if row_weights is not None:
-            raise ValueError("row_weights does not apply to a grid; leave it out")
-        signals: Signals = (grids := Grids(x, [labels.axis_number(x, one) for one in axis]))
-        rank = checks.rank("rank", rank, grids.most_rank, grids.subject)
-    else:
-        signals = Signals(x, labels.time_axis(x, axis))
-        rank = checks.rank("rank", rank, (signals.n - 1) // 2, f"a {signals.n}-sample signal")
-    n = signals.n
-    shape = signals.batch_shape
+    signals = _signals_or_grids(x, axis, has_row_weights=row_weights is not None)
+    rank = _checked_rank(rank, signals)
     tol = checks.tolerance(tol)
     max_iter = checks.integer("max_iter", max_iter, 1)
-    runner = Runner(signals, rank, n * signals.dtype.itemsize, workers, progress)
-    weights = (
-        grid_weights(signals.shape)
-        if isinstance(signals, Grids)
-        else weights_for(n, row_weights, fitting=False)
-    )
+    runner = Runner(signals, rank, signals.n * signals.dtype.itemsize, workers, progress)
+    weights = _weights(signals, row_weights)
     signal, found, aliases = iterate(signals, rank, weights, tol, max_iter, runner)
-    code = found.report[:, CODE].reshape(shape)
-    announce(code, needed=2 * rank + 1, max_iter=max_iter)
+
+    shape = signals.batch_shape
+    announce(found.report[:, CODE].reshape(shape), needed=2 * rank + 1, max_iter=max_iter)
     if aliases:
         announce_aliases(np.reshape([aliases.get(row, 1) for row in range(signals.count)], shape))
-    iterations = found.report[:, ITERATIONS].reshape(shape)
+    return _result(signal, found, shape)
+
+
+def _signals_or_grids(x: ArrayLike, axis: Any, has_row_weights: bool) -> Signals:
+    """Return x as signals along the `axis`; or for a tuple of several axes, as grids over those."""
+    if isinstance(axis, tuple) and len(axis) == 1:
+        axis = axis[0]
+    if not isinstance(axis, tuple):
+        return Signals(x, labels.time_axis(x, axis, stacklevel=4))
+    if has_row_weights:
+        raise ValueError("row_weights does not apply to a grid; leave it out")
+    return Grids(x, [labels.axis_number(x, one) for one in axis])
+
+
+def _checked_rank(rank: Any, signals: Signals) -> int:
+    """Return the rank as an int. Raises ValueError if the signals are too short for it."""
+    if isinstance(signals, Grids):
+        return checks.rank("rank", rank, signals.most_rank, signals.subject)
+    return checks.rank("rank", rank, (signals.n - 1) // 2, f"a {signals.n}-sample signal")
+
+
+def _weights(signals: Signals, row_weights: ArrayLike | None) -> Weights:
+    """Return the weights that select a grid's matrix, or else those of the user's `row_weights`."""
+    if isinstance(signals, Grids):
+        return grid_weights(signals.shape)
+    return weights_for(signals.n, row_weights, fitting=False)
+
+
+def _result(signal: Array, found: Subspaces, batch_shape: tuple[int, ...]) -> CadzowResult:
+    """Return the denoised `signal` with what the iteration has `found`, in the batch's shape."""
+    rank = found.values.shape[1]
+    iterations = found.report[:, ITERATIONS].reshape(batch_shape)
     return CadzowResult(
         signal=signal,
-        singular_values=found.values.reshape(*shape, rank),
-        iterations=iterations if shape else int(iterations),
-        status=statuses(code),
+        singular_values=found.values.reshape(*batch_shape, rank),
+        iterations=iterations if batch_shape else int(iterations),
+        status=statuses(found.report[:, CODE].reshape(batch_shape)),
     )

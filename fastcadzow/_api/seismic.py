@@ -3,7 +3,6 @@
 import datetime
 import math
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -73,38 +72,64 @@ def fx_denoise(
     progress = checks.flag("progress", progress)
     band = (-np.pi, np.pi) if zoom is None else checks.frequency_range("zoom", zoom, dt, real)
     power = math.inf if shrink is None else checks.positive("shrink", shrink)
-    sizes = list(array.shape if patch is None else _patch(patch, array.shape))
-    samples = sizes.pop(axis)
+    samples, *slice_shape = _patch_shape(patch, array.shape, axis)
     if not in_zoom(samples, real, band).any():
-        whose = "x" if patch is None else "patch"
-        raise ValueError(
-            f"zoom={zoom!r} holds no frequency: {whose} has {samples} samples in time, and so "
-            f"frequencies {1 / (samples * dt):.4g} apart. Widen zoom, or lengthen {whose}"
-        )
-    highest_rank = math.prod((n + 1) // 2 for n in sizes) - 1
-    rank = checks.rank("rank", rank, highest_rank, f"a slice of shape {tuple(sizes)}")
+        raise _empty_zoom(zoom, samples, dt, whose="x" if patch is None else "patch")
+    rank = _checked_rank(rank, tuple(slice_shape))
 
-    traces = np.moveaxis(np.ma.filled(array.astype(float if real else complex), np.nan), axis, 0)
+    traces = _traces(array, axis, robust)
+    how = SliceFilter(rank, band, power, workers, progress)
+    clean, aliases = filter_slices(traces, (samples, *slice_shape), how)
+    announce_aliases(np.asarray(aliases))
+    _announce_lost(np.isnan(clean).any(axis=0), rank)
+    return np.moveaxis(clean, 0, axis).astype(result_dtype(array.dtype), copy=False)
+
+
+def _patch_shape(patch: Any, shape: tuple[int, ...], axis: int) -> list[int]:
+    """Return the `patch`, or for None all of x, cut to x's `shape` and with the time axis first."""
+    if patch is None:
+        sizes = list(shape)
+    elif np.shape(patch) == (len(shape),):
+        wanted = [checks.integer("patch", size, 1) for size in patch]
+        sizes = list(map(min, wanted, shape))
+    else:
+        raise ValueError(f"patch must give a length for each axis of x, {shape}, got {patch!r}")
+    samples = sizes.pop(axis)
+    return [samples, *sizes]
+
+
+def _empty_zoom(zoom: Any, samples: int, dt: float, whose: str) -> ValueError:
+    """Return the error for a zoom between two FFT bins. `whose` names what has so few `samples`."""
+    return ValueError(
+        f"zoom={zoom!r} holds no frequency: {whose} has {samples} samples in time, and so "
+        f"frequencies {1 / (samples * dt):.4g} apart. Widen zoom, or lengthen {whose}"
+    )
+
+
+def _checked_rank(rank: Any, slice_shape: tuple[int, ...]) -> int:
+    """Return the rank as an int. It must be below the rows of a slice's block-Hankel matrix."""
+    matrix_rows = math.prod((n + 1) // 2 for n in slice_shape)
+    return checks.rank("rank", rank, matrix_rows - 1, f"a slice of shape {slice_shape}")
+
+
+def _traces(array: Array, axis: int, robust: Any) -> Array:
+    """Return a checked copy of the traces in double precision, with the time `axis` first.
+
+    Masked traces become NaN. So do very noisy ones if `robust`; otherwise those give a warning.
+    """
+    in_double = array.astype(complex if array.dtype.kind == "c" else float)
+    traces = np.moveaxis(np.ma.filled(in_double, np.nan), axis, 0)
     _check_traces(traces)
     noisy = noisy_traces(traces)
     if checks.flag("robust", robust):
         traces[:, noisy] = np.nan
     elif noisy.any():
         _warn_of_noisy(noisy)
-    how = SliceFilter(rank, band, power, workers, progress)
-    clean, aliases = filter_slices(traces, (samples, *sizes), how)
-    announce_aliases(np.asarray(aliases))
-    _announce_lost(np.isnan(clean).any(axis=0), rank)
-    return np.moveaxis(clean, 0, axis).astype(result_dtype(array.dtype), copy=False)
-
-
-def _patch(patch: Any, shape: tuple[int, ...]) -> Iterator[int]:
-    if np.shape(patch) != (len(shape),):
-        raise ValueError(f"patch must give a length for each axis of x, {shape}, got {patch!r}")
-    return (min(checks.integer("patch", size, 1), n) for size, n in zip(patch, shape, strict=True))
+    return traces
 
 
 def _check_traces(traces: Array) -> None:
+    """Raise ValueError for a trace that holds Inf, or is only partly NaN. Time comes first."""
     missing = np.isnan(traces)
     is_partly_missing = missing.any(axis=0) & ~missing.all(axis=0)
     is_bad = np.isinf(traces).any(axis=0) | is_partly_missing
@@ -116,13 +141,14 @@ def _check_traces(traces: Array) -> None:
 
 
 def _warn_of_noisy(noisy: Array) -> None:
+    """Warn of the traces that the mask `noisy` marks."""
     first = np.argwhere(noisy)[0].tolist()
     count = noisy.sum()
     which = f"the trace at {first} is" if count == 1 else f"{count} traces, from {first} on, are"
     warnings.warn(
         f"OUTLIERS: {which} far noisier than the neighbours; pass robust=True",
         MisfitWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
 
 

@@ -1,8 +1,9 @@
 """Runs a job over the signals of a batch, in chunks, on a pool of threads."""
 
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple, TypeVar
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..._kernels.exchange.control import HELPERS, PERMILLE, STOP, new_control
 from ..._machine import usable_cores
@@ -31,6 +32,35 @@ class _Chunk(NamedTuple):
     start: int
     stop: int
     control: Array
+
+
+class _Pool(Generic[T]):
+    """Threads that run one job on chunks of a batch, and the results so far."""
+
+    def __init__(self, job: Job[T], workers: int) -> None:
+        self._job = job
+        self._executor = ThreadPoolExecutor(workers, thread_name_prefix="fastcadzow")
+        self.running: dict[Future[T], _Chunk] = {}  # some may still be queued
+        self.results: dict[int, T] = {}  # by the start of their chunks
+        self.signals_done = 0
+
+    def submit(self, chunk: _Chunk) -> None:
+        """Queue the job for this chunk."""
+        self.running[self._executor.submit(self._job, *chunk)] = chunk
+
+    def collect(self) -> None:
+        """Wait briefly for a chunk to finish, and store all that have. Raises a job's error."""
+        # The timeout keeps the bar moving while a long chunk runs.
+        for future in wait(self.running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            chunk = self.running.pop(future)
+            self.results[chunk.start] = future.result()
+            self.signals_done += chunk.stop - chunk.start
+
+    def close(self) -> None:
+        """End the threads. Kernels that still run are told to stop, and are not waited for."""
+        for chunk in self.running.values():
+            chunk.control[STOP] = 1
+        self._executor.shutdown(wait=not self.running, cancel_futures=True)
 
 
 class Runner:
@@ -86,39 +116,35 @@ class Runner:
             min_chunks = max(min_chunks, _CHUNKS_FOR_A_BAR)
         return max(1, min(_CHUNK_SAMPLES // self._samples, self._count // min_chunks))
 
+    def _chunk(self, start: int, size: int) -> _Chunk:
+        """Return the chunk of up to `size` signals from `start` on, with a new control array."""
+        control = new_control()
+        control[HELPERS] = self._helpers
+        return _Chunk(start, min(start + size, self._count), control)
+
+    def _signals_done(self, pool: _Pool[T]) -> float:
+        """Return how many signals the pool has finished; for a single one, which share of it."""
+        if self._count == 1 and pool.running:  # the kernel tells how far it has come
+            (chunk,) = pool.running.values()
+            return float(chunk.control[PERMILLE] / 1000)
+        return pool.signals_done
+
     def _run_pool(self, job: Job[T], show_progress: Callable[[float], object]) -> list[T]:
         """Run the job on every chunk in a pool of threads, and return the results in order.
 
-        `show_progress` is told how many signals are done; for a single one, which share of it.
-        After an error or Ctrl-C, the running kernels are told to stop, and are not waited for.
+        `show_progress` is told how many signals are done.
         """
         size = self._chunk_size()
         starts = range(0, self._count, size)
-        waiting = list(reversed(starts))  # so that `pop` takes the first
-        running: dict[Any, _Chunk] = {}  # by their futures; some may still be queued
-        results: dict[int, T] = {}
-        signals_done = 0
-        pool = ThreadPoolExecutor(self._workers, thread_name_prefix="fastcadzow")
+        waiting = deque(starts)
+        pool = _Pool(job, self._workers)
         try:
-            while waiting or running:
-                # Submit only a few chunks ahead, as `wait` looks at every future each time.
-                while waiting and len(running) < _QUEUED_PER_WORKER * self._workers:
-                    start = waiting.pop()
-                    chunk = _Chunk(start, min(start + size, self._count), new_control())
-                    chunk.control[HELPERS] = self._helpers
-                    running[pool.submit(job, *chunk)] = chunk
-                # The timeout keeps the bar moving while a long chunk runs.
-                for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                    chunk = running.pop(future)
-                    results[chunk.start] = future.result()
-                    signals_done += chunk.stop - chunk.start
-                if self._count == 1 and running:  # the kernel tells how far it has come
-                    (chunk,) = running.values()
-                    show_progress(chunk.control[PERMILLE] / 1000)
-                else:
-                    show_progress(signals_done)
-        finally:
-            for chunk in running.values():
-                chunk.control[STOP] = 1
-            pool.shutdown(wait=not running, cancel_futures=True)
-        return [results[start] for start in starts]
+            while waiting or pool.running:
+                # Submit only a few chunks ahead, as `collect` looks at all of them each time.
+                while waiting and len(pool.running) < _QUEUED_PER_WORKER * self._workers:
+                    pool.submit(self._chunk(waiting.popleft(), size))
+                pool.collect()
+                show_progress(self._signals_done(pool))
+        finally:  # also after an error or Ctrl-C
+            pool.close()
+        return [pool.results[start] for start in starts]

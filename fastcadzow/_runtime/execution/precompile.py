@@ -112,6 +112,34 @@ def _start_helper(variants: list[entry.Variant]) -> None:
         helpers.start(__name__, names, max(seconds, _LEAST_SECONDS))
 
 
+def _missing_beside_search(
+    real: bool, by_method: bool
+) -> tuple[list[entry.Variant], list[entry.Variant]]:
+    """Return the uncompiled variants that a fit starts with, and those that it may go on to.
+
+    `by_method` is as for `foresee_a_fit`.
+    """
+    single, double = "fd" if real else "FD"  # the characters of NumPy's dtypes
+    first_stage = "cadzow_rows" if by_method else "subspace_rows"
+    needed = f"screen_rows:{double} {first_stage}:{single}"
+    likely = f"{first_stage}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D"
+    return _missing(needed), _missing(likely)
+
+
+def _compile_in_helpers(
+    search: list[entry.Variant], rest: list[entry.Variant], allowance: uncompiled.Allowance
+) -> None:
+    """While this process runs uncompiled, have helpers compile the `search` and then the `rest`."""
+    spare = _spare_processes()
+    if spare <= 0:
+        return
+    _start_helper(search)
+    if spare > 1:
+        _start_helper(rest)
+    else:  # this process needs the last core until its `allowance` runs out
+        allowance.on_closing.append(functools.partial(_start_helper, rest))
+
+
 def foresee_a_fit(real: bool, by_method: bool) -> None:
     """Before a fit whose search is not yet compiled, share the compiling among processes.
 
@@ -125,25 +153,14 @@ def foresee_a_fit(real: bool, by_method: bool) -> None:
     search = _missing("search_rows:d")
     if not search or helpers.are_at(search[0].name):
         return
-    single, double = "fd" if real else "FD"  # the characters of NumPy's dtypes
-    first_stage = "cadzow_rows" if by_method else "subspace_rows"
-    # The fit starts with the `needed` variants, and may go on to the `likely` ones.
-    needed = _missing(f"screen_rows:{double} {first_stage}:{single}")
-    likely = _missing(
-        f"{first_stage}:{double} synthesize_rows:{double} deviation_rows:D onset_rows:D"
-    )
-    spare = _spare_processes()
+    needed, likely = _missing_beside_search(real, by_method)
     allowance = uncompiled.open_allowance()  # None unless the command is running uncompiled
-    if allowance is None:
-        if spare > 0:
-            _start_helper(needed + likely)
-        entry.build(search + needed, new_control())
-    elif spare > 0:
-        _start_helper(search)
-        if spare > 1:
-            _start_helper(needed + likely)
-        else:  # this process needs the last core until it gives up
-            allowance.on_closing.append(functools.partial(_start_helper, needed + likely))
+    if allowance is not None:
+        _compile_in_helpers(search, needed + likely, allowance)
+        return
+    if _spare_processes() > 0:
+        _start_helper(needed + likely)
+    entry.build(search + needed, new_control())
 
 
 @contextlib.contextmanager

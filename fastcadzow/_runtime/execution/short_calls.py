@@ -119,6 +119,32 @@ class ShortCadzow:
         return signal.astype(self._result_dtype, copy=False), found.values[0], iterations
 
 
+def _scale_to_one(x: Array, report: Array, control: Array) -> float | None:
+    """Scale the signal x, (1, n), to about 1 in place, and return what it was divided by.
+
+    Return None if it has a gap or an extreme scale. The kernel's code is written into `report`.
+    """
+    units = np.empty(1)
+    # All samples are asked for, so a gap gives another code than OK.
+    screen_rows(control, x, x.shape[1], units, report)
+    unit: float = units.item()
+    is_usable = report.item(CODE) == codes.OK and _SAFE_SCALE < unit < 1 / _SAFE_SCALE
+    return unit if is_usable else None
+
+
+def _scaled_back(terms: Terms, width: int, unit: float) -> Terms:
+    """Return the first `width` terms of a signal that was divided by `unit`, in its own unit."""
+    return Terms(
+        exponents=terms.exponents[:, :width],
+        coefficients=terms.coefficients[:, :, :width] * unit,
+        errors=terms.errors[:, :, :width].copy(),
+        singular_values=np.abs(terms.singular_values[:, :width]) * unit,
+        noise=terms.noise * unit,
+        report=terms.report,
+        notes=terms.notes,
+    )
+
+
 class ShortFit:
     """The steps of `Fitter` and `Solver`, for one signal and no options but FIT_OPTIONS."""
 
@@ -170,42 +196,30 @@ class ShortFit:
         x = x.astype(self._dtype)[np.newaxis]
         control = new_control()
         terms = Terms._make(map(np.ndarray.copy, self._blank))  # quicker than `blank_terms`
-        units = np.empty(1)
-        # Scale x to about 1, in place. All its samples are asked for, so a gap gives another code.
-        screen_rows(control, x, x.shape[1], units, terms.report)
-        unit = units.item()
-        if terms.report.item(CODE) != codes.OK or not _SAFE_SCALE < unit < 1 / _SAFE_SCALE:
+        unit = _scale_to_one(x, terms.report, control)
+        if unit is None or not self._search(x, terms, control):
             return None
+        is_noted = terms.notes["may_misfit"].item() or has_findings(terms.notes)
+        if is_noted:  # this may drop terms that only rebuild outliers
+            inspector = Inspector(self.request, self.signals.negligible, control)
+            inspector.add_findings(x[np.newaxis], None, terms)
+        width = self.request.rank or terms.report.item(RANK)  # the given rank, or that found
+        # The first stage may have found fewer singular values than the model has terms.
+        if width and math.isnan(terms.singular_values.item(width - 1)):
+            self._subspace.complete_values(x, terms, control)
+        return _scaled_back(terms, width, unit), is_noted
+
+    def _search(self, x: Array, terms: Terms, control: Array) -> bool:
+        """Fit the scaled signal x, (1, n), into `terms`, and return whether that succeeded."""
         proposals = self._start(x, terms, control)
         if proposals is None:
-            return None
-
+            return False
         # The search takes (records, channels, n, parts), with 1 part if real and 2 if complex.
         parts = x.view(float).reshape(1, 1, x.shape[1], -1)
         record = parts, self._weights, self._plan.addresses
         search_rows(control, *record, self._task, _NO_KNOWN_LINES, proposals, terms)
-        code, _, rank = terms.report.tolist()[0]
-        if code != codes.OK:
-            return None
-        is_noted = terms.notes["may_misfit"].item() or has_findings(terms.notes)
-        if is_noted:
-            inspector = Inspector(self.request, self.signals.negligible, control)
-            inspector.add_findings(x[np.newaxis], None, terms)
-            rank = terms.report.item(RANK)  # terms that only rebuilt outliers may be gone
-        width = self.request.rank or rank  # the given rank, or else the one that was found
-        # The first stage may have found fewer singular values than the model has terms.
-        if width and math.isnan(terms.singular_values.item(width - 1)):
-            self._subspace.complete_values(x, terms, control)
-        scaled_back = Terms(
-            exponents=terms.exponents[:, :width],
-            coefficients=terms.coefficients[:, :, :width] * unit,
-            errors=terms.errors[:, :, :width].copy(),
-            singular_values=np.abs(terms.singular_values[:, :width]) * unit,
-            noise=terms.noise * unit,
-            report=terms.report,
-            notes=terms.notes,
-        )
-        return scaled_back, is_noted
+        code: int = terms.report.item(CODE)
+        return code == codes.OK
 
     def _start(self, x: Array, terms: Terms, control: Array) -> Array | None:
         """Find the starting exponents in single precision, and return the search's proposals.

@@ -53,6 +53,21 @@ def _lattice(present: bytes, shape: tuple[int, ...]) -> Array:
     return _basis(signed_lags)
 
 
+def _pass_band(basis: Array, shape: list[int]) -> Array:
+    """Return a mask of the FFT bins of this shape that are no farther from 0 than their aliases.
+
+    `basis` is the triangular basis of the lattice that causes the aliases.
+    """
+    frequencies = np.stack(np.meshgrid(*map(scipy.fft.fftfreq, shape), indexing="ij"), axis=-1)
+    distance = (frequencies**2).sum(axis=-1)  # from 0, squared
+    is_lowest = np.ones(shape, bool)
+    for k in itertools.product(*map(range, np.abs(basis.diagonal()))):
+        alias = frequencies + np.linalg.solve(basis, k)
+        wrapped = alias - np.round(alias)  # to within half a cycle per sample
+        is_lowest &= distance <= (wrapped**2).sum(axis=-1) + 1e-12  # a tie passes
+    return is_lowest
+
+
 def lowest_alias(x: Array) -> tuple[Array, int] | None:
     """Return a signal or grid rebuilt from its lowest aliases, and the number of aliases.
 
@@ -60,23 +75,13 @@ def lowest_alias(x: Array) -> tuple[Array, int] | None:
     coarser lattice, and so have no aliases.
     """
     basis = _lattice((~np.isnan(x)).tobytes(), x.shape)
-    steps = np.abs(basis.diagonal())  # the basis is triangular, so their product is |det B|
-    aliases = int(steps.prod())
+    aliases = int(np.abs(basis.diagonal()).prod())  # |det B|, as the basis is triangular
     if aliases == 1:
         return None
-
-    # The filter passes each frequency that is no farther from 0 than any of its aliases.
     padded = [2 * n for n in x.shape]  # so that the ends do not wrap around
-    frequencies = np.stack(np.meshgrid(*map(scipy.fft.fftfreq, padded), indexing="ij"), axis=-1)
-    distance = (frequencies**2).sum(axis=-1)  # from 0, squared
-    is_lowest = np.ones(padded, bool)
-    for k in itertools.product(*map(range, steps)):
-        alias = frequencies + np.linalg.solve(basis, k)
-        wrapped = alias - np.round(alias)  # to within half a cycle per sample
-        is_lowest &= distance <= (wrapped**2).sum(axis=-1) + 1e-12  # a tie passes
-
-    # Zeros in the gaps spread each amplitude evenly over its aliases, hence the factor.
     mean = np.nanmean(x)
     spectrum = scipy.fft.fftn(np.where(np.isnan(x), 0, x - mean), padded)
-    filled = scipy.fft.ifftn(spectrum * is_lowest * aliases)[tuple(map(slice, x.shape))] + mean
+    # Zeros in the gaps spread each amplitude evenly over its aliases, hence the factor.
+    low_passed = scipy.fft.ifftn(spectrum * _pass_band(basis, padded) * aliases)
+    filled = low_passed[tuple(map(slice, x.shape))] + mean
     return filled.real if x.dtype.kind == "f" else filled, aliases

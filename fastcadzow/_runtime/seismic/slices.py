@@ -99,6 +99,37 @@ def _filter(patches: Array, how: SliceFilter) -> tuple[Array, int]:
     return clean, max(aliases.values(), default=1)
 
 
+class _OverlapAdd:
+    """The sum of tapered patches, for an array of the shape and dtype of x.
+
+    A patch with too few traces is NaN and is left out. So the tapers that were used are summed too,
+    to divide by.
+    """
+
+    def __init__(self, x: Array) -> None:
+        self._total = np.zeros_like(x)
+        self._weight = np.zeros(x.shape)
+
+    def add(self, patch: _Patch, values: Array) -> None:
+        """Add the values of this patch under its taper, unless they hold NaN."""
+        if not np.isnan(values).any():
+            taper = functools.reduce(np.multiply.outer, patch.tapers)
+            self._total[patch.place] += taper * values
+            self._weight[patch.place] += taper
+
+    def result(self) -> Array:
+        """Return the weighted mean of the patches, which is NaN where none was added."""
+        out = np.full_like(self._total, np.nan)
+        return np.divide(self._total, self._weight, out=out, where=self._weight > 0)
+
+
+def _chunks_of_patches(shape: tuple[int, ...], patch_shape: tuple[int, ...]) -> list[list[_Patch]]:
+    """Return the patches that cover an array of this shape, in lists that fit in memory at once."""
+    patches = _patches(shape, patch_shape)
+    size = max(_SAMPLES_AT_A_TIME // math.prod(patch_shape), 1)
+    return [patches[first : first + size] for first in range(0, len(patches), size)]
+
+
 def filter_slices(x: Array, patch_shape: tuple[int, ...], how: SliceFilter) -> tuple[Array, int]:
     """Filter x, which has time first and NaN for its missing traces.
 
@@ -110,24 +141,16 @@ def filter_slices(x: Array, patch_shape: tuple[int, ...], how: SliceFilter) -> t
         return whole[0], aliases
     from tqdm.auto import tqdm
 
-    patches = _patches(x.shape, patch_shape)
-    at_a_time = max(_SAMPLES_AT_A_TIME // math.prod(patch_shape), 1)
+    chunks = _chunks_of_patches(x.shape, patch_shape)
     # With several chunks of patches, one progress bar counts those, and not each one's slices.
-    has_own_bar = how.progress and len(patches) > at_a_time
+    has_own_bar = how.progress and len(chunks) > 1
     if has_own_bar:
         how = how._replace(progress=False)
-    # A patch with too few traces comes back as NaN and is left out. So the tapers that were used
-    # are summed, to divide by.
-    total = np.zeros_like(x)
-    weight = np.zeros(x.shape)
+    total = _OverlapAdd(x)
     most_aliases = 1
-    for first in tqdm(range(0, len(patches), at_a_time), disable=not has_own_bar):
-        chunk = patches[first : first + at_a_time]
+    for chunk in tqdm(chunks, disable=not has_own_bar):
         filtered, aliases = _filter(np.array([x[patch.place] for patch in chunk]), how)
         most_aliases = max(most_aliases, aliases)
         for patch, clean in zip(chunk, filtered, strict=True):
-            if not np.isnan(clean).any():
-                taper = functools.reduce(np.multiply.outer, patch.tapers)
-                total[patch.place] += taper * clean
-                weight[patch.place] += taper
-    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0), most_aliases
+            total.add(patch, clean)
+    return total.result(), most_aliases

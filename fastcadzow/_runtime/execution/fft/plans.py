@@ -54,6 +54,18 @@ def _fftw(length: int, real: bool, single: bool, effort: str, forward: bool) -> 
     return pyfftw.FFTW(*arrays, direction=f"FFTW_{direction}", flags=[effort], threads=1)
 
 
+def _is_halved(length: int, real: bool, single: bool) -> bool:
+    """Whether a transform of this length and type is done as a complex one of half the length."""
+    longest = _LONGEST_HALVED_IN_SINGLE if single else _LONGEST_HALVED_IN_DOUBLE
+    # Half the length must still be a whole number of SIMD vectors, of up to 8 entries.
+    return real and length % 16 == 0 and length <= longest
+
+
+def _free_dead_plans() -> None:
+    """Free the pyFFTW objects of each `Plan` that has died. The caller must hold `_lock`."""
+    _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
+
+
 class Plan:
     """Both transforms of one length. `addresses` are valid for as long as this object lives.
 
@@ -61,31 +73,36 @@ class Plan:
     """
 
     def __init__(self, length: int, real: bool, single: bool, effort: str) -> None:
-        longest = _LONGEST_HALVED_IN_SINGLE if single else _LONGEST_HALVED_IN_DOUBLE
-        # Half the length must still be a whole number of SIMD vectors, of up to 8 entries.
-        halved = real and length % 16 == 0 and length <= longest
-        planned_length, planned_real = (length // 2, False) if halved else (length, real)
+        halved = _is_halved(length, real, single)
+        planned_length = length // 2 if halved else length
+        planned_real = real and not halved
         with _lock:
             _load_wisdom_once()
-            # Free the pyFFTW objects of plans that have died.
-            _owned[:] = [(owner, kept) for owner, kept in _owned if owner() is not None]
-            kept = [
-                _fftw(planned_length, planned_real, single, effort, forward)
-                for forward in (True, False)
-            ]
+            _free_dead_plans()
+            forward = _fftw(planned_length, planned_real, single, effort, forward=True)
+            backward = _fftw(planned_length, planned_real, single, effort, forward=False)
+            kept = [forward, backward]
             _owned.append((weakref.ref(self), kept))
         self.calls_python = False
-        directions = []  # forward, then backward: the addresses of a function and of its plan
-        for fftw in kept[:]:  # a copy, as callbacks are added to keep them alive
-            addresses = execute.direct(fftw)
-            if addresses is None:  # fall back on a callback into Python, which needs no plan
-                self.calls_python = True
-                kept.append(execute.callback(fftw))
-                addresses = (ctypes.cast(kept[-1], ctypes.c_void_p).value or 0, 0)
-            directions.append(addresses)
-        self.addresses = fft.Plan(directions[0], directions[1], length, halved)
+        self.addresses = fft.Plan(
+            self._entry(forward, kept), self._entry(backward, kept), length, halved
+        )
         if self.calls_python:
             execute.warn_of_slow_route()
+
+    def _entry(self, fftw: Any, kept: list[Any]) -> tuple[int, int]:
+        """Return the addresses of a function that runs this pyFFTW plan, and of FFTW's own plan.
+
+        If FFTW cannot be called directly, the function is a callback into Python, which needs no
+        plan. It is then appended to `kept` to keep it alive, and `calls_python` is set.
+        """
+        addresses = execute.direct(fftw)
+        if addresses is not None:
+            return addresses
+        self.calls_python = True
+        callback = execute.callback(fftw)
+        kept.append(callback)
+        return ctypes.cast(callback, ctypes.c_void_p).value or 0, 0
 
 
 @functools.lru_cache(maxsize=32)
