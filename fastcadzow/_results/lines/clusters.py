@@ -5,6 +5,9 @@ every two bins. Separate lines can be as dense, so a cluster must also show that
 nothing by themselves: see `_is_one_line`.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._types import Array
@@ -47,66 +50,84 @@ def dense_triples(modes: ModeList, n: int) -> Array:
     return np.flatnonzero(is_dense & (modes.signal[2:] == modes.signal[:-2]))
 
 
+class _Piece(NamedTuple):
+    """Neighbouring modes between two wide gaps or deep dips."""
+
+    indices: Array
+    is_cluster: bool
+
+
+def _pieces(modes: ModeList, n: int) -> Iterator[_Piece]:
+    """Cut one signal's modes at wide gaps, and its clusters at deep dips; yield all the pieces."""
+    starts_triple = np.zeros(modes.size, bool)
+    starts_triple[dense_triples(modes, n)] = True
+
+    def has_dense_triple(indices: Array) -> bool:
+        return bool(starts_triple[indices[:-2]].any())  # it must start before the last two
+
+    wide_gaps = np.flatnonzero(np.diff(modes.angles) > _MAX_GAP * 2 * np.pi / n)
+    for run in np.split(np.arange(modes.size), wide_gaps + 1):
+        if has_dense_triple(run) and _is_one_line(modes.take(run), n):
+            for part in cut_at_dips(modes, run, n, is_cluster=True):
+                yield _Piece(part, is_cluster=has_dense_triple(part))
+        else:
+            yield _Piece(run, is_cluster=False)
+
+
 def clusters(modes: ModeList, n: int) -> list[Array]:
     """Return, for each cluster among one signal's oscillating modes, the indices of its modes.
 
-    The modes are first cut into pieces, at wide gaps and at deep dips. Each piece that is a cluster
-    then takes in the pieces beside it that belong to it, the strongest cluster first.
+    Each piece that is a cluster takes in the pieces beside it that belong to it, the strongest
+    cluster first.
     """
-    starts_triple = np.zeros(modes.size, bool)
-    starts_triple[dense_triples(modes, n)] = True
-    wide_gaps = np.flatnonzero(np.diff(modes.angles) > _MAX_GAP * 2 * np.pi / n)
-    pieces = []
-    is_cluster: list[bool] = []
-    for run in np.split(np.arange(modes.size), wide_gaps + 1):
-        # A triple lies within the run only if it starts before the run's last two modes.
-        has_dense_triple = starts_triple[run[:-2]].any()
-        if has_dense_triple and _is_one_line(modes.take(run), n):
-            for part in cut_at_dips(modes, run, n, is_cluster=True):
-                pieces.append(part)
-                is_cluster.append(bool(starts_triple[part[:-2]].any()))
-        else:
-            pieces.append(run)
-            is_cluster.append(False)
-    if not any(is_cluster):
+    pieces = list(_pieces(modes, n))
+    if not any(piece.is_cluster for piece in pieces):
         return []
-
-    skirts = _Skirts(modes, n, pieces)
+    skirts = _Skirts(modes, n, [piece.indices for piece in pieces])
     found = []
     for i in np.argsort(-skirts.piece_energies):
-        if is_cluster[i] and skirts.is_free[i]:
+        if pieces[i].is_cluster and skirts.is_free[i]:
             found.append(skirts.grow(i))
     return found
 
 
-def _is_one_line(modes: ModeList, n: int) -> bool:
-    """Whether these dense modes describe one line, and are not separate lines.
+def _cancel(modes: ModeList, n: int) -> bool:
+    """Whether the modes' own energies exceed that of their sum by more than chance explains."""
+    needed = max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size)
+    return bool(modes.energies(n).sum() > needed * modes.energy(n))
 
-    Modes that do not grow and are all well determined are no cluster; only their dips can tell.
-    Beyond that, separate lines neither cancel nor grow, and they beat. So the modes are one line if
-    they cancel, or if they grow. Failing that, they are separate if all have decayed by the
-    record's end. Otherwise they are one line if they are tightly packed, or if their envelope is
-    smooth.
-    """
+
+def _grow(modes: ModeList, n: int) -> bool:
+    """Whether growing modes are many among these, or hold much of their energy."""
     energies = modes.energies(n)
-    nepers = modes.rates * n
-    if modes.is_clear.all() and nepers.max() < _STEADY:
-        return False
-    cancellation_needed = max(_MIN_CANCELLATION, 1 + _BY_CHANCE / modes.size)
-    if energies.sum() > cancellation_needed * modes.energy(n):
-        return True
-    grows = nepers > _GROWING
-    if energies[grows].sum() > _MAX_GROWING_SHARE * energies.sum():
-        return True
-    if np.count_nonzero(grows) > _MAX_GROWING_MODES:
-        return True
-    if nepers.max() < _DECAYED:
-        return False
+    grows = modes.rates * n > _GROWING
+    hold_much = energies[grows].sum() > _MAX_GROWING_SHARE * energies.sum()
+    return bool(hold_much or np.count_nonzero(grows) > _MAX_GROWING_MODES)
+
+
+def _are_packed(modes: ModeList, n: int) -> bool:
+    """Whether the modes are so many and so close that they need no other sign of a cluster."""
     spacing = np.median(np.diff(modes.angles)) * n / (2 * np.pi)  # in bins
-    if modes.size >= _PACKED_MODES and spacing < _PACKED_SPACING:
-        return True
+    return bool(modes.size >= _PACKED_MODES and spacing < _PACKED_SPACING)
+
+
+def _has_smooth_envelope(modes: ModeList, n: int) -> bool:
+    """Whether the sum of the modes hardly rises again, or beats less than separate lines would."""
     envelope = Envelope(modes, n, real=False)
     return envelope.largest_rise < _SMOOTH_RISE or envelope.beats < modes.size // _MODES_PER_BEAT
+
+
+def _is_one_line(modes: ModeList, n: int) -> bool:
+    """Whether these dense modes are one line. Separate lines beat, and neither cancel nor grow."""
+    most_growth = modes.rates.max() * n  # in nepers along the record
+    # Modes that do not grow and are all well determined are no cluster; only their dips can tell.
+    if modes.is_clear.all() and most_growth < 0:
+        return False
+    if _cancel(modes, n) or _grow(modes, n):
+        return True
+    if most_growth < _DECAYED:
+        return False
+    return _are_packed(modes, n) or _has_smooth_envelope(modes, n)
 
 
 class _Skirts:
@@ -143,26 +164,33 @@ class _Skirts:
         """The indices of the cluster's modes and of this piece's, in ascending order."""
         return np.sort(np.concatenate([cluster, self._pieces[piece]]))
 
+    def _distances(self, cluster: Array) -> Array:
+        """Return each piece's distance from the cluster, as a share of the cluster's width."""
+        low = self._modes.angles[cluster[0]]
+        high = self._modes.angles[cluster[-1]]
+        gaps = np.maximum(self._lowest - high, low - self._highest)
+        return np.asarray(gaps / (high - low + 1 / self._n))
+
+    def _has_dip_between(self, cluster: Array, piece: int) -> bool:
+        """Whether a deep and wide dip would cut the cluster with this piece in two."""
+        both = self._modes.take(self._union(cluster, piece))
+        return best_cut(both, self._n, is_cluster=True) is not None
+
     def _next_piece(self, cluster: Array, core: int, may_join: Array) -> int | None:
         """Return the index of a free piece that joins the cluster; None if there is none.
 
         `cluster` has the indices of the modes so far, and `core` is the piece that it grew from. A
         piece that a dip parts from the cluster is struck from the mask `may_join`, in place.
         """
-        low = self._modes.angles[cluster[0]]
-        high = self._modes.angles[cluster[-1]]
-        # Each piece's distance from the cluster, as a share of the cluster's width.
-        gaps = np.maximum(self._lowest - high, low - self._highest) / (high - low + 1 / self._n)
-        is_within_reach = gaps < 1
-        for piece in np.flatnonzero(self.is_free & may_join & is_within_reach).tolist():
-            is_near = gaps[piece] < _SKIRT_REACH
+        distances = self._distances(cluster)
+        for piece in np.flatnonzero(self.is_free & may_join & (distances < 1)).tolist():
+            is_near = distances[piece] < _SKIRT_REACH
             is_weak = self.piece_energies[piece] < _SKIRT_SHARE * self.piece_energies[core]
             if is_weak:
                 if self._is_skirt(piece, cluster, is_near):
                     return piece
-            elif is_near:  # it is the rest of the cluster, unless a deep and wide dip parts them
-                both = self._union(cluster, piece)
-                if best_cut(self._modes.take(both), self._n, is_cluster=True) is None:
+            elif is_near:  # it is the rest of the cluster, unless a dip parts them
+                if not self._has_dip_between(cluster, piece):
                     return piece
                 may_join[piece] = False
         return None

@@ -87,34 +87,53 @@ def best_cut(
     return int(1 + scores.argmax()) if scores.max() > 1 else None
 
 
+def _angles_between(modes: ModeList, n: int) -> Array:
+    """Return the angles at which to take the spectrum: at each mode, and in steps up to the next.
+
+    Neighbours can push a peak outwards, so the angles go on for a half width at each end.
+    """
+    margins = half_widths(modes.rates, n)
+    knots = np.r_[modes.angles[0] - margins[0], modes.angles, modes.angles[-1] + margins[-1]]
+    steps = knots[:-1, np.newaxis] + np.outer(np.diff(knots), _STEPS)
+    return np.append(steps, knots[-1])
+
+
+def _local_maxima(power: Array, min_share: float) -> Array:
+    """Return the power at its local maxima above this share of its highest, and 0 elsewhere.
+
+    A rise towards an end is the flank of another line, and does not count.
+    """
+    inner = power[1:-1]
+    is_peak = np.r_[False, (inner >= power[:-2]) & (inner >= power[2:]), False]
+    return np.where(is_peak & (power > min_share * power.max()), power, 0)
+
+
+def _plain_depths(modes: ModeList, n: int, whole: ModeList | None, min_peak: float) -> Array:
+    """Return the depth of the dip between each mode and the next, in the spectrum of their sum.
+
+    If that of the `whole` dips more, it counts. Peaks under `min_peak` of the highest are ignored.
+    """
+    angles = _angles_between(modes, n)
+    depths = np.zeros(modes.size - 1)
+    for source in [modes] if whole is None else [modes, whole]:
+        power = (np.abs(source.spectrum(angles, n)) ** 2).sum(axis=1)
+        depths = np.maximum(depths, _depths(modes, angles, power, _local_maxima(power, min_peak)))
+    return depths
+
+
 def _dip_scores(modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None) -> Array:
     """Return a score for the gap between each mode and the next. Above 1, a dip parts them.
 
     The score is the depth of the dip over the depth that is needed. A cluster is judged on its
-    smoothed spectrum, and on the plain one only if it rings down. The plain spectrum is that of
-    these modes, or of the `whole` if that dips more.
+    smoothed spectrum, and on the plain one only if it rings down. `whole` is as for `cut_at_dips`.
     """
-    scores = np.zeros(modes.size - 1)
-    min_peak = 0.0
-    min_depth = _MIN_DEPTH
-    if is_cluster:
-        angles, power = _smoothed_spectrum(modes, n)
-        scores = _depths(modes, angles, power, power) / _MIN_CLUSTER_DEPTH
-        if not Envelope(modes, n, real=False, coarse=True).rings_down:
-            return scores
-        min_peak = _MIN_CLUSTER_PEAK
-        min_depth = _MIN_RING_DOWN_DEPTH
-    # Take the plain spectrum at each mode, and in steps up to the next. Neighbours can push a peak
-    # outwards, so go on for a half width at each end.
-    margins = half_widths(modes.rates, n)
-    knots = np.r_[modes.angles[0] - margins[0], modes.angles, modes.angles[-1] + margins[-1]]
-    angles = np.append(knots[:-1, np.newaxis] + np.outer(np.diff(knots), _STEPS), knots[-1])
-    for source in [modes] if whole is None else [modes, whole]:
-        power = (np.abs(source.spectrum(angles, n)) ** 2).sum(axis=1)
-        # A rise towards an end is the flank of another line, and no peak.
-        is_peak = np.r_[False, (power[1:-1] >= power[:-2]) & (power[1:-1] >= power[2:]), False]
-        peaks = np.where(is_peak & (power > min_peak * power.max()), power, 0)
-        scores = np.maximum(scores, _depths(modes, angles, power, peaks) / min_depth)
+    if not is_cluster:
+        return _plain_depths(modes, n, whole, min_peak=0.0) / _MIN_DEPTH
+    angles, power = _smoothed_spectrum(modes, n)
+    scores = _depths(modes, angles, power, peaks=power) / _MIN_CLUSTER_DEPTH
+    if Envelope(modes, n, real=False, coarse=True).rings_down:
+        plain_scores = _plain_depths(modes, n, whole, _MIN_CLUSTER_PEAK) / _MIN_RING_DOWN_DEPTH
+        scores = np.maximum(scores, plain_scores)
     return scores
 
 

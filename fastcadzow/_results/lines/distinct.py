@@ -51,53 +51,104 @@ def by_shape(line: ModeList) -> list[Array]:
     return [np.flatnonzero(likest == group) for group in np.unique(likest)]
 
 
+def _near(line: ModeList, mode: int, n: int) -> Array:
+    """Return a mask of the modes near this one, with all that no dip can part from those."""
+    widths = half_widths(line.rates, n)
+    reach = _NEAR_HALF_WIDTHS * np.maximum(widths, widths[mode])
+    reach = np.maximum(reach, _NEAR_BINS * 2 * np.pi / n)
+    is_within_reach = np.abs(line.angles - line.angles[mode]) < reach
+    # Modes that no dip can part get the same label.
+    labels = np.r_[0, np.cumsum(~are_unresolved(line, n))]
+    return np.isin(labels, labels[is_within_reach])
+
+
 def by_peak(line: ModeList, n: int) -> list[Array]:
     """Return the indices of each lesser peak with the modes near it, and then those of the rest.
 
     The rest holds the line's strongest mode.
     """
     energies = line.energies(n)
-    widths = half_widths(line.rates, n)
-    # Modes that no dip can part have one number here, and stay together.
-    blend = np.r_[0, np.cumsum(~are_unresolved(line, n))]
     is_left = np.ones(line.size, bool)
     parts = []
     lesser = np.argsort(-energies)[1:]
     for mode in lesser[line.is_clear[lesser]]:
         if not is_left[mode]:
             continue
-        reach = _NEAR_HALF_WIDTHS * np.maximum(widths, widths[mode])
-        reach = np.maximum(reach, _NEAR_BINS * 2 * np.pi / n)
-        is_near = np.isin(blend, blend[np.abs(line.angles - line.angles[mode]) < reach])
-        if energies[mode] > _PEAK_OVER_NEAR * (energies[is_near].sum() - energies[mode]):
+        is_near = _near(line, mode, n)
+        energy_of_others = energies[is_near].sum() - energies[mode]
+        if energies[mode] > _PEAK_OVER_NEAR * energy_of_others:
             parts.append(np.flatnonzero(is_near & is_left))
             is_left &= ~is_near
     return [*parts, np.flatnonzero(is_left)]
 
 
+def _slowest_strong_mode(line: ModeList, n: int, real: bool) -> int | None:
+    """Return the slowest decaying of the clear modes that hold most of the energy; else None."""
+    candidates = np.flatnonzero(line.is_clear & line.oscillates)
+    if len(candidates) == 0:
+        return None
+    holds_most = line.energies(n)[candidates] > _MIN_LASTING_SHARE * line.energy(n, real)
+    candidates = candidates[holds_most]
+    return int(candidates[line.rates[candidates].argmax()]) if len(candidates) else None
+
+
+def _life(line: ModeList, mode: int, n: int) -> float:
+    """Return the samples until this mode has sunk into the noise, or the record has ended."""
+    nepers_above_noise = max(np.log(line.amplitudes[mode] / (line.noise[mode] + TINY)), 1)
+    return float(nepers_above_noise / max(-line.rates[mode], nepers_above_noise / (n - 1)))
+
+
+def _is_alone(line: ModeList, mode: int, t: Array, n: int) -> Array:
+    """Whether, at each time `t`, the sum of the other modes is negligible beside this one."""
+    exponentials = np.exp(line.exponents * (t[:, np.newaxis] - layout.anchors(line.exponents, n)))
+    own = line.amplitudes[mode] * np.abs(exponentials[:, mode])
+    exponentials[:, mode] = 0
+    others = np.linalg.norm(exponentials @ line.coefficients, axis=1)
+    return np.asarray(others < _ALONE * own)
+
+
 def lasting_mode(line: ModeList, n: int, real: bool) -> int | None:
     """Return the index of the mode that the line settles to after its start; None if there is none.
 
-    That mode is alone for much of its life, which ends with the record or in the noise.
+    That mode is alone for much of its life, but not at first.
     """
-    candidates = np.flatnonzero(line.is_clear & line.oscillates)
-    if line.size < _MIN_LASTING_LINE or len(candidates) == 0:
+    if line.size < _MIN_LASTING_LINE:
         return None
-    energies = line.energies(n)
-    candidates = candidates[energies[candidates] > _MIN_LASTING_SHARE * line.energy(n, real)]
-    if len(candidates) == 0:
+    mode = _slowest_strong_mode(line, n, real)
+    # The line must keep any other mode's known frequency.
+    if mode is None or np.delete(line.is_known, mode).any():
         return None
-    mode = candidates[line.rates[candidates].argmax()]
-    if np.delete(line.is_known, mode).any():  # the line must keep that frequency
-        return None
-    nepers = max(np.log(line.amplitudes[mode] / (line.noise[mode] + TINY)), 1)
-    life = nepers / max(-line.rates[mode], nepers / (n - 1))
-    t = np.linspace(0, life, _LIFE_POINTS)[:, np.newaxis]
-    exponentials = np.exp(line.exponents * (t - layout.anchors(line.exponents, n)))
-    own = line.amplitudes[mode] * np.abs(exponentials[:, mode])
-    exponentials[:, mode] = 0
-    is_alone = np.linalg.norm(exponentials @ line.coefficients, axis=1) < _ALONE * own
-    return int(mode) if not is_alone[0] and is_alone.mean() > _MIN_TIME_ALONE else None
+    t = np.linspace(0, _life(line, mode, n), _LIFE_POINTS)
+    is_alone = _is_alone(line, mode, t, n)
+    return mode if not is_alone[0] and is_alone.mean() > _MIN_TIME_ALONE else None
+
+
+def _cancel_like_a_start(whole: ModeList, mode: int, n: int, real: bool) -> bool:
+    """Whether all modes but this one cancel one another, and add little energy to it.
+
+    True broad modes under a sharp one add their energy to it, and hardly cancel one another.
+    """
+    start = whole.take(np.arange(whole.size) != mode)
+    start_energy = start.energy(n, real)
+    added_energy = whole.energy(n, real) - whole.energies(n)[mode]
+    if added_energy > _START_ADDS * start_energy:
+        return False
+    return bool(start.energies(n).sum() > _START_CANCELLATION * start_energy)
+
+
+def _is_mode_and_start(whole: ModeList, mode: int, n: int, real: bool) -> bool:
+    """Whether these modes are one lasting mode, and others that only describe its start."""
+    if np.delete(whole.is_known, mode).any() or not _cancel_like_a_start(whole, mode, n, real):
+        return False
+    return len(by_shape(whole)) == 1 and lasting_mode(whole, n, real) is not None
+
+
+def _may_outlast(modes: ModeList, line: Array, n: int) -> Array:
+    """Return the clear modes that `line` may settle to: its strongest, and any outlasting it."""
+    strongest = line[modes.energies(n)[line].argmax()]
+    may_last = _lies_under(modes, strongest, np.arange(modes.size), n)
+    may_last[strongest] = True
+    return np.flatnonzero(may_last & modes.is_clear & modes.oscillates)
 
 
 def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
@@ -106,26 +157,11 @@ def with_its_start(modes: ModeList, line: Array, n: int, real: bool) -> Array:
     `modes` are those of one signal. A start is brief, so its modes are broad. They lie too far
     apart for the rules of spacing, but they cancel one another and the lasting mode's beginning.
     """
-    energies = modes.energies(n)
-    strongest = line[energies[line].argmax()]
-    may_last = _lies_under(modes, strongest, np.arange(modes.size), n)
-    may_last[strongest] = True
-    for mode in np.flatnonzero(may_last & modes.is_clear & modes.oscillates).tolist():
-        is_start = _lies_under(modes, np.arange(modes.size), mode, n)
-        is_start[line] = True
-        is_start[mode] = False
-        start = np.flatnonzero(is_start)
-        whole = np.union1d(start, mode)
-        if len(whole) == len(line) or modes.is_known[start].any():
-            continue
-        # True broad modes under a sharp one add their energy to it, and hardly cancel one another.
-        added_energy = modes.take(whole).energy(n, real) - energies[mode]
-        start_energy = modes.take(start).energy(n, real)
-        cancels_itself = energies[start].sum() > _START_CANCELLATION * start_energy
-        if added_energy > _START_ADDS * start_energy or not cancels_itself:
-            continue
-        is_one_shape = len(by_shape(modes.take(whole))) == 1
-        if is_one_shape and lasting_mode(modes.take(whole), n, real) is not None:
+    for mode in _may_outlast(modes, line, n).tolist():
+        under_it = np.flatnonzero(_lies_under(modes, np.arange(modes.size), mode, n))
+        whole = np.unique(np.r_[line, mode, under_it])
+        position = whole.tolist().index(mode)
+        if len(whole) > len(line) and _is_mode_and_start(modes.take(whole), position, n, real):
             return whole
     return line
 

@@ -63,6 +63,18 @@ def _in_empty_stretch(t: Array, words: Array, n: int) -> Array:
     return is_empty[(t * (STRETCHES / n)).astype(int)]
 
 
+def _sampling_times(span: float, fastest: float, most_points: int) -> Array:
+    """Return times from 0 to `span`, about one for each radian or neper of the `fastest` exponent.
+
+    They are the midpoints of equal steps, but the first and the last are the span's ends.
+    """
+    count = int(np.clip(fastest * span, _MIN_POINTS, most_points))
+    t = (np.arange(count) + 0.5) * (span / count)
+    t[0] = 0
+    t[-1] = span
+    return t
+
+
 class Envelope:
     """The envelope of these modes, sampled as finely as the line is wide. Times are in samples.
 
@@ -80,13 +92,8 @@ class Envelope:
 
         slowest_decay = max(-modes.rates.max(), 1 / n)
         self.span = min(n - 1, max(_LIFETIME / slowest_decay, _MIN_SPAN))
-        # About one point for each radian or neper of the fastest mode.
         most_points = _MIN_POINTS if coarse else _MAX_POINTS
-        count = int(np.clip(np.abs(self._exponents).max() * self.span, _MIN_POINTS, most_points))
-        self.t = (np.arange(count) + 0.5) * (self.span / count)
-        # The times are the midpoints of equal steps, but the first and last are the span's ends.
-        self.t[0] = 0
-        self.t[-1] = self.span
+        self.t = _sampling_times(self.span, np.abs(self._exponents).max(), most_points)
         has_data = ~_in_empty_stretch(self.t, modes.empty_stretches[0], n)
         if has_data.sum() > 2:  # in a long gap the modes may do anything
             self.t = self.t[has_data]
@@ -173,47 +180,79 @@ class Envelope:
             return float(np.copysign(steepest, mean_time - 0.5) / self.span)
         return float(scipy.optimize.brentq(excess, -steepest, steepest, xtol=1e-9) / self.span)
 
+    @cached_property
+    def _instantaneous(self) -> Array:
+        """z'/z at the times `t`: the instantaneous rate, plus i times the angle less `centre`."""
+        slopes = self._sum(self._coefficients * self._exponents[:, np.newaxis])
+        return np.asarray((slopes * self.values.conj()).sum(axis=1) / self.power)
+
+    @cached_property
+    def _channel_energies(self) -> Array:
+        """The sum of |z|² over the times `t`, for each channel."""
+        return np.asarray((np.abs(self.values) ** 2).sum(axis=0) + TINY)
+
+    @property
+    def _strongest_channel(self) -> Array:
+        """The envelope at the times `t` of the channel with the most energy."""
+        return self.values[:, self._channel_energies.argmax()]
+
+    def _unit_mode(self, rate: float, detuning: float) -> Array:
+        """Return a mode's envelope at the times `t`, with magnitude 1 at its larger end.
+
+        `detuning` is the mode's angle less `centre`. With its carrier, it has the phase 0 there.
+        """
+        exponent = complex(rate, self.centre + detuning)
+        shift = exponent * layout.anchors(np.asarray(exponent), self.n)
+        return np.asarray(np.exp(complex(rate, detuning) * self.t - shift))
+
+    def _amplitude(self, unit_mode: Array, rate: float) -> float:
+        """Return the amplitude with which this envelope, of this `rate`, stands for the line."""
+        # A line that decays, grows or comes as a burst keeps its peak.
+        if abs(rate) * self.n > 1 or self.kurtosis > _BURST_KURTOSIS:
+            return float(np.sqrt(self.power.max()))
+        # A lasting line keeps its energy.
+        return float(np.sqrt(self.power.sum() / np.vdot(unit_mode, unit_mode).real))
+
+    def _shape(self, unit_mode: Array) -> Array:
+        """Return each channel's complex factor on this envelope. The factors have unit norm.
+
+        A channel's phase is that of the strongest channel against the envelope, plus its own
+        against the strongest.
+        """
+        strongest = self._strongest_channel
+        phases = np.angle(np.vdot(unit_mode, strongest)) + np.angle(strongest.conj() @ self.values)
+        shares = self._channel_energies / self._channel_energies.sum()
+        return np.asarray(np.sqrt(shares) * np.exp(1j * phases))
+
+    def _rms(self, deviations: Array) -> float:
+        """Return the root mean square of values at the times `t`, weighted by the power."""
+        return float(np.sqrt(self._mean(deviations**2)))
+
+    def _phase_deviations(self, unit_mode: Array) -> Array:
+        """Return the strongest channel's phase at the times `t`, less that of the fitted mode."""
+        strongest = self._strongest_channel
+        fitted = unit_mode * np.vdot(unit_mode, strongest)  # up to a positive factor
+        return np.asarray(np.angle(strongest * fitted.conj()))
+
     def as_one_mode(self, angle: float | None = None, rate: float | None = None) -> OneMode:
         """Return the one mode that stands for the line. Its errors say how far the line strays.
 
         An `angle` or a `rate` that is given, per sample, is held: it is exact, and has the error 0.
         """
-        # The real part of z'/z is the instantaneous rate. Its imaginary part is the instantaneous
-        # angle less `centre`, which is called the detuning.
-        slopes = self._sum(self._coefficients * self._exponents[:, np.newaxis])
-        instantaneous = (slopes * self.values.conj()).sum(axis=1) / self.power  # z'/z
-        detuning = self._mean(instantaneous.imag) if angle is None else angle - self.centre
-        held = {ANGLE_ERROR: angle is not None, RATE_ERROR: rate is not None}
-        rate = self._rate() if rate is None else rate
+        errors = np.zeros((self.values.shape[1], ERRORS))
+        if angle is None:
+            detuning = self._mean(self._instantaneous.imag)
+            errors[:, ANGLE_ERROR] = self._rms(self._instantaneous.imag - detuning)
+        else:
+            detuning = angle - self.centre
+        if rate is None:
+            rate = self._rate()
+            errors[:, RATE_ERROR] = self._rms(self._instantaneous.real - rate)
+
         exponent = complex(rate, self.centre + detuning)
-        # `mode` is the new mode's envelope at the times `t`, with magnitude 1 at its larger end.
-        # `shift` has the full exponent, so that the mode with its carrier has the phase 0 there.
-        shift = exponent * layout.anchors(np.asarray(exponent), self.n)
-        mode = np.exp(complex(rate, detuning) * self.t - shift)
-
-        # A line that decays, grows or comes as a burst keeps its peak.
-        if abs(rate) * self.n > 1 or self.kurtosis > _BURST_KURTOSIS:
-            amplitude = np.sqrt(self.power.max())
-        else:  # a lasting line keeps its energy
-            amplitude = np.sqrt(self.power.sum() / np.vdot(mode, mode).real)
-
-        # Each channel is taken to have the strongest one's envelope, times a constant. Its phase is
-        # that of the strongest against the mode, plus its own against the strongest. `shape` holds
-        # those constants, with unit norm.
-        energies = (np.abs(self.values) ** 2).sum(axis=0) + TINY
-        strongest = self.values[:, energies.argmax()]
-        projection = np.vdot(mode, strongest)
-        phases = np.angle(projection) + np.angle(strongest.conj() @ self.values)
-        shape = np.sqrt(energies / energies.sum()) * np.exp(1j * phases)
-
-        deviations = {
-            RATE_ERROR: instantaneous.real - rate,
-            ANGLE_ERROR: instantaneous.imag - detuning,
-            AMPLITUDE_ERROR: np.sqrt(self.power) / amplitude - np.abs(mode),
-            PHASE_ERROR: np.angle(strongest * (mode * projection).conj()),
-        }
-        errors = np.empty((len(shape), ERRORS))
-        for column, deviation in deviations.items():
-            errors[:, column] = 0 if held.get(column) else np.sqrt(self._mean(deviation**2))
+        unit_mode = self._unit_mode(rate, detuning)
+        amplitude = self._amplitude(unit_mode, rate)
+        errors[:, AMPLITUDE_ERROR] = self._rms(np.sqrt(self.power) / amplitude - np.abs(unit_mode))
+        errors[:, PHASE_ERROR] = self._rms(self._phase_deviations(unit_mode))
         errors[:, Q_ERROR] = q_error(np.asarray(exponent), errors)
-        return OneMode(exponent, self._unit * amplitude * shape, errors)
+        return OneMode(exponent, self._unit * amplitude * self._shape(unit_mode), errors)

@@ -40,6 +40,13 @@ class Lines(NamedTuple):
     in_cluster: Array  # for each mode
 
 
+def _links_of_line(model: Model, modes: ModeList, line: Array) -> Array:
+    """Return the pairs that link the modes `line`, and any that only describe its start."""
+    own = modes.of_signal(modes.signal[line[0]])
+    with_start = with_its_start(modes.take(own), line - own[0], model.n, model.real)
+    return _chain(own[with_start])
+
+
 def group(model: Model, modes: ModeList) -> Lines:
     """Return the lines. In a model that is merged already, each mode is one.
 
@@ -56,9 +63,7 @@ def group(model: Model, modes: ModeList) -> Lines:
         for line in (among[indices] for indices in members(labels)):
             parts = _distinct_parts(model, modes.take(line))
             if len(parts) == 1:
-                own = modes.of_signal(modes.signal[line[0]])
-                whole = with_its_start(modes.take(own), line - own[0], model.n, model.real)
-                links.append(_chain(own[whole]))
+                links.append(_links_of_line(model, modes, line))
             else:  # each part is grouped anew, as it may have hung together by the others
                 in_cluster[line] = False
                 pending += [line[part] for part in parts if len(part) > 1]
@@ -168,72 +173,98 @@ def _all_clusters(modes: ModeList, oscillating: Array, n: int) -> list[Array]:
     return found
 
 
-def _neighbours(all_modes: ModeList, among: Array, n: int) -> tuple[Array, Array]:
-    """Compare each of the modes with the indices `among` to the next few in frequency.
-
-    Return two arrays of pairs, as indices into `all_modes`. In the first, the two modes overlap. In
-    the second, one is a correction: a weak, growing mode that mends the end of the other's line.
-    """
-    modes = all_modes.take(among)
-    # All pairs (i, i + 1) to (i, i + _NEIGHBOURS) within one signal.
+def _nearby_pairs(modes: ModeList) -> Array:
+    """Return all pairs (i, i + 1) to (i, i + _NEIGHBOURS) that lie within one signal."""
     lower = np.tile(np.arange(modes.size), _NEIGHBOURS)
     upper = lower + np.arange(1, _NEIGHBOURS + 1).repeat(modes.size)
     pairs = np.array([lower, upper])[:, upper < modes.size]
-    pairs = pairs[:, modes.signal[pairs[0]] == modes.signal[pairs[1]]]
-    spacing = modes.angles[pairs[1]] - modes.angles[pairs[0]]
-    rates = modes.rates[pairs]  # (2, pairs), as is everything that `pairs` indexes
-    narrower, broader = np.sort(half_widths(rates, n), axis=0)
+    return pairs[:, modes.signal[pairs[0]] == modes.signal[pairs[1]]]
 
-    reach = _OVERLAP_HALF_WIDTHS * np.abs(rates).min(axis=0) + _OVERLAP_RESOLUTION / n
-    sharper, wider = np.take_along_axis(pairs, np.argsort(np.abs(rates), axis=0), 0)
-    only_sharper_is_clear = modes.is_clear[sharper] & ~modes.is_clear[wider]
+
+def _spacing(modes: ModeList, pairs: Array) -> Array:
+    """Return the angle from each pair's first mode to its second."""
+    return np.asarray(modes.angles[pairs[1]] - modes.angles[pairs[0]])
+
+
+def _overlapping(modes: ModeList, pairs: Array, n: int) -> Array:
+    """Return those `pairs` whose modes are close for their widths, and of like width."""
+    by_width = np.argsort(np.abs(modes.rates[pairs]), axis=0)
+    sharper, broader = np.take_along_axis(pairs, by_width, 0)
+    reach = _OVERLAP_HALF_WIDTHS * np.abs(modes.rates[sharper]) + _OVERLAP_RESOLUTION / n
+    are_close = _spacing(modes, pairs) < reach
+
+    only_sharper_is_clear = modes.is_clear[sharper] & ~modes.is_clear[broader]
     max_ratio = np.where(only_sharper_is_clear, _MAX_VAGUE_WIDTH_RATIO, _MAX_WIDTH_RATIO)
-    overlap = (spacing < reach) & (broader < max_ratio * narrower)
+    widths = half_widths(modes.rates, n)
+    are_alike = widths[broader] < max_ratio * widths[sharper]
+    return pairs[:, are_close & are_alike]
 
+
+def _is_correction(modes: ModeList, pairs: Array, n: int) -> Array:
+    """Whether each mode of the `pairs` grows, and is weak beside the other. It is (2, pairs)."""
     energies = modes.energies(n)[pairs]
-    # Reversing the first axis compares each mode of a pair with the other.
-    is_weak = energies < _CORRECTION_SHARE * energies[::-1]
-    is_correction = (rates * n > _CORRECTION_GROWTH) & is_weak & ~modes.is_known[pairs]
-    is_near = spacing < _CORRECTION_HALF_WIDTHS * broader
+    energies_of_others = energies[::-1]
+    is_weak = energies < _CORRECTION_SHARE * energies_of_others
+    grows = modes.rates[pairs] * n > _CORRECTION_GROWTH
+    return np.asarray(grows & is_weak & ~modes.is_known[pairs])
+
+
+def _corrections(modes: ModeList, pairs: Array, n: int) -> Array:
+    """Return those `pairs` in which a weak, growing mode mends the end of the other's line.
+
+    Each such correction is linked to the nearest mode only, so that it cannot tie two lines.
+    """
+    is_correction = _is_correction(modes, pairs, n)
+    spacing = _spacing(modes, pairs)
+    broader_width = half_widths(modes.rates[pairs], n).max(axis=0)
+    is_near = spacing < _CORRECTION_HALF_WIDTHS * broader_width
     candidates = np.flatnonzero(is_correction.any(axis=0) & is_near)
-    # A correction is linked to the nearest mode only, so that it cannot tie two lines together.
-    candidates = candidates[np.argsort(spacing[candidates])]
-    corrections = np.where(is_correction[0], pairs[0], pairs[1])[candidates]
-    _, nearest = np.unique(corrections, return_index=True)  # each one's first, so closest, pair
-    return among[pairs[:, overlap]], among[pairs[:, candidates[nearest]]]
+    nearest_first = candidates[np.argsort(spacing[candidates])]
+    correcting_mode = np.where(is_correction[0], pairs[0], pairs[1])
+    _, first_of_each = np.unique(correcting_mode[nearest_first], return_index=True)
+    return pairs[:, nearest_first[first_of_each]]
 
 
-def _trends(modes: ModeList, n: int, real: bool) -> Array:
-    """Return pairs that link the slow modes of each signal that has a trend.
+def _neighbours(modes: ModeList, among: Array, n: int) -> tuple[Array, Array]:
+    """Return the overlapping pairs and the corrections, of the modes with the indices `among`."""
+    candidates = modes.take(among)
+    pairs = _nearby_pairs(candidates)
+    return among[_overlapping(candidates, pairs, n)], among[_corrections(candidates, pairs, n)]
+
+
+def _peaks_of_sums(modes: ModeList, starts: Array, n: int, real: bool) -> Array:
+    """Return the peak of the sum of each group of slow modes. The groups begin at `starts`."""
+    anchors = layout.anchors(modes.exponents, n)
+    # The geometrically spaced times catch quick decays.
+    times = np.r_[0, np.geomspace(1, n - 1, 16), np.linspace(0.1, 0.9, 8) * n]
+    peaks = np.zeros(len(starts))
+    for t in times:
+        terms = modes.coefficients * np.exp(modes.exponents * (t - anchors))[:, np.newaxis]
+        sums = np.add.reduceat(terms.real if real else terms, starts)  # (groups, channels)
+        peaks = np.maximum(peaks, np.linalg.norm(sums, axis=1))
+    return peaks
+
+
+def _form_trend(slow: ModeList, n: int, real: bool) -> Array:
+    """Whether each of these slow modes is a part of its signal's trend.
 
     A trend, such as a ramp, is fitted by slow modes that are far larger than their sum. Plain
     decays do not cancel like that, and stay apart.
     """
+    # The list is sorted by signal, so each signal's modes are one consecutive group.
+    _, starts, group_of_mode = np.unique(slow.signal, return_index=True, return_inverse=True)
+    peaks = _peaks_of_sums(slow, starts, n, real)
+    over_peak = slow.amplitudes / (peaks[group_of_mode] + TINY)
+    has_trend = np.logical_or.reduceat(are_cancelled(over_peak, slow.relative_error), starts)
+    return np.asarray(has_trend[group_of_mode] & (over_peak > 1))
+
+
+def _trends(modes: ModeList, n: int, real: bool) -> Array:
+    """Return pairs that link the modes of each signal's trend."""
     slow = np.flatnonzero(modes.is_slow & ~modes.is_known)  # a known frequency keeps its row
     slow = slow[has_company(modes.signal[slow])]
     if len(slow) == 0:
         return np.empty((2, 0), int)
-    slow_modes = modes.take(slow)
-    # The list is sorted by signal, so each signal's slow modes are one consecutive group.
-    _, group_starts, group_of_mode = np.unique(
-        slow_modes.signal, return_index=True, return_inverse=True
-    )
-
-    # The peak of each signal's sum of slow modes, from times that also catch quick decays.
-    anchors = layout.anchors(slow_modes.exponents, n)
-    peaks = np.zeros(len(group_starts))
-    for t in np.r_[0, np.geomspace(1, n - 1, 16), np.linspace(0.1, 0.9, 8) * n]:
-        terms = (
-            slow_modes.coefficients * np.exp(slow_modes.exponents * (t - anchors))[:, np.newaxis]
-        )
-        sums = np.add.reduceat(terms.real if real else terms, group_starts)  # (groups, channels)
-        peaks = np.maximum(peaks, np.linalg.norm(sums, axis=1))
-
-    over_peak = slow_modes.amplitudes / (peaks[group_of_mode] + TINY)
-    has_trend = np.logical_or.reduceat(
-        are_cancelled(over_peak, slow_modes.relative_error), group_starts
-    )
-    # The trend is made of the modes that exceed the sum. Chain them, but not across two signals.
-    in_trend = has_trend[group_of_mode] & (over_peak > 1)
-    is_same_signal = np.diff(group_of_mode[in_trend]) == 0
-    return _chain(slow[in_trend])[:, is_same_signal]
+    in_trend = slow[_form_trend(modes.take(slow), n, real)]
+    is_same_signal = np.diff(modes.signal[in_trend]) == 0
+    return _chain(in_trend)[:, is_same_signal]

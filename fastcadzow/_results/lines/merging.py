@@ -161,6 +161,40 @@ def _carrier_angle(line: ModeList, n: int) -> float | None:
     return None
 
 
+def _with_angle(mode: OneMode, angle: float) -> OneMode:
+    """Return the mode with this angle as the imaginary part of its exponent."""
+    return mode._replace(exponent=complex(mode.exponent.real, angle))
+
+
+def _from_envelope(model: Model, line: ModeList, envelope: Envelope) -> OneMode:
+    """Return the mode that stands for the line's `envelope`, with its angle from -π to π.
+
+    What the fit held fixed stays so: a decay of 0, a known frequency, a plain decay's angle of 0.
+    """
+    rate = None if line.rates.any() else 0.0
+    # The model's own angles are exact, whereas `line.angles` may be shifted by 2π.
+    exact_angles = model.exponents[line.signal, line.term].imag
+    known = np.flatnonzero(line.is_known)
+    if len(known) == 1 or not exact_angles.any():
+        held = known[0] if len(known) else 0
+        return _with_angle(envelope.as_one_mode(line.angles[held], rate), exact_angles[held])
+    mode = envelope.as_one_mode(rate=rate)
+    carrier = _carrier_angle(line, model.n)
+    if carrier is not None:  # the line strays from it as before, so its errors stay
+        mode = envelope.as_one_mode(carrier, rate)._replace(errors=mode.errors)
+    wrapped = float(np.angle(np.exp(1j * mode.exponent.imag)))
+    return _with_angle(mode, wrapped)
+
+
+def _as_real_term(mode: OneMode, is_pair: bool) -> OneMode:
+    """Return a real signal's mode as the positive term of a pair, or as a single term at 0 or π."""
+    angle = float(np.clip(abs(mode.exponent.imag), _OFF_AXIS, np.pi - _OFF_AXIS))
+    if is_pair:  # each of its terms has half of the cosine's coefficient
+        return _with_angle(mode, angle)._replace(coefficients=mode.coefficients / 2)
+    zero_or_pi = np.pi * round(angle / np.pi)
+    return _with_angle(mode, zero_or_pi)._replace(coefficients=mode.coefficients.real)
+
+
 def _as_one_term(model: Model, line: ModeList) -> OneMode:
     """Return the term that stands for a line, in the form that `Model` holds.
 
@@ -172,35 +206,31 @@ def _as_one_term(model: Model, line: ModeList) -> OneMode:
         place = line.signal[lasting], line.term[lasting]
         return OneMode(model.exponents[place], model.coefficients[place], model.errors[place])
 
-    # What the fit held fixed stays so: a decay of 0, a known frequency, a plain decay's angle of 0.
-    rate = None if line.rates.any() else 0.0
     envelope = Envelope(line, model.n, model.real)
-    # The model's own angles are exact, whereas `line.angles` may be shifted by 2π.
-    angles_in_model = model.exponents[line.signal, line.term].imag
-    known = np.flatnonzero(line.is_known)
-    if len(known) == 1 or not angles_in_model.any():
-        held = known[0] if len(known) else 0
-        mode = envelope.as_one_mode(line.angles[held], rate)
-        angle = angles_in_model[held]
-    else:
-        mode = envelope.as_one_mode(rate=rate)
-        carrier = _carrier_angle(line, model.n)
-        if carrier is not None:  # the line strays from it as before, so its errors stay
-            mode = envelope.as_one_mode(carrier, rate)._replace(errors=mode.errors)
-        angle = float(np.angle(np.exp(1j * mode.exponent.imag)))  # wrapped to -π..π
-
-    coefficients = mode.coefficients
+    mode = _from_envelope(model, line, envelope)
     if model.real:
-        angle = float(np.clip(abs(angle), _OFF_AXIS, np.pi - _OFF_AXIS))
-        if envelope.is_trend or not layout.paired(line.exponents).any():
-            angle = np.pi * round(angle / np.pi)  # a single real term, at 0 or π
-            coefficients = coefficients.real
-        else:
-            coefficients = coefficients / 2  # each term of a pair has half of the cosine's
+        is_pair = not envelope.is_trend and bool(layout.paired(line.exponents).any())
+        mode = _as_real_term(mode, is_pair)
     # A channel in which any of the modes has no coefficient gets none for the line.
     is_unknown = np.isnan(model.coefficients[line.signal, line.term]).any(axis=0)
-    coefficients = np.where(is_unknown, np.nan, coefficients * line.unit[0])
-    return OneMode(complex(mode.exponent.real, angle), coefficients, mode.errors)
+    coefficients = np.where(is_unknown, np.nan, mode.coefficients * line.unit[0])
+    return mode._replace(coefficients=coefficients)
+
+
+def _terms_of(model: Model, line: ModeList) -> Array:
+    """Return the indices of all the line's terms in its signal, with any conjugate pair first."""
+    is_pair = layout.paired(model.exponents[line.signal, line.term]) & model.real
+    # In a real signal, the term of a pair is followed by its conjugate.
+    pairs = np.column_stack([line.term[is_pair], line.term[is_pair] + 1])
+    return np.concatenate([pairs.ravel(), line.term[~is_pair]])
+
+
+def _new_terms(model: Model, line: ModeList) -> list[OneMode]:
+    """Return the term that stands for the line; in a real signal, with its conjugate if needed."""
+    mode = _as_one_term(model, line)
+    if model.real and layout.paired(np.asarray(mode.exponent)):
+        return [mode, OneMode(mode.exponent.conjugate(), mode.coefficients.conj(), mode.errors)]
+    return [mode]
 
 
 def _with_lines(model: Model, modes: ModeList, lines: list[Array]) -> tuple[Model, Array]:
@@ -213,27 +243,14 @@ def _with_lines(model: Model, modes: ModeList, lines: list[Array]) -> tuple[Mode
     coefficients = model.coefficients.copy()
     errors = model.errors.copy()
     is_kept = ~np.isnan(exponents)
-
-    def put(signal: int, term: int, mode: OneMode) -> None:
-        """Write the mode into this term of this signal, and keep that term."""
-        exponents[signal, term] = mode.exponent
-        coefficients[signal, term] = mode.coefficients
-        errors[signal, term] = mode.errors
-        is_kept[signal, term] = True
-
-    for members_of_line in lines:
-        line = modes.take(members_of_line)
+    for line in map(modes.take, lines):
         signal = line.signal[0]
-        # In a real signal, these terms are each followed by their conjugate.
-        pairs = line.term[layout.paired(model.exponents[signal, line.term]) & model.real]
-        is_kept[signal, line.term] = False
-        is_kept[signal, pairs + 1] = False  # their conjugates
-        # Reuse the place of a pair if there is one, as the new mode may need two terms.
-        place = pairs[0] if len(pairs) else line.term[0]
-        mode = _as_one_term(model, line)
-        put(signal, place, mode)
-        if model.real and layout.paired(exponents[signal, place]):
-            conjugate = OneMode(mode.exponent.conjugate(), mode.coefficients.conj(), mode.errors)
-            put(signal, place + 1, conjugate)
+        old_terms = _terms_of(model, line)
+        is_kept[signal, old_terms] = False
+        for term, new in enumerate(_new_terms(model, line), start=old_terms[0]):
+            exponents[signal, term] = new.exponent
+            coefficients[signal, term] = new.coefficients
+            errors[signal, term] = new.errors
+            is_kept[signal, term] = True
     exponents, coefficients, errors = layout.compact(is_kept, exponents, coefficients, errors)
     return model._replace(exponents=exponents, coefficients=coefficients, errors=errors), is_kept

@@ -31,6 +31,41 @@ class Model(NamedTuple):
     is_merged: bool  # each mode is a line already
 
 
+class _Geometric(NamedTuple):
+    """Geometric sequences exp(exponent·t - shift), for t from 0 to n - 1."""
+
+    exponents: Array
+    ratio: Array  # of each term to the one before
+    first: Array
+    after_last: Array  # the term at t = n
+
+
+def _geometric(exponents: Array, shifts: Array, n: int) -> _Geometric:
+    """Return the sequences exp(exponent·t - shift) of n terms."""
+    return _Geometric(
+        exponents,
+        ratio=np.exp(exponents),
+        first=np.exp(-shifts),
+        after_last=np.exp(exponents * n - shifts),
+    )
+
+
+def _sums_of_products(rows: _Geometric, columns: _Geometric, n: int) -> Array:
+    """Return the matrix of Σ_t row(t)·column(t), over n terms.
+
+    Each entry is a geometric series: (first term - term after the last) / (1 - ratio).
+    """
+    first = np.outer(rows.first, columns.first)
+    after_last = np.outer(rows.after_last, columns.after_last)
+    ratio = np.outer(rows.ratio, columns.ratio)
+    # With a ratio near 1 that formula loses its digits, so `geometric_sum` does those sums.
+    i, j = np.nonzero(np.abs(1 - ratio) * n < 1)
+    ratio[i, j] = 0  # only to avoid a division by zero
+    sums: Array = (first - after_last) / (1 - ratio)
+    sums[i, j] = first[i, j] * layout.geometric_sum(rows.exponents[i] + columns.exponents[j], n)
+    return sums
+
+
 class ModeList(NamedTuple):
     """Each array has an entry for each mode. A real signal's conjugate pair is one mode."""
 
@@ -140,27 +175,13 @@ class ModeList(NamedTuple):
     ) -> Iterator[tuple[slice, Array]]:
         """Σ_t exp(exponent·t - shift)·mode(t), (exponents, modes), in blocks of exponents.
 
-        Each is a geometric series: (first term - term after the last) / (1 - ratio).
-
         The sum is over the n samples, and mode(t) is a mode with the coefficient 1 at its anchor.
         Each block is yielded with its slice of `exponents`.
         """
-        mode_shifts = self.exponents * layout.anchors(self.exponents, n)
-        mode_first = np.exp(-mode_shifts)
-        mode_after = np.exp(self.exponents * n - mode_shifts)
-        mode_ratio = np.exp(self.exponents)
+        modes = _geometric(self.exponents, self.exponents * layout.anchors(self.exponents, n), n)
         for start in range(0, len(exponents), _BLOCK):
             block = slice(start, start + _BLOCK)
-            first = np.outer(np.exp(-shifts[block]), mode_first)
-            after = np.outer(np.exp(exponents[block] * n - shifts[block]), mode_after)
-            ratio = np.outer(np.exp(exponents[block]), mode_ratio)
-            # With a ratio near 1 that formula loses its digits, so `geometric_sum` does those sums.
-            i, j = np.nonzero(np.abs(1 - ratio) * n < 1)
-            ratio[i, j] = 0  # only to avoid a division by zero
-            sums = (first - after) / (1 - ratio)
-            total_exponents = exponents[block][i] + self.exponents[j]
-            sums[i, j] = first[i, j] * layout.geometric_sum(total_exponents, n)
-            yield block, sums
+            yield block, _sums_of_products(_geometric(exponents[block], shifts[block], n), modes, n)
 
 
 def _unwrapped(angles: Array) -> Array:
@@ -179,56 +200,83 @@ def _unwrapped(angles: Array) -> Array:
     return np.where(angles > cut, angles - 2 * np.pi, angles)
 
 
+def _listed_angles(model: Model) -> Array:
+    """Return the angle, (signals, terms), by which each term is listed; NaN for one that is not."""
+    angles = model.exponents.imag
+    if model.real:  # the term of positive angle stands for a conjugate pair
+        return np.where(angles < 0, np.nan, angles)
+    return _unwrapped(angles) if angles.size else angles
+
+
+def _by_signal_and_angle(angles: Array) -> tuple[Array, Array]:
+    """Return the signal and the term of each angle that is not NaN, sorted by signal and angle."""
+    order = np.argsort(angles, axis=1, kind="stable")  # NaN sorts last
+    signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
+    return signal, order[signal, place]
+
+
+def _relative_noise(noise: Array, units: Array) -> Array:
+    """Return each signal's `noise`, (signals, channels), as a norm and in that signal's unit."""
+    with np.errstate(over="ignore"):  # a signal without modes has no unit
+        return np.asarray(np.linalg.norm(np.nan_to_num(noise) / units[:, np.newaxis], axis=1))
+
+
+def _shape_errors(coefficients: Array, relative_errors: Array) -> Array:
+    """Return the norm of each mode's amplitude errors, over that of its amplitudes.
+
+    Both arguments are (modes, channels).
+    """
+    powers = np.abs(coefficients) ** 2
+    with np.errstate(invalid="ignore", over="ignore"):  # an error may be infinite
+        variance = np.nansum(powers * relative_errors**2, axis=1) / (powers.sum(axis=1) + TINY)
+    return np.asarray(np.sqrt(variance))
+
+
+def _is_slow(exponents: Array, n: int) -> Array:
+    """Whether each mode turns by under a radian per neper of decay, plus a cycle in n samples."""
+    return np.asarray(np.abs(exponents.imag) <= np.abs(exponents.real) + 2 * np.pi / n)
+
+
+def _oscillates(exponents: Array, n: int, real: bool) -> Array:
+    """Whether each mode is no plain decay; in a real signal, also no drift or Nyquist term."""
+    if real:
+        return np.asarray(layout.paired(exponents) & ~_is_slow(exponents, n))
+    return np.asarray(exponents.imag != 0)
+
+
 def modes_of(model: Model) -> ModeList:
     """List the model's modes. A real signal's conjugate pair gives one, of positive frequency."""
-    angles = model.exponents.imag
-    if model.real:
-        angles = np.where(angles < 0, np.nan, angles)
-    elif angles.size:
-        angles = _unwrapped(angles)
-    # List the signal and the term of each mode, by signal and then by angle. NaN sorts last.
-    order = np.argsort(angles, axis=1, kind="stable")
-    signal, place = np.nonzero(~np.isnan(np.take_along_axis(angles, order, 1)))
-    term = order[signal, place]
+    angles = _listed_angles(model)
+    signal, term = _by_signal_and_angle(angles)
     exponents = model.exponents[signal, term]
 
     # Scale each signal's coefficients by its largest one.
     amplitudes = np.abs(np.nan_to_num(model.coefficients)).max(axis=2, initial=0)
     units = amplitudes.max(axis=1, initial=TINY)
     unit = units[signal]
-    with np.errstate(over="ignore"):  # a signal without modes has no unit
-        noise = np.linalg.norm(np.nan_to_num(model.noise) / units[:, np.newaxis], axis=1)
     coefficients = np.nan_to_num(model.coefficients[signal, term]) / unit[:, np.newaxis]
-    # The least over the channels; `fmin` skips NaN.
-    relative_errors = model.errors[signal, term, :, AMPLITUDE_ERROR]
-    relative_error = np.fmin.reduce(relative_errors, axis=1)
-    powers = np.abs(coefficients) ** 2
-    with np.errstate(invalid="ignore", over="ignore"):  # an error may be infinite
-        variance = np.nansum(powers * relative_errors**2, axis=1) / (powers.sum(axis=1) + TINY)
+    channel_errors = model.errors[signal, term, :, AMPLITUDE_ERROR]
+    relative_error = np.fmin.reduce(channel_errors, axis=1)  # the least that is not NaN
+    shape_error = _shape_errors(coefficients, channel_errors)
+    if model.real:  # a cosine has twice the amplitude of each of its terms
+        coefficients[layout.paired(exponents)] *= 2
 
-    # A slow mode turns by under a radian for each neper of decay, plus one cycle in the record.
-    is_slow = np.abs(exponents.imag) <= np.abs(exponents.real) + 2 * np.pi / model.n
-    oscillates = exponents.imag != 0
-    if model.real:
-        is_pair = layout.paired(exponents)
-        coefficients[is_pair] *= 2  # a cosine has twice the amplitude of each of its terms
-        oscillates = is_pair & ~is_slow
+    # A known line is fitted even if the signal does not hold it. It must then join no other line.
     is_known = np.isin(exponents.imag, model.known_angles) & (exponents.imag != 0)
-    # A known line is fitted even if the signal does not hold it. It is then weak and uncertain.
-    is_absent = (relative_error > _ABSENT_ERROR) & (amplitudes[signal, term] < _ABSENT_SHARE * unit)
-    oscillates &= ~(is_known & is_absent)  # so that it joins no other line
+    is_weak = amplitudes[signal, term] < _ABSENT_SHARE * unit
+    is_absent = is_known & is_weak & (relative_error > _ABSENT_ERROR)
     return ModeList(
         signal=signal,
         term=term,
         exponents=exponents.real + 1j * angles[signal, term],
         coefficients=coefficients,
         relative_error=relative_error,
-        shape_error=np.sqrt(variance),
-        is_slow=is_slow,
-        oscillates=oscillates,
+        shape_error=shape_error,
+        is_slow=_is_slow(exponents, model.n),
+        oscillates=_oscillates(exponents, model.n, model.real) & ~is_absent,
         is_known=is_known,
         empty_stretches=model.empty_stretches[signal],
-        noise=noise[signal],
+        noise=_relative_noise(model.noise, units)[signal],
         unit=unit,
     )
 
