@@ -1,6 +1,6 @@
 """`Gaussians`, the result of `fit_gaussians`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,37 +85,59 @@ class Gaussians(Frozen):
         return "\n".join(["Gaussians(", *fields, ")"])
 
 
-def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> Gaussians:
-    """Convert the exponentials that were fitted to `Flattened` signals into Gaussian pulses.
+class _Pulses(NamedTuple):
+    """Gaussian pulses, with time in samples. Each array is (signals, pulses), padded with NaN."""
 
-    Those signals were divided by a Gaussian at the record's middle, m. With t and α in samples,
-    that turns a pulse at the center c into an exponential of the rate 2α·(c - m). The center
-    follows from this rate, and the pulse's peak is exp(α·c²) times the term at t = 0.
+    center: Array
+    angle: Array  # radians per sample
+    log_peak: Array  # the logarithm of the complex coefficient
+
+
+def _pulses(terms: Terms, n: int, alpha: float) -> _Pulses:
+    """Return the pulse for each term that was fitted to n `Flattened` samples; α is per sample².
+
+    Those samples were divided by a Gaussian at the record's middle, m. That turns a pulse at the
+    center c into an exponential of the rate 2α·(c - m). The center follows from this rate, and the
+    pulse's peak is exp(α·c²) times the term at t = 0.
     """
-    n = signals.n
-    alpha_in_samples = alpha * dt * dt
-    exponents = terms.exponents
-    center = (n - 1) / 2 + exponents.real / (2 * alpha_in_samples)
-    log_peaks = (
-        layout.logarithms(exponents, terms.coefficients[:, 0], n) + alpha_in_samples * center**2
-    )
-    keep = ~np.isnan(exponents)
-    if signals.real:  # a conjugate pair becomes one pulse of twice the size
-        log_peaks = log_peaks + np.log(2) * layout.paired(exponents)
-        keep = exponents.imag >= 0
+    center = (n - 1) / 2 + terms.exponents.real / (2 * alpha)
+    log_at_zero = layout.logarithms(terms.exponents, terms.coefficients[:, 0], n)
+    return _Pulses(center, terms.exponents.imag, log_peak=log_at_zero + alpha * center**2)
 
-    # Sort the pulses by the largest value that each takes within the record.
-    outside_by = center - np.clip(center, 0, n - 1)
-    peak_in_record = log_peaks.real - alpha_in_samples * outside_by**2
-    order = np.argsort(-peak_in_record, axis=-1, kind="stable")
-    columns = (np.take_along_axis(a, order, -1) for a in (keep, center, exponents.imag, log_peaks))
-    shape = signals.batch_shape
-    # The first column is the mask by which `compact` keeps entries of the other three.
-    center, angle, log_peaks = (a.reshape(*shape, a.shape[-1]) for a in layout.compact(*columns))
+
+def _largest_first(pulses: _Pulses, keep: Array, n: int, alpha: float) -> _Pulses:
+    """Return the pulses that the mask `keep` marks, by their largest value within the n samples."""
+    outside_by = pulses.center - np.clip(pulses.center, 0, n - 1)
+    log_peak_in_record = pulses.log_peak.real - alpha * outside_by**2
+    order = np.argsort(-log_peak_in_record, axis=-1, kind="stable")
+    in_order = (np.take_along_axis(values, order, -1) for values in pulses)
+    return _Pulses(*layout.compact(np.take_along_axis(keep, order, -1), *in_order))
+
+
+def gaussians_from(terms: Terms, signals: Signals, alpha: float, dt: float) -> Gaussians:
+    """Convert the exponentials that were fitted to `Flattened` signals into Gaussian pulses."""
+    alpha_in_samples = alpha * dt * dt
+    pulses = _pulses(terms, signals.n, alpha_in_samples)
+    keep = ~np.isnan(terms.exponents)
+    if signals.real:  # a conjugate pair becomes one pulse of twice the size
+        doubled = pulses.log_peak + np.log(2) * layout.paired(terms.exponents)
+        pulses = pulses._replace(log_peak=doubled)
+        keep = pulses.angle >= 0
+    pulses = _largest_first(pulses, keep, signals.n, alpha_in_samples)
+
+    shape = (*signals.batch_shape, pulses.center.shape[-1])
+    log_peaks = pulses.log_peak.reshape(shape)
     with np.errstate(over="ignore", invalid="ignore"):
         coefficient = np.exp(log_peaks)
     return Gaussians(
-        center=center * dt, frequency=angle / (2 * np.pi * dt), coefficient=coefficient,
-        status=statuses(terms.report[:, CODE].reshape(shape)),
-        _peaks=log_peaks, _alpha=alpha, _n=n, _dt=dt, _dtype=signals.dtype.name, _axis=signals.axis,
-    )  # fmt: skip
+        center=pulses.center.reshape(shape) * dt,
+        frequency=pulses.angle.reshape(shape) / (2 * np.pi * dt),
+        coefficient=coefficient,
+        status=statuses(terms.report[:, CODE].reshape(signals.batch_shape)),
+        _peaks=log_peaks,
+        _alpha=alpha,
+        _n=signals.n,
+        _dt=dt,
+        _dtype=signals.dtype.name,
+        _axis=signals.axis,
+    )

@@ -212,12 +212,8 @@ class Modes(Stored):
         time_axes = values.ndim - len(shape)
         return layout.place_time(values.astype(self._dtype, copy=False), time_axes, self._axis)
 
-    def band(self, low: float, high: float) -> "Modes":
-        """Return the modes with low ≤ frequency ≤ high. Nothing is fitted again."""
-        low = checks.real_number("low", low)
-        high = checks.real_number("high", high)
-        if low > high:
-            raise ValueError(f"low must not exceed high, got low={low} and high={high}")
+    def _warn_if_out_of_range(self, low: float, high: float) -> None:
+        """Warn if the samples can hold no frequency from `low` to `high`, as when dt is wrong."""
         highest = 0.5 / self._dt
         lowest = 0 if self._real else -highest
         # The margin lets the highest frequency pass, though 0.5/dt is rounded.
@@ -226,7 +222,15 @@ class Modes(Stored):
                 f"no mode can lie from {low:g} to {high:g}: with dt={self._dt:g}, frequencies run "
                 f"from {lowest:g} to {highest:g}. "
             )
-            warnings.warn(UserWarning(Message(cause, _DOUBT_DT)), stacklevel=2)
+            warnings.warn(UserWarning(Message(cause, _DOUBT_DT)), stacklevel=3)
+
+    def band(self, low: float, high: float) -> "Modes":
+        """Return the modes with low ≤ frequency ≤ high. Nothing is fitted again."""
+        low = checks.real_number("low", low)
+        high = checks.real_number("high", high)
+        if low > high:
+            raise ValueError(f"low must not exceed high, got low={low} and high={high}")
+        self._warn_if_out_of_range(low, high)
         # A real signal's conjugate term is kept or dropped with its partner.
         exponents = 1j * np.abs(self._exponents.imag) if self._real else self._exponents
         frequency = self._frequencies(exponents)

@@ -1,6 +1,6 @@
 """The picture of a fit. `modes` is a `Modes`, read through its public attributes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,9 @@ DATA = "#9aa0a6"
 FIT = "#0b62b8"
 RESIDUAL = "#d9730d"
 _CAVEAT = "#b3261e"
+Z_95 = 1.96  # a 95% interval reaches so many standard errors to each side
 _MOST_VALUES = 80  # singular values to draw
+_MANY_SAMPLES = 3000  # from which curves are drawn thinner, so that they do not merge
 _LONG_RECORD = 8192  # samples; beyond this, work on the whole band takes longer than a zoom's fit
 
 
@@ -41,6 +43,94 @@ def add_titles(figure: "Figure", modes: Any, rows: int) -> None:
         figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)
 
 
+class _Panels(NamedTuple):
+    """The axes of the picture, row by row in two columns."""
+
+    signal: Any
+    spectrum: Any
+    residual: Any
+    amplitude: Any
+    singular_values: Any
+    decay: Any
+
+
+def _new_figure() -> tuple["Figure", _Panels]:
+    """Return an empty figure, whose panels share their axes of time and of frequency."""
+    figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
+    panels = _Panels(*axes.flat)
+    panels.residual.sharex(panels.signal)
+    panels.amplitude.sharex(panels.spectrum)
+    panels.decay.sharex(panels.spectrum)
+    return figure, panels
+
+
+def _label_axes(panels: _Panels, dt: float) -> None:
+    """Label the axes of time, frequency and decay, and give all panels one style."""
+    # The command replaces these words with the unit of its file.
+    unit = "sample" if dt == 1 else "unit of dt"
+    for panel in (panels.signal, panels.residual):
+        panel.set_xlabel(f"time ({unit})")
+    for panel in (panels.spectrum, panels.amplitude, panels.decay):
+        panel.set_xlabel(f"frequency (cycles per {unit})")
+    panels.decay.set_ylabel(f"decay (per {unit})")
+    for panel in panels:
+        panel.ticklabel_format(axis="x", scilimits=(-3, 5))
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+
+
+def _data_and_fit(modes: Any, x: ArrayLike, n: int) -> tuple[Array, Array]:
+    """Return the signal x of n samples, with NaN in its gaps, and the model's signal."""
+    data = checks.numeric_array("x", x)
+    fitted = modes.evaluate()
+    if data.shape != (n,):
+        raise ValueError(f"x must be the signal that was fitted, of shape ({n},), got {data.shape}")
+    if not np.isfinite(fitted).all():
+        raise ValueError("this signal's status is INVALID: there is no fit to draw")
+    return np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan), fitted
+
+
+def gaps_filled(data: Array, fitted: Array) -> Array:
+    """Return the data with the fit's values in its gaps, as an FFT or an SVD needs."""
+    return np.where(np.isnan(data), fitted, data)
+
+
+class _Shown(NamedTuple):
+    """The data as each panel shows it."""
+
+    in_time: Array
+    for_spectrum: Array
+    for_singular_values: Array
+    noise_gain: float = 1.0  # the noise's amplitude in `in_time`, over that in the data
+
+
+def _as_shown(data: Array, fitted: Array, zoom: tuple[float, float] | None) -> _Shown:
+    """Return the data for each panel, without what lies outside the `zoom`, if there is one.
+
+    The fit is not meant to follow that. So the lines there are subtracted, and for the time panels
+    the residual is also filtered to the zoom.
+    """
+    if zoom is None:
+        filled = gaps_filled(data, fitted)
+        return _Shown(data, filled, filled)
+    # In a long record the filter alone serves: it leaks only near the ends, and needs no fit.
+    only_filter = zoom[0] < zoom[1] and len(data) > _LONG_RECORD
+    if not only_filter:
+        data = fitted + outside.without_lines_outside(data - fitted, zoom)
+    residual_in_zoom, noise_gain = outside.filtered(data - fitted, zoom)
+    in_time = fitted + residual_in_zoom
+    filled = gaps_filled(data, fitted)
+    if only_filter:
+        decimated = gaps_filled(in_time, fitted)[:: _stride(len(data), zoom)]
+        return _Shown(in_time, filled, decimated, noise_gain)
+    return _Shown(in_time, filled, filled, noise_gain)
+
+
+def as_in_table(modes: Any) -> Any:
+    """Return the modes as the printed table has them: those that cancel or cluster are one line."""
+    return modes._for_a_table()[0] if len(modes) else modes
+
+
 def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] | None) -> "Figure":
     """Draw the fit of one signal x of n samples, and return the figure.
 
@@ -48,56 +138,22 @@ def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] 
     spectrum, and the modes' amplitudes and decays. `zoom` is the range of the fit, as angles per
     sample, or None.
     """
-    data = checks.numeric_array("x", x)
-    fitted = modes.evaluate()
-    if data.shape != (n,):
-        raise ValueError(f"x must be the signal that was fitted, of shape ({n},), got {data.shape}")
-    if not np.isfinite(fitted).all():
-        raise ValueError("this signal's status is INVALID: there is no fit to draw")
-    data = np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan)
-    # As in the printed table, modes that cancel or form a cluster are shown as one line.
-    lines = modes._for_a_table()[0] if len(modes) else modes
-    noise = modes.noise_std
-    shown = data
-    # The fit is not meant to follow what lies outside a zoom. So the lines there are taken out of
-    # `data`. The time panels draw `shown`, in which the residual is also filtered to the zoom.
-    # In a long record the filter alone serves: it leaks only near the ends, and needs no fit.
-    only_filter = zoom is not None and zoom[0] < zoom[1] and n > _LONG_RECORD
-    if zoom is not None:
-        if not only_filter:
-            data = fitted + outside.without_lines_outside(data - fitted, zoom)
-        in_zoom, noise_gain = outside.filtered(data - fitted, zoom)
-        shown = fitted + in_zoom
-        noise = noise * noise_gain
-    filled = np.where(np.isnan(data), fitted, data)  # the FFT and the SVD need values in the gaps
-
-    figure, axes = load_pyplot().subplots(3, 2, figsize=(12, 9), layout="constrained")
-    (signal, spectrum), (residual, amplitude), (singular, decay) = axes
-    add_titles(figure, modes, len(lines))
+    data, fitted = _data_and_fit(modes, x, n)
+    lines = as_in_table(modes)
+    shown = _as_shown(data, fitted, zoom)
     in_view = _sets_the_axes(lines, fitted, dt, modes.noise_std)
-    residual.sharex(signal)
-    amplitude.sharex(spectrum)
-    decay.sharex(spectrum)
-    # The command replaces these words with the unit of its file.
-    unit = "sample" if dt == 1 else "unit of dt"
-    _in_time(signal, residual, shown, fitted, dt, noise)
-    _draw_spectra(spectrum, filled, fitted, dt, lines.frequency[in_view])
-    _parameters(amplitude, decay, lines, in_view, n * dt)
+
+    figure, panels = _new_figure()
+    add_titles(figure, modes, len(lines))
+    _in_time(panels, shown.in_time, fitted, dt, noise=modes.noise_std * shown.noise_gain)
+    _draw_spectra(panels.spectrum, shown.for_spectrum, fitted, dt, lines.frequency[in_view])
+    _draw_amplitudes(panels.amplitude, lines, in_view)
+    _draw_decays(panels.decay, lines, in_view, duration=n * dt)
+    _singular_values(panels.singular_values, shown.for_singular_values, len(modes.exponents))
     if zoom is not None:
-        signal.set_title(signal.get_title("left") + ", within the zoom", loc="left")
-        show_range(spectrum, zoom, lines.frequency, dt)
-    if zoom is not None and only_filter:
-        filled = np.where(np.isnan(shown), fitted, shown)[:: _stride(n, zoom)]
-    _singular_values(singular, filled, len(modes.exponents))
-    for panel in (signal, residual):
-        panel.set_xlabel(f"time ({unit})")
-    for panel in (spectrum, amplitude, decay):
-        panel.set_xlabel(f"frequency (cycles per {unit})")
-    decay.set_ylabel(f"decay (per {unit})")
-    for panel in axes.flat:
-        panel.ticklabel_format(axis="x", scilimits=(-3, 5))
-        panel.grid(alpha=0.25)
-        panel.spines[["top", "right"]].set_visible(False)
+        panels.signal.set_title(panels.signal.get_title("left") + ", within the zoom", loc="left")
+        show_range(panels.spectrum, zoom, lines.frequency, dt)
+    _label_axes(panels, dt)
     return figure
 
 
@@ -120,21 +176,26 @@ def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -
         panel.set_xlim(ends.min() - 0.02 * np.ptp(ends), ends.max() + 0.02 * np.ptp(ends))
 
 
+def _has_plain_size(amplitudes: Array, fitted: Array, noise_std: float) -> Array:
+    """Whether each amplitude is neither far above the `fitted` signal, nor far below its noise."""
+    peak = np.abs(fitted).max()
+    # A mode far larger than the whole signal is cancelled by others.
+    cancels = ~(amplitudes <= 30 * peak)
+    vanishes = amplitudes <= 1e-12 * peak
+    # Noise alone gives an amplitude of about noise_std/√n.
+    is_buried = amplitudes < 1e-3 * noise_std / len(fitted) ** 0.5
+    return np.asarray(~(cancels | vanishes | is_buried))
+
+
 def _sets_the_axes(modes: Any, fitted: Array, dt: float, noise_std: float) -> Array:
     """Return a mask of the modes that the axes must show.
 
     Modes of extreme size or decay are left out, as they would flatten the rest; unless that leaves
     none. `fitted` is the model's signal.
     """
-    n = len(fitted)
-    peak = np.abs(fitted).max()
-    # A mode far larger than the whole signal is cancelled by others.
-    cancels = ~(modes.amplitude <= 30 * peak)
-    vanishes = modes.amplitude <= 1e-12 * peak
-    # Noise alone gives an amplitude of about noise_std/√n.
-    is_buried = modes.amplitude < 1e-3 * noise_std / n**0.5
-    is_plain = ~(cancels | vanishes | is_buried)
-    rates = np.maximum(np.abs(modes.decay), 1 / (n * dt))
+    is_plain = _has_plain_size(modes.amplitude, fitted, noise_std)
+    duration = len(fitted) * dt
+    rates = np.maximum(np.abs(modes.decay), 1 / duration)
     leading_rate = rates[is_plain][0] if is_plain.any() else 0  # the strongest mode comes first
     # A spike is over within a sample, or far faster than the strongest plain mode.
     is_spike = (rates * dt >= 2) | (rates > 1000 * leading_rate)
@@ -151,33 +212,43 @@ def add_legend(panel: Any) -> None:
         line.set_linewidth(2)
 
 
-def _in_time(top: Any, bottom: Any, data: Array, fitted: Array, dt: float, noise: float) -> None:
-    """Draw the data and the fit in the top panel, and the residual in the bottom one.
+def _draw_noise_band(panel: Any, std: float) -> None:
+    """Draw dashed lines at two standard deviations above and below zero."""
+    panel.axhline(2 * std, color="black", ls="--", lw=0.8, label="±2σ of the noise")
+    panel.axhline(-2 * std, color="black", ls="--", lw=0.8)
+
+
+def _clip_wild_samples(panels: _Panels, data: Array, fitted: Array) -> None:
+    """Limit the heights of the time panels, if a wild sample would flatten the rest."""
+    misses = np.abs(data - fitted)[~np.isnan(data)]
+    reach = 8 * np.quantile(misses, 0.95)
+    if reach > 0 and misses.max() > 3 * reach:
+        panels.residual.set_ylim(-reach, reach)
+        panels.signal.set_ylim(fitted.real.min() - reach, fitted.real.max() + reach)
+
+
+def _in_time(panels: _Panels, data: Array, fitted: Array, dt: float, noise: float) -> None:
+    """Draw the data with the fit, and the residual, against time.
 
     `noise` is the standard deviation of a sample's noise. Of a complex signal, only the real part
     is drawn, which has half of the variance.
     """
     t = np.arange(len(data)) * dt
-    parts = 2 if np.iscomplexobj(data) else 1
-    width_factor = 1.0 if len(data) < 3000 else 0.4
-    top.plot(t, data.real, color=DATA, linewidth=2.2 * width_factor, label="data")
-    top.plot(t, fitted.real, color=FIT, linewidth=0.9 * width_factor, label="fit")
-    title_suffix = ", real part" if parts == 2 else ""
-    top.set_title("Signal" + title_suffix, loc="left")
-    top.set_xlim(t[0], t[-1])
-    bottom.plot(t, (data - fitted).real, color=RESIDUAL, linewidth=0.7 * width_factor)
-    for sign, label in ((1, "±2σ of the noise"), (-1, None)):
-        bottom.axhline(sign * 2 * noise / parts**0.5, color="black", ls="--", lw=0.8, label=label)
-    bottom.set_title("Residual" + title_suffix, loc="left")
-    # A wild sample must not flatten the rest.
-    misses = np.abs(data - fitted)[~np.isnan(data)]
-    reach = 8 * np.quantile(misses, 0.95)
-    has_wild_sample = reach > 0 and misses.max() > 3 * reach
-    if has_wild_sample:
-        bottom.set_ylim(-reach, reach)
-        top.set_ylim(fitted.real.min() - reach, fitted.real.max() + reach)
-    add_legend(top)
-    add_legend(bottom)
+    is_complex = np.iscomplexobj(data)
+    title_suffix = ", real part" if is_complex else ""
+    thickness = 1.0 if len(data) < _MANY_SAMPLES else 0.4
+
+    panels.signal.plot(t, data.real, color=DATA, linewidth=2.2 * thickness, label="data")
+    panels.signal.plot(t, fitted.real, color=FIT, linewidth=0.9 * thickness, label="fit")
+    panels.signal.set_title("Signal" + title_suffix, loc="left")
+    panels.signal.set_xlim(t[0], t[-1])
+    add_legend(panels.signal)
+
+    panels.residual.plot(t, (data - fitted).real, color=RESIDUAL, linewidth=0.7 * thickness)
+    _draw_noise_band(panels.residual, noise / 2**0.5 if is_complex else noise)
+    panels.residual.set_title("Residual" + title_suffix, loc="left")
+    add_legend(panels.residual)
+    _clip_wild_samples(panels, data, fitted)
 
 
 def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
@@ -208,9 +279,20 @@ def spectra(data: Array, fitted: Array, dt: float) -> tuple[Array, Array]:
     return frequency, np.abs(bins) / n
 
 
+def _limits_around(lines: Array, frequency: Array, duration: float) -> tuple[float, float]:
+    """Return the limits of a `frequency` axis that close in on the frequencies `lines`, if any."""
+    low = frequency[0]
+    high = frequency[-1]
+    if len(lines):
+        margin = max(0.15 * np.ptp(lines), 40 / duration)  # at least 40 bins
+        low = max(low, lines.min() - margin)
+        high = min(high, lines.max() + margin)
+    padding = 0.01 * (high - low)
+    return low - padding, high + padding
+
+
 def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Array) -> None:
     """Draw the spectra of the data, the fit and the residual, around the frequencies `lines`."""
-    n = len(data)
     frequency, (data_size, fit_size, residual_size) = spectra(data, fitted, dt)
     panel.plot(frequency, data_size, color=DATA, linewidth=2, label="data")
     panel.plot(frequency, fit_size, color=FIT, linewidth=0.9, label="fit", zorder=3)
@@ -224,53 +306,53 @@ def _draw_spectra(panel: Any, data: Array, fitted: Array, dt: float, lines: Arra
         panel.set_ylim(
             max(np.median(residual_size) / 10, data_size.max() * 1e-17), data_size.max() * 2
         )
-    low = frequency[0]
-    high = frequency[-1]
-    if len(lines):  # close in on the modes
-        margin = max(0.15 * np.ptp(lines), 40 / (n * dt))  # at least 40 bins
-        low = max(low, lines.min() - margin)
-        high = min(high, lines.max() + margin)
-    panel.set_xlim(low - 0.01 * (high - low), high + 0.01 * (high - low))
+    panel.set_xlim(*_limits_around(lines, frequency, duration=len(data) * dt))
     panel.set_title("Spectrum", loc="left")
     panel.set_ylabel("magnitude")
     add_legend(panel)
 
 
-def _parameters(top: Any, bottom: Any, modes: Any, in_view: Array, duration: float) -> None:
-    """Draw each mode's amplitude in the top panel, and its decay in the bottom one.
-
-    The mask `in_view` marks the modes that set the limits; one beyond them is drawn as a triangle
-    at the edge. `duration` is the record's length in time.
-    """
+def _draw_with_intervals(panel: Any, modes: Any, name: str) -> None:
+    """Draw each mode's "amplitude" or "decay" against its frequency, with bars for both errors."""
+    panel.errorbar(
+        modes.frequency,
+        getattr(modes, name),
+        yerr=Z_95 * np.nan_to_num(getattr(modes, f"{name}_std"), posinf=0),
+        xerr=Z_95 * np.nan_to_num(modes.frequency_std, posinf=0),
+        fmt="o",
+        color=FIT,
+        ms=4,
+        elinewidth=0.7,
+        capsize=2,
+    )
     bars = ", with 95% intervals" if np.isfinite(modes.frequency_std).any() else ""
-    for panel, name in ((top, "amplitude"), (bottom, "decay")):
-        values = getattr(modes, name)
-        # The vertical and the horizontal bars. A 95% interval is ±1.96 standard errors.
-        error_bars = [
-            1.96 * np.nan_to_num(std, posinf=0)
-            for std in (getattr(modes, f"{name}_std"), modes.frequency_std)
-        ]
-        panel.errorbar(
-            modes.frequency, values, *error_bars, "o", color=FIT, ms=4, elinewidth=0.7, capsize=2
-        )
-        panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
-    top.set_ylabel("amplitude")
+    panel.set_title(f"{name.capitalize()} of each mode{bars}", loc="left")
+
+
+def _draw_amplitudes(panel: Any, modes: Any, in_view: Array) -> None:
+    """Draw each mode's amplitude. The mask `in_view` marks the modes that set the limits."""
+    _draw_with_intervals(panel, modes, "amplitude")
+    panel.set_ylabel("amplitude")
     # The limits follow the values: one wide interval must not flatten the rest.
     visible = modes.amplitude[in_view & (modes.amplitude > 0)]
     if len(visible):
-        top.set_yscale("log")
-        top.set_ylim(visible.min() / 3, visible.max() * 3)
+        panel.set_yscale("log")
+        panel.set_ylim(visible.min() / 3, visible.max() * 3)
+    _mark_off_scale(panel, modes.frequency, modes.amplitude)
+
+
+def _draw_decays(panel: Any, modes: Any, in_view: Array, duration: float) -> None:
+    """Draw each mode's decay. The mask `in_view` marks the modes that set the limits."""
+    _draw_with_intervals(panel, modes, "decay")
     # This decay loses one neper along the record. Far faster ones call for a logarithmic axis.
     slow_decay = 1 / duration
-    decays = modes.decay[in_view]
-    lowest = decays.min(initial=0)
-    highest = decays.max(initial=0)
+    lowest = modes.decay[in_view].min(initial=0)
+    highest = modes.decay[in_view].max(initial=0)
     if max(-lowest, highest) > 20 * slow_decay:
-        bottom.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(slow_decay)))
-    bottom.set_ylim(2 * lowest - 0.3 * slow_decay, 2 * highest + 0.3 * slow_decay)
-    bottom.axhline(0, color="black", linewidth=0.6)
-    _mark_off_scale(top, modes.frequency, modes.amplitude)
-    _mark_off_scale(bottom, modes.frequency, modes.decay)
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(slow_decay)))
+    panel.set_ylim(2 * lowest - 0.3 * slow_decay, 2 * highest + 0.3 * slow_decay)
+    panel.axhline(0, color="black", linewidth=0.6)
+    _mark_off_scale(panel, modes.frequency, modes.decay)
 
 
 def _mark_off_scale(panel: Any, frequency: Array, values: Array) -> None:

@@ -1,17 +1,45 @@
 """The picture of a shared fit: the channels' mean spectrum, and the leading modes' shapes."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._types import Array
-from .plot import DATA, FIT, RESIDUAL, add_legend, add_titles, load_pyplot, show_range, spectra
+from .plot import (
+    DATA,
+    FIT,
+    RESIDUAL,
+    Z_95,
+    add_legend,
+    add_titles,
+    as_in_table,
+    gaps_filled,
+    load_pyplot,
+    show_range,
+    spectra,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SHAPES = 8
 _IN_A_ROW = 4
+
+
+def _new_figure(shapes: int) -> "Figure":
+    """Return an empty figure. Its first panel spans the top, and one for each shape follows."""
+    rows = math.ceil(shapes / _IN_A_ROW)
+    columns = min(max(shapes, 1), _IN_A_ROW)
+    figure: Figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
+    grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
+    figure.add_subplot(grid[0, :])
+    for i in range(shapes):
+        row, column = divmod(i, columns)
+        figure.add_subplot(grid[1 + row, column])
+    for panel in figure.axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure
 
 
 def draw_shapes(
@@ -22,25 +50,20 @@ def draw_shapes(
     `modes` is a `SharedModes`, and `data` and `fitted` are (channels, n). `zoom` is the range of
     the fit, as angles per sample, or None.
     """
-    # As in the printed table, modes that cancel or form a cluster are shown as one line.
-    lines = modes._for_a_table()[0] if len(modes) else modes
-    shown = _leading(lines, data.shape[1] * dt)
-    rows = -(-len(shown) // _IN_A_ROW)  # rounded up
-    columns = min(max(len(shown), 1), _IN_A_ROW)
-    figure = load_pyplot().figure(figsize=(12, 4 + 2.4 * rows), layout="constrained")
+    lines = as_in_table(modes)
+    shown = _leading(lines, duration=data.shape[1] * dt)
+    figure = _new_figure(len(shown))
     add_titles(figure, modes, len(lines))
-    grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
+    spectrum_panel, *shape_panels = figure.axes
+
     is_fitted = ~np.isnan(fitted).any(axis=1)  # a channel with too few samples has no model
-    filled = np.where(np.isnan(data), fitted, data)  # the FFT needs values in the gaps
-    _spectrum(figure.add_subplot(grid[0, :]), filled[is_fitted], fitted[is_fitted], dt)
+    _spectrum(spectrum_panel, gaps_filled(data, fitted)[is_fitted], fitted[is_fitted], dt)
     if zoom is not None:
-        show_range(figure.axes[0], zoom, lines.frequency, dt)
-    for i, mode_index in enumerate(shown):
-        _shape(figure.add_subplot(grid[1 + i // columns, i % columns]), lines, mode_index)
-    if len(shown):
-        figure.axes[1].legend(frameon=False, fontsize=8)
-    for panel in figure.axes:
-        panel.spines[["top", "right"]].set_visible(False)
+        show_range(spectrum_panel, zoom, lines.frequency, dt)
+    for panel, row in zip(shape_panels, shown, strict=True):
+        _shape(panel, lines, row)
+    if shape_panels:
+        shape_panels[0].legend(frameon=False, fontsize=8)
     return figure
 
 
@@ -74,7 +97,7 @@ def _shape(panel: Any, modes: Any, row: int) -> None:
     shape = modes.mode_shape[row]
     # A shape's common phase is arbitrary, so turn it to be as nearly real as it can.
     shape = shape * np.exp(-0.5j * np.angle(np.nansum(shape**2)))
-    spread = 1.96 * np.nan_to_num(modes.amplitude_std[row])
+    spread = Z_95 * np.nan_to_num(modes.amplitude_std[row])
     channels = np.arange(len(shape))
     panel.fill_between(channels, shape.real - spread, shape.real + spread, fc=FIT, alpha=0.2)
     panel.plot(channels, shape.real, ".-", color=FIT, label="in phase")

@@ -172,6 +172,47 @@ def _flags_to_warn_of(found: Array, robust: bool) -> Array:
     return flags
 
 
+def _set_aside(found: Array) -> str:
+    """Return a sentence on the channels that took no part in the fit; "" if all did.
+
+    The findings `found` have the batch's shape.
+    """
+    where = np.argwhere(found["set_aside"] > 0)
+    if len(where) == 0:
+        return ""
+    words = explain_set_aside(found[tuple(where[0])])
+    if found.ndim == 0:
+        return words
+    return f"in {len(where)} of {found.size} sets, first at {where[0].tolist()}, " + words
+
+
+def _announce_misfits(
+    flags: Array, found: Array, given: Circumstances, corner: tuple[int, ...]
+) -> None:
+    """Give one `MisfitWarning` for the caveats in `flags` and for any channels that were set aside.
+
+    `flags` and the findings `found` have the batch's shape. `corner` is as for `announce`.
+    """
+    sentences: list[str] = []
+    if flags.any():
+        sentences.append(_misfits(flags, found, given, corner))
+    if set_aside := _set_aside(found):
+        sentences.append(set_aside)
+    if sentences:
+        warnings.warn(MisfitWarning(Message.joined(". ", sentences)), stacklevel=4)
+
+
+def _circumstances(signals: Signals, request: Request) -> Circumstances:
+    """Return what the wording of a caveat needs to know of the call."""
+    return Circumstances(
+        dt=request.dt,
+        real=signals.real,
+        robust=request.robust,
+        rank=request.rank,
+        has_channels=isinstance(signals, Channels),
+    )
+
+
 def announce_fit(
     report: Array,
     notes: Array,
@@ -191,17 +232,9 @@ def announce_fit(
     code = report[:, CODE].reshape(signals.batch_shape)
     found = notes.reshape(signals.batch_shape)
     flags = _flags_to_warn_of(found, request.robust)
-    has_channels = isinstance(signals, Channels)
-    given = Circumstances(
-        dt=request.dt,
-        real=signals.real,
-        robust=request.robust,
-        rank=request.rank,
-        has_channels=has_channels,
-    )
+    given = _circumstances(signals, request)
 
-    is_batch = code.ndim > 0
-    single_record_met_limit = not is_batch and code in (codes.RANK_LIMIT, codes.WORK_LIMIT)
+    single_record_met_limit = code.ndim == 0 and code in (codes.RANK_LIMIT, codes.WORK_LIMIT)
     if single_record_met_limit and looks_driven():
         # No number of modes describes such a record, so do not advise raising the limit.
         cause = " looks driven by noise, and the fit has met its limit; "
@@ -215,16 +248,7 @@ def announce_fit(
             corner=corner,
             stacklevel=4,
         )
-
-    # The MisfitWarning names the caveats, and then any channels that took no part in the fit.
-    sentences: list[str] = [_misfits(flags, found, given, corner)] if flags.any() else []
-    where = np.argwhere(found["set_aside"] > 0)
-    if len(where):
-        lead = f"in {len(where)} of {code.size} sets, first at {where[0].tolist()}, "
-        words = explain_set_aside(found[tuple(where[0])])
-        sentences.append(lead + words if is_batch else words)
-    if sentences:
-        warnings.warn(MisfitWarning(Message.joined(". ", sentences)), stacklevel=3)
+    _announce_misfits(flags, found, given, corner)
 
 
 def announce_aliases(counts: Array) -> None:

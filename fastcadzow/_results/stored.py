@@ -36,6 +36,26 @@ class _SortedTerms(NamedTuple):
     errors: Array
 
 
+def _amplitude_and_phase(modes: _SortedTerms, real: bool) -> tuple[Array, Array]:
+    """Return each mode's amplitude, and its phase from just above -π to π."""
+    amplitude = np.abs(modes.coefficients)
+    phase = np.pi - (np.pi - modes.phases) % (2 * np.pi)
+    if not real:
+        return amplitude, phase
+    # A pair is a cosine. A single term has the frequency 0 or Nyquist's, and only a sign.
+    is_pair = layout.paired(modes.exponents)
+    zero_or_pi = np.pi * np.round(np.abs(phase) / np.pi)
+    return np.where(is_pair, 2 * amplitude, amplitude), np.where(is_pair, phase, zero_or_pi)
+
+
+def _q_std(q: Array, errors: Array) -> Array:
+    """Return the standard error of each quality factor. `errors` holds it as a relative one."""
+    std = np.where(np.isinf(q), np.nan, errors[..., Q_ERROR] * abs(q))
+    # Where q is 0, so is its error; or NaN, if the fit gave no standard errors.
+    zero_or_unknown = 0 * errors[..., RATE_ERROR]
+    return np.where(q == 0, zero_or_unknown, std)
+
+
 class Stored(Frozen):
     """The base class of `Modes`: the fitted terms, and the arrays that follow from them.
 
@@ -133,31 +153,29 @@ class Stored(Frozen):
         )
         return _SortedTerms(*layout.compact(~np.isnan(terms.exponents), *terms))
 
+    def _mode_terms(self) -> _SortedTerms:
+        """Return a term for each mode. That of positive angle stands for a real signal's pair."""
+        exponents = self._sorted.exponents
+        is_mode = exponents.imag >= 0 if self._real else ~np.isnan(exponents)
+        modes = _SortedTerms(*layout.compact(is_mode, *self._sorted))
+        if self._real:  # a term without a partner has an exact frequency and phase
+            is_pair = layout.paired(modes.exponents)
+            modes.errors[..., ANGLE_ERROR] *= is_pair
+            modes.errors[..., PHASE_ERROR] *= is_pair
+        return modes
+
     @cached_property
     def _columns(self) -> dict[str, Array]:
         """The public arrays, with an entry for each mode."""
-        exponents = self._sorted.exponents
-        # A real signal's conjugate pair is one mode, for which the term of positive angle stands.
-        is_mode = exponents.imag >= 0 if self._real else ~np.isnan(exponents)
-        exponents, coefficients, phases, errors = layout.compact(is_mode, *self._sorted)
-        amplitude = np.abs(coefficients)
-        phase = np.pi - (np.pi - phases) % (2 * np.pi)  # from just above -π to π
-        if self._real:
-            # A pair is a cosine. A single term has the frequency 0 or Nyquist's, and only a sign.
-            is_pair = layout.paired(exponents)
-            amplitude = np.where(is_pair, 2 * amplitude, amplitude)
-            phase = np.where(is_pair, phase, np.pi * np.round(np.abs(phase) / np.pi))
-            errors[..., ANGLE_ERROR] *= is_pair
-            errors[..., PHASE_ERROR] *= is_pair
-        frequency = self._frequencies(exponents)
-        rate = 0.0 - exponents.real  # which is never -0
+        modes = self._mode_terms()
+        errors = modes.errors
+        amplitude, phase = _amplitude_and_phase(modes, self._real)
+        frequency = self._frequencies(modes.exponents)
+        rate = 0.0 - modes.exponents.real  # which is never -0
         decay = rate / self._dt
         with np.errstate(divide="ignore", invalid="ignore"):
             q = np.where(frequency == 0, 0.0, np.pi * np.abs(frequency) / decay)
-            # The stored errors of q and of the amplitude are relative ones.
-            q_std = np.where(np.isinf(q), np.nan, errors[..., Q_ERROR] * abs(q))
-            # Where q is 0, so is its error; or NaN, if the fit gave no standard errors.
-            zero_or_unknown = 0 * errors[..., RATE_ERROR]
+            damping_ratio = np.where(modes.exponents == 0, 0.0, rate / np.abs(modes.exponents))
             columns = {
                 "frequency": frequency,
                 "decay": decay,
@@ -166,12 +184,12 @@ class Stored(Frozen):
                 "q": q,
                 "frequency_std": errors[..., ANGLE_ERROR] / (2 * np.pi * self._dt),
                 "decay_std": errors[..., RATE_ERROR] / self._dt,
-                "amplitude_std": errors[..., AMPLITUDE_ERROR] * amplitude,
+                "amplitude_std": errors[..., AMPLITUDE_ERROR] * amplitude,  # stored as relative
                 "phase_std": errors[..., PHASE_ERROR],
-                "q_std": np.where(q == 0, zero_or_unknown, q_std),
+                "q_std": _q_std(q, errors),
                 "period": 1 / np.abs(frequency),
                 "linewidth": decay / np.pi,
-                "damping_ratio": np.where(exponents == 0, 0.0, rate / np.abs(exponents)),
+                "damping_ratio": damping_ratio,
             }
         return {name: read_only(values) for name, values in columns.items()}
 

@@ -1,8 +1,9 @@
 """`Modes` as a table: text, HTML and pandas. It is read through its public attributes."""
 
 import math
+from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -63,26 +64,42 @@ def _number(value: float, error: float) -> str:
     return f"{value:#.{min(digits, 10)}g}".rstrip(".")
 
 
+def _measured_columns(modes: Any, name: str, shown: slice) -> list[list[str]]:
+    """Return the column of the attribute `name`, and that of its standard errors if there are any.
+
+    A column is its heading, and a cell for each of the `shown` modes.
+    """
+    values = getattr(modes, name)[shown]
+    errors = getattr(modes, f"{name}_std")[shown]
+    columns = [[name, *map(_number, values, errors)]]
+    if not np.isnan(modes.frequency_std).all():
+        columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
+    return columns
+
+
+def _largest_channel_columns(amplitudes: Array) -> list[list[str]]:
+    """Return columns for the largest of each mode's `amplitudes`, and for its channel."""
+    sizes = np.nan_to_num(amplitudes)
+    return [
+        ["largest", *(f"{size:.4g}" for size in sizes.max(axis=1))],
+        ["at channel", *map(str, sizes.argmax(axis=1))],
+    ]
+
+
 def _cells(modes: Any, counts: Array) -> list[list[str]]:
     """Return the table's cells, row by row: the headings, and then a row for each mode.
 
     `modes` are those of one signal or one set of channels. `counts` comes from `_for_a_table`; if
     any modes were merged, it fills the column "rows".
     """
-    columns = []
     shown = slice(_LEADING_ROWS if len(modes) > _MOST_ROWS else None)
     shared = hasattr(modes, "mode_shape")  # a `SharedModes`, with an amplitude for each channel
+    columns = []
     for name in _SHARED if shared else _MEASURED:
-        values = getattr(modes, name)[shown]
-        errors = getattr(modes, f"{name}_std")[shown]
-        columns.append([name, *map(_number, values, errors)])
-        if not np.isnan(modes.frequency_std).all():
-            columns.append(["+/-", *(f"{error:.2g}" for error in errors)])
+        columns += _measured_columns(modes, name, shown)
     columns.append(["q", *(f"{q:.4g}" for q in modes.q[shown])])
     if shared:
-        sizes = np.nan_to_num(modes.amplitude[shown])
-        columns.append(["largest", *(f"{size:.4g}" for size in sizes.max(axis=1))])
-        columns.append(["at channel", *map(str, sizes.argmax(axis=1))])
+        columns += _largest_channel_columns(modes.amplitude[shown])
     if counts.any():
         columns.append(["rows", *(f"{max(count, 1):.0f}" for count in counts[shown])])
     return [list(row) for row in zip(*columns, strict=True)]
@@ -114,34 +131,47 @@ def _units(dt: float) -> str:
     return f"dt = {dt:g}; if that is in seconds: frequency in Hz, decay in 1/s, phase in radians"
 
 
-def _sections(modes: Any) -> list[tuple[str, list[list[str]]]]:
-    """Return the parts of the table, each as a title and its rows of cells.
+class _Section(NamedTuple):
+    """A part of the table. A footnote is a title without cells."""
 
-    One signal gives its summary with its modes, and then any footnotes, which have no cells. A
-    batch gives an overview, and then the parts of its first few signals.
-    """
+    title: str
+    cells: Sequence[list[str]] = ()  # row by row, the headings first
+
+
+def _record_sections(modes: Any) -> list[_Section]:
+    """Return the parts of one record's table: its summary with its modes, and any footnotes."""
+    if not len(modes):
+        return [_Section(summary(modes, 0))]
+    # Modes that would mislead are merged. `counts` has how many each line stands for, or 0.
+    lines, counts = modes._for_a_table()
+    sections = [_Section(summary(modes, len(lines)), _cells(lines, counts))]
+    if len(lines) > _MOST_ROWS:
+        more = np.maximum(counts[_LEADING_ROWS:], 1).sum()
+        rest = Message(f"... and {more:.0f} weaker rows; ", ALL_ROWS, " has all")
+        sections.append(_Section(rest))
+    if counts.any():
+        sections.append(_Section(_AS_LINES))
+    return sections
+
+
+def _overview(statuses: Array) -> str:
+    """Return the first line for a batch, like "Modes of a batch of shape (5,), 4 OK, 1 INVALID"."""
+    counts = {status.name: (statuses == status).sum() for status in Status}
+    tally = "".join(f", {count} {name}" for name, count in counts.items() if count)
+    return f"Modes of a batch of shape {statuses.shape}{tally}"
+
+
+def _sections(modes: Any) -> list[_Section]:
+    """Return the parts of the table. A batch has an overview, and those of its first signals."""
     if isinstance(modes.status, Status):  # one record; a batch has an array of statuses
-        if not len(modes):
-            return [(summary(modes, 0), [])]
-        # Modes that would mislead are merged. `counts` has how many each line stands for, or 0.
-        lines, counts = modes._for_a_table()
-        sections = [(summary(modes, len(lines)), _cells(lines, counts))]
-        if len(lines) > _MOST_ROWS:
-            more = np.maximum(counts[_LEADING_ROWS:], 1).sum()
-            rest = Message(f"... and {more:.0f} weaker rows; ", ALL_ROWS, " has all")
-            sections.append((rest, []))
-        if counts.any():
-            sections.append((_AS_LINES, []))
-        return sections
-    status = modes.status
-    tally = "".join(f", {(status == s).sum()} {s.name}" for s in Status if (status == s).any())
-    sections = [(f"Modes of a batch of shape {status.shape}{tally}", list[list[str]]())]
-    for flat in range(min(status.size, _SHOWN_SIGNALS)):
-        index = [int(i) for i in np.unravel_index(flat, status.shape)]
-        (title, cells), *footnotes = _sections(modes[tuple(index)])
-        sections += [(f"{index}: {title}", cells), *footnotes]
-    if status.size > _SHOWN_SIGNALS:
-        sections.append((f"... and {status.size - _SHOWN_SIGNALS} more", []))
+        return _record_sections(modes)
+    sections = [_Section(_overview(modes.status))]
+    for flat in range(min(modes.status.size, _SHOWN_SIGNALS)):
+        index = [int(i) for i in np.unravel_index(flat, modes.status.shape)]
+        table, *footnotes = _record_sections(modes[tuple(index)])
+        sections += [_Section(f"{index}: {table.title}", table.cells), *footnotes]
+    if modes.status.size > _SHOWN_SIGNALS:
+        sections.append(_Section(f"... and {modes.status.size - _SHOWN_SIGNALS} more"))
     return sections
 
 

@@ -23,6 +23,33 @@ class Track(NamedTuple):
 Track.__module__ = "fastcadzow"
 
 
+def _analytic(exponents: Array, coefficients: Array) -> tuple[Array, Array]:
+    """Return the terms of real signals' analytic signals: each pair's positive one, doubled."""
+    doubled = np.where(layout.paired(exponents), 2 * coefficients, coefficients)
+    exponents, coefficients = layout.compact(exponents.imag >= 0, exponents, doubled)
+    return exponents, coefficients
+
+
+def _without_underflow(
+    exponents: Array, coefficients: Array, n: int, samples: Array
+) -> tuple[Array, Array]:
+    """As `instantaneous`, but with the sum divided by its largest term at each sample.
+
+    This is the log-sum-exp trick, for sums that would underflow.
+    """
+    log_largest = np.full((len(exponents), *samples.shape), -np.inf)
+    for logs in layout.term_logarithms(exponents, coefficients, n, samples):
+        log_largest = np.maximum(log_largest, logs.real)
+    values, slopes = np.zeros((2, *log_largest.shape), complex)
+    for j, logs in enumerate(layout.term_logarithms(exponents, coefficients, n, samples)):
+        term = np.exp(logs - log_largest)
+        values += term
+        slopes += np.nan_to_num(exponents[:, j]).reshape(-1, *[1] * samples.ndim) * term
+    # A signal without terms has the amplitude 0.
+    amplitude = np.where(log_largest == -np.inf, 0, np.abs(values) * np.exp(log_largest))
+    return amplitude, slopes / values
+
+
 def instantaneous(
     exponents: Array, coefficients: Array, n: int, real: bool, samples: Array | None
 ) -> tuple[Array, Array]:
@@ -32,9 +59,8 @@ def instantaneous(
     these `samples`, or for None at the record's n. The exponent is per sample. A real signal is
     replaced by its analytic signal.
     """
-    if real:  # keep the term of positive frequency from each pair, at twice its size
-        doubled = np.where(layout.paired(exponents), 2 * coefficients, coefficients)
-        exponents, coefficients = layout.compact(exponents.imag >= 0, exponents, doubled)
+    if real:
+        exponents, coefficients = _analytic(exponents, coefficients)
     # If each signal has a term that lasts along the record, no sum underflows there. Then the
     # compiled `sum_terms` can be used, which is quicker.
     slowest = np.fmin.reduce(np.abs(exponents.real), axis=1, initial=np.inf)
@@ -43,17 +69,5 @@ def instantaneous(
             values = sum_terms(exponents, coefficients, n, real=False)
             slopes = sum_terms(exponents, coefficients * exponents, n, real=False)
             return np.abs(values), slopes / values
-
-        # The sum may underflow, so divide it by its largest term at each sample (log-sum-exp).
         samples = np.arange(n) if samples is None else samples
-        largest = np.full((len(exponents), *samples.shape), -np.inf)  # its logarithm
-        for logs in layout.term_logarithms(exponents, coefficients, n, samples):
-            largest = np.maximum(largest, logs.real)
-        values, slopes = np.zeros((2, *largest.shape), complex)
-        for j, logs in enumerate(layout.term_logarithms(exponents, coefficients, n, samples)):
-            term = np.exp(logs - largest)
-            values += term
-            slopes += np.nan_to_num(exponents[:, j]).reshape(-1, *[1] * samples.ndim) * term
-        # A signal without terms has the amplitude 0.
-        amplitude = np.where(largest == -np.inf, 0, np.abs(values) * np.exp(largest))
-        return amplitude, slopes / values
+        return _without_underflow(exponents, coefficients, n, samples)
