@@ -132,3 +132,10 @@ def test_units_periods_and_dates_in_the_results(run, rng):
     Path("gaps.csv").write_text(csv("month,x", "{t:%Y%m},{x}", MONTHS, X[KEPT]))
     assert run("denoise gaps.csv -").out.splitlines()[10].startswith("1999-10,")
     assert "pass --dt in seconds" in run("fit a.npy --unit ms", status=1).err
+
+
+def test_hours_and_seconds_without_minutes(read):
+    record = read(csv("year,month,day,hour,second,x", "2024,1,25,13,{t},{x}", KEPT, X[KEPT]))
+    np.testing.assert_array_equal(record.samples, EXPECTED)
+    assert record.dt == 1
+    assert record.dates[1] == b"2024-01-25T13:00:01"

@@ -203,8 +203,8 @@ def _with_clock_parts(table: Table, date: Stamps) -> Stamps:
         return date
     used = [parts[part] for part in _CLOCK_RANGES if part in parts]
     fields = [_digits(table, column) for column in used]
-    if len(fields) == 1:  # an hour alone gets its minutes, as 13:00
-        fields.append(np.array([b"00"]))
+    if "minute" not in parts:  # as in 13:00, or with seconds 13:00:45
+        fields.insert(1, np.array([b"00"]))
     return Stamps(date.columns + used, _joined([date.cells, _joined(fields, b":")]))
 
 
