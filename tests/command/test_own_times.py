@@ -410,6 +410,15 @@ def test_weights_follow_their_rows(read, tmp_path):
         np.testing.assert_array_equal(record.weights, expected)
 
 
+def test_weights_follow_each_channel_to_its_own_times(read):
+    weights = 2 + X[:59]
+    with_gap = np.delete(T, 9)
+    text = table("t1,x1,t2,x2,w", with_gap, X[:59], T[:59], -X[:59], weights)
+    record = read(text, "--shared", "--weights", "w")
+    expected = [np.insert(weights, 9, np.nan), np.append(weights, np.nan)]
+    np.testing.assert_array_equal(np.broadcast_to(record.weights, (2, 60)), expected)
+
+
 def test_an_hour_that_comes_twice_and_is_met_once(read):
     first = datetime.datetime(2024, 10, 22, 22, tzinfo=datetime.UTC)
     times = [first + datetime.timedelta(hours=3 * i) for i in range(60)]

@@ -80,7 +80,11 @@ def _as_channels(table: Table, signals: list[Parts], records: list[Record]) -> R
         both = f"{table.title(signals[0])} and {table.title(parts)}"
         _check_same_times(records[0], record, length, both)
     samples = np.array([_padded(record.samples[0], length) for record in records])
-    return dataclasses.replace(longest, samples=samples)
+    # A row's weight has moved with its sample, which may be to another place in each channel.
+    weights = [_padded(record.weights, length) for record in records if record.weights is not None]
+    return dataclasses.replace(
+        longest, samples=samples, weights=np.array(weights) if weights else None
+    )
 
 
 def _without_side_columns(table: Table, usable: list[int], count: int) -> list[int]:
