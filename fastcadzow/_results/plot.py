@@ -9,38 +9,27 @@ from .._runtime.diagnostics import outside
 from .._runtime.inputs import checks
 from .._runtime.projection.matrices import HankelMatrix
 from .._types import Array
-from .table import summary
+from .drawing import (
+    CAVEAT,
+    DATA,
+    FIT,
+    RESIDUAL,
+    Z_95,
+    add_legend,
+    add_titles,
+    as_in_table,
+    gaps_filled,
+    load_pyplot,
+    show_range,
+    spectra,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DATA = "#9aa0a6"
-FIT = "#0b62b8"
-RESIDUAL = "#d9730d"
-_CAVEAT = "#b3261e"
-Z_95 = 1.96  # a 95% interval reaches so many standard errors to each side
 _MOST_VALUES = 80  # singular values to draw
 _MANY_SAMPLES = 3000  # from which curves are drawn thinner, so that they do not merge
 _LONG_RECORD = 8192  # samples; beyond this, work on the whole band takes longer than a zoom's fit
-
-
-def load_pyplot() -> Any:
-    """Import and return pyplot. Matplotlib is optional, so the error says how to install it."""
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "plots need Matplotlib, the extra 'plot': pip install matplotlib"
-        ) from error
-    return pyplot
-
-
-def add_titles(figure: "Figure", modes: Any, rows: int) -> None:
-    """Put the summary of a table of so many `rows` above the figure, and its caveats below."""
-    figure.suptitle(summary(modes, rows))
-    if modes.caveats:
-        notes = "\n".join(modes._remarks())
-        figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=_CAVEAT, wrap=True)
 
 
 class _Panels(NamedTuple):
@@ -90,11 +79,6 @@ def _data_and_fit(modes: Any, x: ArrayLike, n: int) -> tuple[Array, Array]:
     return np.ma.filled(data.astype(np.result_type(data, fitted, float)), np.nan), fitted
 
 
-def gaps_filled(data: Array, fitted: Array) -> Array:
-    """Return the data with the fit's values in its gaps, as an FFT or an SVD needs."""
-    return np.where(np.isnan(data), fitted, data)
-
-
 class _Shown(NamedTuple):
     """The data as each panel shows it."""
 
@@ -124,11 +108,6 @@ def _as_shown(data: Array, fitted: Array, zoom: tuple[float, float] | None) -> _
         decimated = gaps_filled(in_time, fitted)[:: _stride(len(data), zoom)]
         return _Shown(in_time, filled, decimated, noise_gain)
     return _Shown(in_time, filled, filled, noise_gain)
-
-
-def as_in_table(modes: Any) -> Any:
-    """Return the modes as the printed table has them: those that cancel or cluster are one line."""
-    return modes._for_a_table()[0] if len(modes) else modes
 
 
 def draw(modes: Any, x: ArrayLike, n: int, dt: float, zoom: tuple[float, float] | None) -> "Figure":
@@ -166,16 +145,6 @@ def _stride(n: int, zoom: tuple[float, float]) -> int:
     return max(min(n // _LONG_RECORD, int(np.pi / (zoom[1] - zoom[0]))), 1)
 
 
-def show_range(panel: Any, zoom: tuple[float, float], lines: Array, dt: float) -> None:
-    """Limit a panel's frequency axis to the zoom, widened to take in the frequencies `lines`.
-
-    `zoom` is in angles per sample. The zoom (0, 0), for plain decays, sets no limits.
-    """
-    ends = np.r_[np.array(zoom) / (2 * np.pi * dt), lines]
-    if zoom[0] < zoom[1]:
-        panel.set_xlim(ends.min() - 0.02 * np.ptp(ends), ends.max() + 0.02 * np.ptp(ends))
-
-
 def _has_plain_size(amplitudes: Array, fitted: Array, noise_std: float) -> Array:
     """Whether each amplitude is neither far above the `fitted` signal, nor far below its noise."""
     peak = np.abs(fitted).max()
@@ -201,15 +170,6 @@ def _sets_the_axes(modes: Any, fitted: Array, dt: float, noise_std: float) -> Ar
     is_spike = (rates * dt >= 2) | (rates > 1000 * leading_rate)
     in_view = is_plain & ~is_spike
     return in_view if in_view.any() else np.ones_like(in_view)
-
-
-def add_legend(panel: Any) -> None:
-    """Put the legend in one row above the panel's right corner, with lines thick enough to see."""
-    legend = panel.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0
-    )
-    for line in legend.get_lines():
-        line.set_linewidth(2)
 
 
 def _draw_noise_band(panel: Any, std: float) -> None:
@@ -262,21 +222,6 @@ def _noise_spectrum(frequency: Array, sizes: Array) -> tuple[Array, Array]:
     middles = [np.median(stretch) for stretch in np.array_split(frequency, count)]
     medians = [np.median(stretch) for stretch in np.array_split(sizes, count)]
     return np.array(middles), np.array(medians) / np.sqrt(np.log(2))
-
-
-def spectra(data: Array, fitted: Array, dt: float) -> tuple[Array, Array]:
-    """Return the frequencies, and the amplitude spectra of the data, the fit and the residual.
-
-    The three are stacked on a first axis. They are scaled so that an undamped mode on a bin shows
-    its own amplitude.
-    """
-    n = data.shape[-1]
-    signals = np.array([data, fitted, data - fitted])
-    if np.isrealobj(data):
-        return np.fft.rfftfreq(n, dt), np.abs(np.fft.rfft(signals)) * (2 / n)
-    frequency = np.fft.fftshift(np.fft.fftfreq(n, dt), -1)
-    bins = np.fft.fftshift(np.fft.fft(signals), -1)
-    return frequency, np.abs(bins) / n
 
 
 def _limits_around(lines: Array, frequency: Array, duration: float) -> tuple[float, float]:
@@ -361,7 +306,7 @@ def _mark_off_scale(panel: Any, frequency: Array, values: Array) -> None:
     for is_off_scale, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
         if is_off_scale.any():
             heights = np.full(is_off_scale.sum(), edge)
-            panel.plot(frequency[is_off_scale], heights, marker, color=_CAVEAT)
+            panel.plot(frequency[is_off_scale], heights, marker, color=CAVEAT)
 
 
 def _singular_values(panel: Any, data: Array, terms: int) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array
-from .plot import (
+from .drawing import (
     DATA,
     FIT,
     RESIDUAL,

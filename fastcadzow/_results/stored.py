@@ -15,7 +15,7 @@ from .._kernels.exchange.arguments import (
     RATE_ERROR,
 )
 from .._runtime.fit.terms import FINDING_COLUMNS, q_error
-from .._runtime.inputs.request import known_angles
+from .._runtime.inputs.known_lines import known_angles
 from .._types import Array
 from . import layout
 from .caveats import by_name

@@ -13,7 +13,7 @@ import numpy as np
 from .. import limits
 from ..doubts import warn
 from ..record import Array, Record
-from ..times.roles import check_is_no_time
+from ..times.signs import check_is_no_time
 from .columns import table_of
 from .tabular import from_table
 

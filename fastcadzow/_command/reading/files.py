@@ -15,7 +15,7 @@ from .. import limits
 from ..doubts import warn
 from ..record import PER_SAMPLE, UNSTATED, Array, Record
 from ..times import units
-from ..times.variables import Variable
+from ..times.named_arrays import Variable
 from .arrays import from_array, load_npy, read_header
 from .choosing import weights_in_file
 from .matlab import is_mat, mat_variables

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import limits
-from . import dialect
+from . import dialect, splitting
 from .header import InstrumentHeader, instrument_header
 
 # The least that is read of a long file's start and end, to work out its layout.
@@ -52,7 +52,7 @@ def with_plain_lines(content: bytes) -> bytes:
     UTF-16 and UTF-32 are recoded, line ends that are a lone CR become LF, and a long run of empty
     rows at the end is dropped.
     """
-    content = dialect.as_bytes(content)
+    content = splitting.as_bytes(content)
     if b"\n" not in content[:_HEAD]:
         content = content.replace(b"\r", b"\n")
     if not content[-_TAIL:].strip(_BLANK):  # a spreadsheet may write a million empty rows
@@ -78,7 +78,7 @@ def _read_lines(content: bytes, options: Namespace, form: Form | None, is_whole:
 
     `is_whole` says that the content is the whole file; only then may the samples run along a line.
     """
-    texts = dialect.lines(content)
+    texts = splitting.lines(content)
     header = instrument_header(texts)
     skipped = max(header.height, options.skip_lines)
     texts = texts[skipped:] or [""]
@@ -91,7 +91,7 @@ def _read_lines(content: bytes, options: Namespace, form: Form | None, is_whole:
         texts = transposed
         delimiter = "\t"
     delimiter = delimiter or dialect.find_delimiter(texts, decimal)
-    rows, comments = dialect.split_lines(texts, delimiter)
+    rows, comments = splitting.split_lines(texts, delimiter)
     lines = Lines(
         rows=rows,
         comments=comments,

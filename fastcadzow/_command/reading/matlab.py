@@ -16,7 +16,7 @@ import numpy as np
 from ..._times.names import likeness
 from .. import limits
 from ..doubts import warn
-from ..times.variables import Variable
+from ..times.named_arrays import Variable
 from .packed import inflated
 
 _HEADER = 128  # bytes

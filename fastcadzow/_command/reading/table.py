@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import dialect
+from . import splitting
 from .bulk import PIECE, pieces, read_piece
 from .columns import OTHER, Block, Table, if_header
 from .contents import column_kinds, extent, holds_number, judge_sparse_columns
@@ -85,7 +85,7 @@ def _read_by_cell(piece: bytes, first: int, table: Table, layout: _Layout) -> Bl
     if len(piece) >= PIECE and not re.search(rb"\d", piece):
         raise ValueError(f"from line {first} on, over {PIECE >> 20} MiB of lines hold no number")
     # The piece ends in a line feed, so its last "line" is empty.
-    rows, comments = dialect.split_lines(dialect.lines(piece)[:-1], layout.delimiter)
+    rows, comments = splitting.split_lines(splitting.lines(piece)[:-1], layout.delimiter)
     kept = [i for i, row in enumerate(rows) if not comments[i] and (row or layout.blanks_are_gaps)]
     return _block([rows[i] for i in kept], [first + i for i in kept], table, layout, len(piece))
 

@@ -11,7 +11,8 @@ from ..doubts import warn
 from ..record import Array, Record
 from ..times.owners import TimeChooser
 from ..times.placing import place
-from ..times.roles import Times, check_is_no_time, find_times
+from ..times.roles import Times, find_times
+from ..times.signs import check_is_no_time
 from ..times.stated import stated_in_header, states_steps, use_stated_step
 from .choosing import MOST_LISTED, choose_columns, find_column, join_parts, weights_column
 from .columns import CLOCKS, NOTES, NUMBERS, Table

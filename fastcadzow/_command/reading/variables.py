@@ -9,8 +9,9 @@ import numpy as np
 from ..._times.names import runs_evenly
 from ..doubts import warn
 from ..record import Record
-from ..times.roles import check_is_no_time
-from ..times.variables import TimeVariables, Variable, can_only_be_time, time_likeness
+from ..times.named_arrays import Variable, can_only_be_time, time_likeness
+from ..times.signs import check_is_no_time
+from ..times.variables import TimeVariables
 from .arrays import from_array
 from .choosing import pick, weights_in_file
 

@@ -9,7 +9,7 @@ from ..._times.calendar import DAY
 from ..reading import cells
 from ..reading.columns import Table
 from ..record import Array
-from .roles import label_of
+from .signs import label_of
 
 _HOUR = 3600  # seconds
 

@@ -14,7 +14,8 @@ from ..doubts import warn
 from ..reading.columns import NUMBERS, Table
 from ..record import UNSTATED
 from .placing import Sampling, sampling
-from .roles import Times, counts, heading_pattern, unit_of
+from .roles import Times
+from .signs import counts, heading_pattern, unit_of
 from .stamps import changes_every_row
 
 _NEARBY = 64  # columns that are compared with a signal's, of the thousands that a table may have

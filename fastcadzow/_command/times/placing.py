@@ -16,7 +16,8 @@ from ..record import Array, Placed, Record
 from .clocks import clock_seconds
 from .iso import even_dates
 from .readings import interpret, resolution
-from .roles import Times, counts_rows, label_of, unit_of
+from .roles import Times
+from .signs import counts_rows, label_of, unit_of
 from .spelling import is_date
 
 _SPREADSHEET_DAYS = 10_000, 80_000  # day numbers of the years 1927 to 2119

@@ -6,18 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._times.names import MAYBE, NAMED, likeness, rises, runs_evenly, runs_one_way, words
+from ..._times.names import MAYBE, NAMED, likeness, rises, runs_evenly, runs_one_way
 from .. import limits
 from ..doubts import warn
 from ..reading.choosing import find_column
 from ..reading.columns import CLOCKS, NUMBERS, OTHER, Table
 from ..record import UNSTATED, Array
-from . import units
 from .digits import WEEK_NAME, spell_out
+from .signs import (
+    FIRST_FEW,
+    counts,
+    counts_rows,
+    heading_pattern,
+    label_of,
+    unit_of,
+)
 from .stamps import find_stamps
-
-_INDEX_NAME = re.compile(r"(index|idx|sequence|sample|point|row|id|n|nr|no|i|#)s?\b")
-_FIRST_FEW = 200  # rows or columns that are looked at, where looking at all would be slow
 
 
 class Times(NamedTuple):
@@ -46,79 +50,6 @@ class _Flagged(NamedTuple):
     signal: int | None
     weights: int | None
     times: int | None
-
-
-def label_of(table: Table, column: int) -> str:
-    """The column's header as lower-case words."""
-    # Split at spaces, "Time in ms  Signal" has more cells than there are columns. The first
-    # column's header is then the phrase at its start, like "time in ms" or "t / s".
-    if column == 0 and table.above and len(table.above[-1]) != len(table.kinds):
-        phrase = re.match(r"\w+ (in|/) \S+", words(table.above[-1]))
-        if phrase:
-            return phrase[0]
-    return words(table.labels[column])
-
-
-def heading_pattern(table: Table, column: int) -> str:
-    """Return the column's header without digits, a channel's letter, spaces and punctuation.
-
-    So t1 and t2 give the same pattern, as do "time a (s)" and "time b (s)".
-    """
-    header = " ".join(table.labels[column])
-    # A channel's letter stands alone after a space or an underscore. A letter before a closing
-    # bracket is a unit instead, as in "(in s)".
-    unlettered = re.sub(r"(?<=[ _])[a-zA-Z](?![\w)\]])", "", header)
-    return re.sub(r"[\d\W_]", "", unlettered)
-
-
-def unit_of(table: Table, column: int) -> tuple[float, str]:
-    """Return the factor that converts the column's times, and the unit that they then have.
-
-    It is (0.001, "s") for time (ms), and (1, UNSTATED) for no unit. The unit may stand on any line
-    of the header.
-    """
-    if table.kinds[column] == CLOCKS:
-        return 1.0, "s"
-    by_header = units.time_unit(label_of(table, column))
-    if by_header[1] != UNSTATED:
-        return by_header
-    by_line = (units.time_unit(words([cell])) for cell in table.labels[column])
-    return next((unit for unit in by_line if unit[1] == "s"), by_header)
-
-
-def counts(table: Table, column: int) -> bool:
-    """Whether the column rises by one from row to row, and nothing marks it as time."""
-    if table.kinds[column] != NUMBERS or likeness(table.labels[column]):
-        return False
-    values = table.values(column)
-    # Testing the first rows alone rules out most signals quickly.
-    if unit_of(table, column)[1] != UNSTATED or not runs_one_way(values[:_FIRST_FEW]):
-        return False
-    return runs_one_way(values) and bool(np.nanmedian(np.diff(values.astype(float))) == 1)
-
-
-def counts_rows(table: Table, column: int) -> bool:
-    """Whether the column is a row counter, and not times that happen to be whole.
-
-    It must rise by one, and have no header or one like index, sample or n.
-    """
-    label = label_of(table, column)
-    return bool(not label or _INDEX_NAME.search(label)) and counts(table, column)
-
-
-def check_is_no_time(values: Array, subject: str, remedy: str, *, step_is_known: bool) -> None:
-    """Doubt a signal that runs as evenly as times do. If it may be the missing times, refuse it.
-
-    That is so if it rises and no step is known; otherwise this only warns. `subject` and `remedy`
-    word the message.
-    """
-    if not runs_evenly(values):
-        return
-    way = "rises" if rises(values) else "falls"
-    doubt = f"{subject} {way} evenly, like times, and may be no signal"
-    if rises(values) and not step_is_known:
-        raise ValueError(f"{doubt}; {remedy}")
-    warn(doubt)
 
 
 def _starts_with_times(table: Table, numeric: list[int]) -> bool:
@@ -387,9 +318,10 @@ def find_times(table: Table, options: Namespace, signal: int | None, weights: in
 
     found, no_signal = _marked_times(table, dated, candidates, flagged)
     if found:
-        others = [c for c in candidates.numeric[:_FIRST_FEW] if c not in no_signal and c != signal]
+        others = [c for c in candidates.numeric[:FIRST_FEW] if c not in no_signal and c != signal]
         return Roles(found, no_signal | _note_counters(table, others))
 
+    # Nothing is marked as time, so go by the position of the columns.
     unmarked = [c for c in table.of_kind(NUMBERS) if c not in no_signal and c != weights]
     if found := _times_by_position(table, unmarked, signal, options):
         return Roles(found, no_signal | _columns_of(found))

@@ -4,87 +4,30 @@ import functools
 import math
 import re
 from argparse import Namespace
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._times.names import CLOCK_NAME, MAYBE, NAMED, likeness, namesakes, runs_evenly, runs_one_way
+from ..._times.names import CLOCK_NAME, MAYBE, namesakes, runs_evenly, runs_one_way
 from .. import limits
 from ..doubts import warn
 from ..reading.choosing import pick
 from ..reading.columns import DATES, NUMBERS, Table, table_of
 from ..record import Array, Record
 from .digits import spell_out
+from .named_arrays import (
+    Variable,
+    can_only_be_time,
+    field_name,
+    has_plain_time_name,
+    plainest,
+    time_likeness,
+)
 from .owners import warn_of_other_times
 from .placing import place, sampling
 from .roles import Times
 from .stated import Stated, names_a_step, step_in_variable, use_stated_step
 
 _FEWEST_SAMPLES = 16  # a shorter axis more likely counts shots or channels
-
-
-class Variable(NamedTuple):
-    """An array in a file. Its shape and kind are known; `load` reads its values."""
-
-    shape: tuple[int, ...]
-    kind: str  # of its dtype
-    load: Callable[[], Any]
-    in_cell: bool = False  # it is a member of a cell array, or of an array of structures
-
-    @classmethod
-    def of(cls, array: Array, in_cell: bool = False) -> "Variable":
-        """Wrap an array that is loaded already."""
-        return cls(array.shape, array.dtype.kind, lambda: array, in_cell)
-
-    @property
-    def length(self) -> int:
-        """The number of entries of a vector, also of shape (n, 1) or (1, n); else 0."""
-        longest = max(self.shape, default=0)
-        return longest if 1 < longest == math.prod(self.shape) else 0
-
-    def first_row(self) -> Array:
-        """Load the array, and return one vector along its longest axis: a[:, 0] if it is tall."""
-        values = np.asarray(self.load())
-        return np.moveaxis(values, np.argmax(values.shape), -1).flat[: max(values.shape)]
-
-
-def _field(name: str) -> str:
-    """The name without those of the structures that hold it: t for run.data.t."""
-    return name.rpartition(".")[2]
-
-
-def has_plain_time_name(name: str) -> bool:
-    """Whether it is named like t, time, t_ms or time_domain."""
-    return re.fullmatch(r"t|times?|zeit|(t|time)_\w+", _field(name), re.I) is not None
-
-
-def can_only_be_time(name: str) -> bool:
-    """Whether it is named t or time, and nothing more. A T may be a temperature."""
-    return re.fullmatch(r"t|(?i:times?|zeit)", _field(name)) is not None
-
-
-def time_likeness(name: str, variable: Variable) -> int:
-    """How surely the variable holds times, from 0 to SURE as for `likeness`.
-
-    Its name decides, but dates and durations are at least NAMED. It is 0 if the variable is too
-    short, or of a kind that cannot hold times.
-    """
-    # Times are real numbers (iuf), durations and dates (mM), or text (SU).
-    if max(variable.shape, default=0) < 3 or variable.kind not in "iufmMSU":
-        return 0
-    by_name = likeness([_field(name)])
-    return max(by_name, NAMED) if variable.kind in "mM" else by_name
-
-
-def _plainest(names: list[str]) -> list[str]:
-    """Return the names with the fewest numbers and underscores: t out of t, t2 and t_raw.
-
-    If any has a plain time name, only those are considered.
-    """
-    names = list(filter(has_plain_time_name, names)) or names
-    marks = {name: len(re.findall(r"\d+|_", name)) for name in names}
-    return [name for name in names if marks[name] == min(marks.values())]
 
 
 class TimeVariables:
@@ -114,7 +57,7 @@ class TimeVariables:
         elif self._time_like:
             record.notes.append(f"variable {self._time_like[0]} is not taken for its times")
         values = {name: np.asarray(self._variables[name].load()).item() for name in self._steps}
-        steps = [step_in_variable(_field(name), value) for name, value in values.items()]
+        steps = [step_in_variable(field_name(name), value) for name, value in values.items()]
         stated = Stated([step for step in steps if step])
         use_stated_step(stated, self._options, record, named_times=bool(self.names))
 
@@ -137,7 +80,7 @@ class TimeVariables:
             name
             for name, variable in self._variables.items()
             if variable.kind in "iuf" and math.prod(variable.shape) == 1
-            if names_a_step(_field(name))
+            if names_a_step(field_name(name))
         ]
 
     def _closest(self, names: list[str]) -> list[str]:
@@ -147,13 +90,13 @@ class TimeVariables:
         """
 
         def belongs_to_another_structure(name: str) -> bool:
-            twin = name.removesuffix(_field(name)) + _field(self._signal)
+            twin = name.removesuffix(field_name(name)) + field_name(self._signal)
             return "." in name and twin != self._signal and twin in self._variables
 
         names = [name for name in names if not belongs_to_another_structure(name)]
         if not names:
             return []
-        return [names[i] for i in namesakes(self._signal, names)] or _plainest(names)
+        return [names[i] for i in namesakes(self._signal, names)] or plainest(names)
 
     def _displaces(self, namesake: str, main: str) -> bool:
         """Whether the signal's `namesake` is its times, rather than the file's `main` times.
@@ -184,7 +127,7 @@ class TimeVariables:
         closest = sorted(self._closest(names), key=self._claim, reverse=True)
         # The file's main times have a name like t or time, and are in no structure. They matter
         # only if there is just one such variable, and the signal's closest are others.
-        main = [name for name in _plainest(names) if has_plain_time_name(name) and "." not in name]
+        main = [name for name in plainest(names) if has_plain_time_name(name) and "." not in name]
         if not closest or len(main) != 1 or main[0] in closest:
             return closest
         return closest if self._displaces(closest[0], main[0]) else main + closest
@@ -227,7 +170,7 @@ class TimeVariables:
         For the signal y2, those are ty2, y2t and clock2. With `with_axes`, x2 counts too, as the x
         axis of a plot.
         """
-        signal = _field(self._signal).lower()
+        signal = field_name(self._signal).lower()
         forms = [re.escape(f"t{signal}"), re.escape(f"{signal}t")]
         if number := re.search(r"\d+$", signal):
             stem = f"{CLOCK_NAME.pattern}|x" if with_axes else CLOCK_NAME.pattern
@@ -253,7 +196,9 @@ class TimeVariables:
 
         So for the signal run.x, the step run.dt beats the times t, but not run.t.
         """
-        structure = self._signal.removesuffix(_field(self._signal))  # "run.", or "" outside of one
+        structure = self._signal.removesuffix(
+            field_name(self._signal)
+        )  # "run.", or "" outside of one
         has_own_step = structure and any(name.startswith(structure) for name in self._steps)
         if not has_own_step:
             return names

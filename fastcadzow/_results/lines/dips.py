@@ -63,6 +63,19 @@ def cut_at_dips(
     return lower + upper
 
 
+def _cut_at_widest_gap(modes: ModeList, first: int, last: int) -> int:
+    """Return the index of the mode after the widest gap between the modes `first` and `last`."""
+    gaps = np.diff(modes.angles[first : last + 1])
+    return int(first + 1 + gaps.argmax())
+
+
+def _parts_cancel(modes: ModeList, n: int) -> Array:
+    """Whether the two parts that a cut after each mode would leave largely cancel each other."""
+    energy, cross_terms = modes.interference(n)
+    energies_of_parts = energy - cross_terms
+    return np.asarray(energies_of_parts >= _MAX_CANCELLATION * energy)
+
+
 def best_cut(
     modes: ModeList, n: int, is_cluster: bool, whole: ModeList | None = None
 ) -> int | None:
@@ -71,9 +84,8 @@ def best_cut(
     `is_cluster` and `whole` are as for `cut_at_dips`.
     """
     known = np.flatnonzero(modes.is_known)
-    if len(known) > 1:  # frequencies that were given as two stay two: cut at their widest gap
-        between = modes.angles[known[0] : known[1] + 1]
-        return int(known[0] + 1 + np.diff(between).argmax())
+    if len(known) > 1:  # frequencies that were given as two stay two
+        return _cut_at_widest_gap(modes, first=known[0], last=known[1])
     unresolved = are_unresolved(modes, n)
     if unresolved.all():
         return None
@@ -81,9 +93,7 @@ def best_cut(
     scores = _dip_scores(modes, n, is_cluster, whole)
     scores[unresolved] = 0
     if scores.max() > 1:  # parts that cancel are no lines of their own
-        energy, cross_terms = modes.interference(n)
-        energies_of_parts = energy - cross_terms
-        scores[energies_of_parts >= _MAX_CANCELLATION * energy] = 0
+        scores[_parts_cancel(modes, n)] = 0
     return int(1 + scores.argmax()) if scores.max() > 1 else None
 
 

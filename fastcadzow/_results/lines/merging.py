@@ -72,18 +72,10 @@ class Summary:
         lines = [self._modes.take(line) for line in members(self._lines.labels)]
         envelopes = [Envelope(line.with_few_channels(), model.n, model.real) for line in lines]
         energies = np.array([envelope.energy for envelope in envelopes])
-        found = []
-        for i in np.argsort(-energies, kind="stable"):
-            looks_driven = (
-                lines[i].size >= _MIN_DRIVEN_MODES
-                and energies[i] > _MIN_DRIVEN_SHARE * energies.max()
-                and not envelopes[i].is_trend
-                and envelopes[i].looks_driven
-            )
-            angle = _as_one_term(model, lines[i]).exponent.imag
-            settles = lasting_mode(lines[i], model.n, model.real) is not None
-            found.append(SplitLine(angle, lines[i].size, bool(looks_driven), settles))
-        return found
+        return [
+            _describe(model, lines[i], envelopes[i], most_energy=energies.max())
+            for i in np.argsort(-energies, kind="stable")
+        ]
 
     def merged(self, width: float) -> Model:
         """Return the model with one mode for each line.
@@ -117,6 +109,19 @@ class Summary:
         counts = layout.compact(is_kept, counts)[0]
         # A merged line's errors are its spread, which says nothing against it.
         return TableTerms(model, counts, _are_vague(model) & (counts < 2))
+
+
+def _describe(model: Model, line: ModeList, envelope: Envelope, most_energy: float) -> SplitLine:
+    """Return the summary of a line with this envelope. `most_energy` is the strongest line's."""
+    is_notable = (
+        line.size >= _MIN_DRIVEN_MODES and envelope.energy > _MIN_DRIVEN_SHARE * most_energy
+    )
+    return SplitLine(
+        angle=_as_one_term(model, line).exponent.imag,
+        modes=line.size,
+        looks_driven=bool(is_notable and not envelope.is_trend and envelope.looks_driven),
+        settles=lasting_mode(line, model.n, model.real) is not None,
+    )
 
 
 def _are_vague(model: Model) -> Array:

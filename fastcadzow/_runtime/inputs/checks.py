@@ -94,17 +94,23 @@ def choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
+def _ordered_pair(name: str, value: Any) -> tuple[float, float]:
+    """Return the argument `name` as a pair of frequencies (low, high), with low < high."""
+    if isinstance(value, str) or np.shape(value) != (2,):
+        raise TypeError(f"{name} must be a pair of frequencies (low, high), got {value!r}")
+    low, high = (real_number(name, part) for part in value)
+    if not low < high:
+        raise ValueError(f"{name} must have low < high, got ({low:g}, {high:g})")
+    return low, high
+
+
 def frequency_range(name: str, value: Any, dt: float, real: bool) -> tuple[float, float]:
     """Check a pair of frequencies (low, high), and return it in radians per sample.
 
     The range is cut to what the samples can hold: 0 to π for a real signal, and else -π to π.
     Raises ValueError if nothing is left of it.
     """
-    if isinstance(value, str) or np.shape(value) != (2,):
-        raise TypeError(f"{name} must be a pair of frequencies (low, high), got {value!r}")
-    low, high = (real_number(name, part) for part in value)
-    if not low < high:
-        raise ValueError(f"{name} must have low < high, got ({low:g}, {high:g})")
+    low, high = _ordered_pair(name, value)
     highest = 0.5 / dt
     lowest = 0.0 if real else -highest
     if low >= highest or high <= lowest:

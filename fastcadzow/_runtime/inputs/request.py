@@ -1,7 +1,7 @@
 """The options of a fit, checked against one another and against the signal's length."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..._kernels.cadzow.tolerance import AUTOMATIC
 from ..._messages import Message, Option
 from ..._types import Array
 from . import checks
+from .known_lines import NO_KNOWN_LINES, check_known_lines
 
 METHODS = ("cadzow", "esprit", "root-music")
 NOISES = ("auto", "white")
@@ -20,7 +21,6 @@ _HANKEL_RANK = 64  # up to this, one Hankel matrix gives all exponents more chea
 _SHORT_RECORD = 2048  # samples: in fewer, it does so at any rank
 _SAMPLES_PER_TERM = 8  # of a long record, at the highest rank that is chosen by default
 _PROPOSAL_WORK = 2**21  # exponents times samples that one subspace may cost
-_ROUNDING = 1 + 1e-12  # lets the highest frequency pass, though 0.5/dt is rounded
 
 
 @dataclass(frozen=True)
@@ -170,43 +170,6 @@ def _zoom(value: Any, dt: float, real: bool, offsets: int) -> tuple[float, float
     return low, high
 
 
-def _frequencies(value: Any, dt: float, real: bool) -> Array:
-    """Check the known `frequencies`, and return them in ascending order, each once."""
-    given = checks.finite_array("frequencies", value)
-    if given.dtype.kind == "c" or given.ndim > 1:
-        raise TypeError(f"frequencies must be a list of real numbers, got {value!r}")
-    highest = 0.5 / dt
-    lowest = 0.0 if real else -highest
-    outside = given[(given < lowest * _ROUNDING) | (given > highest * _ROUNDING)]
-    if outside.size:
-        cause = (
-            f" holds {outside[0]:g}, which lies outside this signal's frequencies, {lowest:g} to "
-            f"{highest:g}; is dt={dt:g} right?"
-        )
-        raise ValueError(Message(Option("frequencies"), cause))
-    return np.unique(given.astype(float)) + 0.0  # which turns -0 into 0
-
-
-def known_angles(frequencies: Array, dt: float) -> Array:
-    """Convert known frequencies to radians per sample. Nyquist's, of either sign, becomes π.
-
-    A known line's exponent has exactly this angle, and the results recognize the line by that.
-    """
-    angles = 2 * np.pi * dt * frequencies
-    return np.where(np.abs(angles) * _ROUNDING > np.pi, np.pi, angles)
-
-
-def _angles_of_terms(frequencies: Array, dt: float, real: bool) -> tuple[float, ...]:
-    """Return the angle of each term that the known frequencies need.
-
-    In a real signal, a line takes a conjugate pair, +angle and -angle, unless it is at 0 or π.
-    """
-    angles = []
-    for angle in np.unique(known_angles(frequencies, dt)).tolist():
-        angles += [angle, -angle] if real and 0 < angle < np.pi else [angle]
-    return tuple(angles)
-
-
 def _highest_rank(
     n: int, channels: int | None, window: int | None, offsets: int, known_terms: int
 ) -> tuple[int, str]:
@@ -253,24 +216,6 @@ def _refuse_beside_zoom(method: str, refine: bool, tol: Any, row_weights: Any) -
     # Each key is the name that the message gives, and its value tells whether it was asked for.
     conflicts = {"method": method != "cadzow", "refine=False": not refine}
     _refuse_unused("together with zoom", **conflicts, tol=tol, row_weights=row_weights)
-
-
-class _KnownLines(NamedTuple):
-    """The lines whose frequencies the user gave."""
-
-    frequencies: tuple[float, ...] = ()
-    angles: tuple[float, ...] = ()  # of their terms, with a real signal's conjugates
-
-
-_NO_KNOWN_LINES = _KnownLines()
-
-
-def _known_lines(frequencies: Any, dt: float, real: bool, *, without_zero: bool) -> _KnownLines:
-    """Check the known `frequencies`, and return their lines; `without_zero`, none at 0."""
-    known = _frequencies(frequencies, dt, real)
-    if without_zero:
-        known = known[known != 0]
-    return _KnownLines(tuple(known.tolist()), _angles_of_terms(known, dt, real))
 
 
 def _default_rank_limit(n: int, extra_terms: int, *, may_use_groups: bool) -> int:
@@ -336,11 +281,13 @@ def check_request(
     if zoom is not None:
         zoom = _zoom(zoom, dt, real, offsets)
         _refuse_beside_zoom(method, refine, tol, row_weights)
-    known = _NO_KNOWN_LINES
+    known = NO_KNOWN_LINES
     if frequencies is not None:
         _refuse_unused("together with refine=False", frequencies=not refine)
         # An undamped line at frequency 0 would be the offset over again.
-        known = _known_lines(frequencies, dt, real, without_zero=offsets > 0 and decay == "zero")
+        known = check_known_lines(
+            frequencies, dt, real, without_zero=offsets > 0 and decay == "zero"
+        )
     if window is not None:
         window = _window(window, n, method)
         _refuse_unused(f"to method={method!r} with a window", row_weights=row_weights)

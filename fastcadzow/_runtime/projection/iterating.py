@@ -1,5 +1,7 @@
 """Cadzow's iteration on a batch."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._kernels.cadzow.tolerance import AUTOMATIC, LEAST_SINGLE_TOL
@@ -70,6 +72,14 @@ def _guesses_from_aliases(x: Array, shape: tuple[int, ...]) -> tuple[Array | Non
     return guesses, counts
 
 
+class Iterated(NamedTuple):
+    """The outcome of Cadzow's iteration on a batch."""
+
+    signals: Array  # the last iterates, shaped like the input
+    found: Subspaces  # the singular values and the report
+    aliases: dict[int, int]  # their number, by the index of each signal whose gaps leave any
+
+
 def iterate(
     signals: Signals,
     rank: int,
@@ -78,11 +88,8 @@ def iterate(
     max_iter: int,
     runner: Runner,
     shrink: float = 0.0,
-) -> tuple[Array, Subspaces, dict[int, int]]:
-    """Run Cadzow's iteration on all signals.
-
-    Return the last iterates, shaped like the input; the singular values and the report; and the
-    number of aliases of each signal whose gaps leave any.
+) -> Iterated:
+    """Run Cadzow's iteration on all signals, and return the outcome.
 
     `shrink` is 0, or the power by which the seismic filter shrinks the singular values.
     """
@@ -91,12 +98,13 @@ def iterate(
     values = np.empty((signals.count, rank))
     report = np.zeros((signals.count, 3), np.int64)
     aliases: dict[int, int] = {}
+    early = 0  # no early stop, as the iterate itself is the result
+    settings = np.array([(rank, tol, signals.negligible, shrink, early)], CADZOW_ROW)
 
     def job(start: int, stop: int, control: Array) -> None:
         """Iterate on the signals from `start` to `stop`, and write their part of the results."""
         x = signals.read(start, stop)
-        early = 0  # no early stop, as the iterate itself is the result
-        rows = np.array([(rank, tol, signals.negligible, shrink, early)], CADZOW_ROW).repeat(len(x))
+        rows = settings.repeat(len(x))
         guesses, counts = _guesses_from_aliases(x, signals.shape)
         aliases.update({start + i: count for i, count in counts.items()})
         found = Subspaces(values[start:stop], NO_EXPONENTS, report[start:stop])
@@ -106,4 +114,4 @@ def iterate(
     runner.run(job, toolkit, steps=max_iter)
     if weights.scale != 1:  # the kernels saw the row weights scaled to at most 1
         values *= weights.scale
-    return signals.restore(out), Subspaces(values, NO_EXPONENTS, report), aliases
+    return Iterated(signals.restore(out), Subspaces(values, NO_EXPONENTS, report), aliases)
