@@ -71,6 +71,7 @@ def cadzow_rows(
         # `cadzow` reads the iterate only in the gaps. Without guesses, the signal's own NaN there
         # say that there are none.
         scale(1.0 / unit, guesses[row] if len(guesses) else signal, iterate, n)
+        scale(1.0 / max(peak, TINY), iterate, iterate, n)
 
         settings = Settings(
             tol=rows[row].tol,

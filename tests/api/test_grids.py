@@ -115,3 +115,15 @@ def test_complex_patches_with_too_few_traces_give_one_warning():
     with pytest.warns(fc.ConvergenceWarning, match="come back as NaN") as caught:
         found = fc.fx_denoise(x, 1, patch=(8, 16))
     assert (len(caught), np.isnan(found[0]).all(), error(found[20:], x[20:]) < 0.01) == (1, 1, 1)
+
+
+@pytest.mark.parametrize("factor", [0.6, 0.8])
+def test_the_fill_of_regularly_missing_traces_does_not_depend_on_the_scale(rng, factor):
+    """Such gaps start from guesses, which single precision must scale as it does the data."""
+    x = np.cos(2 * np.pi * (np.arange(16) / 8 + 0.03 * np.arange(21)[:, None]))
+    x += 0.05 * rng.standard_normal(x.shape)
+    x[1::2] = np.nan
+    with pytest.warns(fc.MisfitWarning, match="ALIASED"):
+        expected = factor * fc.fx_denoise(x, 1)
+        found = fc.fx_denoise(factor * x, 1)
+    assert error(found, expected) < 1e-5
