@@ -6,7 +6,9 @@ from ..compiler.jit import Array, kernel, primitive
 from ..compiler.native import parts, peek
 from ..compiler.simd import conjugate, lanes, load_some, splat, store_some, swap
 from . import in_numpy
-from .vectors import add_multiple, clear, dot
+from .vectors import TINY, add_multiple, clear, dot
+
+_ROUNDING_PIVOT = 1e-16  # of its diagonal entry: with a smaller one, only rounding is left of a row
 
 
 @primitive(in_numpy.column_products)
@@ -37,6 +39,20 @@ def _write_products(g: Array, j: int, size: int) -> None:
 
 
 @kernel
+def _write_column(g: Array, j: int, size: int) -> None:
+    """Overwrite column j of G below the diagonal with that of L, and mirror it into row j.
+
+        L[i, j] = (G[i, j] - Σ L[i, p]·conj(L[j, p])) / L[j, j],   summed over p < j
+
+    g must hold L[j, j] and the earlier columns of L already.
+    """
+    inverse = 1.0 / g[j, j].real
+    _write_products(g, j, size)  # the sums go to g[j, i]
+    for i in range(j + 1, size):
+        g[i, j] = g[j, i] = (g[i, j] - g[j, i]) * inverse
+
+
+@kernel
 def factor(g: Array, size: int, least: float) -> bool:
     """Overwrite the lower triangle of g[:size, :size] with its Cholesky factor L.
 
@@ -48,21 +64,16 @@ def factor(g: Array, size: int, least: float) -> bool:
     """
     for j in range(size):  # by columns, whose entries do not wait for one another
         row = g[j]
-        diagonal = max(row[j].real, 1e-300)
+        diagonal = max(row[j].real, TINY)
         # The pivot is L[j, j]² = G[j, j] - Σ |L[j, p]|² over p < j. This is its share of G[j, j].
         relative_pivot = 1.0 - dot(row, row, j).real / diagonal
         if least > 0.0 and not relative_pivot > least:
             return False
-        if not relative_pivot > 1e-16:  # only rounding is left of the row
+        if not relative_pivot > _ROUNDING_PIVOT:
             relative_pivot = 1.0
             clear(row[:j])
         row[j] = math.sqrt(relative_pivot * diagonal)
-        inverse = 1.0 / row[j].real
-        # L[i, j] = (G[i, j] - Σ L[i, p]·conj(L[j, p])) / L[j, j]. Those sums are first written to
-        # g[j, i].
-        _write_products(g, j, size)
-        for i in range(j + 1, size):
-            g[i, j] = g[j, i] = (g[i, j] - g[j, i]) * inverse
+        _write_column(g, j, size)
     return True
 
 

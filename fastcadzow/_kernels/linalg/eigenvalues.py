@@ -8,7 +8,9 @@ from numba.extending import get_cython_function_address
 
 from ..compiler.jit import Array, allocating
 from ..compiler.native import address, call, parts, peek
-from .vectors import COMPLEX, square, zeros
+from .vectors import COMPLEX, TINY, square, zeros
+
+_WORK_PER_ROW = 40  # entries of workspace: enough for LAPACK's blocked algorithm
 
 
 @functools.cache
@@ -18,14 +20,14 @@ def geev_address(real: bool) -> int:
 
 
 @allocating
-def log_eigenvalues(a: Array, geev: int) -> Array:
-    """Return the complex logarithms of the square matrix a's eigenvalues. This overwrites a.
+def _run_geev(a: Array, geev: int) -> Array:
+    """Call LAPACK's `geev` on the k×k matrix a, which it overwrites, and return its buffer.
 
-    `geev` is `geev_address` for its dtype. LAPACK reads a as its transpose, which has the same
-    eigenvalues. An eigenvalue of 0 gets a finite logarithm.
+    The buffer is complex. For a complex matrix, its first k entries are the eigenvalues. For a real
+    one, their real parts lie packed from entry 0 on, and their imaginary parts from entry k on.
     """
     k = len(a)
-    room = 40 * k  # enough for LAPACK's blocked algorithm
+    room = _WORK_PER_ROW * k
     # Fortran takes every argument by address. Little-endian, these also read as 32-bit integers.
     numbers = np.empty(5, np.int64)
     numbers[0] = ord("N")  # no eigenvectors
@@ -38,10 +40,10 @@ def log_eigenvalues(a: Array, geev: int) -> Array:
     one = address(numbers[2:])
     lwork = address(numbers[3:])
     info = address(numbers[4:])
-    found = zeros(2 * k + room, COMPLEX)  # one buffer for `w`, `second` and `work`
-    w = address(found)  # the eigenvalues, or their real parts; it also stands in for the vectors
-    second = address(found[k:])  # zgeev's real workspace, or dgeev's imaginary parts
-    work = address(found[2 * k :])
+    buffer = zeros(2 * k + room, COMPLEX)
+    w = address(buffer)  # the eigenvalues, or their real parts; it also stands in for the vectors
+    second = address(buffer[k:])  # zgeev's real workspace, or dgeev's imaginary parts
+    work = address(buffer[2 * k :])
     # zgeev takes JOBVL, JOBVR, N, A, LDA, W, VL, LDVL, VR, LDVR, WORK, LWORK, RWORK and INFO. dgeev
     # has WR and WI in place of W, and no RWORK.
     if parts(a) == 2:
@@ -50,9 +52,22 @@ def log_eigenvalues(a: Array, geev: int) -> Array:
         call(geev, (no, no, n, address(a), n, w, second, w, one, w, one, work, lwork, info))
     if numbers[4] != 0:  # this read also keeps `numbers` alive through the call
         raise np.linalg.LinAlgError("the eigenvalues of the shift matrix did not converge")
-    exponents = zeros(k, COMPLEX)
+    return buffer
+
+
+@allocating
+def log_eigenvalues(a: Array, geev: int) -> Array:
+    """Return the complex logarithms of the square matrix a's eigenvalues. This overwrites a.
+
+    `geev` is `geev_address` for its dtype. LAPACK reads a as its transpose, which has the same
+    eigenvalues. An eigenvalue of 0 gets a finite logarithm.
+    """
+    k = len(a)
+    found = _run_geev(a, geev)
+    logarithms = zeros(k, COMPLEX)
     for j in range(k):
-        # `peek` counts real numbers, so dgeev's imaginary parts in found[k:] start at 2k.
-        z = found[j] if parts(a) == 2 else complex(peek(found, j), peek(found, 2 * k + j))
-        exponents[j] = complex(0.5 * math.log(max(square(z), 1e-300)), math.atan2(z.imag, z.real))
-    return exponents
+        # A real matrix has the two parts in separate runs, which `peek` reads as real numbers.
+        z = found[j] if parts(a) == 2 else complex(peek(found, j), peek(found[k:], j))
+        log_magnitude = 0.5 * math.log(max(square(z), TINY))
+        logarithms[j] = complex(log_magnitude, math.atan2(z.imag, z.real))
+    return logarithms
