@@ -28,6 +28,7 @@ _ROUNDING_BLUR = 1e-12  # or by this share of the largest value
 _WIDEST_BLUR = 1e-4  # but never by more than this share of their own
 _SOLVE_SHARE = 1e-3  # of the allowed error, for the pairs of T
 _FIRST_LOOK = 1e-10  # of ‖A‖: the accuracy of a first look at the last pairs
+_FIRST_LOOK_MARGIN = 10.0  # a residual within this many times that accuracy counts as rounding
 _FAINT_START = 1e-3  # a random start holds about 1/√N of any vector, and seldom this much less
 
 # How much care the caller needs.
@@ -63,6 +64,21 @@ class Progress(NamedTuple):
     restarts: int
 
 
+class _Tolerances(NamedTuple):
+    """The absolute bounds by which Ritz pairs are judged."""
+
+    allowed: float  # the error that a pair may cause in the approximation of A
+    rounding: float  # a smaller residual counts as zero
+    zero: float  # a smaller value is negligible, and need not converge
+
+
+class _Outside(NamedTuple):
+    """Bounds on ‖A‖² - ‖T‖², the energy outside the basis. They differ by its rounding error."""
+
+    least: float
+    most: float  # no singular value that the basis has missed can exceed its root
+
+
 @kernel
 def uncertainty(kind: Array) -> float:
     """The relative rounding error of a difference of squared norms, in the precision of `kind`.
@@ -73,15 +89,17 @@ def uncertainty(kind: Array) -> float:
 
 
 @kernel
-def _outside(k: Krylov, m: int, norm: float) -> float:
-    """‖A‖² - ‖T‖²: no singular value that the basis has missed can exceed its root.
+def _outside(k: Krylov, m: int, norm: float) -> _Outside:
+    """Bound the energy ‖A‖² - ‖T‖² that lies outside the basis. `norm` is ‖A‖.
 
-    `norm` is ‖A‖. Each β lies on both sides of T's diagonal, and so counts twice.
+    Each β lies on both sides of T's diagonal, and so counts twice.
     """
     inside = 0.0
     for j in range(m):
         inside += square(k.t.alpha[j]) + (2.0 * k.t.beta[j] ** 2 if j < m - 1 else 0.0)
-    return norm * norm - inside
+    outside = norm * norm - inside
+    error = uncertainty(k.basis) * norm * norm
+    return _Outside(least=max(outside - error, 0.0), most=outside + error)
 
 
 @kernel
@@ -94,45 +112,48 @@ def residual(k: Krylov, m: int, i: int) -> float:
 
 
 @kernel
-def _converged(
-    k: Krylov, m: int, rank: int, care: int, allowed: float, rounding: float, zero: float
-) -> bool:
-    """Whether the first `rank` Ritz pairs have an error below `allowed`.
+def _is_accurate(value: float, residual_norm: float, gap: float, turn: float, error: float) -> bool:
+    """Whether a Ritz vector is off by at most the angle `turn`, and causes at most this `error`.
 
-    A pair also passes if its residual is only `rounding`, or if its value is below `zero`, which is
-    negligible.
+    A residual r turns the vector by r/gap, where `gap` is the distance to the values left out. That
+    moves the approximation by value·r/gap. The test is multiplied out, as the gap may be 0 or less.
     """
+    return not residual_norm * value > gap * min(error, turn * value)
+
+
+@kernel
+def _converged(k: Krylov, m: int, rank: int, care: int, within: _Tolerances) -> bool:
+    """Whether each of the first `rank` Ritz pairs is accurate or negligible."""
     values = k.t.values
     # Until the next pair has settled too, it may be a blend that hides a larger value.
     following = abs(values[rank]) + residual(k, m, rank) if rank < m else 0.0
+    most_turn = _TURN
+    if care == COUNTING:  # it does not ask which true pair is near, and so ignores the next value
+        following = 0.0
+        most_turn = _COUNTING_TURN
     for i in range(rank):
         value = abs(values[i])
         residual_norm = residual(k, m, i)
-        if residual_norm <= rounding or value + residual_norm <= zero:
+        if residual_norm <= within.rounding or value + residual_norm <= within.zero:
             continue
-        # A residual r turns the vector by r/gap, which moves the approximation by s·r/gap. The turn
-        # must be within `most_turn`, and the move within `allowed`. The test is multiplied out, as
-        # the gap may be 0 or less. COUNTING does not ask which true pair is near, and so ignores
-        # the gap to the next value.
-        gap = value if care == COUNTING else value - following
-        most_turn = _COUNTING_TURN if care == COUNTING else _TURN
-        if residual_norm * value > gap * min(allowed, most_turn * value):
+        if not _is_accurate(value, residual_norm, value - following, most_turn, within.allowed):
             return False
     return True
 
 
 @kernel
-def _may_be_blends(k: Krylov, m: int, rank: int, allowed: float, rounding: float) -> bool:
+def _may_be_blends(k: Krylov, m: int, rank: int, within: _Tolerances) -> bool:
     """Whether a Ritz vector may still be a mixture of two singular vectors.
 
     With a residual r, it can stand for two whose singular values are about r apart. If so, the
     `rank` leading values should hold that value twice, and not their present last one. That matters
-    if the two differ by more than the `allowed` error. A residual below `rounding` counts as zero.
+    if the two differ by more than the allowed error.
     """
     values = k.t.values
+    negligible = within.rounding + within.zero
     for i in range(rank - 1):
-        matters = abs(values[i]) - abs(values[rank - 1]) > allowed
-        if matters and residual(k, m, i) > _BLEND * abs(values[i]) + rounding:
+        matters = abs(values[i]) - abs(values[rank - 1]) > within.allowed
+        if matters and residual(k, m, i) > _BLEND * abs(values[i]) + negligible:
             return True
     return False
 
@@ -168,6 +189,59 @@ def value_sum(k: Krylov, rank: int) -> float:
 
 
 @kernel
+def _passes_first_look(
+    k: Krylov, m: int, rank: int, norm: float, goal: Goal, allowed: float, rounding: float
+) -> bool:
+    """Whether the last of the `rank` pairs seem to be within the `allowed` error. `norm` is ‖A‖.
+
+    They converge last, and solving T for them alone is several times cheaper than for all. So this
+    solves roughly for one SIMD vector of pairs: the last LANES - 1 of those wanted, and the next.
+    They overwrite the first pairs in `k.t`.
+    """
+    solve_error = max(_SOLVE_SHARE * allowed, _FIRST_LOOK * norm)
+    takagi_tridiagonal(k.t, m, skip=rank + 1 - LANES, wanted=LANES, allowed=solve_error)
+    within = _Tolerances(
+        allowed=allowed,
+        rounding=max(_FIRST_LOOK_MARGIN * _FIRST_LOOK * norm, rounding),
+        zero=goal.negligible * norm,  # ‖A‖ stands in for the largest value, which is skipped
+    )
+    return _converged(k, m, LANES - 1, goal.care, within)
+
+
+@kernel
+def _solve_for_pairs(k: Krylov, size: int, m: int, rank: int, allowed: float) -> bool:
+    """Solve T for its `rank` leading pairs and the next, into `k.t`. Return whether that succeeded.
+
+    They are found to well within the `allowed` error. But if the basis is full, and does not span
+    all `size` dimensions, a restart will build on them. Then all that it keeps are found to
+    rounding.
+    """
+    capacity = len(k.t.alpha)
+    must_restart = m == capacity and m < size
+    wanted = kept_on_restart(capacity, rank) if must_restart else min(rank + 1, m)
+    solve_error = 0.0 if must_restart else _SOLVE_SHARE * allowed
+    return takagi_tridiagonal(k.t, m, skip=0, wanted=wanted, allowed=solve_error)
+
+
+@kernel
+def _judge_probe(k: Krylov, size: int, run: Progress, rank: int, within: _Tolerances) -> int:
+    """Judge a running probe, once the `rank` leading pairs are accurate. A has `size` rows.
+
+    Return PROBE if it has found a larger value, since that may have a further copy. Return
+    CONVERGED if it has ruled one out, and UNFINISHED if it cannot tell yet.
+    """
+    sum_if_unchanged = run.locked_sum + within.allowed + ROUNDING_MARGIN * rank * within.rounding
+    if value_sum(k, rank) > sum_if_unchanged:
+        return PROBE
+    # Pair `rank` is the largest of the probe's own. If it held even a faint part of a vector from
+    # across the gap, its residual would exceed this margin.
+    gap = abs(k.t.values[rank - 1]) - abs(k.t.values[rank])
+    margin = _FAINT_START * gap / math.sqrt(size)
+    has_settled = residual(k, run.m, rank) <= max(margin, within.rounding, within.zero)
+    return CONVERGED if has_settled else UNFINISHED
+
+
+@kernel
 def examine(
     k: Krylov, size: int, run: Progress, rank: int, norm: float, rounding: float, goal: Goal
 ) -> tuple[int, float]:
@@ -177,52 +251,30 @@ def examine(
     rows and the Frobenius norm `norm`. If the basis is full, all the pairs that a restart keeps are
     solved for.
     """
-    t = k.t
     m = run.m
-    capacity = len(k.t.alpha)
-    outside = _outside(k, m, norm)
-    # What lies outside the basis, beyond rounding, serves as the estimate of the noise.
-    noise = math.sqrt(max(outside - uncertainty(k.basis) * norm * norm, 0.0))
-    allowed = goal.error * norm + goal.noise_share * noise
-    if rank >= 2 * LANES and m < capacity:
-        # The last pairs converge last, and solving for them alone is several times cheaper. So
-        # first solve for one SIMD vector of pairs: the last LANES - 1 of those wanted, and the
-        # next. A residual within ten times the accuracy of this first look counts as rounding.
-        rough_error = max(_SOLVE_SHARE * allowed, _FIRST_LOOK * norm)
-        takagi_tridiagonal(t, m, skip=rank + 1 - LANES, wanted=LANES, allowed=rough_error)
-        rough_rounding = max(10.0 * _FIRST_LOOK * norm, rounding)
-        zero = goal.negligible * norm  # ‖A‖ stands in for the largest value, which is skipped
-        if not _converged(k, m, LANES - 1, goal.care, allowed, rough_rounding, zero):
-            return UNFINISHED, allowed
+    outside = _outside(k, m, norm)  # it also serves as the estimate of the noise
+    allowed = goal.error * norm + goal.noise_share * math.sqrt(outside.least)
 
-    # Solve for the pairs wanted and the next one, and test their accuracy.
-    must_restart = m == capacity and m < size
-    wanted = kept_on_restart(capacity, rank) if must_restart else min(rank + 1, m)
-    solve_error = 0.0 if must_restart else _SOLVE_SHARE * allowed  # a restart builds on the pairs
-    solved = takagi_tridiagonal(t, m, skip=0, wanted=wanted, allowed=solve_error)
-    least_wanted = abs(t.values[rank - 1])
-    zero = goal.negligible * abs(t.values[0])
-    if not (solved and _converged(k, m, rank, goal.care, allowed, rounding, zero)):
+    # Test whether the pairs are accurate.
+    first_look_pays = rank >= 2 * LANES and m < len(k.t.alpha)
+    if first_look_pays and not _passes_first_look(k, m, rank, norm, goal, allowed, rounding):
         return UNFINISHED, allowed
-    # The pairs are accurate. They are surely the largest if the basis spans everything, or if
-    # either bound on the other values lies below the least of them.
-    most_outside = outside + uncertainty(k.basis) * norm * norm
-    if m == size or least_wanted > goal.rest or not most_outside > least_wanted * least_wanted:
-        return CONVERGED, allowed  # no room is left for a larger value
+    solved = _solve_for_pairs(k, size, m, rank, allowed)
+    within = _Tolerances(allowed, rounding, zero=goal.negligible * abs(k.t.values[0]))
+    if not (solved and _converged(k, m, rank, goal.care, within)):
+        return UNFINISHED, allowed
 
-    # A larger value could have been missed. A blend needs only more steps to come apart.
-    if goal.care != COUNTING and _may_be_blends(k, m, rank, allowed, rounding + zero):
-        return UNFINISHED, allowed
-    if run.locked == 0:  # no probe has run yet, so look for signs that one is needed
-        needs_probe = goal.care == CERTAIN or _may_hide_copies(
-            k, m, rank, unseen=size - m, outside=noise**2
-        )
-        return (PROBE if needs_probe else CONVERGED), allowed
-    if value_sum(k, rank) > run.locked_sum + allowed + ROUNDING_MARGIN * rank * rounding:
-        return PROBE, allowed  # the last probe found something, and may have left a copy of it
-    # The probe has found nothing so far, and pair `rank` is the largest of its own. If that held
-    # even a faint part of a vector with a value above `least`, its residual would exceed this
-    # margin.
-    margin = _FAINT_START * (least_wanted - abs(t.values[rank])) / math.sqrt(size)
-    settled = residual(k, m, rank) <= max(margin, rounding, zero)
-    return (CONVERGED if settled else UNFINISHED), allowed
+    # They are surely the largest if the basis spans everything, or if either bound on the other
+    # values lies below the least of them.
+    least_value = abs(k.t.values[rank - 1])
+    if m == size or least_value > goal.rest or not outside.most > least_value * least_value:
+        return CONVERGED, allowed
+
+    # Otherwise a larger value could have been missed.
+    if goal.care != COUNTING and _may_be_blends(k, m, rank, within):
+        return UNFINISHED, allowed  # a blend needs only more steps to come apart
+    if run.locked > 0:
+        return _judge_probe(k, size, run, rank, within), allowed
+    if goal.care == CERTAIN or _may_hide_copies(k, m, rank, unseen=size - m, outside=outside.least):
+        return PROBE, allowed
+    return CONVERGED, allowed

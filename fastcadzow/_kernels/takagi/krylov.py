@@ -33,7 +33,7 @@ class Krylov(NamedTuple):
 
     basis: Array  # (capacity + 1, padded N) the vectors q, as rows
     t: Tridiagonal
-    omega: Array  # (2, capacity + 1) the last two vectors' loss of orthogonality; see `omega`
+    omega: Array  # (2, capacity + 1) row j % 2 estimates q_j's inner products with earlier vectors
     work: Array  # (1, capacity + 1) scratch for `orthogonalize`
     gram: Array  # (capacity, capacity) scratch for `straighten` and `shrink`
 
@@ -97,24 +97,16 @@ def begin(op: Operator, k: Krylov, m: int, seed: int) -> None:
 
 
 @kernel
-def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: int) -> int:
-    """Take one Lanczos step: compute α_j, β_j and q_{j+1}.
+def _apply_recurrence(op: Operator, k: Krylov, j: int) -> None:
+    """Write α_j, β_j and, into row j + 1 of the basis, the vector w = β_j·q_{j+1}.
 
-    `rounding` is the rounding error of a product with A. The new vector is always orthogonalized
-    against the first max(`locked`, `owed`) vectors. Return the next step's `owed`: the three-term
-    recurrence carries a loss over unless two successive vectors are cleaned.
-
-    The two rows of `k.omega` take turns: row j % 2 holds the estimates ω of q_j's inner products
-    with the earlier vectors, and `advance_omega` writes those of q_{j+1} into the other.
+    They follow from the three-term recurrence w = A·conj(q_j) - β_{j-1}·q_{j-1} - α_j·q_j.
     """
     alpha = k.t.alpha
     beta = k.t.beta
     size = op.size
     q = k.basis[j]
     w = k.basis[j + 1]
-    op.control[STEPS] += 1
-
-    # β_j·q_{j+1} = A·conj(q_j) - β_{j-1}·q_{j-1} - α_j·q_j
     transform(op, q, op.bins)
     multiply(op, op.bins, w)
     if j > 0:
@@ -123,28 +115,59 @@ def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: 
     add_multiple(-alpha[j], q, w, size)
     beta[j] = norm(w, size) if j + 1 < size else 0.0  # a basis of N vectors leaves nothing
 
+
+@kernel
+def _estimate_loss(k: Krylov, j: int, size: int, rounding: float) -> float:
+    """Estimate q_{j+1}'s inner products ω with the earlier vectors, and return the largest.
+
+    The estimates go to row (j + 1) % 2 of `k.omega`. The result has a margin where they may err
+    low. A has `size` rows, and `rounding` is the rounding error of a product with it.
+    """
+    eps = epsilon(k.basis)
+    # Rounding points in no particular direction, so about 1/√N of it lies along one vector.
+    rounding_along_one = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)
+    largest = advance_omega(k.t.alpha, k.t.beta, j, k.omega, rounding_along_one)
+    # The rounding of α_j leaves a further part along q_j.
+    alpha_error = _ALPHA_ROUNDING * eps * math.sqrt(square(k.t.alpha[j]))
+    k.omega[(j + 1) % 2, j] += alpha_error / k.t.beta[j]
+    is_real_double = parts(k.basis) == 1 and eps == EPS
+    return _REAL_MARGIN * largest if is_real_double else largest
+
+
+@kernel
+def _reorthogonalize(op: Operator, k: Krylov, j: int, count: int) -> None:
+    """Make row j + 1 of the basis orthogonal to the first `count`, and update its β_j and ω."""
+    k.t.beta[j], inner_products = orthogonalize(k.basis, count, j + 1, k.t.beta[j], k.work)
+    op.control[INNER_PRODUCTS] += inner_products
+    forget(k.omega[(j + 1) % 2], count, epsilon(k.basis))
+
+
+@kernel
+def expand(op: Operator, k: Krylov, j: int, rounding: float, locked: int, owed: int) -> int:
+    """Take one Lanczos step: compute α_j, β_j and q_{j+1}.
+
+    `rounding` is the rounding error of a product with A. The new vector is always orthogonalized
+    against the first max(`locked`, `owed`) vectors. Return the next step's `owed`: the three-term
+    recurrence carries a loss over unless two successive vectors are cleaned.
+    """
+    beta = k.t.beta
+    eps = epsilon(k.basis)
+    op.control[STEPS] += 1
+    _apply_recurrence(op, k, j)
+
     # Partial reorthogonalization: only when the estimates ω show that orthogonality is being lost.
     next_owed = 0
     if beta[j] > rounding:
-        omega = k.omega[1 - j % 2]
         to_clean = max(locked, owed)  # the leading vectors to orthogonalize against
-        # Rounding points in no particular direction, so about 1/√N of it lies along one vector.
-        rounding_along_one = rounding * max(1.4 / math.sqrt(size), _LEAST_SHARE)
-        # The margin is for real vectors in double precision, whose ε is EPS.
-        margin = _REAL_MARGIN if parts(q) == 1 and epsilon(q) == EPS else 1.0
-        largest_omega = advance_omega(alpha, beta, j, k.omega, rounding_along_one)
-        is_lost = margin * largest_omega > semiorthogonal(epsilon(q))
-        # The rounding of α_j leaves a further part along q_j.
-        omega[j] += _ALPHA_ROUNDING * epsilon(q) * math.sqrt(square(alpha[j])) / beta[j]
+        is_lost = _estimate_loss(k, j, op.size, rounding) > semiorthogonal(eps)
         if is_lost or owed > 0:
-            to_clean = max(to_clean, affected(omega, j + 1, epsilon(k.basis)))
+            to_clean = max(to_clean, affected(k.omega[(j + 1) % 2], j + 1, eps))
             next_owed = to_clean if owed == 0 else 0  # only the first of the two steps owes one
-        beta[j], spent = orthogonalize(k.basis, to_clean, j + 1, beta[j], k.work)
-        op.control[INNER_PRODUCTS] += spent
-        forget(omega, to_clean, epsilon(k.basis))
+        _reorthogonalize(op, k, j, to_clean)
+
     if beta[j] > rounding:  # tested again, as orthogonalizing may have left nothing
-        scale(1.0 / beta[j], w, w, size)
-    elif j + 1 < size:  # breakdown: the span is invariant
+        scale(1.0 / beta[j], k.basis[j + 1], k.basis[j + 1], op.size)
+    elif j + 1 < op.size:  # breakdown: the span is invariant
         begin(op, k, j + 1, seed=j + 1)
     return next_owed
 
@@ -184,42 +207,60 @@ def rotate(k: Krylov, m: int, weights: Array, count: int) -> None:
 
 
 @allocating
+def _tridiagonalize(k: Krylov, m: int, count: int, rounding: float) -> Array:
+    """Overwrite α and β with those of a small Lanczos run on T's `count` leading values s.
+
+    The Ritz vectors satisfy A·conj(z_i) = s_i·z_i + ρ_i·q_m, where ρ_i is the last β times the
+    conjugate of y_i's last entry. The run is on diag(s), and starts from ρ. Return its vectors, as
+    rows. Only the first is coupled to q_m, so it must come last in the new basis. That is why α and
+    β are written in reverse order.
+    """
+    t = k.t
+    rows = matrix(count + 1, padded(count, k.gram), k.gram)
+    clear(rows)
+    for i in range(count):
+        rows[0, i] = t.beta[m - 1] * t.vectors[i, m - 1].conjugate()  # ρ
+    for j in range(count):
+        current = rows[j]
+        following = rows[j + 1]
+        coupling, _ = orthogonalize(rows, j, j, norm(current, count), k.work)
+        if coupling > EPS * rounding:
+            scale(1.0 / coupling, current, current, count)
+        else:  # breakdown: go on in any new direction
+            _fresh_row(rows, j, count, seed=j, work=k.work)
+        for i in range(count):
+            following[i] = t.values[i] * current[i].conjugate()
+        t.beta[count - 1 - j] = coupling
+        t.alpha[count - 1 - j] = dot(current, following, count)
+    return rows
+
+
+@kernel
+def _combine_in_reverse(multiples: Array, vectors: Array, m: int, out: Array) -> None:
+    """Write out[count - 1 - j] = Σ_i multiples[j, i]·vectors[i, :m], for the `count` vectors."""
+    count = len(vectors)
+    for j in range(count):
+        row = out[count - 1 - j]
+        clear(row)
+        for i in range(count):
+            add_multiple(multiples[j, i], vectors[i], row, m)
+
+
+@allocating
 def shrink(op: Operator, k: Krylov, m: int, count: int, rounding: float) -> None:
     """Thick restart: reduce the factorization from m vectors to the span of `count` Ritz vectors.
 
-    T must have been solved for those. They satisfy A·conj(z_i) = s_i·z_i + ρ_i·q_m, where ρ_i is
-    the last β times the conjugate of y_i's last entry. So all of them are coupled to q_m. A small
-    Lanczos run on diag(s) from ρ, read backwards, makes that tridiagonal again.
+    T must have been solved for those. All of them are coupled to q_m, so they are rotated into a
+    basis in which T is tridiagonal again. q_m follows them as the next vector.
     """
-    t = k.t
     # q_m stays in the basis, so make it orthogonal to rounding. It is normalized at the end.
     remainder_norm, _ = orthogonalize(k.basis, count=m, j=m, size=1.0, work=k.work)
     straighten(k, m, count)
-    # The small Lanczos run. Its vectors are the rows of `rotation`, and the first is ρ. Only that
-    # one is coupled to q_m, so it must come last in the new basis. That is why α and β are written
-    # in reverse order.
-    rotation = matrix(count + 1, padded(count, k.gram), k.gram)
-    clear(rotation)
-    for i in range(count):
-        rotation[0, i] = t.beta[m - 1] * t.vectors[i, m - 1].conjugate()
-    for j in range(count):
-        coupling, _ = orthogonalize(rotation, j, j, norm(rotation[j], count), k.work)
-        if coupling > EPS * rounding:
-            scale(1.0 / coupling, rotation[j], rotation[j], count)
-        else:  # breakdown: go on in any new direction
-            _fresh_row(rotation, j, count, seed=j, work=k.work)
-        for i in range(count):  # the next vector starts as diag(s)·conj(this one)
-            rotation[j + 1, i] = t.values[i] * rotation[j, i].conjugate()
-        t.beta[count - 1 - j] = coupling
-        t.alpha[count - 1 - j] = dot(rotation[j], rotation[j + 1], count)
-    # Express the new vectors in the old basis, in reverse order. The old q_m follows them.
-    weights = k.gram
-    for j in range(count):
-        row = weights[count - 1 - j]
-        clear(row)
-        for i in range(count):
-            add_multiple(rotation[j, i], t.vectors[i], row, m)
-    rotate(k, m, weights, count)
+    # Find the new vectors as multiples of the Ritz vectors, and then of the old basis.
+    in_ritz_vectors = _tridiagonalize(k, m, count, rounding)
+    in_old_basis = k.gram
+    _combine_in_reverse(in_ritz_vectors, k.t.vectors[:count], m, out=in_old_basis)
+    rotate(k, m, in_old_basis, count)
     scale(1.0 / remainder_norm, k.basis[m], k.basis[count], op.size)
     # The new basis is orthogonal to rounding, so the estimates of the loss start afresh.
     forget(k.omega[0], count, epsilon(k.basis))

@@ -85,6 +85,33 @@ def _lock(op: Operator, k: Krylov, run: Progress, rank: int) -> Progress:
     )
 
 
+@allocating
+def _restart(op: Operator, k: Krylov, run: Progress, rank: int, rounding: float) -> Progress:
+    """Shrink a full basis to its leading Ritz vectors, and return the new state.
+
+    A restart mixes the locked vectors into all that are kept. So during a probe, new vectors must
+    now be kept orthogonal to all of those. `locked_sum` stays what the probe has to beat.
+    """
+    kept = kept_on_restart(run.m, rank)
+    shrink(op, k, run.m, kept, rounding)
+    return Progress(
+        m=kept,
+        steps=run.steps,
+        owed=kept,
+        locked=kept if run.locked else 0,
+        locked_sum=run.locked_sum,
+        restarts=run.restarts + 1,
+    )
+
+
+@kernel
+def _outcome(k: Krylov, run: Progress, rank: int, converged: bool) -> Outcome:
+    """Describe a finished run, with the Ritz pair that follows the `rank` wanted ones."""
+    if rank >= run.m:  # T has no such pair
+        return Outcome(converged, run, following=0.0, doubt=0.0)
+    return Outcome(converged, run, following=abs(k.t.values[rank]), doubt=residual(k, run.m, rank))
+
+
 @kernel
 def ritz_vectors(k: Krylov, m: int, count: int, allowed: float, norm: float, out: Array) -> None:
     """Write the `count` leading Ritz vectors z = Q·y into the padded rows of `out`.
@@ -135,33 +162,13 @@ def lanczos(
         if verdict == PROBE:
             run = _lock(op, k, run, rank)
         elif run.m == capacity:
-            kept = kept_on_restart(capacity, rank)
-            shrink(op, k, run.m, kept, rounding)
-            # A restart mixes the locked vectors into all that are kept. So during a probe, new
-            # vectors must now be kept orthogonal to all of those. `locked_sum` stays what the
-            # probe has to beat.
-            run = Progress(
-                m=kept,
-                steps=run.steps,
-                owed=kept,
-                locked=kept if run.locked else 0,
-                locked_sum=run.locked_sum,
-                restarts=run.restarts + 1,
-            )
+            run = _restart(op, k, run, rank, rounding)
         test_at = run.m + _steps_to_next_test(op.size, run.m, rank)
 
     if len(vectors):
         ritz_vectors(k, run.m, rank, allowed, norm, vectors)
     # With PROBE the pairs are accurate too, though no restart was left to look for larger ones.
-    converged = verdict != UNFINISHED
-    if rank >= run.m:  # T has no pair beyond those wanted
-        return Outcome(converged=converged, run=run, following=0.0, doubt=0.0)
-    return Outcome(
-        converged=converged,
-        run=run,
-        following=abs(k.t.values[rank]),
-        doubt=residual(k, run.m, rank),
-    )
+    return _outcome(k, run, rank, converged=verdict != UNFINISHED)
 
 
 @allocating

@@ -10,11 +10,12 @@ import cmath
 import math
 from typing import Any, NamedTuple
 
-from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.jit import EPS, Array, Scalar, allocating, kernel
 from ..compiler.native import like, parts, peek, poke
 from ..compiler.simd import LANES, if_less, load, magnitude, splat, store
 from ..linalg.vectors import (
     REAL,
+    TINY,
     add_multiple,
     clear,
     dot,
@@ -35,7 +36,22 @@ _ROUGH_ENOUGH = 3e-9
 _ACCEPTABLE = 1e-12  # a residual that counts as solved whatever was asked
 _ITERATIONS = 8
 _SHARPEN_AT = 2  # if this many inverse iterations fall short, bisect on to rounding
-Row = Any  # five band entries and the right-hand side, for LANES shifts
+_LATE_SLACK = 16.0  # on the target, once even the sharpened shifts have fallen short
+_SPARE_ROWS = 4  # of zeros after the real form, since the elimination reads beyond its last row
+_MOST_PASSES = 5  # of Gram-Schmidt on one vector; two are enough unless it must be replaced
+_UPPER_ROW = 5 * LANES  # the numbers in a row of `Tridiagonal.upper`
+Vector = Any  # a SIMD vector, with one lane for each shift
+
+
+class _Row(NamedTuple):
+    """One equation during elimination: five entries from the current column on, and its side."""
+
+    lead: Vector
+    next1: Vector
+    next2: Vector
+    next3: Vector
+    next4: Vector
+    side: Vector  # the right-hand side
 
 
 class Tridiagonal(NamedTuple):
@@ -48,16 +64,15 @@ class Tridiagonal(NamedTuple):
     scaled_alpha: Array  # these two hold T scaled to a norm of at most 1
     scaled_beta: Array
     lanes: Array  # the table that `bisection` describes
-    band: Array  # diagonals 0, 1, 2 of the real form
-    upper: Array  # the eliminated rows
-    sides: Array  # right-hand sides and solutions
+    band: Array  # (order, 3) band[i, d] is the real form's entry in row i and column i + d
+    upper: Array  # (order, _UPPER_ROW) the triangular factor; see `_store_divided`
+    sides: Array  # right-hand sides, then solutions; entry i of a lane's is at i·LANES + lane
 
 
 @allocating
 def make_tridiagonal(capacity: int, most: int, kind: Array) -> Tridiagonal:
     """Room for a T of order up to `capacity` and `most` of its pairs, in the dtype of `kind`."""
-    # The real form has spare rows, since the elimination reads beyond its last one.
-    order = parts(kind) * capacity + 4
+    order = parts(kind) * capacity + _SPARE_ROWS
     lanes = matrix(LANE_ROWS, most + LANES, REAL)
     clear(lanes)
     return Tridiagonal(
@@ -69,29 +84,37 @@ def make_tridiagonal(capacity: int, most: int, kind: Array) -> Tridiagonal:
         scaled_beta=zeros(capacity, REAL),
         lanes=lanes,
         band=matrix(order, 3, REAL),
-        upper=matrix(order, 5 * LANES, REAL),
+        upper=matrix(order, _UPPER_ROW, REAL),
         sides=zeros(order * LANES, REAL),
     )
 
 
 @kernel
-def _embed(t: Tridiagonal, m: int) -> float:
+def _normalize(t: Tridiagonal, m: int) -> float:
     """Scale the leading m×m part of T to a norm of at most 1, and return what it was divided by.
 
-    The result goes to `t.scaled_alpha` and `t.scaled_beta`, and its real form to `t.band`, where
-    band[i, d] is the entry in row i and column i + d.
+    The divisor is Gershgorin's bound. The result goes to `t.scaled_alpha` and `t.scaled_beta`.
     """
-    bound = 1e-300
+    bound = TINY
     before = 0.0
     for j in range(m):
         after = t.beta[j] if j < m - 1 else 0.0
-        bound = max(bound, math.sqrt(square(t.alpha[j])) + before + after)  # Gershgorin
+        bound = max(bound, math.sqrt(square(t.alpha[j])) + before + after)
         before = after
     scale(1.0 / bound, t.alpha, t.scaled_alpha, m)
     scale(1.0 / bound, t.beta, t.scaled_beta, m - 1)
     t.scaled_beta[m - 1] = 0.0  # the last β lies outside T
+    return bound
+
+
+@kernel
+def _write_real_form(t: Tridiagonal, m: int) -> None:
+    """Write the real symmetric matrix of y → T·conj(y) into `t.band`, for the scaled m×m part of T.
+
+    band[i, d] is the entry in row i and column i + d. A real T is its own real form.
+    """
     band = t.band
-    clear(band[: parts(t.alpha) * m + 4])  # with the spare rows that the elimination reads
+    clear(band[: parts(t.alpha) * m + _SPARE_ROWS])
     for j in range(m):
         a = t.scaled_alpha[j]
         b = t.scaled_beta[j]
@@ -106,76 +129,130 @@ def _embed(t: Tridiagonal, m: int) -> float:
         else:
             band[j, 0] = a.real
             band[j, 1] = b
-    return bound
 
 
 @kernel
-def _eliminate(a: Row, b: Row) -> tuple[Row, Row]:
-    """One step of Gaussian elimination on two rows, with pivoting between them.
-
-    A row holds five matrix entries, from the current column on, and then the right-hand side. Its
-    lead is the first entry. Return the row with the larger lead, and the other with its lead
-    eliminated and its entries shifted left to start at the next column.
-
-    Each lane chooses for itself, so `if_less(x, y, ...)` stands in for the branch |a[0]| < |b[0]|.
-    A lead near zero is replaced, as the shifted matrix is singular almost by design.
-    """
-    x, y, least = magnitude(a[0]), magnitude(b[0]), splat(0.125 * EPS)
-    lead = if_less(x, y, b[0], a[0])
-    lead = if_less(magnitude(lead), least, least, lead)
-    ratio = if_less(x, y, a[0], b[0]) / lead
-    p1, p2 = if_less(x, y, b[1], a[1]), if_less(x, y, b[2], a[2])
-    p3, p4, p5 = if_less(x, y, b[3], a[3]), if_less(x, y, b[4], a[4]), if_less(x, y, b[5], a[5])
-    return (lead, p1, p2, p3, p4, p5), (
-        if_less(x, y, a[1], b[1]) - ratio * p1,
-        if_less(x, y, a[2], b[2]) - ratio * p2,
-        if_less(x, y, a[3], b[3]) - ratio * p3,
-        if_less(x, y, a[4], b[4]) - ratio * p4,
-        splat(0.0),
-        if_less(x, y, a[5], b[5]) - ratio * p5,
+def _row_if_less(x: Vector, y: Vector, then: _Row, otherwise: _Row) -> _Row:
+    """`then if x < y else otherwise`, in each lane."""
+    return _Row(
+        lead=if_less(x, y, then.lead, otherwise.lead),
+        next1=if_less(x, y, then.next1, otherwise.next1),
+        next2=if_less(x, y, then.next2, otherwise.next2),
+        next3=if_less(x, y, then.next3, otherwise.next3),
+        next4=if_less(x, y, then.next4, otherwise.next4),
+        side=if_less(x, y, then.side, otherwise.side),
     )
 
 
 @kernel
-def _solve_shifted(band: Array, order: int, shift: Any, upper: Array, sides: Array) -> None:
-    """Solve (band - shift)·x = sides in place, for LANES shifts, with pairwise pivoting.
+def _eliminate(a: _Row, b: _Row) -> tuple[_Row, _Row]:
+    """One step of Gaussian elimination on two rows. Each lane picks its own pivot row.
 
-    `band` is the symmetric matrix that `_embed` wrote, with `order` rows. Entry i of a lane's
-    vector is sides[i·LANES + lane]. `upper` is scratch: for each row of the triangular factor, it
-    gets the four entries after the diagonal and the right-hand side, all divided by the diagonal.
+    Return the row with the larger lead, and the other with its lead eliminated and its entries
+    shifted left to start at the next column.
+    """
+    pivot = _row_if_less(magnitude(a.lead), magnitude(b.lead), b, a)
+    other = _row_if_less(magnitude(a.lead), magnitude(b.lead), a, b)
+    # A lead near zero is replaced, as the shifted matrix is singular almost by design.
+    least = splat(0.125 * EPS)
+    lead = if_less(magnitude(pivot.lead), least, least, pivot.lead)
+    ratio = other.lead / lead
+    reduced = _Row(
+        lead=other.next1 - ratio * pivot.next1,
+        next1=other.next2 - ratio * pivot.next2,
+        next2=other.next3 - ratio * pivot.next3,
+        next3=other.next4 - ratio * pivot.next4,
+        next4=splat(0.0),
+        side=other.side - ratio * pivot.side,
+    )
+    return _Row(lead, pivot.next1, pivot.next2, pivot.next3, pivot.next4, pivot.side), reduced
 
-    Swapping rows widens the factor from two entries after the diagonal to four. The rows `first`,
-    `second` and `third` are as in `_eliminate`. Entries left of the diagonal are read from their
-    mirror images in `band`. Both `band` and `sides` must have two rows of zeros after the last.
+
+@kernel
+def _first_two_rows(band: Array, shift: Vector, sides: Array) -> tuple[_Row, _Row]:
+    """Rows 0 and 1 of (band - shift)·x = sides, from column 0 on.
+
+    band[i, d] is the entry in row i and column i + d of a symmetric matrix.
     """
     zero = splat(0.0)
-    first = (
-        splat(band[0, 0]) - shift, splat(band[0, 1]), splat(band[0, 2]), zero, zero, load(sides, 0)
-    )  # fmt: skip
-    second = (
-        splat(band[0, 1]), splat(band[1, 0]) - shift, splat(band[1, 1]), splat(band[1, 2]), zero,
-        load(sides, LANES),
-    )  # fmt: skip
+    first = _Row(
+        lead=splat(band[0, 0]) - shift,
+        next1=splat(band[0, 1]),
+        next2=splat(band[0, 2]),
+        next3=zero,
+        next4=zero,
+        side=load(sides, 0),
+    )
+    second = _Row(
+        lead=splat(band[0, 1]),
+        next1=splat(band[1, 0]) - shift,
+        next2=splat(band[1, 1]),
+        next3=splat(band[1, 2]),
+        next4=zero,
+        side=load(sides, LANES),
+    )
+    return first, second
+
+
+@kernel
+def _last_row_in_column(band: Array, i: int, shift: Vector, sides: Array) -> _Row:
+    """Row i + 2 of (band - shift)·x = sides, from column i on.
+
+    band[i, d] is the entry in row i and column i + d of a symmetric matrix. So the two entries left
+    of the diagonal are read from their mirror images.
+    """
+    return _Row(
+        lead=splat(band[i, 2]),
+        next1=splat(band[i + 1, 1]),
+        next2=splat(band[i + 2, 0]) - shift,
+        next3=splat(band[i + 2, 1]),
+        next4=splat(band[i + 2, 2]),
+        side=load(sides, (i + 2) * LANES),
+    )
+
+
+@kernel
+def _store_divided(row: _Row, out: Array) -> None:
+    """Write the five vectors that follow the row's lead into `out`, each divided by the lead."""
+    inverse = splat(1.0) / row.lead
+    store(out, 0, row.next1 * inverse)
+    store(out, LANES, row.next2 * inverse)
+    store(out, 2 * LANES, row.next3 * inverse)
+    store(out, 3 * LANES, row.next4 * inverse)
+    store(out, 4 * LANES, row.side * inverse)
+
+
+@kernel
+def _back_substitute(upper: Array, out: Array) -> None:
+    """Solve a triangular system with a unit diagonal in each lane. x[i] goes to out[i·LANES:].
+
+    Row i of `upper` holds five vectors: the four entries after the diagonal, and the right side.
+    """
+    x1 = x2 = x3 = x4 = splat(0.0)  # the four unknowns after the current one
+    for i in range(len(upper) - 1, -1, -1):
+        row = upper[i]
+        x = load(row, 4 * LANES) - load(row, 3 * LANES) * x4
+        x = x - load(row, 2 * LANES) * x3 - load(row, LANES) * x2
+        x = x - load(row, 0) * x1
+        store(out, i * LANES, x)
+        x1, x2, x3, x4 = x, x1, x2, x3
+
+
+@kernel
+def _solve_shifted(band: Array, order: int, shift: Vector, upper: Array, sides: Array) -> None:
+    """Solve (band - shift)·x = sides in place, for LANES shifts, with pairwise pivoting.
+
+    The arrays are those of `Tridiagonal`, and `upper` is scratch. The matrix has `order` rows. Both
+    `band` and `sides` must have two rows of zeros after the last.
+    """
+    first, second = _first_two_rows(band, shift, sides)
     # Column i has entries in three rows: the two left over so far, and row i + 2 of the matrix.
     for i in range(order):
-        third = (
-            splat(band[i, 2]), splat(band[i + 1, 1]), splat(band[i + 2, 0]) - shift,
-            splat(band[i + 2, 1]), splat(band[i + 2, 2]), load(sides, (i + 2) * LANES),
-        )  # fmt: skip
+        third = _last_row_in_column(band, i, shift, sides)
         pivot, first = _eliminate(first, second)
         pivot, second = _eliminate(pivot, third)
-        inverse = splat(1.0) / pivot[0]
-        for d in range(4):
-            store(upper, (5 * i + d) * LANES, pivot[d + 1] * inverse)
-        store(upper, (5 * i + 4) * LANES, pivot[5] * inverse)
-    # Back substitution. x1 to x4 are the four unknowns after the current one.
-    x1 = x2 = x3 = x4 = zero
-    for i in range(order - 1, -1, -1):
-        at = 5 * i * LANES
-        x = load(upper, at + 4 * LANES) - load(upper, at + 3 * LANES) * x4
-        x = x - load(upper, at + 2 * LANES) * x3 - load(upper, at + LANES) * x2
-        x1, x2, x3, x4 = x - load(upper, at) * x1, x1, x2, x3
-        store(sides, i * LANES, x1)
+        _store_divided(pivot, upper[i])
+    _back_substitute(upper[:order], sides)
 
 
 @kernel
@@ -204,73 +281,125 @@ def _inverse_iteration(t: Tridiagonal, m: int, wanted: int) -> None:
 
 
 @kernel
+def _orthonormalize_one(vectors: Array, j: int, m: int, first: int, seed: int) -> None:
+    """Give vectors[j, :m] unit norm, and make it orthogonal to the vectors from `first` to j - 1.
+
+    If a pass of Gram-Schmidt cancels most of it, that is repeated against all earlier vectors. If
+    it has vanished or overflowed, it is replaced by a random vector from this `seed`.
+    """
+    y = vectors[j]
+    length = norm(y, m)
+    for attempt in range(_MOST_PASSES):
+        if not 0.0 < length < math.inf:
+            randomize(y, m, seed + attempt)
+            length = norm(y, m)
+            first = 0
+        before = length
+        for i in range(first, j):
+            add_multiple(-dot(vectors[i], y, m), vectors[i], y, m)
+        if first < j:
+            length = norm(y, m)
+        if length > 0.5 * before:  # little has cancelled, so y is orthogonal to rounding
+            break
+        first = 0
+    scale(1.0 / length, y, y, m)
+
+
+@kernel
 def _orthonormalize(t: Tridiagonal, m: int, wanted: int) -> None:
     """Make the first `wanted` vectors of `t` orthonormal, by Gram-Schmidt within each cluster.
 
     Vectors of distant values are orthogonal already. Vector j's cluster holds the earlier ones
-    whose values, as bisection left them in HIGH, are within _CLUSTER of its own. If a pass cancels
-    most of a vector, it is repeated against all earlier vectors. A vector that has vanished or
-    overflowed is replaced by a random one.
+    whose values, as bisection left them in HIGH, are within _CLUSTER of its own.
     """
-    high = t.lanes[HIGH]
+    values = t.lanes[HIGH]
     cluster_start = 0
     for j in range(wanted):
-        y = t.vectors[j]
-        while high[cluster_start] - high[j] > _CLUSTER:
+        while values[cluster_start] - values[j] > _CLUSTER:
             cluster_start += 1
-        length = norm(y, m)
-        first = cluster_start  # of the vectors that the next pass takes out
-        for attempt in range(5):
-            if not 0.0 < length < math.inf:
-                randomize(y, m, seed=wanted + j + attempt)
-                length = norm(y, m)
-                first = 0
-            before = length
-            for i in range(first, j):
-                add_multiple(-dot(t.vectors[i], y, m), t.vectors[i], y, m)
-            if first < j:
-                length = norm(y, m)
-            first = 0
-            if length > 0.5 * before:  # little has cancelled, so y is orthogonal to rounding
-                break
-        scale(1.0 / length, y, y, m)
+        _orthonormalize_one(t.vectors, j, m, first=cluster_start, seed=wanted + j)
+
+
+@kernel
+def _write_image(alpha: Array, beta: Array, y: Array, image: Array) -> Scalar:
+    """Write T·conj(y) into `image`, as real and imaginary parts in turn. Return yᴴ·T·conj(y).
+
+    T has the diagonal `alpha` and the off-diagonal `beta`, whose entry len(y) - 1 must be 0.
+    """
+    m = len(y)
+    quotient = like(y, 0.0)
+    behind = like(y, 0.0)  # β_{i-1}·conj(y[i-1])
+    for i in range(m):
+        here = y[i].conjugate()
+        ahead = y[min(i + 1, m - 1)].conjugate()  # the `min` only keeps the index in range
+        entry = alpha[i] * here + behind + beta[i] * ahead
+        quotient += here * entry
+        behind = beta[i] * here
+        image[2 * i] = entry.real
+        image[2 * i + 1] = entry.imag
+    return quotient
+
+
+@kernel
+def _squared_residual(image: Array, quotient: Scalar, y: Array) -> float:
+    """‖image - quotient·y‖², where `image` holds real and imaginary parts in turn."""
+    total = 0.0
+    for i in range(len(y)):
+        total += square(complex(image[2 * i], image[2 * i + 1]) - quotient * y[i])
+    return total
+
+
+@kernel
+def _make_quotient_real(y: Array, quotient: Scalar) -> float:
+    """Turn y in place so that its `quotient` yᴴ·T·conj(y) becomes real, and return the new one.
+
+    Multiplying y by exp(iθ) multiplies its quotient by exp(-2iθ). So a complex y is turned by half
+    of the quotient's phase, which makes that positive. A real y is left as it is.
+    """
+    if parts(y) == 1:
+        return float(quotient.real)
+    turn = like(y, cmath.rect(1.0, 0.5 * math.atan2(quotient.imag, quotient.real)))
+    for i in range(len(y)):
+        y[i] *= turn
+    return math.sqrt(square(quotient))
 
 
 @kernel
 def _rayleigh(t: Tridiagonal, m: int, wanted: int) -> float:
     """Set the first `wanted` values to the Rayleigh quotients yᴴ·T·conj(y) of the scaled T.
 
-    Return the largest residual ‖T·conj(y) - quotient·y‖. Multiplying y by exp(iθ) multiplies its
-    quotient by exp(-2iθ). So a complex y is turned by half of the quotient's phase, which makes
-    that real and positive.
+    Each vector y is turned so that its quotient is real. Return the largest residual
+    ‖T·conj(y) - quotient·y‖.
     """
+    image = t.sides  # as scratch
     worst_squared = 0.0
-    image = t.sides  # scratch for T·conj(y), as real and imaginary parts in turn
-    alpha = t.scaled_alpha
-    beta = t.scaled_beta
     for j in range(wanted):
-        y = t.vectors[j]
-        quotient = like(y, 0.0)
-        behind = like(y, 0.0)  # β_{i-1}·conj(y[i-1])
-        for i in range(m):
-            here = y[i].conjugate()
-            # Entry i of T·conj(y). The last β is 0, so the `min` only keeps the index in range.
-            v = alpha[i] * here + behind + beta[i] * y[min(i + 1, m - 1)].conjugate()
-            quotient += here * v
-            behind = beta[i] * here
-            image[2 * i] = v.real
-            image[2 * i + 1] = v.imag
-        residual_squared = 0.0
-        for i in range(m):
-            residual_squared += square(complex(image[2 * i], image[2 * i + 1]) - quotient * y[i])
-        worst_squared = max(worst_squared, residual_squared)
-        t.values[j] = quotient.real
-        if parts(y) == 2:
-            t.values[j] = math.sqrt(square(quotient))
-            turn = like(y, cmath.rect(1.0, 0.5 * math.atan2(quotient.imag, quotient.real)))
-            for i in range(m):
-                y[i] *= turn
+        y = t.vectors[j][:m]
+        quotient = _write_image(t.scaled_alpha, t.scaled_beta, y, image)
+        worst_squared = max(worst_squared, _squared_residual(image, quotient, y))
+        t.values[j] = _make_quotient_real(y, quotient)
     return math.sqrt(worst_squared)
+
+
+@kernel
+def _first_bisection_error(target: float) -> float:
+    """The relative error at which bisection may stop at first, for this `target` residual."""
+    if target > _ROUGH_ENOUGH:
+        return _ROUGH
+    return _COARSE if target > _COARSE_ENOUGH else 0.0
+
+
+@kernel
+def _find_shifts(t: Tridiagonal, m: int, skip: int, wanted: int, relative_error: float) -> None:
+    """Bisect for the `wanted` values after the first `skip`, and write a SHIFT beside each.
+
+    The shift lies just outside the value. If that is repeated, all its vectors then grow alike
+    under inverse iteration, and stay independent.
+    """
+    values = t.values[:wanted]
+    bisect(t.scaled_alpha[:m], t.scaled_beta, t.lanes, skip, relative_error, values)
+    for j in range(wanted):
+        t.lanes[SHIFT, j] = values[j] + math.copysign(2.0 * EPS, values[j])
 
 
 @kernel
@@ -280,36 +409,26 @@ def takagi_tridiagonal(t: Tridiagonal, m: int, skip: int, wanted: int, allowed: 
     They go to the front of `t.values` and `t.vectors`. This aims at a residual of `allowed`, or of
     rounding if that is more. Return whether it was met.
     """
-    bound = _embed(t, m)  # from here on, T is divided by this bound on its norm
+    bound = _normalize(t, m)  # from here on, T is divided by this bound on its norm
+    _write_real_form(t, m)
     target = max(allowed / bound, 16.0 * EPS)
-    # The coarser the target, the sooner the first bisection may stop.
-    relative_width = 0.0
-    if target > _ROUGH_ENOUGH:
-        relative_width = _ROUGH
-    elif target > _COARSE_ENOUGH:
-        relative_width = _COARSE
     # Start each value with an interval that holds them all, and each vector at random.
     for j in range(wanted):
         t.lanes[LOW, j] = 0.0
         t.lanes[HIGH, j] = 1.0 + 4.0 * EPS
         randomize(t.vectors[j], m, seed=j)
+    _find_shifts(t, m, skip, wanted, _first_bisection_error(target))
+
     residual = math.inf
-    for attempt in range(_ITERATIONS):
-        if attempt in (0, _SHARPEN_AT):
-            bisect(
-                t.scaled_alpha, t.scaled_beta, m, t.lanes, skip, relative_width, t.values[:wanted]
-            )
-            relative_width = 0.0  # a second bisection goes on to rounding
-            for j in range(wanted):
-                # Shift to just outside the value. If it is repeated, all its vectors then grow
-                # alike, and stay independent.
-                t.lanes[SHIFT, j] = t.values[j] + math.copysign(2.0 * EPS, t.values[j])
+    for iteration in range(_ITERATIONS):
+        if iteration == _SHARPEN_AT:
+            _find_shifts(t, m, skip, wanted, relative_error=0.0)
         _inverse_iteration(t, m, wanted)
         _orthonormalize(t, m, wanted)
-        if attempt > 0:  # one iteration from a random start is not worth testing
+        if iteration > 0:  # one iteration from a random start is not worth testing
             residual = _rayleigh(t, m, wanted)
-            # Once even sharp shifts have fallen short, settle for a little less.
-            if residual <= target * (1 if attempt <= _SHARPEN_AT else 16):
+            slack = _LATE_SLACK if iteration > _SHARPEN_AT else 1.0
+            if residual <= slack * target:
                 break
     scale(bound, t.values, t.values, wanted)
     return residual <= max(target, _ACCEPTABLE)
