@@ -72,6 +72,14 @@ def _advance(metric: Array, x: Array, f: Array, following: Array, hold: bool) ->
 
 
 @kernel
+def _relative_accuracy(settings: Settings, limit: float, step: Step) -> float:
+    """The accuracy that the iterate needs, over its norm, for steps to fall below this `limit`."""
+    # A filter must also resolve the noise, which may lie below its tolerance.
+    accuracy = min(limit, step.misfit) if is_filter(settings) else limit
+    return accuracy / max(step.size, TINY)
+
+
+@kernel
 def _needs_double(
     work: Workspace, low: Truncation, rank: int, tol: float, single_rounding: float
 ) -> bool:
@@ -84,6 +92,21 @@ def _needs_double(
         return True
     # Only the data's own weak values can be lines. Later ones are noise that has shrunk.
     return not single_will_do(tol, single_rounding, work.first_values[:rank])
+
+
+@allocating
+def _project_on_hankel(
+    op: Operator, work: Workspace, low: Truncation, f: Array, power: float, last: bool
+) -> None:
+    """Write the next iterate H*·L into `work.following`, for the truncation L of f's matrix.
+
+    `low` describes L. `power` is the filter's, or 0, and `last` tells that no other projection will
+    follow.
+    """
+    out = work.following
+    average(op, work.low, low.rank, f, work.sums, out, scratch=work.krylov.basis)
+    if len(op.weights) > COLUMNS:  # only a grid with a rectangular matrix has that row
+        average_rectangle(op, work.low, low.rank, f, low.following, power, last, out)
 
 
 @allocating
@@ -112,26 +135,13 @@ def alternate(
             break
 
         # f = H*·L
-        average(op, work.low, low.rank, f, work.sums, out=work.following, scratch=work.krylov.basis)
-        if len(op.weights) > COLUMNS:  # only a grid with a rectangular matrix has that row
-            average_rectangle(
-                op,
-                work.low,
-                low.rank,
-                f,
-                low.following,
-                power=settings.shrink,
-                last=not hold,
-                out=work.following,
-            )
+        _project_on_hankel(op, work, low, f, power=settings.shrink, last=not hold)
         step = _advance(op.weights[METRIC], x, f, work.following, hold)
 
         limit = step_limit(settings, least_step, step)
         if is_single:
-            # A filter must also resolve the noise, which may lie below its tolerance.
-            accuracy = min(limit, step.misfit) if is_filter(settings) else limit
-            relative_accuracy = accuracy / max(step.size, TINY)
-            if _needs_double(work, low, rank, relative_accuracy, single_rounding):
+            accuracy = _relative_accuracy(settings, limit, step)
+            if _needs_double(work, low, rank, accuracy, single_rounding):
                 return Report(codes.NEEDS_DOUBLE, iteration, low.rank)
         distance_left = way_left(step.length, last_length) if hold else step.length
         has_converged = distance_left <= limit and settings.tol != 0.0
@@ -197,6 +207,20 @@ def _fill_at_lower_ranks(
 
 
 @allocating
+def _decompose_once(
+    op: Operator, work: Workspace, f: Array, rank: int, negligible: float
+) -> Report:
+    """Write the leading pairs of f's matrix into `work.low`, as accurately as ESPRIT needs them.
+
+    Values below the share `negligible` of the largest do not count towards the reported rank.
+    """
+    norm, rounding = set_signal(op, f)
+    goal = first_goal(Settings(tol=_ESPRIT_TOL, max_iter=1, negligible=negligible, shrink=0.0))
+    low = decompose(op, work, rank, norm, rounding, goal, first=True)
+    return Report(low.code, iterations=1, rank=low.rank)
+
+
+@allocating
 def cadzow(
     op: Operator,
     work: Workspace,
@@ -226,13 +250,7 @@ def cadzow(
             _fill_at_lower_ranks(op, work, x, f, rank, settings)
         filled = alternate(op, work, x, f, rank, settings, hold=True)
     if once:
-        # ESPRIT needs only the leading vectors of the filled signal's matrix.
-        norm, rounding = set_signal(op, f)
-        goal = first_goal(
-            Settings(tol=_ESPRIT_TOL, max_iter=1, negligible=settings.negligible, shrink=0.0)
-        )
-        low = decompose(op, work, rank, norm, rounding, goal, first=True)
-        last = Report(low.code, iterations=1, rank=low.rank)
+        last = _decompose_once(op, work, f, rank, settings.negligible)
     else:
         steps = min(early, settings.max_iter) if early else settings.max_iter
         free = Settings(

@@ -4,8 +4,9 @@ The matrix to be averaged is L = Σ s·z·zᵀ, which `lowrank` holds as its val
 """
 
 import math
+from typing import NamedTuple
 
-from ..compiler.jit import EPS, Array, allocating, kernel
+from ..compiler.jit import EPS, Array, Scalar, allocating, kernel
 from ..compiler.native import epsilon, like
 from ..hankel import fft
 from ..hankel.operator import (
@@ -29,27 +30,72 @@ _FILTER_STEPS = 4  # of subspace iteration, from the square part to the rectangl
 
 
 @kernel
+def _longest_antidiagonal(z: Array, kind: Array) -> Scalar:
+    """Σ z[i]·z[-1 - i], the longest anti-diagonal of z·zᵀ, summed in the dtype of `kind`."""
+    last = len(z) - 1
+    total = like(kind, 0.0)
+    for i in range(len(z)):
+        total += z[i] * z[last - i]
+    return total
+
+
+@kernel
 def _sum_corners(low: LowRank, rank: int, size: int, count: int, sums: Array) -> None:
     """Overwrite the first and last `count` anti-diagonal `sums` of L with sums taken directly.
 
     In single precision, the FFT's rounding drowns these shortest anti-diagonals. L has `rank` pairs
     and `size` rows. The row weights must all be 1.
     """
-    # Anti-diagonal t of z·zᵀ sums z[i]·z[t - i]. `head` is that, and `tail` is the same counted
-    # from the opposite corner.
     for t in range(count):
+        # Anti-diagonal t from either corner involves only the t + 1 entries at that end of each z.
         first = last = like(sums, 0.0)
         for j in range(rank):
             z = low.vectors[j]
-            head = like(sums, 0.0)
-            tail = like(sums, 0.0)
-            for i in range(t + 1):
-                head += z[i] * z[t - i]
-                tail += z[size - 1 - i] * z[size - 1 - t + i]
-            first += low.values[j] * head
-            last += low.values[j] * tail
+            first += low.values[j] * _longest_antidiagonal(z[: t + 1], sums)
+            last += low.values[j] * _longest_antidiagonal(z[size - 1 - t : size], sums)
         sums[t] = first
         sums[2 * size - 2 - t] = last
+
+
+@kernel
+def _project(low: LowRank, rank: int, rows: Array) -> None:
+    """Write into rows[1] the projection of rows[0] on the span of the first `rank` vectors z.
+
+    The rows are padded. The z are not quite orthonormal, so this solves with the Cholesky factor of
+    their Gram matrix. It uses `low.core` as scratch.
+    """
+    vectors = low.vectors[:rank]
+    multiples = low.core  # row 0 gets the inner products with the z, and then their multiples
+    inner(vectors, rows[:1], multiples, lower=False)
+    cholesky.forward(low.gram, multiples[0], rank)
+    cholesky.backward(low.gram, multiples[0], rank)
+    combine(multiples, vectors, rows[1:2], subtract=False, lower=False)
+
+
+@kernel
+def _add_extra_column(
+    op: Operator, low: LowRank, rank: int, f: Array, out: Array, scratch: Array
+) -> None:
+    """Add to the means in `out` the part of the extra column that an even record f has.
+
+    That column holds f's last N samples, times the rows' √weight. It is first projected on the
+    `rank` vectors of `low`. `scratch` has two padded rows.
+    """
+    size = op.size
+    root = op.weights[ROOT]
+    column = scratch[0]
+    projection = scratch[1]
+    tail = f[size:]
+    for i in range(size):
+        column[i] = root[i] * tail[i]
+    _project(low, rank, scratch)
+    # Entry i lies on the anti-diagonal N + i, and has the weight w[i]·w[N - 1]. It carries one
+    # √w[i] already, and SHARE allows for this column.
+    last_weight = root[size - 1] ** 2
+    tail_out = out[size:]
+    tail_share = op.weights[SHARE][size:]
+    for i in range(size):
+        tail_out[i] += projection[i] * (root[i] * last_weight * tail_share[i])
 
 
 @kernel
@@ -65,63 +111,107 @@ def average(
     An even record f has one more column than the square matrix. Its projection on the z joins the
     average, with the last weight.
     """
-    size = op.size
-    root = op.weights[ROOT]
-    share = op.weights[SHARE]
     sum_antidiagonals(op, low.values, low.spectra[:rank], sums)
     is_single = epsilon(op.samples) > EPS
     if is_single:
-        _sum_corners(low, rank, size, short_sums(op.weights), sums)
+        _sum_corners(low, rank, op.size, short_sums(op.weights), sums)
+    share = op.weights[SHARE]  # 1 over each anti-diagonal's total weight
     for t in range(len(f)):
-        out[t] = sums[t] * share[t]  # `share` is 1 over the anti-diagonal's total weight
+        out[t] = sums[t] * share[t]
     is_rectangle = len(op.weights) > COLUMNS  # a grid that `average_rectangle` deals with
     if len(f) % 2 == 0 and rank > 0 and not is_rectangle:
-        # The extra column holds the last N samples, times the rows' √weight.
-        column = scratch[0]
-        tail = f[size:]
-        for i in range(size):
-            column[i] = root[i] * tail[i]
-        # Project it on the z, by least squares. They are not quite orthonormal, so solve with the
-        # Cholesky factor of their Gram matrix. low.core[0] holds the column's inner products with
-        # the z, and then their multiples.
-        inner(low.vectors[:rank], scratch[:1], low.core, lower=False)
-        cholesky.forward(low.gram, low.core[0], rank)
-        cholesky.backward(low.gram, low.core[0], rank)
-        combine(low.core, low.vectors[:rank], scratch[1:2], subtract=False, lower=False)
-        projection = scratch[1]
-        # Entry i lies on the anti-diagonal N + i, and has the weight w[i]·w[N - 1]. It carries one
-        # √w[i] already, and `share` allows for this column.
-        last_weight = root[size - 1] ** 2
-        tail_out = out[size:]
-        tail_share = share[size:]
-        for i in range(size):
-            tail_out[i] += projection[i] * (root[i] * last_weight * tail_share[i])
+        _add_extra_column(op, low, rank, f, out, scratch)
+
+
+class _Rectangle(NamedTuple):
+    """The approximation Σ column·rowᵀ of a rectangular matrix A, during subspace iteration."""
+
+    columns: Array  # (count, padded N) the left singular vectors, times their values
+    rows: Array  # (count, padded reach) the right singular vectors, indexed by sample
+    reach: int  # A's last column starts at sample reach - 1
+    row_spectrum: Array  # the transform of the row that was updated last
+    column_spectrum: Array  # scratch
+    sums_spectrum: Array  # the transform of the anti-diagonal sums so far
+
+
+@allocating
+def _start_rectangle(op: Operator, low: LowRank, rank: int, count: int) -> _Rectangle:
+    """Room for `count` pairs. The columns start as the `rank` vectors of `low`, and then at random.
+
+    All else starts at zero.
+    """
+    mask = op.weights[COLUMNS]
+    reach = len(mask)
+    while not mask[reach - 1]:
+        reach -= 1
+    spectra = matrix(3, len(op.bins), op.bins)
+    rows = matrix(count, padded(reach, op.samples), op.samples)
+    columns = matrix(count, low.vectors.shape[1], op.samples)
+    clear(spectra)
+    clear(rows)
+    clear(columns)
+    for j in range(rank):
+        scale(1.0, low.vectors[j], columns[j], op.size)
+    for j in range(rank, count):
+        randomize(columns[j], op.size, seed=j)
+    return _Rectangle(columns, rows, reach, spectra[0], spectra[1], spectra[2])
 
 
 @kernel
-def _subspace_step(
-    op: Operator, rows: Array, column: Array, j: int, reach: int, spectra: Array, scratch: Array
-) -> None:
-    """One step of subspace iteration on the rectangular matrix A, for its j-th singular vectors.
+def _subspace_step(op: Operator, pairs: _Rectangle, j: int, scratch: Array) -> None:
+    """Update pair j in place, by one step of subspace iteration on the rectangular matrix A.
 
-        rows[j] = Aᵀ·conj(column), made orthonormal to the earlier rows
-        column  = A·conj(rows[j])
+        row    = Aᵀ·conj(column), made orthonormal to the earlier rows
+        column = A·conj(row)
 
-    The mask COLUMNS picks A's columns among the first `reach` samples. spectra[0] is left as the
-    row's transform, and spectra[1] and `scratch` are overwritten.
+    The row's transform is left in `pairs.row_spectrum`. `scratch` is for `orthogonalize`.
     """
     mask = op.weights[COLUMNS]
-    transform(op, column, spectra[1])
+    reach = pairs.reach
+    row = pairs.rows[j]
+    column = pairs.columns[j]
+    transform(op, column, pairs.column_spectrum)
     # This correlates the signal with the column, at every lag, into `op.samples`. Aᵀ·conj(column)
     # is that correlation at the lags where A has a column.
-    multiply(op, spectra[1], column)
+    multiply(op, pairs.column_spectrum, column)
     for t in range(reach):
-        rows[j, t] = op.samples[t] * mask[t]
-    length, _ = orthogonalize(rows, j, j, norm(rows[j], reach), scratch)
-    scale(1.0 / length if length > 0.0 else 0.0, rows[j], rows[j], reach)
-    scale(1.0, rows[j], op.samples, reach)
-    transform_samples(op, reach, spectra[0])
-    multiply(op, spectra[0], column)
+        row[t] = op.samples[t] * mask[t]
+    length, _ = orthogonalize(pairs.rows, j, j, norm(row, reach), scratch)
+    scale(1.0 / length if length > 0.0 else 0.0, row, row, reach)
+    scale(1.0, row, op.samples, reach)
+    transform_samples(op, reach, pairs.row_spectrum)
+    multiply(op, pairs.row_spectrum, column)
+
+
+@kernel
+def _add_to_sums(op: Operator, pairs: _Rectangle, j: int, factor: float) -> None:
+    """Add the anti-diagonal sums of factor·column·rowᵀ to `pairs.sums_spectrum`, as a transform.
+
+    Pair j must be the one that was updated last.
+    """
+    transform(op, pairs.columns[j], pairs.column_spectrum)
+    factor /= op.plan.length  # the inverse FFT does not normalize
+    fft.add_product(factor, pairs.row_spectrum, pairs.column_spectrum, pairs.sums_spectrum)
+
+
+@kernel
+def _write_means(op: Operator, sums_spectrum: Array, out: Array) -> None:
+    """Write the means of the anti-diagonals into `out`, given the transform of their sums."""
+    fft.inverse(op.plan, op.halves, sums_spectrum, op.samples)
+    share = op.weights[SHARE]
+    for t in range(len(out)):
+        out[t] = op.samples[t] * share[t]
+
+
+@kernel
+def _next_value_of_rectangle(op: Operator, following: float) -> float:
+    """Estimate the rectangle's first value left out from the square part's, or 0 if that is inf.
+
+    Noise's singular values grow about as the fourth root of the number of columns.
+    """
+    mask = op.weights[COLUMNS]
+    columns_per_row = dot(mask, mask, len(mask)) / norm(op.weights[ROOT], op.size) ** 2
+    return following * columns_per_row**0.25 if following < math.inf else 0.0
 
 
 @allocating
@@ -138,52 +228,26 @@ def average_rectangle(
 
     This changes the signal in `op`, and uses `low.core` as scratch.
     """
-    n = len(f)
-    mask = op.weights[COLUMNS]
-    # A's last column starts at sample `reach` - 1.
-    reach = n
-    while not mask[reach - 1]:
-        reach -= 1
-    # Only the filter's final projection takes several steps: no later one would improve on it.
-    steps = _FILTER_STEPS if power != 0.0 and last else 1
+    # Give `op` all samples of f, and start from the square part's vectors.
+    convert(1.0 / op.plan.length, f, op.samples, len(f))  # the inverse FFT does not normalize
+    transform_samples(op, len(f), op.spectrum)
     shrinks = 0.0 < power < math.inf
     count = rank + 1 if shrinks else rank  # shrinking needs the next value, and so one more vector
-    # Estimate the rectangle's next value from `following`, which is the square part's, or inf if
-    # unknown. Noise's singular values grow about as the fourth root of `widening`, which is the
-    # number of columns over that of rows.
-    widening = dot(mask, mask, n) / norm(op.weights[ROOT], op.size) ** 2
-    next_value = following * widening**0.25 if following < math.inf else 0.0
+    pairs = _start_rectangle(op, low, rank, count)
+    next_value = _next_value_of_rectangle(op, following)
 
-    # Give `op` all n samples of f, and start from the square part's vectors.
-    spectra = matrix(3, len(op.bins), op.bins)
-    rows = matrix(count, padded(reach, op.samples), op.samples)
-    columns = matrix(count, low.vectors.shape[1], op.samples)
-    clear(spectra)
-    clear(rows)
-    clear(columns)
-    of_row = spectra[0]  # `_subspace_step` leaves it there
-    of_column = spectra[1]
-    of_sums = spectra[2]
-    convert(1.0 / op.plan.length, f, op.samples, n)  # the inverse FFT does not normalize
-    transform_samples(op, n, op.spectrum)
-    for j in range(count):
-        if j < rank:
-            scale(1.0, low.vectors[j], columns[j], op.size)
-        else:
-            randomize(columns[j], op.size, seed=j)
+    # Only the filter's final projection takes several steps: no later one would improve on it. A
+    # row has unit norm, so its column's norm is the singular value.
+    steps = _FILTER_STEPS if power != 0.0 and last else 1
+    for _ in range(steps - 1):
+        for j in range(count):
+            _subspace_step(op, pairs, j, scratch=low.core)
+        if shrinks:
+            next_value = max(next_value, norm(pairs.columns[rank], op.size))
 
-    # In the last step, add up the spectrum of the anti-diagonal sums of each column·rowᵀ. The row
-    # has unit norm, so the column's norm is the singular value.
-    for steps_left in range(steps - 1, -1, -1):
-        for j in range(count if steps_left else rank):  # the last step skips the extra vector
-            _subspace_step(op, rows, columns[j], j, reach, spectra, low.core)
-            if j == rank:
-                next_value = max(next_value, norm(columns[j], op.size))
-            elif steps_left == 0:
-                transform(op, columns[j], of_column)
-                kept = shrunk(norm(columns[j], op.size), next_value, power)
-                fft.add_product(kept / op.plan.length, of_row, of_column, of_sums)
-    fft.inverse(op.plan, op.halves, of_sums, op.samples)
-    share = op.weights[SHARE]
-    for t in range(n):
-        out[t] = op.samples[t] * share[t]
+    # In the last step, add up the pairs that are kept.
+    for j in range(rank):
+        _subspace_step(op, pairs, j, scratch=low.core)
+        value = norm(pairs.columns[j], op.size)
+        _add_to_sums(op, pairs, j, factor=shrunk(value, next_value, power))
+    _write_means(op, pairs.sums_spectrum, out)

@@ -1,6 +1,6 @@
 """From a signal subspace to its exponents ζ: the paper's "Extracting frequencies"."""
 
-from ..compiler.jit import Array, allocating
+from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import in_double, parts
 from ..linalg import cholesky
 from ..linalg.blocks import inner
@@ -8,6 +8,58 @@ from ..linalg.eigenvalues import log_eigenvalues
 from ..linalg.vectors import COMPLEX, clear, matrix, square, zeros
 
 _ONLY_LAST = 1.0 - 1e-6  # a mode with this share in the last entry leaves no trace in the others
+_LEAST_DIAGONAL = 1e-15  # of a Gram matrix of unit vectors: about what rounding leaves of a zero
+
+
+@kernel
+def _shift_direction(vectors: Array, size: int) -> int:
+    """1 to shift these orthonormal rows of `size` entries forwards, or -1 to shift them backwards.
+
+    A forward shift drops the last entry, and so would lose a mode that lies wholly there. An
+    entry's squares sum to at most 1 over the rows, and to 1 only if their span holds a spike there.
+    """
+    first_energy = last_energy = 0.0
+    for j in range(len(vectors)):
+        first_energy += square(vectors[j, 0])
+        last_energy += square(vectors[j, size - 1])
+    return -1 if last_energy > max(first_energy, _ONLY_LAST) else 1
+
+
+@kernel
+def _write_shifted(vector: Array, root: Array, direction: int, out: Array) -> None:
+    """Write out[i] = vector[i + direction], and 0 where there is no such entry.
+
+    The vector carries the factor `root` = √w. Each entry has its own taken off, and gets that of
+    its new place.
+    """
+    clear(out)
+    for i in range(len(root)):
+        source = i + direction
+        if 0 <= source < len(root):
+            out[i] = vector[source] * (root[i] / root[source])
+
+
+@allocating
+def _shift_matrix(vectors: Array, shifted: Array, dropped: int) -> Array:
+    """The k×k least-squares solution X of X·vectors = shifted, from the normal equations.
+
+    Both hold k padded rows. The column `dropped` has no equation, and is 0 in `shifted`.
+    """
+    k = len(vectors)
+    gram = matrix(k, k, in_double(vectors))
+    solution = matrix(k, k, in_double(vectors))
+    inner(vectors, vectors, gram, lower=True)
+    inner(vectors, shifted, solution, lower=False)  # the right-hand sides
+    # Take the dropped column's products out of the Gram matrix.
+    for j in range(k):
+        for i in range(j + 1):
+            gram[j, i] -= vectors[j, dropped] * vectors[i, dropped].conjugate()
+        gram[j, j] = max(gram[j, j].real, _LEAST_DIAGONAL)
+    cholesky.factor(gram, k, least=0.0)
+    for j in range(k):
+        cholesky.forward(gram, solution[j], k)
+        cholesky.backward(gram, solution[j], k)
+    return solution
 
 
 @allocating
@@ -22,43 +74,17 @@ def shift_invariant_exponents(vectors: Array, root: Array, scratch: Array, geev:
     is as in `log_eigenvalues`.
     """
     k = len(vectors)
-    size = len(root)
     if k == 0:
         return zeros(0, COMPLEX)
-    # Shift forwards, unless a mode lies wholly in the last entry, which that would drop. The
-    # vectors are orthonormal, so an entry's squares sum to at most 1, and to 1 only if their span
-    # holds a spike there.
-    first_energy = last_energy = 0.0
+    direction = _shift_direction(vectors, len(root))
+    shifted = scratch[:k]
     for j in range(k):
-        first_energy = first_energy + square(vectors[j, 0])
-        last_energy = last_energy + square(vectors[j, size - 1])
-    step = -1 if last_energy > max(first_energy, _ONLY_LAST) else 1
-    # Write the shifted vectors. The entry `dropped` has no neighbour to take its value from.
-    dropped = size - 1 if step == 1 else 0
-    for j in range(k):
-        clear(scratch[j])
-        for i in range(size):
-            if i != dropped:
-                # Take the neighbour's √w off, and put this entry's on.
-                scratch[j, i] = vectors[j, i + step] * (root[i] / root[i + step])
-    # Solve the normal equations. `shift` holds their right-hand sides, and then Φ transposed.
-    gram = matrix(k, k, in_double(vectors))
-    shift = matrix(k, k, in_double(vectors))
-    inner(vectors, vectors, gram, lower=True)
-    inner(vectors, scratch[:k], shift, lower=False)
-    # The dropped entry has no equation, so take its products out of the Gram matrix.
-    for j in range(k):
-        for i in range(j + 1):
-            gram[j, i] -= vectors[j, dropped] * vectors[i, dropped].conjugate()
-        gram[j, j] = max(gram[j, j].real, 1e-15)  # the subtraction may have cancelled
-    cholesky.factor(gram, k, least=0.0)
-    for j in range(k):
-        cholesky.forward(gram, shift[j], k)
-        cholesky.backward(gram, shift[j], k)
+        _write_shifted(vectors[j], root, direction, shifted[j])
+    dropped = len(root) - 1 if direction == 1 else 0
+    exponents = log_eigenvalues(_shift_matrix(vectors, shifted, dropped), geev)
     # A backward shift gives -ζ. A real signal's angles come in ± pairs, so they keep their sign,
     # and with it their order.
-    exponents = log_eigenvalues(shift, geev)
-    angle_sign = step if parts(gram) == 2 else 1
+    angle_sign = direction if parts(vectors) == 2 else 1
     for j in range(k):
-        exponents[j] = complex(step * exponents[j].real, exponents[j].imag * angle_sign)
+        exponents[j] = complex(direction * exponents[j].real, angle_sign * exponents[j].imag)
     return exponents

@@ -7,15 +7,16 @@ import cmath
 import math
 from typing import NamedTuple
 
-from ..compiler.jit import Array, allocating, kernel
+from ..compiler.jit import Array, Scalar, allocating, kernel
 from ..compiler.native import epsilon, in_double, like, parts
 from ..compiler.reference import boxed
 from ..hankel.operator import Operator, multiply, transform
 from ..linalg import cholesky
 from ..linalg.blocks import combine, inner, padded
-from ..linalg.vectors import REAL, add_multiple, clear, dot, matrix, square, zeros
+from ..linalg.vectors import REAL, add_multiple, clear, dot, matrix, scale, square, zeros
 
 _LEAST_PIVOT = 0.25  # of its singular value; a smaller one shows that the subspace has moved far
+_NORM_ROUNDING = 8.0  # in ε: the relative error of a squared norm
 
 
 class LowRank(NamedTuple):
@@ -83,6 +84,78 @@ def adopt(op: Operator, low: LowRank, rank: int) -> float:
 
 
 @kernel
+def _write_images(op: Operator, low: LowRank, images: Array) -> None:
+    """Write Y = A·conj(Z) into the padded rows of `images`, and M = Zᴴ·Y into `low.core`.
+
+    Z holds the first len(images) vectors of `low`. M is symmetric, and both triangles are written.
+    """
+    rank = len(images)
+    for i in range(rank):
+        multiply(op, low.spectra[i], images[i])
+    inner(low.vectors[:rank], images, low.core, lower=True)
+    for j in range(rank):
+        for i in range(j):
+            low.core[i, j] = low.core[j, i]
+
+
+@kernel
+def _squared_residual(low: LowRank, rank: int, image: Array, products: Array) -> float:
+    """The squared norm of the part of `image` outside the span of the z, plus its rounding error.
+
+    `products` holds the image's inner products with the first `rank` vectors z of `low`. Forward
+    substitution with their Gram matrix's factor turns those into orthonormal coordinates, whose
+    norm is that of the part inside. This uses `low.mix` as scratch.
+    """
+    coordinates = low.mix[0]
+    scale(1.0, products, coordinates, rank)
+    cholesky.forward(low.gram, coordinates, rank)
+    whole = dot(image, image, len(image)).real
+    inside = dot(coordinates, coordinates, rank).real
+    return float(max(whole - inside, 0.0) + _NORM_ROUNDING * epsilon(image) * whole)
+
+
+@kernel
+def _diagonalize(low: LowRank, rank: int) -> bool:
+    """Find the lower triangular X with X·M·Xᵀ = diag(d), for the symmetric M in `low.core`.
+
+    X goes to `low.mix`, and the d to the diagonal of `low.core`. This is Gaussian elimination on
+    M's upper triangle, with the same row operations on the identity. M should be nearly diagonal,
+    and so needs no pivoting. Return False if a pivot d is too small for that to be true.
+    """
+    core = low.core
+    mix = low.mix
+    for j in range(rank):
+        clear(mix[j])
+        mix[j, j] = 1.0
+    for j in range(rank):
+        pivot_size = math.sqrt(square(core[j, j]))
+        if not pivot_size > _LEAST_PIVOT * low.sizes[j]:
+            return False
+        inverse = core[j, j].conjugate() * (1.0 / pivot_size) * (1.0 / pivot_size)  # 1/d
+        for i in range(j + 1, rank):
+            ratio = -core[j, i] * inverse
+            add_multiple(ratio, core[j][i:], core[i][i:], rank - i)
+            add_multiple(ratio, mix[j], mix[i], j + 1)
+    return True
+
+
+@kernel
+def _normalize_pair(d: Scalar, u: Array) -> float:
+    """Rescale u in place to z, and return the real s, such that u·uᵀ/d = s·z·zᵀ and |s| = |d|.
+
+    For a real d, z = u/|d| and s = d. A complex z is also turned back by half of d's phase, which
+    makes s = |d|.
+    """
+    size = math.sqrt(square(d))
+    factor = like(u, 1.0 / size)
+    if parts(u) == 2:
+        factor = like(u, cmath.rect(1.0 / size, -0.5 * math.atan2(d.imag, d.real)))
+    for i in range(len(u)):
+        u[i] *= factor
+    return size if parts(u) == 2 else d.real
+
+
+@kernel
 def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> float:
     """Move L to the operator's new matrix by one step of subspace iteration; `adopt` it next.
 
@@ -93,57 +166,17 @@ def sweep(op: Operator, low: LowRank, rank: int, rest: float, images: Array) -> 
     r·rest/(s - rest) for each vector with residual r. Return that error. If the subspace has moved
     too far, return inf; `low` is then of no use.
     """
-    core = low.core
-    mix = low.mix
-
-    # Form Y in `images`, and the symmetric M in `core`.
-    for i in range(rank):
-        multiply(op, low.spectra[i], images[i])
-    inner(low.vectors[:rank], images[:rank], core, lower=True)
-    for j in range(rank):
-        for i in range(j):
-            core[i, j] = core[j, i]
-
-    # A vector's residual is the part of its image outside the span of Z, plus rounding. Row j of M
-    # holds the image's inner products with the z. Forward substitution with their Gram matrix's
-    # factor turns those into orthonormal coordinates, whose norm is that of the part inside. The
-    # rows of `mix` serve as scratch here, and are left as the identity.
+    _write_images(op, low, images[:rank])  # M goes to `low.core`
     error_squared = 0.0
     for j in range(rank):
-        row = mix[j]
-        clear(row)
-        add_multiple(1.0, core[j], row, rank)
-        cholesky.forward(low.gram, row, rank)
-        image_squared = dot(images[j], images[j], op.size).real
-        outside_squared = max(image_squared - dot(row, row, rank).real, 0.0)
-        residual_squared = outside_squared + 8.0 * epsilon(images) * image_squared
+        residual_squared = _squared_residual(low, rank, images[j][: op.size], products=low.core[j])
         error_squared += residual_squared * (rest / (low.sizes[j] - rest)) ** 2
-        clear(row)
-        row[j] = 1.0
 
-    # Gaussian elimination on M's upper triangle, with the same row operations on `mix`, gives
-    # mix·M·mixᵀ = diag(d). M is nearly diagonal, so it needs no pivoting.
+    if not _diagonalize(low, rank):
+        return math.inf
+    # Now L = Σ u·uᵀ/d, with the rows u of mix·Yᵀ, whose norms are about |d|. Rescaling a row of
+    # `mix` rescales its u, to a z of about unit norm.
     for j in range(rank):
-        pivot = core[j, j]  # d
-        pivot_size = math.sqrt(square(pivot))
-        if not pivot_size > _LEAST_PIVOT * low.sizes[j]:
-            return math.inf
-        inverse = pivot.conjugate() * (1.0 / pivot_size) * (1.0 / pivot_size)  # 1/d
-        for i in range(j + 1, rank):
-            ratio = -core[j, i] * inverse
-            add_multiple(ratio, core[j][i:], core[i][i:], rank - i)
-            add_multiple(ratio, mix[j], mix[i], j + 1)
-        # Then L = Σ u·uᵀ/d, with the rows u of mix·Yᵀ, whose norms are about |d|. So z = u/|d| has
-        # about unit norm, and u·uᵀ/d = s·z·zᵀ with s = d if that is real. A complex z is also
-        # turned back by half of d's phase, which makes s = |d|.
-        to_unit = like(mix, 1.0 / pivot_size)
-        low.values[j] = pivot.real
-        if parts(mix) == 2:
-            to_unit = like(
-                mix, cmath.rect(1.0 / pivot_size, -0.5 * math.atan2(pivot.imag, pivot.real))
-            )
-            low.values[j] = pivot_size
-        for i in range(j + 1):
-            mix[j, i] *= to_unit
-    combine(mix, images[:rank], low.vectors[:rank], subtract=False, lower=True)
+        low.values[j] = _normalize_pair(d=low.core[j, j], u=low.mix[j][: j + 1])
+    combine(low.mix, images[:rank], low.vectors[:rank], subtract=False, lower=True)
     return math.sqrt(error_squared)

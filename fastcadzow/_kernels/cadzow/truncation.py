@@ -15,7 +15,7 @@ from ..hankel.operator import ROUNDING_MARGIN, Operator, rayleigh, set_signal
 from ..linalg.vectors import REAL, dot, zeros
 from ..takagi.convergence import CERTAIN, COUNTING, Goal, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
-from ..takagi.lanczos import FRESH, lanczos
+from ..takagi.lanczos import FRESH, Outcome, lanczos
 from .lowrank import LowRank, adopt, make_lowrank, shrunk, sweep
 
 NO_RANK_YET = -1
@@ -28,6 +28,8 @@ _WORST_RATIO = 0.6  # of the values left out to those kept: each sweep gains thi
 _LEAST_RESIDUAL = 0.02  # residuals are seldom below this share of the values left out
 _RISE = 0.3  # residuals by which an unsettled Ritz value lies low, typically
 _ROUGHER = 4.0  # the error of a filter's fill over that of its last pass
+_STEPS_BEYOND_RANK = 3  # that Lanczos needs at least, to see the value after those wanted
+_EARLIER_TEST = 2  # steps before the last run's length, so that the guess of the length can fall
 
 
 class Workspace(NamedTuple):
@@ -94,6 +96,29 @@ def _track(op: Operator, work: Workspace, rank: int, rest: float, allowed: float
     return _FAILED
 
 
+@kernel
+def _count_above(values: Array, zero: float) -> int:
+    """The number of values whose magnitude exceeds `zero`."""
+    count = 0
+    for value in values:
+        if abs(value) > zero:
+            count += 1
+    return count
+
+
+@kernel
+def _first_value_left_out(outcome: Outcome, rank: int, size: int, care: int) -> float:
+    """Estimate the singular value after the first `rank`, or return inf if the run was too short.
+
+    The run was on a matrix of `size` rows, with this `care`.
+    """
+    if outcome.run.m < min(rank + _STEPS_BEYOND_RANK, size):
+        return math.inf
+    if care == COUNTING:  # the next Ritz value need not have settled, and then lies low
+        return outcome.following + _RISE * outcome.doubt
+    return outcome.following
+
+
 @allocating
 def decompose(
     op: Operator, work: Workspace, rank: int, norm: float, rounding: float, goal: Goal, first: bool
@@ -104,31 +129,84 @@ def decompose(
     are also kept in `work.first_values`. The result's energy is 0, as that is left to `adopt`.
     """
     outcome = lanczos(op, work.krylov, rank, norm, rounding, goal, work.low.vectors, FRESH)
-    values = work.krylov.t.values
-    # The numerical rank counts the values that are neither negligible nor lost in rounding.
-    numerical_rank = 0
-    zero = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
+    values = work.krylov.t.values[:rank]
     for i in range(rank):
         work.low.values[i] = values[i]
-        if abs(values[i]) > zero:
-            numerical_rank += 1
         if first:
             work.first_values[i] = abs(values[i])
-    # Estimate the first singular value left out. The next Ritz value lies below it until it has
-    # settled, by a part of its residual, which is `outcome.doubt`.
-    following = outcome.following
-    if outcome.run.m < min(rank + 3, op.size):  # too few steps to have seen the next value
-        following = math.inf
-    elif goal.care == COUNTING:  # then that value need not have settled
-        following += _RISE * outcome.doubt
-    # Guess the steps of the next run. One projection opens a wide gap below the k values, so the
-    # second run is short. After that each is like the last, and is tested a little earlier, so that
-    # the guess can fall.
-    expected = rank + 3 if first else outcome.run.steps - 2
-    code = codes.OK if outcome.converged else codes.SOLVER_STALLED
+    # The numerical rank counts the values that are neither negligible nor lost in rounding.
+    zero = max(goal.negligible * abs(values[0]), ROUNDING_MARGIN * rounding)
+    # One projection opens a wide gap below the k values, so the second run is short. After that
+    # each is like the last.
+    next_steps = rank + _STEPS_BEYOND_RANK if first else outcome.run.steps - _EARLIER_TEST
     return Truncation(
-        rank=numerical_rank, energy=0.0, code=code, expected=expected, following=following
+        rank=_count_above(values, zero),
+        energy=0.0,
+        code=codes.OK if outcome.converged else codes.SOLVER_STALLED,
+        expected=next_steps,
+        following=_first_value_left_out(outcome, rank, op.size, goal.care),
     )
+
+
+class _Rest(NamedTuple):
+    """A bound on the singular values that are left out, and how much `sweep` errs with it."""
+
+    bound: float
+    margin: float  # the factor by which `sweep` then overestimates its error
+
+
+@kernel
+def _distance(work: Workspace, f: Array, norm: float, energy: float) -> float:
+    """A bound on ‖A - L‖, for f's matrix A of this `norm`, and the L in `work` with ‖L‖² = energy.
+
+    ‖A - L‖² = ‖A‖² + ‖L‖² - 2·Re <A, L>. As A is a Hankel matrix, that inner product is the one of
+    f with L's anti-diagonal sums. The difference cancels, so its rounding error is added.
+    """
+    distance_squared = norm * norm + energy - 2.0 * dot(f, work.sums, len(f)).real
+    return math.sqrt(max(distance_squared, 0.0) + uncertainty(work.low.vectors) * norm * norm)
+
+
+@kernel
+def _bound_rest(distance: float, following: float, trusts_following: bool) -> _Rest:
+    """Bound the singular values that are left out of a matrix at this `distance` from the last L.
+
+    The distance itself is such a bound (Weyl), but a loose one. Projections shrink the first value
+    left out. So the one that Lanczos last saw, `following`, gives a tighter bound if it is trusted.
+    """
+    tighter = _NEXT_MARGIN * following
+    if trusts_following and tighter < distance:
+        return _Rest(bound=tighter, margin=0.5 * _SWEEP_MARGIN)
+    return _Rest(bound=distance, margin=_SWEEP_MARGIN)
+
+
+@kernel
+def _with_rest(goal: Goal, rest: float) -> Goal:
+    """The same goal, with this bound on the values beyond those wanted."""
+    return Goal(goal.care, goal.error, goal.noise_share, goal.negligible, goal.expected, rest)
+
+
+@kernel
+def _filter_goal(goal: Goal, is_fill: bool) -> Goal:
+    """The looser goal of a filter, in which values without a gap below them shrink to nothing.
+
+    A pass that only fills gaps may be rougher still.
+    """
+    return Goal(
+        care=COUNTING,
+        error=goal.error * (_ROUGHER if is_fill else 1.0),
+        noise_share=0.0,
+        negligible=goal.negligible,
+        expected=0,
+        rest=math.inf,
+    )
+
+
+@kernel
+def _polish_first_values(work: Workspace, f: Array, rank: int) -> None:
+    """Get `work.first_values` to double precision, as Rayleigh quotients with f's matrix."""
+    set_signal(work.exact, f)
+    for i in range(rank):
+        work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])
 
 
 @allocating
@@ -151,69 +229,28 @@ def truncate(
     norm, rounding = set_signal(op, f)
     is_first = last.rank == NO_RANK_YET
     is_filter = power != 0.0
-    # Sweeps update only the pairs in use. If those are fewer than `rank`, they could miss one that
-    # the filling of gaps has brought back.
+
+    # Try sweeps. They update only the pairs in use. If those are fewer than `rank`, they could miss
+    # one that the filling of gaps has brought back.
     may_sweep = last.rank == rank or (last.rank > 0 and settles)
     if may_sweep and not is_filter:
-        # `rest` bounds the singular values that are left out of f's matrix A. ‖A - L‖ is such a
-        # bound (Weyl), and ‖A - L‖² = ‖A‖² + ‖L‖² - 2·Re <A, L>. As A is a Hankel matrix, that
-        # inner product is the one of f with L's anti-diagonal sums. The difference cancels, so its
-        # rounding error is added.
-        distance_squared = norm * norm + last.energy - 2.0 * dot(f, work.sums, len(f)).real
-        rest = math.sqrt(max(distance_squared, 0.0) + uncertainty(op.samples) * norm * norm)
-        # That bound is loose. Projections shrink the next value, so the last one that Lanczos saw
-        # gives a tighter one. `sweep` then overestimates its error by less, and gets half the
-        # margin.
-        margin = _SWEEP_MARGIN
-        if settles and goal.care != CERTAIN and _NEXT_MARGIN * last.following < rest:
-            rest = _NEXT_MARGIN * last.following
-            margin = 0.5 * _SWEEP_MARGIN
-        # If the sweeps fail, Lanczos can use the bound to rule out a missed value.
-        goal = Goal(
-            care=goal.care,
-            error=goal.error,
-            noise_share=goal.noise_share,
-            negligible=goal.negligible,
-            expected=goal.expected,
-            rest=rest,
-        )
-        allowed = max(margin * goal.error * norm, rounding)
-        energy = _track(op, work, last.rank, rest, allowed)
+        distance = _distance(work, f, norm, last.energy)
+        trusts_following = settles and goal.care != CERTAIN
+        rest = _bound_rest(distance, last.following, trusts_following)
+        allowed = max(rest.margin * goal.error * norm, rounding)
+        energy = _track(op, work, last.rank, rest.bound, allowed)
         if energy != _FAILED:
-            return Truncation(
-                rank=last.rank,
-                energy=energy,
-                code=last.code,
-                expected=last.expected,
-                following=last.following,
-            )
+            return Truncation(last.rank, energy, last.code, last.expected, last.following)
+        goal = _with_rest(goal, rest.bound)  # Lanczos can use it to rule out a missed value
 
-    # Run Lanczos. Values without a gap below them shrink to nothing, so a filter needs less care.
+    # Run Lanczos.
     if 0.0 < power < math.inf:
-        error = goal.error * (1.0 if settles else _ROUGHER)
-        goal = Goal(
-            care=COUNTING,
-            error=error,
-            noise_share=0.0,
-            negligible=goal.negligible,
-            expected=0,
-            rest=math.inf,
-        )
+        goal = _filter_goal(goal, is_fill=not settles)
     new = decompose(op, work, rank, norm, rounding, goal, is_first)
     is_single = epsilon(op.samples) > EPS
     if is_first and is_single and new.rank == rank and not is_filter:
-        # These values are reported, so get them to double precision as Rayleigh quotients.
-        set_signal(work.exact, f)
-        for i in range(rank):
-            work.first_values[i] = rayleigh(work.exact, work.low.vectors[i])
-    # Only a filter shrinks its values. For a `power` of 0, the factor is 1.
-    for i in range(new.rank):
+        _polish_first_values(work, f, rank)  # these values are reported
+    for i in range(new.rank):  # the factor is 1 except in a filter
         work.low.values[i] *= shrunk(abs(work.low.values[i]), new.following, power)
     energy = adopt(op, work.low, new.rank)
-    return Truncation(
-        rank=new.rank,
-        energy=energy,
-        code=max(last.code, new.code),
-        expected=new.expected,
-        following=new.following,
-    )
+    return Truncation(new.rank, energy, max(last.code, new.code), new.expected, new.following)
