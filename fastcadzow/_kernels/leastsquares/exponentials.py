@@ -98,17 +98,25 @@ def _write_across(inward: complex, grows: bool, n: int, block: int, factors: Arr
 
 
 @allocating
-def make_tables(exponents: Array, n: int, real: bool) -> Tables:
-    """Tabulate these exponents' terms for a record of n samples.
-
-    If the signal is `real`, a conjugate pair gets one row, for its term of positive angle.
-    """
+def _first_terms(exponents: Array, real: bool) -> Array:
+    """The index of each mode's first term. That skips the negative angles of a `real` signal."""
     terms = allocate(INTEGER, (len(exponents),))
     modes = 0
     for j in range(len(exponents)):
         if not real or exponents[j].imag >= 0.0:
             terms[modes] = j
             modes += 1
+    return terms[:modes]
+
+
+@allocating
+def make_tables(exponents: Array, n: int, real: bool) -> Tables:
+    """Tabulate these exponents' terms for a record of n samples.
+
+    If the signal is `real`, a conjugate pair gets one row, for its term of positive angle.
+    """
+    terms = _first_terms(exponents, real)
+    modes = len(terms)
     blocks, block = fold_shape(n)
     within = matrix(2 * modes, block, COMPLEX)
     across = matrix(modes, blocks, COMPLEX)
@@ -118,13 +126,21 @@ def make_tables(exponents: Array, n: int, real: bool) -> Tables:
         inward = -exponent if grows else exponent  # per sample away from the anchor
         _write_within(inward, grows, within[i], within[modes + i])
         _write_across(inward, grows, n, block, across[i])
-    return boxed(Tables(within, across, terms[:modes], real))
+    return boxed(Tables(within, across, terms, real))
 
 
 @kernel
 def terms_in_row(tables: Tables, exponent: complex) -> int:
     """The terms that one row of the tables stands for: 2 if it has a conjugate, else 1."""
     return 2 if tables.is_real and 0.0 < exponent.imag < math.pi else 1
+
+
+@kernel
+def _keep_real_parts(folded: Array) -> None:
+    """Set the imaginary parts of a folded signal to zero."""
+    for i in range(0, 2 * folded.size, LANES):
+        values = load(folded, i)
+        store(folded, i, splat(0.5) * (values + conjugate(values)))
 
 
 @allocating
@@ -148,10 +164,56 @@ def synthesize(tables: Tables, exponents: Array, coefficients: Array, n: int, ou
         for a in range(blocks):
             multiples[a, i] = across[a] * coefficient
     combine(multiples, tables.within[:modes], out, subtract=False, lower=False)
-    if tables.is_real:  # keep the real parts
-        for i in range(0, 2 * out.size, LANES):
-            values = load(out, i)
-            store(out, i, splat(0.5) * (values + conjugate(values)))
+    if tables.is_real:
+        _keep_real_parts(out)
+
+
+@kernel
+def _write_conjugates(factors: Array, out: Array) -> None:
+    """out = conj(factors)."""
+    for a in range(len(factors)):
+        out[a] = factors[a].conjugate()
+
+
+@kernel
+def _times_elapsed(factors: Array, origin: int, n: int, block: int, out: Array) -> None:
+    """Write each block's factor times the samples from `origin` to that block's start.
+
+    The record has n samples, in blocks of the length `block`.
+    """
+    for a in range(len(factors)):
+        out[a] = _times(factors[a], block_start(a, n, block) - origin)
+
+
+@allocating
+def _sum_over_blocks(
+    tables: Tables, exponents: Array, folded: Array, n: int, derivatives: bool
+) -> Array:
+    """Return sums[i, b] = Σ_a conj(across[i, a])·x[a, b], for the m modes and a folded signal x.
+
+    With `derivatives`, m more rows follow. In those, each block a has the further factor
+    block_start(a) - anchor.
+    """
+    modes, blocks = tables.across.shape
+    block = folded.shape[1]
+    rows = 2 * modes if derivatives else modes
+    multiples = matrix(rows, blocks, COMPLEX)
+    for i in range(modes):
+        _write_conjugates(tables.across[i], multiples[i])
+        if derivatives:
+            origin = anchor(exponents[tables.terms[i]], n)
+            _times_elapsed(multiples[i], origin, n, block, out=multiples[modes + i])
+    sums = matrix(rows, block, COMPLEX)
+    combine(multiples, folded, sums, subtract=False, lower=False)
+    return sums
+
+
+@kernel
+def _write_for_mode(out: Array, j: int, terms: int, product: complex) -> None:
+    """Write the product at j, and its conjugate after it if the mode has two `terms`."""
+    out[j] = product
+    if terms == 2:
+        out[j + 1] = product.conjugate()
 
 
 @allocating
@@ -167,38 +229,20 @@ def correlate(
     If the tables are for a real signal, x must be real: the product with a conjugate term is then
     the conjugate of that with its partner.
     """
-    modes, blocks = tables.across.shape
+    modes = len(tables.terms)
     block = folded.shape[1]
     k = len(exponents)
-    rows = 2 * modes if derivatives else modes
-    # Sum over the blocks first: over_blocks[i, b] = Σ_a conj(across[i, a])·x[a, b]. A derivative
-    # has the further factor t - anchor = (block_start - anchor) + b. Its first part goes into a
-    # second set of rows here, and b is in the second half of `tables.within`.
-    multiples = matrix(rows, blocks, COMPLEX)
-    for i in range(modes):
-        across = tables.across[i]
-        for a in range(blocks):
-            multiples[i, a] = across[a].conjugate()
-        if derivatives:
-            origin = anchor(exponents[tables.terms[i]], n)
-            for a in range(blocks):
-                multiples[modes + i, a] = _times(multiples[i, a], block_start(a, n, block) - origin)
-    over_blocks = matrix(rows, block, COMPLEX)
-    combine(multiples, folded, over_blocks, subtract=False, lower=False)
-
-    # Then sum within the block. For a conjugate pair, `last` is the second term. Otherwise it is j,
-    # and the conjugate is overwritten.
+    # Sum over the blocks first, and then within the block.
+    sums = _sum_over_blocks(tables, exponents, folded, n, derivatives)
     out = zeros(2 * k - offsets, COMPLEX)
     for i in range(modes):
         j = tables.terms[i]
-        last = j + terms_in_row(tables, exponents[j]) - 1
-        within = tables.within[i]
-        product = dot(within, over_blocks[i], block)
-        out[last] = product.conjugate()
-        out[j] = product
+        terms = terms_in_row(tables, exponents[j])
+        _write_for_mode(out, j, terms, dot(tables.within[i], sums[i], block))
         if derivatives and j >= offsets:
-            with_derivative = dot(tables.within[modes + i], over_blocks[i], block)
-            with_derivative += dot(within, over_blocks[modes + i], block)
-            out[k + last - offsets] = with_derivative.conjugate()
-            out[k + j - offsets] = with_derivative
+            # A derivative has the factor t - anchor = b + (block_start - anchor). The second half
+            # of `within` carries the first part, and the second half of `sums` the other.
+            product = dot(tables.within[modes + i], sums[i], block)
+            product += dot(tables.within[i], sums[modes + i], block)
+            _write_for_mode(out, k + j - offsets, terms, product)
     return out

@@ -146,28 +146,49 @@ def make_offset_first(record: Record, exponents: Array) -> None:
 
 
 @kernel
+def _coincide(a: complex, b: complex, least: float) -> bool:
+    """Whether two exponents are clearly nearer to each other than the `least` distance."""
+    return square(a - b) < (_FAR_ENOUGH * least) ** 2
+
+
+@kernel
+def _away_from_offset(record: Record, exponent: complex) -> complex:
+    """The exponent, with its rate moved to the least distance from 0 if it coincides with 0.
+
+    It stays on its side of the offset, unless no term may grow.
+    """
+    least = _LEAST_DISTANCE_FROM_OFFSET / record.n
+    if not _coincide(exponent, 0j, least):
+        return exponent
+    side = exponent.real if record.task.max_rate > 0.0 else -1.0
+    return complex(math.copysign(least, side), exponent.imag)
+
+
+@kernel
+def _separated(a: complex, b: complex, distance: float, max_rate: float) -> tuple[complex, complex]:
+    """The two exponents, with their rates this `distance` apart and in the same order.
+
+    Both move away from their middle, which is lowered if need be to keep them within `max_rate`.
+    """
+    middle = min(0.5 * (a + b).real, max_rate - 0.5 * distance)
+    half = math.copysign(0.5 * distance, (b - a).real)
+    return complex(middle - half, a.imag), complex(middle + half, b.imag)
+
+
+@kernel
 def _push_apart(record: Record, exponents: Array) -> None:
     """Separate exponents that coincide, by changing their rates within the bounds.
 
     This works in place. Exponents that coincide would make the Gram matrix singular.
     """
+    least = _LEAST_DISTANCE / record.n
     max_rate = record.task.max_rate
     for j in range(record.offsets, len(exponents)):
-        for i in range(j):
-            is_offset = i < record.offsets
-            least = (_LEAST_DISTANCE_FROM_OFFSET if is_offset else _LEAST_DISTANCE) / record.n
-            distance = exponents[j] - exponents[i]
-            if not square(distance) < (_FAR_ENOUGH * least) ** 2:
-                continue
-            if is_offset:  # the offset stays at 0, so only the other moves
-                # It stays on its side of the offset, unless no term may grow.
-                direction = distance.real if max_rate > 0.0 else -1.0
-                exponents[j] = complex(math.copysign(least, direction), exponents[j].imag)
-            else:  # both move away from their middle, which is kept below the highest rate
-                middle = min(0.5 * (exponents[i] + exponents[j]).real, max_rate - 0.5 * least)
-                half = math.copysign(0.5 * least, distance.real)
-                exponents[j] = complex(middle + half, exponents[j].imag)
-                exponents[i] = complex(middle - half, exponents[i].imag)
+        if record.offsets:
+            exponents[j] = _away_from_offset(record, exponents[j])
+        for i in range(record.offsets, j):
+            if _coincide(exponents[i], exponents[j], least):
+                exponents[i], exponents[j] = _separated(exponents[i], exponents[j], least, max_rate)
 
 
 @kernel
@@ -228,6 +249,20 @@ def _insert_in_order(exponents: Array, first: int, stop: int, new: complex) -> N
     exponents[at] = new
 
 
+@kernel
+def _append_in_order(exponents: Array, count: int, new: Array, skip_copies: bool) -> int:
+    """Write the `new` exponents in ascending order after exponents[:count]. Return the new count.
+
+    With `skip_copies`, any that is there already is left out.
+    """
+    first = count
+    for exponent in new:
+        if not (skip_copies and _contains(exponents[:count], exponent)):
+            _insert_in_order(exponents, first, count, exponent)
+            count += 1
+    return count
+
+
 @allocating
 def standard_form(record: Record, exponents: Array) -> Array:
     """A copy of the exponents in the standard form that this module's docstring describes.
@@ -259,12 +294,7 @@ def standard_form(record: Record, exponents: Array) -> Array:
         elif conjugate_index(exponents, j) > j:  # the first of a conjugate pair writes both
             write_mode(out, count, terms=2, exponent=exponent)
             count += 2
-    # Append those set aside in ascending order, less any copies that cannot be pushed apart.
-    first_appended = count
-    for exponent in set_aside[:set_aside_count]:
-        if not (fixed_rates and _contains(out[:count], exponent)):
-            _insert_in_order(out, first_appended, count, exponent)
-            count += 1
+    count = _append_in_order(out, count, set_aside[:set_aside_count], skip_copies=fixed_rates)
     if not fixed_rates:
         _push_apart(record, out[:count])
     return out[:count]

@@ -45,49 +45,72 @@ def _write_term(within: Array, across: complex, sign: float, roots: Array, out: 
 
 
 @kernel
-def _write_rows(
-    record: Record,
-    channel: int,
-    tables: Tables,
-    exponents: Array,
-    first_block: int,
-    first_column: int,
-    rows: Array,
+def _write_derivative(term: Array, elapsed: int, out: Array) -> None:
+    """Write (t - anchor)·term, for a block whose first sample has t - anchor = `elapsed`."""
+    for b in range(len(term)):
+        out[b] = complex((elapsed + b) * term[b].real, (elapsed + b) * term[b].imag)
+
+
+@kernel
+def _write_terms_of_block(
+    record: Record, tables: Tables, exponents: Array, a: int, column: int, rows: Array
 ) -> None:
-    """Write the terms, the derivatives and the data as rows, all times √weight.
+    """Write block a of each term and derivative, times √weight, into its row from `column` on.
 
-    The samples start at `first_block`, and fill the columns from `first_column` on with as many
-    blocks as fit. All else in `rows` is cleared.
-
-    The rows are in G's order: the k terms, then the derivatives of all but the offset. The data's
-    row is the last.
+    The rows are in G's order: the k terms, then the derivatives of all but the offset. The last row
+    must hold the block's √weight in the same columns.
     """
-    _, blocks, block = record.data.shape
-    # From a term's row to that of its derivative.
-    to_derivative = len(exponents) - record.offsets
-    stop = min(first_block + (rows.shape[1] - first_column) // block, blocks)
-    clear(rows)
-    for a in range(first_block, stop):
-        column = first_column + (a - first_block) * block
-        roots = rows[-1][column:]  # the data's row holds the √weight at first
-        for b in range(block):
-            roots[b] = math.sqrt(record.weight[record.patterns[channel], a, b])
-        # Each row i of the tables gives one term, or a term and then its conjugate.
-        for i in range(len(tables.terms)):
-            first = tables.terms[i]
-            # A derivative is (t - anchor) times its term, and t - anchor = elapsed + b.
-            elapsed = block_start(a, record.n, block) - anchor(exponents[first], record.n)
-            for j in range(first, first + terms_in_row(tables, exponents[first])):
-                term = rows[j][column:]
-                sign = 1.0 if j == first else -1.0
-                _write_term(tables.within[i], tables.across[i, a], sign, roots, term)
-                if j >= record.offsets:
-                    out = rows[to_derivative + j][column:]
-                    for b in range(block):
-                        out[b] = complex((elapsed + b) * term[b].real, (elapsed + b) * term[b].imag)
-        for b in range(block):
-            # The terms are done with the √weight, so turn it into the weighted data.
-            roots[b] *= record.data[channel, a, b]
+    block = tables.within.shape[1]
+    roots = rows[-1][column:]
+    to_derivative = len(exponents) - record.offsets  # from a term's row to that of its derivative
+    # Each row i of the tables gives one term, or a term and then its conjugate.
+    for i in range(len(tables.terms)):
+        first = tables.terms[i]
+        elapsed = block_start(a, record.n, block) - anchor(exponents[first], record.n)
+        for j in range(first, first + terms_in_row(tables, exponents[first])):
+            term = rows[j][column : column + block]
+            sign = 1.0 if j == first else -1.0
+            _write_term(tables.within[i], tables.across[i, a], sign, roots, term)
+            if j >= record.offsets:
+                _write_derivative(term, elapsed, out=rows[to_derivative + j][column:])
+
+
+@kernel
+def _write_block(
+    record: Record, channel: int, tables: Tables, exponents: Array, a: int, column: int, rows: Array
+) -> None:
+    """Write block a of the terms, the derivatives and a channel's data, all times √weight.
+
+    Each goes into its row of `rows`, from `column` on. The data's row is the last.
+    """
+    weight = record.weight[record.patterns[channel], a]
+    data = record.data[channel, a]
+    last_row = rows[-1][column:]
+    for b in range(len(data)):
+        last_row[b] = math.sqrt(weight[b])
+    _write_terms_of_block(record, tables, exponents, a, column, rows)
+    for b in range(len(data)):
+        last_row[b] *= data[b]
+
+
+@kernel
+def _orthonormalize_row(rows: Array, j: int, scratch: Array, coordinates: Array) -> None:
+    """One step of Gram-Schmidt: make rows[j] orthonormal to the earlier rows, in place.
+
+    `coordinates` gets the old row's parts along those, and at j the length of what was left.
+    `scratch` is a matrix with at least j columns.
+    """
+    row = rows[j]
+    as_matrix = rows[j : j + 1]
+    clear(coordinates)
+    if j > 0:
+        for _ in range(2):  # the second pass removes what rounding left of the first
+            inner(rows[:j], as_matrix, scratch, lower=False)
+            combine(scratch, rows[:j], as_matrix, subtract=True, lower=False)
+            add_multiple(1.0, scratch[0], coordinates, j)
+    length = max(norm(row, len(row)), 1e-150)  # not 0, as it is divided by
+    coordinates[j] = length
+    scale(1.0 / length, row, row, len(row))
 
 
 @allocating
@@ -109,25 +132,18 @@ def _factor_by_qr(
     # The first columns hold L so far, padded to a multiple of 8. The chunk's samples follow.
     factor_columns = (size + 7) // 8 * 8
     rows = matrix(size, factor_columns + chunk_blocks * block, COMPLEX)
-    products = matrix(size, size, COMPLEX)
+    scratch = matrix(size, size, COMPLEX)
     spend(record, qr_cost(record, size))
     for first_block in range(0, blocks, chunk_blocks):
         if is_cancelled(record):
             return
-        _write_rows(record, channel, tables, exponents, first_block, factor_columns, rows)
-        # Row j of the new L holds the coordinates of row j along the rows before it, and then the
-        # length of what is left.
+        clear(rows)
+        for a in range(first_block, min(first_block + chunk_blocks, blocks)):
+            column = factor_columns + (a - first_block) * block
+            _write_block(record, channel, tables, exponents, a, column, rows)
         for j in range(size):
             scale(1.0, lower[j], rows[j], j + 1)  # copy the old row of L
-            clear(lower[j])
-            if j > 0:
-                for _ in range(2):  # the second pass removes what rounding left of the first
-                    inner(rows[:j], rows[j : j + 1], products, lower=False)
-                    combine(products, rows[:j], rows[j : j + 1], subtract=True, lower=False)
-                    add_multiple(1.0, products[0], lower[j], j)
-            length = max(norm(rows[j], rows.shape[1]), 1e-150)
-            lower[j, j] = length
-            scale(1.0 / length, rows[j], rows[j], rows.shape[1])
+            _orthonormalize_row(rows, j, scratch, coordinates=lower[j])
 
 
 @kernel

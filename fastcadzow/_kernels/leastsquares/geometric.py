@@ -6,6 +6,7 @@ derivatives of all but the offset.
 """
 
 import cmath
+from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..linalg.vectors import COMPLEX, REAL, flush, matrix, square, zeros
@@ -69,52 +70,100 @@ def _power_sums(
     return first + after_first, s1, s2
 
 
+class _Term(NamedTuple):
+    """An exponential over a run of samples. It is 1 at its anchor, and falls away from there."""
+
+    ratio: complex  # from one sample to the next, away from the anchor
+    far_end: complex  # its value at the end opposite the anchor
+    grows: bool  # its anchor is the last sample, and not the first
+
+
+class _Products(NamedTuple):
+    """The entries of the Gram matrix for two terms v_j and v_i, and their derivatives d."""
+
+    vv: complex  # Σ v_j·conj(v_i)
+    dv: complex  # Σ d_j·conj(v_i)
+    vd: complex  # Σ v_j·conj(d_i)
+    dd: complex  # Σ d_j·conj(d_i)
+
+
+@kernel
+def _write_series(exponents: Array, n: int, ratios: Array, far_ends: Array) -> None:
+    """Write each term's `ratio` and `far_end` over n samples, as `_Term` defines them."""
+    for j in range(len(exponents)):
+        inward = -exponents[j] if anchor(exponents[j], n) else exponents[j]
+        ratios[j] = cmath.exp(inward)
+        far_ends[j] = cmath.exp(inward * (n - 1)) if inward.real * n > _UNDERFLOW else 0j
+
+
+@kernel
+def _products(term_j: _Term, term_i: _Term, n: int) -> _Products:
+    """The products of two terms and their derivatives, summed over n samples.
+
+    With s counted from j's anchor, v_j·conj(v_i) is a geometric series in s, from `first` to `last`
+    with the ratio q. The derivatives are d_j = ±s·v_j and d_i = ±(s - between_anchors)·v_i.
+    """
+    if term_i.grows == term_j.grows:
+        q = term_j.ratio * term_i.ratio.conjugate()
+        first = 1.0 + 0j
+        last = term_j.far_end * term_i.far_end.conjugate()
+        between_anchors = 0.0
+    else:  # term i rises as term j falls, so q is j's ratio over the conjugate of i's
+        q = term_j.ratio * term_i.ratio * (1.0 / square(term_i.ratio))
+        first = term_i.far_end.conjugate()
+        last = term_j.far_end
+        between_anchors = n - 1.0
+    s0, s1, s2 = _power_sums(q, first, last, n)
+    sign = -1.0 if term_j.grows else 1.0  # s then runs against time
+    return _Products(
+        vv=s0, dv=sign * s1, vd=sign * (s1 - between_anchors * s0), dd=s2 - between_anchors * s1
+    )
+
+
 @allocating
 def write_geometric_gram(exponents: Array, n: int, offsets: int, gram: Array) -> None:
     """Write the lower triangle of the Gram matrix over n samples of weight 1.
 
-    `offsets` is 1 if the first term is an offset, which has no derivative, and else 0.
-
-    The entry [j, i] is Σ u_j·conj(u_i), for the terms and derivatives u. Each pair of terms i ≤ j
-    gives up to four entries, from the power sums s0, s1 and s2 of v_j·conj(v_i).
+    The entry [j, i] is Σ u_j·conj(u_i), for the terms and derivatives u. `offsets` is 1 if the
+    first term is an offset, which has no derivative, and else 0.
     """
     k = len(exponents)
-    ratios = zeros(k, COMPLEX)  # from one sample to the next, away from the anchor
-    far_ends = zeros(k, COMPLEX)  # each term's value at the end opposite its anchor
-    for j in range(k):
-        inward = -exponents[j] if anchor(exponents[j], n) else exponents[j]
-        ratios[j] = cmath.exp(inward)
-        # A far end that is too small to matter is left at 0.
-        if inward.real * n > _UNDERFLOW:
-            far_ends[j] = cmath.exp(inward * (n - 1))
+    ratios = zeros(k, COMPLEX)
+    far_ends = zeros(k, COMPLEX)
+    _write_series(exponents, n, ratios, far_ends)
     to_derivative = k - offsets  # from a term's row to that of its derivative
     for j in range(k):
-        direction = -1.0 if anchor(exponents[j], n) else 1.0  # time counts from j's anchor
+        term_j = _Term(ratios[j], far_ends[j], grows=anchor(exponents[j], n) > 0)
         for i in range(j + 1):
-            conjugate_ratio = ratios[i].conjugate()
-            # The product of the two terms is a geometric series from `first` to `last`, with ratio
-            # q. If their anchors are at opposite ends, term i rises as term j falls.
-            if anchor(exponents[i], n) == anchor(exponents[j], n):
-                q = ratios[j] * conjugate_ratio
-                first = 1.0 + 0j
-                last = far_ends[j] * far_ends[i].conjugate()
-                between_anchors = 0.0
-            else:
-                # This is ratios[j] / conjugate_ratio.
-                q = ratios[j] * ratios[i] * (1.0 / square(conjugate_ratio))
-                first = far_ends[i].conjugate()
-                last = far_ends[j]
-                between_anchors = n - 1.0
-            s0, s1, s2 = _power_sums(q, first, last, n)
-            # With s counted from j's anchor, j's derivative is direction·s times its term, and i's
-            # is direction·(s - between_anchors) times its own.
-            gram[j, i] = s0
+            term_i = _Term(ratios[i], far_ends[i], grows=anchor(exponents[i], n) > 0)
+            products = _products(term_j, term_i, n)
+            gram[j, i] = products.vv
             if j >= offsets:
-                gram[to_derivative + j, i] = direction * s1
+                gram[to_derivative + j, i] = products.dv
             if i >= offsets:
-                # Here i's derivative gives the row and j the column, hence the conjugate.
-                gram[to_derivative + i, j] = direction * (s1 - between_anchors * s0).conjugate()
-                gram[to_derivative + j, to_derivative + i] = s2 - between_anchors * s1
+                gram[to_derivative + i, j] = products.vd.conjugate()  # mirrored below the diagonal
+                gram[to_derivative + j, to_derivative + i] = products.dd
+
+
+@kernel
+def _read_products(gram: Array, j: int, i: int) -> _Products:
+    """The entries for the terms i ≤ j, in a Gram matrix of k terms and all k derivatives."""
+    k = len(gram) // 2
+    return _Products(
+        vv=gram[j, i], dv=gram[k + j, i], vd=gram[k + i, j].conjugate(), dd=gram[k + j, k + i]
+    )
+
+
+@kernel
+def _with_earlier_anchors(old: _Products, shift_j: float, shift_i: float) -> _Products:
+    """The products if each term's time counts from `shift` samples earlier: d is then d + shift·v.
+
+    The terms v keep their scale.
+    """
+    dv = old.dv + shift_j * old.vv
+    vd = old.vd + shift_i * old.vv
+    dd = old.dd + shift_j * old.vd + shift_i * dv
+    return _Products(old.vv, dv, vd, dd)
 
 
 @allocating
@@ -127,30 +176,22 @@ def subtract_gap(
     anchors of the whole record.
     """
     k = len(exponents)
-    gap = matrix(2 * k, 2 * k, COMPLEX)  # with the terms anchored within the gap
-    # In `gap`, even an offset has a derivative, so term j's is always in row k + j.
+    gap = matrix(2 * k, 2 * k, COMPLEX)  # even an offset has a derivative here
     write_geometric_gram(exponents, stop - start, offsets=0, gram=gap)
     shifts = zeros(k, REAL)  # from each term's anchor in the record to that in the gap
-    factors = zeros(k, COMPLEX)
+    factors = zeros(k, COMPLEX)  # the record's term at its anchor in the gap
     for j in range(k):
         shifts[j] = start + anchor(exponents[j], stop - start) - anchor(exponents[j], n)
         factors[j] = flush(cmath.exp(exponents[j] * shifts[j]))
-    # Anchored in the record, a term is its factor times the term in the gap. Its derivative is that
-    # factor times (the derivative in the gap + shift·term).
     to_derivative = k - offsets  # from a term's row to that of its derivative
     for j in range(k):
-        for i in range(k):
+        for i in range(j + 1):
+            products = _with_earlier_anchors(_read_products(gap, j, i), shifts[j], shifts[i])
             factor = factors[j] * factors[i].conjugate()
-            # With the gap's terms v and derivatives d, these are Σ v_j·conj(v_i), and Σ
-            # (d_j + shift_j·v_j)·conj(v_i).
-            of_terms = gap[j, i] if i <= j else gap[i, j].conjugate()
-            mixed = gap[k + j, i] + shifts[j] * of_terms
-            if i <= j:
-                gram[j, i] -= factor * of_terms
+            gram[j, i] -= factor * products.vv
             if j >= offsets:
-                gram[to_derivative + j, i] -= factor * mixed
-            if offsets <= i <= j:
-                # This is Σ (d_j + shift_j·v_j)·conj(d_i + shift_i·v_i).
-                of_derivatives = gap[k + j, k + i] + shifts[j] * gap[k + i, j].conjugate()
-                of_derivatives += shifts[i] * mixed
-                gram[to_derivative + j, to_derivative + i] -= factor * of_derivatives
+                gram[to_derivative + j, i] -= factor * products.dv
+            if i >= offsets:
+                gram[to_derivative + j, to_derivative + i] -= factor * products.dd
+            if offsets <= i < j:  # for i = j, this is the entry that `dv` has changed
+                gram[to_derivative + i, j] -= (factor * products.vd).conjugate()

@@ -5,6 +5,7 @@ weight is not 1. Where that would be slower or less accurate, the samples presen
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,30 +21,55 @@ from .record import LONG_GAP, Record, block_start, unfold
 _CHUNK = 256  # samples that are written out at a time, so that their rows stay in cache
 # Of a term's energy. With less than this outside the gaps, a difference loses too many digits.
 _LEAST_REMAINING = 0.03
+# The operations that the budget is charged.
+_GAP_COST = 1000.0  # for each entry of G, to subtract a long gap in closed form
+_LISTING_COST = 150.0  # for each sample, to list those whose products must be summed
+
+
+class _Samples(NamedTuple):
+    """Some samples of a record, with what is needed to look the terms up in `Tables`."""
+
+    times: Array
+    blocks: Array  # the block that holds each
+    places: Array  # its index in that block
+    roots: Array  # √|weight|
+
+
+class _Corrections(NamedTuple):
+    """The samples at which the Gram matrix for weights of 1 must be corrected."""
+
+    times: Array
+    weights: Array  # each one's weight less 1
+    present: int  # the number of all samples whose weight is above 0
 
 
 @kernel
-def _gather(
-    tables: Tables, exponents: Array, n: int, times: Array, places: Array, roots: Array, rows: Array
-) -> None:
-    """The inner loop of `_write_parts`: look the modes up in the tables, and write the `rows`.
+def _look_up_mode(across: Array, within: Array, samples: _Samples, out: Array) -> None:
+    """Write one mode at these samples, times √|weight|: real parts to out[0], imaginary to out[1].
 
-    Rows 2i and 2i + 1 get the real and imaginary part of mode i at these `times`, and the rows of
-    the derivatives follow those of all modes. `places` holds each sample's block and its index in
-    that block. Each sample is multiplied by its entry of `roots`, which is √|weight|.
+    `across` and `within` are the mode's rows of `Tables`.
+    """
+    real = out[0]
+    imaginary = out[1]
+    for s in range(len(samples.times)):
+        # Unsigned indices spare the test for a negative one, which would stop vectorization.
+        value = across[np.uint64(samples.blocks[s])] * within[np.uint64(samples.places[s])]
+        real[s] = samples.roots[s] * value.real
+        imaginary[s] = samples.roots[s] * value.imag
+
+
+@kernel
+def _gather(tables: Tables, exponents: Array, n: int, samples: _Samples, rows: Array) -> None:
+    """Write all modes and their derivatives at these samples of a record of n, times √|weight|.
+
+    Rows 2i and 2i + 1 get the real and imaginary part of mode i. The rows of the derivatives follow
+    those of all modes, in the same order.
     """
     modes = len(tables.terms)
+    times = samples.times
     derivatives = rows[2 * modes :]
     for i in range(modes):
-        across = tables.across[i]
-        within = tables.within[i]
-        real = rows[2 * i]
-        imaginary = rows[2 * i + 1]
-        for s in range(len(times)):
-            # Unsigned indices spare the test for a negative one, which would stop vectorization.
-            value = across[np.uint64(places[0, s])] * within[np.uint64(places[1, s])]
-            real[s] = roots[s] * value.real
-            imaginary[s] = roots[s] * value.imag
+        _look_up_mode(tables.across[i], tables.within[i], samples, out=rows[2 * i : 2 * i + 2])
         origin = anchor(exponents[tables.terms[i]], n)
         for row in range(2 * i, 2 * i + 2):
             for s in range(len(times)):
@@ -59,14 +85,50 @@ def _write_parts(
     The rows of the derivatives follow those of the modes.
     """
     block = tables.within.shape[1]
-    places = allocate(INTEGER, (2, len(times)))
+    indices = allocate(INTEGER, (2, len(times)))
+    blocks = indices[0]
+    places = indices[1]
     roots = zeros(len(times), REAL)
     for s in range(len(times)):
-        places[0, s] = times[s] // block
-        places[1, s] = times[s] - block_start(places[0, s], n, block)
+        blocks[s] = times[s] // block
+        places[s] = times[s] - block_start(blocks[s], n, block)
         roots[s] = math.sqrt(abs(weights[s]))
     clear(rows)
-    _gather(tables, exponents, n, times, places, roots, rows)
+    _gather(tables, exponents, n, _Samples(times, blocks, places, roots), rows)
+
+
+@kernel
+def _find_parts(
+    tables: Tables, exponents: Array, offsets: int, real_rows: Array, signs: Array
+) -> None:
+    """For each term and derivative j of G, write where `_write_parts` puts its two parts.
+
+    Its real part is in row real_rows[j], and its imaginary part is signs[j] times the next row. The
+    sign is -1 for the second term of a conjugate pair.
+    """
+    modes = len(tables.terms)
+    to_derivative = len(exponents) - offsets  # from a term's row of G to that of its derivative
+    for i in range(modes):
+        first = tables.terms[i]
+        for j in range(first, first + terms_in_row(tables, exponents[first])):
+            real_rows[j] = 2 * i
+            signs[j] = 1.0 if j == first else -1.0
+            if j >= offsets:
+                real_rows[to_derivative + j] = 2 * (modes + i)
+                signs[to_derivative + j] = signs[j]
+
+
+@kernel
+def _complex_product(sums: Array, p: int, p_sign: float, q: int, q_sign: float) -> complex:
+    """Σ u·conj(v), for u = r[p] + i·p_sign·r[p + 1] and v = r[q] + i·q_sign·r[q + 1], with p ≥ q.
+
+    The lower triangle of `sums` holds the inner products of the real rows r.
+    """
+    real_real = sums[p, q]
+    imag_imag = sums[p + 1, q + 1]
+    imag_real = sums[p + 1, q]
+    real_imag = sums[max(p, q + 1), min(p, q + 1)]  # for p = q, it lies above the diagonal
+    return complex(real_real + p_sign * q_sign * imag_imag, p_sign * imag_real - q_sign * real_imag)
 
 
 @allocating
@@ -75,33 +137,15 @@ def _add_complex_products(
 ) -> None:
     """Add to G the complex products that these real `sums` amount to.
 
-    `sums` holds the inner products of the rows of `_write_parts`. A term is a + i·s·b, with its
-    mode's real and imaginary parts a and b, and s = -1 for a conjugate term. So an entry of G sums
-
-        (a + i·s·b)·(a' - i·s'·b') = a·a' + s·s'·b·b' + i·(s·b·a' - s'·a·b').
+    The lower triangle of `sums` holds the inner products of the rows of `_write_parts`.
     """
-    modes = len(tables.terms)
-    k = len(exponents)
-    to_derivative = k - record.offsets
-    # Row j of G belongs to row `real_rows[j]` of the parts, plus i·signs[j] times the next row.
-    real_rows = allocate(INTEGER, (2 * k,))
-    signs = zeros(2 * k, REAL)
-    for i in range(modes):
-        first = tables.terms[i]
-        for j in range(first, first + terms_in_row(tables, exponents[first])):
-            real_rows[j] = 2 * i
-            signs[j] = 1.0 if j == first else -1.0
-            if j >= record.offsets:
-                real_rows[to_derivative + j] = 2 * (modes + i)
-                signs[to_derivative + j] = signs[j]
-    for j in range(k + to_derivative):
+    size = 2 * len(exponents) - record.offsets
+    real_rows = allocate(INTEGER, (size,))
+    signs = zeros(size, REAL)
+    _find_parts(tables, exponents, record.offsets, real_rows, signs)
+    for j in range(size):
         for i in range(j + 1):
-            p = real_rows[j]
-            q = real_rows[i]
-            real = sums[p, q] + signs[j] * signs[i] * sums[p + 1, q + 1]
-            # Only the lower triangle of `sums` is filled, hence the max and min.
-            imaginary = signs[j] * sums[p + 1, q] - signs[i] * sums[max(p, q + 1), min(p, q + 1)]
-            gram[j, i] += complex(real, imaginary)
+            gram[j, i] += _complex_product(sums, real_rows[j], signs[j], real_rows[i], signs[i])
 
 
 @allocating
@@ -135,6 +179,37 @@ def _add_samples(
 
 
 @allocating
+def _subtract_long_gaps(
+    record: Record, weight: Array, exponents: Array, gram: Array
+) -> _Corrections:
+    """Take the long gaps out of `gram`, and list all other samples whose `weight` is not 1.
+
+    `weight` has an entry for each sample, and is 0 in a gap.
+    """
+    n = record.n
+    times = allocate(INTEGER, (n + 1,))
+    corrections = allocate(REAL, (n + 1,))
+    count = 0
+    present = 0
+    gap_length = 0
+    for t in range(n + 1):  # one step beyond the end, to close a gap there
+        sample_weight = weight[t] if t < n else 1.0
+        ends_long_gap = sample_weight > 0.0 and gap_length >= LONG_GAP
+        if ends_long_gap:
+            subtract_gap(exponents, n, record.offsets, t - gap_length, t, gram)
+            spend(record, _GAP_COST * len(exponents) ** 2)
+            count -= gap_length  # this takes its samples off the list again
+        # Without a branch, which scattered gaps would mispredict: write, and keep if needed.
+        times[count] = t
+        corrections[count] = sample_weight - 1.0
+        count += int(sample_weight != 1.0)
+        present += int(sample_weight > 0.0)
+        gap_length = 0 if sample_weight > 0.0 else gap_length + 1
+    present -= 1  # the step beyond the end was counted
+    return _Corrections(times[:count], corrections[:count], present)
+
+
+@allocating
 def _correct_closed_form(
     record: Record, weight: Array, tables: Tables, exponents: Array, gram: Array
 ) -> bool:
@@ -146,37 +221,14 @@ def _correct_closed_form(
     `weight` has an entry for each sample, and is 0 in a gap. Each sample adds (weight - 1) times
     its products. No weight exceeds 1, so these corrections have one sign, as `_add_samples` needs.
     """
-    n = record.n
     size = len(gram) - 1
     unweighted_energies = zeros(size, REAL)
     for j in range(size):
         unweighted_energies[j] = gram[j, j].real
-
-    # List the samples whose weight is not 1. A long gap is subtracted in closed form instead, and
-    # taken off the list again.
-    times = allocate(INTEGER, (n + 1,))
-    corrections = allocate(REAL, (n + 1,))
-    count = 0
-    present = 0
-    gap_length = 0
-    for t in range(n + 1):  # one step beyond the end, to close a gap there
-        sample_weight = weight[t] if t < n else 1.0
-        ends_long_gap = sample_weight > 0.0 and gap_length >= LONG_GAP
-        if ends_long_gap:
-            subtract_gap(exponents, n, record.offsets, t - gap_length, t, gram)
-            spend(record, 1000.0 * len(exponents) ** 2)
-            count -= gap_length
-        # Without a branch, which scattered gaps would mispredict: write, and keep if needed.
-        times[count] = t
-        corrections[count] = sample_weight - 1.0
-        count += int(sample_weight != 1.0)
-        present += int(sample_weight > 0.0)
-        gap_length = 0 if sample_weight > 0.0 else gap_length + 1
-    # Correcting pays only if there are fewer corrections than samples present. The step beyond the
-    # end was counted as present, hence the 1.
-    if count >= present - 1:
+    corrections = _subtract_long_gaps(record, weight, exponents, gram)
+    if len(corrections.times) >= corrections.present:
         return False
-    _add_samples(record, tables, exponents, times[:count], corrections[:count], gram)
+    _add_samples(record, tables, exponents, corrections.times, corrections.weights, gram)
     # If the weights leave little of a term's energy, the subtraction has lost too many digits.
     for j in range(size):  # noqa: SIM110
         if not gram[j, j].real > _LEAST_REMAINING * unweighted_energies[j]:
@@ -195,7 +247,7 @@ def write_gram(record: Record, channel: int, tables: Tables, exponents: Array, g
     write_geometric_gram(exponents, n, record.offsets, gram)
     if record.is_unweighted:
         return
-    spend(record, 150.0 * n)
+    spend(record, _LISTING_COST * n)
     weight = zeros(n, REAL)
     unfold(record.weight[record.patterns[channel]], weight)
     if _correct_closed_form(record, weight, tables, exponents, gram):

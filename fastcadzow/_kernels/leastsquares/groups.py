@@ -144,34 +144,48 @@ def _least_coupling(couplings: Array, margin_terms: int) -> float:
     return max(select(copy(couplings), k, k - 1 - room), _LEAST_COUPLING)
 
 
+@kernel
+def _terms_in_core(record: Record, model_terms: int, modes: int) -> int:
+    """The terms that a core of so many `modes` gets: fewer in a large model with many gaps."""
+    has_many_gaps = record.weighted_samples > _MANY_GAPS * record.n * len(record.data)
+    if has_many_gaps and model_terms > _MANY_TERMS:
+        modes //= 2
+    return modes * terms_per_sinusoid(record)
+
+
+@allocating
+def _members(record: Record, exponents: Array, couplings: Array, least_coupling: float) -> Array:
+    """The ascending indices of the terms whose entry of `couplings` exceeds `least_coupling`.
+
+    A conjugate pair stays together, and goes by its first term.
+    """
+    members = allocate(INTEGER, (len(exponents),))
+    count = 0
+    for j in range(len(exponents)):
+        first_of_mode = min(j, partner(record, exponents, j))
+        if couplings[first_of_mode] > least_coupling:
+            members[count] = j
+            count += 1
+    return members[:count]
+
+
 @allocating
 def next_group(record: Record, exponents: Array, start: float, modes: int) -> Group:
     """The group whose core has about so many modes, from the angle `start` on.
 
-    The core takes all remaining modes if the model is small or cheap enough to treat at once.
+    The core takes all remaining modes if the model is small or cheap enough to treat at once. The
+    margin has at most as many terms as a full core.
     """
     k = len(exponents)
-    is_cheap = _is_cheap_as_a_whole(record, k, modes)
-    has_many_gaps = record.weighted_samples > _MANY_GAPS * record.n * len(record.data)
-    if has_many_gaps and k > _MANY_TERMS:
-        modes //= 2
-    target_terms = modes * terms_per_sinusoid(record)  # of the core, and of the margin
+    core_terms = _terms_in_core(record, k, modes)
     # The task may ask that a model of up to `joint_terms` is kept whole.
-    is_small = k <= max(record.task.joint_terms, 2 * target_terms)
+    is_small = k <= max(record.task.joint_terms, 2 * core_terms)
     stop = math.inf
-    if not (is_small or is_cheap):
-        stop = _core_stop(record, exponents, start, target_terms, zeros(k, REAL))
-
+    if not (is_small or _is_cheap_as_a_whole(record, k, modes)):
+        stop = _core_stop(record, exponents, start, core_terms, zeros(k, REAL))
     couplings = _couplings_to_core(record, exponents, start, stop)
-    least_coupling = _least_coupling(couplings, target_terms)
-    members = allocate(INTEGER, (k,))
-    count = 0
-    for j in range(k):
-        first_of_mode = min(j, partner(record, exponents, j))  # so that a pair stays together
-        if couplings[first_of_mode] > least_coupling:
-            members[count] = j
-            count += 1
-    return boxed(Group(members[:count], start, stop))
+    least_coupling = _least_coupling(couplings, margin_terms=core_terms)
+    return boxed(Group(_members(record, exponents, couplings, least_coupling), start, stop))
 
 
 @allocating

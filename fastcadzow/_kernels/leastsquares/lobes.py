@@ -61,6 +61,18 @@ def _highest_peak(powers: Array, stop: int, low: float, high: float, n: int, len
 
 
 @allocating
+def _least_lobe_power(window: Array) -> float:
+    """The power that a peak of this spectral window needs, to count as a side lobe.
+
+    It must stand out from the leakage of scattered gaps, unless it is high in any case.
+    """
+    line_power = window[0]
+    median = select(copy(window), len(window), len(window) // 2)
+    above_leakage = max(_FAINTEST_POWER * line_power, _ABOVE_MEDIAN * median)
+    return float(min(above_leakage, HIGH_LOBE_POWER * line_power))
+
+
+@allocating
 def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
     """Return each lobe's angle from its line, and its power over the line's.
 
@@ -68,10 +80,7 @@ def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
     are a multiple of `stride` apart.
     """
     window = _spectral_window(weights, plan)
-    median = select(copy(window), len(window), len(window) // 2)
-    # A lobe must stand out from the leakage of scattered gaps, unless it is high in any case.
-    low = max(_FAINTEST_POWER * window[0], _ABOVE_MEDIAN * median)
-    low = min(low, HIGH_LOBE_POWER * window[0])
+    low = _least_lobe_power(window)
     high = math.inf
     stop = 2 * plan.length // stride + 1  # the angle π/stride; beyond it, the window repeats
     angles = zeros(2 * _MOST_LOBES, REAL)

@@ -111,89 +111,101 @@ def _make_real(exponents: Array, coefficients: Array) -> None:
         coefficients[j] = mean
 
 
-@allocating
-def _solve_channel(
-    record: Record, channel: int, tables: Tables, way: int, out: Model
-) -> tuple[float, Array]:
-    """Write a channel's coefficients and residual into `out`, whose factor was found this `way`.
-
-    The coefficients must be zero at first. Return the channel's RSS, and its residual's coordinates
-    in the orthonormal basis of the terms and derivatives.
-
-    That basis is the one in which row j of L holds term or derivative j. `correlate` gives a
-    signal's inner products b with the terms, `cholesky.forward` turns them into its coordinates y
-    by y·Lᴴ = b, and `cholesky.backward` turns those into coefficients by c·L = y.
-
-    The first k coordinates returned are about 0. But where QR has solved the channel, they hold its
-    coefficients instead, and only those from k on are the residual's.
-    """
-    exponents = out.exponents
-    k = len(exponents)
-    size = 2 * k - record.offsets
-    data = record.data[channel]
+@kernel
+def _reset_residual(record: Record, channel: int, out: Model) -> float:
+    """Make a channel's residual in `out` that of a model of zero, and return its RSS."""
+    residual = out.residual[channel]
+    clear(residual)
     weight = record.weight[record.patterns[channel]]
-    lower = out.lower[record.patterns[channel]]
+    return _subtract_from_data(record.data[channel], weight, residual)
+
+
+@allocating
+def _data_coordinates(record: Record, channel: int, tables: Tables, out: Model) -> Array:
+    """A channel's data in the orthonormal basis of the k terms: the y with y·Lᴴ = <v, x>.
+
+    The result has room for the derivatives' coordinates too. This may overwrite the channel's
+    residual in `out`.
+    """
+    weighted = record.data[channel]
+    if not record.is_unweighted:
+        _reset_residual(record, channel, out)
+        weighted = out.residual[channel]
+    y = correlate(tables, out.exponents, weighted, record.n, record.offsets, derivatives=False)
+    cholesky.forward(out.lower[record.patterns[channel]], y, len(out.exponents))
+    return y
+
+
+@allocating
+def _add_to_fit(record: Record, channel: int, tables: Tables, y: Array, out: Model) -> float:
+    """Add to a channel's model the signal with the coordinates y along the k terms. Return the RSS.
+
+    This updates the channel's coefficients and residual in `out`. It overwrites y[:k] with the
+    change c of the coefficients, which solves c·L = y.
+    """
+    k = len(out.exponents)
+    pattern = record.patterns[channel]
     coefficients = out.coefficients[channel]
     residual = out.residual[channel]
-
-    # Start from a model of zero, whose residual is the weighted data. Without weights, the data
-    # themselves serve, unless there are no terms and this is the final residual.
-    rss = 0.0
-    if k == 0 or not record.is_unweighted:
-        clear(residual)
-        rss = _subtract_from_data(data, weight, residual)
-    # Find the data's coordinates. QR has left them in L's last row, but only for the channel that
-    # it was run on: the first of its pattern.
-    solved_by_qr = way == QR and starts_pattern(record.patterns, channel)
-    if solved_by_qr:
-        coordinates = lower[size]
-    else:
-        weighted = data if record.is_unweighted else residual
-        coordinates = correlate(
-            tables, exponents, weighted, record.n, record.offsets, derivatives=False
-        )
-        cholesky.forward(lower, coordinates, k)
-    if k == 0:
-        return rss, coordinates
-
-    # Solve, and correct by the residual until next to nothing of it lies along the terms.
-    tolerance = _SOLVED_WITH_RIDGE / record.n if way == RIDGE else _SOLVED
-    for _ in range(_MOST_CORRECTIONS):
-        cholesky.backward(lower, coordinates, k)  # now the change of the coefficients
-        add_multiple(1.0, coordinates, coefficients, k)
-        if record.task.is_real:
-            _make_real(exponents, coefficients)
-        synthesize(tables, exponents, coefficients, record.n, residual)
-        rss = _subtract_from_data(data, weight, residual)
-        if solved_by_qr:  # QR does not square the condition, so nothing needs correcting
-            break
-        coordinates = correlate(
-            tables, exponents, residual, record.n, record.offsets, derivatives=True
-        )
-        cholesky.forward(lower, coordinates, size)
-        along_terms = dot(coordinates, coordinates, k).real  # what a further correction would gain
-        if along_terms <= tolerance * rss:
-            break
-    return rss, coordinates
+    cholesky.backward(out.lower[pattern], y, k)
+    add_multiple(1.0, y, coefficients, k)
+    if record.task.is_real:
+        _make_real(out.exponents, coefficients)
+    synthesize(tables, out.exponents, coefficients, record.n, residual)
+    return _subtract_from_data(record.data[channel], record.weight[pattern], residual)
 
 
 @allocating
-def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
-    """The factored model that fits the record best with these exponents, by linear least squares.
+def _solve_channel(record: Record, channel: int, tables: Tables, way: int, out: Model) -> float:
+    """Write a channel's coefficients, residual and coordinates into `out`, and return its RSS.
 
-    The exponents must be in standard form. `remedy` is RIDGE or QR, for nearly dependent terms; see
-    `triangular_factor`.
+    The factor L in `out` was found this `way`, and the coefficients must be zero at first.
+
+    The coordinates are the residual's, in the orthonormal basis in which row j of L holds term or
+    derivative j. The first k of them are about 0. But where QR has solved the channel, they hold
+    its coefficients instead.
     """
+    k = len(out.exponents)
+    if k == 0:
+        return _reset_residual(record, channel, out)
+    size = 2 * k - record.offsets
+    lower = out.lower[record.patterns[channel]]
+    if way == QR and starts_pattern(record.patterns, channel):
+        # QR was run on this channel, and has left the data's coordinates in L's last row. It does
+        # not square the condition, so nothing needs correcting.
+        y = lower[size]
+        rss = _add_to_fit(record, channel, tables, y, out)
+    else:
+        # Solve, and correct by the residual until next to nothing of it lies along the terms.
+        tolerance = _SOLVED_WITH_RIDGE / record.n if way == RIDGE else _SOLVED
+        residual = out.residual[channel]
+        y = _data_coordinates(record, channel, tables, out)
+        for _ in range(_MOST_CORRECTIONS):
+            rss = _add_to_fit(record, channel, tables, y, out)
+            y = correlate(
+                tables, out.exponents, residual, record.n, record.offsets, derivatives=True
+            )
+            cholesky.forward(lower, y, size)
+            further_gain = dot(y, y, k).real
+            if further_gain <= tolerance * rss:
+                break
+    scale(1.0, y, out.coordinates[channel], size)
+    return rss
+
+
+@allocating
+def _blank_model(record: Record, exponents: Array) -> Model:
+    """Room for a factored model with these exponents. Its coefficients are zero."""
     channels, blocks, block = record.data.shape
     patterns = len(record.weight)
     k = len(exponents)
     size = 2 * k - record.offsets
-    spend(record, solve_cost(record, k))
-    # The draft's arrays are filled in place. Its scalars are known only at the end.
-    draft = boxed(
+    coefficients = matrix(channels, k, COMPLEX)
+    clear(coefficients)
+    return boxed(
         Model(
             exponents=exponents,
-            coefficients=matrix(channels, k, COMPLEX),
+            coefficients=coefficients,
             rss=0.0,
             channel_weights=zeros(channels, REAL),
             residual=stack(channels, blocks, block, COMPLEX),
@@ -203,33 +215,47 @@ def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
             has_ridge=False,
         )
     )
-    clear(draft.coefficients)
+
+
+@kernel
+def _pool_channels(record: Record, channel_rss: Array, channel_weights: Array) -> float:
+    """Return the pooled RSS, and write each channel's weight: the pooled variance over its own.
+
+    If the channels have equal noise, all weights are 1.
+    """
+    equal_noise = record.task.equal_noise
+    least_rss = record.channel_exact_rss
+    rss = pooled(channel_rss, least_rss, record.channel_counts, record.samples, equal_noise)
+    for c in range(len(channel_rss)):
+        channel_variance = max(channel_rss[c], least_rss[c]) / record.channel_counts[c]
+        channel_weights[c] = 1.0 if equal_noise else rss / record.samples / channel_variance
+    return rss
+
+
+@allocating
+def fit_coefficients(record: Record, exponents: Array, remedy: int) -> Model:
+    """The factored model that fits the record best with these exponents, by linear least squares.
+
+    The exponents must be in standard form. `remedy` is RIDGE or QR, for nearly dependent terms; see
+    `triangular_factor`.
+    """
+    spend(record, solve_cost(record, len(exponents)))
+    # The draft's arrays are filled in place. Its scalars are known only at the end.
+    draft = _blank_model(record, exponents)
     tables = make_tables(exponents, record.n, record.task.is_real)
-    channel_rss = zeros(channels, REAL)
+    channel_rss = zeros(len(record.data), REAL)
     # Neighbouring channels with the same gaps and weights form a pattern. They share the factor L,
     # and the `way` to it, which are found at the first of them.
     way = CHOLESKY
     has_ridge = False
-    for c in range(channels):
+    for c in range(len(record.data)):
         if starts_pattern(record.patterns, c):
-            p = record.patterns[c]
-            lower = draft.lower[p]
-            norms = draft.norms[p]
+            lower = draft.lower[record.patterns[c]]
+            norms = draft.norms[record.patterns[c]]
             way = triangular_factor(record, c, tables, exponents, lower, norms, remedy)
             has_ridge = has_ridge or way == RIDGE
-        channel_rss[c], coordinates = _solve_channel(record, c, tables, way, draft)
-        scale(1.0, coordinates, draft.coordinates[c], size)
-
-    # Pool the channels' RSS, and weigh each channel by the inverse of its variance.
-    equal_noise = record.task.equal_noise
-    rss = pooled(
-        channel_rss, record.channel_exact_rss, record.channel_counts, record.samples, equal_noise
-    )
-    for c in range(channels):
-        channel_variance = (
-            max(channel_rss[c], record.channel_exact_rss[c]) / record.channel_counts[c]
-        )
-        draft.channel_weights[c] = 1.0 if equal_noise else rss / record.samples / channel_variance
+        channel_rss[c] = _solve_channel(record, c, tables, way, draft)
+    rss = _pool_channels(record, channel_rss, draft.channel_weights)
     return boxed(
         Model(
             exponents=exponents,

@@ -23,43 +23,63 @@ _MOST_ROOT_ITERATIONS = 12
 _ROOT_TOLERANCE = 0.03  # of the step, which is itself only a linear estimate
 
 
+@kernel
+def _root_correction(old: Array, step: Array, moves: Array, j: int, reach: float) -> complex:
+    """Weierstrass's correction to moves[j], where old + moves estimates the new roots.
+
+    It subtracts from z = ζ_j + move_j the new polynomial's value there, over Π (z - root_i) for the
+    other estimates root_i = ζ_i + move_i. With the `old` roots ζ and the `step` δ, that adds
+
+        (δ_j - move_j + move_j·Σ δ_i / (z - ζ_i)) · Π (z - ζ_i) / (z - root_i).
+
+    The sum and the product run over the other roots within `reach` of ζ_j.
+    """
+    others_sum = 0j
+    ratio = 1.0 + 0j
+    for i in range(len(old)):
+        distance = old[j] - old[i]
+        if square(distance) < reach**2 and i != j:
+            to_old = distance + moves[j]  # z - ζ_i
+            to_new = distance + moves[j] - moves[i]  # z - root_i
+            # Each quotient is spelled out, as Numba's complex division raises at 0.
+            others_sum += step[i] * to_old.conjugate() * (1.0 / square(to_old))
+            ratio *= to_old * to_new.conjugate() * (1.0 / square(to_new))
+    return complex((step[j] - moves[j] + moves[j] * others_sum) * ratio)
+
+
+@kernel
+def _write_corrections(
+    record: Record, model: Model, step: Array, moves: Array, corrections: Array
+) -> bool:
+    """Write the `_root_correction` of each exponent but the offset's. Return whether all are small.
+
+    All three arrays have an entry for each term. A correction is small beside its own `step`.
+    """
+    first = record.offsets
+    old = model.exponents[first:]
+    worst_squared = 0.0
+    for j in range(first, len(step)):
+        reach = _CLOSE / duration(record, model, j)
+        corrections[j] = _root_correction(old, step[first:], moves[first:], j - first, reach)
+        worst_squared = max(worst_squared, square(corrections[j]) / (square(step[j]) + TINY))
+    return worst_squared < _ROOT_TOLERANCE**2
+
+
 @allocating
 def _step_of_the_roots(record: Record, model: Model, step: Array) -> Array:
     """How far each exponent moves if the step is applied to the polynomial of the close ones.
 
     Weierstrass's (Durand-Kerner) iteration finds all the new roots at once, as ζ + moves. If it
     does not converge, or if any rate or angle is fixed, the step is returned as it is.
-
-    Each round subtracts from the estimate z = ζ_j + move_j the new polynomial's value there, over Π
-    (z - root_i) for the other estimates root_i = ζ_i + move_i. With z - ζ_j = move_j, and with the
-    sum and the product over the close exponents i ≠ j, that correction is
-
-        (δ_j - move_j + move_j·Σ δ_i / (z - ζ_i)) · Π (z - ζ_i) / (z - root_i).
     """
     if has_fixed_rates(record) or record.task.plain_decays or has_known_lines(record):
         return step  # a curve would break the constraints
-    exponents = model.exponents
-    k = len(exponents)
     moves = copy(step)
-    corrections = zeros(k, COMPLEX)
+    corrections = zeros(len(step), COMPLEX)
     for _ in range(_MOST_ROOT_ITERATIONS):
-        worst_squared = 0.0  # the largest correction, relative to its step
-        for j in range(record.offsets, k):
-            close_distance_squared = (_CLOSE / duration(record, model, j)) ** 2
-            others_sum = 0j  # Σ δ_i / (z - ζ_i)
-            ratio = 1.0 + 0j  # Π (z - ζ_i) / (z - root_i)
-            for i in range(record.offsets, k):
-                distance = exponents[j] - exponents[i]
-                if square(distance) < close_distance_squared and i != j:
-                    to_old = distance + moves[j]  # z - ζ_i
-                    to_new = distance + moves[j] - moves[i]  # z - root_i
-                    # Each quotient is spelled out, as Numba's complex division raises at 0.
-                    others_sum += step[i] * to_old.conjugate() * (1.0 / square(to_old))
-                    ratio *= to_old * to_new.conjugate() * (1.0 / square(to_new))
-            corrections[j] = (step[j] - moves[j] + moves[j] * others_sum) * ratio
-            worst_squared = max(worst_squared, square(corrections[j]) / (square(step[j]) + TINY))
-        add_multiple(1.0, corrections, moves, k)
-        if worst_squared < _ROOT_TOLERANCE**2:
+        has_converged = _write_corrections(record, model, step, moves, corrections)
+        add_multiple(1.0, corrections, moves, len(moves))
+        if has_converged:
             return moves
     return step
 
@@ -92,28 +112,46 @@ def _move_pair(record: Record, model: Model, step: Array, j: int, moved: Array) 
 
 
 @kernel
+def _new_half_distance_squared(lower: complex, upper: complex, change: complex) -> float:
+    """d² for two exponents m ± d of one angle, after a step that adds `change` to their distance.
+
+    Their polynomial is (z - m)² - d², so the step acts on d², to first order. A negative result
+    means that they have met, and become the conjugate pair m ± i·|d|.
+    """
+    d = 0.5 * (upper - lower).real
+    return d * (d + change.real)
+
+
+@kernel
+def _is_close_to_next(record: Record, model: Model, j: int) -> bool:
+    """Whether the unpaired exponent j and the next lie at m ± d on one axis, with d small.
+
+    It is small if it changes term j by at most a factor e within the term's duration.
+    """
+    this = model.exponents[j]
+    following = model.exponents[j + 1]
+    d = 0.5 * (following - this).real
+    return following.imag == _nearest_axis(this) and not abs(d) * duration(record, model, j) > 1.0
+
+
+@kernel
 def _move_unpaired(record: Record, model: Model, step: Array, j: int, moved: Array) -> int:
     """Write into `moved` where the step takes the unpaired exponent at j.
 
-    If it and the next are close at m ± d, and the step takes d² below zero, they become the
-    conjugate pair m ± i·|d|. Return the number of exponents written: then 2, and otherwise 1.
+    If it meets the next one, the two become a conjugate pair. Unpaired exponents come last and in
+    ascending order, so it can meet no other. Return the number of exponents written: 1 or 2.
     """
-    exponents = model.exponents
-    moved[j] = exponents[j] + step[j].real
-    if j + 1 == len(exponents) or has_fixed_angle(record, exponents[j]):
+    this = model.exponents[j]
+    moved[j] = this + step[j].real
+    if j + 1 == len(model.exponents) or has_fixed_angle(record, this):
         return 1
-    # Unpaired exponents come last and in ascending order, so the next is the one that it could
-    # meet.
-    axis = _nearest_axis(exponents[j])
-    d = 0.5 * (exponents[j + 1] - exponents[j]).real
-    change = 0.5 * (step[j + 1] - step[j]).real
-    # Their polynomial is (z - m)² - d². The step changes d² by 2·d·change, to first order.
-    new_square = d * (d + 2.0 * change)
-    is_far = exponents[j + 1].imag != axis or abs(d) * duration(record, model, j) > 1.0
-    if new_square >= 0.0 or is_far:
+    following = model.exponents[j + 1]
+    d_squared = _new_half_distance_squared(this, following, change=step[j + 1] - step[j])
+    if d_squared >= 0.0 or not _is_close_to_next(record, model, j):
         return 1
-    rate = 0.5 * (exponents[j] + exponents[j + 1] + step[j] + step[j + 1]).real
-    write_mode(moved, j, 2, complex(rate, pair_angle(axis + math.sqrt(-new_square))))
+    rate = 0.5 * (this + following + step[j] + step[j + 1]).real
+    angle = pair_angle(_nearest_axis(this) + math.sqrt(-d_squared))
+    write_mode(moved, j, 2, complex(rate, angle))
     return 2
 
 

@@ -143,53 +143,83 @@ def _common_stride(weights: Array) -> int:
     return max(stride, 1)
 
 
-class _Sums(NamedTuple):
-    """Sums over one channel's samples: that of the weights, and three that `Record` describes."""
+class _Channels(NamedTuple):
+    """The sums of each channel, which `Record` describes and holds pooled. All are (channels,)."""
 
-    weight: float
-    energy: float
-    centred_energy: float
-    weighted_samples: int
+    counts: Array
+    energies: Array
+    centred_energies: Array
+    exact_rss: Array
+    quantization_rss: Array
+
+
+@allocating
+def _make_channels(channels: int) -> _Channels:
+    """Room for the sums of so many channels: one allocation, as a short record would feel five."""
+    rows = matrix(5, channels, REAL)
+    return _Channels(rows[0], rows[1], rows[2], rows[3], rows[4])
 
 
 @kernel
-def _fold(x: Array, weights: Array, data: Array, weight: Array) -> _Sums:
+def _fold(x: Array, weights: Array, data: Array, weight: Array) -> None:
     """Write one channel's samples x and their `weights` into the blocks `data` and `weight`.
 
-    Return the sums over them.
+    Both get 0 in the gaps, where x is NaN, and where the last block repeats the one before it.
     """
     blocks, block = data.shape
-    total_weight = TINY  # not 0, as it is divided by
-    weighted_sum = 0j
-    energy = 0.0
-    present = 0
-    to_correct = 0  # the samples whose weight is not 1, for which a Gram matrix is corrected
-    gap_length = 0
     for a in range(blocks):
         for b in range(block):
             t = block_start(a, len(x), block) + b
-            # The last block repeats some samples. Those get the weight 0, as gaps (NaN) do.
             is_new = t >= a * block
-            w, value = (weights[t], x[t]) if is_new and x[t] == x[t] else (0.0, 0j)
-            data[a, b] = value
-            weight[a, b] = w
-            total_weight += w
-            energy += w * square(value)
-            weighted_sum += w * value
-            if is_new:
-                present += 1 if w > 0.0 else 0
-                gap_length = 0 if w > 0.0 else gap_length + 1
-                # A longer gap is handled in closed form, so its further samples cost nothing.
-                to_correct += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
+            is_used = is_new and x[t] == x[t]
+            data[a, b] = x[t] if is_used else 0j
+            weight[a, b] = weights[t] if is_used else 0.0
+
+
+@kernel
+def _write_sums(x: Array, weights: Array, task: Task, c: int, out: _Channels) -> None:
+    """Write the count, the energies and the exact RSS of the samples x into entry c of `out`."""
+    present = 0.0
+    total_weight = TINY  # not 0, as it is divided by
+    weighted_sum = 0j
+    energy = 0.0
+    for t in range(len(x)):
+        if x[t] == x[t]:  # not a gap, which is NaN
+            present += 1.0
+            total_weight += weights[t]
+            energy += weights[t] * square(x[t])
+            weighted_sum += weights[t] * x[t]
+    out.counts[c] = total_weight if task.windowed else present
+    out.energies[c] = energy
     # Σ w·|x - mean|² = Σ w·|x|² - |Σ w·x|² / Σ w.
-    centred_energy = energy - square(weighted_sum) / total_weight
-    return _Sums(
-        weight=total_weight,
-        energy=energy,
-        centred_energy=centred_energy,
-        # A Gram matrix sums the corrections or the samples present, whichever are fewer.
-        weighted_samples=min(to_correct, present),
-    )
+    out.centred_energies[c] = energy - square(weighted_sum) / total_weight
+    # `negligible` is a relative amplitude. A residual within twice that counts as rounding.
+    out.exact_rss[c] = max((2.0 * task.negligible) ** 2 * energy, SMALLEST_RSS)
+
+
+@kernel
+def _count_weighted_samples(x: Array, weights: Array) -> int:
+    """The samples that a Gram matrix must sum one by one, for these weights and the gaps of x.
+
+    It either corrects its closed form wherever the weight is not 1, or sums the samples present,
+    whichever are fewer.
+    """
+    present = 0
+    to_correct = 0
+    gap_length = 0
+    for t in range(len(x)):
+        w = weights[t] if x[t] == x[t] else 0.0
+        present += 1 if w > 0.0 else 0
+        gap_length = 0 if w > 0.0 else gap_length + 1
+        # A longer gap is handled in closed form, so its further samples cost nothing.
+        to_correct += 1 if w != 1.0 and gap_length <= LONG_GAP else 0
+    return min(to_correct, present)
+
+
+@kernel
+def _pool(sums_of_squares: Array, channels: _Channels, count: float, task: Task) -> float:
+    """`pooled`, for one sum of squares from each channel. `count` is the total of their counts."""
+    return pooled(sums_of_squares, channels.exact_rss, channels.counts, count, task.equal_noise)
 
 
 @kernel
@@ -219,19 +249,16 @@ def _weight_patterns(x: Array, weights: Array) -> Array:
 
 
 @kernel
-def _read_channel(x: Array, weights: Array, signal: Array, summed_weights: Array) -> float:
-    """Write x, (n, 1 or 2 parts), into the complex `signal`. Return how many samples it has.
+def _read_channel(x: Array, weights: Array, signal: Array, summed_weights: Array) -> None:
+    """Write x, (n, 1 or 2 parts), into the complex `signal`.
 
-    Gaps do not count. The weights of the samples present are added to `summed_weights`.
+    The weights of the samples present are added to `summed_weights`.
     """
     is_complex = x.shape[1] == 2
-    count = 0.0
     for t in range(len(signal)):
         signal[t] = complex(x[t, 0], x[t, 1] if is_complex else 0.0)
         if signal[t] == signal[t]:
-            count += 1.0
             summed_weights[t] += weights[t]
-    return count
 
 
 @allocating
@@ -250,27 +277,22 @@ def make_record(
     weight = stack(patterns[-1] + 1, blocks, block, REAL)
     signal = zeros(n, COMPLEX)
     summed_weights = zeros(n, REAL)  # over the channels; 0 where all have a gap
-    # These hold a number for each channel. `pooled` combines them for the whole record.
-    counts, energies, centred_energies, exact_rss, quantized_rss = _five_rows(channels)
+    sums = _make_channels(channels)
 
     count = 0.0
     quantum = 0.0
     weighted_samples = 0.0
     for c in range(channels):
         channel_weights = weights[min(c, len(weights) - 1)]
-        present = _read_channel(x[c], channel_weights, signal, summed_weights)
-        sums = _fold(signal, channel_weights, data[c], weight[patterns[c]])
-        counts[c] = sums.weight if task.windowed else present
-        count += counts[c]
-        energies[c] = sums.energy
-        centred_energies[c] = sums.centred_energy
-        # `negligible` is a relative amplitude. A residual within twice that counts as rounding.
-        exact_rss[c] = max((2.0 * task.negligible) ** 2 * sums.energy, SMALLEST_RSS)
+        _read_channel(x[c], channel_weights, signal, summed_weights)
+        _fold(signal, channel_weights, data[c], weight[patterns[c]])
+        _write_sums(signal, channel_weights, task, c, sums)
+        count += sums.counts[c]
         if starts_pattern(patterns, c):
-            weighted_samples += sums.weighted_samples
-        channel_quantum = quantum_of(signal)
-        quantum = max(quantum, channel_quantum)
-        quantized_rss[c] = quantization_rss(signal, channel_weights, channel_quantum, task.is_real)
+            weighted_samples += _count_weighted_samples(signal, channel_weights)
+        step = quantum_of(signal)
+        sums.quantization_rss[c] = quantization_rss(signal, channel_weights, step, task.is_real)
+        quantum = max(quantum, step)
 
     stride = _common_stride(summed_weights)
     # Side lobes come from gaps and weights. Those of a window are not looked for.
@@ -286,12 +308,12 @@ def make_record(
         patterns=patterns,
         offsets=task.offsets,
         samples=count,
-        channel_counts=counts,
-        energy=pooled(energies, exact_rss, counts, count, task.equal_noise),
-        centred_energy=pooled(centred_energies, exact_rss, counts, count, task.equal_noise),
-        exact_rss=pooled(exact_rss, exact_rss, counts, count, task.equal_noise),
-        channel_exact_rss=exact_rss,
-        quantization_rss=pooled(quantized_rss, exact_rss, counts, count, task.equal_noise),
+        channel_counts=sums.counts,
+        energy=_pool(sums.energies, sums, count, task),
+        centred_energy=_pool(sums.centred_energies, sums, count, task),
+        exact_rss=_pool(sums.exact_rss, sums, count, task),
+        channel_exact_rss=sums.exact_rss,
+        quantization_rss=_pool(sums.quantization_rss, sums, count, task),
         quantum=quantum,
         is_unweighted=weighted_samples == 0.0,
         weighted_samples=weighted_samples,
@@ -306,13 +328,6 @@ def make_record(
         control=control,
     )
     return boxed(record)
-
-
-@allocating
-def _five_rows(columns: int) -> tuple[Array, Array, Array, Array, Array]:
-    """Five uninitialized real vectors from one allocation, as a short record would feel five."""
-    rows = matrix(5, columns, REAL)
-    return rows[0], rows[1], rows[2], rows[3], rows[4]
 
 
 @allocating

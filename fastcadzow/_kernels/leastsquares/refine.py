@@ -18,7 +18,7 @@ from .costs import is_cancelled, solve_cost
 from .model import Model, cheapest_remedy, fit_coefficients, is_exact
 from .moves import moved_exponents
 from .record import Record
-from .step import damped_step
+from .step import Step, damped_step
 
 TO_CONVERGENCE = 0.0  # as a tolerance
 
@@ -47,15 +47,64 @@ class Refined(NamedTuple):
     code: int  # OK or ITERATION_LIMIT
 
 
-@kernel
-def _damping_factor(gain: float, promised_gain: float) -> float:
-    """The multiplier of the damping after a step that gained, by Nielsen's rule.
+class _Damping(NamedTuple):
+    """The Levenberg-Marquardt damping, and how it responds to a failure."""
 
-    It runs from 2 for a step that barely gained, down to `_MOST_RELIEF` for one that kept its
-    promise.
+    value: float
+    next_raise: float  # the factor on the value, should the next step fail
+
+
+@kernel
+def _after_failure(damping: _Damping) -> _Damping:
+    """The damping after a step that gained nothing. It rises faster with each failure in a row."""
+    value = max(damping.value, _LEAST_DAMPING) * damping.next_raise
+    return _Damping(value, next_raise=2.0 * damping.next_raise)
+
+
+@kernel
+def _after_success(damping: _Damping, gain: float, promised_gain: float) -> _Damping:
+    """The damping after a step that gained, by Nielsen's rule.
+
+    It is multiplied by 2 for a step that barely gained, and by as little as `_MOST_RELIEF` for one
+    that kept its promise.
     """
     kept = min(gain / promised_gain, 1.0)
-    return max(_MOST_RELIEF, 1.0 - (2.0 * kept - 1.0) ** 3)
+    factor = max(_MOST_RELIEF, 1.0 - (2.0 * kept - 1.0) ** 3)
+    return _Damping(damping.value * factor, next_raise=_FIRST_RAISE)
+
+
+@kernel
+def _is_worth_trying(step: Step, tolerance: float) -> bool:
+    """Whether the step's promise matters beside both rounding and the `tolerance` of `refine`."""
+    least_gain = max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * tolerance)  # in noise variances
+    return step.promised_gain > least_gain * step.noise_variance
+
+
+@kernel
+def _converged_gain(tolerance: float, free_terms: int, steps: int) -> float:
+    """The gain, in noise variances, that is small enough to stop at after so many steps."""
+    if tolerance > TO_CONVERGENCE:
+        return tolerance
+    return _CONVERGED_GAIN * free_terms * (1.0 + (steps / _PATIENCE) ** 2)
+
+
+class _Progress(NamedTuple):
+    """The steps that have been accepted so far. A gain is inf until there has been such a step."""
+
+    steps: int
+    gain: float  # of the latest step
+    previous_gain: float
+
+
+@kernel
+def _is_worth_polishing(
+    record: Record, free_terms: int, progress: _Progress, noise_variance: float
+) -> bool:
+    """Whether to go on in spite of a small gain: gains shrink fast, or steps are very cheap."""
+    if progress.gain <= _LINEAR_RATE * progress.previous_gain:
+        return True
+    is_cheap = progress.steps < _CHEAP_STEPS and solve_cost(record, free_terms) < _CHEAP_STEP_COST
+    return is_cheap and progress.gain > _FINE_GAIN * noise_variance
 
 
 @allocating
@@ -70,55 +119,39 @@ def refine(
     """
     free_terms = len(model.exponents) - record.offsets
     is_rough = tolerance > TO_CONVERGENCE  # the caller has set a tolerance
-    damping = _FIRST_DAMPING
-    raise_factor = _FIRST_RAISE
-    last_gain = math.inf
-    steps = 0
+    damping = _Damping(_FIRST_DAMPING, _FIRST_RAISE)
+    progress = _Progress(steps=0, gain=math.inf, previous_gain=math.inf)
     while free_terms > 0 and not is_cancelled(record):
-        # Propose a step, and stop if it promises too little.
-        step = damped_step(record, model, damping, relative_noise)
-        promised = step.promised_gain
-        noise_variance = step.noise_variance
-        if not promised > max(_ROUNDING_GAIN, _NOT_WORTH_A_STEP * tolerance) * noise_variance:
+        # Propose a step.
+        step = damped_step(record, model, damping.value, relative_noise)
+        if not _is_worth_trying(step, tolerance):
             break
-        # The gain, in noise variances, that is small enough to stop at.
-        converged_gain = tolerance
-        if not is_rough:
-            converged_gain = _CONVERGED_GAIN * free_terms * (1.0 + (steps / _PATIENCE) ** 2)
-        if steps == max_iter:
-            # The limit is no failure if the next step would have counted as converged.
-            if promised <= converged_gain * noise_variance or is_exact(record, model):
-                break
-            return Refined(model, steps, codes.ITERATION_LIMIT)
+        small_gain = _converged_gain(tolerance, free_terms, progress.steps) * step.noise_variance
+        if progress.steps == max_iter:
+            has_converged = step.promised_gain <= small_gain or is_exact(record, model)
+            return Refined(model, max_iter, codes.OK if has_converged else codes.ITERATION_LIMIT)
 
-        # Try the step. If the RSS does not fall, damp harder and propose another.
+        # Try it. If the RSS does not fall, damp harder and propose another.
         exponents = moved_exponents(record, model, step.change)
         trial = fit_coefficients(record, exponents, cheapest_remedy(record, model))
         gain = model.rss - trial.rss
         if not gain > 0.0:
             # A step that promised next to nothing, or that of an exact fit, fails by rounding.
-            is_negligible = promised <= _NOT_WORTH_A_STEP * converged_gain * noise_variance
-            if is_negligible or is_exact(record, model):
+            if step.promised_gain <= _NOT_WORTH_A_STEP * small_gain or is_exact(record, model):
                 break
-            damping = max(damping, _LEAST_DAMPING) * raise_factor
-            raise_factor *= 2.0
+            damping = _after_failure(damping)
             continue
         model = trial
-        steps += 1
-        damping *= _damping_factor(gain, promised)
-        raise_factor = _FIRST_RAISE
+        progress = _Progress(progress.steps + 1, gain, previous_gain=progress.gain)
+        damping = _after_success(damping, gain, step.promised_gain)
 
-        # Stop at a small gain. But on the way to full convergence, go on while gains shrink fast,
-        # or while steps cost next to nothing.
-        is_cheap = steps < _CHEAP_STEPS and solve_cost(record, free_terms) < _CHEAP_STEP_COST
-        is_worth_polishing = is_cheap and gain > _FINE_GAIN * noise_variance
-        is_slow = gain > _LINEAR_RATE * last_gain and not is_worth_polishing
-        # A step that fell far short of its promise does not show that little is left to gain.
-        is_small = max(gain, _PROMISE_CREDIT * promised) <= converged_gain * noise_variance
-        if (is_rough or is_slow) and is_small:
+        # Stop at a small gain, unless the step fell far short of its promise.
+        is_small = max(gain, _PROMISE_CREDIT * step.promised_gain) <= small_gain
+        if is_small and is_rough:
+            break
+        if is_small and not _is_worth_polishing(record, free_terms, progress, step.noise_variance):
             break
         # An exact fit is polished further only while each step at least halves the RSS.
         if is_exact(record, model) and (is_rough or gain < model.rss):
             break
-        last_gain = gain
-    return Refined(model, steps, codes.OK)
+    return Refined(model, progress.steps, codes.OK)

@@ -31,6 +31,26 @@ def pick(values: Array, members: Array) -> Array:
     return out
 
 
+@kernel
+def _splice(old: Array, removed: Array, new: Array, out: Array) -> None:
+    """Write into `out` the `old` entries, less those at the ascending indices `removed`, and `new`.
+
+    The new entries go last. But if entry 0 is removed they go first, as it may be the offset's.
+    """
+    replaces_first = len(removed) > 0 and removed[0] == 0
+    first_new = 0 if replaces_first else len(old) - len(removed)
+    for j in range(len(new)):
+        out[first_new + j] = new[j]
+    next_kept = len(new) if replaces_first else 0
+    skipped = 0  # the entries of `removed` that have been passed
+    for j in range(len(old)):
+        if skipped < len(removed) and removed[skipped] == j:
+            skipped += 1
+        else:
+            out[next_kept] = old[j]
+            next_kept += 1
+
+
 @allocating
 def _spliced(
     model: Model, removed: Array, exponents: Array, coefficients: Array, latest: Model
@@ -40,28 +60,14 @@ def _spliced(
     `removed` holds ascending indices. Nothing is fitted, and the result has no factorization.
     """
     channels, k = model.coefficients.shape
-    kept = k - len(removed)
-    joined = zeros(kept + len(exponents), COMPLEX)
-    joined_coefficients = matrix(channels, len(joined), COMPLEX)
-    # The new terms go last, unless they replace the first: that may be the offset.
-    replaces_first = len(removed) > 0 and removed[0] == 0
-    first_new = 0 if replaces_first else kept
-    next_kept = len(exponents) if replaces_first else 0
-    skipped = 0  # the entries of `removed` that have been passed
-    for j in range(k):
-        if skipped < len(removed) and removed[skipped] == j:
-            skipped += 1
-            continue
-        joined[next_kept] = model.exponents[j]
-        for c in range(channels):
-            joined_coefficients[c, next_kept] = model.coefficients[c, j]
-        next_kept += 1
-    for j in range(len(exponents)):
-        joined[first_new + j] = exponents[j]
-        for c in range(channels):
-            joined_coefficients[c, first_new + j] = coefficients[c, j]
+    terms = k - len(removed) + len(exponents)
+    joined_exponents = zeros(terms, COMPLEX)
+    _splice(model.exponents, removed, exponents, out=joined_exponents)
+    joined_coefficients = matrix(channels, terms, COMPLEX)
+    for c in range(channels):
+        _splice(model.coefficients[c], removed, coefficients[c], out=joined_coefficients[c])
     spliced = Model(
-        exponents=joined,
+        exponents=joined_exponents,
         coefficients=joined_coefficients,
         rss=latest.rss,
         channel_weights=latest.channel_weights,
@@ -135,6 +141,19 @@ def _offsets_among(record: Record, members: Array) -> int:
     return record.offsets if len(members) > 0 and members[0] == 0 else 0
 
 
+@kernel
+def _add_residual(weighted_residual: Array, weight: Array, signal: Array) -> None:
+    """Add a residual to `signal` in place, with its weights divided out. Gaps become zero.
+
+    All three are one channel's folded arrays. `peek` and `poke` see them as flat real numbers.
+    """
+    for i in range(weight.size):
+        inverse = 1.0 / max(peek(weight, i), TINY)
+        present = 1.0 if peek(weight, i) > 0.0 else 0.0
+        for at in (2 * i, 2 * i + 1):  # sample i's real and imaginary part
+            poke(signal, at, present * peek(signal, at) + inverse * peek(weighted_residual, at))
+
+
 @allocating
 def isolated(record: Record, model: Model, members: Array) -> Record:
     """The record less all of the model's terms but the `members`: what those alone should fit."""
@@ -146,17 +165,8 @@ def isolated(record: Record, model: Model, members: Array) -> Record:
     data = stack(channels, blocks, block, COMPLEX)
     spend(record, 0.25 * solve_cost(record, len(exponents)))
     for c in range(channels):
-        channel_data = data[c]
-        weight = record.weight[record.patterns[c]]
-        residual = model.residual[c]  # times the weights
-        synthesize(tables, exponents, pick(model.coefficients[c], members), record.n, channel_data)
-        # Add the residual, with its weights divided out, to the members' sum. Gaps stay zero.
-        for i in range(weight.size):
-            inverse = 1.0 / max(peek(weight, i), TINY)
-            present = 1.0 if peek(weight, i) > 0.0 else 0.0
-            for at in (2 * i, 2 * i + 1):  # sample i's real and imaginary part, in the flat array
-                value = present * peek(channel_data, at) + inverse * peek(residual, at)
-                poke(channel_data, at, value)
+        synthesize(tables, exponents, pick(model.coefficients[c], members), record.n, data[c])
+        _add_residual(model.residual[c], record.weight[record.patterns[c]], data[c])
     return altered(record, data, record.weight, _offsets_among(record, members))
 
 

@@ -44,6 +44,7 @@ _FAINTEST_DAMPED = 1e-3  # of the noise's amplitude: weaker terms are damped no 
 # The longest step of an exponent, times its term's duration. Beyond about two radians of phase,
 # the linear model that gave the step no longer holds.
 _LONGEST_STEP = 2.0
+_LEAST_DURATION = 0.5  # samples: a spike's is near 0, but its step must be limited too
 _LEAST_RELATIVE_DAMPING = 1e-14  # keeps N positive definite in spite of rounding
 
 
@@ -53,35 +54,58 @@ class Step(NamedTuple):
     noise_variance: float  # at the frequencies and times where that gain arises
 
 
+@kernel
+def _write_derivative_products(lower: Array, k: int, products: Array) -> None:
+    """Write products[j, i] = <d_i, d_j> for i ≤ j, from the factor L of a model of k terms.
+
+    Row k + j of L holds derivative j in an orthonormal basis, whose first k vectors span the terms.
+    So its entries from column k on are d_j, and only j + 1 of them are not zero.
+    """
+    for j in range(len(products)):
+        d_j = lower[k + j][k:]
+        for i in range(j + 1):
+            d_i = lower[k + i][k:]
+            products[j, i] = dot(d_i, d_j, i + 1)
+
+
+@kernel
+def _add_channel(
+    record: Record, model: Model, channel: int, products: Array, normal: Array, gradient: Array
+) -> None:
+    """Add a channel's part to N and g, weighted by the inverse of its noise variance.
+
+        N[j, i] += c_j·conj(c_i)·<d_i, d_j> for i ≤ j,    g_j += conj(c_j)·<d_j, residual>
+
+    products[j, i] holds <d_i, d_j>. The indices do not count an offset.
+    """
+    k = len(model.exponents)
+    c = model.coefficients[channel][record.offsets :]
+    # The d_j and the residual, in the part of the orthonormal basis beyond the k terms.
+    derivatives = model.lower[record.patterns[channel]][k:]
+    residual = model.coordinates[channel][k:]
+    for j in range(len(c)):
+        weighted = model.channel_weights[channel] * c[j]
+        gradient[j] += weighted.conjugate() * dot(derivatives[j][k:], residual, j + 1)
+        for i in range(j + 1):
+            normal[j, i] += weighted * c[i].conjugate() * products[j, i]
+
+
 @allocating
 def normal_equations(record: Record, model: Model) -> tuple[Array, Array]:
     """Return the lower triangle of N, and g, of the equations δ·N = g for an undamped step δ.
 
     They have a row for each exponent but the offset's. The model must be factored.
-
-    Row k + j of the model's factor L holds derivative j in an orthonormal basis, whose first k
-    vectors span the terms. So its entries from column k on are d_j, and only j + 1 of them are not
-    zero. `model.coordinates` holds the residual in the same basis. Each channel is weighted by the
-    inverse of its noise variance.
     """
     k = len(model.exponents)
     free = k - record.offsets
     normal = matrix(free, free, COMPLEX)
     clear(normal)
     gradient = zeros(free, COMPLEX)
-    products = matrix(free, free, COMPLEX)  # <d_i, d_j>, for the channels of one pattern
+    products = matrix(free, free, COMPLEX)  # shared by channels with the same gaps and weights
     for c in range(len(record.data)):
-        lower = model.lower[record.patterns[c]]
-        coefficients = model.coefficients[c][record.offsets :]
-        is_new_pattern = starts_pattern(record.patterns, c)
-        for j in range(free):
-            derivative = lower[k + j][k:]  # d_j, in the orthonormal basis
-            weighted = model.channel_weights[c] * coefficients[j]
-            gradient[j] += weighted.conjugate() * dot(derivative, model.coordinates[c][k:], j + 1)
-            for i in range(j + 1):
-                if is_new_pattern:
-                    products[j, i] = dot(lower[k + i][k:], derivative, i + 1)
-                normal[j, i] += weighted * coefficients[i].conjugate() * products[j, i]
+        if starts_pattern(record.patterns, c):
+            _write_derivative_products(model.lower[record.patterns[c]], k, products)
+        _add_channel(record, model, c, products, normal, gradient)
     return normal, gradient
 
 
@@ -155,51 +179,84 @@ def _add_damping(
         normal[row, row] = normal[row, row] * (1.0 + _LEAST_RELATIVE_DAMPING) + extra
 
 
+@kernel
+def _would_leave_bounds(record: Record, exponent: complex, change: complex) -> bool:
+    """Whether the exponent's rate is exactly at the bound towards which this change points."""
+    bound = record.task.max_rate if change.real > 0.0 else record.task.min_rate
+    return exponent.real == bound
+
+
+@kernel
+def _zero_held_parts(record: Record, exponents: Array, is_held: Array, change: Array) -> None:
+    """Set the `change` to exactly 0 for each fixed angle, and for each rate that `is_held`.
+
+    Constraints hold only to rounding, but bounds and fixed angles are recognized by exact values.
+    """
+    for j in range(record.offsets, len(exponents)):
+        rate = 0.0 if is_held[j] else change[j].real
+        angle = 0.0 if has_fixed_angle(record, exponents[j]) else change[j].imag
+        change[j] = complex(rate, angle)
+
+
+@allocating
+def _constrained_step(record: Record, exponents: Array, lower: Array, u: Array) -> Array:
+    """Return the step δ that solves δ·L = u, after projecting the constraints out of u in place.
+
+    `lower` is the factor L of N. δ has an entry for each exponent, and u none for an offset. Fixed
+    angles are held. So is each rate that would leave its bounds, and the step is then found again.
+    """
+    offsets = record.offsets
+    change = zeros(len(exponents), COMPLEX)
+    is_held = zeros(len(exponents), REAL)  # 1 for each rate that is held at its bound
+    constraints, count = angle_constraints(record, exponents, lower)
+    previous_count = -1
+    while count > previous_count:
+        previous_count = count
+        project_out(constraints[:count], u)
+        scale(1.0, u, change[offsets:], len(u))
+        cholesky.backward(lower, change[offsets:], len(u))
+        for j in range(offsets, len(exponents)):
+            if _would_leave_bounds(record, exponents[j], change[j]) and not is_held[j]:
+                count = add_constraint(lower, j - offsets, RATE, constraints, count)
+                is_held[j] = 1.0
+    _zero_held_parts(record, exponents, is_held, change)
+    return change
+
+
+@kernel
+def _shorten(record: Record, model: Model, change: Array) -> None:
+    """Shorten each exponent's `change` in place, to the length within which the model is linear."""
+    for j in range(record.offsets, len(change)):
+        length = math.sqrt(square(change[j])) * max(duration(record, model, j), _LEAST_DURATION)
+        change[j] *= _LONGEST_STEP / max(length, _LONGEST_STEP)
+
+
+@kernel
+def _gain_over_noise(u: Array, relative_noise: Array) -> float:
+    """Σ |u_j|² / relative_noise[j]: each term's part of the gain ‖u‖², over the noise it sees."""
+    total = TINY  # not 0, as it is divided by
+    for j in range(len(u)):
+        total += square(u[j]) / relative_noise[j]
+    return total
+
+
 @allocating
 def damped_step(record: Record, model: Model, damping: float, relative_noise: Array) -> Step:
     """Find one step of a factored model's exponents, and the gain that it promises.
 
     `relative_noise` is the noise variance that each term sees, over the residual's variance.
     """
-    k = len(model.exponents)
-    offsets = record.offsets
-    free = k - offsets
     # Solve u·Lᴴ = g, the first half of δ·L·Lᴴ = g. In place, the damped N becomes its factor L, and
     # g becomes u = δ·L. With `least` = 0, the factorization cannot fail.
     lower, u = normal_equations(record, model)
     _add_damping(record, model, damping, relative_noise, lower)
-    cholesky.factor(lower, free, least=0.0)
-    cholesky.forward(lower, u, free)
+    cholesky.factor(lower, len(u), least=0.0)
+    cholesky.forward(lower, u, len(u))
+    change = _constrained_step(record, model.exponents, lower, u)
+    _shorten(record, model, change)
 
-    # Hold each rate that is at a bound and would leave it, and solve again, until none would.
-    change = zeros(k, COMPLEX)
-    is_held = zeros(k, REAL)  # 1 for each rate that is held at its bound
-    constraints, count = angle_constraints(record, model.exponents, lower)
-    previous_count = -1
-    while count > previous_count:
-        previous_count = count
-        project_out(constraints[:count], u)
-        scale(1.0, u, change[offsets:], free)
-        cholesky.backward(lower, change[offsets:], free)  # δ·L = u
-        for j in range(offsets, k):
-            bound = record.task.max_rate if change[j].real > 0.0 else record.task.min_rate
-            if model.exponents[j].real == bound and not is_held[j]:
-                count = add_constraint(lower, j - offsets, RATE, constraints, count)
-                is_held[j] = 1.0
-
-    # The linear model promises the gain ‖u‖², of which |u_j|² is put down to term j. The noise that
-    # the step sees is the harmonic mean of the terms' noise, weighted by those shares.
-    gain = dot(u, u, free).real
-    gain_over_noise = TINY
-    for j in range(offsets, k):
-        gain_over_noise += square(u[j - offsets]) / relative_noise[j]
-        # The constraints hold only to rounding, but bounds and fixed angles are recognized by their
-        # exact values.
-        rate = 0.0 if is_held[j] else change[j].real
-        angle = 0.0 if has_fixed_angle(record, model.exponents[j]) else change[j].imag
-        change[j] = complex(rate, angle)
-        # Shorten the step to where the linear model holds. A spike has a duration near 0, and
-        # counts as half a sample long, so that its step is limited too.
-        length = math.sqrt(square(change[j])) * max(duration(record, model, j), 0.5)
-        change[j] *= _LONGEST_STEP / max(length, _LONGEST_STEP)
+    # The linear model promises the gain ‖u‖². The noise that the step sees is the harmonic mean of
+    # the terms' noise, weighted by their parts of that gain.
+    gain = dot(u, u, len(u)).real
+    gain_over_noise = _gain_over_noise(u, relative_noise[record.offsets :])
     return Step(change, gain, variance(record, model) * (gain + TINY) / gain_over_noise)
