@@ -92,6 +92,31 @@ def _band(angle: float) -> int:
     return index + _BANDS if angle < 0.0 else index
 
 
+@kernel
+def _largest_by_chance(count: float) -> float:
+    """What the mean of so many exponential variates of mean 1 hardly ever exceeds."""
+    count += 1e-9  # for a count of 0
+    return 1.0 + 5.0 / math.sqrt(count) + 8.0 / count
+
+
+@kernel
+def _convert_to_excess(shares: Array, widths: Array, freedom: float) -> bool:
+    """Turn each band's share of a spectrum's energy into its relative variance, in place.
+
+    That is the share over the band's share of the bins, in `widths`. It is set to 1 wherever white
+    noise with `freedom` degrees of freedom could explain it. Return whether any band is left.
+    """
+    found = False
+    for b in range(len(shares)):
+        by_chance = _largest_by_chance(widths[b] * freedom) * widths[b]
+        if shares[b] > by_chance + 1e-30:  # the tiny term is for a band that has no bins
+            shares[b] /= widths[b]
+            found = True
+        else:
+            shares[b] = 1.0
+    return found
+
+
 @allocating
 def _band_excess(spectra: Array, freedom: float) -> Array:
     """Each channel's variance in each band where chance does not explain it, and else 1.
@@ -111,19 +136,11 @@ def _band_excess(spectra: Array, freedom: float) -> Array:
     clear(excess)
     found = False
     for c in range(channels):
-        # The row first holds each band's share of the energy, and is then converted in place.
+        shares = excess[c]
         for i in range(length):
-            excess[c, bands[i]] += square(spectra[c, i])
-        for b in range(2 * _BANDS):
-            # In white noise, the band's variance is a mean of m exponential variates, which hardly
-            # ever exceeds 1 + 5/√m + 8/m. The tiny terms are for a band that has no bins.
-            m = widths[b] * freedom + 1e-9
-            by_chance = 1.0 + 5.0 / math.sqrt(m) + 8.0 / m
-            if excess[c, b] > by_chance * widths[b] + 1e-30:
-                excess[c, b] /= widths[b]
-                found = True
-            else:
-                excess[c, b] = 1.0
+            shares[bands[i]] += square(spectra[c, i])
+        if _convert_to_excess(shares, widths, freedom):
+            found = True
     return excess if found else excess[:0]
 
 
@@ -151,6 +168,28 @@ def _next_component(spectra: Array, components: Array, count: int, projection: A
     return dot(projection, projection, length).real
 
 
+@kernel
+def _chance_variance(total_variance: float, directions: int, freedom: float) -> float:
+    """The largest variance that chance gives one of so many directions, which share this total.
+
+    Over their mean, that is the Marchenko-Pastur edge (1 + √(directions / freedom))², here with a
+    margin. Each direction has `freedom` degrees of freedom.
+    """
+    edge = (1.0 + (math.sqrt(directions) + _EDGE_MARGIN) / math.sqrt(freedom)) ** 2
+    return edge * total_variance / directions
+
+
+@kernel
+def _rest_variance(remaining: float, channels: int, components: int, freedom: float) -> float:
+    """The variance of each direction beside the components, which share what is `remaining`.
+
+    Fitting each component has used up one of a spectrum's degrees of `freedom`. The result makes up
+    for that.
+    """
+    mean = remaining / (channels - components)
+    return max(mean / (1.0 - components / freedom), _LEAST_REST)
+
+
 @allocating
 def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Correlation:
     """Find what the channels share, from their residuals' spectra, which are overwritten.
@@ -173,21 +212,24 @@ def estimate_correlation(spectra: Array, freedom: float, is_flat: bool) -> Corre
     count = 0
     while count < most:
         variances[count] = _next_component(spectra, components, count, projection)
-        directions = channels - count
-        # The largest variance that chance gives among so many directions, over their mean, is the
-        # Marchenko-Pastur edge (1 + √(directions / freedom))². A component must exceed that with a
-        # margin, and must not be quieter than the rest is taken to be.
-        edge = (1.0 + (math.sqrt(directions) + _EDGE_MARGIN) / math.sqrt(freedom)) ** 2
-        if variances[count] < max(edge * remaining / directions, least_rest):
+        # A component must beat chance, and must not be quieter than the rest is taken to be.
+        by_chance = _chance_variance(remaining, channels - count, freedom)
+        if variances[count] < max(by_chance, least_rest):
             break
         remaining -= variances[count]
         count += 1
-    # The other directions share the variance that the components have left. Fitting those has used
-    # up `count` of each spectrum's degrees of freedom, which the last divisor makes up for.
-    rest = 1.0
-    if is_flat:
-        rest = max(remaining / (channels - count) / (1.0 - count / freedom), _LEAST_REST)
+    rest = _rest_variance(remaining, channels, count, freedom) if is_flat else 1.0
     return boxed(Correlation(components[:count], variances[:count], rest, band_excess))
+
+
+@kernel
+def _quadratic_form(correlation: Correlation, v: Array, p: float) -> float:
+    """vᴴ·Rᵖ·v, plus TINY. Rᵖ is λᵖ along each component, and restᵖ in all other directions."""
+    total = norm(v, len(v)) ** 2 * correlation.rest**p + TINY
+    for i in range(len(correlation.variances)):
+        along = square(dot(correlation.components[i], v, len(v)))
+        total += along * (correlation.variances[i] ** p - correlation.rest**p)
+    return float(total)
 
 
 @allocating
@@ -214,13 +256,8 @@ def _power_mean(record: Record, model: Model, correlation: Correlation, j: int, 
         band = _band(model.exponents[j].imag)
         for c in range(channels):
             shape[c] *= correlation.band_excess[c, band] ** (0.5 * p)
-    # Rᵖ is restᵖ in all directions, but λᵖ along each component.
-    total = norm(shape, channels) ** 2 * correlation.rest**p + TINY
-    for i in range(len(correlation.variances)):
-        along = square(dot(correlation.components[i], shape, channels))
-        total += along * (correlation.variances[i] ** p - correlation.rest**p)
     # For p = ±1, the power 1/p is the power p.
-    return float((total / squared_norm) ** p)
+    return float((_quadratic_form(correlation, shape, p) / squared_norm) ** p)
 
 
 @allocating

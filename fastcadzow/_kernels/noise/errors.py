@@ -71,12 +71,29 @@ _EXACT_ERRORS_BUDGET = 0.05  # the share of the search's budget that QR and the 
 
 
 class _Linearization(NamedTuple):
-    """What the errors of one group's modes have in common."""
+    """One group of modes, with the matrices that all of its errors need."""
 
-    exponent_factor: Array  # the triangular factor of the matrix N of `normal_equations`
+    record: Record
+    model: Model  # of the group's terms, and factored
+    exponent_factor: Array  # F, the triangular factor of the matrix N of `normal_equations`
     constraints: Array  # of the rates and angles that are fixed
     uses_sandwich: bool
     middle_factor: Array  # the triangular factor of M, for the sandwich formula
+
+
+class _Mode(NamedTuple):
+    """A mode whose errors are being found."""
+
+    term: int  # the index of its first term in the group's model
+    shared_noise: float  # the factor on its exponent's error from noise that channels share
+    scratch: Array  # complex, with an entry for each term and derivative of the group
+
+
+class _Method(NamedTuple):
+    """How the errors of a model are computed."""
+
+    remedy: int  # QR or RIDGE, for nearly dependent terms
+    uses_sandwich: bool
 
 
 @allocating
@@ -100,13 +117,11 @@ def _exponent_factor(record: Record, model: Model) -> Array:
 
 
 @allocating
-def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
-    """The triangular factor of M, the middle of the sandwich formula, for the first channel.
+def _middle_weights(record: Record, noise: Noise) -> Array:
+    """The weights of M for the first channel, (1, blocks, block): the variances of w·noise.
 
-    The noise is scaled to a peak variance of 1. Under a window, its variance is 1 everywhere.
-
-    M's weights are the variances of w·noise. A window w does not describe the noise, so they are
-    w². Other weights say that the noise has the variance level / w, so they are w·level.
+    A window w does not describe the noise, so they are w². Other weights say that the noise has the
+    variance level / w, so they are w·level. The level is scaled to a peak of 1.
     """
     _, blocks, block = record.data.shape
     levels = zeros(0, REAL) if record.task.windowed else variance_at_each(noise.level)
@@ -120,10 +135,19 @@ def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
                 # A record shorter than one block starts within it, so t could be negative.
                 t = max(block_start(a, record.n, block) + b, 0)
                 weight[0, a, b] = w * (levels[t] / peak_variance(noise.level))
+    return weight
+
+
+@allocating
+def _middle_factor(record: Record, exponents: Array, noise: Noise) -> Array:
+    """The triangular factor of M, the middle of the sandwich formula, for the first channel.
+
+    The noise is scaled to a peak variance of 1. Under a window, its variance is 1 everywhere.
+    """
+    reweighted = altered(record, record.data, _middle_weights(record, noise), record.offsets)
     size = 2 * len(exponents) - record.offsets
     lower = matrix(size + 1, size + 1, COMPLEX)
     tables = make_tables(exponents, record.n, record.task.is_real)
-    reweighted = altered(record, record.data, weight, record.offsets)
     unused_norms = zeros(size, REAL)
     triangular_factor(reweighted, 0, tables, exponents, lower, unused_norms, remedy=QR)
     return lower
@@ -138,7 +162,7 @@ def _linearize(record: Record, model: Model, noise: Noise, sandwich: bool) -> _L
         for j in range(len(lower)):
             count = add_constraint(lower, j, RATE, constraints, count)
     middle = _middle_factor(record, model.exponents, noise) if sandwich else matrix(0, 0, COMPLEX)
-    return boxed(_Linearization(lower, constraints[:count], sandwich, middle))
+    return boxed(_Linearization(record, model, lower, constraints[:count], sandwich, middle))
 
 
 @allocating
@@ -157,6 +181,22 @@ def _is_of_coefficient(quantity: int) -> bool:
 
 
 @kernel
+def _direction(quantity: int, exponent: complex) -> complex:
+    """The number p for which a small change dz changes this quantity by Re(conj(p)·dz).
+
+    z is the mode's exponent ζ, or the logarithm of its coefficient. So 1 picks the rate or the log
+    of the amplitude, and i picks the angle or the phase.
+    """
+    if quantity == ANGLE_ERROR or quantity == PHASE_ERROR:  # noqa: SIM109
+        return 1j
+    if quantity == Q_ERROR:
+        # log q = log |angle| - log |rate| + a constant. This is 1/rate - i/angle, the gradient of
+        # -log q, which has the same error.
+        return complex(exponent.imag, -exponent.real) * (1.0 / (exponent.real * exponent.imag))
+    return 1.0 + 0j
+
+
+@kernel
 def _write_gradient(
     record: Record, model: Model, channel: int, j: int, quantity: int, s: Array
 ) -> None:
@@ -167,15 +207,7 @@ def _write_gradient(
     """
     k = len(model.exponents)
     exponent = model.exponents[j]
-    # Each quantity is Re(conj(direction)·z), where z is ζ or log c. So 1 picks the rate or the log
-    # of the amplitude, and i picks the angle or the phase.
-    direction = 1.0 + 0j
-    if quantity == ANGLE_ERROR or quantity == PHASE_ERROR:  # noqa: SIM109
-        direction = 1j
-    elif quantity == Q_ERROR:
-        # log q = log |angle| - log |rate| + a constant. This is 1/rate - i/angle, the gradient of
-        # -log q, which has the same error.
-        direction = complex(exponent.imag, -exponent.real) * (1.0 / (exponent.real * exponent.imag))
+    direction = _direction(quantity, exponent)
     partner_direction = direction.conjugate() if record.task.is_real else direction
     clear(s)
     # The quantity is the mean over the mode's two terms. A mode of one term has it twice.
@@ -195,9 +227,7 @@ def _write_gradient(
 
 
 @kernel
-def _gradient_to_sensitivity(
-    record: Record, model: Model, channel: int, linear: _Linearization, s: Array
-) -> None:
+def _gradient_to_sensitivity(linear: _Linearization, channel: int, s: Array) -> None:
     """Turn s from a quantity's gradient into its sensitivity to the noise, in place.
 
     The first k entries belong to this channel's coefficients, and the rest to the free exponents.
@@ -209,6 +239,8 @@ def _gradient_to_sensitivity(
         s_c ← s_c·A⁻ᴴ
         s_ζ ← (s_ζ - conj(c)·(s_c·Bᴴ))·F⁻ᴴ,   with the new s_c, and c taken entry by entry
     """
+    record = linear.record
+    model = linear.model
     k = len(model.exponents)
     free = k - record.offsets
     lower = model.lower[record.patterns[channel]]
@@ -223,8 +255,10 @@ def _gradient_to_sensitivity(
 
 
 @allocating
-def _sandwich_variance(record: Record, model: Model, linear: _Linearization, s: Array) -> float:
+def _sandwich_variance(linear: _Linearization, s: Array) -> float:
     """The variance of a quantity with the sensitivity s, in one channel. It overwrites s."""
+    record = linear.record
+    model = linear.model
     k = len(model.exponents)
     free = k - record.offsets
     lower = model.lower[0]
@@ -240,47 +274,54 @@ def _sandwich_variance(record: Record, model: Model, linear: _Linearization, s: 
 
 
 @allocating
-def _write_unit_errors(
-    record: Record, model: Model, noise: Noise, linear: _Linearization, j: int, out: Array
-) -> None:
-    """Write mode j's errors in each channel, (channels, ERRORS), for noise of variance 1.
+def _unit_error(linear: _Linearization, mode: _Mode, quantity: int, channel: int) -> float:
+    """The standard error of one quantity of the mode, such as RATE_ERROR, in noise of variance 1.
 
-    Errors are copied from one another where they must be equal, and else found from the quantity's
-    sensitivity. The quantities come in the order rate, angle, amplitude, phase, q, so each may use
-    those before it.
+    The `channel` matters only for the amplitude and the phase.
     """
-    k = len(model.exponents)
+    record = linear.record
+    model = linear.model
+    if _is_fixed(record, model.exponents[mode.term], quantity):
+        return 0.0
+    s = mode.scratch
+    _write_gradient(record, model, channel, mode.term, quantity, s)
+    _gradient_to_sensitivity(linear, channel, s)
+    through_exponents = s[len(model.exponents) :]  # this part comes from all channels
+    scale(mode.shared_noise, through_exponents, through_exponents, len(through_exponents))
+    variance = _sandwich_variance(linear, s) if linear.uses_sandwich else dot(s, s, len(s)).real
+    # Complex noise has half of its variance in each real part.
+    return math.sqrt(variance if record.task.is_real else 0.5 * variance)
+
+
+@allocating
+def _write_unit_errors(linear: _Linearization, noise: Noise, j: int, out: Array) -> None:
+    """Write mode j's errors in each channel, (channels, ERRORS), for noise of variance 1."""
+    record = linear.record
+    model = linear.model
     exponent = model.exponents[j]
+    shared_noise = math.sqrt(variance_factor(record, model, noise.correlation, j))
+    mode = _Mode(j, shared_noise, scratch=zeros(model.norms.shape[1], COMPLEX))
     # A free complex number has circular errors: the same for its real and its imaginary part.
     is_circular = not (record.task.is_real or has_fixed_rates(record) or len(linear.constraints))
-    # The factor on the exponent's error from noise that the channels share; 1 if they share none.
-    shared_noise = math.sqrt(variance_factor(record, model, noise.correlation, j))
-    s = zeros(model.norms.shape[1], COMPLEX)
+
+    # All channels share the errors of the exponent.
+    rate_error = _unit_error(linear, mode, RATE_ERROR, channel=0)
+    angle_error = rate_error if is_circular else _unit_error(linear, mode, ANGLE_ERROR, channel=0)
+    if is_circular or exponent.real * exponent.imag == 0.0:
+        # q is angle over rate, so independent relative errors add in squares. This also serves if
+        # either is 0, where the gradient would divide by it.
+        q_error = math.hypot(rate_error / exponent.real, angle_error / exponent.imag)
+    else:
+        q_error = _unit_error(linear, mode, Q_ERROR, channel=0)
+
     for c in range(len(out)):
-        errors = out[c]
-        for quantity in range(ERRORS):
-            if c > 0 and not _is_of_coefficient(quantity):  # all channels share the exponent
-                errors[quantity] = out[0, quantity]
-            elif quantity == Q_ERROR and (is_circular or exponent.real * exponent.imag == 0.0):
-                # q is angle over rate, so independent relative errors add in squares. This also
-                # serves if either is 0, where `_write_gradient` would divide by it.
-                by_rate = errors[RATE_ERROR] / exponent.real
-                errors[quantity] = math.hypot(by_rate, errors[ANGLE_ERROR] / exponent.imag)
-            elif quantity == ANGLE_ERROR and is_circular:
-                errors[quantity] = errors[RATE_ERROR]
-            elif quantity == PHASE_ERROR and is_circular:
-                errors[quantity] = errors[AMPLITUDE_ERROR]
-            elif _is_fixed(record, exponent, quantity):
-                errors[quantity] = 0.0
-            else:
-                _write_gradient(record, model, c, j, quantity, s)
-                _gradient_to_sensitivity(record, model, c, linear, s)
-                scale(shared_noise, s[k:], s[k:], len(s) - k)  # exponents come from all channels
-                variance = dot(s, s, len(s)).real
-                if linear.uses_sandwich:
-                    variance = _sandwich_variance(record, model, linear, s)
-                # Complex noise has half of its variance in each real part.
-                errors[quantity] = math.sqrt(variance if record.task.is_real else 0.5 * variance)
+        amplitude_error = _unit_error(linear, mode, AMPLITUDE_ERROR, c)
+        phase_error = amplitude_error if is_circular else _unit_error(linear, mode, PHASE_ERROR, c)
+        out[c, RATE_ERROR] = rate_error
+        out[c, ANGLE_ERROR] = angle_error
+        out[c, AMPLITUDE_ERROR] = amplitude_error
+        out[c, PHASE_ERROR] = phase_error
+        out[c, Q_ERROR] = q_error
 
 
 @kernel
@@ -370,24 +411,34 @@ def _variance_for_errors(record: Record, noise: Noise, exponent: complex, sandwi
     return variance
 
 
+@kernel
+def _choose_method(record: Record, terms: int, noise: Noise) -> _Method:
+    """The most exact way to the errors of so many terms that applies and can be afforded.
+
+    A window always needs the sandwich formula. For a changing level it is used only with one
+    channel, as M is made for the first, and only if its QR factorization can be afforded.
+    """
+    if record.task.windowed:
+        return _Method(remedy=QR, uses_sandwich=True)
+    if not _can_afford_exact_errors(record, terms):
+        return _Method(remedy=RIDGE, uses_sandwich=False)
+    return _Method(remedy=QR, uses_sandwich=changes_level(noise) and len(record.data) == 1)
+
+
 @allocating
 def write_standard_errors(
     record: Record, model: Model, noise: Noise, white_variance: float, out: Array
 ) -> None:
     """Write all errors, (channels, terms, ERRORS). `white_variance` serves if the noise is flat."""
-    channels = len(record.data)
-    uses_qr = record.task.windowed or _can_afford_exact_errors(record, len(model.exponents))
-    # A window always needs the sandwich formula. For a changing level it is used only with one
-    # channel, as M is made for the first, and only if its QR factorization can be afforded.
-    sandwich = record.task.windowed or (changes_level(noise) and channels == 1 and uses_qr)
-    unit_errors = matrix(channels, ERRORS, REAL)  # of one mode, for noise of variance 1
+    method = _choose_method(record, len(model.exponents), noise)
+    unit_errors = matrix(len(record.data), ERRORS, REAL)  # of one mode, for noise of variance 1
     # Go through the groups by rising angle. Each has a core of terms, and a margin of neighbours.
     start_angle = -math.inf
     while start_angle < math.inf and not is_cancelled(record):
         group = next_group(record, model.exponents, start_angle, LARGE_GROUP)
         start_angle = group.stop
-        group_record, group_model = factored(record, model, group.members, QR if uses_qr else RIDGE)
-        linear = _linearize(group_record, group_model, noise, sandwich)
+        group_record, group_model = factored(record, model, group.members, method.remedy)
+        linear = _linearize(group_record, group_model, noise, method.uses_sandwich)
         for j in range(len(group_model.exponents)):
             exponent = group_model.exponents[j]
             # A term in the margin gets its errors from the group that has it in its core.
@@ -395,9 +446,9 @@ def write_standard_errors(
                 continue
             # A pair's second term follows the first, and keeps the `unit_errors` written for that.
             if not is_second_of_pair(record, exponent):
-                _write_unit_errors(group_record, group_model, noise, linear, j, unit_errors)
+                _write_unit_errors(linear, noise, j, unit_errors)
             variance = white_variance
             if not is_flat(noise):
-                variance = _variance_for_errors(record, noise, exponent, sandwich)
-            for c in range(channels):
+                variance = _variance_for_errors(record, noise, exponent, method.uses_sandwich)
+            for c in range(len(unit_errors)):
                 scale(math.sqrt(variance), unit_errors[c], out[c, group.members[j]], ERRORS)
