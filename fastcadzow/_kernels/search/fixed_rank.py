@@ -57,6 +57,28 @@ def _worth_exchanging(record: Record, model: Model, free_terms: int) -> Wanted:
 
 
 @allocating
+def _wanted_peaks(record: Record, model: Model, unpaired_only: bool) -> Wanted:
+    """The peaks to try next: any if the model has room, and else those worth an exchange.
+
+    With `unpaired_only`, it is the best at the angle 0 or π, however weak.
+    """
+    free_terms = _free_terms(record, model)
+    if unpaired_only:
+        return Wanted(terms=free_terms, strength=0.0, later_strength=0.0, unpaired_only=True)
+    if free_terms > 0:
+        return above(_ANY_STRENGTH, free_terms)
+    return _worth_exchanging(record, model, free_terms)
+
+
+@kernel
+def _is_improvement(record: Record, best: Model, trial: Model) -> bool:
+    """Whether the trial fits noticeably better than `best`, or no worse and is nearer the rank."""
+    gain = (best.rss - trial.rss) / variance(record, best)
+    is_fuller = _free_terms(record, trial) < _free_terms(record, best)
+    return gain > _LEAST_GAIN or (is_fuller and gain >= 0.0)
+
+
+@allocating
 def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
     """Fill the model up to its rank, and exchange weak modes for peaks while that gains.
 
@@ -67,15 +89,8 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
     # next round looks only for a term of angle 0 or π.
     unpaired_only = False
     while best.rss > record.exact_rss and not is_cancelled(record):
-        free_terms = _free_terms(record, best)
         noise = white_noise(record, best)
-        if unpaired_only:
-            wanted = Wanted(terms=free_terms, strength=0.0, later_strength=0.0, unpaired_only=True)
-        elif free_terms > 0:
-            wanted = above(_ANY_STRENGTH, free_terms)
-        else:
-            wanted = _worth_exchanging(record, best, free_terms)
-        peaks = residual_peaks(record, best, noise, wanted)
+        peaks = residual_peaks(record, best, noise, _wanted_peaks(record, best, unpaired_only))
         if not unpaired_only:
             has_peak = peaks.strength > 1.0  # a strength of 1 is the threshold of the test
         has_room_for_offset_only = record.task.max_terms == record.offsets
@@ -87,12 +102,10 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
         # `cut_to_rank` counts only the terms in the zoom, so the total can still be too high.
         if len(trial.exponents) > record.task.max_total_terms:
             break
-        gain = (best.rss - trial.rss) / variance(record, best)
-        is_fuller = _free_terms(record, trial) < free_terms
-        if gain > _LEAST_GAIN or (is_fuller and gain >= 0.0):
+        if _is_improvement(record, best, trial):
             best = trial
             unpaired_only = False
-        elif record.task.is_real and free_terms == 1 and not unpaired_only:
+        elif record.task.is_real and _free_terms(record, best) == 1 and not unpaired_only:
             unpaired_only = True
         else:
             break

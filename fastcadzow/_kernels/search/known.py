@@ -17,22 +17,34 @@ _PEAK_REACH = 3.0  # half-widths: the window that finds a peak is often narrower
 
 
 @kernel
+def _starts_mode_of(record: Record, exponent: complex, terms: int) -> bool:
+    """Whether the exponent is the first of a mode of so many terms: 2 for a conjugate pair."""
+    return terms_in_mode(record, exponent) == terms and (terms == 1 or exponent.imag > 0.0)
+
+
+@kernel
+def _half_widths_apart(record: Record, line: complex, angle: float) -> float:
+    """The distance from the line with this exponent to an angle, in the line's half-widths.
+
+    A half-width is the rate, plus half a Fourier bin for the record's finite length.
+    """
+    return abs(line.imag - angle) / (abs(line.real) + math.pi / record.n)
+
+
+@kernel
 def _covering_term(record: Record, exponents: Array, known: complex) -> int:
     """The index of the term that is to take this known frequency; or -1 if none can.
 
     That is a term at exactly that frequency, or else the nearest within its own half-width that is
-    not a known line already. `distance` is in half-widths.
+    not a known line already.
     """
     terms = terms_in_mode(record, known)
     nearest = -1
     least_distance = 1.0
     for j in range(record.offsets, len(exponents)):
         exponent = exponents[j]
-        # A line's half-width is its rate, plus half a Fourier bin for the record's finite length.
-        distance = abs(exponent.imag - known.imag) / (abs(exponent.real) + math.pi / record.n)
-        # A conjugate pair matches only a pair, and is represented by its first term.
-        is_alike = terms_in_mode(record, exponent) == terms and (terms == 1 or exponent.imag > 0.0)
-        is_free = is_alike and not is_known(record, exponent)
+        distance = _half_widths_apart(record, exponent, known.imag)
+        is_free = _starts_mode_of(record, exponent, terms) and not is_known(record, exponent)
         if distance == 0.0 or (is_free and distance < least_distance):
             nearest = j
             least_distance = distance
@@ -92,9 +104,8 @@ def _faint_known_under(record: Record, model: Model, peak: complex, noise: Noise
         return -1
     for j in range(record.offsets, len(model.exponents)):
         line = model.exponents[j]
-        is_alike = terms_in_mode(record, line) == terms and (terms == 1 or line.imag > 0.0)
         is_covered = abs(line.imag - peak.imag) < _PEAK_REACH * abs(peak.real)
-        if not (is_alike and is_covered and is_known(record, line)):
+        if not (is_covered and _starts_mode_of(record, line, terms) and is_known(record, line)):
             continue
         if _is_faint(record, model, j, _WRONG_DECAY_ENERGY * noise.mean_variance):
             return j

@@ -19,6 +19,7 @@ from ..linalg.vectors import COMPLEX, REAL, add_multiple, clear, dot, fill, matr
 
 PROTECTED = 0.0  # as the unit of a term that must not be dropped
 STAYS = math.inf  # as the loss of a term that is not dropped
+_INVERSE_COST = 16.0  # operations to invert L, over the cube of the number of terms
 
 
 class Losses(NamedTuple):
@@ -48,6 +49,17 @@ def _write_inverse(lower: Array, inverse: Array, diagonal: Array) -> None:
         diagonal[j] = math.sqrt(with_exponents_held * with_exponents_free)
 
 
+@kernel
+def _add_channel_losses(model: Model, channel: int, diagonal: Array, losses: Array) -> None:
+    """Add |c_j|² / (G⁻¹)_jj to each term's loss, times the channel's weight.
+
+    `diagonal` holds the (G⁻¹)_jj for this channel's gaps and weights.
+    """
+    coefficients = model.coefficients[channel]
+    for j in range(len(losses)):
+        losses[j] += model.channel_weights[channel] * square(coefficients[j]) / diagonal[j]
+
+
 @allocating
 def estimate_losses(record: Record, model: Model, units: Array) -> Losses:
     """Estimate the loss from dropping each term of a factored model alone, over its `units`.
@@ -64,9 +76,8 @@ def estimate_losses(record: Record, model: Model, units: Array) -> Losses:
         # at its last channel, which this loop meets first.
         if c + 1 == channels or starts_pattern(record.patterns, c + 1):
             _write_inverse(model.lower[record.patterns[c]], inverse, diagonal)
-            spend(record, 16.0 * k**3)
-        for j in range(k):
-            alone[j] += model.channel_weights[c] * square(model.coefficients[c, j]) / diagonal[j]
+            spend(record, _INVERSE_COST * k**3)
+        _add_channel_losses(model, c, diagonal, alone)
     for j in range(k):
         may_go = units[j] > PROTECTED and j >= record.offsets
         alone[j] = alone[j] / units[j] if may_go else STAYS
@@ -115,20 +126,28 @@ def _weakest(
 
 
 @allocating
+def _comparable_coefficients(record: Record, model: Model) -> Array:
+    """The coefficients, (channels, k), each scaled to the first channel's noise and gaps.
+
+    That channel's G then serves for all.
+    """
+    channels, k = model.coefficients.shape
+    coefficients = matrix(channels, k, COMPLEX)
+    for c in range(channels):
+        for j in range(k):
+            coefficients[c, j] = model.coefficients[c, j] * channel_scale(record, model, c, j)
+    return coefficients
+
+
+@allocating
 def drop_in_turn(record: Record, model: Model, losses: Losses, limit: float, terms: int) -> Array:
     """Backward elimination with the exponents held: drop the weakest mode, then the next.
 
     It ends after so many `terms`, or when no loss is below `limit`. Return for each dropped term
     the highest loss up to its turn, and STAYS for the others. This uses up `losses.inverse`.
     """
-    k = len(model.exponents)
-    # Scale each channel's coefficients to the first channel's noise and gaps, so that its G serves
-    # for all.
-    coefficients = matrix(len(record.data), k, COMPLEX)
-    for c in range(len(coefficients)):
-        for j in range(k):
-            coefficients[c, j] = model.coefficients[c, j] * channel_scale(record, model, c, j)
-    in_turn = zeros(k, REAL)
+    coefficients = _comparable_coefficients(record, model)
+    in_turn = zeros(len(model.exponents), REAL)
     fill(in_turn, STAYS)
     highest = 0.0
     while terms > 0:

@@ -22,6 +22,7 @@ _STEEPEST_RISE = 2.0  # the power of frequency with which a random walk's spectr
 _LINE_PROMINENCE = 4.0  # noise amplitudes, by which a line rises above its surroundings
 _SIDE_LOBE_HEIGHT = 30.0  # the taper's lobes are below this over the cube of their distance in bins
 _MAIN_LOBE = 3.5  # bins
+_PEAK_REACH = 3  # bins: nearer ones belong to the peak itself
 
 
 class Periodogram(NamedTuple):
@@ -39,8 +40,7 @@ def _is_side_lobe(bins: Array, peak: int, height: float, reach: int, resolution:
     for j in range(max(peak - reach, 0), min(peak + reach, len(bins))):
         # A line is at least this many times as high as its side lobe at that distance.
         ratio = max(abs(j - peak) * resolution, _MAIN_LOBE) ** 3 / _SIDE_LOBE_HEIGHT
-        # Nearer bins belong to the peak itself.
-        if abs(j - peak) >= 3 and not square(bins[j]) < (height * ratio) ** 2:
+        if abs(j - peak) >= _PEAK_REACH and not square(bins[j]) < (height * ratio) ** 2:
             return True
     return False
 
@@ -97,11 +97,11 @@ def _coloured_peak(floors: Array, is_complex: bool) -> float:
     return bound
 
 
-@allocating
-def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
-    """Estimate the noise floor of the signal f, and count the terms of its clear lines.
+@kernel
+def _transform_tapered(op: Operator, f: Array) -> float:
+    """Write the FFT of the tapered signal f into `op.bins`, and return the taper's sum of squares.
 
-    This overwrites `op.samples` and `op.bins`.
+    This overwrites `op.samples`.
     """
     n = len(f)
     taper_energy = 0.0
@@ -111,24 +111,43 @@ def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
         op.samples[t] = taper * f[t]
         taper_energy += taper * taper
     transform_samples(op, n, op.bins)
+    return taper_energy
 
-    is_complex = parts(f) == 2
-    bin_count = op.plan.length if is_complex else op.plan.length // 2
-    # The length of a stretch is even, as its bins are taken in twos.
-    stretch = max(min(bin_count // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)
-    # Each stretch's floor is the geometric mean of its bins, corrected to a mean.
-    floors = zeros(bin_count // stretch, REAL)
+
+@kernel
+def _write_floors(bins: Array, stretch: int, floors: Array) -> float:
+    """Write the noise's power in each `stretch` of bins, and return the mean of all log |bin|².
+
+    That power is the geometric mean of the stretch's |bin|², corrected to a mean. `stretch` must be
+    even.
+    """
     all_logs = 0.0
     for s in range(len(floors)):
         logs = 0.0
         for i in range(s * stretch, (s + 1) * stretch, 2):  # in twos, to halve the logarithms
-            logs += math.log(float(square(op.bins[i]) * square(op.bins[i + 1])) + TINY)
+            logs += math.log(float(square(bins[i]) * square(bins[i + 1])) + TINY)
         floors[s] = math.exp(logs / stretch + _EULER)
         all_logs += logs
+    return all_logs / (stretch * len(floors))
+
+
+@allocating
+def summarize_periodogram(op: Operator, f: Array) -> Periodogram:
+    """Estimate the noise floor of the signal f, and count the terms of its clear lines.
+
+    This overwrites `op.samples` and `op.bins`.
+    """
+    taper_energy = _transform_tapered(op, f)
+    is_complex = parts(f) == 2
+    bin_count = op.plan.length if is_complex else op.plan.length // 2
+    bins = op.bins[:bin_count]
+
+    stretch = max(min(bin_count // _STRETCHES, _LONGEST_STRETCH) // 2 * 2, 2)  # an even length
+    floors = zeros(bin_count // stretch, REAL)
+    mean_log = _write_floors(bins, stretch, floors)
     # The overall floor is the geometric mean of all bins, raised so that it errs high.
-    mean_log = all_logs / (stretch * len(floors))
     floor = math.exp(mean_log + _EULER + _FLOOR_BIAS + _FLOOR_SCATTER / math.sqrt(bin_count))
-    lines = _count_lines(op.bins[:bin_count], floors, stretch, n / op.plan.length)
+    lines = _count_lines(bins, floors, stretch, resolution=len(f) / op.plan.length)
     # White noise has its variance times the taper's energy in each bin, so divide by that.
     return Periodogram(
         floor=floor / taper_energy,
