@@ -6,6 +6,7 @@ step at sample s has the log-likelihood ratio of two variances, before and after
 """
 
 import math
+from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..linalg.vectors import COMPLEX, REAL, TINY, add_multiple, copy, dot, scale, square, zeros
@@ -26,6 +27,65 @@ _SAMPLES_PER_ORDER = 8
 _REGULARIZATION = 1e-10  # of the signal's energy: keeps reflection coefficients below 1
 
 
+class _Lattice(NamedTuple):
+    """The state of Burg's lattice filter at some order m. Each array has n entries."""
+
+    forward: Array  # the error of predicting sample t from the m samples before it
+    backward: Array  # the error of predicting sample t from the m samples after it
+    is_known: Array  # 1 if the samples t - m to t are all present, and else 0
+    scratch: Array
+
+
+class _Cumulative(NamedTuple):
+    """Running totals over a record. Entry t of each covers the samples before t."""
+
+    energy: Array
+    samples: Array  # the number present
+
+
+class _Window(NamedTuple):
+    """A run of samples."""
+
+    samples: float  # the number present
+    power: float  # their mean square
+
+
+@kernel
+def _mask_gaps(lattice: _Lattice, present: Array, m: int) -> float:
+    """Prepare the lattice for order m, and return how many of that order's errors are known.
+
+    That order combines forward[t + m] and backward[t], which span the samples t to t + m. Both are
+    set to 0 if any of those is not `present`, so that they add nothing to the sums.
+    """
+    forward = lattice.forward[m:]
+    is_known = lattice.is_known[m:]
+    for t in range(len(forward)):
+        is_known[t] *= present[t]
+        forward[t] *= is_known[t]
+        lattice.backward[t] *= is_known[t]
+    return float(dot(is_known, is_known, len(is_known)))
+
+
+@kernel
+def _raise_order(lattice: _Lattice, m: int, ridge: float) -> complex:
+    """Update the lattice's errors from order m - 1 to m, and return the reflection coefficient r.
+
+        forward[t + m] -= r·backward[t],   backward[t] -= conj(r)·forward[t + m]
+
+    Burg's r minimizes the energy of both errors together. `ridge` is added to that energy.
+    """
+    forward = lattice.forward[m:]
+    backward = lattice.backward
+    size = len(forward)
+    energy = (dot(forward, forward, size) + dot(backward, backward, size)).real
+    reflection = dot(backward, forward, size) * (2.0 / (energy + ridge))
+    old_forward = lattice.scratch
+    scale(1.0, forward, old_forward, size)
+    add_multiple(-reflection, backward, forward, size)
+    add_multiple(-reflection.conjugate(), old_forward, backward, size)
+    return complex(reflection)
+
+
 @allocating
 def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
     """Return the errors of Burg's linear predictor of x, and a mask of where they are known.
@@ -35,72 +95,77 @@ def _prediction_errors(x: Array, present: Array) -> tuple[Array, Array]:
     criterion; at order 0, the errors are x itself.
     """
     n = len(x)
-    forward = copy(x)
-    backward = copy(x)  # at order m, entry t belongs to sample t + m - 1
-    previous = copy(x)  # scratch for the forward errors before their update
-    is_known = copy(present)
+    lattice = _Lattice(forward=copy(x), backward=copy(x), is_known=copy(present), scratch=copy(x))
     best_errors = copy(x)
     best_known = copy(present)
     criterion = 0.0
     best_criterion = 0.0
     ridge = _REGULARIZATION * dot(x, x, n).real + TINY
-    for m in range(1, _MAX_ORDER + 1):
-        size = n - m
-        # ahead[t] and backward[t] are the two errors that order m combines. They span the samples t
-        # to t + m. Both are set to 0 if any of those is a gap, so that they add nothing to the
-        # sums.
-        ahead = forward[m:]
-        for t in range(size):
-            is_known[m + t] *= present[t]
-            ahead[t] *= is_known[m + t]
-            backward[t] *= is_known[m + t]
-        count = dot(is_known[m:], is_known[m:], size)  # the errors that are known
-        if count < _SAMPLES_PER_ORDER * m:
+    for order in range(1, _MAX_ORDER + 1):
+        count = _mask_gaps(lattice, present, order)
+        if count < _SAMPLES_PER_ORDER * order:
             break
-        # Burg's reflection coefficient minimizes the forward and backward errors together.
-        energy = (dot(ahead, ahead, size) + dot(backward, backward, size)).real
-        reflection = dot(backward, ahead, size) * (2.0 / (energy + ridge))
-        scale(1.0, ahead, previous, size)
-        add_multiple(-reflection, backward, ahead, size)
-        add_multiple(-reflection.conjugate(), previous, backward, size)
+        reflection = _raise_order(lattice, order, ridge)
         # This order lowers the errors' power by the factor 1 - |reflection|², and costs log n.
         criterion += count * math.log(1.0 - square(reflection)) + math.log(n)
         if criterion < best_criterion:
             best_criterion = criterion
-            best_errors = copy(forward)
-            best_known = copy(is_known)
+            best_errors = copy(lattice.forward)
+            best_known = copy(lattice.is_known)
     return best_errors, best_known
 
 
+@allocating
+def _accumulate(powers: Array, present: Array) -> _Cumulative:
+    """The running totals of the samples' powers, and of `present`, which is 1 or 0 for each."""
+    energy = zeros(len(powers) + 1, REAL)
+    count = zeros(len(powers) + 1, REAL)
+    for t in range(len(powers)):
+        energy[t + 1] = energy[t] + powers[t]
+        count[t + 1] = count[t] + present[t]
+    return _Cumulative(energy, count)
+
+
 @kernel
-def _step_ratio(sums: Array, counts: Array, s: int, noise: float, from_silence: bool) -> float:
+def _window(totals: _Cumulative, start: int, stop: int) -> _Window:
+    """The samples from `start` to `stop`. If none is present, their power is 0."""
+    count = totals.samples[stop] - totals.samples[start]
+    energy = totals.energy[stop] - totals.energy[start]
+    return _Window(count, power=energy / max(count, 1.0))
+
+
+@kernel
+def _two_variances_ratio(a: _Window, b: _Window) -> float:
+    """The log-likelihood ratio of a variance for each window over one for both.
+
+    A variance fitted to m complex samples has the log-likelihood -m·log(variance) + a constant.
+    """
+    mean = (a.samples * a.power + b.samples * b.power) / (a.samples + b.samples)
+    return a.samples * math.log(mean / a.power) + b.samples * math.log(mean / b.power)
+
+
+@kernel
+def _step_ratio(totals: _Cumulative, s: int, noise: float, from_silence: bool) -> float:
     """The log-likelihood ratio of a step up in power at sample s, or 0 if there is none.
 
-    It is that for complex samples, and for the best of several windows after s. `sums` and `counts`
-    are the cumulative sums of the powers and of the samples present. The power before s counts as
-    at least `noise`. With `from_silence`, all samples before s are taken, and must be silent.
+    It is that for complex samples, and for the best of several windows after s. The power before s
+    counts as at least `noise`. With `from_silence`, all samples before s are taken, and must be
+    silent.
     """
-    first = 0 if from_silence else max(s - _WINDOW_BEFORE, 0)
-    count_before = counts[s] - counts[first]
-    if count_before == 0.0:
+    measured = _window(totals, 0 if from_silence else max(s - _WINDOW_BEFORE, 0), s)
+    if measured.samples == 0.0:
         return 0.0
-    power_before = max((sums[s] - sums[first]) / count_before, noise)
-    if from_silence:  # the noise is known, so a short silence counts as much as a longer one
-        count_before = max(count_before, _WINDOW_BEFORE)
+    # The noise is known, so a short silence counts as much as a longer one.
+    count = max(measured.samples, _WINDOW_BEFORE) if from_silence else measured.samples
+    before = _Window(count, power=max(measured.power, noise))
     best = 0.0
-    window = _SHORTEST_WINDOW
-    while window <= _LONGEST_WINDOW and s + window < len(sums):
-        count_after = counts[s + window] - counts[s]
-        power_after = (sums[s + window] - sums[s]) / count_after
-        is_silent = power_before <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * power_after)
-        if power_after > _LEAST_STEP * power_before and (is_silent or not from_silence):
-            # A variance fitted to m samples has the log-likelihood -m·log(variance) + a constant.
-            energy = count_before * power_before + count_after * power_after
-            mean = energy / (count_before + count_after)
-            from_before = count_before * math.log(mean / power_before)
-            ratio = from_before + count_after * math.log(mean / power_after)
-            best = max(best, ratio)
-        window *= _WINDOW_RATIO
+    length = _SHORTEST_WINDOW
+    while length <= _LONGEST_WINDOW and s + length < len(totals.samples):
+        after = _window(totals, s, s + length)
+        is_silent = before.power <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * after.power)
+        if after.power > _LEAST_STEP * before.power and (is_silent or not from_silence):
+            best = max(best, _two_variances_ratio(before, after))
+        length *= _WINDOW_RATIO
     return best
 
 
@@ -113,6 +178,19 @@ def _highest(ratios: Array, start: int, stop: int, best: int) -> int:
     return best
 
 
+@kernel
+def _last_peak(ratios: Array, best: int, needed: float) -> int:
+    """The index of the last peak of `ratios` above `needed` that is well after `best`; or `best`.
+
+    Seen from the end, the first ratio that passes lies just after that peak. So the peak is the
+    highest in the window before it.
+    """
+    for s in range(len(ratios) - 1, best + _WINDOW_BEFORE, -1):
+        if ratios[s] > needed:
+            return _highest(ratios, s - _WINDOW_BEFORE, s, s)
+    return best
+
+
 @allocating
 def _last_step(powers: Array, present: Array, noise: float, real: bool, from_silence: bool) -> int:
     """The sample at which the mean of `powers` steps up, or 0 for none.
@@ -122,28 +200,18 @@ def _last_step(powers: Array, present: Array, noise: float, real: bool, from_sil
     `present` holds 1 or 0 for each sample, and `noise` is as in `onsets`.
     """
     n = len(powers)
-    sums = zeros(n + 1, REAL)
-    counts = zeros(n + 1, REAL)
-    for t in range(n):
-        sums[t + 1] = sums[t] + powers[t]
-        counts[t + 1] = counts[t] + present[t]
+    totals = _accumulate(powers, present)
     ratios = zeros(n, REAL)  # in nats
     # A real sample has half the degrees of freedom of a complex one, and so half the ratio.
     for s in range(1, 3 * n // 4):
         if present[s]:
-            ratios[s] = _step_ratio(sums, counts, s, noise, from_silence) * (0.5 if real else 1.0)
+            ratios[s] = _step_ratio(totals, s, noise, from_silence) * (0.5 if real else 1.0)
     best = _highest(ratios, start=1, stop=n, best=0)
     # The log n pays for trying every sample. The second bound matters only for the later steps.
     needed = max(_MARGIN + math.log(n), _FURTHER_IMPACT * ratios[best])
     if ratios[best] < needed:
         return 0
-    if not from_silence:
-        # Look for a later step, from the end backwards. The first sample that passes lies just
-        # after that step's peak, so take the highest in the window before it.
-        for s in range(n - 1, best + _WINDOW_BEFORE, -1):
-            if ratios[s] > needed:
-                return _highest(ratios, s - _WINDOW_BEFORE, s, s)
-    return best
+    return best if from_silence else _last_peak(ratios, best, needed)
 
 
 @allocating

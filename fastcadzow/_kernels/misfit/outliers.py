@@ -27,6 +27,7 @@ _NEIGHBOUR_DISCOUNT = 1.5  # so few samples give a rough level, which must not h
 
 _FIRST_QUANTILE = 0.3  # low enough to lie in the noise, even if half of the samples are outliers
 _CLIPPINGS = 10  # rounds
+_RUN_SHARE = 0.5  # of the latest samples: if so many are outliers, they form a run
 _CLIPPING_BIAS = 1.02  # makes up for the tails of the noise that are clipped
 _LONG_GAP = 16  # samples, over which a signal may change more than the running mean can follow
 _EARLY_SHARE = 0.3  # of the record: the part that says nothing of the level at its end
@@ -72,6 +73,27 @@ def _quantile(values: Array, share: float) -> float:
 
 
 @allocating
+def _block_medians(magnitudes: Array) -> Array:
+    """The median of each of the equal blocks, of at least _BLOCK, that the magnitudes fill."""
+    count = len(magnitudes)
+    blocks = max(count // _BLOCK, 1)
+    medians = zeros(blocks, REAL)
+    for b in range(blocks):
+        start = b * count // blocks
+        stop = (b + 1) * count // blocks
+        medians[b] = _quantile(magnitudes[start:stop], 0.5)
+    return medians
+
+
+@allocating
+def _typical_neighbour(magnitudes: Array, i: int) -> float:
+    """A low quantile of magnitude i and its _NEIGHBOURS nearest ones."""
+    centred_start = i - _NEIGHBOURS // 2
+    start = min(max(centred_start, 0), len(magnitudes) - _NEIGHBOURS - 1)
+    return _quantile(magnitudes[start : start + _NEIGHBOURS + 1], _NEIGHBOUR_QUANTILE)
+
+
+@allocating
 def _levels_by_medians(magnitudes: Array, real: bool) -> Array:
     """The noise's level at each sample, from the median of the magnitudes around it.
 
@@ -79,21 +101,18 @@ def _levels_by_medians(magnitudes: Array, real: bool) -> Array:
     used only where it is clearly above the record's median.
     """
     unit_median = _REAL_MEDIAN if real else _COMPLEX_MEDIAN
-    count = len(magnitudes)
     overall = _quantile(magnitudes, 0.5)
-    blocks = max(count // _BLOCK, 1)
-    medians = zeros(blocks, REAL)
-    for b in range(blocks):
-        medians[b] = _quantile(magnitudes[b * count // blocks : (b + 1) * count // blocks], 0.5)
-    levels = zeros(count, REAL)
-    for i in range(count):
-        b = i * blocks // count
+    medians = _block_medians(magnitudes)
+    blocks = len(medians)
+    levels = zeros(len(magnitudes), REAL)
+    for i in range(len(magnitudes)):
+        b = i * blocks // len(magnitudes)
         local = max(medians[max(b - 1, 0)], medians[b], medians[min(b + 1, blocks - 1)])
-        levels[i] = (local if local > _LOUDER * overall else overall) / unit_median
-        if magnitudes[i] > _SUSPECT * levels[i]:  # it is no outlier if its neighbours are as large
-            first = min(max(i - _NEIGHBOURS // 2, 0), count - _NEIGHBOURS - 1)
-            around = _quantile(magnitudes[first : first + _NEIGHBOURS + 1], _NEIGHBOUR_QUANTILE)
-            levels[i] = max(levels[i], around / (unit_median * _NEIGHBOUR_DISCOUNT))
+        level = (local if local > _LOUDER * overall else overall) / unit_median
+        if magnitudes[i] > _SUSPECT * level:  # it is no outlier if its neighbours are as large
+            nearby = _typical_neighbour(magnitudes, i)
+            level = max(level, nearby / (unit_median * _NEIGHBOUR_DISCOUNT))
+        levels[i] = level
     return levels
 
 
@@ -137,11 +156,12 @@ def _levels_from_the_end(
             before_gap = magnitudes[max(i + 1 - _BLOCK, 0) : i + 1]
             variance = max(variance, _clipped_level(before_gap, parts, min_level) ** 2)
             outlier_share = 0.0
-        levels[i] = math.sqrt(variance) if variance > (_LOUDER * overall) ** 2 else overall
-        is_outlier = magnitudes[i] > LEFT_OUT * levels[i]
+        level = math.sqrt(variance) if variance > (_LOUDER * overall) ** 2 else overall
+        levels[i] = level
+        is_outlier = magnitudes[i] > LEFT_OUT * level
         outlier_share += ((1.0 if is_outlier else 0.0) - outlier_share) / _NEIGHBOURS
-        if not is_outlier and outlier_share < 0.5:  # a small sample within a run says nothing
-            clipped = min(magnitudes[i], _SUSPECT * levels[i])
+        if not is_outlier and outlier_share < _RUN_SHARE:  # a small sample in a run says nothing
+            clipped = min(magnitudes[i], _SUSPECT * level)
             variance += (clipped**2 / parts - variance) / memory
     return levels
 
