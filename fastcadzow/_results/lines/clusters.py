@@ -121,7 +121,7 @@ def _is_one_line(modes: ModeList, n: int) -> bool:
     """Whether these dense modes are one line. Separate lines beat, and neither cancel nor grow."""
     most_growth = modes.rates.max() * n  # in nepers along the record
     # Modes that do not grow and are all well determined are no cluster; only their dips can tell.
-    if modes.is_clear.all() and most_growth < 0:
+    if modes.is_clear.all() and most_growth < _STEADY:
         return False
     if _cancel(modes, n) or _grow(modes, n):
         return True

@@ -210,15 +210,19 @@ def _cost_in_one_part(signal: Signal, fitter: PartFitter) -> float | None:
     return None if whole is None else whole.notes["cost"][0]
 
 
-def _test_onset(
-    signal: Signal, onset: int, whole_cost: float | None, fitter: PartFitter
-) -> Misfit | None:
-    """The late start near this onset, with the outliers after it; or None if there is none.
+class _Whole(NamedTuple):
+    """What is known of the whole signal's fit."""
 
-    `whole_cost` is the cost of the whole signal's fit. If it is None, the signal is fitted here.
-    """
+    cost: float | None  # None if it cannot be compared with the costs of parts
+    exact_rank: float  # its rank, if it leaves only rounding; else inf
+
+
+def _test_onset(signal: Signal, onset: int, whole: _Whole, fitter: PartFitter) -> Misfit | None:
+    """The late start near this onset, with the outliers after it; or None if there is none."""
     tail = _fit_tail(signal, onset + _SETTLING, fitter)
     if tail is None or (start := _start_of_ringing(signal, tail, fitter)) is None:
+        return None
+    if tail.terms.report[0, RANK] >= whole.exact_rank:  # no term was spent on the start
         return None
     found, _ = fitter.find_outliers(signal.x[tail.cut :], signal.w[tail.cut :], tail.terms)
     # An early outlier shows that the tail does not start with free ringing either. With no outliers
@@ -228,8 +232,7 @@ def _test_onset(
 
     # Two parts must describe the signal better than one model does.
     split_cost = _cost_in_two_parts(signal, start, tail, fitter)
-    if whole_cost is None:
-        whole_cost = _cost_in_one_part(signal, fitter)
+    whole_cost = _cost_in_one_part(signal, fitter) if whole.cost is None else whole.cost
     if whole_cost is None or split_cost > whole_cost:
         return None
     return found.shifted(tail.cut)._replace(late_start=start)
@@ -239,7 +242,7 @@ def _test_in_window(signal: Signal, onset: int, fitter: PartFitter) -> Misfit | 
     """As `_test_onset`, for a long signal, of which only a window around the onset is tested."""
     first = max(onset - WINDOW // 4, 0)  # so that most of the window is ringing
     window = signal.part(first, first + WINDOW)
-    found = _test_onset(window, onset - first, whole_cost=None, fitter=fitter)
+    found = _test_onset(window, onset - first, _Whole(cost=None, exact_rank=math.inf), fitter)
     return found and found.shifted(first)
 
 
@@ -258,9 +261,11 @@ def find_late_start(
     `residual`, `rank` and `whole_cost` are those of the whole signal's fit. That cost is None if it
     cannot be compared with the costs of parts.
     """
+    is_exact = np.nanmax(np.abs(residual)) < FAINT_NOISE
+    whole = _Whole(whole_cost, exact_rank=rank if is_exact else math.inf)
     for onset in _onsets(signal, residual, fitter):
         if len(signal.x) <= LONG_RECORD:
-            found = _test_onset(signal, onset, whole_cost, fitter)
+            found = _test_onset(signal, onset, whole, fitter)
         else:
             # A window is fitted with at most PART_RANK terms. Away from the record's start, or if
             # the record needs more terms, the window's model may fail where the whole record's
