@@ -106,6 +106,44 @@ class Variant:
         self.entry.variants[self._dtype] = dispatcher
 
 
+class _Builder:
+    """The job of the compiler's thread, and the state that it shares with the waiting thread."""
+
+    def __init__(self, variants: list[Variant], quiet: bool) -> None:
+        self._variants = variants
+        self._quiet = quiet
+        self.notice: Notice | None = None  # the progress display, once compiling has begun
+        self.failure: BaseException | None = None
+        self.done = threading.Event()
+        self.abandoned = threading.Event()  # the waiting thread has left, so start no more variants
+
+    def run(self) -> None:
+        """Make each variant callable, and then set `done`. An error is left in `failure`."""
+        try:
+            for variant in self._variants:
+                self._make_callable(variant)
+        except BaseException as error:
+            self.failure = error
+        self.done.set()
+
+    def _make_callable(self, variant: Variant) -> None:
+        """Wait for any helper that is compiling it, and load it. Failing that, compile it here."""
+        while helpers.are_at(variant.name) and not variant.is_at_hand():
+            self._announce()
+            time.sleep(_POLL)
+        with _lock:
+            if self.abandoned.is_set() or variant.load():
+                return
+            self._announce()
+            variant.compile()
+
+    def _announce(self) -> None:
+        """Start the notice of compiling, once."""
+        if self.notice is None and not self._quiet and store.supported():
+            here = [variant for variant in self._variants if not helpers.are_at(variant.name)]
+            self.notice = Notice(variant.entry.function for variant in here)
+
+
 def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> None:
     """Make these variants callable: load each, wait for a helper process, or compile it.
 
@@ -113,51 +151,23 @@ def build(variants: list[Variant], control: Array, *, quiet: bool = False) -> No
     `quiet`, and stays free to be interrupted. It raises InterruptedError if `control[STOP]` is set,
     and passes on any error of the compiler.
     """
-    failures: list[BaseException] = []
-    notices: list[Notice] = []
-    done = threading.Event()
-    abandoned = threading.Event()  # the waiting thread has left, so start no further variant
-
-    def announce() -> None:
-        """Start the notice of compiling, once."""
-        if not (notices or quiet) and store.supported():
-            compiled_here = [variant for variant in variants if not helpers.are_at(variant.name)]
-            notices.append(Notice(variant.entry.function for variant in compiled_here))
-
-    def work() -> None:
-        """The daemon thread's job. An error is left in `failures`, for the waiting thread."""
-        try:
-            for variant in variants:
-                # Wait while a helper is compiling it. If the helper fails, nothing can be loaded,
-                # and it is compiled here.
-                while helpers.are_at(variant.name) and not variant.is_at_hand():
-                    announce()
-                    time.sleep(_POLL)
-                with _lock:
-                    if abandoned.is_set() or variant.load():
-                        continue
-                    announce()
-                    variant.compile()
-        except BaseException as error:
-            failures.append(error)
-        done.set()
-
-    threading.Thread(target=work, name="compiler of fastcadzow", daemon=True).start()
+    builder = _Builder(variants, quiet)
+    threading.Thread(target=builder.run, name="compiler of fastcadzow", daemon=True).start()
     try:
-        while not done.wait(_POLL):
+        while not builder.done.wait(_POLL):
             if control[STOP]:
                 raise InterruptedError
-            for notice in notices:
-                notice.advance()
+            if builder.notice is not None:
+                builder.notice.advance()
     except BaseException:
-        abandoned.set()
+        builder.abandoned.set()
         helpers.stop()
         raise
     finally:
-        for notice in notices:
-            notice.close(done.is_set() and not failures)
-    if failures:
-        raise failures[0]
+        if builder.notice is not None:
+            builder.notice.close(builder.done.is_set() and builder.failure is None)
+    if builder.failure is not None:
+        raise builder.failure
 
 
 def entry(function: F) -> F:
