@@ -23,7 +23,7 @@ from ..linalg.blocks import padded
 from ..linalg.vectors import TINY, dot, matrix, scale, stack
 from ..takagi.convergence import COUNTING, PROJECT, Goal, Progress, uncertainty
 from ..takagi.krylov import Krylov, make_krylov
-from ..takagi.lanczos import FRESH, VALUES_ERROR, VALUES_NEGLIGIBLE, lanczos, ritz_vectors
+from ..takagi.lanczos import FRESH, VALUES_ERROR, goal_for_values, lanczos, ritz_vectors
 from .periodogram import Periodogram, summarize_periodogram
 from .prediction import is_predictable, prediction_order
 
@@ -187,14 +187,7 @@ def _write_values(
     """
     is_single = epsilon(op.samples) > EPS
     count = len(out)
-    goal = Goal(
-        care=PROJECT,
-        error=VALUES_ERROR,
-        noise_share=0.0,
-        negligible=VALUES_NEGLIGIBLE,
-        expected=0,
-        rest=math.inf,
-    )
+    goal = goal_for_values(PROJECT, VALUES_ERROR)
     vectors = matrix(count if is_single else 0, padded(op.size, op.samples), op.samples)
     lanczos(op, leading.krylov, count, a.norm, a.rounding, goal, vectors, leading.run)
     values = leading.krylov.t.values

@@ -16,7 +16,7 @@ from .omega import semiorthogonal
 
 _MOST_RESTARTS = 300
 _STRAIGHTEN_BELOW = 200.0  # times the loss of orthogonality: smaller errors need a true basis
-VALUES_NEGLIGIBLE = 1e-14  # of the largest value: smaller ones need not converge
+_VALUES_NEGLIGIBLE = 1e-14  # of the largest value: smaller ones need not converge
 VALUES_ERROR = 1e-5  # of the vectors, where only values are wanted; theirs is its square
 FRESH = Progress(m=0, steps=0, owed=0, locked=0, locked_sum=0.0, restarts=0)
 
@@ -171,6 +171,19 @@ def lanczos(
     return _outcome(k, run, rank, converged=verdict != UNFINISHED)
 
 
+@kernel
+def goal_for_values(care: int, error: float) -> Goal:
+    """The goal of a run that finds singular values to report. The arguments are as in `Goal`."""
+    return Goal(
+        care=care,
+        error=error,
+        noise_share=0.0,
+        negligible=_VALUES_NEGLIGIBLE,
+        expected=0,
+        rest=math.inf,
+    )
+
+
 @allocating
 def leading_pairs(
     op: Operator, f: Array, care: int, error: float, values: Array, vectors: Array
@@ -184,14 +197,7 @@ def leading_pairs(
     krylov = make_krylov(op.size, rank, op.samples)
     padded_vectors = matrix(len(vectors), padded(op.size, f), f)
     norm, rounding = set_signal(op, f)
-    goal = Goal(
-        care=care,
-        error=error,
-        noise_share=0.0,
-        negligible=VALUES_NEGLIGIBLE,
-        expected=0,
-        rest=math.inf,
-    )
+    goal = goal_for_values(care, error)
     outcome = lanczos(op, krylov, rank, norm, rounding, goal, padded_vectors, FRESH)
     scale(1.0, krylov.t.values, values, rank)
     for i in range(len(vectors)):
