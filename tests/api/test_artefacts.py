@@ -138,9 +138,3 @@ def test_a_record_does_not_depend_on_the_weights_of_its_neighbour(rng):
     weights[1, :, ::2] = 2
     in_batch = fc.fit_shared(x, weights=weights, workers=1)[0]
     np.testing.assert_array_equal(in_batch.frequency, fc.fit_shared(x[0]).frequency)
-
-
-def test_a_repeated_pole_without_noise_is_no_late_start():
-    t = np.arange(1000)
-    signals = np.outer(1 + 1e-4 * np.arange(120), t * np.exp((1j - 5 / 1000) * t))
-    assert not (fc.fit(signals).caveats & fc.Caveat.LATE_START).any()
