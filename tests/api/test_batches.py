@@ -150,10 +150,21 @@ def test_a_result_that_cannot_fit_is_refused_at_once():
 
 def test_short_memory_lowers_workers(monkeypatch):
     monkeypatch.setattr(memory, "free_memory", lambda: 2**27)
+    monkeypatch.setattr(memory, "_free_memory", memory._FreeMemory())  # with no earlier reading
     assert memory.workers_that_fit(8, 2**25, 2**25, "job") == 3
     x = e(100_001, 0.1).real
     with warnings.catch_warnings(action="error"):
         assert error(fc.denoise(x), x) < 1e-9
+
+
+def test_the_free_memory_is_read_again_only_for_a_large_job(monkeypatch):
+    readings = [2**27, 2**33]  # from the last to the first
+    monkeypatch.setattr(memory, "free_memory", readings.pop)
+    monkeypatch.setattr(memory, "_free_memory", memory._FreeMemory())
+    monkeypatch.setattr(memory, "_RECENT_SECONDS", np.inf)
+    assert [memory.workers_that_fit(1, 2**28, 0, "job") for _ in range(3)] == [1, 1, 1]
+    with pytest.raises(MemoryError, match="128 MiB is available"):
+        memory.workers_that_fit(1, 2**32, 0, "job")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs mlock")

@@ -1,10 +1,16 @@
 """How much memory a job needs, and refusing one that cannot fit."""
 
+import math
+import time
+
 from ..._kernels.takagi import krylov
 from ..._machine import free_memory
 from .fft.plans import fft_length
 
 _ALWAYS_FITS = 2**26  # bytes: below this, asking the system costs more than it is worth
+# So small a share of the free memory is taken to stay free for so long.
+_SAFE_SHARE = 0.25
+_RECENT_SECONDS = 1.0
 _COMPLEX_BYTES = 16
 _SIGNAL_COPIES = 12  # the arrays as long as the signal that a worker holds at its peak
 _SMALL_MATRICES = 12  # those of rank × rank
@@ -14,6 +20,25 @@ _PADDING = 8  # samples
 _TERM_BYTES = 56
 _MODELS_HELD = 4
 _MAX_FACTORED_TERMS = 192  # a larger model is factored in groups
+
+
+class _FreeMemory:
+    """Reading the free memory takes as long as a short fit. So a recent reading may serve again."""
+
+    def __init__(self) -> None:
+        self._bytes = 0.0
+        self._time = -math.inf
+
+    def given_need(self, needed: int) -> float:
+        """Return the free bytes. They are read anew unless so many are surely available."""
+        is_recent = time.monotonic() - self._time < _RECENT_SECONDS
+        if not (is_recent and needed < _SAFE_SHARE * self._bytes):
+            self._bytes = free_memory()
+            self._time = time.monotonic()
+        return self._bytes
+
+
+_free_memory = _FreeMemory()
 
 
 def workspace_bytes(n: int, rank: int, real: bool, channels: int = 1) -> int:
@@ -61,7 +86,7 @@ def workers_that_fit(workers: int, workspace: int, output: int, job: str) -> int
     """
     if workers * workspace + output < _ALWAYS_FITS:
         return workers
-    free = free_memory()
+    free = _free_memory.given_need(workers * workspace + output)
     if workspace + output > free:
         raise MemoryError(
             f"{job} needs {_text(workspace)} of workspace and {_text(output)} for the result, "
