@@ -49,7 +49,7 @@ def fit(
 
     ESPRIT estimates the modes, and a least-squares search then refines them. With no rank, the
     search keeps each mode that stands out from the noise. Cadzow's iteration runs before ESPRIT
-    only if a rank, `tol` or `refine=False` is given.
+    only if a rank, `tol` or `refine=False` is given, and no other `method`.
 
     Parameters
     ----------
@@ -76,7 +76,8 @@ def fit(
     row_weights : ((n + 1) // 2,) array_like
         Weights w of the Hankel matrix. The samples are then weighted by w convolved with itself.
     tol
-        Where Cadzow's iteration stops; see `cadzow`.
+        Where Cadzow's iteration stops; see `cadzow`. With "esprit", it is the relative error
+        allowed in the low-rank approximation, which by default is found to full accuracy.
     max_iter
         The most iterations of each stage. Above 100 it also raises the search's budget of work in
         proportion.

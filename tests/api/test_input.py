@@ -93,7 +93,7 @@ def test_bad_arguments(function, arguments, kind, message):
         ({"rank": 2, "max_rank": 4}, "max_rank does not apply"),
         ({"rank": 31, "offset": True}, "and an offset allows at most 30"),
         ({"window": 20}, "window does not apply to method='cadzow'"),
-        ({"method": "esprit", "tol": 1e-3}, "tol does not apply"),
+        ({"method": "root-music", "window": 9, "tol": 1e-3}, "tol does not apply"),
         ({"method": "esprit", "window": 9, "row_weights": np.ones(32)}, "row_weights does not"),
         ({"method": "esprit", "window": 64}, "window=64 is too large"),
         ({"method": "esprit", "window": 8, "rank": 8}, "with window=8 allows at most 7"),

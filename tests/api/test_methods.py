@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 import fastcadzow as fc
 
@@ -81,3 +82,19 @@ def test_root_music_finds_the_peaks_of_the_music_spectrum(rng):
 def test_degenerate_signals(options, real, spike):
     x = (np.arange(200) == spike).astype(float if real else complex)
     assert np.linalg.norm(fc.denoise(x, 2, **options) - x) <= np.linalg.norm(x) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-6, 0])
+def test_esprit_with_a_tolerance_stays_within_it(rng, real, tol):
+    x = family(rng, 601, 10, 30, real)[0]
+    options = {"method": "esprit", "refine": False}
+    full, rough = fc.fit(x, 10, **options), fc.fit(x, 10, tol=tol, **options)
+    dense = np.linalg.svd(scipy.linalg.hankel(x[:301], x[300:]), compute_uv=False)[:10]
+    assert error(rough.singular_values, dense) < max(tol, 1e-9)
+    assert error(rough.evaluate(), full.evaluate()) < max(tol, 1e-7)
+
+
+def test_esprit_with_a_tolerance_keeps_a_line_too_weak_for_single_precision():
+    x = e(400, 0.1, 0.01) + 1e-7 * e(400, 0.3)
+    modes = fc.fit(x, 2, method="esprit", refine=False, tol=1e-3)
+    np.testing.assert_allclose(modes.frequency, [0.1, 0.3], atol=1e-6)

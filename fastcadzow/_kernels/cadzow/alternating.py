@@ -208,15 +208,19 @@ def _fill_at_lower_ranks(
 
 @allocating
 def _decompose_once(
-    op: Operator, work: Workspace, f: Array, rank: int, negligible: float
+    op: Operator, work: Workspace, f: Array, rank: int, settings: Settings
 ) -> Report:
     """Write the leading pairs of f's matrix into `work.low`, as accurately as ESPRIT needs them.
 
-    Values below the share `negligible` of the largest do not count towards the reported rank.
+    That is to the settings' tolerance, if one is given. The code may be NEEDS_DOUBLE.
     """
     norm, rounding = set_signal(op, f)
-    goal = first_goal(Settings(tol=_ESPRIT_TOL, max_iter=1, negligible=negligible, shrink=0.0))
+    tol = _ESPRIT_TOL if settings.tol == AUTOMATIC else settings.tol
+    goal = first_goal(Settings(tol=tol, max_iter=1, negligible=settings.negligible, shrink=0.0))
     low = decompose(op, work, rank, norm, rounding, goal, first=True)
+    is_single = epsilon(op.samples) > EPS
+    if is_single and _needs_double(work, low, rank, tol, single_rounding=0.0):
+        return Report(codes.NEEDS_DOUBLE, iterations=1, rank=low.rank)
     return Report(low.code, iterations=1, rank=low.rank)
 
 
@@ -250,7 +254,7 @@ def cadzow(
             _fill_at_lower_ranks(op, work, x, f, rank, settings)
         filled = alternate(op, work, x, f, rank, settings, hold=True)
     if once:
-        last = _decompose_once(op, work, f, rank, settings.negligible)
+        last = _decompose_once(op, work, f, rank, settings)
     else:
         steps = min(early, settings.max_iter) if early else settings.max_iter
         free = Settings(

@@ -45,7 +45,8 @@ def run_cadzow(
     to skip the signals that single precision has finished.
     """
     arguments = x, x[:0] if guesses is None else guesses, toolkit.tools, rows, max_iter, once, out
-    if toolkit.single and not once:
+    needs_full_accuracy = once and (rows["tol"] == AUTOMATIC).any()
+    if toolkit.single and not needs_full_accuracy:
         cadzow_rows(control, SINGLE[x.dtype.char], *arguments)
         needs_double = out.report[:, CODE] == codes.NEEDS_DOUBLE
         if not np.count_nonzero(needs_double):
