@@ -8,9 +8,10 @@ import cmath
 import math
 
 from ..compiler.jit import Array, allocating, kernel
+from ..compiler.native import peek
 from ..hankel.fft import Plan, execute
 from ..linalg.selection import select
-from ..linalg.vectors import COMPLEX, REAL, clear, copy, matrix, square, zeros
+from ..linalg.vectors import COMPLEX, REAL, TINY, clear, copy, matrix, square, zeros
 
 HIGH_LOBE_POWER = 0.25**2  # of the line's power: least squares can settle on a higher lobe
 _MOST_LOBES = 24  # on each side of the line; regular gaps have a few that matter
@@ -97,3 +98,18 @@ def side_lobes(weights: Array, plan: Plan, stride: int) -> tuple[Array, Array]:
         # The next lobe is the highest one below this.
         high = window[peak]
     return angles[:count], powers[:count]
+
+
+@kernel
+def scatter(weight: Array) -> float:
+    """The variance of the weights from one sample to the next, over their squared mean.
+
+    For scattered gaps, that is the missing samples over those present. A term that lasts for m
+    samples then leaks about scatter/m of its power to every frequency. Long gaps hardly count.
+    """
+    total = TINY
+    squared_changes = 0.0
+    for i in range(1, weight.size):
+        total += peek(weight, i)
+        squared_changes += (peek(weight, i) - peek(weight, i - 1)) ** 2
+    return 0.5 * squared_changes * weight.size / total**2

@@ -17,14 +17,15 @@ from .profile import Profile
 
 _CORNERS = (3.0, 5.0, 8.0, 13.0, 21.0)  # bins; a free profile finds a higher corner by itself
 _WHITE_FROM = 5.0  # times the corner: the drift adds only 4% there
-_SLOW = 15.0  # |exponent|·n: such a mode lies in the lowest few bins
+_SLOW = 15.0  # nepers over the record: such a decay lies in the lowest few bins
 
 
 @kernel
 def has_slow_mode(record: Record, model: Model) -> bool:
-    """Whether any mode but the offset is slow enough to absorb a drift."""
-    for exponent in model.exponents[record.offsets :]:  # noqa: SIM110
-        if abs(exponent) * record.n < _SLOW:
+    """Whether any mode but the offset is a plain decay that is slow enough to absorb a drift."""
+    for exponent in model.exponents[record.offsets :]:
+        oscillates = abs(exponent.imag) * record.n > math.pi  # for over half a cycle
+        if not oscillates and abs(exponent.real) * record.n < _SLOW:
             return True
     return False
 

@@ -13,9 +13,10 @@ backwards in time, so about half of such modes grow, which true modes seldom do.
 import math
 
 from ..compiler.jit import Array, allocating, kernel
-from ..leastsquares.costs import must_stop
+from ..leastsquares.costs import budget_left, must_stop
 from ..leastsquares.exponents import is_known, is_second_of_pair, mode_angle, wrap
 from ..leastsquares.factor import QR
+from ..leastsquares.groups import cost_per_term
 from ..leastsquares.model import Model, fit_coefficients, is_exact, rough_energy
 from ..leastsquares.record import WHITE_NOISE, Record, terms_per_sinusoid
 from ..linalg.vectors import COMPLEX, zeros
@@ -24,6 +25,7 @@ from ..noise.model import is_coloured, white_noise
 from .growth import TRUST_ALWAYS, grow
 from .passes import PRUNE, with_new_modes
 
+_STEPS_TO_GROW = 50  # of refinement for each term, over a few rounds of growth
 _LEAST_GROWTH = 1.0  # nepers over the record; a clear steady tone is fitted with less
 _FEWEST_GROWING = 2  # modes
 # If the RSS rises by less, the model had left enough of the noise for pruning to judge it by.
@@ -82,12 +84,19 @@ def _trustworthy_exponents(record: Record, model: Model) -> Array:
     return out[:count]
 
 
+@kernel
+def _can_afford_another(record: Record, model: Model) -> bool:
+    """Whether the budget would let a second model of this size be grown, and leave enough."""
+    cost = _STEPS_TO_GROW * cost_per_term(record) * len(model.exponents)
+    return cost < budget_left(record) and not must_stop(record)
+
+
 @allocating
 def without_fitted_noise(record: Record, model: Model) -> Model:
     """Return a smaller model if this one has fitted a band of noise, and else the same one."""
-    if record.noise_model == WHITE_NOISE or is_exact(record, model) or must_stop(record):
+    if record.noise_model == WHITE_NOISE or is_exact(record, model):
         return model
-    if _count_growing(record, model) < _FEWEST_GROWING:
+    if _count_growing(record, model) < _FEWEST_GROWING or not _can_afford_another(record, model):
         return model
     start = fit_coefficients(record, zeros(record.offsets, COMPLEX), QR)
     kept = _trustworthy_exponents(record, model)

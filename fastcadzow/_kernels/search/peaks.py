@@ -22,6 +22,7 @@ from ..leastsquares.exponents import (
     write_mode,
 )
 from ..leastsquares.groups import coupling, overlap
+from ..leastsquares.lobes import scatter
 from ..leastsquares.model import Model
 from ..leastsquares.record import Record, has_fixed_rates, unfold
 from ..linalg.selection import descending
@@ -320,7 +321,19 @@ def _find_candidates(
 
 
 @kernel
-def _leakage(record: Record, candidates: _Candidates, i: int, taken: Array) -> float:
+def _overlap_in_time(a: complex, b: complex, n: int) -> float:
+    """Σ |u|²·|v|² for the terms of unit norm with these exponents: about 1 over the longer life."""
+    if a.real * b.real < 0.0:  # they lie at opposite ends of the record
+        return 0.0
+    rate_a = abs(a.real) + 1.0 / n
+    rate_b = abs(b.real) + 1.0 / n
+    return 2.0 * rate_a * rate_b / (rate_a + rate_b)
+
+
+@kernel
+def _leakage(
+    record: Record, candidates: _Candidates, i: int, taken: Array, gap_scatter: float
+) -> float:
     """Return the gain that the `taken` candidates could cause at candidate i, by leaking to it.
 
     The sum stops early once it is large enough to rule candidate i out.
@@ -330,6 +343,7 @@ def _leakage(record: Record, candidates: _Candidates, i: int, taken: Array) -> f
     for j in taken:
         other = candidates.exponents[j]
         share = coupling(record, exponent, other, _LEAKING_LOBES)
+        share += gap_scatter * _overlap_in_time(exponent, other, record.n)
         if terms_in_mode(record, other) == 2:
             share += coupling(record, exponent, other.conjugate(), _LEAKING_LOBES)
         total += candidates.gains[j] * share * candidates.hidden[i] * candidates.hidden[j]
@@ -350,6 +364,7 @@ def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -
     for power in record.lobe_powers:
         side_lobe = max(side_lobe, min(_ABOVE_SIDE_LOBE * power, 1.0))
 
+    gap_scatter = 0.0 if record.is_unweighted else scatter(record.weight[0])
     order = descending(priorities)
     taken = order  # the candidates that are taken overwrite those that have been seen
     modes = 0
@@ -363,7 +378,7 @@ def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -
             break
         if modes > 0 and candidates.strengths[i] < wanted.later_strength:
             continue
-        leakage = _leakage(record, candidates, i, taken[:modes])
+        leakage = _leakage(record, candidates, i, taken[:modes], gap_scatter)
         spend(record, 100.0 * modes * (1 + min(len(record.lobe_angles), _LEAKING_LOBES)))
         if candidates.gains[i] >= max(_ABOVE_LEAKAGE * leakage, side_lobe * highest_gain):
             highest_gain = max(highest_gain, candidates.gains[i])

@@ -196,14 +196,19 @@ def _most_hidden_terms(record: Record, noise: Noise) -> int:
 
 
 @allocating
-def _explains_profile(record: Record, found: Found, other: Found) -> bool:
+def _explains_profile(record: Record, found: Found, other: Found, too_many: int) -> bool:
     """Whether the further modes of `other` are what has passed for uneven noise in `found`.
 
     They must make the record likelier, end the profile that was in doubt, and not just fit noise.
+    The growth of `other` must have ended by itself, before it had `too_many` terms.
     """
+    if other.code != codes.OK or len(other.model.exponents) >= too_many:
+        return False
     cost = cost_in_noise(record, found.model, found.noise)
     is_likelier = cost_in_noise(record, other.model, other.noise) < cost
-    ends_fading = changes_level(found.noise) and not changes_level(other.noise)
+    # Red noise that only seemed to fade stays red, and so keeps most of its evidence.
+    stays_red = is_coloured(other.noise) and not is_band(other.noise.colour)
+    ends_fading = stays_red and changes_level(found.noise) and not changes_level(other.noise)
     has_ended = ends_fading or ends_profile(found.noise, other.noise)
     return is_likelier and has_ended and not adds_noise_modes(record, found.model, other.model)
 
@@ -216,18 +221,18 @@ def _check_for_hidden_modes(record: Record, found: Found) -> Found:
     the first result that explains the profile.
     """
     hidden_terms = _most_hidden_terms(record, found.noise)
-    too_many = len(found.model.exponents) + hidden_terms + 1
-    has_both_profiles = is_coloured(found.noise) and changes_level(found.noise)
-    for noise_model in (STATIONARY_NOISE, WHITE_NOISE):
-        if hidden_terms == 0 or must_stop(record):
-            break
-        if noise_model == STATIONARY_NOISE and not has_both_profiles:
-            continue
-        other = _grow_assuming(record, noise_model, found.model, too_many)
-        has_finished = other.code == codes.OK and len(other.model.exponents) < too_many
-        if has_finished and _explains_profile(record, found, other):
+    if hidden_terms == 0 or must_stop(record):
+        return found
+    terms = len(found.model.exponents)
+    too_many = terms + hidden_terms + 1
+    if is_coloured(found.noise) and changes_level(found.noise):
+        other = _grow_assuming(record, STATIONARY_NOISE, found.model, too_many)
+        if _explains_profile(record, found, other, too_many):
             return other
-    return found
+        if len(other.model.exponents) <= terms:  # nothing lies under the level
+            return found
+    other = _grow_assuming(record, WHITE_NOISE, found.model, too_many)
+    return other if _explains_profile(record, found, other, too_many) else found
 
 
 @allocating
