@@ -25,7 +25,7 @@ from ..._kernels.exchange.control import STOP
 from ..._kernels.fit_rows import subspace_rows
 from ..._types import Array
 from ..execution.toolkit import Toolkit
-from ..inputs.request import Request
+from ..inputs.request import LONG_RECORD, Request
 from ..inputs.weights import Weights
 from ..projection.iterating import DOUBLE, SINGLE, SKIPPED_RANK, may_be_single, run_cadzow
 from .terms import NO_TERM, fitted, ranks_of, take
@@ -207,8 +207,9 @@ class Subspace:
     def complete_values(self, x: Array, terms: Terms, control: Array) -> None:
         """Write the singular values that `terms` still lacks, one for each term of the signals x.
 
-        They are those of the data, with the model in the gaps. With a zoom, or if there are very
-        many, they are those of the model. Values beyond a signal's number of terms become NaN.
+        They are those of the data, with the model in the gaps. With a zoom, in a long record, or if
+        there are very many, they are those of the model. Values beyond a signal's number of terms
+        become NaN.
         """
         request = self._request
         values = terms.singular_values
@@ -222,8 +223,8 @@ class Subspace:
             return
 
         # A method that was asked for reports the data's values, however many they are.
-        too_many = (counts > _MOST_DATA_VALUES) & (not request.starts_from_method)
-        from_model = too_many | bool(request.zoom)
+        is_costly = (counts > _MOST_DATA_VALUES) | (self._n >= LONG_RECORD)
+        from_model = (is_costly & (not request.starts_from_method)) | bool(request.zoom)
         for i in np.flatnonzero(is_incomplete & from_model):
             values[i, : counts[i]] = model_values(take(terms, [i]), self._n)
         counts_from_data = np.where(is_incomplete & ~from_model, counts, 0)

@@ -14,19 +14,19 @@ import numpy as np
 
 from ..._kernels.exchange import codes
 from ..._kernels.exchange.arguments import FIT_COEFFICIENTS, FIXED_RANK, SKIP, Terms
-from ..._kernels.exchange.codes import CODE, RANK
+from ..._kernels.exchange.codes import CODE
 from ..._kernels.hankel.operator import METRIC
 from ..._types import Array
-from ..inputs.request import SPARE_SAMPLES, Request, default_max_rank, most_terms
+from ..inputs.request import LONG_RECORD, SPARE_SAMPLES, Request, default_max_rank, most_terms
 from ..inputs.weights import Weights
 from .cancelling import with_partners
 from .interpolation import interpolated
-from .many_lines import LEAST_LENGTH, propose_by_bands
+from .many_lines import misses_brief_modes, propose_by_bands
 from .proposals import Subspace, across_channels
 from .tasks import PAIR, search
 from .terms import NO_TERM, blank_terms, fitted, in_range, only, place, ranks_of
 
-_FEW_TERMS = 48  # so many are found reliably from the residual's peaks, even with gaps
+_FEW_MODES = 40  # so many are found reliably from the residual's peaks, even with gaps
 _CHEAP_SHARE = 0.2  # of one channel's budget: a search that took no more may be followed by another
 _EXTRA_PROPOSALS = 16  # beyond the first model's terms
 _FIRST_ROUGH_TERMS = 6
@@ -87,6 +87,7 @@ class Solver:
         self.negligible = float(task["negligible"][0])
         self.subspace = Subspace(weights, request, self.real, self.negligible)
         self._default_weights = weights.table[METRIC][np.newaxis, np.newaxis]
+        self._few_terms = _FEW_MODES * (2 if self.real else 1)
         self._n = weights.table.shape[1]
         self._edges = _edges_of_zoom(request, self._n)
         self._known = 1j * np.array(request.known_angles, float)
@@ -109,8 +110,10 @@ class Solver:
         # Let the search choose the modes freely. A given rank and the zoom are applied afterwards.
         free_tasks = self._at_all_frequencies(tasks, batch.possible_terms, n=x.shape[2])
         terms = self._starting_terms(batch, free_tasks, start)
-        terms = self._choose_rank(batch, free_tasks, terms, control)
-        _clear_limits_that_cannot_be_raised(terms, tasks, batch.possible_terms)
+        has_free_modes = request.rank != 0 or request.zoom is not None
+        if has_free_modes:
+            terms = self._choose_rank(batch, free_tasks, terms, control)
+            _clear_limits_that_cannot_be_raised(terms, tasks, batch.possible_terms)
 
         runs_method_at_chosen_rank = request.starts_from_method and request.rank is None
         if runs_method_at_chosen_rank:
@@ -244,12 +247,34 @@ class Solver:
         return terms
 
     def _choose_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> Terms:
-        """Get proposals, and let the search choose each record's modes. This changes the tasks.
+        """Get starting values, and let the search choose the modes. This changes the tasks.
 
-        The search starts from `terms`. Use the terms returned, which may be a wider copy of those.
-        The proposals come from the Hankel matrix of the loudest channel, or for a record with gaps
-        or weights the first. Records of many short channels, and long records with very many lines,
-        get a better start in another way.
+        The search starts from `terms`, or in a long record from the modes of its bands. Its second
+        start comes from the subspace. Use the terms returned, which may be a wider copy.
+        """
+        needs_subspace = np.ones(len(tasks), bool)
+        if self._n >= LONG_RECORD:
+            for i in np.flatnonzero(~batch.is_weighted):
+                from_bands = propose_by_bands(batch.x[i], self.request, tasks[i : i + 1], control)
+                terms = place(terms, slice(i, i + 1), from_bands)
+                tasks["budget"][i] -= from_bands.notes["spent"][0]
+                has_few_terms = ranks_of(from_bands)[0] < self.request.max_proposed
+                needs_subspace[i] = has_few_terms and misses_brief_modes(
+                    batch.x[i], from_bands, control
+                )
+        proposals = None
+        if needs_subspace.any():
+            proposals = self._propose(batch, tasks, terms, needs_subspace, control)
+        search(control, batch.x, batch.w, tasks, terms, self._known, proposals)
+        return terms
+
+    def _propose(
+        self, batch: _Batch, tasks: Array, terms: Terms, is_wanted: Array, control: Array
+    ) -> Array:
+        """Return the subspace's exponents, (records, width), for the records that are wanted.
+
+        They come from the Hankel matrix of the loudest channel; or with gaps or weights, of the
+        first. `_fill_gaps` then changes `tasks` and `terms`. Singular values may go to `terms` too.
         """
         request = self.request
         x = batch.x
@@ -257,37 +282,26 @@ class Solver:
         is_whole = ~batch.is_weighted
         loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
         signals = x[np.arange(records), loudest]
-        subspace_tasks = tasks
+        subspace_tasks = tasks.copy()
         if np.count_nonzero(batch.is_weighted):
             filled, subspace_tasks = self._fill_gaps(batch, tasks, terms, control)
             signals[batch.is_weighted] = filled[batch.is_weighted]
+        subspace_tasks["job"][~is_wanted] = SKIP
         # The singular values come free with the proposals. But they are the ones to report only for
         # one channel without gaps or weights, and with no offset or zoom.
         is_plain = channels == 1 and not (request.offsets or request.zoom)
-        wants_values = is_whole & (request.wants_statistics and is_plain)
+        wants_values = is_wanted & is_whole & (request.wants_statistics and is_plain)
         proposed = self.subspace.propose(
-            signals,
-            subspace_tasks,
-            control,
-            values=terms.singular_values,
-            wants_values=wants_values,
-        )
+            signals, subspace_tasks, control, terms.singular_values, wants_values
+        ).exponents
 
         # Many short channels: use the subspace that they span together.
         if channels >= 2 * n and n <= _FEW_SAMPLES:
             for i in np.flatnonzero(is_whole):
                 exponents = across_channels(x[i])
-                proposed.exponents[i] = NO_TERM
-                proposed.exponents[i, : len(exponents)] = exponents
-        # A long record with too many lines for one subspace: start from a search of its bands.
-        if n >= LEAST_LENGTH:
-            has_many_lines = proposed.report[:, RANK] >= request.max_proposed
-            for i in np.flatnonzero(has_many_lines & is_whole):
-                from_bands = propose_by_bands(x[i], request, tasks[i : i + 1], control)
-                terms = place(terms, slice(i, i + 1), from_bands)
-                tasks["budget"][i] -= from_bands.notes["spent"][0]
-        search(control, x, batch.w, tasks, terms, self._known, proposals=proposed.exponents)
-        return terms
+                proposed[i] = NO_TERM
+                proposed[i, : len(exponents)] = exponents
+        return proposed
 
     def _search_without_subspace(
         self, batch: _Batch, tasks: Array, terms: Terms, control: Array
@@ -301,8 +315,8 @@ class Solver:
         first_tasks["job"][~batch.is_weighted] = SKIP
         could_propose = np.minimum(tasks["max_terms"], self.request.max_proposed)
         starting_terms = np.count_nonzero(~np.isnan(terms.exponents), axis=1) + len(self._known)
-        is_limited = (starting_terms < _FEW_TERMS) & (could_propose > _FEW_TERMS)
-        first_tasks["max_terms"][is_limited] = _FEW_TERMS
+        is_limited = (starting_terms < self._few_terms) & (could_propose > self._few_terms)
+        first_tasks["max_terms"][is_limited] = self._few_terms
         search(control, batch.x, batch.w, first_tasks, terms, self._known)
         return np.asarray(is_limited & (terms.report[:, CODE] == codes.RANK_LIMIT))
 
@@ -321,7 +335,7 @@ class Solver:
         is_crowded = self._search_without_subspace(batch, tasks, terms, control)
         has_first_model = is_weighted & ~is_crowded
         # A large or costly first model gets no second search.
-        is_done = (ranks_of(terms) > _FEW_TERMS) | ~self.was_cheap(terms)
+        is_done = (ranks_of(terms) > self._few_terms) | ~self.was_cheap(terms)
         tasks["job"][has_first_model & is_done] = SKIP
         subspace_tasks = tasks.copy()
         limit = np.minimum(ranks_of(terms) + _EXTRA_PROPOSALS, tasks["max_terms"])

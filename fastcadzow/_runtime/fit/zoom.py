@@ -1,8 +1,9 @@
 """A model of one range of frequencies.
 
 Lines outside the range leak into it, so they are fitted too and then dropped. If they are too many
-for that, a band around the range is cut out, and fitted in place of the record. The band's filter
-uses up the first samples, so a line that dies within those sends the fit back to the whole record.
+for that, or the range is a small part of a long record's spectrum, a band around the range is cut
+out, and fitted in place of the record. The band's filter uses up the first samples, so a line that
+dies within those sends the fit back to the whole record.
 """
 
 import math
@@ -19,7 +20,7 @@ from ..._kernels.exchange.codes import CODE
 from ..._kernels.exchange.control import STOP
 from ..._types import Array
 from ..execution.fft.plans import fft_length
-from ..inputs.request import most_proposed
+from ..inputs.request import LONG_RECORD, most_proposed
 from ..inputs.weights import weights_for
 from .bands import Bands, half_length, in_standard_form
 from .noise_level import noise_in_zoom
@@ -27,10 +28,12 @@ from .solver import Solver
 from .terms import blank_terms, by_channel, fitted, place
 
 _AFFORDABLE_SIZE = 5e5  # terms times samples: up to this, the whole record takes under a second
+_NARROW_SHARE = 1 / 16  # of the spectrum: a wider band saves little
 _BAND_OVER_RANGE = 2.05  # in bins, as only a band's middle half is flat
 _FEWEST_BINS = 512  # a narrower band has a longer filter, which uses up more of the start
 _MOST_EARLY_DECAY = 1.0  # nepers that a line may decay before the band's first sample
 _EARLY_PEAK_RATIO = 8.0  # in power, over the spectrum beside the range: noise seldom reaches this
+_LATER_STARTS = (3, 5, 7, 9)  # times the samples that the band drops: a brief line is gone by then
 
 # Takes a solver, records, weights and the control array. Returns the terms, and the records as
 # fitted.
@@ -60,8 +63,23 @@ def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
     return not np.isnan(x).any() and (w is None or bool((w == 1).all()))
 
 
+def _is_narrow_in_a_long_record(solver: Solver, x: Array) -> bool:
+    """Whether the band of one record, (channels, n), is far shorter than the record.
+
+    A record that ends in zeros does not count, as its padding would not show in the band.
+    """
+    assert solver.request.zoom is not None
+    n = x.shape[1]
+    if n < LONG_RECORD or not x[:, -2:].any():
+        return False
+    placement = _place_band(solver.request.zoom, solver.real, n)
+    return placement is not None and placement.size < _NARROW_SHARE * n
+
+
 def _is_slow_as_a_whole(solver: Solver, x: Array, control: Array) -> bool:
-    """Whether one record, (channels, n), needs so many terms that fitting them all is slow."""
+    """Whether one record, (channels, n), has so many samples or terms that a band is better."""
+    if _is_narrow_in_a_long_record(solver, x):
+        return True
     loudest = x[x.std(axis=1).argmax()]
     terms = solver.subspace.count_crowded_terms(loudest, solver.task, control)
     return terms * x.size > _AFFORDABLE_SIZE
@@ -80,7 +98,7 @@ def _fit_and_crop(solver: Solver, fit: Fit, x: Array, w: Array | None, control: 
 
 
 def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
-    """Fit one record in a band if it has very many lines, and otherwise as a whole.
+    """Fit one record in a band if that saves much work, and otherwise as a whole.
 
     Each way falls back on the other: the band if it misses a brief line, and the whole record if it
     runs out of budget.
@@ -99,30 +117,46 @@ def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
     return whole
 
 
+def _brief_spectrum(x: Array, length: float) -> Array:
+    """The power spectrum of the start of x, (channels, n), as a filter for brief lines sees it.
+
+    The window is an exponential that falls by 2 nepers within `length` samples. It is cut after 6
+    nepers, and the FFT is zero-padded to four times that.
+    """
+    t = np.arange(int(3 * length))
+    spectra = scipy.fft.fft(x[:, : len(t)] * np.exp(-2 * t / length)[: x.shape[1]], 4 * len(t))
+    return np.asarray((np.abs(spectra) ** 2).sum(axis=0))
+
+
+def _beyond_zoom(zoom: tuple[float, float], bins: int) -> Array:
+    """The angle from the zoom's nearer edge to each bin of an FFT; negative within the zoom."""
+    low, high = zoom
+    angles = 2 * np.pi * np.arange(bins) / bins
+    from_middle = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2))))  # around the circle
+    return np.asarray(from_middle - (high - low) / 2)
+
+
 def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: float) -> bool:
     """Whether a line in the zoom dies within the `unused` first samples, which the band drops.
 
-    It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start.
+    It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start. That
+    peak must stand out from the spectrum beside the zoom, and from what the residual holds later.
 
-    x is the record, (channels, n), and `terms` is the band's model in the record's terms. The peak
-    must stand out from the spectrum just beside the zoom.
+    x is the record, (channels, n), and `terms` is the band's model in the record's terms.
     """
     if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
         return True
-    # Look at the spectrum of the residual's start, under an exponential window as brief as such a
-    # line. The window is cut after 6 nepers, and the FFT is zero-padded to four times that length.
-    t = np.arange(min(int(3 * unused), x.shape[1]))
-    residual = x[:, t] - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")[:, t]
-    spectra = scipy.fft.fft(residual * np.exp(-2 * t / unused), 4 * len(t))
-    power = (np.abs(spectra) ** 2).sum(axis=0)
-    low, high = zoom
-    angles = 2 * np.pi * np.arange(len(power)) / len(power)
-    from_middle = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2))))  # around the circle
-    beyond_zoom = from_middle - (high - low) / 2  # negative within the zoom
+    residual = x - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")
+    power = _brief_spectrum(residual, unused)
+    beyond_zoom = _beyond_zoom(zoom, len(power))
     inside = beyond_zoom <= 1 / unused  # the window's peaks are about that wide
-    # The reference lies clear of those peaks, and is wide enough for a median.
-    beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(high - low, 12 / unused))
-    return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
+    # The bins beside the zoom lie clear of those peaks, and are enough for a median.
+    beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(zoom[1] - zoom[0], 12 / unused))
+    # A line that wanders leaves a residual all along the record, and not only at its start.
+    later_starts = (unused * np.array(_LATER_STARTS)).astype(int)
+    later = np.mean([_brief_spectrum(residual[:, t:], unused) for t in later_starts], axis=0)
+    reference = np.maximum(later[inside], np.median(power[beside]))
+    return bool((power[inside] > _EARLY_PEAK_RATIO * reference).any())
 
 
 class _Placement(NamedTuple):

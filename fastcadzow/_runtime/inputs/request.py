@@ -17,6 +17,8 @@ DECAYS = ("any", "nonnegative", "zero")
 DEFAULT_MAX_ITER = 100
 SPARE_SAMPLES = 8  # beyond the rank, from which a channel can have a noise level of its own
 WIDEST_MUSIC_WINDOW = 512  # its polynomial's roots cost O(window³): seconds at this size
+# From so many samples on, searching a record's bands costs less than its Hankel matrix.
+LONG_RECORD = 32768
 _HANKEL_RANK = 64  # up to this, one Hankel matrix gives all exponents more cheaply than a search
 _SHORT_RECORD = 2048  # samples: in fewer, it does so at any rank
 _SAMPLES_PER_TERM = 8  # of a long record, at the highest rank that is chosen by default
@@ -205,8 +207,8 @@ def _check_method_options(method: str, window: Any, tol: Any) -> None:
     """Raise ValueError if the method has no use for `window` or `tol`, or lacks its window."""
     if method == "cadzow":
         _refuse_unused("to method='cadzow', whose matrix is square", window=window)
-    else:
-        _refuse_unused(f"to method={method!r}, which does not iterate", tol=tol)
+    if method == "root-music":
+        _refuse_unused("to method='root-music', which always works to full accuracy", tol=tol)
     if method == "root-music" and window is None:
         raise ValueError("method='root-music' needs a window, got None; try window=n // 2")
 
