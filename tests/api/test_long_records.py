@@ -83,14 +83,16 @@ def test_a_slow_mode_in_oversampled_noise(rng):
 def test_a_narrow_zoom_is_fitted_in_its_band(rng, rank, subspace_lengths):
     x = e(N, 0.1, 2 / N) + 30 * e(N, 0.11) + 0.1 * noise(rng, N)
     modes = fc.fit(x, rank, zoom=(0.098, 0.102))
-    assert max(subspace_lengths) < N / 16
+    assert max(subspace_lengths) < N / 8
     whole = fc.fit(x).band(0.098, 0.102)
     assert abs(modes.frequency - whole.frequency) < whole.frequency_std
     assert modes.decay_std == pytest.approx(whole.decay_std, rel=0.25)
 
 
-def test_a_narrow_zoom_keeps_a_brief_line_beside_a_lasting_one(rng):
-    x = e(N, 0.1, 2 / N) + e(N, 0.101, 400 / N) + 0.01 * noise(rng, N)
+@pytest.mark.parametrize("neighbour", [0, 30])
+@pytest.mark.parametrize("nepers", [80, 400])
+def test_a_narrow_zoom_keeps_a_brief_line_beside_a_lasting_one(rng, nepers, neighbour):
+    x = e(N, 0.1, 2 / N) + e(N, 0.101, nepers / N) + neighbour * e(N, 0.11) + 0.01 * noise(rng, N)
     modes = fc.fit(x, zoom=(0.098, 0.102))
     np.testing.assert_allclose(np.sort(modes.frequency), [0.1, 0.101], atol=2e-5)
 

@@ -23,21 +23,26 @@ from ..execution.fft.plans import fft_length
 from ..inputs.request import LONG_RECORD, most_proposed
 from ..inputs.weights import weights_for
 from .bands import Bands, half_length, in_standard_form
+from .brief_lines import shows_brief_line, start_has_brief_line
 from .noise_level import noise_in_zoom
 from .solver import Solver
-from .terms import blank_terms, by_channel, fitted, place
+from .terms import blank_terms, place
 
 _AFFORDABLE_SIZE = 5e5  # terms times samples: up to this, the whole record takes under a second
 _NARROW_SHARE = 1 / 16  # of the spectrum: a wider band saves little
 _BAND_OVER_RANGE = 2.05  # in bins, as only a band's middle half is flat
 _FEWEST_BINS = 512  # a narrower band has a longer filter, which uses up more of the start
-_MOST_EARLY_DECAY = 1.0  # nepers that a line may decay before the band's first sample
-_EARLY_PEAK_RATIO = 8.0  # in power, over the spectrum beside the range: noise seldom reaches this
-_LATER_STARTS = (3, 5, 7, 9)  # times the samples that the band drops: a brief line is gone by then
 
 # Takes a solver, records, weights and the control array. Returns the terms, and the records as
 # fitted.
 Fit = Callable[[Solver, Array, Array | None, Array], tuple[Terms, Array]]
+
+
+class _InBand(NamedTuple):
+    """The fit of a band, with its terms translated to the record."""
+
+    terms: Terms
+    unused: float  # the record's samples before the band's first
 
 
 def fit_in_zoom(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
@@ -76,10 +81,8 @@ def _is_narrow_in_a_long_record(solver: Solver, x: Array) -> bool:
     return placement is not None and placement.size < _NARROW_SHARE * n
 
 
-def _is_slow_as_a_whole(solver: Solver, x: Array, control: Array) -> bool:
-    """Whether one record, (channels, n), has so many samples or terms that a band is better."""
-    if _is_narrow_in_a_long_record(solver, x):
-        return True
+def _is_crowded(solver: Solver, x: Array, control: Array) -> bool:
+    """Whether one record, (channels, n), needs so many terms that fitting them all is slow."""
     loudest = x[x.std(axis=1).argmax()]
     terms = solver.subspace.count_crowded_terms(loudest, solver.task, control)
     return terms * x.size > _AFFORDABLE_SIZE
@@ -103,60 +106,31 @@ def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
     Each way falls back on the other: the band if it misses a brief line, and the whole record if it
     runs out of budget.
     """
-    can_use_band = _can_use_band(solver, x, w)
+    if not _can_use_band(solver, x, w):
+        return _fit_and_crop(solver, fit, x, w, control)
+    record = x[0]
     in_band = None
-    if can_use_band and _is_slow_as_a_whole(solver, x[0], control):
-        in_band = _fit_band(solver, fit, x[0], control)
-        if in_band is not None and in_band.is_complete:
+    if _is_narrow_in_a_long_record(solver, record) or _is_crowded(solver, record, control):
+        in_band = _fit_band(solver, fit, record, control)
+        if in_band is not None and not _misses_a_line(solver, record, in_band, control):
             return in_band.terms
     whole = _fit_and_crop(solver, fit, x, w, control)
-    if can_use_band and whole.report[0, CODE] == codes.WORK_LIMIT:
-        in_band = in_band or _fit_band(solver, fit, x[0], control)
+    if whole.report[0, CODE] == codes.WORK_LIMIT:
+        in_band = in_band or _fit_band(solver, fit, record, control)
         if in_band is not None:
             return in_band.terms
     return whole
 
 
-def _brief_spectrum(x: Array, length: float) -> Array:
-    """The power spectrum of the start of x, (channels, n), as a filter for brief lines sees it.
-
-    The window is an exponential that falls by 2 nepers within `length` samples. It is cut after 6
-    nepers, and the FFT is zero-padded to four times that.
-    """
-    t = np.arange(int(3 * length))
-    spectra = scipy.fft.fft(x[:, : len(t)] * np.exp(-2 * t / length)[: x.shape[1]], 4 * len(t))
-    return np.asarray((np.abs(spectra) ** 2).sum(axis=0))
-
-
-def _beyond_zoom(zoom: tuple[float, float], bins: int) -> Array:
-    """The angle from the zoom's nearer edge to each bin of an FFT; negative within the zoom."""
-    low, high = zoom
-    angles = 2 * np.pi * np.arange(bins) / bins
-    from_middle = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2))))  # around the circle
-    return np.asarray(from_middle - (high - low) / 2)
-
-
-def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: float) -> bool:
-    """Whether a line in the zoom dies within the `unused` first samples, which the band drops.
-
-    It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start. That
-    peak must stand out from the spectrum beside the zoom, and from what the residual holds later.
-
-    x is the record, (channels, n), and `terms` is the band's model in the record's terms.
-    """
-    if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
+def _misses_a_line(solver: Solver, x: Array, in_band: _InBand, control: Array) -> bool:
+    """Whether the zoom of one record, (channels, n), holds a line too brief for its band."""
+    assert solver.request.zoom is not None
+    if shows_brief_line(x, in_band.terms, solver.request.zoom, in_band.unused):
         return True
-    residual = x - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")
-    power = _brief_spectrum(residual, unused)
-    beyond_zoom = _beyond_zoom(zoom, len(power))
-    inside = beyond_zoom <= 1 / unused  # the window's peaks are about that wide
-    # The bins beside the zoom lie clear of those peaks, and are enough for a median.
-    beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(zoom[1] - zoom[0], 12 / unused))
-    # A line that wanders leaves a residual all along the record, and not only at its start.
-    later_starts = (unused * np.array(_LATER_STARTS)).astype(int)
-    later = np.mean([_brief_spectrum(residual[:, t:], unused) for t in later_starts], axis=0)
-    reference = np.maximum(later[inside], np.median(power[beside]))
-    return bool((power[inside] > _EARLY_PEAK_RATIO * reference).any())
+    if not _is_narrow_in_a_long_record(solver, x):  # then it is crowded
+        return False
+    is_suspect = start_has_brief_line(solver, x, in_band.unused, control)
+    return is_suspect and not _is_crowded(solver, x, control)
 
 
 class _Placement(NamedTuple):
@@ -233,13 +207,6 @@ def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
         notes["worst_outlier"] = near[kinks.argmax()]
 
 
-class _InBand(NamedTuple):
-    """The fit of a band, with its terms translated to the record."""
-
-    terms: Terms
-    is_complete: bool  # no line is too brief for the band
-
-
 def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | None:
     """Fit the band around the zoom, of one record, (channels, n). None if no band suits it."""
     zoom = solver.request.zoom
@@ -260,5 +227,4 @@ def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | N
     _refer_findings_to_record(terms, band, x)
     all_terms = np.ones(terms.exponents.shape[1], bool)
     terms = in_standard_form(terms, kept=all_terms, real=solver.real, n=n)
-    unused = band.half_length * band.stride  # the record's samples before the band's first
-    return _InBand(terms=terms, is_complete=not _has_brief_line(x, terms, zoom, unused))
+    return _InBand(terms=terms, unused=band.half_length * band.stride)
