@@ -13,7 +13,7 @@ from ..compiler.jit import kernel
 from ..leastsquares.model import Model
 from ..leastsquares.record import Record
 from ..linalg.vectors import TINY
-from .profile import Profile
+from .profile import Profile, cell_freedom
 
 _CORNERS = (3.0, 5.0, 8.0, 13.0, 21.0)  # bins; a free profile finds a higher corner by itself
 _WHITE_FROM = 5.0  # times the corner: the drift adds only 4% there
@@ -34,20 +34,20 @@ def has_slow_mode(record: Record, model: Model) -> bool:
 def _cost(profile: Profile, corner: float) -> float:
     """Σ m·log v over the cells, for the spectrum with this corner and the σ² that fits best."""
     scaled_squares = TINY
-    freedom = TINY
+    total_freedom = TINY
     logs = 0.0
     for i in range(len(profile.ends)):
-        cell_freedom = profile.free_shares[i] * profile.counts[i]
-        if cell_freedom == 0.0:
+        freedom = cell_freedom(profile, i)
+        if freedom == 0.0:
             continue
         frequency = max(profile.ends[i] - 1.0, 0.5)  # in bins; the first counts as half a bin
         shape = 1.0
         if frequency < _WHITE_FROM * corner:
             shape += (corner / frequency) ** 2
-            logs += cell_freedom * math.log(shape)
+            logs += freedom * math.log(shape)
         scaled_squares += profile.squares[i] / shape
-        freedom += cell_freedom
-    return freedom * math.log(scaled_squares / freedom) + logs
+        total_freedom += freedom
+    return total_freedom * math.log(scaled_squares / total_freedom) + logs
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..leastsquares.model import Model
 from ..leastsquares.record import STATIONARY_NOISE, WHITE_NOISE, Record, unfold
 from ..linalg.vectors import COMPLEX, REAL, TINY, clear, fill, matrix, scale, square, zeros
 from . import leftovers
+from .cells import Tally, count_positions, make_profile
 from .channels import Correlation, estimate_correlation, independent
 from .drift import drift_ratio, has_slow_mode
 from .model import Noise, flat_noise, white_noise, without_profile
@@ -27,26 +28,23 @@ from .profile import (
     FREQUENCY,
     TIME,
     Profile,
-    Tally,
     background_variance,
-    count_positions,
-    extrapolate_to_zero,
     flat_profile,
     independent_share,
-    make_profile,
     mean_variance,
     peaks_at_start,
-    regress,
-    subtract_model_freedom,
     variance_at_each,
 )
+from .regression import extrapolate_to_zero, regress
+from .shares import subtract_model_freedom
 
 # The log-likelihood ratio, in nats, that a profile needs. Flat noise reaches it once in 1000
 # records.
 _PROFILE_PENALTY = 14.0
 _DRIFT_PENALTY = 3.0  # that for the test of `drift`, which white noise reaches once in 100
 _STRETCHES = 16  # the peak may be in the loudest of so many, which adds log(16) to the penalty
-_SECOND_SIDE_PENALTY = 3.0  # nats: about what chance gains from a second falling side
+_ANYWHERE_PENALTY = _PROFILE_PENALTY + math.log(_STRETCHES)
+_TWO_SIDED_PENALTY = _ANYWHERE_PENALTY + 3.0  # chance gains about 3 nats from a second falling side
 _FEWEST_FREE_SAMPLES = 32  # fewer, beyond the model's parameters, say nothing of the noise's shape
 _LEAST_RSS_OVER_ROUNDING = 100.0  # nor does a residual that is mostly floating-point rounding
 # An instrument's noise has most of its energy in a steady background, and fills a wide band.
@@ -73,9 +71,66 @@ def _least_share(record: Record, model: Model) -> float:
 
 
 class _Tallies(NamedTuple):
+    """The residual's squares along both axes, summed over the channels."""
+
     by_bin: Tally
     by_sample: Tally
     squared_periodogram: Array
+
+
+@allocating
+def _blank_tallies(record: Record) -> _Tallies:
+    """Tallies to which no channel has been added. The bins share the degrees of freedom equally."""
+    bins = matrix(4, record.plan.length, REAL)
+    samples = matrix(3, record.n, REAL)
+    clear(bins)
+    clear(samples)
+    by_bin = Tally(squares=bins[0], counts=bins[1], weights=bins[2])
+    by_sample = Tally(squares=samples[0], counts=samples[1], weights=samples[2])
+    fill(by_bin.counts, record.samples / record.plan.length)
+    fill(by_bin.weights, 1.0)
+    return _Tallies(by_bin, by_sample, squared_periodogram=bins[3])
+
+
+@allocating
+def _fft_buffers(record: Record) -> tuple[Array, Array]:
+    """Two vectors of zeros, for the input and the output of the record's FFT."""
+    work = matrix(2, record.plan.length + 4, COMPLEX)
+    clear(work)
+    return work[0], work[1]
+
+
+@kernel
+def _multiply(x: Array, factors: Array) -> None:
+    """Multiply the first entries of x by `factors`, in place. With no factors, x stays as it is."""
+    for i in range(len(factors)):
+        x[i] *= factors[i]
+
+
+@kernel
+def _scale_to_unit_weight(residual: Array, weight: Array) -> None:
+    """Turn weight·residual, which a model holds, into √weight·residual, which has one variance."""
+    for t in range(len(weight)):
+        residual[t] *= 1.0 / math.sqrt(max(weight[t], TINY))
+
+
+@kernel
+def _add_samples(by_sample: Tally, residual: Array, weight: Array, channel_weight: float) -> None:
+    """Add one channel's residual to the tally. A sample of weight 0 is missing, and not counted."""
+    for t in range(len(weight)):
+        by_sample.squares[t] += channel_weight * square(residual[t])
+        by_sample.counts[t] += 1.0 if weight[t] > 0.0 else 0.0
+        by_sample.weights[t] += weight[t]
+
+
+@kernel
+def _add_periodogram(tallies: _Tallies, spectrum: Array, channel_weight: float) -> None:
+    """Add one channel's periodogram, |spectrum|² / length, and its square to the tallies."""
+    length = len(tallies.squared_periodogram)
+    for i in range(length):
+        power = square(spectrum[i]) * (channel_weight / length)
+        tallies.by_bin.squares[i] += power
+        tallies.squared_periodogram[i] += power * power
 
 
 @allocating
@@ -85,69 +140,53 @@ def _tally(record: Record, model: Model, level: Profile) -> _Tallies:
     Each sample is first scaled to the variance of a sample of weight 1. Before the spectrum is
     taken, the `level` is divided out, if it is not flat.
     """
-    n = record.n
-    length = record.plan.length
-    bins = matrix(4, length, REAL)
-    samples = matrix(3, n, REAL)
-    clear(bins)
-    clear(samples)
-    by_bin = Tally(squares=bins[0], counts=bins[1], weights=bins[2])
-    by_sample = Tally(squares=samples[0], counts=samples[1], weights=samples[2])
-    squared_periodogram = bins[3]
-    fill(by_bin.counts, record.samples / length)
-    fill(by_bin.weights, 1.0)
-
-    work = matrix(2, length + 4, COMPLEX)
-    clear(work)
-    residual = work[0]
-    spectrum = work[1]
-    weight = zeros(n, REAL)
-    by_level = _inverse_deviations(level)
-    spend(record, len(record.data) * (400.0 * length + 1e5))
+    tallies = _blank_tallies(record)
+    residual, spectrum = _fft_buffers(record)
+    weight = zeros(record.n, REAL)
+    level_factors = _inverse_deviations(level)
+    spend(record, len(record.data) * (400.0 * record.plan.length + 1e5))
     for c in range(len(record.data)):
-        channel_weight = model.channel_weights[c]
         unfold(record.weight[record.patterns[c]], weight)
-        unfold(model.residual[c], residual[:n])
+        unfold(model.residual[c], residual[: record.n])
         if not record.is_unweighted:
-            for t in range(n):
-                # The model holds weight·residual, and √weight·residual has one variance.
-                residual[t] *= 1.0 / math.sqrt(max(weight[t], TINY))
-        for t in range(n):
-            by_sample.squares[t] += channel_weight * square(residual[t])
-            by_sample.counts[t] += 1.0 if weight[t] > 0.0 else 0.0
-            by_sample.weights[t] += weight[t]
-        for t in range(len(by_level)):
-            residual[t] *= by_level[t]
+            _scale_to_unit_weight(residual, weight)
+        _add_samples(tallies.by_sample, residual, weight, model.channel_weights[c])
+        _multiply(residual, level_factors)
         execute(record.plan.forward, residual, spectrum)
-        for i in range(length):
-            power = square(spectrum[i]) * (channel_weight / length)
-            by_bin.squares[i] += power
-            squared_periodogram[i] += power * power
-    return _Tallies(by_bin, by_sample, squared_periodogram)
+        _add_periodogram(tallies, spectrum, model.channel_weights[c])
+    return tallies
+
+
+@kernel
+def _sums_between(tally: Tally, start: int, stop: int) -> tuple[float, float]:
+    """The sum of squares and the count of a range of bins or samples. The count is never 0."""
+    squares = 0.0
+    count = TINY
+    for i in range(start, stop):
+        squares += tally.squares[i]
+        count += tally.counts[i]
+    return squares, count
 
 
 @kernel
 def _loudest_place(tally: Tally, size: int) -> int:
     """Among the first `size` bins or samples, the middle of the stretch with the most power.
 
-    Stretches overlap by half, so each is two neighbouring halves.
+    Stretches overlap by half, so each one's right half is the next one's left half.
     """
     halves = 2 * _STRETCHES
     place = 0
     loudest = 0.0
-    previous_sum = previous_count = 0.0
-    for half in range(halves):
-        start = half * size // halves
-        total = 0.0
-        count = TINY
-        for i in range(start, (half + 1) * size // halves):
-            total += tally.squares[i]
-            count += tally.counts[i]
-        if half > 0 and total + previous_sum > loudest * (count + previous_count):
-            place = start
-            loudest = (total + previous_sum) / (count + previous_count)
-        previous_sum = total
-        previous_count = count
+    left_squares, left_count = _sums_between(tally, 0, size // halves)
+    for half in range(1, halves):
+        middle = half * size // halves
+        right_squares, right_count = _sums_between(tally, middle, (half + 1) * size // halves)
+        power = (left_squares + right_squares) / (left_count + right_count)
+        if power > loudest:
+            place = middle
+            loudest = power
+        left_squares = right_squares
+        left_count = right_count
     return place
 
 
@@ -197,32 +236,57 @@ def _drift_or_flat(record: Record, model: Model, tally: Tally, other: Profile) -
 
 
 @allocating
-def _likeliest_profile(
+def _likeliest_at_an_end(
     record: Record, model: Model, axis: int, tally: Tally, other: Profile
 ) -> _Candidate:
-    """The best profile along this axis, given the `other` axis'. It is flat if none is likely."""
-    size = len(tally.squares)
-    positions = count_positions(axis, size)
-    anywhere = _PROFILE_PENALTY + math.log(_STRETCHES)
+    """The best profile that peaks at either end of this axis, given the `other` axis' profile.
+
+    It is flat if neither is likely.
+    """
     best = _Candidate(flat_profile(), 0.0)
-    for end in (0, positions):
+    for end in (0, count_positions(axis, len(tally.squares))):
         profile = make_profile(axis, 0, end, tally)
         best = _better(record, model, best, profile, other, _PROFILE_PENALTY)
-    if axis == FREQUENCY and best.profile.axis == FLAT and has_slow_mode(record, model):
-        best = _drift_or_flat(record, model, tally, other)
+    return best
+
+
+@allocating
+def _likeliest_level(record: Record, model: Model, tally: Tally, colour: Profile) -> _Candidate:
+    """The best profile along time, given the `colour`. It is flat if none is likely."""
+    best = _likeliest_at_an_end(record, model, TIME, tally, colour)
+    centre = _loudest_place(tally, len(tally.squares))
+    swelling = make_profile(TIME, 0, centre, tally)
+    return _better(record, model, best, swelling, colour, _TWO_SIDED_PENALTY)
+
+
+@allocating
+def _band_if_better(
+    record: Record, model: Model, best: _Candidate, tally: Tally, level: Profile
+) -> _Candidate:
+    """Return a band of noise about the loudest frequency if that beats `best`, and else `best`."""
+    positions = count_positions(FREQUENCY, len(tally.squares))
     centre = _loudest_place(tally, positions)
-    profile = make_profile(axis, 0, centre, tally)
-    inside = _better(record, model, best, profile, other, anywhere + _SECOND_SIDE_PENALTY)
+    profile = make_profile(FREQUENCY, 0, centre, tally)
+    better = _better(record, model, best, profile, level, _TWO_SIDED_PENALTY)
     # A peak that reaches down to frequency 0 is better taken as red noise, which may go on rising.
     # So is one just above 0, as slow modes may have emptied the few bins below it.
     is_near_zero = centre < min(leftovers.NEAR_ZERO_BINS, positions // _STRETCHES)
-    if axis == TIME or (leftovers.is_band(inside.profile) and not is_near_zero):
-        best = inside
+    return better if leftovers.is_band(better.profile) and not is_near_zero else best
+
+
+@allocating
+def _likeliest_colour(record: Record, model: Model, tally: Tally, level: Profile) -> _Candidate:
+    """The best profile along frequency, given the `level`. It is flat if none is likely."""
+    best = _likeliest_at_an_end(record, model, FREQUENCY, tally, level)
+    if best.profile.axis == FLAT and has_slow_mode(record, model):
+        best = _drift_or_flat(record, model, tally, level)
+    best = _band_if_better(record, model, best, tally, level)
+    if record.task.is_real:
+        return best
     # Those spectra are the same at f and -f. A complex signal's may also have a single peak.
-    if axis == FREQUENCY and not record.task.is_real:
-        profile = make_profile(axis, _loudest_place(tally, size), 0, tally)
-        best = _better(record, model, best, profile, other, anywhere)
-    return best
+    origin = _loudest_place(tally, len(tally.squares))
+    single_peak = make_profile(FREQUENCY, origin, 0, tally)
+    return _better(record, model, best, single_peak, level, _ANYWHERE_PENALTY)
 
 
 @kernel
@@ -235,58 +299,67 @@ def _is_instrument_noise(colour: Profile, level: Profile) -> bool:
     return is_steady and independent_share(colour) > _WIDE_BAND
 
 
+class _Profiles(NamedTuple):
+    """The noise's profiles along both axes. Either may be flat."""
+
+    colour: Profile
+    level: Profile
+    net_ratio: float  # of both together, as in `_Candidate`
+
+
 @allocating
-def _colour_and_level(
-    record: Record, model: Model, tallies: _Tallies
-) -> tuple[Profile, Profile, float]:
-    """The likeliest colour and level, either of which may be flat, and their net ratio.
+def _retest_less_likely(
+    record: Record, model: Model, tallies: _Tallies, colour: _Candidate, level: _Candidate
+) -> _Profiles:
+    """Given a colour and a level that were each found alone, keep both or only the likelier.
 
     Each can feign the other: narrow-band noise swells and fades by chance, and a brief burst has a
-    ragged spectrum. So the less likely one is tested again, with the likelier allowed for.
+    ragged spectrum. So the less likely one is tested again, with the likelier allowed for. If it
+    stays, the likelier one's variances are found again too.
     """
-    flat = flat_profile()
-    colour = _likeliest_profile(record, model, FREQUENCY, tallies.by_bin, flat)
-    if record.noise_model == STATIONARY_NOISE:
-        return colour.profile, flat, colour.net_ratio
-    level = _likeliest_profile(record, model, TIME, tallies.by_sample, flat)
-    if colour.profile.axis == FLAT or level.profile.axis == FLAT:
-        return colour.profile, level.profile, colour.net_ratio + level.net_ratio
     level_alone = level.net_ratio
     if colour.net_ratio >= level.net_ratio:
-        level = _likeliest_profile(record, model, TIME, tallies.by_sample, colour.profile)
+        level = _likeliest_level(record, model, tallies.by_sample, colour.profile)
         if level.profile.axis == FLAT or _is_instrument_noise(colour.profile, level.profile):
-            return colour.profile, flat, colour.net_ratio
+            return _Profiles(colour.profile, flat_profile(), colour.net_ratio)
         _regress_with_model(record, model, colour.profile, level.profile)
     else:
-        colour = _likeliest_profile(record, model, FREQUENCY, tallies.by_bin, level.profile)
+        colour = _likeliest_colour(record, model, tallies.by_bin, level.profile)
         if colour.profile.axis == FLAT:
-            return flat, level.profile, level.net_ratio
+            return _Profiles(colour.profile, level.profile, level.net_ratio)
         _regress_with_model(record, model, level.profile, colour.profile)
     # The ratios do not simply add. The colour earns what it does once the level is divided out.
     levelled = _tally(record, model, level.profile).by_bin
-    colour_on_top = _likeliest_profile(record, model, FREQUENCY, levelled, flat).net_ratio
-    return colour.profile, level.profile, level_alone + colour_on_top
+    colour_on_top = _likeliest_colour(record, model, levelled, flat_profile()).net_ratio
+    return _Profiles(colour.profile, level.profile, level_alone + colour_on_top)
+
+
+@allocating
+def _likeliest_profiles(record: Record, model: Model, tallies: _Tallies) -> _Profiles:
+    """The likeliest colour and level. Noise that the task calls stationary has a flat level."""
+    flat = flat_profile()
+    colour = _likeliest_colour(record, model, tallies.by_bin, flat)
+    if record.noise_model == STATIONARY_NOISE:
+        return _Profiles(colour.profile, flat, colour.net_ratio)
+    level = _likeliest_level(record, model, tallies.by_sample, flat)
+    if colour.profile.axis == FLAT or level.profile.axis == FLAT:
+        return _Profiles(colour.profile, level.profile, colour.net_ratio + level.net_ratio)
+    return _retest_less_likely(record, model, tallies, colour, level)
 
 
 @allocating
 def _flattened_spectra(record: Record, model: Model, colour: Profile, level: Profile) -> Array:
     """The spectra of the channels' residuals, with both profiles divided out."""
-    length = record.plan.length
-    by_bin = _inverse_deviations(colour)
-    by_sample = _inverse_deviations(level)
-    work = matrix(2, length + 4, COMPLEX)
-    clear(work)
-    residual = work[0]
-    spectrum = work[1]
-    out = matrix(len(record.data), length, COMPLEX)
+    colour_factors = _inverse_deviations(colour)
+    level_factors = _inverse_deviations(level)
+    residual, spectrum = _fft_buffers(record)
+    out = matrix(len(record.data), record.plan.length, COMPLEX)
     for c in range(len(out)):
         unfold(model.residual[c], residual[: record.n])
-        for t in range(len(by_sample)):
-            residual[t] *= by_sample[t]
+        _multiply(residual, level_factors)
         execute(record.plan.forward, residual, spectrum)
-        for i in range(len(by_bin)):
-            spectrum[i] *= by_bin[i]
-        scale(1.0, spectrum, out[c], length)
+        _multiply(spectrum, colour_factors)
+        scale(1.0, spectrum, out[c], record.plan.length)
     return out
 
 
@@ -299,42 +372,52 @@ def _inverse_deviations(profile: Profile) -> Array:
     return factors
 
 
+@kernel
+def _freedom_per_channel(record: Record, model: Model) -> float:
+    """The degrees of freedom of one channel's residual.
+
+    Each term takes one in each channel, and one more for its exponent.
+    """
+    channels = len(record.data)
+    return (record.samples - (channels + 1) * len(model.exponents)) / channels
+
+
+@kernel
+def _is_informative(record: Record, model: Model) -> bool:
+    """Whether the residual is long enough, and far enough above rounding, to show a profile."""
+    is_mostly_rounding = model.rss < _LEAST_RSS_OVER_ROUNDING * record.exact_rss
+    return _freedom_per_channel(record, model) >= _FEWEST_FREE_SAMPLES and not is_mostly_rounding
+
+
+@kernel
+def _are_flat(profiles: _Profiles) -> bool:
+    """Whether the noise has neither a colour nor a changing level."""
+    return profiles.colour.axis == FLAT and profiles.level.axis == FLAT
+
+
 @allocating
-def _correlation(
-    record: Record, model: Model, colour: Profile, level: Profile, freedom: float
-) -> Correlation:
+def _correlation(record: Record, model: Model, profiles: _Profiles) -> Correlation:
     """The noise that the channels share, once the profiles are divided out of their residuals."""
     channels = len(record.data)
     if channels == 1:
         return independent()
-    spectra = _flattened_spectra(record, model, colour, level)
-    is_flat = colour.axis == FLAT and level.axis == FLAT
-    correlation = estimate_correlation(spectra, freedom, is_flat)
+    spectra = _flattened_spectra(record, model, profiles.colour, profiles.level)
+    freedom = _freedom_per_channel(record, model)
+    correlation = estimate_correlation(spectra, freedom, _are_flat(profiles))
     spend(record, 200.0 * (2 + len(correlation.variances)) * channels * record.n)
     return correlation
 
 
 @allocating
-def estimate_noise(record: Record, model: Model) -> Noise:
-    """Estimate the noise's variance, colour, level and correlation from the model's residual.
+def _noise_with_profiles(
+    record: Record, model: Model, tallies: _Tallies, profiles: _Profiles, correlation: Correlation
+) -> Noise:
+    """Describe noise that is not flat, with the signs that its profiles may be missing modes.
 
-    It is taken as white if the task says so, or if the residual is too short or too small to tell.
+    Once those signs have been read, a red colour is extrapolated to frequency 0, in place.
     """
-    channels = len(record.data)
-    # Each term takes a degree of freedom in each channel, and one for its exponent.
-    freedom = (record.samples - (channels + 1) * len(model.exponents)) / channels  # of each
-    is_mostly_rounding = model.rss < _LEAST_RSS_OVER_ROUNDING * record.exact_rss
-    is_informative = freedom >= _FEWEST_FREE_SAMPLES and not is_mostly_rounding
-    if record.noise_model == WHITE_NOISE or not is_informative or is_cancelled(record):
-        return white_noise(record, model)
-
-    tallies = _tally(record, model, flat_profile())
-    colour, level, net_ratio = _colour_and_level(record, model, tallies)
-    correlation = _correlation(record, model, colour, level, freedom)
-    variance = model.rss / record.samples
-    if colour.axis == FLAT and level.axis == FLAT:
-        return flat_noise(variance, correlation, 0.0)
-
+    colour = profiles.colour
+    level = profiles.level
     is_random = leftovers.has_random_periodogram(
         record, colour, level, tallies.by_bin.squares, tallies.squared_periodogram
     )
@@ -343,16 +426,34 @@ def estimate_noise(record: Record, model: Model) -> Noise:
     if colour.axis != FLAT and peaks_at_start(colour):
         extrapolate_to_zero(colour)
     noise = Noise(
-        mean_variance=variance,
+        mean_variance=model.rss / record.samples,
         colour=colour,
         level=level,
         spectrum=variance_at_each(colour),
         correlation=correlation,
-        log_likelihood_ratio=net_ratio,
+        log_likelihood_ratio=profiles.net_ratio,
         may_be_signal=may_be_signal,
         is_dominant=is_dominant and leftovers.is_band(colour),
     )
     return boxed(noise)
+
+
+@allocating
+def estimate_noise(record: Record, model: Model) -> Noise:
+    """Estimate the noise's variance, colour, level and correlation from the model's residual.
+
+    It is taken as white if the task says so, or if the residual is too short or too small to tell.
+    """
+    if record.noise_model == WHITE_NOISE or is_cancelled(record):
+        return white_noise(record, model)
+    if not _is_informative(record, model):
+        return white_noise(record, model)
+    tallies = _tally(record, model, flat_profile())
+    profiles = _likeliest_profiles(record, model, tallies)
+    correlation = _correlation(record, model, profiles)
+    if _are_flat(profiles):
+        return flat_noise(model.rss / record.samples, correlation, 0.0)
+    return _noise_with_profiles(record, model, tallies, profiles, correlation)
 
 
 @allocating
@@ -361,3 +462,11 @@ def estimate_flat_noise(record: Record, model: Model) -> Noise:
     if len(record.data) == 1:
         return white_noise(record, model)
     return without_profile(estimate_noise(record, model))
+
+
+@allocating
+def estimate_noise_for_test(record: Record, model: Model, use_profile: bool) -> Noise:
+    """The noise to test modes against: as it is if `use_profile`, and else taken as flat."""
+    if use_profile:
+        return estimate_noise(record, model)
+    return estimate_flat_noise(record, model)

@@ -35,9 +35,7 @@ NOTABLE_SHARE = 0.03  # from which any residual that is unlike stationary noise 
 LARGE_SHARE = 0.1  # from which a narrow peak of its spectrum may be too
 DOMINANT_SHARE = 0.3  # from which a suspect residual is reported to the user
 
-_KURTOSIS_ERRORS = (
-    5.0  # standard errors by which the periodogram's kurtosis may differ from noise's
-)
+_KURTOSIS_ERRORS = 5.0  # standard errors by which a periodogram's kurtosis may differ from noise's
 _KURTOSIS_OF_MISFIT = 0.35  # what profiles that follow the true noise only roughly can add
 # A peak is narrow if it fills less than a share of all frequencies. The bound is most generous for
 # a peak of few bins, which says little of its statistics, and least for a faint one of many.
@@ -71,16 +69,12 @@ def _near_zero_bins(record: Record) -> float:
 
 
 @allocating
-def has_random_periodogram(
-    record: Record, colour: Profile, level: Profile, periodogram: Array, squared: Array
-) -> bool:
-    """Whether the periodogram scatters as that of noise with this colour and level does.
+def _excess_kurtosis(colour: Profile, periodogram: Array, squared: Array, channels: int) -> float:
+    """The periodogram's sum of squares over that expected of noise with this colour, less 1.
 
     `periodogram` and `squared` hold each bin's value and its square, summed over the channels.
-    For noise the values are exponentially distributed, so their mean square is twice mean². Steady
-    lines scatter more, and a chirp less. The loudest bins count most.
+    For noise the values are exponentially distributed, so their mean square is twice mean².
     """
-    channels = len(record.data)
     spectrum = variance_at_each(colour)
     # The expected values are the spectrum, times the factor that fits the periodogram best.
     with_spectrum = TINY
@@ -92,15 +86,34 @@ def has_random_periodogram(
         spectrum_squared += shape * shape
         total_of_squares += squared[i]
     expected_squares = (with_spectrum / spectrum_squared) * with_spectrum / channels
-    excess_kurtosis = total_of_squares / (2.0 * expected_squares) - 1.0
+    return total_of_squares / (2.0 * expected_squares) - 1.0
 
-    # The standard error is 1/√bins, for the bins that count and are independent.
-    bins = record.samples / (channels * terms_per_sinusoid(record))
+
+@kernel
+def _kurtosis_limit(record: Record, colour: Profile, level: Profile) -> float:
+    """The most `_excess_kurtosis` that noise with this colour and level is expected to show.
+
+    The standard error is 1/√bins, for the bins that are loud enough to count and are independent.
+    """
+    bins = record.samples / (len(record.data) * terms_per_sinusoid(record))
     bins *= occupied_share(colour, 0.0, 2.0) * independent_share(level)
-    limit = max(_KURTOSIS_ERRORS / math.sqrt(bins), _KURTOSIS_OF_MISFIT)
+    return max(_KURTOSIS_ERRORS / math.sqrt(bins), _KURTOSIS_OF_MISFIT)
+
+
+@allocating
+def has_random_periodogram(
+    record: Record, colour: Profile, level: Profile, periodogram: Array, squared: Array
+) -> bool:
+    """Whether the periodogram scatters as that of noise with this colour and level does.
+
+    `periodogram` and `squared` hold each bin's value and its square, summed over the channels.
+    Steady lines scatter more than noise, and a chirp less. The loudest bins count most.
+    """
+    excess = _excess_kurtosis(colour, periodogram, squared, len(record.data))
+    limit = _kurtosis_limit(record, colour, level)
     if colour.axis == FLAT:
-        return excess_kurtosis < limit
-    return abs(excess_kurtosis) < limit
+        return excess < limit
+    return abs(excess) < limit
 
 
 @kernel
@@ -187,6 +200,17 @@ def _may_be_cluster_at_zero(record: Record, model: Model, colour: Profile, level
 
 
 @kernel
+def _may_be_lines_in_band(record: Record, model: Model, colour: Profile, level: Profile) -> bool:
+    """Whether what looks like a band of noise may be lines, by its size, its level or its width."""
+    # Lines too dense to resolve are just like noise. If they are most of the record, they get the
+    # benefit of the doubt. The other signs count however faint the band is.
+    is_dominant = residual_share(record, model) > DOMINANT_SHARE
+    if is_dominant and peak_bins(record, colour) < DOUBTFUL_BINS:
+        return True
+    return fades(level) or has_narrow_peak(record, model, colour)
+
+
+@kernel
 def may_be_signal(
     record: Record, model: Model, colour: Profile, level: Profile, is_random: bool
 ) -> bool:
@@ -200,10 +224,5 @@ def may_be_signal(
     if colour.axis == FLAT:
         return not is_random
     if is_band(colour):
-        # Lines too dense to resolve are just like noise. If they are most of the record, they get
-        # the benefit of the doubt. The other signs count in a band, however faint it is.
-        is_dominant = residual_share(record, model) > DOMINANT_SHARE
-        if is_dominant and peak_bins(record, colour) < DOUBTFUL_BINS:
-            return True
-        return fades(level) or not is_random or has_narrow_peak(record, model, colour)
+        return _may_be_lines_in_band(record, model, colour, level) or not is_random
     return _may_be_cluster_at_zero(record, model, colour, level)

@@ -16,15 +16,8 @@ from ..leastsquares.model import Model, rss_or_rounding
 from ..leastsquares.record import Record
 from ..linalg.vectors import REAL, zeros
 from .channels import Correlation, independent, is_independent
-from .profile import (
-    FLAT,
-    Profile,
-    SeenNoise,
-    flat_profile,
-    mean_variance,
-    peak_variance,
-    seen_in_profile,
-)
+from .profile import FLAT, Profile, flat_profile, mean_variance, peak_variance
+from .shares import SeenNoise, seen_in_profile
 
 # Noise counts as strongly red if its spectrum peaks this far above its mean. Its power then also
 # swells about this much from time to time.
@@ -110,6 +103,17 @@ def is_white(noise: Noise) -> bool:
     return is_flat(noise) and is_independent(noise.correlation)
 
 
+@kernel
+def _leak_through_gaps(record: Record, noise: Noise, exponent: complex) -> float:
+    """The variance that scattered gaps leak from strongly red noise to a term at any frequency.
+
+    The leak is greatest where that noise swells, and only a brief term can lie within one swell.
+    """
+    missing = record.weighted_samples / (record.n * len(record.weight))
+    brevity = min(abs(exponent.real) * record.n / _BRIEF_DECAY, 1.0)
+    return _RED_PEAK * missing * noise.mean_variance * brevity
+
+
 @allocating
 def seen_in_colour(record: Record, noise: Noise, exponent: complex) -> SeenNoise:
     """The coloured noise that a term sees, with what the gaps leak to it. The level is ignored."""
@@ -117,10 +121,7 @@ def seen_in_colour(record: Record, noise: Noise, exponent: complex) -> SeenNoise
     total = direct.variance
     peak = peak_variance(noise.colour)
     if peak > _RED_PEAK * noise.mean_variance:
-        # Scattered gaps leak red noise to all frequencies, most of all where it swells.
-        missing = record.weighted_samples / (record.n * len(record.weight))
-        brevity = min(abs(exponent.real) * record.n / _BRIEF_DECAY, 1.0)
-        total += _RED_PEAK * missing * noise.mean_variance * brevity
+        total += _leak_through_gaps(record, noise, exponent)
     for i in range(len(record.lobe_angles)):  # regular gaps repeat the spectrum at each side lobe
         if record.lobe_powers[i] * peak > _LEAST_LEAK * direct.variance:
             lobe = exponent + 1j * record.lobe_angles[i]

@@ -1,18 +1,16 @@
 """Where new modes may be: at the peaks of the residual's spectrum under exponential windows.
 
-Adding a term v alone would gain |<v, residual>|² / ‖v‖². For one rate, a single FFT of the windowed
-residual gives that at all angles. The rates tried are 0, and then a geometric series of growing and
-of decaying ones. A peak's strength is its expected gain over its threshold, so that 1 just passes.
+`windows` gives what a new term would gain at each rate and angle. Here the local maxima of those
+gains become candidates, and the candidates that are only leakage from stronger ones are dropped.
+A peak's strength is its expected gain over its threshold, so that 1 just passes.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
 from ..compiler.reference import boxed
-from ..hankel.fft import Plan, execute
 from ..leastsquares.costs import is_cancelled, spend
 from ..leastsquares.exponents import (
     mode_angle,
@@ -24,31 +22,19 @@ from ..leastsquares.exponents import (
 from ..leastsquares.groups import coupling, overlap
 from ..leastsquares.lobes import scatter
 from ..leastsquares.model import Model
-from ..leastsquares.record import Record, has_fixed_rates, unfold
+from ..leastsquares.record import Record, has_fixed_rates
 from ..linalg.selection import descending
-from ..linalg.vectors import COMPLEX, REAL, TINY, clear, matrix, scale, square, zeros
-from ..noise.channels import whiten
+from ..linalg.vectors import COMPLEX, REAL, TINY, matrix, zeros
 from ..noise.model import Noise, is_coloured
-from ..noise.profile import variance_ratio
+from ..noise.shares import variance_ratio
 from .threshold import penalty, threshold
+from .windows import SLOWEST_RATE, fastest_decay, gains_under_window, next_rate, prepare_scan
 
 # Strengths.
 PROMISING = 0.75  # refinement can raise a peak's gain by a third, so this one is worth a try
 CLEAR = 1.8  # noise does not reach this, so such a peak is never left without a word
 
-# The windows' rates, in nepers over the record. A ratio of 5 between them loses under 15% of a
-# gain.
-_SLOWEST_RATE = 3.0
-_RATE_RATIO = 5.0
-_FASTEST_GROWTH = 20.0
-_FASTEST_DECAY = 1.0  # per sample
-# Steep weights can flatten a term that rises or falls by many nepers, and only a window of nearly
-# its rate then finds it. So rates up to a multiple of the weights' steepness are tried in even
-# steps.
-_STEEP_REACH = 3.0
-_STEEP_STEP = 6.0  # nepers over the record
-_WINDOW_END = 1e-3  # of its height
-
+_CANDIDATES_PER_BIN = 4  # the room for the peaks of all windows together; any more are ignored
 _MOST_HIDDEN = 3.0  # the highest factor on a gain, for what nearby modes have absorbed of it
 _ABOVE_LEAKAGE = 4.0  # a lesser peak must gain this many times what the greater ones leak to it
 _ABOVE_SIDE_LOBE = 1.5  # and this many times the greatest one's highest side lobe
@@ -84,61 +70,34 @@ class Peaks(NamedTuple):
     strength: float  # of the first; 0 if there is none
 
 
+class _Criteria(NamedTuple):
+    """What a peak is judged by. It is the same under all windows."""
+
+    model: Model  # whose residual is searched
+    noise: Noise
+    wanted: Wanted
+    order: int  # the number of free terms, with a new one
+    # Noise gains one variance in each further channel, which is no part of the peak. This is that
+    # gain as a share of the threshold.
+    chance: float
+
+
+class _Candidate(NamedTuple):
+    """A local maximum of the spectrum under one window."""
+
+    exponent: complex
+    gain: float  # less what the further channels gain by chance
+    strength: float
+    hidden: float  # see `_hidden_factor`
+
+
 class _Candidates(NamedTuple):
-    """Local maxima of the spectra. The arrays have spare room, so a count goes with them."""
+    """An array for each field of `_Candidate`. They have spare room, so a count goes with them."""
 
     exponents: Array
     gains: Array
     strengths: Array
-    hidden: Array  # see `_hidden_factor`
-
-
-@kernel
-def _write_window(rate: float, steepness: float, window: Array) -> int:
-    """Write exp(rate·t), scaled to at most 1, as far as it matters. Return that length.
-
-    Weights can make a faint tail matter, so it reaches further by their `steepness`.
-    """
-    nepers = steepness - math.log(_WINDOW_END)
-    n = len(window)
-    length = n if abs(rate) * n < 1.0 else min(n, int(nepers / abs(rate)) + 1)
-    value = math.exp(-rate * length) if rate > 0.0 else 1.0
-    ratio = math.exp(rate)
-    for t in range(length):
-        window[t] = value
-        value *= ratio
-    return length
-
-
-@kernel
-def _add_gains(
-    plan: Plan, residual: Array, weight: Array, window: Array, work: Array, gains: Array
-) -> None:
-    """Add to `gains` what a term shaped like `window` would gain in one channel, at each bin.
-
-    If `gains` is twice as long as the FFT, its odd entries are for the angles between the bins.
-    """
-    samples = work[0]
-    bins = work[1]
-    energy = TINY
-    for t in range(len(window)):
-        samples[t] = complex(window[t] * residual[t].real, window[t] * residual[t].imag)
-        energy += weight[t] * window[t] * window[t]
-    clear(samples[len(window) :])
-    execute(plan.forward, samples, bins)
-    if len(gains) == plan.length:
-        for i in range(plan.length):
-            gains[i] += square(bins[i]) * (1.0 / energy)
-        return
-    # The sum of two neighbouring bins is the bin between them, under a cosine window. `phase`
-    # centres that window on the samples, and `energy_between` is its squared norm.
-    half_turn = math.pi * (len(window) - 1) / plan.length
-    phase = cmath.rect(1.0, half_turn)
-    energy_between = energy * 2.0 * (1.0 + math.sin(half_turn) / half_turn)
-    bins[plan.length] = bins[0]
-    for i in range(plan.length):
-        gains[2 * i] += square(bins[i]) * (1.0 / energy)
-        gains[2 * i + 1] += square(bins[i] + phase * bins[i + 1]) * (1.0 / energy_between)
+    hidden: Array
 
 
 @kernel
@@ -157,24 +116,36 @@ def _hidden_factor(record: Record, exponents: Array, new: complex) -> float:
 
 
 @kernel
-def _peak_exponent(record: Record, gains: Array, i: int, rate: float) -> complex:
-    """The exponent of the local maximum at bin i, by a parabola through three amplitudes."""
+def _next_gain(gains: Array, i: int) -> float:
+    """The gain in bin i + 1. After the last bin comes the first."""
+    return float(gains[i + 1 - len(gains)])
+
+
+@kernel
+def _peak_angle(record: Record, gains: Array, i: int) -> float:
+    """The angle of the local maximum at bin i, by a parabola through three amplitudes."""
     size = len(gains)
-    below = math.sqrt(gains[i - 1])
-    middle = math.sqrt(gains[i])
-    # This is bin i + 1. The negative index wraps from the last bin to the first.
-    beyond = math.sqrt(gains[i + 1 - size])
     shift = 0.0
     # A real signal's spectrum is symmetric about 0 and π, so a peak there is exactly there.
-    if not (record.task.is_real and (i == 0 or 2 * i == size)):
+    is_symmetric = record.task.is_real and (i == 0 or 2 * i == size)
+    if not is_symmetric:
+        below = math.sqrt(gains[i - 1])
+        middle = math.sqrt(gains[i])
+        beyond = math.sqrt(_next_gain(gains, i))
         shift = 0.5 * (beyond - below) / max(2.0 * middle - beyond - below, TINY)
-    exponent = complex(rate, wrap(math.pi * (2.0 * (i + shift) / size)))
+    return wrap(math.pi * (2.0 * (i + shift) / size))
+
+
+@kernel
+def _peak_exponent(record: Record, rate: float, angle: float) -> complex:
+    """The exponent to try for a peak at this angle, under the window of this rate."""
+    exponent = complex(rate, angle)
     if not must_be_plain_decay(record, exponent):
         return exponent
-    # The other decays absorb most of a missing one. What is left swings once, at about its rate.
     if has_fixed_rates(record):
         return 0j
-    size_of_rate = max(abs(rate), abs(exponent.imag))
+    # The other decays absorb most of a missing one. What is left swings once, at about its rate.
+    size_of_rate = max(abs(rate), abs(angle))
     return complex(size_of_rate if rate > 0.0 else -size_of_rate, 0.0)
 
 
@@ -189,135 +160,116 @@ def _is_allowed(record: Record, exponent: complex, wanted: Wanted) -> bool:
 
 
 @allocating
-def _add_candidates(
-    record: Record,
-    model: Model,
-    noise: Noise,
-    wanted: Wanted,
-    rate: float,
-    gains: Array,
-    out: _Candidates,
-    count: int,
-) -> int:
-    """Append the peaks of one window's `gains` that are strong enough. Return the new count."""
-    size = len(gains)
-    order = len(model.exponents) - record.offsets + 1
-    # Noise gains one variance in each further channel, which is no part of the peak. `chance` is
-    # that gain as a share of the threshold.
-    chance = (len(record.data) - 1) / penalty(record, order)
+def _least_gain(record: Record, criteria: _Criteria, rate: float) -> float:
+    """A lower bound on the gain of a wanted peak with this rate, by which bins are screened.
 
-    # The exact threshold is costly, so bins are first screened by a lower bound on it. In coloured
-    # noise that bound is half the penalty, times the noise's variance in that bin.
-    coloured = is_coloured(noise)
-    # The angle 1 stands for any mode that oscillates.
-    least_gain = threshold(record, noise, complex(rate, 1.0), order, in_model=False)
-    if coloured:
+    The exact threshold is too costly for every bin. In coloured noise, the bound is in units of
+    each bin's variance, and rests on half the penalty.
+    """
+    noise = criteria.noise
+    if is_coloured(noise):
         level = variance_ratio(noise.level, complex(rate, 0.0), record.n)
-        least_gain = 0.5 * penalty(record, order) * level  # in variances
-    least_gain *= chance + wanted.strength * (1.0 - chance) / _MOST_HIDDEN
+        least_threshold = 0.5 * penalty(record, criteria.order) * level
+    else:
+        oscillating = complex(rate, 1.0)  # the angle 1 stands for any mode that oscillates
+        least_threshold = threshold(record, noise, oscillating, criteria.order, in_model=False)
+    own_share = criteria.wanted.strength * (1.0 - criteria.chance) / _MOST_HIDDEN
+    return least_threshold * (criteria.chance + own_share)
 
-    for i in range(size // 2 + 1 if record.task.is_real else size):
-        gain = gains[i]
+
+@kernel
+def _next_maximum(record: Record, noise: Noise, gains: Array, least_gain: float, start: int) -> int:
+    """The first bin from `start` on that is a local maximum and reaches `least_gain`; or else -1.
+
+    In coloured noise, `least_gain` is in units of the bin's variance, or of the mean if that is
+    lower. A real signal's negative frequencies are skipped.
+    """
+    size = len(gains)
+    coloured = is_coloured(noise)
+    stop = size // 2 + 1 if record.task.is_real else size
+    for i in range(start, stop):
         unit = 1.0
         if coloured:
             unit = min(noise.spectrum[i * record.plan.length // size], noise.mean_variance)
-        # Keep local maxima only. The index i + 1 - size is that of the next bin, wrapped around.
-        if gain < least_gain * unit or not gains[i - 1] < gain >= gains[i + 1 - size]:
+        if gains[i] < least_gain * unit:
             continue
-        exponent = _peak_exponent(record, gains, i, rate)
-        if count == len(out.exponents) or not _is_allowed(record, exponent, wanted):
-            continue
-        # Turn the gain into a strength: over the threshold, less chance, plus what is hidden.
-        strength = gain
-        if terms_in_mode(record, exponent) == 2:  # near its conjugate, the two gain only once
-            strength /= 1.0 + math.sqrt(overlap(exponent, exponent.conjugate(), record.n))
-        strength /= threshold(record, noise, exponent, order, in_model=False)
-        own_share = 1.0 - chance / strength
-        hidden = _hidden_factor(record, model.exponents, exponent)
-        strength *= hidden * own_share / (1.0 - chance)
-        spend(record, 100.0 * len(model.exponents) + (5e3 if coloured else 0.0))
-        if strength > wanted.strength:
-            out.exponents[count] = exponent
-            out.gains[count] = gain * own_share
-            out.strengths[count] = strength
-            out.hidden[count] = hidden
-            count += 1
-    return count
-
-
-@kernel
-def _steepness(record: Record, weights: Array) -> float:
-    """The range of the noise's standard deviation that the weights state, in nepers."""
-    if record.is_unweighted or record.task.windowed:
-        return 0.0
-    least = 1.0  # no weight is higher
-    for pattern in weights:
-        for weight in pattern:
-            if 0.0 < weight < least:
-                least = weight
-    return -0.5 * math.log(least)
-
-
-@kernel
-def _next_rate(rate: float, n: int, steepness: float) -> float:
-    """The rate of the next window. From 0, first come the growing ones and then the decaying."""
-    nepers = abs(rate) * n
-    reach = _STEEP_REACH * steepness
-    if rate == 0.0:
-        nepers = _SLOWEST_RATE
-    elif nepers < reach:
-        nepers += _STEEP_STEP
-    else:
-        nepers *= _RATE_RATIO
-    if rate < 0.0:
-        return -nepers / n
-    has_grown_enough = nepers > max(_FASTEST_GROWTH, reach + _STEEP_STEP)
-    return -_SLOWEST_RATE / n if has_grown_enough else nepers / n
+        if gains[i - 1] < gains[i] >= _next_gain(gains, i):
+            return i
+    return -1
 
 
 @allocating
-def _find_candidates(
-    record: Record, model: Model, noise: Noise, wanted: Wanted
-) -> tuple[_Candidates, int]:
-    """Return the strong enough peaks under all windows, and their count. A line may recur."""
-    n = record.n
-    length = record.plan.length
-    channels = len(record.data)
-    # Bring the channels to one noise level, and take out the noise that they share.
-    residuals = matrix(channels, n, COMPLEX)
-    for c in range(channels):
-        unfold(model.residual[c], residuals[c])
-        scale(math.sqrt(model.channel_weights[c]), residuals[c], residuals[c], n)
-    whiten(noise.correlation, residuals)
-    weights = matrix(len(record.weight), n, REAL)
-    for p in range(len(weights)):
-        unfold(record.weight[p], weights[p])
+def _judge_peak(record: Record, criteria: _Criteria, exponent: complex, gain: float) -> _Candidate:
+    """Find the strength of a peak with this exponent and gain.
 
-    # Scan the spectrum under each window whose rate the task allows.
-    values = matrix(3, 4 * length, REAL)
-    out = boxed(_Candidates(allocate(COMPLEX, (4 * length,)), values[0], values[1], values[2]))
+    With g for the gain over its threshold, strength = hidden·(g - chance) / (1 - chance).
+    """
+    relative_gain = gain
+    if terms_in_mode(record, exponent) == 2:  # near its conjugate, the two gain only once
+        relative_gain /= 1.0 + math.sqrt(overlap(exponent, exponent.conjugate(), record.n))
+    relative_gain /= threshold(record, criteria.noise, exponent, criteria.order, in_model=False)
+    own_share = 1.0 - criteria.chance / relative_gain
+    others = criteria.model.exponents
+    hidden = _hidden_factor(record, others, exponent)
+    strength = relative_gain * (hidden * own_share / (1.0 - criteria.chance))
+    spend(record, 100.0 * len(others) + (5e3 if is_coloured(criteria.noise) else 0.0))
+    return _Candidate(exponent, gain * own_share, strength, hidden)
+
+
+@kernel
+def _store(candidate: _Candidate, out: _Candidates, i: int) -> None:
+    """Write a candidate into entry i of `out`."""
+    out.exponents[i] = candidate.exponent
+    out.gains[i] = candidate.gain
+    out.strengths[i] = candidate.strength
+    out.hidden[i] = candidate.hidden
+
+
+@allocating
+def _add_candidates(
+    record: Record, criteria: _Criteria, rate: float, gains: Array, out: _Candidates, count: int
+) -> int:
+    """Append the wanted peaks of one window's `gains` to the `count` candidates in `out`.
+
+    `rate` is that window's. Return the new count.
+    """
+    least_gain = _least_gain(record, criteria, rate)
+    i = _next_maximum(record, criteria.noise, gains, least_gain, 0)
+    while i >= 0 and count < len(out.exponents):
+        exponent = _peak_exponent(record, rate, _peak_angle(record, gains, i))
+        if _is_allowed(record, exponent, criteria.wanted):
+            candidate = _judge_peak(record, criteria, exponent, gains[i])
+            if candidate.strength > criteria.wanted.strength:
+                _store(candidate, out, count)
+                count += 1
+        i = _next_maximum(record, criteria.noise, gains, least_gain, i + 1)
+    return count
+
+
+@allocating
+def _room_for_candidates(capacity: int) -> _Candidates:
+    """Uninitialized arrays for so many candidates."""
+    rows = matrix(3, capacity, REAL)
+    exponents = allocate(COMPLEX, (capacity,))
+    return boxed(_Candidates(exponents, gains=rows[0], strengths=rows[1], hidden=rows[2]))
+
+
+@allocating
+def _find_candidates(record: Record, criteria: _Criteria) -> tuple[_Candidates, int]:
+    """Return the wanted peaks under all windows that the task allows, and their count.
+
+    One line may give a peak under several windows.
+    """
+    scan = prepare_scan(record, criteria.model, criteria.noise)
+    candidates = _room_for_candidates(_CANDIDATES_PER_BIN * record.plan.length)
     count = 0
-    work = matrix(2, length + 4, COMPLEX)
-    all_gains = zeros(2 * length, REAL)
-    window = zeros(n, REAL)
     rate = 0.0
-    steepness = _steepness(record, weights)
-    fastest_decay = max(_FASTEST_DECAY, _STEEP_REACH * steepness / n)
-    while rate > -fastest_decay and not is_cancelled(record):
+    while rate > -fastest_decay(record.n, scan.steepness) and not is_cancelled(record):
         if record.task.min_rate <= rate <= record.task.max_rate:
-            span = _write_window(rate, steepness, window)
-            # A growing window lies at the record's end, and any other at its start.
-            first = n - span if rate > 0.0 else 0
-            # A steady tone is narrow enough to fall between two bins.
-            gains = all_gains if rate == 0.0 else all_gains[:length]
-            clear(gains)
-            for c in range(channels):
-                weight = weights[record.patterns[c]][first:]
-                _add_gains(record.plan, residuals[c][first:], weight, window[:span], work, gains)
-            spend(record, channels * (250.0 * length + 2e4))
-            count = _add_candidates(record, model, noise, wanted, rate, gains, out, count)
-        rate = _next_rate(rate, n, steepness)
-    return out, count
+            gains = gains_under_window(record, scan, rate)
+            count = _add_candidates(record, criteria, rate, gains, candidates, count)
+        rate = next_rate(rate, record.n, scan.steepness)
+    return candidates, count
 
 
 @kernel
@@ -336,9 +288,11 @@ def _leakage(
 ) -> float:
     """Return the gain that the `taken` candidates could cause at candidate i, by leaking to it.
 
-    The sum stops early once it is large enough to rule candidate i out.
+    `gap_scatter` is the record's `scatter`. The sum stops early once it is large enough to rule
+    candidate i out.
     """
     exponent = candidates.exponents[i]
+    spend(record, 100.0 * len(taken) * (1 + min(len(record.lobe_angles), _LEAKING_LOBES)))
     total = 0.0
     for j in taken:
         other = candidates.exponents[j]
@@ -353,37 +307,72 @@ def _leakage(
 
 
 @allocating
+def _by_priority(record: Record, candidates: _Candidates, count: int) -> Array:
+    """The indices of the first `count` candidates, with the strong and narrow ones first."""
+    priorities = zeros(count, REAL)
+    for i in range(count):
+        width = 1.0 + abs(candidates.exponents[i].real) * record.n / SLOWEST_RATE
+        priorities[i] = candidates.strengths[i] / width**_WIDTH_DISCOUNT
+    return descending(priorities)
+
+
+@kernel
+def _side_lobe_share(record: Record) -> float:
+    """The share of the highest peak's gain that another needs, to be more than a side lobe.
+
+    It applies at all angles, since among many lines there is a side lobe everywhere.
+    """
+    share = 0.0
+    for power in record.lobe_powers:
+        share = max(share, min(_ABOVE_SIDE_LOBE * power, 1.0))
+    return share
+
+
+@allocating
+def _select(record: Record, candidates: _Candidates, ranked: Array, wanted: Wanted) -> Array:
+    """Of the `ranked` indices, return those that are wanted and are not leakage from earlier ones.
+
+    The result overwrites the start of `ranked`. The first need not fit into `wanted.terms`.
+    """
+    side_lobe_share = _side_lobe_share(record)
+    taken = 0
+    terms = 0
+    highest_gain = 0.0
+    gap_scatter = 0.0 if record.is_unweighted else scatter(record.weight[0])
+    for i in ranked:
+        new_terms = terms_in_mode(record, candidates.exponents[i])
+        if taken > 0 and terms + new_terms > wanted.terms:
+            break
+        if taken > 0 and candidates.strengths[i] < wanted.later_strength:
+            continue
+        leakage = _leakage(record, candidates, i, ranked[:taken], gap_scatter)
+        if candidates.gains[i] >= max(_ABOVE_LEAKAGE * leakage, side_lobe_share * highest_gain):
+            highest_gain = max(highest_gain, candidates.gains[i])
+            terms += new_terms
+            ranked[taken] = i
+            taken += 1
+    return ranked[:taken]
+
+
+@allocating
+def _as_peaks(record: Record, candidates: _Candidates, taken: Array) -> Peaks:
+    """The candidates whose indices are `taken`, with a real signal's conjugates added."""
+    exponents = zeros(2 * len(taken), COMPLEX)
+    count = 0
+    for i in taken:
+        terms = terms_in_mode(record, candidates.exponents[i])
+        write_mode(exponents, count, terms, candidates.exponents[i])
+        count += terms
+    strength = candidates.strengths[taken[0]] if len(taken) > 0 else 0.0
+    return Peaks(exponents[:count], strength)
+
+
+@allocating
 def residual_peaks(record: Record, model: Model, noise: Noise, wanted: Wanted) -> Peaks:
     """Return the residual's strongest peaks that are not just leakage from stronger ones."""
-    candidates, found = _find_candidates(record, model, noise, wanted)
-    priorities = zeros(found, REAL)
-    for i in range(found):
-        width = 1.0 + abs(candidates.exponents[i].real) * record.n / _SLOWEST_RATE
-        priorities[i] = candidates.strengths[i] / width**_WIDTH_DISCOUNT
-    side_lobe = 0.0  # among many lines, there is one of these everywhere
-    for power in record.lobe_powers:
-        side_lobe = max(side_lobe, min(_ABOVE_SIDE_LOBE * power, 1.0))
-
-    gap_scatter = 0.0 if record.is_unweighted else scatter(record.weight[0])
-    order = descending(priorities)
-    taken = order  # the candidates that are taken overwrite those that have been seen
-    modes = 0
-    # The 2 is room for the first mode, which is taken even if it exceeds `wanted.terms`.
-    exponents = zeros(max(wanted.terms, 0) + 2, COMPLEX)
-    count = 0
-    highest_gain = 0.0
-    for i in order:
-        terms = terms_in_mode(record, candidates.exponents[i])
-        if modes > 0 and count + terms > wanted.terms:
-            break
-        if modes > 0 and candidates.strengths[i] < wanted.later_strength:
-            continue
-        leakage = _leakage(record, candidates, i, taken[:modes], gap_scatter)
-        spend(record, 100.0 * modes * (1 + min(len(record.lobe_angles), _LEAKING_LOBES)))
-        if candidates.gains[i] >= max(_ABOVE_LEAKAGE * leakage, side_lobe * highest_gain):
-            highest_gain = max(highest_gain, candidates.gains[i])
-            write_mode(exponents, count, terms, candidates.exponents[i])
-            count += terms
-            taken[modes] = i
-            modes += 1
-    return Peaks(exponents[:count], candidates.strengths[taken[0]] if modes > 0 else 0.0)
+    order = len(model.exponents) - record.offsets + 1
+    chance = (len(record.data) - 1) / penalty(record, order)
+    candidates, count = _find_candidates(record, _Criteria(model, noise, wanted, order, chance))
+    ranked = _by_priority(record, candidates, count)
+    taken = _select(record, candidates, ranked, wanted)
+    return _as_peaks(record, candidates, taken)

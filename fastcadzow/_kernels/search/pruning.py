@@ -8,13 +8,14 @@ until nothing is dropped
 """
 
 import math
+from typing import NamedTuple
 
 from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import allocate
 from ..leastsquares.costs import is_cancelled, must_stop
 from ..leastsquares.exponents import count_in_range, in_range, partner, terms_in_mode
 from ..leastsquares.factor import RIDGE
-from ..leastsquares.groups import SMALL_GROUP, in_core, next_group
+from ..leastsquares.groups import SMALL_GROUP, Group, in_core, next_group
 from ..leastsquares.model import Model, rss_or_rounding
 from ..leastsquares.record import Record, terms_per_sinusoid, unfold
 from ..leastsquares.splicing import factored, without
@@ -22,9 +23,10 @@ from ..linalg import cholesky
 from ..linalg.selection import descending
 from ..linalg.vectors import COMPLEX, INTEGER, REAL, TINY, copy, dot, fill, square, zeros
 from ..noise.channels import threshold_factor
-from ..noise.estimate import estimate_flat_noise, estimate_noise
+from ..noise.estimate import estimate_noise_for_test
 from ..noise.model import Noise, changes_level
-from ..noise.profile import peak_variance, peaks_at_start, seen_in_profile, variance_at_each
+from ..noise.profile import peak_variance, peaks_at_start, variance_at_each
+from ..noise.shares import seen_in_profile
 from .known import is_required
 from .losses import PROTECTED, STAYS, Losses, drop_in_turn, estimate_losses
 from .threshold import threshold
@@ -147,6 +149,30 @@ def _with_mode_reduced(record: Record, exponents: Array, j: int) -> Array:
     return _staying(reduced, marks)
 
 
+class _Trial(NamedTuple):
+    """A model that has been refined without one of its modes."""
+
+    model: Model
+    is_as_good: bool  # the RSS has risen by no more than that mode's threshold
+
+
+@allocating
+def _try_without(record: Record, model: Model, noise: Noise, losses: Losses, j: int) -> _Trial:
+    """Refine the model without the mode whose first term is j, and judge the rise in the RSS.
+
+    The units of `losses` are the terms' thresholds.
+    """
+    is_small = len(model.exponents) <= _SMALL_MODEL
+    steps = _STEPS_OF_SMALL_MODEL if is_small else TRIAL_STEPS
+    fewer = _with_mode_reduced(record, model.exponents, j)
+    trial = try_exponents(record, fewer, model, noise, steps)
+    loss = rss_or_rounding(record, trial) - rss_or_rounding(record, model)
+    allowed_loss = losses.units[j] * (len(model.exponents) - len(fewer))
+    if changes_level(noise):
+        allowed_loss *= _level_of_change(record, noise, model, trial, model.exponents[j])
+    return _Trial(trial, is_as_good=loss <= allowed_loss)
+
+
 @allocating
 def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: Losses) -> Model:
     """Try the model without its weakest mode that has neighbours to make up for it.
@@ -157,23 +183,36 @@ def _without_most_doubtful(record: Record, model: Model, noise: Noise, losses: L
     doubtful_loss = _SAFE_LOSS * _most_level_of_change(noise)
     is_small = len(model.exponents) <= _SMALL_MODEL
     trials_left = _TRIALS_OF_SMALL_MODEL if is_small else 1
-    steps = _STEPS_OF_SMALL_MODEL if is_small else TRIAL_STEPS
-    for j in descending(losses.alone)[::-1]:
+    weakest_first = descending(losses.alone)[::-1]
+    for j in weakest_first:
         if trials_left == 0 or not losses.alone[j] < doubtful_loss:
             break
-        last = partner(record, model.exponents, j)
-        # A conjugate pair is tried at its first term.
-        if last < j or not _has_neighbours(model, j):
-            continue
-        fewer = _with_mode_reduced(record, model.exponents, j)
-        trial = try_exponents(record, fewer, model, noise, steps)
-        loss = rss_or_rounding(record, trial) - rss_or_rounding(record, model)
-        allowed_loss = losses.units[j] * (len(model.exponents) - len(fewer))
-        if changes_level(noise):
-            allowed_loss *= _level_of_change(record, noise, model, trial, model.exponents[j])
-        if loss <= allowed_loss:
-            return trial
-        trials_left -= 1
+        is_first_of_mode = partner(record, model.exponents, j) >= j
+        if is_first_of_mode and _has_neighbours(model, j):
+            trial = _try_without(record, model, noise, losses, j)
+            if trial.is_as_good:
+                return trial.model
+            trials_left -= 1
+    return model
+
+
+@allocating
+def _prune_once(
+    record: Record, model: Model, noise: Noise, losses: Losses, makes_trials: bool
+) -> Model:
+    """Drop the modes that fail the test and refine the rest. `losses` are in thresholds.
+
+    If none fails and it `makes_trials`, the most doubtful mode may go instead. If nothing is
+    dropped, the model is returned unchanged.
+    """
+    k = len(model.exponents)
+    # A limit of one threshold drops the modes that fail.
+    staying = _staying(model.exponents, drop_in_turn(record, model, losses, 1.0, k))
+    if len(staying) < k:
+        steps = 0 if must_stop(record) else TRIAL_STEPS
+        return try_exponents(record, staying, model, noise, steps)
+    if makes_trials and not must_stop(record):
+        return _without_most_doubtful(record, model, noise, losses)
     return model
 
 
@@ -189,25 +228,48 @@ def prune(
     """
     is_whole = other_terms == 0
     while len(model.exponents) > record.offsets and not is_cancelled(record):
-        k = len(model.exponents)
-        if is_whole and use_profile:
-            noise = estimate_noise(record, model)
-        elif is_whole:
-            noise = estimate_flat_noise(record, model)
+        if is_whole:
+            noise = estimate_noise_for_test(record, model, use_profile)
         losses = _losses_in_thresholds(record, model, noise, other_terms)
-        # Losses are in thresholds, so the limit of 1 drops the modes that fail.
-        staying = _staying(model.exponents, drop_in_turn(record, model, losses, 1.0, k))
-        if len(staying) < k:
-            steps = 0 if must_stop(record) else TRIAL_STEPS
-            smaller = try_exponents(record, staying, model, noise, steps)
-        elif (is_whole or thorough) and not must_stop(record):
-            smaller = _without_most_doubtful(record, model, noise, losses)
-        else:
-            break
-        if len(smaller.exponents) == k:
+        smaller = _prune_once(record, model, noise, losses, makes_trials=is_whole or thorough)
+        if len(smaller.exponents) == len(model.exponents):
             break
         model = smaller
     return model
+
+
+@allocating
+def _units_in_zoom(record: Record, model: Model, group: Group) -> Array:
+    """The units for a factored group's losses, if only its core's terms in the zoom may go.
+
+    Those get the unit 1, which leaves their losses in RSS. All others, and any that are required,
+    are PROTECTED.
+    """
+    units = zeros(len(model.exponents), REAL)
+    for j in range(len(units)):
+        exponent = model.exponents[j]
+        is_counted = in_core(record, group, exponent) and in_range(record, exponent)
+        may_go = is_counted and not is_required(record, model, j)
+        units[j] = 1.0 if may_go else PROTECTED
+    return units
+
+
+@allocating
+def _write_core_losses(record: Record, model: Model, group: Group, terms: int, out: Array) -> None:
+    """Write the entries of `losses_in_range` for the core of one group into `out`.
+
+    `out` has an entry for each term of the model, of which so many `terms` are to go.
+    """
+    group_record, group_model = factored(record, model, group.members, RIDGE)
+    units = _units_in_zoom(group_record, group_model, group)
+    losses = estimate_losses(group_record, group_model, units)
+    found = losses.alone
+    # If several modes are to go, each one's loss depends on those dropped before it.
+    if terms > terms_per_sinusoid(record):
+        found = drop_in_turn(group_record, group_model, losses, math.inf, terms)
+    for j in range(len(units)):
+        if in_core(record, group, group_model.exponents[j]):
+            out[group.members[j]] = found[j]
 
 
 @allocating
@@ -221,25 +283,21 @@ def losses_in_range(record: Record, model: Model, terms: int) -> Array:
     start = -math.inf
     while start < math.inf:
         group = next_group(record, model.exponents, start, SMALL_GROUP)
+        _write_core_losses(record, model, group, terms, out)
         start = group.stop
-        group_record, group_model = factored(record, model, group.members, RIDGE)
-        # Only this core's terms in the zoom may go. A unit of 1 leaves their losses in RSS.
-        units = zeros(len(group_model.exponents), REAL)
-        for j in range(len(units)):
-            exponent = group_model.exponents[j]
-            is_counted = in_core(record, group, exponent) and in_range(record, exponent)
-            units[j] = (
-                1.0 if is_counted and not is_required(group_record, group_model, j) else PROTECTED
-            )
-        losses = estimate_losses(group_record, group_model, units)
-        found = losses.alone
-        # If several modes are to go, each one's loss depends on those dropped before it.
-        if terms > terms_per_sinusoid(record):
-            found = drop_in_turn(group_record, group_model, losses, math.inf, terms)
-        for j in range(len(units)):
-            if in_core(record, group, group_model.exponents[j]):
-                out[group.members[j]] = found[j]
     return out
+
+
+@allocating
+def _nonzero_indices(marks: Array) -> Array:
+    """The indices of the entries that are not zero, in ascending order."""
+    indices = allocate(INTEGER, (len(marks),))
+    count = 0
+    for j in range(len(marks)):
+        if marks[j]:
+            indices[count] = j
+            count += 1
+    return indices[:count]
 
 
 @allocating
@@ -254,10 +312,5 @@ def without_excess(record: Record, model: Model) -> Model:
             is_dropped[j] = 1.0
             is_dropped[partner(record, model.exponents, j)] = 1.0
             excess -= terms_in_mode(record, model.exponents[j])
-    dropped = allocate(INTEGER, (k,))
-    count = 0
-    for j in range(k):
-        if is_dropped[j]:
-            dropped[count] = j
-            count += 1
-    return without(record, model, dropped[:count])
+    dropped = _nonzero_indices(is_dropped)
+    return without(record, model, dropped)

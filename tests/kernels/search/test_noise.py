@@ -3,8 +3,8 @@ import pytest
 import scipy.optimize
 import scipy.signal
 
+from fastcadzow._kernels.noise import cells, profile, regression
 from fastcadzow._kernels.noise import model as noise_model
-from fastcadzow._kernels.noise import profile
 from fastcadzow._kernels.noise.estimate import estimate_noise
 
 from .setting import N, T, dense_rss, model_of, record_of, term, white
@@ -67,9 +67,9 @@ def test_noise_that_channels_share_is_found(rng):
 
 def test_a_profile_is_the_isotonic_regression_of_its_cells(rng):
     squares = rng.exponential(1 + 9 * np.exp(-np.arange(400) / 80))
-    tally = profile.Tally(squares, np.ones(400), np.ones(400))
-    fitted = profile.make_profile(profile.TIME, 0, 0, tally)
-    profile.regress(fitted, 0.0)
+    tally = cells.Tally(squares, np.ones(400), np.ones(400))
+    fitted = cells.make_profile(profile.TIME, 0, 0, tally)
+    regression.regress(fitted, 0.0)
     edges = np.r_[0, fitted.ends].astype(int)
     means = np.add.reduceat(squares, edges[:-1]) / np.diff(edges)
     expected = scipy.optimize.isotonic_regression(means, weights=np.diff(edges), increasing=False)
@@ -81,9 +81,9 @@ def test_each_side_of_a_peak_is_regressed_by_itself(rng):
     squares = rng.exponential(
         1 + 9 * np.exp(-np.where(distance < 0, -distance / 15, distance / 90))
     )
-    tally = profile.Tally(squares, np.ones(400), np.ones(400))
-    fitted = profile.make_profile(profile.TIME, 0, 120, tally)
-    profile.regress(fitted, 0.0)
+    tally = cells.Tally(squares, np.ones(400), np.ones(400))
+    fitted = cells.make_profile(profile.TIME, 0, 120, tally)
+    regression.regress(fitted, 0.0)
     edges = np.r_[0, fitted.ends].astype(int)
     widths = np.diff(edges)
     means = np.add.reduceat(squares, edges[:-1]) / widths
