@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .compiler.entry import entry
-from .compiler.jit import Array, allocating
+from .compiler.jit import Array, allocating, kernel
 from .compiler.native import parts
 from .exchange import codes
 from .exchange.arguments import CHOOSE_RANK, FIT_COEFFICIENTS, SKIP, Subspaces, Terms, Tools
@@ -31,7 +31,7 @@ from .linalg.vectors import COMPLEX, matrix, scale, zeros
 from .misfit.signs import mark_empty_stretches, may_misfit
 from .noise.errors import unbiased_variance, write_noise_levels, write_standard_errors
 from .noise.estimate import estimate_noise
-from .noise.model import relative_noise, white_noise
+from .noise.model import Noise, relative_noise, white_noise
 from .search.fixed_rank import best_of_rank
 from .search.growth import Found
 from .search.known import with_known
@@ -105,32 +105,20 @@ def _converge_at_rank(record: Record, found: Found, report: Array, notes: Any) -
 
 
 @allocating
-def _do_job(
-    record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Any
+def _refine_and_improve(
+    record: Record, model: Model, proposal: Array, report: Array, notes: Any
 ) -> Model:
-    """Do the task's job on one record, fill in `report` and `notes`, and return the model.
+    """Refine a small model of a given rank as a whole, and then let the search try to beat it.
 
-    `start` and `coefficients` are the terms to start from, and `proposal` the exponents of a second
-    start.
+    `proposal` holds the exponents of a second start. Fill in `report` and `notes`, and return the
+    best model.
     """
-    task = record.task
-    if task.job == CHOOSE_RANK:
-        found = choose_rank(record, start, coefficients, proposal)
-        return _report(found, converge(record, found), report, notes)
-    # The rank is given. A start of more than `joint_terms` is refined group by group.
-    if len(start) > max(task.joint_terms, record.offsets):
-        model = pass_in_white_noise(record, assembled(record, start, coefficients), REFINE)
-        return _converge_at_rank(record, best_of_rank(record, model, proposal), report, notes)
-
-    # A smaller one is fitted and refined as a whole, before the search tries to beat it.
-    model = fit_coefficients(record, standard_form(record, start), QR)
-    if task.job == FIT_COEFFICIENTS:
-        return model
+    max_iter = record.task.max_iter
     term_noise = relative_noise(record, white_noise(record, model), model.exponents)
-    model, steps, code = refine(record, model, term_noise, task.max_iter, TO_CONVERGENCE)
+    model, steps, code = refine(record, model, term_noise, max_iter, TO_CONVERGENCE)
     report[CODE] = code
     report[ITERATIONS] = max(report[ITERATIONS], steps)
-    if code != codes.OK and task.max_iter < TRIAL_STEPS:  # too few steps to compare any models
+    if code != codes.OK and max_iter < TRIAL_STEPS:  # too few steps to compare any models
         return model
     found = best_of_rank(record, model, proposal)
     # An unchanged model is refined already. Only side lobes and known lines need a last pass.
@@ -142,30 +130,64 @@ def _do_job(
 
 
 @allocating
-def _write_result(record: Record, model: Model, out: Terms, i: int) -> None:
-    """Write the model into row i of `out`, with its noise levels, standard errors and notes."""
+def _do_job(
+    record: Record, start: Array, coefficients: Array, proposal: Array, report: Array, notes: Any
+) -> Model:
+    """Do the task's job on one record, fill in `report` and `notes`, and return the model.
+
+    `start` and `coefficients` are the terms to start from, and `proposal` the exponents of a second
+    start.
+    """
+    notes.left_over = math.nan
+    notes.alias_stride = math.nan
+    task = record.task
+    if task.job == CHOOSE_RANK:
+        found = choose_rank(record, start, coefficients, proposal)
+        return _report(found, converge(record, found), report, notes)
+    # The rank is given. A start of more than `joint_terms` is refined group by group.
+    if len(start) > max(task.joint_terms, record.offsets):
+        model = pass_in_white_noise(record, assembled(record, start, coefficients), REFINE)
+        return _converge_at_rank(record, best_of_rank(record, model, proposal), report, notes)
+    model = fit_coefficients(record, standard_form(record, start), QR)
+    if task.job == FIT_COEFFICIENTS:
+        return model
+    return _refine_and_improve(record, model, proposal, report, notes)
+
+
+@kernel
+def _write_terms(record: Record, model: Model, exponents: Array, coefficients: Array) -> None:
+    """Copy the model's terms into `exponents`, padded with NaN, and each channel's coefficients."""
     k = len(model.exponents)
-    out.report[i, RANK] = k
-    for j in range(out.exponents.shape[1]):
-        out.exponents[i, j] = model.exponents[j] if j < k else complex(math.nan, math.nan)
+    for j in range(len(exponents)):
+        exponents[j] = model.exponents[j] if j < k else complex(math.nan, math.nan)
     for c in range(len(record.data)):
-        scale(1.0, model.coefficients[c], out.coefficients[i, c], k)
+        scale(1.0, model.coefficients[c], coefficients[c], k)
 
-    noise = estimate_noise(record, model)
-    variance = unbiased_variance(record, model, noise)
-    write_noise_levels(record, model, variance, out.noise[i])
-    if record.task.wants_errors:
-        write_standard_errors(record, model, noise, variance, out.errors[i])
 
-    notes = out.notes[i]
+@allocating
+def _write_notes(record: Record, model: Model, noise: Noise, notes: Any) -> None:
+    """Write into `notes` what the final model and its noise show, and what the fit has cost."""
     notes.may_misfit = may_misfit(record, model, noise)
     notes.cost = cost_in_noise(record, model, noise)
     notes.quantum = record.quantum
     notes.spent = record.spent[0]
     # If the samples present are all a stride apart, each frequency that was fitted has aliases.
-    has_free_modes = k > record.offsets + len(record.known)
+    has_free_modes = len(model.exponents) > record.offsets + len(record.known)
     if has_free_modes and record.stride > 1 and math.isnan(notes.alias_stride):
         notes.alias_stride = record.stride
+
+
+@allocating
+def _write_result(record: Record, model: Model, out: Terms, i: int) -> None:
+    """Write the model into row i of `out`, with its noise levels, standard errors and notes."""
+    out.report[i, RANK] = len(model.exponents)
+    _write_terms(record, model, out.exponents[i], out.coefficients[i])
+    noise = estimate_noise(record, model)
+    variance = unbiased_variance(record, model, noise)
+    write_noise_levels(record, model, variance, out.noise[i])
+    if record.task.wants_errors:
+        write_standard_errors(record, model, noise, variance, out.errors[i])
+    _write_notes(record, model, noise, out.notes[i])
 
 
 @entry
@@ -194,8 +216,6 @@ def search_rows(
         start = _starting_exponents(record, out.exponents[i])
         proposal = _starting_exponents(record, proposals[i])
         notes = out.notes[i]
-        notes.left_over = math.nan
-        notes.alias_stride = math.nan
         model = _do_job(record, start, out.coefficients[i], proposal, out.report[i], notes)
         if control[STOP]:
             continue

@@ -7,7 +7,7 @@ held at ζ = 0, or else with a constant added.
 
 import math
 
-from ..compiler.jit import Array, allocating
+from ..compiler.jit import Array, allocating, kernel
 from ..compiler.native import peek
 from ..leastsquares.exponentials import correlate, make_tables
 from ..leastsquares.exponents import is_known
@@ -56,6 +56,22 @@ def _gain_of_constant(record: Record, model: Model) -> float:
     return square(with_residual - dot(projection, model.coordinates[0], size)) / orthogonal_squared
 
 
+@kernel
+def _loss_at_zero(record: Record, model: Model, j: int, work: Array) -> float:
+    """The rise in the RSS if term j moves to ζ = 0, to first order. `work` has 2k entries.
+
+    It is |c_j·ζ_j|² over the variance of that product in unit noise (Wald's test). That variance is
+    entry k + j of the diagonal of G⁻¹, which belongs to term j's derivative. With G = L·Lᴴ, it is
+    the squared norm of row k + j of L⁻ᴴ.
+    """
+    k = len(model.exponents)
+    clear(work)
+    work[k + j] = 1.0
+    cholesky.forward(model.lower[0], work, 2 * k)
+    variance = dot(work, work, 2 * k).real
+    return float(power(record, model, j) * square(model.exponents[j]) / variance)
+
+
 @allocating
 def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
     """Return the slow term that loses least by moving to ζ = 0, and that loss to first order.
@@ -67,17 +83,11 @@ def _most_nearly_constant(record: Record, model: Model) -> tuple[int, float]:
     reach = 0.0 if record.task.is_real else _SLOW_ANGLE
     best = -1
     least_loss = math.inf
-    row = zeros(2 * k, COMPLEX)
+    work = zeros(2 * k, COMPLEX)
     for j in range(k):
         exponent = model.exponents[j]
         if abs(exponent.imag) * record.n <= reach and not is_known(record, exponent):
-            # The loss is |c_j·ζ_j|² over the variance of that product in unit noise (Wald's test).
-            # That variance is entry k + j of the diagonal of G⁻¹, which belongs to term j's
-            # derivative. With G = L·Lᴴ, it is the squared norm of row k + j of L⁻ᴴ.
-            clear(row)
-            row[k + j] = 1.0
-            cholesky.forward(model.lower[0], row, 2 * k)
-            loss = power(record, model, j) * square(exponent) / dot(row, row, 2 * k).real
+            loss = _loss_at_zero(record, model, j, work)
             if loss < least_loss:
                 best = j
                 least_loss = loss
@@ -96,6 +106,31 @@ def _offset_and_others(exponents: Array, left_out: int) -> Array:
     return out[:count]
 
 
+@kernel
+def _may_take_constant(record: Record, model: Model) -> bool:
+    """Whether the record is one noisy channel that has no offset, and whose modes may decay."""
+    if len(record.data) > 1 or record.offsets > 0:
+        return False
+    return record.task.min_rate != 0.0 and not is_exact(record, model)
+
+
+@allocating
+def _try_constant(
+    record: Record, model: Model, noise: Noise, replaced: int, highest_rss: float
+) -> Model:
+    """Refine the model with a constant in place of term `replaced`, or added to it if that is -1.
+
+    Return that trial if its RSS is below `highest_rss`, and else the model unchanged.
+    """
+    # As an offset, the constant stays at ζ = 0 while the other terms are refined.
+    with_offset = altered(record, record.data, record.weight, offsets=1)
+    start = refit(with_offset, _offset_and_others(model.exponents, replaced), model)
+    seen = relative_noise(with_offset, noise, start.exponents)
+    trial = refine(with_offset, start, seen, record.task.max_iter, TO_CONVERGENCE).model
+    # The caller's record has no offset, so the constant is fitted once more as an ordinary term.
+    return refit(record, trial.exponents, model) if trial.rss < highest_rss else model
+
+
 @allocating
 def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) -> Model:
     """Return this factored group with a constant if that pays, and else unchanged.
@@ -103,9 +138,7 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
     The constant replaces a slow mode, or is added. It is not moved, but its standard errors are
     those of a free mode. The whole model has `other_terms` terms outside the group.
     """
-    task = record.task
-    # This is only for one noisy channel that has no offset, and whose modes may decay.
-    if record.offsets or task.min_rate == 0.0 or is_exact(record, model) or len(record.data) > 1:
+    if not _may_take_constant(record, model):
         return model
     k = len(model.exponents)
     # Each term has two parameters: its coefficient and its exponent.
@@ -113,25 +146,18 @@ def with_constant(record: Record, model: Model, noise: Noise, other_terms: int) 
     # The penalties are in nats, and this turns them into amounts of RSS.
     rss_per_nat = nat(record) * model.rss / max(freedom, 1e-9)
 
-    # `highest_rss` is what the trial must beat. A constant that replaces a mode may fit a little
-    # worse, and one that is added must fit better.
+    # A constant that replaces a slow mode may fit a little worse.
     slow, loss = _most_nearly_constant(record, model)
-    highest_rss = model.rss + _FREE_EXPONENT_PENALTY * rss_per_nat
-    is_clearly_no_constant = loss > _LOSS_MARGIN * _FREE_EXPONENT_PENALTY * rss_per_nat
+    allowed_loss = _FREE_EXPONENT_PENALTY * rss_per_nat
+    is_clearly_no_constant = loss > _LOSS_MARGIN * allowed_loss
     is_too_short_to_tell = freedom < _SPARE_SAMPLES
-    if is_clearly_no_constant or is_too_short_to_tell:
-        slow = -1  # no mode is replaced, so try to add a constant
-        highest_rss = model.rss - _CONSTANT_PENALTY * rss_per_nat
-        # There must be room for it. And noise that is not flat may be red, and mimic a constant.
-        if k + other_terms >= task.max_terms or not is_flat(noise):
-            return model
-        if _gain_of_constant(record, model) < _GAIN_MARGIN * _CONSTANT_PENALTY * rss_per_nat:
-            return model
+    if not (is_clearly_no_constant or is_too_short_to_tell):
+        return _try_constant(record, model, noise, slow, model.rss + allowed_loss)
 
-    # As an offset, the constant stays at ζ = 0 while the other terms are refined.
-    with_offset = altered(record, record.data, record.weight, offsets=1)
-    start = refit(with_offset, _offset_and_others(model.exponents, slow), model)
-    seen = relative_noise(with_offset, noise, start.exponents)
-    trial = refine(with_offset, start, seen, task.max_iter, TO_CONVERGENCE).model
-    # The caller's record has no offset, so the constant is fitted once more as an ordinary term.
-    return refit(record, trial.exponents, model) if trial.rss < highest_rss else model
+    # One that is added needs room, and must fit better. Noise that is not flat may mimic it.
+    if k + other_terms >= record.task.max_terms or not is_flat(noise):
+        return model
+    needed_gain = _CONSTANT_PENALTY * rss_per_nat
+    if _gain_of_constant(record, model) < _GAIN_MARGIN * needed_gain:
+        return model
+    return _try_constant(record, model, noise, replaced=-1, highest_rss=model.rss - needed_gain)

@@ -81,23 +81,36 @@ def _room_for_terms(record: Record, model: Model) -> int:
 
 
 @allocating
-def _hidden_peaks(record: Record, model: Model, noise: Noise, terms: int) -> Array:
+def _many_faint_peaks(record: Record, model: Model, noise: Noise) -> Array:
+    """The exponents of a large residual's faint peaks if noise would have fewer; else none.
+
+    That is the sign of many lines of similar size, of which none stands out.
+    """
+    if model.rss > _SHARE_FOR_FAINT_PEAKS * record.centred_energy:
+        wanted = above(FAINT, _room_for_terms(record, model))
+        faint = residual_peaks(record, model, without_profile(noise), wanted).exponents
+        if len(faint) > max(_FEWEST_FAINT_PEAKS, record.n / _SAMPLES_PER_FAINT_PEAK):
+            return faint
+    return model.exponents[:0]
+
+
+@allocating
+def _hidden_peaks(record: Record, model: Model, noise: Noise, trust: int) -> Array:
     """The exponents of peaks to try once a normal round has failed. There may be none.
 
     Missing modes raise the estimate of the noise, and may hide under it. So look either for many
-    faint peaks, up to so many `terms`, or for one clear peak in white noise.
-
-    If `noise` is flat or suspect, the round that failed must have taken it as flat. `grow` calls
-    this only then, or with several channels.
+    faint peaks, or for one clear peak in white noise. `trust` is the failed round's TRUST setting.
     """
+    no_peaks = model.exponents[:0]
+    if trust == TRUST_ALWAYS and noise.may_be_signal and len(record.data) == 1:
+        return no_peaks  # an earlier growth, which distrusted this profile, has looked under it
     was_flat_or_suspect = is_flat(noise) or noise.may_be_signal
-    if was_flat_or_suspect and model.rss > _SHARE_FOR_FAINT_PEAKS * record.centred_energy:
-        # Many lines of similar size: none stands out, but there are more faint peaks than in noise.
-        faint = residual_peaks(record, model, without_profile(noise), above(FAINT, terms)).exponents
-        if len(faint) > max(_FEWEST_FAINT_PEAKS, record.n / _SAMPLES_PER_FAINT_PEAK):
+    if was_flat_or_suspect:
+        faint = _many_faint_peaks(record, model, noise)
+        if len(faint) > 0:
             return faint
     if was_flat_or_suspect and (len(record.data) == 1 or is_white(noise)):
-        return model.exponents[:0]  # the last round has looked in white noise already
+        return no_peaks  # the last round has looked in white noise already
     # One strong mode, which the profile or the channels' correlation has taken for noise.
     return residual_peaks(record, model, white_noise(record, model), above(CLEAR, 1)).exponents
 
@@ -119,16 +132,49 @@ def _add_round(record: Record, model: Model, new: Array, noise: Noise, use_profi
     return larger
 
 
-@kernel
-def _gain_for_progress(record: Record, larger: Model, terms_before: int, most_terms: int) -> float:
-    """What a round must gain to count as progress, given the `larger` model that it ended with.
+class _BestSoFar(NamedTuple):
+    """The lowest RSS and the most terms of any round.
 
-    That is half a penalty, or nothing if the rank exceeds the `most_terms` so far. A model that had
-    many `terms_before` must gain more.
+    Progress counts against these, and not against the last model. The noise moves with the model,
+    and could otherwise lead the search in circles.
     """
-    penalties = 0.0 if len(larger.exponents) > most_terms else 0.5
-    penalties = max(penalties, terms_before / _TERMS_PER_PENALTY - 1.0)
-    return penalties * penalty(record, 3) * variance(record, larger)  # 3: past the first mode
+
+    rss: float
+    terms: int
+
+
+@kernel
+def _has_stalled(record: Record, best: _BestSoFar, model: Model, larger: Model) -> bool:
+    """Whether the round that led from `model` to `larger` has gained too little on the `best`.
+
+    It must gain half a penalty, or nothing if it has the most terms so far. A round that starts
+    from a large model must gain more.
+    """
+    penalties = 0.0 if len(larger.exponents) > best.terms else 0.5
+    penalties = max(penalties, len(model.exponents) / _TERMS_PER_PENALTY - 1.0)
+    needed = penalties * penalty(record, 3) * variance(record, larger)  # 3: past the first mode
+    return best.rss - larger.rss <= needed
+
+
+@allocating
+def _next_model(record: Record, model: Model, noise: Noise, larger: Model) -> tuple[Model, Noise]:
+    """The model to go on with after a round, and its noise: `larger`, or else `model` and `noise`.
+
+    `larger` is taken if it fits better, or has another rank while there is budget left. But it is
+    never taken if it has lost a part of the signal.
+    """
+    has_other_rank = len(larger.exponents) != len(model.exponents)
+    if larger.rss < model.rss or (has_other_rank and not must_stop(record)):
+        noise_left = estimate_noise(record, larger)
+        if not has_lost_signal(record, model, noise, larger, noise_left):
+            return larger, noise_left
+    return model, noise
+
+
+@kernel
+def _may_grow(record: Record, model: Model, give_up_at: int) -> bool:
+    """Whether the model leaves more than rounding, and has fewer than `give_up_at` terms."""
+    return model.rss > record.exact_rss and len(model.exponents) < give_up_at
 
 
 @allocating
@@ -141,49 +187,37 @@ def grow(record: Record, model: Model, trust: int, give_up_at: int) -> Grown:
     """
     noise = estimate_noise(record, model)
     used_profile = False
-    # Progress counts against the best so far, as the noise moves with the model and could lead the
-    # search in circles.
-    lowest_rss = model.rss
-    most_terms = len(model.exponents)
+    best = _BestSoFar(model.rss, len(model.exponents))
     # After one failed round, the next looks for hidden peaks. A second failure ends the growth.
     failed_rounds = 0
-    while failed_rounds < 2 and model.rss > record.exact_rss and len(model.exponents) < give_up_at:
-        k = len(model.exponents)
+    while failed_rounds < 2 and _may_grow(record, model, give_up_at):
         use_profile = trust == TRUST_ALWAYS or not noise.may_be_signal
-        used_profile = used_profile or (use_profile and not is_flat(noise))
+        if use_profile and not is_flat(noise):
+            used_profile = True
         test_noise = noise if use_profile else without_profile(noise)
-        room = _room_for_terms(record, model)
 
-        # Find the peaks to add.
-        strength = 0.0
         if failed_rounds == 0 or must_stop(record):
-            new, strength = residual_peaks(record, model, test_noise, promising(room))
-        elif trust == TRUST_UNLESS_SUSPECT or not noise.may_be_signal or len(record.data) > 1:
-            new = _hidden_peaks(record, model, noise, room)
-        else:  # an earlier call, which trusted only unsuspected noise, has looked under this
-            break
-        if must_stop(record):
-            if strength > CLEAR:
+            wanted = promising(_room_for_terms(record, model))
+            new, strength = residual_peaks(record, model, test_noise, wanted)
+            if must_stop(record) and strength > CLEAR:
                 return Grown(Found(model, noise, new[0].imag, codes.WORK_LIMIT), used_profile)
+        else:
+            new = _hidden_peaks(record, model, noise, trust)
+        if must_stop(record):
             break
-        # The round counts as failed until it shows progress.
-        failed_rounds += 1
         if len(new) == 0:
+            failed_rounds += 1
             continue
 
         larger = _add_round(record, model, new, test_noise, use_profile)
         if len(larger.exponents) > record.task.max_terms:
             found = Found(cut_to_rank(record, larger), noise, new[0].imag, codes.RANK_LIMIT)
             return Grown(found, used_profile)
-        is_stalled = lowest_rss - larger.rss <= _gain_for_progress(record, larger, k, most_terms)
-        if not is_stalled or must_stop(record):  # out of budget, one more look tells what is left
+        # Out of budget, the round does not count as failed: one more look tells what is left.
+        if _has_stalled(record, best, model, larger) and not must_stop(record):
+            failed_rounds += 1
+        else:
             failed_rounds = 0
-        lowest_rss = min(lowest_rss, larger.rss)
-        most_terms = max(most_terms, len(larger.exponents))
-        # A model of another rank is taken even if it fits worse, unless the budget has run out.
-        if larger.rss < model.rss or (len(larger.exponents) != k and not must_stop(record)):
-            noise_left = estimate_noise(record, larger)
-            if not has_lost_signal(record, model, noise, larger, noise_left):
-                model = larger
-                noise = noise_left
+        best = _BestSoFar(min(best.rss, larger.rss), max(best.terms, len(larger.exponents)))
+        model, noise = _next_model(record, model, noise, larger)
     return Grown(complete(model, noise), used_profile)

@@ -19,7 +19,7 @@ from ..leastsquares.model import Model, is_exact, is_factored, variance
 from ..leastsquares.record import Record, has_side_lobes
 from ..leastsquares.refine import TO_CONVERGENCE, Refined, refine
 from ..leastsquares.splicing import extended, isolated, pick, replaced, unfactored
-from ..noise.estimate import estimate_flat_noise, estimate_noise
+from ..noise.estimate import estimate_noise, estimate_noise_for_test
 from ..noise.model import Noise, relative_noise, white_noise
 from .constant import with_constant
 from .known import merge_with_faint_known, with_faint_known_steady
@@ -78,6 +78,8 @@ def _can_skip(record: Record, model: Model, noise: Noise, group: Group, kind: Pa
     A thorough pass skips a group whose modes all pass by a wide margin. Thorough and converging
     passes only improve a usable model, so they skip all groups once the budget is spent.
     """
+    if len(group.members) == len(model.exponents):  # the only group is never skipped
+        return False
     if kind.is_thorough and all_pass_safely(record, model, noise, group.members):
         return True
     return (kind.is_thorough or kind.converges) and must_stop(record)
@@ -117,20 +119,27 @@ def _converge(record: Record, group_model: Model, noise: Noise, is_whole: bool) 
 
 
 @allocating
+def _fit_group(group_record: Record, model: Model, noise: Noise, group: Group, kind: Pass) -> Model:
+    """Fit one group of the model to `group_record`, which is the record less all other terms.
+
+    Its exponents are refined if this `kind` of pass asks for that and the budget allows it.
+    """
+    is_whole = len(group.members) == len(model.exponents)
+    if is_whole and is_factored(model):
+        return model  # it is such a fit already
+    steps = 0  # of refinement; with none, only the coefficients are fitted
+    if kind.refines_roughly and not must_stop(group_record):
+        steps = TRIAL_STEPS if is_whole else _GROUP_STEPS
+    return try_exponents(group_record, pick(model.exponents, group.members), model, noise, steps)
+
+
+@allocating
 def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kind: Pass) -> Passed:
     """Take the steps of this `kind` of pass on one group. The result holds its terms only."""
     other_terms = len(model.exponents) - len(group.members)
     is_whole = other_terms == 0
     group_record = isolated(record, model, group.members)
-    group_model = model
-    # Fit the group to the record less all other terms. A whole, factored model is such a fit.
-    if not (is_whole and is_factored(model)):
-        steps = 0  # of refinement; with none, only the coefficients are fitted
-        if kind.refines_roughly and not must_stop(record):
-            steps = TRIAL_STEPS if is_whole else _GROUP_STEPS
-        group_model = try_exponents(
-            group_record, pick(model.exponents, group.members), model, noise, steps
-        )
+    group_model = _fit_group(group_record, model, noise, group, kind)
 
     alias_distance = 0.0
     if _looks_at_side_lobes(record, kind, is_whole):
@@ -154,32 +163,38 @@ def _work_on_group(record: Record, model: Model, noise: Noise, group: Group, kin
 
 
 @allocating
+def _with_group(so_far: Passed, group: Group, done: Passed) -> Passed:
+    """Put the terms of a group that is `done` back into the whole model of `so_far`.
+
+    The result has the larger alias distance, steps and code of the two.
+    """
+    return Passed(
+        model=replaced(so_far.model, group.members, done.model),
+        alias_distance=max(so_far.alias_distance, done.alias_distance),
+        steps=max(so_far.steps, done.steps),
+        code=max(so_far.code, done.code),
+    )
+
+
+@allocating
 def _run_pass_near(record: Record, model: Model, noise: Noise, kind: Pass, near: Array) -> Passed:
     """Work on the groups that hold any of the exponents in `near`; on all, if it is empty.
 
     Return the updated model, with the largest alias distance, steps and code of any group.
     """
     size = SMALL_GROUP if kind.refines_roughly else LARGE_GROUP
-    alias_distance = 0.0
-    steps = 0
-    code = codes.OK
+    so_far = Passed(model, alias_distance=0.0, steps=0, code=codes.OK)
     # Go through the groups in order of frequency. Each one's result is put back into the model at
     # once, so the next is fitted to a residual that is up to date.
     start = -math.inf
     while start < math.inf and not is_cancelled(record):
-        group = next_group(record, model.exponents, start, size)
+        group = next_group(record, so_far.model.exponents, start, size)
         start = group.stop
-        if len(near) > 0 and not _holds_any(record, group, near):
-            continue
-        is_whole = len(group.members) == len(model.exponents)
-        if not is_whole and _can_skip(record, model, noise, group, kind):
-            continue
-        done = _work_on_group(record, model, noise, group, kind)
-        model = replaced(model, group.members, done.model)
-        alias_distance = max(alias_distance, done.alias_distance)
-        steps = max(steps, done.steps)
-        code = max(code, done.code)
-    return Passed(model, alias_distance, steps, code)
+        is_asked = len(near) == 0 or _holds_any(record, group, near)
+        if is_asked and not _can_skip(record, so_far.model, noise, group, kind):
+            done = _work_on_group(record, so_far.model, noise, group, kind)
+            so_far = _with_group(so_far, group, done)
+    return so_far
 
 
 @allocating
@@ -194,20 +209,28 @@ def pass_in_white_noise(record: Record, model: Model, kind: Pass) -> Model:
     return run_pass(record, model, white_noise(record, model), kind).model
 
 
+@kernel
+def _has_settled(record: Record, before: Model, after: Model) -> bool:
+    """Whether the pass from `before` to `after` kept all terms, and gained little.
+
+    A factored model was fitted as one group, and an exact one has nothing left to gain.
+    """
+    if is_factored(after) or is_exact(record, after):
+        return True
+    k = len(after.exponents)
+    small_gain = _SETTLED_GAIN_PER_TERM * k * variance(record, after)
+    return k == len(before.exponents) and before.rss - after.rss < small_gain
+
+
 @allocating
 def repeat_passes(record: Record, model: Model, noise: Noise, kind: Pass) -> Passed:
     """Run passes until the groups agree. A model of one group needs only one.
 
-    The groups agree when a pass drops no term and gains little. Return the last pass's result.
+    Return the last pass's result.
     """
     done = run_pass(record, model, noise, kind)
     for _ in range(_MOST_PASSES):
-        k = len(done.model.exponents)
-        gain = model.rss - done.model.rss
-        is_small = gain < _SETTLED_GAIN_PER_TERM * k * variance(record, done.model)
-        # A factored model was fitted as one group, so there is nothing to agree with.
-        is_settled = is_factored(done.model) or (k == len(model.exponents) and is_small)
-        if is_settled or is_exact(record, done.model) or must_stop(record):
+        if _has_settled(record, model, done.model) or must_stop(record):
             break
         model = done.model  # what the next pass starts from, and is compared with
         if kind.uses_profile:
@@ -227,8 +250,5 @@ def with_new_modes(record: Record, model: Model, new: Array, noise: Noise, kind:
         # last.
         model = unfactored(_run_pass_near(record, model, noise, COEFFICIENTS_ONLY, new).model)
         # The new modes have left the residual, so the noise must be estimated again.
-        if kind.uses_profile:
-            noise = estimate_noise(record, model)
-        else:
-            noise = estimate_flat_noise(record, model)
+        noise = estimate_noise_for_test(record, model, kind.uses_profile)
     return _run_pass_near(record, model, noise, kind, new).model

@@ -24,8 +24,8 @@ def prediction_order(n: int) -> int:
 
 
 @allocating
-def is_predictable(f: Array, order: int, noise_share: float) -> bool:
-    """Whether a recurrence of this order leaves far less than `noise_share` of f's energy."""
+def _gram_of_shifts(f: Array, order: int) -> Array:
+    """The lower triangle of the Gram matrix of f[j : j + len(f) - order], for j = 0 to `order`."""
     equations = len(f) - order
     gram = matrix(order + 1, order + 1, f)
     clear(gram)
@@ -36,6 +36,14 @@ def is_predictable(f: Array, order: int, noise_share: float) -> bool:
             first = f[j - 1] * f[i - 1].conjugate()
             last = f[j - 1 + equations] * f[i - 1 + equations].conjugate()
             gram[j, i] = gram[j - 1, i - 1] - first + last
+    return gram
+
+
+@allocating
+def is_predictable(f: Array, order: int, noise_share: float) -> bool:
+    """Whether a recurrence of this order leaves far less than `noise_share` of f's energy."""
+    gram = _gram_of_shifts(f, order)
+    equations = len(f) - order
     # The fit of `order` coefficients takes that many of the equations' errors away by chance.
     spare_share = (equations - order) / equations
     return not cholesky.factor(gram, order + 1, _PREDICTION_ERROR * noise_share * spare_share)

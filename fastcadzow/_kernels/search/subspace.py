@@ -63,6 +63,12 @@ class _Leading(NamedTuple):
 
 
 @kernel
+def _is_single(op: Operator) -> bool:
+    """Whether the operator works in single precision."""
+    return epsilon(op.samples) > EPS
+
+
+@kernel
 def _count_above_noise(
     values: Array, size: int, tail_energy: float, periodogram: Periodogram, least: float
 ) -> int:
@@ -84,6 +90,45 @@ def _count_above_noise(
     return 0
 
 
+@kernel
+def _counting_goal(size: int, negligible: float) -> Goal:
+    """Ask Lanczos for just the accuracy that is needed to count the values above the noise."""
+    return Goal(
+        care=COUNTING,
+        error=0.0,
+        noise_share=_VECTOR_ACCURACY / math.sqrt(size),
+        negligible=negligible,
+        expected=0,
+        rest=math.inf,
+    )
+
+
+@kernel
+def _tail_energy(op: Operator, a: _Matrix, values: Array, following: float) -> float:
+    """The sum of the squares of the singular values beyond these leading `values`.
+
+    The squares of all values add up to the squared Frobenius norm. `following` bounds the largest
+    value of the tail, and so bounds the sum too.
+    """
+    total = (1.0 + uncertainty(op.samples)) * a.norm * a.norm
+    tail = max(total - dot(values, values, len(values)), 0.0)
+    return float(min(tail, (op.size - len(values)) * following**2))
+
+
+@kernel
+def _are_enough(values: Array, above_noise: int) -> bool:
+    """Whether at least two of these leading values lie in the noise, or many have fallen away."""
+    if len(values) - above_noise >= 2:
+        return True
+    return len(values) >= _MANY_VALUES and abs(values[-1]) < _SIMILAR_VALUE * abs(values[0])
+
+
+@kernel
+def _next_limit(found: int, most: int) -> int:
+    """The most values for the round after so many are `found`. One round stops at _MANY_VALUES."""
+    return min(_MANY_VALUES, most) if found < _MANY_VALUES else most
+
+
 @allocating
 def _find_leading(
     op: Operator, a: _Matrix, periodogram: Periodogram, row: Any, first_values: int
@@ -93,45 +138,30 @@ def _find_leading(
     `row` is the signal's SUBSPACE_ROW, whose `max_exponents` limits their number. The first round
     finds `first_values` of them.
     """
-    size = op.size
-    kind = op.samples  # stands for the dtype to work in
-    most = row.max_exponents
-    capacity = max(min(most, max(_FIRST_CAPACITY, first_values)), row.singular_values)
-    krylov = make_krylov(size, capacity, kind)
+    capacity = min(row.max_exponents, max(_FIRST_CAPACITY, first_values))
+    capacity = max(capacity, row.singular_values)
+    krylov = make_krylov(op.size, capacity, op.samples)
     run = FRESH
-    goal = Goal(
-        care=COUNTING,
-        error=0.0,
-        noise_share=_VECTOR_ACCURACY / math.sqrt(size),
-        negligible=row.negligible,
-        expected=0,
-        rest=math.inf,
-    )
-    no_vectors = matrix(0, 0, kind)
-    wanted = min(first_values, most)
+    goal = _counting_goal(op.size, row.negligible)
+    no_vectors = matrix(0, 0, op.samples)
+    wanted = min(first_values, row.max_exponents)
     above_noise = 0
     tail = 0.0
     while wanted > 0 and not op.control[STOP]:
-        # `following` bounds the largest value beyond those wanted.
         _, run, following, _ = lanczos(
             op, krylov, wanted, a.norm, a.rounding, goal, no_vectors, run
         )
         values = krylov.t.values[:wanted]
-        # The squares of all singular values add up to the squared Frobenius norm.
-        tail = (1.0 + uncertainty(kind)) * a.norm * a.norm - dot(values, values, wanted)
-        tail = min(max(tail, 0.0), (size - wanted) * following**2)
+        tail = _tail_energy(op, a, values, following)
         least = max(row.negligible * abs(values[0]), ROUNDING_MARGIN * a.rounding)
-        above_noise = _count_above_noise(values, size, tail, periodogram, least)
-        falls_away = wanted >= _MANY_VALUES and abs(values[-1]) < _SIMILAR_VALUE * abs(values[0])
-        # The noise counts as reached once at least two of the values lie in it.
-        if above_noise < wanted - 1 or wanted == most or falls_away:
+        above_noise = _count_above_noise(values, op.size, tail, periodogram, least)
+        if wanted == row.max_exponents or _are_enough(values, above_noise):
             break
-        limit = min(_MANY_VALUES, most) if wanted < _MANY_VALUES else most
+        limit = _next_limit(wanted, row.max_exponents)
         wanted = min(wanted + max(wanted // 2, _FIRST_VALUES), limit)
-        # The Krylov basis is too small, so start afresh with a larger one.
-        if wanted > capacity:
+        if wanted > capacity:  # the Krylov basis is too small, so start afresh with a larger one
             capacity = limit
-            krylov = make_krylov(size, capacity, kind)
+            krylov = make_krylov(op.size, capacity, op.samples)
             run = FRESH
     return _Leading(krylov, run, wanted, above_noise, tail)
 
@@ -145,6 +175,48 @@ def _may_be_full(f: Array, a: _Matrix, leading: _Leading, row: Any) -> bool:
     values = leading.krylov.t.values
     noise_share = 1.0 - dot(values, values, leading.above_noise) / max(a.norm**2, TINY)
     return noise_share > _NOTABLE_SHARE and is_predictable(f, order, noise_share)
+
+
+@allocating
+def _find_subspace(
+    op: Operator, f: Array, a: _Matrix, periodogram: Periodogram, row: Any
+) -> _Leading:
+    """Find the leading singular values down to the noise, as the periodogram of f shows it.
+
+    A record that may be full of lines is searched again without the periodogram, which then shows
+    no noise, but only lines.
+    """
+    usable = Periodogram(
+        floor=math.inf if row.windowed else periodogram.floor,  # it knows nothing of the window
+        coloured_peak=periodogram.coloured_peak if op.size > _FEWEST_ROWS_FOR_COLOUR else 0.0,
+        terms=periodogram.terms,
+    )
+    leading = _find_leading(op, a, usable, row, _FIRST_VALUES)
+    if not _may_be_full(f, a, leading, row):
+        return leading
+    no_floor = Periodogram(floor=math.inf, coloured_peak=0.0, terms=0)
+    return _find_leading(op, a, no_floor, row, prediction_order(len(f)))
+
+
+@kernel
+def _floor_needs_double(op: Operator, a: _Matrix, periodogram: Periodogram) -> bool:
+    """Whether `op` is in single precision, and the periodogram's floor is too faint for that."""
+    margin = min(_RESOLVED_ABOVE_NOISE, op.size * _RESOLVED_PER_ROW)
+    square_to_resolve = periodogram.floor * op.size * margin
+    return _is_single(op) and square_to_resolve < (WEAKEST * a.norm) ** 2
+
+
+@kernel
+def _noise_needs_double(op: Operator, leading: _Leading) -> bool:
+    """Whether `op` is in single precision, and the noise's first value is too faint for that.
+
+    `_floor_needs_double` misses this case if the periodogram's floor is the lines' own skirts.
+    """
+    if not _is_single(op) or leading.found == 0:
+        return False
+    values = leading.krylov.t.values
+    first_of_noise = values[min(leading.above_noise, leading.found - 1)]
+    return bool(abs(first_of_noise) < WEAKEST * abs(values[0]))
 
 
 @allocating
@@ -185,7 +257,7 @@ def _write_values(
     In single precision, each is recomputed as a Rayleigh quotient of `exact`, which is `op` in
     double precision. That squares the error of its vector.
     """
-    is_single = epsilon(op.samples) > EPS
+    is_single = _is_single(op)
     count = len(out)
     goal = goal_for_values(PROJECT, VALUES_ERROR)
     vectors = matrix(count if is_single else 0, padded(op.size, op.samples), op.samples)
@@ -211,35 +283,21 @@ def propose(
     The count is of the exponents; or with the code CROWDED, of the terms that the periodogram
     shows. `exact` is `op` in double precision.
     """
-    size = op.size
-    is_single = epsilon(op.samples) > EPS
+    wants_exponents = row.max_exponents > 0
     periodogram = Periodogram(floor=0.0, coloured_peak=0.0, terms=0)
-    if row.max_exponents > 0 or is_single:
+    if wants_exponents or _is_single(op):
         periodogram = summarize_periodogram(op, f)
     a = _Matrix(*set_signal(op, f))
-    # Give up early if the noise is too faint for single precision, or the lines are too many.
-    resolved = periodogram.floor * size * min(_RESOLVED_ABOVE_NOISE, size * _RESOLVED_PER_ROW)
-    if is_single and resolved < (WEAKEST * a.norm) ** 2:
+    if _floor_needs_double(op, a, periodogram):
         return codes.NEEDS_DOUBLE, 0
-    if row.max_exponents > 0 and periodogram.terms > max(row.max_exponents, _FEW_TERMS):
+    if wants_exponents and periodogram.terms > max(row.max_exponents, _FEW_TERMS):
         return codes.CROWDED, periodogram.terms
 
-    usable = Periodogram(
-        floor=math.inf if row.windowed else periodogram.floor,  # it knows nothing of the window
-        coloured_peak=periodogram.coloured_peak if size > _FEWEST_ROWS_FOR_COLOUR else 0.0,
-        terms=periodogram.terms,
-    )
-    leading = _find_leading(op, a, usable, row, _FIRST_VALUES)
-    if _may_be_full(f, a, leading, row):  # then the periodogram shows no noise, only lines
-        no_floor = Periodogram(floor=math.inf, coloured_peak=0.0, terms=0)
-        leading = _find_leading(op, a, no_floor, row, prediction_order(len(f)))
+    leading = _find_subspace(op, f, a, periodogram, row)
     if op.control[STOP]:
         return codes.OK, 0
-    if is_single and leading.found > 0:
-        found = leading.krylov.t.values
-        first_of_noise = found[min(leading.above_noise, leading.found - 1)]
-        if abs(first_of_noise) < WEAKEST * abs(found[0]):  # the floor was the lines' own skirts
-            return codes.NEEDS_DOUBLE, 0
+    if _noise_needs_double(op, leading):
+        return codes.NEEDS_DOUBLE, 0
     if leading.above_noise > 0:
         _write_exponents(op, a, leading, geev, exponents)
 
