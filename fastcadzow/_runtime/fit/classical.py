@@ -45,6 +45,20 @@ def _operator(x: Array, window: int, control: Array) -> LinearOperator:
     )
 
 
+def _leading_by_arpack(a: LinearOperator, rank: int) -> tuple[Array, Array]:
+    """Return the `rank` leading singular values of a, and their left vectors as columns.
+
+    ARPACK works on AᴴA, which loses the small values. Two steps of subspace iteration on A itself
+    recover them.
+    """
+    first_vector = np.random.default_rng(0).standard_normal(min(a.shape))
+    u = svds(a, rank, v0=first_vector)[0]
+    for _ in range(2):
+        right_basis = np.linalg.qr(a.H @ u)[0]
+        u, s, _ = np.linalg.svd(a @ right_basis, full_matrices=False)
+    return s, u
+
+
 def leading(x: Array, rank: int, window: int, control: Array) -> tuple[Array, Array]:
     """Return the `rank` leading singular values, and their left vectors as columns.
 
@@ -59,13 +73,18 @@ def leading(x: Array, rank: int, window: int, control: Array) -> tuple[Array, Ar
         matrix = scipy.linalg.hankel(x[:window], x[window - 1 :])
         u, s, _ = np.linalg.svd(matrix, full_matrices=False)
         return s[:rank], u[:, :rank]
-    a = _operator(x, window, control)
-    u = svds(a, rank, v0=np.random.default_rng(0).standard_normal(min(a.shape)))[0]
-    # ARPACK works on AᴴA, which loses the small values. Two steps of subspace iteration on A itself
-    # recover them.
-    for _ in range(2):
-        u, s, _ = np.linalg.svd(a @ np.linalg.qr(a.H @ u)[0], full_matrices=False)
-    return s, u
+    return _leading_by_arpack(_operator(x, window, control), rank)
+
+
+def _music_polynomial(u: Array) -> Array:
+    """The coefficients of the MUSIC polynomial, highest first: the diagonal sums of I - U·Uᴴ."""
+    projector = np.eye(len(u)) - u @ u.conj().T
+    upper_sums = np.array([projector.trace(offset) for offset in range(len(u))])
+    # Drop the highest coefficients if they are only rounding.
+    degree = np.flatnonzero(np.abs(upper_sums) > _ROUNDING * upper_sums[0].real)[-1]
+    upper_sums = upper_sums[: degree + 1]
+    # The projector is Hermitian, so the lower diagonals' sums are the conjugates of the upper ones.
+    return np.concatenate([upper_sums[:0:-1], upper_sums.conj()])
 
 
 def _mirrored_roots(u: Array) -> tuple[Array, Array]:
@@ -74,15 +93,7 @@ def _mirrored_roots(u: Array) -> tuple[Array, Array]:
     The roots come in pairs (z, 1/conj z), mirrored in the unit circle. The first array has the
     inner root of each pair, and the second the outer one, in the same order.
     """
-    projector = np.eye(len(u)) - u @ u.conj().T
-    diagonal_sums = np.array([projector.trace(offset) for offset in range(len(u))])
-    # Drop the highest coefficients if they are only rounding. The other half of the polynomial's
-    # coefficients are the conjugates of these.
-    degree = np.flatnonzero(np.abs(diagonal_sums) > _ROUNDING * diagonal_sums[0].real)[-1]
-    diagonal_sums = diagonal_sums[: degree + 1]
-    roots = list(
-        np.roots(np.concatenate([diagonal_sums[:0:-1], diagonal_sums.conj()])).astype(complex)
-    )
+    roots = list(np.roots(_music_polynomial(u)).astype(complex))
     roots.sort(key=abs, reverse=True)
     inner = []
     outer = []
@@ -97,13 +108,8 @@ def _mirrored_roots(u: Array) -> tuple[Array, Array]:
     return np.array(inner, complex), np.array(outer, complex)
 
 
-def _coefficients(x: Array, exponents: Array) -> tuple[Array, Array]:
-    """Return the coefficients of x in these exponents' modes, and the modes' Gram matrix.
-
-    Both x and the modes are scaled to unit norm. The spurious roots are nearly dependent, so plain
-    least squares would give them the largest coefficients, which cancel. A ridge of noise variance
-    over |coefficient|², iterated, prevents that and leaves the true modes alone.
-    """
+def _normal_equations(x: Array, exponents: Array) -> tuple[Array, Array]:
+    """Return VᴴV and Vᴴx, where V's columns are the modes. They and x are scaled to unit norm."""
     n = len(x)
     gram = np.zeros((len(exponents), len(exponents)), complex)
     projections = np.zeros(len(exponents), complex)
@@ -116,24 +122,31 @@ def _coefficients(x: Array, exponents: Array) -> tuple[Array, Array]:
     norms = np.sqrt(gram.diagonal().real)
     gram /= np.outer(norms, norms)
     projections /= norms * np.linalg.norm(x)
+    return gram, projections
 
+
+def _coefficients(x: Array, exponents: Array) -> tuple[Array, Array]:
+    """Return the coefficients of x in these exponents' modes, and the modes' Gram matrix.
+
+    Both x and the modes are scaled to unit norm. The spurious roots are nearly dependent, so plain
+    least squares would give them the largest coefficients, which cancel. A ridge of noise variance
+    over |coefficient|², iterated, prevents that and leaves the true modes alone.
+    """
+    gram, projections = _normal_equations(x, exponents)
     ridge = np.full(len(exponents), _FIRST_RIDGE)
     for _ in range(_RIDGE_ITERATIONS):
         c = np.linalg.solve(gram + np.diag(ridge), projections)
         # This is ‖x - model‖², with ‖x‖ = 1.
         rss = max(1 - np.vdot(c, 2 * projections - gram @ c).real, _ROUNDING)
-        ridge = _MIN_RIDGE + rss / n / (np.abs(c) ** 2 + 1e-30)
+        ridge = _MIN_RIDGE + rss / len(x) / (np.abs(c) ** 2 + 1e-30)
     return c, gram
 
 
-def _music_roots(x: Array, u: Array) -> Array:
-    """The roots z = exp(ζ) that root-MUSIC chooses: at most one for each column of u.
+def _roots_by_energy(x: Array, inner: Array, outer: Array) -> Array:
+    """One root of each mirrored pair, sorted so that the pairs with the most energy in x are first.
 
-    x is fitted with all roots of the polynomial. The mirrored pairs with the most energy are kept,
-    each as its root with the larger coefficient.
+    x is fitted with all roots. Of each pair, the one with the larger coefficient is taken.
     """
-    rank = u.shape[1]
-    inner, outer = _mirrored_roots(u)
     c, gram = _coefficients(x, np.log(np.concatenate([inner, outer])))
     of_inner, of_outer = np.split(c, 2)
     # A pair close to the circle shares one mode, so judge the energy of their sum.
@@ -141,16 +154,29 @@ def _music_roots(x: Array, u: Array) -> Array:
     cross_terms = 2 * (of_inner.conj() * overlaps * of_outer).real
     energies = abs(of_inner) ** 2 + abs(of_outer) ** 2 + cross_terms
     roots = np.where(abs(of_inner) >= abs(of_outer), inner, outer)
-    roots = roots[np.argsort(-energies, kind="stable")]
-    if not np.isrealobj(x):
-        return roots[:rank]
-    # A real signal takes a real root alone, and any other with its conjugate, while they fit.
+    return roots[np.argsort(-energies, kind="stable")]
+
+
+def _first_with_conjugates(roots: Array, rank: int) -> Array:
+    """The first roots of a real signal that fit into `rank`: a real one alone, others in pairs."""
     chosen: list[complex] = []
-    for z in roots[roots.imag > -_ON_CIRCLE]:
+    upper_half = roots[roots.imag > -_ON_CIRCLE]
+    for z in upper_half:
         group = [z.real] if z.imag < _ON_CIRCLE else [z, z.conjugate()]
         if len(chosen) + len(group) <= rank:
             chosen += group
     return np.array(chosen, complex)
+
+
+def _music_roots(x: Array, u: Array) -> Array:
+    """The roots z = exp(ζ) that root-MUSIC chooses: the strongest, one for each column of u.
+
+    A real signal may get fewer, as its conjugate pairs are never split.
+    """
+    rank = u.shape[1]
+    inner, outer = _mirrored_roots(u)
+    roots = _roots_by_energy(x, inner, outer)
+    return _first_with_conjugates(roots, rank) if np.isrealobj(x) else roots[:rank]
 
 
 def start(

@@ -83,6 +83,14 @@ def leading(x: Array, excluded: Array) -> Array:
     return excluded & np.logical_and.accumulate(excluded | np.isnan(x), axis=1)
 
 
+class _Verdict(NamedTuple):
+    """What the residual of one fit says of the samples. The arrays are (channels, n)."""
+
+    far: Array  # marks the samples to exclude next
+    distances: Array  # each sample's deviation from the model
+    changed: Array  # marks those that the fit clearly should have kept, or have excluded
+
+
 class _Judge:
     """Tells which samples of one record, (channels, n), to exclude."""
 
@@ -134,8 +142,8 @@ class _Judge:
 
     def in_residual(
         self, terms: Terms, excluded: Array, strategy: Strategy, rough: bool
-    ) -> tuple[Array, Array]:
-        """Return the samples to exclude next, and the deviations of all samples.
+    ) -> _Verdict:
+        """Judge the samples by their deviations from a model.
 
         The model `terms` was fitted without the `excluded`. The strategy matters only in a `rough`
         round.
@@ -145,26 +153,34 @@ class _Judge:
         far = self._far(distances, rough)
         if rough and strategy.is_strict:  # with an endless memory, the level never rises
             far |= self._far(_STRICT_FACTOR * self._distances(terms, np.inf, excluded), rough=True)
-        return far, distances
+        # Samples near the limit for exclusion, LEFT_OUT, come and go and hardly change the fit. So
+        # only those that are clearly good, or clearly outliers, count as a change.
+        is_clear = (distances < LEFT_OUT - 1) | (distances > OUTLIER)
+        return _Verdict(far, distances, changed=(far != excluded) & is_clear)
 
 
-def _note_outliers(
-    terms: Terms, excluded: Array, distances: Array, changed: Array, present: Array
-) -> None:
-    """Write the findings about outliers into the notes of `terms`, one record's fit.
+def _suspect_share(verdict: _Verdict, present: Array) -> float | None:
+    """The share of far or unsettled samples, if it is too high to be sure of them; else None.
 
-    `distances` holds the last deviations, `changed` marks the samples that had not settled, and
-    `present` counts each channel's samples. `suspect_share` is set if the outliers are too many to
-    be sure of, or did not settle. Otherwise the excluded samples are reported only if one of them
-    is a clear outlier.
+    It is that of the channel with the most. `present` counts each channel's samples.
+    """
+    is_suspect = verdict.changed | (verdict.distances > LEFT_OUT)
+    share = float((np.count_nonzero(is_suspect, axis=1) / present).max())
+    is_unsettled = verdict.changed.sum() > _MOST_UNSETTLED * present.sum() + 1
+    return share if share > _MOST_EXCLUDED_SURELY or is_unsettled else None
+
+
+def _note_outliers(terms: Terms, excluded: Array, verdict: _Verdict, present: Array) -> None:
+    """Write the findings about outliers into the notes of `terms`, one record's last fit.
+
+    The `excluded` samples are reported only if one is a clear outlier, or if they are in doubt.
+    `present` counts each channel's samples.
     """
     notes = terms.notes[0]
-    # The share of far or unsettled samples, in the channel that has the most.
-    share = (np.count_nonzero(changed | (distances > LEFT_OUT), axis=1) / present).max()
-    is_unsettled = changed.sum() > _MOST_UNSETTLED * present.sum() + 1
-    if share > _MOST_EXCLUDED_SURELY or is_unsettled:
+    share = _suspect_share(verdict, present)
+    if share is not None:
         notes["suspect_share"] = share
-    worst = np.where(excluded, distances, 0).max(axis=0)
+    worst = np.where(excluded, verdict.distances, 0).max(axis=0)
     if worst.max() > OUTLIER or not np.isnan(notes["suspect_share"]):
         notes["outliers"] = excluded.sum()
         notes["worst_outlier"] = worst.argmax()
@@ -193,8 +209,21 @@ def _trimmed_start(
         trimmed = judge.worse_half(model)
         terms = fit(np.where(trimmed, np.nan, x)[np.newaxis], weights, control, None)
         model = fitted(by_channel(terms), x.shape[1], solver.real, control)
-    far, _ = judge.in_residual(terms, trimmed, TRIMMED, rough=False)
-    return terms, far
+    return terms, judge.in_residual(terms, trimmed, TRIMMED, rough=False).far
+
+
+def _needs_rough_round(terms: Terms, verdict: _Verdict) -> bool:
+    """Whether a rough round has found new outliers, or its model `terms` is still growing."""
+    has_new_outliers = (verdict.changed & verdict.far).any()
+    wants_more_terms = terms.report[0, CODE] == codes.RANK_LIMIT
+    return bool(has_new_outliers or wants_more_terms)
+
+
+def _outcome(solver: Solver, x: Array, terms: Terms, excluded: Array, control: Array) -> Outcome:
+    """The outcome of fitting `terms` to the record x without the `excluded`, with its cost."""
+    model = fitted(by_channel(terms), x.shape[1], solver.real, control)
+    cost = terms.notes["cost"][0] + _cost_of_excluded(x, model, excluded)
+    return Outcome(terms, excluded, cost)
 
 
 def fit_excluding(
@@ -227,20 +256,14 @@ def fit_excluding(
             return Outcome(terms, excluded, np.inf)
         spent += terms.notes["spent"][0]
 
-        far, distances = judge.in_residual(terms, excluded, strategy, rough)
-        # Samples near the limit for exclusion, LEFT_OUT, come and go and hardly change the fit. So
-        # only those that are clearly good, or clearly outliers, count as a change.
-        is_clear = (distances < LEFT_OUT - 1) | (distances > OUTLIER)
-        changed = (far != excluded) & is_clear
-        has_settled = not rough and not changed.any()
-        if has_settled:
+        verdict = judge.in_residual(terms, excluded, strategy, rough)
+        far = verdict.far
+        if rough:
+            rough = _needs_rough_round(terms, verdict)
+        elif not verdict.changed.any():
             break
-        wants_more_terms = terms.report[0, CODE] == codes.RANK_LIMIT
-        # Rough rounds go on while they find new outliers, or the model is still growing.
-        rough = rough and bool((changed & far).any() or wants_more_terms)
 
     assert terms is not None
-    _note_outliers(terms, excluded, distances, changed, judge.present)
+    _note_outliers(terms, excluded, verdict, judge.present)
     terms.notes["spent"] = spent
-    model = fitted(by_channel(terms), x.shape[1], solver.real, control)
-    return Outcome(terms, excluded, terms.notes["cost"][0] + _cost_of_excluded(x, model, excluded))
+    return _outcome(solver, x, terms, excluded, control)

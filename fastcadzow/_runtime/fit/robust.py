@@ -7,6 +7,8 @@ outliers may be so many that they pass for noise: then a trimmed start is. The l
 kept.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
@@ -51,29 +53,46 @@ def fit_robustly(solver: Solver, x: Array, w: Array | None, control: Array) -> t
 
     x and the weights w are (records, channels, n).
     """
+    terms, cleaned, is_done = _fit_easy_records(solver, x, w, control)
+    for i in np.flatnonzero(~is_done):
+        if control[STOP]:
+            break
+        best = _best_outcome(solver, x[i], None if w is None else w[i], control)
+        terms = place(terms, slice(i, i + 1), best.terms)
+        cleaned[i, best.excluded] = np.nan
+    return terms, cleaned
+
+
+class _PartlyFitted(NamedTuple):
+    """A batch of which only some records have their final fit."""
+
+    terms: Terms
+    cleaned: Array  # a copy of the records, with NaN for the outliers of those that are done
+    is_done: Array  # for each record
+
+
+def _fit_easy_records(solver: Solver, x: Array, w: Array | None, control: Array) -> _PartlyFitted:
+    """Fit together those records that have one short channel, with only a few lone spikes.
+
+    x and the weights w are (records, channels, n).
+    """
     records, channels, n = x.shape
     terms = blank_terms(records, width=0, channels=channels)  # `place` widens it
     cleaned = x.copy()
     is_done = np.zeros(records, bool)
-    # First fit the easy signals together. Those that this does not settle are taken one by one.
-    if channels == 1 and n <= _LONGEST_AT_ONCE:
-        signals = x[:, 0]
-        # There is no model yet, so the signals are their own residuals.
-        spikes = deviations(signals, signals, solver.negligible, SIGNAL_MEMORY, control) > OUTLIER
-        easy = _are_few_and_lone(signals, spikes, solver.request.samples_needed)
-        if easy.any():
-            weights = None if w is None else w[easy]
-            easy_terms, is_done[easy] = _fit_at_once(
-                solver, x[easy], weights, spikes[easy], control
-            )
-            terms = place(terms, easy, easy_terms)
-            cleaned[:, 0][spikes & is_done[:, np.newaxis]] = np.nan
-    for i in np.flatnonzero(~is_done):
-        if not control[STOP]:
-            best = _best_outcome(solver, x[i], None if w is None else w[i], control)
-            terms = place(terms, slice(i, i + 1), best.terms)
-            cleaned[i, best.excluded] = np.nan
-    return terms, cleaned
+    if channels > 1 or n > _LONGEST_AT_ONCE:
+        return _PartlyFitted(terms, cleaned, is_done)
+    signals = x[:, 0]
+    # There is no model yet, so the signals are their own residuals.
+    spikes = deviations(signals, signals, solver.negligible, SIGNAL_MEMORY, control) > OUTLIER
+    easy = _are_few_and_lone(signals, spikes, solver.request.samples_needed)
+    if easy.any():
+        weights = None if w is None else w[easy]
+        easy_terms, is_done[easy] = _fit_at_once(solver, x[easy], weights, spikes[easy], control)
+        terms = place(terms, easy, easy_terms)
+        confirmed_spikes = spikes & is_done[:, np.newaxis]
+        cleaned[:, 0][confirmed_spikes] = np.nan
+    return _PartlyFitted(terms, cleaned, is_done)
 
 
 def _are_few_and_lone(signals: Array, spikes: Array, samples_needed: int) -> Array:
@@ -110,6 +129,15 @@ def _fit_at_once(
     return terms, is_confirmed & ~is_doubtful
 
 
+def _has_heavy_tails(mean_miss: Array, variance: Array, count: Array, kind: str) -> Array:
+    """Geary's test: which residuals have too low a mean magnitude to be Gaussian noise.
+
+    Each has `count` samples. `kind` is that of their dtype: "f" if real, and "c" if complex.
+    """
+    least_share = _GAUSSIAN_SHARE[kind] - _HEAVY_TAILS / np.sqrt(count)
+    return np.asarray(mean_miss < least_share * np.sqrt(variance))
+
+
 def _may_hide_outliers(x: Array, w: Array | None, terms: Terms, control: Array) -> Array:
     """Which signals' noise may really be many outliers, which then stand out from nothing.
 
@@ -121,12 +149,11 @@ def _may_hide_outliers(x: Array, w: Array | None, terms: Terms, control: Array) 
     model = fitted(terms, x.shape[1], x.dtype.kind == "f", control)
     misses = np.where(present, scale * np.abs(x - model), 0)
     count = present.sum(axis=1)
+    mean_miss = misses.sum(axis=1) / count
     variance = (misses**2).sum(axis=1) / count
-    least_share = _GAUSSIAN_SHARE[x.dtype.kind] - _HEAVY_TAILS / np.sqrt(count)
-    has_heavy_tails = misses.sum(axis=1) / count < least_share * np.sqrt(variance)
     energy = np.sum(np.abs(scale * model) ** 2, axis=1, where=present)
     is_faint = (energy > 0) & (energy < _FAINT_MODEL * variance)
-    return np.asarray(has_heavy_tails | is_faint)
+    return np.asarray(_has_heavy_tails(mean_miss, variance, count, x.dtype.kind) | is_faint)
 
 
 def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> Outcome:
@@ -149,6 +176,35 @@ def _best_outcome(solver: Solver, x: Array, w: Array | None, control: Array) -> 
     return best
 
 
+class _Allowance(NamedTuple):
+    """What the lenient fit may spend on winning back samples that the usual one excluded."""
+
+    extra_terms: float  # the most, beyond the usual fit's
+    samples_per_term: int  # that each of those must win back
+
+
+# If there is reason to take the excluded samples for signal, the terms need not win any back.
+_FREE_ALLOWANCE = _Allowance(extra_terms=_MOST_TERMS, samples_per_term=0)
+
+
+def _limited_allowance(usual: Outcome, is_long_run: bool) -> _Allowance:
+    """Allow only as many terms as the excluded samples can pay for, since more could rebuild them.
+
+    `is_long_run` tells that those samples hold a long run. Otherwise they begin the record.
+    """
+    samples_per_term = _SAMPLES_PER_TERM_IN_A_RUN if is_long_run else _SAMPLES_PER_TERM_AT_THE_START
+    excluded_samples = usual.excluded.any(axis=0).sum()
+    most_terms = _MOST_TERMS if usual.rank > 0 else _MOST_TERMS_IF_NO_MODES
+    return _Allowance(min(excluded_samples / samples_per_term + 1, most_terms), samples_per_term)
+
+
+def _beats_usual(lenient: Outcome, usual: Outcome, allowance: _Allowance) -> bool:
+    """Whether the lenient outcome is likelier, and wins back enough samples for its extra terms."""
+    won_back = (usual.excluded & ~lenient.excluded).any(axis=0).sum()
+    needed = allowance.samples_per_term * (lenient.rank - usual.rank)
+    return bool(lenient.cost < usual.cost and won_back >= needed)
+
+
 def _or_lenient(
     solver: Solver, x: Array, w: Array | None, usual: Outcome, control: Array
 ) -> Outcome:
@@ -166,22 +222,10 @@ def _or_lenient(
         return usual
 
     run_rings = is_long_run and _is_one_mode(run, solver, control)
-    # The lenient fit wins back samples that the usual one excluded, but may need more terms. Enough
-    # terms can rebuild any outliers. So each further term must win back `samples_per_term`, unless
-    # there is reason to take the excluded samples for signal.
-    if is_unsure or run_rings:
-        samples_per_term = 0
-        extra_terms: float = _MOST_TERMS
-    else:
-        samples_per_term = (
-            _SAMPLES_PER_TERM_IN_A_RUN if is_long_run else _SAMPLES_PER_TERM_AT_THE_START
-        )
-        most_terms = _MOST_TERMS if usual.rank > 0 else _MOST_TERMS_IF_NO_MODES
-        extra_terms = min(usual.excluded.any(axis=0).sum() / samples_per_term + 1, most_terms)
-    lenient = fit_excluding(solver, x, w, LENIENT, control, max_terms=usual.rank + extra_terms)
-    won_back = (usual.excluded & ~lenient.excluded).any(axis=0).sum()
-    pays_for_its_terms = samples_per_term * (lenient.rank - usual.rank) <= won_back
-    if lenient.cost < usual.cost and pays_for_its_terms:
+    may_be_signal = is_unsure or run_rings
+    allowance = _FREE_ALLOWANCE if may_be_signal else _limited_allowance(usual, is_long_run)
+    lenient = fit_excluding(solver, x, w, LENIENT, control, usual.rank + allowance.extra_terms)
+    if _beats_usual(lenient, usual, allowance):
         return lenient
     if run_rings:  # tell the user that signal may have been excluded
         usual.terms.notes["outliers"] = usual.excluded.sum()
