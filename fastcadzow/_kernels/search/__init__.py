@@ -3,7 +3,7 @@
     search       the search for a model whose rank is to be chosen: start here
     fixed_rank   the same for a given rank
     threshold    the one test of a mode
-    growth       adding modes, at the `peaks` of the residual's spectrum
+    growth       adding modes, at the `peaks` of the residual's spectrum under `windows`
     pruning      dropping modes that fail the test
     likelihood   comparing models that leave different kinds of noise
     fitted_noise undoing a fit to filtered noise
