@@ -18,9 +18,10 @@ import fastcadzow as fc
 from tests import records
 from tests.signals import error, family, many_lines, noise, seismic_events
 
+from . import compression
 from .timing import print_table, race
 
-RELEASE = "32b7ef8"
+RELEASE = "3de317b"
 SIZES = ((127, 4), (511, 10), (1023, 20), (4095, 20), (65535, 20))
 FAMILIES = {
     "complex": lambda rng, n, rank: family(rng, n, rank, 30)[0],
@@ -99,6 +100,10 @@ def others(earlier, options):
             brain,
             lambda p, x: p.fit(x, 20, method="esprit", refine=False),
         ),
+        "brain, ESPRIT unrefined, tol=1e-3 against none": (
+            brain,
+            lambda p, x: p.fit(x, 20, method="esprit", refine=False, tol=1e-3 if p is fc else None),
+        ),
         "fx_denoise": (cube, lambda p, x: p.fx_denoise(x, 3, workers=1)),
         "fx_denoise, half missing": (holed, lambda p, x: p.fx_denoise(x, 3, workers=1)),
         "grid, 129 × 129": (grid, lambda p, x: p.cadzow(x, 10, axis=(0, 1)).signal),
@@ -112,10 +117,19 @@ def others(earlier, options):
     print_table(["call", "time", *COLUMNS], rows)
 
 
-def lone_calls(earlier):
-    """At 127 samples, over a row of a batch."""
+def large_records(earlier, options):
+    rows = [
+        [name, *_row([make()], call, earlier, 3)]
+        for name, (make, call) in compression.JOBS.items()
+        if name.startswith(options.only) and not options.quick
+    ]
+    print_table(["job", "time", *COLUMNS], rows)
+
+
+def lone_calls(earlier, n):
+    """The time for one signal of n samples, over that for a row of a batch."""
     rng, rows = np.random.default_rng(0), []
-    x = np.array([family(rng, 127, 4, 30)[0] for _ in range(100)])
+    x = np.array([family(rng, n, 4, 30)[0] for _ in range(10 + 12000 // n)])
     for name, ranks in (("cadzow", [4]), ("fit", [4]), ("fit", [])):
         rows.append([f"`{name}(x{', 4' * len(ranks)})`"])
         for call in (getattr(package, name) for package in (fc, earlier)):
@@ -125,7 +139,7 @@ def lone_calls(earlier):
                 rounds=10,
             )
             rows[-1].append(f"{lone / batch:.2f}")
-    print_table(["a lone call over a row of a batch", "now", "before"], rows)
+    print_table([f"a lone call over a row of a batch, n = {n}", "now", "before"], rows)
 
 
 def first_calls(earlier):
@@ -161,8 +175,10 @@ def main():
     warnings.simplefilter("ignore")
     families(earlier, options)
     others(earlier, options)
+    large_records(earlier, options)
     if "lone".startswith(options.only):
-        lone_calls(earlier)
+        for n in (127, 2048, 4096):
+            lone_calls(earlier, n)
     if options.only == "first":
         first_calls(earlier)
 

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 import fastcadzow as fc
 from tests import records, reference
-from tests.signals import error, family, many_lines
+from tests.signals import error, family, many_lines, noise
 
 from . import resources
 from .history import SIZES
@@ -21,6 +21,7 @@ from .peers import SETTINGS, scipy_cadzow
 from .timing import count_ffts, print_table, race
 
 TOL = 1e-4
+WATER = (-0.01, 0.01)  # cycles per sample: ±39 Hz in the brain record
 
 
 def compare(n, rank, draws):
@@ -119,6 +120,7 @@ def against_hlsvdpropy():
     rows = []
     for label, options in (
         ('`method="esprit", refine=False`', {"rank": 20, "method": "esprit", "refine": False}),
+        ("the same, `tol=1e-3`", {"rank": 20, "method": "esprit", "refine": False, "tol": 1e-3}),
         ("`fit(x, 20)`", {"rank": 20}),
         ("`fit(x)`", {}),
     ):
@@ -138,6 +140,62 @@ def against_hlsvdpropy():
             ]
         )
     print_table(["call", "fastcadzow", "hlsvdpropy", "ratio", "norm left, ours / theirs"], rows)
+
+
+def _voxels(count):
+    """Spectra like the brain record's, each with its own shift, width, phase and noise.
+
+    Return them, and the same without their water and noise.
+    """
+    rng = np.random.default_rng(0)
+    modes = fc.fit(records.brain(), 20)
+    water = modes.band(*WATER).evaluate()
+    t = np.arange(len(water))
+    shifts = rng.uniform(-1, 1, (count, 1)) * WATER[1] / 10
+    widths = rng.uniform(0, 1e-3, (count, 1))
+    factors = np.exp(2j * np.pi * (shifts * t + rng.random((count, 1))) - widths * t)
+    x = factors * modes.evaluate() + modes.noise_std * noise(rng, factors.shape)
+    return x, factors * (modes.evaluate() - water)
+
+
+def _dry_by_hlsvdpropy(x):
+    """Subtract the water that hlsvdpropy finds in each voxel."""
+    out = x.copy()
+    t = np.arange(x.shape[1])
+    for voxel in out:
+        _, _, frequency, growth, amplitude, degrees = records.hlsvd().hlsvdpro(
+            voxel, 20, sparse=True
+        )
+        is_water = (WATER[0] <= frequency) & (frequency <= WATER[1])
+        terms = np.exp(np.outer(t, (growth + 2j * np.pi * frequency)[is_water]))
+        voxel -= terms @ (amplitude * np.exp(1j * np.radians(degrees)))[is_water]
+    return out
+
+
+def water_removal(count):
+    """MR spectroscopic imaging: the HSVD filter on each voxel. The peer gets every 16th."""
+    x, metabolites = _voxels(count)
+    some = slice(None, None, 16)
+
+    def dry(workers, **options):
+        modes = fc.fit(x, 20, method="esprit", refine=False, workers=workers, **options)
+        return x - modes.band(*WATER).evaluate()
+
+    calls = {
+        "hlsvdpropy": partial(_dry_by_hlsvdpropy, x[some]),
+        "fastcadzow, one worker": partial(dry, 1),
+        "the same, with `tol=1e-3`": partial(dry, 1, tol=1e-3),
+        "the same, with two workers": partial(dry, 2, tol=1e-3),
+    }
+    rows = []
+    with threadpool_limits(1):
+        times = race(*calls.values(), rounds=1 if count > 1000 else 3)
+        for (label, call), time in zip(calls.items(), times, strict=True):
+            result = call()
+            compared = result if len(result) < count else result[some]
+            left = np.median(list(map(error, compared, metabolites[some])))
+            rows.append([label, f"{len(result) / time:.0f}", f"{left:.1%}"])
+    print_table(["water removal", "signals per second", "median error"], rows)
 
 
 def cost_of_choosing_the_rank():
@@ -191,6 +249,7 @@ def main():
         os.environ["FASTCADZOW_CACHE_DIR"] = folder  # start with no measured plans
         results = against_scipy(options.quick)
         against_hlsvdpropy()
+        water_removal(256 if options.quick else 4096)
         cost_of_choosing_the_rank()
         second_worker()
         if not options.quick:
