@@ -93,6 +93,13 @@ def test_a_clock_goes_on_past_midnight(read):
     )
 
 
+def test_a_clock_may_start_before_zero(read):
+    cells = [f"{'-' * (t < 0)}{abs(t) // 60:02}:{abs(t) % 60:02}" for t in range(-150, 150, 5)]
+    record = read("time (mm:ss),x\n" + "".join(f"{t},{x}\n" for t, x in zip(cells, X, strict=True)))
+    assert record.dt == 5
+    np.testing.assert_array_equal(record.samples, X)
+
+
 def test_months_as_a_spreadsheets_day_numbers(read):
     days = [(datetime.date(2004 + i // 12, i % 12 + 1, 1).toordinal() - 693594) for i in range(40)]
     record = read("month,x\n" + "".join(f"{day},{day % 7}\n" for day in days))

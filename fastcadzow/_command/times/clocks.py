@@ -24,10 +24,12 @@ class _Clock(NamedTuple):
 def _two_fields(written: Array) -> Array:
     """Return the numbers before and after the colon of cells like 12:30, in the shape (2, rows).
 
-    Both are NaN for a cell of any other form.
+    Both are negative for a cell like -00:30, and NaN for a cell of any other form.
     """
     numbers = (re.findall(rb"\d+", cell) for cell in written)
-    return np.array([pair if len(pair) == 2 else [b"nan"] * 2 for pair in numbers], float).T
+    fields = np.array([pair if len(pair) == 2 else [b"nan"] * 2 for pair in numbers], float).T
+    signs = [-1 if re.match(rb"\W*-", cell) else 1 for cell in written]
+    return np.asarray(fields * signs)
 
 
 def _passes_midnight(hours: Array) -> bool:
