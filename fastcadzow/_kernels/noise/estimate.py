@@ -424,7 +424,7 @@ def _noise_with_profiles(
     may_be_signal = leftovers.may_be_signal(record, model, colour, level, is_random)
     is_dominant = leftovers.residual_share(record, model) > leftovers.DOMINANT_SHARE
     if colour.axis != FLAT and peaks_at_start(colour):
-        extrapolate_to_zero(colour)
+        extrapolate_to_zero(colour, resolution=1.0 / independent_share(level))
     noise = Noise(
         mean_variance=model.rss / record.samples,
         colour=colour,

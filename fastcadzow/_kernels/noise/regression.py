@@ -109,10 +109,12 @@ def _first_intact_cell(profile: Profile) -> int:
 
 
 @kernel
-def extrapolate_to_zero(profile: Profile) -> None:
+def extrapolate_to_zero(profile: Profile, resolution: float) -> None:
     """Raise red noise's variances in the lowest cells, where slow modes have absorbed it.
 
     They follow a power law, whose slope is measured between the two bands just above those cells.
+    The rise ends at half the spectrum's `resolution`, in bins. That is 1 for steady noise, and more
+    for noise that lasts for only a part of the record.
     """
     intact = _first_intact_cell(profile)
     start = profile.ends[intact] - 1.0
@@ -125,6 +127,6 @@ def extrapolate_to_zero(profile: Profile) -> None:
     far = mean_between(profile, middle, stop)
     power = min(math.log(near / far) / math.log(_BAND_RATIO), _STEEPEST_RISE)
     for i in range(intact):
-        frequency = max(profile.ends[i] - 1.0, 0.5)  # in bins; the first counts as half a bin
+        frequency = max(profile.ends[i] - 1.0, 0.5 * resolution)  # in bins
         rise = (1.5 * start / frequency) ** power  # `near` is taken as the variance at 1.5·start
         profile.variances[i] = max(profile.variances[i], near * rise)
