@@ -144,7 +144,9 @@ def _warn_of_noisy(noisy: Array) -> None:
     """Warn of the traces that the mask `noisy` marks."""
     first = np.argwhere(noisy)[0].tolist()
     count = noisy.sum()
-    which = f"the trace at {first} is" if count == 1 else f"{count} traces, from {first} on, are"
+    which = (
+        f"the trace at {first} is" if count == 1 else f"{count} traces, the first at {first}, are"
+    )
     warnings.warn(
         f"OUTLIERS: {which} far noisier than the neighbours; pass robust=True",
         MisfitWarning,

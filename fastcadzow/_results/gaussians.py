@@ -66,17 +66,17 @@ class Gaussians(Frozen):
             raise TypeError(
                 "these are the Gaussians of one signal, and only a batch can be indexed"
             )
-        where = layout.batch_index(self.status.shape, index)
+        where = layout.batch_index(self.status.shape, index)  # an index array for each batch axis
+        batch_axes = where[0].ndim  # that the result has
+        # Take those signals' arrays, less the padding that only the other signals needed.
         names = ("center", "frequency", "coefficient", "_peaks")
-        rows = layout.compact(
-            ~np.isnan(self.center[where]), *(getattr(self, name)[where] for name in names)
-        )
+        is_pulse = ~np.isnan(self.center[where])
+        arrays = layout.compact(is_pulse, *(getattr(self, name)[where] for name in names))
         status = self.status[where]
-        batch_axes = where[0].ndim
         return self._replace(
-            **dict(zip(names, rows, strict=True)),
+            **dict(zip(names, arrays, strict=True)),
             status=status if batch_axes else Status(int(status)),
-            # If the number of axes has changed, time goes last.
+            # If the number of axes has changed, time goes after all the batch's axes.
             _axis=self._axis if batch_axes == self.status.ndim else batch_axes,
         )
 

@@ -34,14 +34,19 @@ _QR_CHUNK = 512  # samples that QR takes at a time, at least
 
 
 @kernel
-def _write_term(within: Array, across: complex, sign: float, roots: Array, out: Array) -> None:
-    """Write one block of a term, across·within, times the √weight in `roots`.
+def _write_term(
+    within: Array, across: complex, sign: float, sqrt_weights: Array, out: Array
+) -> None:
+    """Write one block of a term, times the square roots of the weights.
 
-    With `sign` = -1, write its conjugate.
+    The term's samples there are its factor for the block, `across`, times its values `within` any
+    block. With `sign` = -1, write their conjugates. `sqrt_weights` is complex only because it
+    borrows a row of the complex matrix.
     """
     for b in range(len(within)):
         value = across * within[b]
-        out[b] = complex(roots[b].real * value.real, sign * roots[b].real * value.imag)
+        factor = sqrt_weights[b].real
+        out[b] = complex(factor * value.real, sign * factor * value.imag)
 
 
 @kernel
@@ -61,7 +66,7 @@ def _write_terms_of_block(
     must hold the block's √weight in the same columns.
     """
     block = tables.within.shape[1]
-    roots = rows[-1][column:]
+    sqrt_weights = rows[-1][column:]
     to_derivative = len(exponents) - record.offsets  # from a term's row to that of its derivative
     # Each row i of the tables gives one term, or a term and then its conjugate.
     for i in range(len(tables.terms)):
@@ -70,7 +75,7 @@ def _write_terms_of_block(
         for j in range(first, first + terms_in_row(tables, exponents[first])):
             term = rows[j][column : column + block]
             sign = 1.0 if j == first else -1.0
-            _write_term(tables.within[i], tables.across[i, a], sign, roots, term)
+            _write_term(tables.within[i], tables.across[i, a], sign, sqrt_weights, term)
             if j >= record.offsets:
                 _write_derivative(term, elapsed, out=rows[to_derivative + j][column:])
 

@@ -102,7 +102,9 @@ def _deposit(out: Array, j: int, i: int, p: Array, q: Array, add: bool) -> None:
     p and q hold the straight and crossed products of complex rows. For real rows, they are two
     halves of one sum.
     """
-    value = like(out, complex(*pair_total(p if parts(out) == 2 else p + q, q)))
+    is_complex = parts(out) == 2
+    real, imaginary = pair_total(p if is_complex else p + q, q)
+    value = like(out, complex(real, imaginary))  # a real `out` takes only the real part
     out[j, i] = out[j, i] + value if add else value
 
 

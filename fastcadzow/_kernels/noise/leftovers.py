@@ -96,8 +96,10 @@ def _kurtosis_limit(record: Record, colour: Profile, level: Profile) -> float:
     The standard error is 1/√bins, for the bins that are loud enough to count and are independent.
     """
     bins = record.samples / (len(record.data) * terms_per_sinusoid(record))
-    bins *= occupied_share(colour, 0.0, 2.0) * independent_share(level)
-    return max(_KURTOSIS_ERRORS / math.sqrt(bins), _KURTOSIS_OF_MISFIT)
+    # The kurtosis sums squared bins, so each counts by the square of its variance.
+    loud_share = occupied_share(colour, floor=0.0, power=2.0)
+    effective_bins = bins * loud_share * independent_share(level)
+    return max(_KURTOSIS_ERRORS / math.sqrt(effective_bins), _KURTOSIS_OF_MISFIT)
 
 
 @allocating

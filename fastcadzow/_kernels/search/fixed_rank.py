@@ -116,8 +116,9 @@ def _fill_and_exchange(record: Record, best: Model) -> tuple[Model, bool]:
 def _search_from(record: Record, start: Model, noise: Noise) -> tuple[Model, bool]:
     """Search from one start. Return the model, and whether it leaves a peak that would pass."""
     model = cut_to_rank(record, start)
+    # A model of many groups cannot be moved as a whole. Its last passes move each group instead.
     if is_factored(model):
-        model, _ = move_off_side_lobes(record, model, noise, thorough=True)
+        model, _alias_distance = move_off_side_lobes(record, model, noise, thorough=True)
     return _fill_and_exchange(record, model)
 
 

@@ -266,6 +266,8 @@ def _write_values(
     if not is_single:
         scale(1.0, values, out, count)
         return codes.OK
+    # If exponents were proposed, `_noise_needs_double` has found single precision good enough.
+    # Otherwise that is known only now, from the weakest value.
     if leading.above_noise == 0 and abs(values[count - 1]) < WEAKEST * abs(values[0]):
         return codes.NEEDS_DOUBLE
     set_signal(exact, f)

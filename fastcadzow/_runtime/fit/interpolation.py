@@ -23,7 +23,7 @@ _ITERATIONS = 40  # of conjugate gradients in a round; stopping early keeps the 
 _PADDING = 1.3  # the FFT's length over the record's, so that its two ends are not neighbours
 # The spectrum is the last one's power to this exponent. At 1, weak lines would die out.
 _SHARPNESS = 0.75
-_SMOOTHING = 0.5  # bins of the part of the record that the signal lasts for
+_SMOOTHING = 0.5  # the standard deviation of the smoothing, over the spectrum's resolution
 _LASTING_NEPERS = 12.0  # of decay, after which it counts as gone
 _STRETCHES = 32  # in which the envelope is measured
 _ABOVE_NOISE = 0.5  # nepers: a stretch that is no louder than the quietest shows only noise
@@ -81,21 +81,33 @@ class _Covariance:
         return a
 
 
+def _spectrum_from(bins: Array, nepers: float, real: bool) -> Array:
+    """The next S: the smoothed power of the last interpolation's `bins`, with a mean of about 1.
+
+    A signal that decays by more `nepers` is gone sooner, and so has a coarser resolution.
+    """
+    resolution = _PADDING * max(nepers / _LASTING_NEPERS, 1)  # in bins of the padded FFT
+    power = scipy.ndimage.gaussian_filter1d(
+        np.abs(bins) ** 2, _SMOOTHING * resolution, mode="reflect" if real else "wrap"
+    )
+    return np.asarray((power / max(power.mean(), TINY)) ** _SHARPNESS)
+
+
 def interpolated(x: Array) -> Array:
     """The signal x with its gaps, which are NaN, filled from the spectrum of the other samples."""
     is_gap = np.isnan(x)
     if not is_gap.any():
         return x
+    real = x.dtype.kind == "f"
     mean = np.nanmean(x)
-    present = np.where(is_gap, 0, x - mean)
+    zero_filled = np.where(is_gap, 0, x - mean)
     nepers = _decay_in_nepers(x - mean)
     envelope = np.exp(-_ENVELOPE_SHARE * nepers * np.arange(len(x)) / len(x))
-    smoothing = _SMOOTHING * _PADDING * max(nepers / _LASTING_NEPERS, 1)
 
-    covariance = _Covariance(np.where(is_gap, 0, envelope), real=x.dtype.kind == "f")
-    bins = covariance.bins(present)
+    # The equations hold only at the samples present, so their envelope is zero in the gaps.
+    covariance = _Covariance(np.where(is_gap, 0, envelope), real)
+    bins = covariance.bins(zero_filled)  # with a flat S, this is the plain Fourier transform
     for _ in range(_ROUNDS):
-        power = scipy.ndimage.gaussian_filter1d(np.abs(bins) ** 2, smoothing)
-        covariance.spectrum = (power / max(power.mean(), TINY)) ** _SHARPNESS
-        bins = covariance.bins(covariance.solve(present))
+        covariance.spectrum = _spectrum_from(bins, nepers, real)
+        bins = covariance.bins(covariance.solve(zero_filled))
     return np.where(is_gap, mean + envelope * covariance.samples(bins), x)

@@ -56,6 +56,22 @@ def _clear_limits_that_cannot_be_raised(terms: Terms, tasks: Array, possible_ter
         terms.notes["left_over"][is_full] = np.nan
 
 
+def _loudest_channels(x: Array) -> Array:
+    """A copy of each record's loudest channel, (records, n)."""
+    loudest = x.std(axis=2).argmax(axis=1) if x.shape[1] > 1 else 0
+    return np.asarray(x[np.arange(len(x)), loudest])
+
+
+def _propose_across_short_channels(batch: _Batch, proposals: Array) -> None:
+    """Replace the `proposals` of records with many short channels by those of all together."""
+    _, channels, n = batch.x.shape
+    if channels >= 2 * n and n <= _FEW_SAMPLES:
+        for i in np.flatnonzero(~batch.is_weighted):
+            exponents = across_channels(batch.x[i])
+            proposals[i] = NO_TERM
+            proposals[i, : len(exponents)] = exponents
+
+
 def _with_even_noise(x: Array, model: Array, weights: Array) -> Array:
     """The signals x, with the residual of each noisy sample scaled down to the mean weight's level.
 
@@ -269,39 +285,34 @@ class Solver:
         return terms
 
     def _propose(
-        self, batch: _Batch, tasks: Array, terms: Terms, is_wanted: Array, control: Array
+        self, batch: _Batch, tasks: Array, terms: Terms, needs_subspace: Array, control: Array
     ) -> Array:
-        """Return the subspace's exponents, (records, width), for the records that are wanted.
+        """Return the subspace's exponents, (records, width), for the records that need them.
 
-        They come from the Hankel matrix of the loudest channel; or with gaps or weights, of the
-        first. `_fill_gaps` then changes `tasks` and `terms`. Singular values may go to `terms` too.
+        A record with gaps or weights must be searched first, which changes `tasks` and `terms`.
+        Other records may get their singular values in `terms`.
         """
-        request = self.request
-        x = batch.x
-        records, channels, n = x.shape
-        is_whole = ~batch.is_weighted
-        loudest = x.std(axis=2).argmax(axis=1) if channels > 1 else 0
-        signals = x[np.arange(records), loudest]
+        signals = _loudest_channels(batch.x)
         subspace_tasks = tasks.copy()
         if np.count_nonzero(batch.is_weighted):
             filled, subspace_tasks = self._fill_gaps(batch, tasks, terms, control)
             signals[batch.is_weighted] = filled[batch.is_weighted]
-        subspace_tasks["job"][~is_wanted] = SKIP
-        # The singular values come free with the proposals. But they are the ones to report only for
-        # one channel without gaps or weights, and with no offset or zoom.
-        is_plain = channels == 1 and not (request.offsets or request.zoom)
-        wants_values = is_wanted & is_whole & (request.wants_statistics and is_plain)
+        subspace_tasks["job"][~needs_subspace] = SKIP
+        wants_values = needs_subspace & self._reports_subspace_values(batch)
         proposed = self.subspace.propose(
             signals, subspace_tasks, control, terms.singular_values, wants_values
-        ).exponents
+        )
+        _propose_across_short_channels(batch, proposed.exponents)
+        return proposed.exponents
 
-        # Many short channels: use the subspace that they span together.
-        if channels >= 2 * n and n <= _FEW_SAMPLES:
-            for i in np.flatnonzero(is_whole):
-                exponents = across_channels(x[i])
-                proposed[i] = NO_TERM
-                proposed[i, : len(exponents)] = exponents
-        return proposed
+    def _reports_subspace_values(self, batch: _Batch) -> Array:
+        """Which records report the singular values that come free with their proposals.
+
+        Only those of one channel do, without gaps or weights, and with no offset or zoom.
+        """
+        request = self.request
+        is_plain = batch.x.shape[1] == 1 and not (request.offsets or request.zoom)
+        return np.asarray(~batch.is_weighted & (request.wants_statistics and is_plain))
 
     def _search_without_subspace(
         self, batch: _Batch, tasks: Array, terms: Terms, control: Array
@@ -326,7 +337,8 @@ class Solver:
         """Fit the weighted records into `terms`, and skip in `tasks` those that need no more.
 
         Return each record's first channel with its gaps filled, (records, n), for the Hankel
-        matrix. Also return the tasks for `Subspace.propose`.
+        matrix; `channels` has put a nearly full one first. Also return the tasks for
+        `Subspace.propose`.
 
         That first model fills the gaps, and only a few more exponents than it has are proposed. But
         a crowded record's model is discarded, and its gaps are filled by interpolation.
