@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 
 import fastcadzow as fc
 from fastcadzow._runtime.fit.interpolation import interpolated
@@ -98,3 +99,15 @@ def test_a_signal_that_dies_in_a_gap_is_no_run_of_outliers(rng):
     x[500:1400] = np.nan
     modes = fc.fit(x, robust=True)
     assert error(modes.evaluate()[:500], clean[:500]) < 0.01
+
+
+def test_a_brief_mode_among_scattered_gaps_is_not_taken_for_many():
+    t = np.arange(2000)
+    clean = np.exp(-np.outer(t, [0.0027, 0.0114, 0.048])) @ [0.5, 0.9, 0.8]
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        level = (3e-3 * np.exp(-t / 500) + 5e-5) * 10 ** rng.uniform(-0.5, 0.5, 2000)
+        x = clean + level * scipy.signal.lfilter([0.4], [1, -0.9], rng.standard_normal(2000))
+        x[rng.random(2000) < 0.5] = np.nan
+        modes = fc.fit(x, zoom=(0, 0), weights=level**-2)
+        assert np.abs(modes.evaluate() - clean).max() < 0.1

@@ -56,8 +56,8 @@ class Truncation(NamedTuple):
 @allocating
 def make_workspace(op: Operator, exact: Operator, rank: int) -> Workspace:
     """Room for iterating with `op` at this rank. `exact` is the same operator in double."""
-    n = op.weights.shape[1]
-    kind = op.samples
+    n = op.weights.shape[1]  # the signal's length; `op.size` is the matrix's
+    kind = op.samples  # stands for the dtype to work in
     return boxed(
         Workspace(
             krylov=make_krylov(op.size, rank, kind),

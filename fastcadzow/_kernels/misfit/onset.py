@@ -155,7 +155,7 @@ def _step_ratio(totals: _Cumulative, s: int, noise: float, from_silence: bool) -
     measured = _window(totals, 0 if from_silence else max(s - _WINDOW_BEFORE, 0), s)
     if measured.samples == 0.0:
         return 0.0
-    # The noise is known, so a short silence counts as much as a longer one.
+    # The noise of a silence is known, so even a short one counts as _WINDOW_BEFORE samples.
     count = max(measured.samples, _WINDOW_BEFORE) if from_silence else measured.samples
     before = _Window(count, power=max(measured.power, noise))
     best = 0.0
@@ -163,7 +163,8 @@ def _step_ratio(totals: _Cumulative, s: int, noise: float, from_silence: bool) -
     while length <= _LONGEST_WINDOW and s + length < len(totals.samples):
         after = _window(totals, s, s + length)
         is_silent = before.power <= max(_SILENT_OVER_NOISE * noise, _SILENT_SHARE * after.power)
-        if after.power > _LEAST_STEP * before.power and (is_silent or not from_silence):
+        may_start_here = is_silent if from_silence else True
+        if may_start_here and after.power > _LEAST_STEP * before.power:
             best = max(best, _two_variances_ratio(before, after))
         length *= _WINDOW_RATIO
     return best

@@ -302,12 +302,16 @@ def _nonzero_indices(marks: Array) -> Array:
 
 @allocating
 def without_excess(record: Record, model: Model) -> Model:
-    """The model less its weakest modes beyond the task's rank. The rest are not fitted anew."""
+    """The model less its weakest modes, until the zoom has no more than the task's `max_terms`.
+
+    Dropping a pair can leave one term fewer than that. The rest are not fitted anew.
+    """
     k = len(model.exponents)
     excess = count_in_range(record, model.exponents) - record.task.max_terms
     is_dropped = zeros(k, REAL)
-    # Mark whole modes, from the least loss upwards, until no term is in excess.
-    for j in descending(losses_in_range(record, model, excess))[::-1]:
+    # Terms that must stay come last, and are never reached, as `max_terms` has room for them.
+    weakest_first = descending(losses_in_range(record, model, excess))[::-1]
+    for j in weakest_first:
         if excess > 0 and not is_dropped[j]:
             is_dropped[j] = 1.0
             is_dropped[partner(record, model.exponents, j)] = 1.0

@@ -99,10 +99,12 @@ def time_axis(x: Any, axis: Any, remedy: str = _REINDEX, stacklevel: int = 3) ->
 
     `remedy` is the advice for labels that skip steps or run backwards.
     """
-    axes = [] if type(x) is np.ndarray else labellings(x)
-    axis = _named(axis, axes)
-    number = checks.time_axis(axis, x.shape) if axes else 0
-    if axes and (words := _contradiction(x, each_axis(x, axes), number, remedy)):
+    labelled = [] if type(x) is np.ndarray else labellings(x)
+    axis = _named(axis, labelled)
+    if not labelled:  # `Signals` checks the axis of a plain array
+        return axis
+    non_negative_axis = checks.time_axis(axis, x.shape)
+    if words := _contradiction(x, each_axis(x, labelled), non_negative_axis, remedy):
         warnings.warn(words, UserWarning, stacklevel=stacklevel)
     return axis
 
