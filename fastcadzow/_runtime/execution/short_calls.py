@@ -35,7 +35,8 @@ from .toolkit import Toolkit
 
 T = TypeVar("T")
 FIT_OPTIONS = ("rank", "dt", "method", "refine", "offset", "max_iter", "noise", "robust", "decay")
-_LONGEST = 1024  # samples
+_LONGEST = 4096  # samples
+_MOST_WORK = 2**19  # samples times a given rank: more would keep Ctrl-C waiting
 _SAFE_SCALE = 1e-100  # nothing overflows if the samples are within this factor of 1
 _NO_KNOWN_LINES = np.empty(0, complex)
 
@@ -87,7 +88,8 @@ class ShortCadzow:
         tol = checks.tolerance(tol)
         self._rank = checks.rank("rank", rank, (n - 1) // 2, "")
         self._max_iter = checks.integer("max_iter", max_iter, 1)
-        self.applies = may_be_single(tol) and self._max_iter <= DEFAULT_MAX_ITER
+        is_brief = self._max_iter <= DEFAULT_MAX_ITER and n * self._rank <= _MOST_WORK
+        self.applies = may_be_single(tol) and is_brief
         self._toolkit = Toolkit(weights_for(n, None, fitting=False), signals.real, single=True)
         # The last two fields, `shrink` and `early`, are not used here.
         self._settings = np.array([(self._rank, tol, signals.negligible, 0, 0)], CADZOW_ROW)
@@ -163,6 +165,8 @@ class ShortFit:
             and request.rank_limit > 0
             and request.max_iter == DEFAULT_MAX_ITER
             and not (request.offsets or request.robust)
+            and (request.rank is None or request.starts_from_method)
+            and n * (request.rank or 0) <= _MOST_WORK
         )
         weights = weights_for(n, None, fitting=True)
         solver = Fitter(signals, request, weights).solver
