@@ -18,12 +18,11 @@ from .terms import by_channel, fitted, in_range
 
 _MOST_EARLY_DECAY = 1.0  # nepers that a line may decay before the band's first sample
 _EARLY_PEAK_RATIO = 8.0  # in power, over the spectrum beside the range: noise seldom reaches this
-_LATER_STARTS = (3, 5, 7, 9)  # times `unused`: a brief line is gone by then
 _START_LENGTH = 4  # times `unused`: the start of the record that is fitted to find brief lines
 _START_RANK = 32  # the strongest lines are enough to clear the view of the range
 
 
-def _are_brief(terms: Terms, unused: float) -> Array:
+def are_brief(terms: Terms, unused: float) -> Array:
     """Mark the terms that decay too much within the unused samples."""
     return np.asarray(terms.exponents.real * unused < -_MOST_EARLY_DECAY)
 
@@ -47,34 +46,28 @@ def _beyond_zoom(zoom: tuple[float, float], bins: int) -> Array:
     return np.asarray(from_middle - (high - low) / 2)
 
 
-def shows_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: float) -> bool:
-    """Whether the band's model, or the residual that it leaves, shows a brief line in the zoom.
-
-    It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start. That
-    peak must stand out from the spectrum beside the zoom, and from what the residual holds later.
+def residual_has_brief_line(
+    x: Array, terms: Terms, zoom: tuple[float, float], unused: float
+) -> bool:
+    """Whether the spectrum of the residual's start has a peak in the zoom, over that beside it.
 
     `terms` is the band's model in the record's terms.
     """
-    if _are_brief(terms, unused).any():
-        return True
     residual = x - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")
     power = _brief_spectrum(residual, unused)
     beyond_zoom = _beyond_zoom(zoom, len(power))
     inside = beyond_zoom <= 1 / unused  # the window's peaks are about that wide
     # The bins beside the zoom lie clear of those peaks, and are enough for a median.
     beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(zoom[1] - zoom[0], 12 / unused))
-    # A line that wanders leaves a residual all along the record, and not only at its start.
-    later_starts = (unused * np.array(_LATER_STARTS)).astype(int)
-    later = np.mean([_brief_spectrum(residual[:, t:], unused) for t in later_starts], axis=0)
-    reference = np.maximum(later[inside], np.median(power[beside]))
-    return bool((power[inside] > _EARLY_PEAK_RATIO * reference).any())
+    return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
 
 
 def start_has_brief_line(solver: Solver, x: Array, unused: float, control: Array) -> bool:
     """Whether a fit of the record's start, at all frequencies, has a brief line in the zoom.
 
-    This also finds a line that is very broad, or lies under the skirts of strong ones. It is of no
-    use among very many lines, as those that the start cannot resolve look brief too.
+    Unlike the residual's spectrum, this finds a very broad line, or one under the skirts of strong
+    ones, and is not misled by a line that wanders. But it is of no use among very many lines, as
+    those that the start cannot resolve look brief too.
     """
     zoom = solver.request.zoom
     assert zoom is not None
@@ -90,4 +83,4 @@ def start_has_brief_line(solver: Solver, x: Array, unused: float, control: Array
     task = task_for(request, n, len(x), solver.real, solver.negligible)
     start_solver = Solver(weights_for(n, None, fitting=True), request, task)
     terms = start_solver(np.ascontiguousarray(x[np.newaxis, :, :n]), None, control)
-    return bool((_are_brief(terms, unused) & in_range(terms.exponents, *zoom, solver.real)).any())
+    return bool((are_brief(terms, unused) & in_range(terms.exponents, *zoom, solver.real)).any())

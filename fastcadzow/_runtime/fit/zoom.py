@@ -23,7 +23,7 @@ from ..execution.fft.plans import fft_length
 from ..inputs.request import LONG_RECORD, most_proposed
 from ..inputs.weights import weights_for
 from .bands import Bands, half_length, in_standard_form
-from .brief_lines import shows_brief_line, start_has_brief_line
+from .brief_lines import are_brief, residual_has_brief_line, start_has_brief_line
 from .noise_level import noise_in_zoom
 from .solver import Solver
 from .terms import blank_terms, place
@@ -125,12 +125,14 @@ def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Ar
 def _misses_a_line(solver: Solver, x: Array, in_band: _InBand, control: Array) -> bool:
     """Whether the zoom of one record, (channels, n), holds a line too brief for its band."""
     assert solver.request.zoom is not None
-    if shows_brief_line(x, in_band.terms, solver.request.zoom, in_band.unused):
+    if are_brief(in_band.terms, in_band.unused).any():
         return True
-    if not _is_narrow_in_a_long_record(solver, x):  # then it is crowded
-        return False
-    is_suspect = start_has_brief_line(solver, x, in_band.unused, control)
-    return is_suspect and not _is_crowded(solver, x, control)
+    if _is_narrow_in_a_long_record(solver, x):
+        if not start_has_brief_line(solver, x, in_band.unused, control):
+            return False
+        if not _is_crowded(solver, x, control):  # else that test means nothing
+            return True
+    return residual_has_brief_line(x, in_band.terms, solver.request.zoom, in_band.unused)
 
 
 class _Placement(NamedTuple):
