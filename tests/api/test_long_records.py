@@ -80,13 +80,19 @@ def test_a_slow_mode_in_oversampled_noise(rng):
 
 
 @pytest.mark.parametrize("rank", [None, 1])
-def test_a_narrow_zoom_is_fitted_in_its_band(rng, rank, subspace_lengths):
-    x = e(N, 0.1, 2 / N) + 30 * e(N, 0.11) + 0.1 * noise(rng, N)
+def test_a_narrow_zoom_gives_what_the_whole_fit_has_there(rng, rank):
+    x = e(N, 0.1, 40 / N) + 30 * e(N, 0.11) + 0.1 * noise(rng, N)
     modes = fc.fit(x, rank, zoom=(0.098, 0.102))
-    assert max(subspace_lengths) < N / 8
     whole = fc.fit(x).band(0.098, 0.102)
-    assert abs(modes.frequency - whole.frequency) < whole.frequency_std
-    assert modes.decay_std == pytest.approx(whole.decay_std, rel=0.25)
+    assert abs(modes.frequency - whole.frequency) < 0.1 * whole.frequency_std
+    assert modes.decay_std == pytest.approx(whole.decay_std, rel=0.05)
+
+
+def test_a_narrow_zoom_still_reports_an_early_outlier(rng):
+    x = e(N, 0.1, 1 / N) + 0.05 * noise(rng, N)
+    x[50] += 50
+    with pytest.warns(fc.MisfitWarning, match="OUTLIERS"):
+        fc.fit(x, zoom=(0.099, 0.101))
 
 
 @pytest.mark.parametrize("neighbour", [0, 30])

@@ -265,24 +265,35 @@ class Solver:
     def _choose_rank(self, batch: _Batch, tasks: Array, terms: Terms, control: Array) -> Terms:
         """Get starting values, and let the search choose the modes. This changes the tasks.
 
-        The search starts from `terms`, or in a long record from the modes of its bands. Its second
-        start comes from the subspace. Use the terms returned, which may be a wider copy.
+        The search starts from `terms`, and has a second start from the subspace. A long record may
+        start from the modes of its bands instead. Use the terms returned, which may be a wider
+        copy.
         """
         needs_subspace = np.ones(len(tasks), bool)
         if self._n >= LONG_RECORD:
             for i in np.flatnonzero(~batch.is_weighted):
                 from_bands = propose_by_bands(batch.x[i], self.request, tasks[i : i + 1], control)
-                terms = place(terms, slice(i, i + 1), from_bands)
                 tasks["budget"][i] -= from_bands.notes["spent"][0]
-                has_few_terms = ranks_of(from_bands)[0] < self.request.max_proposed
-                needs_subspace[i] = has_few_terms and misses_brief_modes(
-                    batch.x[i], from_bands, control
-                )
+                if self._bands_will_do(batch.x[i], from_bands, tasks[i : i + 1], control):
+                    terms = place(terms, slice(i, i + 1), from_bands)
+                    needs_subspace[i] = False
         proposals = None
         if needs_subspace.any():
             proposals = self._propose(batch, tasks, terms, needs_subspace, control)
         search(control, batch.x, batch.w, tasks, terms, self._known, proposals)
         return terms
+
+    def _bands_will_do(self, x: Array, from_bands: Terms, task: Array, control: Array) -> bool:
+        """Whether the bands of one record, (channels, n), give a better start than its subspace.
+
+        They do unless they have missed brief modes. But among more lines than the subspace may
+        propose, they are the only start that there is.
+        """
+        limit = self.request.max_proposed
+        if ranks_of(from_bands)[0] >= limit or not misses_brief_modes(x, from_bands, control):
+            return True
+        (loudest,) = _loudest_channels(x[np.newaxis])
+        return self.subspace.count_crowded_terms(loudest, task, control) >= limit
 
     def _propose(
         self, batch: _Batch, tasks: Array, terms: Terms, needs_subspace: Array, control: Array

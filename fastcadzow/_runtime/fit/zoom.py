@@ -1,9 +1,8 @@
 """A model of one range of frequencies.
 
 Lines outside the range leak into it, so they are fitted too and then dropped. If they are too many
-for that, or the range is a small part of a long record's spectrum, a band around the range is cut
-out, and fitted in place of the record. The band's filter uses up the first samples, so a line that
-dies within those sends the fit back to the whole record.
+for that, a band around the range is cut out, and fitted in place of the record. The band's filter
+uses up the first samples, so a line that dies within those sends the fit back to the whole record.
 """
 
 import math
@@ -20,29 +19,23 @@ from ..._kernels.exchange.codes import CODE
 from ..._kernels.exchange.control import STOP
 from ..._types import Array
 from ..execution.fft.plans import fft_length
-from ..inputs.request import LONG_RECORD, most_proposed
+from ..inputs.request import most_proposed
 from ..inputs.weights import weights_for
 from .bands import Bands, half_length, in_standard_form
-from .brief_lines import are_brief, residual_has_brief_line, start_has_brief_line
 from .noise_level import noise_in_zoom
 from .solver import Solver
-from .terms import blank_terms, place
+from .terms import blank_terms, by_channel, fitted, place
 
 _AFFORDABLE_SIZE = 5e5  # terms times samples: up to this, the whole record takes under a second
-_NARROW_SHARE = 1 / 16  # of the spectrum: a wider band saves little
 _BAND_OVER_RANGE = 2.05  # in bins, as only a band's middle half is flat
 _FEWEST_BINS = 512  # a narrower band has a longer filter, which uses up more of the start
+# Nepers that a line may decay before the band's first sample. Its errors then nearly double.
+_MOST_EARLY_DECAY = 0.5
+_EARLY_PEAK_RATIO = 8.0  # in power, over the spectrum beside the range: noise seldom reaches this
 
 # Takes a solver, records, weights and the control array. Returns the terms, and the records as
 # fitted.
 Fit = Callable[[Solver, Array, Array | None, Array], tuple[Terms, Array]]
-
-
-class _InBand(NamedTuple):
-    """The fit of a band, with its terms translated to the record."""
-
-    terms: Terms
-    unused: float  # the record's samples before the band's first
 
 
 def fit_in_zoom(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
@@ -68,20 +61,7 @@ def _can_use_band(solver: Solver, x: Array, w: Array | None) -> bool:
     return not np.isnan(x).any() and (w is None or bool((w == 1).all()))
 
 
-def _is_narrow_in_a_long_record(solver: Solver, x: Array) -> bool:
-    """Whether the band of one record, (channels, n), is far shorter than the record.
-
-    A record that ends in zeros does not count, as its padding would not show in the band.
-    """
-    assert solver.request.zoom is not None
-    n = x.shape[1]
-    if n < LONG_RECORD or not x[:, -2:].any():
-        return False
-    placement = _place_band(solver.request.zoom, solver.real, n)
-    return placement is not None and placement.size < _NARROW_SHARE * n
-
-
-def _is_crowded(solver: Solver, x: Array, control: Array) -> bool:
+def _is_slow_as_a_whole(solver: Solver, x: Array, control: Array) -> bool:
     """Whether one record, (channels, n), needs so many terms that fitting them all is slow."""
     loudest = x[x.std(axis=1).argmax()]
     terms = solver.subspace.count_crowded_terms(loudest, solver.task, control)
@@ -101,38 +81,49 @@ def _fit_and_crop(solver: Solver, fit: Fit, x: Array, w: Array | None, control: 
 
 
 def _fit_record(solver: Solver, fit: Fit, x: Array, w: Array | None, control: Array) -> Terms:
-    """Fit one record in a band if that saves much work, and otherwise as a whole.
+    """Fit one record in a band if it has very many lines, and otherwise as a whole.
 
     Each way falls back on the other: the band if it misses a brief line, and the whole record if it
     runs out of budget.
     """
-    if not _can_use_band(solver, x, w):
-        return _fit_and_crop(solver, fit, x, w, control)
-    record = x[0]
+    can_use_band = _can_use_band(solver, x, w)
     in_band = None
-    if _is_narrow_in_a_long_record(solver, record) or _is_crowded(solver, record, control):
-        in_band = _fit_band(solver, fit, record, control)
-        if in_band is not None and not _misses_a_line(solver, record, in_band, control):
+    if can_use_band and _is_slow_as_a_whole(solver, x[0], control):
+        in_band = _fit_band(solver, fit, x[0], control)
+        if in_band is not None and in_band.is_complete:
             return in_band.terms
     whole = _fit_and_crop(solver, fit, x, w, control)
-    if whole.report[0, CODE] == codes.WORK_LIMIT:
-        in_band = in_band or _fit_band(solver, fit, record, control)
+    if can_use_band and whole.report[0, CODE] == codes.WORK_LIMIT:
+        in_band = in_band or _fit_band(solver, fit, x[0], control)
         if in_band is not None:
             return in_band.terms
     return whole
 
 
-def _misses_a_line(solver: Solver, x: Array, in_band: _InBand, control: Array) -> bool:
-    """Whether the zoom of one record, (channels, n), holds a line too brief for its band."""
-    assert solver.request.zoom is not None
-    if are_brief(in_band.terms, in_band.unused).any():
+def _has_brief_line(x: Array, terms: Terms, zoom: tuple[float, float], unused: float) -> bool:
+    """Whether a line in the zoom dies within the `unused` first samples, which the band drops.
+
+    It shows as a quickly decaying term, or as a peak in the spectrum of the residual's start.
+
+    x is the record, (channels, n), and `terms` is the band's model in the record's terms. The peak
+    must stand out from the spectrum just beside the zoom.
+    """
+    if (terms.exponents.real * unused < -_MOST_EARLY_DECAY).any():
         return True
-    if _is_narrow_in_a_long_record(solver, x):
-        if not start_has_brief_line(solver, x, in_band.unused, control):
-            return False
-        if not _is_crowded(solver, x, control):  # else that test means nothing
-            return True
-    return residual_has_brief_line(x, in_band.terms, solver.request.zoom, in_band.unused)
+    # Look at the spectrum of the residual's start, under an exponential window as brief as such a
+    # line. The window is cut after 6 nepers, and the FFT is zero-padded to four times that length.
+    t = np.arange(min(int(3 * unused), x.shape[1]))
+    residual = x[:, t] - fitted(by_channel(terms), x.shape[1], x.dtype.kind == "f")[:, t]
+    spectra = scipy.fft.fft(residual * np.exp(-2 * t / unused), 4 * len(t))
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    low, high = zoom
+    angles = 2 * np.pi * np.arange(len(power)) / len(power)
+    from_middle = np.abs(np.angle(np.exp(1j * (angles - (low + high) / 2))))  # around the circle
+    beyond_zoom = from_middle - (high - low) / 2  # negative within the zoom
+    inside = beyond_zoom <= 1 / unused  # the window's peaks are about that wide
+    # The reference lies clear of those peaks, and is wide enough for a median.
+    beside = (2 / unused < beyond_zoom) & (beyond_zoom < max(high - low, 12 / unused))
+    return bool(power[inside].max() > _EARLY_PEAK_RATIO * np.median(power[beside]))
 
 
 class _Placement(NamedTuple):
@@ -209,6 +200,13 @@ def _refer_findings_to_record(terms: Terms, band: Bands, x: Array) -> None:
         notes["worst_outlier"] = near[kinks.argmax()]
 
 
+class _InBand(NamedTuple):
+    """The fit of a band, with its terms translated to the record."""
+
+    terms: Terms
+    is_complete: bool  # no line is too brief for the band
+
+
 def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | None:
     """Fit the band around the zoom, of one record, (channels, n). None if no band suits it."""
     zoom = solver.request.zoom
@@ -229,4 +227,5 @@ def _fit_band(solver: Solver, fit: Fit, x: Array, control: Array) -> _InBand | N
     _refer_findings_to_record(terms, band, x)
     all_terms = np.ones(terms.exponents.shape[1], bool)
     terms = in_standard_form(terms, kept=all_terms, real=solver.real, n=n)
-    return _InBand(terms=terms, unused=band.half_length * band.stride)
+    unused = band.half_length * band.stride  # the record's samples before the band's first
+    return _InBand(terms=terms, is_complete=not _has_brief_line(x, terms, zoom, unused))
