@@ -133,3 +133,9 @@ def test_a_multiplet_in_red_noise_is_no_fading_noise(rng):
         clean = multiplet(rng, 3000, 30, real=True)
         red = scipy.signal.lfilter([1], [1, -0.8], noise(rng, 3000, real=True))
         assert error(fc.fit(clean + 0.01 * red).evaluate(), clean) < 0.014
+
+
+def test_a_faint_band_in_white_noise_is_not_reported_as_left_over(rng):
+    for _ in range(5):
+        band = filtered(rng, 20000, butterworth(2, [0.2, 0.202], "band"))
+        assert fc.Caveat.UNDERFIT not in fc.fit(noise(rng, 20000, real=True) + 0.4 * band).caveats

@@ -422,7 +422,6 @@ def _noise_with_profiles(
         record, colour, level, tallies.by_bin.squares, tallies.squared_periodogram
     )
     may_be_signal = leftovers.may_be_signal(record, model, colour, level, is_random)
-    is_dominant = leftovers.residual_share(record, model) > leftovers.DOMINANT_SHARE
     if colour.axis != FLAT and peaks_at_start(colour):
         extrapolate_to_zero(colour, resolution=1.0 / independent_share(level))
     noise = Noise(
@@ -433,7 +432,7 @@ def _noise_with_profiles(
         correlation=correlation,
         log_likelihood_ratio=profiles.net_ratio,
         may_be_signal=may_be_signal,
-        is_dominant=is_dominant and leftovers.is_band(colour),
+        is_dominant=leftovers.is_dominant_band(record, model, colour),
     )
     return boxed(noise)
 

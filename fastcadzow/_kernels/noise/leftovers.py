@@ -191,6 +191,15 @@ def is_band(colour: Profile) -> bool:
 
 
 @kernel
+def is_dominant_band(record: Record, model: Model, colour: Profile) -> bool:
+    """Whether the colour is a band whose power above the background is much of the record's."""
+    if not is_band(colour):
+        return False
+    above_background = 1.0 - background_variance(colour) / mean_variance(colour)
+    return above_background * residual_share(record, model) > DOMINANT_SHARE
+
+
+@kernel
 def _may_be_cluster_at_zero(record: Record, model: Model, colour: Profile, level: Profile) -> bool:
     """Whether what looks like red noise may be a cluster of lines, like water's in an MR scan."""
     # A large residual gets the benefit of the doubt over more of a short record's spectrum.
