@@ -27,6 +27,7 @@ from .profile import (
     mean_variance,
     occupied_share,
     peak_variance,
+    quantile_of_variance,
     variance_at_each,
 )
 
@@ -46,6 +47,7 @@ _NARROW_IF_FAINT = 0.005
 # In background variances, summed over its bins. A smaller peak is chance, on a wide pass band.
 _LEAST_PEAK = 60.0
 DOUBTFUL_BINS = 256  # in fewer, a periodogram's scatter cannot tell dense lines from noise
+_FLOOR_QUANTILE = 0.1  # of the spectrum; low, as a chirp can fill most of it
 _PASS_BAND = 0.2  # of the peak variance; a flat pass band's estimate scatters less
 # A frequency is near zero if it is within so many bins, and within this share of the sampling rate.
 NEAR_ZERO_BINS = 64
@@ -192,11 +194,11 @@ def is_band(colour: Profile) -> bool:
 
 @kernel
 def is_dominant_band(record: Record, model: Model, colour: Profile) -> bool:
-    """Whether the colour is a band whose power above the background is much of the record's."""
+    """Whether the colour is a band whose power above a white floor is much of the record's."""
     if not is_band(colour):
         return False
-    above_background = 1.0 - background_variance(colour) / mean_variance(colour)
-    return above_background * residual_share(record, model) > DOMINANT_SHARE
+    above_floor = 1.0 - quantile_of_variance(colour, _FLOOR_QUANTILE) / mean_variance(colour)
+    return above_floor * residual_share(record, model) > DOMINANT_SHARE
 
 
 @kernel

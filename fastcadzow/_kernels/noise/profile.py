@@ -140,10 +140,16 @@ def peak_variance(profile: Profile) -> float:
 @kernel
 def background_variance(profile: Profile) -> float:
     """The variance away from the peak, which is about the median over the axis."""
+    return quantile_of_variance(profile, _BACKGROUND_QUANTILE)
+
+
+@kernel
+def quantile_of_variance(profile: Profile, share: float) -> float:
+    """The variance that this share of the axis lies below."""
     # The variances rise from both ends inwards, so take the quieter end's cell each time.
     low = 0
     high = len(profile.ends) - 1
-    remaining = _BACKGROUND_QUANTILE * add_up(profile.counts)
+    remaining = share * add_up(profile.counts)
     while True:
         cell = low if profile.variances[low] < profile.variances[high] else high
         remaining -= profile.counts[cell]
