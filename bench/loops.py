@@ -19,7 +19,7 @@ from fastcadzow._kernels.hankel.operator import (
     transform,
 )
 from fastcadzow._kernels.leastsquares.exponents import standard_form
-from fastcadzow._kernels.leastsquares.gram import QR
+from fastcadzow._kernels.leastsquares.factor import QR
 from fastcadzow._kernels.leastsquares.model import fit_coefficients
 from fastcadzow._kernels.leastsquares.record import make_record, read_task
 from fastcadzow._kernels.linalg import blocks

@@ -217,21 +217,20 @@ def _explains_profile(record: Record, found: Found, other: Found, too_many: int)
 def _check_for_hidden_modes(record: Record, found: Found) -> Found:
     """Missing modes can look like noise with a profile, and hide one another under it.
 
-    So grow as if the noise were simpler: first without its changing level, and then as white. Keep
-    the first result that explains the profile.
+    So grow as if the noise were simpler: first white, and then coloured but steady. Keep the
+    first result that explains the profile.
     """
     hidden_terms = _most_hidden_terms(record, found.noise)
     if hidden_terms == 0 or must_stop(record):
         return found
-    terms = len(found.model.exponents)
-    too_many = terms + hidden_terms + 1
-    if is_coloured(found.noise) and changes_level(found.noise):
-        other = _grow_assuming(record, STATIONARY_NOISE, found.model, too_many)
-        if _explains_profile(record, found, other, too_many):
-            return other
-        if len(other.model.exponents) <= terms:  # nothing lies under the level
-            return found
+    too_many = len(found.model.exponents) + hidden_terms + 1
     other = _grow_assuming(record, WHITE_NOISE, found.model, too_many)
+    if _explains_profile(record, found, other, too_many):
+        return other
+    has_both_profiles = is_coloured(found.noise) and changes_level(found.noise)
+    if not has_both_profiles or must_stop(record):
+        return found
+    other = _grow_assuming(record, STATIONARY_NOISE, found.model, too_many)
     return other if _explains_profile(record, found, other, too_many) else found
 
 
