@@ -168,7 +168,9 @@ def _try_without(record: Record, model: Model, noise: Noise, losses: Losses, j: 
     trial = try_exponents(record, fewer, model, noise, steps)
     loss = rss_or_rounding(record, trial) - rss_or_rounding(record, model)
     allowed_loss = losses.units[j] * (len(model.exponents) - len(fewer))
-    if changes_level(noise):
+    if len(record.data) > 1:  # channels may fade differently, so their common level is rough
+        allowed_loss *= _most_level_of_change(noise)
+    elif changes_level(noise):
         allowed_loss *= _level_of_change(record, noise, model, trial, model.exponents[j])
     return _Trial(trial, is_as_good=loss <= allowed_loss)
 
