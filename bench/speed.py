@@ -160,15 +160,14 @@ def _voxels(count):
 
 def _dry_by_hlsvdpropy(x):
     """Subtract the water that hlsvdpropy finds in each voxel."""
+    hlsvdpro = records.hlsvd().hlsvdpro
     out = x.copy()
     t = np.arange(x.shape[1])
     for voxel in out:
-        _, _, frequency, growth, amplitude, degrees = records.hlsvd().hlsvdpro(
-            voxel, 20, sparse=True
-        )
+        frequency, growth, amplitude, phase = hlsvdpro(voxel, 20, sparse=True)[2:6]
         is_water = (WATER[0] <= frequency) & (frequency <= WATER[1])
         terms = np.exp(np.outer(t, (growth + 2j * np.pi * frequency)[is_water]))
-        voxel -= terms @ (amplitude * np.exp(1j * np.radians(degrees)))[is_water]
+        voxel -= terms @ (amplitude * np.exp(1j * phase))[is_water]
     return out
 
 
